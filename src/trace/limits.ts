@@ -1,0 +1,14 @@
+/** Below 2^26, so that the id index can keep an operation's number and a tag in one word. */
+export const MAX_OPS = 50_000_000;
+
+export const MAX_LINE_BYTES = 64 * 2 ** 10;
+
+/** After unpacking. It also keeps line numbers within 32 bits. */
+export const MAX_TEXT_BYTES = 2 * 2 ** 30;
+
+/** Text may run this far ahead of its operations, so an endless run of blanks or comments ends early. */
+export const SPARE_TEXT_BYTES = 16 * 2 ** 20;
+export const TEXT_BYTES_PER_OP = 256;
+
+/** `parseTrace` unpacks gzip in one piece; `readTrace` streams, and has no such limit. */
+export const MAX_UNPACKED_AT_ONCE = 256 * 2 ** 20;

@@ -1,0 +1,72 @@
+import { createReadStream, type Stats } from 'node:fs';
+import { readdir, stat } from 'node:fs/promises';
+import { isAbsolute, join, sep } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { glob, isDynamicPattern } from 'tinyglobby';
+import { InputError } from '../input-error.js';
+import { refusal, type Warn } from './messages.js';
+import { explained, readTrace } from './read.js';
+import type { Trace } from './trace.js';
+
+export { parseTrace } from './read.js';
+
+const STDIN = '-';
+const PACKAGED_TRACES = fileURLToPath(new URL('../../traces', import.meta.url));
+const TRACE_FILE = /^[^.].*\.rep(\.gz)?$/is;
+
+/** `*` is no part of a valid path on Windows, so the error that a pattern meets differs by system. */
+async function statOrPattern(input: string, pattern: string): Promise<Stats | undefined> {
+  try {
+    return await stat(input);
+  } catch (error) {
+    if (isDynamicPattern(pattern)) return undefined;
+    throw explained(input, error);
+  }
+}
+
+async function filesInFolder(folder: string): Promise<string[]> {
+  const entries = await readdir(folder, { withFileTypes: true }).catch((error) => {
+    throw explained(folder, error);
+  });
+  const names = entries.filter((entry) => !entry.isDirectory() && TRACE_FILE.test(entry.name));
+  if (names.length === 0) throw refusal(folder, 0, 'the folder holds no .rep or .rep.gz files');
+  return names.map((entry) => join(folder, entry.name)).sort();
+}
+
+async function filesMatching(input: string, pattern: string): Promise<string[]> {
+  const matches = await glob(pattern, { expandDirectories: false, absolute: isAbsolute(input) });
+  if (matches.length === 0) throw refusal(input, 0, 'no file matches this pattern');
+  // A file that is really named "-" must not turn into standard input.
+  return matches.sort().map((match) => (match === STDIN ? `.${sep}${match}` : match));
+}
+
+async function filesOf(input: string): Promise<string[]> {
+  if (input === STDIN) return [STDIN];
+  if (input === '') throw new InputError("a trace's path is empty");
+  const pattern = input.split(sep).join('/');
+  const found = await statOrPattern(input, pattern);
+  if (!found) return filesMatching(input, pattern);
+  return found.isDirectory() ? filesInFolder(input) : [input];
+}
+
+/**
+ * Loads files, folders, globs and `-` in the order given, and the packaged traces when there are none.
+ * Within a folder or a glob the order is by code unit, the same in every locale.
+ */
+export async function loadTraces(inputs: readonly string[], warn: Warn): Promise<Trace[]> {
+  if (inputs.indexOf(STDIN) !== inputs.lastIndexOf(STDIN)) {
+    throw new InputError('standard input ("-") can be read only once');
+  }
+  // Every path is resolved first, so a mistyped one does not wait behind a long load.
+  const files: string[][] = [];
+  for (const input of inputs.length > 0 ? inputs : [PACKAGED_TRACES]) files.push(await filesOf(input));
+  const traces: Trace[] = [];
+  for (const file of files.flat()) {
+    const reading =
+      file === STDIN
+        ? readTrace('stdin', process.stdin, warn)
+        : readTrace(file, createReadStream(file), warn);
+    traces.push(await reading);
+  }
+  return traces;
+}

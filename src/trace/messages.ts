@@ -1,0 +1,21 @@
+import { InputError } from '../input-error.js';
+
+export type Warn = (message: string) => void;
+
+/** Spells out control and direction characters, so that a file cannot drive the terminal. */
+export function printable(text: string): string {
+  return text.replace(/[\p{Cc}\p{Cf}]/gu, (char) => `\\u{${char.codePointAt(0)?.toString(16)}}`);
+}
+
+/** `file:line: text`, or `file: text` for line 0. */
+export function located(source: string, line: number, text: string): string {
+  return printable(`${source}${line > 0 ? `:${line}` : ''}: ${text}`);
+}
+
+export function refusal(source: string, line: number, cause: string): InputError {
+  return new InputError(located(source, line, cause));
+}
+
+export function grouped(count: number): string {
+  return count.toLocaleString('en-US');
+}

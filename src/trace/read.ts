@@ -1,0 +1,110 @@
+import { pipeline, Readable } from 'node:stream';
+import { createGunzip, gunzipSync } from 'node:zlib';
+import { InputError } from '../input-error.js';
+import { MAX_UNPACKED_AT_ONCE } from './limits.js';
+import { refusal, type Warn } from './messages.js';
+import { RepParser } from './parser.js';
+import type { Trace } from './trace.js';
+
+type Chunks = AsyncIterable<Uint8Array>;
+type ToUtf8 = (chunk: Uint8Array, last?: boolean) => Uint8Array;
+
+const HEAD_BYTES = 4;
+const CHUNK_BYTES = 64 * 2 ** 10;
+
+const FILE_ERRORS: Record<string, string> = {
+  ENOENT: 'no such file or folder',
+  ENOTDIR: 'no such file or folder',
+  EACCES: 'permission denied',
+  EISDIR: 'a folder, not a trace',
+  ERR_BUFFER_TOO_LARGE: `unpacks past the limit of ${MAX_UNPACKED_AT_ONCE / 2 ** 20} MiB for gzip held in memory`,
+};
+
+/** Rewords an error of the file system or of zlib. Anything else is returned as it is. */
+export function explained(source: string, error: unknown): unknown {
+  if (error instanceof InputError || !(error instanceof Error)) return error;
+  const { code = '', syscall } = error as NodeJS.ErrnoException;
+  if (code in FILE_ERRORS) return refusal(source, 0, FILE_ERRORS[code]);
+  if (code.startsWith('Z_')) return refusal(source, 0, `damaged or cut-off gzip data (${error.message})`);
+  return syscall ? refusal(source, 0, `cannot be read (${error.message})`) : error;
+}
+
+function isGzip(head: Uint8Array): boolean {
+  return head[0] === 0x1f && head[1] === 0x8b;
+}
+
+/** A trace starts with ASCII, so UTF-16 shows even without a byte-order mark. */
+function utf16Of([first, second]: Uint8Array): string | undefined {
+  if ((first === 0xff && second === 0xfe) || (first > 0 && second === 0)) return 'utf-16le';
+  if ((first === 0xfe && second === 0xff) || (first === 0 && second > 0)) return 'utf-16be';
+  return undefined;
+}
+
+function decoderFor(source: string, head: Uint8Array): ToUtf8 {
+  if (Buffer.from(head.subarray(0, HEAD_BYTES)).toString('latin1') === 'PK\x03\x04') {
+    throw refusal(source, 0, 'a zip archive, not a trace: unpack it first');
+  }
+  const encoding = utf16Of(head);
+  if (!encoding) return (chunk) => chunk;
+  const decoder = new TextDecoder(encoding);
+  return (chunk, last) => new TextEncoder().encode(decoder.decode(chunk, { stream: !last }));
+}
+
+/** The same bytes, with enough in the first chunk to tell the encoding. */
+async function peek(chunks: Chunks): Promise<{ head: Uint8Array; all: Chunks }> {
+  const rest = chunks[Symbol.asyncIterator]();
+  let head: Uint8Array = new Uint8Array(0);
+  while (head.length < HEAD_BYTES) {
+    const next = await rest.next();
+    if (next.done) break;
+    head = Buffer.concat([head, next.value]);
+  }
+  async function* all(): Chunks {
+    try {
+      yield head;
+      for (let next = await rest.next(); !next.done; next = await rest.next()) yield next.value;
+    } finally {
+      await rest.return?.();
+    }
+  }
+  return { head, all: all() };
+}
+
+/** An error on either side surfaces where the result is iterated. */
+function unpacked(chunks: Chunks): Chunks {
+  return pipeline(Readable.from(chunks), createGunzip({ chunkSize: CHUNK_BYTES }), () => {});
+}
+
+/** Reads a trace from a stream without ever holding its text. `source` is the path that messages cite. */
+export async function readTrace(source: string, chunks: Chunks, warn: Warn): Promise<Trace> {
+  try {
+    const raw = await peek(chunks);
+    const text = isGzip(raw.head) ? await peek(unpacked(raw.all)) : raw;
+    const parser = new RepParser(source, warn);
+    let toUtf8: ToUtf8 | undefined;
+    for await (const chunk of text.all) {
+      toUtf8 ??= decoderFor(source, chunk);
+      if (!parser.push(toUtf8(chunk))) break;
+    }
+    if (toUtf8) parser.push(toUtf8(new Uint8Array(0), true));
+    return parser.finish();
+  } catch (error) {
+    throw explained(source, error);
+  }
+}
+
+/** Reads a trace from a whole file's bytes, in any encoding that `readTrace` takes. */
+export function parseTrace(name: string, bytes: Uint8Array, warn: Warn): Trace {
+  try {
+    const text = isGzip(bytes) ? gunzipSync(bytes, { maxOutputLength: MAX_UNPACKED_AT_ONCE }) : bytes;
+    const toUtf8 = decoderFor(name, text);
+    const parser = new RepParser(name, warn);
+    for (let from = 0; from < text.length; from += CHUNK_BYTES) {
+      const to = from + CHUNK_BYTES;
+      if (!parser.push(toUtf8(text.subarray(from, to), to >= text.length))) break;
+    }
+    return parser.finish();
+  } catch (error) {
+    throw explained(name, error);
+  }
+}

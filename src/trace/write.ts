@@ -1,0 +1,43 @@
+import { FREE, MALLOC, type Trace } from './trace.js';
+
+const LINES_PER_PIECE = 4096;
+
+/**
+ * The trace as `.rep` text, in pieces, under the header of 2016: weight, ids, operations, peak live bytes.
+ * Each block gets an id of its own, counted from 0, which is what the malloc lab's drivers expect.
+ */
+export function* repPieces(trace: Trace): Generator<string> {
+  if (trace.largestRequest >= 2 ** 32) {
+    throw new RangeError(`${trace.name} has a request of 4 GiB or more, whose exact size is not kept`);
+  }
+  let blocks = 0;
+  for (const id of blockIds(trace)) blocks = Math.max(blocks, id + 1);
+  let text = `${trace.weight}\n${blocks}\n${trace.ops}\n${trace.peakLiveBytes}\n`;
+  let op = 0;
+  for (const id of blockIds(trace)) {
+    const kind = trace.kinds[op];
+    text += kind === FREE ? `f ${id}\n` : `${kind === MALLOC ? 'a' : 'r'} ${id} ${trace.sizes[op]}\n`;
+    if (++op % LINES_PER_PIECE === 0) {
+      yield text;
+      text = '';
+    }
+  }
+  yield text;
+}
+
+/** The whole text at once, for a trace small enough to be one string. */
+export function formatRep(trace: Trace): string {
+  return [...repPieces(trace)].join('');
+}
+
+/** The id of each operation's block; -1 for `free(NULL)`. */
+function* blockIds({ ops, kinds, slots, sizes, slotCount }: Trace): Generator<number> {
+  const idInSlot = new Int32Array(slotCount).fill(-1);
+  let nextId = 0;
+  for (let op = 0; op < ops; op++) {
+    const slot = slots[op];
+    if (kinds[op] !== FREE && idInSlot[slot] < 0) idInSlot[slot] = nextId++;
+    yield idInSlot[slot];
+    if (kinds[op] !== MALLOC && sizes[op] === 0) idInSlot[slot] = -1;
+  }
+}
