@@ -113,7 +113,7 @@ export class RepParser {
     if (header.length === 4) {
       this.weight = ([header[0].value, header[3].value].find((value) => value <= 3) ?? 1) as Weight;
     }
-    const { value, line } = header[header.length / 2];
+    const { value, line } = header[header.length === 4 ? 2 : 1];
     if (value === 0) throw refusal(this.source, line, 'the trace is empty: its header counts no operations');
     if (value > MAX_OPS) {
       const cause = `the header counts ${grouped(value)} operations, past the limit of ${grouped(MAX_OPS)}`;

@@ -1,0 +1,19 @@
+// Writes every workload with its defaults: `npm run build && node scripts/make-traces.mjs [FOLDER]`.
+import { mkdirSync, renameSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { generateTrace, WORKLOADS } from '../dist/trace/generate/index.js';
+import { formatRep } from '../dist/trace/write.js';
+
+const folder = process.argv[2] ?? fileURLToPath(new URL('../traces', import.meta.url));
+mkdirSync(folder, { recursive: true });
+
+const rows = {};
+for (const workload of WORKLOADS.keys()) {
+  const trace = generateTrace(workload);
+  const path = join(folder, trace.name);
+  writeFileSync(`${path}.tmp`, formatRep(trace));
+  renameSync(`${path}.tmp`, path);
+  rows[trace.name] = trace;
+}
+console.table(rows, ['ops', 'peakLiveBytes', 'peakLiveBlocks', 'requestedBytes', 'largestRequest']);

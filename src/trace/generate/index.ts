@@ -1,0 +1,67 @@
+import { InputError } from '../../input-error.js';
+import { TraceBuilder } from '../builder.js';
+import { MAX_OPS } from '../limits.js';
+import { grouped, printable } from '../messages.js';
+import type { Trace } from '../trace.js';
+import { alternating, coalescing, phases, reallocGrowth } from './fragmenting.js';
+import { cache, queue, tree } from './lifetimes.js';
+import { Program, type Shape, type Workload } from './program.js';
+import { Random } from './random.js';
+import { hotClass, large, mixed, small, strings, tiny } from './sizes.js';
+
+const MAX_SIZE = 2 ** 30;
+
+export const WORKLOADS: ReadonlyMap<string, Workload> = new Map(
+  Object.entries({
+    alternating,
+    cache,
+    coalescing,
+    'hot-class': hotClass,
+    large,
+    mixed,
+    phases,
+    queue,
+    'realloc-growth': reallocGrowth,
+    small,
+    strings,
+    tiny,
+    tree,
+  }),
+);
+
+export interface GenerateOptions extends Partial<Shape> {
+  readonly seed?: number;
+}
+
+function checkRange(what: string, value: number, min: number, max: number): void {
+  if (Number.isInteger(value) && value >= min && value <= max) return;
+  throw new InputError(`${what} must be a whole number from ${min} to ${grouped(max)}, not ${value}`);
+}
+
+/** A default end of the size range gives way to the end that was asked for. */
+function shapeOf(defaults: Shape, options: GenerateOptions): Shape {
+  const { ops = defaults.ops } = options;
+  checkRange('the number of operations', ops, 2, MAX_OPS);
+  if (options.maxSize !== undefined) checkRange('the largest size', options.maxSize, 1, MAX_SIZE);
+  const minSize = options.minSize ?? Math.min(defaults.minSize, options.maxSize ?? MAX_SIZE);
+  checkRange('the smallest size', minSize, 1, options.maxSize ?? MAX_SIZE);
+  return { ops, minSize, maxSize: options.maxSize ?? Math.max(defaults.maxSize, minSize) };
+}
+
+/** Makes a trace that frees all it allocates. The same arguments always give the same trace. */
+export function generateTrace(name: string, options: GenerateOptions = {}): Trace {
+  const workload = WORKLOADS.get(name);
+  if (!workload) {
+    const known = [...WORKLOADS.keys()].join(', ');
+    throw new InputError(`unknown workload "${printable(name)}"; choose from ${known}`);
+  }
+  const { seed = 1 } = options;
+  checkRange('the seed', seed, 0, Number.MAX_SAFE_INTEGER);
+  const shape = shapeOf(workload.defaults, options);
+  const builder = new TraceBuilder(`${name}.rep`);
+  builder.limitTo(shape.ops);
+  const program = new Program(builder, shape);
+  workload.run(program, new Random(seed), shape);
+  program.exit();
+  return builder.finish();
+}
