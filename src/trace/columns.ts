@@ -5,7 +5,7 @@ interface ColumnType<T extends Column> {
   new (buffer: SharedArrayBuffer): T;
 }
 
-const LARGEST_STEP = 2 ** 20;
+const LARGEST_STEP = 2 ** 18;
 
 /**
  * Small columns grow in steps, and a large one reserves its ceiling at once. Pages that are never written

@@ -6,6 +6,11 @@ const OP_BITS = 26;
 const OP_MASK = 2 ** OP_BITS - 1;
 const MAX_LOAD = 0.85;
 
+/** Ids that differ only in these bits lie side by side, so counted ids share cache lines. */
+const RUN_MASK = 31;
+/** Clears a whole run, and is odd, so that the probes reach every cell. */
+const STRIDE = RUN_MASK + 2;
+
 /** Differs in each process, so that no file can be made to collide. It has no bearing on any result. */
 const SALT = (Math.random() * 2 ** 32) | 0;
 
@@ -63,9 +68,9 @@ export class IdIndex {
 
   private insert(op: number, low: number, high: number): number {
     const { cells, mask } = this;
-    const hash = mix(low ^ mix(high ^ SALT));
+    const hash = (mix((low & ~RUN_MASK) ^ mix(high ^ SALT)) + (low & RUN_MASK)) | 0;
     const tag = hash & ~OP_MASK;
-    for (let at = hash & mask, step = 1; ; at = (at + step++) & mask) {
+    for (let at = hash & mask, step = 1; ; at = (at + STRIDE * step++) & mask) {
       const cell = cells[at];
       const earlier = (cell & OP_MASK) - 1;
       if (cell === 0) this.ids++;

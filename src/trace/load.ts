@@ -1,11 +1,11 @@
-import { createReadStream, type Stats } from 'node:fs';
+import type { Stats } from 'node:fs';
 import { readdir, stat } from 'node:fs/promises';
 import { isAbsolute, join, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { glob, isDynamicPattern } from 'tinyglobby';
 import { InputError } from '../input-error.js';
 import { refusal, type Warn } from './messages.js';
-import { explained, readTrace } from './read.js';
+import { explained, fileChunks, readTrace } from './read.js';
 import type { Trace } from './trace.js';
 
 export { parseTrace } from './read.js';
@@ -62,11 +62,8 @@ export async function loadTraces(inputs: readonly string[], warn: Warn): Promise
   for (const input of inputs.length > 0 ? inputs : [PACKAGED_TRACES]) files.push(await filesOf(input));
   const traces: Trace[] = [];
   for (const file of files.flat()) {
-    const reading =
-      file === STDIN
-        ? readTrace('stdin', process.stdin, warn)
-        : readTrace(file, createReadStream(file), warn);
-    traces.push(await reading);
+    const [source, chunks] = file === STDIN ? ['stdin', process.stdin] : [file, fileChunks(file)];
+    traces.push(await readTrace(source, chunks, warn));
   }
   return traces;
 }

@@ -1,3 +1,4 @@
+import { open } from 'node:fs/promises';
 import { pipeline, Readable } from 'node:stream';
 import { createGunzip, gunzipSync } from 'node:zlib';
 import { InputError } from '../input-error.js';
@@ -26,6 +27,8 @@ export function explained(source: string, error: unknown): unknown {
   const { code = '', syscall } = error as NodeJS.ErrnoException;
   if (code in FILE_ERRORS) return refusal(source, 0, FILE_ERRORS[code]);
   if (code.startsWith('Z_')) return refusal(source, 0, `damaged or cut-off gzip data (${error.message})`);
+  if (/buffer allocation failed/i.test(error.message))
+    return refusal(source, 0, 'out of memory while loading');
   return syscall ? refusal(source, 0, `cannot be read (${error.message})`) : error;
 }
 
@@ -70,9 +73,28 @@ async function peek(chunks: Chunks): Promise<{ head: Uint8Array; all: Chunks }> 
   return { head, all: all() };
 }
 
+/** Each chunk is overwritten by the next: fresh ones would pile up until the next collection. */
+export async function* fileChunks(path: string): Chunks {
+  const file = await open(path);
+  const buffer = new Uint8Array(CHUNK_BYTES);
+  try {
+    for (;;) {
+      const { bytesRead } = await file.read(buffer, 0, buffer.length, null);
+      if (bytesRead === 0) return;
+      yield buffer.subarray(0, bytesRead);
+    }
+  } finally {
+    await file.close();
+  }
+}
+
+async function* copies(chunks: Chunks): Chunks {
+  for await (const chunk of chunks) yield Buffer.from(chunk);
+}
+
 /** An error on either side surfaces where the result is iterated. */
 function unpacked(chunks: Chunks): Chunks {
-  return pipeline(Readable.from(chunks), createGunzip({ chunkSize: CHUNK_BYTES }), () => {});
+  return pipeline(Readable.from(copies(chunks)), createGunzip({ chunkSize: CHUNK_BYTES }), () => {});
 }
 
 /** Reads a trace from a stream without ever holding its text. `source` is the path that messages cite. */
