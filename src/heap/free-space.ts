@@ -1,0 +1,178 @@
+import { type Blocks, gapBefore, MERGED, MIN_BLOCK, NOT_FREE, USED } from './blocks.js';
+import type { ClassLocks } from './class-locks.js';
+import { corruptHeap } from './errors.js';
+import type { FreeLists } from './free-lists.js';
+import type { SizeClasses } from './size-classes.js';
+
+/** Blocks looked at in one bin. More would fit closer, and hold the lock longer. */
+const SEARCH_TRIES = 16;
+/** More than any list can hold, yet an end to the walk of a damaged one. */
+const EVERY_BLOCK = 2 ** 28;
+
+/**
+ * Splitting and merging. Each step holds the locks of all the classes that it touches, three at most,
+ * until its pieces are listed and marked. So free space is never out of sight: a search finds the class
+ * marked and waits at its lock, where it would otherwise grow the heap.
+ *
+ * The `take` methods return a USED block of `least` bytes or more, and keep up to `most` of what they
+ * find. With an alignment, the block still starts with the gap that leads to the aligned address.
+ */
+export class FreeSpace {
+  constructor(
+    private readonly blocks: Blocks,
+    private readonly classes: SizeClasses,
+    private readonly lists: FreeLists,
+    private readonly locks: ClassLocks,
+  ) {}
+
+  /** A close fit from `firstClass` or above, or 0. */
+  takeFit(firstClass: number, least: number, most: number, alignment: number): number {
+    const { lists, locks } = this;
+    let from = firstClass;
+    for (let sizeClass = lists.nextMarked(from); sizeClass !== NOT_FREE; sizeClass = lists.nextMarked(from)) {
+      locks.acquire(sizeClass);
+      try {
+        const block = lists.bestFit(sizeClass, least, alignment, SEARCH_TRIES);
+        if (block !== 0) return this.cut(block, sizeClass, Math.max(least + gapBefore(block, alignment), most));
+        // A class that emptied while we waited may have passed its block down: look below it again.
+        if (lists.isMarked(sizeClass)) from = sizeClass + 1;
+      } finally {
+        locks.release(sizeClass);
+      }
+    }
+    return 0;
+  }
+
+  /** For a full heap: holds every class that could serve, so that 0 means that no free block fits. */
+  takeLastResort(least: number, alignment: number): number {
+    const { classes, locks } = this;
+    const lowest = classes.classOf(least);
+    let block = 0;
+    let found = lowest - 1;
+    for (let sizeClass = classes.count; sizeClass >= lowest; sizeClass--) locks.acquire(sizeClass);
+    while (block === 0 && found < classes.count) {
+      block = this.lists.bestFit(++found, least, alignment, EVERY_BLOCK);
+    }
+    for (let sizeClass = classes.count; sizeClass >= lowest; sizeClass--) {
+      if (sizeClass !== found) locks.release(sizeClass);
+    }
+    try {
+      return block === 0 ? 0 : this.cut(block, found, least + gapBefore(block, alignment));
+    } finally {
+      locks.release(found);
+    }
+  }
+
+  /** Takes up to `most` bytes of `block`, which follows one that the caller holds. False if it is not free. */
+  takeRight(block: number, most: number): boolean {
+    for (;;) {
+      const sizeClass = this.checked(this.blocks.freeClassOf(block), block);
+      if (sizeClass === NOT_FREE) return false;
+      this.locks.acquire(sizeClass);
+      try {
+        if (this.blocks.freeClassOf(block) === sizeClass) return this.cut(block, sizeClass, most) !== 0;
+      } finally {
+        this.locks.release(sizeClass);
+      }
+    }
+  }
+
+  /** Takes all of the block before `block`, which the caller holds. 0 if it is not free. */
+  takeLeftOf(block: number): number {
+    for (;;) {
+      const sizeClass = this.checked(this.blocks.leftClassOf(block), block);
+      if (sizeClass === NOT_FREE) return 0;
+      this.locks.acquire(sizeClass);
+      try {
+        if (this.blocks.leftClassOf(block) !== sizeClass) continue;
+        const size = this.blocks.leftSizeOf(block);
+        return this.cut(block - size, sizeClass, size);
+      } finally {
+        this.locks.release(sizeClass);
+      }
+    }
+  }
+
+  /** Frees a block that the caller holds, merged with its free neighbours. */
+  release(block: number, size: number): void {
+    const { blocks, locks } = this;
+    const right = block + size;
+    for (let done = false; !done; ) {
+      // Read without a lock, these only say which locks to take.
+      const leftClass = this.checked(blocks.leftClassOf(block), block);
+      const rightClass = this.checked(blocks.freeClassOf(right), right);
+      const leftSize = leftClass === NOT_FREE ? 0 : blocks.leftSizeOf(block);
+      const rightSize = rightClass === NOT_FREE ? 0 : blocks.sizeOf(right);
+      const mergedClass = this.classes.classOf((leftSize + size + rightSize) >>> 0);
+      locks.acquireClasses(leftClass, rightClass, mergedClass);
+      try {
+        done = this.tryMerge(block, size, leftClass, rightClass, mergedClass);
+      } finally {
+        locks.releaseClasses(leftClass, rightClass, mergedClass);
+      }
+    }
+  }
+
+  /** False, with nothing changed, when the three locks turn out to be the wrong ones. */
+  private tryMerge(block: number, size: number, leftClass: number, rightClass: number, mergedClass: number): boolean {
+    const { blocks, lists } = this;
+    const right = block + size;
+    if (blocks.leftClassOf(block) !== leftClass || blocks.freeClassOf(right) !== rightClass) return false;
+    const leftSize = leftClass === NOT_FREE ? 0 : blocks.leftSizeOf(block);
+    const rightSize = rightClass === NOT_FREE ? 0 : blocks.sizeOf(right);
+    const mergedSize = leftSize + size + rightSize;
+    const bin = this.classes.binOf(mergedSize >>> 0);
+    if (this.classes.classOfBin[bin] !== mergedClass) return false;
+    if (!this.claimBoundaries(block, right, leftClass, rightClass, mergedClass)) return false;
+
+    if (leftClass !== NOT_FREE) {
+      lists.remove(block - leftSize, leftSize, leftClass);
+      blocks.setState(block, MERGED);
+    }
+    if (rightClass !== NOT_FREE) {
+      lists.remove(right, rightSize, rightClass);
+      blocks.setState(right, MERGED);
+    }
+    lists.insert(block - leftSize, mergedSize, bin);
+    if (leftClass !== NOT_FREE) lists.unmarkIfEmpty(leftClass);
+    if (rightClass !== NOT_FREE && rightClass !== leftClass) lists.unmarkIfEmpty(rightClass);
+    return true;
+  }
+
+  /** Announces the free at each boundary that no lock guards. False if that neighbour was freed first. */
+  private claimBoundaries(block: number, right: number, leftClass: number, rightClass: number, mergedClass: number): boolean {
+    const { blocks } = this;
+    const state = blocks.stateOf(block);
+    if (leftClass === NOT_FREE && !blocks.swapBoundary(block, state, NOT_FREE, mergedClass)) return false;
+    if (rightClass !== NOT_FREE || blocks.announceFreeLeft(right, mergedClass)) return true;
+    // Whoever saw the announcement is waiting for our lock, and will look again.
+    blocks.setState(block, state);
+    if (blocks.leftClassOf(right) !== NOT_FREE) throw corruptHeap(right);
+    return false;
+  }
+
+  /** Takes `keep` bytes from the front of a free block whose class is locked. */
+  private cut(block: number, sizeClass: number, keep: number): number {
+    const { blocks, lists, locks } = this;
+    if (blocks.freeClassOf(block) !== sizeClass) throw corruptHeap(block);
+    const size = blocks.sizeOf(block);
+    lists.remove(block, size, sizeClass);
+    if (size - keep < MIN_BLOCK) {
+      blocks.setLeftClass(block + size, NOT_FREE);
+    } else {
+      const restBin = this.classes.binOf(size - keep);
+      const restClass = this.classes.classOfBin[restBin];
+      if (restClass !== sizeClass) locks.acquire(restClass);
+      lists.insert(blocks.split(block, size, keep, restClass), size - keep, restBin);
+      if (restClass !== sizeClass) locks.release(restClass);
+    }
+    blocks.setState(block, USED);
+    lists.unmarkIfEmpty(sizeClass);
+    return block;
+  }
+
+  private checked(sizeClass: number, block: number): number {
+    if (!(sizeClass <= this.classes.count)) throw corruptHeap(block);
+    return sizeClass;
+  }
+}

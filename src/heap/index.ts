@@ -1,0 +1,5 @@
+export { HeapError, type HeapErrorCode } from './errors.js';
+export type { Layout } from './layout.js';
+export type { HeapOptions } from './settings.js';
+export { SharedHeap } from './shared-heap.js';
+export type { HeapStats, LockStats } from './stats.js';

@@ -1,0 +1,79 @@
+/*
+ *   | settings | end | bitmap | locks | blocks -> ...        limit | list heads | huge sizes | page map |
+ *   '--------- control area ----------'                            '-------------- tables --------------'
+ */
+import { HUGE_BLOCK, MIN_BLOCK } from './blocks.js';
+import { LOCK_BYTES } from './lock.js';
+import { badSetting, type Settings, settingsBytes } from './settings.js';
+import type { SizeClasses } from './size-classes.js';
+import { MAX_SLOT, PAGE_BYTES } from './slots.js';
+
+const CACHE_LINE = 64;
+const RUN_LISTS = MAX_SLOT / 8;
+
+/** Where each part of a heap lies. Names that end in `Word` or `Words` index a `Uint32Array`. */
+export class MemoryMap {
+  /** Holds the address of the epilogue. */
+  readonly endWord: number;
+  readonly bitmapWords: number;
+  readonly locks: number;
+  readonly controlBytes: number;
+  readonly firstBlock: number;
+  /** The highest address that the epilogue can have. */
+  readonly limit: number;
+  readonly binHeadWords: number;
+  readonly runHeadWords: number;
+  /** These two are indexed by absolute address, so their entry 0 may lie before the table. */
+  readonly hugeSizeWords: number;
+  readonly pageMap: number;
+  readonly tablesEnd: number;
+
+  constructor(
+    private readonly settings: Settings,
+    private readonly classes: SizeClasses,
+  ) {
+    const { byteOffset, bytes, alignment } = settings;
+    const controlLines = roundUp(byteOffset + settingsBytes(settings), CACHE_LINE);
+    this.endWord = controlLines / 4;
+    this.bitmapWords = (controlLines + CACHE_LINE) / 4;
+    this.locks = controlLines + 2 * CACHE_LINE;
+    const controlEnd = this.locks + (classes.count + 1) * LOCK_BYTES;
+    this.controlBytes = controlEnd - byteOffset;
+    this.firstBlock = controlEnd + alignment;
+
+    this.tablesEnd = roundDown(byteOffset + bytes, 4);
+    const pages = this.tablesEnd - roundUp(entriesFor(bytes, PAGE_BYTES), 4);
+    const hugeSizes = pages - 4 * entriesFor(bytes, HUGE_BLOCK);
+    this.pageMap = pages - Math.floor(byteOffset / PAGE_BYTES);
+    this.hugeSizeWords = hugeSizes / 4 - Math.floor(byteOffset / HUGE_BLOCK);
+    this.runHeadWords = hugeSizes / 4 - RUN_LISTS;
+    this.binHeadWords = this.runHeadWords - classes.binCount;
+    this.limit = roundDown(this.binHeadWords * 4, alignment);
+
+    if (this.limit - this.firstBlock < MIN_BLOCK) {
+      const needed = bytes + this.firstBlock + MIN_BLOCK - this.limit;
+      throw badSetting(`a heap of ${bytes} bytes is too small: this layout needs about ${needed}`);
+    }
+  }
+
+  /** The high-water mark: all the blocks, and as much of each table as a heap that long can have used. */
+  heapBytes(end: number): number {
+    const blockBytes = end - this.firstBlock;
+    const heads = this.classes.binOf(blockBytes) + 1 + RUN_LISTS;
+    const tables = 4 * heads + 4 * Math.ceil(blockBytes / HUGE_BLOCK) + Math.ceil(blockBytes / PAGE_BYTES);
+    return this.settings.alignment + blockBytes + tables;
+  }
+}
+
+/** One more than would fit, since the heap need not start on a multiple of `stride`. */
+function entriesFor(bytes: number, stride: number): number {
+  return Math.ceil(bytes / stride) + 1;
+}
+
+function roundUp(value: number, step: number): number {
+  return Math.ceil(value / step) * step;
+}
+
+function roundDown(value: number, step: number): number {
+  return Math.floor(value / step) * step;
+}

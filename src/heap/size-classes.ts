@@ -1,0 +1,61 @@
+import { blockSizeFor } from './blocks.js';
+import { subdividedPowersOfTwo } from './layout.js';
+
+/** More bins give a closer fit from a shorter search, and cost a list head each. */
+const BINS_PER_POWER_OF_TWO = 4;
+
+const NO_LIMIT = 2 ** 32 - 1;
+/** `binOf` starts from a table with 2^5 entries for each power of two. */
+const HINT_BITS = 5;
+
+/**
+ * Maps a block's size to its bin (one free list) and its class (one lock). The layout sets the classes.
+ * The bins cut each class finer, so that a search is short under any layout.
+ */
+export class SizeClasses {
+  /** The classes are numbered from 1 to `count`. */
+  readonly count: number;
+  readonly binCount: number;
+  readonly classOfBin: Uint8Array;
+  /** Class c has the bins from `firstBin[c]` up to `firstBin[c + 1]`. */
+  readonly firstBin: Uint16Array;
+  private readonly largestInBin: Uint32Array;
+  private readonly binHints = new Uint16Array(32 << HINT_BITS);
+
+  constructor(bounds: readonly number[], alignment: number) {
+    const toBlockSize = (request: number): number => blockSizeFor(request, alignment);
+    const classLimits = [...bounds.map(toBlockSize), NO_LIMIT];
+    const fineLimits = subdividedPowersOfTwo(BINS_PER_POWER_OF_TWO, 2 ** 31).map(toBlockSize);
+    const binLimits = [...new Set([toBlockSize(1), ...fineLimits, ...classLimits])].sort((a, b) => a - b);
+
+    this.count = classLimits.length;
+    this.binCount = binLimits.length;
+    this.largestInBin = Uint32Array.from(binLimits);
+    this.classOfBin = Uint8Array.from(binLimits, (size) => 1 + classLimits.findIndex((limit) => size <= limit));
+    this.firstBin = Uint16Array.from([0, 0, ...classLimits.map((limit) => binLimits.indexOf(limit) + 1)]);
+    for (let hint = 0, bin = 0; hint < this.binHints.length; hint++) {
+      while (binLimits[bin] < smallestSizeOf(hint)) bin++;
+      this.binHints[hint] = bin;
+    }
+  }
+
+  binOf(blockSize: number): number {
+    let bin = this.binHints[hintOf(blockSize)];
+    while (blockSize > this.largestInBin[bin]) bin++;
+    return bin;
+  }
+
+  classOf(blockSize: number): number {
+    return this.classOfBin[this.binOf(blockSize)];
+  }
+}
+
+/** The position of the top bit, and the bits that follow it. */
+function hintOf(size: number): number {
+  const zeros = Math.clz32(size | 1);
+  return ((31 - zeros) << HINT_BITS) | ((size << zeros << 1) >>> (32 - HINT_BITS));
+}
+
+function smallestSizeOf(hint: number): number {
+  return 2 ** (hint >> HINT_BITS) * (1 + (hint % (1 << HINT_BITS)) / (1 << HINT_BITS));
+}
