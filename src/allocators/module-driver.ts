@@ -1,0 +1,45 @@
+import { Locks } from '../heap/lock.js';
+import { InputError } from '../input-error.js';
+import type { Allocator, AllocatorModule, Arena, Driver, Handle, HeapFacts } from './contract.js';
+import { freshImport } from './fresh-import.js';
+
+type Wrappers = typeof import('./wrappers.js');
+
+function requireMethods(allocator: Partial<Allocator> | undefined): void {
+  for (const name of ['malloc', 'free'] as const) {
+    if (typeof allocator?.[name] !== 'function') {
+      throw new InputError(`the allocator's attach() must return an object with a ${name}() method`);
+    }
+  }
+  for (const name of ['realloc', 'heapBytes', 'check', 'detach'] as const) {
+    if (allocator?.[name] != null && typeof allocator[name] !== 'function') {
+      throw new InputError(`the allocator's attach() returned a ${name} that is not a function`);
+    }
+  }
+}
+
+/** Drives anything that has the shape of a user's module, behind one lock if it asks for that. */
+export async function moduleDriver(
+  module: AllocatorModule,
+  arena: Arena,
+  alignment: number,
+): Promise<Driver> {
+  const { toHandle, behindOneLock } = await freshImport<Wrappers>(new URL('./wrappers.js', import.meta.url));
+  const { buffer } = arena;
+  const locks = module.threadSafe === false ? new Locks(arena.lockBuffer, 0) : undefined;
+  return {
+    create: (threads) => module.create(buffer, { threads, alignment }),
+    async attach(thread: number): Promise<Handle> {
+      locks?.acquire(0);
+      const allocator = await module.attach(buffer, thread);
+      locks?.release(0);
+      requireMethods(allocator);
+      const handle = toHandle(allocator, buffer);
+      return locks ? behindOneLock(handle, locks) : handle;
+    },
+    facts(): HeapFacts {
+      const sizes = { minSize: 0, maxSize: buffer.byteLength };
+      return { locks: locks ? [{ name: 'global', ...sizes, ...locks.counters(0) }] : [] };
+    },
+  };
+}

@@ -1,0 +1,52 @@
+import { statSync } from 'node:fs';
+import { pathToFileURL } from 'node:url';
+import { InputError } from '../input-error.js';
+import type { AllocatorKind, AllocatorModule, AllocatorSpec, Arena, Driver } from './contract.js';
+import { freshImport } from './fresh-import.js';
+import { moduleDriver } from './module-driver.js';
+
+type Exports = Partial<AllocatorModule> & { default?: Partial<AllocatorModule> };
+
+/** Errors that mean the file never ran, which says nothing about the allocator in it. */
+const UNLOADABLE = /^(ERR_)?(MODULE_NOT_FOUND|UNKNOWN_FILE_EXTENSION|UNSUPPORTED_|IMPORT_|EACCES)/;
+
+export function isFile(path: string): boolean {
+  try {
+    return statSync(path).isFile();
+  } catch {
+    return false;
+  }
+}
+
+async function importExports(path: string): Promise<Exports> {
+  try {
+    return await freshImport<Exports>(pathToFileURL(path));
+  } catch (error) {
+    const code = String((error as NodeJS.ErrnoException | undefined)?.code);
+    if (error instanceof SyntaxError || UNLOADABLE.test(code)) {
+      throw new InputError(`cannot load the allocator ${path}: ${error}`);
+    }
+    throw error;
+  }
+}
+
+async function load({ options: { path }, alignment }: AllocatorSpec, arena: Arena): Promise<Driver> {
+  const exports = await importExports(path);
+  // CommonJS modules arrive under `default`.
+  const module = exports.create || exports.attach ? exports : (exports.default ?? exports);
+  const missing = (['create', 'attach'] as const).filter((name) => typeof module[name] !== 'function');
+  if (missing.length > 0) {
+    throw new InputError(`the allocator ${path} must export ${missing.join('() and ')}()`);
+  }
+  return moduleDriver(module as AllocatorModule, arena, alignment);
+}
+
+export const userModuleKind: AllocatorKind = {
+  optionKeys: [],
+  defaults: {},
+  countsUsedBytes: false,
+  validate({ options: { path } }: AllocatorSpec): void {
+    if (!isFile(path)) throw new InputError(`cannot load the allocator ${path}: no such file`);
+  },
+  load,
+};

@@ -1,0 +1,67 @@
+// Loaded through freshImport: every call site here sees one allocator only.
+import type { Locks } from '../heap/lock.js';
+import type { Allocator, Calls, Handle } from './contract.js';
+
+function reallocByCopy(allocator: Allocator, buffer: SharedArrayBuffer): Calls['realloc'] {
+  const bytes = new Uint8Array(buffer);
+  return (ptr, size, oldSize) => {
+    const moved = size === 0 ? 0 : allocator.malloc(size);
+    // A result that is no address goes back untouched, for the replay to report.
+    if (size !== 0 && !(Number.isInteger(moved) && moved > 0)) return moved;
+    if (ptr !== 0) {
+      bytes.copyWithin(moved, ptr, ptr + Math.min(size, oldSize));
+      allocator.free(ptr);
+    }
+    return moved;
+  };
+}
+
+/** Fills in what the contract leaves optional. */
+export function toHandle(allocator: Allocator, buffer: SharedArrayBuffer): Handle {
+  const realloc = allocator.realloc?.bind(allocator);
+  return {
+    calls: {
+      malloc: (size) => allocator.malloc(size),
+      free: (ptr) => allocator.free(ptr),
+      realloc: realloc ? (ptr, size) => realloc(ptr, size) : reallocByCopy(allocator, buffer),
+    },
+    heapBytes: allocator.heapBytes?.bind(allocator),
+    check: () => (allocator.check ? allocator.check() : []),
+    detach: () => allocator.detach?.(),
+  };
+}
+
+/**
+ * Puts lock 0 around the three calls. One that throws keeps the lock, so that no other thread trips over
+ * the half-made change and hides the first failure. The other methods are called one thread at a time.
+ */
+export function behindOneLock(handle: Handle, locks: Locks): Handle {
+  const { calls } = handle;
+  return {
+    ...handle,
+    calls: {
+      malloc(size: number): number {
+        locks.acquire(0);
+        const ptr = calls.malloc(size);
+        locks.release(0);
+        return ptr;
+      },
+      free(ptr: number): void {
+        locks.acquire(0);
+        calls.free(ptr);
+        locks.release(0);
+      },
+      realloc(ptr: number, size: number, oldSize: number): number {
+        locks.acquire(0);
+        const moved = calls.realloc(ptr, size, oldSize);
+        locks.release(0);
+        return moved;
+      },
+    },
+    detach(): void {
+      locks.acquire(0);
+      handle.detach();
+      locks.release(0);
+    },
+  };
+}

@@ -1,0 +1,64 @@
+#!/usr/bin/env node
+import { createRequire } from 'node:module';
+import yargs, { type Argv } from 'yargs';
+import { hideBin } from 'yargs/helpers';
+import { InputError } from '../input-error.js';
+import { SCREEN_WIDTH } from '../report/text.js';
+import { type Command, Exit } from './command.js';
+import { clearProgress, tell } from './console.js';
+import { stressCommand } from './stress.js';
+import { Flags } from './values.js';
+
+/** The published types lack this method. */
+type Parser = Argv & { usageConfiguration(settings: { 'hide-types': boolean }): Argv };
+
+const COMMANDS: readonly Command[] = [stressCommand];
+
+async function main(args: readonly string[]): Promise<void> {
+  const parser = (yargs(args) as Parser)
+    .usageConfiguration({ 'hide-types': true })
+    .scriptName('stress')
+    .usage('')
+    .locale('en')
+    .version(createRequire(import.meta.url)('../../package.json').version)
+    .alias('help', 'h')
+    .parserConfiguration({
+      'camel-case-expansion': false,
+      'dot-notation': false,
+      'parse-positional-numbers': false,
+    })
+    .strictOptions()
+    .wrap(SCREEN_WIDTH)
+    .exitProcess(false)
+    .fail((message, error) => {
+      throw message ? new InputError(`${message} (see stress --help)`) : error;
+    });
+  for (const { name, description, define, run } of COMMANDS) {
+    const isMain = name === '$0';
+    parser.command(name, isMain ? false : description, define, async (argv) => {
+      process.exitCode = await run(argv._.slice(isMain ? 0 : 1).map(String), new Flags(argv));
+    });
+  }
+  await parser.parseAsync();
+}
+
+// Exiting ends the workers too, even ones that spin. No report is half written: those writes are synchronous.
+process.on('SIGINT', () => {
+  clearProgress();
+  process.exit(Exit.interrupted);
+});
+
+// A reader that has had enough, such as `head`, does not change the verdict.
+for (const stream of [process.stdout, process.stderr]) {
+  stream.on('error', (error: NodeJS.ErrnoException) => {
+    if (error.code !== 'EPIPE') throw error;
+  });
+}
+
+try {
+  await main(hideBin(process.argv));
+} catch (error) {
+  if (!(error instanceof InputError)) throw error;
+  tell('error', error.message);
+  process.exitCode = Exit.badInput;
+}

@@ -1,0 +1,46 @@
+// The flags that describe a workload and an allocator.
+import type { Options } from 'yargs';
+import { DEFAULT_LAYOUT } from '../heap/layout.js';
+import type { StressOptions } from '../replay/options.js';
+import { valueFlag } from './command.js';
+import type { Flags } from './values.js';
+
+const WORKLOAD = 'Workload:';
+const ALLOCATOR = 'Allocator:';
+
+export const RUN_FLAGS: Readonly<Record<string, Options>> = {
+  threads: valueFlag(WORKLOAD, 'Worker threads, 1 to 256 (default: one a core)'),
+  rounds: valueFlag(WORKLOAD, 'Times each thread replays the traces (default: 1)'),
+  duration: valueFlag(WORKLOAD, 'Replay for this long instead, such as 30s or 5m'),
+  seed: valueFlag(WORKLOAD, "Fixes each thread's order of work (default: random)"),
+  'cross-free': valueFlag(WORKLOAD, 'Share of frees done by another thread (default: 0.1)'),
+  timeout: valueFlag(WORKLOAD, 'No progress for this long is a hang (default: 30s)'),
+  allocator: valueFlag(ALLOCATOR, 'shared (the default), or the path of your own module'),
+  layout: valueFlag(
+    ALLOCATOR,
+    `Size classes: single, pow2, linear:STEP, tlsf:SUBCLASSES, or bounds such as 32,64,4096 (default: ${DEFAULT_LAYOUT})`,
+  ),
+  'thread-cache': {
+    type: 'boolean',
+    group: ALLOCATOR,
+    describe: 'On by default; --no-thread-cache turns it off',
+  },
+  align: valueFlag(ALLOCATOR, 'Alignment of every block, 8 or 16 (default: 8)'),
+  'heap-size': valueFlag(ALLOCATOR, '16KiB to 4GiB (default: sized from the workload)'),
+};
+
+export function readRunFlags(flags: Flags): StressOptions {
+  return {
+    threads: flags.number('threads'),
+    rounds: flags.number('rounds'),
+    durationMs: flags.milliseconds('duration'),
+    seed: flags.number('seed'),
+    crossFree: flags.number('cross-free'),
+    timeoutMs: flags.milliseconds('timeout'),
+    allocator: flags.text('allocator'),
+    layout: flags.text('layout'),
+    threadCache: flags.switch('thread-cache'),
+    align: flags.number('align') as 8 | 16 | undefined,
+    heapSize: flags.bytes('heap-size'),
+  };
+}

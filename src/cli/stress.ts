@@ -1,0 +1,38 @@
+import { runStress } from '../replay/stress.js';
+import { STRESS_FORMATS } from '../report/formats.js';
+import { renderTerminal } from '../report/terminal.js';
+import { type Command, Exit } from './command.js';
+import { showProgress, tell } from './console.js';
+import { outputFlags, prepareOutputs } from './outputs.js';
+import { RUN_FLAGS, readRunFlags } from './run-flags.js';
+import type { Flags } from './values.js';
+
+const USAGE = `Usage: $0 [options] [TRACE...]
+
+Replays malloc traces on threads that share one heap, checks every byte, and
+reports throughput, latency and lock contention. A TRACE is a .rep file, a
+folder, a glob, or - for stdin. With none, the packaged traces run.`;
+
+const EXAMPLES = `Examples:
+  $0 --threads 8 traces/*.rep             stress the built-in heap
+  $0 --allocator ./mine.mjs               test an allocator of your own
+  $0 --duration 5m --cross-free 0.5       soak, with many cross-thread frees
+  $0 --layout pow2 --no-thread-cache      see which size classes contend
+  $0 --seed 7 --json result.json          a fixed workload, saved as JSON
+
+Exit codes: 0 passed, 1 the allocator failed, 2 bad usage or input.`;
+
+export const stressCommand: Command = {
+  name: '$0',
+  description: 'Stress an allocator on several threads',
+  define: (parser) =>
+    parser.usage(USAGE).options(RUN_FLAGS).options(outputFlags(STRESS_FORMATS)).epilogue(EXAMPLES),
+  async run(traces: readonly string[], flags: Flags): Promise<number> {
+    const options = readRunFlags(flags);
+    const report = prepareOutputs(STRESS_FORMATS, flags, renderTerminal);
+    const onWarning = (message: string): void => tell('warning', message);
+    const result = await runStress({ ...options, traces, onWarning, onProgress: showProgress });
+    report(result);
+    return result.ok ? Exit.passed : Exit.failed;
+  },
+};

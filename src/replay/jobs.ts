@@ -1,0 +1,123 @@
+// One thread's part in each kind of pass.
+import type { LockStats } from '../allocators/contract.js';
+import { freshImport } from '../allocators/fresh-import.js';
+import { Aborted, ACTIVITY, Activity, BEATS, sharedNow } from './board.js';
+import { byOperation, encode } from './latency.js';
+import type { Extent, Figures, Wear } from './messages.js';
+import { PayloadChecker } from './payloads.js';
+import { Replayer } from './replayer.js';
+import { inTurn, type Session } from './session.js';
+import { WearGauge } from './wear-gauge.js';
+
+/** Rounds of the leak pass before a heap may count as steady. */
+const SETTLING_ROUNDS = 24;
+/** The most that a header and padding are taken to add to a recovered block. */
+const RECOVERED_OVERHEAD = 32;
+
+function loadBareLoop(): Promise<typeof import('./bare-loop.js')> {
+  return freshImport(new URL('./bare-loop.js', import.meta.url));
+}
+
+function loadCheckedLoop(): Promise<typeof import('./checked-loop.js')> {
+  return freshImport(new URL('./checked-loop.js', import.meta.url));
+}
+
+function lockTraffic(before: readonly LockStats[], after: readonly LockStats[]): LockStats[] {
+  return after.map((lock, index) => ({
+    ...lock,
+    acquisitions: lock.acquisitions - before[index].acquisitions,
+    contended: lock.contended - before[index].contended,
+    waitNs: lock.waitNs - before[index].waitNs,
+  }));
+}
+
+async function checkedJob(
+  session: Session,
+  ledgerMemory: SharedArrayBuffer,
+  figures: Figures,
+): Promise<void> {
+  const { seat, handle } = session;
+  const { arena, allocator, thread, seed, job } = seat.task;
+  const { CheckedLoop } = await loadCheckedLoop();
+  const checker = new PayloadChecker(arena.buffer, allocator.alignment, { thread, seed, ledgerMemory });
+  const loop = new CheckedLoop(handle.calls, seat, checker);
+  const replayer = new Replayer(seat, loop);
+  try {
+    replayer.run(job.extent);
+  } catch (error) {
+    // At once, or a failure that follows from this one could be reported first.
+    if (!(error instanceof Aborted)) seat.board.abort(thread);
+    throw error;
+  } finally {
+    const { histograms } = loop;
+    figures.elapsedMs = sharedNow() - seat.board.stageStart;
+    figures.ops = Object.values(histograms).reduce((sum, { totalCount }) => sum + totalCount, 0);
+    figures.crossFrees = replayer.crossFrees;
+    figures.heapBytes = handle.heapBytes ? 0 : checker.highestAddress;
+    figures.peakLiveBytes = checker.ledger.peakLiveBytes;
+    figures.histograms = byOperation((operation) => encode(histograms[operation]));
+  }
+  await session.close(figures);
+}
+
+async function bareJob(session: Session, warmUp: Extent, figures: Figures): Promise<void> {
+  const { seat, handle, driver } = session;
+  const { BareLoop } = await loadBareLoop();
+  const replayer = new Replayer(seat, new BareLoop(handle.calls, seat));
+  let before: readonly LockStats[] = [];
+  replayer.run(warmUp);
+  await inTurn(seat, 1, () => {
+    before = driver.facts().locks;
+  });
+  replayer.run(seat.task.job.extent);
+  figures.elapsedMs = sharedNow() - seat.board.stageStart;
+  figures.ops = replayer.ops[0] + replayer.leftoverFrees;
+  figures.crossFrees = replayer.crossFrees;
+  await inTurn(seat, 1, () => {
+    figures.locks = lockTraffic(before, driver.facts().locks);
+  });
+  await session.close(figures);
+}
+
+/** Allocates all it can, in each size that the pass used, largest first. Half the heap is plenty. */
+function recover({ seat, handle }: Session): number {
+  const { traces, heapBytes } = seat.task.workload;
+  const sizes = [...new Set([...traces[0].trace.sizes, 1])].filter(Boolean).sort((a, b) => b - a);
+  let recovered = 0;
+  seat.status[ACTIVITY] = Activity.malloc;
+  for (const size of sizes) {
+    while (recovered < heapBytes / 2 && handle.calls.malloc(size) > 0) {
+      if (seat.board.timeIsUp) return heapBytes;
+      seat.status[BEATS]++;
+      recovered += size + RECOVERED_OVERHEAD;
+    }
+  }
+  return recovered;
+}
+
+async function leakJob(session: Session, figures: Figures): Promise<void> {
+  const { seat, handle } = session;
+  const { workload, job } = seat.task;
+  const { BareLoop } = await loadBareLoop();
+  const gauge = new WearGauge(handle.calls, workload.heapBytes);
+  const pagesByRound: number[] = [];
+  let trend: Wear['trend'] = 'unknown';
+  new Replayer(seat, new BareLoop(gauge, seat)).run(job.extent, (rounds) => {
+    pagesByRound.push(gauge.pagesUsed);
+    if (rounds >= SETTLING_ROUNDS) trend = gauge.pagesUsed > pagesByRound[rounds >> 1] ? 'growing' : 'steady';
+    return gauge.exhausted || trend === 'steady';
+  });
+  // Every thread recovers, since free blocks may sit in the cache of one that never ran out.
+  if (gauge.exhausted) seat.board.raiseAlarm();
+  seat.board.barrier(seat.status, job.extent.ms);
+  const recoveredBytes = seat.board.alarmRaised ? recover(session) : 0;
+  const { reused, highestAddress } = gauge;
+  figures.wear = { trend: gauge.exhausted ? 'exhausted' : trend, reused, highestAddress, recoveredBytes };
+  seat.status[ACTIVITY] = Activity.waiting;
+}
+
+export function runJob(session: Session, figures: Figures): Promise<void> {
+  const { job } = session.seat.task;
+  if (job.pass === 'checked') return checkedJob(session, job.ledgerMemory, figures);
+  return job.pass === 'bare' ? bareJob(session, job.warmUp, figures) : leakJob(session, figures);
+}

@@ -1,0 +1,67 @@
+import { reserve } from '../allocators/arena.js';
+
+/** Blocks start on multiples of 8, so two of them share a granule only if they share a byte. */
+const GRANULE = 8;
+const HEADER_BYTES = 64;
+const SHORT_RUN = 32;
+const UNCLAIMED = Buffer.alloc(64 * 1024);
+/** A byte names the owner, so the threads from this one on share a mark. */
+export const LAST_NAMED_THREAD = 254;
+
+/**
+ * Which thread holds each part of the heap, and how many bytes are live. Marks are plain accesses: one is
+ * cleared before its block is freed and set after it is allocated, so a sound allocator's own
+ * synchronisation orders them. Two claims at the same instant may miss each other; the patterns do not.
+ */
+export class Ledger {
+  peakLiveBytes = 0;
+  private readonly marks: Buffer;
+  private readonly live: Uint32Array;
+  private readonly mark: number;
+
+  static allocate(heapBytes: number): SharedArrayBuffer {
+    return reserve(HEADER_BYTES + Math.ceil(heapBytes / GRANULE));
+  }
+
+  constructor(memory: SharedArrayBuffer, thread: number) {
+    this.live = new Uint32Array(memory, 0, 1);
+    this.marks = Buffer.from(memory, HEADER_BYTES);
+    this.mark = Math.min(thread, LAST_NAMED_THREAD) + 1;
+  }
+
+  get liveBytes(): number {
+    return Atomics.load(this.live, 0);
+  }
+
+  /** The first address in the range that is in a live block, with its holder. */
+  findClaim(ptr: number, size: number): { address: number; thread: number } | undefined {
+    const { marks } = this;
+    const end = Math.ceil((ptr + size) / GRANULE);
+    for (let start = ptr >>> 3; start < end; start += UNCLAIMED.length) {
+      const length = Math.min(UNCLAIMED.length, end - start);
+      if (length > SHORT_RUN && marks.compare(UNCLAIMED, 0, length, start, start + length) === 0) continue;
+      for (let at = start; at < start + length; at++) {
+        const mark = marks[at];
+        if (mark !== 0) return { address: at * GRANULE, thread: mark - 1 };
+      }
+    }
+    return undefined;
+  }
+
+  claim(ptr: number, size: number): void {
+    this.setMarks(ptr, size, this.mark);
+    this.peakLiveBytes = Math.max(this.peakLiveBytes, Atomics.add(this.live, 0, size) + size);
+  }
+
+  release(ptr: number, size: number): void {
+    this.setMarks(ptr, size, 0);
+    Atomics.sub(this.live, 0, size);
+  }
+
+  private setMarks(ptr: number, size: number, mark: number): void {
+    const start = ptr >>> 3;
+    const end = Math.ceil((ptr + size) / GRANULE);
+    if (end - start > SHORT_RUN) this.marks.fill(mark, start, end);
+    else for (let at = start; at < end; at++) this.marks[at] = mark;
+  }
+}

@@ -1,0 +1,134 @@
+// The words of a record. A bare pass fills the first two.
+export const PTR = 0;
+export const SIZE = 1;
+export const KEY = 2;
+export const FROM_TRACE = 3;
+export const FROM_OP = 4;
+
+/** Records in a ring. */
+const CAPACITY = 2048;
+const HEAD = 0;
+const TAIL = 1;
+const HEADER_WORDS = 32;
+/** The doorbell lies before the rings. */
+const BELL = 0;
+/** A sleeper looks around this often, in case its pass was called off. */
+const NAP_MS = 50;
+
+function ringWords(recordWords: number): number {
+  return HEADER_WORDS + CAPACITY * recordWords;
+}
+
+/**
+ * Blocks on their way to be freed by another thread. Each thread posts to a ring of its own, and any
+ * thread may take what is in any ring, so nothing depends on one receiver being awake. A ring is bounded
+ * in blocks and in bytes. The owner writes the records and the tail; a taker copies the records out, and
+ * owns them if it then wins the head.
+ */
+export class Mailboxes {
+  /** Records are written here, at the index that `add` returns. */
+  readonly words: Int32Array;
+  /** The records of the last `take`. */
+  readonly taken: Uint32Array;
+  private readonly own: number;
+  private tail = 0;
+  private postedTail = 0;
+  private knownHead = 0;
+  private pendingBytes = 0;
+
+  static allocate(threads: number, recordWords: number): SharedArrayBuffer {
+    return new SharedArrayBuffer(4 * (HEADER_WORDS + threads * ringWords(recordWords)));
+  }
+
+  constructor(
+    memory: SharedArrayBuffer,
+    thread: number,
+    readonly recordWords: number,
+    private readonly byteLimit: number,
+  ) {
+    this.words = new Int32Array(memory);
+    this.taken = new Uint32Array(CAPACITY * recordWords);
+    this.own = this.ringOf(thread);
+  }
+
+  /** Adds a record, unseen until `post`, and returns its index in `words`. The ring must not be full. */
+  add(ptr: number, size: number): number {
+    const at = this.recordAt(this.own, this.tail);
+    this.words[at + PTR] = ptr;
+    this.words[at + SIZE] = size;
+    this.tail = (this.tail + 1) | 0;
+    this.pendingBytes += size;
+    return at;
+  }
+
+  /** As far as this thread knew at its last `post`. */
+  get full(): boolean {
+    return ((this.tail - this.knownHead) | 0) === CAPACITY || this.pendingBytes > this.byteLimit;
+  }
+
+  get empty(): boolean {
+    return this.knownHead === this.tail;
+  }
+
+  get unposted(): number {
+    return (this.tail - this.postedTail) | 0;
+  }
+
+  /** Shows the added records to other threads, and learns what they have taken. */
+  post(): void {
+    const { words, own } = this;
+    const head = Atomics.load(words, own + HEAD);
+    for (; this.knownHead !== head; this.knownHead = (this.knownHead + 1) | 0) {
+      this.pendingBytes -= words[this.recordAt(own, this.knownHead) + SIZE] >>> 0;
+    }
+    if (this.unposted > 0) Atomics.store(words, own + TAIL, this.tail);
+    this.postedTail = this.tail;
+  }
+
+  /** Moves all that `thread` has posted into `taken`. Returns the number of records. */
+  take(thread: number): number {
+    const { words, taken, recordWords } = this;
+    const ring = this.ringOf(thread);
+    if (words[ring + HEAD] === words[ring + TAIL]) return 0;
+    const head = Atomics.load(words, ring + HEAD);
+    const count = (Atomics.load(words, ring + TAIL) - head) | 0;
+    if (count > CAPACITY) return 0;
+    for (let record = 0; record < count; record++) {
+      const at = this.recordAt(ring, head + record);
+      for (let word = 0; word < recordWords; word++) taken[record * recordWords + word] = words[at + word];
+    }
+    return Atomics.compareExchange(words, ring + HEAD, head, head + count) === head ? count : 0;
+  }
+
+  wakeSender(thread: number): void {
+    Atomics.notify(this.words, this.ringOf(thread) + HEAD);
+  }
+
+  /** Wakes an idle thread, and sleeps until someone takes from this thread's ring. */
+  awaitTaker(): void {
+    this.ringBell(1);
+    Atomics.wait(this.words, this.own + HEAD, this.knownHead, NAP_MS);
+  }
+
+  ringBell(sleepers: number): void {
+    Atomics.add(this.words, BELL, 1);
+    Atomics.notify(this.words, BELL, sleepers);
+  }
+
+  get bell(): number {
+    return Atomics.load(this.words, BELL);
+  }
+
+  /** Sleeps unless the bell has rung since it read `seen`. */
+  awaitBell(seen: number): void {
+    Atomics.wait(this.words, BELL, seen, NAP_MS);
+  }
+
+  private ringOf(thread: number): number {
+    return HEADER_WORDS + thread * ringWords(this.recordWords);
+  }
+
+  private recordAt(ring: number, position: number): number {
+    return ring + HEADER_WORDS + (position & (CAPACITY - 1)) * this.recordWords;
+  }
+}

@@ -1,0 +1,69 @@
+// What the coordinator and the workers send each other.
+import type { AllocatorSpec, Arena, LockStats } from '../allocators/contract.js';
+import type { ByOperation, Failure } from './result.js';
+import type { Workload } from './workload.js';
+
+/** A thread replays whole rounds until it has done `rounds` and `ms` have passed, or `maxRounds`. */
+export interface Extent {
+  readonly rounds: number;
+  readonly ms: number;
+  readonly maxRounds: number;
+}
+
+export type Job =
+  | { readonly pass: 'checked'; readonly extent: Extent; readonly ledgerMemory: SharedArrayBuffer }
+  | { readonly pass: 'bare'; readonly extent: Extent; readonly warmUp: Extent }
+  | { readonly pass: 'leak'; readonly extent: Extent };
+
+/** What every pass is told. */
+export interface PassSettings {
+  readonly allocator: AllocatorSpec;
+  readonly workload: Workload;
+  readonly threads: number;
+  readonly seed: number;
+  readonly crossFree: number;
+  readonly timeoutMs: number;
+}
+
+export interface Task extends PassSettings {
+  readonly job: Job;
+  readonly thread: number;
+  readonly arena: Arena;
+  readonly boardMemory: SharedArrayBuffer;
+  readonly mailMemory: SharedArrayBuffer;
+}
+
+/** One thread's view of the leak pass. */
+export interface Wear {
+  readonly trend: 'steady' | 'growing' | 'exhausted' | 'unknown';
+  readonly reused: boolean;
+  readonly highestAddress: number;
+  /** After exhaustion: what could be allocated again once everything was freed. */
+  readonly recoveredBytes: number;
+}
+
+/** One thread's figures. It fills them in as it goes, so a failed pass still has some. */
+export interface Figures {
+  ops: number;
+  crossFrees: number;
+  /** From the start barrier to this thread's last call. */
+  elapsedMs: number;
+  heapBytes: number;
+  peakLiveBytes: number;
+  histograms?: ByOperation<string>;
+  wear?: Wear;
+  /** These two come from thread 0. */
+  locks?: readonly LockStats[];
+  controlBytes?: number;
+}
+
+export interface Reply {
+  readonly figures: Figures;
+  readonly failure?: Failure;
+  readonly inputError?: string;
+}
+
+/** The words of a record in the mailboxes. */
+export function mailWords(job: Job): number {
+  return job.pass === 'checked' ? 5 : 2;
+}

@@ -1,0 +1,86 @@
+import { availableParallelism } from 'node:os';
+import type { LockStats } from '../allocators/contract.js';
+import { coordinate, type PassHooks } from './coordinator.js';
+import { byOperation, mergeLatencies } from './latency.js';
+import { Ledger } from './ledger.js';
+import type { Extent, Figures, PassSettings } from './messages.js';
+import type { Pool } from './pool.js';
+import type { ByOperation, Failure, Latency, PassSummary } from './result.js';
+
+const WARM_UP_MS = 200;
+/** Each thread compiles its own code, so threads that share a core take longer to warm up. */
+const WARM_UP_MS_PER_SHARER = 80;
+const LONGEST_WARM_UP_MS = 2000;
+const MEASURE_MS = 400;
+
+export interface CheckedResult {
+  readonly summary: PassSummary;
+  readonly failures: readonly Failure[];
+  readonly peakLiveBytes: number;
+  readonly controlBytes: number | null;
+  readonly latencyNs: ByOperation<Latency>;
+}
+
+export interface BareResult {
+  readonly summary: PassSummary;
+  readonly failures: readonly Failure[];
+  readonly opsPerSecond: number;
+  readonly locks: readonly LockStats[];
+}
+
+function summarize(figures: readonly Figures[]): PassSummary {
+  return {
+    ops: figures.reduce((sum, { ops }) => sum + ops, 0),
+    seconds: Math.max(0, ...figures.map(({ elapsedMs }) => elapsedMs)) / 1000,
+    crossFrees: figures.reduce((sum, { crossFrees }) => sum + crossFrees, 0),
+    peakHeapBytes: Math.max(0, ...figures.map(({ heapBytes }) => heapBytes)),
+  };
+}
+
+/** Replays whole rounds, at least `rounds` and for at least `ms`, checking every byte and timing every call. */
+export async function checkedPass(
+  pool: Pool,
+  settings: PassSettings,
+  { rounds = 1, ms = 0 }: Partial<Extent> = {},
+  hooks: PassHooks = {},
+): Promise<CheckedResult> {
+  const ledgerMemory = Ledger.allocate(settings.workload.heapBytes);
+  const extent = { rounds, ms, maxRounds: Infinity };
+  const { figures, failures } = await coordinate(
+    pool,
+    settings,
+    { pass: 'checked', extent, ledgerMemory },
+    hooks,
+  );
+  return {
+    summary: summarize(figures),
+    failures,
+    peakLiveBytes: Math.max(0, ...figures.map(({ peakLiveBytes }) => peakLiveBytes)),
+    controlBytes: figures.find(({ controlBytes }) => controlBytes !== undefined)?.controlBytes ?? null,
+    latencyNs: byOperation((name) =>
+      mergeLatencies(figures.flatMap(({ histograms }) => histograms?.[name] ?? [])),
+    ),
+  };
+}
+
+/** Warms up, then measures throughput and lock traffic. `maxRounds` bounds the two together. */
+export async function barePass(
+  pool: Pool,
+  settings: PassSettings,
+  { rounds = 1, ms = MEASURE_MS, maxRounds = Infinity }: Partial<Extent> = {},
+  hooks: PassHooks = {},
+): Promise<BareResult> {
+  const sharers = settings.threads / availableParallelism();
+  const warmUpMs = Math.min(LONGEST_WARM_UP_MS, WARM_UP_MS + WARM_UP_MS_PER_SHARER * sharers);
+  const spare = Math.max(0, Math.floor((maxRounds - rounds) / 2));
+  const warmUp = { rounds: 0, ms: warmUpMs, maxRounds: spare };
+  const extent = { rounds, ms, maxRounds: rounds + spare };
+  const { figures, failures } = await coordinate(pool, settings, { pass: 'bare', extent, warmUp }, hooks);
+  const summary = summarize(figures);
+  return {
+    summary,
+    failures,
+    opsPerSecond: failures.length === 0 ? Math.round(summary.ops / summary.seconds) : 0,
+    locks: figures.find(({ locks }) => locks)?.locks ?? [],
+  };
+}

@@ -1,0 +1,112 @@
+import type { LockStats } from '../allocators/contract.js';
+
+export type FailureKind =
+  | 'overlap'
+  | 'corruption'
+  | 'realloc-data-lost'
+  | 'misaligned'
+  | 'out-of-bounds'
+  | 'null-result'
+  | 'bad-result'
+  | 'heap-check'
+  | 'leak'
+  | 'hang'
+  | 'exception'
+  | 'thread-exit';
+
+export type PassName = 'checked' | 'leak' | 'bare';
+
+/** What a check saw. `expected` and `found` are bytes in hex, from `address` on. */
+export interface Evidence {
+  readonly address?: number;
+  readonly expected?: string;
+  readonly found?: string;
+  readonly stack?: string;
+}
+
+export interface Failure extends Evidence {
+  readonly kind: FailureKind;
+  readonly pass: PassName;
+  /** These three are null where no one thread, or no operation of a trace, is at fault. */
+  readonly thread: number | null;
+  readonly trace: string | null;
+  readonly line: number | null;
+  readonly message: string;
+}
+
+export interface Latency {
+  readonly count: number;
+  readonly p50: number;
+  readonly p99: number;
+  readonly p999: number;
+  readonly max: number;
+  /** HdrHistogram's compressed base64. */
+  readonly histogram: string;
+}
+
+export type ByOperation<T> = Readonly<Record<'malloc' | 'free' | 'realloc', T>>;
+
+export interface SkippedTrace {
+  readonly name: string;
+  readonly reason: string;
+}
+
+/** The settings of a run, with every default filled in. */
+export interface StressConfig {
+  /** The traces as they were given; empty for the packaged ones. */
+  readonly inputs: readonly string[];
+  readonly threads: number;
+  /** One of `rounds` and `durationMs` is null. */
+  readonly rounds: number | null;
+  readonly durationMs: number | null;
+  readonly seed: number;
+  readonly crossFree: number;
+  readonly allocator: string;
+  /** Null where the allocator has no such setting. */
+  readonly layout: string | null;
+  readonly threadCache: boolean | null;
+  readonly align: 8 | 16;
+  readonly heapSize: number;
+  readonly timeoutMs: number;
+}
+
+export interface StressResult {
+  readonly formatVersion: 1;
+  readonly ok: boolean;
+  readonly config: StressConfig;
+  readonly machine: { readonly cores: number; readonly node: string; readonly platform: string };
+  /** Trace operations done in the checked pass. */
+  readonly ops: number;
+  /** From the bare pass; 0 if that did not finish. */
+  readonly opsPerSecond: number;
+  /** The two peaks are from the checked pass, over all threads. */
+  readonly peakHeapBytes: number;
+  readonly peakLiveBytes: number;
+  /** The allocator's fixed control area, which `peakHeapBytes` leaves out; null if unknown. */
+  readonly controlBytes: number | null;
+  readonly traces: readonly { readonly name: string; readonly ops: number; readonly peakLiveBytes: number }[];
+  readonly skipped: readonly SkippedTrace[];
+  readonly latencyNs: ByOperation<Latency>;
+  /** What timing nothing at all measures. Every latency includes it. */
+  readonly clockNs: number;
+  /** From the timed part of the bare pass. */
+  readonly locks: readonly LockStats[];
+  readonly passes: { readonly checked: PassSummary; readonly bare: PassSummary | null };
+  readonly failures: readonly Failure[];
+  readonly warnings: readonly string[];
+}
+
+export interface PassSummary {
+  readonly ops: number;
+  readonly seconds: number;
+  /** Frees that another thread carried out. */
+  readonly crossFrees: number;
+  /** 0 in a bare pass over an allocator without `heapBytes`. */
+  readonly peakHeapBytes: number;
+}
+
+export interface Progress {
+  readonly pass: PassName;
+  /** From 0 to 1. */
+  readonly fraction: number;
+}

@@ -1,0 +1,135 @@
+import { availableParallelism } from 'node:os';
+import { kindOf, parseAllocator } from '../allocators/registry.js';
+import { loadTraces } from '../trace/load.js';
+import { blowUpWarning, weighNulls } from './findings.js';
+import { measureClockNs } from './latency.js';
+import { leakPass } from './leak-pass.js';
+import type { PassSettings } from './messages.js';
+import { type ResolvedOptions, resolveOptions, type StressOptions } from './options.js';
+import { type BareResult, barePass, type CheckedResult, checkedPass } from './passes.js';
+import { Pool } from './pool.js';
+import type { Failure, SkippedTrace, StressConfig, StressResult } from './result.js';
+import { bytesWithoutReuse, planWorkload } from './workload.js';
+
+type Warn = (message: string | undefined) => void;
+
+interface Passes {
+  readonly checked: CheckedResult;
+  readonly bare?: BareResult;
+  readonly failures: readonly Failure[];
+}
+
+/** Rounds that the heap surely holds even if nothing is ever reused. */
+function roundsWithoutReuse({ workload, threads }: PassSettings): number {
+  const roundBytes = threads * bytesWithoutReuse(workload.traces.map(({ trace }) => trace));
+  return Math.floor(workload.heapBytes / 4 / roundBytes);
+}
+
+/** Each pass runs only if those before it found nothing. */
+async function runPasses(
+  pool: Pool,
+  settings: PassSettings,
+  options: ResolvedOptions,
+  warn: Warn,
+): Promise<Passes> {
+  const { rounds, durationMs } = options;
+  const { threads, workload } = settings;
+  const checked = await checkedPass(pool, settings, { rounds, ms: durationMs }, options);
+  if (checked.failures.length > 0) {
+    return { checked, failures: weighNulls(checked.failures, settings, checked.peakLiveBytes) };
+  }
+  const blowUp = blowUpWarning(checked.summary.peakHeapBytes, checked.peakLiveBytes, threads);
+  warn(blowUp);
+
+  const leaks = kindOf(settings.allocator).countsUsedBytes
+    ? undefined
+    : await leakPass(pool, settings, options);
+  warn(leaks?.warning);
+  if (leaks?.failures.length) return { checked, failures: leaks.failures };
+
+  // The bare pass adds rounds of its own, which must not be what fills the heap.
+  const maxRounds = leaks?.steady === false ? roundsWithoutReuse(settings) : Infinity;
+  const bare = await barePass(pool, settings, { rounds, maxRounds }, options);
+  if (!blowUp) warn(blowUpWarning(bare.summary.peakHeapBytes, workload.worstCaseBytes, threads));
+  return { checked, bare, failures: weighNulls(bare.failures, settings, workload.worstCaseBytes) };
+}
+
+function configOf(options: ResolvedOptions, { allocator, workload }: PassSettings): StressConfig {
+  return {
+    inputs: options.traces,
+    threads: options.threads,
+    rounds: options.durationMs === undefined ? (options.rounds ?? 1) : null,
+    durationMs: options.durationMs ?? null,
+    seed: options.seed,
+    crossFree: options.crossFree,
+    allocator: options.allocator,
+    layout: allocator.layout ?? null,
+    threadCache: allocator.threadCache ?? null,
+    align: options.align,
+    heapSize: workload.heapBytes,
+    timeoutMs: options.timeoutMs,
+  };
+}
+
+async function prepare(options: ResolvedOptions, skipped: SkippedTrace[], warn: Warn): Promise<PassSettings> {
+  const { threads, seed, crossFree, timeoutMs, layout, threadCache } = options;
+  const allocator = parseAllocator(
+    options.allocator,
+    { alignment: options.align, layout, threadCache },
+    warn,
+  );
+  const workload = planWorkload(await loadTraces(options.traces, warn), {
+    threads,
+    rounds: options.durationMs === undefined ? (options.rounds ?? 1) : Infinity,
+    heapBytes: options.heapSize,
+    onSkip(trace: SkippedTrace): void {
+      skipped.push(trace);
+      warn(`skipped ${trace.name}: it ${trace.reason}`);
+    },
+  });
+  return { allocator, workload, threads, seed, crossFree, timeoutMs };
+}
+
+/**
+ * Replays traces on several threads that share one heap. A faulty allocator gives a result with
+ * `ok: false`; only bad input (InputError) and the abort signal reject.
+ */
+export async function runStress(given: StressOptions = {}): Promise<StressResult> {
+  const options = resolveOptions(given);
+  const warnings: string[] = [];
+  const skipped: SkippedTrace[] = [];
+  const warn: Warn = (message) => {
+    if (message === undefined) return;
+    warnings.push(message);
+    options.onWarning?.(message);
+  };
+  const settings = await prepare(options, skipped, warn);
+  options.signal?.throwIfAborted();
+  const pool = new Pool(options.threads);
+  const { checked, bare, failures } = await runPasses(pool, settings, options, warn).finally(() =>
+    pool.stop(),
+  );
+  return {
+    formatVersion: 1,
+    ok: failures.length === 0,
+    config: configOf(options, settings),
+    machine: { cores: availableParallelism(), node: process.version, platform: process.platform },
+    ops: checked.summary.ops,
+    opsPerSecond: bare?.opsPerSecond ?? 0,
+    peakHeapBytes: checked.summary.peakHeapBytes,
+    peakLiveBytes: checked.peakLiveBytes,
+    controlBytes: checked.controlBytes,
+    traces: settings.workload.traces.map(({ trace: { name, ops, peakLiveBytes } }) => ({
+      name,
+      ops,
+      peakLiveBytes,
+    })),
+    skipped,
+    latencyNs: checked.latencyNs,
+    clockNs: measureClockNs(),
+    locks: bare?.locks ?? [],
+    passes: { checked: checked.summary, bare: bare?.summary ?? null },
+    failures,
+    warnings,
+  };
+}
