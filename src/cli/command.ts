@@ -6,7 +6,8 @@ export const Exit = { passed: 0, failed: 1, badInput: 2, interrupted: 130 } as c
 export interface Command {
   /** In yargs's notation; `$0` is the main command. */
   readonly name: string;
-  readonly description: string;
+  /** For the list of commands; `false` leaves it out. */
+  readonly description: string | false;
   define(parser: Argv): Argv;
   /** Returns the exit code. */
   run(operands: readonly string[], flags: Flags): Promise<number>;

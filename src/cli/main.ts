@@ -18,7 +18,6 @@ async function main(args: readonly string[]): Promise<void> {
   const parser = (yargs(args) as Parser)
     .usageConfiguration({ 'hide-types': true })
     .scriptName('stress')
-    .usage('')
     .locale('en')
     .version(createRequire(import.meta.url)('../../package.json').version)
     .alias('help', 'h')
@@ -34,9 +33,14 @@ async function main(args: readonly string[]): Promise<void> {
       throw message ? new InputError(`${message} (see stress --help)`) : error;
     });
   for (const { name, description, define, run } of COMMANDS) {
-    const isMain = name === '$0';
-    parser.command(name, isMain ? false : description, define, async (argv) => {
-      process.exitCode = await run(argv._.slice(isMain ? 0 : 1).map(String), new Flags(argv));
+    parser.command({
+      command: name,
+      describe: description,
+      builder: define,
+      async handler(argv): Promise<void> {
+        const operands = argv._.slice(name === '$0' ? 0 : 1).map(String);
+        process.exitCode = await run(operands, new Flags(argv));
+      },
     });
   }
   await parser.parseAsync();

@@ -24,7 +24,7 @@ Exit codes: 0 passed, 1 the allocator failed, 2 bad usage or input.`;
 
 export const stressCommand: Command = {
   name: '$0',
-  description: 'Stress an allocator on several threads',
+  description: false,
   define: (parser) =>
     parser.usage(USAGE).options(RUN_FLAGS).options(outputFlags(STRESS_FORMATS)).epilogue(EXAMPLES),
   async run(traces: readonly string[], flags: Flags): Promise<number> {

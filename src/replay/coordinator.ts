@@ -108,13 +108,16 @@ class Coordinator {
     return Math.min(wanted > 0 ? ops / wanted : 1, ms > 0 ? this.board.timeFraction : 1);
   }
 
-  private reportHang([thread, ...others]: readonly number[]): void {
-    if (thread === undefined) return;
-    const { place, call } = locate(thread, this.board.status(thread), this.settings.workload);
-    const company = others.length > 0 ? `, with ${plural(others.length, 'other thread')} stuck too` : '';
+  private reportHang(threads: readonly number[]): void {
     const wait = formatNs(this.settings.timeoutMs * 1e6);
-    const message = `${call} did not return in ${wait}${company}: a deadlock or an endless loop (if it is only slow, raise --timeout)`;
-    this.fail({ kind: 'hang', pass: this.job.pass, ...place, message });
+    const company =
+      threads.length > 1 ? `, with ${plural(threads.length - 1, 'other thread')} stuck too` : '';
+    const cause = 'a deadlock or an endless loop (if it is only slow, raise --timeout)';
+    for (const thread of threads) {
+      const { place, call } = locate(thread, this.board.status(thread), this.settings.workload);
+      const message = `${call} did not return in ${wait}${company}: ${cause}`;
+      this.fail({ kind: 'hang', pass: this.job.pass, ...place, message });
+    }
   }
 
   private threadEnded(thread: number | null, error: unknown): void {

@@ -53,7 +53,7 @@ async function checkedJob(
     figures.elapsedMs = sharedNow() - seat.board.stageStart;
     figures.ops = Object.values(histograms).reduce((sum, { totalCount }) => sum + totalCount, 0);
     figures.crossFrees = replayer.crossFrees;
-    figures.heapBytes = handle.heapBytes ? 0 : checker.highestAddress;
+    figures.highestAddress = checker.highestAddress;
     figures.peakLiveBytes = checker.ledger.peakLiveBytes;
     figures.histograms = byOperation((operation) => encode(histograms[operation]));
   }

@@ -3,7 +3,7 @@ import { reserve } from '../allocators/arena.js';
 /** Blocks start on multiples of 8, so two of them share a granule only if they share a byte. */
 const GRANULE = 8;
 const HEADER_BYTES = 64;
-const SHORT_RUN = 32;
+const SHORT_RUN = 64;
 const UNCLAIMED = Buffer.alloc(64 * 1024);
 /** A byte names the owner, so the threads from this one on share a mark. */
 export const LAST_NAMED_THREAD = 254;
@@ -17,7 +17,7 @@ export class Ledger {
   peakLiveBytes = 0;
   private readonly marks: Buffer;
   private readonly live: Uint32Array;
-  private readonly mark: number;
+  private readonly claimed: Buffer;
 
   static allocate(heapBytes: number): SharedArrayBuffer {
     return reserve(HEADER_BYTES + Math.ceil(heapBytes / GRANULE));
@@ -26,7 +26,7 @@ export class Ledger {
   constructor(memory: SharedArrayBuffer, thread: number) {
     this.live = new Uint32Array(memory, 0, 1);
     this.marks = Buffer.from(memory, HEADER_BYTES);
-    this.mark = Math.min(thread, LAST_NAMED_THREAD) + 1;
+    this.claimed = Buffer.alloc(UNCLAIMED.length, Math.min(thread, LAST_NAMED_THREAD) + 1);
   }
 
   get liveBytes(): number {
@@ -49,19 +49,22 @@ export class Ledger {
   }
 
   claim(ptr: number, size: number): void {
-    this.setMarks(ptr, size, this.mark);
+    this.setMarks(ptr, size, this.claimed);
     this.peakLiveBytes = Math.max(this.peakLiveBytes, Atomics.add(this.live, 0, size) + size);
   }
 
   release(ptr: number, size: number): void {
-    this.setMarks(ptr, size, 0);
+    this.setMarks(ptr, size, UNCLAIMED);
     Atomics.sub(this.live, 0, size);
   }
 
-  private setMarks(ptr: number, size: number, mark: number): void {
+  private setMarks(ptr: number, size: number, run: Buffer): void {
     const start = ptr >>> 3;
     const end = Math.ceil((ptr + size) / GRANULE);
-    if (end - start > SHORT_RUN) this.marks.fill(mark, start, end);
-    else for (let at = start; at < end; at++) this.marks[at] = mark;
+    const { marks } = this;
+    const mark = run[0];
+    // Filling from a buffer is a memcpy; filling shared memory with a number goes byte by byte.
+    if (end - start > SHORT_RUN) marks.fill(run, start, end);
+    else for (let at = start; at < end; at++) marks[at] = mark;
   }
 }

@@ -48,7 +48,9 @@ export interface Figures {
   crossFrees: number;
   /** From the start barrier to this thread's last call. */
   elapsedMs: number;
-  heapBytes: number;
+  /** As the allocator reports it. */
+  heapBytes?: number;
+  highestAddress: number;
   peakLiveBytes: number;
   histograms?: ByOperation<string>;
   wear?: Wear;

@@ -17,6 +17,8 @@ export interface CheckedResult {
   readonly summary: PassSummary;
   readonly failures: readonly Failure[];
   readonly peakLiveBytes: number;
+  /** The peak heap is the highest address, for want of a usable `heapBytes`. */
+  readonly heapFromAddresses: boolean;
   readonly controlBytes: number | null;
   readonly latencyNs: ByOperation<Latency>;
 }
@@ -28,12 +30,24 @@ export interface BareResult {
   readonly locks: readonly LockStats[];
 }
 
+function largest(
+  figures: readonly Figures[],
+  key: 'heapBytes' | 'highestAddress' | 'peakLiveBytes' | 'elapsedMs',
+): number {
+  return Math.max(0, ...figures.map((thread) => thread[key] ?? 0));
+}
+
+/** Less than the live bytes cannot be a high-water mark, so the addresses speak instead. */
+function reportsItsPeak(figures: readonly Figures[]): boolean {
+  return largest(figures, 'heapBytes') >= largest(figures, 'peakLiveBytes');
+}
+
 function summarize(figures: readonly Figures[]): PassSummary {
   return {
     ops: figures.reduce((sum, { ops }) => sum + ops, 0),
-    seconds: Math.max(0, ...figures.map(({ elapsedMs }) => elapsedMs)) / 1000,
+    seconds: largest(figures, 'elapsedMs') / 1000,
     crossFrees: figures.reduce((sum, { crossFrees }) => sum + crossFrees, 0),
-    peakHeapBytes: Math.max(0, ...figures.map(({ heapBytes }) => heapBytes)),
+    peakHeapBytes: largest(figures, reportsItsPeak(figures) ? 'heapBytes' : 'highestAddress'),
   };
 }
 
@@ -55,7 +69,8 @@ export async function checkedPass(
   return {
     summary: summarize(figures),
     failures,
-    peakLiveBytes: Math.max(0, ...figures.map(({ peakLiveBytes }) => peakLiveBytes)),
+    peakLiveBytes: largest(figures, 'peakLiveBytes'),
+    heapFromAddresses: !reportsItsPeak(figures),
     controlBytes: figures.find(({ controlBytes }) => controlBytes !== undefined)?.controlBytes ?? null,
     latencyNs: byOperation((name) =>
       mergeLatencies(figures.flatMap(({ histograms }) => histograms?.[name] ?? [])),

@@ -8,7 +8,7 @@ import { mix, Random } from './random.js';
 const PIECE = 64 * 1024;
 const OFFSETS = 128 * 1024;
 /** Up to here a plain loop beats a call into Node. */
-const TINY = 96;
+const TINY = 56;
 
 function makeTable(): Buffer {
   const random = new Random(0, 0);

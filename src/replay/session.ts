@@ -50,7 +50,7 @@ export class Session {
   async close(figures: Figures): Promise<void> {
     const { seat, handle } = this;
     await inTurn(seat, CHECKING_THREADS, async () => {
-      figures.heapBytes = (await this.heapBytes()) ?? figures.heapBytes;
+      figures.heapBytes = await this.heapBytes();
       await this.check();
     });
     if (seat.task.thread !== 0) await watched(seat, Activity.detach, () => handle.detach());

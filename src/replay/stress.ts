@@ -39,7 +39,10 @@ async function runPasses(
     return { checked, failures: weighNulls(checked.failures, settings, checked.peakLiveBytes) };
   }
   const blowUp = blowUpWarning(checked.summary.peakHeapBytes, checked.peakLiveBytes, threads);
-  warn(blowUp);
+  const caveat = checked.heapFromAddresses
+    ? '; the figure is the highest address, which heapBytes() can correct'
+    : '';
+  warn(blowUp && blowUp + caveat);
 
   const leaks = kindOf(settings.allocator).countsUsedBytes
     ? undefined

@@ -39,7 +39,7 @@ export default async function work(task: Task): Promise<Reply> {
   const board = new Board(task.threads, task.boardMemory);
   const mail = new Mailboxes(task.mailMemory, task.thread, mailWords(task.job), task.workload.inFlightBytes);
   const seat: Seat = { task, board, mail, status: board.status(task.thread) };
-  const figures: Figures = { ops: 0, crossFrees: 0, elapsedMs: 0, heapBytes: 0, peakLiveBytes: 0 };
+  const figures: Figures = { ops: 0, crossFrees: 0, elapsedMs: 0, highestAddress: 0, peakLiveBytes: 0 };
   try {
     await runJob(await Session.open(seat), figures);
     return { figures };
