@@ -9,14 +9,18 @@ import { clearProgress, tell } from './console.js';
 import { stressCommand } from './stress.js';
 import { Flags } from './values.js';
 
-/** The published types lack this method. */
-type Parser = Argv & { usageConfiguration(settings: { 'hide-types': boolean }): Argv };
+/** What the published types lack. `usage(null)` drops yargs's own first line. */
+type Parser = Argv & {
+  usage(message: null): Parser;
+  usageConfiguration(settings: { 'hide-types': boolean }): Parser;
+};
 
 const COMMANDS: readonly Command[] = [stressCommand];
 
 async function main(args: readonly string[]): Promise<void> {
   const parser = (yargs(args) as Parser)
     .usageConfiguration({ 'hide-types': true })
+    .usage(null)
     .scriptName('stress')
     .locale('en')
     .version(createRequire(import.meta.url)('../../package.json').version)

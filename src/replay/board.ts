@@ -94,6 +94,11 @@ export class Board {
     status[ACTIVITY] = Activity.working;
   }
 
+  /** Whether all threads have ever met. */
+  get hasOpened(): boolean {
+    return this.limit[2] > 0;
+  }
+
   /** When the last barrier opened. */
   get stageStart(): number {
     return this.limit[0];

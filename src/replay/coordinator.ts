@@ -32,6 +32,7 @@ class Coordinator {
   private readonly board: Board;
   private readonly replies = new Map<number, Reply>();
   private readonly failures: Failure[] = [];
+  private startError: string | undefined;
 
   constructor(
     private readonly pool: Pool,
@@ -77,11 +78,7 @@ class Coordinator {
       finished = true;
       wake();
     });
-    // The first thread to fail is past the allocator's code, so its reply is sure to come.
-    while (
-      !finished &&
-      (graceMs > 0 || (this.failures.length === 0 && !this.replies.has(board.firstToFail)))
-    ) {
+    while (!finished && (graceMs > 0 || !this.knowsWhy())) {
       const start = sharedNow();
       await new Promise<void>((resolve) => {
         wake = resolve;
@@ -97,6 +94,13 @@ class Coordinator {
       this.reportHang(watchdog.look(elapsedMs));
       onProgress?.({ pass: this.job.pass, fraction: this.fraction() });
     }
+  }
+
+  /** The first thread to fail is past the allocator's code, so its reply is sure to come. */
+  private knowsWhy(): boolean {
+    return (
+      this.startError !== undefined || this.failures.length > 0 || this.replies.has(this.board.firstToFail)
+    );
   }
 
   private fraction(): number {
@@ -121,6 +125,12 @@ class Coordinator {
   }
 
   private threadEnded(thread: number | null, error: unknown): void {
+    if (thread !== null && !this.board.hasOpened) {
+      // No allocator has run yet, so this is the machine's doing.
+      this.startError ??= `cannot start ${plural(this.settings.threads, 'worker thread')}: ${describe(error)}`;
+      this.board.abort();
+      return;
+    }
     const { place, call } =
       thread === null
         ? { place: { thread, trace: null, line: null }, call: 'a callback' }
@@ -146,7 +156,7 @@ class Coordinator {
 
   private outcome(): Outcome {
     const replies = [...this.replies.values()];
-    const inputError = replies.find((reply) => reply.inputError)?.inputError;
+    const inputError = this.startError ?? replies.find((reply) => reply.inputError)?.inputError;
     if (inputError) throw new InputError(inputError);
     const rank = (failure: Failure): number => (failure.thread === this.board.firstToFail ? 0 : 1);
     const failures = [...this.failures, ...replies.flatMap((reply) => reply.failure ?? [])];

@@ -85,7 +85,7 @@ function describeFailure(failure: Failure, colors: Colors): string[] {
   const place = [
     ...(thread === null ? [] : [`thread ${thread}`]),
     ...(trace === null ? [] : [`${printable(trace)}:${line}`]),
-    `${pass} pass`,
+    `in the ${pass} pass`,
   ];
   const lines = [`${colors.red(colors.bold(kind))}  ${place.join(', ')}`, ...wrap(printable(message), '  ')];
   if (address !== undefined) lines.push(`  address   ${formatAddress(address)}`);
@@ -102,7 +102,9 @@ function failed(result: StressResult, colors: Colors): string[][] {
   const hidden = failures.length - shown.length;
   const caveat = config.threads > 1 ? ' (a race may take several tries)' : '';
   return [
-    [`${colors.red(colors.bold('FAIL'))}  the allocator failed in the ${failures[0].pass} pass`],
+    [
+      `${colors.red(colors.bold('FAIL'))}  ${plural(failures.length, 'failure')} after ${plural(result.ops, 'checked operation')}`,
+    ],
     setup(result),
     ...shown.map((failure) => describeFailure(failure, colors)),
     ...(hidden > 0

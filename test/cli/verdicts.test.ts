@@ -32,7 +32,7 @@ describe.concurrent('a planted fault is caught', () => {
     ['spins', 'hang'],
     ['deadlocks', 'hang'],
   ])('%s, with its place', async (variant, kind) => {
-    const timeout = kind === 'hang' ? '300ms' : '30s';
+    const timeout = kind === 'hang' ? '1s' : '30s';
     const failure = await firstFailure(variant, [MIXED, '--rounds', '20', '--timeout', timeout]);
     expect(failure.kind).toMatch(kind);
     expect(failure).toMatchObject({ trace: 'mixed.rep', thread: expect.any(Number), pass: 'checked' });
