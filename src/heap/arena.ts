@@ -1,4 +1,4 @@
-import { type Blocks, END, gapBefore, MIN_BLOCK, USED } from './blocks.js';
+import { type Blocks, Bytes, gapBefore, State } from './blocks.js';
 import { type ClassLocks, GROWTH_LOCK } from './class-locks.js';
 import type { FreeSpace } from './free-space.js';
 import type { MemoryMap } from './memory-map.js';
@@ -43,7 +43,7 @@ export class Arena {
     }
   }
 
-  /** If `block` is the epilogue and there is room, makes it a USED block of `size` bytes. */
+  /** If `block` is the epilogue and there is room, makes it a used block of `size` bytes. */
   growAt(block: number, size: number): boolean {
     this.locks.acquire(GROWTH_LOCK);
     const possible = block === this.end && block + size <= this.map.limit;
@@ -56,19 +56,19 @@ export class Arena {
   private grow(least: number, most: number, alignment: number): number {
     const { blocks, end } = this;
     const block = this.space.takeLeftOf(end) || end;
-    const needed = gapBefore(block, alignment) + least;
+    const gap = gapBefore(block, alignment);
     const room = this.map.limit - block;
-    const size = Math.min(Math.max(needed, most), room);
+    const size = Math.min(gap + most, room);
     const lastSize = end - block;
-    if (needed > room) {
+    if (gap + least > room) {
       if (lastSize > 0) this.space.release(block, lastSize);
       return 0;
     }
     if (size > lastSize) {
       this.append(size - lastSize);
       if (lastSize > 0) blocks.join(block, end, size);
-    } else if (lastSize - size >= MIN_BLOCK) {
-      this.space.release(blocks.split(block, lastSize, size, USED), lastSize - size);
+    } else if (lastSize - size >= Bytes.MinBlock) {
+      this.space.release(blocks.split(block, lastSize, size, State.Used), lastSize - size);
     }
     return block;
   }
@@ -77,11 +77,11 @@ export class Arena {
     const block = this.end;
     this.placeEnd(block + size);
     this.blocks.setSize(block, size);
-    this.blocks.setState(block, USED);
+    this.blocks.setState(block, State.Used);
   }
 
   private placeEnd(end: number): void {
-    this.blocks.startHeader(end, END);
+    this.blocks.startHeader(end, State.End, 0);
     this.blocks.words[this.map.endWord] = end;
   }
 }

@@ -1,68 +1,109 @@
-import { type Blocks, CACHED, USED } from './blocks.js';
+import { type Blocks, State } from './blocks.js';
 import { corruptHeap } from './errors.js';
 import type { Spans } from './spans.js';
-const T = (globalThis as any).T ?? {};
 
-export const MAX_CACHED_BLOCK = T.maxCached ?? 2048;
-const LISTS = MAX_CACHED_BLOCK / 8 + 1;
+export const enum CachedBlock {
+  MaxSize = 8192,
+  /** Above this size, merging with a span comes first: a large block seldom sees its exact size again. */
+  MaxUnmerged = 1024,
+  /** The blocks or slots that one drain moves, which bounds the pause. */
+  DrainLimit = 1024,
+}
+
+const LISTS = CachedBlock.MaxSize / 8 + 1;
 /** How deep `remove` looks: a block that was freed long ago is not worth a walk. */
 const REMOVE_TRIES = 16;
+const MAX_DEMAND = 2 ** 20;
 
 /** One thread's freed blocks, in a last-in first-out list for each exact size. */
 export class BlockCache {
   bytes = 0;
   private readonly heads = new Uint32Array(LISTS);
-  /** The lists that may hold blocks, so that draining costs no more than filling did. */
+  /** A bit for each list that may hold blocks, so that draining costs no more than filling did. */
   private readonly touched = new Int32Array(Math.ceil(LISTS / 32));
+
+  /** For each small size, the blocks that this thread has cut and not yet drained. */
+  private readonly demand = new Int32Array(CachedBlock.MaxUnmerged / 8 + 1);
+  private drainWord = 0;
 
   constructor(private readonly blocks: Blocks) {}
 
   pop(size: number): number {
-    const { blocks } = this;
-    const block = this.heads[size >> 3];
+    const { blocks, heads } = this;
+    const block = heads[size >> 3];
     if (block === 0) return 0;
-    if (blocks.stateOf(block) !== CACHED) throw corruptHeap(block);
-    this.heads[size >> 3] = blocks.nextOf(block);
+    if (blocks.stateOf(block) !== State.Cached) throw corruptHeap(block);
+    heads[size >> 3] = blocks.nextOf(block);
     this.bytes -= size;
-    blocks.setState(block, USED);
+    blocks.setState(block, State.Used);
     return block;
   }
 
   push(block: number, size: number): void {
+    const { blocks, heads } = this;
     const list = size >> 3;
-    this.blocks.setState(block, CACHED);
-    this.blocks.setNext(block, this.heads[list]);
-    this.heads[list] = block;
-    this.touched[list >> 5] |= 1 << list;
+    const next = heads[list];
+    if (next === 0) this.touched[list >> 5] |= 1 << list;
+    heads[list] = block;
     this.bytes += size;
+    blocks.setState(block, State.Cached);
+    blocks.setNext(block, next);
   }
 
   /** Takes out one block, if it is near the top of one of this thread's lists. */
   remove(block: number): boolean {
     const { blocks } = this;
     const size = blocks.sizeOf(block);
-    if (size > MAX_CACHED_BLOCK) return false;
+    if (size > CachedBlock.MaxSize) return false;
     let before = this.heads[size >> 3];
     if (before === block) return this.pop(size) !== 0;
     for (let tries = 0; before !== 0 && tries < REMOVE_TRIES; tries++, before = blocks.nextOf(before)) {
       if (blocks.nextOf(before) !== block) continue;
       blocks.setNext(before, blocks.nextOf(block));
       this.bytes -= size;
-      blocks.setState(block, USED);
+      blocks.setState(block, State.Used);
       return true;
     }
     return false;
   }
 
-  /** Blocks freed in a row often lie in a row, and then merge in the spans without a lock. */
-  drainInto(spans: Spans): void {
-    const { touched } = this;
-    for (let word = 0; this.bytes > 0 && word < touched.length; word++) {
-      for (let marks = touched[word]; marks !== 0; marks &= marks - 1) {
-        const size = (word * 32 + 31 - Math.clz32(marks & -marks)) << 3;
-        for (let block = this.pop(size); block !== 0; block = this.pop(size)) spans.add(block, size);
-      }
-      touched[word] = 0;
+  demandFor(size: number): number {
+    return this.demand[size >> 3];
+  }
+
+  /** Cuts a held batch into blocks of a small `size`, of which the caller keeps the first. */
+  keepAllButFirst(batch: number, size: number): void {
+    let batchSize = this.blocks.sizeOf(batch);
+    const count = (batchSize / size) | 0;
+    for (let offset = (count - 1) * size; offset > 0; batchSize = offset, offset -= size) {
+      this.push(this.blocks.split(batch, batchSize, offset, State.Cached), batchSize - offset);
     }
+    this.addDemand(size, count);
+  }
+
+  /** Goes round the lists. Blocks freed in a row often lie in a row, and then merge in a span with no lock. */
+  drainSomeInto(spans: Spans): void {
+    for (let left = CachedBlock.DrainLimit as number; left > 0 && this.bytes > 0; ) {
+      const size = this.nextTouchedList() << 3;
+      const leftBefore = left;
+      for (; left > 0 && this.heads[size >> 3] !== 0; left--) spans.add(this.pop(size), size);
+      if (left > 0) this.touched[size >> 8] &= ~(1 << (size >> 3));
+      if (size <= CachedBlock.MaxUnmerged) this.addDemand(size, left - leftBefore);
+    }
+  }
+
+  private nextTouchedList(): number {
+    const { touched } = this;
+    for (let tries = 0; touched[this.drainWord] === 0; tries++) {
+      // Bytes are counted, and no list has them: a link was overwritten.
+      if (tries > touched.length) throw corruptHeap(0);
+      this.drainWord = (this.drainWord + 1) % touched.length;
+    }
+    const marks = touched[this.drainWord];
+    return this.drainWord * 32 + 31 - Math.clz32(marks & -marks);
+  }
+
+  private addDemand(size: number, count: number): void {
+    this.demand[size >> 3] = Math.min(MAX_DEMAND, Math.max(0, this.demand[size >> 3] + count));
   }
 }

@@ -17,42 +17,48 @@
  *   is not free. So of two neighbours freed at once, one always finds the other.
  * The fields are separate bytes, so that each owner writes its own with a plain store.
  */
-import { MAX_CLASSES } from './layout.js';
 
-export const HEADER_BYTES = 4;
-/** A header, two links and a footer. */
-export const MIN_BLOCK = 16;
+// Constants on hot paths are const enums, which compile to literals: V8 reloads an imported const at each use.
+export const enum Bytes {
+  Header = 4,
+  /** A header, two links and a footer. */
+  MinBlock = 16,
+  /** Sizes from here up do not fit the header. At most one such block starts in each stretch this long. */
+  HugeBlock = 1 << 19,
+}
 
-/** No class: the classes are numbered from 1. */
-export const NOT_FREE = 0;
+export const enum Class {
+  /** Not free: the classes are numbered from 1. */
+  None = 0,
+  Max = 240,
+}
 
-// The states of blocks that are not free. Unusual bytes, so that a wild pointer seldom finds one.
-export const USED = 0xf5;
-/** In some thread's cache. To all other threads it is as good as used. */
-export const CACHED = 0xf6;
-/** Cut into headerless slots. */
-export const RUN = 0xf7;
-/** The epilogue: an empty block that ends the heap. It belongs to the growth lock. */
-export const END = 0xf9;
-/** No header any more. Kept so that a second free of a merged block is still recognised. */
-export const MERGED = 0xfa;
+/** The states of blocks that are not free. Unusual bytes, so that a wild pointer seldom finds one. */
+export const enum State {
+  Used = 0xf5,
+  /** In some thread's cache. To all other threads it is as good as used. */
+  Cached = 0xf6,
+  /** Cut into headerless slots. */
+  Run = 0xf7,
+  /** The epilogue: an empty block that ends the heap. It belongs to the growth lock. */
+  End = 0xf9,
+  /** No header any more. Kept so that a second free of a merged block is still recognised. */
+  Merged = 0xfa,
+}
 
-/** Sizes from here up do not fit the header. At most one such block starts in each stretch this long. */
-export const HUGE_BLOCK = 2 ** 19;
 const HUGE_SHIFT = 19;
-
 /** Up to here, a loop is quicker than the call to `copyWithin`. */
 const SHORT_COPY = 128;
 
 export function blockSizeFor(request: number, alignment: number): number {
-  const size = ((request + HEADER_BYTES + alignment - 1) & -alignment) >>> 0;
-  return size < MIN_BLOCK ? MIN_BLOCK : size;
+  const size = ((request + Bytes.Header + alignment - 1) & -alignment) >>> 0;
+  return size < Bytes.MinBlock ? Bytes.MinBlock : size;
 }
 
 /** The bytes to skip from `block` to an aligned address: none, or enough to be a block. */
 export function gapBefore(block: number, alignment: number): number {
   const gap = -block & (alignment - 1);
-  return gap === 0 || gap >= MIN_BLOCK ? gap : gap + alignment;
+  return gap === 0 || gap >= Bytes.MinBlock ? gap : gap + alignment;
 }
 
 /** The only code that knows the bytes of a header. */
@@ -74,13 +80,11 @@ export class Blocks {
 
   sizeOf(block: number): number {
     const granules = this.halves[(block >>> 1) - 1];
-    return granules !== 0 ? granules << 3 : this.words[this.hugeSizes + (block >>> HUGE_SHIFT)];
+    return granules !== 0 ? granules << 3 : this.hugeSizeOf(block);
   }
 
   setSize(block: number, size: number): void {
-    const huge = size >= HUGE_BLOCK;
-    this.halves[(block >>> 1) - 1] = huge ? 0 : size >>> 3;
-    if (huge) this.words[this.hugeSizes + (block >>> HUGE_SHIFT)] = size;
+    this.halves[(block >>> 1) - 1] = size < Bytes.HugeBlock ? size >>> 3 : this.setHugeSize(block, size);
   }
 
   stateOf(block: number): number {
@@ -93,7 +97,7 @@ export class Blocks {
 
   freeClassOf(block: number): number {
     const state = this.stateOf(block);
-    return state <= MAX_CLASSES ? state : NOT_FREE;
+    return state <= Class.Max ? state : Class.None;
   }
 
   leftClassOf(block: number): number {
@@ -119,28 +123,28 @@ export class Blocks {
   }
 
   /** Starts a header where there was none, so no other thread can be looking at it. */
-  startHeader(block: number, state: number): void {
-    this.halves[(block >>> 1) - 2] = boundary(NOT_FREE, state);
+  startHeader(block: number, state: number, size: number): void {
+    this.words[(block >>> 2) - 1] = boundary(Class.None, state) | (size << 13);
+    if (size >= Bytes.HugeBlock) this.setSize(block, size);
   }
 
   /** Cuts a block that this thread holds in two, and returns the second part. */
   split(block: number, size: number, firstSize: number, secondState: number): number {
     const second = block + firstSize;
     this.setSize(block, firstSize);
-    this.startHeader(second, secondState);
-    this.setSize(second, size - firstSize);
+    this.startHeader(second, secondState, size - firstSize);
     return second;
   }
 
   /** Makes one block of `size` bytes from two neighbours that this thread holds. */
   join(first: number, second: number, size: number): void {
-    this.setState(second, MERGED);
+    this.setState(second, State.Merged);
     this.setSize(first, size);
   }
 
   /** Changes a boundary that has no free side. False when another thread changed it first. */
   swapBoundary(block: number, state: number, newLeftClass: number, newState: number): boolean {
-    const expected = boundary(NOT_FREE, state);
+    const expected = boundary(Class.None, state);
     const wanted = boundary(newLeftClass, newState);
     return Atomics.compareExchange(this.halves, (block >>> 1) - 2, expected, wanted) === expected;
   }
@@ -148,7 +152,7 @@ export class Blocks {
   /** Tells a block that is not free that its left neighbour now is. False when the block changed first. */
   announceFreeLeft(block: number, leftClass: number): boolean {
     const state = this.stateOf(block);
-    const isFree = state !== NOT_FREE && state <= MAX_CLASSES;
+    const isFree = state !== Class.None && state <= Class.Max;
     return !isFree && this.swapBoundary(block, state, leftClass, state);
   }
 
@@ -196,6 +200,16 @@ export class Blocks {
     this.words[incoming] = next;
     if (next !== 0) this.setPrev(next, prev);
     return true;
+  }
+
+  private hugeSizeOf(block: number): number {
+    return this.words[this.hugeSizes + (block >>> HUGE_SHIFT)];
+  }
+
+  /** Returns what the header holds in place of the size. */
+  private setHugeSize(block: number, size: number): 0 {
+    this.words[this.hugeSizes + (block >>> HUGE_SHIFT)] = size;
+    return 0;
   }
 }
 

@@ -1,6 +1,6 @@
-import { CACHED, END, MIN_BLOCK, NOT_FREE, RUN, USED } from './blocks.js';
+import { Bytes, Class, State } from './blocks.js';
 import type { Parts } from './parts.js';
-import { MAX_SLOT, PAGE_BYTES, runOf, slotsPerRun } from './slots.js';
+import { Page, runOf, slotsPerRun } from './slots.js';
 
 /** One overwritten header can break a rule at every block after it. */
 const MAX_PROBLEMS = 50;
@@ -36,7 +36,8 @@ class HeapChecker {
 
   private checkLocks(): void {
     for (let lock = 0; lock <= this.parts.classes.count; lock++) {
-      if (this.parts.locks.isHeld(lock)) this.report(`lock ${lock} is held: the heap is busy, or a thread ended inside it`);
+      if (this.parts.locks.isHeld(lock))
+        this.report(`lock ${lock} is held: the heap is busy, or a thread ended inside it`);
     }
   }
 
@@ -44,46 +45,53 @@ class HeapChecker {
   private walkBlocks(): boolean {
     const { blocks, map, arena, settings } = this.parts;
     const { end } = arena;
-    if (end < map.firstBlock || end > map.limit) return this.report(`the end of the heap, ${end}, is out of bounds`);
-    if (blocks.leftClassOf(map.firstBlock) !== NOT_FREE) this.report('the prologue is marked free');
-    let leftClass = NOT_FREE;
+    if (end < map.firstBlock || end > map.limit)
+      return this.report(`the end of the heap, ${end}, is out of bounds`);
+    if (blocks.leftClassOf(map.firstBlock) !== Class.None) this.report('the prologue is marked free');
+    let leftClass = Class.None;
     for (let block = map.firstBlock; block < end; block += blocks.sizeOf(block)) {
       const size = blocks.sizeOf(block);
-      if (!(size >= MIN_BLOCK)) return this.report(`block ${block} has size ${size}, below the minimum`);
-      if (size % settings.alignment !== 0) return this.report(`block ${block} has size ${size}, which is misaligned`);
-      if (block + size > end) return this.report(`block ${block} of size ${size} runs past the end of the heap`);
+      if (!(size >= Bytes.MinBlock)) return this.report(`block ${block} has size ${size}, below the minimum`);
+      if (size % settings.alignment !== 0)
+        return this.report(`block ${block} has size ${size}, which is misaligned`);
+      if (block + size > end)
+        return this.report(`block ${block} of size ${size} runs past the end of the heap`);
       const sizeClass = blocks.freeClassOf(block);
-      if (sizeClass === NOT_FREE) this.checkTakenBlock(block, size);
+      if (sizeClass === Class.None) this.checkTakenBlock(block, size);
       else this.checkFreeBlock(block, size);
-      if (sizeClass !== NOT_FREE && leftClass !== NOT_FREE) this.report(`free block ${block} follows a free block`);
+      if (sizeClass !== Class.None && leftClass !== Class.None)
+        this.report(`free block ${block} follows a free block`);
       if (blocks.leftClassOf(block + size) !== sizeClass) {
         this.report(`block ${block + size} is wrong about whether the block before it is free`);
       }
       leftClass = sizeClass;
     }
-    if (blocks.stateOf(end) !== END) this.report(`the epilogue at ${end} is overwritten`);
+    if (blocks.stateOf(end) !== State.End) this.report(`the epilogue at ${end} is overwritten`);
     return true;
   }
 
   private checkFreeBlock(block: number, size: number): void {
     const { blocks, classes } = this.parts;
     const footer = blocks.leftSizeOf(block + size);
-    if (footer !== size) this.report(`free block ${block} has size ${size} in its header, and ${footer} in its footer`);
-    if (blocks.freeClassOf(block) !== classes.classOf(size)) this.report(`free block ${block} names the wrong class`);
+    if (footer !== size)
+      this.report(`free block ${block} has size ${size} in its header, and ${footer} in its footer`);
+    if (blocks.freeClassOf(block) !== classes.classOf(size))
+      this.report(`free block ${block} names the wrong class`);
     this.freeBlocks.add(block >>> 3);
   }
 
   private checkTakenBlock(block: number, size: number): void {
     const state = this.parts.blocks.stateOf(block);
-    if (state === RUN) this.checkRun(block, size);
-    else if (state !== USED && state !== CACHED) this.report(`block ${block} has the unknown state ${state}`);
+    if (state === State.Run) this.checkRun(block, size);
+    else if (state !== State.Used && state !== State.Cached)
+      this.report(`block ${block} has the unknown state ${state}`);
   }
 
   private checkRun(run: number, size: number): boolean {
     const { slots, settings } = this.parts;
     const slotSize = slots.slotSizeAt(run);
-    if (run !== runOf(run) || size < PAGE_BYTES) return this.report(`run ${run} does not fill a page`);
-    if (slotSize === 0 || slotSize > MAX_SLOT || slotSize % settings.alignment !== 0) {
+    if (run !== runOf(run) || size < Page.Bytes) return this.report(`run ${run} does not fill a page`);
+    if (slotSize === 0 || slotSize > Page.MaxSlot || slotSize % settings.alignment !== 0) {
       return this.report(`run ${run} has slot size ${slotSize} in the page map`);
     }
     this.runCount++;
@@ -91,8 +99,13 @@ class HeapChecker {
     if (freeCount >= slotsPerRun(slotSize)) return this.report(`run ${run} is empty, yet not freed`);
     if (freeCount > 0) this.partlyFreeRuns.add(slots.nodeOf(run) >>> 3);
     const seen = new Set<number>();
-    for (let slot = slots.firstFreeOf(run); seen.size < freeCount; slot = slots.nextFreeOf(run, slot)) {
-      if (seen.has(slot) || runOf(slot) !== run || !slots.isSlotStart(slot, slotSize) || !slots.isFree(slot)) {
+    for (let slot = slots.firstFreeOf(run); seen.size < freeCount; slot = slots.nextOf(slot)) {
+      if (
+        seen.has(slot) ||
+        runOf(slot) !== run ||
+        !slots.isSlotStart(slot, slotSize) ||
+        !slots.isSealed(slot)
+      ) {
         return this.report(`the free slots of run ${run} are damaged at ${slot}`);
       }
       seen.add(slot);
@@ -107,23 +120,31 @@ class HeapChecker {
       for (let bin = classes.firstBin[sizeClass]; bin < classes.firstBin[sizeClass + 1]; bin++) {
         this.walkList(`free list ${bin}`, lists.firstIn(bin), this.freeBlocks, (block) => {
           bytes += blocks.sizeOf(block);
-          if (classes.binOf(blocks.sizeOf(block)) !== bin) this.report(`free block ${block} is in the wrong list`);
+          if (classes.binOf(blocks.sizeOf(block)) !== bin)
+            this.report(`free block ${block} is in the wrong list`);
         });
       }
       if (bytes !== lists.bytesIn(sizeClass)) this.report(`class ${sizeClass} miscounts its free bytes`);
-      if (lists.isMarked(sizeClass) !== bytes > 0) this.report(`the bitmap is wrong about class ${sizeClass}`);
+      if (lists.isMarked(sizeClass) !== bytes > 0)
+        this.report(`the bitmap is wrong about class ${sizeClass}`);
     }
     for (const granule of this.freeBlocks) this.report(`free block ${granule * 8} is in no list`);
   }
 
   private checkRunLists(): void {
     const { slots, runs } = this.parts;
-    for (let slotSize = 8; slotSize <= MAX_SLOT; slotSize += 8) {
-      this.walkList(`the list of ${slotSize}-byte runs`, runs.firstNode(slotSize), this.partlyFreeRuns, (node) => {
-        if (slots.slotSizeAt(node) !== slotSize) this.report(`run ${runOf(node)} is in the wrong list`);
-      });
+    for (let slotSize = 8; slotSize <= Page.MaxSlot; slotSize += 8) {
+      this.walkList(
+        `the list of ${slotSize}-byte runs`,
+        runs.firstNode(slotSize),
+        this.partlyFreeRuns,
+        (node) => {
+          if (slots.slotSizeAt(node) !== slotSize) this.report(`run ${runOf(node)} is in the wrong list`);
+        },
+      );
     }
-    for (const granule of this.partlyFreeRuns) this.report(`run ${runOf(granule * 8)} has free slots, and is in no list`);
+    for (const granule of this.partlyFreeRuns)
+      this.report(`run ${runOf(granule * 8)} has free slots, and is in no list`);
   }
 
   /** Crosses each node off `unlisted`, which also ends a cycle. */
@@ -142,7 +163,7 @@ class HeapChecker {
   private checkPageMap(): void {
     const { slots, map, arena } = this.parts;
     let pages = 0;
-    for (let page = runOf(map.firstBlock); page < arena.end; page += PAGE_BYTES) {
+    for (let page = runOf(map.firstBlock); page < arena.end; page += Page.Bytes) {
       if (slots.slotSizeAt(page) !== 0) pages++;
     }
     if (pages !== this.runCount) this.report(`the page map has ${pages} runs, and the heap ${this.runCount}`);

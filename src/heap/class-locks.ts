@@ -1,4 +1,4 @@
-import { NOT_FREE } from './blocks.js';
+import { Class } from './blocks.js';
 import { Locks } from './lock.js';
 
 /** Guards the end of the heap. It has the number that no class has. */
@@ -9,19 +9,19 @@ export const GROWTH_LOCK = 0;
  * thread never waits for a lock that comes before one it holds. So no cycle of waiters can form.
  */
 export class ClassLocks extends Locks {
-  /** Locks up to three classes in order. Repeats and `NOT_FREE` are skipped. */
+  /** Locks up to three classes in order. Repeats and `Class.None` are skipped. */
   acquireClasses(a: number, b: number, c: number): void {
     const high = Math.max(a, b, c);
     const low = Math.min(a, b, c);
     const middle = a + b + c - high - low;
-    if (high !== NOT_FREE) this.acquire(high);
-    if (middle !== NOT_FREE && middle !== high) this.acquire(middle);
-    if (low !== NOT_FREE && low !== middle) this.acquire(low);
+    if (high !== Class.None) this.acquire(high);
+    if (middle !== Class.None && middle !== high) this.acquire(middle);
+    if (low !== Class.None && low !== middle) this.acquire(low);
   }
 
   releaseClasses(a: number, b: number, c: number): void {
-    if (a !== NOT_FREE) this.release(a);
-    if (b !== NOT_FREE && b !== a) this.release(b);
-    if (c !== NOT_FREE && c !== a && c !== b) this.release(c);
+    if (a !== Class.None) this.release(a);
+    if (b !== Class.None && b !== a) this.release(b);
+    if (c !== Class.None && c !== a && c !== b) this.release(c);
   }
 }

@@ -1,4 +1,5 @@
-export type HeapErrorCode = 'BAD_SETTING' | 'BAD_ARGUMENT' | 'INVALID_POINTER' | 'DOUBLE_FREE' | 'CORRUPT_HEAP';
+export type HeapErrorCode =
+  'BAD_SETTING' | 'BAD_ARGUMENT' | 'INVALID_POINTER' | 'DOUBLE_FREE' | 'CORRUPT_HEAP';
 
 /** Misuse of the heap. Except after `CORRUPT_HEAP`, the call changed nothing and the heap stays usable. */
 export class HeapError extends Error {

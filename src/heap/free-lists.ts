@@ -1,4 +1,4 @@
-import { type Blocks, gapBefore, NOT_FREE } from './blocks.js';
+import { type Blocks, Class, gapBefore } from './blocks.js';
 import { corruptHeap } from './errors.js';
 import { LOCK_BYTES, LOCK_SPARE_OFFSET } from './lock.js';
 import type { MemoryMap } from './memory-map.js';
@@ -62,7 +62,7 @@ export class FreeLists {
       const marks = this.words[this.bitmap + (from >> 5)] & (-1 << from);
       if (marks !== 0) return (from | 31) - Math.clz32(marks & -marks);
     }
-    return NOT_FREE;
+    return Class.None;
   }
 
   /** Peeks for the first bin whose first block holds `size` bytes. `binCount` when there is none. */
@@ -72,7 +72,7 @@ export class FreeLists {
     const first = this.firstIn(bin);
     if (first !== 0 && this.blocks.sizeOf(first) >= size) return bin;
     let sizeClass = this.nextMarked(classes.classOfBin[bin]);
-    for (bin++; sizeClass !== NOT_FREE; sizeClass = this.nextMarked(sizeClass + 1)) {
+    for (bin++; sizeClass !== Class.None; sizeClass = this.nextMarked(sizeClass + 1)) {
       const pastClass = classes.firstBin[sizeClass + 1];
       for (bin = Math.max(bin, classes.firstBin[sizeClass]); bin < pastClass; bin++) {
         if (this.firstIn(bin) !== 0) return bin;

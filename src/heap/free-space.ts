@@ -1,4 +1,4 @@
-import { type Blocks, gapBefore, MERGED, MIN_BLOCK, NOT_FREE, USED } from './blocks.js';
+import { type Blocks, Bytes, Class, gapBefore, State } from './blocks.js';
 import type { ClassLocks } from './class-locks.js';
 import { corruptHeap } from './errors.js';
 import type { FreeLists } from './free-lists.js';
@@ -14,8 +14,8 @@ const EVERY_BLOCK = 2 ** 28;
  * until its pieces are listed and marked. So free space is never out of sight: a search finds the class
  * marked and waits at its lock, where it would otherwise grow the heap.
  *
- * The `take` methods return a USED block of `least` bytes or more, and keep up to `most` of what they
- * find. With an alignment, the block still starts with the gap that leads to the aligned address.
+ * The `take` methods return a used block of `least` bytes or more, and keep up to `most` of what they
+ * find. With an alignment, the block starts with a gap before those bytes, for the caller to cut off.
  */
 export class FreeSpace {
   constructor(
@@ -29,11 +29,15 @@ export class FreeSpace {
   takeFit(firstClass: number, least: number, most: number, alignment: number): number {
     const { lists, locks } = this;
     let from = firstClass;
-    for (let sizeClass = lists.nextMarked(from); sizeClass !== NOT_FREE; sizeClass = lists.nextMarked(from)) {
+    for (
+      let sizeClass = lists.nextMarked(from);
+      sizeClass !== Class.None;
+      sizeClass = lists.nextMarked(from)
+    ) {
       locks.acquire(sizeClass);
       try {
         const block = lists.bestFit(sizeClass, least, alignment, SEARCH_TRIES);
-        if (block !== 0) return this.cut(block, sizeClass, Math.max(least + gapBefore(block, alignment), most));
+        if (block !== 0) return this.cut(block, sizeClass, gapBefore(block, alignment) + most);
         // A class that emptied while we waited may have passed its block down: look below it again.
         if (lists.isMarked(sizeClass)) from = sizeClass + 1;
       } finally {
@@ -67,7 +71,7 @@ export class FreeSpace {
   takeRight(block: number, most: number): boolean {
     for (;;) {
       const sizeClass = this.checked(this.blocks.freeClassOf(block), block);
-      if (sizeClass === NOT_FREE) return false;
+      if (sizeClass === Class.None) return false;
       this.locks.acquire(sizeClass);
       try {
         if (this.blocks.freeClassOf(block) === sizeClass) return this.cut(block, sizeClass, most) !== 0;
@@ -81,7 +85,7 @@ export class FreeSpace {
   takeLeftOf(block: number): number {
     for (;;) {
       const sizeClass = this.checked(this.blocks.leftClassOf(block), block);
-      if (sizeClass === NOT_FREE) return 0;
+      if (sizeClass === Class.None) return 0;
       this.locks.acquire(sizeClass);
       try {
         if (this.blocks.leftClassOf(block) !== sizeClass) continue;
@@ -101,8 +105,8 @@ export class FreeSpace {
       // Read without a lock, these only say which locks to take.
       const leftClass = this.checked(blocks.leftClassOf(block), block);
       const rightClass = this.checked(blocks.freeClassOf(right), right);
-      const leftSize = leftClass === NOT_FREE ? 0 : blocks.leftSizeOf(block);
-      const rightSize = rightClass === NOT_FREE ? 0 : blocks.sizeOf(right);
+      const leftSize = leftClass === Class.None ? 0 : blocks.leftSizeOf(block);
+      const rightSize = rightClass === Class.None ? 0 : blocks.sizeOf(right);
       const mergedClass = this.classes.classOf((leftSize + size + rightSize) >>> 0);
       locks.acquireClasses(leftClass, rightClass, mergedClass);
       try {
@@ -114,40 +118,52 @@ export class FreeSpace {
   }
 
   /** False, with nothing changed, when the three locks turn out to be the wrong ones. */
-  private tryMerge(block: number, size: number, leftClass: number, rightClass: number, mergedClass: number): boolean {
+  private tryMerge(
+    block: number,
+    size: number,
+    leftClass: number,
+    rightClass: number,
+    mergedClass: number,
+  ): boolean {
     const { blocks, lists } = this;
     const right = block + size;
     if (blocks.leftClassOf(block) !== leftClass || blocks.freeClassOf(right) !== rightClass) return false;
-    const leftSize = leftClass === NOT_FREE ? 0 : blocks.leftSizeOf(block);
-    const rightSize = rightClass === NOT_FREE ? 0 : blocks.sizeOf(right);
+    const leftSize = leftClass === Class.None ? 0 : blocks.leftSizeOf(block);
+    const rightSize = rightClass === Class.None ? 0 : blocks.sizeOf(right);
     const mergedSize = leftSize + size + rightSize;
     const bin = this.classes.binOf(mergedSize >>> 0);
     if (this.classes.classOfBin[bin] !== mergedClass) return false;
     if (!this.claimBoundaries(block, right, leftClass, rightClass, mergedClass)) return false;
 
-    if (leftClass !== NOT_FREE) {
+    if (leftClass !== Class.None) {
       lists.remove(block - leftSize, leftSize, leftClass);
-      blocks.setState(block, MERGED);
+      blocks.setState(block, State.Merged);
     }
-    if (rightClass !== NOT_FREE) {
+    if (rightClass !== Class.None) {
       lists.remove(right, rightSize, rightClass);
-      blocks.setState(right, MERGED);
+      blocks.setState(right, State.Merged);
     }
     lists.insert(block - leftSize, mergedSize, bin);
-    if (leftClass !== NOT_FREE) lists.unmarkIfEmpty(leftClass);
-    if (rightClass !== NOT_FREE && rightClass !== leftClass) lists.unmarkIfEmpty(rightClass);
+    if (leftClass !== Class.None) lists.unmarkIfEmpty(leftClass);
+    if (rightClass !== Class.None && rightClass !== leftClass) lists.unmarkIfEmpty(rightClass);
     return true;
   }
 
   /** Announces the free at each boundary that no lock guards. False if that neighbour was freed first. */
-  private claimBoundaries(block: number, right: number, leftClass: number, rightClass: number, mergedClass: number): boolean {
+  private claimBoundaries(
+    block: number,
+    right: number,
+    leftClass: number,
+    rightClass: number,
+    mergedClass: number,
+  ): boolean {
     const { blocks } = this;
     const state = blocks.stateOf(block);
-    if (leftClass === NOT_FREE && !blocks.swapBoundary(block, state, NOT_FREE, mergedClass)) return false;
-    if (rightClass !== NOT_FREE || blocks.announceFreeLeft(right, mergedClass)) return true;
+    if (leftClass === Class.None && !blocks.swapBoundary(block, state, Class.None, mergedClass)) return false;
+    if (rightClass !== Class.None || blocks.announceFreeLeft(right, mergedClass)) return true;
     // Whoever saw the announcement is waiting for our lock, and will look again.
     blocks.setState(block, state);
-    if (blocks.leftClassOf(right) !== NOT_FREE) throw corruptHeap(right);
+    if (blocks.leftClassOf(right) !== Class.None) throw corruptHeap(right);
     return false;
   }
 
@@ -157,8 +173,8 @@ export class FreeSpace {
     if (blocks.freeClassOf(block) !== sizeClass) throw corruptHeap(block);
     const size = blocks.sizeOf(block);
     lists.remove(block, size, sizeClass);
-    if (size - keep < MIN_BLOCK) {
-      blocks.setLeftClass(block + size, NOT_FREE);
+    if (size - keep < Bytes.MinBlock) {
+      blocks.setLeftClass(block + size, Class.None);
     } else {
       const restBin = this.classes.binOf(size - keep);
       const restClass = this.classes.classOfBin[restBin];
@@ -166,7 +182,7 @@ export class FreeSpace {
       lists.insert(blocks.split(block, size, keep, restClass), size - keep, restBin);
       if (restClass !== sizeClass) locks.release(restClass);
     }
-    blocks.setState(block, USED);
+    blocks.setState(block, State.Used);
     lists.unmarkIfEmpty(sizeClass);
     return block;
   }

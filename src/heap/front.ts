@@ -1,32 +1,22 @@
-import { blockSizeFor, gapBefore, MIN_BLOCK, USED } from './blocks.js';
+import { blockSizeFor, gapBefore, State } from './blocks.js';
 import { corruptHeap } from './errors.js';
 import type { Parts } from './parts.js';
 
 /** Where one thread gets blocks and leaves them: its cache, or the shared lists directly. */
 export interface Front {
   readonly cachedBytes: number;
-  /** A slot or a USED block for a request of 1 byte or more. 0 when the heap is full. */
+  /** A slot or a used block for a request of 1 byte or more. 0 when the heap is full. */
   allocate(request: number): number;
-  /** A USED block of `size` bytes or a little more, at an aligned address. 0 when the heap is full. */
+  /** A used block of `size` bytes or a little more, at an aligned address. 0 when the heap is full. */
   allocateBlock(size: number, alignment: number): number;
   freeBlock(block: number, size: number): void;
   freeSlot(slot: number, slotSize: number): void;
   /** Takes some of `block`, which follows one that the caller holds: `wanted` bytes if it can. */
   takeRight(block: number, wanted: number): boolean;
+  /** Lets cached space merge with the rest, where it may save growing the heap. */
+  drainBeforeGrowth(): void;
   /** Gives all that is cached back to the shared lists. */
-  flush(): void;
-}
-
-/** Cuts a held block down to `size` bytes at an aligned address, and frees what is left on both sides. */
-export function trim(parts: Parts, front: Front, held: number, size: number, alignment: number): number {
-  const { blocks } = parts;
-  const gap = gapBefore(held, alignment);
-  const heldSize = blocks.sizeOf(held);
-  const block = gap === 0 ? held : blocks.split(held, heldSize, gap, USED);
-  const spare = heldSize - gap - size;
-  if (spare >= MIN_BLOCK) front.freeBlock(blocks.split(block, size + spare, size, USED), spare);
-  if (gap !== 0) front.freeBlock(held, gap);
-  return block;
+  detach(): void;
 }
 
 /** With the cache off, every call goes to the shared lists, and there are no runs. */
@@ -41,8 +31,13 @@ export class Uncached implements Front {
   }
 
   allocateBlock(size: number, alignment: number): number {
-    const block = this.take(size, alignment);
-    return block && trim(this.parts, this, block, size, alignment);
+    const { blocks } = this.parts;
+    const held = this.take(size, alignment);
+    const gap = gapBefore(held, alignment);
+    if (gap === 0) return held;
+    const block = blocks.split(held, blocks.sizeOf(held), gap, State.Used);
+    this.freeBlock(held, gap);
+    return block;
   }
 
   freeBlock(block: number, size: number): void {
@@ -57,10 +52,14 @@ export class Uncached implements Front {
     return this.parts.space.takeRight(block, wanted);
   }
 
-  flush(): void {}
+  drainBeforeGrowth(): void {}
+
+  detach(): void {}
 
   private take(size: number, alignment: number): number {
     const { space, arena, classes } = this.parts;
-    return space.takeFit(classes.classOf(size), size, size, alignment) || arena.takeOrGrow(size, size, alignment);
+    return (
+      space.takeFit(classes.classOf(size), size, size, alignment) || arena.takeOrGrow(size, size, alignment)
+    );
   }
 }

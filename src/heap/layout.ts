@@ -1,12 +1,10 @@
+import { Class } from './blocks.js';
 import { HeapError } from './errors.js';
 
 /** `single`, `pow2`, `linear:STEP`, `tlsf:SUBCLASSES`, or rising upper bounds as text or as an array. */
 export type Layout = string | readonly number[];
 
 export const DEFAULT_LAYOUT = 'pow2';
-
-/** A class number shares one header byte with the block states. */
-export const MAX_CLASSES = 240;
 
 const LARGEST_BOUND = 2 ** 31;
 /** Named layouts put all larger requests in one class: those are too rare to contend. */
@@ -15,7 +13,7 @@ const SMALLEST_STEP = 8;
 const LINEAR_CLASSES = 64;
 const MAX_SUBCLASSES = 32;
 /** Leaves room for the powers of two that end a named layout. */
-const MAX_FINE_CLASSES = MAX_CLASSES - 20;
+const MAX_FINE_CLASSES = Class.Max - 20;
 
 /** The largest request of each size class but the last, which takes all the rest. */
 export function parseLayout(layout: Layout): number[] {
@@ -63,8 +61,8 @@ function thenPowersOfTwo(bounds: number[]): number[] {
 
 function checkedBounds(bounds: readonly number[]): number[] {
   if (!Array.isArray(bounds)) throw badLayout(String(bounds), 'give a string or an array of upper bounds');
-  if (bounds.length >= MAX_CLASSES) {
-    throw badLayout(`of ${bounds.length} bounds`, `the limit is ${MAX_CLASSES - 1}`);
+  if (bounds.length >= Class.Max) {
+    throw badLayout(`of ${bounds.length} bounds`, `the limit is ${Class.Max - 1}`);
   }
   const rises = (bound: number, index: number): boolean =>
     Number.isInteger(bound) && bound > (bounds[index - 1] ?? 0) && bound <= LARGEST_BOUND;

@@ -2,19 +2,21 @@
  *   | settings | end | bitmap | locks | blocks -> ...        limit | list heads | huge sizes | page map |
  *   '--------- control area ----------'                            '-------------- tables --------------'
  */
-import { HUGE_BLOCK, MIN_BLOCK } from './blocks.js';
+import { Bytes } from './blocks.js';
 import { LOCK_BYTES } from './lock.js';
 import { badSetting, type Settings, settingsBytes } from './settings.js';
 import type { SizeClasses } from './size-classes.js';
-import { MAX_SLOT, PAGE_BYTES } from './slots.js';
+import { Page } from './slots.js';
 
 const CACHE_LINE = 64;
-const RUN_LISTS = MAX_SLOT / 8;
+const RUN_LISTS = Page.MaxSlot / 8;
 
 /** Where each part of a heap lies. Names that end in `Word` or `Words` index a `Uint32Array`. */
 export class MemoryMap {
   /** Holds the address of the epilogue. */
   readonly endWord: number;
+  /** Counts the thread caches in use. */
+  readonly cacheCountWord: number;
   readonly bitmapWords: number;
   readonly locks: number;
   readonly controlBytes: number;
@@ -35,6 +37,7 @@ export class MemoryMap {
     const { byteOffset, bytes, alignment } = settings;
     const controlLines = roundUp(byteOffset + settingsBytes(settings), CACHE_LINE);
     this.endWord = controlLines / 4;
+    this.cacheCountWord = this.endWord + 1;
     this.bitmapWords = (controlLines + CACHE_LINE) / 4;
     this.locks = controlLines + 2 * CACHE_LINE;
     const controlEnd = this.locks + (classes.count + 1) * LOCK_BYTES;
@@ -42,16 +45,16 @@ export class MemoryMap {
     this.firstBlock = controlEnd + alignment;
 
     this.tablesEnd = roundDown(byteOffset + bytes, 4);
-    const pages = this.tablesEnd - roundUp(entriesFor(bytes, PAGE_BYTES), 4);
-    const hugeSizes = pages - 4 * entriesFor(bytes, HUGE_BLOCK);
-    this.pageMap = pages - Math.floor(byteOffset / PAGE_BYTES);
-    this.hugeSizeWords = hugeSizes / 4 - Math.floor(byteOffset / HUGE_BLOCK);
+    const pages = this.tablesEnd - roundUp(entriesFor(bytes, Page.Bytes), 4);
+    const hugeSizes = pages - 4 * entriesFor(bytes, Bytes.HugeBlock);
+    this.pageMap = pages - Math.floor(byteOffset / Page.Bytes);
+    this.hugeSizeWords = hugeSizes / 4 - Math.floor(byteOffset / Bytes.HugeBlock);
     this.runHeadWords = hugeSizes / 4 - RUN_LISTS;
     this.binHeadWords = this.runHeadWords - classes.binCount;
     this.limit = roundDown(this.binHeadWords * 4, alignment);
 
-    if (this.limit - this.firstBlock < MIN_BLOCK) {
-      const needed = bytes + this.firstBlock + MIN_BLOCK - this.limit;
+    if (this.limit - this.firstBlock < Bytes.MinBlock) {
+      const needed = bytes + this.firstBlock + Bytes.MinBlock - this.limit;
       throw badSetting(`a heap of ${bytes} bytes is too small: this layout needs about ${needed}`);
     }
   }
@@ -60,7 +63,8 @@ export class MemoryMap {
   heapBytes(end: number): number {
     const blockBytes = end - this.firstBlock;
     const heads = this.classes.binOf(blockBytes) + 1 + RUN_LISTS;
-    const tables = 4 * heads + 4 * Math.ceil(blockBytes / HUGE_BLOCK) + Math.ceil(blockBytes / PAGE_BYTES);
+    const tables =
+      4 * heads + 4 * Math.ceil(blockBytes / Bytes.HugeBlock) + Math.ceil(blockBytes / Page.Bytes);
     return this.settings.alignment + blockBytes + tables;
   }
 }

@@ -1,30 +1,83 @@
-import { END, MIN_BLOCK, NOT_FREE, USED } from './blocks.js';
+import { type Blocks, Bytes, Class, State } from './blocks.js';
 import type { Front } from './front.js';
 import type { Parts } from './parts.js';
 
-/** Makes a held block `wanted` bytes long where it lies. On failure it is left as it was. */
-export function resizeInPlace(parts: Parts, front: Front, block: number, wanted: number): boolean {
-  const { blocks } = parts;
-  const original = blocks.sizeOf(block);
-  let size = original;
-  while (size < wanted && takeRight(parts, front, block + size, wanted - size)) {
-    const right = block + size;
-    size += blocks.sizeOf(right);
-    blocks.join(block, right, size);
-  }
-  const kept = size >= wanted ? wanted : original;
-  if (size - kept >= MIN_BLOCK) front.freeBlock(blocks.split(block, size, kept, USED), size - kept);
-  return size >= wanted;
-}
+/** A block keeps up to an eighth of its size as slack, so a slide of that much pays for its copy. */
+const SLACK_SHIFT = 3;
+/** A hole under 1/64 of the block is not worth the copy. */
+const HOLE_SHIFT = 6;
 
-function takeRight({ blocks, arena }: Parts, front: Front, right: number, missing: number): boolean {
-  const state = blocks.stateOf(right);
-  if (state === END) return arena.growAt(right, missing);
-  if (state === USED) return false;
-  // A peek that saves taking a free block only to give it back.
-  if (blocks.freeClassOf(right) !== NOT_FREE) {
-    const size = blocks.sizeOf(right);
-    if (size < missing && blocks.stateOf(right + size) === USED) return false;
+/** Resizes blocks within the free space around them, for one thread's `realloc`. */
+export class Resizer {
+  /** The block that `realloc` moved last. It is likely to be a growing buffer, behind the holes that it left. */
+  moved = 0;
+  private readonly blocks: Blocks;
+
+  constructor(
+    private readonly parts: Parts,
+    private readonly front: Front,
+  ) {
+    this.blocks = parts.blocks;
   }
-  return front.takeRight(right, missing);
+
+  /** Makes a held block `wanted` bytes long, and returns its address. 0, with the block as it was, if it cannot. */
+  resize(block: number, size: number, wanted: number): number {
+    if (wanted > size) return this.extend(block, size, wanted);
+    if (block !== this.moved || size - wanted > size >>> SLACK_SHIFT) this.freeTail(block, size, wanted);
+    return block;
+  }
+
+  private extend(block: number, original: number, wanted: number): number {
+    const { blocks } = this;
+    let size = original;
+    while (size < wanted) {
+      const right = block + size;
+      if (block === this.moved && blocks.stateOf(right) === State.End) {
+        const lowered = this.slideDown(block, size, wanted - size);
+        if (lowered !== 0) return lowered;
+      }
+      if (!this.takeRight(right, wanted - size)) break;
+      size += blocks.sizeOf(right);
+      blocks.join(block, right, size);
+    }
+    this.freeTail(block, size, size >= wanted ? wanted : original);
+    return size >= wanted ? block : 0;
+  }
+
+  private takeRight(right: number, missing: number): boolean {
+    const { blocks } = this;
+    const state = blocks.stateOf(right);
+    if (state === State.End) return this.parts.arena.growAt(right, missing);
+    if (state === State.Used) return false;
+    // A peek that saves taking a free block only to give it back.
+    const isTooSmall = state <= Class.Max && blocks.sizeOf(right) < missing;
+    if (isTooSmall && blocks.stateOf(right + blocks.sizeOf(right)) === State.Used) return false;
+    return this.front.takeRight(right, missing);
+  }
+
+  /** Moves the last block into the hole before it, in place of growing the heap. Half the hole stays for others. */
+  private slideDown(block: number, size: number, missing: number): number {
+    const { blocks, front } = this;
+    const distanceInto = (holeSize: number): number => {
+      const distance = (Math.min(holeSize / 2, size >>> SLACK_SHIFT) & -Bytes.MinBlock) >>> 0;
+      return distance >= missing && holeSize > size >>> HOLE_SHIFT ? distance : 0;
+    };
+    front.drainBeforeGrowth();
+    if (blocks.leftClassOf(block) === Class.None || distanceInto(blocks.leftSizeOf(block)) === 0) return 0;
+    const hole = this.parts.space.takeLeftOf(block);
+    if (hole === 0) return 0;
+    const distance = distanceInto(block - hole);
+    if (distance !== 0) {
+      this.moved = blocks.split(hole, block - hole, block - hole - distance, State.Used);
+      blocks.join(this.moved, block, distance + size);
+      blocks.copy(this.moved, block, size - Bytes.Header);
+    }
+    this.parts.space.release(hole, block - hole - distance);
+    return distance && this.moved;
+  }
+
+  private freeTail(block: number, size: number, kept: number): void {
+    if (size - kept < Bytes.MinBlock) return;
+    this.front.freeBlock(this.blocks.split(block, size, kept, State.Used), size - kept);
+  }
 }

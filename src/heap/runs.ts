@@ -1,4 +1,4 @@
-import { type Blocks, blockSizeFor, RUN, USED } from './blocks.js';
+import { type Blocks, blockSizeFor, State } from './blocks.js';
 import type { ClassLocks } from './class-locks.js';
 import { corruptHeap } from './errors.js';
 import { LOCK_BYTES, LOCK_SPARE_OFFSET } from './lock.js';
@@ -6,9 +6,26 @@ import type { MemoryMap } from './memory-map.js';
 import type { SizeClasses } from './size-classes.js';
 import { runOf, type Slots, slotsPerRun } from './slots.js';
 
+/** Slots that are worth one visit to the lock. */
+const BATCH = 32;
+
+/** Free slots, linked through their seals. */
+export interface Chain {
+  first: number;
+  count: number;
+}
+
+interface Returned {
+  /** What is left of the chain. */
+  rest: number;
+  count: number;
+  /** The first of the runs that are now empty, for `close`. */
+  emptied: number;
+}
+
 /**
  * For each slot size, the list of runs that have both free and taken slots. The lock of that size's
- * class guards the list and its runs. Slots come and go in batches, as ranges of a thread's `stack`.
+ * class guards the list and its runs. Slots come and go in chains.
  */
 export class Runs {
   constructor(
@@ -20,10 +37,6 @@ export class Runs {
     private readonly alignment: number,
   ) {}
 
-  classOf(slotSize: number): number {
-    return this.classes.classOf(blockSizeFor(slotSize, this.alignment));
-  }
-
   firstNode(slotSize: number): number {
     return this.blocks.words[this.headOf(slotSize)];
   }
@@ -32,77 +45,115 @@ export class Runs {
     return this.blocks.words[this.byteCountOf(sizeClass)];
   }
 
-  /** Makes a run of a page that the caller holds, and pushes all its slots. Returns the new top. */
-  open(run: number, slotSize: number, stack: Uint32Array, bottom: number): number {
+  /** Makes a run of a page that the caller holds, and takes all its slots. */
+  open(run: number, slotSize: number): Chain {
     const { slots } = this;
-    this.blocks.setState(run, RUN);
+    const count = slotsPerRun(slotSize);
+    const last = run + (count - 1) * slotSize;
+    this.blocks.setState(run, State.Run);
     slots.setSlotSize(run, slotSize);
-    slots.startWithNoneFree(run);
-    let top = bottom;
-    for (let slot = run + (slotsPerRun(slotSize) - 1) * slotSize; slot >= run; slot -= slotSize) {
-      slots.markFree(slot);
-      stack[top++] = slot;
-    }
-    return top;
+    slots.setFreeSlots(run, 0, 0);
+    for (let slot = run; slot < last; slot += slotSize) slots.seal(slot, slot + slotSize);
+    slots.seal(last, 0);
+    return { first: run, count };
   }
 
-  /** Turns a run that `giveBack` found empty into a plain block again. */
-  close(run: number, slotSize: number): void {
-    // A mark left behind could come back to its address through a realloc, and look like a double free.
-    for (let index = slotsPerRun(slotSize) - 1; index >= 0; index--) this.slots.clearMark(run + index * slotSize);
-    this.slots.setSlotSize(run, 0);
-    this.blocks.setState(run, USED);
+  /** Makes a plain block of a run that `giveBack` emptied. Returns the next such run. */
+  close(run: number, slotSize: number): number {
+    const { slots } = this;
+    // A seal left behind could come back to its address through a realloc, and look like a double free.
+    for (let slot = run + (slotsPerRun(slotSize) - 1) * slotSize; slot >= run; slot -= slotSize)
+      slots.unseal(slot);
+    slots.setSlotSize(run, 0);
+    this.blocks.setState(run, State.Used);
+    return this.blocks.nextOf(slots.nodeOf(run));
   }
 
-  /** Pushes the free slots of whole runs until there are `wanted` or more. Returns the new top. */
-  take(slotSize: number, wanted: number, stack: Uint32Array, bottom: number): number {
+  /** Takes all the free slots of a few runs. */
+  take(slotSize: number): Chain {
     const { slots } = this;
     const sizeClass = this.classOf(slotSize);
-    let top = bottom;
+    const chain: Chain = { first: 0, count: 0 };
     this.locks.acquire(sizeClass);
     try {
-      while (top - bottom < wanted && this.firstNode(slotSize) !== 0) {
+      for (let last = 0; chain.count < BATCH && this.firstNode(slotSize) !== 0; ) {
         const run = runOf(this.firstNode(slotSize));
+        const count = slots.freeCountOf(run);
         this.unlink(run, slotSize);
-        for (let slot = slots.firstFreeOf(run), left = slots.freeCountOf(run); left > 0; left--) {
-          if (!slots.isFree(slot)) throw corruptHeap(slot);
-          stack[top++] = slot;
-          slot = slots.nextFreeOf(run, slot);
-        }
-        slots.startWithNoneFree(run);
+        if (last === 0) chain.first = slots.firstFreeOf(run);
+        else slots.seal(last, slots.firstFreeOf(run));
+        chain.count += count;
+        if (chain.count < BATCH) last = this.lastOf(slots.firstFreeOf(run), count);
+        slots.setFreeSlots(run, 0, 0);
       }
-      this.blocks.words[this.byteCountOf(sizeClass)] -= (top - bottom) * slotSize;
+      this.blocks.words[this.byteCountOf(sizeClass)] -= chain.count * slotSize;
     } finally {
       this.locks.release(sizeClass);
     }
-    return top;
+    return chain;
   }
 
-  /** Puts slots back in their runs. The runs that end up empty replace them on the stack, up to the result. */
-  giveBack(slotSize: number, stack: Uint32Array, from: number, top: number): number {
-    const { slots } = this;
+  /** Puts about `limit` slots from the front of a chain back in their runs. */
+  giveBack(first: number, slotSize: number, limit: number): Returned {
     const sizeClass = this.classOf(slotSize);
-    const capacity = slotsPerRun(slotSize);
-    let emptied = from;
+    const returned: Returned = { rest: first, count: 0, emptied: 0 };
     this.locks.acquire(sizeClass);
     try {
-      for (let index = from; index < top; index++) {
-        const run = runOf(stack[index]);
-        const freeCount = slots.push(run, stack[index]);
-        if (freeCount === 1) this.blocks.link(this.headOf(slotSize), slots.nodeOf(run));
-        if (freeCount !== capacity) continue;
-        this.unlink(run, slotSize);
-        stack[emptied++] = run;
-      }
-      this.blocks.words[this.byteCountOf(sizeClass)] += (top - from - (emptied - from) * capacity) * slotSize;
+      let freed = 0;
+      while (returned.rest !== 0 && returned.count < limit)
+        freed += this.giveBackToOneRun(returned, slotSize);
+      this.blocks.words[this.byteCountOf(sizeClass)] += freed * slotSize;
     } finally {
       this.locks.release(sizeClass);
     }
-    return emptied;
+    return returned;
+  }
+
+  /** Slots in a row from one run are already linked to each other. Returns the change in listed slots. */
+  private giveBackToOneRun(returned: Returned, slotSize: number): number {
+    const { blocks, slots } = this;
+    const first = returned.rest;
+    const run = runOf(first);
+    const capacity = slotsPerRun(slotSize);
+    const before = slots.freeCountOf(run);
+    let count = before + 1;
+    let last = first;
+    let next = this.follow(first);
+    for (; next !== 0 && runOf(next) === run && count < capacity; count++) {
+      last = next;
+      next = this.follow(last);
+    }
+    returned.rest = next;
+    returned.count += count - before;
+    if (count < capacity) {
+      slots.seal(last, before === 0 ? 0 : slots.firstFreeOf(run));
+      slots.setFreeSlots(run, first, count);
+      if (before === 0) blocks.link(this.headOf(slotSize), slots.nodeOf(run));
+      return count - before;
+    }
+    if (before !== 0) this.unlink(run, slotSize);
+    blocks.setNext(slots.nodeOf(run), returned.emptied);
+    returned.emptied = run;
+    return 0 - before;
+  }
+
+  private lastOf(first: number, count: number): number {
+    let last = first;
+    for (let left = count - 1; left > 0; left--) last = this.follow(last);
+    return last;
+  }
+
+  private follow(slot: number): number {
+    if (!this.slots.isSealed(slot)) throw corruptHeap(slot);
+    return this.slots.nextOf(slot);
   }
 
   private unlink(run: number, slotSize: number): void {
     if (!this.blocks.unlink(this.headOf(slotSize), this.slots.nodeOf(run))) throw corruptHeap(run);
+  }
+
+  private classOf(slotSize: number): number {
+    return this.classes.classOf(blockSizeFor(slotSize, this.alignment));
   }
 
   private headOf(slotSize: number): number {

@@ -1,9 +1,9 @@
-import { type Blocks, blockSizeFor, CACHED, HEADER_BYTES, MERGED, MIN_BLOCK, NOT_FREE, USED } from './blocks.js';
+import { type Blocks, Bytes, blockSizeFor, Class, State } from './blocks.js';
 import { checkHeap } from './check.js';
 import { doubleFree, HeapError, invalidPointer } from './errors.js';
 import { type Front, Uncached } from './front.js';
 import { type Parts, partsOf } from './parts.js';
-import { resizeInPlace } from './resize.js';
+import { Resizer } from './resize.js';
 import { type HeapOptions, readSettings, settingsFrom, writeSettings } from './settings.js';
 import type { Slots } from './slots.js';
 import { type HeapStats, statsOf } from './stats.js';
@@ -18,6 +18,7 @@ export class SharedHeap {
   private readonly blocks: Blocks;
   private readonly slots: Slots;
   private readonly front: Front;
+  private readonly resizer: Resizer;
   private readonly alignment: number;
   private readonly firstBlock: number;
   private readonly limit: number;
@@ -28,10 +29,11 @@ export class SharedHeap {
     this.blocks = parts.blocks;
     this.slots = parts.slots;
     this.front = parts.settings.threadCache ? new ThreadCache(parts) : new Uncached(parts);
+    this.resizer = new Resizer(parts, this.front);
     this.alignment = parts.settings.alignment;
     this.firstBlock = parts.map.firstBlock;
     this.limit = parts.map.limit;
-    this.largestRequest = this.limit - this.firstBlock - HEADER_BYTES;
+    this.largestRequest = this.limit - this.firstBlock - Bytes.Header;
   }
 
   /** Makes an empty heap, in a new buffer or in a range of `options.buffer`. */
@@ -90,14 +92,16 @@ export class SharedHeap {
       return 0;
     }
     const slotSize = this.slotSizeOf(ptr);
-    const usable = slotSize || this.blockSizeOf(ptr) - HEADER_BYTES;
+    const usable = slotSize || this.blockSizeOf(ptr) - Bytes.Header;
     if (!this.isServable(size)) return 0;
-    if (slotSize !== 0 ? size <= slotSize : resizeInPlace(this.parts, this.front, ptr, blockSizeFor(size, this.alignment))) {
-      return ptr;
-    }
+    if (slotSize !== 0 && size <= slotSize) return ptr;
+    const resized =
+      slotSize === 0 && this.resizer.resize(ptr, usable + Bytes.Header, blockSizeFor(size, this.alignment));
+    if (resized) return resized;
     const moved = this.front.allocate(size >>> 0);
     if (moved === 0) return 0;
     this.blocks.copy(moved, ptr, usable);
+    this.resizer.moved = moved;
     this.free(ptr);
     return moved;
   }
@@ -105,7 +109,7 @@ export class SharedHeap {
   /** The bytes that may be used at `ptr`: at least those asked for. 0 for pointer 0. */
   usableSize(ptr: number): number {
     if (ptr === 0) return 0;
-    return this.slotSizeOf(ptr) || this.blockSizeOf(ptr) - HEADER_BYTES;
+    return this.slotSizeOf(ptr) || this.blockSizeOf(ptr) - Bytes.Header;
   }
 
   stats(): HeapStats {
@@ -119,7 +123,7 @@ export class SharedHeap {
 
   /** Gives this handle's cached blocks back. Call it before the thread ends. The handle stays usable. */
   detach(): void {
-    this.front.flush();
+    this.front.detach();
   }
 
   private isServable(size: number): boolean {
@@ -135,24 +139,25 @@ export class SharedHeap {
     const slotSize = this.slots.slotSizeAt(ptr);
     if (slotSize === 0) return 0;
     if (!this.slots.isSlotStart(ptr, slotSize)) throw invalidPointer(ptr);
-    if (this.slots.isFree(ptr)) throw doubleFree(ptr);
+    if (this.slots.isSealed(ptr) && this.slots.isFree(ptr)) throw doubleFree(ptr);
     return slotSize;
   }
 
   private blockSizeOf(ptr: number): number {
     const { blocks } = this;
     const size = blocks.sizeOf(ptr);
-    const fits = size >= MIN_BLOCK && ptr + size <= this.limit;
-    if (fits && blocks.stateOf(ptr) === USED && blocks.leftClassOf(ptr + size) === NOT_FREE) return size;
+    const fits = size >= Bytes.MinBlock && ptr + size <= this.limit;
+    if (fits && blocks.stateOf(ptr) === State.Used && blocks.leftClassOf(ptr + size) === Class.None)
+      return size;
     throw this.misuseOf(ptr, fits);
   }
 
   private misuseOf(ptr: number, fits: boolean): HeapError {
     const { blocks } = this;
     const state = blocks.stateOf(ptr);
-    const isListed = fits && state !== NOT_FREE && blocks.leftClassOf(ptr + blocks.sizeOf(ptr)) === state;
-    if (isListed || state === CACHED || state === MERGED) return doubleFree(ptr);
-    if (state !== USED || !fits) return invalidPointer(ptr);
+    const isListed = fits && state !== Class.None && blocks.leftClassOf(ptr + blocks.sizeOf(ptr)) === state;
+    if (isListed || state === State.Cached || state === State.Merged) return doubleFree(ptr);
+    if (state !== State.Used || !fits) return invalidPointer(ptr);
     return new HeapError('INVALID_POINTER', `${ptr} is no block, or the header after it was overwritten`);
   }
 }

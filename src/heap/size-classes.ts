@@ -20,6 +20,7 @@ export class SizeClasses {
   /** Class c has the bins from `firstBin[c]` up to `firstBin[c + 1]`. */
   readonly firstBin: Uint16Array;
   private readonly largestInBin: Uint32Array;
+  private readonly sizeBelowBin: Uint32Array;
   private readonly binHints = new Uint16Array(32 << HINT_BITS);
 
   constructor(bounds: readonly number[], alignment: number) {
@@ -31,7 +32,11 @@ export class SizeClasses {
     this.count = classLimits.length;
     this.binCount = binLimits.length;
     this.largestInBin = Uint32Array.from(binLimits);
-    this.classOfBin = Uint8Array.from(binLimits, (size) => 1 + classLimits.findIndex((limit) => size <= limit));
+    this.sizeBelowBin = Uint32Array.from([0, ...binLimits]);
+    this.classOfBin = Uint8Array.from(
+      binLimits,
+      (size) => 1 + classLimits.findIndex((limit) => size <= limit),
+    );
     this.firstBin = Uint16Array.from([0, 0, ...classLimits.map((limit) => binLimits.indexOf(limit) + 1)]);
     for (let hint = 0, bin = 0; hint < this.binHints.length; hint++) {
       while (binLimits[bin] < smallestSizeOf(hint)) bin++;
@@ -45,6 +50,11 @@ export class SizeClasses {
     return bin;
   }
 
+  /** A lower bound for the bin's blocks. For `binCount`, it is above every block. */
+  smallestIn(bin: number): number {
+    return this.sizeBelowBin[bin];
+  }
+
   classOf(blockSize: number): number {
     return this.classOfBin[this.binOf(blockSize)];
   }
@@ -53,7 +63,7 @@ export class SizeClasses {
 /** The position of the top bit, and the bits that follow it. */
 function hintOf(size: number): number {
   const zeros = Math.clz32(size | 1);
-  return ((31 - zeros) << HINT_BITS) | ((size << zeros << 1) >>> (32 - HINT_BITS));
+  return ((31 - zeros) << HINT_BITS) | (((size << zeros) << 1) >>> (32 - HINT_BITS));
 }
 
 function smallestSizeOf(hint: number): number {

@@ -1,87 +1,69 @@
+import { CachedBlock } from './block-cache.js';
 import type { Blocks } from './blocks.js';
-import type { Runs } from './runs.js';
-import { MAX_SLOT, type Slots } from './slots.js';
+import { corruptHeap } from './errors.js';
+import type { Chain, Runs } from './runs.js';
+import { Page, type Slots } from './slots.js';
 import type { Spans } from './spans.js';
-const T = (globalThis as any).T ?? {};
 
-const STACKS = MAX_SLOT / 8 + 1;
-/** Entries in each stack. Half of it, plus the slots of one run, must fit. */
-const DEPTH_SHIFT = T.depth ?? 8;
-const DEPTH = 1 << DEPTH_SHIFT;
-
-/** One thread's free slots, in a stack for each size. All the stacks share one array. */
+/** One thread's free slots, in a last-in first-out list for each size. */
 export class SlotCache {
-  private readonly stack = new Uint32Array(STACKS * DEPTH);
-  private readonly tops = Int32Array.from({ length: STACKS }, (_, index) => index * DEPTH);
+  bytes = 0;
+  private readonly heads = new Uint32Array(Page.MaxSlot / 8 + 1);
 
   constructor(
     private readonly blocks: Blocks,
     private readonly slots: Slots,
     private readonly runs: Runs,
-    private readonly spans: Spans,
   ) {}
 
-  get bytes(): number {
-    let bytes = 0;
-    for (let slotSize = 8; slotSize <= MAX_SLOT; slotSize += 8) {
-      bytes += (this.tops[slotSize >> 3] - bottomOf(slotSize)) * slotSize;
-    }
-    return bytes;
-  }
-
   pop(slotSize: number): number {
-    const top = this.tops[slotSize >> 3];
-    if (top === bottomOf(slotSize)) return 0;
-    const slot = this.stack[top - 1];
-    this.tops[slotSize >> 3] = top - 1;
-    this.slots.clearMark(slot);
+    const { slots } = this;
+    const slot = this.heads[slotSize >> 3];
+    if (slot === 0) return 0;
+    if (!slots.isSealed(slot)) throw corruptHeap(slot);
+    this.heads[slotSize >> 3] = slots.nextOf(slot);
+    this.bytes -= slotSize;
+    slots.unseal(slot);
     return slot;
   }
 
-  /** False when this filled the stack, which must then be halved. */
-  push(slot: number, slotSize: number): boolean {
-    const top = this.tops[slotSize >> 3];
-    this.slots.markFree(slot);
-    this.stack[top] = slot;
-    this.tops[slotSize >> 3] = top + 1;
-    return ((top + 1) & (DEPTH - 1)) !== 0;
+  push(slot: number, slotSize: number): void {
+    this.slots.seal(slot, this.heads[slotSize >> 3]);
+    this.heads[slotSize >> 3] = slot;
+    this.bytes += slotSize;
   }
 
-  halve(slotSize: number): void {
-    this.giveBack(slotSize, bottomOf(slotSize) + (T.keep ?? DEPTH / 2));
-  }
-
-  /** Fills an empty stack from the shared runs. False when they had no free slot. */
+  /** Fills an empty list from the shared runs. False when they have no free slot. */
   refill(slotSize: number): boolean {
-    if (this.runs.firstNode(slotSize) === 0) return false;
-    const bottom = bottomOf(slotSize);
-    this.tops[slotSize >> 3] = this.runs.take(slotSize, DEPTH / 4, this.stack, bottom);
-    return this.tops[slotSize >> 3] > bottom;
+    return this.runs.firstNode(slotSize) !== 0 && this.fill(slotSize, this.runs.take(slotSize));
   }
 
-  /** Fills an empty stack from a new run on `page`. */
+  /** Fills an empty list from a new run on `page`. */
   fillFrom(page: number, slotSize: number): void {
-    this.tops[slotSize >> 3] = this.runs.open(page, slotSize, this.stack, bottomOf(slotSize));
+    this.fill(slotSize, this.runs.open(page, slotSize));
   }
 
-  drain(): void {
-    for (let slotSize = 8; slotSize <= MAX_SLOT; slotSize += 8) {
-      if (this.tops[slotSize >> 3] > bottomOf(slotSize)) this.giveBack(slotSize, bottomOf(slotSize));
+  /** Gives slots of each size back to their runs, and the runs that this empties to `spans`. */
+  drainSomeInto(spans: Spans): void {
+    const before = this.bytes;
+    for (let slotSize = 8; this.bytes > 0 && slotSize <= Page.MaxSlot; slotSize += 8) {
+      const first = this.heads[slotSize >> 3];
+      if (first === 0) continue;
+      const { rest, count, emptied } = this.runs.giveBack(first, slotSize, CachedBlock.DrainLimit);
+      this.heads[slotSize >> 3] = rest;
+      this.bytes -= count * slotSize;
+      for (let run = emptied; run !== 0; ) {
+        const next = this.runs.close(run, slotSize);
+        spans.add(run, this.blocks.sizeOf(run));
+        run = next;
+      }
     }
+    if (before > 0 && this.bytes === before) throw corruptHeap(0);
   }
 
-  private giveBack(slotSize: number, from: number): void {
-    const top = this.tops[slotSize >> 3];
-    this.tops[slotSize >> 3] = from;
-    const emptied = this.runs.giveBack(slotSize, this.stack, from, top);
-    for (let index = from; index < emptied; index++) {
-      const run = this.stack[index];
-      this.runs.close(run, slotSize);
-      this.spans.add(run, this.blocks.sizeOf(run));
-    }
+  private fill(slotSize: number, chain: Chain): boolean {
+    this.heads[slotSize >> 3] = chain.first;
+    this.bytes += chain.count * slotSize;
+    return chain.count > 0;
   }
-}
-
-function bottomOf(slotSize: number): number {
-  return slotSize << (DEPTH_SHIFT - 3);
 }

@@ -4,33 +4,44 @@
  *   | slot | slot | ... | unused | next run | prev run | first free, free count | next block's header |
  *   0                           1008       1012       1016                     1020
  *
- * The page map has one byte a page, which gives the size of its slots, or 0. A free slot, cached or not,
- * holds a 56-bit mark made from its address and the heap's secret, and a byte that links it in its run.
+ * The page map has one byte a page, which gives the size of its slots, or 0.
+ *
+ * A free slot, in its run or in a cache, holds two words: a link to the next one, and a seal over that
+ * link and its own address. Both are masked with the heap's secret, so that no payload passes for them.
  */
 import type { Blocks } from './blocks.js';
 
-export const PAGE_BYTES = 1024;
-const PAGE_SHIFT = 10;
-export const SLOT_AREA = 1008;
-export const MAX_SLOT = 64;
+export const enum Page {
+  Shift = 10,
+  Bytes = 1 << Shift,
+  SlotArea = 1008,
+  MaxSlot = 64,
+}
 
-/** The link of the last free slot in a run. Other links count in steps of 8 bytes. */
-const NO_SLOT = 0xff;
+/** The word of a run that holds the offset of its first free slot, and above that their count. */
+const FREE_WORD = (Page.SlotArea + 8) / 4;
+
+/** For each 8 bytes of a page, a bit for each slot size that has a slot there. Quicker than `%`. */
+const SLOT_STARTS = new Int32Array(Page.Bytes / 8);
+for (let size = 8; size <= Page.MaxSlot; size += 8) {
+  for (let offset = 0; offset + size <= Page.SlotArea; offset += size)
+    SLOT_STARTS[offset / 8] |= 1 << (size / 8);
+}
 
 export function runOf(slot: number): number {
-  return (slot & -PAGE_BYTES) >>> 0;
+  return (slot & -Page.Bytes) >>> 0;
 }
 
 export function slotsPerRun(slotSize: number): number {
-  return (SLOT_AREA / slotSize) | 0;
+  return (Page.SlotArea / slotSize) | 0;
 }
 
 /** The only code that knows the bytes of a run. */
 export class Slots {
   private readonly bytes: Uint8Array;
   private readonly words: Int32Array;
-  private readonly firstSecret: number;
-  private readonly secondSecret: number;
+  private readonly linkMask: number;
+  private readonly sealMask: number;
 
   constructor(
     blocks: Blocks,
@@ -39,67 +50,68 @@ export class Slots {
   ) {
     this.bytes = blocks.bytes;
     this.words = new Int32Array(blocks.words.buffer, 0, blocks.words.length);
-    // The low bits are fixed so that neither zeroes nor an aligned address can be a mark.
-    this.firstSecret = secret[0] | 1;
-    this.secondSecret = secret[1] & ~0xff;
+    // Odd, so that neither zeroes nor aligned addresses can pass.
+    this.linkMask = secret[0] | 1;
+    this.sealMask = secret[1] | 1;
   }
 
   /** 0 when the address lies in no run. It cannot change while a live block lies there. */
   slotSizeAt(address: number): number {
-    return this.bytes[this.pageMap + (address >>> PAGE_SHIFT)];
+    return this.bytes[this.pageMap + (address >>> Page.Shift)];
   }
 
   setSlotSize(run: number, slotSize: number): void {
-    this.bytes[this.pageMap + (run >>> PAGE_SHIFT)] = slotSize;
+    this.bytes[this.pageMap + (run >>> Page.Shift)] = slotSize;
   }
 
   isSlotStart(address: number, slotSize: number): boolean {
-    const offset = address & (PAGE_BYTES - 1);
-    return offset % slotSize === 0 && offset + slotSize <= SLOT_AREA;
+    return (SLOT_STARTS[(address & (Page.Bytes - 1)) >> 3] & (1 << (slotSize >> 3))) !== 0;
   }
 
-  isFree(slot: number): boolean {
+  isSealed(slot: number): boolean {
     const word = slot >>> 2;
-    return this.words[word] === (slot ^ this.firstSecret) && (this.words[word + 1] & ~0xff) === this.secondSecret;
+    return (this.words[word] ^ this.words[word + 1] ^ slot) === this.sealMask;
   }
 
-  markFree(slot: number): void {
-    this.words[slot >>> 2] = slot ^ this.firstSecret;
-    this.words[(slot >>> 2) + 1] = this.secondSecret;
+  /** A random payload passes the seal once in 2^32, so the link must also lead to a free slot. */
+  isFree(slot: number): boolean {
+    if (!this.isSealed(slot)) return false;
+    const next = this.nextOf(slot);
+    return (
+      next === 0 || (next % 8 === 0 && this.slotSizeAt(next) === this.slotSizeAt(slot) && this.isSealed(next))
+    );
   }
 
-  clearMark(slot: number): void {
+  nextOf(slot: number): number {
+    return (this.words[slot >>> 2] ^ this.linkMask) >>> 0;
+  }
+
+  seal(slot: number, next: number): void {
+    const link = next ^ this.linkMask;
+    this.words[slot >>> 2] = link;
+    this.words[(slot >>> 2) + 1] = link ^ slot ^ this.sealMask;
+  }
+
+  unseal(slot: number): void {
     this.words[slot >>> 2] = 0;
     this.words[(slot >>> 2) + 1] = 0;
   }
 
   /** Where a run's list links lie, in the form of a free block's. */
   nodeOf(run: number): number {
-    return run + SLOT_AREA;
+    return run + Page.SlotArea;
   }
 
   freeCountOf(run: number): number {
-    return this.bytes[run + SLOT_AREA + 9];
+    return this.words[(run >>> 2) + FREE_WORD] >> Page.Shift;
   }
 
-  startWithNoneFree(run: number): void {
-    this.bytes[run + SLOT_AREA + 8] = NO_SLOT;
-    this.bytes[run + SLOT_AREA + 9] = 0;
-  }
-
-  /** Returns the run's new count of free slots. */
-  push(run: number, slot: number): number {
-    const { bytes } = this;
-    bytes[slot + 4] = bytes[run + SLOT_AREA + 8];
-    bytes[run + SLOT_AREA + 8] = (slot - run) >> 3;
-    return ++bytes[run + SLOT_AREA + 9];
-  }
-
+  /** Only for a run that has one. */
   firstFreeOf(run: number): number {
-    return run + (this.bytes[run + SLOT_AREA + 8] << 3);
+    return run + (this.words[(run >>> 2) + FREE_WORD] & (Page.Bytes - 1));
   }
 
-  nextFreeOf(run: number, slot: number): number {
-    return run + (this.bytes[slot + 4] << 3);
+  setFreeSlots(run: number, first: number, count: number): void {
+    this.words[(run >>> 2) + FREE_WORD] = (count << Page.Shift) | (first & (Page.Bytes - 1));
   }
 }

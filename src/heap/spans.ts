@@ -1,105 +1,151 @@
-import { type Blocks, CACHED, gapBefore, MIN_BLOCK, USED } from './blocks.js';
+import { type Blocks, Bytes, gapBefore, State } from './blocks.js';
 import type { FreeSpace } from './free-space.js';
-const T = (globalThis as any).T ?? {};
 
-const MAX_SPANS = T.spans ?? 4;
-export const NO_SPAN = -1;
+/** Free space that one thread keeps, to split and merge with no lock. To other threads it is one cached block. */
+export class Span {
+  start = 0;
+  size = 0;
 
-/**
- * A few stretches of free space that one thread keeps to itself, so that it can split and merge them
- * with no lock. To other threads each is one CACHED block.
- */
+  constructor(private readonly blocks: Blocks) {}
+
+  holds(size: number, alignment: number): boolean {
+    return this.size >= size + gapBefore(this.start, alignment);
+  }
+
+  touches(block: number, size: number): boolean {
+    return block + size === this.start || block === this.start + this.size;
+  }
+
+  /** For an empty span. */
+  set(block: number, size: number): void {
+    this.blocks.setState(block, State.Cached);
+    this.start = block;
+    this.size = size;
+  }
+
+  clear(): void {
+    this.start = 0;
+    this.size = 0;
+  }
+
+  /** Makes the front a used block: `size` bytes, or all when too little would be left. */
+  cut(size: number): number {
+    const { blocks, start } = this;
+    const rest = this.size - size;
+    blocks.setState(start, State.Used);
+    if (rest < Bytes.MinBlock) {
+      this.clear();
+    } else {
+      blocks.setSize(start, size);
+      blocks.startHeader(start + size, State.Cached, rest);
+      this.start = start + size;
+      this.size = rest;
+    }
+    return start;
+  }
+
+  /** Takes in a held block that it touches. */
+  absorb(block: number, size: number): void {
+    const { blocks, start } = this;
+    if (block < start) {
+      blocks.setState(block, State.Cached);
+      this.start = block;
+    }
+    this.size += size;
+    blocks.join(this.start, block < start ? start : block, this.size);
+  }
+}
+
+/** A thread's spans: one that it took to cut blocks from, one in which its latest frees collect, and pages. */
 export class Spans {
-  bytes = 0;
-  private count = 0;
-  /** The span used last comes last. */
-  private readonly starts = new Uint32Array(MAX_SPANS);
-  private readonly sizes = new Uint32Array(MAX_SPANS);
+  readonly cutting: Span;
+  readonly collecting: Span;
+  /** Aligned pages for the next runs. */
+  readonly pages: Span;
+  maxSize = 0;
+  /** When this thread last looked, the shared lists had no block with a size in this range. */
+  private unlistedFrom = 0;
+  private unlistedTo = 0;
 
   constructor(
-    private readonly blocks: Blocks,
+    blocks: Blocks,
     private readonly space: FreeSpace,
-  ) {}
-
-  sizeOf(span: number): number {
-    return this.sizes[span];
+  ) {
+    this.cutting = new Span(blocks);
+    this.collecting = new Span(blocks);
+    this.pages = new Span(blocks);
   }
 
-  startingAt(block: number): number {
-    for (let span = 0; span < this.count; span++) if (this.starts[span] === block) return span;
-    return NO_SPAN;
+  get bytes(): number {
+    return this.cutting.size + this.collecting.size + this.pages.size;
   }
 
-  bestFit(size: number, alignment: number): number {
-    const { starts, sizes } = this;
-    let best = NO_SPAN;
-    for (let span = 0; span < this.count; span++) {
-      if (sizes[span] < size + gapBefore(starts[span], alignment)) continue;
-      if (best === NO_SPAN || sizes[span] < sizes[best]) best = span;
-    }
-    return best;
+  noteUnlisted(from: number, to: number): void {
+    this.unlistedFrom = from;
+    this.unlistedTo = to;
   }
 
-  startOf(span: number): number {
-    return this.starts[span];
+  /** 0 unless a span is known to be the closest fit. */
+  cutIfBest(size: number): number {
+    const { cutting, collecting } = this;
+    const prefersCutting =
+      collecting.size < size || (cutting.size >= size && cutting.size <= collecting.size);
+    const span = prefersCutting ? cutting : collecting;
+    return size <= span.size && size >= this.unlistedFrom && span.size <= this.unlistedTo
+      ? span.cut(size)
+      : 0;
   }
 
-  /** Makes the front of a span a USED block: `size` bytes, or all when too little would be left. */
-  cut(span: number, size: number): number {
-    const block = this.starts[span];
-    const spanSize = this.sizes[span];
-    if (spanSize - size < MIN_BLOCK) {
-      this.forget(span);
-    } else {
-      this.starts[span] = this.blocks.split(block, spanSize, size, CACHED);
-      this.sizes[span] = spanSize - size;
-      this.bytes -= size;
-    }
-    this.blocks.setState(block, USED);
-    return block;
+  startingAt(block: number): Span | undefined {
+    if (block === this.cutting.start) return this.cutting;
+    return block === this.collecting.start ? this.collecting : undefined;
   }
 
-  /** Adds a held block, merged with the spans beside it. The span unused for longest makes room. */
+  /** The smaller span that holds `size` aligned bytes. */
+  bestFit(size: number, alignment: number): Span | undefined {
+    const { cutting, collecting } = this;
+    if (!collecting.holds(size, alignment)) return cutting.holds(size, alignment) ? cutting : undefined;
+    return cutting.size <= collecting.size && cutting.holds(size, alignment) ? cutting : collecting;
+  }
+
+  /** Adds a held block, unless that would push a span out to the shared lists. */
+  tryAdd(block: number, size: number): boolean {
+    const { cutting, collecting } = this;
+    const span = cutting.touches(block, size) ? cutting : collecting;
+    if (span.size === 0) span.set(block, size);
+    else if (span.touches(block, size)) span.absorb(block, size);
+    else return false;
+    if (span === cutting && cutting.touches(collecting.start, collecting.size)) this.joinSpans();
+    if (span.size > this.maxSize) this.release(span);
+    return true;
+  }
+
   add(block: number, size: number): void {
-    const { blocks, starts, sizes } = this;
-    let start = block;
-    let end = block + size;
-    blocks.setState(block, CACHED);
-    for (let span = this.count - 1; span >= 0; span--) {
-      const spanStart = starts[span];
-      const spanEnd = spanStart + sizes[span];
-      if (spanStart !== end && spanEnd !== start) continue;
-      const second = spanStart === end ? end : start;
-      start = Math.min(start, spanStart);
-      end = Math.max(end, spanEnd);
-      blocks.join(start, second, end - start);
-      this.forget(span);
-    }
-    if (this.count === MAX_SPANS) this.release(0);
-    starts[this.count] = start;
-    sizes[this.count++] = end - start;
-    this.bytes += end - start;
+    while (!this.tryAdd(block, size)) this.release(this.collecting);
   }
 
-  /** Gives spans back until `bytes` or less are left. */
-  shrinkTo(bytes: number): void {
-    while (this.bytes > bytes) this.release(0);
+  /** Adds what is left of a block that was taken for cutting. */
+  addRest(block: number, size: number): void {
+    if (this.cutting.size === 0) this.cutting.set(block, size);
+    else this.add(block, size);
   }
 
-  private release(span: number): void {
-    const block = this.starts[span];
-    const size = this.sizes[span];
-    this.forget(span);
-    this.space.release(block, size);
+  release(span: Span): void {
+    const { start, size } = span;
+    if (size === 0) return;
+    span.clear();
+    this.unlistedTo = 0;
+    this.space.release(start, size);
   }
 
-  private forget(span: number): void {
-    const { starts, sizes } = this;
-    this.bytes -= sizes[span];
-    this.count--;
-    for (let index = span; index < this.count; index++) {
-      starts[index] = starts[index + 1];
-      sizes[index] = sizes[index + 1];
-    }
+  releaseAll(): void {
+    this.release(this.pages);
+    this.release(this.collecting);
+    this.release(this.cutting);
+  }
+
+  private joinSpans(): void {
+    this.cutting.absorb(this.collecting.start, this.collecting.size);
+    this.collecting.clear();
   }
 }

@@ -1,160 +1,181 @@
-import { BlockCache, MAX_CACHED_BLOCK } from './block-cache.js';
-import { type Blocks, blockSizeFor, CACHED, gapBefore, MIN_BLOCK, USED } from './blocks.js';
-import { type Front } from './front.js';
+import { BlockCache, CachedBlock } from './block-cache.js';
+import { blockSizeFor, State } from './blocks.js';
+import type { Front } from './front.js';
 import type { Parts } from './parts.js';
 import { SlotCache } from './slot-cache.js';
-import { MAX_SLOT, PAGE_BYTES } from './slots.js';
-import { NO_SPAN, Spans } from './spans.js';
-const T = (globalThis as any).T ?? {};
+import { Page } from './slots.js';
+import { Spans } from './spans.js';
+import { Supply } from './supply.js';
 
-const MAX_BUDGET = T.budget ?? 256 * 1024;
-const SHARE_OF_CAPACITY = 32;
-const GROWTH_SHARE = T.growShare ?? 256;
-const RUN_DEMAND = T.runDemand ?? 1024;
-const RUN_HEAP = T.runHeap ?? 16384;
-const BATCH_MAX = T.batchMax ?? 512;
-const BATCH_SHARE = T.batchShare ?? 256;
-const BATCH_BYTES = T.batchBytes ?? 4096;
-const FLUSH_SHARE = T.flushShare ?? 128;
+/** All the caches of a heap share this many bytes, or this share of a smaller heap. */
+const TOTAL_BUDGET = 4 * 2 ** 20;
+const BUDGET_SHARE = 16;
+/** Before it grows the heap, a thread drains a cache that holds more than this share of it. */
+const DRAIN_SHARE = 512;
 
-/** The lock-free front of the heap: slots for the smallest sizes, whole blocks, and spans to cut from. */
+/** Small blocks and pages are cut in batches, which keeps like sizes together. A batch is this share of the heap. */
+const BATCH_SHARE = 128;
+const MAX_BATCH_BYTES = 16 * 1024;
+const MAX_BATCHED_SIZE = 256;
+/** A batch adds at most an eighth to the blocks of its size. */
+const DEMAND_SHIFT = 3;
+/** A size gets runs once the headers of its blocks would fill the half page that a run leaves idle. */
+const RUN_DEMAND = 64;
+
+/** The lock-free front of the heap: free slots, free blocks by exact size, and spans to cut from. */
 export class ThreadCache implements Front {
-  private readonly blocks: Blocks;
   private readonly alignment: number;
-  private readonly budget: number;
-  private readonly spans: Spans;
-  private readonly blockCache: BlockCache;
   private readonly slotCache: SlotCache;
-  private readonly demand = new Int32Array(MAX_SLOT / 8 + 1);
-  private readonly batches = new Uint8Array(BATCH_MAX / 8 + 1);
+  private readonly blockCache: BlockCache;
+  private readonly spans: Spans;
+  private readonly supply: Supply;
+  private slotBudget = 0;
+  private blockBudget = 0;
+  /** How many caches the budgets were last shared among. 0 while this one is not counted. */
+  private sharers = 0;
 
   constructor(private readonly parts: Parts) {
-    const { blocks, slots, runs, space, settings } = parts;
-    this.blocks = blocks;
-    this.alignment = settings.alignment;
-    this.budget = Math.min(MAX_BUDGET, Math.floor(settings.bytes / SHARE_OF_CAPACITY / 64) * 64);
-    this.spans = new Spans(blocks, space);
-    this.blockCache = new BlockCache(blocks);
-    this.slotCache = new SlotCache(blocks, slots, runs, this.spans);
+    this.alignment = parts.settings.alignment;
+    this.slotCache = new SlotCache(parts.blocks, parts.slots, parts.runs);
+    this.blockCache = new BlockCache(parts.blocks);
+    this.spans = new Spans(parts.blocks, parts.space);
+    this.supply = new Supply(parts, this.spans);
   }
 
   get cachedBytes(): number {
-    return this.spans.bytes + this.blockCache.bytes + this.slotCache.bytes;
+    return this.slotCache.bytes + this.blockCache.bytes + this.spans.bytes;
   }
 
   allocate(request: number): number {
-    if (request <= MAX_SLOT) {
+    if (request <= Page.MaxSlot) {
       const slot = this.slotCache.pop((request + this.alignment - 1) & -this.alignment);
       if (slot !== 0) return slot;
     }
     const size = blockSizeFor(request, this.alignment);
-    if (size > MAX_CACHED_BLOCK) return this.allocateBlock(size, this.alignment);
-    return this.blockCache.pop(size) || this.refill(request, size);
-  }
-
-  freeSlot(slot: number, slotSize: number): void {
-    if (this.slotCache.push(slot, slotSize)) return;
-    this.slotCache.halve(slotSize);
-    this.spans.shrinkTo(this.budget);
-  }
-
-  freeBlock(block: number, size: number): void {
-    if (size > MAX_CACHED_BLOCK) {
-      this.keep(block, size);
-      return;
-    }
-    this.blockCache.push(block, size);
-    if (this.blockCache.bytes <= this.budget >> 1) return;
-    this.blockCache.drainInto(this.spans);
-    this.spans.shrinkTo(this.budget);
-  }
-
-  takeRight(block: number, wanted: number): boolean {
-    if (this.blocks.stateOf(block) !== CACHED) return this.parts.space.takeRight(block, wanted + (this.budget >> 1));
-    const span = this.spans.startingAt(block);
-    return span === NO_SPAN ? this.blockCache.remove(block) : this.spans.cut(span, wanted) !== 0;
-  }
-
-  flush(): void {
-    this.slotCache.drain();
-    this.blockCache.drainInto(this.spans);
-    this.spans.shrinkTo(0);
+    return (size <= CachedBlock.MaxSize && this.blockCache.pop(size)) || this.allocateUncached(request, size);
   }
 
   allocateBlock(size: number, alignment: number): number {
-    return this.obtain(size, size, alignment);
+    return this.obtain(size, 1, alignment);
   }
 
-  private refill(request: number, size: number): number {
-    const { blocks } = this;
-    if (request <= MAX_SLOT) {
-      const slotSize = (request + this.alignment - 1) & -this.alignment;
-      if (this.refillSlots(slotSize)) return this.slotCache.pop(slotSize);
-    }
-    if (size > BATCH_MAX) return this.obtain(size, size, this.alignment);
-    const batch = Math.min(this.batches[size >> 3] + 1, (Math.min(BATCH_BYTES, this.parts.arena.bytes / BATCH_SHARE) / size) | 0) || 1;
-    this.batches[size >> 3] = batch;
-    const block = this.obtain(size, size * batch, this.alignment);
-    if (block === 0) return 0;
-    let held = blocks.sizeOf(block);
-    for (let extra = ((held / size) | 0) - 1; extra > 0; extra--) {
-      this.blockCache.push(blocks.split(block, held, extra * size, CACHED), held - extra * size);
-      held = extra * size;
-    }
-    return block;
+  freeSlot(slot: number, slotSize: number): void {
+    this.slotCache.push(slot, slotSize);
+    if (this.slotCache.bytes > this.slotBudget) this.fitBudget();
   }
 
-  private refillSlots(slotSize: number): boolean {
+  freeBlock(block: number, size: number): void {
+    if (size > CachedBlock.MaxUnmerged && this.merge(block, size)) return;
+    this.blockCache.push(block, size);
+    if (this.blockCache.bytes > this.blockBudget) this.fitBudget();
+  }
+
+  takeRight(block: number, wanted: number): boolean {
+    const span = this.spans.startingAt(block);
+    if (span !== undefined) return span.cut(wanted) !== 0;
+    if (this.parts.blocks.stateOf(block) === State.Cached) return this.blockCache.remove(block);
+    return this.parts.space.takeRight(block, wanted + this.spans.maxSize);
+  }
+
+  drainBeforeGrowth(): void {
+    if (this.isWorthDraining()) this.drainSome();
+    this.spans.release(this.spans.collecting);
+    this.spans.release(this.spans.cutting);
+  }
+
+  detach(): void {
+    this.flush();
+    if (this.sharers !== 0) Atomics.sub(this.parts.blocks.words, this.parts.map.cacheCountWord, 1);
+    this.sharers = this.slotBudget = this.blockBudget = this.spans.maxSize = 0;
+  }
+
+  private allocateUncached(request: number, size: number): number {
+    if (size > MAX_BATCHED_SIZE) return this.spans.cutIfBest(size) || this.obtain(size, 1, this.alignment);
+    const slotSize = (request + this.alignment - 1) & -this.alignment;
+    if (slotSize <= Page.MaxSlot && this.refillSlots(slotSize, size)) return this.slotCache.pop(slotSize);
+    const count = this.batchOf(size, this.blockCache.demandFor(size) >> DEMAND_SHIFT);
+    const batch = this.obtain(size, count, this.alignment);
+    if (batch !== 0) this.blockCache.keepAllButFirst(batch, size);
+    return batch;
+  }
+
+  private refillSlots(slotSize: number, blockSize: number): boolean {
     if (this.slotCache.refill(slotSize)) return true;
-    if (this.demand[slotSize >> 3] < RUN_DEMAND || this.parts.arena.bytes < RUN_HEAP) {
-      this.demand[slotSize >> 3] += slotSize;
-      return false;
+    // Where the header fits in the padding, a slot would save nothing.
+    if (slotSize === blockSize || this.blockCache.demandFor(blockSize) < RUN_DEMAND) return false;
+    const { pages } = this.spans;
+    if (pages.size === 0) {
+      const batch = this.obtain(Page.Bytes, this.batchOf(Page.Bytes, MAX_BATCH_BYTES), Page.Bytes);
+      if (batch === 0) return false;
+      pages.set(batch, this.parts.blocks.sizeOf(batch));
     }
-    const page = this.obtain(PAGE_BYTES, PAGE_BYTES, PAGE_BYTES);
-    if (page !== 0) this.slotCache.fillFrom(page, slotSize);
-    return page !== 0;
+    this.slotCache.fillFrom(pages.cut(Page.Bytes), slotSize);
+    return true;
   }
 
-  private obtain(size: number, most: number, alignment: number): number {
-    const { spans, blocks } = this;
-    const { lists, classes, space, arena } = this.parts;
-    const span = spans.bestFit(size, alignment);
-    const listedBin = lists.peekFit(size);
-    let held = 0;
-    if (listedBin < classes.binCount && (span === NO_SPAN || listedBin < classes.binOf(spans.sizeOf(span)))) {
-      held = space.takeFit(classes.classOfBin[listedBin], size, most + (this.budget >> 1), alignment);
-    }
-    if (held === 0 && span !== NO_SPAN) {
-      const gap = gapBefore(spans.startOf(span), alignment);
-      const available = spans.sizeOf(span) - gap;
-      held = spans.cut(span, gap + (available >= most ? most : available - (available % size)));
-      if (gap === 0) return held;
-    }
-    if (held === 0) {
-      if (this.cachedBytes > arena.bytes / FLUSH_SHARE) this.flush();
-      const extra = Math.min(this.budget >> 1, arena.bytes / GROWTH_SHARE) & -16;
-      held = arena.takeOrGrow(size, Math.max(most, extra), alignment);
-      if (held === 0 && this.cachedBytes > 0) {
-        this.flush();
-        held = arena.takeOrGrow(size, size, alignment);
-      }
-      if (held === 0) return 0;
-    }
-    const gap = gapBefore(held, alignment);
-    const available = blocks.sizeOf(held) - gap;
-    const block = gap === 0 ? held : blocks.split(held, available + gap, gap, USED);
-    const kept = available >= most ? most : available - (available % size);
-    if (gap !== 0) this.keep(held, gap);
-    if (available - kept >= MIN_BLOCK) this.keep(blocks.split(block, available, kept, USED), available - kept);
-    return block;
+  private batchOf(size: number, most: number): number {
+    const bytes = Math.min(MAX_BATCH_BYTES, this.spans.maxSize, this.parts.arena.bytes / BATCH_SHARE);
+    return Math.min(most, (bytes / size) | 0) || 1;
   }
 
-  private keep(block: number, size: number): void {
-    if (size > this.budget) {
-      this.parts.space.release(block, size);
-      return;
+  private obtain(size: number, count: number, alignment: number): number {
+    this.shareBudget();
+    return this.supply.reuse(size, count, alignment) || this.drainOrGrow(size, count, alignment);
+  }
+
+  private drainOrGrow(size: number, count: number, alignment: number): number {
+    const { supply } = this;
+    if (this.isWorthDraining()) {
+      this.drainSome();
+      const reused = supply.reuse(size, count, alignment);
+      if (reused !== 0) return reused;
     }
+    const grown = supply.grow(size, count, alignment);
+    if (grown !== 0 || this.cachedBytes === 0) return grown;
+    this.flush();
+    return supply.grow(size, count, alignment);
+  }
+
+  /** False when the block is better kept whole, in the list for its size. */
+  private merge(block: number, size: number): boolean {
+    this.shareBudget();
+    if (size <= CachedBlock.MaxSize) return this.spans.tryAdd(block, size);
     this.spans.add(block, size);
-    this.spans.shrinkTo(this.budget);
+    return true;
+  }
+
+  private isWorthDraining(): boolean {
+    return this.slotCache.bytes + this.blockCache.bytes > this.parts.arena.bytes / DRAIN_SHARE;
+  }
+
+  private flush(): void {
+    while (this.slotCache.bytes + this.blockCache.bytes > 0) this.drainSome();
+    this.spans.releaseAll();
+  }
+
+  private drainSome(): void {
+    this.slotCache.drainSomeInto(this.spans);
+    this.blockCache.drainSomeInto(this.spans);
+  }
+
+  private fitBudget(): void {
+    this.shareBudget();
+    if (this.slotCache.bytes > this.slotBudget) this.slotCache.drainSomeInto(this.spans);
+    if (this.blockCache.bytes > this.blockBudget) this.blockCache.drainSomeInto(this.spans);
+  }
+
+  private shareBudget(): void {
+    if (this.sharers === 0 || this.sharers !== this.parts.blocks.words[this.parts.map.cacheCountWord])
+      this.takeShare();
+  }
+
+  /** Half of the share is for blocks, and an eighth each for the slots and the three spans. */
+  private takeShare(): void {
+    const { blocks, map, settings } = this.parts;
+    if (this.sharers === 0) Atomics.add(blocks.words, map.cacheCountWord, 1);
+    this.sharers = Math.max(1, blocks.words[map.cacheCountWord]);
+    const share = Math.min(TOTAL_BUDGET, settings.bytes / BUDGET_SHARE) / this.sharers;
+    this.blockBudget = (share / 2) | 0;
+    this.slotBudget = this.spans.maxSize = (share / 8) & -16;
   }
 }
