@@ -6,10 +6,10 @@ export const enum CachedBlock {
   MaxSize = 8192,
   /** Above this size, merging with a span comes first: a large block seldom sees its exact size again. */
   MaxUnmerged = 1024,
-  /** The blocks or slots that one drain moves, which bounds the pause. */
-  DrainLimit = 1024,
 }
 
+/** The blocks, or the slots of each size, that one drain moves. It bounds the pause. */
+export const DRAIN_LIMIT = 1024;
 const LISTS = CachedBlock.MaxSize / 8 + 1;
 /** How deep `remove` looks: a block that was freed long ago is not worth a walk. */
 const REMOVE_TRIES = 16;
@@ -83,7 +83,7 @@ export class BlockCache {
 
   /** Goes round the lists. Blocks freed in a row often lie in a row, and then merge in a span with no lock. */
   drainSomeInto(spans: Spans): void {
-    for (let left = CachedBlock.DrainLimit as number; left > 0 && this.bytes > 0; ) {
+    for (let left = DRAIN_LIMIT; left > 0 && this.bytes > 0; ) {
       const size = this.nextTouchedList() << 3;
       const leftBefore = left;
       for (; left > 0 && this.heads[size >> 3] !== 0; left--) spans.add(this.pop(size), size);

@@ -52,7 +52,7 @@ const SHORT_COPY = 128;
 
 export function blockSizeFor(request: number, alignment: number): number {
   const size = ((request + Bytes.Header + alignment - 1) & -alignment) >>> 0;
-  return size < Bytes.MinBlock ? Bytes.MinBlock : size;
+  return Math.max(size, Bytes.MinBlock);
 }
 
 /** The bytes to skip from `block` to an aligned address: none, or enough to be a block. */

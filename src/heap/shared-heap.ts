@@ -146,7 +146,7 @@ export class SharedHeap {
   private blockSizeOf(ptr: number): number {
     const { blocks } = this;
     const size = blocks.sizeOf(ptr);
-    const fits = size >= Bytes.MinBlock && ptr + size <= this.limit;
+    const fits = size >= Bytes.MinBlock && ptr + size <= this.parts.arena.end;
     if (fits && blocks.stateOf(ptr) === State.Used && blocks.leftClassOf(ptr + size) === Class.None)
       return size;
     throw this.misuseOf(ptr, fits);

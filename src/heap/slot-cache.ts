@@ -1,4 +1,4 @@
-import { CachedBlock } from './block-cache.js';
+import { DRAIN_LIMIT } from './block-cache.js';
 import type { Blocks } from './blocks.js';
 import { corruptHeap } from './errors.js';
 import type { Chain, Runs } from './runs.js';
@@ -49,7 +49,7 @@ export class SlotCache {
     for (let slotSize = 8; this.bytes > 0 && slotSize <= Page.MaxSlot; slotSize += 8) {
       const first = this.heads[slotSize >> 3];
       if (first === 0) continue;
-      const { rest, count, emptied } = this.runs.giveBack(first, slotSize, CachedBlock.DrainLimit);
+      const { rest, count, emptied } = this.runs.giveBack(first, slotSize, DRAIN_LIMIT);
       this.heads[slotSize >> 3] = rest;
       this.bytes -= count * slotSize;
       for (let run = emptied; run !== 0; ) {

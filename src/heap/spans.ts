@@ -52,7 +52,7 @@ export class Span {
       this.start = block;
     }
     this.size += size;
-    blocks.join(this.start, block < start ? start : block, this.size);
+    blocks.join(this.start, Math.max(block, start), this.size);
   }
 }
 
