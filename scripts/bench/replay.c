@@ -11,9 +11,6 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <time.h>
-#ifdef __GLIBC__
-#include <malloc.h>
-#endif
 
 enum { MALLOC, FREE, REALLOC };
 enum { MAX_THREADS = 256 };
@@ -85,11 +82,6 @@ int main(int argc, char **argv) {
   }
   rounds = atoi(argv[2]);
   repeats = atoi(argv[4]);
-#ifdef __GLIBC__
-  /* A warm heap: by default glibc would hand its pages back, and fault them in again in every round. */
-  mallopt(M_TRIM_THRESHOLD, 1 << 30);
-  mallopt(M_MMAP_THRESHOLD, 32 << 20);
-#endif
   FILE *file = fopen(argv[1], "rb");
   uint32_t *counts = read_words(file, 2);
   ops = counts[0];

@@ -4,7 +4,12 @@ import type { FreeSpace } from './free-space.js';
 import type { MemoryMap } from './memory-map.js';
 import type { SizeClasses } from './size-classes.js';
 
-/** The stretch of the buffer that has been cut into blocks. It grows at its end, and never shrinks. */
+/**
+ * The stretch of the buffer that has been cut into blocks. It grows at its end, and never shrinks.
+ *
+ * Only under the growth lock may a thread hold a whole free block that it might give back: whoever misses
+ * that block comes here, waits, and looks again.
+ */
 export class Arena {
   constructor(
     private readonly blocks: Blocks,
@@ -43,16 +48,39 @@ export class Arena {
     }
   }
 
-  /** If `block` is the epilogue and there is room, makes it a used block of `size` bytes. */
+  /** Makes a used block of `size` bytes or more at `block`, if only free space lies from there to the end. */
   growAt(block: number, size: number): boolean {
+    const { blocks, space } = this;
+    if (block + size > this.map.limit) return false;
     this.locks.acquire(GROWTH_LOCK);
-    const possible = block === this.end && block + size <= this.map.limit;
-    if (possible) this.append(size);
-    this.locks.release(GROWTH_LOCK);
-    return possible;
+    try {
+      const { end } = this;
+      const last = block === end ? end : space.takeLeftOf(end);
+      if (last === block) this.lengthenLast(block, Math.max(size, end - block));
+      else if (last !== 0) space.release(last, blocks.sizeOf(last));
+      return last === block;
+    } finally {
+      this.locks.release(GROWTH_LOCK);
+    }
   }
 
-  /** A free last block counts toward the new one. While we hold it, others who need it wait at our lock. */
+  /** Takes `size` bytes from the back of the free block before `block`, which the caller holds. Or 0. */
+  takeBefore(block: number, size: number): number {
+    const { blocks, space } = this;
+    this.locks.acquire(GROWTH_LOCK);
+    try {
+      const hole = space.takeLeftOf(block);
+      if (hole === 0) return 0;
+      const left = block - hole - size;
+      const taken = left >= Bytes.MinBlock ? blocks.split(hole, block - hole, left, State.Used) : 0;
+      space.release(hole, blocks.sizeOf(hole));
+      return taken;
+    } finally {
+      this.locks.release(GROWTH_LOCK);
+    }
+  }
+
+  /** A free last block counts toward the new one. */
   private grow(least: number, most: number, alignment: number): number {
     const { blocks, end } = this;
     const block = this.space.takeLeftOf(end) || end;
@@ -65,19 +93,20 @@ export class Arena {
       return 0;
     }
     if (size > lastSize) {
-      this.append(size - lastSize);
-      if (lastSize > 0) blocks.join(block, end, size);
+      this.lengthenLast(block, size);
     } else if (lastSize - size >= Bytes.MinBlock) {
       this.space.release(blocks.split(block, lastSize, size, State.Used), lastSize - size);
     }
     return block;
   }
 
-  private append(size: number): void {
-    const block = this.end;
+  /** `block` is the epilogue, or the last block and held. */
+  private lengthenLast(block: number, size: number): void {
+    const { blocks, end } = this;
+    if (block + size === end) return;
     this.placeEnd(block + size);
-    this.blocks.setSize(block, size);
-    this.blocks.setState(block, State.Used);
+    blocks.setState(end, end === block ? State.Used : State.Merged);
+    blocks.setSize(block, size);
   }
 
   private placeEnd(end: number): void {

@@ -104,6 +104,11 @@ export class Blocks {
     return this.bytes[block - 4];
   }
 
+  /** Whether a header could be here, after a block that is not free. Untouched memory could not. */
+  followsTakenBlock(block: number): boolean {
+    return this.leftClassOf(block) === Class.None && this.stateOf(block) !== 0;
+  }
+
   setLeftClass(block: number, sizeClass: number): void {
     this.bytes[block - 4] = sizeClass;
   }

@@ -67,21 +67,23 @@ export class FreeSpace {
     }
   }
 
-  /** Takes up to `most` bytes of `block`, which follows one that the caller holds. False if it is not free. */
-  takeRight(block: number, most: number): boolean {
+  /** Takes the front of `block`, which follows one that the caller holds. False unless it is free and fits. */
+  takeRight(block: number, least: number, most: number): boolean {
+    const { blocks } = this;
     for (;;) {
-      const sizeClass = this.checked(this.blocks.freeClassOf(block), block);
-      if (sizeClass === Class.None) return false;
+      const sizeClass = this.checked(blocks.freeClassOf(block), block);
+      if (sizeClass === Class.None || blocks.sizeOf(block) < least) return false;
       this.locks.acquire(sizeClass);
       try {
-        if (this.blocks.freeClassOf(block) === sizeClass) return this.cut(block, sizeClass, most) !== 0;
+        if (blocks.freeClassOf(block) !== sizeClass) continue;
+        return blocks.sizeOf(block) >= least && this.cut(block, sizeClass, most) !== 0;
       } finally {
         this.locks.release(sizeClass);
       }
     }
   }
 
-  /** Takes all of the block before `block`, which the caller holds. 0 if it is not free. */
+  /** Takes all of the block before `block`, which the caller holds. 0 if it is not free. For `Arena`. */
   takeLeftOf(block: number): number {
     for (;;) {
       const sizeClass = this.checked(this.blocks.leftClassOf(block), block);

@@ -11,7 +11,7 @@ export interface Front {
   allocateBlock(size: number, alignment: number): number;
   freeBlock(block: number, size: number): void;
   freeSlot(slot: number, slotSize: number): void;
-  /** Takes some of `block`, which follows one that the caller holds: `wanted` bytes if it can. */
+  /** Takes the front of `block`, which follows a held one: `wanted` bytes, or less if that is all we cache. */
   takeRight(block: number, wanted: number): boolean;
   /** Lets cached space merge with the rest, where it may save growing the heap. */
   drainBeforeGrowth(): void;
@@ -49,7 +49,7 @@ export class Uncached implements Front {
   }
 
   takeRight(block: number, wanted: number): boolean {
-    return this.parts.space.takeRight(block, wanted);
+    return this.parts.space.takeRight(block, wanted, wanted);
   }
 
   drainBeforeGrowth(): void {}

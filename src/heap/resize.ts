@@ -46,34 +46,27 @@ export class Resizer {
 
   private takeRight(right: number, missing: number): boolean {
     const { blocks } = this;
+    const { arena } = this.parts;
     const state = blocks.stateOf(right);
-    if (state === State.End) return this.parts.arena.growAt(right, missing);
     if (state === State.Used) return false;
-    // A peek that saves taking a free block only to give it back.
-    const isTooSmall = state <= Class.Max && blocks.sizeOf(right) < missing;
-    if (isTooSmall && blocks.stateOf(right + blocks.sizeOf(right)) === State.Used) return false;
-    return this.front.takeRight(right, missing);
+    if (state !== State.End && this.front.takeRight(right, missing)) return true;
+    const isLast = state === State.End || (state <= Class.Max && right + blocks.sizeOf(right) === arena.end);
+    return isLast && arena.growAt(right, missing);
   }
 
   /** Moves the last block into the hole before it, in place of growing the heap. Half the hole stays for others. */
   private slideDown(block: number, size: number, missing: number): number {
-    const { blocks, front } = this;
-    const distanceInto = (holeSize: number): number => {
-      const distance = (Math.min(holeSize / 2, size >>> SLACK_SHIFT) & -Bytes.MinBlock) >>> 0;
-      return distance >= missing && holeSize > size >>> HOLE_SHIFT ? distance : 0;
-    };
-    front.drainBeforeGrowth();
-    if (blocks.leftClassOf(block) === Class.None || distanceInto(blocks.leftSizeOf(block)) === 0) return 0;
-    const hole = this.parts.space.takeLeftOf(block);
-    if (hole === 0) return 0;
-    const distance = distanceInto(block - hole);
-    if (distance !== 0) {
-      this.moved = blocks.split(hole, block - hole, block - hole - distance, State.Used);
-      blocks.join(this.moved, block, distance + size);
-      blocks.copy(this.moved, block, size - Bytes.Header);
-    }
-    this.parts.space.release(hole, block - hole - distance);
-    return distance && this.moved;
+    const { blocks } = this;
+    this.front.drainBeforeGrowth();
+    const holeSize = blocks.leftClassOf(block) === Class.None ? 0 : blocks.leftSizeOf(block);
+    const distance = Math.min(holeSize >>> 1, size >>> SLACK_SHIFT) & -Bytes.MinBlock;
+    if (distance < missing || holeSize <= size >>> HOLE_SHIFT) return 0;
+    const lowered = this.parts.arena.takeBefore(block, distance);
+    if (lowered === 0) return 0;
+    blocks.join(lowered, block, distance + size);
+    blocks.copy(lowered, block, size - Bytes.Header);
+    this.moved = lowered;
+    return lowered;
   }
 
   private freeTail(block: number, size: number, kept: number): void {

@@ -94,16 +94,14 @@ export class SharedHeap {
     const slotSize = this.slotSizeOf(ptr);
     const usable = slotSize || this.blockSizeOf(ptr) - Bytes.Header;
     if (!this.isServable(size)) return 0;
-    if (slotSize !== 0 && size <= slotSize) return ptr;
-    const resized =
-      slotSize === 0 && this.resizer.resize(ptr, usable + Bytes.Header, blockSizeFor(size, this.alignment));
-    if (resized) return resized;
-    const moved = this.front.allocate(size >>> 0);
-    if (moved === 0) return 0;
-    this.blocks.copy(moved, ptr, usable);
-    this.resizer.moved = moved;
-    this.free(ptr);
-    return moved;
+    if (slotSize !== 0) return size <= slotSize ? ptr : this.move(ptr, usable, size);
+    const wanted = blockSizeFor(size, this.alignment);
+    return (
+      this.resizer.resize(ptr, usable + Bytes.Header, wanted) ||
+      this.move(ptr, usable, size) ||
+      // The failed move has emptied the cache, which may have held the next block.
+      this.resizer.resize(ptr, this.blocks.sizeOf(ptr), wanted)
+    );
   }
 
   /** The bytes that may be used at `ptr`: at least those asked for. 0 for pointer 0. */
@@ -124,6 +122,15 @@ export class SharedHeap {
   /** Gives this handle's cached blocks back. Call it before the thread ends. The handle stays usable. */
   detach(): void {
     this.front.detach();
+  }
+
+  private move(ptr: number, usable: number, size: number): number {
+    const moved = this.front.allocate(size >>> 0);
+    if (moved === 0) return 0;
+    this.blocks.copy(moved, ptr, usable);
+    this.resizer.moved = moved;
+    this.free(ptr);
+    return moved;
   }
 
   private isServable(size: number): boolean {
@@ -147,8 +154,7 @@ export class SharedHeap {
     const { blocks } = this;
     const size = blocks.sizeOf(ptr);
     const fits = size >= Bytes.MinBlock && ptr + size <= this.parts.arena.end;
-    if (fits && blocks.stateOf(ptr) === State.Used && blocks.leftClassOf(ptr + size) === Class.None)
-      return size;
+    if (fits && blocks.stateOf(ptr) === State.Used && blocks.followsTakenBlock(ptr + size)) return size;
     throw this.misuseOf(ptr, fits);
   }
 

@@ -80,6 +80,11 @@ export class Spans {
     return this.cutting.size + this.collecting.size + this.pages.size;
   }
 
+  limitTo(maxSize: number): void {
+    if (maxSize < this.maxSize && this.bytes > maxSize) this.releaseAll();
+    this.maxSize = maxSize;
+  }
+
   noteUnlisted(from: number, to: number): void {
     this.unlistedFrom = from;
     this.unlistedTo = to;

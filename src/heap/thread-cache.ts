@@ -74,7 +74,7 @@ export class ThreadCache implements Front {
     const span = this.spans.startingAt(block);
     if (span !== undefined) return span.cut(wanted) !== 0;
     if (this.parts.blocks.stateOf(block) === State.Cached) return this.blockCache.remove(block);
-    return this.parts.space.takeRight(block, wanted + this.spans.maxSize);
+    return this.parts.space.takeRight(block, wanted, wanted + this.spans.maxSize);
   }
 
   drainBeforeGrowth(): void {
@@ -86,7 +86,7 @@ export class ThreadCache implements Front {
   detach(): void {
     this.flush();
     if (this.sharers !== 0) Atomics.sub(this.parts.blocks.words, this.parts.map.cacheCountWord, 1);
-    this.sharers = this.slotBudget = this.blockBudget = this.spans.maxSize = 0;
+    this.sharers = this.slotBudget = this.blockBudget = 0;
   }
 
   private allocateUncached(request: number, size: number): number {
@@ -119,7 +119,7 @@ export class ThreadCache implements Front {
   }
 
   private obtain(size: number, count: number, alignment: number): number {
-    this.shareBudget();
+    this.fitBudget();
     return this.supply.reuse(size, count, alignment) || this.drainOrGrow(size, count, alignment);
   }
 
@@ -158,6 +158,7 @@ export class ThreadCache implements Front {
     this.blockCache.drainSomeInto(this.spans);
   }
 
+  /** Called on every miss too, since batches add to the cache, and a new thread shrinks our share. */
   private fitBudget(): void {
     this.shareBudget();
     if (this.slotCache.bytes > this.slotBudget) this.slotCache.drainSomeInto(this.spans);
@@ -176,6 +177,7 @@ export class ThreadCache implements Front {
     this.sharers = Math.max(1, blocks.words[map.cacheCountWord]);
     const share = Math.min(TOTAL_BUDGET, settings.bytes / BUDGET_SHARE) / this.sharers;
     this.blockBudget = (share / 2) | 0;
-    this.slotBudget = this.spans.maxSize = (share / 8) & -16;
+    this.slotBudget = (share / 8) & -16;
+    this.spans.limitTo(this.slotBudget);
   }
 }

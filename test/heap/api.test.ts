@@ -64,6 +64,15 @@ describe.each([true, false])('with threadCache %s', (threadCache) => {
     expect(heap.malloc(2 * MiB)).toBe(next);
   });
 
+  it('grows a block into freed neighbours when the heap is full', () => {
+    const heap = create({ bytes: MiB });
+    const ptr = heap.malloc(MiB / 2);
+    const neighbours = Array.from({ length: 30 }, () => heap.malloc(300));
+    while (heap.malloc(300) !== 0);
+    for (const neighbour of neighbours) heap.free(neighbour);
+    expect(heap.realloc(ptr, MiB / 2 + 9000)).toBe(ptr);
+  });
+
   it.each([8, 24, 200, 5000])('fills up with %i-byte blocks, and then serves one large one', (size) => {
     const heap = create({ bytes: MiB });
     const ptrs = [];
@@ -207,6 +216,14 @@ describe('the thread cache', () => {
     for (const ptr of ptrs) heap.free(ptr);
     expect(heap.stats().cachedBytes).toBeLessThanOrEqual(MiB);
     expect(heap.stats().freeBytes).toBeGreaterThan(6.9 * MiB);
+  });
+
+  it('gives space back when more threads share the budget', () => {
+    const heap = SharedHeap.create({ bytes: 64 * MiB });
+    for (const ptr of Array.from({ length: 3000 }, () => heap.malloc(600))) heap.free(ptr);
+    for (let count = 0; count < 15; count++) SharedHeap.attach(heap.buffer).malloc(8);
+    for (let count = 0; count < 10; count++) heap.malloc(100_000);
+    expect(heap.stats().cachedBytes).toBeLessThanOrEqual(MiB / 4);
   });
 
   it('packs 16-byte objects tighter than any header allows', () => {

@@ -52,3 +52,22 @@ it.each(cases)(
     }
   },
 );
+
+it.each([true, false])('a failing realloc hides no free space from others, cache %s', async (threadCache) => {
+  const heap = SharedHeap.create({ bytes: 8 * LIVE, threadCache });
+  const [, ptr] = [heap.malloc(LIVE / 4), heap.malloc(4096)];
+  heap.free(heap.malloc(7.625 * LIVE));
+  const stop = new Int32Array(new SharedArrayBuffer(4));
+  const workerData = { buffer: heap.buffer, ptr, size: 7.875 * LIVE, stop };
+  const worker = new Worker(new URL('./realloc-worker.mjs', import.meta.url), { workerData });
+  await once(worker, 'message');
+  let refusals = 0;
+  for (let count = 0; count < 200_000; count++) {
+    const block = heap.malloc(LIVE / 4);
+    if (block === 0) refusals++;
+    heap.free(block);
+  }
+  Atomics.store(stop, 0, 1);
+  await once(worker, 'exit');
+  expect([refusals, heap.check()]).toEqual([0, []]);
+});

@@ -1,0 +1,36 @@
+// npm run bench -- [--only SECTION]... [FOLDER...]
+import { existsSync } from 'node:fs';
+import { availableParallelism, cpus } from 'node:os';
+import { basename, resolve } from 'node:path';
+import { parseArgs } from 'node:util';
+import { InputError } from '../dist/input-error.js';
+import { loadTraces } from '../dist/trace/load.js';
+import { commandTimes } from './bench/command.mjs';
+import { loading } from './bench/loading.mjs';
+import { oneThread } from './bench/one-thread.mjs';
+import { inProject } from './bench/support.mjs';
+
+const SECTIONS = { speed: oneThread, command: commandTimes, loading };
+const USUAL_FOLDERS = ['classic', 'sjtu', 'pku'].map((set) => `../shared/corpus/${set}`).concat('traces');
+
+async function main() {
+  const options = { only: { type: 'string', multiple: true, default: Object.keys(SECTIONS) } };
+  const { values, positionals } = parseArgs({ options, allowPositionals: true });
+  const unknown = values.only.find((name) => !Object.hasOwn(SECTIONS, name));
+  if (unknown) throw new InputError(`no section "${unknown}": choose ${Object.keys(SECTIONS).join(', ')}`);
+  const folders = positionals.length > 0 ? positionals : USUAL_FOLDERS.map(inProject).filter(existsSync);
+  const sets = [];
+  for (const folder of folders) {
+    sets.push({ name: basename(resolve(folder)), folder, traces: await loadTraces([folder], () => {}) });
+  }
+  console.log(`Node ${process.version}, ${availableParallelism()} cores of ${cpus()[0]?.model.trim()}`);
+  for (const name of values.only) await SECTIONS[name](sets);
+}
+
+try {
+  await main();
+} catch (error) {
+  if (!(error instanceof InputError || error.code?.startsWith('ERR_PARSE_ARGS'))) throw error;
+  console.error(`error: ${error.message}`);
+  process.exitCode = 2;
+}

@@ -1,0 +1,40 @@
+import { execFileSync, spawnSync } from 'node:child_process';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { inProject, scratch } from './support.mjs';
+
+const REPLAYER = join(scratch, 'replay');
+const TRACE_FILE = join(scratch, 'trace.bin');
+
+/** As installed, glibc hands pages back and faults them in again in every round, which can be most of its time. */
+const NEVER_TRIM = 'glibc.malloc.trim_threshold=1073741824:glibc.malloc.mmap_threshold=33554432';
+const ENVIRONMENTS = {
+  glibc: {},
+  'glibc, never trimming': { GLIBC_TUNABLES: NEVER_TRIM },
+};
+
+/** Why the replayer cannot be built, if it cannot. */
+function build() {
+  if (!process.report.getReport().header.glibcVersionRuntime) return 'this system has no glibc';
+  const compiler = spawnSync('cc', ['-O2', '-pthread', inProject('scripts/bench/replay.c'), '-o', REPLAYER]);
+  return compiler.status === 0 ? undefined : 'no working C compiler (cc)';
+}
+
+function bestSeconds(env, { ops, slotCount, kinds, slots, sizes }, { rounds, threads = 1, repeats = 1 }) {
+  const words = new Uint32Array(2 + 3 * ops);
+  words.set([ops, slotCount]);
+  for (const [index, column] of [kinds, slots, sizes].entries())
+    words.set(column.subarray(0, ops), 2 + index * ops);
+  writeFileSync(TRACE_FILE, words);
+  return Number(execFileSync(REPLAYER, [TRACE_FILE, rounds, threads, repeats].map(String), { env }));
+}
+
+/** Each has a name, and either `skipped` or `bestSeconds(traces, method)`. */
+export function nativeContenders() {
+  const skipped = build();
+  return Object.entries(ENVIRONMENTS).map(([name, env]) => ({
+    name,
+    skipped,
+    bestSeconds: async (traces, method) => traces.map((trace) => bestSeconds(env, trace, method)),
+  }));
+}

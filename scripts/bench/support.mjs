@@ -1,0 +1,34 @@
+import { once } from 'node:events';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { Worker } from 'node:worker_threads';
+
+export const scratch = mkdtempSync(join(tmpdir(), 'heapstress-bench-'));
+process.on('exit', () => rmSync(scratch, { recursive: true, force: true }));
+
+export const inProject = (path) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
+
+export const geometricMean = (values) =>
+  Math.exp(values.reduce((sum, value) => sum + Math.log(value), 0) / values.length);
+
+export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
+
+/** "median (lowest-highest)" */
+export function withSpread(values, digits = 1) {
+  const [middle, low, high] = [median(values), Math.min(...values), Math.max(...values)];
+  return `${middle.toFixed(digits)} (${low.toFixed(digits)}-${high.toFixed(digits)})`;
+}
+
+/** Runs a module on a thread of its own, with a JIT that has seen nothing else, and returns its message. */
+export async function inWorker(module, workerData) {
+  const [message] = await once(new Worker(new URL(module, import.meta.url), { workerData }), 'message');
+  return message;
+}
+
+export function printTable(title, rows) {
+  const widths = rows[0].map((_, column) => Math.max(...rows.map((row) => String(row[column] ?? '').length)));
+  const cell = (value, column) => String(value)[column === 0 ? 'padEnd' : 'padStart'](widths[column]);
+  console.log(`\n${title}\n${rows.map((row) => `  ${row.map(cell).join('   ')}`).join('\n')}`);
+}
