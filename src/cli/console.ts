@@ -13,12 +13,16 @@ export function wantsColor(stream: NodeJS.WriteStream): boolean {
   return FORCE_COLOR ? FORCE_COLOR !== '0' : stream.isTTY === true && TERM !== 'dumb';
 }
 
-export function showProgress({ pass, fraction }: Progress): void {
+export function showBar(label: string, fraction: number): void {
   if (!process.stderr.isTTY || process.env.TERM === 'dumb') return;
   if (drawnAt !== undefined && Date.now() - drawnAt < REDRAW_MS) return;
   drawnAt = Date.now();
   const bar = '█'.repeat(Math.round(fraction * BAR_WIDTH)).padEnd(BAR_WIDTH, '░');
-  process.stderr.write(`${CLEAR_LINE}${`${pass} pass`.padEnd(13)}${bar} ${Math.floor(fraction * 100)}%`);
+  process.stderr.write(`${CLEAR_LINE}${label.padEnd(13)}${bar} ${Math.floor(fraction * 100)}%`);
+}
+
+export function showProgress({ pass, fraction }: Progress): void {
+  showBar(`${pass} pass`, fraction);
 }
 
 export function clearProgress(): void {
@@ -26,7 +30,11 @@ export function clearProgress(): void {
   drawnAt = undefined;
 }
 
-export function tell(label: 'warning' | 'error', message: string): void {
+export function say(line: string): void {
   clearProgress();
-  process.stderr.write(`${label}: ${printable(message)}\n`);
+  process.stderr.write(`${printable(line)}\n`);
+}
+
+export function tell(label: 'warning' | 'error', message: string): void {
+  say(`${label}: ${message}`);
 }

@@ -29,6 +29,18 @@ export const RUN_FLAGS: Readonly<Record<string, Options>> = {
   'heap-size': valueFlag(ALLOCATOR, '16KiB to 4GiB (default: sized from the workload)'),
 };
 
+type HeapFlags = Pick<StressOptions, 'timeoutMs' | 'layout' | 'threadCache' | 'align' | 'heapSize'>;
+
+export function readHeapFlags(flags: Flags): HeapFlags {
+  return {
+    timeoutMs: flags.milliseconds('timeout'),
+    layout: flags.text('layout'),
+    threadCache: flags.switch('thread-cache'),
+    align: flags.number('align') as 8 | 16 | undefined,
+    heapSize: flags.bytes('heap-size'),
+  };
+}
+
 export function readRunFlags(flags: Flags): StressOptions {
   return {
     threads: flags.number('threads'),
@@ -36,11 +48,7 @@ export function readRunFlags(flags: Flags): StressOptions {
     durationMs: flags.milliseconds('duration'),
     seed: flags.number('seed'),
     crossFree: flags.number('cross-free'),
-    timeoutMs: flags.milliseconds('timeout'),
     allocator: flags.text('allocator'),
-    layout: flags.text('layout'),
-    threadCache: flags.switch('thread-cache'),
-    align: flags.number('align') as 8 | 16 | undefined,
-    heapSize: flags.bytes('heap-size'),
+    ...readHeapFlags(flags),
   };
 }

@@ -30,9 +30,15 @@ export class Flags {
 
   /** The last value wins, so that a flag can be added to a pasted command. */
   text(flag: string): string | undefined {
-    const value = [this.values[flag]].flat().at(-1);
-    if (value === undefined || (typeof value === 'string' && value !== '')) return value;
-    throw new InputError(`--${flag} needs a value`);
+    return this.texts(flag).at(-1);
+  }
+
+  /** Every value of a flag that may be repeated. */
+  texts(flag: string): string[] {
+    return [this.values[flag] ?? []].flat().map((value) => {
+      if (typeof value === 'string' && value !== '') return value;
+      throw new InputError(`--${flag} needs a value`);
+    });
   }
 
   switch(flag: string): boolean | undefined {

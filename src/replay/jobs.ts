@@ -1,12 +1,14 @@
 // One thread's part in each kind of pass.
 import type { LockStats } from '../allocators/contract.js';
 import { freshImport } from '../allocators/fresh-import.js';
+import { auditJob } from './audit-job.js';
 import { Aborted, ACTIVITY, Activity, BEATS, sharedNow } from './board.js';
 import { byOperation, encode } from './latency.js';
 import type { Extent, Figures, Wear } from './messages.js';
 import { PayloadChecker } from './payloads.js';
 import { Replayer } from './replayer.js';
 import { inTurn, type Session } from './session.js';
+import { timingJob } from './timing-job.js';
 import { WearGauge } from './wear-gauge.js';
 
 /** Rounds of the leak pass before a heap may count as steady. */
@@ -118,6 +120,9 @@ async function leakJob(session: Session, figures: Figures): Promise<void> {
 
 export function runJob(session: Session, figures: Figures): Promise<void> {
   const { job } = session.seat.task;
+  if ('solo' in job) {
+    return job.pass === 'checked' ? auditJob(session, job, figures) : timingJob(session, job, figures);
+  }
   if (job.pass === 'checked') return checkedJob(session, job.ledgerMemory, figures);
   return job.pass === 'bare' ? bareJob(session, job.warmUp, figures) : leakJob(session, figures);
 }

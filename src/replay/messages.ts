@@ -10,7 +10,29 @@ export interface Extent {
   readonly maxRounds: number;
 }
 
+/** Replays one trace in file order on one thread, checking every byte. */
+export interface AuditJob {
+  readonly pass: 'checked';
+  readonly solo: true;
+  readonly extent: Extent;
+  readonly ledgerMemory: SharedArrayBuffer;
+  /** The heap checker runs after every `checkEvery` operations, once `checkAfter` of them are done. */
+  readonly checkEvery: number;
+  readonly checkAfter: number;
+}
+
+/** Times replays of one trace on one thread, each on a fresh heap. */
+export interface TimingJob {
+  readonly pass: 'bare';
+  readonly solo: true;
+  readonly extent: Extent;
+  /** Of the addresses that the audit saw. */
+  readonly fingerprint: number;
+}
+
 export type Job =
+  | AuditJob
+  | TimingJob
   | { readonly pass: 'checked'; readonly extent: Extent; readonly ledgerMemory: SharedArrayBuffer }
   | { readonly pass: 'bare'; readonly extent: Extent; readonly warmUp: Extent }
   | { readonly pass: 'leak'; readonly extent: Extent };
@@ -23,6 +45,8 @@ export interface PassSettings {
   readonly seed: number;
   readonly crossFree: number;
   readonly timeoutMs: number;
+  /** Zeroed memory for the heap. Absent: the pass reserves its own. */
+  readonly arena?: Arena;
 }
 
 export interface Task extends PassSettings {
@@ -42,6 +66,20 @@ export interface Wear {
   readonly recoveredBytes: number;
 }
 
+/** The heap as a trace left it, before its leftovers were freed. */
+export interface Audit {
+  /** As the allocator reports it. */
+  readonly heapBytes?: number;
+  /** From the start of the lowest block to the end of the highest. */
+  readonly spanBytes: number;
+  readonly fingerprint: number;
+}
+
+export interface Timing {
+  readonly bestMs: number;
+  readonly runs: number;
+}
+
 /** One thread's figures. It fills them in as it goes, so a failed pass still has some. */
 export interface Figures {
   ops: number;
@@ -54,6 +92,9 @@ export interface Figures {
   peakLiveBytes: number;
   histograms?: ByOperation<string>;
   wear?: Wear;
+  audit?: Audit;
+  /** Absent if a later heap did not behave as the first did. */
+  timing?: Timing;
   /** These two come from thread 0. */
   locks?: readonly LockStats[];
   controlBytes?: number;

@@ -31,7 +31,7 @@ export interface StressOptions {
 type Defaulted = 'traces' | 'threads' | 'seed' | 'crossFree' | 'allocator' | 'align' | 'timeoutMs';
 export type ResolvedOptions = StressOptions & Required<Pick<StressOptions, Defaulted>>;
 
-function demand(
+export function demand(
   flag: string,
   value: number | undefined,
   rule: string,
@@ -41,7 +41,7 @@ function demand(
   throw new InputError(`${flag} must be ${rule}, not ${value}`);
 }
 
-function wholeIn(low: number, high: number): (value: number) => boolean {
+export function wholeIn(low: number, high: number): (value: number) => boolean {
   return (value) => Number.isInteger(value) && value >= low && value <= high;
 }
 

@@ -64,14 +64,14 @@ export class Session {
     });
   }
 
-  private async heapBytes(): Promise<number | undefined> {
+  async heapBytes(): Promise<number | undefined> {
     if (!this.handle.heapBytes) return undefined;
     const bytes = await watched(this.seat, Activity.heapBytes, this.handle.heapBytes);
     if (typeof bytes === 'number' && Number.isFinite(bytes) && bytes >= 0) return bytes;
     throw new Fault('bad-result', `heapBytes() returned ${describe(bytes)}, which is not a size`);
   }
 
-  private async check(): Promise<void> {
+  async check(): Promise<void> {
     const complaints = await watched(this.seat, Activity.check, () => this.handle.check());
     if (!Array.isArray(complaints)) {
       throw new Fault('bad-result', `check() returned ${describe(complaints)}, which is not an array`);

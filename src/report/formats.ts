@@ -1,3 +1,4 @@
+import type { ScoreResult } from '../analysis/score-result.js';
 import type { StressResult } from '../replay/result.js';
 import { repeatCommand } from './repeat.js';
 
@@ -8,13 +9,16 @@ export interface Format<Result> {
   render(result: Result): string;
 }
 
-const json: Format<StressResult> = {
-  flag: 'json',
-  description: 'Write the result as JSON; - is stdout',
-  render(result: StressResult): string {
-    const repeat = repeatCommand(result.config, result.machine.platform);
-    return `${JSON.stringify({ ...result, repeat }, null, 2)}\n`;
-  },
-};
+function json<Result>(extras: (result: Result) => object = () => ({})): Format<Result> {
+  return {
+    flag: 'json',
+    description: 'Write the result as JSON; - is stdout',
+    render: (result) => `${JSON.stringify({ ...result, ...extras(result) }, null, 2)}\n`,
+  };
+}
 
-export const STRESS_FORMATS: readonly Format<StressResult>[] = [json];
+export const STRESS_FORMATS: readonly Format<StressResult>[] = [
+  json(({ config, machine }) => ({ repeat: repeatCommand(config, machine.platform) })),
+];
+
+export const SCORE_FORMATS: readonly Format<ScoreResult>[] = [json()];

@@ -1,10 +1,9 @@
 import picocolors from 'picocolors';
 import type { Failure, StressResult } from '../replay/result.js';
-import { formatAddress, formatBytes, formatCount, formatNs, formatRate, plural } from '../units.js';
+import { formatBytes, formatCount, formatNs, formatRate, plural } from '../units.js';
+import { failureLines } from './failure.js';
 import { repeatCommand } from './repeat.js';
-import { printable, table, wrap } from './text.js';
-
-type Colors = ReturnType<typeof picocolors.createColors>;
+import { type Colors, printable, table } from './text.js';
 
 const LOCKS_SHOWN = 4;
 const FAILURES_SHOWN = 3;
@@ -81,16 +80,13 @@ function hottestLocks({ locks }: StressResult, colors: Colors): string[] {
 }
 
 function describeFailure(failure: Failure, colors: Colors): string[] {
-  const { kind, pass, thread, trace, line, message, address, expected, found, stack } = failure;
+  const { pass, thread, trace, line } = failure;
   const place = [
     ...(thread === null ? [] : [`thread ${thread}`]),
     ...(trace === null ? [] : [`${printable(trace)}:${line}`]),
     `in the ${pass} pass`,
   ];
-  const lines = [`${colors.red(colors.bold(kind))}  ${place.join(', ')}`, ...wrap(printable(message), '  ')];
-  if (address !== undefined) lines.push(`  address   ${formatAddress(address)}`);
-  if (expected !== undefined) lines.push(`  expected  ${expected}`, `  found     ${found}`);
-  return [...lines, ...(stack?.split('\n') ?? []).map((frame) => colors.dim(`    ${printable(frame)}`))];
+  return failureLines(failure, place.join(', '), colors);
 }
 
 function failed(result: StressResult, colors: Colors): string[][] {

@@ -1,4 +1,7 @@
+import type picocolors from 'picocolors';
 import stringWidth from 'string-width';
+
+export type Colors = ReturnType<typeof picocolors.createColors>;
 
 export const SCREEN_WIDTH = 80;
 
@@ -11,13 +14,13 @@ export function printable(text: string): string {
 }
 
 /** Aligns the first column to the left and the others to the right. */
-export function table(rows: readonly (readonly string[])[]): string[] {
+export function table(rows: readonly (readonly string[])[], gap = '   '): string[] {
   const widths = rows[0].map((_, column) => Math.max(...rows.map((row) => stringWidth(row[column]))));
   const pad = (cell: string, column: number): string => {
     const space = ' '.repeat(widths[column] - stringWidth(cell));
     return column === 0 ? cell + space : space + cell;
   };
-  return rows.map((row) => row.map(pad).join('   '));
+  return rows.map((row) => row.map(pad).join(gap).trimEnd());
 }
 
 /** Breaks at spaces only, so that paths and addresses stay whole. */

@@ -1,0 +1,135 @@
+// One allocator on one trace: validity, then utilization, then time.
+import { performance } from 'node:perf_hooks';
+import type { Audit, Figures } from '../replay/messages.js';
+import type { Failure } from '../replay/result.js';
+import type { Soloist, SoloOutcome } from '../replay/solo.js';
+import type { Workload } from '../replay/workload.js';
+import type { Trace } from '../trace/trace.js';
+import { formatBytes, formatCount } from '../units.js';
+import { kopsOf } from './score-formulas.js';
+import type { ScoreFailure, TraceScore } from './score-result.js';
+
+export interface Assignment {
+  readonly soloist: Soloist;
+  /** Holds the one trace. */
+  readonly workload: Workload;
+  readonly index: number;
+  readonly checkEvery?: number;
+  quote(op: number): Promise<string>;
+  /** Takes what is to be said of the allocator, after its name. */
+  warn(topic: 'heapBytes' | 'cold', message: string): void;
+}
+
+function traceOf({ workload }: Assignment): Trace {
+  return workload.traces[0].trace;
+}
+
+/** The operation's index, or -1. */
+function opOf(trace: Trace, { line }: Failure): number {
+  return line === null ? -1 : trace.lines.indexOf(line);
+}
+
+/**
+ * The heap may have broken anywhere since the last check that passed, whatever failed in the end. So the
+ * trace is replayed, with a check after each operation from there on. Undefined if nothing fails then.
+ */
+async function pinpoint(
+  task: Assignment,
+  failure: Failure,
+  checkEvery: number,
+): Promise<Failure | undefined> {
+  const op = opOf(traceOf(task), failure);
+  const again = await task.soloist.audit(task.workload, 1, op - (op % checkEvery));
+  return again.figures?.audit ? undefined : again.failure;
+}
+
+function remarked(failure: Failure, remark: string): Failure {
+  return { ...failure, message: `${failure.message} (${remark})` };
+}
+
+/** Makes a failure of the audit as exact as it can be. */
+async function explain(task: Assignment, seen: Failure, { figures }: SoloOutcome): Promise<Failure> {
+  const { checkEvery, workload } = task;
+  if (figures?.audit) {
+    const freeing = 'after the trace, in freeing the block that this line left live';
+    return remarked(seen, seen.line === null ? 'after the trace, with every block freed' : freeing);
+  }
+  if (seen.line === null) return seen;
+  if (checkEvery === undefined && seen.kind === 'heap-check') {
+    return remarked(seen, 'at the end of the trace; --check-every N finds the operation at fault');
+  }
+  const failure = checkEvery !== undefined && checkEvery > 1 ? await pinpoint(task, seen, checkEvery) : seen;
+  if (!failure) return remarked(seen, 'a second replay passed, so an earlier operation may be at fault');
+  if (failure.kind !== 'null-result') return failure;
+  const room = `at most ${formatBytes(traceOf(task).peakLiveBytes)} live in a heap of ${formatBytes(workload.heapBytes)}`;
+  return remarked(failure, `${room}; if the design needs more room, raise --heap-size`);
+}
+
+async function located(task: Assignment, failure: Failure): Promise<ScoreFailure> {
+  const trace = traceOf(task);
+  const op = opOf(trace, failure);
+  const operation = op < 0 ? { op: null, text: null } : { op: op + 1, text: await task.quote(op) };
+  return { ...failure, trace: trace.name, ...operation };
+}
+
+/** The allocator's own figure, unless the blocks that it handed out prove it too low. */
+function highWaterMark(task: Assignment, { heapBytes, spanBytes }: Audit, figures: Figures): number {
+  if (heapBytes !== undefined && heapBytes >= spanBytes) return heapBytes;
+  if (heapBytes !== undefined) {
+    const claim = `heapBytes() says ${formatCount(heapBytes)} on ${traceOf(task).name}`;
+    const fact = `its blocks span ${formatCount(spanBytes)} bytes`;
+    task.warn('heapBytes', `${claim}, but ${fact}; wherever it says too little, the highest address counts`);
+  }
+  return Math.max(spanBytes, figures.highestAddress - (figures.controlBytes ?? 0));
+}
+
+async function invalid(task: Assignment, failure: Failure): Promise<TraceScore> {
+  return { ...blankScore(task), failure: await located(task, failure) };
+}
+
+function blankScore(task: Assignment): TraceScore {
+  const { name, ops, weight, peakLiveBytes } = traceOf(task);
+  const space = { heapBytes: 0, utilization: 0, controlBytes: null, heapSize: task.workload.heapBytes };
+  const time = { seconds: null, kops: null, runs: 0, cold: false };
+  return {
+    name,
+    index: task.index,
+    valid: false,
+    ops,
+    weight,
+    peakLiveBytes,
+    ...space,
+    ...time,
+    failure: null,
+  };
+}
+
+export async function scoreTrace(task: Assignment): Promise<TraceScore> {
+  const { soloist, workload } = task;
+  const { ops, weight, peakLiveBytes } = traceOf(task);
+  const start = performance.now();
+  const outcome = await soloist.audit(workload, task.checkEvery);
+  if (outcome.failure) return invalid(task, await explain(task, outcome.failure, outcome));
+  const { figures } = outcome;
+  if (!figures?.audit) throw new Error('an audit ended with neither figures nor a failure');
+
+  const heapBytes = highWaterMark(task, figures.audit, figures);
+  const untimed: TraceScore = {
+    ...blankScore(task),
+    valid: true,
+    heapBytes,
+    utilization: heapBytes > 0 ? peakLiveBytes / heapBytes : 0,
+    controlBytes: figures.controlBytes ?? null,
+  };
+  // mdriver shows no time for these, and they are made to be slow.
+  if (weight === 2) return untimed;
+
+  const timing = await soloist.time(workload, figures.audit.fingerprint, performance.now() - start);
+  if ('failure' in timing) return invalid(task, remarked(timing.failure, 'in a timed run'));
+  if (!timing.warm) {
+    const cause = 'it keeps variables from one heap to the next, so it is timed with a cold JIT';
+    task.warn('cold', `${cause}; reset them in create() for its true Kops`);
+  }
+  const seconds = timing.bestMs / 1000;
+  return { ...untimed, seconds, kops: kopsOf(ops, seconds), runs: timing.runs, cold: !timing.warm };
+}

@@ -1,0 +1,151 @@
+import { availableParallelism } from 'node:os';
+import type { AllocatorSpec } from '../allocators/contract.js';
+import { parseAllocator } from '../allocators/registry.js';
+import { demand, type ResolvedOptions, resolveOptions, wholeIn } from '../replay/options.js';
+import type { SkippedTrace } from '../replay/result.js';
+import { Arenas, Soloist } from '../replay/solo.js';
+import { planWorkload, type Workload } from '../replay/workload.js';
+import { loadTraces } from '../trace/load.js';
+import type { Warn } from '../trace/messages.js';
+import type { Trace } from '../trace/trace.js';
+import { countsForThroughput, countsForUtilization, parseFormula, totalsOf } from './score-formulas.js';
+import { quoteOperation } from './score-quote.js';
+import type { AllocatorScore, Formula, ScoreOptions, ScoreResult, TraceScore } from './score-result.js';
+import { scoreTrace } from './score-trace.js';
+
+/** One allocator's part in the command. */
+class Entrant {
+  private readonly scores: TraceScore[] = [];
+  private readonly skipped: SkippedTrace[] = [];
+  private readonly workloads = new Map<Trace, Workload>();
+  private readonly warnedOf = new Set<string>();
+  private readonly spec: AllocatorSpec;
+  readonly soloist: Soloist;
+
+  constructor(
+    readonly name: string,
+    private readonly options: ResolvedOptions,
+    arenas: Arenas,
+    private readonly warn: Warn,
+  ) {
+    const { align, layout, threadCache } = options;
+    this.spec = parseAllocator(name, { alignment: align, layout, threadCache }, warn);
+    this.soloist = new Soloist(this.spec, arenas, options);
+  }
+
+  /** Sizes a heap for each trace alone, so that its figures do not depend on its company. */
+  plan(traces: readonly Trace[]): void {
+    const settings = {
+      threads: 1,
+      rounds: 1,
+      heapBytes: this.options.heapSize,
+      onSkip: (trace: SkippedTrace): void => {
+        this.skipped.push(trace);
+        this.warn(`skipped ${trace.name} for ${this.name}: it ${trace.reason}`);
+      },
+    };
+    for (const { trace } of planWorkload(traces, settings).traces) {
+      this.workloads.set(trace, planWorkload([trace], settings));
+    }
+  }
+
+  async score(traces: readonly Trace[], index: number, checkEvery?: number): Promise<void> {
+    const workload = this.workloads.get(traces[index]);
+    if (!workload) return;
+    const quote = (op: number): Promise<string> => quoteOperation(this.options.traces, traces, index, op);
+    const warn = (topic: string, message: string): void => {
+      if (!this.warnedOf.has(topic)) this.warn(`${this.name}: ${message}`);
+      this.warnedOf.add(topic);
+    };
+    this.scores.push(await scoreTrace({ soloist: this.soloist, workload, index, checkEvery, quote, warn }));
+  }
+
+  result(formula: Formula): AllocatorScore {
+    const { scores, spec } = this;
+    const failures = scores.flatMap(({ failure }) => failure ?? []);
+    const controlAreas = scores.flatMap(({ controlBytes }) => controlBytes ?? []);
+    return {
+      allocator: this.name,
+      layout: spec.layout ?? null,
+      threadCache: spec.threadCache ?? null,
+      ok: failures.length === 0,
+      traces: scores,
+      skipped: this.skipped,
+      ...totalsOf(scores, formula),
+      controlBytes: controlAreas.length > 0 ? Math.max(...controlAreas) : null,
+      failures,
+    };
+  }
+}
+
+function warnOfEmptyHalves(traces: readonly Trace[], warn: Warn): void {
+  const halves = Object.entries({ utilization: countsForUtilization, throughput: countsForThroughput })
+    .filter(([, counts]) => !traces.some(({ weight }) => counts(weight)))
+    .map(([half]) => half);
+  if (halves.length > 0) warn(`no trace's weight counts for ${halves.join(' or ')}, which earns no points`);
+}
+
+/** The allocators take turns on each trace, so that a busy spell of the machine falls on all of them. */
+async function scoreAll(
+  entrants: readonly Entrant[],
+  traces: readonly Trace[],
+  given: ScoreOptions,
+): Promise<void> {
+  try {
+    for (const [index, { name }] of traces.entries()) {
+      for (const [turn, entrant] of entrants.entries()) {
+        const fraction = (index + turn / entrants.length) / traces.length;
+        given.onProgress?.({ allocator: entrant.name, trace: name, fraction });
+        await entrant.score(traces, index, given.checkEvery);
+      }
+    }
+  } finally {
+    await Promise.all(entrants.map(({ soloist }) => soloist.stop()));
+  }
+}
+
+/**
+ * Scores allocators as the malloc lab does: each trace on a fresh heap, on one thread. A faulty allocator
+ * gives a result with `ok: false`; only bad input (InputError) and the abort signal reject.
+ */
+export async function runScore(given: ScoreOptions = {}): Promise<ScoreResult> {
+  const options = resolveOptions({ ...given, allocator: undefined, onProgress: undefined });
+  const formula = parseFormula(given.formula);
+  demand('--check-every', given.checkEvery, 'a whole number from 1 up', wholeIn(1, Number.MAX_SAFE_INTEGER));
+  const warnings: string[] = [];
+  const warn: Warn = (message) => {
+    warnings.push(message);
+    given.onWarning?.(message);
+  };
+  const named = [given.allocator ?? []].flat();
+  const names = named.length > 0 ? named : [options.allocator];
+  const arenas = new Arenas();
+  const entrants = names.map((name) => new Entrant(name, options, arenas, warn));
+  const traces = await loadTraces(options.traces, warn);
+  for (const entrant of entrants) entrant.plan(traces);
+  warnOfEmptyHalves(traces, warn);
+  await scoreAll(entrants, traces, given);
+
+  const allocators = entrants.map((entrant) => entrant.result(formula));
+  const { allocator, layout, threadCache, ok: _, ...first } = allocators[0];
+  return {
+    formatVersion: 1,
+    ok: allocators.every(({ ok }) => ok),
+    config: {
+      inputs: options.traces,
+      allocator,
+      layout,
+      threadCache,
+      allocators: names,
+      formula,
+      align: options.align,
+      heapSize: options.heapSize ?? null,
+      checkEvery: given.checkEvery ?? null,
+      timeoutMs: options.timeoutMs,
+    },
+    machine: { cores: availableParallelism(), node: process.version, platform: process.platform },
+    ...first,
+    allocators,
+    warnings,
+  };
+}
