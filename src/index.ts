@@ -1,3 +1,4 @@
+export { BuddyAllocator, BuddyError, type BuddyOptions } from './allocators/buddy/buddy-allocator.js';
 export type { Allocator, AllocatorModule, LockStats } from './allocators/contract.js';
 export { runScore } from './analysis/score.js';
 export type { AllocatorScore, ScoreOptions, ScoreResult, TraceScore } from './analysis/score-result.js';

@@ -74,6 +74,19 @@ export interface Driver {
   facts(): HeapFacts;
 }
 
+/** How a design wastes memory by its nature, so that its heap can be sized for that. */
+export interface Waste {
+  /** Whether a freed block can serve a later request. */
+  readonly reuse: 'always' | 'same-size' | 'unreliable' | 'never';
+  /** For messages; it follows the allocator's name. */
+  readonly habit: string;
+  /** The heap that a request takes. */
+  blockBytes(size: number): number;
+  readonly largestRequest?: number;
+  /** What each size of block sets aside at a time. */
+  readonly chunkBytes?: number;
+}
+
 /** An entry of the registry. */
 export interface AllocatorKind {
   /** The keys allowed after `name:`. */
@@ -82,6 +95,8 @@ export interface AllocatorKind {
   readonly defaults: Pick<AllocatorSpec, 'layout' | 'threadCache'>;
   /** Whether `facts` gives `usedBytes`. If not, leaks are looked for from outside. */
   readonly countsUsedBytes: boolean;
+  /** Absent or undefined: the heap stays in proportion to the live bytes. */
+  readonly waste?: (spec: AllocatorSpec) => Waste | undefined;
   /** Throws InputError. Runs on the coordinator, so it never runs a user's code. */
   validate(spec: AllocatorSpec): void;
   /** Runs in a worker. */

@@ -2,10 +2,15 @@ import { resolve } from 'node:path';
 import { InputError } from '../input-error.js';
 import type { AllocatorKind, AllocatorSpec } from './contract.js';
 import { sharedKind } from './shared.js';
+import { TEXTBOOK_KINDS } from './textbook/kinds.js';
 import { isFile, userModuleKind } from './user-module.js';
 
 /** The allocators that `--allocator` knows by name. */
-const NAMED: ReadonlyMap<string, AllocatorKind> = new Map([['shared', sharedKind]]);
+const NAMED: ReadonlyMap<string, AllocatorKind> = new Map(
+  Object.entries({ shared: sharedKind, ...TEXTBOOK_KINDS }),
+);
+
+export const ALLOCATOR_NAMES: readonly string[] = [...NAMED.keys()];
 
 export type HeapSettings = Pick<AllocatorSpec, 'alignment' | 'layout' | 'threadCache'>;
 
@@ -21,6 +26,7 @@ function parseOptions(name: string, text: string, keys: readonly string[]): Reco
       const choices = keys.length > 0 ? `it takes key=value for ${keys.join(', ')}` : 'it takes none';
       throw new InputError(`allocator ${name} has no option "${pair}": ${choices}`);
     }
+    if (key in options) throw new InputError(`allocator ${name} is given ${key} twice: choose one value`);
     options[key] = value;
   }
   return options;
@@ -31,7 +37,7 @@ function identify(text: string): Pick<AllocatorSpec, 'name' | 'options'> {
   const kind = NAMED.get(name);
   if (kind) return { name, options: parseOptions(name, text.slice(name.length + 1), kind.optionKeys) };
   if (/[./\\]/.test(text) || isFile(text)) return { name: 'module', options: { path: resolve(text) } };
-  const names = [...NAMED.keys()].join(', ');
+  const names = ALLOCATOR_NAMES.join(', ');
   throw new InputError(`unknown allocator "${text}": choose ${names}, or a path such as ./mine.mjs`);
 }
 

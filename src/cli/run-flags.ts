@@ -1,5 +1,6 @@
 // The flags that describe a workload and an allocator.
 import type { Options } from 'yargs';
+import { ALLOCATOR_NAMES } from '../allocators/registry.js';
 import { DEFAULT_LAYOUT } from '../heap/layout.js';
 import type { StressOptions } from '../replay/options.js';
 import { valueFlag } from './command.js';
@@ -15,7 +16,10 @@ export const RUN_FLAGS: Readonly<Record<string, Options>> = {
   seed: valueFlag(WORKLOAD, "Fixes each thread's order of work (default: random)"),
   'cross-free': valueFlag(WORKLOAD, 'Share of frees done by another thread (default: 0.1)'),
   timeout: valueFlag(WORKLOAD, 'No progress for this long is a hang (default: 30s)'),
-  allocator: valueFlag(ALLOCATOR, 'shared (the default), or the path of your own module'),
+  allocator: valueFlag(
+    ALLOCATOR,
+    `${ALLOCATOR_NAMES.join(', ')} (default: shared), with options as in explicit:fit=best,order=address; or the path of your own module`,
+  ),
   layout: valueFlag(
     ALLOCATOR,
     `Size classes: single, pow2, linear:STEP, tlsf:SUBCLASSES, or bounds such as 32,64,4096 (default: ${DEFAULT_LAYOUT})`,

@@ -1,6 +1,8 @@
 import { availableParallelism } from 'node:os';
 import { kindOf, parseAllocator } from '../allocators/registry.js';
+import { InputError } from '../input-error.js';
 import { loadTraces } from '../trace/load.js';
+import { formatBytes } from '../units.js';
 import { blowUpWarning, weighNulls } from './findings.js';
 import { measureClockNs } from './latency.js';
 import { leakPass } from './leak-pass.js';
@@ -9,9 +11,12 @@ import { type ResolvedOptions, resolveOptions, type StressOptions } from './opti
 import { type BareResult, barePass, type CheckedResult, checkedPass } from './passes.js';
 import { Pool } from './pool.js';
 import type { Failure, SkippedTrace, StressConfig, StressResult } from './result.js';
-import { bytesWithoutReuse, planWorkload } from './workload.js';
+import { bytesWithoutReuse, planWorkload, wasteOf } from './workload.js';
 
 type Warn = (message: string | undefined) => void;
+
+/** A round this long has no use for a warm-up, which would be another whole round. */
+const SLOW_ROUND_SECONDS = 10;
 
 interface Passes {
   readonly checked: CheckedResult;
@@ -25,6 +30,25 @@ function roundsWithoutReuse({ workload, threads }: PassSettings): number {
   return Math.floor(workload.heapBytes / 4 / roundBytes);
 }
 
+/** The bare pass adds rounds of its own, which must neither fill the heap nor double a long wait. */
+function bareRoundLimit(settings: PassSettings, { summary }: CheckedResult, steady = true): number {
+  const roundOps = settings.threads * settings.workload.traces.reduce((sum, { trace }) => sum + trace.ops, 0);
+  if (summary.seconds * (roundOps / summary.ops) > SLOW_ROUND_SECONDS) return 0;
+  const reuse = wasteOf(settings.allocator)?.reuse;
+  return !steady || reuse === 'never' || reuse === 'unreliable' ? roundsWithoutReuse(settings) : Infinity;
+}
+
+/** A design that wastes memory by its nature has not failed when it runs out. */
+function judge(failures: readonly Failure[], settings: PassSettings, liveBytes: number): Failure[] {
+  const { allocator, workload } = settings;
+  const waste = wasteOf(allocator);
+  if (waste && failures.length > 0 && failures.every(({ kind }) => kind === 'null-result')) {
+    const cause = `${allocator.name} ${waste.habit}, and used up a heap of ${formatBytes(workload.heapBytes)}`;
+    throw new InputError(`${cause}: raise --heap-size, or lower --threads, --rounds or --duration`);
+  }
+  return weighNulls(failures, settings, liveBytes);
+}
+
 /** Each pass runs only if those before it found nothing. */
 async function runPasses(
   pool: Pool,
@@ -36,9 +60,12 @@ async function runPasses(
   const { threads, workload } = settings;
   const checked = await checkedPass(pool, settings, { rounds, ms: durationMs }, options);
   if (checked.failures.length > 0) {
-    return { checked, failures: weighNulls(checked.failures, settings, checked.peakLiveBytes) };
+    return { checked, failures: judge(checked.failures, settings, checked.peakLiveBytes) };
   }
-  const blowUp = blowUpWarning(checked.summary.peakHeapBytes, checked.peakLiveBytes, threads);
+  const wasteful = wasteOf(settings.allocator) !== undefined;
+  const blowUp = wasteful
+    ? undefined
+    : blowUpWarning(checked.summary.peakHeapBytes, checked.peakLiveBytes, threads);
   const caveat = checked.heapFromAddresses
     ? '; the figure is the highest address, which heapBytes() can correct'
     : '';
@@ -50,11 +77,10 @@ async function runPasses(
   warn(leaks?.warning);
   if (leaks?.failures.length) return { checked, failures: leaks.failures };
 
-  // The bare pass adds rounds of its own, which must not be what fills the heap.
-  const maxRounds = leaks?.steady === false ? roundsWithoutReuse(settings) : Infinity;
+  const maxRounds = bareRoundLimit(settings, checked, leaks?.steady);
   const bare = await barePass(pool, settings, { rounds, maxRounds }, options);
-  if (!blowUp) warn(blowUpWarning(bare.summary.peakHeapBytes, workload.worstCaseBytes, threads));
-  return { checked, bare, failures: weighNulls(bare.failures, settings, workload.worstCaseBytes) };
+  if (!blowUp && !wasteful) warn(blowUpWarning(bare.summary.peakHeapBytes, workload.worstCaseBytes, threads));
+  return { checked, bare, failures: judge(bare.failures, settings, workload.worstCaseBytes) };
 }
 
 function configOf(options: ResolvedOptions, { allocator, workload }: PassSettings): StressConfig {
@@ -85,6 +111,7 @@ async function prepare(options: ResolvedOptions, skipped: SkippedTrace[], warn: 
     threads,
     rounds: options.durationMs === undefined ? (options.rounds ?? 1) : Infinity,
     heapBytes: options.heapSize,
+    allocator,
     onSkip(trace: SkippedTrace): void {
       skipped.push(trace);
       warn(`skipped ${trace.name}: it ${trace.reason}`);

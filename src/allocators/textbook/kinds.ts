@@ -1,0 +1,128 @@
+// The textbook designs, as entries of the registry.
+import { DEFAULT_LAYOUT } from '../../heap/layout.js';
+import { InputError } from '../../input-error.js';
+import { formatBytes } from '../../units.js';
+import { LARGEST_BLOCK_BYTES, PAGE_BYTES, pagesOf, rankFor } from '../buddy/ranks.js';
+import type { AllocatorKind, AllocatorModule, AllocatorSpec, Arena, Driver, Waste } from '../contract.js';
+import { moduleDriver } from '../module-driver.js';
+import { BuddyHeap } from './buddy-heap.js';
+import { BumpHeap, bumpBlockBytes } from './bump.js';
+import { classOf } from './classes.js';
+import type { TextbookHeap } from './heap.js';
+import { CONTROL_BYTES, Memory, roundUp } from './memory.js';
+import { type Preset, readBounds, readChunk, readDesign } from './options.js';
+import { SimpleClasses, SimpleHeap } from './simple.js';
+import { TagHeap } from './tags/tag-heap.js';
+
+const IMPLICIT: Preset = {
+  footers: 'all',
+  links: 'none',
+  order: 'address',
+  fit: 'first',
+  backSplit: Infinity,
+  realloc: 'copy',
+  chunk: 4096,
+};
+const EXPLICIT: Preset = { ...IMPLICIT, links: 'double', order: 'lifo', fit: 16, chunk: 256 };
+const SEGREGATED: Preset = {
+  ...IMPLICIT,
+  links: 'double',
+  order: 'size',
+  backSplit: 96,
+  realloc: 'grow',
+  firstGrowth: 128,
+};
+const SIMPLE_CHUNK = 4096;
+
+const TAG_OPTIONS = ['fit', 'footers', 'coalesce', 'chunk', 'backSplit', 'realloc'];
+const LIST_OPTIONS = [...TAG_OPTIONS, 'order', 'links'];
+const WITH_LAYOUT = { layout: DEFAULT_LAYOUT };
+
+interface Entry extends Partial<Pick<AllocatorKind, 'optionKeys' | 'defaults' | 'waste'>> {
+  /** Throws InputError for a bad option. Touches no memory. */
+  open(memory: Memory, spec: AllocatorSpec): TextbookHeap;
+}
+
+/** None of the designs knows of threads: each runs as a user's module does with `threadSafe = false`. */
+function textbookKind({ open, optionKeys = [], defaults = {}, waste }: Entry): AllocatorKind {
+  async function load(spec: AllocatorSpec, arena: Arena): Promise<Driver> {
+    const memory = new Memory(arena.buffer);
+    const module: AllocatorModule = {
+      threadSafe: false,
+      create(): void {
+        if (open(memory, spec).init()) return;
+        throw new InputError(`${formatBytes(memory.limit)} is too small for ${spec.name}: raise --heap-size`);
+      },
+      attach: () => open(memory, spec),
+    };
+    const driver = await moduleDriver(module, arena, spec.alignment);
+    return {
+      ...driver,
+      facts: () => ({ ...driver.facts(), usedBytes: memory.usedBytes, controlBytes: CONTROL_BYTES }),
+    };
+  }
+  const validate = (spec: AllocatorSpec): void => {
+    open(new Memory(new SharedArrayBuffer(CONTROL_BYTES)), spec);
+  };
+  return { optionKeys, defaults, countsUsedBytes: true, waste, validate, load };
+}
+
+function tagKind(preset: Preset, optionKeys: string[], defaults?: Entry['defaults']): AllocatorKind {
+  return textbookKind({
+    optionKeys,
+    defaults,
+    open: (memory, spec) => new TagHeap(memory, readDesign(spec, preset)),
+    waste({ options, alignment }: AllocatorSpec): Waste | undefined {
+      if (options.coalesce !== 'forward') return undefined;
+      const blockBytes = (size: number): number => roundUp(size + 8, alignment);
+      return { reuse: 'unreliable', habit: 'leaves free neighbours unmerged', blockBytes };
+    },
+  });
+}
+
+function simpleClasses(spec: AllocatorSpec): SimpleClasses {
+  return new SimpleClasses(readBounds(spec), spec.alignment);
+}
+
+const bump = textbookKind({
+  open: (memory, { alignment }) => new BumpHeap(memory, alignment),
+  waste: ({ alignment }) => ({
+    reuse: 'never',
+    habit: 'never reuses memory',
+    blockBytes: (size) => bumpBlockBytes(size, alignment),
+  }),
+});
+
+const simple = textbookKind({
+  optionKeys: ['chunk'],
+  defaults: WITH_LAYOUT,
+  open: (memory, spec) => new SimpleHeap(memory, simpleClasses(spec), readChunk(spec) ?? SIMPLE_CHUNK),
+  waste(spec: AllocatorSpec): Waste {
+    const classes = simpleClasses(spec);
+    return {
+      reuse: 'same-size',
+      habit: 'keeps memory in the class that first used it',
+      blockBytes: (size) => classes.blockBytes(classOf(classes.bounds, size)),
+      chunkBytes: readChunk(spec) ?? SIMPLE_CHUNK,
+    };
+  },
+});
+
+const buddy = textbookKind({
+  open: (memory) => new BuddyHeap(memory),
+  waste: () => ({
+    reuse: 'always',
+    habit: 'rounds each block up to a power of two of pages',
+    blockBytes: (size) => pagesOf(rankFor(size)) * PAGE_BYTES,
+    largestRequest: LARGEST_BLOCK_BYTES,
+  }),
+});
+
+export const TEXTBOOK_KINDS: Readonly<Record<string, AllocatorKind>> = {
+  bump,
+  implicit: tagKind(IMPLICIT, TAG_OPTIONS),
+  explicit: tagKind(EXPLICIT, LIST_OPTIONS),
+  segregated: tagKind(SEGREGATED, LIST_OPTIONS, WITH_LAYOUT),
+  simple,
+  buddy,
+};

@@ -1,0 +1,35 @@
+import type { Blocks } from './blocks.js';
+import type { FreeIndex } from './free-index.js';
+
+/**
+ * Where in a free block a request goes. Cutting small blocks from the front and large ones from the back
+ * keeps like beside like, so that freed large blocks merge instead of lying between small live ones.
+ */
+export class Placement {
+  constructor(
+    private readonly blocks: Blocks,
+    private readonly index: FreeIndex,
+    private readonly backSplit: number,
+  ) {}
+
+  /** Allocates `size` bytes of the free block, or all of it if the rest could not be a block. */
+  place(free: number, size: number): number {
+    const { blocks, index } = this;
+    const rest = blocks.size(free) - size;
+    index.remove(free);
+    if (rest < blocks.minSize) {
+      blocks.markAllocated(free, size + rest);
+      return free;
+    }
+    if (size > this.backSplit) {
+      blocks.markFree(free, rest);
+      blocks.markAllocated(free + rest, size);
+      index.insert(free);
+      return free + rest;
+    }
+    blocks.markAllocated(free, size);
+    blocks.markFree(free + size, rest);
+    index.insert(free + size);
+    return free;
+  }
+}
