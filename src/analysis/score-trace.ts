@@ -124,7 +124,9 @@ export async function scoreTrace(task: Assignment): Promise<TraceScore> {
   // mdriver shows no time for these, and they are made to be slow.
   if (weight === 2) return untimed;
 
-  const timing = await soloist.time(workload, figures.audit.fingerprint, performance.now() - start);
+  const { highestAddress, audit } = figures;
+  const elapsedMs = performance.now() - start;
+  const timing = await soloist.time({ workload, fingerprint: audit.fingerprint, highestAddress, elapsedMs });
   if ('failure' in timing) return invalid(task, remarked(timing.failure, 'in a timed run'));
   if (!timing.warm) {
     const cause = 'it keeps variables from one heap to the next, so it is timed with a cold JIT';

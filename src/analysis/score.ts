@@ -1,10 +1,12 @@
 import { availableParallelism } from 'node:os';
 import type { AllocatorSpec } from '../allocators/contract.js';
 import { parseAllocator } from '../allocators/registry.js';
+import { InputError } from '../input-error.js';
+import { Arenas } from '../replay/arenas.js';
 import { demand, type ResolvedOptions, resolveOptions, wholeIn } from '../replay/options.js';
 import type { SkippedTrace } from '../replay/result.js';
-import { Arenas, Soloist } from '../replay/solo.js';
-import { planWorkload, type Workload } from '../replay/workload.js';
+import { Soloist } from '../replay/solo.js';
+import { heapForTrace, planWorkload, type Workload } from '../replay/workload.js';
 import { loadTraces } from '../trace/load.js';
 import type { Warn } from '../trace/messages.js';
 import type { Trace } from '../trace/trace.js';
@@ -35,18 +37,18 @@ class Entrant {
 
   /** Sizes a heap for each trace alone, so that its figures do not depend on its company. */
   plan(traces: readonly Trace[]): void {
-    const settings = {
-      threads: 1,
-      rounds: 1,
-      heapBytes: this.options.heapSize,
-      onSkip: (trace: SkippedTrace): void => {
-        this.skipped.push(trace);
-        this.warn(`skipped ${trace.name} for ${this.name}: it ${trace.reason}`);
-      },
-    };
-    for (const { trace } of planWorkload(traces, settings).traces) {
-      this.workloads.set(trace, planWorkload([trace], settings));
+    const { spec: allocator, name } = this;
+    for (const trace of traces) {
+      const room = heapForTrace(trace, allocator, this.options.heapSize);
+      if ('reason' in room) {
+        this.skipped.push({ name: trace.name, ...room });
+        this.warn(`skipped ${trace.name} for ${name}: it ${room.reason}`);
+      } else {
+        const sizing = { threads: 1, rounds: 1, allocator, ...room };
+        this.workloads.set(trace, planWorkload([trace], { ...sizing, onSkip() {} }));
+      }
     }
+    if (this.workloads.size === 0) throw new InputError(`nothing to run: no trace fits the heap of ${name}`);
   }
 
   async score(traces: readonly Trace[], index: number, checkEvery?: number): Promise<void> {

@@ -28,6 +28,8 @@ export interface TimingJob {
   readonly extent: Extent;
   /** Of the addresses that the audit saw. */
   readonly fingerprint: number;
+  /** Whether other addresses, even on the first heap, make the time void. */
+  readonly mustRepeat: boolean;
 }
 
 export type Job =

@@ -1,20 +1,21 @@
 // The coordinator's side of replaying one trace at a time on one thread.
-import { createArena } from '../allocators/arena.js';
 import type { AllocatorSpec, Arena } from '../allocators/contract.js';
+import { MiB } from '../units.js';
+import type { Arenas } from './arenas.js';
 import { coordinate } from './coordinator.js';
 import { Ledger } from './ledger.js';
 import type { Extent, Figures, Job, Timing } from './messages.js';
 import { Pool } from './pool.js';
 import type { Failure } from './result.js';
-import { findDirty, wipe } from './wipe.js';
-import type { Workload } from './workload.js';
+import { powerOfTwoAbove, type Workload } from './workload.js';
 
 const ONCE: Extent = { rounds: 1, ms: 0, maxRounds: 1 };
 /** Until 3 runs in a row gain nothing, or for half a second. A slower trace is timed once. */
 const BEST_OF_MANY: Extent = { rounds: 3, ms: 500, maxRounds: Infinity };
 const COLD_RUNS = 3;
-/** An attempt at warm timing that stalls this much longer than the whole audit took is given up. */
+/** An attempt at warm timing is given up when it stalls for this long, plus twice the audit's time. */
 const WARM_PATIENCE_MS = 1000;
+const SMALLEST_SNUG_BYTES = 8 * MiB;
 
 export interface SoloOutcome {
   /** Absent if the thread hung or died. */
@@ -22,27 +23,21 @@ export interface SoloOutcome {
   readonly failure?: Failure;
 }
 
-export type TimingOutcome = { readonly failure: Failure } | (Timing & { readonly warm: boolean });
-
-/** One buffer of each size, used again and again: its pages are touched once, and never pile up. */
-export class Arenas {
-  private readonly buffers = new Map<number, SharedArrayBuffer>();
-
-  /** No thread may still be using the last arena of this size. */
-  fresh(bytes: number): Arena {
-    const used = this.buffers.get(bytes);
-    if (used) wipe(findDirty(used));
-    const arena = used ? { ...createArena(0), buffer: used } : createArena(bytes);
-    this.buffers.set(bytes, arena.buffer);
-    return arena;
-  }
+/** What timing needs to know of a trace's audit. */
+export interface Audited {
+  readonly workload: Workload;
+  readonly fingerprint: number;
+  readonly highestAddress: number;
+  readonly elapsedMs: number;
 }
+
+export type TimingOutcome = { readonly failure: Failure } | (Timing & { readonly warm: boolean });
 
 /** Runs one allocator on a thread of its own. Each workload holds one trace. */
 export class Soloist {
   private readonly pool = new Pool(1);
-  /** Whether a second `create` in one import has been seen to behave unlike the first. */
-  private remembersHeaps = false;
+  /** The best way of timing that this allocator has not yet been seen to rule out. */
+  private method: 'snug' | 'warm' | 'cold' = 'snug';
 
   constructor(
     private readonly allocator: AllocatorSpec,
@@ -53,45 +48,58 @@ export class Soloist {
   /** The heap checker runs as asked, and always after the last operation. */
   audit(workload: Workload, checkEvery = Infinity, checkAfter = 0): Promise<SoloOutcome> {
     const ledgerMemory = Ledger.allocate(workload.heapBytes);
-    return this.run(workload, {
-      pass: 'checked',
-      solo: true,
-      extent: ONCE,
-      ledgerMemory,
-      checkEvery,
-      checkAfter,
-    });
+    const job = { pass: 'checked', solo: true, extent: ONCE, ledgerMemory, checkEvery, checkAfter } as const;
+    return this.run(workload, this.arenas.blank(workload.heapBytes), job, this.limits.timeoutMs);
   }
 
   /**
-   * Warm timing calls `create` many times in one import, which the contract does not promise to work. So
-   * a failure there accuses nobody: the trace is then timed cold, with a new import for each heap.
+   * Finding what to zero means reading the whole buffer, so a snug one is tried first; it counts only if
+   * the addresses are the audit's. Warm timing calls `create` many times in one import, which the contract
+   * does not promise to work. So only a failure in a cold run, with an import of its own, is the allocator's.
    */
-  async time(workload: Workload, fingerprint: number, auditMs: number): Promise<TimingOutcome> {
-    const job = { pass: 'bare', solo: true, fingerprint } as const;
-    if (!this.remembersHeaps) {
-      const timeoutMs = Math.min(this.limits.timeoutMs, WARM_PATIENCE_MS + 2 * auditMs);
-      const timing = (await this.run(workload, { ...job, extent: BEST_OF_MANY }, timeoutMs)).figures?.timing;
-      if (timing) return { ...timing, warm: true };
+  async time(audited: Audited): Promise<TimingOutcome> {
+    const { heapBytes } = audited.workload;
+    const snugBytes = powerOfTwoAbove(Math.max(SMALLEST_SNUG_BYTES, 2 * audited.highestAddress));
+    if (this.method === 'snug' && snugBytes < heapBytes) {
+      const timing = await this.timeWarm(audited, snugBytes);
+      if (timing) return timing;
+      this.method = 'warm';
     }
-    const times: number[] = [];
-    do {
-      const { figures, failure } = await this.run(workload, { ...job, extent: ONCE });
-      if (failure) return { failure };
-      times.push(figures?.timing?.bestMs ?? Infinity);
-    } while (times.length < COLD_RUNS && times.length * times[0] < BEST_OF_MANY.ms);
-    this.remembersHeaps = true;
-    return { bestMs: Math.min(...times), runs: times.length, warm: false };
+    return (this.method !== 'cold' && (await this.timeWarm(audited, heapBytes))) || this.timeCold(audited);
   }
 
   stop(): Promise<void> {
     return this.pool.stop();
   }
 
-  private async run(workload: Workload, job: Job, timeoutMs = this.limits.timeoutMs): Promise<SoloOutcome> {
+  private async timeWarm(audited: Audited, bytes: number): Promise<TimingOutcome | undefined> {
+    const timeoutMs = Math.min(this.limits.timeoutMs, WARM_PATIENCE_MS + 2 * audited.elapsedMs);
+    const { figures } = await this.timeRuns(audited, bytes, BEST_OF_MANY, timeoutMs);
+    return figures?.timing && { ...figures.timing, warm: true };
+  }
+
+  private async timeCold(audited: Audited): Promise<TimingOutcome> {
+    const { heapBytes } = audited.workload;
+    const times: number[] = [];
+    do {
+      const { figures, failure } = await this.timeRuns(audited, heapBytes, ONCE, this.limits.timeoutMs);
+      if (failure) return { failure };
+      times.push(figures?.timing?.bestMs ?? Infinity);
+    } while (times.length < COLD_RUNS && times.length * times[0] < BEST_OF_MANY.ms);
+    this.method = 'cold';
+    return { bestMs: Math.min(...times), runs: times.length, warm: false };
+  }
+
+  private timeRuns(audited: Audited, bytes: number, extent: Extent, timeoutMs: number): Promise<SoloOutcome> {
+    const { workload, fingerprint, highestAddress } = audited;
+    const mustRepeat = bytes !== workload.heapBytes;
+    const job = { pass: 'bare', solo: true, extent, fingerprint, mustRepeat } as const;
+    return this.run(workload, this.arenas.touched(bytes, highestAddress), job, timeoutMs);
+  }
+
+  private async run(workload: Workload, arena: Arena, job: Job, timeoutMs: number): Promise<SoloOutcome> {
     const { allocator, limits } = this;
     limits.signal?.throwIfAborted();
-    const arena = this.arenas.fresh(workload.heapBytes);
     const settings = { allocator, workload, arena, threads: 1, seed: 0, crossFree: 0, timeoutMs };
     const { figures, failures } = await coordinate(this.pool, settings, job, { signal: limits.signal });
     // A fresh import does not renew CommonJS, the files that a module imports, globals or timers.

@@ -81,6 +81,7 @@ export async function timingJob(session: Session, job: TimingJob, figures: Figur
   best.add(first.ms, first.ms);
   // An allocator that repeats itself dirties the same memory each time. One that draws lots may not.
   const repeats = first.fingerprint === job.fingerprint;
+  if (job.mustRepeat && !repeats) return;
   let dirty: Buffer[] | undefined;
   while (!best.isEnough) {
     await watched(seat, Activity.detach, () => handle.detach());
