@@ -95,6 +95,8 @@ export interface AllocatorKind {
   readonly defaults: Pick<AllocatorSpec, 'layout' | 'threadCache'>;
   /** Whether `facts` gives `usedBytes`. If not, leaks are looked for from outside. */
   readonly countsUsedBytes: boolean;
+  /** A call's time grows with the number of blocks in the heap, allocated ones too. */
+  readonly walksHeap?: boolean;
   /** Absent or undefined: the heap stays in proportion to the live bytes. */
   readonly waste?: (spec: AllocatorSpec) => Waste | undefined;
   /** Throws InputError. Runs on the coordinator, so it never runs a user's code. */

@@ -112,6 +112,7 @@ async function prepare(options: ResolvedOptions, skipped: SkippedTrace[], warn: 
     rounds: options.durationMs === undefined ? (options.rounds ?? 1) : Infinity,
     heapBytes: options.heapSize,
     allocator,
+    onWarning: warn,
     onSkip(trace: SkippedTrace): void {
       skipped.push(trace);
       warn(`skipped ${trace.name}: it ${trace.reason}`);

@@ -14,6 +14,8 @@ export const MIN_HEAP_BYTES = 16 * KiB;
 export const MAX_OPEN = 4;
 /** Size classes that a trace is taken to use, when each sets a chunk aside. */
 const CLASSES_IN_USE = 64;
+/** With more live blocks than this, a pass of an allocator that walks them all takes minutes. */
+const LONG_WALK_BLOCKS = 16_384;
 
 export interface PlannedTrace {
   readonly trace: Trace;
@@ -111,6 +113,14 @@ interface Sizing {
 
 export interface WorkloadOptions extends Sizing {
   readonly onSkip: (skipped: SkippedTrace) => void;
+  readonly onWarning?: (message: string) => void;
+}
+
+/** Whether the traces that all threads would have open make too many blocks for this allocator. */
+function walkIsTooLong(traces: readonly SizedTrace[], { threads, allocator }: Sizing): boolean {
+  if (traces.length === 1 || !allocator || !kindOf(allocator).walksHeap) return false;
+  const blocks = traces.map(({ trace }) => trace.peakLiveBlocks).sort((a, b) => b - a);
+  return threads * blocks.slice(0, MAX_OPEN).reduce((sum, count) => sum + count) > LONG_WALK_BLOCKS;
 }
 
 /** The traces that cannot run, each with a reason that reads on from "it". */
@@ -174,6 +184,11 @@ export function planWorkload(all: readonly Trace[], options: WorkloadOptions): W
   if (traces.length === 0) throw new InputError('nothing to run: no trace fits the heap');
 
   const heapBytes = options.heapBytes ?? defaultHeapBytes(traces, options);
+  const oneAtATime = walkIsTooLong(traces, options);
+  if (oneAtATime) {
+    const remedy = `each thread replays one trace at a time instead of ${MAX_OPEN}`;
+    options.onWarning?.(`${allocator?.name} walks the whole heap, so ${remedy}; expect a slow run`);
+  }
   const share = heapBytes / threads;
   const largestNeed = largestFirst(traces)[0].needBytes;
   const threadNeed = Math.max(largestNeed, Math.min(openNeedOf(traces), share / 3));
@@ -181,7 +196,7 @@ export function planWorkload(all: readonly Trace[], options: WorkloadOptions): W
   return {
     traces: traces.map((one) => ({ ...one, leftovers: findLeftovers(one.trace) })),
     heapBytes,
-    openBytes: share / 3,
+    openBytes: oneAtATime ? 0 : share / 3,
     inFlightBytes,
     worstCaseBytes: threads * (threadNeed + inFlightBytes),
   };

@@ -120,7 +120,7 @@ const buddy = textbookKind({
 
 export const TEXTBOOK_KINDS: Readonly<Record<string, AllocatorKind>> = {
   bump,
-  implicit: tagKind(IMPLICIT, TAG_OPTIONS),
+  implicit: { ...tagKind(IMPLICIT, TAG_OPTIONS), walksHeap: true },
   explicit: tagKind(EXPLICIT, LIST_OPTIONS),
   segregated: tagKind(SEGREGATED, LIST_OPTIONS, WITH_LAYOUT),
   simple,

@@ -80,6 +80,7 @@ export class Blocks {
 
   /** The block before this one if it is free, else 0. This is what footers are for. */
   freeBlockBefore(block: number): number {
+    if (!this.footerWhenFree) return 0;
     if (this.keepsPreviousBit && this.header(block) & PREVIOUS_ALLOCATED) return 0;
     const footer = this.memory.load(block - 2 * WORD);
     return footer & ALLOCATED ? 0 : block - sizeIn(footer);

@@ -8,7 +8,7 @@ export interface Design {
   /** The largest request of each list but the last. Empty for one list. */
   readonly bounds: readonly number[];
   readonly order: 'lifo' | 'size' | 'address';
-  /** A number is the best of that many blocks that fit. */
+  /** A number is the best of that many free blocks, counted from the first that fits. */
   readonly fit: 'first' | 'next' | 'best' | number;
   /** A block larger than this is cut from the back of a free block. Infinity for never. */
   readonly backSplit: number;

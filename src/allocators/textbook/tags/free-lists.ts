@@ -120,7 +120,7 @@ export class FreeLists implements FreeIndex {
   private search(from: number, to: number, size: number): boolean {
     for (let block = from; block !== to; block = this.next(block)) {
       const spare = this.blocks.size(block) - size;
-      if (spare >= 0 && this.fit.offer(block, spare)) return true;
+      if ((spare >= 0 || this.fit.countsMisses) && this.fit.offer(block, spare)) return true;
     }
     return false;
   }

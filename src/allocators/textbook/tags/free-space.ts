@@ -4,7 +4,7 @@ import type { FreeIndex } from './free-index.js';
 
 /** Where free blocks come from: coalescing, and growing the heap. */
 export class FreeSpace {
-  private readonly chunk: number;
+  readonly chunk: number;
 
   constructor(
     private readonly blocks: Blocks,
@@ -14,15 +14,15 @@ export class FreeSpace {
     this.chunk = Math.max(blocks.minSize, roundUp(chunk, blocks.alignment));
   }
 
-  /** The free block that ends where `block` starts, if this design can see it; else 0. */
-  before(block: number): number {
-    return this.blocks.footerWhenFree ? this.blocks.freeBlockBefore(block) : this.index.headBefore(block);
+  /** The free block at the end of the heap, or 0. With no footers it is seen only if it heads a list. */
+  last(): number {
+    const { blocks } = this;
+    return blocks.footerWhenFree ? blocks.freeBlockBefore(blocks.end) : this.index.headBefore(blocks.end);
   }
 
   /** Frees a block that is in no index, and merges it with its free neighbours. Returns the result. */
-  coalesce(block: number): number {
+  coalesce(block: number, before: number = this.blocks.freeBlockBefore(block)): number {
     const { blocks, index } = this;
-    const before = this.before(block);
     const bytesAfter = blocks.freeBytesAfter(block);
     const next = blocks.next(block);
     if (before !== 0) index.remove(before);
@@ -37,9 +37,10 @@ export class FreeSpace {
   /** Grows the heap by a chunk, or by `bytes` if that is more. Returns the last free block, or 0. */
   extend(bytes: number): number {
     const { blocks } = this;
+    const last = this.last();
     const block =
       blocks.append(Math.max(bytes, this.chunk)) || blocks.append(Math.max(bytes, blocks.minSize));
-    return block && this.coalesce(block);
+    return block && this.coalesce(block, last);
   }
 
   /** Grows the heap for a block that nothing fits. Returns a free block that does, or 0. */
@@ -47,7 +48,7 @@ export class FreeSpace {
     const block = this.extend(size);
     if (block !== 0) return block;
     // The buffer is nearly used up, but the last free block may need only a little more.
-    const last = this.before(this.blocks.end);
+    const last = this.last();
     return last && this.extend(size - this.blocks.size(last));
   }
 }

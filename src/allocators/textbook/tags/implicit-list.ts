@@ -57,7 +57,7 @@ export class ImplicitList implements FreeIndex {
     let block = nextFreeBlock(words, from, to, size);
     while (block !== 0) {
       if (fit.offer(block, blocks.size(block) - size)) return true;
-      block = nextFreeBlock(words, blocks.next(block), to, size);
+      block = nextFreeBlock(words, blocks.next(block), to, fit.countsMisses ? blocks.minSize : size);
     }
     return false;
   }

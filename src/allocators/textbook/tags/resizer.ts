@@ -12,24 +12,24 @@ export class Resizer {
 
   /** Returns the block's address, or 0 when it has to move; it is unchanged then. */
   resize(block: number, size: number): number {
-    const { blocks, space } = this;
+    const { blocks } = this;
     if (size <= blocks.size(block)) return this.trim(block, size);
 
     const reach = blocks.next(block) + blocks.freeBytesAfter(block);
     if (block + size <= reach) return this.spread(block, block, size);
 
-    const before = space.before(block);
-    if (before !== 0 && before + size <= reach) return this.spread(block, before, size);
-
     if (reach === blocks.end && this.extendBehind(block, size)) return this.spread(block, block, size);
-    return 0;
+
+    // Last, since it copies the payload, and uses up the room in which other blocks would go.
+    const before = blocks.freeBlockBefore(block);
+    return before !== 0 && before + size <= reach ? this.spread(block, before, size) : 0;
   }
 
   /** With no footers, new space may fail to merge with a free block that lies between. */
   private extendBehind(block: number, size: number): boolean {
     const { blocks, space } = this;
     const next = blocks.next(block);
-    if (next !== blocks.end && space.before(blocks.end) !== next) return false;
+    if (next !== blocks.end && space.last() !== next) return false;
     return space.extend(block + size - blocks.end) !== 0;
   }
 
@@ -48,10 +48,14 @@ export class Resizer {
     return this.trim(start, size);
   }
 
+  /**
+   * Gives back what the block does not need, unless that is less than both a chunk and the request. A
+   * block that grew is likely to grow again, and one small block placed in its slack would wall it in.
+   */
   private trim(block: number, size: number): number {
     const { blocks } = this;
     const rest = blocks.size(block) - size;
-    if (rest >= blocks.minSize) {
+    if (rest >= Math.min(this.space.chunk, size)) {
       blocks.markAllocated(block, size);
       blocks.markFree(block + size, rest);
       this.space.coalesce(block + size);

@@ -1,0 +1,24 @@
+import { createArena } from '../../dist/allocators/arena.js';
+import { kindOf, parseAllocator } from '../../dist/allocators/registry.js';
+
+export const specOf = (name, settings = {}) => parseAllocator(name, { alignment: 8, ...settings }, () => {});
+
+/** A new heap, with the calls of its first handle. `attach` gives one more, as another thread would have. */
+export async function open(name, { bytes = 1 << 20, ...settings } = {}) {
+  const spec = specOf(name, settings);
+  const arena = createArena(bytes);
+  const driver = await kindOf(spec).load(spec, arena);
+  await driver.create(2);
+  const handle = await driver.attach(0);
+  const words = new Uint32Array(arena.buffer);
+  return {
+    handle,
+    driver,
+    bytes: new Uint8Array(arena.buffer),
+    malloc: (size) => handle.calls.malloc(size),
+    free: (ptr) => handle.calls.free(ptr),
+    realloc: (ptr, size) => handle.calls.realloc(ptr, size),
+    load: (address) => words[address / 4],
+    store: (address, value) => words.set([value], address / 4),
+  };
+}
