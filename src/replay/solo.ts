@@ -10,8 +10,8 @@ import type { Failure } from './result.js';
 import { powerOfTwoAbove, type Workload } from './workload.js';
 
 const ONCE: Extent = { rounds: 1, ms: 0, maxRounds: 1 };
-/** Until 3 runs in a row gain nothing, or for half a second. A slower trace is timed once. */
-const BEST_OF_MANY: Extent = { rounds: 3, ms: 500, maxRounds: Infinity };
+/** Until 3 runs in a row gain nothing, or for a second. A slower trace is timed once. */
+const BEST_OF_MANY: Extent = { rounds: 3, ms: 1000, maxRounds: Infinity };
 const COLD_RUNS = 3;
 /** An attempt at warm timing is given up when it stalls for this long, plus twice the audit's time. */
 const WARM_PATIENCE_MS = 1000;

@@ -10,8 +10,12 @@ import { findDirty, wipe } from './wipe.js';
 type TimedLoop = typeof import('./timed-loop.js');
 
 /** The JIT counts as settled once the best time has stood, within `GAIN`, for this long. */
-const SETTLED_MS = 80;
+const SETTLED_MS = 100;
+/** A new thread has all of the allocator to compile, in the background, and may gain nothing meanwhile. */
+const FIRST_SETTLED_MS = 300;
 const GAIN = 0.97;
+
+let threadIsNew = true;
 
 interface Run {
   readonly ms: number;
@@ -26,7 +30,10 @@ class BestOf {
   private gainedAtMs = 0;
   private gainedAtRun = 0;
 
-  constructor(private readonly extent: Extent) {}
+  constructor(
+    private readonly extent: Extent,
+    private readonly settledMs: number,
+  ) {}
 
   /** `costMs` includes making the heap. */
   add(ms: number, costMs: number): void {
@@ -39,7 +46,7 @@ class BestOf {
   get isEnough(): boolean {
     const { rounds, ms, maxRounds } = this.extent;
     if (this.runs >= maxRounds || this.spentMs >= ms) return true;
-    return this.runs - this.gainedAtRun >= rounds && this.spentMs - this.gainedAtMs >= SETTLED_MS;
+    return this.runs - this.gainedAtRun >= rounds && this.spentMs - this.gainedAtMs >= this.settledMs;
   }
 }
 
@@ -75,7 +82,8 @@ export async function timingJob(session: Session, job: TimingJob, figures: Figur
   const { seat, driver } = session;
   const { buffer } = seat.task.arena;
   const time = stopwatch(seat, await freshImport<TimedLoop>(new URL('./timed-loop.js', import.meta.url)));
-  const best = new BestOf(job.extent);
+  const best = new BestOf(job.extent, threadIsNew ? FIRST_SETTLED_MS : SETTLED_MS);
+  threadIsNew = false;
   let { handle } = session;
   const first = time(handle);
   best.add(first.ms, first.ms);

@@ -17,20 +17,26 @@ function title({ allocator, layout, threadCache }: AllocatorScore, align: number
   return printable(`Results for ${allocator} (${settings.join(', ')}):`);
 }
 
+function controlAreas(scores: readonly AllocatorScore[]): string[] {
+  const sizes = scores.map(({ controlBytes }) => (controlBytes ? formatBytes(controlBytes) : 'none'));
+  if (sizes.every((size) => size === 'none')) return [];
+  const lead = scores.length > 1 ? 'fixed control areas, from left to right:' : 'a fixed control area of';
+  return [`util leaves out ${lead} ${sizes.join(', ')}`];
+}
+
 function notes({ allocators }: ScoreResult): string[] {
   const weights = new Set(allocators.flatMap(({ traces }) => traces.map(({ weight }) => weight)));
   const legend = ([1, 2, 3, 0] as const)
     .filter((weight) => weights.has(weight))
     .map((weight) => LEGENDS[weight]);
-  const remarks = allocators.flatMap(({ allocator, controlBytes, skipped, traces }) => {
+  const remarks = allocators.flatMap(({ allocator, skipped, traces }) => {
     const whose = allocators.length > 1 ? `${allocator}: ` : '';
     return [
-      ...(controlBytes ? [`util leaves out a fixed control area of ${formatBytes(controlBytes)}`] : []),
       ...(traces.some(({ cold }) => cold) ? ['timed with a cold JIT'] : []),
       ...skipped.map(({ name, reason }) => `skipped ${name}: it ${reason}`),
     ].map((remark) => printable(whose + remark));
   });
-  return [legend.join('; '), ...remarks].flatMap((note) => wrap(note, '  '));
+  return [legend.join('; '), ...controlAreas(allocators), ...remarks].flatMap((note) => wrap(note, '  '));
 }
 
 function placeOf({ trace, line, op, text }: ScoreFailure): string {
