@@ -1,24 +1,27 @@
 import { type Blocks, State } from './blocks.js';
+import { DRAIN_LIMIT, Drain } from './drain.js';
 import { corruptHeap } from './errors.js';
 import type { Spans } from './spans.js';
 
 export const enum CachedBlock {
-  MaxSize = 8192,
+  MaxRequest = 32 * 1024,
+  /** The block for that request, at the larger alignment. */
+  MaxSize = MaxRequest + 16,
   /** Above this size, merging with a span comes first: a large block seldom sees its exact size again. */
   MaxUnmerged = 1024,
 }
 
-/** The blocks, or the slots of each size, that one drain moves. It bounds the pause. */
-export const DRAIN_LIMIT = 1024;
 const LISTS = CachedBlock.MaxSize / 8 + 1;
 /** How deep `remove` looks: a block that was freed long ago is not worth a walk. */
 const REMOVE_TRIES = 16;
+/** A cached block serves a request that is up to 1/32 smaller. */
+const CLOSE_SHIFT = 5;
 const MAX_DEMAND = 2 ** 20;
 
 /** One thread's freed blocks, in a last-in first-out list for each exact size. */
 export class BlockCache {
   bytes = 0;
-  private readonly heads = new Uint32Array(LISTS);
+  readonly heads = new Uint32Array(LISTS);
   /** A bit for each list that may hold blocks, so that draining costs no more than filling did. */
   private readonly touched = new Int32Array(Math.ceil(LISTS / 32));
 
@@ -28,7 +31,7 @@ export class BlockCache {
 
   constructor(private readonly blocks: Blocks) {}
 
-  pop(size: number): number {
+  private pop(size: number): number {
     const { blocks, heads } = this;
     const block = heads[size >> 3];
     if (block === 0) return 0;
@@ -39,15 +42,39 @@ export class BlockCache {
     return block;
   }
 
-  push(block: number, size: number): void {
+  /** A block that is at most a little larger than `size`, or 0. */
+  popClose(size: number): number {
+    const { touched } = this;
+    const last = Math.min(size + (size >> CLOSE_SHIFT), CachedBlock.MaxSize) >> 3;
+    for (let list = (size >> 3) + 1; list <= last; ) {
+      const marks = touched[list >> 5] & (-1 << list);
+      if (marks === 0) {
+        list = (list | 31) + 1;
+        continue;
+      }
+      list = (list | 31) - Math.clz32(marks & -marks);
+      if (list > last) return 0;
+      if (this.heads[list] !== 0) return this.pop(list << 3);
+      touched[list >> 5] &= ~(1 << list);
+    }
+    return 0;
+  }
+
+  /** Returns the bytes now cached. */
+  push(block: number, size: number): number {
     const { blocks, heads } = this;
     const list = size >> 3;
     const next = heads[list];
-    if (next === 0) this.touched[list >> 5] |= 1 << list;
+    if (next === 0) this.touch(list);
     heads[list] = block;
-    this.bytes += size;
     blocks.setState(block, State.Cached);
     blocks.setNext(block, next);
+    this.bytes += size;
+    return this.bytes;
+  }
+
+  touch(list: number): void {
+    this.touched[list >> 5] |= 1 << list;
   }
 
   /** Takes out one block, if it is near the top of one of this thread's lists. */
@@ -81,15 +108,22 @@ export class BlockCache {
     this.addDemand(size, count);
   }
 
-  /** Goes round the lists. Blocks freed in a row often lie in a row, and then merge in a span with no lock. */
+  /** Goes round the lists, so that no size is passed over for ever. */
   drainSomeInto(spans: Spans): void {
-    for (let left = DRAIN_LIMIT; left > 0 && this.bytes > 0; ) {
-      const size = this.nextTouchedList() << 3;
-      const leftBefore = left;
-      for (; left > 0 && this.heads[size >> 3] !== 0; left--) spans.add(this.pop(size), size);
-      if (left > 0) this.touched[size >> 8] &= ~(1 << (size >> 3));
-      if (size <= CachedBlock.MaxUnmerged) this.addDemand(size, left - leftBefore);
+    const drain = new Drain(this.blocks);
+    try {
+      while (drain.count < DRAIN_LIMIT && this.bytes > 0) this.drainList(this.nextTouchedList(), drain);
+    } finally {
+      drain.emptyInto(spans);
     }
+  }
+
+  private drainList(list: number, drain: Drain): void {
+    const size = list << 3;
+    const before = drain.count;
+    while (drain.count < DRAIN_LIMIT && this.heads[list] !== 0) drain.add(this.pop(size));
+    if (this.heads[list] === 0) this.touched[list >> 5] &= ~(1 << list);
+    if (size <= CachedBlock.MaxUnmerged) this.addDemand(size, before - drain.count);
   }
 
   private nextTouchedList(): number {

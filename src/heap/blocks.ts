@@ -61,7 +61,7 @@ export function gapBefore(block: number, alignment: number): number {
   return gap === 0 || gap >= Bytes.MinBlock ? gap : gap + alignment;
 }
 
-/** The only code that knows the bytes of a header. */
+/** With `FastPath`, the only code that knows the bytes of a header. */
 export class Blocks {
   readonly bytes: Uint8Array;
   readonly halves: Uint16Array;

@@ -5,7 +5,7 @@ import type { Parts } from './parts.js';
 /** Where one thread gets blocks and leaves them: its cache, or the shared lists directly. */
 export interface Front {
   readonly cachedBytes: number;
-  /** A slot or a used block for a request of 1 byte or more. 0 when the heap is full. */
+  /** A slot or a used block for a request that `FastPath` could not serve. 0 when the heap is full. */
   allocate(request: number): number;
   /** A used block of `size` bytes or a little more, at an aligned address. 0 when the heap is full. */
   allocateBlock(size: number, alignment: number): number;

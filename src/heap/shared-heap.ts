@@ -1,6 +1,8 @@
+import { CachedBlock } from './block-cache.js';
 import { type Blocks, Bytes, blockSizeFor, Class, State } from './blocks.js';
 import { checkHeap } from './check.js';
 import { doubleFree, HeapError, invalidPointer } from './errors.js';
+import { FastPath } from './fast-path.js';
 import { type Front, Uncached } from './front.js';
 import { type Parts, partsOf } from './parts.js';
 import { Resizer } from './resize.js';
@@ -17,6 +19,7 @@ export class SharedHeap {
   readonly buffer: SharedArrayBuffer;
   private readonly blocks: Blocks;
   private readonly slots: Slots;
+  private readonly fast: FastPath;
   private readonly front: Front;
   private readonly resizer: Resizer;
   private readonly alignment: number;
@@ -28,7 +31,9 @@ export class SharedHeap {
     this.buffer = parts.buffer;
     this.blocks = parts.blocks;
     this.slots = parts.slots;
-    this.front = parts.settings.threadCache ? new ThreadCache(parts) : new Uncached(parts);
+    const cache = new ThreadCache(parts);
+    this.front = parts.settings.threadCache ? cache : new Uncached(parts);
+    this.fast = new FastPath(parts, cache, this.front);
     this.resizer = new Resizer(parts, this.front);
     this.alignment = parts.settings.alignment;
     this.firstBlock = parts.map.firstBlock;
@@ -55,7 +60,9 @@ export class SharedHeap {
 
   /** 0 when the heap is full, or `size` is 0. */
   malloc(size: number): number {
-    return this.isServable(size) ? this.front.allocate(size >>> 0) : 0;
+    const isUsual =
+      typeof size === 'number' && (size | 0) === size && size > 0 && size <= CachedBlock.MaxRequest;
+    return isUsual ? this.fast.allocate(size) : this.mallocUnusual(size);
   }
 
   /** Zeroed memory. 0 also when `count * size` overflows. */
@@ -78,10 +85,7 @@ export class SharedHeap {
 
   /** Does nothing for 0. */
   free(ptr: number): void {
-    if (ptr === 0) return;
-    const slotSize = this.slotSizeOf(ptr);
-    if (slotSize !== 0) this.front.freeSlot(ptr, slotSize);
-    else this.front.freeBlock(ptr, this.blockSizeOf(ptr));
+    if (typeof ptr !== 'number' || !this.fast.free(ptr)) this.freeUnusual(ptr);
   }
 
   /** Like `malloc` for pointer 0, and like `free` for size 0. When it returns 0 for a full heap, `ptr` stays live. */
@@ -124,8 +128,19 @@ export class SharedHeap {
     this.front.detach();
   }
 
+  private mallocUnusual(size: number): number {
+    return this.isServable(size) ? this.front.allocate(size) : 0;
+  }
+
+  private freeUnusual(ptr: number): void {
+    if (ptr === 0) return;
+    const slotSize = this.slotSizeOf(ptr);
+    if (slotSize !== 0) this.front.freeSlot(ptr, slotSize);
+    else this.front.freeBlock(ptr, this.blockSizeOf(ptr));
+  }
+
   private move(ptr: number, usable: number, size: number): number {
-    const moved = this.front.allocate(size >>> 0);
+    const moved = this.malloc(size);
     if (moved === 0) return 0;
     this.blocks.copy(moved, ptr, usable);
     this.resizer.moved = moved;
@@ -146,14 +161,14 @@ export class SharedHeap {
     const slotSize = this.slots.slotSizeAt(ptr);
     if (slotSize === 0) return 0;
     if (!this.slots.isSlotStart(ptr, slotSize)) throw invalidPointer(ptr);
-    if (this.slots.isSealed(ptr) && this.slots.isFree(ptr)) throw doubleFree(ptr);
+    if (this.slots.isFree(ptr)) throw doubleFree(ptr);
     return slotSize;
   }
 
   private blockSizeOf(ptr: number): number {
     const { blocks } = this;
     const size = blocks.sizeOf(ptr);
-    const fits = size >= Bytes.MinBlock && ptr + size <= this.parts.arena.end;
+    const fits = size >= Bytes.MinBlock && ptr + size <= this.limit;
     if (fits && blocks.stateOf(ptr) === State.Used && blocks.followsTakenBlock(ptr + size)) return size;
     throw this.misuseOf(ptr, fits);
   }

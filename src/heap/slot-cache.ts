@@ -1,5 +1,5 @@
-import { DRAIN_LIMIT } from './block-cache.js';
 import type { Blocks } from './blocks.js';
+import { DRAIN_LIMIT } from './drain.js';
 import { corruptHeap } from './errors.js';
 import type { Chain, Runs } from './runs.js';
 import { Page, type Slots } from './slots.js';
@@ -8,7 +8,7 @@ import type { Spans } from './spans.js';
 /** One thread's free slots, in a last-in first-out list for each size. */
 export class SlotCache {
   bytes = 0;
-  private readonly heads = new Uint32Array(Page.MaxSlot / 8 + 1);
+  readonly heads = new Uint32Array(Page.MaxSlot / 8 + 1);
 
   constructor(
     private readonly blocks: Blocks,
@@ -27,10 +27,12 @@ export class SlotCache {
     return slot;
   }
 
-  push(slot: number, slotSize: number): void {
+  /** Returns the bytes now cached. */
+  push(slot: number, slotSize: number): number {
     this.slots.seal(slot, this.heads[slotSize >> 3]);
     this.heads[slotSize >> 3] = slot;
     this.bytes += slotSize;
+    return this.bytes;
   }
 
   /** Fills an empty list from the shared runs. False when they have no free slot. */

@@ -22,10 +22,13 @@ export const enum Page {
 const FREE_WORD = (Page.SlotArea + 8) / 4;
 
 /** For each 8 bytes of a page, a bit for each slot size that has a slot there. Quicker than `%`. */
-const SLOT_STARTS = new Int32Array(Page.Bytes / 8);
-for (let size = 8; size <= Page.MaxSlot; size += 8) {
-  for (let offset = 0; offset + size <= Page.SlotArea; offset += size)
-    SLOT_STARTS[offset / 8] |= 1 << (size / 8);
+export function slotStarts(): Int32Array {
+  const starts = new Int32Array(Page.Bytes / 8);
+  for (let size = 8; size <= Page.MaxSlot; size += 8) {
+    for (let offset = 0; offset + size <= Page.SlotArea; offset += size)
+      starts[offset / 8] |= 1 << (size / 8);
+  }
+  return starts;
 }
 
 export function runOf(slot: number): number {
@@ -36,12 +39,12 @@ export function slotsPerRun(slotSize: number): number {
   return (Page.SlotArea / slotSize) | 0;
 }
 
-/** The only code that knows the bytes of a run. */
+/** With `FastPath`, the only code that knows the bytes of a run. */
 export class Slots {
   private readonly bytes: Uint8Array;
-  private readonly words: Int32Array;
-  private readonly linkMask: number;
-  private readonly sealMask: number;
+  readonly words: Int32Array;
+  readonly linkMask: number;
+  readonly sealMask: number;
 
   constructor(
     blocks: Blocks,
@@ -65,7 +68,8 @@ export class Slots {
   }
 
   isSlotStart(address: number, slotSize: number): boolean {
-    return (SLOT_STARTS[(address & (Page.Bytes - 1)) >> 3] & (1 << (slotSize >> 3))) !== 0;
+    const offset = address & (Page.Bytes - 1);
+    return offset % slotSize === 0 && offset + slotSize <= Page.SlotArea;
   }
 
   isSealed(slot: number): boolean {

@@ -63,6 +63,8 @@ export class Spans {
   /** Aligned pages for the next runs. */
   readonly pages: Span;
   maxSize = 0;
+  /** Counts the spans given back, each of which cost a lock. */
+  releases = 0;
   /** When this thread last looked, the shared lists had no block with a size in this range. */
   private unlistedFrom = 0;
   private unlistedTo = 0;
@@ -139,12 +141,18 @@ export class Spans {
     const { start, size } = span;
     if (size === 0) return;
     span.clear();
+    this.releases = (this.releases + 1) | 0;
     this.unlistedTo = 0;
     this.space.release(start, size);
   }
 
   releaseAll(): void {
     this.release(this.pages);
+    this.releaseLoose();
+  }
+
+  /** Either of these may be the last block, or complete a fit beside a listed block. */
+  releaseLoose(): void {
     this.release(this.collecting);
     this.release(this.cutting);
   }

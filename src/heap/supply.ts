@@ -28,8 +28,8 @@ export class Supply {
     }
     if (bin === classes.binCount) return 0;
     // A block that is far larger than the request will serve the next ones too: keep the rest as a span.
-    const keepsRest = span === undefined && unlistedTo / 2 >= size * count;
-    if (keepsRest) spans.release(spans.cutting);
+    const keepsRest = unlistedTo / 2 >= size * count;
+    if (keepsRest && span !== spans.cutting) spans.release(spans.cutting);
     const most = size * count + (keepsRest ? spans.maxSize : 0);
     const held = this.parts.space.takeFit(classes.classOfBin[bin], size, most, alignment);
     if (held !== 0) return this.trim(held, size, count, alignment);
@@ -39,9 +39,7 @@ export class Supply {
   grow(size: number, count: number, alignment: number): number {
     const { spans } = this;
     const { arena } = this.parts;
-    // Either span may be the last block, or complete a fit beside a listed block.
-    spans.release(spans.collecting);
-    spans.release(spans.cutting);
+    spans.releaseLoose();
     const step = Math.min(spans.maxSize, arena.bytes / GROWTH_SHARE) & -Bytes.MinBlock;
     const held = arena.takeOrGrow(size, Math.max(size * count, step), alignment);
     return held && this.trim(held, size, count, alignment);

@@ -1,5 +1,6 @@
 import { BlockCache, CachedBlock } from './block-cache.js';
 import { blockSizeFor, State } from './blocks.js';
+import { Budget } from './budget.js';
 import type { Front } from './front.js';
 import type { Parts } from './parts.js';
 import { SlotCache } from './slot-cache.js';
@@ -7,32 +8,27 @@ import { Page } from './slots.js';
 import { Spans } from './spans.js';
 import { Supply } from './supply.js';
 
-/** All the caches of a heap share this many bytes, or this share of a smaller heap. */
-const TOTAL_BUDGET = 4 * 2 ** 20;
-const BUDGET_SHARE = 16;
-/** Before it grows the heap, a thread drains a cache that holds more than this share of it. */
-const DRAIN_SHARE = 512;
-
 /** Small blocks and pages are cut in batches, which keeps like sizes together. A batch is this share of the heap. */
 const BATCH_SHARE = 128;
 const MAX_BATCH_BYTES = 16 * 1024;
 const MAX_BATCHED_SIZE = 256;
 /** A batch adds at most an eighth to the blocks of its size. */
 const DEMAND_SHIFT = 3;
-/** A size gets runs once the headers of its blocks would fill the half page that a run leaves idle. */
-const RUN_DEMAND = 64;
+/** A run idles half a page, so a size gets runs only once this many of its blocks have paid for a header. */
+const RUN_DEMAND = 32;
+/** Where the header fits in the padding, a slot saves time but no space. Then it takes this many. */
+const RUN_VOTES = 1024;
 
 /** The lock-free front of the heap: free slots, free blocks by exact size, and spans to cut from. */
 export class ThreadCache implements Front {
   private readonly alignment: number;
-  private readonly slotCache: SlotCache;
-  private readonly blockCache: BlockCache;
+  readonly slotCache: SlotCache;
+  readonly blockCache: BlockCache;
   private readonly spans: Spans;
   private readonly supply: Supply;
-  private slotBudget = 0;
-  private blockBudget = 0;
-  /** How many caches the budgets were last shared among. 0 while this one is not counted. */
-  private sharers = 0;
+  readonly budget: Budget;
+  /** For each slot size, how near the blocks cut for it have come to earning it runs. */
+  private readonly runVotes = new Int32Array(Page.MaxSlot / 8 + 1);
 
   constructor(private readonly parts: Parts) {
     this.alignment = parts.settings.alignment;
@@ -40,19 +36,23 @@ export class ThreadCache implements Front {
     this.blockCache = new BlockCache(parts.blocks);
     this.spans = new Spans(parts.blocks, parts.space);
     this.supply = new Supply(parts, this.spans);
+    this.budget = new Budget(parts, this.spans);
   }
 
   get cachedBytes(): number {
-    return this.slotCache.bytes + this.blockCache.bytes + this.spans.bytes;
+    return this.listedBytes + this.spans.bytes;
   }
 
+  private get listedBytes(): number {
+    return this.slotCache.bytes + this.blockCache.bytes;
+  }
+
+  /** For a request whose own lists are empty. */
   allocate(request: number): number {
-    if (request <= Page.MaxSlot) {
-      const slot = this.slotCache.pop((request + this.alignment - 1) & -this.alignment);
-      if (slot !== 0) return slot;
-    }
     const size = blockSizeFor(request, this.alignment);
-    return (size <= CachedBlock.MaxSize && this.blockCache.pop(size)) || this.allocateUncached(request, size);
+    if (size <= MAX_BATCHED_SIZE) return this.allocateFromBatch(request, size);
+    const close = size < CachedBlock.MaxSize ? this.blockCache.popClose(size) : 0;
+    return close || this.spans.cutIfBest(size) || this.obtain(size, 1, this.alignment);
   }
 
   allocateBlock(size: number, alignment: number): number {
@@ -60,14 +60,12 @@ export class ThreadCache implements Front {
   }
 
   freeSlot(slot: number, slotSize: number): void {
-    this.slotCache.push(slot, slotSize);
-    if (this.slotCache.bytes > this.slotBudget) this.fitBudget();
+    if (this.slotCache.push(slot, slotSize) > this.budget.slotBytes) this.fitBudget();
   }
 
   freeBlock(block: number, size: number): void {
     if (size > CachedBlock.MaxUnmerged && this.merge(block, size)) return;
-    this.blockCache.push(block, size);
-    if (this.blockCache.bytes > this.blockBudget) this.fitBudget();
+    if (this.blockCache.push(block, size) > this.budget.blockBytes) this.fitBudget();
   }
 
   takeRight(block: number, wanted: number): boolean {
@@ -78,31 +76,32 @@ export class ThreadCache implements Front {
   }
 
   drainBeforeGrowth(): void {
-    if (this.isWorthDraining()) this.drainSome();
-    this.spans.release(this.spans.collecting);
-    this.spans.release(this.spans.cutting);
+    if (this.budget.isWorthDraining(this.listedBytes)) this.drainSome();
+    this.spans.releaseLoose();
   }
 
   detach(): void {
     this.flush();
-    if (this.sharers !== 0) Atomics.sub(this.parts.blocks.words, this.parts.map.cacheCountWord, 1);
-    this.sharers = this.slotBudget = this.blockBudget = 0;
+    this.budget.leave();
   }
 
-  private allocateUncached(request: number, size: number): number {
-    if (size > MAX_BATCHED_SIZE) return this.spans.cutIfBest(size) || this.obtain(size, 1, this.alignment);
+  private allocateFromBatch(request: number, size: number): number {
+    const demand = this.blockCache.demandFor(size);
+    const count = this.batchOf(size, demand >> DEMAND_SHIFT);
     const slotSize = (request + this.alignment - 1) & -this.alignment;
-    if (slotSize <= Page.MaxSlot && this.refillSlots(slotSize, size)) return this.slotCache.pop(slotSize);
-    const count = this.batchOf(size, this.blockCache.demandFor(size) >> DEMAND_SHIFT);
+    if (slotSize <= Page.MaxSlot) {
+      const isRunDue = this.runVotes[slotSize >> 3] >= RUN_VOTES && demand >= RUN_DEMAND;
+      const hasSlots = this.slotCache.refill(slotSize) || (isRunDue && this.openRun(slotSize));
+      if (hasSlots) return this.slotCache.pop(slotSize);
+      const votes = count * (slotSize < size ? RUN_VOTES / RUN_DEMAND : 1);
+      this.runVotes[slotSize >> 3] = Math.min(this.runVotes[slotSize >> 3] + votes, RUN_VOTES);
+    }
     const batch = this.obtain(size, count, this.alignment);
     if (batch !== 0) this.blockCache.keepAllButFirst(batch, size);
     return batch;
   }
 
-  private refillSlots(slotSize: number, blockSize: number): boolean {
-    if (this.slotCache.refill(slotSize)) return true;
-    // Where the header fits in the padding, a slot would save nothing.
-    if (slotSize === blockSize || this.blockCache.demandFor(blockSize) < RUN_DEMAND) return false;
+  private openRun(slotSize: number): boolean {
     const { pages } = this.spans;
     if (pages.size === 0) {
       const batch = this.obtain(Page.Bytes, this.batchOf(Page.Bytes, MAX_BATCH_BYTES), Page.Bytes);
@@ -124,9 +123,11 @@ export class ThreadCache implements Front {
   }
 
   private drainOrGrow(size: number, count: number, alignment: number): number {
-    const { supply } = this;
-    if (this.isWorthDraining()) {
+    const { supply, budget, spans } = this;
+    if (budget.isWorthDraining(this.listedBytes) && !budget.spendCredit(size * count)) {
+      spans.releases = 0;
       this.drainSome();
+      budget.earnCredit(spans.releases);
       const reused = supply.reuse(size, count, alignment);
       if (reused !== 0) return reused;
     }
@@ -138,19 +139,18 @@ export class ThreadCache implements Front {
 
   /** False when the block is better kept whole, in the list for its size. */
   private merge(block: number, size: number): boolean {
-    this.shareBudget();
+    this.budget.refresh();
     if (size <= CachedBlock.MaxSize) return this.spans.tryAdd(block, size);
     this.spans.add(block, size);
     return true;
   }
 
-  private isWorthDraining(): boolean {
-    return this.slotCache.bytes + this.blockCache.bytes > this.parts.arena.bytes / DRAIN_SHARE;
-  }
-
-  private flush(): void {
-    while (this.slotCache.bytes + this.blockCache.bytes > 0) this.drainSome();
-    this.spans.releaseAll();
+  /** Called on misses too, since batches add to the cache, and a new thread shrinks our share. */
+  private fitBudget(): void {
+    const { budget } = this;
+    budget.refresh();
+    if (this.slotCache.bytes > budget.slotBytes) this.slotCache.drainSomeInto(this.spans);
+    if (this.blockCache.bytes > budget.blockBytes) this.blockCache.drainSomeInto(this.spans);
   }
 
   private drainSome(): void {
@@ -158,26 +158,8 @@ export class ThreadCache implements Front {
     this.blockCache.drainSomeInto(this.spans);
   }
 
-  /** Called on every miss too, since batches add to the cache, and a new thread shrinks our share. */
-  private fitBudget(): void {
-    this.shareBudget();
-    if (this.slotCache.bytes > this.slotBudget) this.slotCache.drainSomeInto(this.spans);
-    if (this.blockCache.bytes > this.blockBudget) this.blockCache.drainSomeInto(this.spans);
-  }
-
-  private shareBudget(): void {
-    if (this.sharers === 0 || this.sharers !== this.parts.blocks.words[this.parts.map.cacheCountWord])
-      this.takeShare();
-  }
-
-  /** Half of the share is for blocks, and an eighth each for the slots and the three spans. */
-  private takeShare(): void {
-    const { blocks, map, settings } = this.parts;
-    if (this.sharers === 0) Atomics.add(blocks.words, map.cacheCountWord, 1);
-    this.sharers = Math.max(1, blocks.words[map.cacheCountWord]);
-    const share = Math.min(TOTAL_BUDGET, settings.bytes / BUDGET_SHARE) / this.sharers;
-    this.blockBudget = (share / 2) | 0;
-    this.slotBudget = (share / 8) & -16;
-    this.spans.limitTo(this.slotBudget);
+  private flush(): void {
+    while (this.listedBytes > 0) this.drainSome();
+    this.spans.releaseAll();
   }
 }
