@@ -4,8 +4,8 @@ import { FREE, type Trace } from '../trace/trace.js';
 
 /** A guess at a block's header and padding, for sizing only. */
 export const BLOCK_OVERHEAD = 16;
-/** List heads, bitmaps and padding at the start of a small heap. */
-export const HEAP_OVERHEAD = 8192;
+/** The control area and padding at the start of a heap. */
+export const HEAP_OVERHEAD = 32;
 
 /** Reports each block of a replay: its size when it is made, and the negative of that when it is freed. */
 function forEachChange(trace: Trace, waste: Waste, change: (bytes: number) => void): void {

@@ -65,7 +65,8 @@ function hoardOf(traces: readonly SizedTrace[], { threads, rounds, allocator }: 
   if (!waste || waste.reuse === 'always') return 0;
   if (waste.reuse === 'same-size')
     return threads * totalNeedOf(traces) + CLASSES_IN_USE * (waste.chunkBytes ?? 0);
-  return threads * rounds * traces.reduce((sum, { trace }) => sum + turnoverOf(trace, waste), 0);
+  const turnover = traces.reduce((sum, { trace }) => sum + turnoverOf(trace, waste), 0);
+  return turnover === 0 ? 0 : threads * rounds * turnover;
 }
 
 /** What one round on one thread takes from an allocator that never reuses memory. */
