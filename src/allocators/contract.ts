@@ -61,10 +61,11 @@ export interface HeapFacts {
   readonly controlBytes?: number;
 }
 
-/** The memory of one heap. `lockBuffer` is the tester's, for the lock around an unsafe allocator. */
+/** The memory of one heap. */
 export interface Arena {
   readonly buffer: SharedArrayBuffer;
-  readonly lockBuffer: SharedArrayBuffer;
+  /** The tester's, for the lock around an unsafe allocator. Absent where one thread is timed alone. */
+  readonly lockBuffer?: SharedArrayBuffer;
 }
 
 /** An allocator, loaded in one thread and bound to one arena. */

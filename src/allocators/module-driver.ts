@@ -25,8 +25,8 @@ export async function moduleDriver(
   alignment: number,
 ): Promise<Driver> {
   const { toHandle, behindOneLock } = await freshImport<Wrappers>(new URL('./wrappers.js', import.meta.url));
-  const { buffer } = arena;
-  const locks = module.threadSafe === false ? new Locks(arena.lockBuffer, 0) : undefined;
+  const { buffer, lockBuffer } = arena;
+  const locks = module.threadSafe === false && lockBuffer ? new Locks(lockBuffer, 0) : undefined;
   return {
     create: (threads) => module.create(buffer, { threads, alignment }),
     async attach(thread: number): Promise<Handle> {
