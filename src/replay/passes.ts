@@ -78,15 +78,29 @@ export async function checkedPass(
   };
 }
 
+export interface BareExtent extends Partial<Extent> {
+  /** For repeats on a pool that has run this allocator, where only the replay loop is new to the JIT. */
+  readonly warmUpMs?: number;
+}
+
+/** What new threads need to compile an allocator. */
+export function coldWarmUpMs(threads: number): number {
+  const sharers = threads / availableParallelism();
+  return Math.min(LONGEST_WARM_UP_MS, WARM_UP_MS + WARM_UP_MS_PER_SHARER * sharers);
+}
+
 /** Warms up, then measures throughput and lock traffic. `maxRounds` bounds the two together. */
 export async function barePass(
   pool: Pool,
   settings: PassSettings,
-  { rounds = 1, ms = MEASURE_MS, maxRounds = Infinity }: Partial<Extent> = {},
+  {
+    rounds = 1,
+    ms = MEASURE_MS,
+    maxRounds = Infinity,
+    warmUpMs = coldWarmUpMs(settings.threads),
+  }: BareExtent = {},
   hooks: PassHooks = {},
 ): Promise<BareResult> {
-  const sharers = settings.threads / availableParallelism();
-  const warmUpMs = Math.min(LONGEST_WARM_UP_MS, WARM_UP_MS + WARM_UP_MS_PER_SHARER * sharers);
   const spare = Math.max(0, Math.floor((maxRounds - rounds) / 2));
   const warmUp = { rounds: 0, ms: warmUpMs, maxRounds: spare };
   const extent = { rounds, ms, maxRounds: rounds + spare };
