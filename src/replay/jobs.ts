@@ -4,8 +4,10 @@ import { freshImport } from '../allocators/fresh-import.js';
 import { auditJob } from './audit-job.js';
 import { Aborted, ACTIVITY, Activity, BEATS, sharedNow } from './board.js';
 import { byOperation, encode } from './latency.js';
-import type { Extent, Figures, Wear } from './messages.js';
+import type { CheckedJob, Extent, Figures, Wear } from './messages.js';
 import { PayloadChecker } from './payloads.js';
+import { HeapRecorder } from './profile/recorder.js';
+import { Territory } from './profile/territory.js';
 import { Replayer } from './replayer.js';
 import { inTurn, type Session } from './session.js';
 import { timingJob } from './timing-job.js';
@@ -35,13 +37,17 @@ function lockTraffic(before: readonly LockStats[], after: readonly LockStats[]):
 
 async function checkedJob(
   session: Session,
-  ledgerMemory: SharedArrayBuffer,
+  { ledgerMemory, territoryMemory }: CheckedJob,
   figures: Figures,
 ): Promise<void> {
   const { seat, handle } = session;
   const { arena, allocator, thread, seed, job } = seat.task;
   const { CheckedLoop } = await loadCheckedLoop();
   const checker = new PayloadChecker(arena.buffer, allocator.alignment, { thread, seed, ledgerMemory });
+  checker.recorder = new HeapRecorder(
+    checker.ledger,
+    new Territory(territoryMemory, arena.buffer.byteLength),
+  );
   const loop = new CheckedLoop(handle.calls, seat, checker);
   const replayer = new Replayer(seat, loop);
   try {
@@ -57,6 +63,7 @@ async function checkedJob(
     figures.crossFrees = replayer.crossFrees;
     figures.highestAddress = checker.highestAddress;
     figures.peakLiveBytes = checker.ledger.peakLiveBytes;
+    figures.recording = checker.recorder.finish();
     figures.histograms = byOperation((operation) => encode(histograms[operation]));
   }
   await session.close(figures);
@@ -123,6 +130,6 @@ export function runJob(session: Session, figures: Figures): Promise<void> {
   if ('solo' in job) {
     return job.pass === 'checked' ? auditJob(session, job, figures) : timingJob(session, job, figures);
   }
-  if (job.pass === 'checked') return checkedJob(session, job.ledgerMemory, figures);
+  if (job.pass === 'checked') return checkedJob(session, job, figures);
   return job.pass === 'bare' ? bareJob(session, job.warmUp, figures) : leakJob(session, figures);
 }

@@ -48,9 +48,17 @@ export class Ledger {
     return undefined;
   }
 
-  claim(ptr: number, size: number): void {
+  /** 0 where no payload is, or else the holding thread plus 1. */
+  markAt(address: number): number {
+    return this.marks[address >>> 3];
+  }
+
+  /** Returns the live bytes with this block. */
+  claim(ptr: number, size: number): number {
     this.setMarks(ptr, size, this.claimed);
-    this.peakLiveBytes = Math.max(this.peakLiveBytes, Atomics.add(this.live, 0, size) + size);
+    const liveBytes = Atomics.add(this.live, 0, size) + size;
+    this.peakLiveBytes = Math.max(this.peakLiveBytes, liveBytes);
+    return liveBytes;
   }
 
   release(ptr: number, size: number): void {

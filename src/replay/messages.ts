@@ -1,5 +1,6 @@
 // What the coordinator and the workers send each other.
 import type { AllocatorSpec, Arena, LockStats } from '../allocators/contract.js';
+import type { Recording } from './profile/recorder.js';
 import type { ByOperation, Failure } from './result.js';
 import type { Workload } from './workload.js';
 
@@ -32,10 +33,18 @@ export interface TimingJob {
   readonly mustRepeat: boolean;
 }
 
+/** Replays on every thread, checking every byte. */
+export interface CheckedJob {
+  readonly pass: 'checked';
+  readonly extent: Extent;
+  readonly ledgerMemory: SharedArrayBuffer;
+  readonly territoryMemory: SharedArrayBuffer;
+}
+
 export type Job =
   | AuditJob
   | TimingJob
-  | { readonly pass: 'checked'; readonly extent: Extent; readonly ledgerMemory: SharedArrayBuffer }
+  | CheckedJob
   | { readonly pass: 'bare'; readonly extent: Extent; readonly warmUp: Extent }
   | { readonly pass: 'leak'; readonly extent: Extent };
 
@@ -93,6 +102,7 @@ export interface Figures {
   highestAddress: number;
   peakLiveBytes: number;
   histograms?: ByOperation<string>;
+  recording?: Recording;
   wear?: Wear;
   audit?: Audit;
   /** Absent if a later heap did not behave as the first did. */

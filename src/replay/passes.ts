@@ -5,7 +5,9 @@ import { byOperation, mergeLatencies } from './latency.js';
 import { Ledger } from './ledger.js';
 import type { Extent, Figures, PassSettings } from './messages.js';
 import type { Pool } from './pool.js';
-import type { ByOperation, Failure, Latency, PassSummary } from './result.js';
+import { mergeRecordings } from './profile/merge.js';
+import { Territory } from './profile/territory.js';
+import type { ByOperation, Failure, HeapProfile, Latency, PassSummary } from './result.js';
 
 const WARM_UP_MS = 200;
 /** Each thread compiles its own code, so threads that share a core take longer to warm up. */
@@ -21,6 +23,7 @@ export interface CheckedResult {
   readonly heapFromAddresses: boolean;
   readonly controlBytes: number | null;
   readonly latencyNs: ByOperation<Latency>;
+  readonly heapProfile: HeapProfile | null;
 }
 
 export interface BareResult {
@@ -63,7 +66,7 @@ export async function checkedPass(
   const { figures, failures } = await coordinate(
     pool,
     settings,
-    { pass: 'checked', extent, ledgerMemory },
+    { pass: 'checked', extent, ledgerMemory, territoryMemory: Territory.allocate() },
     hooks,
   );
   return {
@@ -72,6 +75,7 @@ export async function checkedPass(
     peakLiveBytes: largest(figures, 'peakLiveBytes'),
     heapFromAddresses: !reportsItsPeak(figures),
     controlBytes: figures.find(({ controlBytes }) => controlBytes !== undefined)?.controlBytes ?? null,
+    heapProfile: mergeRecordings(figures.flatMap(({ recording }) => recording ?? [])),
     latencyNs: byOperation((name) =>
       mergeLatencies(figures.flatMap(({ histograms }) => histograms?.[name] ?? [])),
     ),

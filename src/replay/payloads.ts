@@ -2,6 +2,7 @@ import { formatAddress, formatCount } from '../units.js';
 import { Fault, unusableResult } from './fault.js';
 import { LAST_NAMED_THREAD, Ledger } from './ledger.js';
 import { fillPattern, findMismatch, patternByte } from './pattern.js';
+import type { HeapRecorder } from './profile/recorder.js';
 import { Random } from './random.js';
 import type { FailureKind } from './result.js';
 
@@ -24,6 +25,8 @@ export class PayloadChecker {
   /** The end of the highest block seen. */
   highestAddress = 0;
   readonly ledger: Ledger;
+  /** Told of each block that comes and goes. */
+  recorder: HeapRecorder | undefined;
   private readonly heap: Buffer;
   private readonly keys: Random;
 
@@ -53,6 +56,7 @@ export class PayloadChecker {
       throw this.mismatch('corruption', message, ptr, size, key, position);
     }
     this.ledger.release(ptr, size);
+    this.recorder?.tick();
   }
 
   /** Checks the result of `realloc(oldPtr, size)`, and fills the rest. Returns the block's key. */
@@ -88,7 +92,8 @@ export class PayloadChecker {
       throw new Fault(kind, message, { address: ptr });
     }
     if (size === 0) return;
-    this.ledger.claim(ptr, size);
+    const liveBytes = this.ledger.claim(ptr, size);
+    this.recorder?.claimed(ptr, size, liveBytes);
     this.highestAddress = Math.max(this.highestAddress, ptr + size);
   }
 

@@ -94,6 +94,29 @@ export interface StressResult {
   readonly passes: { readonly checked: PassSummary; readonly bare: PassSummary | null };
   readonly failures: readonly Failure[];
   readonly warnings: readonly string[];
+  /** From the checked pass; null if no block was ever live. */
+  readonly heapProfile: HeapProfile | null;
+}
+
+export interface HeapSample {
+  /** Since the first block. */
+  readonly ms: number;
+  /** The stretch of the buffer that blocks have occupied so far. */
+  readonly heapBytes: number;
+  readonly liveBytes: number;
+}
+
+/** The heap in cells, from its lowest address up, when it and the live bytes together were at their most. */
+export interface HeapMap extends HeapSample {
+  readonly cellBytes: number;
+  /** Base64, a byte a cell: the percentage that is payload, and the thread that holds most of that. */
+  readonly fill: string;
+  readonly holders: string;
+}
+
+export interface HeapProfile {
+  readonly timeline: readonly HeapSample[];
+  readonly map: HeapMap;
 }
 
 export interface PassSummary {

@@ -162,5 +162,6 @@ export async function runStress(given: StressOptions = {}): Promise<StressResult
     passes: { checked: checked.summary, bare: bare?.summary ?? null },
     failures,
     warnings,
+    heapProfile: checked.heapProfile,
   };
 }

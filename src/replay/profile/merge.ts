@@ -1,0 +1,53 @@
+import type { HeapMap, HeapProfile, HeapSample } from '../result.js';
+import { MOST_PROBES, type Recording, type Snapshot } from './recorder.js';
+
+const SLICES = 200;
+const MOST_CELLS = 2048;
+
+/** Each slice of time keeps its sample with the most live bytes, so the peak survives. */
+function timeline(samples: readonly HeapSample[]): HeapSample[] {
+  const last = samples[samples.length - 1];
+  const slices = new Map<number, HeapSample>();
+  let heapBytes = 0;
+  for (const sample of samples) {
+    heapBytes = Math.max(heapBytes, sample.heapBytes);
+    const slice = sample === last ? SLICES : Math.floor((sample.ms / (last.ms || 1)) * SLICES);
+    const rival = slices.get(slice);
+    if (!rival || sample.liveBytes > rival.liveBytes) slices.set(slice, { ...sample, heapBytes });
+  }
+  return [...slices.values()];
+}
+
+function mostCommon(marks: Uint8Array): number {
+  const countOf = (mark: number): number => marks.filter((other) => other === mark).length;
+  return marks.reduce((best, mark) => (countOf(mark) > countOf(best) ? mark : best), marks[0] ?? 1);
+}
+
+function mapOf({ probes, probeBytes, ...moment }: Snapshot): HeapMap {
+  const perCell = Math.min(MOST_PROBES / MOST_CELLS, Math.ceil(probes.length / MOST_CELLS));
+  const cells = Array.from({ length: Math.ceil(probes.length / perCell) }, (_, cell) => {
+    const all = probes.subarray(cell * perCell, (cell + 1) * perCell);
+    const held = all.filter(Boolean);
+    return { fill: Math.round((100 * held.length) / all.length), holder: mostCommon(held) - 1 };
+  });
+  return {
+    ...moment,
+    cellBytes: perCell * probeBytes,
+    fill: Buffer.from(cells.map(({ fill }) => fill)).toString('base64'),
+    holders: Buffer.from(cells.map(({ holder }) => holder)).toString('base64'),
+  };
+}
+
+/** Joins what the threads saw. Null if no block was ever live. */
+export function mergeRecordings(recordings: readonly Recording[]): HeapProfile | null {
+  const level = ({ heapBytes, liveBytes }: HeapSample): number => heapBytes + liveBytes;
+  const samples = recordings.flatMap((recording) => recording.samples).sort((a, b) => a.ms - b.ms);
+  const [highest] = recordings.flatMap(({ snapshot }) => snapshot ?? []).sort((a, b) => level(b) - level(a));
+  if (!highest || samples.length === 0) return null;
+  const start = Math.min(samples[0].ms, highest.ms);
+  const fromStart = <T extends HeapSample>(sample: T): T => ({
+    ...sample,
+    ms: Math.round((sample.ms - start) * 1000) / 1000,
+  });
+  return { timeline: timeline(samples.map(fromStart)), map: mapOf(fromStart(highest)) };
+}
