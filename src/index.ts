@@ -1,5 +1,7 @@
 export { BuddyAllocator, BuddyError, type BuddyOptions } from './allocators/buddy/buddy-allocator.js';
 export type { Allocator, AllocatorModule, LockStats } from './allocators/contract.js';
+export { runLayouts } from './analysis/layouts/layouts.js';
+export type { LayoutMeasurement, LayoutsOptions, LayoutsResult } from './analysis/layouts/result.js';
 export { runScore } from './analysis/score.js';
 export type { AllocatorScore, ScoreOptions, ScoreResult, TraceScore } from './analysis/score-result.js';
 export { InputError } from './input-error.js';

@@ -39,7 +39,7 @@ function bareRoundLimit(settings: PassSettings, { summary }: CheckedResult, stea
 }
 
 /** A design that wastes memory by its nature has not failed when it runs out. */
-function judge(failures: readonly Failure[], settings: PassSettings, liveBytes: number): Failure[] {
+export function judge(failures: readonly Failure[], settings: PassSettings, liveBytes: number): Failure[] {
   const { allocator, workload } = settings;
   const waste = wasteOf(allocator);
   if (waste && failures.length > 0 && failures.every(({ kind }) => kind === 'null-result')) {

@@ -1,3 +1,4 @@
+import type { LayoutsResult } from '../analysis/layouts/result.js';
 import type { ScoreResult } from '../analysis/score-result.js';
 import type { StressResult } from '../replay/result.js';
 import { repeatCommand } from './repeat.js';
@@ -22,3 +23,5 @@ export const STRESS_FORMATS: readonly Format<StressResult>[] = [
 ];
 
 export const SCORE_FORMATS: readonly Format<ScoreResult>[] = [json()];
+
+export const LAYOUTS_FORMATS: readonly Format<LayoutsResult>[] = [json()];

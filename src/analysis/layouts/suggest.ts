@@ -1,0 +1,44 @@
+import type { AllocatorSpec } from '../../allocators/contract.js';
+import { Class } from '../../heap/blocks.js';
+import { parseLayout } from '../../heap/layout.js';
+import type { Trace } from '../../trace/trace.js';
+import type { Bench, Setup } from './bench.js';
+import type { SweepOptions } from './options.js';
+import { TrafficMap } from './traffic-map.js';
+
+const MOST_BOUNDS = Class.Max - 1;
+/** A layout short enough to read, and the finest that a heap takes. */
+const SUGGESTED_BOUNDS = [32, MOST_BOUNDS];
+const PROBES = 4;
+
+/** Each probe is cut finest where the one before it found the traffic. */
+async function probeLocks(map: TrafficMap, bench: Bench, setup: Setup, options: SweepOptions): Promise<void> {
+  await bench.warmUp(setup);
+  for (let probe = 0; probe < PROBES; probe++) {
+    options.onProgress?.({ stage: 'probing', fraction: probe / PROBES });
+    const allocator = { ...setup.allocator, layout: map.bounds(MOST_BOUNDS).join(',') };
+    map.correct((await bench.probe({ ...setup, allocator })).locks);
+  }
+}
+
+/** A design may round a request up to its bucket's bound, so no bucket may span more than a doubling. */
+function withPowersOfTwo(map: TrafficMap, count: number): number[] {
+  const powers = parseLayout('pow2');
+  const bounds = map.bounds(count - powers.length);
+  return [...new Set([...bounds, ...powers])].sort((a, b) => a - b);
+}
+
+/** Layouts made for this workload, the shortest first. */
+export async function suggestLayouts(
+  traces: readonly Trace[],
+  base: AllocatorSpec,
+  bench: Bench,
+  options: SweepOptions,
+): Promise<string[]> {
+  const map = new TrafficMap(traces, base.alignment);
+  // The textbook designs have one lock around everything, so only the requests can speak for them.
+  if (base.name !== 'shared') return SUGGESTED_BOUNDS.map((count) => withPowersOfTwo(map, count).join(','));
+  const setup = { allocator: { ...base, threadCache: false }, threads: options.mostThreads };
+  await probeLocks(map, bench, setup, options);
+  return SUGGESTED_BOUNDS.map((count) => map.bounds(count).join(','));
+}
