@@ -26,6 +26,7 @@ export async function auditJob(session: Session, job: AuditJob, figures: Figures
 
   seat.status[TRACE] = NO_TRACE;
   figures.highestAddress = checker.highestAddress;
+  figures.locks = session.driver.facts().locks;
   figures.audit = {
     heapBytes: await session.heapBytes(),
     spanBytes: Math.max(0, checker.highestAddress - footprint.lowestAddress),

@@ -5,6 +5,7 @@ import { auditJob } from './audit-job.js';
 import { Aborted, ACTIVITY, Activity, BEATS, sharedNow } from './board.js';
 import { byOperation, encode } from './latency.js';
 import type { CheckedJob, Extent, Figures, Wear } from './messages.js';
+import { type NewLoop, sampleJob } from './paced/job.js';
 import { PayloadChecker } from './payloads.js';
 import { HeapRecorder } from './profile/recorder.js';
 import { Territory } from './profile/territory.js';
@@ -127,6 +128,10 @@ async function leakJob(session: Session, figures: Figures): Promise<void> {
 
 export function runJob(session: Session, figures: Figures): Promise<void> {
   const { job } = session.seat.task;
+  if ('sample' in job) {
+    const newLoop: NewLoop = async (calls) => new (await loadBareLoop()).BareLoop(calls, session.seat);
+    return sampleJob(session, job, newLoop, figures);
+  }
   if ('solo' in job) {
     return job.pass === 'checked' ? auditJob(session, job, figures) : timingJob(session, job, figures);
   }

@@ -41,7 +41,16 @@ export interface CheckedJob {
   readonly territoryMemory: SharedArrayBuffer;
 }
 
+/** One sample for the gate: the peak heap, or time beside the reference on one thread or on all. */
+export interface SampleJob {
+  readonly pass: 'bare';
+  readonly sample: 'heap' | 'alone' | 'together';
+  /** `rounds` make one lap, and `maxRounds` bounds all laps together. */
+  readonly extent: Extent;
+}
+
 export type Job =
+  | SampleJob
   | AuditJob
   | TimingJob
   | CheckedJob
@@ -91,6 +100,17 @@ export interface Timing {
   readonly runs: number;
 }
 
+/** A replay in slices, with the times of the reference slices that ran between them. */
+export interface Lap {
+  readonly ops: number;
+  readonly sliceMs: readonly number[];
+  readonly referenceMs: readonly number[];
+  /** Under threads: until the last thread had finished its reference slices. */
+  readonly referenceWallMs?: number;
+  /** Only where every call was timed, which slows the lap. */
+  readonly p99Ns?: number;
+}
+
 /** One thread's figures. It fills them in as it goes, so a failed pass still has some. */
 export interface Figures {
   ops: number;
@@ -105,6 +125,7 @@ export interface Figures {
   recording?: Recording;
   wear?: Wear;
   audit?: Audit;
+  laps?: readonly Lap[];
   /** Absent if a later heap did not behave as the first did. */
   timing?: Timing;
   /** These two come from thread 0. */

@@ -31,7 +31,7 @@ function roundsWithoutReuse({ workload, threads }: PassSettings): number {
 }
 
 /** The bare pass adds rounds of its own, which must neither fill the heap nor double a long wait. */
-function bareRoundLimit(settings: PassSettings, { summary }: CheckedResult, steady = true): number {
+export function bareRoundLimit(settings: PassSettings, { summary }: CheckedResult, steady = true): number {
   const roundOps = settings.threads * settings.workload.traces.reduce((sum, { trace }) => sum + trace.ops, 0);
   if (summary.seconds * (roundOps / summary.ops) > SLOW_ROUND_SECONDS) return 0;
   const reuse = wasteOf(settings.allocator)?.reuse;
@@ -83,7 +83,7 @@ async function runPasses(
   return { checked, bare, failures: judge(bare.failures, settings, workload.worstCaseBytes) };
 }
 
-function configOf(options: ResolvedOptions, { allocator, workload }: PassSettings): StressConfig {
+export function configOf(options: ResolvedOptions, { allocator, workload }: PassSettings): StressConfig {
   return {
     inputs: options.traces,
     threads: options.threads,

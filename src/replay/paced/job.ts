@@ -1,0 +1,125 @@
+// One thread's part in a sample for the gate. The coordinator does the arithmetic on the laps.
+import { performance } from 'node:perf_hooks';
+import type { Calls } from '../../allocators/contract.js';
+import type { Figures, Lap, SampleJob } from '../messages.js';
+import { type Loop, Replayer } from '../replayer.js';
+import type { Session } from '../session.js';
+import { ClockedCalls, MeasuredCalls } from './observers.js';
+import { Pacer } from './pacer.js';
+import { Reference } from './reference.js';
+
+/** Makes a replay loop whose call sites have seen nothing else. */
+export type NewLoop = (calls: Calls) => Promise<Loop>;
+
+/** The JIT counts as settled once the best times have stood, within `GAIN`, for this long. */
+const SETTLED_MS = 200;
+const GAIN = 0.96;
+const LONGEST_WARM_UP_MS = 1500;
+const MEASURE_MS = 250;
+const CLOCKED_MS = 150;
+const FEWEST_LAPS = 5;
+/** A slow allocator gets fewer laps. */
+const LONGEST_STAGE_MS = 1500;
+const THREADED_MS = 400;
+const THREADED_REFERENCE_SLICES = 64;
+
+/** The lower quartile, which neither a lucky slice nor a run of disturbed ones moves. */
+function quick(times: readonly number[]): number {
+  return times.toSorted((a, b) => a - b)[times.length >> 2];
+}
+
+function warmUp(pacer: Pacer, rounds: number, maxLaps: number): void {
+  const start = performance.now();
+  let gainedAt = start;
+  let [bestMs, bestReferenceMs] = [Infinity, Infinity];
+  let msPerOp = 0;
+  for (let laps = 0; laps < maxLaps; laps++) {
+    const lap = pacer.lap(rounds);
+    const [ms, referenceMs] = [quick(lap.sliceMs), quick(lap.referenceMs)];
+    const now = performance.now();
+    if (ms < GAIN * bestMs || referenceMs < GAIN * bestReferenceMs) gainedAt = now;
+    [bestMs, bestReferenceMs] = [Math.min(bestMs, ms), Math.min(bestReferenceMs, referenceMs)];
+    msPerOp = (bestMs * lap.sliceMs.length) / lap.ops;
+    if (now - gainedAt >= SETTLED_MS || now - start >= LONGEST_WARM_UP_MS) break;
+  }
+  pacer.fitSlices(msPerOp);
+}
+
+function repeat(lap: () => Lap, ms: number, maxLaps: number, now = (): number => performance.now()): Lap[] {
+  const start = now();
+  const laps = [lap()];
+  while (laps.length < maxLaps && now() - start < (laps.length < FEWEST_LAPS ? LONGEST_STAGE_MS : ms)) {
+    laps.push(lap());
+  }
+  return laps;
+}
+
+/** Of the laps that the heap can take, half warm up, and a quarter go to each other stage. */
+function quarterOfLaps({ extent }: SampleJob): number {
+  return Math.max(1, Math.floor(extent.maxRounds / extent.rounds / 4));
+}
+
+async function timeAlone(session: Session, job: SampleJob, newLoop: NewLoop): Promise<Lap[]> {
+  const { seat, handle } = session;
+  const { rounds } = job.extent;
+  const quarter = quarterOfLaps(job);
+  const reference = new Reference();
+  const pacer = new Pacer(seat, await newLoop(handle.calls), reference);
+  warmUp(pacer, rounds, 2 * quarter);
+  const laps = repeat(() => pacer.lap(rounds), MEASURE_MS, quarter);
+
+  const clocked = new ClockedCalls(handle.calls);
+  const clockedPacer = new Pacer(seat, await newLoop(clocked), reference);
+  const clockedLap = (): Lap => {
+    clocked.histogram.reset();
+    return { ...clockedPacer.lap(rounds), p99Ns: clocked.histogram.getValueAtPercentile(99) };
+  };
+  return [...laps, ...repeat(clockedLap, CLOCKED_MS, quarter)];
+}
+
+/**
+ * All threads replay, then all run the reference, from barrier to barrier. Time is read off the barriers
+ * alone, so every thread decides on the same number of laps.
+ */
+async function timeTogether(session: Session, job: SampleJob, newLoop: NewLoop): Promise<Lap[]> {
+  const { seat, handle } = session;
+  const { board, status } = seat;
+  const replayer = new Replayer(seat, await newLoop(handle.calls));
+  const reference = new Reference();
+  const meet = (): number => {
+    const start = board.stageStart;
+    board.barrier(status);
+    return board.stageStart - start;
+  };
+  const timeReference = (): number => {
+    const start = performance.now();
+    reference.slice();
+    return performance.now() - start;
+  };
+  const lap = (): Lap => {
+    replayer.run({ ...job.extent, maxRounds: job.extent.rounds });
+    const sliceMs = [meet()];
+    const referenceMs = Array.from({ length: THREADED_REFERENCE_SLICES }, timeReference);
+    return { ops: replayer.ops[0] + replayer.leftoverFrees, sliceMs, referenceMs, referenceWallMs: meet() };
+  };
+  const now = (): number => board.stageStart;
+  meet();
+  repeat(lap, THREADED_MS, 2 * quarterOfLaps(job), now);
+  return repeat(lap, THREADED_MS, 2 * quarterOfLaps(job), now);
+}
+
+export async function sampleJob(
+  session: Session,
+  job: SampleJob,
+  newLoop: NewLoop,
+  figures: Figures,
+): Promise<void> {
+  if (job.sample === 'heap') {
+    const measured = new MeasuredCalls(session.handle.calls);
+    new Replayer(session.seat, await newLoop(measured)).run({ ...job.extent, maxRounds: job.extent.rounds });
+    figures.highestAddress = measured.highestAddress;
+  } else {
+    figures.laps = await (job.sample === 'alone' ? timeAlone : timeTogether)(session, job, newLoop);
+  }
+  await session.close(figures);
+}
