@@ -1,5 +1,8 @@
 export { BuddyAllocator, BuddyError, type BuddyOptions } from './allocators/buddy/buddy-allocator.js';
 export type { Allocator, AllocatorModule, LockStats } from './allocators/contract.js';
+export { runGate } from './analysis/gate/index.js';
+export type { GateOptions } from './analysis/gate/options.js';
+export type { GateCheck, GateLimits, GateResult } from './analysis/gate/result.js';
 export { runLayouts } from './analysis/layouts/layouts.js';
 export type { LayoutMeasurement, LayoutsOptions, LayoutsResult } from './analysis/layouts/result.js';
 export { runScore } from './analysis/score.js';

@@ -8,8 +8,8 @@ export type Unit = 'failures' | 'share' | 'perOp' | 'bytes' | 'ratio';
 
 export interface GateCheck {
   /**
-   * `integrity`, `utilization`, `locksPerOp`, `peakHeapBytes`, `throughput`, `threadedThroughput` or `p99`.
-   * A check of one trace is named as in `utilization:tiny.rep`.
+   * `integrity`, `utilization`, `locksPerOp`, `peakHeapBytes`, `throughput`, `sustainedThroughput`, `p99` or
+   * `threadedThroughput`. A check of one trace is named as in `utilization:tiny.rep`.
    */
   readonly metric: string;
   /** The metric in words, without the trace. */

@@ -1,0 +1,127 @@
+import picocolors from 'picocolors';
+import type { GateCheck, GateFailure, GateResult, Unit, Verdict } from '../analysis/gate/result.js';
+import { formatBytes, formatCount, plural } from '../units.js';
+import { failureLines } from './failure.js';
+import { type Colors, printable, table, wrap } from './text.js';
+
+const FAILURES_SHOWN = 3;
+const PAINT = { pass: 'green', improved: 'green', inconclusive: 'yellow', fail: 'red' } as const;
+
+const FIGURES: Readonly<Record<Unit, (value: number) => string>> = {
+  failures: formatCount,
+  share: (value) => `${(100 * value).toFixed(2)}%`,
+  perOp: (value) => value.toFixed(4),
+  bytes: (value) => formatBytes(Math.round(value)),
+  ratio: (value) => `${Number(value.toPrecision(3))}×`,
+};
+
+function signed(share: number, digits: number): string {
+  const size = Math.abs(100 * share).toFixed(digits);
+  return Number(size) === 0 ? size : `${share < 0 ? '-' : '+'}${size}`;
+}
+
+function changeText(change: number | null, unit: Unit): string {
+  if (change === null) return '';
+  return unit === 'share' ? `${signed(change, 2)} pt` : `${signed(change, 1)}%`;
+}
+
+function labelOf({ label, trace }: GateCheck): string {
+  return trace === null ? label : `  ${printable(trace)}`;
+}
+
+function paint(verdict: Verdict, text: string, colors: Colors): string {
+  return colors[PAINT[verdict]](text);
+}
+
+function headline({ ok, verdict, checks, failures, config, saved }: GateResult, colors: Colors): string {
+  const named = (wanted: Verdict): string =>
+    [...new Set(checks.filter((check) => check.verdict === wanted).map(({ label }) => label))].join(', ');
+  const compared = config.baseline !== null || config.against !== null;
+  const summaries: Record<Verdict, string> = {
+    pass: compared ? 'no regression' : 'every byte checked',
+    improved: `no regression; improved: ${named('improved')}`,
+    inconclusive: `unclear: ${named('inconclusive')}`,
+    fail: failures.length > 0 ? plural(failures.length, 'integrity failure') : `regressed: ${named('fail')}`,
+  };
+  const word = ok ? (verdict === 'inconclusive' ? 'INCONCLUSIVE' : 'PASS') : 'FAIL';
+  const saving = saved ? `; baseline saved to ${printable(config.save ?? '')}` : '';
+  return `${paint(ok ? verdict : 'fail', colors.bold(word), colors)}  ${summaries[verdict]}${saving}`;
+}
+
+function setup({ config, traces, seconds }: GateResult): string[] {
+  const work = [plural(config.threads, 'thread'), plural(traces.length, 'trace'), `seed ${config.seed}`];
+  const lines = {
+    allocator: config.allocator,
+    baseline: config.baseline,
+    against: config.against,
+    workload: `${work.join(', ')}, in ${seconds.toFixed(1)} s`,
+  };
+  return Object.entries(lines).flatMap(([name, text]) =>
+    text === null ? [] : name.padEnd(12) + printable(text),
+  );
+}
+
+function comparedRow(check: GateCheck, colors: Colors): string[] {
+  const { unit, baseline, current, change, limit, verdict } = check;
+  const figures = [baseline === null ? '-' : FIGURES[unit](baseline), FIGURES[unit](current)];
+  const outcome = baseline === null ? '' : paint(verdict, verdict, colors);
+  return [labelOf(check), ...figures, changeText(change, unit), changeText(limit, unit), outcome];
+}
+
+/** A single trace gets a row only when there is something to say of it. */
+function figures({ checks, config }: GateResult, colors: Colors): string[] {
+  const shown = checks.filter(({ trace, verdict }) => trace === null || verdict !== 'pass');
+  const before = config.against === null ? 'baseline' : 'against';
+  const rows =
+    config.baseline === null && config.against === null
+      ? [['check', 'current'], ...shown.map((check) => [labelOf(check), FIGURES[check.unit](check.current)])]
+      : [
+          ['check', before, 'current', 'change', 'limit', 'verdict'],
+          ...shown.map((it) => comparedRow(it, colors)),
+        ];
+  const [head, ...body] = table(rows, '  ');
+  const note = checks.some(({ unit }) => unit === 'ratio')
+    ? [colors.dim('× is a multiple of the reference workload: of its rate, or of its mean call.')]
+    : [];
+  return [colors.dim(head), ...body, ...note];
+}
+
+function intervals({ checks, config }: GateResult, colors: Colors): string[] {
+  const rows = checks.flatMap(({ label, unit, interval, samples }) =>
+    interval ? [[label, ...interval.map((end) => changeText(end, unit)), formatCount(samples)]] : [],
+  );
+  const [head, ...body] = table([
+    [`${100 * config.confidence}% interval of change`, 'from', 'to', 'samples'],
+    ...rows,
+  ]);
+  return rows.length > 0 ? [colors.dim(head), ...body] : [];
+}
+
+function describeFailure(failure: GateFailure, colors: Colors): string[] {
+  const { allocator, thread, trace, line } = failure;
+  const place = [
+    allocator,
+    thread === null ? '' : `thread ${thread}`,
+    trace === null ? '' : `${trace}:${line}`,
+  ];
+  return failureLines(failure, printable(place.filter(Boolean).join(', ')), colors);
+}
+
+export function renderGate(result: GateResult, color: boolean): string {
+  const colors = picocolors.createColors(color);
+  const { failures, advice } = result;
+  const findings =
+    failures.length > 0
+      ? failures.slice(0, FAILURES_SHOWN).map((failure) => describeFailure(failure, colors))
+      : [figures(result, colors), intervals(result, colors)];
+  const sections = [
+    [headline(result, colors)],
+    setup(result),
+    ...findings,
+    advice.flatMap((sentence) => wrap(printable(sentence), '')),
+  ];
+  return `${sections
+    .filter((lines) => lines.length > 0)
+    .map((lines) => lines.join('\n'))
+    .join('\n\n')}\n`;
+}
