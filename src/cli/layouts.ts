@@ -92,7 +92,7 @@ export const layoutsCommand: Command = {
       onWarning: (message) => tell('warning', message),
       onProgress: progressReporter(),
     });
-    report(result);
+    await report(result);
     return result.ok ? Exit.passed : Exit.failed;
   },
 };

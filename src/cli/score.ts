@@ -70,7 +70,7 @@ export const scoreCommand: Command = {
       onWarning: (message) => tell('warning', message),
       onProgress: flags.switch('V') ? announce : ({ fraction }) => showBar('scoring', fraction),
     });
-    report(result);
+    await report(result);
     return result.ok ? Exit.passed : Exit.failed;
   },
 };

@@ -18,7 +18,7 @@ const EXAMPLES = `Examples:
   $0 --allocator ./mine.mjs               test an allocator of your own
   $0 --duration 5m --cross-free 0.5       soak, with many cross-thread frees
   $0 --layout pow2 --no-thread-cache      see which size classes contend
-  $0 --seed 7 --json result.json          a fixed workload, saved as JSON
+  $0 --seed 7 --html report.html          a fixed workload, with charts
 
 Exit codes: 0 passed, 1 the allocator failed, 2 bad usage or input.`;
 
@@ -32,7 +32,7 @@ export const stressCommand: Command = {
     const report = prepareOutputs(STRESS_FORMATS, flags, renderTerminal);
     const onWarning = (message: string): void => tell('warning', message);
     const result = await runStress({ ...options, traces, onWarning, onProgress: showProgress });
-    report(result);
+    await report(result);
     return result.ok ? Exit.passed : Exit.failed;
   },
 };

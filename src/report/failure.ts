@@ -2,11 +2,29 @@ import type { Failure } from '../replay/result.js';
 import { formatAddress } from '../units.js';
 import { type Colors, printable, wrap } from './text.js';
 
+/** Where a failure was seen, as plain text. */
+export function placeOf({ pass, thread, trace, line }: Failure): string {
+  return [
+    ...(thread === null ? [] : [`thread ${thread}`]),
+    ...(trace === null ? [] : [`${trace}:${line}`]),
+    `in the ${pass} pass`,
+  ].join(', ');
+}
+
+export function evidenceOf({ address, expected, found }: Failure): string[] {
+  return [
+    ...(address === undefined ? [] : [`address   ${formatAddress(address)}`]),
+    ...(expected === undefined ? [] : [`expected  ${expected}`, `found     ${found}`]),
+  ];
+}
+
 /** A failure with its evidence, under a heading that ends in `place`. */
 export function failureLines(failure: Failure, place: string, colors: Colors): string[] {
-  const { kind, message, address, expected, found, stack } = failure;
-  const lines = [`${colors.red(colors.bold(kind))}  ${place}`, ...wrap(printable(message), '  ')];
-  if (address !== undefined) lines.push(`  address   ${formatAddress(address)}`);
-  if (expected !== undefined) lines.push(`  expected  ${expected}`, `  found     ${found}`);
+  const { kind, message, stack } = failure;
+  const lines = [
+    `${colors.red(colors.bold(kind))}  ${printable(place)}`,
+    ...wrap(printable(message), '  '),
+    ...evidenceOf(failure).map((line) => `  ${line}`),
+  ];
   return [...lines, ...(stack?.split('\n') ?? []).map((frame) => colors.dim(`    ${printable(frame)}`))];
 }

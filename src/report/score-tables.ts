@@ -11,16 +11,16 @@ export function percent(share: number): string {
   return `${(100 * share).toFixed(1)}%`;
 }
 
-function label({ weight, name }: TraceScore): string {
+export function traceLabel({ weight, name }: TraceScore): string {
   return `${MARKS[weight]} ${printable(name)}`;
 }
 
-function utilCell({ valid, weight, utilization }: TraceScore): string {
+export function utilCell({ valid, weight, utilization }: TraceScore): string {
   if (!valid) return NO_FIGURE;
   return weight === 3 ? NOT_WEIGHTED : percent(utilization);
 }
 
-function timeCell({ valid }: TraceScore, figure: number | null, digits: number): string {
+export function timeCell({ valid }: TraceScore, figure: number | null, digits: number): string {
   if (!valid) return NO_FIGURE;
   return figure === null ? NOT_WEIGHTED : figure.toFixed(digits);
 }
@@ -34,7 +34,7 @@ export function singleTable(score: AllocatorScore, verbose: boolean, colors: Col
   const { traces, utilization, timedOps, seconds, kops } = score;
   const extra = (cells: string[]): string[] => (verbose ? cells : []);
   const rows = traces.map((trace) => [
-    label(trace),
+    traceLabel(trace),
     trace.valid ? 'yes' : colors.red('no'),
     utilCell(trace),
     `${trace.ops}`,
@@ -90,7 +90,7 @@ export function comparisonTable(scores: readonly AllocatorScore[], colors: Color
   const rows = [...byIndex.values()].sort((a, b) => a.index - b.index);
   const labels = [
     colors.dim('  trace'),
-    ...rows.map(label),
+    ...rows.map(traceLabel),
     colors.bold('  Total'),
     colors.bold('  Perf index'),
   ];

@@ -24,7 +24,7 @@ function controlAreas(scores: readonly AllocatorScore[]): string[] {
   return [`util leaves out ${lead} ${sizes.join(', ')}`];
 }
 
-function notes({ allocators }: ScoreResult): string[] {
+export function scoreNotes({ allocators }: ScoreResult): string[] {
   const weights = new Set(allocators.flatMap(({ traces }) => traces.map(({ weight }) => weight)));
   const legend = ([1, 2, 3, 0] as const)
     .filter((weight) => weights.has(weight))
@@ -36,10 +36,10 @@ function notes({ allocators }: ScoreResult): string[] {
       ...skipped.map(({ name, reason }) => `skipped ${name}: it ${reason}`),
     ].map((remark) => printable(whose + remark));
   });
-  return [legend.join('; '), ...controlAreas(allocators), ...remarks].flatMap((note) => wrap(note, '  '));
+  return [legend.join('; '), ...controlAreas(allocators), ...remarks];
 }
 
-function placeOf({ trace, line, op, text }: ScoreFailure): string {
+export function scorePlace({ trace, line, op, text }: ScoreFailure): string {
   return printable(op === null ? `${trace}` : `${trace}:${line}, operation ${formatCount(op)}: ${text}`);
 }
 
@@ -53,7 +53,7 @@ function failures(
   const hidden = failures.length - shown.length;
   const whose = named ? `${printable(allocator)} on ` : '';
   return [
-    ...shown.map((failure) => failureLines(failure, whose + placeOf(failure), colors)),
+    ...shown.map((failure) => failureLines(failure, whose + scorePlace(failure), colors)),
     ...(hidden > 0 ? [[colors.dim(`${plural(hidden, 'more failure')}; -v shows all.`)]] : []),
   ];
 }
@@ -93,7 +93,9 @@ export function renderScore(result: ScoreResult, color: boolean, verbose = false
   const sections = [
     ...ownTables,
     ...(several ? [comparison] : []),
-    notes(result).map(colors.dim),
+    scoreNotes(result)
+      .flatMap((note) => wrap(note, '  '))
+      .map(colors.dim),
     ...allocators.flatMap((score) => failures(score, several, verbose, colors)),
     verdicts(result, colors),
   ];

@@ -1,40 +1,30 @@
 import picocolors from 'picocolors';
-import type { Failure, StressResult } from '../replay/result.js';
-import { formatBytes, formatCount, formatNs, formatRate, plural } from '../units.js';
-import { failureLines } from './failure.js';
+import type { StressResult } from '../replay/result.js';
+import { formatBytes, formatRate, plural } from '../units.js';
+import { failureLines, placeOf } from './failure.js';
 import { repeatCommand } from './repeat.js';
+import {
+  HIDDEN_LOCKS,
+  hottestLocks,
+  LATENCY_HEAD,
+  latencyNotes,
+  latencyRows,
+  lockRow,
+  NO_LOCK_TAKEN,
+  stressSetup,
+  stressSummary,
+} from './stress-wording.js';
 import { type Colors, printable, table } from './text.js';
 
-const LOCKS_SHOWN = 4;
 const FAILURES_SHOWN = 3;
-
-function percent(part: number, whole: number): string {
-  const share = whole > 0 ? (100 * part) / whole : 0;
-  return share > 0 && share < 0.1 ? '<0.1%' : `${share.toFixed(1)}%`;
-}
 
 function headedTable(rows: string[][], colors: Colors): string[] {
   const [head, ...body] = table(rows);
   return [colors.dim(head), ...body];
 }
 
-function setup({ config, traces, skipped }: StressResult): string[] {
-  const extent =
-    config.rounds === null ? formatNs((config.durationMs ?? 0) * 1e6) : plural(config.rounds, 'round');
-  const work = [
-    plural(config.threads, 'thread'),
-    plural(traces.length, 'trace') + (skipped.length > 0 ? ` (${skipped.length} skipped)` : ''),
-    extent,
-    ...(config.threads > 1 ? [`cross-free ${config.crossFree}`] : []),
-    `seed ${config.seed}`,
-  ];
-  const allocator = [
-    config.allocator,
-    ...(config.layout === null ? [] : [`layout ${config.layout}`]),
-    ...(config.threadCache === null ? [] : [`thread cache ${config.threadCache ? 'on' : 'off'}`]),
-    `align ${config.align}`,
-  ];
-  return [`allocator   ${printable(allocator.join(', '))}`, `workload    ${work.join(', ')}`];
+function setup(result: StressResult): string[] {
+  return stressSetup(result).map(([name, value]) => name.padEnd(12) + printable(value));
 }
 
 function headline(result: StressResult, colors: Colors): string[] {
@@ -47,46 +37,18 @@ function headline(result: StressResult, colors: Colors): string[] {
   ];
 }
 
-function latencies({ latencyNs, clockNs, config, machine }: StressResult, colors: Colors): string[] {
-  const rows = Object.entries(latencyNs).map(([name, { count, p50, p99, p999, max }]) => [
-    name,
-    formatCount(count),
-    ...[p50, p99, p999, max].map((ns) => (count > 0 ? formatNs(ns) : '-')),
-  ]);
-  const notes = [`Each time includes about ${formatNs(clockNs)} of reading the clock.`];
-  if (config.threads > machine.cores) {
-    notes.push(
-      `${config.threads} threads share ${plural(machine.cores, 'core')}, so the tail and the lock waits show the scheduler.`,
-    );
-  }
-  const head = ['latency  ', 'calls', 'p50', 'p99', 'p99.9', 'max'];
-  return [...headedTable([head, ...rows], colors), ...notes.map(colors.dim)];
-}
-
-function hottestLocks({ locks }: StressResult, colors: Colors): string[] {
-  if (locks.length === 0) return [colors.dim("The allocator's own locks are not visible to the tester.")];
-  const rows = locks
-    .filter(({ acquisitions }) => acquisitions > 0)
-    .sort((a, b) => b.waitNs - a.waitNs || b.acquisitions - a.acquisitions)
-    .slice(0, LOCKS_SHOWN)
-    .map(({ name, acquisitions, contended, waitNs }) => [
-      name,
-      formatCount(acquisitions),
-      percent(contended, acquisitions),
-      formatNs(waitNs),
-    ]);
-  if (rows.length === 0) return [colors.dim('No lock was taken once the heap was warm.')];
-  return headedTable([['hottest locks', 'acquired', 'contended', 'waited'], ...rows], colors);
-}
-
-function describeFailure(failure: Failure, colors: Colors): string[] {
-  const { pass, thread, trace, line } = failure;
-  const place = [
-    ...(thread === null ? [] : [`thread ${thread}`]),
-    ...(trace === null ? [] : [`${printable(trace)}:${line}`]),
-    `in the ${pass} pass`,
+function latencies(result: StressResult, colors: Colors): string[] {
+  return [
+    ...headedTable([LATENCY_HEAD, ...latencyRows(result)], colors),
+    ...latencyNotes(result).map(colors.dim),
   ];
-  return failureLines(failure, place.join(', '), colors);
+}
+
+function contention({ locks }: StressResult, colors: Colors): string[] {
+  if (locks.length === 0) return [colors.dim(HIDDEN_LOCKS)];
+  const rows = hottestLocks(locks).map(lockRow);
+  if (rows.length === 0) return [colors.dim(NO_LOCK_TAKEN)];
+  return headedTable([['hottest locks', 'acquired', 'contended', 'waited'], ...rows], colors);
 }
 
 function failed(result: StressResult, colors: Colors): string[][] {
@@ -98,11 +60,9 @@ function failed(result: StressResult, colors: Colors): string[][] {
   const hidden = failures.length - shown.length;
   const caveat = config.threads > 1 ? ' (a race may take several tries)' : '';
   return [
-    [
-      `${colors.red(colors.bold('FAIL'))}  ${plural(failures.length, 'failure')} after ${plural(result.ops, 'checked operation')}`,
-    ],
+    [`${colors.red(colors.bold('FAIL'))}  ${stressSummary(result)}`],
     setup(result),
-    ...shown.map((failure) => describeFailure(failure, colors)),
+    ...shown.map((failure) => failureLines(failure, placeOf(failure), colors)),
     ...(hidden > 0
       ? [[colors.dim(`${plural(hidden, 'more failure')} on other threads; --json lists all.`)]]
       : []),
@@ -114,12 +74,10 @@ function passed(result: StressResult, colors: Colors): string[][] {
   const count = result.warnings.length;
   const warnings = count > 0 ? colors.yellow(` (${plural(count, 'warning')})`) : '';
   return [
-    [
-      `${colors.green(colors.bold('PASS'))}  ${plural(result.ops, 'operation')}, every byte checked${warnings}`,
-    ],
+    [`${colors.green(colors.bold('PASS'))}  ${stressSummary(result)}${warnings}`],
     [...setup(result), ...headline(result, colors)],
     latencies(result, colors),
-    hottestLocks(result, colors),
+    contention(result, colors),
   ];
 }
 

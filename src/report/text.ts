@@ -33,3 +33,9 @@ export function wrap(text: string, indent: string): string[] {
   }
   return lines;
 }
+
+/** A percentage that never rounds a real share down to nothing. */
+export function shareText(part: number, whole = 1): string {
+  const share = whole > 0 ? (100 * part) / whole : 0;
+  return share > 0 && share < 0.1 ? '<0.1%' : `${share.toFixed(1)}%`;
+}

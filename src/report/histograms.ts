@@ -1,0 +1,35 @@
+import hdr, { type Histogram } from 'hdr-histogram-js';
+import type { ByOperation, Latency } from '../replay/result.js';
+import type { Point } from './document.js';
+
+const POINTS_PER_NINE = 20;
+
+function decode({ histogram }: Latency): Histogram {
+  return hdr.decodeFromCompressedBase64(histogram, 64);
+}
+
+/** Nanoseconds by nines of percentile, over all the calls given, as far as their number can tell. */
+export function percentileCurve(latencies: readonly Latency[]): Point[] {
+  const [merged, ...others] = latencies.map(decode);
+  for (const other of others) merged.add(other);
+  if (merged.totalCount === 0) return [];
+  const steps = Math.max(1, Math.ceil(Math.log10(merged.totalCount) * POINTS_PER_NINE));
+  return Array.from({ length: steps + 1 }, (_, step) => {
+    const x = step / POINTS_PER_NINE;
+    return { x, y: merged.getValueAtPercentile(step === steps ? 100 : 100 * (1 - 10 ** -x)) };
+  });
+}
+
+/** HdrHistogram's percentile distribution, in nanoseconds. The mean of no calls is given as 0. */
+export function renderHgrm(latency: Latency): string {
+  return decode(latency).outputPercentileDistribution().replaceAll('  NaN', '0.000');
+}
+
+/** A file for each kind of call, made or not, so that none is left over from an earlier run. */
+export function hgrmFiles(latencies: ByOperation<Latency>, prefix = ''): [name: string, text: string][] {
+  const safePrefix = prefix.replace(/[^\w.-]/g, '_');
+  return Object.entries(latencies).map(([call, latency]) => [
+    `${safePrefix}${call}.hgrm`,
+    renderHgrm(latency),
+  ]);
+}

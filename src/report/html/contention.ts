@@ -1,0 +1,81 @@
+import { scaleLog, scaleThreshold } from 'd3-scale';
+import type { LockStats } from '../../allocators/contract.js';
+import { formatBytes, formatNs, plural } from '../../units.js';
+import type { ContentionChart } from '../document.js';
+import { type Content, element, type Markup } from '../markup.js';
+import { shareText } from '../text.js';
+import { legend, percentOf, swatch } from './parts.js';
+
+/** Percentages at which the colour changes. They are fixed, so that two reports can be compared. */
+const STEPS = [0.1, 1, 3, 10, 30];
+const heatOf = scaleThreshold(STEPS, ['h0', 'h1', 'h2', 'h3', 'h4', 'h5']);
+const SMALLEST_SIZE = 8;
+const MOST_TICKS = 5;
+
+type Place = (size: number) => number;
+
+function isBucket({ maxSize }: LockStats): boolean {
+  return maxSize > 0;
+}
+
+function cell(lock: LockStats, place: Place): Markup {
+  const { name, minSize, maxSize, acquisitions, contended, waitNs } = lock;
+  const percent = (100 * contended) / acquisitions;
+  const [left, right] = [place(minSize - 1), place(maxSize)];
+  const attributes = {
+    class: acquisitions > 0 ? heatOf(percent) : 'idle',
+    style: `left:${percentOf(left)};width:${percentOf(right - left)}`,
+    title: `${name}: ${shareText(contended, acquisitions)} of ${plural(acquisitions, 'acquisition')}, ${formatNs(waitNs)} waited`,
+  };
+  return element(
+    'div',
+    attributes,
+    percent >= STEPS[0] && element('span', {}, percent.toFixed(percent < 9.95 ? 1 : 0)),
+  );
+}
+
+/** Names the hottest lock in words, also where it is no bucket or too narrow for its number. */
+function row({ name, locks }: ContentionChart['rows'][number], place: Place): Content {
+  const [hot] = locks.filter(({ contended }) => contended > 0).sort((a, b) => b.contended - a.contended);
+  const finding = hot
+    ? `most waits: ${hot.name} (${shareText(hot.contended, hot.acquisitions)})`
+    : 'never contended';
+  const cells = locks.filter(isBucket).map((lock) => cell(lock, place));
+  return [
+    element('div', { class: 'strip-name' }, element('b', {}, name), element('span', {}, finding)),
+    element(
+      'div',
+      { class: 'strip', role: 'img', 'aria-label': `Contention by size in ${name}; ${finding}` },
+      cells,
+    ),
+  ];
+}
+
+function sizeAxis(largest: number, place: Place): Markup {
+  const powers = Math.log2(largest / SMALLEST_SIZE);
+  const step = Math.ceil(powers / MOST_TICKS);
+  const sizes = Array.from(
+    { length: Math.ceil((powers - 1) / step) },
+    (_, index) => 2 * SMALLEST_SIZE * 2 ** (index * step),
+  );
+  const ticks = sizes.map((size) =>
+    element('span', { style: `left:${percentOf(place(size))}` }, formatBytes(size)),
+  );
+  return element('div', { class: 'size-axis' }, ticks);
+}
+
+/** Layouts cut the sizes in different places, so their buckets lie along one logarithmic axis. */
+export function contentionMap({ rows }: ContentionChart): Content {
+  const used = rows.flatMap(({ locks }) => locks).filter(({ acquisitions }) => acquisitions > 0);
+  const lastStart = used.reduce((most, { minSize }) => Math.max(most, minSize - 1), 1024);
+  const largest = 2 ** Math.ceil(Math.log2(2 * lastStart));
+  const place = scaleLog([SMALLEST_SIZE, largest], [0, 1]).clamp(true);
+  const shown = rows.map(({ name, locks }) => ({
+    name,
+    locks: locks.filter(({ minSize }) => minSize <= largest),
+  }));
+  const keys = heatOf
+    .range()
+    .map((heat, index) => [swatch(heat), index === 0 ? `<${STEPS[0]}%` : `≥${STEPS[index - 1]}%`]);
+  return [legend(keys), shown.map((one) => row(one, place)), sizeAxis(largest, place)];
+}

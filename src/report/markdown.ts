@@ -1,0 +1,80 @@
+import {
+  type Block,
+  type Cell,
+  type Document,
+  richCell,
+  type Section,
+  STATUS_WORDS,
+  type Status,
+  type Table,
+} from './document.js';
+import { printable } from './text.js';
+
+const SIGNS: Readonly<Record<Status, string>> = { pass: '✅', fail: '❌', unclear: '⚠️' };
+const ENTITIES: Readonly<Record<string, string>> = { '&': '&amp;', '<': '&lt;', '>': '&gt;' };
+
+/** Text that stays text in CommonMark and in GitHub's dialect, at the start of a line too. */
+function plain(text: string): string {
+  return printable(text)
+    .trim()
+    .replace(/[\\`*_[\]|~$#]|:(?=\/\/|[\w+-]+:)|^[-+=]|(?<=^\d+)[.)](?= |$)/g, '\\$&')
+    .replace(/[&<>]/g, (character) => ENTITIES[character]);
+}
+
+/** The fence is longer than any run of backticks inside. */
+function fenced(lines: readonly string[]): string {
+  const text = lines.map(printable).join('\n');
+  const longest = (text.match(/`+/g) ?? []).reduce((most, run) => Math.max(most, run.length), 2);
+  const fence = '`'.repeat(longest + 1);
+  return `${fence}text\n${text}\n${fence}`;
+}
+
+function cellText(cell: Cell): string {
+  const { text, status } = richCell(cell);
+  return status === undefined || status === 'pass' ? plain(text) : `${SIGNS[status]} ${plain(text)}`;
+}
+
+function table({ head, rows, folded }: Table): string {
+  const rule = head.map((_, column) => (column === 0 ? '---' : '---:'));
+  const grid = [head.map(plain), rule, ...rows.map((row) => row.map(cellText))]
+    .map((cells) => `| ${cells.join(' | ')} |`)
+    .join('\n');
+  if (folded === undefined) return grid;
+  // Between the tags it is HTML, where a backslash escapes nothing.
+  const summary = printable(folded).replace(/[&<>]/g, (character) => ENTITIES[character]);
+  return `<details><summary>${summary}</summary>\n\n${grid}\n\n</details>`;
+}
+
+function paragraphs(block: Block): string[] {
+  switch (block.kind) {
+    case 'text':
+    case 'note':
+      return [plain(block.text)];
+    case 'code':
+      return [fenced([block.text])];
+    case 'facts':
+      return [block.facts.map(([name, value]) => `- **${plain(name)}**: ${plain(value)}`).join('\n')];
+    case 'table':
+      return [table(block)];
+    case 'problem':
+      return [`**${plain(block.type)}**: ${plain(block.place)}`, fenced([block.message, ...block.evidence])];
+    case 'chart':
+      return [];
+  }
+}
+
+function section({ title, blocks }: Section): string[] {
+  const body = blocks.flatMap(paragraphs);
+  return body.length > 0 ? [`### ${plain(title)}`, ...body] : [];
+}
+
+export function renderMarkdown({ command, status, summary, figures, sections }: Document): string {
+  const facts = figures.map(({ name, value, detail }) => [name, `${value} (${detail})`] as const);
+  const parts = [
+    `## ${SIGNS[status]} ${STATUS_WORDS[status]}: ${plain(command)}`,
+    plain(summary),
+    ...(facts.length > 0 ? paragraphs({ kind: 'facts', facts }) : []),
+    ...sections.flatMap(section),
+  ];
+  return `${parts.join('\n\n')}\n`;
+}
