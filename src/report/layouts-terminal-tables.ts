@@ -97,7 +97,7 @@ export function cacheTable(result: LayoutsResult, colors: Colors): string[] {
   const [on, off] = result.config.threadCache ? both : both.reverse();
   const figures = [
     mops,
-    (one: LayoutMeasurement): string => one.acquisitionsPerOp.toFixed(2),
+    (one: LayoutMeasurement): string => one.acquisitionsPerOp.toFixed(3),
     (one: LayoutMeasurement): string => percent(one.contendedShare),
   ];
   const columns = figures.map((figure) =>

@@ -1,17 +1,32 @@
 import { availableParallelism } from 'node:os';
 import type { AllocatorSpec } from '../../allocators/contract.js';
 import type { PassSettings } from '../../replay/messages.js';
-import { type BareResult, barePass, type CheckedResult, checkedPass } from '../../replay/passes.js';
+import {
+  type BareExtent,
+  type BareResult,
+  barePass,
+  type CheckedResult,
+  checkedPass,
+} from '../../replay/passes.js';
 import type { Pool } from '../../replay/pool.js';
 import type { Failure } from '../../replay/result.js';
 import { judge } from '../../replay/stress.js';
 import type { Workload } from '../../replay/workload.js';
+import { CoreMeter } from './core-meter.js';
+import { totalOf } from './locks.js';
 import type { SweepOptions } from './options.js';
 import type { LayoutFailure } from './result.js';
 
 export const SAMPLE_MS = 120;
 /** Lets a fresh heap reach its working size, and the replay loop compile. The allocator's code is warm. */
 const SETTLE_MS = 50;
+/** With less than this share of the cores that its threads could use, a sample is starved. */
+const FAIR_SHARE = 0.8;
+
+export interface Sample extends BareResult {
+  /** Other processes had the cores for much of the time. */
+  readonly starved: boolean;
+}
 
 /** An allocator, with its layout and cache setting, on some number of threads. */
 export interface Setup {
@@ -51,15 +66,17 @@ export class Bench {
     return this.bare(setup, { ms: SAMPLE_MS, warmUpMs: settleMs(setup) });
   }
 
-  sample(setup: Setup): Promise<BareResult> {
+  sample(setup: Setup): Promise<Sample> {
     const { rounds, durationMs = SAMPLE_MS } = this.options;
     return this.bare(setup, { rounds, ms: durationMs, warmUpMs: settleMs(setup) });
   }
 
-  private async bare(setup: Setup, extent: Parameters<typeof barePass>[2]): Promise<BareResult> {
-    const bare = await barePass(this.pool, this.settings(setup), extent, { signal: this.options.signal });
+  private async bare(setup: Setup, extent: BareExtent): Promise<Sample> {
+    const meter = new CoreMeter();
+    const hooks = { signal: this.options.signal, onProgress: meter.onProgress };
+    const bare = await barePass(this.pool, this.settings(setup), extent, hooks);
     this.demandSound(setup, bare.failures, this.workload.worstCaseBytes);
-    return bare;
+    return { ...bare, starved: isStarved(bare, setup.threads, meter.cores) };
   }
 
   private settings({ allocator, threads }: Setup): PassSettings {
@@ -77,4 +94,11 @@ export class Bench {
 
 function settleMs({ threads }: Setup): number {
   return SETTLE_MS * Math.max(1, Math.sqrt(threads / availableParallelism()));
+}
+
+/** A thread that sleeps at a lock leaves its core idle, which is the layout's doing and not the machine's. */
+function isStarved({ locks, summary }: BareResult, threads: number, busyCores: number | undefined): boolean {
+  if (busyCores === undefined) return false;
+  const waiting = totalOf(locks, 'waitNs') / 1e9 / summary.seconds;
+  return busyCores < FAIR_SHARE * Math.min(threads - waiting, availableParallelism());
 }

@@ -15,10 +15,15 @@ export function notesOn(
 ): string[] {
   const { threads } = ranked[0];
   const spread = median(ranked.map(({ spread, opsPerSecond }) => (spread.high - spread.low) / opsPerSecond));
+  const starved = ranked.reduce((sum, { starvedSamples }) => sum + starvedSamples, 0);
   const notes: [boolean, string][] = [
     [
       threads > cores,
       `${threads} threads share ${plural(cores, 'core')}, so scaling, p99 and the lock waits show the scheduler as much as the layout.`,
+    ],
+    [
+      starved > 0,
+      `Other processes had the cores during ${starved} of the ${ranked.length * config.repeats} ranked samples. Threads that take turns hardly contend, so use a quieter machine.`,
     ],
     [threads === 1, 'One thread never contends: add a larger count to --threads.'],
     [

@@ -63,7 +63,7 @@ function tieBreaks(uncached: Field): TieBreak[] {
     { merit: 'wastes less memory', keep: keepCompact },
     ...byLocks,
     { merit: 'is the default', keep: keepDefault },
-    { merit: 'is the simplest of those left', keep: keepSimplest },
+    { merit: 'is simpler', keep: keepSimplest },
   ];
 }
 

@@ -42,6 +42,8 @@ export interface LayoutMeasurement {
   readonly opsPerSecond: number;
   /** Operations a second in each repeat, in order. */
   readonly samples: readonly number[];
+  /** How many of `samples` ran while other processes had the cores. */
+  readonly starvedSamples: number;
   /** The lower and upper quartiles of `samples`. */
   readonly spread: { readonly low: number; readonly high: number };
   /** Throughput over this layout's at the fewest threads; null if that was not measured. */

@@ -1,7 +1,7 @@
 import { mergeLatencies } from '../../replay/latency.js';
-import type { BareResult, CheckedResult } from '../../replay/passes.js';
+import type { CheckedResult } from '../../replay/passes.js';
 import { median } from '../statistics.js';
-import type { Bench, Setup } from './bench.js';
+import type { Bench, Sample, Setup } from './bench.js';
 import type { Candidate } from './candidates.js';
 import { contendedShareOf, hottestFirst, sumLocks, totalOf } from './locks.js';
 import type { SweepOptions } from './options.js';
@@ -9,11 +9,14 @@ import type { LayoutMeasurement, LayoutsResult } from './result.js';
 
 export type Sweep = Pick<LayoutsResult, 'results' | 'cacheContrast'>;
 
+/** Starved samples are taken again, until that has added this share to the samples of a sweep. */
+const RETAKE_SHARE = 0.4;
+
 type Entry = Candidate & Setup;
 
 interface Trial extends Entry {
   readonly checked: CheckedResult;
-  readonly samples: BareResult[];
+  readonly samples: Sample[];
 }
 
 /** The layouts that are compared with each other: one group for each thread count, and the cache's contrast. */
@@ -62,6 +65,7 @@ function measurementOf(trial: Trial, onFewestThreads?: Trial): LayoutMeasurement
     threadCache: allocator.threadCache ?? null,
     opsPerSecond: throughputOf(trial),
     samples,
+    starvedSamples: trial.samples.filter(({ starved }) => starved).length,
     spread: quartiles(samples),
     scaling: onFewestThreads ? throughputOf(trial) / throughputOf(onFewestThreads) : null,
     p99Ns: mergeLatencies(Object.values(latencyNs).map(({ histogram }) => histogram)).p99,
@@ -99,9 +103,12 @@ async function timeAll(bench: Bench, groups: readonly Trial[][], options: SweepO
   const turns = Array.from({ length: options.repeats }, (_, repeat) =>
     groups.flatMap((group) => orderOf(group, repeat)),
   ).flat();
+  let retakes = Math.floor(RETAKE_SHARE * turns.length);
   for (const [done, trial] of turns.entries()) {
     options.onProgress?.({ stage: 'timing', fraction: done / turns.length });
-    trial.samples.push(await bench.sample(trial));
+    let sample = await bench.sample(trial);
+    for (; sample.starved && retakes > 0; retakes--) sample = await bench.sample(trial);
+    trial.samples.push(sample);
   }
   options.onProgress?.({ stage: 'timing', fraction: 1 });
 }

@@ -3,7 +3,6 @@ import { Bytes, blockSizeFor } from '../../heap/blocks.js';
 import { subdividedPowersOfTwo } from '../../heap/layout.js';
 import type { Trace } from '../../trace/trace.js';
 import { GiB, KiB } from '../../units.js';
-import { totalOf } from './locks.js';
 
 /** Up to here, every block size can get a bucket of its own. So can the commonest requests above it. */
 const EXACT_BYTES = 16 * KiB;
@@ -11,6 +10,8 @@ const COMMON_REQUESTS = 256;
 const STEPS_PER_POWER_OF_TWO = 64;
 /** A size that nobody asks for still turns up, as a remainder or a merged block. */
 const UNASKED_SHARE = 0.5;
+/** An acquisition that had to wait counts as this many more. */
+const CONTENDED_WEIGHT = 10;
 
 /** The sizes above the previous band's bound, up to this one's. */
 interface Band {
@@ -45,6 +46,11 @@ function possibleBounds(counts: ReadonlyMap<number, number>, alignment: number):
   return [...new Set(sizes.map((size) => roundedRequest(size, alignment)))].sort((a, b) => a - b);
 }
 
+/** One is added because a weight of zero could never be corrected again. */
+function loadOf({ acquisitions, contended }: LockStats): number {
+  return 1 + acquisitions + CONTENDED_WEIGHT * contended;
+}
+
 function weightOf(bands: readonly Band[]): number {
   return bands.reduce((sum, { weight }) => sum + weight, 0);
 }
@@ -77,13 +83,10 @@ export class TrafficMap {
 
   /** Scales the bands inside each bucket to what its lock saw, and keeps their proportions. */
   correct(locks: readonly LockStats[]): void {
-    const acquisitions = totalOf(locks, 'acquisitions') + locks.length;
-    const contended = totalOf(locks, 'contended') + locks.length;
+    const total = locks.reduce((sum, lock) => sum + loadOf(lock), 0);
     for (const lock of locks) {
       const inside = this.bands.filter(({ bound }) => bound >= lock.minSize && bound <= lock.maxSize);
-      // One is added because a weight of zero could never be corrected again.
-      const seen = ((lock.acquisitions + 1) / acquisitions + (lock.contended + 1) / contended) / 2;
-      const factor = seen / weightOf(inside);
+      const factor = loadOf(lock) / total / weightOf(inside);
       for (const band of inside) band.weight *= factor;
     }
   }
