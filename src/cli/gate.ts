@@ -118,7 +118,7 @@ export const gateCommand: Command = {
       onWarning: (message) => tell('warning', message),
       onProgress: ({ stage, fraction }) => showBar(stage, fraction),
     });
-    report(result);
+    await report(result);
     return result.ok ? Exit.passed : Exit.failed;
   },
 };

@@ -65,7 +65,19 @@ export interface HeapMapChart {
   readonly map: HeapMap;
 }
 
-export type Chart = LineChart | ContentionChart | HeapMapChart;
+export interface ChangeChart {
+  readonly kind: 'changes';
+  readonly rows: readonly {
+    readonly name: string;
+    readonly text: string;
+    readonly status: Status;
+    /** As a multiple of its limit, like the interval: above 1 is too bad, and below 0 is better. */
+    readonly change: number;
+    readonly interval?: readonly number[];
+  }[];
+}
+
+export type Chart = LineChart | ContentionChart | HeapMapChart | ChangeChart;
 
 /** A format without pictures leaves the charts out, with their captions. */
 export type Block =

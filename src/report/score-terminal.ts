@@ -20,7 +20,8 @@ function title({ allocator, layout, threadCache }: AllocatorScore, align: number
 function controlAreas(scores: readonly AllocatorScore[]): string[] {
   const sizes = scores.map(({ controlBytes }) => (controlBytes ? formatBytes(controlBytes) : 'none'));
   if (sizes.every((size) => size === 'none')) return [];
-  const lead = scores.length > 1 ? 'fixed control areas, from left to right:' : 'a fixed control area of';
+  const lead =
+    scores.length > 1 ? 'fixed control areas, in the order of the allocators:' : 'a fixed control area of';
   return [`util leaves out ${lead} ${sizes.join(', ')}`];
 }
 

@@ -3,7 +3,7 @@ import { formatBytes, formatCount, plural } from '../../units.js';
 import type { Block, Document, Fact, Problem, Status, Table, TestCase } from '../document.js';
 import { placeOf } from '../failure.js';
 import { stressSetup } from '../stress-wording.js';
-import { failureSection, problemOf, setupSection, traceTable, warningSection } from './pieces.js';
+import { failureSection, note, problemOf, setupSection, traceTable, warningSection } from './pieces.js';
 
 const STATUSES: Readonly<Record<Verdict, Status>> = {
   pass: 'pass',
@@ -12,10 +12,12 @@ const STATUSES: Readonly<Record<Verdict, Status>> = {
   fail: 'fail',
 };
 
+const REFERENCE = '× ref is a multiple of the reference workload, timed in the same run.';
+
 const UNITS: Readonly<Record<Unit, (value: number) => string>> = {
   failures: (value) => plural(value, 'failure'),
   share: (value) => `${(100 * value).toFixed(2)}%`,
-  perOp: (value) => `${Number(value.toPrecision(3))}`,
+  perOp: (value) => value.toFixed(4),
   bytes: formatBytes,
   ratio: (value) => `${Number(value.toPrecision(3))}× ref`,
 };
@@ -24,21 +26,27 @@ function nameOf({ label, trace }: GateCheck): string {
   return trace === null ? label : `${label}: ${trace}`;
 }
 
-/** The baseline, the current figure, the change, its interval and its limit. */
-function figuresOf({ unit, baseline, current, change, interval, limit }: GateCheck): string[] {
+/** In the order of the table's columns. */
+function figuresOf({
+  unit,
+  baseline,
+  current,
+  change,
+  interval,
+  limit,
+}: GateCheck): Record<'before' | 'now' | 'change' | 'interval' | 'limit', string> {
   const signed = (value: number | null): string => {
     if (value === null) return '-';
     const amount = unit === 'share' ? `${(100 * value).toFixed(2)} pt` : `${(100 * value).toFixed(1)}%`;
     return value > 0 ? `+${amount}` : amount;
   };
-  const before = baseline === null ? '-' : UNITS[unit](baseline);
-  return [
-    before,
-    UNITS[unit](current),
-    signed(change),
-    interval?.map(signed).join(' to ') ?? '-',
-    signed(limit),
-  ];
+  return {
+    before: baseline === null ? '-' : UNITS[unit](baseline),
+    now: UNITS[unit](current),
+    change: signed(change),
+    interval: interval?.map(signed).join(' to ') ?? '-',
+    limit: signed(limit),
+  };
 }
 
 function checkTable(checks: readonly GateCheck[], confidence: number, folded?: string): Table[] {
@@ -55,20 +63,41 @@ function checkTable(checks: readonly GateCheck[], confidence: number, folded?: s
   const rows = checks.map((check) => [
     nameOf(check),
     { text: check.verdict, status: STATUSES[check.verdict] },
-    ...figuresOf(check),
+    ...Object.values(figuresOf(check)),
     formatCount(check.samples),
   ]);
   return rows.length > 0 ? [{ kind: 'table', head, rows, folded }] : [];
 }
 
 /** Checks of single traces stay folded away while they pass. */
-function checkTables({ checks, config }: GateResult): Table[] {
+function checkTables({ checks, config }: GateResult): Block[] {
   const quiet = checks.filter(({ trace, verdict }) => trace !== null && verdict === 'pass');
   const notable = checks.filter((check) => !quiet.includes(check));
   return [
     ...checkTable(notable, config.confidence),
     ...checkTable(quiet, config.confidence, `${plural(quiet.length, 'passing check')} of single traces`),
+    ...(checks.some(({ unit }) => unit === 'ratio') ? [note(REFERENCE)] : []),
   ];
+}
+
+function changes({ checks }: GateResult): Block[] {
+  const rows = checks.flatMap((check) => {
+    const { trace, verdict, change, interval, limit } = check;
+    if (change === null || !limit || (trace !== null && verdict === 'pass')) return [];
+    const text = `${verdict}: ${figuresOf(check).change}`;
+    return [
+      {
+        name: nameOf(check),
+        text,
+        status: STATUSES[verdict],
+        change: change / limit,
+        interval: interval?.map((end) => end / limit),
+      },
+    ];
+  });
+  const caption =
+    'A dot is a change and a line is its confidence interval, each to the scale of its own limit and cut off at twice that. A check fails when all of it lies in the shaded part.';
+  return rows.length > 0 ? [{ kind: 'chart', chart: { kind: 'changes', rows }, caption }] : [];
 }
 
 function gateProblem(failure: GateFailure): Problem {
@@ -76,8 +105,8 @@ function gateProblem(failure: GateFailure): Problem {
 }
 
 function sentence(check: GateCheck): string {
-  const [before, now, change, interval, limit] = figuresOf(check);
-  if (check.baseline === null) return `${nameOf(check)}: ${now}`;
+  const { before, now, change, interval, limit } = figuresOf(check);
+  if (check.baseline === null || check.limit === null) return `${nameOf(check)}: ${now}`;
   const bounds = `${check.interval ? `interval ${interval}, ` : ''}limit ${limit}`;
   return `${nameOf(check)} went from ${before} to ${now}${check.change === null ? '' : `, ${change}`} (${bounds})`;
 }
@@ -96,16 +125,16 @@ function testCase(check: GateCheck, { config, failures }: GateResult): TestCase 
 function summary({ checks, config, failures, saved }: GateResult): string {
   if (failures.length > 0) return `${failures[0].allocator}: ${plural(failures.length, 'integrity failure')}`;
   const rival = config.baseline ?? config.against;
-  const tally = (['fail', 'inconclusive', 'improved'] as const).flatMap((verdict) => {
-    const count = checks.filter((check) => check.verdict === verdict).length;
-    return count > 0 ? [`${count} ${verdict === 'fail' ? 'failed' : verdict}`] : [];
+  const findings = (['fail', 'inconclusive', 'improved'] as const).flatMap((verdict) => {
+    const labels = new Set(checks.filter((check) => check.verdict === verdict).map(({ label }) => label));
+    return labels.size > 0 ? [`${[...labels].join(', ')} ${verdict === 'fail' ? 'regressed' : verdict}`] : [];
   });
-  const compared = `${plural(checks.length, 'check')} against ${rival}: ${tally.join(', ') || 'all passed'}`;
+  const compared = findings[0] ?? 'no regression';
   const parts = [
     rival === null ? 'measured, with nothing to compare' : compared,
     ...(saved ? [`saved to ${config.save}`] : []),
   ];
-  return `${config.allocator}: ${parts.join('; ')}`;
+  return `${config.allocator}${rival === null ? '' : ` against ${rival}`}: ${parts.join('; ')}`;
 }
 
 export function gateDocument(result: GateResult): Document {
@@ -118,8 +147,9 @@ export function gateDocument(result: GateResult): Document {
     figures: [],
     sections: [
       failureSection(result.failures.map(gateProblem)),
-      { title: 'Checks', blocks: checkTables(result) },
       { title: 'What to do', blocks: result.advice.map((text): Block => ({ kind: 'text', text })) },
+      { title: 'Changes against their limits', blocks: changes(result) },
+      { title: 'Checks', blocks: checkTables(result) },
       warningSection(result.warnings),
       setupSection(facts, result.machine, traceTable(traces)),
     ],

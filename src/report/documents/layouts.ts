@@ -136,11 +136,33 @@ function contention(runs: readonly LayoutMeasurement[]): Section[] {
   return [{ title: `Contention at ${conditionsOf(runs[0])}`, blocks: [chart, ...tables] }];
 }
 
-function setup({ config, machine, traces, failures }: LayoutsResult): Section {
+function cacheEffect({ config, cacheContrast }: LayoutsResult, top: readonly LayoutMeasurement[]): Section {
+  const figures: readonly ((run: LayoutMeasurement) => string)[] = [
+    ({ opsPerSecond }) => formatRate(opsPerSecond),
+    ({ acquisitionsPerOp }) => acquisitionsPerOp.toFixed(2),
+    ({ contendedShare }) => shareText(contendedShare),
+  ];
+  const rows = cacheContrast.map((contrast) => {
+    const both = [contrast, ...top.filter(({ label }) => label === contrast.label)];
+    const offToOn = config.threadCache ? both : both.reverse();
+    return [contrast.label, ...figures.map((figure) => offToOn.map(figure).join(' → '))];
+  });
+  const table: Table = {
+    kind: 'table',
+    head: ['layout', 'throughput', 'locks an operation', 'contended'],
+    rows,
+  };
+  return { title: 'Thread cache off → on', blocks: rows.length > 0 ? [table] : [] };
+}
+
+function setup({ config, machine, traces, failures, ranking }: LayoutsResult): Section {
   const work = `${config.threads.join(', ')} threads; ${plural(config.repeats, 'repeat')}, cross-free ${config.crossFree}, seed ${config.seed}`;
   const facts: Fact[] = [
     ['allocator', allocatorText({ ...config, layout: null })],
     ['workload', work],
+    ...ranking
+      .filter(({ label, layout }) => label !== layout)
+      .map(({ label, layout }): Fact => [label, layout]),
   ];
   const repeat = failures
     .slice(0, 1)
@@ -175,6 +197,7 @@ export function layoutsDocument(result: LayoutsResult): Document {
     latency(top, result.clockNs),
     ...contention(top),
     ...contention(result.cacheContrast),
+    cacheEffect(result, top),
   ];
   return {
     command: 'stress layouts',

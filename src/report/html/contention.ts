@@ -4,7 +4,7 @@ import { formatBytes, formatNs, plural } from '../../units.js';
 import type { ContentionChart } from '../document.js';
 import { type Content, element, type Markup } from '../markup.js';
 import { shareText } from '../text.js';
-import { legend, percentOf, swatch } from './parts.js';
+import { legend, percentOf, stripName, swatch } from './parts.js';
 
 /** Percentages at which the colour changes. They are fixed, so that two reports can be compared. */
 const STEPS = [0.1, 1, 3, 10, 30];
@@ -42,7 +42,7 @@ function row({ name, locks }: ContentionChart['rows'][number], place: Place): Co
     : 'never contended';
   const cells = locks.filter(isBucket).map((lock) => cell(lock, place));
   return [
-    element('div', { class: 'strip-name' }, element('b', {}, name), element('span', {}, finding)),
+    stripName(name, finding),
     element(
       'div',
       { class: 'strip', role: 'img', 'aria-label': `Contention by size in ${name}; ${finding}` },
@@ -61,7 +61,7 @@ function sizeAxis(largest: number, place: Place): Markup {
   const ticks = sizes.map((size) =>
     element('span', { style: `left:${percentOf(place(size))}` }, formatBytes(size)),
   );
-  return element('div', { class: 'size-axis' }, ticks);
+  return element('div', { class: 'strip-axis' }, ticks);
 }
 
 /** Layouts cut the sizes in different places, so their buckets lie along one logarithmic axis. */

@@ -12,6 +12,7 @@ import {
   type Table,
 } from '../document.js';
 import { type Content, element, lines, Markup } from '../markup.js';
+import { changeChart } from './changes.js';
 import { contentionMap } from './contention.js';
 import { heapMap } from './heap-map.js';
 import { lineChart } from './line-chart.js';
@@ -59,6 +60,7 @@ function problem({ type, place, message, evidence }: Problem): Markup {
 
 function picture(chart: Chart): Content {
   if (chart.kind === 'lines') return lineChart(chart);
+  if (chart.kind === 'changes') return changeChart(chart);
   return chart.kind === 'contention' ? contentionMap(chart) : heapMap(chart.map);
 }
 

@@ -42,3 +42,8 @@ export function legend(entries: readonly Content[]): Markup {
 export function swatch(className: string): Markup {
   return element('span', { class: `swatch ${className}` });
 }
+
+/** The line above one row of a chart. */
+export function stripName(name: string, finding: string): Markup {
+  return element('div', { class: 'strip-name' }, element('b', {}, name), element('span', {}, finding));
+}

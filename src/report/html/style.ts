@@ -107,8 +107,10 @@ ${COLOUR_CLASSES}
 @container (max-width: 12px) { .strip span { display: none; } }
 .strip .h4, .strip .h5 { color: var(--page); }
 .strip .idle { background: repeating-linear-gradient(45deg, var(--rule) 0 1px, transparent 0 5px); }
-.size-axis { position: relative; height: 24px; color: var(--muted); font-size: 12px; }
-.size-axis span { position: absolute; padding-top: 6px; transform: translateX(-50%); white-space: nowrap;
+.change { display: block; width: 100%; height: 20px; border-radius: 3px; background: var(--page); }
+.interval { stroke: var(--colour); stroke-width: 3; }
+.strip-axis { position: relative; height: 24px; color: var(--muted); font-size: 12px; }
+.strip-axis span { position: absolute; padding-top: 6px; transform: translateX(-50%); white-space: nowrap;
   background: linear-gradient(var(--muted) 0 0) top / 1px 5px no-repeat; }
 `;
 

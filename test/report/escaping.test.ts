@@ -1,0 +1,78 @@
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { renderHtml } from '../../src/report/html/page.js';
+import { renderJunit } from '../../src/report/junit.js';
+import { renderMarkdown } from '../../src/report/markdown.js';
+import { printable } from '../../src/report/text.js';
+import { AWKWARD, readMarkdown, readXml } from './readers.js';
+
+/** Has `text` in every place that takes one. */
+function documentOf(text) {
+  const problem = { kind: 'problem', type: 'overlap', place: text, message: text, evidence: [text] };
+  const locks = [{ name: text, minSize: 1, maxSize: 64, acquisitions: 5, contended: 1, waitNs: 9 }];
+  const charts = [
+    { kind: 'contention', rows: [{ name: text, locks }] },
+    { kind: 'lines', title: text, x: 'ms', y: 'ns', series: [{ name: text, points: [{ x: 1, y: 50 }] }] },
+    { kind: 'changes', rows: [{ name: text, text, status: 'fail', change: 2 }] },
+  ];
+  const blocks = [
+    { kind: 'text', text },
+    { kind: 'code', text },
+    { kind: 'facts', facts: [['name', text]] },
+    { kind: 'table', head: [text, 'b'], rows: [[text, text]], folded: text },
+    problem,
+    ...charts.map((chart) => ({ kind: 'chart', chart, caption: text })),
+  ];
+  const cases = [
+    { name: text, problems: [problem], output: text },
+    { name: text, skipped: text },
+  ];
+  const parts = { sections: [{ title: text, blocks }], suites: [{ name: text, cases }] };
+  return { command: 'stress', status: 'fail', summary: text, figures: [], ...parts };
+}
+
+const PIECES = [
+  ...'<>&"\'`*_[]()|\\#!~-+=:.$\n\r\t\0 a1é',
+  '```',
+  ']]>',
+  '-->',
+  '&lt;',
+  '\u202e',
+  '1. ',
+  'http://',
+];
+const texts = fc
+  .string({ unit: fc.constantFrom(...PIECES), minLength: 1 })
+  .filter((text) => text.trim() !== '');
+const forAllTexts = (check) =>
+  fc.assert(fc.property(texts, check), { seed: 4, numRuns: 400, examples: AWKWARD.map((text) => [text]) });
+
+test('no text changes the structure of the Markdown, and each reads back', () => {
+  const { structure } = readMarkdown(renderMarkdown(documentOf('plain')));
+  forAllTexts((text) => {
+    const read = readMarkdown(renderMarkdown(documentOf(text)));
+    expect(read.structure).toEqual(structure);
+    expect(read.texts.filter((run) => run === printable(text).trim()).length).toBeGreaterThanOrEqual(6);
+    expect(read.texts).toContain(`${printable(text)}\n`);
+  });
+});
+
+test('JUnit is well-formed for any text, and each reads back', () => {
+  forAllTexts((text) => {
+    const all = readXml(renderJunit(documentOf(text)));
+    expect(all('testcase').map(({ name }) => name)).toEqual([printable(text), printable(text)]);
+    expect(all('failure')[0].text).toContain(printable(text));
+    expect(all('testsuite')[0]).toMatchObject({ tests: '2', failures: '1', skipped: '1' });
+  });
+});
+
+test('JUnit replaces what XML cannot hold', () => {
+  const all = readXml(renderJunit(documentOf('\ud800 \uffff 😀')));
+  expect(all('testcase')[0].name).toBe('\ufffd \ufffd 😀');
+});
+
+test('no text adds a tag or an attribute to the HTML', () => {
+  const skeleton = (text) => renderHtml(documentOf(text)).replace(/[^<>"]/g, '');
+  const expected = skeleton('plain');
+  forAllTexts((text) => void expect(skeleton(text)).toBe(expected));
+});
