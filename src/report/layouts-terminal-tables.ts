@@ -1,14 +1,10 @@
 import { hottestFirst, totalOf } from '../analysis/layouts/locks.js';
 import type { LayoutMeasurement, LayoutsResult, RankedLayout } from '../analysis/layouts/result.js';
 import { formatCount, formatNs, plural } from '../units.js';
-import { type Colors, table, wrap } from './text.js';
+import { type Colors, shareText, table, wrap } from './text.js';
 
 const BUCKETS_SHOWN = 5;
 const THREAD_COUNTS_PER_TABLE = 4;
-
-function percent(share: number): string {
-  return share > 0 && share < 0.001 ? '<0.1%' : `${(100 * share).toFixed(1)}%`;
-}
 
 function mops({ opsPerSecond }: LayoutMeasurement): string {
   const millions = opsPerSecond / 1e6;
@@ -61,7 +57,7 @@ export function rankingTable(result: LayoutsResult, colors: Colors): string[] {
     standing(result.ranking[index], one, ranked[0]),
     formatNs(one.p99Ns),
     `${Math.round(100 * one.utilization)}%`,
-    percent(one.contendedShare),
+    shareText(one.contendedShare),
   ]);
   const head = ['  layout', 'Mops/s', 'spread', 'verdict', 'p99', 'utilization', 'contended'];
   const repeats = plural(result.config.repeats, 'repeat');
@@ -98,7 +94,7 @@ export function cacheTable(result: LayoutsResult, colors: Colors): string[] {
   const figures = [
     mops,
     (one: LayoutMeasurement): string => one.acquisitionsPerOp.toFixed(3),
-    (one: LayoutMeasurement): string => percent(one.contendedShare),
+    (one: LayoutMeasurement): string => shareText(one.contendedShare),
   ];
   const columns = figures.map((figure) =>
     table(
@@ -115,7 +111,7 @@ export function hotBucketTable(measurements: readonly LayoutMeasurement[], color
   const rows = measurements.map(({ label, locks, hotBucket }) => {
     const hot = locks.find(({ name }) => name === hotBucket);
     const figures = hot
-      ? [hot.name, percent(hot.contended / totalOf(locks, 'contended')), formatNs(hot.waitNs)]
+      ? [hot.name, shareText(hot.contended / totalOf(locks, 'contended')), formatNs(hot.waitNs)]
       : ['none', '-', '-'];
     return [`  ${label}`, formatCount(locks.filter(({ maxSize }) => maxSize > 0).length), ...figures];
   });
@@ -132,7 +128,7 @@ export function bucketTable(one: LayoutMeasurement, all: boolean, colors: Colors
   const rows = shown.map(({ name, acquisitions, contended, waitNs }) => [
     `  ${name}`,
     formatCount(acquisitions),
-    percent(contended / acquisitions),
+    shareText(contended / acquisitions),
     formatNs(waitNs),
   ]);
   const hidden = used.length - shown.length;

@@ -1,7 +1,7 @@
 import picocolors from 'picocolors';
 import type { LayoutFailure, LayoutsResult, Recommendation } from '../analysis/layouts/result.js';
 import { plural } from '../units.js';
-import { failureLines } from './failure.js';
+import { failureLines, placeOf } from './failure.js';
 import {
   bucketTable,
   cacheTable,
@@ -75,12 +75,7 @@ function measured(
 }
 
 function failed(result: LayoutsResult, failure: LayoutFailure, colors: Colors): string[][] {
-  const { layout, threads, threadCache, thread, trace, line, pass } = failure;
-  const place = [
-    ...(thread === null ? [] : [`thread ${thread}`]),
-    ...(trace === null ? [] : [`${printable(trace)}:${line}`]),
-    `in the ${pass} pass`,
-  ];
+  const { layout, threads, threadCache } = failure;
   const command = repeatCommand({ ...result.config, layout, threads, threadCache }, result.machine.platform);
   const count = plural(result.failures.length, 'failure');
   return [
@@ -88,7 +83,7 @@ function failed(result: LayoutsResult, failure: LayoutFailure, colors: Colors): 
       `${colors.red(colors.bold('FAIL'))}  ${count} on ${conditionsOf(failure)}, so nothing is ranked`,
       ...setup(result),
     ],
-    [`layout ${printable(layout)}`, ...failureLines(failure, place.join(', '), colors)],
+    [`layout ${printable(layout)}`, ...failureLines(failure, placeOf(failure), colors)],
     ['To repeat this workload:', `  ${command}`],
   ];
 }

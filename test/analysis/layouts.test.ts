@@ -103,7 +103,7 @@ describe('starved samples', () => {
   });
 
   test('are kept and counted on a machine that stays busy', async () => {
-    expect(await sweepStarving(Infinity)).toMatchObject({ samples: [3, 4, 5, 6, 7], starvedSamples: 5 });
+    expect(await sweepStarving(Infinity)).toMatchObject({ samples: [2, 3, 4, 5, 6], starvedSamples: 5 });
   });
 });
 

@@ -56,8 +56,8 @@ function tieBreaks(uncached: Field): TieBreak[] {
     uncached.length === 0
       ? [{ merit: 'contends less', keep: keepUncontended }]
       : [
-          { merit: 'holds up better with the cache off', keep: withCacheOff(keepFast) },
-          { merit: 'contends less with the cache off', keep: withCacheOff(keepUncontended) },
+          { merit: 'is faster with the cache off', keep: withCacheOff(keepFast) },
+          { merit: 'contends less uncached', keep: withCacheOff(keepUncontended) },
         ];
   return [
     { merit: 'wastes less memory', keep: keepCompact },

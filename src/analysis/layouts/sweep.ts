@@ -10,7 +10,7 @@ import type { LayoutMeasurement, LayoutsResult } from './result.js';
 export type Sweep = Pick<LayoutsResult, 'results' | 'cacheContrast'>;
 
 /** Starved samples are taken again, until that has added this share to the samples of a sweep. */
-const RETAKE_SHARE = 0.4;
+const RETAKE_SHARE = 0.25;
 
 type Entry = Candidate & Setup;
 
