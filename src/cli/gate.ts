@@ -1,9 +1,9 @@
-import { resolve } from 'node:path';
 import type { Options } from 'yargs';
 import { runGate } from '../analysis/gate/index.js';
 import { type GateOptions, LIMITS } from '../analysis/gate/options.js';
 import type { GateLimits } from '../analysis/gate/result.js';
 import { InputError } from '../input-error.js';
+import { identityOf } from '../report/destination.js';
 import { GATE_FORMATS } from '../report/formats.js';
 import { renderGate } from '../report/gate-terminal.js';
 import { type Command, Exit, valueFlag } from './command.js';
@@ -97,7 +97,11 @@ function readGateFlags(flags: Flags): GateOptions {
 function protectBaselines(flags: Flags, { save, baseline }: GateOptions): void {
   for (const { flag } of GATE_FORMATS) {
     const path = flags.text(flag);
-    if (path && path !== '-' && [save, baseline].some((kept) => kept && resolve(kept) === resolve(path))) {
+    if (
+      path &&
+      path !== '-' &&
+      [save, baseline].some((kept) => kept && identityOf(kept) === identityOf(path))
+    ) {
       throw new InputError(`--${flag} would overwrite the baseline ${path}: give the report another file`);
     }
   }

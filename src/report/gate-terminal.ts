@@ -1,7 +1,7 @@
 import picocolors from 'picocolors';
-import type { GateCheck, GateFailure, GateResult, Unit, Verdict } from '../analysis/gate/result.js';
+import type { GateCheck, GateResult, Unit, Verdict } from '../analysis/gate/result.js';
 import { formatBytes, formatCount, plural } from '../units.js';
-import { failureLines } from './failure.js';
+import { failureLines, placeOf } from './failure.js';
 import { type Colors, printable, table, wrap } from './text.js';
 
 const FAILURES_SHOWN = 3;
@@ -97,22 +97,14 @@ function intervals({ checks, config }: GateResult, colors: Colors): string[] {
   return rows.length > 0 ? [colors.dim(head), ...body] : [];
 }
 
-function describeFailure(failure: GateFailure, colors: Colors): string[] {
-  const { allocator, thread, trace, line } = failure;
-  const place = [
-    allocator,
-    thread === null ? '' : `thread ${thread}`,
-    trace === null ? '' : `${trace}:${line}`,
-  ];
-  return failureLines(failure, printable(place.filter(Boolean).join(', ')), colors);
-}
-
 export function renderGate(result: GateResult, color: boolean): string {
   const colors = picocolors.createColors(color);
   const { failures, advice } = result;
   const findings =
     failures.length > 0
-      ? failures.slice(0, FAILURES_SHOWN).map((failure) => describeFailure(failure, colors))
+      ? failures
+          .slice(0, FAILURES_SHOWN)
+          .map((failure) => failureLines(failure, `${failure.allocator}, ${placeOf(failure)}`, colors))
       : [figures(result, colors), intervals(result, colors)];
   const sections = [
     [headline(result, colors)],

@@ -5,19 +5,26 @@ import { median } from '../statistics.js';
 
 /** A clock's tick can be longer than a call, and a ratio needs a time above zero. */
 const SHORTEST_NS = 1;
+const QUIET_SHARE = 0.25;
 
 function sum(values: readonly number[]): number {
   return values.reduce((total, value) => total + value, 0);
 }
 
 /**
- * A slice holds the same calls in every lap. Its cost is the median of its times, each over that of the
- * reference slice next to it, so neither a change of speed nor a lost time slice counts.
+ * A slice holds the same calls in every lap, so its cost is taken from the laps where it and the reference
+ * slice next to it were least disturbed. They are ranked by the product of the two, which favours neither.
  */
+function costOfSlice(laps: readonly Lap[], slice: number): number {
+  const quiet = laps
+    .map(({ sliceMs, referenceMs }) => ({ ms: sliceMs[slice], referenceMs: referenceMs[slice] }))
+    .sort((a, b) => a.ms * a.referenceMs - b.ms * b.referenceMs)
+    .slice(0, Math.ceil(QUIET_SHARE * laps.length));
+  return sum(quiet.map(({ ms }) => ms)) / sum(quiet.map(({ referenceMs }) => referenceMs));
+}
+
 function typicalThroughput(laps: readonly Lap[]): number {
-  const costs = laps[0].sliceMs.map((_, slice) =>
-    median(laps.map(({ sliceMs, referenceMs }) => sliceMs[slice] / referenceMs[slice])),
-  );
+  const costs = laps[0].sliceMs.map((_, slice) => costOfSlice(laps, slice));
   return laps[0].ops / (sum(costs) * REFERENCE_OPS);
 }
 

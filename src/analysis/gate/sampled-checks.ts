@@ -8,7 +8,7 @@ import type { Probe } from './subject.js';
 /** High, because the gate looks again after every sample, and at several figures. */
 export const CONFIDENCE = 0.99;
 /** What a whole run can be off by against a run at another time. No number of samples shrinks it. */
-const DRIFT = 0.03;
+const DRIFT = 0.05;
 /** Beyond this factor, two runs had such different shares of the cores that contention differs in kind. */
 const CROWDING_TOLERANCE = 1.25;
 
@@ -68,7 +68,7 @@ function verdictOn(
   const [best, likely, worst] =
     better === 'higher' ? [1 - high, 1 - value, 1 - low] : [low - 1, value - 1, high - 1];
   if (best > limit) return 'fail';
-  // A backstop for stalls that medians hide. On a busy machine its interval never gets narrow enough to pass.
+  // A backstop for stalls that the quiet slices leave out. On a busy machine its interval never gets narrow enough to pass.
   if (metric === 'sustainedThroughput') return likely > limit ? 'inconclusive' : 'pass';
   if (worst > limit) return 'inconclusive';
   return worst < 0 && -likely > limit / 2 ? 'improved' : 'pass';

@@ -11,16 +11,20 @@ import { Reference } from './reference.js';
 /** Makes a replay loop whose call sites have seen nothing else. */
 export type NewLoop = (calls: Calls) => Promise<Loop>;
 
+/** A stage lasts for both its time and its laps: a busy machine gets less done in the same time. */
+interface Stage {
+  readonly ms: number;
+  readonly laps: number;
+}
+
 /** The JIT counts as settled once the best times have stood, within `GAIN`, for this long. */
-const SETTLED_MS = 200;
+const SETTLED: Stage = { ms: 150, laps: 6 };
 const GAIN = 0.96;
-const LONGEST_WARM_UP_MS = 1500;
-const MEASURE_MS = 250;
-const CLOCKED_MS = 150;
-const FEWEST_LAPS = 5;
+const MEASURED: Stage = { ms: 250, laps: 12 };
+const CLOCKED: Stage = { ms: 100, laps: 3 };
+const THREADED: Stage = { ms: 400, laps: 5 };
 /** A slow allocator gets fewer laps. */
-const LONGEST_STAGE_MS = 1500;
-const THREADED_MS = 400;
+const LONGEST_STAGE_MS = 1200;
 const THREADED_REFERENCE_SLICES = 64;
 
 /** The lower quartile, which neither a lucky slice nor a run of disturbed ones moves. */
@@ -30,25 +34,26 @@ function quick(times: readonly number[]): number {
 
 function warmUp(pacer: Pacer, rounds: number, maxLaps: number): void {
   const start = performance.now();
-  let gainedAt = start;
+  let gained = { at: start, laps: 0 };
   let [bestMs, bestReferenceMs] = [Infinity, Infinity];
   let msPerOp = 0;
   for (let laps = 0; laps < maxLaps; laps++) {
     const lap = pacer.lap(rounds);
     const [ms, referenceMs] = [quick(lap.sliceMs), quick(lap.referenceMs)];
     const now = performance.now();
-    if (ms < GAIN * bestMs || referenceMs < GAIN * bestReferenceMs) gainedAt = now;
+    if (ms < GAIN * bestMs || referenceMs < GAIN * bestReferenceMs) gained = { at: now, laps };
     [bestMs, bestReferenceMs] = [Math.min(bestMs, ms), Math.min(bestReferenceMs, referenceMs)];
     msPerOp = (bestMs * lap.sliceMs.length) / lap.ops;
-    if (now - gainedAt >= SETTLED_MS || now - start >= LONGEST_WARM_UP_MS) break;
+    const isSettled = now - gained.at >= SETTLED.ms && laps - gained.laps >= SETTLED.laps;
+    if (isSettled || now - start >= LONGEST_STAGE_MS) break;
   }
   pacer.fitSlices(msPerOp);
 }
 
-function repeat(lap: () => Lap, ms: number, maxLaps: number, now = (): number => performance.now()): Lap[] {
+function repeat(lap: () => Lap, stage: Stage, maxLaps: number, now = (): number => performance.now()): Lap[] {
   const start = now();
   const laps = [lap()];
-  while (laps.length < maxLaps && now() - start < (laps.length < FEWEST_LAPS ? LONGEST_STAGE_MS : ms)) {
+  while (laps.length < maxLaps && now() - start < (laps.length < stage.laps ? LONGEST_STAGE_MS : stage.ms)) {
     laps.push(lap());
   }
   return laps;
@@ -66,7 +71,7 @@ async function timeAlone(session: Session, job: SampleJob, newLoop: NewLoop): Pr
   const reference = new Reference();
   const pacer = new Pacer(seat, await newLoop(handle.calls), reference);
   warmUp(pacer, rounds, 2 * quarter);
-  const laps = repeat(() => pacer.lap(rounds), MEASURE_MS, quarter);
+  const laps = repeat(() => pacer.lap(rounds), MEASURED, quarter);
 
   const clocked = new ClockedCalls(handle.calls);
   const clockedPacer = new Pacer(seat, await newLoop(clocked), reference);
@@ -74,7 +79,7 @@ async function timeAlone(session: Session, job: SampleJob, newLoop: NewLoop): Pr
     clocked.histogram.reset();
     return { ...clockedPacer.lap(rounds), p99Ns: clocked.histogram.getValueAtPercentile(99) };
   };
-  return [...laps, ...repeat(clockedLap, CLOCKED_MS, quarter)];
+  return [...laps, ...repeat(clockedLap, CLOCKED, quarter)];
 }
 
 /**
@@ -104,8 +109,8 @@ async function timeTogether(session: Session, job: SampleJob, newLoop: NewLoop):
   };
   const now = (): number => board.stageStart;
   meet();
-  repeat(lap, THREADED_MS, 2 * quarterOfLaps(job), now);
-  return repeat(lap, THREADED_MS, 2 * quarterOfLaps(job), now);
+  repeat(lap, THREADED, 2 * quarterOfLaps(job), now);
+  return repeat(lap, THREADED, 2 * quarterOfLaps(job), now);
 }
 
 export async function sampleJob(

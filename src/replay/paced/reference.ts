@@ -5,7 +5,7 @@ export const REFERENCE_VERSION = 1;
 /** Calls in one slice. */
 export const REFERENCE_OPS = 4096;
 
-const SLOTS = 4096;
+const SLOTS = 8192;
 const SCRIPT_OPS = 1 << 16;
 const CLASSES = 64;
 const HEAP_WORDS = 1 << 22;
@@ -29,8 +29,8 @@ export class Reference {
     let state = 1;
     for (let op = 0; op < SCRIPT_OPS; op++) {
       state = (Math.imul(state, 1664525) + 1013904223) | 0;
-      this.slots[op] = state >>> 20;
-      this.classes[op] = ((state >>> 14) & (CLASSES - 1)) >> ((state >>> 12) & 3);
+      this.slots[op] = state >>> 19;
+      this.classes[op] = ((state >>> 13) & (CLASSES - 1)) >> ((state >>> 11) & 3);
     }
     this.words[TOP] = HEADS + CLASSES;
   }
@@ -73,7 +73,7 @@ export class Reference {
 
   /** Small classes go without, as in a thread cache. */
   private lock(sizeClass: number): boolean {
-    return sizeClass >= 8 && Atomics.compareExchange(this.words, LOCK, 0, 1) === 0;
+    return sizeClass >= 16 && Atomics.compareExchange(this.words, LOCK, 0, 1) === 0;
   }
 
   private tag(block: number, sizeClass: number, state: number): void {
