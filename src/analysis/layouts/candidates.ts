@@ -6,7 +6,7 @@ import { planWorkload, type Workload } from '../../replay/workload.js';
 import type { Trace } from '../../trace/trace.js';
 import type { SweepOptions } from './options.js';
 
-const LONGEST_LABEL = 16;
+const LONGEST_LABEL = 15;
 
 export interface Candidate {
   readonly layout: string;

@@ -57,7 +57,7 @@ function tieBreaks(uncached: Field): TieBreak[] {
       ? [{ merit: 'contends less', keep: keepUncontended }]
       : [
           { merit: 'is faster with the cache off', keep: withCacheOff(keepFast) },
-          { merit: 'contends less uncached', keep: withCacheOff(keepUncontended) },
+          { merit: 'has less contention behind the cache', keep: withCacheOff(keepUncontended) },
         ];
   return [
     { merit: 'wastes less memory', keep: keepCompact },
