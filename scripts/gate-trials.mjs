@@ -3,17 +3,17 @@
 import { execFile, fork } from 'node:child_process';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
-import { geometricMean, inProject, median, printTable, scratch } from './bench/support.mjs';
+import { geometricMean, inProject, inWorker, median, printTable, scratch } from './bench/support.mjs';
 
 const THROUGHPUT_LOSS = 0.25;
 const THROUGHPUT_TOLERANCE = 0.015;
 const UTILIZATION_LOSS = 0.01;
 const UTILIZATION_TOLERANCE = 0.001;
 const CALIBRATION_STEPS = 5;
-const CALIBRATION_PAIRS = 7;
+const CALIBRATION_THREADS = 3;
 const LONGEST_SECONDS = 30;
 
-const ALLOCATOR = ['--allocator', inProject('scripts/gate-allocator.mjs')];
+const ALLOCATOR = inProject('scripts/gate-allocator.mjs');
 const BASELINE = join(scratch, 'baseline.json');
 const gateSeconds = [];
 
@@ -28,7 +28,15 @@ function trialCount() {
 }
 
 function stress(args, plant = {}) {
-  const command = [inProject('dist/cli/main.js'), ...args, ...ALLOCATOR, '--json', '-', inProject('traces')];
+  const command = [
+    inProject('dist/cli/main.js'),
+    ...args,
+    '--allocator',
+    ALLOCATOR,
+    '--json',
+    '-',
+    inProject('traces'),
+  ];
   const env = { ...process.env, GATE_DELAY: '0', GATE_PADDING: '0', ...plant };
   return new Promise((resolve, reject) => {
     execFile(process.execPath, command, { env, maxBuffer: Infinity }, (_, stdout, stderr) =>
@@ -45,12 +53,11 @@ async function gate(args, plant, busy = false) {
   return report;
 }
 
-/** Measured by the main command and not by the gate, which must not set its own test. */
 async function throughputLoss(delay) {
-  const rate = async (steps) =>
-    (await stress(['--threads', '1', '--seed', '1'], { GATE_DELAY: steps })).opsPerSecond;
   const ratios = [];
-  while (ratios.length < CALIBRATION_PAIRS) ratios.push((await rate(delay)) / (await rate(0)));
+  for (let thread = 0; thread < CALIBRATION_THREADS; thread++) {
+    ratios.push(...(await inWorker('../gate-calibration.mjs', { allocator: ALLOCATOR, delay })));
+  }
   return 1 - median(ratios);
 }
 

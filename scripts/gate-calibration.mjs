@@ -1,0 +1,41 @@
+// A worker that measures what a planted delay costs: whole rounds of the bare replay, with and without it
+// in turn, by the wall clock. It uses nothing of the gate's, which must not set its own test.
+import { parentPort, workerData } from 'node:worker_threads';
+import { freshImport } from '../dist/allocators/fresh-import.js';
+import { kindOf, parseAllocator } from '../dist/allocators/registry.js';
+import { Board } from '../dist/replay/board.js';
+import { Mailboxes } from '../dist/replay/mailboxes.js';
+import { Replayer } from '../dist/replay/replayer.js';
+import { planWorkload } from '../dist/replay/workload.js';
+import { loadTraces } from '../dist/trace/load.js';
+
+const WARM_UP_PAIRS = 30;
+const PAIRS = 60;
+const ONE_ROUND = { rounds: 1, ms: 0, maxRounds: 1 };
+
+const allocator = parseAllocator(workerData.allocator, { alignment: 8 }, console.error);
+const workload = planWorkload(await loadTraces([], console.error), { threads: 1, rounds: 1 });
+
+async function roundTimer(delay) {
+  process.env.GATE_DELAY = String(delay);
+  const driver = await kindOf(allocator).load(allocator, {
+    buffer: new SharedArrayBuffer(workload.heapBytes),
+  });
+  driver.create(1);
+  const { calls } = await driver.attach(0);
+  const board = new Board(1);
+  const task = { workload, threads: 1, thread: 0, seed: 1, job: { pass: 'bare' } };
+  const mail = new Mailboxes(Mailboxes.allocate(1, 2), 0, 2, workload.inFlightBytes);
+  const seat = { task, board, mail, status: board.status(0) };
+  const { BareLoop } = await freshImport(new URL('../dist/replay/bare-loop.js', import.meta.url));
+  const replayer = new Replayer(seat, new BareLoop(calls, seat));
+  return () => {
+    const start = performance.now();
+    replayer.run(ONE_ROUND);
+    return performance.now() - start;
+  };
+}
+
+const [plain, delayed] = [await roundTimer(0), await roundTimer(workerData.delay)];
+const ratios = Array.from({ length: WARM_UP_PAIRS + PAIRS }, () => plain() / delayed());
+parentPort.postMessage(ratios.slice(WARM_UP_PAIRS));
