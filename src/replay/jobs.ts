@@ -45,10 +45,9 @@ async function checkedJob(
   const { arena, allocator, thread, seed, job } = seat.task;
   const { CheckedLoop } = await loadCheckedLoop();
   const checker = new PayloadChecker(arena.buffer, allocator.alignment, { thread, seed, ledgerMemory });
-  checker.recorder = new HeapRecorder(
-    checker.ledger,
-    new Territory(territoryMemory, arena.buffer.byteLength),
-  );
+  checker.recorder =
+    territoryMemory &&
+    new HeapRecorder(checker.ledger, new Territory(territoryMemory, arena.buffer.byteLength));
   const loop = new CheckedLoop(handle.calls, seat, checker);
   const replayer = new Replayer(seat, loop);
   try {
@@ -64,7 +63,7 @@ async function checkedJob(
     figures.crossFrees = replayer.crossFrees;
     figures.highestAddress = checker.highestAddress;
     figures.peakLiveBytes = checker.ledger.peakLiveBytes;
-    figures.recording = checker.recorder.finish();
+    figures.recording = checker.recorder?.finish();
     figures.histograms = byOperation((operation) => encode(histograms[operation]));
   }
   await session.close(figures);

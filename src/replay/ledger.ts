@@ -1,7 +1,7 @@
 import { reserve } from '../allocators/arena.js';
 
 /** Blocks start on multiples of 8, so two of them share a granule only if they share a byte. */
-const GRANULE = 8;
+export const GRANULE = 8;
 const HEADER_BYTES = 64;
 const SHORT_RUN = 64;
 const UNCLAIMED = Buffer.alloc(64 * 1024);
@@ -49,8 +49,8 @@ export class Ledger {
   }
 
   /** 0 where no payload is, or else the holding thread plus 1. */
-  markAt(address: number): number {
-    return this.marks[address >>> 3];
+  markOf(granule: number): number {
+    return this.marks[granule];
   }
 
   /** Returns the live bytes with this block. */

@@ -38,7 +38,8 @@ export interface CheckedJob {
   readonly pass: 'checked';
   readonly extent: Extent;
   readonly ledgerMemory: SharedArrayBuffer;
-  readonly territoryMemory: SharedArrayBuffer;
+  /** Absent: the heap is not profiled. */
+  readonly territoryMemory?: SharedArrayBuffer;
 }
 
 /** One sample for the gate: the peak heap, or time beside the reference on one thread or on all. */

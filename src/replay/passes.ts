@@ -23,6 +23,7 @@ export interface CheckedResult {
   readonly heapFromAddresses: boolean;
   readonly controlBytes: number | null;
   readonly latencyNs: ByOperation<Latency>;
+  /** Null unless `profile` was asked for. */
   readonly heapProfile: HeapProfile | null;
 }
 
@@ -58,7 +59,7 @@ function summarize(figures: readonly Figures[]): PassSummary {
 export async function checkedPass(
   pool: Pool,
   settings: PassSettings,
-  { rounds = 1, ms = 0 }: Partial<Extent> = {},
+  { rounds = 1, ms = 0, profile = false }: Partial<Extent> & { readonly profile?: boolean } = {},
   hooks: PassHooks = {},
 ): Promise<CheckedResult> {
   const ledgerMemory = Ledger.allocate(settings.workload.heapBytes);
@@ -66,7 +67,7 @@ export async function checkedPass(
   const { figures, failures } = await coordinate(
     pool,
     settings,
-    { pass: 'checked', extent, ledgerMemory, territoryMemory: Territory.allocate() },
+    { pass: 'checked', extent, ledgerMemory, territoryMemory: profile ? Territory.allocate() : undefined },
     hooks,
   );
   return {

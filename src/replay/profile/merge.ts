@@ -1,5 +1,5 @@
 import type { HeapMap, HeapProfile, HeapSample } from '../result.js';
-import { MOST_PROBES, type Recording, type Snapshot } from './recorder.js';
+import type { Recording, Snapshot } from './recorder.js';
 
 const SLICES = 200;
 const MOST_CELLS = 2048;
@@ -18,18 +18,27 @@ function timeline(samples: readonly HeapSample[]): HeapSample[] {
   return [...slices.values()];
 }
 
-function mostCommon(marks: Uint8Array): number {
-  const countOf = (mark: number): number => marks.filter((other) => other === mark).length;
-  return marks.reduce((best, mark) => (countOf(mark) > countOf(best) ? mark : best), marks[0] ?? 1);
+/** Of the probes from `start` to `end`: the percentage that met a payload, and the thread that most met. */
+function cellOf(probes: Uint8Array, start: number, end: number): { fill: number; holder: number } {
+  let held = 0;
+  let most = 0;
+  let holder = 0;
+  for (let at = start; at < end; at++) {
+    if (probes[at] === 0) continue;
+    held++;
+    let alike = 0;
+    for (let other = at; other < end; other++) if (probes[other] === probes[at]) alike++;
+    if (alike > most) holder = probes[at] - 1;
+    most = Math.max(most, alike);
+  }
+  return { fill: Math.round((100 * held) / (end - start)), holder };
 }
 
 function mapOf({ probes, probeBytes, ...moment }: Snapshot): HeapMap {
-  const perCell = Math.min(MOST_PROBES / MOST_CELLS, Math.ceil(probes.length / MOST_CELLS));
-  const cells = Array.from({ length: Math.ceil(probes.length / perCell) }, (_, cell) => {
-    const all = probes.subarray(cell * perCell, (cell + 1) * perCell);
-    const held = all.filter(Boolean);
-    return { fill: Math.round((100 * held.length) / all.length), holder: mostCommon(held) - 1 };
-  });
+  const perCell = Math.ceil(probes.length / MOST_CELLS);
+  const cells = Array.from({ length: Math.ceil(probes.length / perCell) }, (_, cell) =>
+    cellOf(probes, cell * perCell, Math.min(probes.length, (cell + 1) * perCell)),
+  );
   return {
     ...moment,
     cellBytes: perCell * probeBytes,

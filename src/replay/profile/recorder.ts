@@ -1,15 +1,17 @@
 import { sharedNow } from '../board.js';
-import type { Ledger } from '../ledger.js';
+import { GRANULE, type Ledger } from '../ledger.js';
 import type { HeapSample } from '../result.js';
 import type { Territory } from './territory.js';
 
 /** A thread that has this many samples drops every other one, and takes them half as often. */
 const MOST_SAMPLES = 512;
 /** The heap is mapped again once it and the live bytes together have grown by this share. */
-const REMAP_MARGIN = 0.02;
-const GRANULE = 8;
-const GOLDEN_RATIO = 0.618033988749895;
-export const MOST_PROBES = 16_384;
+const REMAP_MARGIN = 0.04;
+/** A new peak of live bytes keeps the time of the last one unless it is higher by this share. */
+const RETIME_MARGIN = 0.005;
+/** The golden ratio's fraction, in 4,096ths. */
+const GOLDEN = 2531;
+const MOST_PROBES = 8192;
 
 /** The ledger's marks at evenly spread places: 0 for no payload, or the holding thread plus 1. */
 export interface Snapshot extends HeapSample {
@@ -23,12 +25,24 @@ export interface Recording {
   readonly snapshot?: Snapshot;
 }
 
+/**
+ * Reads one granule in every `step`, each at another place in its step, or the probes could keep pace with
+ * the blocks' headers. All its numbers are small integers, so that the JIT compiles it early and once.
+ */
+function probe(ledger: Ledger, into: Uint8Array, start: number, end: number, step: number): void {
+  for (let index = 0; index < into.length; index++) {
+    const granule = start + index * step + ((((index * GOLDEN) & 4095) * step) >> 12);
+    into[index] = ledger.markOf(Math.min(granule, end - 1));
+  }
+}
+
 /** Watches the heap from one thread. It reads the tester's own records only, and never calls an allocator. */
 export class HeapRecorder {
   private samples: HeapSample[] = [];
   private stride = 1;
   private countdown = 1;
-  private peak: HeapSample = { ms: 0, heapBytes: 0, liveBytes: 0 };
+  private nearPeak: HeapSample | undefined;
+  private retimeAbove = 0;
   private snapshot: Snapshot | undefined;
   private readonly probes = new Uint8Array(MOST_PROBES);
 
@@ -41,7 +55,10 @@ export class HeapRecorder {
   claimed(ptr: number, size: number, liveBytes: number): void {
     const { territory } = this;
     territory.add(ptr, size);
-    if (liveBytes > this.peak.liveBytes) this.peak = this.sample(liveBytes);
+    if (liveBytes > this.retimeAbove) {
+      this.nearPeak = this.sample(liveBytes);
+      this.retimeAbove = Math.floor(liveBytes * (1 + RETIME_MARGIN));
+    }
     if (territory.electMapper(territory.bytes + liveBytes, REMAP_MARGIN)) this.map(liveBytes);
     this.tick();
   }
@@ -57,8 +74,11 @@ export class HeapRecorder {
   }
 
   finish(): Recording {
-    const samples = this.samples.length > 0 ? [...this.samples, this.peak, this.sample()] : [];
-    return { samples: samples.filter(({ ms }) => ms > 0), snapshot: this.snapshot };
+    const { nearPeak, snapshot } = this;
+    if (!nearPeak) return { samples: this.samples };
+    const liveBytes = this.ledger.peakLiveBytes;
+    const peak = { ms: nearPeak.ms, heapBytes: Math.max(liveBytes, nearPeak.heapBytes), liveBytes };
+    return { samples: [...this.samples, peak, this.sample()], snapshot };
   }
 
   private sample(liveBytes = this.ledger.liveBytes): HeapSample {
@@ -72,19 +92,17 @@ export class HeapRecorder {
     const sample = this.sample(liveBytes);
     const stretches = this.territory.stretches();
     const total = stretches.reduce((sum, [start, end]) => sum + end - start, 0);
-    const probeBytes = GRANULE * Math.max(1, Math.ceil(total / GRANULE / MOST_PROBES));
-    let count = 0;
-    let carry = 0;
-    // Each probe lands at another place in its share, or it could keep step with the blocks' headers.
-    let jitter = 0;
+    const step = Math.max(1, Math.ceil(total / MOST_PROBES));
+    let passed = 0;
     for (const [start, end] of stretches) {
-      let address = start + carry;
-      for (; address < end; address += probeBytes) {
-        jitter += jitter < 1 - GOLDEN_RATIO ? GOLDEN_RATIO : GOLDEN_RATIO - 1;
-        probes[count++] = ledger.markAt(Math.min(end - 1, address + jitter * probeBytes));
-      }
-      carry = address - end;
+      const [first, last] = [passed, passed + end - start].map((granules) => Math.ceil(granules / step));
+      probe(ledger, probes.subarray(first, last), start + first * step - passed, end, step);
+      passed += end - start;
     }
-    this.snapshot = { ...sample, probes: probes.subarray(0, count), probeBytes };
+    this.snapshot = {
+      ...sample,
+      probes: probes.subarray(0, Math.ceil(total / step)),
+      probeBytes: step * GRANULE,
+    };
   }
 }

@@ -1,12 +1,13 @@
+import { GRANULE } from '../ledger.js';
+
 const REGIONS = 4096;
-// The shared words. They only ever move one way, so a stale plain read costs a retry at worst.
+// The shared words, which count granules so that 4 GiB fits.
+// They only ever move one way, so a stale plain read costs a retry at worst.
 const DEPTH = 0;
 const TOP = 1;
 const ENTERED = 2;
 const MAPPED = 3;
 const WORDS = 4;
-/** Addresses are kept in these units, so that the end of a 4 GiB heap fits a word. */
-const UNIT = 8;
 
 function raise(words: Uint32Array, index: number, value: number): boolean {
   for (let seen = words[index]; seen < value; ) {
@@ -26,7 +27,7 @@ export class Territory {
   private readonly words: Uint32Array;
   private readonly entered: Uint8Array;
   private readonly shift: number;
-  private readonly units: number;
+  private readonly granules: number;
 
   static allocate(): SharedArrayBuffer {
     return new SharedArrayBuffer(4 * WORDS + REGIONS);
@@ -35,16 +36,16 @@ export class Territory {
   constructor(memory: SharedArrayBuffer, bufferBytes: number) {
     this.words = new Uint32Array(memory, 0, WORDS);
     this.entered = new Uint8Array(memory, 4 * WORDS);
-    this.units = Math.ceil(bufferBytes / UNIT);
-    this.shift = Math.max(0, Math.ceil(Math.log2(this.units / REGIONS)));
+    this.granules = Math.ceil(bufferBytes / GRANULE) | 0;
+    this.shift = Math.max(0, Math.ceil(Math.log2(this.granules / REGIONS)));
   }
 
   add(ptr: number, size: number): void {
     const { words, entered, shift } = this;
     const start = ptr >>> 3;
-    const end = Math.ceil((ptr + size) / UNIT);
+    const end = Math.ceil((ptr + size) / GRANULE);
     // The lowest address is kept as a depth below the buffer's end, so that zeroed memory is a valid start.
-    raise(words, DEPTH, this.units - start);
+    raise(words, DEPTH, this.granules - start);
     raise(words, TOP, end);
     for (let region = start >> shift; region <= (end - 1) >> shift; region++) {
       if (entered[region] === 0 && Atomics.exchange(entered, region, 1) === 0) Atomics.add(words, ENTERED, 1);
@@ -53,19 +54,19 @@ export class Territory {
 
   get bytes(): number {
     const { words, shift } = this;
-    const ends = ((this.units - words[DEPTH]) & ((1 << shift) - 1)) + (-words[TOP] & ((1 << shift) - 1));
-    return Math.max(0, (words[ENTERED] << shift) - ends) * UNIT;
+    const ends = ((this.granules - words[DEPTH]) & ((1 << shift) - 1)) + (-words[TOP] & ((1 << shift) - 1));
+    return Math.max(0, (words[ENTERED] << shift) - ends) * GRANULE;
   }
 
-  /** The stretches of the territory as [start, end) addresses, from the lowest up. */
+  /** The stretches of the territory as [start, end) granules, from the lowest up. */
   stretches(): [number, number][] {
     const { words, entered, shift } = this;
-    const [low, top] = [this.units - words[DEPTH], words[TOP]];
+    const [low, top] = [this.granules - words[DEPTH], words[TOP]];
     const found: [number, number][] = [];
     for (let region = low >> shift; region << shift < top; region++) {
       if (entered[region] === 0) continue;
-      const start = Math.max(low, region << shift) * UNIT;
-      const end = Math.min(top, (region + 1) << shift) * UNIT;
+      const start = Math.max(low, region << shift);
+      const end = Math.min(top, (region + 1) << shift);
       const last = found.at(-1);
       if (last?.[1] === start) last[1] = end;
       else found.push([start, end]);
@@ -75,7 +76,9 @@ export class Territory {
 
   /** True for the one thread that is to map the heap at `level`; nobody then does up to `margin` above it. */
   electMapper(level: number, margin: number): boolean {
-    const units = level / UNIT;
-    return units > this.words[MAPPED] && raise(this.words, MAPPED, Math.floor(units * (1 + margin)) + 1);
+    const granules = level / GRANULE;
+    return (
+      granules > this.words[MAPPED] && raise(this.words, MAPPED, Math.floor(granules * (1 + margin)) + 1)
+    );
   }
 }
