@@ -70,13 +70,14 @@ async function utilizationLoss(padding) {
 async function calibrate(name, lossOf, { dose, wanted, tolerance }) {
   const odds = (loss) => loss / (1 - loss);
   const miss = ({ loss }) => Math.abs(loss - wanted);
+  const suggestion = (step) => (step.dose * odds(wanted)) / odds(Math.max(step.loss, wanted / 4));
   const tried = [];
   for (let next = dose; tried.length < CALIBRATION_STEPS; ) {
     const step = { dose: next, loss: await lossOf(next) };
     console.error(`calibrating: ${name} ${next.toPrecision(3)} costs ${percent(step.loss)}`);
     tried.push(step);
     if (miss(step) <= tolerance) break;
-    next *= odds(wanted) / odds(Math.max(step.loss, wanted / 4));
+    next = geometricMean(tried.map(suggestion));
   }
   return tried.sort((a, b) => miss(a) - miss(b))[0];
 }

@@ -8,6 +8,7 @@ export function extendFingerprint(fingerprint: number, ptr: number): number {
 /** Passes calls on, and notes where the blocks land. Judging the results is left to the caller. */
 export class Footprint implements Calls {
   lowestAddress = Infinity;
+  highestAddress = 0;
   fingerprint = 0;
 
   constructor(private readonly calls: Calls) {}
@@ -28,6 +29,7 @@ export class Footprint implements Calls {
     if (typeof ptr !== 'number') return ptr;
     this.fingerprint = extendFingerprint(this.fingerprint, ptr);
     if (size > 0) this.lowestAddress = Math.min(this.lowestAddress, ptr);
+    this.highestAddress = Math.max(this.highestAddress, ptr + size);
     return ptr;
   }
 }

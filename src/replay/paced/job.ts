@@ -1,10 +1,11 @@
 // One thread's part in a sample for the gate. The coordinator does the arithmetic on the laps.
 import { performance } from 'node:perf_hooks';
 import type { Calls } from '../../allocators/contract.js';
+import { Footprint } from '../footprint.js';
 import type { Figures, Lap, SampleJob } from '../messages.js';
 import { type Loop, Replayer } from '../replayer.js';
 import type { Session } from '../session.js';
-import { ClockedCalls, MeasuredCalls } from './observers.js';
+import { ClockedCalls } from './clocked-calls.js';
 import { Pacer } from './pacer.js';
 import { Reference } from './reference.js';
 
@@ -120,9 +121,9 @@ export async function sampleJob(
   figures: Figures,
 ): Promise<void> {
   if (job.sample === 'heap') {
-    const measured = new MeasuredCalls(session.handle.calls);
-    new Replayer(session.seat, await newLoop(measured)).run({ ...job.extent, maxRounds: job.extent.rounds });
-    figures.highestAddress = measured.highestAddress;
+    const footprint = new Footprint(session.handle.calls);
+    new Replayer(session.seat, await newLoop(footprint)).run({ ...job.extent, maxRounds: job.extent.rounds });
+    figures.highestAddress = footprint.highestAddress;
   } else {
     figures.laps = await (job.sample === 'alone' ? timeAlone : timeTogether)(session, job, newLoop);
   }
