@@ -49,14 +49,14 @@ function figuresOf({
   };
 }
 
-function checkTable(checks: readonly GateCheck[], confidence: number, folded?: string): Table[] {
+function checkTable(checks: readonly GateCheck[], config: GateResult['config'], folded?: string): Table[] {
   const head = [
     'check',
     'verdict',
-    'baseline',
+    config.against === null ? 'baseline' : 'against',
     'now',
     'change',
-    `${Number((100 * confidence).toFixed(1))}% interval`,
+    `${Number((100 * config.confidence).toFixed(1))}% interval`,
     'limit',
     'samples',
   ];
@@ -74,8 +74,8 @@ function checkTables({ checks, config }: GateResult): Block[] {
   const quiet = checks.filter(({ trace, verdict }) => trace !== null && verdict === 'pass');
   const notable = checks.filter((check) => !quiet.includes(check));
   return [
-    ...checkTable(notable, config.confidence),
-    ...checkTable(quiet, config.confidence, `${plural(quiet.length, 'passing check')} of single traces`),
+    ...checkTable(notable, config),
+    ...checkTable(quiet, config, `${plural(quiet.length, 'passing check')} of single traces`),
     ...(checks.some(({ unit }) => unit === 'ratio') ? [note(REFERENCE)] : []),
   ];
 }

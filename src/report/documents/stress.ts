@@ -97,7 +97,7 @@ function heap({ timeline, map }: HeapProfile): Section[] {
   };
   const overTime =
     'The heap is the stretch of memory that blocks have occupied so far. What lies between the lines is free space and overhead.';
-  const atPeak = `${formatBytes(map.liveBytes)} live in ${formatBytes(map.heapBytes)}, ${formatNs(map.ms * 1e6)} into the checked pass. Addresses run as text does, ${formatBytes(map.cellBytes)} a cell. A cell is filled as far as it holds payload, in the colour of its main holder.`;
+  const atPeak = `${formatBytes(map.liveBytes)} live in ${formatBytes(map.heapBytes)}, ${formatNs(map.ms * 1e6)} into the checked pass. Addresses rise from the top left, ${formatBytes(map.cellBytes)} a cell. A cell is filled as far as it holds payload, in the colour of its main holder.`;
   return [
     { title: 'Heap against live bytes', blocks: [{ kind: 'chart', chart, caption: overTime }] },
     {
