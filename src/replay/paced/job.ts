@@ -24,8 +24,8 @@ const GAIN = 0.96;
 const MEASURED: Stage = { ms: 250, laps: 12 };
 const CLOCKED: Stage = { ms: 100, laps: 3 };
 const THREADED: Stage = { ms: 400, laps: 5 };
-/** A slow allocator gets fewer laps. */
-const LONGEST_STAGE_MS = 1200;
+/** A slow allocator gets fewer laps. Waiting for a core does not count, or load would leave the JIT cold. */
+const MOST_WORK_MS = 600;
 const THREADED_REFERENCE_SLICES = 64;
 
 /** The lower quartile, which neither a lucky slice nor a run of disturbed ones moves. */
@@ -33,9 +33,14 @@ function quick(times: readonly number[]): number {
   return times.toSorted((a, b) => a - b)[times.length >> 2];
 }
 
+/** About what a lap takes undisturbed. */
+function workMs({ sliceMs }: Lap): number {
+  return quick(sliceMs) * sliceMs.length;
+}
+
 function warmUp(pacer: Pacer, rounds: number, maxLaps: number): void {
-  const start = performance.now();
-  let gained = { at: start, laps: 0 };
+  let workedMs = 0;
+  let gained = { at: performance.now(), laps: 0 };
   let [bestMs, bestReferenceMs] = [Infinity, Infinity];
   let msPerOp = 0;
   for (let laps = 0; laps < maxLaps; laps++) {
@@ -46,7 +51,8 @@ function warmUp(pacer: Pacer, rounds: number, maxLaps: number): void {
     [bestMs, bestReferenceMs] = [Math.min(bestMs, ms), Math.min(bestReferenceMs, referenceMs)];
     msPerOp = (bestMs * lap.sliceMs.length) / lap.ops;
     const isSettled = now - gained.at >= SETTLED.ms && laps - gained.laps >= SETTLED.laps;
-    if (isSettled || now - start >= LONGEST_STAGE_MS) break;
+    workedMs += workMs(lap);
+    if (isSettled || workedMs >= MOST_WORK_MS) break;
   }
   pacer.fitSlices(msPerOp);
 }
@@ -54,9 +60,10 @@ function warmUp(pacer: Pacer, rounds: number, maxLaps: number): void {
 function repeat(lap: () => Lap, stage: Stage, maxLaps: number, now = (): number => performance.now()): Lap[] {
   const start = now();
   const laps = [lap()];
-  while (laps.length < maxLaps && now() - start < (laps.length < stage.laps ? LONGEST_STAGE_MS : stage.ms)) {
-    laps.push(lap());
-  }
+  const wantsMore = (): boolean =>
+    now() - start < stage.ms ||
+    (laps.length < stage.laps && laps.reduce((sum, it) => sum + workMs(it), 0) < MOST_WORK_MS);
+  while (laps.length < maxLaps && wantsMore()) laps.push(lap());
   return laps;
 }
 
