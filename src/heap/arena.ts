@@ -2,7 +2,6 @@ import { type Blocks, Bytes, gapBefore, State } from './blocks.js';
 import { type ClassLocks, GROWTH_LOCK } from './class-locks.js';
 import type { FreeSpace } from './free-space.js';
 import type { MemoryMap } from './memory-map.js';
-import type { SizeClasses } from './size-classes.js';
 
 /**
  * The stretch of the buffer that has been cut into blocks. It grows at its end, and never shrinks.
@@ -13,7 +12,6 @@ import type { SizeClasses } from './size-classes.js';
 export class Arena {
   constructor(
     private readonly blocks: Blocks,
-    private readonly classes: SizeClasses,
     private readonly space: FreeSpace,
     private readonly locks: ClassLocks,
     private readonly map: MemoryMap,
@@ -39,7 +37,7 @@ export class Arena {
     try {
       // Look again: the thread before us may have left enough.
       return (
-        space.takeFit(this.classes.classOf(least), least, most, alignment) ||
+        space.takeFitSurely(least, most, alignment) ||
         this.grow(least, most, alignment) ||
         space.takeLastResort(least, alignment)
       );

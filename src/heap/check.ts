@@ -125,8 +125,7 @@ class HeapChecker {
         });
       }
       if (bytes !== lists.bytesIn(sizeClass)) this.report(`class ${sizeClass} miscounts its free bytes`);
-      if (lists.isMarked(sizeClass) !== bytes > 0)
-        this.report(`the bitmap is wrong about class ${sizeClass}`);
+      if (bytes > 0 && !lists.isMarked(sizeClass)) this.report(`the bitmap misses class ${sizeClass}`);
     }
     for (const granule of this.freeBlocks) this.report(`free block ${granule * 8} is in no list`);
   }

@@ -1,8 +1,10 @@
 import { type Blocks, Class, gapBefore } from './blocks.js';
 import { corruptHeap } from './errors.js';
-import { LOCK_BYTES, LOCK_SPARE_OFFSET } from './lock.js';
-import type { MemoryMap } from './memory-map.js';
+import { LOCK_BYTES } from './lock.js';
+import { type MemoryMap, Spare } from './memory-map.js';
 import type { SizeClasses } from './size-classes.js';
+
+const WORDS_PER_LOCK = LOCK_BYTES / 4;
 
 /**
  * The free lists, and the bitmap of the classes that have a free block. Whoever changes or searches a
@@ -10,7 +12,7 @@ import type { SizeClasses } from './size-classes.js';
  */
 export class FreeLists {
   private readonly words: Uint32Array;
-  private readonly heads: number;
+  private readonly heads: Int32Array;
   private readonly bitmap: number;
   private readonly byteCounts: number;
 
@@ -22,11 +24,11 @@ export class FreeLists {
     this.words = blocks.words;
     this.heads = map.binHeadWords;
     this.bitmap = map.bitmapWords;
-    this.byteCounts = (map.locks + LOCK_SPARE_OFFSET) / 4;
+    this.byteCounts = map.spareWordOf(0, Spare.FreeBlockBytes);
   }
 
   firstIn(bin: number): number {
-    return this.words[this.heads + bin];
+    return this.words[this.heads[bin]];
   }
 
   bytesIn(sizeClass: number): number {
@@ -40,17 +42,18 @@ export class FreeLists {
   insert(block: number, size: number, bin: number): void {
     const sizeClass = this.classes.classOfBin[bin];
     this.blocks.markFree(block, size, sizeClass);
-    this.blocks.link(this.heads + bin, block);
+    this.blocks.link(this.heads[bin], block);
     this.words[this.byteCountOf(sizeClass)] += size;
     if (!this.isMarked(sizeClass)) Atomics.or(this.words, this.bitmap + (sizeClass >> 5), 1 << sizeClass);
   }
 
-  /** Leaves the class marked: call `unmarkIfEmpty` once the block's pieces are listed again. */
+  /** Leaves the class marked. */
   remove(block: number, size: number, sizeClass: number): void {
-    if (!this.blocks.unlink(this.heads + this.classes.binOf(size), block)) throw corruptHeap(block);
     this.words[this.byteCountOf(sizeClass)] -= size;
+    if (!this.blocks.unlink(this.heads[this.classes.binOf(size)], block)) throw corruptHeap(block);
   }
 
+  /** Left to a search that fails: a busy class empties and fills all the time, and every thread reads the bitmap. */
   unmarkIfEmpty(sizeClass: number): void {
     if (this.bytesIn(sizeClass) !== 0) return;
     Atomics.and(this.words, this.bitmap + (sizeClass >> 5), ~(1 << sizeClass));
@@ -65,14 +68,21 @@ export class FreeLists {
     return Class.None;
   }
 
+  /** Peeks for the first class from `sizeClass` up that has a block listed right now. */
+  nextStocked(sizeClass: number): number {
+    let found = this.nextMarked(sizeClass);
+    while (found !== Class.None && this.bytesIn(found) === 0) found = this.nextMarked(found + 1);
+    return found;
+  }
+
   /** Peeks for the first bin whose first block holds `size` bytes. `binCount` when there is none. */
   peekFit(size: number): number {
     const { classes } = this;
     let bin = classes.binOf(size);
     const first = this.firstIn(bin);
     if (first !== 0 && this.blocks.sizeOf(first) >= size) return bin;
-    let sizeClass = this.nextMarked(classes.classOfBin[bin]);
-    for (bin++; sizeClass !== Class.None; sizeClass = this.nextMarked(sizeClass + 1)) {
+    let sizeClass = this.nextStocked(classes.classOfBin[bin]);
+    for (bin++; sizeClass !== Class.None; sizeClass = this.nextStocked(sizeClass + 1)) {
       const pastClass = classes.firstBin[sizeClass + 1];
       for (bin = Math.max(bin, classes.firstBin[sizeClass]); bin < pastClass; bin++) {
         if (this.firstIn(bin) !== 0) return bin;
@@ -108,6 +118,6 @@ export class FreeLists {
   }
 
   private byteCountOf(sizeClass: number): number {
-    return this.byteCounts + sizeClass * (LOCK_BYTES / 4);
+    return this.byteCounts + sizeClass * WORDS_PER_LOCK;
   }
 }

@@ -11,8 +11,8 @@ const EVERY_BLOCK = 2 ** 28;
 
 /**
  * Splitting and merging. Each step holds the locks of all the classes that it touches, three at most,
- * until its pieces are listed and marked. So free space is never out of sight: a search finds the class
- * marked and waits at its lock, where it would otherwise grow the heap.
+ * until its pieces are listed and marked. So free space is never out of sight: a thread that is about to
+ * grow the heap finds the class marked, and waits at its lock.
  *
  * The `take` methods return a used block of `least` bytes or more, and keep up to `most` of what they
  * find. With an alignment, the block starts with a gap before those bytes, for the caller to cut off.
@@ -25,24 +25,30 @@ export class FreeSpace {
     private readonly locks: ClassLocks,
   ) {}
 
-  /** A close fit from `firstClass` or above, or 0. */
+  /** A close fit from `firstClass` or above, or 0. It passes over a block that another thread is working on. */
   takeFit(firstClass: number, least: number, most: number, alignment: number): number {
-    const { lists, locks } = this;
-    let from = firstClass;
+    const { lists } = this;
+    let block = 0;
+    for (let sizeClass = lists.nextStocked(firstClass); sizeClass !== Class.None; ) {
+      block = this.takeFrom(sizeClass, least, most, alignment);
+      sizeClass = block === 0 ? lists.nextStocked(sizeClass + 1) : Class.None;
+    }
+    return block;
+  }
+
+  /** Before the heap grows: waits at each marked class for the blocks that are being split or merged. */
+  takeFitSurely(least: number, most: number, alignment: number): number {
+    const { lists } = this;
+    let from = this.classes.classOf(least);
     for (
       let sizeClass = lists.nextMarked(from);
       sizeClass !== Class.None;
       sizeClass = lists.nextMarked(from)
     ) {
-      locks.acquire(sizeClass);
-      try {
-        const block = lists.bestFit(sizeClass, least, alignment, SEARCH_TRIES);
-        if (block !== 0) return this.cut(block, sizeClass, gapBefore(block, alignment) + most);
-        // A class that emptied while we waited may have passed its block down: look below it again.
-        if (lists.isMarked(sizeClass)) from = sizeClass + 1;
-      } finally {
-        locks.release(sizeClass);
-      }
+      const block = this.takeFrom(sizeClass, least, most, alignment);
+      if (block !== 0) return block;
+      // A class that emptied while we waited may have passed its block down: look below it again.
+      if (lists.isMarked(sizeClass)) from = sizeClass + 1;
     }
     return 0;
   }
@@ -119,6 +125,19 @@ export class FreeSpace {
     }
   }
 
+  private takeFrom(sizeClass: number, least: number, most: number, alignment: number): number {
+    const { lists, locks } = this;
+    locks.acquire(sizeClass);
+    try {
+      const block = lists.bestFit(sizeClass, least, alignment, SEARCH_TRIES);
+      if (block !== 0) return this.cut(block, sizeClass, gapBefore(block, alignment) + most);
+      lists.unmarkIfEmpty(sizeClass);
+      return 0;
+    } finally {
+      locks.release(sizeClass);
+    }
+  }
+
   /** False, with nothing changed, when the three locks turn out to be the wrong ones. */
   private tryMerge(
     block: number,
@@ -146,8 +165,6 @@ export class FreeSpace {
       blocks.setState(right, State.Merged);
     }
     lists.insert(block - leftSize, mergedSize, bin);
-    if (leftClass !== Class.None) lists.unmarkIfEmpty(leftClass);
-    if (rightClass !== Class.None && rightClass !== leftClass) lists.unmarkIfEmpty(rightClass);
     return true;
   }
 
@@ -185,7 +202,6 @@ export class FreeSpace {
       if (restClass !== sizeClass) locks.release(restClass);
     }
     blocks.setState(block, State.Used);
-    lists.unmarkIfEmpty(sizeClass);
     return block;
   }
 

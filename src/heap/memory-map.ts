@@ -3,13 +3,22 @@
  *   '--------- control area ----------'                            '-------------- tables --------------'
  */
 import { Bytes } from './blocks.js';
-import { LOCK_BYTES } from './lock.js';
+import { LOCK_BYTES, LOCK_SPARE_OFFSET } from './lock.js';
 import { badSetting, type Settings, settingsBytes } from './settings.js';
 import type { SizeClasses } from './size-classes.js';
 import { Page } from './slots.js';
 
 const CACHE_LINE = 64;
 const RUN_LISTS = Page.MaxSlot / 8;
+
+/** What a class keeps on its lock's cache line, where the holder reaches it at no further cost. */
+export const enum Spare {
+  FreeBlockBytes = 0,
+  FreeSlotBytes = 1,
+  /** The heads of its first bins. A class with more has the rest in the table. */
+  Heads = 2,
+}
+const SPARE_WORDS = (LOCK_BYTES - LOCK_SPARE_OFFSET) / 4;
 
 /** Where each part of a heap lies. Names that end in `Word` or `Words` index a `Uint32Array`. */
 export class MemoryMap {
@@ -23,7 +32,8 @@ export class MemoryMap {
   readonly firstBlock: number;
   /** The highest address that the epilogue can have. */
   readonly limit: number;
-  readonly binHeadWords: number;
+  /** Where the head of each free list lies. */
+  readonly binHeadWords: Int32Array;
   readonly runHeadWords: number;
   /** These two are indexed by absolute address, so their entry 0 may lie before the table. */
   readonly hugeSizeWords: number;
@@ -50,8 +60,12 @@ export class MemoryMap {
     this.pageMap = pages - Math.floor(byteOffset / Page.Bytes);
     this.hugeSizeWords = hugeSizes / 4 - Math.floor(byteOffset / Bytes.HugeBlock);
     this.runHeadWords = hugeSizes / 4 - RUN_LISTS;
-    this.binHeadWords = this.runHeadWords - classes.binCount;
-    this.limit = roundDown(this.binHeadWords * 4, alignment);
+    const headTable = this.runHeadWords - classes.binCount;
+    this.binHeadWords = Int32Array.from(classes.classOfBin, (sizeClass, bin) => {
+      const place = Spare.Heads + bin - classes.firstBin[sizeClass];
+      return place < SPARE_WORDS ? this.spareWordOf(sizeClass, place) : headTable + bin;
+    });
+    this.limit = roundDown(headTable * 4, alignment);
 
     if (this.limit - this.firstBlock < Bytes.MinBlock) {
       const needed = bytes + this.firstBlock + Bytes.MinBlock - this.limit;
@@ -59,7 +73,11 @@ export class MemoryMap {
     }
   }
 
-  /** The high-water mark: all the blocks, and as much of each table as a heap that long can have used. */
+  spareWordOf(sizeClass: number, place: number): number {
+    return ((this.locks + sizeClass * LOCK_BYTES + LOCK_SPARE_OFFSET) >>> 2) + place;
+  }
+
+  /** The high-water mark: all the blocks, and the list heads and table entries that a heap that long can use. */
   heapBytes(end: number): number {
     const blockBytes = end - this.firstBlock;
     const heads = this.classes.binOf(blockBytes) + 1 + RUN_LISTS;

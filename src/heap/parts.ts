@@ -32,7 +32,7 @@ export function partsOf(buffer: SharedArrayBuffer, settings: Settings): Parts {
   const locks = new ClassLocks(buffer, map.locks, classes.count + 1);
   const lists = new FreeLists(blocks, classes, map);
   const space = new FreeSpace(blocks, classes, lists, locks);
-  const arena = new Arena(blocks, classes, space, locks, map);
+  const arena = new Arena(blocks, space, locks, map);
   const runs = new Runs(blocks, slots, classes, locks, map, settings.alignment);
   return { buffer, settings, classes, map, blocks, slots, locks, lists, space, arena, runs };
 }

@@ -1,8 +1,7 @@
 import { type Blocks, blockSizeFor, State } from './blocks.js';
 import type { ClassLocks } from './class-locks.js';
 import { corruptHeap } from './errors.js';
-import { LOCK_BYTES, LOCK_SPARE_OFFSET } from './lock.js';
-import type { MemoryMap } from './memory-map.js';
+import { type MemoryMap, Spare } from './memory-map.js';
 import type { SizeClasses } from './size-classes.js';
 import { runOf, type Slots, slotsPerRun } from './slots.js';
 
@@ -160,8 +159,7 @@ export class Runs {
     return this.map.runHeadWords + (slotSize >> 3) - 1;
   }
 
-  /** The word after the one in which `FreeLists` counts the class's bytes. */
   private byteCountOf(sizeClass: number): number {
-    return ((this.map.locks + sizeClass * LOCK_BYTES + LOCK_SPARE_OFFSET) >>> 2) + 1;
+    return this.map.spareWordOf(sizeClass, Spare.FreeSlotBytes);
   }
 }

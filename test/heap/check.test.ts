@@ -14,7 +14,7 @@ function soundHeap() {
   return { heap, ...heap.parts, used, first, second, beside, slot: slots[100], run: slots[100] & -1024 };
 }
 
-const binHead = ({ map, classes }, size) => map.binHeadWords + classes.binOf(size);
+const binHead = ({ map, classes }, size) => map.binHeadWords[classes.binOf(size)];
 
 it.each([
   ['prologue', (h) => h.blocks.setLeftClass(h.map.firstBlock, 1)],
