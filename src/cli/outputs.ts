@@ -1,8 +1,8 @@
 import { devNull } from 'node:os';
 import { dirname, extname, sep } from 'node:path';
 import type { Options } from 'yargs';
+import { Destination, FolderDestination, identityOf } from '../destination.js';
 import { InputError } from '../input-error.js';
-import { Destination, FolderDestination, identityOf } from '../report/destination.js';
 import type { Format } from '../report/formats.js';
 import { valueFlag } from './command.js';
 import { clearProgress, wantsColor } from './console.js';

@@ -1,4 +1,6 @@
 import type { Parts } from './parts.js';
+import type { SlotCache } from './slot-cache.js';
+import { Tag } from './slots.js';
 import type { Spans } from './spans.js';
 
 /** All the caches of a heap share this many bytes, or this share of a smaller heap. */
@@ -9,9 +11,14 @@ const DRAIN_SHARE = 512;
 /** A drain that takes locks for fewer blocks is cheap enough to repeat. */
 const COSTLY_DRAIN = 64;
 const CREDIT_PER_BLOCK = 4;
+/** Threads whose small blocks share cache lines slow each other down, with no lock in sight. */
+const STEP_AMONG_OTHERS = 16 * 1024;
 
 /** How much one thread may cache: its part of a total that all the caches in use share equally. */
 export class Budget {
+  /** For the two kinds of lists together. */
+  listBytes = 0;
+  /** What each kind may reach before `divide` is due again. Two numbers, so that a free checks only one. */
   slotBytes = 0;
   blockBytes = 0;
   /** The count of caches that the limits were worked out for. 0 while this one is not counted. */
@@ -24,6 +31,7 @@ export class Budget {
   constructor(
     private readonly parts: Parts,
     private readonly spans: Spans,
+    private readonly slotCache: SlotCache,
   ) {
     this.words = parts.blocks.words;
     this.countWord = parts.map.cacheCountWord;
@@ -33,13 +41,27 @@ export class Budget {
     if (this.sharers === 0 || this.sharers !== this.words[this.countWord]) this.takeShare();
   }
 
-  leave(): void {
-    if (this.sharers !== 0) Atomics.sub(this.words, this.countWord, 1);
-    this.sharers = this.slotBytes = this.blockBytes = 0;
+  /** Gives each kind what it holds, and half of the room that is left. */
+  divide(slotsHeld: number, blocksHeld: number): void {
+    const half = (this.listBytes - slotsHeld - blocksHeld) >> 1;
+    this.slotBytes = slotsHeld + half;
+    this.blockBytes = blocksHeld + half;
   }
 
+  leave(): void {
+    if (this.sharers !== 0) Atomics.sub(this.words, this.countWord, 1);
+    this.sharers = this.listBytes = this.slotBytes = this.blockBytes = 0;
+  }
+
+  /** Beside other threads a drain saves only our part of all that is cached, and mixes our blocks with theirs. */
   isWorthDraining(cachedBytes: number): boolean {
-    return cachedBytes > this.parts.arena.bytes / DRAIN_SHARE;
+    return this.sharers <= 1 && cachedBytes > this.parts.arena.bytes / DRAIN_SHARE;
+  }
+
+  /** The bytes to take at a time: a share of the heap, and beside other threads enough to keep apart from them. */
+  stepFor(shareOfHeap: number): number {
+    const step = Math.max(this.parts.arena.bytes / shareOfHeap, this.sharers > 1 ? STEP_AMONG_OTHERS : 0);
+    return Math.min(step, this.spans.maxSize) & -16;
   }
 
   earnCredit(blocksReleased: number): void {
@@ -53,13 +75,19 @@ export class Budget {
     return true;
   }
 
-  /** Half of the share is for blocks, and an eighth each for the slots and the three spans. */
+  /** Two caches may get one home, which costs only speed. */
+  private join(): void {
+    const home = Atomics.add(this.words, this.countWord, 1) % Tag.Homes;
+    Atomics.or(this.words, this.parts.map.homesWord, 1 << home);
+    this.slotCache.homeBits = home * Tag.HomeUnit;
+  }
+
+  /** Three quarters of the share are for the lists, and the rest for the three spans. */
   private takeShare(): void {
-    if (this.sharers === 0) Atomics.add(this.words, this.countWord, 1);
+    if (this.sharers === 0) this.join();
     this.sharers = Math.max(1, this.words[this.countWord]);
     const share = Math.min(TOTAL_BYTES, this.parts.settings.bytes / SHARE_OF_CAPACITY) / this.sharers;
-    this.blockBytes = (share / 2) | 0;
-    this.slotBytes = (share / 8) & -16;
-    this.spans.limitTo(this.slotBytes);
+    this.listBytes = (share * 0.75) | 0;
+    this.spans.limitTo((share / 12) & -16);
   }
 }

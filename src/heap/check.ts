@@ -1,6 +1,6 @@
 import { Bytes, Class, State } from './blocks.js';
 import type { Parts } from './parts.js';
-import { Page, runOf, slotsPerRun } from './slots.js';
+import { Page, runOf, slotSizeIn, slotsPerRun, Tag } from './slots.js';
 
 /** One overwritten header can break a rule at every block after it. */
 const MAX_PROBLEMS = 50;
@@ -132,15 +132,12 @@ class HeapChecker {
 
   private checkRunLists(): void {
     const { slots, runs } = this.parts;
-    for (let slotSize = 8; slotSize <= Page.MaxSlot; slotSize += 8) {
-      this.walkList(
-        `the list of ${slotSize}-byte runs`,
-        runs.firstNode(slotSize),
-        this.partlyFreeRuns,
-        (node) => {
-          if (slots.slotSizeAt(node) !== slotSize) this.report(`run ${runOf(node)} is in the wrong list`);
-        },
-      );
+    for (let tag = 1; tag < Tag.Homes * Tag.HomeUnit; tag++) {
+      const slotSize = slotSizeIn(tag);
+      if (slotSize === 0 || slotSize > Page.MaxSlot) continue;
+      this.walkList(`a list of ${slotSize}-byte runs`, runs.firstNode(tag), this.partlyFreeRuns, (node) => {
+        if (slots.tagAt(node) !== tag) this.report(`run ${runOf(node)} is in the wrong list`);
+      });
     }
     for (const granule of this.partlyFreeRuns)
       this.report(`run ${runOf(granule * 8)} has free slots, and is in no list`);

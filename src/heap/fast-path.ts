@@ -11,7 +11,7 @@ import { corruptHeap } from './errors.js';
 import type { Front } from './front.js';
 import type { Parts } from './parts.js';
 import type { SlotCache } from './slot-cache.js';
-import { Page, slotStarts } from './slots.js';
+import { Page, slotStarts, Tag } from './slots.js';
 
 const SLOT_STARTS = slotStarts();
 
@@ -91,12 +91,13 @@ export class FastPath {
     if ((ptr & ~this.padding) !== ptr || ptr < this.firstBlock || ptr >= this.limit) return false;
     const { bytes, words } = this;
     const word = ptr >> 2;
-    const slotSize = bytes[this.pageMap + (ptr >> Page.Shift)];
-    if (slotSize !== 0) {
-      const list = slotSize >> 3;
+    const tag = bytes[this.pageMap + (ptr >> Page.Shift)];
+    if (tag !== 0) {
+      const granules = tag & Tag.SizeBits;
+      const list = Math.min(tag ^ this.slotCache.homeBits, Tag.HomeUnit + granules);
       const seal = ptr ^ this.sealMask;
-      const cached = this.slotCache.bytes + slotSize;
-      if ((SLOT_STARTS[(ptr & (Page.Bytes - 1)) >> 3] & (1 << list)) === 0) return false;
+      const cached = this.slotCache.bytes + (granules << 3);
+      if ((SLOT_STARTS[(ptr & (Page.Bytes - 1)) >> 3] & (1 << granules)) === 0) return false;
       if ((words[word] ^ words[word + 1]) === seal || cached > this.budget.slotBytes) return false;
       const link = this.slotHeads[list] ^ this.linkMask;
       words[word] = link;

@@ -6,7 +6,7 @@ import { Bytes } from './blocks.js';
 import { LOCK_BYTES, LOCK_SPARE_OFFSET } from './lock.js';
 import { badSetting, type Settings, settingsBytes } from './settings.js';
 import type { SizeClasses } from './size-classes.js';
-import { Page } from './slots.js';
+import { Page, Tag } from './slots.js';
 
 const CACHE_LINE = 64;
 const RUN_LISTS = Page.MaxSlot / 8;
@@ -26,6 +26,8 @@ export class MemoryMap {
   readonly endWord: number;
   /** Counts the thread caches in use. */
   readonly cacheCountWord: number;
+  /** A bit for each home that a cache has had. */
+  readonly homesWord: number;
   readonly bitmapWords: number;
   readonly locks: number;
   readonly controlBytes: number;
@@ -48,6 +50,7 @@ export class MemoryMap {
     const controlLines = roundUp(byteOffset + settingsBytes(settings), CACHE_LINE);
     this.endWord = controlLines / 4;
     this.cacheCountWord = this.endWord + 1;
+    this.homesWord = this.endWord + 2;
     this.bitmapWords = (controlLines + CACHE_LINE) / 4;
     this.locks = controlLines + 2 * CACHE_LINE;
     const controlEnd = this.locks + (classes.count + 1) * LOCK_BYTES;
@@ -59,7 +62,7 @@ export class MemoryMap {
     const hugeSizes = pages - 4 * entriesFor(bytes, Bytes.HugeBlock);
     this.pageMap = pages - Math.floor(byteOffset / Page.Bytes);
     this.hugeSizeWords = hugeSizes / 4 - Math.floor(byteOffset / Bytes.HugeBlock);
-    this.runHeadWords = hugeSizes / 4 - RUN_LISTS;
+    this.runHeadWords = hugeSizes / 4 - RUN_LISTS * Tag.Homes;
     const headTable = this.runHeadWords - classes.binCount;
     this.binHeadWords = Int32Array.from(classes.classOfBin, (sizeClass, bin) => {
       const place = Spare.Heads + bin - classes.firstBin[sizeClass];
@@ -78,9 +81,9 @@ export class MemoryMap {
   }
 
   /** The high-water mark: all the blocks, and the list heads and table entries that a heap that long can use. */
-  heapBytes(end: number): number {
+  heapBytes(end: number, homes: number): number {
     const blockBytes = end - this.firstBlock;
-    const heads = this.classes.binOf(blockBytes) + 1 + RUN_LISTS;
+    const heads = this.classes.binOf(blockBytes) + 1 + RUN_LISTS * homes;
     const tables =
       4 * heads + 4 * Math.ceil(blockBytes / Bytes.HugeBlock) + Math.ceil(blockBytes / Page.Bytes);
     return this.settings.alignment + blockBytes + tables;

@@ -3,7 +3,7 @@ import type { ClassLocks } from './class-locks.js';
 import { corruptHeap } from './errors.js';
 import { type MemoryMap, Spare } from './memory-map.js';
 import type { SizeClasses } from './size-classes.js';
-import { runOf, type Slots, slotsPerRun } from './slots.js';
+import { Page, runOf, type Slots, slotSizeIn, slotsPerRun, Tag } from './slots.js';
 
 /** Slots that are worth one visit to the lock. */
 const BATCH = 32;
@@ -23,7 +23,7 @@ interface Returned {
 }
 
 /**
- * For each slot size, the list of runs that have both free and taken slots. The lock of that size's
+ * For each slot size and home, the list of runs that have both free and taken slots. The lock of that size's
  * class guards the list and its runs. Slots come and go in chains.
  */
 export class Runs {
@@ -36,8 +36,13 @@ export class Runs {
     private readonly alignment: number,
   ) {}
 
-  firstNode(slotSize: number): number {
-    return this.blocks.words[this.headOf(slotSize)];
+  firstNode(tag: number): number {
+    return this.blocks.words[this.headOf(tag)];
+  }
+
+  /** The free slots, of any home, in the class of this size. */
+  freeBytesBeside(slotSize: number): number {
+    return this.freeBytesIn(this.classOf(slotSize));
   }
 
   freeBytesIn(sizeClass: number): number {
@@ -45,12 +50,12 @@ export class Runs {
   }
 
   /** Makes a run of a page that the caller holds, and takes all its slots. */
-  open(run: number, slotSize: number): Chain {
+  open(run: number, slotSize: number, homeBits: number): Chain {
     const { slots } = this;
     const count = slotsPerRun(slotSize);
     const last = run + (count - 1) * slotSize;
     this.blocks.setState(run, State.Run);
-    slots.setSlotSize(run, slotSize);
+    slots.setTag(run, homeBits | (slotSize >> 3));
     slots.setFreeSlots(run, 0, 0);
     for (let slot = run; slot < last; slot += slotSize) slots.seal(slot, slot + slotSize);
     slots.seal(last, 0);
@@ -63,22 +68,26 @@ export class Runs {
     // A seal left behind could come back to its address through a realloc, and look like a double free.
     for (let slot = run + (slotsPerRun(slotSize) - 1) * slotSize; slot >= run; slot -= slotSize)
       slots.unseal(slot);
-    slots.setSlotSize(run, 0);
+    slots.setTag(run, 0);
     this.blocks.setState(run, State.Used);
     return this.blocks.nextOf(slots.nodeOf(run));
   }
 
-  /** Takes all the free slots of a few runs. */
-  take(slotSize: number): Chain {
+  /** Takes all the free slots of a few runs with this tag, which move to the taker's home. */
+  take(tag: number, homeBits: number): Chain {
     const { slots } = this;
+    const slotSize = slotSizeIn(tag);
+    const newTag = homeBits | (tag & Tag.SizeBits);
     const sizeClass = this.classOf(slotSize);
     const chain: Chain = { first: 0, count: 0 };
     this.locks.acquire(sizeClass);
     try {
-      for (let last = 0; chain.count < BATCH && this.firstNode(slotSize) !== 0; ) {
-        const run = runOf(this.firstNode(slotSize));
+      for (let last = 0; chain.count < BATCH && this.firstNode(tag) !== 0; ) {
+        const run = runOf(this.firstNode(tag));
         const count = slots.freeCountOf(run);
-        this.unlink(run, slotSize);
+        this.unlink(run);
+        // Every free reads the page map, so it is not written needlessly.
+        if (newTag !== tag) slots.setTag(run, newTag);
         if (last === 0) chain.first = slots.firstFreeOf(run);
         else slots.seal(last, slots.firstFreeOf(run));
         chain.count += count;
@@ -127,10 +136,10 @@ export class Runs {
     if (count < capacity) {
       slots.seal(last, before === 0 ? 0 : slots.firstFreeOf(run));
       slots.setFreeSlots(run, first, count);
-      if (before === 0) blocks.link(this.headOf(slotSize), slots.nodeOf(run));
+      if (before === 0) blocks.link(this.headOf(slots.tagAt(run)), slots.nodeOf(run));
       return count - before;
     }
-    if (before !== 0) this.unlink(run, slotSize);
+    if (before !== 0) this.unlink(run);
     blocks.setNext(slots.nodeOf(run), returned.emptied);
     returned.emptied = run;
     return 0 - before;
@@ -147,16 +156,17 @@ export class Runs {
     return this.slots.nextOf(slot);
   }
 
-  private unlink(run: number, slotSize: number): void {
-    if (!this.blocks.unlink(this.headOf(slotSize), this.slots.nodeOf(run))) throw corruptHeap(run);
+  private unlink(run: number): void {
+    if (!this.blocks.unlink(this.headOf(this.slots.tagAt(run)), this.slots.nodeOf(run)))
+      throw corruptHeap(run);
   }
 
   private classOf(slotSize: number): number {
     return this.classes.classOf(blockSizeFor(slotSize, this.alignment));
   }
 
-  private headOf(slotSize: number): number {
-    return this.map.runHeadWords + (slotSize >> 3) - 1;
+  private headOf(tag: number): number {
+    return this.map.runHeadWords + ((tag / Tag.HomeUnit) | 0) * (Page.MaxSlot / 8) + (tag & Tag.SizeBits) - 1;
   }
 
   private byteCountOf(sizeClass: number): number {

@@ -4,7 +4,8 @@
  *   | slot | slot | ... | unused | next run | prev run | first free, free count | next block's header |
  *   0                           1008       1012       1016                     1020
  *
- * The page map has one byte a page, which gives the size of its slots, or 0.
+ * The page map has a one-byte tag for each page: 0, or the size of its slots and its home. A home is the
+ * thread that allocates from the run, as one of 16.
  *
  * A free slot, in its run or in a cache, holds two words: a link to the next one, and a seal over that
  * link and its own address. Both are masked with the heap's secret, so that no payload passes for them.
@@ -18,6 +19,13 @@ export const enum Page {
   MaxSlot = 64,
 }
 
+/** A tag is `home * HomeUnit + slotSize / 8`. */
+export const enum Tag {
+  HomeUnit = 16,
+  SizeBits = HomeUnit - 1,
+  Homes = 256 / HomeUnit,
+}
+
 /** The word of a run that holds the offset of its first free slot, and above that their count. */
 const FREE_WORD = (Page.SlotArea + 8) / 4;
 
@@ -29,6 +37,10 @@ export function slotStarts(): Int32Array {
       starts[offset / 8] |= 1 << (size / 8);
   }
   return starts;
+}
+
+export function slotSizeIn(tag: number): number {
+  return (tag & Tag.SizeBits) << 3;
 }
 
 export function runOf(slot: number): number {
@@ -58,13 +70,18 @@ export class Slots {
     this.sealMask = secret[1] | 1;
   }
 
-  /** 0 when the address lies in no run. It cannot change while a live block lies there. */
-  slotSizeAt(address: number): number {
+  /** While a live block lies at the address, only the home can change. */
+  tagAt(address: number): number {
     return this.bytes[this.pageMap + (address >>> Page.Shift)];
   }
 
-  setSlotSize(run: number, slotSize: number): void {
-    this.bytes[this.pageMap + (run >>> Page.Shift)] = slotSize;
+  setTag(run: number, tag: number): void {
+    this.bytes[this.pageMap + (run >>> Page.Shift)] = tag;
+  }
+
+  /** 0 when the address lies in no run. */
+  slotSizeAt(address: number): number {
+    return slotSizeIn(this.tagAt(address));
   }
 
   isSlotStart(address: number, slotSize: number): boolean {

@@ -39,7 +39,7 @@ export function statsOf(parts: Parts, cachedBytes: number): HeapStats {
     freeBytes += lists.bytesIn(sizeClass) + runs.freeBytesIn(sizeClass);
   }
   return {
-    heapBytes: map.heapBytes(arena.end),
+    heapBytes: map.heapBytes(arena.end, 32 - Math.clz32(parts.blocks.words[map.homesWord])),
     controlBytes: map.controlBytes,
     capacityBytes: settings.bytes,
     freeBytes,

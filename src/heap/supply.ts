@@ -1,4 +1,5 @@
 import { Bytes, gapBefore, State } from './blocks.js';
+import type { Budget } from './budget.js';
 import type { Parts } from './parts.js';
 import type { Span, Spans } from './spans.js';
 
@@ -14,6 +15,7 @@ export class Supply {
   constructor(
     private readonly parts: Parts,
     private readonly spans: Spans,
+    private readonly budget: Budget,
   ) {}
 
   reuse(size: number, count: number, alignment: number): number {
@@ -40,8 +42,7 @@ export class Supply {
     const { spans } = this;
     const { arena } = this.parts;
     spans.releaseLoose();
-    const step = Math.min(spans.maxSize, arena.bytes / GROWTH_SHARE) & -Bytes.MinBlock;
-    const held = arena.takeOrGrow(size, Math.max(size * count, step), alignment);
+    const held = arena.takeOrGrow(size, Math.max(size * count, this.budget.stepFor(GROWTH_SHARE)), alignment);
     return held && this.trim(held, size, count, alignment);
   }
 

@@ -32,11 +32,11 @@ export class ThreadCache implements Front {
 
   constructor(private readonly parts: Parts) {
     this.alignment = parts.settings.alignment;
-    this.slotCache = new SlotCache(parts.blocks, parts.slots, parts.runs);
     this.blockCache = new BlockCache(parts.blocks);
     this.spans = new Spans(parts.blocks, parts.space);
-    this.supply = new Supply(parts, this.spans);
-    this.budget = new Budget(parts, this.spans);
+    this.slotCache = new SlotCache(parts, this.spans);
+    this.budget = new Budget(parts, this.spans, this.slotCache);
+    this.supply = new Supply(parts, this.spans, this.budget);
   }
 
   get cachedBytes(): number {
@@ -60,6 +60,7 @@ export class ThreadCache implements Front {
   }
 
   freeSlot(slot: number, slotSize: number): void {
+    this.budget.refresh();
     if (this.slotCache.push(slot, slotSize) > this.budget.slotBytes) this.fitBudget();
   }
 
@@ -86,6 +87,7 @@ export class ThreadCache implements Front {
   }
 
   private allocateFromBatch(request: number, size: number): number {
+    this.budget.refresh();
     const demand = this.blockCache.demandFor(size);
     const count = this.batchOf(size, demand >> DEMAND_SHIFT);
     const slotSize = (request + this.alignment - 1) & -this.alignment;
@@ -98,6 +100,8 @@ export class ThreadCache implements Front {
     }
     const batch = this.obtain(size, count, this.alignment);
     if (batch !== 0) this.blockCache.keepAllButFirst(batch, size);
+    else if (slotSize <= Page.MaxSlot && this.slotCache.refillFromAny(slotSize))
+      return this.slotCache.pop(slotSize);
     return batch;
   }
 
@@ -113,7 +117,7 @@ export class ThreadCache implements Front {
   }
 
   private batchOf(size: number, most: number): number {
-    const bytes = Math.min(MAX_BATCH_BYTES, this.spans.maxSize, this.parts.arena.bytes / BATCH_SHARE);
+    const bytes = Math.min(MAX_BATCH_BYTES, this.budget.stepFor(BATCH_SHARE));
     return Math.min(most, (bytes / size) | 0) || 1;
   }
 
@@ -147,14 +151,17 @@ export class ThreadCache implements Front {
 
   /** Called on misses too, since batches add to the cache, and a new thread shrinks our share. */
   private fitBudget(): void {
-    const { budget } = this;
+    const { budget, slotCache, blockCache } = this;
     budget.refresh();
-    if (this.slotCache.bytes > budget.slotBytes) this.slotCache.drainSomeInto(this.spans);
-    if (this.blockCache.bytes > budget.blockBytes) this.blockCache.drainSomeInto(this.spans);
+    if (this.listedBytes > budget.listBytes) {
+      if (slotCache.bytes > blockCache.bytes) slotCache.drainSome(slotCache.bytes >> 1);
+      else blockCache.drainSomeInto(this.spans);
+    }
+    budget.divide(slotCache.bytes, blockCache.bytes);
   }
 
   private drainSome(): void {
-    this.slotCache.drainSomeInto(this.spans);
+    this.slotCache.drainSome(0);
     this.blockCache.drainSomeInto(this.spans);
   }
 

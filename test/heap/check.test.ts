@@ -41,13 +41,13 @@ it.each([
   ['is held', (h) => h.locks.acquire(3)],
   ['free slots of run', (h) => h.slots.unseal(h.slot)],
   ['empty, yet not freed', (h) => h.slots.setFreeSlots(h.run, h.slot, 31)],
-  ['has slot size', (h) => h.slots.setSlotSize(h.run, 0)],
+  ['has slot size', (h) => h.slots.setTag(h.run, 0)],
   ['does not fill a page', (h) => h.blocks.setState(h.used, h.blocks.stateOf(h.run))],
   [
     'has free slots, and is in no list',
     (h) => h.blocks.unlink(h.map.runHeadWords + 3, h.slots.nodeOf(h.run)),
   ],
-  ['page map has', (h) => h.slots.setSlotSize(h.first, 8)],
+  ['page map has', (h) => h.slots.setTag(h.first, 1)],
 ])('reports "%s"', (complaint, damage) => {
   const parts = soundHeap();
   damage(parts);

@@ -1,10 +1,10 @@
 import { availableParallelism } from 'node:os';
 import { performance } from 'node:perf_hooks';
 import { parseAllocator } from '../../allocators/registry.js';
+import { Destination } from '../../destination.js';
 import { InputError } from '../../input-error.js';
 import { REFERENCE_VERSION } from '../../replay/paced/reference.js';
 import { configOf } from '../../replay/stress.js';
-import { Destination } from '../../report/destination.js';
 import { loadTraces } from '../../trace/load.js';
 import { adviceOn, machineWarning } from './advice.js';
 import { type Baseline, baselineText, readBaseline, type Sampled } from './baseline.js';

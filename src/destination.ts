@@ -12,7 +12,7 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
-import { InputError } from '../input-error.js';
+import { InputError } from './input-error.js';
 
 const CAUSES: Readonly<Record<string, string>> = {
   ENOENT: 'its folder does not exist',
