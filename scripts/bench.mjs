@@ -6,11 +6,22 @@ import { parseArgs } from 'node:util';
 import { InputError } from '../dist/input-error.js';
 import { loadTraces } from '../dist/trace/load.js';
 import { commandTimes } from './bench/command.mjs';
+import { growth } from './bench/growth.mjs';
 import { loading } from './bench/loading.mjs';
-import { oneThread } from './bench/one-thread.mjs';
+import { space } from './bench/space.mjs';
+import { oneThread, severalThreads } from './bench/speed.mjs';
 import { inProject } from './bench/support.mjs';
+import { tester } from './bench/tester.mjs';
 
-const SECTIONS = { speed: oneThread, command: commandTimes, loading };
+const SECTIONS = {
+  speed: oneThread,
+  threads: severalThreads,
+  space,
+  growth,
+  command: commandTimes,
+  tester,
+  loading,
+};
 const USUAL_FOLDERS = ['classic', 'sjtu', 'pku'].map((set) => `../shared/corpus/${set}`).concat('traces');
 
 async function main() {

@@ -1,7 +1,7 @@
 import { execFileSync, spawnSync } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { inProject, scratch } from './support.mjs';
+import { inProject, repeatsOf, scratch } from './support.mjs';
 
 const REPLAYER = join(scratch, 'replay');
 const TRACE_FILE = join(scratch, 'trace.bin');
@@ -11,6 +11,8 @@ const NEVER_TRIM = 'glibc.malloc.trim_threshold=1073741824:glibc.malloc.mmap_thr
 const ENVIRONMENTS = {
   glibc: {},
   'glibc, never trimming': { GLIBC_TUNABLES: NEVER_TRIM },
+  mimalloc: { LD_PRELOAD: 'libmimalloc.so.2' },
+  jemalloc: { LD_PRELOAD: 'libjemalloc.so.2' },
 };
 
 /** Why the replayer cannot be built, if it cannot. */
@@ -20,13 +22,23 @@ function build() {
   return compiler.status === 0 ? undefined : 'no working C compiler (cc)';
 }
 
-function bestSeconds(env, { ops, slotCount, kinds, slots, sizes }, { rounds, threads = 1, repeats = 1 }) {
+/** The loader only warns of a library that it cannot preload, and would time glibc under that name. */
+function missingLibrary(env) {
+  const { stderr } = spawnSync(REPLAYER, { env, encoding: 'utf8' });
+  return stderr.includes('cannot be preloaded') ? `${env.LD_PRELOAD} is not installed` : undefined;
+}
+
+function bestSeconds(env, { ops, slotCount, kinds, slots, sizes }, method) {
   const words = new Uint32Array(2 + 3 * ops);
   words.set([ops, slotCount]);
   for (const [index, column] of [kinds, slots, sizes].entries())
     words.set(column.subarray(0, ops), 2 + index * ops);
   writeFileSync(TRACE_FILE, words);
-  return Number(execFileSync(REPLAYER, [TRACE_FILE, rounds, threads, repeats].map(String), { env }));
+  return Number(
+    execFileSync(REPLAYER, [TRACE_FILE, method.rounds, method.threads, repeatsOf(ops, method)].map(String), {
+      env,
+    }),
+  );
 }
 
 /** Each has a name, and either `skipped` or `bestSeconds(traces, method)`. */
@@ -34,7 +46,7 @@ export function nativeContenders() {
   const skipped = build();
   return Object.entries(ENVIRONMENTS).map(([name, env]) => ({
     name,
-    skipped,
+    skipped: skipped ?? missingLibrary(env),
     bestSeconds: async (traces, method) => traces.map((trace) => bestSeconds(env, trace, method)),
   }));
 }

@@ -21,6 +21,18 @@ export function withSpread(values, digits = 1) {
   return `${middle.toFixed(digits)} (${low.toFixed(digits)}-${high.toFixed(digits)})`;
 }
 
+/** How often a thread replays a trace in one round of `roundOps` operations by all threads. */
+export const repeatsOf = (ops, { roundOps, threads }) => Math.max(1, Math.round(roundOps / threads / ops));
+
+export const times = (ratio) => `${ratio.toFixed(2)}×`;
+export const percent = (share) => `${(100 * share).toFixed(1)}%`;
+
+/** The share of a trace's requests that are from `least` to `most` bytes. */
+export function shareOfRequests({ ops, sizes }, least, most) {
+  const requests = sizes.subarray(0, ops).filter((size) => size > 0);
+  return requests.filter((size) => size >= least && size <= most).length / requests.length;
+}
+
 /** Runs a module on a thread of its own, with a JIT that has seen nothing else, and returns its message. */
 export async function inWorker(module, workerData) {
   const [message] = await once(new Worker(new URL(module, import.meta.url), { workerData }), 'message');

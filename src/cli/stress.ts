@@ -31,7 +31,8 @@ export const stressCommand: Command = {
     const options = readRunFlags(flags);
     const report = prepareOutputs(STRESS_FORMATS, flags, renderTerminal);
     const onWarning = (message: string): void => tell('warning', message);
-    const result = await runStress({ ...options, traces, onWarning, onProgress: showProgress });
+    const heapProfile = flags.text('html') !== undefined;
+    const result = await runStress({ ...options, traces, heapProfile, onWarning, onProgress: showProgress });
     await report(result);
     return result.ok ? Exit.passed : Exit.failed;
   },

@@ -22,6 +22,8 @@ export interface StressOptions {
   /** In bytes. */
   readonly heapSize?: number;
   readonly timeoutMs?: number;
+  /** Records the heap over time, and a map of it. It slows the checked pass by about a tenth. */
+  readonly heapProfile?: boolean;
   /** Stops the run; the promise then rejects with the signal's reason. */
   readonly signal?: AbortSignal;
   readonly onProgress?: (progress: Progress) => void;

@@ -58,7 +58,12 @@ async function runPasses(
 ): Promise<Passes> {
   const { rounds, durationMs } = options;
   const { threads, workload } = settings;
-  const checked = await checkedPass(pool, settings, { rounds, ms: durationMs, profile: true }, options);
+  const checked = await checkedPass(
+    pool,
+    settings,
+    { rounds, ms: durationMs, profile: options.heapProfile },
+    options,
+  );
   if (checked.failures.length > 0) {
     return { checked, failures: judge(checked.failures, settings, checked.peakLiveBytes) };
   }

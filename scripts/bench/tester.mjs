@@ -1,0 +1,46 @@
+import { execFileSync } from 'node:child_process';
+import { join } from 'node:path';
+import { runStress } from '../../dist/index.js';
+import { jsContender, megaOps, TURNS } from './contenders.mjs';
+import { median, printTable, shareOfRequests, times, withSpread } from './support.mjs';
+
+/** As long as the bare pass, and not the best of several, since the bare pass is a mean too. */
+const PLAIN_LOOP = { threads: 1, rounds: 1, roundOps: 10_000_000 };
+const ROUND_COUNTS = [1, 10, 100];
+
+/** In a process of its own, so that the peak memory is that of one run. */
+const RUN = `
+  const { runStress } = await import(${JSON.stringify(new URL('../../dist/index.js', import.meta.url))});
+  const { passes } = await runStress({ traces: [process.argv[1]], threads: 2, rounds: Number(process.argv[2]) });
+  console.log(JSON.stringify([passes.checked.seconds, process.resourceUsage().maxRSS / 1024]));
+`;
+
+async function overheadRow(folder, trace) {
+  const plainLoop = await jsContender('heapstress');
+  const [bare, plain] = [[], []];
+  for (let turn = 0; turn < TURNS; turn++) {
+    const { passes } = await runStress({ traces: [join(folder, trace.name)], threads: 1 });
+    bare.push(passes.bare.ops / passes.bare.seconds / 1e6);
+    plain.push(await megaOps(plainLoop, [trace], PLAIN_LOOP));
+  }
+  return [trace.name, withSpread(bare), withSpread(plain), times(median(bare) / median(plain))];
+}
+
+export async function tester(sets) {
+  const { folder, traces } = sets.at(-1);
+  const bySmallness = traces.toSorted((a, b) => shareOfRequests(b, 1, 63) - shareOfRequests(a, 1, 63));
+  const rows = [];
+  for (const trace of new Set([bySmallness[0], bySmallness[traces.length >> 1]]))
+    rows.push(await overheadRow(folder, trace));
+  printTable('The bare pass beside a plain loop, one thread, Mops/s', [
+    ['', 'bare pass', 'plain loop', 'ratio'],
+    ...rows,
+  ]);
+
+  const scaling = ROUND_COUNTS.map((rounds) => {
+    const args = ['--input-type=module', '-e', RUN, folder, String(rounds)];
+    const [seconds, mebibytes] = JSON.parse(execFileSync(process.execPath, args));
+    return [`--rounds ${rounds}`, seconds.toFixed(1), mebibytes.toFixed(0)];
+  });
+  printTable('Two threads', [['', 'checked pass, s', 'peak memory, MiB'], ...scaling]);
+}
