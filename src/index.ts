@@ -1,5 +1,7 @@
 export { BuddyAllocator, BuddyError, type BuddyOptions } from './allocators/buddy/buddy-allocator.js';
 export type { Allocator, AllocatorModule, LockStats } from './allocators/contract.js';
+export { runExplore } from './analysis/explore/explore.js';
+export type { ExploreFailure, ExploreOptions, ExploreResult } from './analysis/explore/result.js';
 export { runGate } from './analysis/gate/index.js';
 export type { GateOptions } from './analysis/gate/options.js';
 export type { GateCheck, GateLimits, GateResult } from './analysis/gate/result.js';

@@ -6,6 +6,7 @@ import { InputError } from '../input-error.js';
 import { SCREEN_WIDTH } from '../report/text.js';
 import { type Command, Exit } from './command.js';
 import { clearProgress, tell } from './console.js';
+import { exploreCommand } from './explore.js';
 import { gateCommand } from './gate.js';
 import { layoutsCommand } from './layouts.js';
 import { scoreCommand } from './score.js';
@@ -18,7 +19,13 @@ type Parser = Argv & {
   usageConfiguration(settings: { 'hide-types': boolean }): Parser;
 };
 
-const COMMANDS: readonly Command[] = [stressCommand, layoutsCommand, gateCommand, scoreCommand];
+const COMMANDS: readonly Command[] = [
+  stressCommand,
+  layoutsCommand,
+  gateCommand,
+  scoreCommand,
+  exploreCommand,
+];
 
 async function main(args: readonly string[]): Promise<void> {
   const parser = (yargs(args) as Parser)

@@ -29,6 +29,19 @@ export async function inTurn(seat: Seat, threads: number, action: () => unknown)
   board.barrier(status);
 }
 
+/** Judges what an allocator's `check` returned. */
+export function demandNoComplaints(complaints: unknown): void {
+  if (!Array.isArray(complaints)) {
+    throw new Fault('bad-result', `check() returned ${describe(complaints)}, which is not an array`);
+  }
+  if (complaints.length === 0) return;
+  const shown = complaints
+    .slice(0, COMPLAINTS_SHOWN)
+    .map((it) => (typeof it === 'string' ? it : describe(it)));
+  const more = complaints.length > shown.length ? `; and ${complaints.length - shown.length} more` : '';
+  throw new Fault('heap-check', `check() reports: ${shown.join('; ')}${more}`);
+}
+
 /** One thread's allocator, from its import to the checks on the emptied heap. */
 export class Session {
   private constructor(
@@ -72,15 +85,6 @@ export class Session {
   }
 
   async check(): Promise<void> {
-    const complaints = await watched(this.seat, Activity.check, () => this.handle.check());
-    if (!Array.isArray(complaints)) {
-      throw new Fault('bad-result', `check() returned ${describe(complaints)}, which is not an array`);
-    }
-    if (complaints.length === 0) return;
-    const shown = complaints
-      .slice(0, COMPLAINTS_SHOWN)
-      .map((it) => (typeof it === 'string' ? it : describe(it)));
-    const more = complaints.length > shown.length ? `; and ${complaints.length - shown.length} more` : '';
-    throw new Fault('heap-check', `check() reports: ${shown.join('; ')}${more}`);
+    demandNoComplaints(await watched(this.seat, Activity.check, () => this.handle.check()));
   }
 }

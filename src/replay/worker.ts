@@ -1,30 +1,16 @@
-import { writeSync } from 'node:fs';
 import { InputError } from '../input-error.js';
 import { Aborted, ACTIVITY, Activity, Board } from './board.js';
 import { allocatorFrames, describe, Fault } from './fault.js';
 import { runJob } from './jobs.js';
 import { Mailboxes } from './mailboxes.js';
 import { type Figures, mailWords, type Reply, type Task } from './messages.js';
+import { sendOutputToStderr } from './output.js';
 import type { Seat } from './replayer.js';
 import type { Failure } from './result.js';
 import { Session } from './session.js';
 import { locate } from './whereabouts.js';
 
-/** An allocator's output goes straight to stderr: stdout is the report's, and a hung thread flushes nothing. */
-function writeToStderr(chunk: string | Uint8Array, ...rest: unknown[]): boolean {
-  const bytes = Buffer.from(chunk);
-  for (let written = 0; written < bytes.length; ) {
-    try {
-      written += writeSync(2, bytes, written);
-    } catch (error) {
-      if ((error as NodeJS.ErrnoException).code !== 'EAGAIN') break;
-    }
-  }
-  rest.find((argument) => typeof argument === 'function')?.();
-  return true;
-}
-process.stdout.write = writeToStderr;
-process.stderr.write = writeToStderr;
+sendOutputToStderr();
 
 function toFailure(error: unknown, { task, status }: Seat): Failure {
   const { place, call } = locate(task.thread, status, task.workload);

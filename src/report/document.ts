@@ -21,6 +21,8 @@ export interface Table {
   readonly rows: readonly (readonly Cell[])[];
   /** Folds the table away behind these words. */
   readonly folded?: string;
+  /** The cells are words and not figures, so they align to the left. */
+  readonly prose?: boolean;
 }
 
 export interface Problem {

@@ -1,4 +1,4 @@
-import type { Failure } from '../replay/result.js';
+import type { Evidence, Failure } from '../replay/result.js';
 import { formatAddress } from '../units.js';
 import { type Colors, printable, wrap } from './text.js';
 
@@ -11,7 +11,7 @@ export function placeOf({ pass, thread, trace, line }: Failure): string {
   ].join(', ');
 }
 
-export function evidenceOf({ address, expected, found }: Failure): string[] {
+export function evidenceOf({ address, expected, found }: Evidence): string[] {
   return [
     ...(address === undefined ? [] : [`address   ${formatAddress(address)}`]),
     ...(expected === undefined ? [] : [`expected  ${expected}`, `found     ${found}`]),
@@ -19,7 +19,11 @@ export function evidenceOf({ address, expected, found }: Failure): string[] {
 }
 
 /** A failure with its evidence, under a heading that ends in `place`. */
-export function failureLines(failure: Failure, place: string, colors: Colors): string[] {
+export function failureLines(
+  failure: Evidence & { readonly kind: string; readonly message: string },
+  place: string,
+  colors: Colors,
+): string[] {
   const { kind, message, stack } = failure;
   const lines = [
     `${colors.red(colors.bold(kind))}  ${printable(place)}`,

@@ -1,4 +1,5 @@
 // The reports that each command can write. Their code is loaded only when one is asked for.
+import type { ExploreResult } from '../analysis/explore/result.js';
 import type { GateResult } from '../analysis/gate/result.js';
 import type { LayoutsResult } from '../analysis/layouts/result.js';
 import type { ScoreResult } from '../analysis/score-result.js';
@@ -91,6 +92,13 @@ export const LAYOUTS_FORMATS: readonly Format<LayoutsResult>[] = [
       `${label}-t${threads}-${threadCache === false ? 'uncached-' : ''}`,
       latencyNs,
     ]),
+  ),
+];
+
+export const EXPLORE_FORMATS: readonly Format<ExploreResult>[] = [
+  json(),
+  ...documents<ExploreResult>(async (result) =>
+    (await import('./documents/explore.js')).exploreDocument(result),
   ),
 ];
 

@@ -34,8 +34,8 @@ function cellText(cell: Cell): string {
   return status === undefined || status === 'pass' ? plain(text) : `${SIGNS[status]} ${plain(text)}`;
 }
 
-function table({ head, rows, folded }: Table): string {
-  const rule = head.map((_, column) => (column === 0 ? '---' : '---:'));
+function table({ head, rows, folded, prose }: Table): string {
+  const rule = head.map((_, column) => (column === 0 || prose ? '---' : '---:'));
   const grid = [head.map(plain), rule, ...rows.map((row) => row.map(cellText))]
     .map((cells) => `| ${cells.join(' | ')} |`)
     .join('\n');

@@ -11,12 +11,12 @@ export function quote(word: string, platform: string): string {
   return `$'${printable(word.replace(/[\\']/g, '\\$&'))}'`;
 }
 
-function exactSize(bytes: number): string {
+export function exactSize(bytes: number): string {
   const unit = Object.entries({ GiB, MiB, KiB }).find(([, size]) => bytes % size === 0);
   return unit ? `${bytes / unit[1]}${unit[0]}` : String(bytes);
 }
 
-function exactTime(ms: number): string {
+export function exactTime(ms: number): string {
   return ms % 1000 === 0 ? `${ms / 1000}s` : `${ms}ms`;
 }
 

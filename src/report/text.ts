@@ -13,12 +13,12 @@ export function printable(text: string): string {
   });
 }
 
-/** Aligns the first column to the left and the others to the right. */
-export function table(rows: readonly (readonly string[])[], gap = '   '): string[] {
+/** Aligns the first columns to the left and the others to the right. */
+export function table(rows: readonly (readonly string[])[], gap = '   ', leftColumns = 1): string[] {
   const widths = rows[0].map((_, column) => Math.max(...rows.map((row) => stringWidth(row[column]))));
   const pad = (cell: string, column: number): string => {
     const space = ' '.repeat(widths[column] - stringWidth(cell));
-    return column === 0 ? cell + space : space + cell;
+    return column < leftColumns ? cell + space : space + cell;
   };
   return rows.map((row) => row.map(pad).join(gap).trimEnd());
 }

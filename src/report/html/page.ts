@@ -31,14 +31,19 @@ function tableCell(cell: Cell, column: number): Markup {
   return element('td', { class: status }, text, gauge);
 }
 
-function table({ head, rows, folded }: Table): Markup {
+function table({ head, rows, folded, prose }: Table): Markup {
   const heading = element(
     'tr',
     {},
     head.map((text) => element('th', { scope: 'col' }, text)),
   );
   const body = lines(rows.map((row) => element('tr', {}, row.map(tableCell))));
-  const grid = element('table', {}, element('thead', {}, heading), element('tbody', {}, body));
+  const grid = element(
+    'table',
+    { class: prose ? 'prose' : undefined },
+    element('thead', {}, heading),
+    element('tbody', {}, body),
+  );
   // A keyboard can only scroll what it can focus.
   const scroller = element(
     'div',

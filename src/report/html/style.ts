@@ -72,6 +72,7 @@ table { width: 100%; border-collapse: collapse; font-size: 14px; font-variant-nu
 th, td { padding: 5px 0 5px 14px; border-bottom: 1px solid var(--rule); font-weight: 400; text-align: right; white-space: nowrap; }
 tbody tr:last-child > * { border-bottom: 0; }
 th:first-child { padding-left: 0; text-align: left; }
+.prose th, .prose td { text-align: left; }
 tbody th { font-weight: 500; }
 .bar { display: inline-block; width: clamp(40px, 7vw, 90px); height: 8px; margin-left: 8px; border-radius: 2px;
   background: linear-gradient(90deg, var(--s0) var(--share), var(--rule) 0); }

@@ -1,0 +1,32 @@
+// What the coordinator and the workers tell each other.
+import type { AllocatorSpec, Arena } from '../../allocators/contract.js';
+import type { Evidence, FailureKind } from '../../replay/result.js';
+import type { Plan } from './plan.js';
+
+/** What stays the same from one schedule to the next. */
+export interface Setting {
+  readonly allocator: AllocatorSpec;
+  readonly arena: Arena;
+  readonly ledgerMemory: SharedArrayBuffer;
+  readonly stageMemory: SharedArrayBuffer;
+}
+
+export interface Task {
+  readonly thread: number;
+  readonly plan: Plan;
+  /** Import the allocator anew. */
+  readonly reload: boolean;
+  /** Write the story, with source lines. It is slow. */
+  readonly narrate: boolean;
+}
+
+export interface Finding extends Evidence {
+  readonly kind: FailureKind | 'deadlock' | 'lost-wakeup' | 'livelock';
+  readonly thread: number | null;
+  readonly message: string;
+}
+
+export interface Reply {
+  readonly finding?: Finding;
+  readonly inputError?: string;
+}

@@ -1,0 +1,186 @@
+import { mix } from '../../replay/random.js';
+import { type Chooser, chooserOf, type Swap, withoutPreemption } from './chooser.js';
+import type { Peek } from './places.js';
+import { type Plan, prerequisitesOf } from './plan.js';
+import { Ending, MAX_SWITCHES, Mode, type Stage, Word } from './stage.js';
+
+/** Repeated atomics, with no operation ending on any thread, that make a livelock. */
+export const LIVELOCK_REPEATS = 1_000_000;
+/** A sleep counts as this many of them. */
+const SLEEP_REPEATS = 200;
+const MOST_PATIENCE = 4096;
+/** A thread can lose its core for this long, so such a wait may time out at any point. */
+const SHORT_WAIT_MS = 50;
+/** A longer one times out only when no thread can run, or the others have spun this much. */
+const LONG_WAIT_REPEATS = 50_000;
+/** Each costs a hand-over, so an allocator with very many atomics gets no more than these. */
+const MOST_PREEMPTIONS = 2000;
+
+/** Unwinds a thread, through the allocator's code, when the schedule has ended. */
+export class ScheduleOver extends Error {}
+
+/** One thread's part in passing the turn around. Its methods return when the thread may go on. */
+export class Scheduler {
+  private point = 0;
+  private readonly prerequisites: number[][];
+  private readonly choose: Chooser;
+
+  constructor(
+    private readonly stage: Stage,
+    private readonly plan: Plan,
+    private readonly thread: number,
+    private readonly peek: Peek,
+  ) {
+    this.prerequisites = prerequisitesOf(plan.operations);
+    this.choose = chooserOf(plan, stage, peek);
+  }
+
+  awaitTurn(): void {
+    this.stage.awaitTurn(this.thread);
+    this.stopIfOver();
+  }
+
+  stopIfOver(): void {
+    if (this.stage.words[Word.ending] !== Ending.none) throw new ScheduleOver();
+  }
+
+  begin(operation: number): void {
+    this.stage.operation[this.thread] = operation;
+    this.point = 0;
+    this.decide(!this.canRun(this.thread), false);
+  }
+
+  complete(operation: number): void {
+    const { done, words } = this.stage;
+    done[operation] = 1;
+    words[Word.stall] = words[Word.yields] = 0;
+  }
+
+  /** The turn may pass here. */
+  offer(spinning: boolean, swap?: Swap): void {
+    this.decide(false, spinning, swap);
+  }
+
+  /** The turn passes, if any other thread can run. */
+  yield(): void {
+    const { priority, words } = this.stage;
+    priority[this.thread] = --words[Word.lowestPriority];
+    words[Word.yields]++;
+    this.decide(true, false);
+  }
+
+  /** Grows while yields bring nothing, and varies, or threads that back off could stay in step for ever. */
+  patience(): number {
+    const yields = this.stage.words[Word.yields];
+    const grown = this.plan.patience << Math.min(10, Math.floor(yields / (2 * this.plan.threads)));
+    return Math.min(MOST_PATIENCE, grown) + (mix(yields) & 7);
+  }
+
+  stall(repeats: number): void {
+    this.stage.words[Word.stall] += repeats;
+    if (this.stage.words[Word.stall] > LIVELOCK_REPEATS) this.giveUp(Ending.livelock);
+  }
+
+  sleep(address: number, limitMs: number): 'ok' | 'timed-out' {
+    const { stage, thread } = this;
+    stage.mode[thread] = Mode.asleep;
+    stage.ticket[thread] = stage.words[Word.tickets]++;
+    stage.sleepsOn[thread] = address;
+    stage.sleptAt[thread] = this.peek(address, 4);
+    stage.limitMs[thread] = limitMs;
+    this.stall(SLEEP_REPEATS);
+    if (limitMs === Infinity) this.decide(true, false);
+    else this.yield();
+    if (stage.mode[thread] === Mode.ready) return 'ok';
+    stage.mode[thread] = Mode.ready;
+    stage.clockMs[0] += limitMs;
+    return 'timed-out';
+  }
+
+  /** Wakes those that have slept longest, as `Atomics.notify` does. Returns their number. */
+  wake(address: number, most: number): number {
+    const { mode, sleepsOn, ticket } = this.stage;
+    const woken = this.everyone()
+      .filter((thread) => mode[thread] === Mode.asleep && sleepsOn[thread] === address)
+      .sort((a, b) => ticket[a] - ticket[b])
+      .slice(0, most);
+    for (const thread of woken) mode[thread] = Mode.ready;
+    return woken.length;
+  }
+
+  isLast(): boolean {
+    return this.everyone().every((other) => other === this.thread || this.stage.mode[other] === Mode.done);
+  }
+
+  leave(): void {
+    this.stage.mode[this.thread] = Mode.done;
+    if (this.isLast()) this.stage.end(Ending.passed, 0);
+    else this.decide(true, false);
+  }
+
+  private decide(forced: boolean, spinning: boolean, swap?: Swap): void {
+    this.stopIfOver();
+    const { stage, thread } = this;
+    const { words } = stage;
+    const point = this.point++;
+    words[Word.beats]++;
+    const others = this.runnableOthers();
+    if (others.length === 0 && forced && !this.canRun(thread)) others.push(this.firstToTimeOut());
+    if (others.length === 0 || others[0] === thread) return;
+    const operation = stage.operation[thread];
+    const count = words[Word.switches];
+    const choose =
+      count < MOST_PREEMPTIONS || (forced && count < MAX_SWITCHES) ? this.choose : withoutPreemption;
+    const next = choose({ thread, operation, point, others, forced, spinning, swap });
+    if (next === thread) return;
+    if (count < MAX_SWITCHES) stage.switches.set([operation, point, next], 3 * words[Word.switches]++);
+    const leaving = stage.mode[thread] === Mode.done;
+    words[Word.running] = next;
+    stage.giveTurn(next);
+    if (!leaving) this.awaitTurn();
+  }
+
+  private runnableOthers(): number[] {
+    const { threads } = this.plan;
+    const others: number[] = [];
+    for (let step = 1; step < threads; step++) {
+      if (this.canRun((this.thread + step) % threads)) others.push((this.thread + step) % threads);
+    }
+    return others;
+  }
+
+  private canRun(thread: number): boolean {
+    const { mode, limitMs, operation, done, words } = this.stage;
+    if (mode[thread] === Mode.done) return false;
+    // A thread that is still loading takes its turn when it has loaded.
+    if (mode[thread] !== Mode.asleep)
+      return this.prerequisites[operation[thread]].every((other) => done[other]);
+    return (
+      limitMs[thread] <= SHORT_WAIT_MS ||
+      (limitMs[thread] < Infinity && words[Word.stall] > LONG_WAIT_REPEATS)
+    );
+  }
+
+  /** No thread can run, so time passes. Without a wait that has a limit, that is the end. */
+  private firstToTimeOut(): number {
+    const { mode, limitMs, ticket } = this.stage;
+    const [first] = this.everyone()
+      .filter((thread) => mode[thread] === Mode.asleep && limitMs[thread] < Infinity)
+      .sort((a, b) => ticket[a] - ticket[b]);
+    return first ?? this.giveUp(Ending.asleep);
+  }
+
+  private giveUp(ending: number): never {
+    const { mode, missed, sleepsOn, sleptAt } = this.stage;
+    for (const thread of this.everyone()) {
+      if (mode[thread] === Mode.asleep)
+        missed[thread] = Number(this.peek(sleepsOn[thread], 4) !== sleptAt[thread]);
+    }
+    this.stage.end(ending, this.plan.threads);
+    throw new ScheduleOver();
+  }
+
+  private everyone(): number[] {
+    return Array.from({ length: this.plan.threads }, (_, thread) => thread);
+  }
+}

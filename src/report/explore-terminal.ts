@@ -1,0 +1,47 @@
+import picocolors from 'picocolors';
+import type { ExploreFailure, ExploreResult } from '../analysis/explore/result.js';
+import { plural } from '../units.js';
+import {
+  BLIND_SPOT,
+  exploreSetup,
+  exploreSummary,
+  failurePlace,
+  NOT_REPEATABLE,
+  repeatCommands,
+  STEP_HEAD,
+  shrinkText,
+  stepRows,
+} from './explore-wording.js';
+import { failureLines } from './failure.js';
+import { type Colors, printable, table, wrap } from './text.js';
+
+const STEPS_SHOWN = 50;
+
+function steps(failure: ExploreFailure, colors: Colors): string[] {
+  const rows = stepRows(failure).map((row) => row.map(printable));
+  if (rows.length === 0) return [];
+  const [head, ...body] = table([STEP_HEAD, ...rows.slice(-STEPS_SHOWN)], '  ', STEP_HEAD.length);
+  const hidden = rows.length - body.length;
+  const gap = hidden > 0 ? [colors.dim(`(${plural(hidden, 'earlier step')}; --json lists all)`)] : [];
+  return [colors.dim(head), ...gap, ...body];
+}
+
+export function renderExplore(result: ExploreResult, color: boolean): string {
+  const colors = picocolors.createColors(color);
+  const verdict = result.ok ? colors.green(colors.bold('PASS')) : colors.red(colors.bold('FAIL'));
+  const sections = [
+    [`${verdict}  ${printable(exploreSummary(result))}`],
+    exploreSetup(result).map(([name, value]) => name.padEnd(12) + printable(value)),
+    ...result.failures.flatMap((failure) => [
+      failureLines(failure, failurePlace(failure), colors),
+      wrap(failure.repeatable ? shrinkText(failure) : NOT_REPEATABLE, ''),
+      steps(failure, colors),
+    ]),
+    repeatCommands(result).flatMap(([purpose, command]) => [purpose, `  ${command}`]),
+    result.ok ? wrap(BLIND_SPOT, '').map(colors.dim) : [],
+  ];
+  return `${sections
+    .filter((lines) => lines.length > 0)
+    .map((lines) => lines.join('\n'))
+    .join('\n\n')}\n`;
+}
