@@ -6,6 +6,7 @@ import { parseArgs } from 'node:util';
 import { InputError } from '../dist/input-error.js';
 import { loadTraces } from '../dist/trace/load.js';
 import { commandTimes } from './bench/command.mjs';
+import { explore } from './bench/explore.mjs';
 import { growth } from './bench/growth.mjs';
 import { loading } from './bench/loading.mjs';
 import { space } from './bench/space.mjs';
@@ -21,6 +22,7 @@ const SECTIONS = {
   command: commandTimes,
   tester,
   loading,
+  explore,
 };
 const USUAL_FOLDERS = ['classic', 'sjtu', 'pku'].map((set) => `../shared/corpus/${set}`).concat('traces');
 

@@ -88,7 +88,7 @@ function ambush(seed: number, oneIn: number, { words }: Stage, peek: Peek): Choo
         (forced && (point > 0 || rest.length === 0));
       if (!isOver) return forced ? anyOf(rest) : thread;
       words[Word.lead] = 0;
-      return words[Word.overtaken];
+      if (rest.length < others.length) return words[Word.overtaken];
     }
     if (forced || (point === 0 && draw % (2 * oneIn) === 0)) return anyOf(others);
     if (!swap || draw % oneIn !== 0) return thread;

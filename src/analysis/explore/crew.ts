@@ -4,7 +4,7 @@ import type { AllocatorSpec } from '../../allocators/contract.js';
 import { InputError } from '../../input-error.js';
 import { describe } from '../../replay/fault.js';
 import { Ledger } from '../../replay/ledger.js';
-import type { Finding, Reply, Setting, Task } from './messages.js';
+import type { Finding, PostedTask, Reply, Setting } from './messages.js';
 import type { Operation, Plan, Switch } from './plan.js';
 import { Ending, type Event, Mode, Stage, Word } from './stage.js';
 import { hangFinding, stuckFinding } from './stuck.js';
@@ -62,7 +62,7 @@ export class Crew {
   private readonly stage = new Stage();
   private readonly setting: Setting;
   /** A pool for each thread, so that a thread keeps its worker, and with it its copy of the module. */
-  private pools: Piscina<Task, Reply>[] = [];
+  private pools: Piscina<PostedTask, Reply>[] = [];
   private imports = 0;
   private strayError: Finding | undefined;
 
@@ -91,8 +91,9 @@ export class Crew {
     if (renew === 'threads' || (reload && ++this.imports > MOST_IMPORTS)) await this.stop();
     this.setStage(plan);
     const replies: Reply[] = [];
+    const planJson = JSON.stringify(plan);
     const tasks = Array.from({ length: plan.threads }, async (_, thread) => {
-      replies.push(await this.perform({ thread, plan, reload, narrate }));
+      replies.push(await this.perform({ thread, planJson, reload, narrate }, plan.threads));
     });
     const hung = await this.watch(Promise.all(tasks), timeoutMs);
     const finding = this.judge(plan, replies, hung && timeoutMs);
@@ -129,14 +130,14 @@ export class Crew {
     stage.giveTurn(0);
   }
 
-  private async perform(task: Task): Promise<Reply> {
-    const { thread, plan } = task;
+  private async perform(task: PostedTask, threads: number): Promise<Reply> {
+    const { thread } = task;
     const exit = (error: unknown): Finding => ({
       kind: 'thread-exit',
       thread,
       message: `the thread ended: ${describe(error)}`,
     });
-    this.pools[thread] ??= new Piscina<Task, Reply>({
+    this.pools[thread] ??= new Piscina<PostedTask, Reply>({
       filename: new URL('./worker.js', import.meta.url).href,
       workerData: this.setting,
       minThreads: 1,
@@ -150,7 +151,7 @@ export class Crew {
     try {
       return await pool.run(task);
     } catch (error) {
-      if (pool === this.pools[thread]) this.stage.end(Ending.fault, plan.threads);
+      if (pool === this.pools[thread]) this.stage.end(Ending.fault, threads);
       return { finding: exit(error) };
     }
   }

@@ -26,6 +26,11 @@ export interface Finding extends Evidence {
   readonly message: string;
 }
 
+/** Text crosses to another thread several times faster than many small objects do. */
+export interface PostedTask extends Omit<Task, 'plan'> {
+  readonly planJson: string;
+}
+
 export interface Reply {
   readonly finding?: Finding;
   readonly inputError?: string;

@@ -7,7 +7,7 @@ import { describe, Fault } from '../../replay/fault.js';
 import { sendOutputToStderr } from '../../replay/output.js';
 import { Actor } from './actor.js';
 import { fixChanceAndTime, intercept, routeAtomics } from './intercept.js';
-import type { Finding, Reply, Setting, Task } from './messages.js';
+import type { Finding, PostedTask, Reply, Setting, Task } from './messages.js';
 import { sourceIn } from './places.js';
 import { Ending, Stage, Word } from './stage.js';
 
@@ -39,7 +39,8 @@ function findingOf(error: unknown, thread: number, doing: string): Finding {
   };
 }
 
-export default async function work(task: Task): Promise<Reply> {
+export default async function work({ planJson, ...rest }: PostedTask): Promise<Reply> {
+  const task: Task = { ...rest, plan: JSON.parse(planJson) };
   let actor: Actor | undefined;
   try {
     if (task.reload || !driver) driver = await load(task.thread);
