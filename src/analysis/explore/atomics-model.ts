@@ -1,7 +1,7 @@
 import type { Arena } from '../../allocators/contract.js';
 import { type AtomicCall, METHODS } from './intercept.js';
 import { addressOf, addressText, PRIVATE_WORD, sourceIn } from './places.js';
-import type { Scheduler } from './scheduler.js';
+import { type Scheduler, Stall } from './scheduler.js';
 import type { Stage } from './stage.js';
 
 /** Fruitless repeats from which on a thread is taken to spin. */
@@ -87,7 +87,7 @@ export class AtomicsModel {
     }
     if (this.touched.has(address)) {
       this.busy++;
-      this.scheduler.stall(1);
+      this.scheduler.stall(this.idle > 0 ? Stall.fruitlessRepeat : Stall.repeat);
     } else {
       this.touched.add(address);
     }

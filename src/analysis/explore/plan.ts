@@ -5,7 +5,8 @@ export type Call = (typeof CALLS)[number];
 
 /**
  * At this point of an operation, the turn goes to that thread. Point 0 is before the call, each `Atomics`
- * call has one before and one after it, and a thread's last operation has one more at its end.
+ * call has one before and one after it, and a thread's last operation has one more at its end. Where there
+ * is no switch, a thread goes on for as long as it can, and then the next one round does.
  */
 export type Switch = [point: number, to: number];
 

@@ -51,6 +51,7 @@ export interface ScheduleSize {
   readonly threads: number;
   /** Calls of malloc, realloc and free. */
   readonly operations: number;
+  /** Those that the scheduler chose; a thread that waits or ends passes the turn anyway. */
   readonly switches: number;
 }
 

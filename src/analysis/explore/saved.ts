@@ -48,7 +48,8 @@ export type SavedFailure = v.InferOutput<typeof Saved>;
 export function pathFrom(savePath: string, path: string): string {
   const way = relative(dirname(resolve(savePath)), path);
   // There is no way to another drive.
-  return way === path ? path : `./${way.split(sep).join('/')}`;
+  if (way === path) return path;
+  return (way.startsWith(`..${sep}`) ? way : `.${sep}${way}`).split(sep).join('/');
 }
 
 /** One line for each operation. The schema makes sure that what is written can be read. */

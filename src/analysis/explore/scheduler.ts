@@ -1,20 +1,21 @@
 import { mix } from '../../replay/random.js';
-import { type Chooser, chooserOf, type Swap, withoutPreemption } from './chooser.js';
+import { type Choice, type Chooser, chooserOf, type Swap, withoutPreemption } from './chooser.js';
 import type { Peek } from './places.js';
 import { type Plan, prerequisitesOf } from './plan.js';
 import { Ending, MAX_SWITCHES, Mode, type Stage, Word } from './stage.js';
 
-/** Repeated atomics, with no operation ending on any thread, that make a livelock. */
-export const LIVELOCK_REPEATS = 1_000_000;
-/** A sleep counts as this many of them. */
-const SLEEP_REPEATS = 200;
-const MOST_PATIENCE = 4096;
+/** What counts towards a stall. A loop that writes may be honest work, so it gets longer. */
+export const Stall = { repeat: 1, fruitlessRepeat: 8, sleep: 400 } as const;
+/** From this much stall on, the threads simply take turns, so that no strategy can starve one. */
+const FAIR_STALL = 200_000;
+/** A livelock is this much stall, and this many fair turns for each thread. */
+const LIVELOCK_STALL = 1_000_000;
+const LIVELOCK_ROUNDS = 20;
+const MOST_GROWN_PATIENCE = 1024;
 /** A thread can lose its core for this long, so such a wait may time out at any point. */
 const SHORT_WAIT_MS = 50;
-/** A longer one times out only when no thread can run, or the others have spun this much. */
-const LONG_WAIT_REPEATS = 50_000;
-/** Each costs a hand-over, so an allocator with very many atomics gets no more than these. */
-const MOST_PREEMPTIONS = 2000;
+/** A longer one times out only when no thread can run, or the others have had this many fair turns. */
+const LONG_WAIT_ROUNDS = 4;
 
 /** Unwinds a thread, through the allocator's code, when the schedule has ended. */
 export class ScheduleOver extends Error {}
@@ -53,7 +54,7 @@ export class Scheduler {
   complete(operation: number): void {
     const { done, words } = this.stage;
     done[operation] = 1;
-    words[Word.stall] = words[Word.yields] = 0;
+    words[Word.stall] = words[Word.yields] = words[Word.fairTurns] = 0;
   }
 
   /** The turn may pass here. */
@@ -73,12 +74,13 @@ export class Scheduler {
   patience(): number {
     const yields = this.stage.words[Word.yields];
     const grown = this.plan.patience << Math.min(10, Math.floor(yields / (2 * this.plan.threads)));
-    return Math.min(MOST_PATIENCE, grown) + (mix(yields) & 7);
+    return Math.max(this.plan.patience, Math.min(MOST_GROWN_PATIENCE, grown)) + (mix(yields) & 7);
   }
 
-  stall(repeats: number): void {
-    this.stage.words[Word.stall] += repeats;
-    if (this.stage.words[Word.stall] > LIVELOCK_REPEATS) this.giveUp(Ending.livelock);
+  stall(weight: number): void {
+    this.stage.words[Word.stall] += weight;
+    if (this.stage.words[Word.stall] > LIVELOCK_STALL && this.fairRounds() >= LIVELOCK_ROUNDS)
+      this.giveUp(Ending.livelock);
   }
 
   sleep(address: number, limitMs: number): 'ok' | 'timed-out' {
@@ -88,7 +90,7 @@ export class Scheduler {
     stage.sleepsOn[thread] = address;
     stage.sleptAt[thread] = this.peek(address, 4);
     stage.limitMs[thread] = limitMs;
-    this.stall(SLEEP_REPEATS);
+    this.stall(Stall.sleep);
     if (limitMs === Infinity) this.decide(true, false);
     else this.yield();
     if (stage.mode[thread] === Mode.ready) return 'ok';
@@ -124,20 +126,31 @@ export class Scheduler {
     const { words } = stage;
     const point = this.point++;
     words[Word.beats]++;
+    const isFair = words[Word.stall] > FAIR_STALL;
+    if (isFair && forced) words[Word.fairTurns]++;
     const others = this.runnableOthers();
     if (others.length === 0 && forced && !this.canRun(thread)) others.push(this.firstToTimeOut());
     if (others.length === 0 || others[0] === thread) return;
-    const operation = stage.operation[thread];
-    const count = words[Word.switches];
-    const choose =
-      count < MOST_PREEMPTIONS || (forced && count < MAX_SWITCHES) ? this.choose : withoutPreemption;
-    const next = choose({ thread, operation, point, others, forced, spinning, swap });
+    const choice = { thread, operation: stage.operation[thread], point, others, forced, spinning, swap };
+    const next = isFair ? withoutPreemption(choice) : this.chooseAndRecord(choice);
     if (next === thread) return;
-    if (count < MAX_SWITCHES) stage.switches.set([operation, point, next], 3 * words[Word.switches]++);
     const leaving = stage.mode[thread] === Mode.done;
     words[Word.running] = next;
     stage.giveTurn(next);
     if (!leaving) this.awaitTurn();
+  }
+
+  /** Only a choice that differs from the plain one is recorded, which is all that a script needs. */
+  private chooseAndRecord(choice: Choice): number {
+    const { words, switches } = this.stage;
+    const plain = withoutPreemption(choice);
+    const next = words[Word.switches] < MAX_SWITCHES ? this.choose(choice) : plain;
+    if (next !== plain) switches.set([choice.operation, choice.point, next], 3 * words[Word.switches]++);
+    return next;
+  }
+
+  private fairRounds(): number {
+    return this.stage.words[Word.fairTurns] / this.plan.threads;
   }
 
   private runnableOthers(): number[] {
@@ -150,14 +163,14 @@ export class Scheduler {
   }
 
   private canRun(thread: number): boolean {
-    const { mode, limitMs, operation, done, words } = this.stage;
+    const { mode, limitMs, operation, done } = this.stage;
     if (mode[thread] === Mode.done) return false;
     // A thread that is still loading takes its turn when it has loaded.
     if (mode[thread] !== Mode.asleep)
       return this.prerequisites[operation[thread]].every((other) => done[other]);
     return (
       limitMs[thread] <= SHORT_WAIT_MS ||
-      (limitMs[thread] < Infinity && words[Word.stall] > LONG_WAIT_REPEATS)
+      (limitMs[thread] < Infinity && this.fairRounds() >= LONG_WAIT_ROUNDS)
     );
   }
 

@@ -49,7 +49,10 @@ export class Search {
     }
     if (!this.erratic) this.warn('the allocator does not repeat itself: one schedule ran in two ways');
     this.erratic = true;
-    return this.caught(fresh.finding ? fresh : outcome, false);
+    // Runs can no longer be compared, so a used module is not trusted.
+    const isTrusted = this.renew !== 'heap' || this.schedules === 1;
+    if (this.renew === 'heap') this.renewMore();
+    return this.caught(fresh.finding || !isTrusted ? fresh : outcome, false);
   }
 
   /** The smallest schedule that was found to fail in the same way, from a fresh start too. */
@@ -57,12 +60,16 @@ export class Search {
     if (!caught.repeatable) return caught;
     const { script, finding } = caught.outcome;
     const timeoutMs = Math.min(this.timeoutMs, SHRINK_HANG_MS);
-    const smallest = await new Shrinker(script, async (plan) => {
-      const outcome = await this.crew.run(plan, { renew: this.renew, timeoutMs });
-      return outcome.finding?.kind === finding?.kind ? outcome : undefined;
-    }).shrink();
-    const outcome = await this.afresh(smallest, caught.outcome);
-    return outcome.finding?.kind === finding?.kind ? { ...caught, outcome } : caught;
+    // A schedule that fails leaves a module in mid-call, so the heap is never all that is renewed.
+    for (const renew of RENEWALS.slice(this.renew === 'threads' ? 2 : 1)) {
+      const smallest = await new Shrinker(script, async (plan) => {
+        const outcome = await this.crew.run(plan, { renew, timeoutMs });
+        return outcome.finding?.kind === finding?.kind ? outcome : undefined;
+      }).shrink();
+      const outcome = await this.afresh(smallest, caught.outcome);
+      if (outcome.finding?.kind === finding?.kind) return { ...caught, outcome };
+    }
+    return caught;
   }
 
   /** Whether a second run, on a new import, goes another way. */

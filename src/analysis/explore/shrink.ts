@@ -2,9 +2,9 @@ import type { Outcome } from './crew.js';
 import { drawTurns, LEAST_PATIENCE, seedOf } from './draw.js';
 import { blockOperations, findFlaw, type Operation, type Plan, type Switch, switchCount } from './plan.js';
 
-const TIME_LIMIT_MS = 4000;
+const TIME_LIMIT_MS = 5000;
 /** New turns that a smaller workload gets, when the old ones no longer make it fail. */
-const NEW_TURNS = 40;
+const NEW_TURNS = 20;
 
 function keeping(plan: Plan, keep: (operation: Operation, index: number) => boolean): Plan {
   return { ...plan, operations: plan.operations.filter(keep) };

@@ -3,7 +3,8 @@
 import { mix } from '../../replay/random.js';
 
 export const MAX_OPERATIONS = 4096;
-export const MAX_SWITCHES = 16_384;
+/** Each costs a hand-over, so an allocator with very many atomics gets no more than these. */
+export const MAX_SWITCHES = 2048;
 const MAX_THREADS = 256;
 const STORY_BYTES = 2 ** 21;
 
@@ -19,7 +20,7 @@ export const Word = {
   beats: 2,
   /** The points at which the strategy had a free choice. */
   choices: 3,
-  /** Repeated atomics, and yields, since an operation last ended. */
+  /** Repeated atomics by weight, and yields, since an operation last ended. */
   stall: 4,
   yields: 5,
   switches: 6,
@@ -36,6 +37,8 @@ export const Word = {
   swapExpects: 15,
   swapHolds: 16,
   swapChanges: 17,
+  /** Turns given up since the stall grew long. */
+  fairTurns: 18,
 } as const;
 
 /** One line of the story: a call begins or ends, or makes an `Atomics` call. */

@@ -1,9 +1,8 @@
 // Says who waits on what, when a schedule cannot go on.
-import { formatCount, formatNs } from '../../units.js';
+import { formatNs } from '../../units.js';
 import type { Finding } from './messages.js';
 import { addressText } from './places.js';
 import { operationText, type Plan, prerequisitesOf } from './plan.js';
-import { LIVELOCK_REPEATS } from './scheduler.js';
 import { type Event, Mode, type Stage, Word } from './stage.js';
 
 function threadsInCalls({ mode, operation, done }: Stage, plan: Plan): number[] {
@@ -34,7 +33,7 @@ export function stuckFinding(livelock: boolean, stage: Stage, plan: Plan): Findi
   const threads = threadsInCalls(stage, plan);
   const plights = threads.map((thread) => plightOf(thread, stage, plan, events)).join('; ');
   if (livelock) {
-    const message = `no call ended in ${formatCount(LIVELOCK_REPEATS)} repeated atomics: ${plights}`;
+    const message = `the threads take turns, but no call ends: ${plights}`;
     return { kind: 'livelock', thread: threads[0], message };
   }
   const forgotten = threads.find((thread) => stage.missed[thread]);
