@@ -67,7 +67,7 @@ test('a report on stdout is alone there', async () => {
 
 test('the heap profile agrees with the peaks', async () => {
   const { heapProfile, peakLiveBytes, peakHeapBytes } = JSON.parse(
-    (await runWith('stress', ['json'])).read('json'),
+    (await runWith('stress', ['json', 'html'])).read('json'),
   );
   expect(Math.max(...heapProfile.timeline.map(({ liveBytes }) => liveBytes))).toBe(peakLiveBytes);
   expect(heapProfile.timeline.at(-1).heapBytes).toBeGreaterThanOrEqual(peakLiveBytes);
