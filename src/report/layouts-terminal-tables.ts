@@ -1,5 +1,5 @@
-import { hottestFirst, totalOf } from '../analysis/layouts/locks.js';
 import type { LayoutMeasurement, LayoutsResult, RankedLayout } from '../analysis/layouts/result.js';
+import { hottestFirst, totalOf } from '../lock-totals.js';
 import { formatCount, formatNs, plural } from '../units.js';
 import { type Colors, shareText, table, wrap } from './text.js';
 

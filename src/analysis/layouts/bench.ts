@@ -1,5 +1,6 @@
 import { availableParallelism } from 'node:os';
 import type { AllocatorSpec } from '../../allocators/contract.js';
+import { totalOf } from '../../lock-totals.js';
 import type { PassSettings } from '../../replay/messages.js';
 import {
   type BareExtent,
@@ -13,7 +14,6 @@ import type { Failure } from '../../replay/result.js';
 import { judge } from '../../replay/stress.js';
 import type { Workload } from '../../replay/workload.js';
 import { CoreMeter } from './core-meter.js';
-import { totalOf } from './locks.js';
 import type { SweepOptions } from './options.js';
 import type { LayoutFailure } from './result.js';
 

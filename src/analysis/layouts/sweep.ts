@@ -1,9 +1,9 @@
+import { contendedShareOf, hottestFirst, sumLocks, totalOf } from '../../lock-totals.js';
 import { mergeLatencies } from '../../replay/latency.js';
 import type { CheckedResult } from '../../replay/passes.js';
 import { median } from '../statistics.js';
 import type { Bench, Sample, Setup } from './bench.js';
 import type { Candidate } from './candidates.js';
-import { contendedShareOf, hottestFirst, sumLocks, totalOf } from './locks.js';
 import type { SweepOptions } from './options.js';
 import type { LayoutMeasurement, LayoutsResult } from './result.js';
 

@@ -1,3 +1,4 @@
+import { totalOf } from '../../lock-totals.js';
 import type { HeapProfile, StressResult } from '../../replay/result.js';
 import { formatBytes, formatNs, formatRate, plural } from '../../units.js';
 import type { Block, Document, KeyFigure, LineChart, Section, Suite, TestCase } from '../document.js';
@@ -35,10 +36,8 @@ function figures({
   peakLiveBytes,
   locks,
 }: StressResult): KeyFigure[] {
-  const total = (key: 'acquisitions' | 'contended'): number =>
-    locks.reduce((sum, lock) => sum + lock[key], 0);
   const { p50, p99, count } = latencyNs.malloc;
-  const contended = shareText(total('contended'), total('acquisitions'));
+  const contended = shareText(totalOf(locks, 'contended'), totalOf(locks, 'acquisitions'));
   return [
     {
       name: 'Throughput',

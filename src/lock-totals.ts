@@ -1,4 +1,4 @@
-import type { LockStats } from '../../allocators/contract.js';
+import type { LockStats } from './allocators/contract.js';
 
 type Counter = 'acquisitions' | 'contended' | 'waitNs';
 
