@@ -1,0 +1,29 @@
+// Builds dist/ as it is published: nothing from an earlier build, and only the declarations that users can reach.
+import { execFileSync } from 'node:child_process';
+import { readdirSync, readFileSync, rmSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+const root = fileURLToPath(new URL('..', import.meta.url));
+const dist = join(root, 'dist');
+const RELATIVE_IMPORT = /(?:from |import ?\(?)['"](\.[^'"]*)\.js['"]/g;
+
+function reachableDeclarations() {
+  const { exports } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
+  const reached = new Set(Object.values(exports).flatMap(({ types }) => (types ? join(root, types) : [])));
+  for (const file of reached) {
+    for (const [, stem] of readFileSync(file, 'utf8').matchAll(RELATIVE_IMPORT)) {
+      reached.add(join(dirname(file), `${stem}.d.ts`));
+    }
+  }
+  return reached;
+}
+
+rmSync(dist, { recursive: true, force: true });
+const tsc = join(root, 'node_modules', 'typescript', 'bin', 'tsc');
+execFileSync(process.execPath, [tsc], { cwd: root, stdio: 'inherit' });
+
+const reached = reachableDeclarations();
+for (const name of readdirSync(dist, { recursive: true })) {
+  if (name.endsWith('.d.ts') && !reached.has(join(dist, name))) rmSync(join(dist, name));
+}
