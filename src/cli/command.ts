@@ -1,7 +1,9 @@
 import type { Argv, Options } from 'yargs';
 import type { Flags } from './values.js';
 
-export const Exit = { passed: 0, failed: 1, badInput: 2, interrupted: 130 } as const;
+export const Exit = { passed: 0, failed: 1, badInput: 2, internalError: 70 } as const;
+
+export const MAIN_COMMAND = '$0';
 
 export interface Command {
   /** In yargs's notation; `$0` is the main command. */
@@ -11,6 +13,12 @@ export interface Command {
   define(parser: Argv): Argv;
   /** Returns the exit code. */
   run(operands: readonly string[], flags: Flags): Promise<number>;
+}
+
+/** The names and aliases of the flags defined so far. */
+export function flagsOf(parser: Argv): string[] {
+  const { key, alias } = (parser as Argv & { getOptions(): Record<'key' | 'alias', object> }).getOptions();
+  return [...new Set([...Object.keys(key), ...Object.values(alias).flat()])];
 }
 
 /** A flag that takes one value, which `Flags` reads. */

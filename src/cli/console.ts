@@ -2,6 +2,7 @@ import type { Progress } from '../replay/result.js';
 import { printable } from '../report/text.js';
 
 const BAR_WIDTH = 30;
+const LEAST_BAR_WIDTH = 5;
 const REDRAW_MS = 100;
 const CLEAR_LINE = '\r\x1b[K';
 
@@ -13,12 +14,25 @@ export function wantsColor(stream: NodeJS.WriteStream): boolean {
   return FORCE_COLOR ? FORCE_COLOR !== '0' : stream.isTTY === true && TERM !== 'dumb';
 }
 
+/** A terminal's columns. A pipe or a file has no edge. */
+export function widthOf(stream: NodeJS.WriteStream): number {
+  return (stream.isTTY && stream.columns) || Number.POSITIVE_INFINITY;
+}
+
+/** It leaves the last column free: a line that wraps cannot be drawn over. */
+export function progressLine(label: string, fraction: number, columns: number): string {
+  const lead = `${label} `.padEnd(13);
+  const percent = `${Math.floor(fraction * 100)}%`;
+  const width = Math.min(BAR_WIDTH, columns - 1 - lead.length - ' 100%'.length);
+  if (width < LEAST_BAR_WIDTH) return `${percent} ${label}`.slice(0, columns - 1);
+  return `${lead}${'█'.repeat(Math.round(fraction * width)).padEnd(width, '░')} ${percent}`;
+}
+
 export function showBar(label: string, fraction: number): void {
   if (!process.stderr.isTTY || process.env.TERM === 'dumb') return;
   if (drawnAt !== undefined && Date.now() - drawnAt < REDRAW_MS) return;
   drawnAt = Date.now();
-  const bar = '█'.repeat(Math.round(fraction * BAR_WIDTH)).padEnd(BAR_WIDTH, '░');
-  process.stderr.write(`${CLEAR_LINE}${label.padEnd(13)}${bar} ${Math.floor(fraction * 100)}%`);
+  process.stderr.write(CLEAR_LINE + progressLine(label, fraction, widthOf(process.stderr)));
 }
 
 export function showProgress({ pass, fraction }: Progress): void {

@@ -1,16 +1,13 @@
 #!/usr/bin/env node
 import { createRequire } from 'node:module';
-import yargs, { type Argv } from 'yargs';
-import { hideBin } from 'yargs/helpers';
+import type { Argv } from 'yargs';
 import { InputError } from '../input-error.js';
-import { SCREEN_WIDTH } from '../report/text.js';
-import { type Command, Exit } from './command.js';
-import { clearProgress, tell } from './console.js';
-import { exploreCommand } from './explore.js';
-import { gateCommand } from './gate.js';
-import { layoutsCommand } from './layouts.js';
-import { scoreCommand } from './score.js';
-import { stressCommand } from './stress.js';
+import { PROSE_WIDTH, setScreenWidth } from '../report/text.js';
+import { type Command, flagsOf, MAIN_COMMAND } from './command.js';
+import { widthOf } from './console.js';
+import { explain, handleAbruptEnds } from './exits.js';
+import { narrowHelp } from './help.js';
+import { flagSuggestion, refuseMistypedCommand } from './suggest.js';
 import { Flags } from './values.js';
 
 /** What the published types lack. `usage(null)` drops yargs's own first line. */
@@ -19,21 +16,32 @@ type Parser = Argv & {
   usageConfiguration(settings: { 'hide-types': boolean }): Parser;
 };
 
-const COMMANDS: readonly Command[] = [
-  stressCommand,
-  layoutsCommand,
-  gateCommand,
-  scoreCommand,
-  exploreCommand,
-];
+const VERSION: string = createRequire(import.meta.url)('../../package.json').version;
 
-async function main(args: readonly string[]): Promise<void> {
-  const parser = (yargs(args) as Parser)
+/** Loaded on demand, so that no command waits for the others' engines. */
+const COMMANDS: Readonly<Record<string, () => Promise<Command>>> = {
+  [MAIN_COMMAND]: async () => (await import('./stress.js')).stressCommand,
+  layouts: async () => (await import('./layouts.js')).layoutsCommand,
+  gate: async () => (await import('./gate.js')).gateCommand,
+  score: async () => (await import('./score.js')).scoreCommand,
+  explore: async () => (await import('./explore.js')).exploreCommand,
+  trace: async () => (await import('./trace.js')).traceCommand,
+  completion: async () => (await import('./completion.js')).completionCommand(() => load(NAMES)),
+};
+const NAMES = Object.keys(COMMANDS);
+
+function load(names: readonly string[]): Promise<Command[]> {
+  return Promise.all(names.map((name) => COMMANDS[name]()));
+}
+
+async function newParser(args: readonly string[]): Promise<Argv> {
+  const { default: yargs } = await import('yargs');
+  const parser: Argv = (yargs() as Parser)
     .usageConfiguration({ 'hide-types': true })
     .usage(null)
     .scriptName('stress')
     .locale('en')
-    .version(createRequire(import.meta.url)('../../package.json').version)
+    .version(VERSION)
     .alias('help', 'h')
     .parserConfiguration({
       'camel-case-expansion': false,
@@ -41,42 +49,49 @@ async function main(args: readonly string[]): Promise<void> {
       'parse-positional-numbers': false,
     })
     .strictOptions()
-    .wrap(SCREEN_WIDTH)
+    .wrap(PROSE_WIDTH)
     .exitProcess(false)
     .fail((message, error) => {
-      throw message ? new InputError(`${message} (see stress --help)`) : error;
+      if (!message) throw error;
+      throw new InputError(`${message}${flagSuggestion(message, args, flagsOf(parser))} (see stress --help)`);
     });
-  for (const { name, description, define, run } of COMMANDS) {
-    parser.command({
-      command: name,
-      describe: description,
-      builder: define,
-      async handler(argv): Promise<void> {
-        const operands = argv._.slice(name === '$0' ? 0 : 1).map(String);
-        process.exitCode = await run(operands, new Flags(argv));
-      },
-    });
-  }
-  await parser.parseAsync();
+  return parser;
 }
 
-// Exiting ends the workers too, even ones that spin. No report is half written: those writes are synchronous.
-process.on('SIGINT', () => {
-  clearProgress();
-  process.exit(Exit.interrupted);
-});
-
-// A reader that has had enough, such as `head`, does not change the verdict.
-for (const stream of [process.stdout, process.stderr]) {
-  stream.on('error', (error: NodeJS.ErrnoException) => {
-    if (error.code !== 'EPIPE') throw error;
+function register(parser: Argv, { name, description, define, run }: Command): void {
+  parser.command({
+    command: name,
+    describe: description,
+    builder: define,
+    async handler(argv): Promise<void> {
+      const operands = argv._.slice(name === MAIN_COMMAND ? 0 : 1).map(String);
+      if (name === MAIN_COMMAND) refuseMistypedCommand(operands[0], NAMES);
+      process.exitCode = await run(operands, new Flags(argv));
+    },
   });
 }
 
+async function main(args: readonly string[]): Promise<void> {
+  if (args[0] === '--version') return void process.stdout.write(`${VERSION}\n`);
+  // Before the flags are read: those of the command that was meant would be the ones blamed.
+  if (!NAMES.includes(args[0])) refuseMistypedCommand(args[0], NAMES);
+  const wantsHelp = args.some((arg) => ['--help', '-h', 'help'].includes(arg));
+  const mayRun = (name: string): boolean => name === MAIN_COMMAND || wantsHelp || args.includes(name);
+  const parser = await newParser(args);
+  for (const command of await load(NAMES.includes(args[0]) ? [args[0]] : NAMES.filter(mayRun))) {
+    register(parser, command);
+  }
+  if (wantsHelp && widthOf(process.stdout) < PROSE_WIDTH) {
+    setScreenWidth(widthOf(process.stdout));
+    await parser.wrap(null).parseAsync(args, {}, (_error, _argv, help) => {
+      if (help) process.stdout.write(narrowHelp(help));
+    });
+  } else await parser.parseAsync(args);
+}
+
+handleAbruptEnds();
 try {
-  await main(hideBin(process.argv));
+  await main(process.argv.slice(2));
 } catch (error) {
-  if (!(error instanceof InputError)) throw error;
-  tell('error', error.message);
-  process.exitCode = Exit.badInput;
+  process.exitCode = explain(error);
 }

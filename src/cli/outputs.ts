@@ -4,8 +4,9 @@ import type { Options } from 'yargs';
 import { Destination, FolderDestination, identityOf } from '../destination.js';
 import { InputError } from '../input-error.js';
 import type { Format } from '../report/formats.js';
+import { setScreenWidth } from '../report/text.js';
 import { valueFlag } from './command.js';
-import { clearProgress, wantsColor } from './console.js';
+import { clearProgress, wantsColor, widthOf } from './console.js';
 import type { Flags } from './values.js';
 
 const STDOUT = '-';
@@ -71,6 +72,7 @@ export function prepareOutputs<Result>(
   return async (result) => {
     clearProgress();
     const screen = onDisk.length < asked.length ? process.stderr : process.stdout;
+    setScreenWidth(widthOf(screen));
     screen.write(renderTerminal(result, wantsColor(screen)));
     // A report that cannot be written after all does not take the others with it.
     const outcomes = await Promise.allSettled(asked.map(({ write }) => write(result)));

@@ -1,4 +1,3 @@
-import { runStress } from '../replay/stress.js';
 import { STRESS_FORMATS } from '../report/formats.js';
 import { renderTerminal } from '../report/terminal.js';
 import { type Command, Exit } from './command.js';
@@ -32,6 +31,7 @@ export const stressCommand: Command = {
     const report = prepareOutputs(STRESS_FORMATS, flags, renderTerminal);
     const onWarning = (message: string): void => tell('warning', message);
     const heapProfile = flags.text('html') !== undefined;
+    const { runStress } = await import('../replay/stress.js');
     const result = await runStress({ ...options, traces, heapProfile, onWarning, onProgress: showProgress });
     await report(result);
     return result.ok ? Exit.passed : Exit.failed;

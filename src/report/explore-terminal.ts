@@ -13,7 +13,7 @@ import {
   stepRows,
 } from './explore-wording.js';
 import { failureLines } from './failure.js';
-import { type Colors, printable, table, wrap } from './text.js';
+import { type Colors, joinSections, printable, table, wrap } from './text.js';
 
 const STEPS_SHOWN = 50;
 
@@ -37,11 +37,8 @@ export function renderExplore(result: ExploreResult, color: boolean): string {
       wrap(failure.repeatable ? shrinkText(failure) : NOT_REPEATABLE, ''),
       steps(failure, colors),
     ]),
-    repeatCommands(result).flatMap(([purpose, command]) => [purpose, `  ${command}`]),
+    repeatCommands(result).flatMap(([purpose, command]) => [purpose, { verbatim: `  ${command}` }]),
     result.ok ? wrap(BLIND_SPOT, '').map(colors.dim) : [],
   ];
-  return `${sections
-    .filter((lines) => lines.length > 0)
-    .map((lines) => lines.join('\n'))
-    .join('\n\n')}\n`;
+  return joinSections(sections);
 }

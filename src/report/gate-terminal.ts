@@ -2,7 +2,7 @@ import picocolors from 'picocolors';
 import type { GateCheck, GateResult, Unit, Verdict } from '../analysis/gate/result.js';
 import { formatBytes, formatCount, plural } from '../units.js';
 import { failureLines, placeOf } from './failure.js';
-import { type Colors, printable, table, wrap } from './text.js';
+import { type Colors, fittedTable, joinSections, printable, wrap } from './text.js';
 
 const FAILURES_SHOWN = 3;
 const PAINT = { pass: 'green', improved: 'green', inconclusive: 'yellow', fail: 'red' } as const;
@@ -79,22 +79,18 @@ function figures({ checks, config }: GateResult, colors: Colors): string[] {
           ['check', before, 'current', 'change', 'limit', 'verdict'],
           ...shown.map((it) => comparedRow(it, colors)),
         ];
-  const [head, ...body] = table(rows, '  ');
   const note = checks.some(({ unit }) => unit === 'ratio')
     ? [colors.dim('× is a multiple of the reference workload: of its rate, or of its mean call.')]
     : [];
-  return [colors.dim(head), ...body, ...note];
+  return [...fittedTable(rows, '  ', colors.dim), ...note];
 }
 
 function intervals({ checks, config }: GateResult, colors: Colors): string[] {
   const rows = checks.flatMap(({ label, unit, interval, samples }) =>
     interval ? [[label, ...interval.map((end) => changeText(end, unit)), formatCount(samples)]] : [],
   );
-  const [head, ...body] = table([
-    [`${100 * config.confidence}% interval of change`, 'from', 'to', 'samples'],
-    ...rows,
-  ]);
-  return rows.length > 0 ? [colors.dim(head), ...body] : [];
+  const head = [`${100 * config.confidence}% interval of change`, 'from', 'to', 'samples'];
+  return rows.length > 0 ? fittedTable([head, ...rows], '   ', colors.dim) : [];
 }
 
 export function renderGate(result: GateResult, color: boolean): string {
@@ -112,8 +108,5 @@ export function renderGate(result: GateResult, color: boolean): string {
     ...findings,
     advice.flatMap((sentence) => wrap(printable(sentence), '')),
   ];
-  return `${sections
-    .filter((lines) => lines.length > 0)
-    .map((lines) => lines.join('\n'))
-    .join('\n\n')}\n`;
+  return joinSections(sections);
 }

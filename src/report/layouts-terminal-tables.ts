@@ -1,7 +1,7 @@
 import type { LayoutMeasurement, LayoutsResult, RankedLayout } from '../analysis/layouts/result.js';
 import { hottestFirst, totalOf } from '../lock-totals.js';
 import { formatCount, formatNs, plural } from '../units.js';
-import { type Colors, shareText, table, wrap } from './text.js';
+import { type Colors, fittedTable, shareText, table, wrap } from './text.js';
 
 const BUCKETS_SHOWN = 5;
 const THREAD_COUNTS_PER_TABLE = 4;
@@ -12,8 +12,7 @@ function mops({ opsPerSecond }: LayoutMeasurement): string {
 }
 
 function titled(title: string, rows: string[][], colors: Colors): string[] {
-  const [head, ...body] = table(rows, '  ');
-  return [colors.bold(title), colors.dim(head), ...body];
+  return [colors.bold(title), ...fittedTable(rows, '  ', colors.dim)];
 }
 
 function footnote(text: string, colors: Colors): string[] {

@@ -12,7 +12,7 @@ import {
   scalingTables,
 } from './layouts-terminal-tables.js';
 import { repeatCommand } from './repeat.js';
-import { type Colors, printable, wrap } from './text.js';
+import { type Colors, joinSections, type Line, printable, wrap } from './text.js';
 
 function setup({ config, traces, skipped, machine }: LayoutsResult): string[] {
   const facts = [
@@ -27,13 +27,13 @@ function setup({ config, traces, skipped, machine }: LayoutsResult): string[] {
 }
 
 /** The lines to paste are never wrapped. */
-function advice({ label, reason, flag, code }: Recommendation, colors: Colors): string[] {
+function advice({ label, reason, flag, code }: Recommendation, colors: Colors): Line[] {
   return [
     colors.green(colors.bold(`Recommended: ${label}`)),
     ...wrap(reason, '  '),
     '',
-    `  ${flag}`,
-    ...(code === null ? [] : [`  ${code}`]),
+    { verbatim: `  ${flag}` },
+    ...(code === null ? [] : [{ verbatim: `  ${code}` }]),
   ];
 }
 
@@ -60,7 +60,7 @@ function measured(
   recommendation: Recommendation,
   verbose: boolean,
   colors: Colors,
-): string[][] {
+): Line[][] {
   const layouts = plural(result.ranking.length, 'layout');
   return [
     [`${colors.green(colors.bold('PASS'))}  ${layouts} compared, every byte checked`, ...setup(result)],
@@ -74,7 +74,7 @@ function measured(
   ];
 }
 
-function failed(result: LayoutsResult, failure: LayoutFailure, colors: Colors): string[][] {
+function failed(result: LayoutsResult, failure: LayoutFailure, colors: Colors): Line[][] {
   const { layout, threads, threadCache } = failure;
   const command = repeatCommand({ ...result.config, layout, threads, threadCache }, result.machine.platform);
   const count = plural(result.failures.length, 'failure');
@@ -84,7 +84,7 @@ function failed(result: LayoutsResult, failure: LayoutFailure, colors: Colors): 
       ...setup(result),
     ],
     [`layout ${printable(layout)}`, ...failureLines(failure, placeOf(failure), colors)],
-    ['To repeat this workload:', `  ${command}`],
+    ['To repeat this workload:', { verbatim: `  ${command}` }],
   ];
 }
 
@@ -93,6 +93,5 @@ export function renderLayouts(result: LayoutsResult, color: boolean, verbose = f
   const sections = result.recommendation
     ? measured(result, result.recommendation, verbose, colors)
     : failed(result, result.failures[0], colors);
-  const paragraphs = sections.filter((lines) => lines.length > 0).map((lines) => lines.join('\n'));
-  return `${paragraphs.join('\n\n')}\n`;
+  return joinSections(sections);
 }

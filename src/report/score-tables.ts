@@ -1,5 +1,5 @@
 import type { AllocatorScore, TraceScore } from '../analysis/score-result.js';
-import { type Colors, printable, table } from './text.js';
+import { type Colors, fittedTable, printable, table } from './text.js';
 
 /** mdriver's marks, by weight. */
 const MARKS = [' ', '*', 'u', 'p'];
@@ -43,15 +43,15 @@ export function singleTable(score: AllocatorScore, verbose: boolean, colors: Col
     ...extra(detailCells(trace)),
   ]);
   const total = ['  Total', '', percent(utilization), `${timedOps}`, seconds.toFixed(6), kops.toFixed(0)];
-  const [head, ...body] = table(
+  return fittedTable(
     [
       ['  trace', 'valid', 'util', 'ops', 'secs', 'Kops', ...extra(['peak live', 'heap', 'runs'])],
       ...rows,
       [...total, ...extra(['', '', ''])].map((cell) => cell && colors.bold(cell)),
     ],
     GAP,
+    colors.dim,
   );
-  return [colors.dim(head), ...body];
 }
 
 function pairOf(trace: TraceScore | undefined, colors: Colors): string[] {
@@ -95,7 +95,7 @@ export function comparisonTable(scores: readonly AllocatorScore[], colors: Color
     colors.bold('  Perf index'),
   ];
   const columns = scores.map((score) => column(score, rows, colors));
-  return table([
+  return fittedTable([
     ...headings(scores),
     ...labels.map((cell, row) => [cell, ...columns.map((cells) => cells[row])]),
   ]);

@@ -3,7 +3,7 @@ import type { AllocatorScore, ScoreFailure, ScoreResult } from '../analysis/scor
 import { formatBytes, formatCount, plural } from '../units.js';
 import { failureLines } from './failure.js';
 import { comparisonTable, singleTable } from './score-tables.js';
-import { type Colors, printable, wrap } from './text.js';
+import { type Colors, joinSections, printable, wrap } from './text.js';
 
 const FAILURES_SHOWN = 3;
 const LEGENDS = ['no mark = validity only', '* = util and Kops', 'u = util only', 'p = Kops only'];
@@ -100,5 +100,5 @@ export function renderScore(result: ScoreResult, color: boolean, verbose = false
     ...allocators.flatMap((score) => failures(score, several, verbose, colors)),
     verdicts(result, colors),
   ];
-  return `${sections.map((lines) => lines.join('\n')).join('\n\n')}\n`;
+  return joinSections(sections);
 }

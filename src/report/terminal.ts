@@ -14,14 +14,10 @@ import {
   stressSetup,
   stressSummary,
 } from './stress-wording.js';
-import { type Colors, printable, table } from './text.js';
+import { type Colors, fittedTable, joinSections, type Line, printable } from './text.js';
 
 const FAILURES_SHOWN = 3;
-
-function headedTable(rows: string[][], colors: Colors): string[] {
-  const [head, ...body] = table(rows);
-  return [colors.dim(head), ...body];
-}
+const GAP = '   ';
 
 function setup(result: StressResult): string[] {
   return stressSetup(result).map(([name, value]) => name.padEnd(12) + printable(value));
@@ -39,7 +35,7 @@ function headline(result: StressResult, colors: Colors): string[] {
 
 function latencies(result: StressResult, colors: Colors): string[] {
   return [
-    ...headedTable([LATENCY_HEAD, ...latencyRows(result)], colors),
+    ...fittedTable([LATENCY_HEAD, ...latencyRows(result)], GAP, colors.dim),
     ...latencyNotes(result).map(colors.dim),
   ];
 }
@@ -48,10 +44,10 @@ function contention({ locks }: StressResult, colors: Colors): string[] {
   if (locks.length === 0) return [colors.dim(HIDDEN_LOCKS)];
   const rows = hottestLocks(locks).map(lockRow);
   if (rows.length === 0) return [colors.dim(NO_LOCK_TAKEN)];
-  return headedTable([['hottest locks', 'acquired', 'contended', 'waited'], ...rows], colors);
+  return fittedTable([['hottest locks', 'acquired', 'contended', 'waited'], ...rows], GAP, colors.dim);
 }
 
-function failed(result: StressResult, colors: Colors): string[][] {
+function failed(result: StressResult, colors: Colors): Line[][] {
   const { failures, config, machine } = result;
   // Threads tend to trip over the same fault, so one of each kind says it all.
   const shown = failures
@@ -66,7 +62,7 @@ function failed(result: StressResult, colors: Colors): string[][] {
     ...(hidden > 0
       ? [[colors.dim(`${plural(hidden, 'more failure')} on other threads; --json lists all.`)]]
       : []),
-    [`To repeat this workload${caveat}:`, `  ${repeatCommand(config, machine.platform)}`],
+    [`To repeat this workload${caveat}:`, { verbatim: `  ${repeatCommand(config, machine.platform)}` }],
   ];
 }
 
@@ -83,5 +79,5 @@ function passed(result: StressResult, colors: Colors): string[][] {
 
 export function renderTerminal(result: StressResult, color: boolean): string {
   const sections = (result.ok ? passed : failed)(result, picocolors.createColors(color));
-  return `${sections.map((lines) => lines.join('\n')).join('\n\n')}\n`;
+  return joinSections(sections);
 }

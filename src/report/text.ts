@@ -1,9 +1,21 @@
+import { stripVTControlCharacters } from 'node:util';
 import type picocolors from 'picocolors';
 import stringWidth from 'string-width';
 
 export type Colors = ReturnType<typeof picocolors.createColors>;
 
-export const SCREEN_WIDTH = 80;
+/** A line of a report. One that is meant to be pasted is never broken. */
+export type Line = string | { readonly verbatim: string };
+
+/** Prose is no wider than this on any screen. */
+export const PROSE_WIDTH = 80;
+
+let screenWidth = Number.POSITIVE_INFINITY;
+
+/** The columns that reports must fit in from now on. */
+export function setScreenWidth(columns: number): void {
+  screenWidth = columns;
+}
 
 /** Spells out control and direction characters, so that a user's text cannot steer the terminal. */
 export function printable(text: string): string {
@@ -23,15 +35,57 @@ export function table(rows: readonly (readonly string[])[], gap = '   ', leftCol
   return rows.map((row) => row.map(pad).join(gap).trimEnd());
 }
 
+/** A table that is too wide for the screen goes on below, with its first column again. */
+export function fittedTable(
+  rows: readonly (readonly string[])[],
+  gap?: string,
+  paintHead: (head: string) => string = String,
+): string[] {
+  const upTo = (end: number): string[] =>
+    table(
+      rows.map((row) => row.slice(0, end)),
+      gap,
+    );
+  let end = rows[0].length;
+  while (end > 2 && upTo(end).some((line) => stringWidth(line) > screenWidth)) end--;
+  const [head, ...body] = upTo(end);
+  const rest = rows.map((row) => [row[0], ...row.slice(end)]);
+  return [
+    paintHead(head),
+    ...body,
+    ...(rest[0].length > 1 ? ['', ...fittedTable(rest, gap, paintHead)] : []),
+  ];
+}
+
 /** Breaks at spaces only, so that paths and addresses stay whole. */
-export function wrap(text: string, indent: string): string[] {
+export function wrap(
+  text: string,
+  indent: string,
+  hanging = indent,
+  width = Math.min(PROSE_WIDTH, screenWidth),
+): string[] {
   const lines: string[] = [];
   for (const word of text.split(' ')) {
     const last = lines.length - 1;
-    if (last >= 0 && stringWidth(`${lines[last]} ${word}`) <= SCREEN_WIDTH) lines[last] += ` ${word}`;
-    else lines.push(indent + word);
+    if (last < 0) lines.push(indent + word);
+    else if (stringWidth(`${lines[last]} ${word}`) <= width) lines[last] += ` ${word}`;
+    else if (word !== '') lines.push(hanging + word);
   }
   return lines;
+}
+
+/** What does not fit goes on below the line's value, if it starts with a short label. */
+function fitted(line: Line): string[] {
+  if (typeof line !== 'string') return [line.verbatim];
+  if (stringWidth(line) <= screenWidth) return [line];
+  const label = /^.{0,10}\S {2,}/.exec(stripVTControlCharacters(line))?.[0] ?? '  ';
+  return wrap(line, '', ' '.repeat(label.length), screenWidth);
+}
+
+/** A whole report, fitted to the screen, with a blank line between its sections. */
+export function joinSections(sections: readonly (readonly Line[])[]): string {
+  const filled = sections.filter((lines) => lines.length > 0);
+  return `${filled.map((lines) => lines.flatMap(fitted).join('\n')).join('\n\n')}\n`;
 }
 
 /** A percentage that never rounds a real share down to nothing. */
