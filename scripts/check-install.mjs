@@ -52,19 +52,23 @@ function checkContents(project) {
   assert.deepEqual(files.filter(isUnwanted), [], 'the package holds files that users do not need');
 }
 
-/** With neither Node's types nor the DOM's. */
+/** The tester needs Node, so it gets Node's types. The heap gets neither those nor the DOM's. */
 function checkTypes(project) {
-  for (const [name, source] of Object.entries(CONSUMERS)) writeFileSync(join(project, `${name}.mts`), source);
-  const compilerOptions = {
-    module: 'nodenext',
-    strict: true,
-    skipLibCheck: false,
-    lib: ['es2023'],
-    types: [],
-  };
-  writeFileSync(join(project, 'tsconfig.json'), JSON.stringify({ compilerOptions }));
-  execFileSync(process.execPath, [tsc], { cwd: project, stdio: 'inherit' });
-  for (const name of Object.keys(CONSUMERS)) node(project, `${name}.mjs`);
+  for (const [name, source] of Object.entries(CONSUMERS)) {
+    const files = [`${name}.mts`];
+    const compilerOptions = {
+      module: 'nodenext',
+      strict: true,
+      skipLibCheck: false,
+      lib: ['es2023'],
+      typeRoots: [join(root, 'node_modules', '@types')],
+      types: name === 'heap' ? [] : ['node'],
+    };
+    writeFileSync(join(project, files[0]), source);
+    writeFileSync(join(project, 'tsconfig.json'), JSON.stringify({ compilerOptions, files }));
+    execFileSync(process.execPath, [tsc], { cwd: project, stdio: 'inherit' });
+    node(project, `${name}.mjs`);
+  }
 }
 
 function checkInstall(project, source) {
