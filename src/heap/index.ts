@@ -1,5 +1,6 @@
 export { HeapError, type HeapErrorCode } from './errors.js';
 export type { Layout } from './layout.js';
+export { HeapRecorder } from './recorder/heap-recorder.js';
 export type { HeapOptions } from './settings.js';
 export { SharedHeap } from './shared-heap.js';
 export type { HeapStats, LockStats } from './stats.js';
