@@ -97,14 +97,18 @@ function unpacked(chunks: Chunks): Chunks {
   return pipeline(Readable.from(copies(chunks)), createGunzip({ chunkSize: CHUNK_BYTES }), () => {});
 }
 
+/** The bytes of a stream, unpacked if they are gzip. The first chunk is enough to tell the encoding. */
+export async function plainChunks(chunks: Chunks): Promise<Chunks> {
+  const raw = await peek(chunks);
+  return (isGzip(raw.head) ? await peek(unpacked(raw.all)) : raw).all;
+}
+
 /** Reads a trace from a stream without ever holding its text. `source` is the path that messages cite. */
 export async function readTrace(source: string, chunks: Chunks, warn: Warn): Promise<Trace> {
   try {
-    const raw = await peek(chunks);
-    const text = isGzip(raw.head) ? await peek(unpacked(raw.all)) : raw;
     const parser = new RepParser(source, warn);
     let toUtf8: ToUtf8 | undefined;
-    for await (const chunk of text.all) {
+    for await (const chunk of await plainChunks(chunks)) {
       toUtf8 ??= decoderFor(source, chunk);
       if (!parser.push(toUtf8(chunk))) break;
     }

@@ -1,0 +1,88 @@
+import { identityOf } from '../../destination.js';
+import { InputError } from '../../input-error.js';
+import { MAX_LINE_BYTES } from '../limits.js';
+import { refusal } from '../messages.js';
+import { type TraceOutput, writePieces } from '../output.js';
+import { explained, fileChunks, plainChunks } from '../read.js';
+import { isMtrace, MtraceReader } from './mtrace.js';
+import { type ImportCounts, type LogReader, Transcript } from './transcript.js';
+import { isValgrind, ValgrindReader } from './valgrind.js';
+
+export interface TraceImportOptions {
+  /** A path, or `-` for standard input. It may be gzip. */
+  readonly log: string;
+  readonly output: TraceOutput;
+  /** Which process of a valgrind log to read. By default, the first to make a call. */
+  readonly pid?: number;
+}
+
+export interface TraceImportResult {
+  readonly format: 'mtrace' | 'valgrind';
+  readonly ops: number;
+  readonly counts: Readonly<ImportCounts>;
+}
+
+class Importer {
+  readonly transcript = new Transcript();
+  private reader: LogReader | undefined;
+
+  constructor(
+    private readonly source: string,
+    private readonly pid: number | undefined,
+  ) {}
+
+  async *pieces(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<string> {
+    let partial = '';
+    try {
+      for await (const chunk of await plainChunks(chunks)) {
+        const lines = (partial + Buffer.from(chunk).toString('latin1')).split('\n');
+        // A record ends its line, so the start of a very long one is the program's output.
+        partial = (lines.pop() ?? '').slice(-MAX_LINE_BYTES);
+        for (const line of lines) this.read(line.trimEnd());
+        yield this.transcript.take();
+      }
+    } catch (error) {
+      throw explained(this.source, error);
+    }
+    // Half an address or half a size would still read as a number.
+    if (partial !== '') this.transcript.counts.cutOffLines++;
+    if (this.reader?.waiting) this.transcript.counts.unfinishedCalls++;
+    this.result(); // Refuses an empty trace before it replaces a file.
+  }
+
+  result(): TraceImportResult {
+    const { ops, counts } = this.transcript;
+    if (!this.reader) {
+      throw refusal(this.source, 0, 'not a log of glibc mtrace or of valgrind --trace-malloc=yes');
+    }
+    const whose = this.pid === undefined ? '' : ` by process ${this.pid}`;
+    if (ops === 0) throw refusal(this.source, 0, `the log holds no successful allocation${whose}`);
+    return { format: this.reader.format, ops, counts };
+  }
+
+  private read(line: string): void {
+    this.reader ??= this.readerFor(line);
+    if (!this.reader?.read(line)) this.transcript.counts.otherLines++;
+  }
+
+  private readerFor(line: string): LogReader | undefined {
+    if (isValgrind(line)) return new ValgrindReader(this.transcript, this.pid);
+    if (!isMtrace(line)) return undefined;
+    if (this.pid !== undefined) throw refusal(this.source, 0, 'an mtrace log names no process to choose');
+    return new MtraceReader(this.transcript);
+  }
+}
+
+/** Turns a log of glibc's mtrace or of valgrind into a `.rep` trace, holding only the live blocks. */
+export async function runTraceImport({ log, output, pid }: TraceImportOptions): Promise<TraceImportResult> {
+  if (!log) throw new InputError("the log's path is empty");
+  if (pid !== undefined && !(Number.isInteger(pid) && pid > 0)) {
+    throw new InputError(`the process id must be a whole number above 0, not ${pid}`);
+  }
+  if (log !== '-' && typeof output === 'string' && identityOf(log) === identityOf(output)) {
+    throw refusal(log, 0, 'the trace would overwrite its own log');
+  }
+  const importer = new Importer(log === '-' ? 'stdin' : log, pid);
+  await writePieces(importer.pieces(log === '-' ? process.stdin : fileChunks(log)), output);
+  return importer.result();
+}

@@ -1,0 +1,100 @@
+import { loadTraces } from './load.js';
+import { FREE, MALLOC, type Trace } from './trace.js';
+
+/** Both ends included. */
+export interface TraceBucket {
+  readonly from: number;
+  readonly to: number;
+  readonly count: number;
+}
+
+export interface TraceInfo {
+  readonly name: string;
+  readonly weight: number;
+  readonly ops: number;
+  readonly mallocs: number;
+  readonly reallocs: number;
+  readonly frees: number;
+  readonly peakLiveBytes: number;
+  readonly peakLiveBlocks: number;
+  readonly requestedBytes: number;
+  readonly largestRequest: number;
+  readonly neverFreed: number;
+  /** Bytes asked for by each malloc and realloc. */
+  readonly sizes: readonly TraceBucket[];
+  /** Operations from a block's allocation to its free, through any reallocs. */
+  readonly lifetimes: readonly TraceBucket[];
+}
+
+export interface TraceInfoOptions {
+  /** Files, folders, globs or `-`. With none, the packaged traces. */
+  readonly traces?: readonly string[];
+  readonly onWarning?: (message: string) => void;
+}
+
+export interface TraceInfoResult {
+  readonly formatVersion: 1;
+  readonly traces: readonly TraceInfo[];
+}
+
+/** Buckets of 0, 1, 2, 3 to 4, 5 to 8 and so on, up to 2^32. */
+class Doublings {
+  private readonly counts = new Array<number>(34).fill(0);
+
+  add(value: number): void {
+    this.counts[value === 0 ? 0 : 33 - Math.clz32(value - 1)]++;
+  }
+
+  /** From the first bucket in use to the last. The top one reaches to `largest`. */
+  buckets(largest = 0): TraceBucket[] {
+    const end = (index: number): number => Math.floor(2 ** (index - 1));
+    const all = this.counts.map((count, index) => ({
+      from: index === 0 ? 0 : end(index - 1) + 1,
+      to: index === 33 ? Math.max(end(index), largest) : end(index),
+      count,
+    }));
+    const used = all.flatMap(({ count }, index) => (count > 0 ? [index] : []));
+    return used.length === 0 ? [] : all.slice(used[0], used[used.length - 1] + 1);
+  }
+}
+
+function infoOf(trace: Trace): TraceInfo {
+  const { name, weight, ops, peakLiveBytes, peakLiveBlocks, requestedBytes, largestRequest } = trace;
+  const [sizes, lifetimes] = [new Doublings(), new Doublings()];
+  const calls = [0, 0, 0];
+  const bornAt = new Int32Array(trace.slotCount).fill(-1);
+  for (let op = 0; op < ops; op++) {
+    const kind = trace.kinds[op];
+    const slot = trace.slots[op];
+    calls[kind]++;
+    if (kind !== FREE) sizes.add(trace.sizes[op]);
+    if (kind === MALLOC || trace.sizes[op] > 0) {
+      if (bornAt[slot] < 0) bornAt[slot] = op;
+    } else if (bornAt[slot] >= 0) {
+      lifetimes.add(op - bornAt[slot]);
+      bornAt[slot] = -1;
+    }
+  }
+  const [mallocs, frees, reallocs] = calls;
+  return {
+    name,
+    weight,
+    ops,
+    mallocs,
+    reallocs,
+    frees,
+    peakLiveBytes,
+    peakLiveBlocks,
+    requestedBytes,
+    largestRequest,
+    neverFreed: bornAt.filter((op) => op >= 0).length,
+    sizes: sizes.buckets(largestRequest),
+    lifetimes: lifetimes.buckets(),
+  };
+}
+
+/** Validates and describes traces. An invalid one is an InputError that names its line. */
+export async function runTraceInfo(options: TraceInfoOptions = {}): Promise<TraceInfoResult> {
+  const traces = await loadTraces(options.traces ?? [], options.onWarning ?? ((): void => {}));
+  return { formatVersion: 1, traces: traces.map(infoOf) };
+}
