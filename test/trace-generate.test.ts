@@ -13,7 +13,7 @@ import { formatRep } from '../dist/trace/write.js';
 const root = fileURLToPath(new URL('..', import.meta.url));
 const sum = (numbers) => numbers.reduce((total, number) => total + number, 0);
 
-test('the script makes the packaged traces again, byte for byte', () => {
+test('the script makes the synthetic traces again, byte for byte', () => {
   const folder = mkdtempSync(join(tmpdir(), 'heapstress-'));
   onTestFinished(() => rmSync(folder, { recursive: true }));
   execFileSync(process.execPath, [join(root, 'scripts', 'make-traces.mjs'), folder]);
@@ -27,9 +27,11 @@ test('the script makes the packaged traces again, byte for byte', () => {
 
 test('the packaged traces load by default, with no warning, and keep to their budget', async () => {
   const traces = await loadTraces([], expect.unreachable);
-  expect(traces.length).toBeGreaterThanOrEqual(12);
+  const recorded = traces.filter(({ name }) => !WORKLOADS.has(name.replace('.rep', '')));
+  expect(recorded.map(({ name }) => name)).toEqual(['bash.rep', 'git.rep', 'perl.rep', 'sqlite3.rep']);
+  expect(sum(traces.map((trace) => trace.ops))).toBeLessThan(190_000);
   expect(Math.min(...traces.map((trace) => trace.ops))).toBeGreaterThanOrEqual(4000);
-  expect(sum(traces.map((trace) => trace.requestedBytes))).toBeLessThan(150e6);
+  expect(sum(traces.map((trace) => trace.requestedBytes))).toBeLessThan(105e6);
   expect(sum(traces.map((trace) => statSync(join(root, 'traces', trace.name)).size))).toBeLessThan(3e6);
 });
 

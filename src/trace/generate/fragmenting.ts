@@ -3,7 +3,7 @@ import { times, type Workload } from './program.js';
 
 export const alternating: Workload = {
   description: 'small and large blocks in turn; the large ones go, and bigger ones must fit their holes',
-  defaults: { ops: 12_000, minSize: 24, maxSize: 1536 },
+  defaults: { ops: 8000, minSize: 24, maxSize: 1536 },
   run(program, random, { minSize, maxSize }): void {
     while (program.running) {
       const count = random.between(300, 600);
@@ -20,7 +20,7 @@ export const alternating: Workload = {
 
 export const coalescing: Workload = {
   description: 'neighbours freed forwards, backwards or shuffled, then one block as large as them all',
-  defaults: { ops: 12_000, minSize: 64, maxSize: 16_384 },
+  defaults: { ops: 7000, minSize: 64, maxSize: 16_384 },
   run(program, random, { minSize, maxSize }): void {
     const fences: number[] = [];
     while (program.running) {
@@ -40,7 +40,7 @@ export const coalescing: Workload = {
 
 export const reallocGrowth: Workload = {
   description: 'buffers that grow side by side, by half or by a step, and shrink to fit',
-  defaults: { ops: 8000, minSize: 16, maxSize: 32_768 },
+  defaults: { ops: 4000, minSize: 16, maxSize: 32_768 },
   run(program, random, { minSize, maxSize }): void {
     const open = (): { id: number; size: number; goal: number; step: number } => {
       const goal = random.spread(Math.max(minSize, Math.ceil(maxSize / 64)), maxSize);
@@ -64,7 +64,7 @@ export const reallocGrowth: Workload = {
 
 export const phases: Workload = {
   description: 'passes of a compiler: each fills the heap with sizes of its own, and few blocks outlast it',
-  defaults: { ops: 18_000, minSize: 16, maxSize: 4096 },
+  defaults: { ops: 13_000, minSize: 16, maxSize: 4096 },
   run(program, random, { minSize, maxSize }): void {
     let survivors: number[] = [];
     for (let phase = 0; program.running; phase++) {

@@ -39,7 +39,7 @@ export const small: Workload = {
 
 export const strings: Workload = {
   description: 'text handling: odd lengths, lines built by appending, a table of kept words',
-  defaults: { ops: 18_000, minSize: 2, maxSize: 1024 },
+  defaults: { ops: 15_000, minSize: 2, maxSize: 1024 },
   run(program, random, { minSize, maxSize }): void {
     const kept: number[] = [];
     while (program.running) {
@@ -63,7 +63,7 @@ export const strings: Workload = {
 
 export const mixed: Workload = {
   description: 'a general program: many small blocks, some buffers, a few resizes',
-  defaults: { ops: 16_000, minSize: 8, maxSize: 32_768 },
+  defaults: { ops: 8000, minSize: 8, maxSize: 32_768 },
   run(program, random, { minSize, maxSize }): void {
     const live: number[] = [];
     while (program.running) {
