@@ -40,6 +40,8 @@ export function settingsFrom(options: HeapOptions): Settings {
   const { buffer, byteOffset = 0, layout = DEFAULT_LAYOUT, alignment = 8, threadCache = true } = options;
   if (new Uint8Array(Uint16Array.of(1).buffer)[0] !== 1)
     throw badSetting('the machine must be little-endian');
+  if (buffer === undefined && typeof SharedArrayBuffer === 'undefined')
+    throw badSetting('there is no SharedArrayBuffer here: a page must be cross-origin isolated');
   if (buffer !== undefined) checkPlace(buffer, byteOffset);
   else if (byteOffset !== 0) throw badSetting('byteOffset needs a buffer');
   const room = Math.min(buffer?.byteLength ?? MAX_BYTES, MAX_BYTES) - byteOffset;
