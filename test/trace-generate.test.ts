@@ -29,9 +29,9 @@ test('the packaged traces load by default, with no warning, and keep to their bu
   const traces = await loadTraces([], expect.unreachable);
   const recorded = traces.filter(({ name }) => !WORKLOADS.has(name.replace('.rep', '')));
   expect(recorded.map(({ name }) => name)).toEqual(['bash.rep', 'git.rep', 'perl.rep', 'sqlite3.rep']);
-  expect(sum(traces.map((trace) => trace.ops))).toBeLessThan(190_000);
+  expect(sum(traces.map((trace) => trace.ops))).toBeLessThan(175_000);
   expect(Math.min(...traces.map((trace) => trace.ops))).toBeGreaterThanOrEqual(4000);
-  expect(sum(traces.map((trace) => trace.requestedBytes))).toBeLessThan(105e6);
+  expect(sum(traces.map((trace) => trace.requestedBytes))).toBeLessThan(100e6);
   expect(sum(traces.map((trace) => statSync(join(root, 'traces', trace.name)).size))).toBeLessThan(3e6);
 });
 

@@ -3,7 +3,7 @@ import { times, type Workload } from './program.js';
 
 export const alternating: Workload = {
   description: 'small and large blocks in turn; the large ones go, and bigger ones must fit their holes',
-  defaults: { ops: 8000, minSize: 24, maxSize: 1536 },
+  defaults: { ops: 7000, minSize: 24, maxSize: 1536 },
   run(program, random, { minSize, maxSize }): void {
     while (program.running) {
       const count = random.between(300, 600);
@@ -64,7 +64,7 @@ export const reallocGrowth: Workload = {
 
 export const phases: Workload = {
   description: 'passes of a compiler: each fills the heap with sizes of its own, and few blocks outlast it',
-  defaults: { ops: 13_000, minSize: 16, maxSize: 4096 },
+  defaults: { ops: 9000, minSize: 16, maxSize: 4096 },
   run(program, random, { minSize, maxSize }): void {
     let survivors: number[] = [];
     for (let phase = 0; program.running; phase++) {

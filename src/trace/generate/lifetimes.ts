@@ -3,7 +3,7 @@ import { times, type Workload } from './program.js';
 
 export const queue: Workload = {
   description: 'messages, each an envelope and a body, that arrive in bursts and leave oldest first',
-  defaults: { ops: 11_000, minSize: 40, maxSize: 4096 },
+  defaults: { ops: 8000, minSize: 40, maxSize: 4096 },
   run(program, random, { minSize, maxSize }): void {
     const waiting: number[] = [];
     while (program.running) {
@@ -38,7 +38,7 @@ export const tree: Workload = {
 
 export const cache: Workload = {
   description: 'a key-value store that evicts the least recently used entry, while its values drift larger',
-  defaults: { ops: 9000, minSize: 24, maxSize: 4096 },
+  defaults: { ops: 8000, minSize: 24, maxSize: 4096 },
   run(program, random, { ops, minSize, maxSize }): void {
     const entries = new Map<number, number[]>(); // In order of use.
     for (let misses = 0; program.running; ) {

@@ -39,7 +39,7 @@ export const small: Workload = {
 
 export const strings: Workload = {
   description: 'text handling: odd lengths, lines built by appending, a table of kept words',
-  defaults: { ops: 15_000, minSize: 2, maxSize: 1024 },
+  defaults: { ops: 8000, minSize: 2, maxSize: 1024 },
   run(program, random, { minSize, maxSize }): void {
     const kept: number[] = [];
     while (program.running) {
