@@ -1,17 +1,44 @@
 import { LOCK_BYTES } from '../heap/lock.js';
 import { InputError } from '../input-error.js';
 import { formatBytes } from '../units.js';
+import { MOST_PAGES, PAGE_BYTES, type Program, Wasm } from './c/wasm.js';
 import type { Arena } from './contract.js';
 
-/** Zeroed shared memory. Pages cost nothing until they are touched. */
-export function reserve(bytes: number): SharedArrayBuffer {
+function orRefusal<Memory>(bytes: number, allocate: () => Memory): Memory {
   try {
-    return new SharedArrayBuffer(bytes);
+    return allocate();
   } catch {
     throw new InputError(`this machine refused to reserve ${formatBytes(bytes)}; try a smaller --heap-size`);
   }
 }
 
-export function createArena(bytes: number): Arena {
-  return { buffer: reserve(bytes), lockBuffer: new SharedArrayBuffer(LOCK_BYTES) };
+/** Zeroed shared memory. Pages cost nothing until they are touched. */
+export function reserve(bytes: number): SharedArrayBuffer {
+  return orRefusal(bytes, () => new SharedArrayBuffer(bytes));
+}
+
+/** The address at which a heap ends. A program's stack and globals come before it, and do not count. */
+export function heapEnd(heapBytes: number, program?: Program): number {
+  return program ? Math.min(program.heapStart + heapBytes, MOST_PAGES * PAGE_BYTES) : heapBytes;
+}
+
+export function reserveForProgram(heapBytes: number, program: Program): NonNullable<Arena['wasm']> {
+  const heapLimit = heapEnd(heapBytes, program);
+  const pages = Math.ceil(heapLimit / PAGE_BYTES);
+  const memory = orRefusal(
+    heapLimit,
+    () => new Wasm.Memory({ initial: pages, maximum: pages, shared: true }),
+  );
+  return { memory, heapLimit };
+}
+
+/** For one thread alone. */
+export function unlockedArena(heapBytes: number, program?: Program): Arena {
+  if (!program) return { buffer: reserve(heapBytes) };
+  const wasm = reserveForProgram(heapBytes, program);
+  return { buffer: wasm.memory.buffer, wasm };
+}
+
+export function createArena(heapBytes: number, program?: Program): Arena {
+  return { ...unlockedArena(heapBytes, program), lockBuffer: new SharedArrayBuffer(LOCK_BYTES) };
 }

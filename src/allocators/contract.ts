@@ -1,3 +1,5 @@
+import type { Program, WasmMemory } from './c/wasm.js';
+
 /** What a user's `attach` returns. Addresses are byte offsets into the buffer, and 0 is null. */
 export interface Allocator {
   malloc(size: number): number;
@@ -36,6 +38,8 @@ export interface AllocatorSpec {
   readonly alignment: 8 | 16;
   readonly layout?: string;
   readonly threadCache?: boolean;
+  /** Set for a `module` that is a .c or .wasm file. */
+  readonly program?: Program;
 }
 
 /** The three calls that a replay makes. `oldSize` serves allocators that have no realloc. */
@@ -66,6 +70,8 @@ export interface Arena {
   readonly buffer: SharedArrayBuffer;
   /** The tester's, for the lock around an unsafe allocator. Absent where one thread is timed alone. */
   readonly lockBuffer?: SharedArrayBuffer;
+  /** For a program: the memory that `buffer` belongs to, and the address at which its heap must end. */
+  readonly wasm?: { readonly memory: WasmMemory; readonly heapLimit: number };
 }
 
 /** An allocator, loaded in one thread and bound to one arena. */

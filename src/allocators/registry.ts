@@ -1,5 +1,7 @@
 import { resolve } from 'node:path';
 import { InputError } from '../input-error.js';
+import { programKind } from './c/kind.js';
+import { programAt } from './c/program.js';
 import type { AllocatorKind, AllocatorSpec } from './contract.js';
 import { sharedKind } from './shared.js';
 import { TEXTBOOK_KINDS } from './textbook/kinds.js';
@@ -14,8 +16,8 @@ export const ALLOCATOR_NAMES: readonly string[] = [...NAMED.keys()];
 
 export type HeapSettings = Pick<AllocatorSpec, 'alignment' | 'layout' | 'threadCache'>;
 
-export function kindOf(spec: Pick<AllocatorSpec, 'name'>): AllocatorKind {
-  return NAMED.get(spec.name) ?? userModuleKind;
+export function kindOf(spec: Pick<AllocatorSpec, 'name' | 'program'>): AllocatorKind {
+  return NAMED.get(spec.name) ?? (spec.program ? programKind : userModuleKind);
 }
 
 function parseOptions(name: string, text: string, keys: readonly string[]): Record<string, string> {
@@ -38,10 +40,13 @@ function identify(text: string): Pick<AllocatorSpec, 'name' | 'options'> {
   if (kind) return { name, options: parseOptions(name, text.slice(name.length + 1), kind.optionKeys) };
   if (/[./\\]/.test(text) || isFile(text)) return { name: 'module', options: { path: resolve(text) } };
   const names = ALLOCATOR_NAMES.join(', ');
-  throw new InputError(`unknown allocator "${text}": choose ${names}, or a path such as ./mine.mjs`);
+  throw new InputError(`unknown allocator "${text}": choose ${names}, or a path such as ./mine.mjs or mm.c`);
 }
 
-/** Reads `name`, `name:key=value,...` or a path. Settings that do not apply are dropped, with a warning. */
+/**
+ * Reads `name`, `name:key=value,...` or a path. Settings that do not apply are dropped, with a warning.
+ * A C file is compiled here, once.
+ */
 export function parseAllocator(
   text: string,
   settings: HeapSettings,
@@ -61,5 +66,6 @@ export function parseAllocator(
     threadCache: applied('--thread-cache', settings.threadCache, kind.defaults.threadCache),
   };
   kind.validate(spec);
-  return spec;
+  const program = spec.name === 'module' && programAt(spec.options.path, spec.alignment);
+  return program ? { ...spec, program } : spec;
 }

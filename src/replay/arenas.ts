@@ -1,23 +1,28 @@
-import { reserve } from '../allocators/arena.js';
-import type { Arena } from '../allocators/contract.js';
+import { unlockedArena } from '../allocators/arena.js';
+import type { AllocatorSpec, Arena } from '../allocators/contract.js';
 import { findDirty, wipe } from './wipe.js';
 
-/** Heaps for one thread, job after job. It keeps a buffer of each size, so that its pages fault only once. */
+function shapeOf(bytes: number, { program }: AllocatorSpec): string {
+  return `${program?.heapStart ?? 0}+${bytes}`;
+}
+
+/** Heaps for one thread, job after job. It keeps one of each shape, so that its pages fault only once. */
 export class Arenas {
-  private readonly kept = new Map<number, SharedArrayBuffer>();
+  private readonly kept = new Map<string, Arena>();
 
   /** New memory, which costs nothing until it is touched. */
-  blank(bytes: number): Arena {
-    const buffer = reserve(bytes);
-    if (!this.kept.has(bytes)) this.kept.set(bytes, buffer);
-    return { buffer };
+  blank(bytes: number, allocator: AllocatorSpec): Arena {
+    const arena = unlockedArena(bytes, allocator.program);
+    const shape = shapeOf(bytes, allocator);
+    if (!this.kept.has(shape)) this.kept.set(shape, arena);
+    return arena;
   }
 
   /** Zeroed memory whose first `touchedBytes` will not fault. The last job on it must be over. */
-  touched(bytes: number, touchedBytes: number): Arena {
-    const buffer = this.kept.get(bytes) ?? this.blank(bytes).buffer;
-    wipe([Buffer.from(buffer, 0, touchedBytes)]);
-    wipe(findDirty(buffer));
-    return { buffer };
+  touched(bytes: number, allocator: AllocatorSpec, touchedBytes: number): Arena {
+    const arena = this.kept.get(shapeOf(bytes, allocator)) ?? this.blank(bytes, allocator);
+    wipe([Buffer.from(arena.buffer, 0, touchedBytes)]);
+    wipe(findDirty(arena.buffer));
+    return arena;
   }
 }

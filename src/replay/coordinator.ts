@@ -55,7 +55,7 @@ class Coordinator {
 
   private launch(): Promise<unknown> {
     const { settings, job, pool } = this;
-    const arena = settings.arena ?? createArena(settings.workload.heapBytes);
+    const arena = settings.arena ?? createArena(settings.workload.heapBytes, settings.allocator.program);
     const mailMemory = Mailboxes.allocate(settings.threads, mailWords(job));
     const shared = { ...settings, job, arena, mailMemory, boardMemory: this.board.memory };
     pool.onStrayError = (error) => this.threadEnded(null, error);

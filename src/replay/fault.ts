@@ -1,16 +1,7 @@
 import { inspect } from 'node:util';
-import type { Evidence, FailureKind } from './result.js';
+import { Fault } from '../allocators/fault.js';
 
-/** A check failed. Whoever catches it adds the thread and the line of the trace. */
-export class Fault extends Error {
-  constructor(
-    readonly kind: FailureKind,
-    message: string,
-    readonly evidence: Evidence = {},
-  ) {
-    super(message);
-  }
-}
+export { Fault };
 
 /** A short, one-line picture of any value that an allocator may return or throw. */
 export function describe(value: unknown): string {

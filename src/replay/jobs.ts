@@ -106,9 +106,9 @@ function recover({ seat, handle }: Session): number {
 
 async function leakJob(session: Session, figures: Figures): Promise<void> {
   const { seat, handle } = session;
-  const { workload, job } = seat.task;
+  const { arena, job } = seat.task;
   const { BareLoop } = await loadBareLoop();
-  const gauge = new WearGauge(handle.calls, workload.heapBytes);
+  const gauge = new WearGauge(handle.calls, arena.buffer.byteLength);
   const pagesByRound: number[] = [];
   let trend: Wear['trend'] = 'unknown';
   new Replayer(seat, new BareLoop(gauge, seat)).run(job.extent, (rounds) => {

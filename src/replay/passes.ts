@@ -1,4 +1,5 @@
 import { availableParallelism } from 'node:os';
+import { heapEnd } from '../allocators/arena.js';
 import type { LockStats } from '../allocators/contract.js';
 import { coordinate, type PassHooks } from './coordinator.js';
 import { byOperation, mergeLatencies } from './latency.js';
@@ -62,7 +63,7 @@ export async function checkedPass(
   { rounds = 1, ms = 0, profile = false }: Partial<Extent> & { readonly profile?: boolean } = {},
   hooks: PassHooks = {},
 ): Promise<CheckedResult> {
-  const ledgerMemory = Ledger.allocate(settings.workload.heapBytes);
+  const ledgerMemory = Ledger.allocate(heapEnd(settings.workload.heapBytes, settings.allocator.program));
   const extent = { rounds, ms, maxRounds: Infinity };
   const { figures, failures } = await coordinate(
     pool,

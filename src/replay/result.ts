@@ -1,28 +1,10 @@
 import type { LockStats } from '../allocators/contract.js';
 
-export type FailureKind =
-  | 'overlap'
-  | 'corruption'
-  | 'realloc-data-lost'
-  | 'misaligned'
-  | 'out-of-bounds'
-  | 'null-result'
-  | 'bad-result'
-  | 'heap-check'
-  | 'leak'
-  | 'hang'
-  | 'exception'
-  | 'thread-exit';
+import type { Evidence, FailureKind } from '../allocators/fault.js';
+
+export type { Evidence, FailureKind };
 
 export type PassName = 'checked' | 'leak' | 'bare';
-
-/** What a check saw. `expected` and `found` are bytes in hex, from `address` on. */
-export interface Evidence {
-  readonly address?: number;
-  readonly expected?: string;
-  readonly found?: string;
-  readonly stack?: string;
-}
 
 export interface Failure extends Evidence {
   readonly kind: FailureKind;

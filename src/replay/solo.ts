@@ -47,9 +47,10 @@ export class Soloist {
 
   /** The heap checker runs as asked, and always after the last operation. */
   audit(workload: Workload, checkEvery = Infinity, checkAfter = 0): Promise<SoloOutcome> {
-    const ledgerMemory = Ledger.allocate(workload.heapBytes);
+    const arena = this.arenas.blank(workload.heapBytes, this.allocator);
+    const ledgerMemory = Ledger.allocate(arena.buffer.byteLength);
     const job = { pass: 'checked', solo: true, extent: ONCE, ledgerMemory, checkEvery, checkAfter } as const;
-    return this.run(workload, this.arenas.blank(workload.heapBytes), job, this.limits.timeoutMs);
+    return this.run(workload, arena, job, this.limits.timeoutMs);
   }
 
   /**
@@ -94,7 +95,7 @@ export class Soloist {
     const { workload, fingerprint, highestAddress } = audited;
     const mustRepeat = bytes !== workload.heapBytes;
     const job = { pass: 'bare', solo: true, extent, fingerprint, mustRepeat } as const;
-    return this.run(workload, this.arenas.touched(bytes, highestAddress), job, timeoutMs);
+    return this.run(workload, this.arenas.touched(bytes, this.allocator, highestAddress), job, timeoutMs);
   }
 
   private async run(workload: Workload, arena: Arena, job: Job, timeoutMs: number): Promise<SoloOutcome> {
@@ -103,7 +104,7 @@ export class Soloist {
     const settings = { allocator, workload, arena, threads: 1, seed: 0, crossFree: 0, timeoutMs };
     const { figures, failures } = await coordinate(this.pool, settings, job, { signal: limits.signal });
     // A fresh import does not renew CommonJS, the files that a module imports, globals or timers.
-    if (allocator.name === 'module') await this.pool.stop();
+    if (allocator.name === 'module' && !allocator.program) await this.pool.stop();
     return { figures: figures[0], failure: failures[0] };
   }
 }

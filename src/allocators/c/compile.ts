@@ -1,0 +1,136 @@
+import { existsSync, mkdtempSync, readFileSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { basename, dirname, join, resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { InputError } from '../../input-error.js';
+import { MiB } from '../../units.js';
+import { dialectHeader, WITHOUT_YIELDING_TYPES } from './dialect.js';
+import { HOST_FUNCTIONS, toStderr } from './host.js';
+import { BuildError, runTool } from './toolchain.js';
+
+/** The package ships this folder as it is, so the build has nothing to copy. */
+const RUNTIME = fileURLToPath(new URL('../../../src/allocators/c/runtime', import.meta.url));
+const INCLUDE = join(RUNTIME, 'include');
+const LAB_HEADERS = ['mm.h', 'memlib.h'];
+
+const COMMON_FLAGS = [
+  ...['--target=wasm32', '-matomics', '-mbulk-memory', '-O2', '-std=gnu17'],
+  ...['-nostdlibinc', '-isystem', INCLUDE, '-U__INTPTR_TYPE__', '-D__INTPTR_TYPE__=int'],
+  // Punned types, overflows, null accesses and endless loops must all do what the code says.
+  ...['-fno-strict-aliasing', '-fwrapv', '-fno-delete-null-pointer-checks', '-fno-finite-loops'],
+  // This also lets through the old C that newer compilers refuse by default.
+  ...['-Wno-everything', '-fno-color-diagnostics'],
+];
+
+const ALLOCATOR_FLAGS = [
+  ...['-DDRIVER', '-fgnu89-inline', '-gline-tables-only', '-gdwarf-4'],
+  ...['malloc', 'calloc', 'realloc', 'free'].map((name) => `-fno-builtin-${name}`),
+];
+
+const LINK_FLAGS = [
+  ...['--no-entry', '--import-memory', '--shared-memory', `--max-memory=${2 ** 32}`],
+  // The stack then overflows towards address 0, and not into the globals.
+  ...['--stack-first', '-z', `stack-size=${MiB}`],
+  // A call of the wrong signature would be linked to a trap.
+  '--fatal-warnings',
+];
+
+/** The build of one file, in a folder of its own. */
+class Build {
+  private readonly home: string;
+  private readonly file: string;
+
+  constructor(
+    private readonly path: string,
+    private readonly alignment: number,
+    private readonly folder: string,
+  ) {
+    this.home = realpathSync(dirname(path));
+    this.file = `./${basename(path)}`;
+  }
+
+  /** A student may have added to the lab's headers, so theirs come first. If that fails, ours replace them. */
+  run(): Buffer {
+    const sources = ['memlib.c', 'libc.c'].map((name) => join(RUNTIME, name));
+    runTool('clang', [...COMMON_FLAGS, '-fno-builtin', '-c', ...sources], this.folder);
+    const own = LAB_HEADERS.filter((name) => existsSync(join(this.home, name)));
+    try {
+      return this.attempt([]);
+    } catch (first) {
+      if (own.length === 0 || !(first instanceof BuildError)) throw first;
+      try {
+        return this.attempt(['-ivfsoverlay', this.overlay(own)]);
+      } catch (second) {
+        throw /\b(mm|memlib)\.h:\d+:\d+: (fatal )?error/.test(first.message) ? second : first;
+      }
+    }
+  }
+
+  private attempt(extraFlags: readonly string[]): Buffer {
+    const { file, folder } = this;
+    const flags = [...COMMON_FLAGS, ...ALLOCATOR_FLAGS, `-DHS_ALIGNMENT=${this.alignment}`, ...extraFlags];
+    const clang = (...args: string[]): string =>
+      runTool('clang', [...flags, '-idirafter', '.', ...args], this.home);
+    const preprocessed = clang('-E', ...WITHOUT_YIELDING_TYPES, file);
+    let header: string;
+    try {
+      header = dialectHeader(this.path, preprocessed);
+    } catch (error) {
+      // A stray brace hides functions, and then the compiler's message is the useful one.
+      clang('-fsyntax-only', file);
+      throw error;
+    }
+    const dialect = this.write('dialect.h', header);
+    const unit = this.write('unit.c', '');
+    const parts = [dialect, file, join(RUNTIME, 'entry.c')].flatMap((part) => ['-include', part]);
+    clang(...parts, '-c', unit, '-o', join(folder, 'mm.o'));
+    const imports = `--allow-undefined-file=${this.write('imports.txt', HOST_FUNCTIONS.join('\n'))}`;
+    runTool('wasm-ld', [...LINK_FLAGS, imports, 'mm.o', 'memlib.o', 'libc.o', '-o', 'mm.wasm'], folder);
+    return readFileSync(join(folder, 'mm.wasm'));
+  }
+
+  /** No flag stops an include from finding the file beside it, so the compiler is shown other contents. */
+  private overlay(names: readonly string[]): string {
+    const roots = names.map((name) => ({
+      type: 'file',
+      name: join(this.home, name),
+      'external-contents': join(INCLUDE, name),
+    }));
+    return this.write('overlay.yaml', JSON.stringify({ version: 0, roots }));
+  }
+
+  private write(name: string, text: string): string {
+    writeFileSync(join(this.folder, name), text);
+    return join(this.folder, name);
+  }
+}
+
+function temporaryFolder(): string {
+  try {
+    return mkdtempSync(join(resolve(tmpdir()), 'heapstress-c-'));
+  } catch (error) {
+    throw new InputError(`cannot make a folder to compile in: ${(error as Error).message}`);
+  }
+}
+
+/** Shows the tool's whole message, less the includes that the build itself added. */
+function refusal(path: string, { message }: BuildError): InputError {
+  const lines = message.split(/\r?\n/).filter((line) => !line.startsWith('In file included from <built-in>'));
+  const tidy = lines.map((line) => line.replace(/^(\.[/\\])+/, ''));
+  toStderr(`${tidy.join('\n')}\n`);
+  return new InputError(
+    `cannot compile ${path}: ${tidy.find((line) => line.includes('error: ')) ?? tidy[0]}`,
+  );
+}
+
+/** Compiles a malloc-lab file to WebAssembly. Throws InputError. */
+export function compile(path: string, alignment: number): Buffer {
+  const folder = temporaryFolder();
+  try {
+    return new Build(path, alignment, folder).run();
+  } catch (error) {
+    throw error instanceof BuildError ? refusal(path, error) : error;
+  } finally {
+    rmSync(folder, { recursive: true, force: true });
+  }
+}

@@ -1,0 +1,97 @@
+// The functions that a compiled allocator imports. runtime.h declares them.
+import { formatAddress } from '../../units.js';
+import type { FailureKind } from '../fault.js';
+import { format, stringAt } from './printf.js';
+import type { WasmFunctions } from './wasm.js';
+
+/** The size of the guard in memlib.c. The stack ends there. */
+const GUARD_BYTES = 4096;
+const OUTPUT_KEPT = 400;
+
+const { sqrt, cbrt, ceil, floor, trunc, exp, log, log2, log10, pow } = Math;
+const DOUBLE_MATH: WasmFunctions = {
+  ...{ sqrt, cbrt, ceil, floor, trunc, exp, log, log2, log10, pow },
+  ...{ fabs: Math.abs, fmin: Math.min, fmax: Math.max },
+  round: (x) => Math.sign(x) * Math.round(Math.abs(x)),
+  exp2: (x) => 2 ** x,
+  fmod: (x, y) => x % y,
+  ldexp: (x, exponent) => x * 2 ** exponent,
+};
+const MATH: WasmFunctions = Object.fromEntries(
+  Object.entries(DOUBLE_MATH).flatMap(([name, body]) => [name, `${name}f`].map((it) => [it, body])),
+);
+
+/** Unwinds the C code. The message reads on from the name of the call. */
+export class Stop extends Error {
+  constructor(
+    readonly kind: FailureKind,
+    message: string,
+    readonly address?: number,
+  ) {
+    super(message);
+  }
+}
+
+/** Keeps lines and tabs, and spells out what could steer the terminal. */
+export function toStderr(text: string): void {
+  const spell = (character: string): string => `\\x${character.charCodeAt(0).toString(16).padStart(2, '0')}`;
+  process.stderr.write(text.replace(/(?![\n\t])[\p{Cc}\u2028-\u202e\u2066-\u2069]/gu, spell));
+}
+
+export class Host {
+  /** The end of what was printed, for a failure's message. */
+  recentOutput = '';
+
+  constructor(
+    private readonly memory: Buffer,
+    private readonly show: (text: string) => void,
+  ) {}
+
+  functions(): WasmFunctions {
+    const { memory } = this;
+    const text = (address: number): string => Buffer.from(stringAt(memory, address), 'latin1').toString();
+    return {
+      ...MATH,
+      hs_write: (from, length) => this.print(memory.toString('latin1', from >>> 0, (from >>> 0) + length)),
+      hs_print: (template, list) => this.print(format(memory, template, list)),
+      hs_format(to, room, template, list): number {
+        const result = format(memory, template, list);
+        if (room !== 0) memory.write(`${result.slice(0, (room >>> 0) - 1)}\0`, to >>> 0, 'latin1');
+        return result.length;
+      },
+      hs_exit(status): never {
+        throw new Stop('thread-exit', `called exit(${status})`);
+      },
+      hs_abort(): never {
+        throw new Stop('exception', 'called abort()');
+      },
+      hs_assert_failed(condition, file, line, caller): never {
+        const place = `${text(file).replace(/^(\.[/\\])+/, '')}:${line}`;
+        throw new Stop('exception', `failed assert(${text(condition)}) in ${text(caller)}, at ${place}`);
+      },
+      hs_null_written(address): never {
+        const cause =
+          address < GUARD_BYTES / 2 ? 'through a null pointer' : 'by a stack overflow or a null pointer';
+        throw new Stop('exception', `wrote to address ${formatAddress(address)}, ${cause}`, address);
+      },
+      hs_outside_heap(...values): never {
+        const [block, size, start, end] = values.map((value) => value >>> 0);
+        const heap = `what mem_sbrk gave out, ${formatAddress(start)} to ${formatAddress(end)}`;
+        throw new Stop(
+          'out-of-bounds',
+          `returned ${size} bytes at ${formatAddress(block)}, not within ${heap}`,
+          block,
+        );
+      },
+    };
+  }
+
+  private print(bytes: string): number {
+    const text = Buffer.from(bytes, 'latin1').toString();
+    this.recentOutput = (this.recentOutput + text).slice(-OUTPUT_KEPT);
+    this.show(text);
+    return bytes.length;
+  }
+}
+
+export const HOST_FUNCTIONS: readonly string[] = Object.keys(new Host(Buffer.alloc(0), toStderr).functions());

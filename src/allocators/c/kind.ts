@@ -1,0 +1,39 @@
+import { InputError } from '../../input-error.js';
+import { reserveForProgram } from '../arena.js';
+import type { AllocatorKind, AllocatorModule, AllocatorSpec, Arena, Driver } from '../contract.js';
+import { freshImport } from '../fresh-import.js';
+import { moduleDriver } from '../module-driver.js';
+import { userModuleKind } from '../user-module.js';
+import { Checker } from './checker.js';
+import { toStderr } from './host.js';
+import { Machine } from './machine.js';
+
+async function load({ program, alignment }: AllocatorSpec, arena: Arena): Promise<Driver> {
+  if (!program || !arena.wasm) {
+    throw new InputError(
+      'this command cannot run an allocator in C: use stress, stress score or stress gate',
+    );
+  }
+  const { memory, heapLimit } = arena.wasm;
+  const { callsOf } = await freshImport<typeof import('./calls.js')>(new URL('./calls.js', import.meta.url));
+  const machine = new Machine(program, memory, toStderr);
+  const checker = new Checker(machine, () => {
+    const spare = new Machine(
+      program,
+      reserveForProgram(heapLimit - program.heapStart, program).memory,
+      () => {},
+    );
+    spare.start(heapLimit);
+    return spare;
+  });
+  const allocator = { ...callsOf(machine), check: () => checker.check() };
+  const module: AllocatorModule = {
+    threadSafe: false,
+    create: () => machine.start(heapLimit),
+    attach: () => allocator,
+  };
+  return moduleDriver(module, arena, alignment);
+}
+
+/** A malloc-lab allocator, run as a user's module that leaves the locking to the tester. */
+export const programKind: AllocatorKind = { ...userModuleKind, load };

@@ -1,0 +1,88 @@
+// Turns a position in the code into a file and a line, by running DWARF 4's line program.
+import { ByteReader } from './byte-reader.js';
+import { type Program, Wasm } from './wasm.js';
+
+const Op = {
+  extended: 0,
+  copy: 1,
+  advancePc: 2,
+  advanceLine: 3,
+  setFile: 4,
+  constAddPc: 8,
+  fixedAdvancePc: 9,
+};
+const Extended = { endSequence: 1, setAddress: 2 };
+
+interface Header {
+  readonly lineBase: number;
+  readonly lineRange: number;
+  /** For each standard opcode, from 1. */
+  readonly operandCounts: readonly number[];
+  readonly files: readonly string[];
+}
+
+interface Row {
+  address: number;
+  file: number;
+  line: number;
+  ends?: boolean;
+}
+
+function readHeader(reader: ByteReader): Header {
+  // Two lengths, the version, and three settings that are constant on wasm32.
+  reader.skip(13);
+  const [lineBase, lineRange, opcodeBase] = [(reader.fixed() << 24) >> 24, reader.fixed(), reader.fixed()];
+  const operandCounts = Array.from({ length: opcodeBase - 1 }, () => reader.fixed());
+  while (reader.text() !== '');
+  const files: string[] = [];
+  for (let name = reader.text(); name !== ''; name = reader.text()) {
+    files.push(name.replace(/.*[/\\]/, ''));
+    for (let field = 0; field < 3; field++) reader.varying();
+  }
+  return { lineBase, lineRange, operandCounts, files };
+}
+
+function* rowsOf(reader: ByteReader, { lineBase, lineRange, operandCounts }: Header): Generator<Row> {
+  const opcodeBase = operandCounts.length + 1;
+  let row: Row = { address: 0, file: 1, line: 1 };
+  while (!reader.isDone) {
+    const op = reader.fixed();
+    if (op >= opcodeBase) {
+      row.address += Math.floor((op - opcodeBase) / lineRange);
+      row.line += lineBase + ((op - opcodeBase) % lineRange);
+      yield { ...row };
+    } else if (op === Op.extended) {
+      const [length, kind] = [reader.varying(), reader.fixed()];
+      if (kind === Extended.setAddress) row.address = reader.fixed(length - 1);
+      else reader.skip(length - 1);
+      if (kind !== Extended.endSequence) continue;
+      yield { ...row, ends: true };
+      row = { address: 0, file: 1, line: 1 };
+    } else if (op === Op.copy) yield { ...row };
+    else if (op === Op.advancePc) row.address += reader.varying();
+    else if (op === Op.advanceLine) row.line += reader.varying(true);
+    else if (op === Op.setFile) row.file = reader.varying();
+    else if (op === Op.constAddPc) row.address += Math.floor((255 - opcodeBase) / lineRange);
+    else if (op === Op.fixedAdvancePc) row.address += reader.fixed(2);
+    else for (let left = operandCounts[op - 1]; left > 0; left--) reader.varying();
+  }
+}
+
+/** `mm.c:12`, or undefined where the table is silent, absent or damaged. Only the allocator's file has one. */
+export function sourceAt({ module, codeOffset }: Program, offset: number): string | undefined {
+  const address = offset - codeOffset;
+  try {
+    const reader = new ByteReader(Buffer.from(Wasm.Module.customSections(module, '.debug_line')[0]));
+    const header = readHeader(reader);
+    let last: Row | undefined;
+    for (const row of rowsOf(reader, header)) {
+      if (last && last.address <= address && address < row.address) {
+        return last.line > 0 ? `${header.files[last.file - 1]}:${last.line}` : undefined;
+      }
+      last = row.ends ? undefined : row;
+    }
+  } catch {
+    // The function's name is still reported.
+  }
+  return undefined;
+}

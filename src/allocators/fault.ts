@@ -1,0 +1,32 @@
+export type FailureKind =
+  | 'overlap'
+  | 'corruption'
+  | 'realloc-data-lost'
+  | 'misaligned'
+  | 'out-of-bounds'
+  | 'null-result'
+  | 'bad-result'
+  | 'heap-check'
+  | 'leak'
+  | 'hang'
+  | 'exception'
+  | 'thread-exit';
+
+/** What a check saw. `expected` and `found` are bytes in hex, from `address` on. */
+export interface Evidence {
+  readonly address?: number;
+  readonly expected?: string;
+  readonly found?: string;
+  readonly stack?: string;
+}
+
+/** A check failed. Whoever catches it adds the thread and the line of the trace. */
+export class Fault extends Error {
+  constructor(
+    readonly kind: FailureKind,
+    message: string,
+    readonly evidence: Evidence = {},
+  ) {
+    super(message);
+  }
+}
