@@ -15,9 +15,22 @@ export interface Command {
   run(operands: readonly string[], flags: Flags): Promise<number>;
 }
 
+type Subcommands = Record<string, { builder: Command['define'] }>;
+
+/** What the published types lack. */
+interface Internals {
+  getOptions(): Record<'key' | 'alias', object>;
+  getInternalMethods(): { getCommandInstance(): { getCommandHandlers(): Subcommands } };
+}
+
+/** The commands defined so far, by name. */
+export function subcommandsOf(parser: Argv): Subcommands {
+  return (parser as Argv & Internals).getInternalMethods().getCommandInstance().getCommandHandlers();
+}
+
 /** The names and aliases of the flags defined so far. */
 export function flagsOf(parser: Argv): string[] {
-  const { key, alias } = (parser as Argv & { getOptions(): Record<'key' | 'alias', object> }).getOptions();
+  const { key, alias } = (parser as Argv & Internals).getOptions();
   return [...new Set([...Object.keys(key), ...Object.values(alias).flat()])];
 }
 

@@ -1,7 +1,7 @@
 import { basename } from 'node:path';
 import yargs, { type Argv } from 'yargs';
 import { InputError } from '../input-error.js';
-import { type Command, Exit, flagsOf, MAIN_COMMAND } from './command.js';
+import { type Command, Exit, flagsOf, MAIN_COMMAND, subcommandsOf } from './command.js';
 
 const USAGE = `Usage: $0 completion [bash|zsh]
 
@@ -12,31 +12,18 @@ const EXAMPLES = `Examples:
   eval "$(stress completion bash)"    in ~/.bashrc
   eval "$(stress completion zsh)"     in ~/.zshrc, after compinit`;
 
-/** What the published types lack. */
-interface Internals {
-  getInternalMethods(): {
-    getCommandInstance(): { getCommandHandlers(): Record<string, { builder: unknown }> };
-  };
-}
-
 /** One arm of a shell's `case` for each command, which sets `names` and `flags`. Subcommands come first. */
 function arms(path: string, define: (parser: Argv) => unknown, commands: readonly string[] = []): string[] {
   const parser = yargs([]);
   define(parser);
-  const handlers = (parser as Argv & Internals)
-    .getInternalMethods()
-    .getCommandInstance()
-    .getCommandHandlers();
-  const nested = Object.entries(handlers).filter(([name]) => name !== MAIN_COMMAND);
+  const nested = Object.entries(subcommandsOf(parser));
   const flags = flagsOf(parser).flatMap((flag) => {
     if (flag.length === 1) return `-${flag}`;
     return flag === 'thread-cache' ? [`--${flag}`, `--no-${flag}`] : `--${flag}`;
   });
   const names = [...commands, ...nested.map(([name]) => name)];
   return [
-    ...nested.flatMap(([name, { builder }]) =>
-      arms(`${path}${name} `, (inner) => typeof builder === 'function' && builder(inner)),
-    ),
+    ...nested.flatMap(([name, { builder }]) => arms(`${path}${name} `, builder)),
     `    '${path}'*) at='${path}' names='${names.join(' ')}' flags='${flags.join(' ')}' ;;`,
   ];
 }

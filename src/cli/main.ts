@@ -3,7 +3,7 @@ import { createRequire } from 'node:module';
 import type { Argv } from 'yargs';
 import { InputError } from '../input-error.js';
 import { PROSE_WIDTH, setScreenWidth } from '../report/text.js';
-import { type Command, flagsOf, MAIN_COMMAND } from './command.js';
+import { type Command, flagsOf, MAIN_COMMAND, subcommandsOf } from './command.js';
 import { widthOf } from './console.js';
 import { explain, handleAbruptEnds } from './exits.js';
 import { narrowHelp } from './help.js';
@@ -59,13 +59,18 @@ async function newParser(args: readonly string[]): Promise<Argv> {
 }
 
 function register(parser: Argv, { name, description, define, run }: Command): void {
+  let subcommands: string[] = [];
   parser.command({
     command: name,
     describe: description,
-    builder: define,
+    builder(inner): Argv {
+      subcommands = Object.keys(subcommandsOf(define(inner)));
+      return inner;
+    },
     async handler(argv): Promise<void> {
       const operands = argv._.slice(name === MAIN_COMMAND ? 0 : 1).map(String);
       if (name === MAIN_COMMAND) refuseMistypedCommand(operands[0], NAMES);
+      else refuseMistypedCommand(operands[0], subcommands, `stress ${name}`);
       process.exitCode = await run(operands, new Flags(argv));
     },
   });

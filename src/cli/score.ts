@@ -1,5 +1,4 @@
 import type { Options } from 'yargs';
-import { runScore } from '../analysis/score.js';
 import { parseFormula } from '../analysis/score-formulas.js';
 import type { ScoreProgress } from '../analysis/score-result.js';
 import { SCORE_FORMATS } from '../report/formats.js';
@@ -61,6 +60,7 @@ export const scoreCommand: Command = {
     const report = prepareOutputs(SCORE_FORMATS, flags, (result, color) =>
       renderScore(result, color, verbose),
     );
+    const { runScore } = await import('../analysis/score.js');
     const result = await runScore({
       ...readHeapFlags(flags),
       traces: [...flags.texts('file'), ...flags.texts('trace-dir'), ...operands],

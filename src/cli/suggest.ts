@@ -32,10 +32,15 @@ function closest(typed: string, names: readonly string[]): string | undefined {
 }
 
 /** A first operand is a trace, unless no such file exists and it looks like a command. */
-export function refuseMistypedCommand(operand: string | undefined, commands: readonly string[]): void {
+export function refuseMistypedCommand(
+  operand: string | undefined,
+  commands: readonly string[],
+  parent = 'stress',
+): void {
   if (operand === undefined || !/^[\w-]+$/.test(operand) || existsSync(operand)) return;
   const meant = closest(operand, commands);
-  if (meant) throw new InputError(`"${operand}" is no command and no file. Did you mean "stress ${meant}"?`);
+  if (meant)
+    throw new InputError(`"${operand}" is no command and no file. Did you mean "${parent} ${meant}"?`);
 }
 
 /** For yargs's complaint about unknown flags, a question to add to it. */

@@ -17,6 +17,11 @@ export function setScreenWidth(columns: number): void {
   screenWidth = columns;
 }
 
+/** The columns left on the screen after `line`. */
+export function roomAfter(line: string): number {
+  return Math.max(0, screenWidth - stringWidth(line));
+}
+
 /** Spells out control and direction characters, so that a user's text cannot steer the terminal. */
 export function printable(text: string): string {
   return text.replace(/[\p{Cc}\u2028-\u202e\u2066-\u2069]/gu, (character) => {

@@ -2,7 +2,7 @@ import type { TraceImportResult } from '../trace/import/index.js';
 import type { ImportCounts } from '../trace/import/transcript.js';
 import type { TraceBucket, TraceInfo, TraceInfoResult } from '../trace/info.js';
 import { formatBytes, formatCount, plural } from '../units.js';
-import { joinSections, printable, shareText, table } from './text.js';
+import { joinSections, printable, roomAfter, shareText, table } from './text.js';
 
 const BAR_WIDTH = 16;
 
@@ -38,7 +38,8 @@ function histogram(heading: readonly string[], buckets: readonly TraceBucket[]):
     shareText(count, total),
   ]);
   const [head, ...lines] = table([[...heading, 'share'], ...rows]);
-  const bar = (count: number): string => '█'.repeat(Math.ceil((BAR_WIDTH * count) / Math.max(...counts)));
+  const width = Math.min(BAR_WIDTH, roomAfter(`${head}  `));
+  const bar = (count: number): string => '█'.repeat(Math.ceil((width * count) / Math.max(...counts)));
   return [head, ...lines.map((line, row) => `${line}  ${bar(counts[row])}`)];
 }
 
