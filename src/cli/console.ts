@@ -1,5 +1,5 @@
 import type { Progress } from '../replay/result.js';
-import { printable } from '../report/text.js';
+import { printable, wrap } from '../report/text.js';
 
 const BAR_WIDTH = 30;
 const LEAST_BAR_WIDTH = 5;
@@ -50,5 +50,5 @@ export function say(line: string): void {
 }
 
 export function tell(label: 'warning' | 'error', message: string): void {
-  say(`${label}: ${message}`);
+  for (const line of wrap(printable(`${label}: ${message}`), '', '  ', widthOf(process.stderr))) say(line);
 }

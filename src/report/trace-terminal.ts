@@ -5,6 +5,7 @@ import { formatBytes, formatCount, plural } from '../units.js';
 import { joinSections, printable, roomAfter, shareText, table } from './text.js';
 
 const BAR_WIDTH = 16;
+const LEAST_BAR_WIDTH = 4;
 
 const IMPORT_NOTES: Readonly<Record<keyof ImportCounts, readonly [verb: string, noun: string, why: string]>> =
   {
@@ -39,6 +40,7 @@ function histogram(heading: readonly string[], buckets: readonly TraceBucket[]):
   ]);
   const [head, ...lines] = table([[...heading, 'share'], ...rows]);
   const width = Math.min(BAR_WIDTH, roomAfter(`${head}  `));
+  if (width < LEAST_BAR_WIDTH) return [head, ...lines];
   const bar = (count: number): string => '█'.repeat(Math.ceil((width * count) / Math.max(...counts)));
   return [head, ...lines.map((line, row) => `${line}  ${bar(counts[row])}`)];
 }

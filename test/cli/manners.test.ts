@@ -75,6 +75,13 @@ describe('narrow terminals', () => {
     expect(stdout).toMatch(/^ {2}stress --allocator .*mixed\.rep/m);
   });
 
+  test('an error breaks between words', async () => {
+    const env = preloading('stderr', 'Object.assign(process.stderr, { isTTY: true, columns: 40 });');
+    expect((await stress(['scroe'], env)).stderr).toBe(
+      'error: "scroe" is no command and no\n  file. Did you mean "stress score"?\n',
+    );
+  });
+
   test.each([10, 24, 40, 60])('the progress bar stops short of column %i', (columns) => {
     expect(stringWidth(progressLine('a rather long stage', 1, columns))).toBeLessThan(columns);
   });
