@@ -83,7 +83,9 @@ class Build {
     const dialect = this.write('dialect.h', header);
     const unit = this.write('unit.c', '');
     const parts = [dialect, file, join(RUNTIME, 'entry.c')].flatMap((part) => ['-include', part]);
-    clang(...parts, '-c', unit, '-o', join(folder, 'mm.o'));
+    // A .wasm file may be handed on, so it names none of the user's folders.
+    const anonymous = [folder, RUNTIME].map((place) => `-fdebug-prefix-map=${place}=.`);
+    clang(...anonymous, '-fdebug-compilation-dir=.', ...parts, '-c', unit, '-o', join(folder, 'mm.o'));
     const imports = `--allow-undefined-file=${this.write('imports.txt', HOST_FUNCTIONS.join('\n'))}`;
     runTool('wasm-ld', [...LINK_FLAGS, imports, 'mm.o', 'memlib.o', 'libc.o', '-o', 'mm.wasm'], folder);
     return readFileSync(join(folder, 'mm.wasm'));

@@ -1,0 +1,44 @@
+import { spawnSync } from 'node:child_process';
+import { readFileSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
+import { file, stress } from '../cli/harness.js';
+
+export const pathOf = (relative) => fileURLToPath(new URL(`../../${relative}`, import.meta.url));
+export const EXAMPLE = pathOf('docs/examples/mm.c');
+
+const { HEAPSTRESS_CLANG, HEAPSTRESS_WASM_LD, CI } = process.env;
+const works = (tool) => spawnSync(tool, ['--version']).status === 0;
+/** For `describe.skipIf`. Under CI nothing is skipped, so a missing compiler fails there. */
+export const noClang = !CI && ![HEAPSTRESS_CLANG || 'clang', HEAPSTRESS_WASM_LD || 'wasm-ld'].every(works);
+if (noClang) process.stderr.write('Skipping the tests of C allocators: install clang and lld\n');
+
+/** The request for 666 bytes, on line 3, sets off what is planted. */
+export const SHORT = file('short.rep', 'a 0 10\na 1 100\na 2 666\nf 0\nr 1 200\nf 1\nf 2\n');
+
+let files = 0;
+
+/** A bump allocator. `fault` is on line 9, and `top` on line 6. */
+export function planted(
+  { fault = '', top = '', init = 'int mm_init(void) { return 0; }' },
+  name = `mm${++files}.c`,
+) {
+  const headers = ['<assert.h>', '<stdbool.h>', '<stdlib.h>', '"mm.h"', '"memlib.h"'];
+  return file(
+    name,
+    `${headers.map((header) => `#include ${header}`).join('\n')}
+static int hurt; static volatile int zero; ${top}
+${init}
+void *mm_malloc(size_t size) {
+  if (size == 666) { hurt = 1; ${fault}; }
+  return mem_sbrk((size + 7) & ~7);
+}
+void mm_free(void *block) {}
+`,
+  );
+}
+
+export async function score(allocator, args = [SHORT], env = {}) {
+  const json = file(`report${++files}.json`, 'null');
+  const run = await stress(['score', '--json', json, '--allocator', allocator, ...args], env);
+  return { ...run, report: JSON.parse(readFileSync(json, 'utf8')) };
+}

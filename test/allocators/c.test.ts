@@ -1,0 +1,167 @@
+import { spawnSync } from 'node:child_process';
+import { mkdirSync, readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, it } from 'vitest';
+import { file, folder, MIXED, stress, stressJson } from '../cli/harness.js';
+import { EXAMPLE, noClang, pathOf, planted, SHORT, score } from './c-harness.js';
+
+const OLD_STYLE = pathOf('test/fixtures/allocators/c/old-style.c');
+const DRIVER_STYLE = pathOf('test/fixtures/allocators/c/driver-style.c');
+
+async function expectSound(allocator, args = []) {
+  const scored = await score(allocator, [MIXED, '--check-every', '7', ...args]);
+  expect([scored.stderr, scored.report?.failures]).toEqual(['', []]);
+  const { report } = await stressJson(['--threads', '8', '--allocator', allocator, MIXED, ...args]);
+  expect(report).toMatchObject({ failures: [], locks: [{ name: 'global' }] });
+}
+
+async function expectRefusal(allocator, text, env = {}) {
+  const { code, stderr } = await score(allocator, [SHORT], env);
+  expect(stderr).toMatch(text);
+  expect(code).toBe(2);
+}
+
+describe('the JS example', () => {
+  const example = pathOf('docs/examples/power-of-two.mjs');
+
+  it('is sound', () => expectSound(example));
+
+  it('is the one that the docs show', () => {
+    const [, shown] = /```js\n(.*?)```/s.exec(readFileSync(pathOf('docs/custom-allocators.md'), 'utf8'));
+    expect(readFileSync(example, 'utf8')).toContain(shown);
+  });
+});
+
+describe('with no compiler', () => {
+  const wasm = (name, ...bytes) => file(name, Uint8Array.of(0, 97, 115, 109, 1, 0, 0, 0, ...bytes));
+  const memoryImport = [3, ...Buffer.from('env'), 6, ...Buffer.from('memory'), 2];
+
+  it('runs a .wasm file of the first format', async () => {
+    const { report } = await score(pathOf('test/fixtures/formats/mm-1.wasm'), [SHORT], { PATH: folder });
+    expect(report.traces).toMatchObject([{ valid: true, heapBytes: 1056 }]);
+  });
+
+  it('says what to install', () =>
+    expectRefusal(EXAMPLE, /needs clang.*apt install clang lld/, { PATH: folder, HEAPSTRESS_CLANG: '' }));
+
+  it.each([
+    [file('text.wasm', 'text'), /not valid WebAssembly/],
+    [wasm('empty.wasm'), /does not import a shared memory/],
+    [wasm('other.wasm', 1, 4, 1, 96, 0, 0, 2, 7, 1, 1, 97, 1, 98, 0, 0), /imports a\.b,/],
+    [wasm('bare.wasm', 2, 18, 1, ...memoryImport, 3, 1, 128, 128, 4), /does not export hs_init/],
+  ])('refuses an unfit module, %#', (path, text) => expectRefusal(path, text));
+});
+
+describe.skipIf(noClang)('a C allocator', () => {
+  it('is sound in the example', () => expectSound(EXAMPLE, ['--align', '16']));
+  it('is sound in the 2002 form', () => expectSound(OLD_STYLE));
+  it('is sound in the later form', () => expectSound(DRIVER_STYLE, ['--align', '16']));
+
+  it('fails as the docs say when the example is broken', async () => {
+    const broken = file('broken.c', readFileSync(EXAMPLE, 'utf8').replace('take_off_ring(next);', ''));
+    const { report } = await score(broken, [MIXED, '--check-every', '1']);
+    expect(readFileSync(pathOf('docs/c-allocators.md'), 'utf8')).toContain(report.failures[0].message);
+  });
+
+  it('has the heap that mem_sbrk gave out, and new globals for each timed run', async () => {
+    const { report } = await score(OLD_STYLE);
+    const heapBytes = 24 + 112 + 680 + 208;
+    expect(report.traces).toMatchObject([{ heapBytes, utilization: 866 / heapBytes, cold: false }]);
+  });
+
+  it('may use all of --heap-size and no more', async () => {
+    const fault = 'mem_sbrk(16384 - 120 - 672 - 200); zero = 1';
+    const top = 'bool mm_checkheap(int line) { return mem_heapsize() < 16384 || mem_sbrk(1) == (void *)-1; }';
+    const { report } = await score(planted({ fault, top }), [SHORT, '--heap-size', '16KiB']);
+    expect(report.traces).toMatchObject([{ valid: true, heapBytes: 16384 }]);
+  });
+
+  it('hands out addresses past 2^31', async () => {
+    const allocator = planted({ fault: 'mem_sbrk(1 << 30); mem_sbrk(1 << 30)' });
+    const untimed = file('untimed.rep', '2\n2\n2\n2\na 0 666\na 1 8\n');
+    const { report } = await score(allocator, [untimed, '--heap-size', '4GiB']);
+    expect(report.traces).toMatchObject([{ valid: true, heapBytes: 2 ** 31 + 680 }]);
+  });
+
+  it('is spared free(NULL) in the 2002 form', async () => {
+    expect((await score(OLD_STYLE, [file('null.rep', 'a 0 0\na 1 8\nf 0\n')])).report.failures).toEqual([]);
+  });
+
+  it('prints to stderr', async () => {
+    const fault = String.raw`char text[8]; snprintf(text, 4, "%d", 12345);
+      printf("%p %p %zu %#lx %llu|%5d|%-5s|%05d|%.2f %g %e %c%%%*d %.2s\n", (void *)255, NULL, size, 255ul,
+        ~0ull, -3, text, -42, 2.5, 0.5, 1e3, 'x', 3, 7, "abc");
+      fprintf(stderr, "plain\n"); puts("\033[2J"); mem_sbrk(-1); perror("sbrk"); fflush(stdout); abort()`;
+    const { stderr } = await score(planted({ fault }));
+    expect(stderr.split('\n')).toEqual([
+      '0xff (nil) 666 0xff 18446744073709551615|   -3|123  |-0042|2.50 0.5 1.000000e+03 x%  7 ab',
+      'plain',
+      '\\x1b[2J',
+      'sbrk: Cannot allocate memory',
+      '',
+    ]);
+  });
+
+  it('passes with a checker that only prints', async () => {
+    const { code, stderr } = await score(planted({ top: 'void mm_checkheap(int line) { puts("walked"); }' }));
+    expect([code, stderr]).toEqual([0, expect.stringContaining('walked')]);
+  });
+
+  it.each([
+    ['added to', '#include <stdio.h>\n#define EXTRA 1', 'EXTRA'],
+    ['unusable', '#include <sys/mman.h>', '1'],
+    ['out of date', 'extern void mm_init(long);', '1'],
+  ])('builds beside an mm.h that is %s', async (name, header, value) => {
+    mkdirSync(join(folder, name));
+    file(`${name}/mm.h`, header);
+    file(`${name}/local.h`, `#include "mm.h"\nint local = ${value};`);
+    const { code, stderr } = await score(planted({ top: '\n#include "local.h"' }, `${name}/-my mm.c`));
+    expect([code, stderr]).toEqual([0, '']);
+  });
+
+  it("shows the compiler's message, and leaves no folder behind", async () => {
+    const temporary = join(folder, 'temporary');
+    mkdirSync(temporary);
+    const env = { TMPDIR: temporary, TEMP: temporary };
+    await expectRefusal(
+      planted({ fault: 'oops++' }),
+      /^mm\d+\.c:9:\d+: error: .*'oops'\n.*oops\+\+.*\n +\^/,
+      env,
+    );
+    expect(readdirSync(temporary)).toEqual([]);
+  });
+
+  it("shows the linker's message", () =>
+    expectRefusal(planted({ fault: 'absent()' }), /undefined symbol: absent/));
+  it('needs mm_init', () => expectRefusal(planted({ init: '' }), /must define mm_init\(\)/));
+  it('needs wasm-ld', () =>
+    expectRefusal(EXAMPLE, /install clang and lld/, { HEAPSTRESS_WASM_LD: 'absent-ld' }));
+
+  it('scores the same as a .wasm file, with no compiler', async () => {
+    const wasm = join(folder, 'made.wasm');
+    expect(
+      spawnSync(process.execPath, [pathOf('dist/allocators/c/make-wasm.js'), EXAMPLE, wasm]).status,
+    ).toBe(0);
+    const [made, source] = [await score(wasm, [MIXED], { PATH: folder }), await score(EXAMPLE, [MIXED])];
+    expect([made.code, made.report.utilization]).toEqual([0, source.report.utilization]);
+  });
+
+  it('is gated', async () => {
+    const baseline = join(folder, 'baseline.json');
+    const gate = (allocator, flag) =>
+      stress([
+        'gate',
+        '--repeatable-only',
+        '--threads',
+        '2',
+        '--allocator',
+        allocator,
+        flag,
+        baseline,
+        MIXED,
+      ]);
+    expect((await gate(EXAMPLE, '--save')).code).toBe(0);
+    expect((await gate(EXAMPLE, '--baseline')).code).toBe(0);
+    expect((await gate(OLD_STYLE, '--baseline')).code).toBe(1);
+  });
+});
