@@ -1,6 +1,8 @@
+import { randomUUID } from 'node:crypto';
 import {
   accessSync,
   constants,
+  createWriteStream,
   lstatSync,
   mkdirSync,
   mkdtempSync,
@@ -12,6 +14,7 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
+import type { Writable } from 'node:stream';
 import { InputError } from './input-error.js';
 
 const CAUSES: Readonly<Record<string, string>> = {
@@ -24,9 +27,10 @@ const CAUSES: Readonly<Record<string, string>> = {
   ENOSPC: 'the disk is full',
 };
 
-/** A file that a report will be written to, whole or not at all. */
+/** A file that a report or a trace will be written to, whole or not at all. */
 export class Destination {
   private target: string;
+  private readonly temporaryName = `.heapstress-${randomUUID()}.tmp`;
   /** A device or a pipe is written in place: a rename would replace it. */
   private inPlace = false;
 
@@ -47,27 +51,53 @@ export class Destination {
   write(text: string): void {
     attempt(this.path, () => {
       if (this.inPlace) writeFileSync(this.target, text);
-      else this.viaTemporary(text, (temporary) => renameSync(temporary, this.target));
+      else this.viaTemporary(text, () => renameSync(this.temporary, this.target));
     });
   }
 
-  private viaTemporary(text: string, then: (temporary: string) => void): void {
-    const temporary = join(dirname(this.target), `.${basename(this.target).slice(0, 40)}.${process.pid}.tmp`);
+  /** For what is too long to hold: `pour` writes it to a stream, and ends that. */
+  async stream(pour: (file: Writable) => Promise<void>): Promise<void> {
+    const file = createWriteStream(this.inPlace ? this.target : this.temporary);
+    const closed = new Promise<void>((resolve) => file.once('close', resolve));
+    const cleanUp = (): void => rmSync(this.temporary, { force: true });
+    process.once('exit', cleanUp); // Ctrl-C exits without running `finally`.
     try {
-      writeFileSync(temporary, text);
-      then(temporary);
+      await pour(file);
+      await closed;
+      if (!this.inPlace) renameSync(this.temporary, this.target);
+    } catch (error) {
+      throw (error as NodeJS.ErrnoException).syscall ? unwritable(this.path, error) : error;
     } finally {
-      rmSync(temporary, { force: true });
+      await closed;
+      process.off('exit', cleanUp);
+      cleanUp();
     }
   }
+
+  private get temporary(): string {
+    return join(dirname(this.target), this.temporaryName);
+  }
+
+  private viaTemporary(text: string, then: () => void): void {
+    try {
+      writeFileSync(this.temporary, text);
+      then();
+    } finally {
+      rmSync(this.temporary, { force: true });
+    }
+  }
+}
+
+function unwritable(path: string, error: unknown): InputError {
+  const { code = '', message } = error as NodeJS.ErrnoException;
+  return new InputError(`cannot write ${path}: ${CAUSES[code] ?? message}`);
 }
 
 function attempt(path: string, action: () => void): void {
   try {
     action();
   } catch (error) {
-    const { code = '', message } = error as NodeJS.ErrnoException;
-    throw new InputError(`cannot write ${path}: ${CAUSES[code] ?? message}`);
+    throw unwritable(path, error);
   }
 }
 

@@ -2,12 +2,15 @@ import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { TraceBuilder } from '../dist/trace/builder.js';
-import { parseTrace, readTrace } from '../dist/trace/read.js';
+import { readTrace } from '../dist/trace/read.js';
 import { formatRep } from '../dist/trace/write.js';
 
-function parse(content) {
+async function parse(content) {
   const warnings = [];
-  return { ...parseTrace('t.rep', Buffer.from(content), (text) => warnings.push(text)), warnings };
+  const trace = await readTrace('t.rep', inPieces(Buffer.from(content), 65_536), (text) =>
+    warnings.push(text),
+  );
+  return { ...trace, warnings };
 }
 
 async function* inPieces(bytes, size) {
@@ -31,8 +34,8 @@ describe('dialects and quirks', () => {
     ['2 99999999999 3 0\n', 2],
     ['1\n3\n', 1],
     ['', 1],
-  ])('the header %j gives weight %i', (header, weight) => {
-    expect(parse(header + BODY)).toMatchObject({ ops: 3, weight, peakLiveBytes: 40, warnings: [] });
+  ])('the header %j gives weight %i', async (header, weight) => {
+    expect(await parse(header + BODY)).toMatchObject({ ops: 3, weight, peakLiveBytes: 40, warnings: [] });
   });
 
   const clean = `1\n3\n${BODY}`;
@@ -53,37 +56,39 @@ describe('dialects and quirks', () => {
     ['gzip', gzipSync(clean)],
     ['gzip of UTF-16', gzipSync(utf16(`\ufeff${clean}`))],
   ])('%s reads as the clean file, whole or byte by byte', async (_, content) => {
-    expect(parse(content)).toEqual(parse(clean));
-    expect({ ...(await stream(inPieces(Buffer.from(content), 1))), warnings: [] }).toEqual(parse(clean));
+    expect(await parse(content)).toEqual(await parse(clean));
+    expect({ ...(await stream(inPieces(Buffer.from(content), 1))), warnings: [] }).toEqual(
+      await parse(clean),
+    );
   });
 
-  test('a missing size repeats the last, with one warning', () => {
-    const trace = parse('a 0 8\nr 0 24\nf 0\n\na 1\na 2\n');
+  test('a missing size repeats the last, with one warning', async () => {
+    const trace = await parse('a 0 8\nr 0 24\nf 0\n\na 1\na 2\n');
     expect([...trace.sizes]).toEqual([8, 24, 0, 24, 24]);
     expect(trace.warnings).toEqual([expect.stringMatching(/^t.rep:5: .*no size/)]);
   });
 
-  test('reading stops at the count, with one warning', () => {
+  test('reading stops at the count, with one warning', async () => {
     const warnings = [expect.stringMatching(/^t.rep:6: .*ignored/)];
-    expect(parse(`1\n3\n${BODY}f 0\njunk`)).toMatchObject({ ops: 3, warnings });
+    expect(await parse(`1\n3\n${BODY}f 0\njunk`)).toMatchObject({ ops: 3, warnings });
   });
 
-  test('frees of null pointers use slot 0, and only stray ones warn', () => {
-    const trace = parse('f -1\na 1 8\nr 1 0\nf 1\nf 1\nf 9\n');
+  test('frees of null pointers use slot 0, and only stray ones warn', async () => {
+    const trace = await parse('f -1\na 1 8\nr 1 0\nf 1\nf 1\nf 9\n');
     expect([...trace.slots]).toEqual([0, 1, 1, 0, 0, 0]);
     expect(trace.warnings).toEqual([expect.stringMatching(/^t.rep:4: .*free\(NULL\)/)]);
   });
 
-  test('huge requests keep their true sum, however much follows', () => {
-    const trace = parse(`a 0 36000000000\n${'f -1\n'.repeat(5000)}a 1 5\nf 0\na 2 35999999999\n`);
+  test('huge requests keep their true sum, however much follows', async () => {
+    const trace = await parse(`a 0 36000000000\n${'f -1\n'.repeat(5000)}a 1 5\nf 0\na 2 35999999999\n`);
     expect(trace).toMatchObject({ peakLiveBytes: 36_000_000_005, largestRequest: 36e9 });
     expect(trace.sizes[0]).toBe(2 ** 32 - 1);
     expect(() => formatRep(trace)).toThrow(/4 GiB/);
   });
 
-  test('300,000 live ids next to 2^64 stay apart', () => {
+  test('300,000 live ids next to 2^64 stay apart', async () => {
     const ids = Array.from({ length: 300_000 }, (_, index) => 2n ** 64n - 1n - BigInt(index));
-    const trace = parse(
+    const trace = await parse(
       [...ids.map((id) => `a ${id} 1`), ...ids.map((id) => `f 0x${id.toString(16)}`)].join('\n'),
     );
     expect(trace).toMatchObject({ ops: 600_000, peakLiveBlocks: 300_000, warnings: [] });
@@ -124,7 +129,7 @@ describe('refusals', () => {
     [gzipSync(BODY).subarray(0, 20), /cut-off gzip/],
   ])('case %#', async (content, message) => {
     const error = { name: 'InputError', message: expect.stringMatching(message) };
-    expect(() => parse(content)).toThrow(expect.objectContaining(error));
+    await expect(parse(content)).rejects.toMatchObject(error);
     await expect(stream(inPieces(Buffer.from(content), 7))).rejects.toMatchObject(error);
   });
 
@@ -181,7 +186,7 @@ function blocksOf({ kinds, slots, sizes }) {
   });
 }
 
-test('the reader agrees with a simple model, and with the writer', () => {
+test('the reader agrees with a simple model, and with the writer', async () => {
   const id = fc
     .tuple(fc.constantFrom(0n, 2n ** 32n, 2n ** 53n, 2n ** 64n - 4n), fc.bigInt(0n, 3n))
     .map(([base, offset]) => base + offset);
@@ -191,37 +196,44 @@ test('the reader agrees with a simple model, and with the writer', () => {
     fc.oneof(fc.constant(0), fc.nat()),
     fc.boolean(),
   );
-  const property = fc.property(fc.array(op, { minLength: 1, maxLength: 40, size: 'max' }), (ops) => {
-    const text = ops
-      .map(
-        ([kind, id, size, hex]) => `${kind} ${hex ? `0x${id.toString(16)}` : id} ${kind === 'f' ? '' : size}`,
-      )
-      .join('\n');
-    const { badLine, blocks, peak } = model(ops);
-    if (badLine) {
-      expect(() => parse(text)).toThrow(`t.rep:${badLine}: `);
-      return;
-    }
-    const trace = parse(text);
-    expect([blocksOf(trace), trace.peakLiveBytes]).toEqual([blocks, peak]);
-    expect(parse(formatRep(trace))).toEqual({
-      ...trace,
-      lines: trace.lines.map((line) => line + 4),
-      warnings: [],
-    });
-  });
-  fc.assert(property, { seed: 1, numRuns: 1500 });
+  const property = fc.asyncProperty(
+    fc.array(op, { minLength: 1, maxLength: 40, size: 'max' }),
+    async (ops) => {
+      const text = ops
+        .map(
+          ([kind, id, size, hex]) =>
+            `${kind} ${hex ? `0x${id.toString(16)}` : id} ${kind === 'f' ? '' : size}`,
+        )
+        .join('\n');
+      const { badLine, blocks, peak } = model(ops);
+      if (badLine) {
+        await expect(parse(text)).rejects.toThrow(`t.rep:${badLine}: `);
+        return;
+      }
+      const trace = await parse(text);
+      expect([blocksOf(trace), trace.peakLiveBytes]).toEqual([blocks, peak]);
+      expect(await parse(formatRep(trace))).toEqual({
+        ...trace,
+        lines: trace.lines.map((line) => line + 4),
+        warnings: [],
+      });
+    },
+  );
+  await fc.assert(property, { seed: 1, numRuns: 1500 });
 });
 
-test('a damaged file is read or refused, and never crashes the reader', () => {
-  const property = fc.property(fc.array(fc.tuple(fc.nat(21), fc.nat(255)), { maxLength: 4 }), (edits) => {
-    const bytes = Buffer.from(`1\n3\n${BODY}`);
-    for (const [at, byte] of edits) bytes[at] = byte;
-    try {
-      return parse(bytes).ops > 0;
-    } catch (error) {
-      return error.name === 'InputError' && !/\p{Cc}/u.test(error.message);
-    }
-  });
-  fc.assert(property, { seed: 1, numRuns: 2000 });
+test('a damaged file is read or refused, and never crashes the reader', async () => {
+  const property = fc.asyncProperty(
+    fc.array(fc.tuple(fc.nat(21), fc.nat(255)), { maxLength: 4 }),
+    async (edits) => {
+      const bytes = Buffer.from(`1\n3\n${BODY}`);
+      for (const [at, byte] of edits) bytes[at] = byte;
+      try {
+        return (await parse(bytes)).ops > 0;
+      } catch (error) {
+        return error.name === 'InputError' && !/\p{Cc}/u.test(error.message);
+      }
+    },
+  );
+  await fc.assert(property, { seed: 1, numRuns: 2000 });
 });

@@ -7,8 +7,12 @@ export interface Estimate {
   readonly high: number;
 }
 
+export function sum(values: readonly number[]): number {
+  return values.reduce((total, value) => total + value, 0);
+}
+
 export function mean(values: readonly number[]): number {
-  return values.reduce((sum, value) => sum + value, 0) / values.length;
+  return sum(values) / values.length;
 }
 
 export function geometricMean(values: readonly number[]): number {
@@ -21,9 +25,9 @@ export function median(values: readonly number[]): number {
 }
 
 /** The sample variance. */
-export function variance(values: readonly number[]): number {
+function variance(values: readonly number[]): number {
   const centre = mean(values);
-  return values.reduce((sum, value) => sum + (value - centre) ** 2, 0) / (values.length - 1);
+  return sum(values.map((value) => (value - centre) ** 2)) / (values.length - 1);
 }
 
 /** The share of Student's distribution within ±√freedom × tan(angle): a finite series in the cosine. */

@@ -18,7 +18,7 @@ export const RUN_FLAGS: Readonly<Record<string, Options>> = {
   timeout: valueFlag(WORKLOAD, 'No progress for this long is a hang (default: 30s)'),
   allocator: valueFlag(
     ALLOCATOR,
-    `${ALLOCATOR_NAMES.join(', ')} (default: shared), with options as in explicit:fit=best,order=address; or the path of your own module`,
+    `${ALLOCATOR_NAMES.join(', ')} (default: shared), with options as in explicit:fit=best,order=address; or the path of your own module, mm.c or mm.wasm`,
   ),
   layout: valueFlag(
     ALLOCATOR,

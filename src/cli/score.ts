@@ -1,6 +1,6 @@
 import type { Options } from 'yargs';
-import { parseFormula } from '../analysis/score-formulas.js';
-import type { ScoreProgress } from '../analysis/score-result.js';
+import { parseFormula } from '../analysis/score/formulas.js';
+import type { ScoreProgress } from '../analysis/score/result.js';
 import { SCORE_FORMATS } from '../report/formats.js';
 import { renderScore } from '../report/score-terminal.js';
 import { type Command, Exit, valueFlag } from './command.js';
@@ -60,7 +60,7 @@ export const scoreCommand: Command = {
     const report = prepareOutputs(SCORE_FORMATS, flags, (result, color) =>
       renderScore(result, color, verbose),
     );
-    const { runScore } = await import('../analysis/score.js');
+    const { runScore } = await import('../analysis/score/score.js');
     const result = await runScore({
       ...readHeapFlags(flags),
       traces: [...flags.texts('file'), ...flags.texts('trace-dir'), ...operands],

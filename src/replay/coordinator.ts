@@ -9,6 +9,7 @@ import type { Pool } from './pool.js';
 import type { Failure, Progress } from './result.js';
 import { Watchdog } from './watchdog.js';
 import { locate } from './whereabouts.js';
+import { roundOpsOf } from './workload.js';
 
 const TICK_MS = 20;
 /** A longer gap between ticks means that the process was suspended, which is no fault of the allocator. */
@@ -108,7 +109,7 @@ class Coordinator {
     const { rounds, ms } = this.job.extent;
     let ops = 0;
     for (let thread = 0; thread < threads; thread++) ops += this.board.opsCounter(thread)[0];
-    const wanted = threads * rounds * workload.traces.reduce((sum, { trace }) => sum + trace.ops, 0);
+    const wanted = threads * rounds * roundOpsOf(workload);
     return Math.min(wanted > 0 ? ops / wanted : 1, ms > 0 ? this.board.timeFraction : 1);
   }
 

@@ -90,7 +90,7 @@ export interface BareExtent extends Partial<Extent> {
 }
 
 /** What new threads need to compile an allocator. */
-export function coldWarmUpMs(threads: number): number {
+function coldWarmUpMs(threads: number): number {
   const sharers = threads / availableParallelism();
   return Math.min(LONGEST_WARM_UP_MS, WARM_UP_MS + WARM_UP_MS_PER_SHARER * sharers);
 }

@@ -1,6 +1,6 @@
 import type { LockStats } from '../allocators/contract.js';
-
 import type { Evidence, FailureKind } from '../allocators/fault.js';
+import type { MachineFacts } from '../machine.js';
 
 export type { Evidence, FailureKind };
 
@@ -56,7 +56,7 @@ export interface StressResult {
   readonly formatVersion: 1;
   readonly ok: boolean;
   readonly config: StressConfig;
-  readonly machine: { readonly cores: number; readonly node: string; readonly platform: string };
+  readonly machine: MachineFacts;
   /** Trace operations done in the checked pass. */
   readonly ops: number;
   /** From the bare pass; 0 if that did not finish. */

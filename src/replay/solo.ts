@@ -4,7 +4,7 @@ import { MiB } from '../units.js';
 import type { Arenas } from './arenas.js';
 import { coordinate } from './coordinator.js';
 import { Ledger } from './ledger.js';
-import type { Extent, Figures, Job, Timing } from './messages.js';
+import type { Audit, Extent, Figures, Job, Timing } from './messages.js';
 import { Pool } from './pool.js';
 import type { Failure } from './result.js';
 import { powerOfTwoAbove, type Workload } from './workload.js';
@@ -32,6 +32,12 @@ export interface Audited {
 }
 
 export type TimingOutcome = { readonly failure: Failure } | (Timing & { readonly warm: boolean });
+
+/** The allocator's own figure, unless the blocks that it handed out prove it too low. */
+export function highWaterMark({ heapBytes, spanBytes }: Audit, figures: Figures): number {
+  if (heapBytes !== undefined && heapBytes >= spanBytes) return heapBytes;
+  return Math.max(spanBytes, figures.highestAddress - (figures.controlBytes ?? 0));
+}
 
 /** Runs one allocator on a thread of its own. Each workload holds one trace. */
 export class Soloist {

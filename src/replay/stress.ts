@@ -1,6 +1,6 @@
-import { availableParallelism } from 'node:os';
 import { kindOf, parseAllocator } from '../allocators/registry.js';
 import { InputError } from '../input-error.js';
+import { machineFacts } from '../machine.js';
 import { loadTraces } from '../trace/load.js';
 import { formatBytes } from '../units.js';
 import { blowUpWarning, weighNulls } from './findings.js';
@@ -11,7 +11,7 @@ import { type ResolvedOptions, resolveOptions, type StressOptions } from './opti
 import { type BareResult, barePass, type CheckedResult, checkedPass } from './passes.js';
 import { Pool } from './pool.js';
 import type { Failure, SkippedTrace, StressConfig, StressResult } from './result.js';
-import { bytesWithoutReuse, planWorkload, wasteOf } from './workload.js';
+import { bytesWithoutReuse, planWorkload, roundOpsOf, wasteOf } from './workload.js';
 
 type Warn = (message: string | undefined) => void;
 
@@ -32,7 +32,7 @@ function roundsWithoutReuse({ workload, threads }: PassSettings): number {
 
 /** The bare pass adds rounds of its own, which must neither fill the heap nor double a long wait. */
 export function bareRoundLimit(settings: PassSettings, { summary }: CheckedResult, steady = true): number {
-  const roundOps = settings.threads * settings.workload.traces.reduce((sum, { trace }) => sum + trace.ops, 0);
+  const roundOps = settings.threads * roundOpsOf(settings.workload);
   if (summary.seconds * (roundOps / summary.ops) > SLOW_ROUND_SECONDS) return 0;
   const reuse = wasteOf(settings.allocator)?.reuse;
   return !steady || reuse === 'never' || reuse === 'unreliable' ? roundsWithoutReuse(settings) : Infinity;
@@ -149,7 +149,7 @@ export async function runStress(given: StressOptions = {}): Promise<StressResult
     formatVersion: 1,
     ok: failures.length === 0,
     config: configOf(options, settings),
-    machine: { cores: availableParallelism(), node: process.version, platform: process.platform },
+    machine: machineFacts(),
     ops: checked.summary.ops,
     opsPerSecond: bare?.opsPerSecond ?? 0,
     peakHeapBytes: checked.summary.peakHeapBytes,

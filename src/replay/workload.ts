@@ -6,8 +6,6 @@ import { formatBytes, GiB, KiB, MiB, plural } from '../units.js';
 import { BLOCK_OVERHEAD, HEAP_OVERHEAD, needOf, turnoverOf } from './heap-need.js';
 import type { SkippedTrace } from './result.js';
 
-export { BLOCK_OVERHEAD };
-
 export const MAX_HEAP_BYTES = 4 * GiB;
 export const MIN_HEAP_BYTES = 16 * KiB;
 /** Traces that a thread has open at once. */
@@ -35,6 +33,11 @@ export interface Workload {
   readonly inFlightBytes: number;
   /** The most that all threads together can need at once. */
   readonly worstCaseBytes: number;
+}
+
+/** The operations of one round on one thread. */
+export function roundOpsOf({ traces }: Workload): number {
+  return traces.reduce((sum, { trace }) => sum + trace.ops, 0);
 }
 
 export function powerOfTwoAbove(bytes: number): number {

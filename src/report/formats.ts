@@ -2,7 +2,7 @@
 import type { ExploreResult } from '../analysis/explore/result.js';
 import type { GateResult } from '../analysis/gate/result.js';
 import type { LayoutsResult } from '../analysis/layouts/result.js';
-import type { ScoreResult } from '../analysis/score-result.js';
+import type { ScoreResult } from '../analysis/score/result.js';
 import type { ByOperation, Latency, StressResult } from '../replay/result.js';
 import type { Document } from './document.js';
 import { repeatCommand } from './repeat.js';

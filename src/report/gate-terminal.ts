@@ -1,29 +1,12 @@
 import picocolors from 'picocolors';
-import type { GateCheck, GateResult, Unit, Verdict } from '../analysis/gate/result.js';
-import { formatBytes, formatCount, plural } from '../units.js';
+import type { GateCheck, GateResult, Verdict } from '../analysis/gate/result.js';
+import { formatCount, plural } from '../units.js';
 import { failureLines, placeOf } from './failure.js';
+import { changeText, figureText, labelsWith, RATIO_NOTE } from './gate-wording.js';
 import { type Colors, fittedTable, joinSections, printable, wrap } from './text.js';
 
 const FAILURES_SHOWN = 3;
 const PAINT = { pass: 'green', improved: 'green', inconclusive: 'yellow', fail: 'red' } as const;
-
-const FIGURES: Readonly<Record<Unit, (value: number) => string>> = {
-  failures: formatCount,
-  share: (value) => `${(100 * value).toFixed(2)}%`,
-  perOp: (value) => value.toFixed(4),
-  bytes: (value) => formatBytes(Math.round(value)),
-  ratio: (value) => `${Number(value.toPrecision(3))}×`,
-};
-
-function signed(share: number, digits: number): string {
-  const size = Math.abs(100 * share).toFixed(digits);
-  return Number(size) === 0 ? size : `${share < 0 ? '-' : '+'}${size}`;
-}
-
-function changeText(change: number | null, unit: Unit): string {
-  if (change === null) return '';
-  return unit === 'share' ? `${signed(change, 2)} pt` : `${signed(change, 1)}%`;
-}
 
 function labelOf({ label, trace }: GateCheck): string {
   return trace === null ? label : `  ${printable(trace)}`;
@@ -34,8 +17,7 @@ function paint(verdict: Verdict, text: string, colors: Colors): string {
 }
 
 function headline({ ok, verdict, checks, failures, config, saved }: GateResult, colors: Colors): string {
-  const named = (wanted: Verdict): string =>
-    [...new Set(checks.filter((check) => check.verdict === wanted).map(({ label }) => label))].join(', ');
+  const named = (wanted: Verdict): string => labelsWith(checks, wanted);
   const compared = config.baseline !== null || config.against !== null;
   const summaries: Record<Verdict, string> = {
     pass: compared ? 'no regression' : 'every byte checked',
@@ -63,7 +45,7 @@ function setup({ config, traces, seconds }: GateResult): string[] {
 
 function comparedRow(check: GateCheck, colors: Colors): string[] {
   const { unit, baseline, current, change, limit, verdict } = check;
-  const figures = [baseline === null ? '-' : FIGURES[unit](baseline), FIGURES[unit](current)];
+  const figures = [figureText(baseline, unit), figureText(current, unit)];
   const outcome = baseline === null ? '' : paint(verdict, verdict, colors);
   return [labelOf(check), ...figures, changeText(change, unit), changeText(limit, unit), outcome];
 }
@@ -74,14 +56,15 @@ function figures({ checks, config }: GateResult, colors: Colors): string[] {
   const before = config.against === null ? 'baseline' : 'against';
   const rows =
     config.baseline === null && config.against === null
-      ? [['check', 'current'], ...shown.map((check) => [labelOf(check), FIGURES[check.unit](check.current)])]
+      ? [
+          ['check', 'current'],
+          ...shown.map((check) => [labelOf(check), figureText(check.current, check.unit)]),
+        ]
       : [
           ['check', before, 'current', 'change', 'limit', 'verdict'],
           ...shown.map((it) => comparedRow(it, colors)),
         ];
-  const note = checks.some(({ unit }) => unit === 'ratio')
-    ? [colors.dim('× is a multiple of the reference workload: of its rate, or of its mean call.')]
-    : [];
+  const note = checks.some(({ unit }) => unit === 'ratio') ? [colors.dim(RATIO_NOTE)] : [];
   return [...fittedTable(rows, '  ', colors.dim), ...note];
 }
 

@@ -21,7 +21,7 @@ export function percentileCurve(latencies: readonly Latency[]): Point[] {
 }
 
 /** HdrHistogram's percentile distribution, in nanoseconds. The mean of no calls is given as 0. */
-export function renderHgrm(latency: Latency): string {
+function renderHgrm(latency: Latency): string {
   return decode(latency).outputPercentileDistribution().replaceAll('  NaN', '0.000');
 }
 

@@ -1,4 +1,4 @@
-import type { AllocatorScore, TraceScore } from '../analysis/score-result.js';
+import type { AllocatorScore, TraceScore } from '../analysis/score/result.js';
 import { type Colors, fittedTable, printable, table } from './text.js';
 
 /** mdriver's marks, by weight. */

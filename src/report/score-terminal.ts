@@ -1,5 +1,5 @@
 import picocolors from 'picocolors';
-import type { AllocatorScore, ScoreFailure, ScoreResult } from '../analysis/score-result.js';
+import type { AllocatorScore, ScoreFailure, ScoreResult } from '../analysis/score/result.js';
 import { formatBytes, formatCount, plural } from '../units.js';
 import { failureLines } from './failure.js';
 import { comparisonTable, singleTable } from './score-tables.js';

@@ -1,8 +1,9 @@
 import { basename } from 'node:path';
+import { formatCount } from '../units.js';
 import { nextCapacity, resized, trimmed } from './columns.js';
 import { IdIndex, NEVER } from './id-index.js';
 import { MAX_OPS } from './limits.js';
-import { grouped, located, refusal, type Warn } from './messages.js';
+import { located, refusal, type Warn } from './messages.js';
 import { FREE, MALLOC, REALLOC, type Trace, type Weight } from './trace.js';
 
 const MAX_STORED_SIZE = 2 ** 32 - 1;
@@ -149,7 +150,11 @@ export class TraceBuilder {
 
   private grow(line: number): void {
     if (this.count >= this.ceiling) {
-      throw refusal(this.source, line, `past the limit of ${grouped(this.ceiling)} operations in a trace`);
+      throw refusal(
+        this.source,
+        line,
+        `past the limit of ${formatCount(this.ceiling)} operations in a trace`,
+      );
     }
     const capacity = nextCapacity(this.count, this.ceiling);
     this.kinds = resized(this.kinds, capacity);

@@ -9,6 +9,3 @@ export const MAX_TEXT_BYTES = 2 * 2 ** 30;
 /** Text may run this far ahead of its operations, so an endless run of blanks or comments ends early. */
 export const SPARE_TEXT_BYTES = 16 * 2 ** 20;
 export const TEXT_BYTES_PER_OP = 256;
-
-/** `parseTrace` unpacks gzip in one piece; `readTrace` streams, and has no such limit. */
-export const MAX_UNPACKED_AT_ONCE = 256 * 2 ** 20;

@@ -8,8 +8,6 @@ import { refusal, type Warn } from './messages.js';
 import { explained, fileChunks, readTrace } from './read.js';
 import type { Trace } from './trace.js';
 
-export { parseTrace } from './read.js';
-
 const STDIN = '-';
 const PACKAGED_TRACES = fileURLToPath(new URL('../../traces', import.meta.url));
 const TRACE_FILE = /^[^.].*\.rep(\.gz)?$/is;
@@ -62,8 +60,8 @@ export async function loadTraces(inputs: readonly string[], warn: Warn): Promise
   for (const input of inputs.length > 0 ? inputs : [PACKAGED_TRACES]) files.push(await filesOf(input));
   const traces: Trace[] = [];
   for (const file of files.flat()) {
-    const [source, chunks] = file === STDIN ? ['stdin', process.stdin] : [file, fileChunks(file)];
-    traces.push(await readTrace(source, chunks, warn));
+    if (file === STDIN) traces.push(await readTrace('stdin', process.stdin, warn));
+    else traces.push({ ...(await readTrace(file, fileChunks(file), warn)), path: file });
   }
   return traces;
 }

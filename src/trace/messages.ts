@@ -15,7 +15,3 @@ export function located(source: string, line: number, text: string): string {
 export function refusal(source: string, line: number, cause: string): InputError {
   return new InputError(located(source, line, cause));
 }
-
-export function grouped(count: number): string {
-  return count.toLocaleString('en-US');
-}

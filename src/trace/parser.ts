@@ -1,6 +1,7 @@
+import { formatCount } from '../units.js';
 import { TraceBuilder } from './builder.js';
 import { MAX_OPS, MAX_TEXT_BYTES, SPARE_TEXT_BYTES, TEXT_BYTES_PER_OP } from './limits.js';
-import { grouped, located, refusal, type Warn } from './messages.js';
+import { located, refusal, type Warn } from './messages.js';
 import { LOWER_CASE, Scanner } from './scanner.js';
 import { FREE, MALLOC, REALLOC, type Trace, type Weight } from './trace.js';
 
@@ -60,7 +61,7 @@ export class RepParser {
     }
     const { ops } = this.builder;
     if (ops < this.countedOps) {
-      const counts = `the header counts ${grouped(this.countedOps)} operations, but it ends after ${grouped(ops)}`;
+      const counts = `the header counts ${formatCount(this.countedOps)} operations, but it ends after ${formatCount(ops)}`;
       throw refusal(this.source, this.lastLine, `the file is cut off: ${counts}`);
     }
     return this.builder.finish(this.weight);
@@ -84,7 +85,7 @@ export class RepParser {
       this.closeHeader();
     }
     if (this.builder.ops === this.countedOps) {
-      this.warnHere(`the header counts ${grouped(this.countedOps)} operations; the rest is ignored`);
+      this.warnHere(`the header counts ${formatCount(this.countedOps)} operations; the rest is ignored`);
       return false;
     }
     this.parseOperation();
@@ -116,7 +117,7 @@ export class RepParser {
     const { value, line } = header[header.length === 4 ? 2 : 1];
     if (value === 0) throw refusal(this.source, line, 'the trace is empty: its header counts no operations');
     if (value > MAX_OPS) {
-      const cause = `the header counts ${grouped(value)} operations, past the limit of ${grouped(MAX_OPS)}`;
+      const cause = `the header counts ${formatCount(value)} operations, past the limit of ${formatCount(MAX_OPS)}`;
       throw refusal(this.source, line, cause);
     }
     this.countedOps = value;

@@ -1,8 +1,7 @@
 import { open } from 'node:fs/promises';
 import { pipeline, Readable } from 'node:stream';
-import { createGunzip, gunzipSync } from 'node:zlib';
+import { createGunzip } from 'node:zlib';
 import { InputError } from '../input-error.js';
-import { MAX_UNPACKED_AT_ONCE } from './limits.js';
 import { refusal, type Warn } from './messages.js';
 import { RepParser } from './parser.js';
 import type { Trace } from './trace.js';
@@ -18,7 +17,6 @@ const FILE_ERRORS: Record<string, string> = {
   ENOTDIR: 'no such file or folder',
   EACCES: 'permission denied',
   EISDIR: 'a folder, not a trace',
-  ERR_BUFFER_TOO_LARGE: `unpacks past the limit of ${MAX_UNPACKED_AT_ONCE / 2 ** 20} MiB for gzip held in memory`,
 };
 
 /** Rewords an error of the file system or of zlib. Anything else is returned as it is. */
@@ -103,34 +101,23 @@ export async function plainChunks(chunks: Chunks): Promise<Chunks> {
   return (isGzip(raw.head) ? await peek(unpacked(raw.all)) : raw).all;
 }
 
+/** The text of a stream as UTF-8, whatever its packing and encoding. */
+export async function* textChunks(source: string, chunks: Chunks): Chunks {
+  let toUtf8: ToUtf8 | undefined;
+  for await (const chunk of await plainChunks(chunks)) {
+    toUtf8 ??= decoderFor(source, chunk);
+    yield toUtf8(chunk);
+  }
+  if (toUtf8) yield toUtf8(new Uint8Array(0), true);
+}
+
 /** Reads a trace from a stream without ever holding its text. `source` is the path that messages cite. */
 export async function readTrace(source: string, chunks: Chunks, warn: Warn): Promise<Trace> {
   try {
     const parser = new RepParser(source, warn);
-    let toUtf8: ToUtf8 | undefined;
-    for await (const chunk of await plainChunks(chunks)) {
-      toUtf8 ??= decoderFor(source, chunk);
-      if (!parser.push(toUtf8(chunk))) break;
-    }
-    if (toUtf8) parser.push(toUtf8(new Uint8Array(0), true));
+    for await (const chunk of textChunks(source, chunks)) if (!parser.push(chunk)) break;
     return parser.finish();
   } catch (error) {
     throw explained(source, error);
-  }
-}
-
-/** Reads a trace from a whole file's bytes, in any encoding that `readTrace` takes. */
-export function parseTrace(name: string, bytes: Uint8Array, warn: Warn): Trace {
-  try {
-    const text = isGzip(bytes) ? gunzipSync(bytes, { maxOutputLength: MAX_UNPACKED_AT_ONCE }) : bytes;
-    const toUtf8 = decoderFor(name, text);
-    const parser = new RepParser(name, warn);
-    for (let from = 0; from < text.length; from += CHUNK_BYTES) {
-      const to = from + CHUNK_BYTES;
-      if (!parser.push(toUtf8(text.subarray(from, to), to >= text.length))) break;
-    }
-    return parser.finish();
-  } catch (error) {
-    throw explained(name, error);
   }
 }

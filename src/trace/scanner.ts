@@ -1,5 +1,6 @@
+import { formatCount } from '../units.js';
 import { MAX_LINE_BYTES } from './limits.js';
-import { grouped, refusal } from './messages.js';
+import { refusal } from './messages.js';
 
 const TAB = 0x09;
 const LF = 0x0a;
@@ -139,7 +140,7 @@ export class Scanner {
   }
 
   private refuseLongLine(): never {
-    this.refuse(`the line is longer than the limit of ${grouped(MAX_LINE_BYTES)} bytes`);
+    this.refuse(`the line is longer than the limit of ${formatCount(MAX_LINE_BYTES)} bytes`);
   }
 
   private scanWholeLines(): boolean {

@@ -16,6 +16,8 @@ export type Weight = 0 | 1 | 2 | 3;
 export interface Trace {
   /** The file's base name. */
   readonly name: string;
+  /** Absent unless it was read from a file. */
+  readonly path?: string;
   readonly weight: Weight;
   readonly ops: number;
   readonly slotCount: number;

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { totalsOf } from '../../dist/analysis/score-formulas.js';
+import { totalsOf } from '../../dist/analysis/score/formulas.js';
 
 const trace = (weight, utilization, ops, seconds) => ({ valid: true, weight, utilization, ops, seconds });
 

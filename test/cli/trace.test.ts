@@ -6,7 +6,7 @@ import { gunzipSync, gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { runTraceImport, runTraceInfo } from '../../dist/index.js';
-import { parseTrace } from '../../dist/trace/load.js';
+import { readTrace } from '../../dist/trace/read.js';
 import { file, folder, start, stress } from './harness.js';
 
 const fixture = (name) => fileURLToPath(new URL(`../fixtures/logs/${name}`, import.meta.url));
@@ -24,7 +24,9 @@ async function imported(log, pid?) {
     },
   });
   const { counts, ...result } = await runTraceImport({ log, output, pid });
-  expect(parseTrace('imported', Buffer.from(text), expect.unreachable).ops).toBe(result.ops);
+  expect((await readTrace('imported', Readable.from(Buffer.from(text)), expect.unreachable)).ops).toBe(
+    result.ops,
+  );
   return { ...result, text, counts: Object.fromEntries(Object.entries(counts).filter(([, n]) => n > 0)) };
 }
 

@@ -1,18 +1,20 @@
 import { once } from 'node:events';
+import { Readable } from 'node:stream';
 import { Worker } from 'node:worker_threads';
 import { expect, test } from 'vitest';
 import { HeapRecorder, SharedHeap } from '../../dist/heap/index.js';
-import { parseTrace } from '../../dist/trace/load.js';
+import { readTrace } from '../../dist/trace/read.js';
 
 const newHeap = () => SharedHeap.create({ bytes: 2 ** 22, threadCache: false });
 const calls = (recorder) => recorder.toRep().trim().split('\n').slice(4).join(';');
-const load = (recorder) => parseTrace('recorded', Buffer.from(recorder.toRep()), expect.unreachable);
+const load = (recorder) =>
+  readTrace('recorded', Readable.from(Buffer.from(recorder.toRep())), expect.unreachable);
 
-test('calls are recorded, except those that fail or throw', () => {
+test('calls are recorded, except those that fail or throw', async () => {
   const heap = newHeap();
   const older = heap.malloc(5);
   const recorder = new HeapRecorder(heap, HeapRecorder.createLog(99));
-  expect(load(recorder).ops).toBe(1);
+  expect((await load(recorder)).ops).toBe(1);
   const a = recorder.realloc(recorder.realloc(0, 8), 900);
   const b = recorder.calloc(3, 7);
   expect([recorder.malloc(2 ** 30), recorder.realloc(a, 2 ** 30)]).toEqual([0, 0]);
@@ -85,5 +87,5 @@ test("threads that free each other's blocks give one trace with every call", asy
     lives[id] = `${lives[id] ?? ''}${letter}${size ? size % 1000 : ''}`;
   }
   expect(lives.filter((life) => /^a(\d+)r\1f$/.test(life))).toHaveLength(threads * rounds);
-  expect(load(recorder).peakLiveBlocks).toBeLessThanOrEqual(threads + shelf.length);
+  expect((await load(recorder)).peakLiveBlocks).toBeLessThanOrEqual(threads + shelf.length);
 });

@@ -1,6 +1,6 @@
-import { availableParallelism } from 'node:os';
 import { Destination } from '../../destination.js';
 import { InputError } from '../../input-error.js';
+import { machineFacts } from '../../machine.js';
 import { demand, resolveOptions, wholeIn } from '../../replay/options.js';
 import { Crew } from './crew.js';
 import type { ExploreConfig, ExploreOptions, ExploreResult } from './result.js';
@@ -130,7 +130,7 @@ export async function runExplore(given: ExploreOptions = {}): Promise<ExploreRes
       formatVersion: 1,
       ok: !caught,
       config,
-      machine: { cores: availableParallelism(), node: process.version, platform: process.platform },
+      machine: machineFacts(),
       schedules,
       seconds,
       failures: caught ? [failureOf(caught)] : [],

@@ -1,5 +1,5 @@
+import type { MachineFacts } from '../../machine.js';
 import type { StressOptions } from '../../replay/options.js';
-import type { StressResult } from '../../replay/result.js';
 import type { Finding } from './messages.js';
 
 type Shared = 'traces' | 'seed' | 'allocator' | 'layout' | 'threadCache' | 'align' | 'heapSize' | 'timeoutMs';
@@ -70,7 +70,7 @@ export interface ExploreResult {
   readonly formatVersion: 1;
   readonly ok: boolean;
   readonly config: ExploreConfig;
-  readonly machine: StressResult['machine'];
+  readonly machine: MachineFacts;
   /** Those that ran, the failing one included. */
   readonly schedules: number;
   /** Of the search, without the shrinking. */

@@ -18,7 +18,7 @@ const SHORT_WAIT_MS = 50;
 const LONG_WAIT_ROUNDS = 4;
 
 /** Unwinds a thread, through the allocator's code, when the schedule has ended. */
-export class ScheduleOver extends Error {}
+class ScheduleOver extends Error {}
 
 /** One thread's part in passing the turn around. Its methods return when the thread may go on. */
 export class Scheduler {

@@ -3,8 +3,8 @@ import { readFile } from 'node:fs/promises';
 import * as v from 'valibot';
 import { InputError } from '../../input-error.js';
 
-export const BASELINE_KIND = 'heapstress-baseline';
-export const BASELINE_VERSION = 1;
+const BASELINE_KIND = 'heapstress-baseline';
+const BASELINE_VERSION = 1;
 
 const count = v.pipe(v.number(), v.safeInteger(), v.minValue(0));
 const amount = v.pipe(v.number(), v.finite(), v.minValue(0));

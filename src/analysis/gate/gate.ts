@@ -1,8 +1,8 @@
-import { availableParallelism } from 'node:os';
 import { performance } from 'node:perf_hooks';
 import { parseAllocator } from '../../allocators/registry.js';
 import { Destination } from '../../destination.js';
 import { InputError } from '../../input-error.js';
+import { machineFacts } from '../../machine.js';
 import { REFERENCE_VERSION } from '../../replay/paced/reference.js';
 import { configOf } from '../../replay/stress.js';
 import { loadTraces } from '../../trace/load.js';
@@ -131,7 +131,7 @@ export async function gate(given: GateOptions): Promise<GateResult> {
     ok: verdict !== 'fail' && !(verdict === 'inconclusive' && config.failInconclusive),
     verdict,
     config,
-    machine: { cores: availableParallelism(), node: process.version, platform: process.platform },
+    machine: machineFacts(),
     traces: setup.traces.map(({ name, hash, trace }) => ({ name, ops: trace.ops, hash })),
     checks,
     failures,

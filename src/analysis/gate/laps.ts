@@ -1,15 +1,11 @@
 // From the laps of one sample to its ratios to the reference workload.
 import type { Lap } from '../../replay/messages.js';
 import { REFERENCE_OPS } from '../../replay/paced/reference.js';
-import { median } from '../statistics.js';
+import { median, sum } from '../statistics.js';
 
 /** A clock's tick can be longer than a call, and a ratio needs a time above zero. */
 const SHORTEST_NS = 1;
 const QUIET_SHARE = 0.25;
-
-function sum(values: readonly number[]): number {
-  return values.reduce((total, value) => total + value, 0);
-}
 
 /**
  * A slice holds the same calls in every lap, so its cost is taken from the laps where it and the reference

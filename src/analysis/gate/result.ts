@@ -1,3 +1,4 @@
+import type { MachineFacts } from '../../machine.js';
 import type { Failure, StressConfig } from '../../replay/result.js';
 
 /** `inconclusive`: the interval holds both values that would pass and values that would fail. */
@@ -67,7 +68,7 @@ export interface GateResult {
   /** The gravest of the checks' verdicts. */
   readonly verdict: Verdict;
   readonly config: GateConfig;
-  readonly machine: { readonly cores: number; readonly node: string; readonly platform: string };
+  readonly machine: MachineFacts;
   readonly traces: readonly { readonly name: string; readonly ops: number; readonly hash: string }[];
   /** `integrity` comes first, and stands alone if it failed. */
   readonly checks: readonly GateCheck[];

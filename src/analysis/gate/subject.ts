@@ -1,6 +1,7 @@
 import type { AllocatorSpec } from '../../allocators/contract.js';
 import { kindOf } from '../../allocators/registry.js';
 import { InputError } from '../../input-error.js';
+import { totalOf } from '../../lock-totals.js';
 import { Arenas } from '../../replay/arenas.js';
 import { coordinate } from '../../replay/coordinator.js';
 import { leakPass } from '../../replay/leak-pass.js';
@@ -8,9 +9,9 @@ import type { Figures, PassSettings, SampleJob } from '../../replay/messages.js'
 import { checkedPass } from '../../replay/passes.js';
 import { Pool } from '../../replay/pool.js';
 import type { Failure, SkippedTrace } from '../../replay/result.js';
-import { Soloist } from '../../replay/solo.js';
+import { highWaterMark, Soloist } from '../../replay/solo.js';
 import { bareRoundLimit, judge } from '../../replay/stress.js';
-import { planWorkload, type Workload } from '../../replay/workload.js';
+import { planWorkload, roundOpsOf, type Workload } from '../../replay/workload.js';
 import type { Samples, Series, TraceFigures } from './baseline.js';
 import type { HashedTrace } from './identity.js';
 import { ratiosAlone, ratiosTogether } from './laps.js';
@@ -116,11 +117,8 @@ export class Subject {
     const { figures, failure } = await soloist.audit(workload);
     this.demandSound(failure ? [failure] : [], { ...this.settings, workload, threads: 1 }, peakLiveBytes);
     if (!figures?.audit) throw new Error('an audit ended with neither figures nor a failure');
-    const { audit, locks = [], highestAddress, controlBytes = 0 } = figures;
-    const { heapBytes: claimed = -1, spanBytes } = audit;
-    const heapBytes = claimed >= spanBytes ? claimed : Math.max(spanBytes, highestAddress - controlBytes);
-    const lockAcquisitions =
-      locks.length > 0 ? locks.reduce((sum, lock) => sum + lock.acquisitions, 0) : null;
+    const heapBytes = highWaterMark(figures.audit, figures);
+    const lockAcquisitions = figures.locks?.length ? totalOf(figures.locks, 'acquisitions') : null;
     return { name, hash, ops, peakLiveBytes, heapBytes, lockAcquisitions };
   }
 
@@ -140,9 +138,8 @@ export class Subject {
   private async run(pool: Pool, sample: Probe): Promise<readonly Figures[]> {
     const { maxRounds } = this;
     const settings = { ...this.settings, threads: pool.size };
-    const roundOps = this.traces.reduce((sum, { trace }) => sum + trace.ops, 0);
     const room = Math.floor(sample === 'heap' ? maxRounds : maxRounds / FEWEST_LAPS);
-    const rounds = Math.max(1, Math.min(room, Math.ceil(LAP_OPS[sample] / roundOps)));
+    const rounds = Math.max(1, Math.min(room, Math.ceil(LAP_OPS[sample] / roundOpsOf(settings.workload))));
     const job = { pass: 'bare', sample, extent: { rounds, ms: 0, maxRounds } } as const;
     const { figures, failures } = await coordinate(pool, settings, job, { signal: this.plan.signal });
     this.demandSound(failures, settings, settings.workload.worstCaseBytes);

@@ -1,7 +1,8 @@
-import type { GateCheck, GateFailure, GateResult, Unit, Verdict } from '../../analysis/gate/result.js';
-import { formatBytes, formatCount, plural } from '../../units.js';
+import type { GateCheck, GateFailure, GateResult, Verdict } from '../../analysis/gate/result.js';
+import { formatCount, plural } from '../../units.js';
 import type { Block, Document, Fact, Problem, Status, Table, TestCase } from '../document.js';
 import { placeOf } from '../failure.js';
+import { changeText, figureText, labelsWith, RATIO_NOTE } from '../gate-wording.js';
 import { stressSetup } from '../stress-wording.js';
 import { failureSection, note, problemOf, setupSection, traceTable, warningSection } from './pieces.js';
 
@@ -10,16 +11,6 @@ const STATUSES: Readonly<Record<Verdict, Status>> = {
   improved: 'pass',
   inconclusive: 'unclear',
   fail: 'fail',
-};
-
-const REFERENCE = '× ref is a multiple of the reference workload, timed in the same run.';
-
-const UNITS: Readonly<Record<Unit, (value: number) => string>> = {
-  failures: (value) => plural(value, 'failure'),
-  share: (value) => `${(100 * value).toFixed(2)}%`,
-  perOp: (value) => value.toFixed(4),
-  bytes: formatBytes,
-  ratio: (value) => `${Number(value.toPrecision(3))}× ref`,
 };
 
 function nameOf({ label, trace }: GateCheck): string {
@@ -35,14 +26,10 @@ function figuresOf({
   interval,
   limit,
 }: GateCheck): Record<'before' | 'now' | 'change' | 'interval' | 'limit', string> {
-  const signed = (value: number | null): string => {
-    if (value === null) return '-';
-    const amount = unit === 'share' ? `${(100 * value).toFixed(2)} pt` : `${(100 * value).toFixed(1)}%`;
-    return value > 0 ? `+${amount}` : amount;
-  };
+  const signed = (value: number | null): string => changeText(value, unit) || '-';
   return {
-    before: baseline === null ? '-' : UNITS[unit](baseline),
-    now: UNITS[unit](current),
+    before: figureText(baseline, unit),
+    now: figureText(current, unit),
     change: signed(change),
     interval: interval?.map(signed).join(' to ') ?? '-',
     limit: signed(limit),
@@ -76,7 +63,7 @@ function checkTables({ checks, config }: GateResult): Block[] {
   return [
     ...checkTable(notable, config),
     ...checkTable(quiet, config, `${plural(quiet.length, 'passing check')} of single traces`),
-    ...(checks.some(({ unit }) => unit === 'ratio') ? [note(REFERENCE)] : []),
+    ...(checks.some(({ unit }) => unit === 'ratio') ? [note(RATIO_NOTE)] : []),
   ];
 }
 
@@ -126,8 +113,8 @@ function summary({ checks, config, failures, saved }: GateResult): string {
   if (failures.length > 0) return `${failures[0].allocator}: ${plural(failures.length, 'integrity failure')}`;
   const rival = config.baseline ?? config.against;
   const findings = (['fail', 'inconclusive', 'improved'] as const).flatMap((verdict) => {
-    const labels = new Set(checks.filter((check) => check.verdict === verdict).map(({ label }) => label));
-    return labels.size > 0 ? [`${[...labels].join(', ')} ${verdict === 'fail' ? 'regressed' : verdict}`] : [];
+    const labels = labelsWith(checks, verdict);
+    return labels ? [`${labels} ${verdict === 'fail' ? 'regressed' : verdict}`] : [];
   });
   const compared = findings[0] ?? 'no regression';
   const parts = [

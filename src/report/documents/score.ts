@@ -1,4 +1,4 @@
-import type { AllocatorScore, ScoreResult, TraceScore } from '../../analysis/score-result.js';
+import type { AllocatorScore, ScoreResult, TraceScore } from '../../analysis/score/result.js';
 import { formatBytes, formatCount, plural } from '../../units.js';
 import type { Cell, Document, KeyFigure, Section, Suite, Table } from '../document.js';
 import { percent, timeCell, traceLabel, utilCell } from '../score-tables.js';

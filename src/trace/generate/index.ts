@@ -1,7 +1,8 @@
 import { InputError } from '../../input-error.js';
+import { formatCount } from '../../units.js';
 import { TraceBuilder } from '../builder.js';
 import { MAX_OPS } from '../limits.js';
-import { grouped, printable } from '../messages.js';
+import { printable } from '../messages.js';
 import type { Trace } from '../trace.js';
 import { alternating, coalescing, phases, reallocGrowth } from './fragmenting.js';
 import { cache, queue, tree } from './lifetimes.js';
@@ -35,7 +36,7 @@ export interface GenerateOptions extends Partial<Shape> {
 
 function checkRange(what: string, value: number, min: number, max: number): void {
   if (Number.isInteger(value) && value >= min && value <= max) return;
-  throw new InputError(`${what} must be a whole number from ${min} to ${grouped(max)}, not ${value}`);
+  throw new InputError(`${what} must be a whole number from ${min} to ${formatCount(max)}, not ${value}`);
 }
 
 /** A default end of the size range gives way to the end that was asked for. */

@@ -1,6 +1,6 @@
 import { InputError } from '../../input-error.js';
+import { formatCount } from '../../units.js';
 import { MAX_OPS } from '../limits.js';
-import { grouped } from '../messages.js';
 
 /** The most entries that a Map is sure to hold while others are being deleted. */
 const MAX_LIVE_BLOCKS = 2 ** 23;
@@ -74,7 +74,9 @@ export class Transcript {
   private place(letter: 'a' | 'r', id: number, address: bigint, size: bigint): void {
     if (this.release(address)) this.counts.missingFrees++;
     if (this.ids.size >= MAX_LIVE_BLOCKS) {
-      throw new InputError(`the log is past the limit of ${grouped(MAX_LIVE_BLOCKS)} blocks live at once`);
+      throw new InputError(
+        `the log is past the limit of ${formatCount(MAX_LIVE_BLOCKS)} blocks live at once`,
+      );
     }
     if (this.emit(`${letter} ${id} ${size}\n`)) this.ids.set(address, id);
   }

@@ -1,13 +1,15 @@
 // One allocator on one trace: validity, then utilization, then time.
+
 import { performance } from 'node:perf_hooks';
-import type { Audit, Figures } from '../replay/messages.js';
-import type { Failure } from '../replay/result.js';
-import type { Soloist, SoloOutcome } from '../replay/solo.js';
-import type { Workload } from '../replay/workload.js';
-import type { Trace } from '../trace/trace.js';
-import { formatBytes, formatCount } from '../units.js';
-import { kopsOf } from './score-formulas.js';
-import type { ScoreFailure, TraceScore } from './score-result.js';
+import type { Audit } from '../../replay/messages.js';
+import type { Failure } from '../../replay/result.js';
+import { highWaterMark, type Soloist, type SoloOutcome } from '../../replay/solo.js';
+import type { Workload } from '../../replay/workload.js';
+import { quoteOperation } from '../../trace/quote.js';
+import type { Trace } from '../../trace/trace.js';
+import { formatBytes, formatCount } from '../../units.js';
+import { kopsOf } from './formulas.js';
+import type { ScoreFailure, TraceScore } from './result.js';
 
 export interface Assignment {
   readonly soloist: Soloist;
@@ -15,7 +17,6 @@ export interface Assignment {
   readonly workload: Workload;
   readonly index: number;
   readonly checkEvery?: number;
-  quote(op: number): Promise<string>;
   /** Takes what is to be said of the allocator, after its name. */
   warn(topic: 'heapBytes' | 'cold', message: string): void;
 }
@@ -68,19 +69,15 @@ async function explain(task: Assignment, seen: Failure, { figures }: SoloOutcome
 async function located(task: Assignment, failure: Failure): Promise<ScoreFailure> {
   const trace = traceOf(task);
   const op = opOf(trace, failure);
-  const operation = op < 0 ? { op: null, text: null } : { op: op + 1, text: await task.quote(op) };
+  const operation = op < 0 ? { op: null, text: null } : { op: op + 1, text: await quoteOperation(trace, op) };
   return { ...failure, trace: trace.name, ...operation };
 }
 
-/** The allocator's own figure, unless the blocks that it handed out prove it too low. */
-function highWaterMark(task: Assignment, { heapBytes, spanBytes }: Audit, figures: Figures): number {
-  if (heapBytes !== undefined && heapBytes >= spanBytes) return heapBytes;
-  if (heapBytes !== undefined) {
-    const claim = `heapBytes() says ${formatCount(heapBytes)} on ${traceOf(task).name}`;
-    const fact = `its blocks span ${formatCount(spanBytes)} bytes`;
-    task.warn('heapBytes', `${claim}, but ${fact}; wherever it says too little, the highest address counts`);
-  }
-  return Math.max(spanBytes, figures.highestAddress - (figures.controlBytes ?? 0));
+function warnOfUnderstatement(task: Assignment, { heapBytes, spanBytes }: Audit): void {
+  if (heapBytes === undefined || heapBytes >= spanBytes) return;
+  const claim = `heapBytes() says ${formatCount(heapBytes)} on ${traceOf(task).name}`;
+  const fact = `its blocks span ${formatCount(spanBytes)} bytes`;
+  task.warn('heapBytes', `${claim}, but ${fact}; wherever it says too little, the highest address counts`);
 }
 
 async function invalid(task: Assignment, failure: Failure): Promise<TraceScore> {
@@ -113,7 +110,8 @@ export async function scoreTrace(task: Assignment): Promise<TraceScore> {
   const { figures } = outcome;
   if (!figures?.audit) throw new Error('an audit ended with neither figures nor a failure');
 
-  const heapBytes = highWaterMark(task, figures.audit, figures);
+  warnOfUnderstatement(task, figures.audit);
+  const heapBytes = highWaterMark(figures.audit, figures);
   const untimed: TraceScore = {
     ...blankScore(task),
     valid: true,

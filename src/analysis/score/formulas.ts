@@ -1,6 +1,7 @@
-import { InputError } from '../input-error.js';
-import type { Weight } from '../trace/trace.js';
-import type { Formula, Totals, TraceScore } from './score-result.js';
+import { InputError } from '../../input-error.js';
+import type { Weight } from '../../trace/trace.js';
+import { sum } from '../statistics.js';
+import type { Formula, Totals, TraceScore } from './result.js';
 
 /** Points rise in a straight line, from none at `from` to all at `to`. */
 interface Ramp {
@@ -34,10 +35,6 @@ export function countsForThroughput(weight: Weight): boolean {
 
 export function kopsOf(ops: number, seconds: number): number {
   return seconds > 0 ? ops / seconds / 1000 : 0;
-}
-
-function sum(values: readonly number[]): number {
-  return values.reduce((total, value) => total + value, 0);
 }
 
 /** An invalid trace has no time. It voids the score, or failing a slow trace could raise it. */

@@ -1,6 +1,7 @@
-import type { StressOptions } from '../replay/options.js';
-import type { Failure, SkippedTrace, StressResult } from '../replay/result.js';
-import type { Weight } from '../trace/trace.js';
+import type { MachineFacts } from '../../machine.js';
+import type { StressOptions } from '../../replay/options.js';
+import type { Failure, SkippedTrace } from '../../replay/result.js';
+import type { Weight } from '../../trace/trace.js';
 
 export type Formula = 'classic' | 'sjtu' | 'pku';
 
@@ -97,7 +98,7 @@ export interface ScoreConfig {
 export interface ScoreResult extends Omit<AllocatorScore, 'allocator' | 'layout' | 'threadCache'> {
   readonly formatVersion: 1;
   readonly config: ScoreConfig;
-  readonly machine: StressResult['machine'];
+  readonly machine: MachineFacts;
   readonly allocators: readonly AllocatorScore[];
   readonly warnings: readonly string[];
 }

@@ -1,19 +1,18 @@
-import { availableParallelism } from 'node:os';
-import type { AllocatorSpec } from '../allocators/contract.js';
-import { parseAllocator } from '../allocators/registry.js';
-import { InputError } from '../input-error.js';
-import { Arenas } from '../replay/arenas.js';
-import { demand, type ResolvedOptions, resolveOptions, wholeIn } from '../replay/options.js';
-import type { SkippedTrace } from '../replay/result.js';
-import { Soloist } from '../replay/solo.js';
-import { heapForTrace, planWorkload, type Workload } from '../replay/workload.js';
-import { loadTraces } from '../trace/load.js';
-import type { Warn } from '../trace/messages.js';
-import type { Trace } from '../trace/trace.js';
-import { countsForThroughput, countsForUtilization, parseFormula, totalsOf } from './score-formulas.js';
-import { quoteOperation } from './score-quote.js';
-import type { AllocatorScore, Formula, ScoreOptions, ScoreResult, TraceScore } from './score-result.js';
-import { scoreTrace } from './score-trace.js';
+import type { AllocatorSpec } from '../../allocators/contract.js';
+import { parseAllocator } from '../../allocators/registry.js';
+import { InputError } from '../../input-error.js';
+import { machineFacts } from '../../machine.js';
+import { Arenas } from '../../replay/arenas.js';
+import { demand, type ResolvedOptions, resolveOptions, wholeIn } from '../../replay/options.js';
+import type { SkippedTrace } from '../../replay/result.js';
+import { Soloist } from '../../replay/solo.js';
+import { heapForTrace, planWorkload, type Workload } from '../../replay/workload.js';
+import { loadTraces } from '../../trace/load.js';
+import type { Warn } from '../../trace/messages.js';
+import type { Trace } from '../../trace/trace.js';
+import { countsForThroughput, countsForUtilization, parseFormula, totalsOf } from './formulas.js';
+import type { AllocatorScore, Formula, ScoreOptions, ScoreResult, TraceScore } from './result.js';
+import { scoreTrace } from './trace-score.js';
 
 /** One allocator's part in the command. */
 class Entrant {
@@ -51,15 +50,14 @@ class Entrant {
     if (this.workloads.size === 0) throw new InputError(`nothing to run: no trace fits the heap of ${name}`);
   }
 
-  async score(traces: readonly Trace[], index: number, checkEvery?: number): Promise<void> {
-    const workload = this.workloads.get(traces[index]);
+  async score(trace: Trace, index: number, checkEvery?: number): Promise<void> {
+    const workload = this.workloads.get(trace);
     if (!workload) return;
-    const quote = (op: number): Promise<string> => quoteOperation(this.options.traces, traces, index, op);
     const warn = (topic: string, message: string): void => {
       if (!this.warnedOf.has(topic)) this.warn(`${this.name}: ${message}`);
       this.warnedOf.add(topic);
     };
-    this.scores.push(await scoreTrace({ soloist: this.soloist, workload, index, checkEvery, quote, warn }));
+    this.scores.push(await scoreTrace({ soloist: this.soloist, workload, index, checkEvery, warn }));
   }
 
   result(formula: Formula): AllocatorScore {
@@ -94,11 +92,11 @@ async function scoreAll(
   given: ScoreOptions,
 ): Promise<void> {
   try {
-    for (const [index, { name }] of traces.entries()) {
+    for (const [index, trace] of traces.entries()) {
       for (const [turn, entrant] of entrants.entries()) {
         const fraction = (index + turn / entrants.length) / traces.length;
-        given.onProgress?.({ allocator: entrant.name, trace: name, fraction });
-        await entrant.score(traces, index, given.checkEvery);
+        given.onProgress?.({ allocator: entrant.name, trace: trace.name, fraction });
+        await entrant.score(trace, index, given.checkEvery);
       }
     }
   } finally {
@@ -145,7 +143,7 @@ export async function runScore(given: ScoreOptions = {}): Promise<ScoreResult> {
       checkEvery: given.checkEvery ?? null,
       timeoutMs: options.timeoutMs,
     },
-    machine: { cores: availableParallelism(), node: process.version, platform: process.platform },
+    machine: machineFacts(),
     ...first,
     allocators,
     warnings,

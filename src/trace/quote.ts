@@ -1,0 +1,33 @@
+// A loaded trace keeps neither its ids nor its text, so an operation is looked up in its file.
+import { stat } from 'node:fs/promises';
+import { fileChunks, textChunks } from './read.js';
+import { FREE, type Trace } from './trace.js';
+
+const LETTERS = 'afr';
+const OPERATION = /^\W*(([afr])\s+[^\s#]+(?:\s+[^\s#]+)?)/i;
+/** A last CR is left for the next chunk, which may start with its LF. */
+const LINE_END = /\r\n|\n|\r(?!$)/;
+
+async function readLine(path: string, line: number): Promise<string> {
+  // A pipe cannot be read twice.
+  if (!(await stat(path)).isFile()) return '';
+  const decoder = new TextDecoder();
+  let linesToSkip = line - 1;
+  let partial = '';
+  for await (const chunk of textChunks(path, fileChunks(path))) {
+    const lines = (partial + decoder.decode(chunk, { stream: true })).split(LINE_END);
+    partial = lines.pop() ?? '';
+    if (linesToSkip < lines.length) return lines[linesToSkip];
+    linesToSkip -= lines.length;
+  }
+  return partial;
+}
+
+/** The text of operation `op`. Where the file cannot be read again, the id is `?`. */
+export async function quoteOperation({ path, kinds, sizes, lines }: Trace, op: number): Promise<string> {
+  const letter = LETTERS[kinds[op]];
+  const line = path === undefined ? '' : await readLine(path, lines[op]).catch(() => '');
+  const [, text, foundLetter] = OPERATION.exec(line) ?? [];
+  if (foundLetter?.toLowerCase() === letter) return text.replace(/\s+/g, ' ');
+  return kinds[op] === FREE ? `${letter} ?` : `${letter} ? ${sizes[op]}`;
+}
