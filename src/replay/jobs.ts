@@ -7,7 +7,7 @@ import { byOperation, encode } from './latency.js';
 import type { CheckedJob, Extent, Figures, Wear } from './messages.js';
 import { type NewLoop, sampleJob } from './paced/job.js';
 import { PayloadChecker } from './payloads.js';
-import { HeapRecorder } from './profile/recorder.js';
+import { HeapProfiler } from './profile/profiler.js';
 import { Territory } from './profile/territory.js';
 import { Replayer } from './replayer.js';
 import { inTurn, type Session } from './session.js';
@@ -45,9 +45,9 @@ async function checkedJob(
   const { arena, allocator, thread, seed, job } = seat.task;
   const { CheckedLoop } = await loadCheckedLoop();
   const checker = new PayloadChecker(arena.buffer, allocator.alignment, { thread, seed, ledgerMemory });
-  checker.recorder =
+  checker.profiler =
     territoryMemory &&
-    new HeapRecorder(checker.ledger, new Territory(territoryMemory, arena.buffer.byteLength));
+    new HeapProfiler(checker.ledger, new Territory(territoryMemory, arena.buffer.byteLength));
   const loop = new CheckedLoop(handle.calls, seat, checker);
   const replayer = new Replayer(seat, loop);
   try {
@@ -63,7 +63,7 @@ async function checkedJob(
     figures.crossFrees = replayer.crossFrees;
     figures.highestAddress = checker.highestAddress;
     figures.peakLiveBytes = checker.ledger.peakLiveBytes;
-    figures.recording = checker.recorder?.finish();
+    figures.recording = checker.profiler?.finish();
     figures.histograms = byOperation((operation) => encode(histograms[operation]));
   }
   await session.close(figures);

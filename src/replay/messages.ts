@@ -1,6 +1,6 @@
 // What the coordinator and the workers send each other.
 import type { AllocatorSpec, Arena, LockStats } from '../allocators/contract.js';
-import type { Recording } from './profile/recorder.js';
+import type { Recording } from './profile/profiler.js';
 import type { ByOperation, Failure } from './result.js';
 import type { Workload } from './workload.js';
 

@@ -2,7 +2,7 @@ import { formatAddress, formatCount } from '../units.js';
 import { Fault, unusableResult } from './fault.js';
 import { LAST_NAMED_THREAD, Ledger } from './ledger.js';
 import { fillPattern, findMismatch, patternByte } from './pattern.js';
-import type { HeapRecorder } from './profile/recorder.js';
+import type { HeapProfiler } from './profile/profiler.js';
 import { Random } from './random.js';
 import type { FailureKind } from './result.js';
 
@@ -26,7 +26,7 @@ export class PayloadChecker {
   highestAddress = 0;
   readonly ledger: Ledger;
   /** Told of each block that comes and goes. */
-  recorder: HeapRecorder | undefined;
+  profiler: HeapProfiler | undefined;
   private readonly heap: Buffer;
   private readonly keys: Random;
 
@@ -56,7 +56,7 @@ export class PayloadChecker {
       throw this.mismatch('corruption', message, ptr, size, key, position);
     }
     this.ledger.release(ptr, size);
-    this.recorder?.tick();
+    this.profiler?.tick();
   }
 
   /** Checks the result of `realloc(oldPtr, size)`, and fills the rest. Returns the block's key. */
@@ -93,7 +93,7 @@ export class PayloadChecker {
     }
     if (size === 0) return;
     const liveBytes = this.ledger.claim(ptr, size);
-    this.recorder?.claimed(ptr, size, liveBytes);
+    this.profiler?.claimed(ptr, size, liveBytes);
     this.highestAddress = Math.max(this.highestAddress, ptr + size);
   }
 

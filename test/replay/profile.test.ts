@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { Ledger } from '../../src/replay/ledger.js';
 import { mergeRecordings } from '../../src/replay/profile/merge.js';
-import { HeapRecorder } from '../../src/replay/profile/recorder.js';
+import { HeapProfiler } from '../../src/replay/profile/profiler.js';
 import { Territory } from '../../src/replay/profile/territory.js';
 import { GiB, KiB, MiB } from '../../src/units.js';
 
@@ -9,16 +9,16 @@ function heapOf(bytes, threads = 1) {
   const [ledgerMemory, territoryMemory] = [Ledger.allocate(bytes), Territory.allocate()];
   const seats = Array.from({ length: threads }, (_, thread) => {
     const ledger = new Ledger(ledgerMemory, thread);
-    return { ledger, recorder: new HeapRecorder(ledger, new Territory(territoryMemory, bytes)) };
+    return { ledger, profiler: new HeapProfiler(ledger, new Territory(territoryMemory, bytes)) };
   });
-  const recordings = () => seats.map(({ recorder }) => recorder.finish());
+  const recordings = () => seats.map(({ profiler }) => profiler.finish());
   return {
     claim(ptr, size, thread = 0) {
-      seats[thread].recorder.claimed(ptr, size, seats[thread].ledger.claim(ptr, size));
+      seats[thread].profiler.claimed(ptr, size, seats[thread].ledger.claim(ptr, size));
     },
     release(ptr, size) {
       seats[0].ledger.release(ptr, size);
-      seats[0].recorder.tick();
+      seats[0].profiler.tick();
     },
     recordings,
     profile: () => mergeRecordings(recordings()),

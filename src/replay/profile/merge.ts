@@ -1,5 +1,5 @@
 import type { HeapMap, HeapProfile, HeapSample } from '../result.js';
-import type { Recording, Snapshot } from './recorder.js';
+import type { Recording, Snapshot } from './profiler.js';
 
 const SLICES = 200;
 const MOST_CELLS = 2048;

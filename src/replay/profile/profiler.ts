@@ -37,7 +37,7 @@ function probe(ledger: Ledger, into: Uint8Array, start: number, end: number, ste
 }
 
 /** Watches the heap from one thread. It reads the tester's own records only, and never calls an allocator. */
-export class HeapRecorder {
+export class HeapProfiler {
   private samples: HeapSample[] = [];
   private stride = 1;
   private countdown = 1;
