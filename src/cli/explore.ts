@@ -18,9 +18,9 @@ import type { Flags } from './values.js';
 
 const USAGE = `Usage: $0 explore [options] [TRACE...]
 
-Looks for races. Runs short workloads one thread at a time, switching at Atomics
-calls as a seeded scheduler says, and shrinks the first failure. The workloads
-are made from the TRACEs; with none, from the packaged traces.`;
+Looks for races. Runs short workloads one thread at a time, switching between
+accesses to the heap as a seeded scheduler says, and shrinks the first failure.
+The workloads are made from the TRACEs; with none, from the packaged traces.`;
 
 const EXAMPLES = `Examples:
   $0 explore --allocator ./mine.mjs

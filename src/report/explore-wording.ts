@@ -6,7 +6,7 @@ import { exactSize, exactTime, quote } from './repeat.js';
 
 export const STEP_HEAD = ['#', 'thread', 'call', 'step', 'source'];
 export const BLIND_SPOT =
-  'Threads switch only at Atomics calls, so races between plain accesses are not seen.';
+  'A pass is a sample of the schedules. Reordering by the CPU or the JIT is not modelled, so run stress too.';
 export const NOT_REPEATABLE =
   'This allocator does not repeat: the same schedule went another way when it was run again. It depends on something that the seed does not fix, such as crypto, new Date() or a file. So the failure was not shrunk, and may not come back.';
 

@@ -62,6 +62,35 @@ test.each([
   expect(result).toMatchObject({ ok: true, schedules: 100, failures: [], failingSeed: null, warnings: [] });
 });
 
+describe('an allocator whose lock guards plain accesses', () => {
+  test.each(['test-then-set', 'outside-lock', 'data-view'])(
+    'has its %s found and replayed',
+    async (fault) => {
+      const save = join(folder, `plain-${fault}.json`);
+      const { failures } = await explore('plain', fault, { save });
+      expect(failures).toMatchObject([{ repeatable: true }]);
+      expect(failures[0].steps).toContainEqual(
+        expect.objectContaining({
+          action: expect.stringMatching(/^plain /),
+          source: expect.stringMatching(/^plain.mjs:/),
+        }),
+      );
+      expect((await runExplore({ replay: save })).replay.verdict).toBe('repeated');
+    },
+  );
+
+  test.each([
+    ['none', []],
+    ['none-native', [expect.stringContaining('needs real typed arrays')]],
+  ])('passes when it is sound (%s)', async (variant, warnings) => {
+    expect(await explore('plain', variant, { schedules: 200 })).toMatchObject({
+      ok: true,
+      schedules: 200,
+      warnings,
+    });
+  });
+});
+
 test('a deadlock says who waits on what', async () => {
   const { failures } = await explore('classes', 'lock-order', { threads: 2 });
   const waits = /thread (\d), in [^;]+ at classes.mjs:\d+[^;]+ waits on 0x\w+, last written by thread (\d)/g;

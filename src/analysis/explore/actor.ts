@@ -10,6 +10,7 @@ import { peekerOf } from './places.js';
 import { leavesNothing, type Operation, operationText } from './plan.js';
 import { Scheduler } from './scheduler.js';
 import { Mode, type Stage } from './stage.js';
+import { routePlainAccesses, watchViewsOf } from './views.js';
 
 /** Plays one thread's operations of one schedule. */
 export class Actor {
@@ -36,6 +37,7 @@ export class Actor {
     scheduler.awaitTurn();
     fixChanceAndTime(plan.seed, thread, stage.clockMs);
     if (thread === 0) await driver.create(plan.threads);
+    if (plan.plainAccesses) watchViewsOf(this.setting.arena.buffer);
     const [first, ...rest] = [...plan.operations.keys()].filter(
       (at) => plan.operations[at].thread === thread,
     );
@@ -99,10 +101,12 @@ export class Actor {
       this.task.narrate,
     );
     routeAtomics((call) => model.perform(call));
+    if (this.task.plan.plainAccesses) routePlainAccesses((access) => model.approach(access));
   }
 
   private leaveAllocator(result: unknown): void {
     routeAtomics(undefined);
+    routePlainAccesses(undefined);
     // The allocator may have caught what was meant to unwind it.
     this.scheduler.stopIfOver();
     if (!this.task.narrate) return;

@@ -1,18 +1,26 @@
 import type { Arena } from '../../allocators/contract.js';
-import { type AtomicCall, METHODS } from './intercept.js';
+import { type AtomicCall, METHODS, type View, withRealAtomics } from './intercept.js';
 import { addressOf, addressText, PRIVATE_WORD, sourceIn } from './places.js';
 import { type Scheduler, Stall } from './scheduler.js';
 import type { Stage } from './stage.js';
+import type { PlainAccess } from './views.js';
 
 /** Fruitless repeats from which on a thread is taken to spin. */
 const SPINNING = 4;
 /** A loop that writes as it spins looks like work, so it gets this many times the patience. */
 const BUSY_LOOP_FACTOR = 8;
 const MOST_TOLD = 200;
+/** A long search or copy would take all the turns, and a spin on a plain read would never count as a hang. */
+const MOST_PLAIN_POINTS = 200;
 
 function callText({ method, first, second }: AtomicCall, address: number): string {
   const values = [first, second].filter((value) => value !== undefined).map(String);
   return `${method}(${[addressText(address), ...values].join(', ')})`;
+}
+
+function accessText({ key, value }: PlainAccess, address: number): string {
+  if (Number.isNaN(Number(key))) return `plain ${key}()`;
+  return `plain ${value === undefined ? 'read of' : `write of ${value} to`} ${addressText(address)}`;
 }
 
 /** The `Atomics` calls of one operation: the turn may pass before and after each, and passes in a spin loop. */
@@ -25,6 +33,7 @@ export class AtomicsModel {
   private idle = 0;
   private busy = 0;
   private told = 0;
+  private plainPoints = 0;
 
   constructor(
     private readonly scheduler: Scheduler,
@@ -51,6 +60,21 @@ export class AtomicsModel {
     if (this.mustYield()) scheduler.yield();
     else scheduler.offer(this.isSpinningOn(key));
     return result;
+  }
+
+  /** The turn may pass before a plain access. */
+  approach(access: PlainAccess): void {
+    if (this.plainPoints++ >= MOST_PLAIN_POINTS) return;
+    withRealAtomics(() => this.scheduler.offer(false));
+    if (!this.narrate) return;
+    const address = addressOf(this.arena, access.view as View, Number(access.key));
+    this.stage.tell({
+      operation: this.operation,
+      kind: 'plain',
+      text: accessText(access, address),
+      source: sourceIn(new Error().stack),
+      wrote: access.value === undefined ? undefined : address,
+    });
   }
 
   private apply({ method, native, view, index, first, second }: AtomicCall, address: number): unknown {

@@ -1,6 +1,8 @@
-// Takes over `Atomics`, chance and time in this worker. It must run before any allocator is imported.
+// Takes over `Atomics`, views, chance and time in this worker. It must run before any allocator is imported.
+
 import { syncBuiltinESMExports } from 'node:module';
 import { Random } from '../../replay/random.js';
+import { interceptViews, nativeOf } from './views.js';
 
 export const METHODS = [
   'load',
@@ -50,18 +52,24 @@ export function fixChanceAndTime(
   clockMs = clock;
 }
 
+/** For the scheduler's own atomics. */
+export function withRealAtomics<Result>(action: () => Result): Result {
+  const current = handler;
+  handler = undefined;
+  try {
+    return action();
+  } finally {
+    handler = current;
+  }
+}
+
 function interceptAtomic(method: Method): void {
   const native = Atomics[method] as Native;
-  const wrapper: Native = (view, index, first, second) => {
+  const wrapper: Native = (given, index, first, second) => {
+    const view = nativeOf(given);
     const current = handler;
     if (!current || !ArrayBuffer.isView(view)) return native(view, index, first, second);
-    // The scheduler's own atomics are real.
-    handler = undefined;
-    try {
-      return current({ method, native, view, index, first, second });
-    } finally {
-      handler = current;
-    }
+    return withRealAtomics(() => current({ method, native, view, index, first, second }));
   };
   Object.assign(Atomics, { [method]: wrapper });
 }
@@ -78,6 +86,7 @@ function hrtime([seconds, nanoseconds] = [0, 0]): [number, number] {
 
 export function intercept(): void {
   for (const method of METHODS) interceptAtomic(method);
+  interceptViews();
   Math.random = () => (chance.next() >>> 0) / 2 ** 32;
   Date.now = () => EPOCH_MS + Math.floor(now());
   performance.now = now;

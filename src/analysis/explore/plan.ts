@@ -5,8 +5,9 @@ export type Call = (typeof CALLS)[number];
 
 /**
  * At this point of an operation, the turn goes to that thread. Point 0 is before the call, each `Atomics`
- * call has one before and one after it, and a thread's last operation has one more at its end. Where there
- * is no switch, a thread goes on for as long as it can, and then the next one round does.
+ * call has one before and one after it, a watched plain access has one before it, and a thread's last operation
+ * has one more at its end. Where there is no switch, a thread goes on for as long as it can, and then the next
+ * one round does.
  */
 export type Switch = [point: number, to: number];
 
@@ -36,7 +37,12 @@ export interface Plan {
   /** Fruitless repeats after which a spinning thread yields. */
   readonly patience: number;
   readonly strategy: Strategy;
+  /** The turn may pass before a plain access too. */
+  readonly plainAccesses: boolean;
 }
+
+/** A plan without its turns. */
+export type Work = Pick<Plan, 'threads' | 'operations' | 'plainAccesses'>;
 
 export function operationText({ call, block, size }: Operation): string {
   if (call === 'malloc') return `b${block} = malloc(${size})`;

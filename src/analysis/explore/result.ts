@@ -42,7 +42,7 @@ export interface ExploreStep {
   readonly thread: number;
   /** The call into the allocator. */
   readonly call: string;
-  /** An `Atomics` call inside it, or its return. */
+  /** An `Atomics` call or a plain access inside it, or its return. */
   readonly action: string;
   readonly source: string | null;
 }

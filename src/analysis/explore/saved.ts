@@ -39,6 +39,7 @@ const Saved = v.object({
   seed: Word,
   threads: whole(1, 256),
   patience: whole(1, 4096),
+  plainAccesses: v.optional(v.boolean(), false),
   operations: v.pipe(v.array(Operation), v.maxLength(MAX_OPERATIONS)),
 });
 

@@ -28,6 +28,7 @@ export class Search {
   schedules = 0;
   renew: Renewal = 'heap';
   private erratic = false;
+  private takesProxies = true;
 
   constructor(
     private readonly crew: Crew,
@@ -36,8 +37,15 @@ export class Search {
   ) {}
 
   /** A failure counts only as it happens on new threads, which is how the user will repeat it. */
-  async examine(plan: Plan): Promise<Catch | undefined> {
+  async examine(drawn: Plan): Promise<Catch | undefined> {
+    const plan = this.takesProxies ? drawn : { ...drawn, plainAccesses: false };
     const outcome = await this.crew.run(plan, { renew: this.renew });
+    if (await this.isDueToProxies(plan, outcome)) {
+      this.warn('the allocator needs real typed arrays, so races between its plain accesses are not seen');
+      this.takesProxies = false;
+      await this.crew.stop();
+      return this.examine(drawn);
+    }
     const isProbe = ++this.schedules <= FIRST_PROBES || this.schedules % PROBE_EVERY === 0;
     if (!outcome.finding && !(isProbe && (await this.remembers(plan, outcome)))) return undefined;
 
@@ -70,6 +78,16 @@ export class Search {
       if (outcome.finding?.kind === finding?.kind) return { ...caught, outcome };
     }
     return caught;
+  }
+
+  /** Whether the workload fails with watched views even when no thread is interrupted, and else does not. */
+  private async isDueToProxies(plan: Plan, outcome: Outcome): Promise<boolean> {
+    if (!plan.plainAccesses || !outcome.finding) return false;
+    const operations = plan.operations.map((operation) => ({ ...operation, switches: undefined }));
+    const calm: Plan = { ...plan, operations, strategy: { kind: 'script' } };
+    const fails = async (it: Plan): Promise<boolean> =>
+      (await this.afresh(it, outcome)).finding !== undefined;
+    return (await fails(calm)) && !(await fails({ ...calm, plainAccesses: false }));
   }
 
   /** Whether a second run, on a new import, goes another way. */

@@ -113,8 +113,7 @@ export class Shrinker {
   private async attempt(plan: Plan, newTurns = 0): Promise<boolean> {
     if (!isSmaller(plan, this.best) || findFlaw(plan)) return false;
     for (let turns = 0; turns <= newTurns && performance.now() < this.deadline; turns++) {
-      const tried =
-        turns === 0 ? plan : drawTurns(seedOf(plan.seed, ++this.draws), plan.threads, plan.operations);
+      const tried = turns === 0 ? plan : drawTurns(seedOf(plan.seed, ++this.draws), plan);
       const script = (await this.fails(tried))?.script;
       if (script && isSmaller(script, this.best)) {
         this.best = script;

@@ -41,10 +41,10 @@ export const Word = {
   fairTurns: 18,
 } as const;
 
-/** One line of the story: a call begins or ends, or makes an `Atomics` call. */
+/** One line of the story: a call begins or ends, or makes an `Atomics` call or a plain access. */
 export interface Event {
   readonly operation: number;
-  readonly kind: 'begin' | 'end' | 'atomic';
+  readonly kind: 'begin' | 'end' | 'atomic' | 'plain';
   readonly text: string;
   readonly source?: string;
   /** The word that it changed. */

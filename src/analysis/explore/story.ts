@@ -21,7 +21,10 @@ function actionOf({ kind, text }: Event): string {
   return kind === 'begin' ? 'begins' : text;
 }
 
-/** A call that ran undisturbed is one row. One that was interrupted shows its atomics, a loop's only once. */
+/**
+ * A call that ran undisturbed is one row. One that was interrupted shows its atomics, a loop's only once,
+ * its plain writes, and the plain reads on either side of a switch.
+ */
 function stepsOf(events: readonly Event[], { operations }: Plan): ExploreStep[] {
   const stretches = stretchesOf(events);
   const shown = stretches.flatMap((stretch, at) => {
@@ -31,7 +34,10 @@ function stepsOf(events: readonly Event[], { operations }: Plan): ExploreStep[] 
       const source = stretch.findLast(({ wrote }) => wrote !== undefined)?.source;
       return isRoutine ? [] : [{ ...last, source }];
     }
-    return stretch.length > 1 ? stretch.filter(({ kind }) => kind !== 'begin') : stretch;
+    const told = stretch.length > 1 ? stretch.filter(({ kind }) => kind !== 'begin') : stretch;
+    return told.filter(
+      (it) => it.kind !== 'plain' || it.wrote !== undefined || it === stretch[0] || it === last,
+    );
   });
   const sinceWrite = new Set<string>();
   return shown.flatMap((event) => {

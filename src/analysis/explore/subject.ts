@@ -61,6 +61,7 @@ async function heapSizeFor(
       threads,
       operations,
       patience: LEAST_PATIENCE,
+      plainAccesses: false,
       strategy: { kind: 'script' },
     };
     const crew = new Crew(allocator, bytes / 2, PROBE_TIMEOUT_MS, given.signal);
@@ -97,7 +98,7 @@ export async function replaySubject(path: string, given: ExploreOptions, warn: W
       throw new InputError(`--replay takes its workload from the file, so ${what} cannot go with it`);
   }
   const saved = await readSaved(path);
-  const { seed, threads, operations, patience } = saved;
+  const { seed, threads, operations, patience, plainAccesses } = saved;
   const name = given.allocator ?? saved.allocator;
   const inherited = name === saved.allocator ? saved : undefined;
   const settings = {
@@ -105,12 +106,12 @@ export async function replaySubject(path: string, given: ExploreOptions, warn: W
     layout: given.layout ?? inherited?.layout ?? undefined,
     threadCache: given.threadCache ?? inherited?.threadCache ?? undefined,
   };
-  const script: Plan = { seed, threads, operations, patience, strategy: { kind: 'script' } };
+  const script: Plan = { seed, threads, operations, patience, plainAccesses, strategy: { kind: 'script' } };
   return {
     name,
     allocator: parseAllocator(name, settings, warn),
     heapBytes: given.heapSize ?? saved.heapSize,
     savedKind: saved.failure.kind,
-    planOf: (at) => (at === 0 ? script : drawTurns(seedOf(seed, at), threads, operations)),
+    planOf: (at) => (at === 0 ? script : drawTurns(seedOf(seed, at), script)),
   };
 }

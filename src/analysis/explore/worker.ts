@@ -10,6 +10,7 @@ import { fixChanceAndTime, intercept, routeAtomics } from './intercept.js';
 import type { Finding, PostedTask, Reply, Setting, Task } from './messages.js';
 import { sourceIn } from './places.js';
 import { Ending, Stage, Word } from './stage.js';
+import { routePlainAccesses, watchViewsOf } from './views.js';
 
 const setting: Setting = workerData;
 const stage = new Stage(setting.stageMemory);
@@ -49,9 +50,12 @@ export default async function work({ planJson, ...rest }: PostedTask): Promise<R
     return {};
   } catch (error) {
     routeAtomics(undefined);
+    routePlainAccesses(undefined);
     if (Atomics.load(stage.words, Word.ending) !== Ending.none) return {};
     stage.end(Ending.fault, task.plan.threads);
     if (error instanceof InputError) return { inputError: error.message };
     return { finding: findingOf(error, task.thread, actor?.doing ?? 'the import') };
+  } finally {
+    watchViewsOf(undefined);
   }
 }

@@ -1,0 +1,74 @@
+// Makes the plain accesses of an allocator visible, by handing it proxies for its views of the heap.
+// A lock that lets two threads in does no harm unless the turn can pass between the accesses that it guards.
+
+export interface PlainAccess {
+  readonly view: ArrayBufferView;
+  /** An index, or the name of a method. */
+  readonly key: string;
+  /** Absent for a read. */
+  readonly value?: unknown;
+}
+
+type View = ArrayBufferView & Record<string | symbol, unknown>;
+type ViewClass = new (...args: unknown[]) => View;
+
+const VIEW_CLASS = /^((Big)?(Int|Uint|Float)\d+(Clamped)?Array|DataView)$/;
+const INDEX = /^\d/;
+
+const natives = new WeakMap<object, View>();
+let watchedBuffer: SharedArrayBuffer | undefined;
+let beforeAccess: ((access: PlainAccess) => void) | undefined;
+
+/** Views of `buffer` that are made from now on are proxies. Without one, all are the real ones. */
+export function watchViewsOf(buffer: typeof watchedBuffer): void {
+  watchedBuffer = buffer;
+}
+
+export function routePlainAccesses(next: typeof beforeAccess): void {
+  beforeAccess = next;
+}
+
+/** What a built-in function needs, since it takes no proxy. */
+export function nativeOf<Value>(value: Value): Value {
+  return (natives.get(value as object) as Value | undefined) ?? value;
+}
+
+/** A method, such as `copyWithin` or `getUint32`, is one access. */
+function methodOf(view: View, key: string, method: (...args: unknown[]) => unknown): unknown {
+  return (...args: unknown[]) => {
+    beforeAccess?.({ view, key });
+    return watched(method.apply(view, args.map(nativeOf)));
+  };
+}
+
+const TRAPS: ProxyHandler<View> = {
+  get(view, key): unknown {
+    if (typeof key === 'string' && INDEX.test(key)) beforeAccess?.({ view, key });
+    const found = view[key];
+    if (typeof found !== 'function' || key === 'constructor') return found;
+    return methodOf(view, String(key), found as () => unknown);
+  },
+  set(view, key, value): boolean {
+    if (typeof key === 'string' && INDEX.test(key)) beforeAccess?.({ view, key, value });
+    view[key] = value;
+    return true;
+  },
+};
+
+function watched<Value>(value: Value): Value {
+  if (!ArrayBuffer.isView(value) || value.buffer !== watchedBuffer) return value;
+  const proxy = new Proxy(value as ArrayBufferView as View, TRAPS);
+  natives.set(proxy, value as ArrayBufferView as View);
+  return proxy as Value;
+}
+
+export function interceptViews(): void {
+  const globals = globalThis as unknown as Record<string, ViewClass>;
+  for (const name of Object.getOwnPropertyNames(globals).filter((it) => VIEW_CLASS.test(it))) {
+    const standIn: ViewClass = new Proxy(globals[name], {
+      construct: (native, args, subclass) =>
+        subclass === standIn ? watched(new native(...args)) : Reflect.construct(native, args, subclass),
+    });
+    globals[name] = standIn;
+  }
+}
