@@ -48,7 +48,7 @@ export class Destination {
     });
   }
 
-  write(text: string): void {
+  write(text: string | Uint8Array): void {
     attempt(this.path, () => {
       if (this.inPlace) writeFileSync(this.target, text);
       else this.viaTemporary(text, () => renameSync(this.temporary, this.target));
@@ -78,7 +78,7 @@ export class Destination {
     return join(dirname(this.target), this.temporaryName);
   }
 
-  private viaTemporary(text: string, then: () => void): void {
+  private viaTemporary(text: string | Uint8Array, then: () => void): void {
     try {
       writeFileSync(this.temporary, text);
       then();

@@ -53,6 +53,8 @@ export interface Calls {
 export interface Handle {
   readonly calls: Calls;
   readonly heapBytes?: () => unknown;
+  /** False if `check` has no checker of the allocator's own to call. */
+  readonly hasChecker: boolean;
   check(): unknown;
   detach(): void;
 }

@@ -63,7 +63,11 @@ export function parseAllocator(
     ...identity,
     alignment: settings.alignment,
     layout: applied('--layout', settings.layout, kind.defaults.layout),
-    threadCache: applied('--thread-cache', settings.threadCache, kind.defaults.threadCache),
+    threadCache: applied(
+      `--${settings.threadCache ? '' : 'no-'}thread-cache`,
+      settings.threadCache,
+      kind.defaults.threadCache,
+    ),
   };
   kind.validate(spec);
   const program = spec.name === 'module' && programAt(spec.options.path, spec.alignment);

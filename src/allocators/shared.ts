@@ -22,6 +22,7 @@ async function load({ layout, alignment, threadCache }: AllocatorSpec, { buffer 
       return {
         calls: heap,
         heapBytes: () => heap.stats().heapBytes,
+        hasChecker: true,
         check: () => heap.check(),
         detach: () => heap.detach(),
       };

@@ -33,7 +33,7 @@ async function importExports(path: string): Promise<Exports> {
 async function load({ options: { path }, alignment }: AllocatorSpec, arena: Arena): Promise<Driver> {
   const exports = await importExports(path);
   // CommonJS modules arrive under `default`.
-  const module = exports.create || exports.attach ? exports : (exports.default ?? exports);
+  const module = exports.create && exports.attach ? exports : (exports.default ?? exports);
   const missing = (['create', 'attach'] as const).filter((name) => typeof module[name] !== 'function');
   if (missing.length > 0) {
     throw new InputError(`the allocator ${path} must export ${missing.join('() and ')}()`);

@@ -26,6 +26,7 @@ export function toHandle(allocator: Allocator, buffer: SharedArrayBuffer): Handl
       realloc: realloc ? (ptr, size) => realloc(ptr, size) : reallocByCopy(allocator, buffer),
     },
     heapBytes: allocator.heapBytes?.bind(allocator),
+    hasChecker: Boolean(allocator.check),
     check: () => (allocator.check ? allocator.check() : []),
     detach: () => allocator.detach?.(),
   };

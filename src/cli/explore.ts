@@ -6,7 +6,7 @@ import {
   DEFAULT_TIMEOUT_SECONDS,
   runExplore,
 } from '../analysis/explore/explore.js';
-import { Destination, identityOf } from '../destination.js';
+import { Destination } from '../destination.js';
 import { InputError } from '../input-error.js';
 import { renderExplore } from '../report/explore-terminal.js';
 import { EXPLORE_FORMATS } from '../report/formats.js';
@@ -73,23 +73,12 @@ function readSavePath(flags: Flags): string | undefined {
   return path;
 }
 
-function refuseOverwriting(flags: Flags, keptFlag: string): void {
-  const kept = flags.text(keptFlag);
-  for (const { flag } of EXPLORE_FORMATS) {
-    const path = flags.text(flag);
-    if (kept && path && identityOf(path) === identityOf(kept)) {
-      throw new InputError(`--${flag} and --${keptFlag} would both use ${path}`);
-    }
-  }
-}
-
 export const exploreCommand: Command = {
   name: 'explore',
   description: 'Find races under seeded thread schedules, and repeat them',
   define: (parser) =>
     parser.usage(USAGE).options(EXPLORE_FLAGS).options(outputFlags(EXPLORE_FORMATS)).epilogue(EXAMPLES),
   async run(traces: readonly string[], flags: Flags): Promise<number> {
-    for (const flag of ['save', 'replay']) refuseOverwriting(flags, flag);
     const report = prepareOutputs(EXPLORE_FORMATS, flags, renderExplore);
     const result = await runExplore({
       ...readHeapFlags(flags),

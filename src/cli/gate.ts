@@ -2,7 +2,6 @@ import type { Options } from 'yargs';
 import { runGate } from '../analysis/gate/index.js';
 import { type GateOptions, LIMITS } from '../analysis/gate/options.js';
 import type { GateLimits } from '../analysis/gate/result.js';
-import { identityOf } from '../destination.js';
 import { InputError } from '../input-error.js';
 import { GATE_FORMATS } from '../report/formats.js';
 import { renderGate } from '../report/gate-terminal.js';
@@ -64,15 +63,16 @@ const GATE_FLAGS: Readonly<Record<string, Options>> = {
   seed: { ...RUN_FLAGS.seed, describe: "Fixes the order of work (default: the baseline's, or 1)" },
 };
 
-/** A bare 10 could mean 10% or 1000%, so from 1 up the sign is required. */
+/** A bare 10 could mean 10% or 1000%, and a bare 0.5 half a point or 50. Those need the sign. */
 function readShare(flags: Flags, flag: string): number | undefined {
   const text = flags.text(flag);
   if (text === undefined) return undefined;
   const [, amount, percent] = /^(\d+\.?\d*|\.\d+)(%?)$/.exec(text) ?? [];
   if (percent) return Number(amount) / 100;
-  if (Number(amount) < 1) return Number(amount);
+  const [below, share] = flag === LIMITS.utilization.flag ? [0.1, 0.005] : [1, 0.1];
+  if (Number(amount) < below) return Number(amount);
   throw new InputError(
-    `--${flag} must be a percentage such as 10%, or a share below 1 such as 0.1, not "${text}"`,
+    `--${flag} must be a percentage such as ${100 * share}%, or a share below ${below} such as ${share}, not "${text}"`,
   );
 }
 
@@ -93,20 +93,6 @@ function readGateFlags(flags: Flags): GateOptions {
   };
 }
 
-/** Reports are written after a failure too, so none may take a baseline's place. */
-function protectBaselines(flags: Flags, { save, baseline }: GateOptions): void {
-  for (const { flag } of GATE_FORMATS) {
-    const path = flags.text(flag);
-    if (
-      path &&
-      path !== '-' &&
-      [save, baseline].some((kept) => kept && identityOf(kept) === identityOf(path))
-    ) {
-      throw new InputError(`--${flag} would overwrite the baseline ${path}: give the report another file`);
-    }
-  }
-}
-
 export const gateCommand: Command = {
   name: 'gate',
   description: 'A regression gate for CI, against a baseline or another allocator',
@@ -114,7 +100,6 @@ export const gateCommand: Command = {
     parser.usage(USAGE).options(GATE_FLAGS).options(outputFlags(GATE_FORMATS)).epilogue(EXAMPLES),
   async run(traces: readonly string[], flags: Flags): Promise<number> {
     const options = readGateFlags(flags);
-    protectBaselines(flags, options);
     const report = prepareOutputs(GATE_FORMATS, flags, renderGate);
     const result = await runGate({
       ...options,

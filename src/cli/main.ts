@@ -7,6 +7,7 @@ import { type Command, flagsOf, MAIN_COMMAND, subcommandsOf } from './command.js
 import { widthOf } from './console.js';
 import { explain, handleAbruptEnds } from './exits.js';
 import { narrowHelp } from './help.js';
+import { refuseOverwrites } from './overwrites.js';
 import { flagSuggestion, refuseMistypedCommand } from './suggest.js';
 import { Flags } from './values.js';
 
@@ -71,7 +72,9 @@ function register(parser: Argv, { name, description, define, run }: Command): vo
       const operands = argv._.slice(name === MAIN_COMMAND ? 0 : 1).map(String);
       if (name === MAIN_COMMAND) refuseMistypedCommand(operands[0], NAMES);
       else refuseMistypedCommand(operands[0], subcommands, `stress ${name}`);
-      process.exitCode = await run(operands, new Flags(argv));
+      const flags = new Flags(argv);
+      refuseOverwrites(operands, flags, name === 'gate' ? 'baseline' : 'saved failure');
+      process.exitCode = await run(operands, flags);
     },
   });
 }

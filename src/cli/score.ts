@@ -40,6 +40,8 @@ const SCORE_FLAGS: Readonly<Record<string, Options>> = {
     describe: 'Add peak live and heap bytes, and show every failure',
   },
   V: { type: 'boolean', group: SCORING, describe: 'As -v, and name each trace as it starts' },
+  // mdriver's flag for skipping the team's names, which many lab scripts pass.
+  a: { type: 'boolean', hidden: true },
   allocator: { ...RUN_FLAGS.allocator, describe: `${RUN_FLAGS.allocator.describe}. Repeat it to compare` },
   ...Object.fromEntries(
     ['layout', 'thread-cache', 'align', 'heap-size'].map((flag) => [flag, RUN_FLAGS[flag]]),

@@ -31,6 +31,7 @@ export async function auditJob(session: Session, job: AuditJob, figures: Figures
     heapBytes: await session.heapBytes(),
     spanBytes: Math.max(0, checker.highestAddress - footprint.lowestAddress),
     fingerprint: footprint.fingerprint,
+    hasChecker: handle.hasChecker,
   };
 
   seat.status[TRACE] = cursor.index;

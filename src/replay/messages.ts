@@ -94,6 +94,7 @@ export interface Audit {
   /** From the start of the lowest block to the end of the highest. */
   readonly spanBytes: number;
   readonly fingerprint: number;
+  readonly hasChecker: boolean;
 }
 
 export interface Timing {

@@ -11,6 +11,7 @@ import type { Trace } from './trace.js';
 const STDIN = '-';
 const PACKAGED_TRACES = fileURLToPath(new URL('../../traces', import.meta.url));
 const TRACE_FILE = /^[^.].*\.rep(\.gz)?$/is;
+const ALLOCATOR_FILE = /\.(c|wasm|[cm]?js)$/;
 
 /** `*` is no part of a valid path on Windows, so the error that a pattern meets differs by system. */
 async function statOrPattern(input: string, pattern: string): Promise<Stats | undefined> {
@@ -41,6 +42,7 @@ async function filesMatching(input: string, pattern: string): Promise<string[]> 
 async function filesOf(input: string): Promise<string[]> {
   if (input === STDIN) return [STDIN];
   if (input === '') throw new InputError("a trace's path is empty");
+  if (ALLOCATOR_FILE.test(input)) throw refusal(input, 0, 'not a trace: an allocator goes after --allocator');
   const pattern = input.split(sep).join('/');
   const found = await statOrPattern(input, pattern);
   if (!found) return filesMatching(input, pattern);

@@ -62,3 +62,18 @@ describe.skipIf(noClang)('a faulty C allocator', () => {
     ]);
   });
 });
+
+describe.skipIf(noClang)('a doubtful C allocator passes, with a warning', () => {
+  it.each([
+    ['a second mm_init', { init: 'int mm_init(void) { assert(hurt == 0); hurt = 1; return 0; }' }, []],
+    ['does not return a value', { top: 'int lazy(int n) { if (n) return 1; }' }, []],
+    ['has no heap checker', {}, ['--check-every', '1']],
+  ])('of %s', async (words, parts, flags) => {
+    const doubtful = await score(planted(parts), [SHORT, ...flags]);
+    expect(doubtful).toMatchObject({ code: 0, stderr: expect.stringContaining(words) });
+  });
+
+  it('and a plain one gets none', async () => {
+    expect(await score(planted({}))).toMatchObject({ code: 0, stderr: '' });
+  });
+});

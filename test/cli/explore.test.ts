@@ -76,7 +76,10 @@ test.each([
   [['--replay', saved('threads.json', { threads: 0 })], 'is damaged: threads'],
   [['--replay', saved('stray.json', { operations: strayFree })], 'operations.1 cannot free b1'],
   [['--replay', VERSION_1, '--seed', '1'], '--seed cannot go with it'],
-  [['--replay', saved('kept.json', {}), '--json', join(folder, 'kept.json')], 'would both use'],
+  [
+    ['--replay', saved('kept.json', {}), '--json', join(folder, 'kept.json')],
+    'would overwrite the saved failure',
+  ],
 ])('bad input %# is refused', async (args, cause) => {
   expect(await explore(args)).toMatchObject({ code: 2, stdout: '', stderr: expect.stringContaining(cause) });
 });

@@ -138,6 +138,7 @@ test.each([
   ['cannot run huge.rep', () => compare(file('huge.rep', 'a 0 4000000000\n'))],
   ['takes no --baseline', () => compare('--against', 'shared')],
   ['a percentage such as 10%', () => compare('--max-p99-growth', '10')],
+  ['a percentage such as 0.5%', () => compare('--max-utilization-loss', '0.5')],
   ['give --save FILE', () => [MIXED]],
 ])('exit 2: %s', async (message, args) => {
   const { code, stderr } = await gate(args());

@@ -75,6 +75,25 @@ test('the heap profile agrees with the peaks', async () => {
 });
 
 test.each([
+  [['--json', '@.rep', MIXED], 'trace'],
+  [['gate', '--save', '@.rep', MIXED], 'trace'],
+  [['score', '--markdown', '@.txt', '-f', '@.txt'], 'trace'],
+  [['--html', '@.mjs', '--allocator', '@.mjs'], 'allocator'],
+])('%j would overwrite the %s, and is refused', async (words, what) => {
+  const args = words.map((word) => (word[0] === '@' ? file(`precious${word.slice(1)}`, 'a 0 8\n') : word));
+  expect(await stress(args)).toMatchObject({
+    code: 2,
+    stderr: expect.stringContaining(`overwrite the ${what}`),
+  });
+  expect(
+    readFileSync(
+      args.find((word) => word.includes('precious')),
+      'utf8',
+    ),
+  ).toBe('a 0 8\n');
+});
+
+test.each([
   ['--html @missing/r.html', 'its folder does not exist'],
   ['--markdown @sub', 'it is a folder'],
   ['--hgrm @kept', 'it is not a folder'],

@@ -27,6 +27,9 @@ const ALLOCATOR_FLAGS = [
   ...['malloc', 'calloc', 'realloc', 'free'].map((name) => `-fno-builtin-${name}`),
 ];
 
+/** Code that does this may work by luck on another machine, and fail here for no reason in sight. */
+const WARNINGS = ['-Wreturn-type', '-Wuninitialized'];
+
 const LINK_FLAGS = [
   ...['--no-entry', '--import-memory', '--shared-memory', `--max-memory=${2 ** 32}`],
   // The stack then overflows towards address 0, and not into the globals.
@@ -69,9 +72,9 @@ class Build {
   private attempt(extraFlags: readonly string[]): Buffer {
     const { file, folder } = this;
     const flags = [...COMMON_FLAGS, ...ALLOCATOR_FLAGS, `-DHS_ALIGNMENT=${this.alignment}`, ...extraFlags];
-    const clang = (...args: string[]): string =>
+    const clang = (...args: string[]): ReturnType<typeof runTool> =>
       runTool('clang', [...flags, '-idirafter', '.', ...args], this.home);
-    const preprocessed = clang('-E', ...WITHOUT_YIELDING_TYPES, file);
+    const preprocessed = clang('-E', ...WITHOUT_YIELDING_TYPES, file).stdout;
     let header: string;
     try {
       header = dialectHeader(this.path, preprocessed);
@@ -85,9 +88,11 @@ class Build {
     const parts = [dialect, file, join(RUNTIME, 'entry.c')].flatMap((part) => ['-include', part]);
     // A .wasm file may be handed on, so it names none of the user's folders.
     const anonymous = [folder, RUNTIME].map((place) => `-fdebug-prefix-map=${place}=.`);
-    clang(...anonymous, '-fdebug-compilation-dir=.', ...parts, '-c', unit, '-o', join(folder, 'mm.o'));
+    const target = ['-c', unit, '-o', join(folder, 'mm.o')];
+    const { stderr } = clang(...anonymous, '-fdebug-compilation-dir=.', ...WARNINGS, ...parts, ...target);
     const imports = `--allow-undefined-file=${this.write('imports.txt', HOST_FUNCTIONS.join('\n'))}`;
     runTool('wasm-ld', [...LINK_FLAGS, imports, 'mm.o', 'memlib.o', 'libc.o', '-o', 'mm.wasm'], folder);
+    if (stderr) show(stderr.trimEnd());
     return readFileSync(join(folder, 'mm.wasm'));
   }
 
@@ -116,10 +121,15 @@ function temporaryFolder(): string {
 }
 
 /** Shows the tool's whole message, less the includes that the build itself added. */
-function refusal(path: string, { message }: BuildError): InputError {
+function show(message: string): string[] {
   const lines = message.split(/\r?\n/).filter((line) => !line.startsWith('In file included from <built-in>'));
   const tidy = lines.map((line) => line.replace(/^(\.[/\\])+/, ''));
   toStderr(`${tidy.join('\n')}\n`);
+  return tidy;
+}
+
+function refusal(path: string, { message }: BuildError): InputError {
+  const tidy = show(message);
   return new InputError(
     `cannot compile ${path}: ${tidy.find((line) => line.includes('error: ')) ?? tidy[0]}`,
   );

@@ -16,7 +16,7 @@ async function load({ program, alignment }: AllocatorSpec, arena: Arena): Promis
   }
   const { memory, heapLimit } = arena.wasm;
   const { callsOf } = await freshImport<typeof import('./calls.js')>(new URL('./calls.js', import.meta.url));
-  const machine = new Machine(program, memory, toStderr);
+  const machine = new Machine(program, memory, program.secondHand ? () => {} : toStderr);
   const checker = new Checker(machine, () => {
     const spare = new Machine(
       program,
@@ -32,7 +32,9 @@ async function load({ program, alignment }: AllocatorSpec, arena: Arena): Promis
     create: () => machine.start(heapLimit),
     attach: () => allocator,
   };
-  return moduleDriver(module, arena, alignment);
+  const driver = await moduleDriver(module, arena, alignment);
+  const hasChecker = Boolean(machine.exports.hs_check_code ?? machine.exports.hs_check_passes);
+  return { ...driver, attach: async (thread) => ({ ...(await driver.attach(thread)), hasChecker }) };
 }
 
 /** A malloc-lab allocator, run as a user's module that leaves the locking to the tester. */

@@ -6,6 +6,8 @@ import { type Program, Wasm, type WasmMemory } from './wasm.js';
 const FRAME = /at (?:\S*\.)?(\S+) \(wasm:.*:(0x[\da-f]+)\)/g;
 const RUNTIME_FRAME = /^hs_/;
 const FRAMES_SHOWN = 6;
+/** Every second one is freed, which leaves blocks of many classes on the lists. */
+const FIRST_USE = [8, 24, 56, 112, 240, 500, 1000, 2040, 4072, 9000].flatMap((size) => [size, size]);
 
 /** What entry.c and memlib.c export. Stored .wasm files have these, so none may change. */
 export interface Exports {
@@ -41,6 +43,14 @@ export class Machine {
   start(heapLimit: number): void {
     // The memory may have been zeroed since this instance was made, and only a new one has the initial data.
     this.instantiate();
+    this.init(heapLimit);
+    if (!this.program.secondHand) return;
+    const blocks = FIRST_USE.map((size) => this.exports.hs_malloc(size));
+    for (let at = 0; at < blocks.length; at += 2) this.exports.hs_free(blocks[at]);
+    this.init(heapLimit);
+  }
+
+  private init(heapLimit: number): void {
     try {
       this.exports.hs_start(this.program.heapStart, heapLimit);
       if (!this.exports.hs_init()) throw new Stop('exception', 'reported that it failed');

@@ -1,21 +1,11 @@
 // A script: node make-wasm.js mm.c mm.wasm [8|16]
-import { renameSync, rmSync, writeFileSync } from 'node:fs';
+
 import { resolve } from 'node:path';
+import { Destination } from '../../destination.js';
 import { InputError } from '../../input-error.js';
 import { isFile } from '../user-module.js';
 import { compile } from './compile.js';
 import { toStderr } from './host.js';
-
-function save(path: string, bytes: Buffer): void {
-  const temporary = `${path}.${process.pid}.tmp`;
-  try {
-    writeFileSync(temporary, bytes);
-    renameSync(temporary, path);
-  } catch (error) {
-    if (isFile(temporary)) rmSync(temporary);
-    throw new InputError(`cannot write ${path}: ${(error as Error).message}`);
-  }
-}
 
 function makeWasm([source = '', target = '', alignment = '8', ...rest]: readonly string[]): void {
   if (
@@ -27,7 +17,7 @@ function makeWasm([source = '', target = '', alignment = '8', ...rest]: readonly
     throw new InputError('usage: node make-wasm.js FILE.c FILE.wasm [8|16]');
   }
   if (!isFile(source)) throw new InputError(`cannot compile ${source}: no such file`);
-  save(target, compile(resolve(source), Number(alignment)));
+  new Destination(target).write(compile(resolve(source), Number(alignment)));
 }
 
 try {

@@ -13,8 +13,12 @@ const VARIABLES = { clang: 'HEAPSTRESS_CLANG', 'wasm-ld': 'HEAPSTRESS_WASM_LD' }
 /** A tool ran, and refused its input. The message is all that it printed. */
 export class BuildError extends Error {}
 
-/** Runs a tool, with no shell, and returns its stdout. */
-export function runTool(tool: keyof typeof VARIABLES, args: readonly string[], cwd: string): string {
+/** Runs a tool, with no shell, and returns what it printed. */
+export function runTool(
+  tool: keyof typeof VARIABLES,
+  args: readonly string[],
+  cwd: string,
+): { stdout: string; stderr: string } {
   const command = process.env[VARIABLES[tool]] || tool;
   const limits = { timeout: TIME_LIMIT_MS, maxBuffer: MOST_OUTPUT_BYTES };
   const { error, status, signal, stdout, stderr } = spawnSync(command, args, {
@@ -27,7 +31,7 @@ export function runTool(tool: keyof typeof VARIABLES, args: readonly string[], c
     throw new InputError(`a C allocator needs ${command}, which was not found: ${remedy}`);
   }
   if (error || signal) throw new InputError(`${command} did not finish: ${error?.message ?? signal}`);
-  if (status === 0) return stdout;
+  if (status === 0) return { stdout, stderr };
   if (/No available targets|unknown target triple/.test(stderr)) {
     throw new InputError(`this ${command} cannot compile to wasm32: ${remedy}`);
   }

@@ -32,4 +32,6 @@ export interface Program {
   readonly heapStart: number;
   /** The position of the code in the file; the line table counts from there. */
   readonly codeOffset: number;
+  /** Each heap follows a used one, with its globals and bytes left as they were, as under mdriver. */
+  readonly secondHand?: boolean;
 }

@@ -42,7 +42,7 @@ export function adviceOn({ config, checks, verdict, saved, coresAlike }: Ending)
       verdict === 'improved' && hasBaseline && !saved,
       'The baseline could be saved anew with --save, so that the gate protects the improvement.',
     ],
-    [config.save !== null && !saved, `No baseline was saved: ${config.save} is as it was.`],
+    [config.save !== null && !saved, `No baseline was saved, and nothing was written to ${config.save}.`],
   ];
   return advice.filter(([applies]) => applies).map(([, text]) => text);
 }

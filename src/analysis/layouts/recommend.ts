@@ -56,7 +56,7 @@ function tieBreaks(uncached: Field): TieBreak[] {
     uncached.length === 0
       ? [{ merit: 'contends less', keep: keepUncontended }]
       : [
-          { merit: 'is faster with the cache off', keep: withCacheOff(keepFast) },
+          { merit: 'is not clearly slower with the cache off', keep: withCacheOff(keepFast) },
           { merit: 'has less contention behind the cache', keep: withCacheOff(keepUncontended) },
         ];
   return [

@@ -12,6 +12,7 @@ import type { Warn } from '../../trace/messages.js';
 import type { Trace } from '../../trace/trace.js';
 import { countsForThroughput, countsForUtilization, parseFormula, totalsOf } from './formulas.js';
 import type { AllocatorScore, Formula, ScoreOptions, ScoreResult, TraceScore } from './result.js';
+import { SecondHandCheck } from './second-hand.js';
 import { scoreTrace } from './trace-score.js';
 
 /** One allocator's part in the command. */
@@ -21,6 +22,7 @@ class Entrant {
   private readonly workloads = new Map<Trace, Workload>();
   private readonly warnedOf = new Set<string>();
   private readonly spec: AllocatorSpec;
+  private readonly secondHand: SecondHandCheck;
   readonly soloist: Soloist;
 
   constructor(
@@ -32,6 +34,7 @@ class Entrant {
     const { align, layout, threadCache } = options;
     this.spec = parseAllocator(name, { alignment: align, layout, threadCache }, warn);
     this.soloist = new Soloist(this.spec, arenas, options);
+    this.secondHand = new SecondHandCheck(this.spec, arenas, options.signal);
   }
 
   /** Sizes a heap for each trace alone, so that its figures do not depend on its company. */
@@ -57,7 +60,10 @@ class Entrant {
       if (!this.warnedOf.has(topic)) this.warn(`${this.name}: ${message}`);
       this.warnedOf.add(topic);
     };
-    this.scores.push(await scoreTrace({ soloist: this.soloist, workload, index, checkEvery, warn }));
+    const score = await scoreTrace({ soloist: this.soloist, workload, index, checkEvery, warn });
+    this.scores.push(score);
+    const doubt = score.valid && (await this.secondHand.doubtOn(workload));
+    if (doubt) warn('second-hand', doubt);
   }
 
   result(formula: Formula): AllocatorScore {

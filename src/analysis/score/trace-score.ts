@@ -18,7 +18,7 @@ export interface Assignment {
   readonly index: number;
   readonly checkEvery?: number;
   /** Takes what is to be said of the allocator, after its name. */
-  warn(topic: 'heapBytes' | 'cold', message: string): void;
+  warn(topic: 'heapBytes' | 'cold' | 'checker', message: string): void;
 }
 
 function traceOf({ workload }: Assignment): Trace {
@@ -111,6 +111,9 @@ export async function scoreTrace(task: Assignment): Promise<TraceScore> {
   if (!figures?.audit) throw new Error('an audit ended with neither figures nor a failure');
 
   warnOfUnderstatement(task, figures.audit);
+  if (task.checkEvery !== undefined && !figures.audit.hasChecker) {
+    task.warn('checker', 'it has no heap checker, so --check-every has none to run');
+  }
   const heapBytes = highWaterMark(figures.audit, figures);
   const untimed: TraceScore = {
     ...blankScore(task),
