@@ -4,7 +4,7 @@ import { Tag } from './slots.js';
 import type { Spans } from './spans.js';
 
 /** All the caches of a heap share this many bytes, or this share of a smaller heap. */
-const TOTAL_BYTES = 4 * 2 ** 20;
+export const TOTAL_CACHE_BYTES = 4 * 2 ** 20;
 const SHARE_OF_CAPACITY = 16;
 /** Before it grows the heap, a thread drains a cache that holds more than this share of it. */
 const DRAIN_SHARE = 512;
@@ -13,6 +13,8 @@ const COSTLY_DRAIN = 64;
 const CREDIT_PER_BLOCK = 4;
 /** Threads whose small blocks share cache lines slow each other down, with no lock in sight. */
 const STEP_AMONG_OTHERS = 16 * 1024;
+/** The lists of a thread that only frees shrink to about this. */
+const TIGHT_BYTES = 8 * 1024;
 
 /** How much one thread may cache: its part of a total that all the caches in use share equally. */
 export class Budget {
@@ -25,6 +27,8 @@ export class Budget {
   private sharers = 0;
   /** Bytes by which the heap may grow with no drain. Without it, a tight heap would drain at each peak. */
   private credit = 0;
+  /** `listBytes` before any `tighten`. */
+  private fullListBytes = 0;
   private readonly words: Uint32Array;
   private readonly countWord: number;
 
@@ -41,6 +45,15 @@ export class Budget {
     if (this.sharers === 0 || this.sharers !== this.words[this.countWord]) this.takeShare();
   }
 
+  /** A thread that only frees has no use for a cache, in which each scattered slot pins a page. */
+  tighten(): void {
+    if (this.listBytes > TIGHT_BYTES) this.listBytes >>= 1;
+  }
+
+  relax(): void {
+    this.listBytes = this.fullListBytes;
+  }
+
   /** Gives each kind what it holds, and half of the room that is left. */
   divide(slotsHeld: number, blocksHeld: number): void {
     const half = (this.listBytes - slotsHeld - blocksHeld) >> 1;
@@ -53,9 +66,12 @@ export class Budget {
     this.sharers = this.listBytes = this.slotBytes = this.blockBytes = 0;
   }
 
-  /** Beside other threads a drain saves only our part of all that is cached, and mixes our blocks with theirs. */
+  /**
+   * Beside other threads a drain saves only our part of all that is cached, and mixes our blocks with theirs.
+   * So it waits until the caches, if they are like ours, are half the heap.
+   */
   isWorthDraining(cachedBytes: number): boolean {
-    return this.sharers <= 1 && cachedBytes > this.parts.arena.bytes / DRAIN_SHARE;
+    return cachedBytes > this.parts.arena.bytes / (this.sharers <= 1 ? DRAIN_SHARE : 2 * this.sharers);
   }
 
   /** The bytes to take at a time: a share of the heap, and beside other threads enough to keep apart from them. */
@@ -86,8 +102,9 @@ export class Budget {
   private takeShare(): void {
     if (this.sharers === 0) this.join();
     this.sharers = Math.max(1, this.words[this.countWord]);
-    const share = Math.min(TOTAL_BYTES, this.parts.settings.bytes / SHARE_OF_CAPACITY) / this.sharers;
-    this.listBytes = (share * 0.75) | 0;
+    const share = Math.min(TOTAL_CACHE_BYTES, this.parts.settings.bytes / SHARE_OF_CAPACITY) / this.sharers;
+    this.listBytes = this.fullListBytes = (share * 0.75) | 0;
+    this.slotBytes = this.blockBytes = 0;
     this.spans.limitTo((share / 12) & -16);
   }
 }

@@ -1,3 +1,4 @@
+import { AddressSet } from './address-set.js';
 import { Bytes, Class, State } from './blocks.js';
 import type { Parts } from './parts.js';
 import { Page, runOf, slotSizeIn, slotsPerRun, Tag } from './slots.js';
@@ -13,11 +14,16 @@ export function checkHeap(parts: Parts): string[] {
 class HeapChecker {
   private readonly problems: string[] = [];
   /** What the walk found and the lists must account for. */
-  private readonly freeBlocks = new Set<number>();
-  private readonly partlyFreeRuns = new Set<number>();
+  private readonly freeBlocks: AddressSet;
+  private readonly partlyFreeRuns: AddressSet;
   private runCount = 0;
 
-  constructor(private readonly parts: Parts) {}
+  constructor(private readonly parts: Parts) {
+    const { arena, map } = parts;
+    const end = Math.min(arena.end, map.limit);
+    this.freeBlocks = new AddressSet(map.firstBlock, end);
+    this.partlyFreeRuns = new AddressSet(map.firstBlock, end);
+  }
 
   run(): string[] {
     this.checkLocks();
@@ -77,7 +83,7 @@ class HeapChecker {
       this.report(`free block ${block} has size ${size} in its header, and ${footer} in its footer`);
     if (blocks.freeClassOf(block) !== classes.classOf(size))
       this.report(`free block ${block} names the wrong class`);
-    this.freeBlocks.add(block >>> 3);
+    this.freeBlocks.add(block);
   }
 
   private checkTakenBlock(block: number, size: number): void {
@@ -97,7 +103,7 @@ class HeapChecker {
     this.runCount++;
     const freeCount = slots.freeCountOf(run);
     if (freeCount >= slotsPerRun(slotSize)) return this.report(`run ${run} is empty, yet not freed`);
-    if (freeCount > 0) this.partlyFreeRuns.add(slots.nodeOf(run) >>> 3);
+    if (freeCount > 0) this.partlyFreeRuns.add(slots.nodeOf(run));
     const seen = new Set<number>();
     for (let slot = slots.firstFreeOf(run); seen.size < freeCount; slot = slots.nextOf(slot)) {
       if (
@@ -127,7 +133,7 @@ class HeapChecker {
       if (bytes !== lists.bytesIn(sizeClass)) this.report(`class ${sizeClass} miscounts its free bytes`);
       if (bytes > 0 && !lists.isMarked(sizeClass)) this.report(`the bitmap misses class ${sizeClass}`);
     }
-    for (const granule of this.freeBlocks) this.report(`free block ${granule * 8} is in no list`);
+    for (const block of this.freeBlocks) this.report(`free block ${block} is in no list`);
   }
 
   private checkRunLists(): void {
@@ -139,15 +145,15 @@ class HeapChecker {
         if (slots.tagAt(node) !== tag) this.report(`run ${runOf(node)} is in the wrong list`);
       });
     }
-    for (const granule of this.partlyFreeRuns)
-      this.report(`run ${runOf(granule * 8)} has free slots, and is in no list`);
+    for (const node of this.partlyFreeRuns)
+      this.report(`run ${runOf(node)} has free slots, and is in no list`);
   }
 
   /** Crosses each node off `unlisted`, which also ends a cycle. */
-  private walkList(name: string, first: number, unlisted: Set<number>, visit: (node: number) => void): void {
+  private walkList(name: string, first: number, unlisted: AddressSet, visit: (node: number) => void): void {
     const { blocks } = this.parts;
     for (let node = first, prev = 0; node !== 0; prev = node, node = blocks.nextOf(node)) {
-      if (node % 8 !== 0 || !unlisted.delete(node >>> 3)) {
+      if (!unlisted.delete(node)) {
         this.report(`${name} leads to ${node}, which is not free, is outside the heap, or closes a cycle`);
         return;
       }

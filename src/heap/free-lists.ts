@@ -5,6 +5,8 @@ import { type MemoryMap, Spare } from './memory-map.js';
 import type { SizeClasses } from './size-classes.js';
 
 const WORDS_PER_LOCK = LOCK_BYTES / 4;
+/** Blocks compared in one bin. More would fit closer, and hold the lock longer. */
+export const SEARCH_TRIES = 16;
 
 /**
  * The free lists, and the bitmap of the classes that have a free block. Whoever changes or searches a
@@ -108,6 +110,8 @@ export class FreeLists {
     let best = 0;
     let bestSize = 0;
     for (let block = first, left = tries; block !== 0 && left > 0; block = blocks.nextOf(block), left--) {
+      // A longer search is for any fit at all.
+      if (best !== 0 && tries - left >= SEARCH_TRIES) break;
       const blockSize = blocks.sizeOf(block);
       if (blockSize < size + gapBefore(block, alignment) || (best !== 0 && blockSize >= bestSize)) continue;
       if (blockSize === size) return block;

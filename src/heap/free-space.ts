@@ -1,11 +1,9 @@
 import { type Blocks, Bytes, Class, gapBefore, State } from './blocks.js';
 import type { ClassLocks } from './class-locks.js';
 import { corruptHeap } from './errors.js';
-import type { FreeLists } from './free-lists.js';
+import { type FreeLists, SEARCH_TRIES } from './free-lists.js';
 import type { SizeClasses } from './size-classes.js';
 
-/** Blocks looked at in one bin. More would fit closer, and hold the lock longer. */
-const SEARCH_TRIES = 16;
 /** More than any list can hold, yet an end to the walk of a damaged one. */
 const EVERY_BLOCK = 2 ** 28;
 

@@ -9,7 +9,7 @@ const HOLE_SHIFT = 6;
 
 /** Resizes blocks within the free space around them, for one thread's `realloc`. */
 export class Resizer {
-  /** The block that `realloc` moved last. It is likely to be a growing buffer, behind the holes that it left. */
+  /** Where `realloc` last moved a block. It is likely to be a growing buffer, behind the holes that it left. */
   moved = 0;
   private readonly blocks: Blocks;
 

@@ -49,6 +49,7 @@ export function settingsFrom(options: HeapOptions): Settings {
   if (bytes === undefined || !Number.isInteger(bytes) || bytes < 1 || bytes > room) {
     throw badSetting(`bytes must be a whole number from 1 to ${room}, not ${bytes}`);
   }
+  if (Object.hasOwn(options, 'align')) throw badSetting('the option is called alignment, not align');
   if (alignment !== 8 && alignment !== 16) throw badSetting(`alignment must be 8 or 16, not ${alignment}`);
   if (typeof threadCache !== 'boolean') throw badSetting('threadCache must be true or false');
   const secret = [randomWord(), randomWord()];

@@ -185,5 +185,6 @@ export class SharedHeap {
 
 function checkedSize(size: number): number {
   if (Number.isInteger(size) && size >= 0) return size;
-  throw new HeapError('BAD_ARGUMENT', `a size must be a whole number, 0 or more, not ${String(size)}`);
+  const given = typeof size === 'number' ? size : `a value of type ${typeof size}`;
+  throw new HeapError('BAD_ARGUMENT', `a size must be a whole number, 0 or more, not ${given}`);
 }

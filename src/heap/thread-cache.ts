@@ -61,12 +61,12 @@ export class ThreadCache implements Front {
 
   freeSlot(slot: number, slotSize: number): void {
     this.budget.refresh();
-    if (this.slotCache.push(slot, slotSize) > this.budget.slotBytes) this.fitBudget();
+    if (this.slotCache.push(slot, slotSize) > this.budget.slotBytes) this.overflow();
   }
 
   freeBlock(block: number, size: number): void {
     if (size > CachedBlock.MaxUnmerged && this.merge(block, size)) return;
-    if (this.blockCache.push(block, size) > this.budget.blockBytes) this.fitBudget();
+    if (this.blockCache.push(block, size) > this.budget.blockBytes) this.overflow();
   }
 
   takeRight(block: number, wanted: number): boolean {
@@ -87,7 +87,8 @@ export class ThreadCache implements Front {
   }
 
   private allocateFromBatch(request: number, size: number): number {
-    this.budget.refresh();
+    this.budget.relax();
+    this.fitBudget();
     const demand = this.blockCache.demandFor(size);
     const count = this.batchOf(size, demand >> DEMAND_SHIFT);
     const slotSize = (request + this.alignment - 1) & -this.alignment;
@@ -100,16 +101,26 @@ export class ThreadCache implements Front {
     }
     const batch = this.obtain(size, count, this.alignment);
     if (batch !== 0) this.blockCache.keepAllButFirst(batch, size);
-    else if (slotSize <= Page.MaxSlot && this.slotCache.refillFromAny(slotSize))
-      return this.slotCache.pop(slotSize);
-    return batch;
+    return batch || this.anySlotFrom(slotSize);
+  }
+
+  /** For a full heap, when the cache is empty: a larger slot serves too. */
+  private anySlotFrom(least: number): number {
+    for (let slotSize = least; slotSize <= Page.MaxSlot; slotSize += this.alignment) {
+      if (this.slotCache.refillFromAny(slotSize)) return this.slotCache.pop(slotSize);
+    }
+    return 0;
   }
 
   private openRun(slotSize: number): boolean {
     const { pages } = this.spans;
     if (pages.size === 0) {
       const batch = this.obtain(Page.Bytes, this.batchOf(Page.Bytes, MAX_BATCH_BYTES), Page.Bytes);
-      if (batch === 0) return false;
+      if (batch === 0) {
+        // That search went through every hole, so the next must be earned in proportion.
+        this.runVotes[slotSize >> 3] = -(this.parts.arena.bytes >>> 4);
+        return false;
+      }
       pages.set(batch, this.parts.blocks.sizeOf(batch));
     }
     this.slotCache.fillFrom(pages.cut(Page.Bytes), slotSize);
@@ -122,6 +133,7 @@ export class ThreadCache implements Front {
   }
 
   private obtain(size: number, count: number, alignment: number): number {
+    this.budget.relax();
     this.fitBudget();
     return this.supply.reuse(size, count, alignment) || this.drainOrGrow(size, count, alignment);
   }
@@ -147,6 +159,12 @@ export class ThreadCache implements Front {
     if (size <= CachedBlock.MaxSize) return this.spans.tryAdd(block, size);
     this.spans.add(block, size);
     return true;
+  }
+
+  private overflow(): void {
+    this.budget.refresh();
+    if (this.listedBytes > this.budget.listBytes) this.budget.tighten();
+    this.fitBudget();
   }
 
   /** Called on misses too, since batches add to the cache, and a new thread shrinks our share. */
