@@ -106,6 +106,8 @@ export interface AllocatorKind {
   readonly countsUsedBytes: boolean;
   /** A call's time grows with the number of blocks in the heap, allocated ones too. */
   readonly walksHeap?: boolean;
+  /** The freed bytes that its thread caches keep by design. */
+  readonly cacheBytes?: (spec: AllocatorSpec) => number;
   /** Absent or undefined: the heap stays in proportion to the live bytes. */
   readonly waste?: (spec: AllocatorSpec) => Waste | undefined;
   /** Throws InputError. Runs on the coordinator, so it never runs a user's code. */

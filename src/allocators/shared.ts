@@ -1,3 +1,4 @@
+import { TOTAL_CACHE_BYTES } from '../heap/budget.js';
 import { HeapError, SharedHeap } from '../heap/index.js';
 import { DEFAULT_LAYOUT, parseLayout } from '../heap/layout.js';
 import { InputError } from '../input-error.js';
@@ -40,6 +41,7 @@ export const sharedKind: AllocatorKind = {
   optionKeys: [],
   defaults: { layout: DEFAULT_LAYOUT, threadCache: true },
   countsUsedBytes: true,
+  cacheBytes: ({ threadCache }) => (threadCache ? TOTAL_CACHE_BYTES : 0),
   validate: (spec) => withSettings(() => parseLayout(spec.layout ?? DEFAULT_LAYOUT)),
   load,
 };

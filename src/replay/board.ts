@@ -75,6 +75,12 @@ export class Board {
     return new Float64Array(this.memory, (thread + 1) * ROW_BYTES + OPS_BYTE, 1);
   }
 
+  get totalOps(): number {
+    let ops = 0;
+    for (let thread = 0; thread < this.threads; thread++) ops += this.opsCounter(thread)[0];
+    return ops;
+  }
+
   /** Waits for every thread. The stage that follows gets `limitMs`, which `timeIsUp` reports on. */
   barrier(status: Int32Array, limitMs = Infinity): void {
     const { words } = this;

@@ -107,10 +107,8 @@ class Coordinator {
   private fraction(): number {
     const { threads, workload } = this.settings;
     const { rounds, ms } = this.job.extent;
-    let ops = 0;
-    for (let thread = 0; thread < threads; thread++) ops += this.board.opsCounter(thread)[0];
     const wanted = threads * rounds * roundOpsOf(workload);
-    return Math.min(wanted > 0 ? ops / wanted : 1, ms > 0 ? this.board.timeFraction : 1);
+    return Math.min(wanted > 0 ? this.board.totalOps / wanted : 1, ms > 0 ? this.board.timeFraction : 1);
   }
 
   private reportHang(threads: readonly number[]): void {

@@ -1,4 +1,5 @@
 // What the figures of the passes mean, taken together.
+import { kindOf } from '../allocators/registry.js';
 import { InputError } from '../input-error.js';
 import { formatBytes, KiB, MiB } from '../units.js';
 import type { PassSettings } from './messages.js';
@@ -7,8 +8,12 @@ import type { Failure } from './result.js';
 /** Rounding to powers of two wastes up to half, so a blow-up starts beyond that. */
 const BLOW_UP_RATIO = 3;
 
-export function blowUpWarning(heapBytes: number, liveBytes: number, threads: number): string | undefined {
-  const allowance = MiB + threads * 128 * KiB;
+export function blowUpWarning(
+  heapBytes: number,
+  liveBytes: number,
+  { allocator, threads }: PassSettings,
+): string | undefined {
+  const allowance = MiB + threads * 128 * KiB + (kindOf(allocator).cacheBytes?.(allocator) ?? 0);
   if (liveBytes === 0 || heapBytes <= BLOW_UP_RATIO * liveBytes + allowance) return undefined;
   const ratio = `${(heapBytes / liveBytes).toFixed(1)}×`;
   const advice =

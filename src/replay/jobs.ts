@@ -1,10 +1,11 @@
 // One thread's part in each kind of pass.
+
 import type { LockStats } from '../allocators/contract.js';
 import { freshImport } from '../allocators/fresh-import.js';
 import { auditJob } from './audit-job.js';
 import { Aborted, ACTIVITY, Activity, BEATS, sharedNow } from './board.js';
 import { byOperation, encode } from './latency.js';
-import type { CheckedJob, Extent, Figures, Wear } from './messages.js';
+import type { CheckedJob, Figures, WarmUp, Wear } from './messages.js';
 import { type NewLoop, sampleJob } from './paced/job.js';
 import { PayloadChecker } from './payloads.js';
 import { HeapProfiler } from './profile/profiler.js';
@@ -12,6 +13,7 @@ import { Territory } from './profile/territory.js';
 import { Replayer } from './replayer.js';
 import { inTurn, type Session } from './session.js';
 import { timingJob } from './timing-job.js';
+import { warmUp } from './warm-up.js';
 import { WearGauge } from './wear-gauge.js';
 
 /** Rounds of the leak pass before a heap may count as steady. */
@@ -69,12 +71,12 @@ async function checkedJob(
   await session.close(figures);
 }
 
-async function bareJob(session: Session, warmUp: Extent, figures: Figures): Promise<void> {
+async function bareJob(session: Session, plan: WarmUp, figures: Figures): Promise<void> {
   const { seat, handle, driver } = session;
   const { BareLoop } = await loadBareLoop();
   const replayer = new Replayer(seat, new BareLoop(handle.calls, seat));
   let before: readonly LockStats[] = [];
-  replayer.run(warmUp);
+  warmUp(seat, replayer, plan);
   await inTurn(seat, 1, () => {
     before = driver.facts().locks;
   });

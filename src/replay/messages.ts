@@ -11,6 +11,11 @@ export interface Extent {
   readonly maxRounds: number;
 }
 
+export interface WarmUp {
+  readonly window: Extent;
+  readonly mostWindows: number;
+}
+
 /** Replays one trace in file order on one thread, checking every byte. */
 export interface AuditJob {
   readonly pass: 'checked';
@@ -55,7 +60,7 @@ export type Job =
   | AuditJob
   | TimingJob
   | CheckedJob
-  | { readonly pass: 'bare'; readonly extent: Extent; readonly warmUp: Extent }
+  | { readonly pass: 'bare'; readonly extent: Extent; readonly warmUp: WarmUp }
   | { readonly pass: 'leak'; readonly extent: Extent };
 
 /** What every pass is told. */

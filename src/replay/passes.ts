@@ -4,16 +4,16 @@ import type { LockStats } from '../allocators/contract.js';
 import { coordinate, type PassHooks } from './coordinator.js';
 import { byOperation, mergeLatencies } from './latency.js';
 import { Ledger } from './ledger.js';
-import type { Extent, Figures, PassSettings } from './messages.js';
+import type { Extent, Figures, PassSettings, WarmUp } from './messages.js';
 import type { Pool } from './pool.js';
 import { mergeRecordings } from './profile/merge.js';
 import { Territory } from './profile/territory.js';
 import type { ByOperation, Failure, HeapProfile, Latency, PassSummary } from './result.js';
 
-const WARM_UP_MS = 200;
-/** Each thread compiles its own code, so threads that share a core take longer to warm up. */
-const WARM_UP_MS_PER_SHARER = 80;
-const LONGEST_WARM_UP_MS = 2000;
+const WINDOW_MS = 100;
+/** Each thread compiles its own code, so threads that share a core gain more slowly. */
+const WINDOW_MS_PER_SHARER = 25;
+const LONGEST_WARM_UP_MS = 1400;
 const MEASURE_MS = 400;
 
 export interface CheckedResult {
@@ -89,26 +89,24 @@ export interface BareExtent extends Partial<Extent> {
   readonly warmUpMs?: number;
 }
 
-/** What new threads need to compile an allocator. */
-function coldWarmUpMs(threads: number): number {
+/** Where the heap bounds the rounds, they all go to one window. */
+function planWarmUp(threads: number, maxRounds: number, fixedMs?: number): WarmUp {
   const sharers = threads / availableParallelism();
-  return Math.min(LONGEST_WARM_UP_MS, WARM_UP_MS + WARM_UP_MS_PER_SHARER * sharers);
+  const windowMs = Math.min(LONGEST_WARM_UP_MS / 4, WINDOW_MS + WINDOW_MS_PER_SHARER * sharers);
+  const ms = fixedMs ?? (maxRounds === Infinity ? windowMs : 4 * windowMs);
+  const isAdaptive = fixedMs === undefined && maxRounds === Infinity;
+  return { window: { rounds: 0, ms, maxRounds }, mostWindows: isAdaptive ? LONGEST_WARM_UP_MS / ms : 1 };
 }
 
 /** Warms up, then measures throughput and lock traffic. `maxRounds` bounds the two together. */
 export async function barePass(
   pool: Pool,
   settings: PassSettings,
-  {
-    rounds = 1,
-    ms = MEASURE_MS,
-    maxRounds = Infinity,
-    warmUpMs = coldWarmUpMs(settings.threads),
-  }: BareExtent = {},
+  { rounds = 1, ms = MEASURE_MS, maxRounds = Infinity, warmUpMs }: BareExtent = {},
   hooks: PassHooks = {},
 ): Promise<BareResult> {
   const spare = Math.max(0, Math.floor((maxRounds - rounds) / 2));
-  const warmUp = { rounds: 0, ms: warmUpMs, maxRounds: spare };
+  const warmUp = planWarmUp(settings.threads, spare, warmUpMs);
   const extent = { rounds, ms, maxRounds: rounds + spare };
   const { figures, failures } = await coordinate(pool, settings, { pass: 'bare', extent, warmUp }, hooks);
   const summary = summarize(figures);

@@ -57,7 +57,7 @@ async function runPasses(
   warn: Warn,
 ): Promise<Passes> {
   const { rounds, durationMs } = options;
-  const { threads, workload } = settings;
+  const { workload } = settings;
   const checked = await checkedPass(
     pool,
     settings,
@@ -70,7 +70,7 @@ async function runPasses(
   const wasteful = wasteOf(settings.allocator) !== undefined;
   const blowUp = wasteful
     ? undefined
-    : blowUpWarning(checked.summary.peakHeapBytes, checked.peakLiveBytes, threads);
+    : blowUpWarning(checked.summary.peakHeapBytes, checked.peakLiveBytes, settings);
   const caveat = checked.heapFromAddresses
     ? '; the figure is the highest address, which heapBytes() can correct'
     : '';
@@ -84,7 +84,8 @@ async function runPasses(
 
   const maxRounds = bareRoundLimit(settings, checked, leaks?.steady);
   const bare = await barePass(pool, settings, { rounds, maxRounds }, options);
-  if (!blowUp && !wasteful) warn(blowUpWarning(bare.summary.peakHeapBytes, workload.worstCaseBytes, threads));
+  const lateBlowUp = blowUpWarning(bare.summary.peakHeapBytes, workload.worstCaseBytes, settings);
+  if (lateBlowUp && !blowUp && !wasteful) warn(`in the longer bare pass, ${lateBlowUp}`);
   return { checked, bare, failures: judge(bare.failures, settings, workload.worstCaseBytes) };
 }
 
