@@ -61,6 +61,12 @@ export class FreeLists {
     Atomics.and(this.words, this.bitmap + (sizeClass >> 5), ~(1 << sizeClass));
   }
 
+  peekBytes(): number {
+    let bytes = 0;
+    for (let sizeClass = 1; sizeClass <= this.classes.count; sizeClass++) bytes += this.bytesIn(sizeClass);
+    return bytes;
+  }
+
   /** Peeks for the first marked class from `sizeClass` up. */
   nextMarked(sizeClass: number): number {
     for (let from = sizeClass; from <= this.classes.count; from = (from | 31) + 1) {

@@ -6,6 +6,8 @@ import type { Parts } from './parts.js';
 const SLACK_SHIFT = 3;
 /** A hole under 1/64 of the block is not worth the copy. */
 const HOLE_SHIFT = 6;
+/** Less free space than this is no reason to move a block. */
+const LEAST_IDLE_BYTES = 64 * 1024;
 
 /** Resizes blocks within the free space around them, for one thread's `realloc`. */
 export class Resizer {
@@ -36,7 +38,7 @@ export class Resizer {
         const lowered = this.slideDown(block, size, wanted - size);
         if (lowered !== 0) return lowered;
       }
-      if (!this.takeRight(right, wanted - size)) break;
+      if (!this.takeRight(right, wanted - size, wanted)) break;
       size += blocks.sizeOf(right);
       blocks.join(block, right, size);
     }
@@ -44,14 +46,21 @@ export class Resizer {
     return size >= wanted ? block : 0;
   }
 
-  private takeRight(right: number, missing: number): boolean {
+  private takeRight(right: number, missing: number, wanted: number): boolean {
     const { blocks } = this;
     const { arena } = this.parts;
     const state = blocks.stateOf(right);
     if (state === State.Used) return false;
     if (state !== State.End && this.front.takeRight(right, missing)) return true;
     const isLast = state === State.End || (state <= Class.Max && right + blocks.sizeOf(right) === arena.end);
-    return isLast && arena.growAt(right, missing);
+    return isLast && !this.idleSpaceHolds(wanted) && arena.growAt(right, missing);
+  }
+
+  /** A heap that is mostly free must not grow, or each realloc of its last block would push the end further. */
+  private idleSpaceHolds(size: number): boolean {
+    const { arena, lists, classes } = this.parts;
+    if (lists.peekFit(size) === classes.binCount) return false;
+    return lists.peekBytes() > Math.max(arena.bytes / 2, LEAST_IDLE_BYTES);
   }
 
   /** Moves the last block into the hole before it, in place of growing the heap. Half the hole stays for others. */

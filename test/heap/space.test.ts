@@ -30,6 +30,18 @@ it('a thread among others reuses its cached blocks for another size before it gr
   expect(heap.stats().heapBytes).toBeLessThan(1.25 * MiB);
 });
 
+it.each([true, false])(
+  'realloc of the last block does not grow a heap that is mostly free (cache %s)',
+  (threadCache) => {
+    const heap = SharedHeap.create({ bytes: 64 * MiB, threadCache });
+    const [hole, last] = [heap.malloc(MiB), heap.malloc(40_000)];
+    heap.free(hole);
+    const { heapBytes } = heap.stats();
+    expect(heap.realloc(last, 80_000)).toBeLessThan(last);
+    expect(heap.stats().heapBytes).toBe(heapBytes);
+  },
+);
+
 it('a full heap with no room for a run does not search for one at every miss', () => {
   const heap = SharedHeap.create({ bytes: 4 * MiB });
   for (const ptr of fill(heap, 1000).filter((_, at) => at % 2 === 0)) heap.free(ptr);
