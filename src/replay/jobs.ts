@@ -5,7 +5,7 @@ import { freshImport } from '../allocators/fresh-import.js';
 import { auditJob } from './audit-job.js';
 import { Aborted, ACTIVITY, Activity, BEATS, sharedNow } from './board.js';
 import { byOperation, encode } from './latency.js';
-import type { CheckedJob, Figures, WarmUp, Wear } from './messages.js';
+import type { CheckedJob, Figures, WarmUp } from './messages.js';
 import { type NewLoop, sampleJob } from './paced/job.js';
 import { PayloadChecker } from './payloads.js';
 import { HeapProfiler } from './profile/profiler.js';
@@ -13,11 +13,10 @@ import { Territory } from './profile/territory.js';
 import { Replayer } from './replayer.js';
 import { inTurn, type Session } from './session.js';
 import { timingJob } from './timing-job.js';
+import { hasStopped, trendOf } from './trend.js';
 import { warmUp } from './warm-up.js';
 import { WearGauge } from './wear-gauge.js';
 
-/** Rounds of the leak pass before a heap may count as steady. */
-const SETTLING_ROUNDS = 24;
 /** The most that a header and padding are taken to add to a recovered block. */
 const RECOVERED_OVERHEAD = 32;
 
@@ -112,18 +111,17 @@ async function leakJob(session: Session, figures: Figures): Promise<void> {
   const { BareLoop } = await loadBareLoop();
   const gauge = new WearGauge(handle.calls, arena.buffer.byteLength);
   const pagesByRound: number[] = [];
-  let trend: Wear['trend'] = 'unknown';
-  new Replayer(seat, new BareLoop(gauge, seat)).run(job.extent, (rounds) => {
+  new Replayer(seat, new BareLoop(gauge, seat)).run(job.extent, () => {
     pagesByRound.push(gauge.pagesUsed);
-    if (rounds >= SETTLING_ROUNDS) trend = gauge.pagesUsed > pagesByRound[rounds >> 1] ? 'growing' : 'steady';
-    return gauge.exhausted || trend === 'steady';
+    return gauge.exhausted || hasStopped(pagesByRound);
   });
   // Every thread recovers, since free blocks may sit in the cache of one that never ran out.
   if (gauge.exhausted) seat.board.raiseAlarm();
   seat.board.barrier(seat.status, job.extent.ms);
   const recoveredBytes = seat.board.alarmRaised ? recover(session) : 0;
   const { reused, highestAddress } = gauge;
-  figures.wear = { trend: gauge.exhausted ? 'exhausted' : trend, reused, highestAddress, recoveredBytes };
+  const trend = gauge.exhausted ? 'exhausted' : trendOf(pagesByRound);
+  figures.wear = { trend, reused, highestAddress, recoveredBytes };
   seat.status[ACTIVITY] = Activity.waiting;
 }
 

@@ -12,7 +12,7 @@ const SECOND_TRY = 16;
 const TIME_LIMIT_MS = 3000;
 
 export interface LeakResult {
-  /** The heap stopped growing, so the allocator can take any number of rounds. */
+  /** The allocator kept reusing a small heap, so it can take any number of rounds on a large one. */
   readonly steady: boolean;
   readonly failures: readonly Failure[];
   readonly warning?: string;
@@ -57,7 +57,8 @@ async function probe(pool: Pool, settings: PassSettings, hooks: PassHooks): Prom
 
 function withoutLeak({ verdict, cause }: Probe): LeakResult {
   if (verdict === 'steady' || verdict === 'lost') return { steady: true, failures: [] };
-  return { steady: false, failures: [], warning: DOUBTS[verdict] + (cause ? ` (${cause})` : '') };
+  const warning = DOUBTS[verdict] + (cause ? ` (${cause})` : '');
+  return { steady: verdict === 'growing', failures: [], warning };
 }
 
 /**

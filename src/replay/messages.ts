@@ -2,6 +2,7 @@
 import type { AllocatorSpec, Arena, LockStats } from '../allocators/contract.js';
 import type { Recording } from './profile/profiler.js';
 import type { ByOperation, Failure } from './result.js';
+import type { Trend } from './trend.js';
 import type { Workload } from './workload.js';
 
 /** A thread replays whole rounds until it has done `rounds` and `ms` have passed, or `maxRounds`. */
@@ -85,7 +86,7 @@ export interface Task extends PassSettings {
 
 /** One thread's view of the leak pass. */
 export interface Wear {
-  readonly trend: 'steady' | 'growing' | 'exhausted' | 'unknown';
+  readonly trend: Trend | 'exhausted';
   readonly reused: boolean;
   readonly highestAddress: number;
   /** After exhaustion: what could be allocated again once everything was freed. */
