@@ -1,6 +1,6 @@
 // Builds dist/ as it is published: nothing from an earlier build, and only the declarations that users can reach.
 import { execFileSync } from 'node:child_process';
-import { readdirSync, readFileSync, rmSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
@@ -18,6 +18,9 @@ function reachableDeclarations() {
   }
   return reached;
 }
+
+// In a clone, npx runs this script before every command.
+if (process.env.npm_command === 'exec' && existsSync(join(dist, 'cli', 'main.js'))) process.exit(0);
 
 rmSync(dist, { recursive: true, force: true });
 const tsc = join(root, 'node_modules', 'typescript', 'bin', 'tsc');

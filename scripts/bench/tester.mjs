@@ -4,15 +4,17 @@ import { runStress } from '../../dist/index.js';
 import { jsContender, megaOps, TURNS } from './contenders.mjs';
 import { median, printTable, shareOfRequests, times, withSpread } from './support.mjs';
 
-/** As long as the bare pass, and not the best of several, since the bare pass is a mean too. */
-const PLAIN_LOOP = { threads: 1, rounds: 1, roundOps: 10_000_000 };
+/** As in the bare pass, one long round settles the heap, and another gives a mean. */
+const PLAIN_LOOP = { threads: 1, rounds: 2, roundOps: 12_000_000 };
 const ROUND_COUNTS = [1, 10, 100];
 
-/** In a process of its own, so that the peak memory is that of one run. */
+/** In a process of its own. Its memory is sampled, because `maxRSS` starts from the parent's. */
 const RUN = `
   const { runStress } = await import(${JSON.stringify(new URL('../../dist/index.js', import.meta.url))});
+  let peak = 0;
+  setInterval(() => (peak = Math.max(peak, process.memoryUsage.rss())), 10).unref();
   const { passes } = await runStress({ traces: [process.argv[1]], threads: 2, rounds: Number(process.argv[2]) });
-  console.log(JSON.stringify([passes.checked.seconds, process.resourceUsage().maxRSS / 1024]));
+  console.log(JSON.stringify([passes.checked.seconds, peak / 2 ** 20]));
 `;
 
 async function overheadRow(folder, trace) {

@@ -104,6 +104,8 @@ export interface AllocatorKind {
   readonly defaults: Pick<AllocatorSpec, 'layout' | 'threadCache'>;
   /** Whether `facts` gives `usedBytes`. If not, leaks are looked for from outside. */
   readonly countsUsedBytes: boolean;
+  /** `check` and `heapBytes` read shared state alone, so one thread's answer stands for all. */
+  readonly checksAlike?: boolean;
   /** A call's time grows with the number of blocks in the heap, allocated ones too. */
   readonly walksHeap?: boolean;
   /** The freed bytes that its thread caches keep by design. */

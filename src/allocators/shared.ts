@@ -41,6 +41,7 @@ export const sharedKind: AllocatorKind = {
   optionKeys: [],
   defaults: { layout: DEFAULT_LAYOUT, threadCache: true },
   countsUsedBytes: true,
+  checksAlike: true,
   cacheBytes: ({ threadCache }) => (threadCache ? TOTAL_CACHE_BYTES : 0),
   validate: (spec) => withSettings(() => parseLayout(spec.layout ?? DEFAULT_LAYOUT)),
   load,

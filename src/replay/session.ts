@@ -62,7 +62,8 @@ export class Session {
   /** Every block is free by now. Measures and checks the heap, detaches, and looks for what is left. */
   async close(figures: Figures): Promise<void> {
     const { seat, handle } = this;
-    await inTurn(seat, CHECKING_THREADS, async () => {
+    const checkers = kindOf(seat.task.allocator).checksAlike ? 1 : CHECKING_THREADS;
+    await inTurn(seat, checkers, async () => {
       figures.heapBytes = await this.heapBytes();
       await this.check();
     });
