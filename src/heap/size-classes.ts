@@ -67,5 +67,7 @@ function hintOf(size: number): number {
 }
 
 function smallestSizeOf(hint: number): number {
-  return 2 ** (hint >> HINT_BITS) * (1 + (hint % (1 << HINT_BITS)) / (1 << HINT_BITS));
+  // With `**`, the table would take most of the time of an `attach`.
+  const topBit = (1 << (hint >> HINT_BITS)) >>> 0;
+  return topBit * (1 + (hint % (1 << HINT_BITS)) / (1 << HINT_BITS));
 }
