@@ -47,7 +47,7 @@ const GATE_FLAGS: Readonly<Record<string, Options>> = {
     describe: 'Judge throughput on --threads too, not only on one',
   },
   'fail-inconclusive': { type: 'boolean', group: GATE, describe: 'Exit 1 when a verdict stays unclear' },
-  'max-time': valueFlag(GATE, 'Stop sampling after this long (default: 20s)'),
+  'max-time': valueFlag(GATE, 'Stop sampling after this long (default: 25s)'),
   ...Object.fromEntries(
     Object.entries(LIMITS).map(([key, { flag, usual }]) => [
       flag,

@@ -32,7 +32,7 @@ export interface Plan extends Omit<ResolvedOptions, 'onProgress'> {
 /** Fixed, and not the machine's cores, so that a baseline serves on any machine. */
 const DEFAULT_THREADS = 4;
 const DEFAULT_SEED = 1;
-const DEFAULT_MAX_TIME_MS = 20_000;
+const DEFAULT_MAX_TIME_MS = 25_000;
 
 export const LIMITS: Readonly<Record<keyof GateLimits, { flag: string; usual: number; below: number }>> = {
   utilization: { flag: 'max-utilization-loss', usual: 0.005, below: 1 },

@@ -17,8 +17,8 @@ const BASELINE_MARGIN = 0.2;
 
 const GOALS = {
   heap: { series: 'peakHeapBytes', limit: 'peakHeapBytes', timeShare: 1 },
-  alone: { series: 'throughput', limit: 'throughput', timeShare: 5 },
-  together: { series: 'threadedThroughput', limit: 'throughput', timeShare: 5 },
+  alone: { series: 'throughput', limit: 'throughput', timeShare: 3 },
+  together: { series: 'threadedThroughput', limit: 'throughput', timeShare: 3 },
 } as const satisfies Record<Probe, { series: Series; limit: string; timeShare: number }>;
 
 export interface Campaign {

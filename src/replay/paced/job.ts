@@ -6,6 +6,7 @@ import type { Figures, Lap, SampleJob } from '../messages.js';
 import { type Loop, Replayer } from '../replayer.js';
 import type { Session } from '../session.js';
 import { ClockedCalls } from './clocked-calls.js';
+import { Lockstep } from './lockstep.js';
 import { Pacer } from './pacer.js';
 import { Reference } from './reference.js';
 
@@ -19,7 +20,7 @@ interface Stage {
 }
 
 /** The JIT counts as settled once the best times have stood, within `GAIN`, for this long. */
-const SETTLED: Stage = { ms: 150, laps: 6 };
+const SETTLED: Stage = { ms: 200, laps: 10 };
 const GAIN = 0.96;
 const MEASURED: Stage = { ms: 250, laps: 12 };
 const CLOCKED: Stage = { ms: 100, laps: 3 };
@@ -129,7 +130,8 @@ export async function sampleJob(
 ): Promise<void> {
   if (job.sample === 'heap') {
     const footprint = new Footprint(session.handle.calls);
-    new Replayer(session.seat, await newLoop(footprint)).run({ ...job.extent, maxRounds: job.extent.rounds });
+    const loop = new Lockstep(session.seat, await newLoop(footprint));
+    new Replayer(session.seat, loop).run({ ...job.extent, maxRounds: job.extent.rounds });
     figures.highestAddress = footprint.highestAddress;
   } else {
     figures.laps = await (job.sample === 'alone' ? timeAlone : timeTogether)(session, job, newLoop);

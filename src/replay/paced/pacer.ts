@@ -1,32 +1,25 @@
 import { performance } from 'node:perf_hooks';
 import type { Lap } from '../messages.js';
 import { type Loop, Replayer, type Seat } from '../replayer.js';
-import type { Cursor } from '../schedule.js';
 import { REFERENCE_OPS, type Reference } from './reference.js';
+import { SlicedLoop } from './sliced-loop.js';
 
 /** Well under a scheduler's time slice, so that most slices run undisturbed. */
 const LONGEST_SLICE_MS = 0.5;
 const FEWEST_SLICE_OPS = 32;
 
 /** Cuts a replay into short slices, and runs a slice of the reference after each. Both are timed. */
-export class Pacer implements Loop {
-  readonly blockWords: number;
-  readonly longestBurst: number;
-  /** Unused: one thread hands no frees over. */
-  credit = 0;
-  private sliceOps = REFERENCE_OPS;
-  private opsLeft = 0;
+export class Pacer extends SlicedLoop {
   private startedAt = 0;
   private sliceMs: number[] = [];
   private referenceMs: number[] = [];
 
   constructor(
     private readonly seat: Seat,
-    private readonly loop: Loop,
+    loop: Loop,
     private readonly reference: Reference,
   ) {
-    this.blockWords = loop.blockWords;
-    this.longestBurst = loop.longestBurst;
+    super(loop, REFERENCE_OPS);
   }
 
   /** Every lap starts from the seed, so a slice holds the same calls in each. */
@@ -50,27 +43,11 @@ export class Pacer implements Loop {
     );
   }
 
-  burst(cursor: Cursor, end: number): void {
-    const start = cursor.position;
-    this.loop.burst(cursor, Math.min(end, start + this.opsLeft));
-    this.opsLeft -= cursor.position - start;
-    if (this.opsLeft === 0) this.endSlice();
-  }
-
-  freeLeftover(cursor: Cursor, op: number): void {
-    this.loop.freeLeftover(cursor, op);
-  }
-
-  freeTaken(count: number): void {
-    this.loop.freeTaken(count);
-  }
-
-  private endSlice(): void {
+  protected endSlice(): void {
     const endedAt = performance.now();
     this.sliceMs.push(endedAt - this.startedAt);
     this.reference.slice();
     this.startedAt = performance.now();
     this.referenceMs.push(this.startedAt - endedAt);
-    this.opsLeft = this.sliceOps;
   }
 }
