@@ -1,13 +1,11 @@
-import { execFileSync } from 'node:child_process';
 import { appendFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { printTable, scratch } from './support.mjs';
+import { inProcess, printTable, scratch } from './support.mjs';
 
 const OPS = 10_000_000;
 const BLOCKS_PER_WRITE = 50_000;
 const IDS = { 'ids from 0': (block) => block, 'addresses as ids': (block) => 0x7f00_0000_0000 + block * 48 };
 
-/** In a process of its own, so that the peak memory is the reader's. */
 const LOAD = `
   const { loadTraces } = await import(${JSON.stringify(new URL('../../dist/trace/load.js', import.meta.url))});
   const [before, started] = [process.memoryUsage.rss(), performance.now()];
@@ -27,7 +25,7 @@ export function loading() {
   const path = join(scratch, 'long.rep');
   const rows = Object.entries(IDS).map(([name, idOf]) => {
     writeTrace(path, idOf);
-    const [ms, bytes] = JSON.parse(execFileSync(process.execPath, ['--input-type=module', '-e', LOAD, path]));
+    const [ms, bytes] = inProcess(LOAD, path);
     rmSync(path);
     return [name, (ms / 1000).toFixed(1), (bytes / OPS).toFixed(0)];
   });

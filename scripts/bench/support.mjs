@@ -1,3 +1,4 @@
+import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -37,6 +38,15 @@ export function shareOfRequests({ ops, sizes }, least, most) {
 export async function inWorker(module, workerData) {
   const [message] = await once(new Worker(new URL(module, import.meta.url), { workerData }), 'message');
   return message;
+}
+
+/** A process's `maxRSS` starts from its parent's size, so a small one stands in between. */
+const RELAY = `require('node:child_process').execFileSync(process.execPath, process.argv.slice(1), { stdio: 'inherit' })`;
+
+/** Runs a module's text in a process whose peak memory is its own, and returns the JSON that it prints. */
+export function inProcess(source, ...args) {
+  const command = ['-e', RELAY, '--', '--input-type=module', '-e', source, ...args];
+  return JSON.parse(execFileSync(process.execPath, command));
 }
 
 export function printTable(title, rows) {

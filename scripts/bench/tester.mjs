@@ -1,20 +1,16 @@
-import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
 import { runStress } from '../../dist/index.js';
 import { jsContender, megaOps, TURNS } from './contenders.mjs';
-import { median, printTable, shareOfRequests, times, withSpread } from './support.mjs';
+import { inProcess, median, printTable, shareOfRequests, times, withSpread } from './support.mjs';
 
 /** As in the bare pass, one long round settles the heap, and another gives a mean. */
 const PLAIN_LOOP = { threads: 1, rounds: 2, roundOps: 12_000_000 };
 const ROUND_COUNTS = [1, 10, 100];
 
-/** In a process of its own. Its memory is sampled, because `maxRSS` starts from the parent's. */
 const RUN = `
   const { runStress } = await import(${JSON.stringify(new URL('../../dist/index.js', import.meta.url))});
-  let peak = 0;
-  setInterval(() => (peak = Math.max(peak, process.memoryUsage.rss())), 10).unref();
   const { passes } = await runStress({ traces: [process.argv[1]], threads: 2, rounds: Number(process.argv[2]) });
-  console.log(JSON.stringify([passes.checked.seconds, peak / 2 ** 20]));
+  console.log(JSON.stringify([passes.checked.seconds, process.resourceUsage().maxRSS / 1024]));
 `;
 
 async function overheadRow(folder, trace) {
@@ -40,8 +36,7 @@ export async function tester(sets) {
   ]);
 
   const scaling = ROUND_COUNTS.map((rounds) => {
-    const args = ['--input-type=module', '-e', RUN, folder, String(rounds)];
-    const [seconds, mebibytes] = JSON.parse(execFileSync(process.execPath, args));
+    const [seconds, mebibytes] = inProcess(RUN, folder, String(rounds));
     return [`--rounds ${rounds}`, seconds.toFixed(1), mebibytes.toFixed(0)];
   });
   printTable('Two threads', [['', 'checked pass, s', 'peak memory, MiB'], ...scaling]);
