@@ -8,9 +8,12 @@ import { EXAMPLE, noClang, pathOf, planted, SHORT, score } from './c-harness.js'
 const OLD_STYLE = pathOf('test/fixtures/allocators/c/old-style.c');
 const DRIVER_STYLE = pathOf('test/fixtures/allocators/c/driver-style.c');
 
-async function expectSound(allocator, args = []) {
+async function expectSound(allocator, args = [], warnings = []) {
   const scored = await score(allocator, [MIXED, '--check-every', '7', ...args]);
-  expect([scored.stderr, scored.report?.failures]).toEqual(['', []]);
+  expect(scored.stderr.split('\n').filter(Boolean)).toEqual(
+    warnings.map((words) => expect.stringContaining(words)),
+  );
+  expect(scored.report.failures).toEqual([]);
   const { report } = await stressJson(['--threads', '8', '--allocator', allocator, MIXED, ...args]);
   expect(report).toMatchObject({ failures: [], locks: [{ name: 'global' }] });
 }
@@ -24,7 +27,7 @@ async function expectRefusal(allocator, text, env = {}) {
 describe('the JS example', () => {
   const example = pathOf('docs/examples/power-of-two.mjs');
 
-  it('is sound', () => expectSound(example));
+  it('is sound', () => expectSound(example, [], ['has no heap checker']));
 
   it('is the one that the docs show', () => {
     const [, shown] = /```js\n(.*?)```/s.exec(readFileSync(pathOf('docs/custom-allocators.md'), 'utf8'));
@@ -54,7 +57,8 @@ describe('with no compiler', () => {
 
 describe.skipIf(noClang)('a C allocator', () => {
   it('is sound in the example', () => expectSound(EXAMPLE, ['--align', '16']));
-  it('is sound in the 2002 form', () => expectSound(OLD_STYLE));
+  // It asserts that its globals are new for each heap, which mdriver would not grant it.
+  it('is sound in the 2002 form', () => expectSound(OLD_STYLE, [], ['a second mm_init']));
   it('is sound in the later form', () => expectSound(DRIVER_STYLE, ['--align', '16']));
 
   it('fails as the docs say when the example is broken', async () => {
