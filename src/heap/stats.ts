@@ -30,13 +30,13 @@ export interface HeapStats {
 export function statsOf(parts: Parts, cachedBytes: number): HeapStats {
   const { settings, classes, map, arena, lists, runs, locks } = parts;
   const classLocks: LockStats[] = [];
-  let freeBytes = 0;
+  let freeBytes = lists.peekBytes();
   for (let sizeClass = 1; sizeClass <= classes.count; sizeClass++) {
     const minSize = (settings.bounds[sizeClass - 2] ?? 0) + 1;
     const bound: number | undefined = settings.bounds[sizeClass - 1];
     const name = bound === undefined ? `${minSize}+` : `${minSize}-${bound}`;
     classLocks.push({ name, minSize, maxSize: bound ?? 2 ** 32 - 1, ...locks.counters(sizeClass) });
-    freeBytes += lists.bytesIn(sizeClass) + runs.freeBytesIn(sizeClass);
+    freeBytes += runs.freeBytesIn(sizeClass);
   }
   return {
     heapBytes: map.heapBytes(arena.end, 32 - Math.clz32(parts.blocks.words[map.homesWord])),

@@ -13,7 +13,7 @@ const TIME_LIMIT_MS = 3000;
 
 export interface LeakResult {
   /** The allocator kept reusing a small heap, so it can take any number of rounds on a large one. */
-  readonly steady: boolean;
+  readonly lasts: boolean;
   readonly failures: readonly Failure[];
   readonly warning?: string;
 }
@@ -56,9 +56,9 @@ async function probe(pool: Pool, settings: PassSettings, hooks: PassHooks): Prom
 }
 
 function withoutLeak({ verdict, cause }: Probe): LeakResult {
-  if (verdict === 'steady' || verdict === 'lost') return { steady: true, failures: [] };
+  if (verdict === 'steady' || verdict === 'lost') return { lasts: true, failures: [] };
   const warning = DOUBTS[verdict] + (cause ? ` (${cause})` : '');
-  return { steady: verdict === 'growing', failures: [], warning };
+  return { lasts: verdict === 'growing', failures: [], warning };
 }
 
 /**
@@ -86,7 +86,7 @@ export async function leakPass(
   const left = `with every block freed, only ${formatBytes(first.recoveredBytes)} could be allocated again`;
   const message = `a small, constant load used up a heap of ${formatBytes(heapBytes)}; ${left}`;
   return {
-    steady: false,
+    lasts: false,
     failures: [{ kind: 'leak', pass: 'leak', thread: null, trace: null, line: null, message }],
   };
 }

@@ -68,11 +68,11 @@ export class Replayer {
   }
 
   /** Meets the other threads, and replays. Afterwards this thread holds no block. */
-  run(extent: Extent, enough: (rounds: number) => boolean = () => false): void {
+  run(extent: Extent, enough: () => boolean = () => false): void {
     const { board, status } = this.seat;
     this.ops[0] = this.crossFrees = this.leftoverFrees = 0;
     board.barrier(status, extent.ms || Infinity);
-    for (let rounds = 0; rounds < extent.maxRounds && !enough(rounds); rounds++) {
+    for (let rounds = 0; rounds < extent.maxRounds && !enough(); rounds++) {
       if (rounds >= extent.rounds && (extent.ms === 0 || board.timeIsUp)) break;
       // With no round required, nothing is measured either, so the last one may be cut short.
       this.round(extent.rounds === 0);

@@ -31,11 +31,11 @@ function roundsWithoutReuse({ workload, threads }: PassSettings): number {
 }
 
 /** The bare pass adds rounds of its own, which must neither fill the heap nor double a long wait. */
-export function bareRoundLimit(settings: PassSettings, { summary }: CheckedResult, steady = true): number {
+export function bareRoundLimit(settings: PassSettings, { summary }: CheckedResult, lasts = true): number {
   const roundOps = settings.threads * roundOpsOf(settings.workload);
   if (summary.seconds * (roundOps / summary.ops) > SLOW_ROUND_SECONDS) return 0;
   const reuse = wasteOf(settings.allocator)?.reuse;
-  return !steady || reuse === 'never' || reuse === 'unreliable' ? roundsWithoutReuse(settings) : Infinity;
+  return !lasts || reuse === 'never' || reuse === 'unreliable' ? roundsWithoutReuse(settings) : Infinity;
 }
 
 /** A design that wastes memory by its nature has not failed when it runs out. */
@@ -82,7 +82,7 @@ async function runPasses(
   warn(leaks?.warning);
   if (leaks?.failures.length) return { checked, failures: leaks.failures };
 
-  const maxRounds = bareRoundLimit(settings, checked, leaks?.steady);
+  const maxRounds = bareRoundLimit(settings, checked, leaks?.lasts);
   const bare = await barePass(pool, settings, { rounds, maxRounds }, options);
   const lateBlowUp = blowUpWarning(bare.summary.peakHeapBytes, workload.worstCaseBytes, settings);
   if (lateBlowUp && !blowUp && !wasteful) warn(`in the longer bare pass, ${lateBlowUp}`);

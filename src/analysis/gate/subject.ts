@@ -95,7 +95,7 @@ export class Subject {
       : await leakPass(pool, settings, { signal });
     if (leaks?.warning) this.warn(`${this.name}: ${leaks.warning}`);
     if (leaks?.failures.length) throw this.broken(leaks.failures);
-    this.maxRounds = bareRoundLimit(settings, checked, leaks?.steady);
+    this.maxRounds = bareRoundLimit(settings, checked, leaks?.lasts);
     this.heapFromAddresses = checked.heapFromAddresses;
   }
 
