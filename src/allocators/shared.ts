@@ -1,6 +1,7 @@
-import { TOTAL_CACHE_BYTES } from '../heap/budget.js';
+import { TOTAL_CACHE_BYTES } from '../heap/local/local-heap.js';
 import { HeapError, SharedHeap } from '../heap/index.js';
 import { DEFAULT_LAYOUT, parseLayout } from '../heap/layout.js';
+import { MAX_OWNER } from '../heap/owner.js';
 import { InputError } from '../input-error.js';
 import type { AllocatorKind, AllocatorSpec, Arena, Driver, Handle, HeapFacts } from './contract.js';
 
@@ -18,8 +19,9 @@ async function load({ layout, alignment, threadCache }: AllocatorSpec, { buffer 
     create(): void {
       withSettings(() => SharedHeap.create({ buffer, layout, alignment, threadCache }).detach());
     },
-    attach(): Handle {
-      const heap = SharedHeap.attach(buffer);
+    attach(thread: number): Handle {
+      // The tester's own watchdog reports a hang, and knows more about it than a lock's timeout would.
+      const heap = SharedHeap.attach(buffer, 0, { owner: thread, lockTimeoutMs: Number.POSITIVE_INFINITY });
       return {
         calls: heap,
         heapBytes: () => heap.stats().heapBytes,
@@ -29,9 +31,7 @@ async function load({ layout, alignment, threadCache }: AllocatorSpec, { buffer 
       };
     },
     facts(): HeapFacts {
-      const heap = SharedHeap.attach(buffer);
-      const { locks, usedBytes, controlBytes } = heap.stats();
-      heap.detach();
+      const { locks, usedBytes, controlBytes } = SharedHeap.attach(buffer, 0, { owner: MAX_OWNER }).stats();
       return { locks, usedBytes, controlBytes };
     },
   };

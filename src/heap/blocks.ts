@@ -1,21 +1,20 @@
 /*
  * A block is named by the address of its payload. Its 4-byte header lies just before it:
  *
- *            -4      -3      -2         0        4                size - 8
- *           +-------+-------+----------+--------+--------+-- ... --+--------+
- *   in use  | left  | state | size / 8 | payload                            |
- *   free    | left  | class | size / 8 | next   | prev   |         | size   |
- *           +-------+-------+----------+--------+--------+-- ... --+--------+
+ *                   -4      -3      -2         0        4        8           size - 8
+ *                  +-------+-------+----------+--------+--------+--------+- -+--------+
+ *   in use         | left  | state | size / 8 | payload                               |
+ *   free, central  | left  | class | size / 8 | next   | prev   |            | size   |
+ *   free, local    | left  | state |          | next   | prev   | size   |   | size   |
+ *                  +-------+-------+----------+--------+--------+--------+- -+--------+
  *
- * `left` is the class of the block before this one when that block is free, and else 0. So the first two
- * bytes, the boundary, say for both sides whether they are free, and which lock guards them if so.
+ * `left` repeats the state of the block before this one when that block is free, and is 0 otherwise. So the
+ * first two bytes, the boundary, say for both sides whether they are free, and who may merge with them.
  *
- * Who may write what:
- * - All of a free block, and the `left` byte after it, belong to the lock of its class.
- * - The state and size of any other block belong to the thread that holds the block.
- * - A side of a boundary turns free under the other side's lock, or by compare-and-swap when that side
- *   is not free. So of two neighbours freed at once, one always finds the other.
- * The fields are separate bytes, so that each owner writes its own with a plain store.
+ * A block's state, its size and the `left` byte after it have one writer at a time:
+ * - for a free block of the central heap, whoever holds the lock of its class;
+ * - for any other block, the thread that holds it.
+ * The fields are separate bytes, so that each writer changes its own with a plain store.
  */
 
 // Constants on hot paths are const enums, which compile to literals: V8 reloads an imported const at each use.
@@ -33,17 +32,31 @@ export const enum Class {
   Max = 240,
 }
 
-/** The states of blocks that are not free. Unusual bytes, so that a wild pointer seldom finds one. */
+/** The states above the classes. Below `Used`, each local heap has two of its own: see `usedStateOf`. */
 export const enum State {
-  Used = 0xf5,
-  /** In some thread's cache. To all other threads it is as good as used. */
-  Cached = 0xf6,
-  /** Cut into headerless slots. */
-  Run = 0xf7,
+  /** Live, and handed out by the central heap. */
+  Used = 0xfb,
+  /** Freed and not yet merged: it waits in a singly linked list. */
+  Cached = 0xfc,
   /** The epilogue: an empty block that ends the heap. It belongs to the growth lock. */
-  End = 0xf9,
+  End = 0xfd,
   /** No header any more. Kept so that a second free of a merged block is still recognised. */
-  Merged = 0xfa,
+  Merged = 0xfe,
+}
+
+/** The state of a live block that this local heap handed out. Its free blocks have the next higher state. */
+export function usedStateOf(localHeap: number): number {
+  return State.Used - 2 - 2 * localHeap;
+}
+
+/** The local heap that a used or a free state belongs to. */
+export function localHeapOf(state: number): number {
+  return (State.Used - 1 - state) >> 1;
+}
+
+/** Classes and local heaps share the values of the state byte. */
+export function mostLocalHeaps(classCount: number): number {
+  return (State.Used - 1 - classCount) >> 1;
 }
 
 const HUGE_SHIFT = 19;
@@ -55,13 +68,19 @@ export function blockSizeFor(request: number, alignment: number): number {
   return Math.max(size, Bytes.MinBlock);
 }
 
+/** Where padding to the next aligned address would be too small for a block, the block takes it. */
+export function alignedBlockSize(size: number, alignment: number): number {
+  const padding = -size & (alignment - 1);
+  return padding < Bytes.MinBlock ? size + padding : size;
+}
+
 /** The bytes to skip from `block` to an aligned address: none, or enough to be a block. */
 export function gapBefore(block: number, alignment: number): number {
   const gap = -block & (alignment - 1);
   return gap === 0 || gap >= Bytes.MinBlock ? gap : gap + alignment;
 }
 
-/** With `FastPath`, the only code that knows the bytes of a header. */
+/** With `FastPath` and `Bins`, the only code that knows the bytes of a header. */
 export class Blocks {
   readonly bytes: Uint8Array;
   readonly halves: Uint16Array;
@@ -72,6 +91,7 @@ export class Blocks {
     buffer: SharedArrayBuffer,
     byteLength: number,
     private readonly hugeSizes: number,
+    private readonly classCount: number,
   ) {
     this.bytes = new Uint8Array(buffer, 0, byteLength);
     this.halves = new Uint16Array(buffer, 0, byteLength / 2);
@@ -95,22 +115,34 @@ export class Blocks {
     this.bytes[block - 3] = state;
   }
 
+  /** `Class.None` unless the block is free in the central heap. */
   freeClassOf(block: number): number {
     const state = this.stateOf(block);
-    return state <= Class.Max ? state : Class.None;
+    return state <= this.classCount ? state : Class.None;
   }
 
-  leftClassOf(block: number): number {
+  leftStateOf(block: number): number {
     return this.bytes[block - 4];
+  }
+
+  /** `freeClassOf` for the block before this one. */
+  leftClassOf(block: number): number {
+    const state = this.leftStateOf(block);
+    return state <= this.classCount ? state : Class.None;
   }
 
   /** Whether a header could be here, after a block that is not free. Untouched memory could not. */
   followsTakenBlock(block: number): boolean {
-    return this.leftClassOf(block) === Class.None && this.stateOf(block) !== 0;
+    return this.leftStateOf(block) === 0 && this.stateOf(block) !== 0;
   }
 
-  setLeftClass(block: number, sizeClass: number): void {
-    this.bytes[block - 4] = sizeClass;
+  setLeftState(block: number, state: number): void {
+    this.bytes[block - 4] = state;
+  }
+
+  /** The size of a block that is free in a local heap. */
+  localSizeOf(block: number): number {
+    return this.words[(block >>> 2) + 2];
   }
 
   /** The footer before `block`. It is payload unless the left neighbour is free. */
@@ -124,41 +156,41 @@ export class Blocks {
     this.setSize(block, size);
     this.setState(block, sizeClass);
     this.words[(right >>> 2) - 2] = size;
-    this.setLeftClass(right, sizeClass);
+    this.setLeftState(right, sizeClass);
   }
 
   /** Starts a header where there was none, so no other thread can be looking at it. */
   startHeader(block: number, state: number, size: number): void {
-    this.words[(block >>> 2) - 1] = boundary(Class.None, state) | (size << 13);
+    this.words[(block >>> 2) - 1] = boundary(0, state) | (size << 13);
     if (size >= Bytes.HugeBlock) this.setSize(block, size);
   }
 
   /** Cuts a block that this thread holds in two, and returns the second part. */
   split(block: number, size: number, firstSize: number, secondState: number): number {
     const second = block + firstSize;
-    this.setSize(block, firstSize);
+    // In this order, the headers are sound wherever the thread is stopped.
     this.startHeader(second, secondState, size - firstSize);
+    this.setSize(block, firstSize);
     return second;
   }
 
   /** Makes one block of `size` bytes from two neighbours that this thread holds. */
   join(first: number, second: number, size: number): void {
-    this.setState(second, State.Merged);
     this.setSize(first, size);
+    this.setState(second, State.Merged);
   }
 
-  /** Changes a boundary that has no free side. False when another thread changed it first. */
-  swapBoundary(block: number, state: number, newLeftClass: number, newState: number): boolean {
-    const expected = boundary(Class.None, state);
-    const wanted = boundary(newLeftClass, newState);
-    return Atomics.compareExchange(this.halves, (block >>> 1) - 2, expected, wanted) === expected;
+  /** Marks a held block free in a class. False if the block before it is free in the central heap, or has just changed. */
+  announceFree(block: number, sizeClass: number): boolean {
+    const left = this.leftStateOf(block);
+    const wanted = boundary(left, sizeClass);
+    return !this.isClass(left) && this.swapBoundary(block, boundary(left, this.stateOf(block)), wanted);
   }
 
-  /** Tells a block that is not free that its left neighbour now is. False when the block changed first. */
+  /** Tells `block` that the block before it is free. False if it is free in the central heap, or has just changed. */
   announceFreeLeft(block: number, leftClass: number): boolean {
     const state = this.stateOf(block);
-    const isFree = state !== Class.None && state <= Class.Max;
-    return !isFree && this.swapBoundary(block, state, leftClass, state);
+    return !this.isClass(state) && this.swapBoundary(block, boundary(0, state), boundary(leftClass, state));
   }
 
   /** `length` is a multiple of 4. The ranges may overlap if `to` is the lower. */
@@ -207,6 +239,14 @@ export class Blocks {
     return true;
   }
 
+  private isClass(state: number): boolean {
+    return state !== Class.None && state <= this.classCount;
+  }
+
+  private swapBoundary(block: number, expected: number, wanted: number): boolean {
+    return Atomics.compareExchange(this.halves, (block >>> 1) - 2, expected, wanted) === expected;
+  }
+
   private hugeSizeOf(block: number): number {
     return this.words[this.hugeSizes + (block >>> HUGE_SHIFT)];
   }
@@ -219,6 +259,6 @@ export class Blocks {
 }
 
 /** Little-endian, which `create` makes sure of. */
-function boundary(leftClass: number, state: number): number {
-  return leftClass | (state << 8);
+function boundary(left: number, state: number): number {
+  return left | (state << 8);
 }

@@ -1,7 +1,13 @@
 export type HeapErrorCode =
-  'BAD_SETTING' | 'BAD_ARGUMENT' | 'INVALID_POINTER' | 'DOUBLE_FREE' | 'CORRUPT_HEAP';
+  | 'BAD_SETTING'
+  | 'BAD_ARGUMENT'
+  | 'INVALID_POINTER'
+  | 'DOUBLE_FREE'
+  | 'CORRUPT_HEAP'
+  | 'LOCK_TIMEOUT'
+  | 'STALE_HANDLE';
 
-/** Misuse of the heap. Except after `CORRUPT_HEAP`, the call changed nothing and the heap stays usable. */
+/** Except after `CORRUPT_HEAP`, the call changed nothing and the heap stays usable. */
 export class HeapError extends Error {
   override readonly name = 'HeapError';
 

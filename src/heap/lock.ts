@@ -1,20 +1,31 @@
-/** One cache line: the lock word, its counters, and from `LOCK_SPARE_OFFSET` on, data that it guards. */
-export const LOCK_BYTES = 64;
-export const LOCK_SPARE_OFFSET = 32;
+import { HeapError } from './errors.js';
 
-const UNLOCKED = 0;
-const LOCKED = 1;
-/** Locked, and a thread may be asleep on it. Only then does a release pay for `Atomics.notify`. */
-const AWAITED = 2;
+/** One cache line: the lock word, its counters, and data that it guards. */
+export const LOCK_BYTES = 64;
+
+/** A lock word is 0, or its holder's code with these flags. */
+export const enum LockWord {
+  Unlocked = 0,
+  /** A thread may be asleep on the lock. Only then does a release pay for `Atomics.notify`. */
+  Awaited = 1,
+  /** The holder will never release the lock, and what it guards may need repair. */
+  Abandoned = 2,
+  Flags = Awaited | Abandoned,
+}
+
+export const enum Line {
+  Words = 16,
+  Doubles = 8,
+}
+
+const enum Counter {
+  Acquisitions = 1,
+  Contended = 2,
+  WaitNs = 3,
+}
 
 /** About a microsecond: longer than a holder that is running needs, shorter than a sleep costs. */
 const SPINS = 100;
-
-const WORDS_PER_LOCK = LOCK_BYTES / 4;
-const COUNTERS_PER_LOCK = LOCK_BYTES / 8;
-const ACQUISITIONS = 1;
-const CONTENDED = 2;
-const WAIT_NS = 3;
 
 export interface LockCounters {
   acquisitions: number;
@@ -23,69 +34,122 @@ export interface LockCounters {
   waitNs: number;
 }
 
-/** A row of mutexes on zeroed shared memory. The counters belong to the holder, so they need no atomics. */
+/** What a lock word holds while this owner has the lock. */
+export function holderCodeOf(owner: number): number {
+  return (owner + 1) << 2;
+}
+
+export function ownerOf(lockWord: number): number {
+  return (lockWord >>> 2) - 1;
+}
+
+/**
+ * A row of mutexes on zeroed shared memory, as one thread sees them. Each word names its holder, as a robust
+ * mutex does. The counters belong to the holder, so they need no atomics.
+ */
 export class Locks {
-  private readonly words: Int32Array;
+  readonly words: Int32Array;
+  readonly holder: number;
+  timeoutMs = Number.POSITIVE_INFINITY;
+  /** Must release the abandoned lock that a waiter has met. */
+  onAbandoned: (lock: number) => void = () => {};
   private readonly counts: Float64Array;
 
-  constructor(buffer: SharedArrayBuffer, byteOffset: number, count = 1) {
-    this.words = new Int32Array(buffer, byteOffset, count * WORDS_PER_LOCK);
-    this.counts = new Float64Array(buffer, byteOffset, count * COUNTERS_PER_LOCK);
+  constructor(buffer: SharedArrayBuffer, byteOffset: number, count = 1, owner = 0) {
+    this.words = new Int32Array(buffer, byteOffset, count * Line.Words);
+    this.counts = new Float64Array(buffer, byteOffset, count * Line.Doubles);
+    this.holder = holderCodeOf(owner);
   }
 
   acquire(lock: number): void {
-    if (Atomics.compareExchange(this.words, lock * WORDS_PER_LOCK, UNLOCKED, LOCKED) !== UNLOCKED) {
-      this.acquireContended(lock);
-    }
-    this.counts[lock * COUNTERS_PER_LOCK + ACQUISITIONS]++;
+    if (!this.tryAcquire(lock)) this.acquireContended(lock);
+    this.counts[lock * Line.Doubles + Counter.Acquisitions]++;
+  }
+
+  /** Counts nothing, so the rest of the lock's line is free for other data. */
+  tryAcquire(lock: number): boolean {
+    const seen = Atomics.compareExchange(this.words, lock * Line.Words, LockWord.Unlocked, this.holder);
+    return seen === LockWord.Unlocked;
   }
 
   release(lock: number): void {
-    const word = lock * WORDS_PER_LOCK;
-    if (Atomics.exchange(this.words, word, UNLOCKED) === AWAITED) Atomics.notify(this.words, word, 1);
+    const word = lock * Line.Words;
+    const held = Atomics.exchange(this.words, word, LockWord.Unlocked);
+    if ((held & LockWord.Awaited) !== 0) Atomics.notify(this.words, word, 1);
+  }
+
+  wordOf(lock: number): number {
+    return Atomics.load(this.words, lock * Line.Words);
+  }
+
+  /** Changes a lock word, unless another thread changed it first. */
+  replace(lock: number, expected: number, wanted: number): boolean {
+    return Atomics.compareExchange(this.words, lock * Line.Words, expected, wanted) === expected;
+  }
+
+  wakeAll(lock: number): void {
+    Atomics.notify(this.words, lock * Line.Words);
   }
 
   counters(lock: number): LockCounters {
-    const first = lock * COUNTERS_PER_LOCK;
+    const first = lock * Line.Doubles;
     return {
-      acquisitions: this.counts[first + ACQUISITIONS],
-      contended: this.counts[first + CONTENDED],
-      waitNs: Math.round(this.counts[first + WAIT_NS]),
+      acquisitions: this.counts[first + Counter.Acquisitions],
+      contended: this.counts[first + Counter.Contended],
+      waitNs: Math.round(this.counts[first + Counter.WaitNs]),
     };
   }
 
-  isHeld(lock: number): boolean {
-    return Atomics.load(this.words, lock * WORDS_PER_LOCK) !== UNLOCKED;
-  }
-
   private acquireContended(lock: number): void {
-    const word = lock * WORDS_PER_LOCK;
-    const started = performance.now();
-    if (!this.spinFor(word)) this.sleepFor(word);
-    this.counts[lock * COUNTERS_PER_LOCK + CONTENDED]++;
-    this.counts[lock * COUNTERS_PER_LOCK + WAIT_NS] += (performance.now() - started) * 1e6;
+    const started = now();
+    if (!this.spinFor(lock)) this.sleepFor(lock, started + this.timeoutMs);
+    this.counts[lock * Line.Doubles + Counter.Contended]++;
+    this.counts[lock * Line.Doubles + Counter.WaitNs] += (now() - started) * 1e6;
   }
 
-  private spinFor(word: number): boolean {
+  private spinFor(lock: number): boolean {
     for (let spin = 0; spin < SPINS; spin++) {
-      if (Atomics.load(this.words, word) !== UNLOCKED) continue;
-      if (Atomics.compareExchange(this.words, word, UNLOCKED, LOCKED) === UNLOCKED) return true;
+      if (this.wordOf(lock) === LockWord.Unlocked && this.tryAcquire(lock)) return true;
     }
     return false;
   }
 
-  private sleepFor(word: number): void {
-    // Taken as AWAITED: other sleepers may remain, and this thread's release must wake the next.
-    while (Atomics.exchange(this.words, word, AWAITED) !== UNLOCKED) sleepWhileAwaited(this.words, word);
+  private sleepFor(lock: number, deadline: number): void {
+    for (;;) {
+      const seen = this.wordOf(lock);
+      const awaited = seen | LockWord.Awaited;
+      if (seen === LockWord.Unlocked) {
+        // Taken as awaited: other sleepers may remain, and this thread's release must wake the next.
+        if (this.replace(lock, seen, this.holder | LockWord.Awaited)) return;
+      } else if ((seen & LockWord.Abandoned) !== 0) {
+        this.onAbandoned(lock);
+      } else if (seen === awaited || this.replace(lock, seen, awaited)) {
+        const remainingMs = deadline - now();
+        if (remainingMs <= 0) throw lockTimeout(ownerOf(seen), this.timeoutMs);
+        sleep(this.words, lock * Line.Words, awaited, remainingMs);
+      }
+    }
   }
+}
+
+function lockTimeout(owner: number, timeoutMs: number): HeapError {
+  return new HeapError(
+    'LOCK_TIMEOUT',
+    `waited ${timeoutMs} ms for a lock that owner ${owner} holds: if that thread has ended, call reclaim(${owner})`,
+  );
+}
+
+/** An AudioWorklet has no `performance`. */
+function now(): number {
+  return typeof performance === 'undefined' ? Date.now() : performance.now();
 }
 
 let maySleep = true;
 
-function sleepWhileAwaited(words: Int32Array, word: number): void {
+function sleep(words: Int32Array, word: number, expected: number, mostMs: number): void {
   if (!maySleep) return;
   try {
-    Atomics.wait(words, word, AWAITED);
+    Atomics.wait(words, word, expected, mostMs);
   } catch (error) {
     if (!(error instanceof TypeError)) throw error;
     // A browser's main thread may not wait, so it spins.

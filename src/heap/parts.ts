@@ -1,18 +1,20 @@
-import { Arena } from './arena.js';
+import { Arena } from './central/arena.js';
 import { Blocks } from './blocks.js';
-import { ClassLocks } from './class-locks.js';
-import { FreeLists } from './free-lists.js';
-import { FreeSpace } from './free-space.js';
-import { MemoryMap } from './memory-map.js';
-import { Runs } from './runs.js';
-import type { Settings } from './settings.js';
+import { ClassLocks } from './central/class-locks.js';
+import { FreeLists } from './central/free-lists.js';
+import { FreeSpace } from './central/free-space.js';
+import { Control, MemoryMap } from './memory-map.js';
+import { Runs } from './central/runs.js';
+import { defaultOwner } from './owner.js';
+import type { HandleSettings, Settings } from './settings.js';
 import { SizeClasses } from './size-classes.js';
 import { Slots } from './slots.js';
 
-/** One thread's view of the shared structures, lowest layer first. None keeps state of its own. */
+/** One thread's view of the shared structures, lowest layer first. */
 export interface Parts {
   readonly buffer: SharedArrayBuffer;
   readonly settings: Settings;
+  readonly owner: number;
   readonly classes: SizeClasses;
   readonly map: MemoryMap;
   readonly blocks: Blocks;
@@ -24,15 +26,18 @@ export interface Parts {
   readonly runs: Runs;
 }
 
-export function partsOf(buffer: SharedArrayBuffer, settings: Settings): Parts {
+export function partsOf(buffer: SharedArrayBuffer, settings: Settings, handle: HandleSettings): Parts {
   const classes = new SizeClasses(settings.bounds, settings.alignment);
   const map = new MemoryMap(settings, classes);
-  const blocks = new Blocks(buffer, map.tablesEnd, map.hugeSizeWords);
+  const blocks = new Blocks(buffer, map.tablesEnd, map.hugeSizeWords, classes.count);
   const slots = new Slots(blocks, map.pageMap, settings.secret);
-  const locks = new ClassLocks(buffer, map.locks, classes.count + 1);
+  const nextNumber = (): number => Atomics.add(blocks.words, map.controlWords + Control.Handles, 1);
+  const owner = handle.owner ?? defaultOwner(buffer, settings.secret[0], nextNumber);
+  const locks = new ClassLocks(buffer, map.locks, map.lockAt(map.recordOf(map.localHeapCount)), owner);
+  locks.timeoutMs = handle.lockTimeoutMs;
   const lists = new FreeLists(blocks, classes, map);
-  const space = new FreeSpace(blocks, classes, lists, locks);
+  const space = new FreeSpace(blocks, classes, lists, locks, map);
   const arena = new Arena(blocks, space, locks, map);
-  const runs = new Runs(blocks, slots, classes, locks, map, settings.alignment);
-  return { buffer, settings, classes, map, blocks, slots, locks, lists, space, arena, runs };
+  const runs = new Runs(blocks, slots, classes, map, settings.alignment);
+  return { buffer, settings, owner, classes, map, blocks, slots, locks, lists, space, arena, runs };
 }

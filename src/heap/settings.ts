@@ -1,7 +1,16 @@
 import { HeapError } from './errors.js';
 import { DEFAULT_LAYOUT, type Layout, parseLayout } from './layout.js';
+import { refuseMisnamedOptions } from './option-names.js';
+import { isOwner, MAX_OWNER } from './owner.js';
 
-export interface HeapOptions {
+export interface HandleOptions {
+  /** Names this thread in the heap's locks, and for `reclaim`. No two running threads may share one. Default in Node: the `threadId`. */
+  owner?: number;
+  /** How long a call waits for a lock before it throws. Default 30,000. */
+  lockTimeoutMs?: number;
+}
+
+export interface HeapOptions extends HandleOptions {
   /** The size of the heap, its bookkeeping included: at most 4 GiB. With `buffer`, the default is all the rest. */
   bytes?: number;
   /** Manage part of this buffer, in place of making a new one. */
@@ -22,21 +31,34 @@ export interface Settings {
   readonly bytes: number;
   readonly alignment: number;
   readonly threadCache: boolean;
+  /** The heap made its buffer, so the bytes that it has not used are zero. */
+  readonly startsZeroed: boolean;
   readonly bounds: readonly number[];
   /** Two random words, which make the mark of a free slot unlike any payload. */
   readonly secret: readonly number[];
 }
 
+export interface HandleSettings {
+  /** Absent: the default for this thread. */
+  readonly owner?: number;
+  readonly lockTimeoutMs: number;
+}
+
 const MAX_BYTES = 2 ** 32;
-/** "hst" and the version of the format in memory. */
-const MAGIC = 0x01747368;
-const FIXED_WORDS = 7;
+/** The first word of a heap holds "hst" and the version of the format in memory. */
+const SIGNATURE = 0x747368;
+const FORMAT_VERSION = 2;
+const FIXED_WORDS = 8;
+const HEAP_OPTIONS = ['bytes', 'buffer', 'byteOffset', 'layout', 'alignment', 'threadCache'];
+const HANDLE_OPTIONS = ['owner', 'lockTimeoutMs'];
+const DEFAULT_LOCK_TIMEOUT_MS = 30_000;
 
 export function settingsBytes(settings: Settings): number {
   return 4 * (FIXED_WORDS + settings.bounds.length);
 }
 
 export function settingsFrom(options: HeapOptions): Settings {
+  refuseMisnamedOptions(options, [...HEAP_OPTIONS, ...HANDLE_OPTIONS]);
   const { buffer, byteOffset = 0, layout = DEFAULT_LAYOUT, alignment = 8, threadCache = true } = options;
   if (new Uint8Array(Uint16Array.of(1).buffer)[0] !== 1)
     throw badSetting('the machine must be little-endian');
@@ -49,30 +71,54 @@ export function settingsFrom(options: HeapOptions): Settings {
   if (bytes === undefined || !Number.isInteger(bytes) || bytes < 1 || bytes > room) {
     throw badSetting(`bytes must be a whole number from 1 to ${room}, not ${bytes}`);
   }
-  if (Object.hasOwn(options, 'align')) throw badSetting('the option is called alignment, not align');
   if (alignment !== 8 && alignment !== 16) throw badSetting(`alignment must be 8 or 16, not ${alignment}`);
   if (typeof threadCache !== 'boolean') throw badSetting('threadCache must be true or false');
   const secret = [randomWord(), randomWord()];
-  return { byteOffset, bytes, alignment, threadCache, bounds: parseLayout(layout), secret };
+  return { byteOffset, bytes, alignment, threadCache, startsZeroed: !buffer, bounds: parseLayout(layout), secret };
+}
+
+export function handleOptionsFrom(options: HandleOptions): HandleSettings {
+  refuseMisnamedOptions(options, HANDLE_OPTIONS);
+  const { owner, lockTimeoutMs = DEFAULT_LOCK_TIMEOUT_MS } = options;
+  if (owner !== undefined && !isOwner(owner)) {
+    throw badSetting(`owner must be a whole number from 0 to ${MAX_OWNER}, not ${String(owner)}`);
+  }
+  if (typeof lockTimeoutMs !== 'number' || !(lockTimeoutMs >= 0)) {
+    throw badSetting(`lockTimeoutMs must be a number, 0 or more, not ${String(lockTimeoutMs)}`);
+  }
+  return { owner, lockTimeoutMs };
 }
 
 export function writeSettings(buffer: SharedArrayBuffer, settings: Settings): void {
-  const { byteOffset, bytes, alignment, threadCache, bounds, secret } = settings;
+  const { byteOffset, bytes, alignment, threadCache, startsZeroed, bounds, secret } = settings;
   const words = new Uint32Array(buffer, byteOffset, FIXED_WORDS + bounds.length);
-  words.set([bytes - 1, alignment, Number(threadCache), bounds.length, ...secret, ...bounds], 1);
-  // Last, so that a thread that finds the magic word finds a whole heap.
-  Atomics.store(words, 0, MAGIC);
+  words.set([bytes - 1, alignment, Number(threadCache), Number(startsZeroed), bounds.length, ...secret, ...bounds], 1);
+  // Last, so that a thread that finds the signature finds a whole heap.
+  Atomics.store(words, 0, SIGNATURE | (FORMAT_VERSION << 24));
 }
 
 export function readSettings(buffer: SharedArrayBuffer, byteOffset: number): Settings {
   checkPlace(buffer, byteOffset);
   const words = new Uint32Array(buffer, byteOffset, Math.floor((buffer.byteLength - byteOffset) / 4));
-  if (words.length < FIXED_WORDS || Atomics.load(words, 0) !== MAGIC) {
+  const first = words.length < FIXED_WORDS ? 0 : Atomics.load(words, 0);
+  if ((first & 0xffffff) !== SIGNATURE) {
     throw badSetting(`no heap starts at byte ${byteOffset} of this buffer: call SharedHeap.create first`);
   }
-  const [, lastByte, alignment, threadCache, boundCount, ...secret] = words.subarray(0, FIXED_WORDS);
+  if (first >>> 24 !== FORMAT_VERSION) {
+    throw badSetting(
+      `another version of heapstress made this heap: it has format ${first >>> 24}, and this version has format ${FORMAT_VERSION}. All threads must load the same version`,
+    );
+  }
+  const [, lastByte, alignment, threadCache, startsZeroed, boundCount, ...secret] = words.subarray(0, FIXED_WORDS);
   const bounds = [...words.subarray(FIXED_WORDS, FIXED_WORDS + boundCount)];
-  return { byteOffset, bytes: lastByte + 1, alignment, threadCache: threadCache === 1, bounds, secret };
+  return { byteOffset, bytes: lastByte + 1, alignment, threadCache: threadCache === 1, startsZeroed: startsZeroed === 1, bounds, secret };
+}
+
+/** Whether `buffer` has this very heap in it. */
+export function holdsHeap(buffer: ArrayBufferLike, { byteOffset, secret }: Settings): boolean {
+  if (!isShared(buffer) || buffer.byteLength < byteOffset + 4 * FIXED_WORDS) return false;
+  const words = new Uint32Array(buffer, byteOffset, FIXED_WORDS).subarray(-secret.length);
+  return secret.every((word, index) => words[index] === word);
 }
 
 export function badSetting(message: string): HeapError {
@@ -80,12 +126,14 @@ export function badSetting(message: string): HeapError {
 }
 
 function checkPlace(buffer: SharedArrayBuffer, byteOffset: number): void {
-  if (Object.prototype.toString.call(buffer) !== '[object SharedArrayBuffer]') {
-    throw badSetting('the buffer must be a SharedArrayBuffer');
-  }
+  if (!isShared(buffer)) throw badSetting('the buffer must be a SharedArrayBuffer');
   if (!Number.isInteger(byteOffset / 8) || byteOffset < 0 || byteOffset > buffer.byteLength) {
     throw badSetting(`byteOffset must be a multiple of 8 inside the buffer, not ${byteOffset}`);
   }
+}
+
+function isShared(buffer: unknown): boolean {
+  return Object.prototype.toString.call(buffer) === '[object SharedArrayBuffer]';
 }
 
 function randomWord(): number {

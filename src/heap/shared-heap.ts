@@ -1,15 +1,22 @@
-import { CachedBlock } from './block-cache.js';
-import { type Blocks, Bytes, blockSizeFor, Class, State } from './blocks.js';
+import { alignedBlockSize, type Blocks, Bytes, blockSizeFor, gapBefore } from './blocks.js';
 import { checkHeap } from './check.js';
-import { doubleFree, HeapError, invalidPointer } from './errors.js';
-import { FastPath } from './fast-path.js';
-import { type Front, Uncached } from './front.js';
+import { HeapError } from './errors.js';
+import { formatHeap, resetHeap } from './format.js';
+import { type LiveBlock, liveBlocksOf } from './live-blocks.js';
+import { Fast } from './local/fast-path.js';
+import { Control } from './memory-map.js';
+import { isOwner } from './owner.js';
 import { type Parts, partsOf } from './parts.js';
-import { Resizer } from './resize.js';
-import { type HeapOptions, readSettings, settingsFrom, writeSettings } from './settings.js';
-import type { Slots } from './slots.js';
+import { Pointers } from './pointers.js';
+import { type HandleOptions, type HeapOptions, handleOptionsFrom, holdsHeap, readSettings, settingsFrom } from './settings.js';
+import { SlowPath } from './slow-path.js';
 import { type HeapStats, statsOf } from './stats.js';
-import { ThreadCache } from './thread-cache.js';
+
+/** The constructor of a typed array, such as `Float64Array`. */
+export interface ArrayType<View extends ArrayBufferView> {
+  new (buffer: SharedArrayBuffer, byteOffset: number, length: number): View;
+  readonly BYTES_PER_ELEMENT: number;
+}
 
 /**
  * One thread's handle on a heap in a SharedArrayBuffer. Pointers are byte offsets into `buffer`, and any
@@ -17,59 +24,56 @@ import { ThreadCache } from './thread-cache.js';
  */
 export class SharedHeap {
   readonly buffer: SharedArrayBuffer;
+  /** Where the heap starts in `buffer`. */
+  readonly byteOffset: number;
+  /** The number that names this handle's thread, as for `reclaim`. */
+  readonly owner: number;
   private readonly blocks: Blocks;
-  private readonly slots: Slots;
-  private readonly fast: FastPath;
-  private readonly front: Front;
-  private readonly resizer: Resizer;
+  private readonly slow: SlowPath;
+  private readonly pointers: Pointers;
   private readonly alignment: number;
-  private readonly firstBlock: number;
-  private readonly limit: number;
   private readonly largestRequest: number;
+  /** Blocks that a call had no more use for, and could not free because a lock did not come. */
+  private readonly leftovers: number[] = [];
 
   private constructor(private readonly parts: Parts) {
     this.buffer = parts.buffer;
+    this.byteOffset = parts.settings.byteOffset;
+    this.owner = parts.owner;
     this.blocks = parts.blocks;
-    this.slots = parts.slots;
-    const cache = new ThreadCache(parts);
-    this.front = parts.settings.threadCache ? cache : new Uncached(parts);
-    this.fast = new FastPath(parts, cache, this.front);
-    this.resizer = new Resizer(parts, this.front);
+    this.slow = new SlowPath(parts);
+    this.pointers = new Pointers(parts);
     this.alignment = parts.settings.alignment;
-    this.firstBlock = parts.map.firstBlock;
-    this.limit = parts.map.limit;
-    this.largestRequest = this.limit - this.firstBlock - Bytes.Header;
+    this.largestRequest = parts.map.limit - parts.map.firstBlock - Bytes.Header;
   }
 
   /** Makes an empty heap, in a new buffer or in a range of `options.buffer`. */
   static create(options: HeapOptions): SharedHeap {
     const settings = settingsFrom(options ?? {});
-    const parts = partsOf(options.buffer ?? new SharedArrayBuffer(settings.bytes), settings);
-    if (options.buffer) {
-      parts.blocks.bytes.fill(0, settings.byteOffset, parts.map.firstBlock).fill(0, parts.map.limit);
-    }
-    parts.arena.format();
-    writeSettings(parts.buffer, settings);
-    return new SharedHeap(parts);
+    const handle = handleOptionsFrom(options);
+    const buffer = options.buffer ?? new SharedArrayBuffer(settings.bytes);
+    formatHeap(buffer, settings);
+    return new SharedHeap(partsOf(buffer, settings, handle));
   }
 
   /** Opens a heap that `create` made, in this or another thread. Each thread needs a handle of its own. */
-  static attach(buffer: SharedArrayBuffer, byteOffset = 0): SharedHeap {
-    return new SharedHeap(partsOf(buffer, readSettings(buffer, byteOffset)));
+  static attach(buffer: SharedArrayBuffer, byteOffset = 0, options: HandleOptions = {}): SharedHeap {
+    return new SharedHeap(partsOf(buffer, readSettings(buffer, byteOffset), handleOptionsFrom(options ?? {})));
   }
 
   /** 0 when the heap is full, or `size` is 0. */
   malloc(size: number): number {
-    const isUsual =
-      typeof size === 'number' && (size | 0) === size && size > 0 && size <= CachedBlock.MaxRequest;
-    return isUsual ? this.fast.allocate(size) : this.mallocUnusual(size);
+    const isUsual = typeof size === 'number' && (size | 0) === size && size > 0 && size <= Fast.MaxRequest;
+    return (isUsual ? this.slow.fast.allocate(size) : 0) || this.mallocSlowly(size);
   }
 
   /** Zeroed memory. 0 also when `count * size` overflows. */
   calloc(count: number, size: number): number {
+    const { arena } = this.parts;
     const bytes = checkedSize(count) * checkedSize(size);
-    const ptr = bytes > this.largestRequest ? 0 : this.malloc(bytes);
-    if (ptr !== 0) this.blocks.bytes.fill(0, ptr, ptr + bytes);
+    arena.grownFrom = 0;
+    const ptr = this.malloc(Math.min(bytes, Number.MAX_SAFE_INTEGER));
+    if (ptr !== 0) this.zero(ptr, ptr + bytes, arena.grownFrom);
     return ptr;
   }
 
@@ -79,13 +83,28 @@ export class SharedHeap {
       throw new HeapError('BAD_ARGUMENT', `an alignment must be a power of two, not ${alignment}`);
     }
     if (alignment <= this.alignment) return this.malloc(size);
-    if (!this.isServable(size) || alignment >= this.limit) return 0;
-    return this.front.allocateBlock(blockSizeFor(size, this.alignment), alignment);
+    if (!this.isServable(size) || alignment >= this.parts.map.limit) return 0;
+    const blockSize = alignedBlockSize(blockSizeFor(size, this.alignment), alignment);
+    const held = this.slow.allocate((allocator) => allocator.allocateBlock(blockSize, alignment));
+    const gap = gapBefore(held, alignment);
+    if (gap === 0) return held;
+    const block = this.split(held, gap);
+    this.freeLeftover(held);
+    return block;
   }
 
-  /** Does nothing for 0. */
-  free(ptr: number): void {
-    if (typeof ptr !== 'number' || !this.fast.free(ptr)) this.freeUnusual(ptr);
+  /** A zeroed typed array in the heap. Undefined when the heap is full, or `length` is 0. */
+  allocArray<View extends ArrayBufferView>(type: ArrayType<View>, length: number): View | undefined {
+    if (typeof type !== 'function' || !(type.BYTES_PER_ELEMENT >= 1)) {
+      throw new HeapError('BAD_ARGUMENT', 'the type must be that of a typed array, such as Float64Array');
+    }
+    const ptr = this.calloc(length, type.BYTES_PER_ELEMENT);
+    return ptr === 0 ? undefined : new type(this.buffer, ptr, length);
+  }
+
+  /** Frees a pointer, or a view that starts at one. Does nothing for 0. */
+  free(block: number | ArrayBufferView): void {
+    if (typeof block !== 'number' || !this.slow.fast.free(block)) this.freeSlowly(block);
   }
 
   /** Like `malloc` for pointer 0, and like `free` for size 0. When it returns 0 for a full heap, `ptr` stays live. */
@@ -95,92 +114,146 @@ export class SharedHeap {
       this.free(ptr);
       return 0;
     }
-    const slotSize = this.slotSizeOf(ptr);
-    const usable = slotSize || this.blockSizeOf(ptr) - Bytes.Header;
+    this.slow.assertCurrent();
+    const slotSize = this.pointers.slotSizeOf(ptr);
+    const blockSize = slotSize === 0 ? this.pointers.blockSizeOf(ptr) : 0;
     if (!this.isServable(size)) return 0;
-    if (slotSize !== 0) return size <= slotSize ? ptr : this.move(ptr, usable, size);
+    if (slotSize !== 0) return size <= slotSize ? ptr : this.move(ptr, slotSize, size);
     const wanted = blockSizeFor(size, this.alignment);
-    return (
-      this.resizer.resize(ptr, usable + Bytes.Header, wanted) ||
-      this.move(ptr, usable, size) ||
-      // The failed move has emptied the cache, which may have held the next block.
-      this.resizer.resize(ptr, this.blocks.sizeOf(ptr), wanted)
-    );
+    if (wanted > blockSize) {
+      return this.slow.fast.extend(ptr, blockSize, wanted) ? ptr : this.grow(ptr, blockSize, size);
+    }
+    if (blockSize - wanted >= Bytes.MinBlock) this.freeLeftover(this.split(ptr, wanted));
+    return ptr;
   }
 
   /** The bytes that may be used at `ptr`: at least those asked for. 0 for pointer 0. */
   usableSize(ptr: number): number {
+    this.slow.assertCurrent();
     if (ptr === 0) return 0;
-    return this.slotSizeOf(ptr) || this.blockSizeOf(ptr) - Bytes.Header;
+    return this.pointers.slotSizeOf(ptr) || this.pointers.blockSizeOf(ptr) - Bytes.Header;
   }
 
   stats(): HeapStats {
-    return statsOf(this.parts, this.front.cachedBytes);
+    this.slow.assertCurrent();
+    return statsOf(this.parts, this.slow.leases.ownIndex());
   }
 
   /** The broken invariants: none when the heap is sound. No other thread may be using it meanwhile. */
   check(): string[] {
+    this.slow.settle();
     return checkHeap(this.parts);
   }
 
-  /** Gives this handle's cached blocks back. Call it before the thread ends. The handle stays usable. */
+  /** Every block that is allocated and not freed, by address. No other thread may be using the heap meanwhile. */
+  liveBlocks(): LiveBlock[] {
+    this.slow.settle();
+    return liveBlocksOf(this.parts);
+  }
+
+  /** Frees every block at once. All other handles are refused from then on. No other thread may be in a call. */
+  reset(): void {
+    this.slow.assertCurrent();
+    this.slow.renew();
+    this.leftovers.length = 0;
+    resetHeap(this.parts);
+  }
+
+  /** Repairs what a thread that has ended left half done, releases its locks, and takes back its free memory. */
+  reclaim(owner: number): void {
+    if (!isOwner(owner)) {
+      throw new HeapError('BAD_ARGUMENT', `an owner is a whole number, 0 or more, not ${String(owner)}`);
+    }
+    if (owner === this.owner) {
+      throw new HeapError('BAD_ARGUMENT', `owner ${owner} is this handle's own: only an ended thread can be reclaimed`);
+    }
+    this.slow.reclaim(owner);
+  }
+
+  /** Gives this thread's free memory back at once. The handle stays usable. */
   detach(): void {
-    this.front.detach();
+    if (this.slow.isStale) return;
+    this.freeLeftovers();
+    this.slow.detach();
   }
 
-  private mallocUnusual(size: number): number {
-    return this.isServable(size) ? this.front.allocate(size) : 0;
+  private mallocSlowly(size: number): number {
+    if (this.leftovers.length > 0) this.freeLeftovers();
+    return this.isServable(size) ? this.slow.allocate((allocator) => allocator.allocate(size)) : 0;
   }
 
-  private freeUnusual(ptr: number): void {
-    if (ptr === 0) return;
-    const slotSize = this.slotSizeOf(ptr);
-    if (slotSize !== 0) this.front.freeSlot(ptr, slotSize);
-    else this.front.freeBlock(ptr, this.blockSizeOf(ptr));
+  private freeSlowly(block: number | ArrayBufferView): void {
+    this.slow.assertCurrent();
+    if (block === 0) return;
+    const ptr = ArrayBuffer.isView(block) ? pointerOf(block, this.parts) : block;
+    const slotSize = this.pointers.slotSizeOf(ptr);
+    const size = slotSize || this.pointers.blockSizeOf(ptr);
+    this.slow.call((allocator) => (slotSize === 0 ? allocator.freeBlock(ptr, size) : allocator.freeSlot(ptr, size)));
+  }
+
+  /** Once a call has made its change, it must return its result. So a failure here is not passed on. */
+  private freeLeftover(ptr: number): void {
+    try {
+      this.free(ptr);
+    } catch (error) {
+      // After a stack overflow it is unknown whether the block is free.
+      if (!(error instanceof HeapError)) return;
+      if (error.code !== 'LOCK_TIMEOUT') throw error;
+      this.leftovers.push(ptr);
+    }
+  }
+
+  private freeLeftovers(): void {
+    for (const ptr of this.leftovers.splice(0)) this.freeLeftover(ptr);
+  }
+
+  private split(block: number, firstSize: number): number {
+    const { blocks } = this;
+    return blocks.split(block, blocks.sizeOf(block), firstSize, blocks.stateOf(block));
+  }
+
+  private grow(ptr: number, blockSize: number, size: number): number {
+    const wanted = blockSizeFor(size, this.alignment);
+    const extend = (): boolean => this.slow.call((allocator) => allocator.extend(ptr, blockSize, wanted));
+    if (!this.pointers.isUsedState(this.blocks.stateOf(ptr + blockSize)) && extend()) return ptr;
+    // A move that fails has merged all the free memory, which may have included the next block.
+    return this.move(ptr, blockSize - Bytes.Header, size) || (extend() ? ptr : 0);
   }
 
   private move(ptr: number, usable: number, size: number): number {
     const moved = this.malloc(size);
     if (moved === 0) return 0;
     this.blocks.copy(moved, ptr, usable);
-    this.resizer.moved = moved;
-    this.free(ptr);
+    this.freeLeftover(ptr);
     return moved;
   }
 
+  /** Skips memory that this call has added to the heap: it is zero, but for a free block's words at its ends. */
+  private zero(start: number, end: number, grownFrom: number): void {
+    const { bytes, words } = this.blocks;
+    const { settings, map } = this.parts;
+    const isFresh = settings.startsZeroed && grownFrom !== 0;
+    const dirtyEnd = Math.max(start, grownFrom, words[map.controlWords + Control.DirtyEnd]) + Bytes.MinBlock;
+    if (isFresh && dirtyEnd < end) bytes.fill(0, start, dirtyEnd).fill(0, end - Bytes.MinBlock, end);
+    else bytes.fill(0, start, end);
+  }
+
   private isServable(size: number): boolean {
+    this.slow.assertCurrent();
     if (typeof size === 'number' && size >>> 0 === size) return size !== 0 && size <= this.largestRequest;
     checkedSize(size);
     return false;
   }
+}
 
-  /** The size of the live slot at `ptr`, or 0 when `ptr` is in the heap and in no run. */
-  private slotSizeOf(ptr: number): number {
-    const isAligned = typeof ptr === 'number' && (ptr & -this.alignment) >>> 0 === ptr;
-    if (!isAligned || ptr < this.firstBlock || ptr >= this.limit) throw invalidPointer(ptr);
-    const slotSize = this.slots.slotSizeAt(ptr);
-    if (slotSize === 0) return 0;
-    if (!this.slots.isSlotStart(ptr, slotSize)) throw invalidPointer(ptr);
-    if (this.slots.isFree(ptr)) throw doubleFree(ptr);
-    return slotSize;
-  }
+// Older engines have no `Symbol.dispose`; transpilers then use this registered symbol.
+const dispose: symbol = (Symbol as { dispose?: symbol }).dispose ?? Symbol.for('Symbol.dispose');
+Object.defineProperty(SharedHeap.prototype, dispose, { value: SharedHeap.prototype.detach, writable: true });
 
-  private blockSizeOf(ptr: number): number {
-    const { blocks } = this;
-    const size = blocks.sizeOf(ptr);
-    const fits = size >= Bytes.MinBlock && ptr + size <= this.limit;
-    if (fits && blocks.stateOf(ptr) === State.Used && blocks.followsTakenBlock(ptr + size)) return size;
-    throw this.misuseOf(ptr, fits);
-  }
-
-  private misuseOf(ptr: number, fits: boolean): HeapError {
-    const { blocks } = this;
-    const state = blocks.stateOf(ptr);
-    const isListed = fits && state !== Class.None && blocks.leftClassOf(ptr + blocks.sizeOf(ptr)) === state;
-    if (isListed || state === State.Cached || state === State.Merged) return doubleFree(ptr);
-    if (state !== State.Used || !fits) return invalidPointer(ptr);
-    return new HeapError('INVALID_POINTER', `${ptr} is no block, or the header after it was overwritten`);
-  }
+/** A thread can have several objects for one shared buffer. So a view's buffer is known by the heap's secret. */
+function pointerOf(view: ArrayBufferView, { buffer, settings }: Parts): number {
+  if (view.buffer === buffer || holdsHeap(view.buffer, settings)) return view.byteOffset;
+  throw new HeapError('INVALID_POINTER', "this array does not lie in the heap's buffer");
 }
 
 function checkedSize(size: number): number {

@@ -20,7 +20,6 @@ export class SizeClasses {
   /** Class c has the bins from `firstBin[c]` up to `firstBin[c + 1]`. */
   readonly firstBin: Uint16Array;
   private readonly largestInBin: Uint32Array;
-  private readonly sizeBelowBin: Uint32Array;
   private readonly binHints = new Uint16Array(32 << HINT_BITS);
 
   constructor(bounds: readonly number[], alignment: number) {
@@ -32,7 +31,6 @@ export class SizeClasses {
     this.count = classLimits.length;
     this.binCount = binLimits.length;
     this.largestInBin = Uint32Array.from(binLimits);
-    this.sizeBelowBin = Uint32Array.from([0, ...binLimits]);
     this.classOfBin = Uint8Array.from(
       binLimits,
       (size) => 1 + classLimits.findIndex((limit) => size <= limit),
@@ -48,11 +46,6 @@ export class SizeClasses {
     let bin = this.binHints[hintOf(blockSize)];
     while (blockSize > this.largestInBin[bin]) bin++;
     return bin;
-  }
-
-  /** A lower bound for the bin's blocks. For `binCount`, it is above every block. */
-  smallestIn(bin: number): number {
-    return this.sizeBelowBin[bin];
   }
 
   classOf(blockSize: number): number {

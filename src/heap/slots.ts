@@ -4,13 +4,14 @@
  *   | slot | slot | ... | unused | next run | prev run | first free, free count | next block's header |
  *   0                           1008       1012       1016                     1020
  *
- * The page map has a one-byte tag for each page: 0, or the size of its slots and its home. A home is the
- * thread that allocates from the run, as one of 16.
+ * The page map has a one-byte tag for each page: 0, or the size of its slots and its owner. The owner is the
+ * local heap that allocates from the run, counted modulo 16.
  *
- * A free slot, in its run or in a cache, holds two words: a link to the next one, and a seal over that
+ * A free slot, in its run or in a cache, holds two words: a link to the next one, and a checksum of that
  * link and its own address. Both are masked with the heap's secret, so that no payload passes for them.
  */
 import type { Blocks } from './blocks.js';
+import { corruptHeap } from './errors.js';
 
 export const enum Page {
   Shift = 10,
@@ -19,11 +20,11 @@ export const enum Page {
   MaxSlot = 64,
 }
 
-/** A tag is `home * HomeUnit + slotSize / 8`. */
+/** A tag is `owner * OwnerUnit + slotSize / 8`. */
 export const enum Tag {
-  HomeUnit = 16,
-  SizeBits = HomeUnit - 1,
-  Homes = 256 / HomeUnit,
+  OwnerUnit = 16,
+  SizeBits = OwnerUnit - 1,
+  Owners = 256 / OwnerUnit,
 }
 
 /** The word of a run that holds the offset of its first free slot, and above that their count. */
@@ -56,7 +57,7 @@ export class Slots {
   private readonly bytes: Uint8Array;
   readonly words: Int32Array;
   readonly linkMask: number;
-  readonly sealMask: number;
+  readonly checksumMask: number;
 
   constructor(
     blocks: Blocks,
@@ -67,10 +68,10 @@ export class Slots {
     this.words = new Int32Array(blocks.words.buffer, 0, blocks.words.length);
     // Odd, so that neither zeroes nor aligned addresses can pass.
     this.linkMask = secret[0] | 1;
-    this.sealMask = secret[1] | 1;
+    this.checksumMask = secret[1] | 1;
   }
 
-  /** While a live block lies at the address, only the home can change. */
+  /** While a live block lies at the address, only the owner can change. */
   tagAt(address: number): number {
     return this.bytes[this.pageMap + (address >>> Page.Shift)];
   }
@@ -89,17 +90,17 @@ export class Slots {
     return offset % slotSize === 0 && offset + slotSize <= Page.SlotArea;
   }
 
-  isSealed(slot: number): boolean {
+  hasChecksum(slot: number): boolean {
     const word = slot >>> 2;
-    return (this.words[word] ^ this.words[word + 1] ^ slot) === this.sealMask;
+    return (this.words[word] ^ this.words[word + 1] ^ slot) === this.checksumMask;
   }
 
-  /** A random payload passes the seal once in 2^32, so the link must also lead to a free slot. */
+  /** A random payload passes the checksum once in 2^32, so the link must also lead to a free slot. */
   isFree(slot: number): boolean {
-    if (!this.isSealed(slot)) return false;
+    if (!this.hasChecksum(slot)) return false;
     const next = this.nextOf(slot);
     return (
-      next === 0 || (next % 8 === 0 && this.slotSizeAt(next) === this.slotSizeAt(slot) && this.isSealed(next))
+      next === 0 || (next % 8 === 0 && this.slotSizeAt(next) === this.slotSizeAt(slot) && this.hasChecksum(next))
     );
   }
 
@@ -107,13 +108,19 @@ export class Slots {
     return (this.words[slot >>> 2] ^ this.linkMask) >>> 0;
   }
 
-  seal(slot: number, next: number): void {
-    const link = next ^ this.linkMask;
-    this.words[slot >>> 2] = link;
-    this.words[(slot >>> 2) + 1] = link ^ slot ^ this.sealMask;
+  /** `nextOf`, for a slot that must be free. */
+  follow(slot: number): number {
+    if (!this.hasChecksum(slot)) throw corruptHeap(slot);
+    return this.nextOf(slot);
   }
 
-  unseal(slot: number): void {
+  markFree(slot: number, next: number): void {
+    const link = next ^ this.linkMask;
+    this.words[slot >>> 2] = link;
+    this.words[(slot >>> 2) + 1] = link ^ slot ^ this.checksumMask;
+  }
+
+  markLive(slot: number): void {
     this.words[slot >>> 2] = 0;
     this.words[(slot >>> 2) + 1] = 0;
   }

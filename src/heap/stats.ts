@@ -1,5 +1,9 @@
-import { GROWTH_LOCK } from './class-locks.js';
+import { GROWTH_LOCK } from './central/class-locks.js';
+import { Bytes } from './blocks.js';
+import { binOf, Lists, Local } from './local/record.js';
 import type { LockCounters } from './lock.js';
+import { Control, RUN_LISTS } from './memory-map.js';
+import { Page } from './slots.js';
 import type { Parts } from './parts.js';
 
 export interface LockStats extends LockCounters {
@@ -19,15 +23,16 @@ export interface HeapStats {
   capacityBytes: number;
   /** Below the high-water mark, and open to every thread. */
   freeBytes: number;
-  /** In this handle's cache. */
+  /** Free in this thread's local heap. */
   cachedBytes: number;
-  /** Live blocks with their overhead, and the caches of other handles. */
+  /** Live blocks with their overhead, and the free memory in other local heaps. */
   usedBytes: number;
   /** The classes from the smallest up, then the growth lock. */
   locks: LockStats[];
 }
 
-export function statsOf(parts: Parts, cachedBytes: number): HeapStats {
+/** `localHeap` is that of the handle that asks, if it has one. */
+export function statsOf(parts: Parts, localHeap: number | undefined): HeapStats {
   const { settings, classes, map, arena, lists, runs, locks } = parts;
   const classLocks: LockStats[] = [];
   let freeBytes = lists.peekBytes();
@@ -38,8 +43,9 @@ export function statsOf(parts: Parts, cachedBytes: number): HeapStats {
     classLocks.push({ name, minSize, maxSize: bound ?? 2 ** 32 - 1, ...locks.counters(sizeClass) });
     freeBytes += runs.freeBytesIn(sizeClass);
   }
+  const cachedBytes = localHeap === undefined ? 0 : freeBytesOf(parts, map.recordOf(localHeap));
   return {
-    heapBytes: map.heapBytes(arena.end, 32 - Math.clz32(parts.blocks.words[map.homesWord])),
+    heapBytes: heapBytesOf(parts),
     controlBytes: map.controlBytes,
     capacityBytes: settings.bytes,
     freeBytes,
@@ -47,4 +53,28 @@ export function statsOf(parts: Parts, cachedBytes: number): HeapStats {
     usedBytes: Math.max(0, arena.bytes - freeBytes - cachedBytes),
     locks: [...classLocks, { name: 'growth', minSize: 0, maxSize: 0, ...locks.counters(GROWTH_LOCK) }],
   };
+}
+
+function freeBytesOf({ blocks }: Parts, record: number): number {
+  const counters = [Local.CachedBytes, Local.FreeBytes, Local.RemoteBytes, Local.InboxBytes];
+  return counters.reduce((sum: number, counter) => sum + blocks.words[record + counter], 0);
+}
+
+/** All the blocks, and as much of each table as the heap can have used. */
+function heapBytesOf({ arena, blocks, classes, locks, map, settings }: Parts): number {
+  const { words } = blocks;
+  const blockBytes = arena.bytes;
+  let heads = 0;
+  for (let sizeClass = 1; sizeClass <= classes.count && heads === 0; sizeClass++) {
+    if (locks.counters(sizeClass).acquisitions > 0) heads = classes.binOf(blockBytes) + 1;
+  }
+  const usedHeaps = Math.min(words[map.controlWords + Control.UsedHeaps], map.localHeapCount);
+  for (let index = 0; index < usedHeaps; index++) {
+    const record = map.recordOf(index);
+    heads += binOf(blockBytes) + (words[record + Local.QuickLimit] >> 3);
+    if (words[record + Local.HasSlots] !== 0) heads += Lists.SlotSizes + RUN_LISTS;
+    if (usedHeaps > 1) heads += Lists.Outboxes + Lists.SlotSizes + 1;
+  }
+  const tables = 4 * Math.ceil(blockBytes / Bytes.HugeBlock) + Math.ceil(blockBytes / Page.Bytes);
+  return settings.alignment + blockBytes + 4 * heads + tables;
 }

@@ -1,12 +1,13 @@
-import { Class } from './blocks.js';
-import { Locks } from './lock.js';
+import { Class } from '../blocks.js';
+import { Locks } from '../lock.js';
 
 /** Guards the end of the heap. It has the number that no class has. */
 export const GROWTH_LOCK = 0;
 
 /**
- * The heap's locks. The order is the growth lock first, then the classes from the largest down, and a
- * thread never waits for a lock that comes before one it holds. So no cycle of waiters can form.
+ * The heap's locks. The order is the growth lock, then the classes from the largest down, then the recovery
+ * lock. A thread never waits for a lock that comes before one it holds, and never for a local heap's locks.
+ * So no cycle of waiters can form.
  */
 export class ClassLocks extends Locks {
   /** Locks up to three classes in order. Repeats and `Class.None` are skipped. */

@@ -1,12 +1,13 @@
-import { type Blocks, Class, gapBefore } from './blocks.js';
-import { corruptHeap } from './errors.js';
-import { LOCK_BYTES } from './lock.js';
-import { type MemoryMap, Spare } from './memory-map.js';
-import type { SizeClasses } from './size-classes.js';
+import { type Blocks, Class, gapBefore } from '../blocks.js';
+import { corruptHeap } from '../errors.js';
+import { Line } from '../lock.js';
+import { type MemoryMap, Spare } from '../memory-map.js';
+import type { SizeClasses } from '../size-classes.js';
 
-const WORDS_PER_LOCK = LOCK_BYTES / 4;
 /** Blocks compared in one bin. More would fit closer, and hold the lock longer. */
 export const SEARCH_TRIES = 16;
+/** More than any list can hold, yet an end to the walk of a damaged one. */
+const EVERY_BLOCK = 2 ** 28;
 
 /**
  * The free lists, and the bitmap of the classes that have a free block. Whoever changes or searches a
@@ -16,7 +17,7 @@ export class FreeLists {
   private readonly words: Uint32Array;
   private readonly heads: Int32Array;
   private readonly bitmap: number;
-  private readonly byteCounts: number;
+  private readonly lockWords: number;
 
   constructor(
     private readonly blocks: Blocks,
@@ -26,7 +27,7 @@ export class FreeLists {
     this.words = blocks.words;
     this.heads = map.binHeadWords;
     this.bitmap = map.bitmapWords;
-    this.byteCounts = map.spareWordOf(0, Spare.FreeBlockBytes);
+    this.lockWords = map.lockWordOf(0);
   }
 
   firstIn(bin: number): number {
@@ -46,6 +47,12 @@ export class FreeLists {
     this.blocks.markFree(block, size, sizeClass);
     this.blocks.link(this.heads[bin], block);
     this.words[this.byteCountOf(sizeClass)] += size;
+    const noFit = this.spareOf(sizeClass, Spare.NoFit);
+    if (size >= this.words[noFit]) this.words[noFit] = 0;
+    this.mark(sizeClass);
+  }
+
+  mark(sizeClass: number): void {
     if (!this.isMarked(sizeClass)) Atomics.or(this.words, this.bitmap + (sizeClass >> 5), 1 << sizeClass);
   }
 
@@ -83,20 +90,13 @@ export class FreeLists {
     return found;
   }
 
-  /** Peeks for the first bin whose first block holds `size` bytes. `binCount` when there is none. */
-  peekFit(size: number): number {
-    const { classes } = this;
-    let bin = classes.binOf(size);
-    const first = this.firstIn(bin);
-    if (first !== 0 && this.blocks.sizeOf(first) >= size) return bin;
-    let sizeClass = this.nextStocked(classes.classOfBin[bin]);
-    for (bin++; sizeClass !== Class.None; sizeClass = this.nextStocked(sizeClass + 1)) {
-      const pastClass = classes.firstBin[sizeClass + 1];
-      for (bin = Math.max(bin, classes.firstBin[sizeClass]); bin < pastClass; bin++) {
-        if (this.firstIn(bin) !== 0) return bin;
-      }
+  /** Peeks whether the first block of some list holds `size` bytes. */
+  peekFit(size: number): boolean {
+    for (let bin = this.classes.binOf(size); bin < this.classes.binCount; bin++) {
+      const first = this.firstIn(bin);
+      if (first !== 0 && this.blocks.sizeOf(first) >= size) return true;
     }
-    return classes.binCount;
+    return false;
   }
 
   /** The closest fit among the first `tries` blocks of the class's first bin that has one, or 0. */
@@ -109,6 +109,19 @@ export class FreeLists {
       if (block !== 0) return block;
     }
     return 0;
+  }
+
+  /** Like `bestFit`, but through whole lists. A failure is remembered until a block that large is listed. */
+  anyFit(sizeClass: number, size: number, alignment: number): number {
+    const noFit = this.spareOf(sizeClass, Spare.NoFit);
+    if (this.words[noFit] !== 0 && size >= this.words[noFit]) return 0;
+    const block = this.bestFit(sizeClass, size, alignment, EVERY_BLOCK);
+    if (block === 0) this.words[noFit] = size;
+    return block;
+  }
+
+  forgetFailures(sizeClass: number): void {
+    this.words[this.spareOf(sizeClass, Spare.NoFit)] = 0;
   }
 
   private bestFrom(first: number, size: number, alignment: number, tries: number): number {
@@ -128,6 +141,10 @@ export class FreeLists {
   }
 
   private byteCountOf(sizeClass: number): number {
-    return this.byteCounts + sizeClass * WORDS_PER_LOCK;
+    return this.spareOf(sizeClass, Spare.FreeBlockBytes);
+  }
+
+  private spareOf(sizeClass: number, place: Spare): number {
+    return this.lockWords + sizeClass * Line.Words + place;
   }
 }

@@ -1,0 +1,119 @@
+/*
+ * What happens to the locks of a thread that was stopped inside a call.
+ *
+ * First they are marked as abandoned. Then any thread repairs what they guard, under the recovery lock, and
+ * releases them. A repair waits for no other lock, so it also works while other stopped threads hold some.
+ * And it can start again from any point, so the repairing thread may be stopped too.
+ */
+import { Intent } from '../intent.js';
+import { Local } from '../local/record.js';
+import { LockWord } from '../lock.js';
+import { Control, Spare } from '../memory-map.js';
+import type { Parts } from '../parts.js';
+import { ListRepair } from './list-repair.js';
+
+export class Recovery {
+  /** Every lock of the heap. */
+  readonly allLocks: Int32Array;
+  private readonly words: Uint32Array;
+  private readonly repairsDue: number;
+  private readonly orphans: number;
+
+  constructor(private readonly parts: Parts) {
+    const { map, blocks, locks } = parts;
+    this.words = blocks.words;
+    this.repairsDue = map.controlWords + Control.RepairsDue;
+    this.orphans = map.controlWords + Control.Orphans;
+    this.allLocks = new Int32Array(map.recoveryLock + 1 + 2 * map.localHeapCount);
+    for (let lock = 0; lock <= map.recoveryLock; lock++) this.allLocks[lock] = lock;
+    for (let index = 0, at = map.recoveryLock + 1; index < map.localHeapCount; index++) {
+      this.allLocks[at++] = map.lockAt(map.recordOf(index) + Local.Lock);
+      this.allLocks[at++] = map.lockAt(map.recordOf(index) + Local.InboxLock);
+    }
+    locks.onAbandoned = (lock) => (lock === map.recoveryLock ? this.freeRecoveryLock() : this.repair());
+  }
+
+  get isDue(): boolean {
+    return this.words[this.repairsDue] !== 0;
+  }
+
+  /** Marks the locks of a holder that is in no call. `SlowPath` has a copy of this that needs no stack. */
+  abandon(holder: number): void {
+    for (const lock of this.mark(holder)) {
+      if (lock > this.parts.map.recoveryLock) this.words[this.parts.map.lockWordOf(lock) + Local.Handle] = 0;
+    }
+    Atomics.add(this.words, this.repairsDue, 1);
+    this.wakeAll();
+  }
+
+  repair(): void {
+    const { locks, map } = this.parts;
+    locks.acquire(map.recoveryLock);
+    const due = Atomics.load(this.words, this.repairsDue);
+    for (const lock of this.allLocks) {
+      const word = locks.wordOf(lock);
+      if (lock !== map.recoveryLock && (word & LockWord.Abandoned) !== 0) this.repairLocksOf(word & ~LockWord.Flags);
+    }
+    Atomics.sub(this.words, this.repairsDue, due);
+    locks.release(map.recoveryLock);
+  }
+
+  /** Frees the blocks that repairs have left. Unlike a repair, this takes the locks of classes. */
+  freeOrphans(): void {
+    const { blocks, locks, map, space } = this.parts;
+    while (this.words[this.orphans] !== 0) {
+      locks.acquire(map.recoveryLock);
+      const block = this.words[this.orphans];
+      if (block !== 0) this.words[this.orphans] = blocks.nextOf(block);
+      locks.release(map.recoveryLock);
+      if (block !== 0) space.release(block, blocks.sizeOf(block));
+    }
+  }
+
+  /** A sleeper may have been woken and then ended, before it passed the lock on. */
+  private wakeAll(): void {
+    for (const lock of this.allLocks) this.parts.locks.wakeAll(lock);
+  }
+
+  /** Returns the holder's locks. */
+  private mark(holder: number): number[] {
+    const { locks } = this.parts;
+    return [...this.allLocks].filter((lock) => {
+      for (let word = locks.wordOf(lock); (word & ~LockWord.Flags) === holder; word = locks.wordOf(lock)) {
+        if (locks.replace(lock, word, word | LockWord.Abandoned)) return true;
+      }
+      return false;
+    });
+  }
+
+  /** It needs no repair: the next repair goes through all the marked locks again. */
+  private freeRecoveryLock(): void {
+    const { locks, map } = this.parts;
+    const word = locks.wordOf(map.recoveryLock);
+    if ((word & LockWord.Abandoned) !== 0) locks.replace(map.recoveryLock, word, LockWord.Unlocked);
+    locks.wakeAll(map.recoveryLock);
+  }
+
+  private repairLocksOf(holder: number): void {
+    const { locks, map } = this.parts;
+    // Whoever marked the first lock may have been stopped before the others.
+    const held = this.mark(holder);
+    const lists = new ListRepair(this.parts, held);
+    const intents = held
+      .map((lock) => map.lockWordOf(lock) + (lock < map.recoveryLock ? Spare.Intent : Local.Intent))
+      .map((at) => new Intent(this.words, at))
+      .filter(({ start }) => start !== 0)
+      .sort((a, b) => a.end - a.start - (b.end - b.start));
+    for (const intent of intents) {
+      // Two ranges are apart, or one lies in the other.
+      const isInside = intents.some((it) => it !== intent && it.start !== 0 && it.start <= intent.start && intent.end <= it.end);
+      if (isInside) intent.clear();
+    }
+    lists.rebuild(intents.filter(({ start }) => start !== 0));
+    for (const intent of intents) intent.clear();
+    for (const lock of held) {
+      locks.release(lock);
+      locks.wakeAll(lock);
+    }
+  }
+}
