@@ -1,4 +1,3 @@
-import { TOTAL_CACHE_BYTES } from '../heap/local/local-heap.js';
 import { HeapError, SharedHeap } from '../heap/index.js';
 import { DEFAULT_LAYOUT, parseLayout } from '../heap/layout.js';
 import { MAX_OWNER } from '../heap/owner.js';
@@ -42,7 +41,7 @@ export const sharedKind: AllocatorKind = {
   defaults: { layout: DEFAULT_LAYOUT, threadCache: true },
   countsUsedBytes: true,
   checksAlike: true,
-  cacheBytes: ({ threadCache }) => (threadCache ? TOTAL_CACHE_BYTES : 0),
+  cacheBytes: ({ threadCache }) => (threadCache ? 4 * 2 ** 20 : 0),
   validate: (spec) => withSettings(() => parseLayout(spec.layout ?? DEFAULT_LAYOUT)),
   load,
 };

@@ -146,13 +146,13 @@ function now(): number {
 
 let maySleep = true;
 
-function sleep(words: Int32Array, word: number, expected: number, mostMs: number): void {
-  if (!maySleep) return;
+/** `Atomics.wait`. On a thread that may not wait, such as a browser's main thread, the time is over at once. */
+export function sleep(words: Int32Array, word: number, expected: number, mostMs: number): string {
   try {
-    Atomics.wait(words, word, expected, mostMs);
+    if (maySleep) return Atomics.wait(words, word, expected, mostMs);
   } catch (error) {
     if (!(error instanceof TypeError)) throw error;
-    // A browser's main thread may not wait, so it spins.
     maySleep = false;
   }
+  return 'timed-out';
 }

@@ -38,6 +38,11 @@ export const enum Control {
   Orphans,
   /** The alignment for which each class's `NoFit` holds. */
   NoFitAlignment,
+  /** The most bytes that were seen in use at once. */
+  PeakUsed,
+  /** The length that the heap may reach without another collection. */
+  CollectAt,
+  Answers = 15,
 }
 
 /** What a class keeps on its lock's cache line, around the lock's counters. */

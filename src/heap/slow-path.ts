@@ -1,8 +1,7 @@
 import type { Allocator } from './allocator.js';
 import { CentralHeap } from './central/central-heap.js';
 import { HeapError } from './errors.js';
-import { Bins } from './local/bins.js';
-import { FastPath } from './local/fast-path.js';
+import type { FastPath } from './local/fast-path.js';
 import { Leases } from './local/leases.js';
 import { Local } from './local/record.js';
 import { holderCodeOf, Line, LockWord } from './lock.js';
@@ -16,7 +15,7 @@ const RECLAIM_WAIT_MS = 50;
 /** Everything that one handle does which may take a lock. Whatever such a call throws, the heap stays sound. */
 export class SlowPath {
   /** That of the local heap which this handle used last. */
-  fast: FastPath;
+  fast: FastPath | undefined;
   readonly leases: Leases;
   private readonly central: CentralHeap;
   private readonly recovery: Recovery;
@@ -33,9 +32,6 @@ export class SlowPath {
     this.central = new CentralHeap(parts);
     this.recovery = new Recovery(parts);
     this.leases = new Leases(parts, this.central, this.recovery, handle);
-    // No word holds this handle number, so every call is declined until there is a local heap.
-    const record = parts.map.bitmapWords + Line.Words - 1 - Local.Handle;
-    this.fast = new FastPath(parts, record, handle, new Bins(parts.blocks, record, 0), 0);
   }
 
   get isStale(): boolean {
@@ -104,10 +100,11 @@ export class SlowPath {
   }
 
   private collectAndRetry(action: (allocator: Allocator) => number): number {
-    this.leases.collect();
-    this.parts.space.callerIntent.at = 0;
-    this.recovery.freeOrphans();
-    return action(this.central);
+    return this.leases.collect(() => {
+      this.parts.space.callerIntent.at = 0;
+      this.recovery.freeOrphans();
+      return action(this.central);
+    });
   }
 
   private guard<Result>(action: () => Result): Result {

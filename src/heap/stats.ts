@@ -1,5 +1,6 @@
 import { GROWTH_LOCK } from './central/class-locks.js';
 import { Bytes } from './blocks.js';
+import { heldBytesOf } from './local/budget.js';
 import { binOf, Lists, Local } from './local/record.js';
 import type { LockCounters } from './lock.js';
 import { Control, RUN_LISTS } from './memory-map.js';
@@ -43,7 +44,7 @@ export function statsOf(parts: Parts, localHeap: number | undefined): HeapStats 
     classLocks.push({ name, minSize, maxSize: bound ?? 2 ** 32 - 1, ...locks.counters(sizeClass) });
     freeBytes += runs.freeBytesIn(sizeClass);
   }
-  const cachedBytes = localHeap === undefined ? 0 : freeBytesOf(parts, map.recordOf(localHeap));
+  const cachedBytes = localHeap === undefined ? 0 : heldBytesOf(parts.blocks.words, map.recordOf(localHeap));
   return {
     heapBytes: heapBytesOf(parts),
     controlBytes: map.controlBytes,
@@ -53,11 +54,6 @@ export function statsOf(parts: Parts, localHeap: number | undefined): HeapStats 
     usedBytes: Math.max(0, arena.bytes - freeBytes - cachedBytes),
     locks: [...classLocks, { name: 'growth', minSize: 0, maxSize: 0, ...locks.counters(GROWTH_LOCK) }],
   };
-}
-
-function freeBytesOf({ blocks }: Parts, record: number): number {
-  const counters = [Local.CachedBytes, Local.FreeBytes, Local.RemoteBytes, Local.InboxBytes];
-  return counters.reduce((sum: number, counter) => sum + blocks.words[record + counter], 0);
 }
 
 /** All the blocks, and as much of each table as the heap can have used. */

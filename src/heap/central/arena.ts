@@ -37,10 +37,6 @@ export class Arena {
     return this.end - this.map.firstBlock;
   }
 
-  format(): void {
-    this.placeEnd(this.map.firstBlock);
-  }
-
   /**
    * Like `FreeSpace.takeFit`, but grows the heap when nothing fits. 0 when the heap is full. A local heap passes
    * the state of its free blocks. If one of them is the last block, the result only makes up what that one lacks.

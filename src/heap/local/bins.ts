@@ -13,41 +13,27 @@ import { binOf, Lists, Local } from './record.js';
 /** Blocks compared in one bin. More would fit closer, and take longer. */
 const SEARCH_TRIES = (globalThis as any).T?.tries ?? 8;
 
-export class Bins {
-  readonly usedState: number;
-  readonly freeState: number;
-  private readonly bytes: Uint8Array;
-  private readonly halves: Uint16Array;
-  private readonly words: Uint32Array;
-
-  constructor(
-    private readonly blocks: Blocks,
-    private readonly record: number,
-    localHeap: number,
-  ) {
-    this.bytes = blocks.bytes;
-    this.halves = blocks.halves;
-    this.words = blocks.words;
-    this.usedState = usedStateOf(localHeap);
-    this.freeState = this.usedState + 1;
-  }
+export type Bins = ReturnType<typeof binsOf>;
+export function binsOf(blocks: Blocks, record: number, localHeap: number) {
+  const { bytes, halves, words } = blocks;
+  const fields = words.subarray(record, record + Local.Words);
+  const usedState = usedStateOf(localHeap);
+  const freeState = usedState + 1;
 
   /** A free block that is a close fit for `size` bytes, or 0. */
-  find(size: number): number {
-    const { words, record } = this;
+  function find(size: number): number {
     const bin = binOf(size);
-    const first = words[record + Local.Bins + bin];
-    const close = first === 0 ? 0 : this.bestFrom(first, size);
+    const first = fields[Local.Bins + bin];
+    const close = first === 0 ? 0 : bestFrom(first, size);
     if (close !== 0) return close;
-    const larger = this.nextFilled(bin + 1);
-    return larger === Lists.Bins ? 0 : this.bestFrom(words[record + Local.Bins + larger], size);
+    const larger = nextFilled(bin + 1);
+    return larger === Lists.Bins ? 0 : bestFrom(fields[Local.Bins + larger], size);
   }
 
   /** A free block that holds `size` bytes from an aligned address on, or 0. */
-  findAligned(size: number, alignment: number): number {
-    const { blocks, words, record } = this;
-    for (let bin = this.nextFilled(binOf(size)); bin < Lists.Bins; bin = this.nextFilled(bin + 1)) {
-      let block = words[record + Local.Bins + bin];
+  function findAligned(size: number, alignment: number): number {
+    for (let bin = nextFilled(binOf(size)); bin < Lists.Bins; bin = nextFilled(bin + 1)) {
+      let block = fields[Local.Bins + bin];
       for (let tries = 0; block !== 0 && tries < SEARCH_TRIES; tries++, block = blocks.nextOf(block)) {
         if (blocks.localSizeOf(block) >= gapBefore(block, alignment) + size) return block;
       }
@@ -56,84 +42,80 @@ export class Bins {
   }
 
   /** A block of the highest bin that has one, or 0. */
-  largest(): number {
-    const { words, record } = this;
+  function largest(): number {
     for (let word = Lists.Bins / 32 - 1; word >= 0; word--) {
-      const marks = words[record + Local.Bitmap + word];
-      if (marks !== 0) return words[record + Local.Bins + 32 * word + 31 - Math.clz32(marks)];
+      const marks = fields[Local.Bitmap + word];
+      if (marks !== 0) return fields[Local.Bins + 32 * word + 31 - Math.clz32(marks)];
     }
     return 0;
   }
 
   /** Makes the front of a free block a used one of `size` bytes, or all of it when too little would be left. */
-  take(block: number, size: number): number {
-    this.takeKeepingIntent(block, size);
-    this.words[this.record + Local.Intent] = 0;
+  function take(block: number, size: number): number {
+    const available = words[(block >>> 2) + 2];
+    takeKeepingIntent(block, size > 1024 && available - size < ((size >>> 3) & fields[Local.TailMask]) ? available : size);
+    fields[Local.Intent] = 0;
     return block;
   }
 
   /** Like `take`, but the block stays in the intent, for a caller that has more to do with it. */
-  takeKeepingIntent(block: number, size: number): void {
-    const { bytes, words, record } = this;
+  function takeKeepingIntent(block: number, size: number): void {
     const available = words[(block >>> 2) + 2];
     const end = block + available;
-    if (bytes[block - 3] !== this.freeState || words[(end >>> 2) - 2] !== available) throw corruptHeap(block);
-    words[record + Local.Intent + 1] = end;
-    words[record + Local.Intent] = block;
-    this.unlink(block);
+    if (bytes[block - 3] !== freeState || words[(end >>> 2) - 2] !== available) throw corruptHeap(block);
+    fields[Local.Intent + 1] = end;
+    fields[Local.Intent] = block;
+    unlink(block);
     let taken = size;
     if (available - size < Bytes.MinBlock) {
       taken = available;
       bytes[end - 4] = 0;
     } else {
-      words[((block + size) >>> 2) - 1] = this.freeState << 8;
-      this.link(block + size, available - size);
+      words[((block + size) >>> 2) - 1] = freeState << 8;
+      link(block + size, available - size);
     }
-    if (taken < Bytes.HugeBlock) this.halves[(block >>> 1) - 1] = taken >>> 3;
-    else this.blocks.setSize(block, taken);
-    bytes[block - 3] = this.usedState;
-    words[record + Local.FreeBytes] -= taken;
-    words[record + Local.Intent + 1] = block + taken;
+    if (taken < Bytes.HugeBlock) halves[(block >>> 1) - 1] = taken >>> 3;
+    else blocks.setSize(block, taken);
+    bytes[block - 3] = usedState;
+    fields[Local.FreeBytes] -= taken;
+    fields[Local.Intent + 1] = block + taken;
   }
 
   /** Lengthens a live block into the free block after it. False if that is not this heap's, or too small. */
-  extend(block: number, size: number, wanted: number): boolean {
-    const { blocks } = this;
+  function extend(block: number, size: number, wanted: number): boolean {
     const right = block + size;
-    if (blocks.stateOf(right) !== this.freeState || size + blocks.localSizeOf(right) < wanted) return false;
-    this.take(right, Math.max(wanted - size, Bytes.MinBlock));
+    if (blocks.stateOf(right) !== freeState || size + blocks.localSizeOf(right) < wanted) return false;
+    take(right, Math.max(wanted - size, Bytes.MinBlock));
     blocks.join(block, right, size + blocks.sizeOf(right));
     return true;
   }
 
   /** Frees a block that this thread holds, merged with this heap's free neighbours. Returns the merged block. */
-  put(block: number, size: number): number {
-    const { bytes, words, record, freeState } = this;
+  function put(block: number, size: number): number {
     const right = block + size;
     const start = bytes[block - 4] === freeState ? block - words[(block >>> 2) - 2] : block;
     const end = bytes[right - 3] === freeState ? right + words[(right >>> 2) + 2] : right;
-    words[record + Local.Intent + 1] = end;
-    words[record + Local.Intent] = start;
+    fields[Local.Intent + 1] = end;
+    fields[Local.Intent] = start;
     if (start === block) {
       bytes[block - 3] = freeState;
     } else {
       bytes[block - 3] = State.Merged;
-      this.unlink(start);
+      unlink(start);
     }
     if (end === right) {
       bytes[right - 4] = freeState;
     } else {
-      this.unlink(right);
+      unlink(right);
       bytes[right - 3] = State.Merged;
     }
-    this.link(start, end - start);
-    words[record + Local.FreeBytes] += size;
-    words[record + Local.Intent] = 0;
+    link(start, end - start);
+    fields[Local.FreeBytes] += size;
+    fields[Local.Intent] = 0;
     return start;
   }
 
-  private bestFrom(first: number, size: number): number {
-    const { words } = this;
+  function bestFrom(first: number, size: number): number {
     let best = 0;
     let bestSize = 0;
     for (let block = first, tries = 0; block !== 0 && tries < SEARCH_TRIES; tries++) {
@@ -149,17 +131,16 @@ export class Bins {
   }
 
   /** The first bin from `bin` up that has a block, or `Lists.Bins`. */
-  private nextFilled(bin: number): number {
+  function nextFilled(bin: number): number {
     for (let from = bin; from < Lists.Bins; from = (from | 31) + 1) {
-      const marks = this.words[this.record + Local.Bitmap + (from >> 5)] & (-1 << from);
+      const marks = fields[Local.Bitmap + (from >> 5)] & (-1 << from);
       if (marks !== 0) return (from | 31) - Math.clz32(marks & -marks);
     }
     return Lists.Bins;
   }
 
   /** Writes the block's sizes too. The head changes last, so the `next` links always form a whole list. */
-  private link(block: number, size: number): void {
-    const { words, record } = this;
+  function link(block: number, size: number): void {
     const bin = binOf(size);
     const head = record + Local.Bins + bin;
     const word = block >>> 2;
@@ -169,12 +150,11 @@ export class Bins {
     words[word + 2] = size;
     words[word + (size >>> 2) - 2] = size;
     if (first !== 0) words[(first >>> 2) + 1] = block;
-    else words[record + Local.Bitmap + (bin >> 5)] |= 1 << bin;
+    else fields[Local.Bitmap + (bin >> 5)] |= 1 << bin;
     words[head] = block;
   }
 
-  private unlink(block: number): void {
-    const { words, record } = this;
+  function unlink(block: number): void {
     const next = words[block >>> 2];
     const prev = words[(block >>> 2) + 1];
     if (words[prev >>> 2] !== block) throw corruptHeap(block);
@@ -183,8 +163,10 @@ export class Bins {
       words[(next >>> 2) + 1] = prev;
     } else {
       const bin = (prev >>> 2) - record - Local.Bins;
-      if (bin >= 0) words[record + Local.Bitmap + (bin >> 5)] &= ~(1 << bin);
+      if (bin >= 0) fields[Local.Bitmap + (bin >> 5)] &= ~(1 << bin);
     }
     words[prev >>> 2] = next;
   }
+
+  return { usedState, freeState, find, findAligned, largest, take, takeKeepingIntent, extend, put };
 }

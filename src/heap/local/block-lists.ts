@@ -15,6 +15,7 @@ export class BlockLists {
   private readonly blocks: Blocks;
   private readonly words: Uint32Array;
   private readonly intent: Intent;
+  private readonly inboxLock: number;
   /** The size whose quick list is flushed next, so that no size is passed over for ever. */
   private flushSize = Bytes.MinBlock as number;
 
@@ -26,6 +27,7 @@ export class BlockLists {
     this.blocks = parts.blocks;
     this.words = parts.blocks.words;
     this.intent = new Intent(this.words, record + Local.Intent);
+    this.inboxLock = parts.map.lockAt(record + Local.InboxLock);
   }
 
   /** Frees a block that this thread holds: to its quick list if it may use one, or else to the bins. */
@@ -105,14 +107,40 @@ export class BlockLists {
         const target = map.recordOf(owner);
         const lock = map.lockAt(target + Local.InboxLock);
         const isLocked = locks.tryAcquire(lock);
+        // The blocks can wait for the next try.
+        if (!isLocked && words[record + Local.RemoteBytes] < inboxLimit) break;
         this.sendTo(owner, outbox, isLocked && words[target + Local.IsOpen] !== 0 ? inboxLimit : 0);
         if (isLocked) locks.release(lock);
       }
     }
   }
 
-  /** Takes all the blocks of an inbox, this heap's own or another's, whose lock the caller holds. */
-  receive(inboxRecord: number): void {
+  /** Takes the blocks in this heap's inbox, unless another thread is adding to it. */
+  receive(): void {
+    const { locks } = this.parts;
+    if (this.words[this.record + Local.Inbox] === 0 || !locks.tryAcquire(this.inboxLock)) return;
+    this.emptyInbox(this.record);
+    locks.release(this.inboxLock);
+  }
+
+  takeInboxOf(record: number): void {
+    const { locks, map } = this.parts;
+    if (this.words[record + Local.Inbox] === 0) return;
+    locks.acquire(map.lockAt(record + Local.InboxLock));
+    this.emptyInbox(record);
+    locks.release(map.lockAt(record + Local.InboxLock));
+  }
+
+  closeInbox(): void {
+    const { locks } = this.parts;
+    locks.acquire(this.inboxLock);
+    this.words[this.record + Local.IsOpen] = 0;
+    this.emptyInbox(this.record);
+    locks.release(this.inboxLock);
+  }
+
+  /** The caller holds the lock of that inbox. */
+  private emptyInbox(inboxRecord: number): void {
     const { words } = this;
     while (words[inboxRecord + Local.Inbox] !== 0) {
       const block = this.pop(inboxRecord + Local.Inbox);

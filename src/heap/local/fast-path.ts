@@ -22,40 +22,18 @@ export const enum Fast {
   MaxBatched = 256,
 }
 
-export class FastPath {
-  private readonly bytes: Uint8Array;
-  private readonly words: Int32Array;
-  private readonly padding: number;
-  private readonly firstBlock: number;
-  private readonly control: number;
-  private readonly pageMap: number;
-  private readonly linkMask: number;
-  private readonly checksumMask: number;
-  private readonly usedState: number;
-
-  /** Every method declines unless the record holds the number `handle`. */
-  constructor(
-    { blocks, slots, map, settings }: Parts,
-    private readonly record: number,
-    private readonly handle: number,
-    private readonly bins: Bins,
-    private readonly ownerBits: number,
-  ) {
-    this.bytes = blocks.bytes;
-    this.words = slots.words;
-    this.padding = settings.alignment - 1;
-    this.firstBlock = map.firstBlock;
-    this.control = map.controlWords;
-    this.pageMap = map.pageMap;
-    this.linkMask = slots.linkMask;
-    this.checksumMask = slots.checksumMask;
-    this.usedState = bins.usedState;
-  }
+export type FastPath = ReturnType<typeof fastPathOf>;
+export function fastPathOf({ blocks, slots, map, settings }: Parts, record: number, handle: number, bins: Bins, ownerBits: number) {
+  const { bytes } = blocks;
+  const { words, linkMask, checksumMask } = slots;
+  const { firstBlock, pageMap, controlWords: control } = map;
+  const { usedState } = bins;
+  const fields = words.subarray(record, record + Local.Words);
+  const padding = settings.alignment - 1;
 
   /** For a whole `request` from 1 to `Fast.MaxRequest`. 0 leaves it to the slow path. */
-  allocate(request: number): number {
-    const { words, record, padding } = this;
-    if (words[record + Local.Handle] !== this.handle) return 0;
+  function allocate(request: number): number {
+    if (fields[Local.Handle] !== handle) return 0;
     if (request <= Page.MaxSlot) {
       const slotSize = (request + padding) & ~padding;
       const list = record + Local.Slots - 1 + (slotSize >> 3);
@@ -63,10 +41,10 @@ export class FastPath {
       if (slot !== 0) {
         const word = slot >>> 2;
         const link = words[word];
-        if ((link ^ words[word + 1] ^ slot) !== this.checksumMask) throw corruptHeap(slot >>> 0);
-        words[list] = link ^ this.linkMask;
+        if ((link ^ words[word + 1] ^ slot) !== checksumMask) throw corruptHeap(slot >>> 0);
+        words[list] = link ^ linkMask;
         words[word] = words[word + 1] = 0;
-        words[record + Local.CachedBytes] -= slotSize;
+        fields[Local.CachedBytes] -= slotSize;
         return slot >>> 0;
       }
     }
@@ -75,37 +53,36 @@ export class FastPath {
       const list = record + Local.Quick - 2 + (size >> 3);
       const block = words[list] >>> 0;
       if (block !== 0) {
-        if (this.bytes[block - 3] !== State.Cached) throw corruptHeap(block);
-        this.bytes[block - 3] = this.usedState;
+        if (bytes[block - 3] !== State.Cached) throw corruptHeap(block);
+        bytes[block - 3] = usedState;
         words[list] = words[block >>> 2];
-        words[record + Local.CachedBytes] -= size;
+        fields[Local.CachedBytes] -= size;
         return block;
       }
       if (size <= Fast.MaxBatched) return 0;
     }
-    return this.split(size);
+    return split(size);
   }
 
   /** False, with nothing changed, leaves it to the slow path, which also explains a bad pointer. */
-  free(ptr: number): boolean {
-    const { bytes, words, record } = this;
-    const end = words[this.control + Control.End] >>> 0;
-    if ((ptr & ~this.padding) >>> 0 !== ptr || ptr < this.firstBlock || ptr >= end) return false;
-    if (words[record + Local.Handle] !== this.handle) return false;
+  function free(ptr: number): boolean {
+    const end = words[control + Control.End] >>> 0;
+    if ((ptr & ~padding) >>> 0 !== ptr || ptr < firstBlock || ptr >= end) return false;
+    if (fields[Local.Handle] !== handle) return false;
     const word = ptr >>> 2;
-    const tag = bytes[this.pageMap + (ptr >>> Page.Shift)];
+    const tag = bytes[pageMap + (ptr >>> Page.Shift)];
     if (tag !== 0) {
       const granules = tag & Tag.SizeBits;
-      const checksum = ptr ^ this.checksumMask;
+      const checksum = ptr ^ checksumMask;
       if ((SLOT_STARTS[(ptr & (Page.Bytes - 1)) >> 3] & (1 << granules)) === 0) return false;
       if ((words[word] ^ words[word + 1]) === checksum) return false;
-      const isOwn = (tag ^ this.ownerBits) === granules;
+      const isOwn = (tag ^ ownerBits) === granules;
       const counter = record + (isOwn ? Local.CachedBytes : Local.RemoteBytes);
       const list = record + (isOwn ? Local.Slots : Local.RemoteSlots) - 1 + granules;
       const waiting = words[counter];
       // Each counter is followed by its limit.
       if (waiting > words[counter + 1]) return false;
-      const link = words[list] ^ this.linkMask;
+      const link = words[list] ^ linkMask;
       words[word] = link;
       words[word + 1] = link ^ checksum;
       words[list] = ptr;
@@ -119,55 +96,53 @@ export class FastPath {
     const boundary = words[(right >>> 2) - 1];
     if ((boundary & 0xff) !== 0 || (boundary & 0xff00) === 0) return false;
     const state = (header >> 8) & 0xff;
-    if (state !== this.usedState) return this.freeRemote(ptr, size, state);
-    if (size > words[record + Local.QuickLimit]) return this.merge(ptr, size);
-    const cached = words[record + Local.CachedBytes];
-    if (cached > words[record + Local.CachedLimit]) return false;
+    if (state !== usedState) return freeRemote(ptr, size, state);
+    if (size > fields[Local.QuickLimit]) return merge(ptr, size);
+    const cached = fields[Local.CachedBytes];
+    if (cached > fields[Local.CachedLimit]) return false;
     const list = record + Local.Quick - 2 + (size >> 3);
     words[word] = words[list];
     words[list] = ptr;
     bytes[ptr - 3] = State.Cached;
-    words[record + Local.CachedBytes] = cached + size;
+    fields[Local.CachedBytes] = cached + size;
     return true;
   }
 
   /** Lengthens a live block into a free block of this heap that follows it. False leaves it to the slow path. */
-  extend(block: number, size: number, wanted: number): boolean {
-    const { words, record } = this;
-    if (words[record + Local.Handle] !== this.handle || words[record + Local.Intent] !== 0) return false;
-    return this.bins.extend(block, size, wanted);
+  function extend(block: number, size: number, wanted: number): boolean {
+    if (fields[Local.Handle] !== handle || fields[Local.Intent] !== 0) return false;
+    return bins.extend(block, size, wanted);
   }
 
   /** An intent between calls was left by an exception: the slow path repairs the bins first. */
-  private split(size: number): number {
-    const { words, record, bins } = this;
-    if ((words[record + Local.Intent] | words[record + Local.Inbox]) !== 0) return 0;
+  function split(size: number): number {
+    if ((fields[Local.Intent] | fields[Local.Inbox]) !== 0) return 0;
     const block = bins.find(size);
     return block === 0 ? 0 : bins.take(block, size);
   }
 
-  private merge(block: number, size: number): boolean {
-    const { words, record } = this;
-    if (words[record + Local.Intent] !== 0) return false;
-    if (words[record + Local.FreeBytes] > words[record + Local.FreeLimit]) return false;
-    if (size <= Lists.MaxQuick) words[record + Local.QuickLimit]++;
-    this.bins.put(block, size);
+  function merge(block: number, size: number): boolean {
+    if (fields[Local.Intent] !== 0) return false;
+    if (fields[Local.FreeBytes] + size > fields[Local.FreeLimit]) return false;
+    if (size <= Lists.MaxQuick) fields[Local.QuickLimit]++;
+    bins.put(block, size);
     return true;
   }
 
-  private freeRemote(block: number, size: number, state: number): boolean {
-    const { words, record } = this;
+  function freeRemote(block: number, size: number, state: number): boolean {
     // Used states are odd.
     const owner = (State.Used - 2 - state) >> 1;
-    if ((state & 1) === 0 || owner < 0 || owner >= words[this.control + Control.UsedHeaps]) return false;
-    const waiting = words[record + Local.RemoteBytes] + size;
-    if (waiting > words[record + Local.RemoteLimit]) return false;
+    if ((state & 1) === 0 || owner < 0 || owner >= words[control + Control.UsedHeaps]) return false;
+    const waiting = fields[Local.RemoteBytes] + size;
+    if (waiting > fields[Local.RemoteLimit]) return false;
     const outbox = record + Local.Outboxes + (owner & (Lists.Outboxes - 1));
     words[block >>> 2] = words[outbox];
     words[(block >>> 2) + 1] = owner;
     words[outbox] = block;
-    this.bytes[block - 3] = State.Cached;
-    words[record + Local.RemoteBytes] = waiting;
+    bytes[block - 3] = State.Cached;
+    fields[Local.RemoteBytes] = waiting;
     return true;
   }
+
+  return { allocate, free, extend };
 }

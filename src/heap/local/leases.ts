@@ -10,6 +10,7 @@ import type { Parts } from '../parts.js';
 import type { Recovery } from '../recovery/recovery.js';
 import { LocalHeap } from './local-heap.js';
 import { Local } from './record.js';
+import { Requests } from './requests.js';
 
 /** A thread that found every local heap taken looks again after this many calls. */
 const CALLS_BETWEEN_TRIES = 256;
@@ -31,6 +32,7 @@ export class Leases {
   latest: LocalHeap | undefined;
   private readonly heaps: LocalHeap[] = [];
   private readonly words: Uint32Array;
+  private readonly requests: Requests;
   private callsUntilTry = 0;
 
   constructor(
@@ -40,6 +42,7 @@ export class Leases {
     private readonly handle: number,
   ) {
     this.words = parts.blocks.words;
+    this.requests = new Requests(parts);
   }
 
   /** The local heap for this call, or none if other threads hold them all. */
@@ -53,6 +56,7 @@ export class Leases {
     if (!heap) return undefined;
     this.latest = heap;
     if (words[heap.record + Local.IsOpen] === 0) this.open(heap);
+    if (this.requests.isAsked(heap.record)) this.giveBack(heap, [heap.record]);
     words[heap.record + Local.Handle] = this.handle;
     return heap;
   }
@@ -90,15 +94,27 @@ export class Leases {
     }
   }
 
-  /** For a full heap: gives the central heap all the free memory that this thread can reach. */
-  collect(): void {
+  /**
+   * Gives the central heap the free memory of this thread and of the idle ones, and then asks the running ones
+   * for theirs. Returns the first block that `attempt` finds along the way, or 0.
+   */
+  collect(attempt: () => number): number {
+    const records = Array.from({ length: this.usedHeaps }, (_, index) => this.parts.map.recordOf(index));
     const own = this.acquire();
-    if (own) {
-      this.parts.space.callerIntent.at = own.intent.at;
-      for (let index = 0; index < this.usedHeaps; index++) own.takeInboxOf(this.parts.map.recordOf(index));
-      own.releaseAll();
-    }
-    for (let index = 0; index < this.usedHeaps; index++) if (index !== own?.index) this.close(index);
+    const sweep = (): number => {
+      if (own) this.giveBack(own, records);
+      return attempt();
+    };
+    for (let index = 0; index < records.length; index++) if (index !== own?.index) this.close(index);
+    return sweep() || this.requests.ask(records, sweep);
+  }
+
+  /** Empties the inboxes of `records` and this thread's local heap into the central heap. */
+  private giveBack(own: LocalHeap, records: readonly number[]): void {
+    this.parts.space.callerIntent.at = own.intent.at;
+    for (const record of records) own.takeInboxOf(record);
+    own.releaseAll();
+    this.requests.dismiss(own.record);
   }
 
   private get usedHeaps(): number {
@@ -142,7 +158,7 @@ export class Leases {
 
   private unlock(heap: LocalHeap): void {
     const { locks } = this.parts;
-    this.words[heap.record + Local.Handle] = 0;
+    this.requests.dismiss(heap.record);
     // After a reset, the lock is no longer this thread's.
     locks.replace(this.lockOf(heap.index), locks.holder, LockWord.Unlocked);
   }
@@ -157,12 +173,12 @@ export class Leases {
   }
 
   private close(index: number): void {
-    const { map, space } = this.parts;
+    const { space } = this.parts;
     if (!this.lock(index)) return;
     const heap = this.heapAt(index);
     const { at } = space.callerIntent;
     space.callerIntent.at = heap.intent.at;
-    this.words[map.recordOf(index) + Local.Handle] = 0;
+    this.requests.dismiss(heap.record);
     heap.close();
     space.callerIntent.at = at;
     this.unlock(heap);
@@ -189,7 +205,7 @@ export class Leases {
   }
 
   private heapAt(index: number): LocalHeap {
-    this.heaps[index] ??= new LocalHeap(this.parts, this.central, index, this.handle);
+    this.heaps[index] ??= new LocalHeap(this.parts, this.central, this.collect.bind(this), index, this.handle);
     return this.heaps[index];
   }
 }

@@ -3,29 +3,36 @@ import { Bytes, blockSizeFor, gapBefore, localHeapOf, State } from '../blocks.js
 import { type CentralHeap, isMostlyIdle } from '../central/central-heap.js';
 import { corruptHeap } from '../errors.js';
 import { Intent } from '../intent.js';
-import { Control } from '../memory-map.js';
 import type { Parts } from '../parts.js';
 import { Page } from '../slots.js';
-import { Bins } from './bins.js';
+import { type Bins, binsOf } from './bins.js';
 import { BlockLists } from './block-lists.js';
-import { Fast, FastPath } from './fast-path.js';
+import { Budget } from './budget.js';
+import { Fast, type FastPath, fastPathOf } from './fast-path.js';
 import { Local } from './record.js';
 import { SlotLists } from './slot-lists.js';
 
 const T = (globalThis as any).T ?? {};
-export const TOTAL_CACHE_BYTES = (T.total ?? 4) * 2 ** 20;
-const SHARE_OF_CAPACITY = 16;
-const HEAP_SHARE = T.heapShare ?? 4;
+/** A free block of this many chunks goes back to the central heap. */
+const LARGE_CHUNKS = T.big ?? 16;
+/** Cached blocks are merged before the heap grows, once they are this share of it. */
 const FLUSH_SHARE = T.flushShare ?? 256;
+/** The heap grows by at least this share of its length. Among several threads it grows by a chunk. */
 const GROWTH_SHARE = T.growthShare ?? 512;
+/** Small blocks and runs are cut in batches, of at most this share of the heap and this size. */
 const BATCH_SHARE = T.batchShare ?? 256;
 const MAX_BATCH_BYTES = T.maxBatch ?? 8192;
-const STEP_AMONG_OTHERS = T.among ?? 65536;
-const REMOTE_BYTES = T.remote ?? 32768;
-const RUN_DEMAND = T.runDemand ?? 32;
-const RUN_DEMAND_NO_GAIN = T.noGain ?? 1024;
+const MAX_BATCH_BLOCKS = 32;
+/** Frees for other threads are sent when they add up to this much. */
+const REMOTE_BYTES = T.remote ?? 32 * 1024;
+/** A size gets runs after this many blocks. That takes fewer if a slot is smaller than a block with its header. */
+const RUN_DEMAND = 1024;
+const RUN_DEMAND_WITH_GAIN = 32;
+/** The most blocks that one call merges or gives back, so that no call takes long. */
 const FLUSH_BLOCKS = 4096;
-const MIN_STEP = T.minStep ?? 0;
+
+/** Collects the free memory of all threads, until `attempt` returns a block. Returns that block, or 0. */
+export type Collect = (attempt: () => number) => number;
 
 /** Memory of one thread's own. This class decides when blocks move between its lists and the central heap. */
 export class LocalHeap implements Allocator {
@@ -36,66 +43,59 @@ export class LocalHeap implements Allocator {
   private readonly bins: Bins;
   private readonly blockLists: BlockLists;
   private readonly slotLists: SlotLists;
+  private readonly budget: Budget;
   private readonly alignment: number;
-  private readonly inboxLock: number;
 
   constructor(
     private readonly parts: Parts,
     private readonly central: CentralHeap,
+    private readonly collect: Collect,
     readonly index: number,
     handle: number,
   ) {
     this.record = parts.map.recordOf(index);
     this.words = parts.blocks.words;
     this.alignment = parts.settings.alignment;
-    this.inboxLock = parts.map.lockAt(this.record + Local.InboxLock);
+    this.budget = new Budget(parts);
     this.intent = new Intent(this.words, this.record + Local.Intent);
-    this.bins = new Bins(parts.blocks, this.record, index);
+    this.bins = binsOf(parts.blocks, this.record, index);
     this.blockLists = new BlockLists(parts, this.record, this.bins);
     this.slotLists = new SlotLists(parts, this.record, index, this.bins);
-    this.fast = new FastPath(parts, this.record, handle, this.bins, this.slotLists.ownerBits);
+    this.fast = fastPathOf(parts, this.record, handle, this.bins, this.slotLists.ownerBits);
   }
 
   allocate(request: number): number {
     const { alignment } = this;
     const size = blockSizeFor(request, alignment);
     if (size > Fast.MaxBatched) return this.allocateBlock(size, alignment);
-    this.receive();
-    this.keepLimits();
+    this.tidy();
     const cached = this.fast.allocate(request);
     if (cached !== 0) return cached;
     const slotSize = (request + alignment - 1) & -alignment;
-    if (slotSize > Page.MaxSlot) return this.cutBatch(size);
+    if (slotSize > Page.MaxSlot) return this.cutBatch(size, MAX_BATCH_BLOCKS);
     if (this.slotLists.refill(slotSize)) return this.slotLists.pop(slotSize);
     const demand = this.record + Local.Demand - 1 + (slotSize >> 3);
-    if (this.words[demand] >= RUN_DEMAND_NO_GAIN) {
+    if (this.words[demand] >= RUN_DEMAND) {
       if (this.addRuns(slotSize)) return this.slotLists.pop(slotSize);
       this.words[demand] = 0;
     }
-    this.words[demand] += slotSize < size ? RUN_DEMAND_NO_GAIN / RUN_DEMAND : 1;
+    this.words[demand] += slotSize < size ? RUN_DEMAND / RUN_DEMAND_WITH_GAIN : 1;
     return this.cutBatch(size, 1);
   }
 
   allocateBlock(size: number, alignment: number): number {
-    const { bins } = this;
-    this.receive();
-    this.keepLimits();
+    this.tidy();
     const block = this.findOrRefill(size, size, alignment);
-    return block && bins.take(block, gapBefore(block, alignment) + size);
+    return block && this.bins.take(block, gapBefore(block, alignment) + size);
   }
 
   freeBlock(block: number, size: number): void {
     const state = this.parts.blocks.stateOf(block);
-    this.receive();
+    this.tidy();
+    if (size >= this.budget.chunkBytes * LARGE_CHUNKS) this.central.freeBlock(block, size);
+    else if (state === this.bins.usedState || state === State.Used) this.blockLists.keep(block, size);
+    else this.blockLists.post(block, size, localHeapOf(state));
     this.keepLimits();
-    if (size > this.get(Local.FreeLimit)) {
-      this.central.freeBlock(block, size);
-    } else if (state === this.bins.usedState || state === State.Used) {
-      this.blockLists.keep(block, size);
-    } else {
-      this.blockLists.post(block, size, localHeapOf(state));
-      if (this.get(Local.RemoteBytes) > this.get(Local.RemoteLimit)) this.blockLists.send(this.inboxLimit);
-    }
   }
 
   freeSlot(slot: number, slotSize: number): void {
@@ -115,75 +115,65 @@ export class LocalHeap implements Allocator {
       return false;
     }
     const missing = Math.max(block + wanted - next, Bytes.MinBlock);
-    if (!this.central.takeAt(next, missing, Math.max(missing, this.chunkBytes), wanted)) return false;
+    if (!this.central.takeAt(next, missing, Math.max(missing, this.budget.chunkBytes), wanted)) return false;
     bins.put(next, blocks.sizeOf(next));
     return bins.extend(block, size, wanted);
   }
 
-  /** Gives everything to the central heap. Its own inbox takes no more until it is opened again. */
+  /** Gives everything to the central heap. The inbox takes no more until the local heap is opened again. */
   close(): void {
-    const { locks } = this.parts;
-    locks.acquire(this.inboxLock);
-    this.words[this.record + Local.IsOpen] = 0;
-    this.blockLists.receive(this.record);
-    locks.release(this.inboxLock);
+    this.blockLists.closeInbox();
     this.releaseAll();
-  }
-
-  /** Gives everything to the central heap. */
-  releaseAll(): void {
-    this.blockLists.send(0);
-    this.slotLists.flushRemote();
-    this.flushCache(Number.POSITIVE_INFINITY);
-    this.releaseDownTo(0);
   }
 
   /** Takes the blocks that wait for any local heap, this one too. */
   takeInboxOf(record: number): void {
-    const { locks, map } = this.parts;
-    if (this.words[record + Local.Inbox] === 0) return;
-    locks.acquire(map.lockAt(record + Local.InboxLock));
-    this.blockLists.receive(record);
-    locks.release(map.lockAt(record + Local.InboxLock));
+    this.blockLists.takeInboxOf(record);
+  }
+
+  /** Gives the central heap all the free memory, but for that in the inbox. */
+  releaseAll(): void {
+    this.blockLists.send(0);
+    this.slotLists.flushRemote();
+    this.flushCache(Number.POSITIVE_INFINITY);
+    this.release(0, Number.POSITIVE_INFINITY);
+    this.setLimits();
   }
 
   private get(word: Local): number {
     return this.words[this.record + word];
   }
 
-  private get openHeaps(): number {
-    return this.words[this.parts.map.controlWords + Control.OpenHeaps] || 1;
-  }
-
-  private get chunkBytes(): number {
-    return (this.get(Local.FreeLimit) >> 2) & -16;
-  }
-
-  private get inboxLimit(): number {
-    return this.get(Local.FreeLimit) >> 1;
-  }
-
-  private receive(): void {
-    const { locks } = this.parts;
-    if (this.get(Local.Inbox) === 0 || !locks.tryAcquire(this.inboxLock)) return;
-    this.blockLists.receive(this.record);
-    locks.release(this.inboxLock);
+  /** The work that the fast path leaves for later. */
+  private tidy(): void {
+    this.blockLists.receive();
+    this.keepLimits();
   }
 
   private keepLimits(): void {
-    const { words, record } = this;
-    const { arena, settings } = this.parts;
-    const total = Math.min(Math.max(TOTAL_CACHE_BYTES, arena.bytes / HEAP_SHARE), settings.bytes / SHARE_OF_CAPACITY);
-    const limit = (total / this.openHeaps / 2) | 0;
-    words[record + Local.CachedLimit] = limit;
-    words[record + Local.FreeLimit] = limit;
-    words[record + Local.RemoteLimit] = Math.min(REMOTE_BYTES, limit >> 2);
-    if (this.get(Local.RemoteBytes) > this.get(Local.RemoteLimit)) {
-      this.blockLists.send(this.inboxLimit);
+    const { budget } = this;
+    if (this.get(Local.RemoteBytes) >= this.get(Local.RemoteLimit)) {
+      this.blockLists.send(budget.share);
       this.slotLists.flushRemote();
     }
-    if (this.get(Local.CachedBytes) > limit) this.flushCache(FLUSH_BLOCKS);
-    if (this.get(Local.FreeBytes) > limit) this.releaseDownTo(limit >> 1);
+    const [cached, free] = [this.get(Local.CachedBytes), this.get(Local.FreeBytes)];
+    if (cached < this.get(Local.CachedLimit) && free < this.get(Local.FreeLimit)) return;
+    this.release(budget.chunkBytes * LARGE_CHUNKS, FLUSH_BLOCKS);
+    if (cached + this.get(Local.FreeBytes) + 2 * budget.chunkBytes > budget.share) {
+      this.flushCache(FLUSH_BLOCKS);
+      this.release(0, FLUSH_BLOCKS);
+    }
+    this.setLimits();
+  }
+
+  /** The fast path may free one more chunk to the cache, and one to the bins, before the budget is looked at again. */
+  private setLimits(): void {
+    const { words, record } = this;
+    const { chunkBytes, openHeaps } = this.budget;
+    words[record + Local.CachedLimit] = this.get(Local.CachedBytes) + chunkBytes;
+    words[record + Local.FreeLimit] = this.get(Local.FreeBytes) + chunkBytes;
+    words[record + Local.RemoteLimit] = Math.min(REMOTE_BYTES, chunkBytes);
+    words[record + Local.TailMask] = openHeaps > 1 && !T.noTail ? -1 : 0;
   }
 
   private flushCache(most: number): void {
@@ -191,22 +181,25 @@ export class LocalHeap implements Allocator {
     this.blockLists.flushQuick(most);
   }
 
-  private releaseDownTo(kept: number): void {
+  /** Gives the central heap up to `most` blocks from the bins, the largest first, down to `smallest` bytes. */
+  private release(smallest: number, most: number): void {
     const { blocks, space } = this.parts;
-    while (this.get(Local.FreeBytes) > kept) {
+    for (let left = most; left > 0 && this.get(Local.FreeBytes) > 0; left--) {
       const block = this.bins.largest();
       if (block === 0) throw corruptHeap(0);
       const size = blocks.localSizeOf(block);
+      if (size < smallest) return;
       this.bins.takeKeepingIntent(block, size);
       space.release(block, size);
     }
   }
 
   private get batchBytes(): number {
-    return Math.min(MAX_BATCH_BYTES, this.parts.arena.bytes / BATCH_SHARE, this.chunkBytes) | 0;
+    return Math.min(MAX_BATCH_BYTES, this.parts.arena.bytes / BATCH_SHARE, this.budget.chunkBytes) | 0;
   }
 
-  private cutBatch(size: number, most = 32): number {
+  /** Cuts up to `most` blocks of one size. One is returned, and the rest go to their quick list. */
+  private cutBatch(size: number, most: number): number {
     const { bins } = this;
     const count = size > this.get(Local.QuickLimit) ? 1 : Math.min(most, (this.batchBytes / size) | 0) || 1;
     const block = this.findOrRefill(size, size * count, this.alignment);
@@ -240,19 +233,56 @@ export class LocalHeap implements Allocator {
 
   /** A block in the bins that holds `least` aligned bytes, and if the heap must grow, `most`. Or 0. */
   private findOrRefill(least: number, most: number, alignment: number): number {
-    const { blocks, space, arena, classes } = this.parts;
+    const { budget } = this;
     const found = this.find(least, alignment);
     if (found !== 0) return found;
-    let block = space.takeFit(classes.classOf(least), least, Math.max(most, this.chunkBytes), alignment);
-    if (block === 0) {
-      if (this.get(Local.CachedBytes) > arena.bytes / FLUSH_SHARE) {
-        this.flushCache(4 * FLUSH_BLOCKS);
-        const merged = this.find(least, alignment);
-        if (merged !== 0) return merged;
-      }
-      const step = Math.max(arena.bytes / GROWTH_SHARE, this.openHeaps > 1 ? STEP_AMONG_OTHERS : MIN_STEP);
-      block = arena.takeOrGrow(least, Math.max(most, Math.min(step, this.chunkBytes) & -16), alignment, this.bins.freeState);
+    const isAlone = budget.openHeaps === 1;
+    const block =
+      (!isAlone && this.findInCache(least, alignment, budget.chunkBytes)) ||
+      this.adopt(this.takeFromCentral(least, most, alignment)) ||
+      this.findInCache(least, alignment, this.parts.arena.bytes / FLUSH_SHARE) ||
+      this.adopt(this.collectIfDue(least, most, alignment) || this.grow(least, most, alignment));
+    return block;
+  }
+
+  /** Merges the cached blocks, if they add up to more than `worthBytes`, and looks again. */
+  private findInCache(size: number, alignment: number, worthBytes: number): number {
+    if (this.get(Local.CachedBytes) <= worthBytes) return 0;
+    this.flushCache(4 * FLUSH_BLOCKS);
+    return this.find(size, alignment);
+  }
+
+  /** Among other threads, a whole chunk is better than a close fit: blocks of different owners cannot merge. */
+  private takeFromCentral(least: number, most: number, alignment: number): number {
+    const { space, classes } = this.parts;
+    const chunk = Math.max(most, this.budget.chunkBytes);
+    const take = (size: number): number => space.takeFit(classes.classOf(size), size, chunk, alignment);
+    const large = Math.max(most, this.budget.chunkBytes / (T.preferBig ?? 2));
+    return (this.budget.openHeaps > 1 && large > least && take(large)) || take(least);
+  }
+
+  private collectIfDue(least: number, most: number, alignment: number): number {
+    if (!this.budget.isCollectionDue()) return 0;
+    for (let left = T.tries2 ?? 3; left > 0; left--) {
+      const block = this.collect(() => this.takeFromCentral(least, most, alignment));
+      if (block !== 0) return block;
     }
-    return block && this.bins.put(block, blocks.sizeOf(block));
+    this.budget.postponeCollection();
+    return 0;
+  }
+
+  private grow(least: number, most: number, alignment: number): number {
+    const { arena } = this.parts;
+    const { chunkBytes, openHeaps } = this.budget;
+    const step = openHeaps > 1 ? chunkBytes : Math.min(arena.bytes / GROWTH_SHARE, chunkBytes) & -16;
+    return arena.takeOrGrow(least, Math.max(most, step), alignment, this.bins.freeState);
+  }
+
+  /** Puts a block from the central heap into the bins. Passes 0 through. */
+  private adopt(block: number): number {
+    if (block === 0) return 0;
+    const merged = this.bins.put(block, this.parts.blocks.sizeOf(block));
+    this.setLimits();
+    return merged;
   }
 }

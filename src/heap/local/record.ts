@@ -17,7 +17,7 @@ export const enum Lists {
 /** The words of a record. All but the inbox's line belong to the holder of `Lock`. */
 export const enum Local {
   Lock = 0,
-  /** The number of the handle that may use the fast path, or 0. */
+  /** The number of the handle that may use the fast path, or 0. Other threads write requests here: see `Requests`. */
   Handle = 1,
   /** Two words: see `Intent`. */
   Intent = 2,
@@ -36,6 +36,8 @@ export const enum Local {
   HasSlots = 11,
   /** A bit for each bin that has a block. */
   Bitmap = 12,
+  /** All ones while other local heaps are open, and else 0: see `Bins.take`. */
+  TailMask = 14,
 
   /** For each slot size, how many blocks were cut for it before it got runs. */
   Demand = 16,

@@ -1,0 +1,71 @@
+/*
+ * How a thread asks the running threads for their free memory. It writes a request over each one's `Handle`
+ * word. That closes their fast path, so their next call sees the request, gives back, and answers.
+ */
+import { sleep } from '../lock.js';
+import { Control } from '../memory-map.js';
+import type { Parts } from '../parts.js';
+import { heldBytesOf } from './budget.js';
+import { Local } from './record.js';
+
+/** Values of `Local.Handle` above those of all handles. */
+const enum Request {
+  Pending = 0x7fff_fffe,
+  /** The thread has not answered in time, so nobody waits for it again. It may be blocked, or making no calls. */
+  Overdue = 0x7fff_ffff,
+}
+
+/** Long enough for a thread that is ready to run to get its turn on a core. */
+const ANSWER_WAIT_MS = (globalThis as any).T?.wait ?? 20;
+
+export class Requests {
+  private readonly words: Int32Array;
+
+  private readonly answers: number;
+
+  constructor(private readonly parts: Parts) {
+    this.words = parts.slots.words;
+    this.answers = parts.map.controlWords + Control.Answers;
+  }
+
+  isAsked(record: number): boolean {
+    return this.words[record + Local.Handle] >= Request.Pending;
+  }
+
+  /** Clears the `Handle` word. That answers a request, and no new one comes until the word is set again. */
+  dismiss(record: number): void {
+    const word = record + Local.Handle;
+    if (Atomics.exchange(this.words, word, 0) !== Request.Pending) return;
+    Atomics.add(this.words, this.answers, 1);
+    Atomics.notify(this.words, this.answers);
+  }
+
+  /** Asks every thread that holds free memory, and calls `attempt` after each answer, until it returns a block. */
+  ask(records: readonly number[], attempt: () => number): number {
+    const { words } = this;
+    const asked = records.filter((record) => this.askOne(record));
+    const waitMs = Math.min(ANSWER_WAIT_MS, this.parts.locks.timeoutMs);
+    for (let pending = asked; pending.length > 0; ) {
+      const answers = Atomics.load(words, this.answers);
+      const before = pending.length;
+      pending = pending.filter((record) => Atomics.load(words, record + Local.Handle) === Request.Pending);
+      if (pending.length < before) {
+        const block = attempt();
+        if (block !== 0) return block;
+      } else if (sleep(words, this.answers, answers, waitMs) === 'timed-out') {
+        words[this.parts.map.controlWords + 14]++;
+        for (const record of pending) Atomics.compareExchange(words, record + Local.Handle, Request.Pending, Request.Overdue);
+        return 0;
+      }
+    }
+    return 0;
+  }
+
+  private askOne(record: number): boolean {
+    const word = record + Local.Handle;
+    const seen = Atomics.load(this.words, word);
+    if (seen === 0 || seen === Request.Overdue || heldBytesOf(this.parts.blocks.words, record) === 0) return false;
+    Atomics.compareExchange(this.words, word, seen, Request.Pending);
+    return true;
+  }
+}
