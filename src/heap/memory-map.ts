@@ -42,7 +42,8 @@ export const enum Control {
   PeakUsed,
   /** The length that the heap may reach without another collection. */
   CollectAt,
-  Answers = 15,
+  /** Counts the answers to requests for free memory. A thread that has asked sleeps on it. */
+  Answers,
 }
 
 /** What a class keeps on its lock's cache line, around the lock's counters. */

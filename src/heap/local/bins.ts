@@ -11,7 +11,7 @@ import { corruptHeap } from '../errors.js';
 import { binOf, Lists, Local } from './record.js';
 
 /** Blocks compared in one bin. More would fit closer, and take longer. */
-const SEARCH_TRIES = (globalThis as any).T?.tries ?? 8;
+const SEARCH_TRIES = 8;
 
 export type Bins = ReturnType<typeof binsOf>;
 export function binsOf(blocks: Blocks, record: number, localHeap: number) {

@@ -2,18 +2,17 @@ import { Control } from '../memory-map.js';
 import type { Parts } from '../parts.js';
 import { Local } from './record.js';
 
-const T = (globalThis as any).T ?? {};
 /** All local heaps together may hold this share of the capacity as free memory. */
-const SHARE_OF_CAPACITY = T.cap ?? 32;
+const SHARE_OF_CAPACITY = 32;
 /** The most that a local heap takes from the central heap at once, beyond what a call needs. */
-const CHUNK_BYTES = (T.chunk ?? 512) * 1024;
+const CHUNK_BYTES = 512 * 1024;
 const CHUNKS_IN_A_SHARE = 8;
 /** A heap this much longer than the most that was ever in use is fragmented. */
-const FRAGMENTED = T.crowd ?? 1.125;
+const FRAGMENTED = 1.125;
 /** Less waste than this is not worth a collection. */
-const HARMLESS_BYTES = (T.slack ?? 1) * 2 ** 20;
+const HARMLESS_BYTES = 2 ** 20;
 /** After a collection that did not help, the heap grows by this share before the next one. */
-const GROWTH_BETWEEN_COLLECTIONS = 1 / (T.between ?? 128);
+const GROWTH_BETWEEN_COLLECTIONS = 1 / 128;
 
 /** The free bytes of a local heap, in all its lists. Read by another thread, this is an estimate. */
 export function heldBytesOf(words: Uint32Array, record: number): number {

@@ -12,24 +12,26 @@ import { Fast, type FastPath, fastPathOf } from './fast-path.js';
 import { Local } from './record.js';
 import { SlotLists } from './slot-lists.js';
 
-const T = (globalThis as any).T ?? {};
 /** A free block of this many chunks goes back to the central heap. */
-const LARGE_CHUNKS = T.big ?? 16;
+const LARGE_CHUNKS = 16;
 /** Cached blocks are merged before the heap grows, once they are this share of it. */
-const FLUSH_SHARE = T.flushShare ?? 256;
+const FLUSH_SHARE = 256;
 /** The heap grows by at least this share of its length. Among several threads it grows by a chunk. */
-const GROWTH_SHARE = T.growthShare ?? 512;
+const GROWTH_SHARE = 512;
 /** Small blocks and runs are cut in batches, of at most this share of the heap and this size. */
-const BATCH_SHARE = T.batchShare ?? 256;
-const MAX_BATCH_BYTES = T.maxBatch ?? 8192;
+const BATCH_SHARE = 256;
+const MAX_BATCH_BYTES = 8192;
 const MAX_BATCH_BLOCKS = 32;
 /** Frees for other threads are sent when they add up to this much. */
-const REMOTE_BYTES = T.remote ?? 32 * 1024;
+const REMOTE_BYTES = 32 * 1024;
 /** A size gets runs after this many blocks. That takes fewer if a slot is smaller than a block with its header. */
 const RUN_DEMAND = 1024;
 const RUN_DEMAND_WITH_GAIN = 32;
 /** The most blocks that one call merges or gives back, so that no call takes long. */
 const FLUSH_BLOCKS = 4096;
+
+/** Other threads may take what a collection has freed, so it is tried this often before the heap grows. */
+const COLLECTION_TRIES = 3;
 
 /** Collects the free memory of all threads, until `attempt` returns a block. Returns that block, or 0. */
 export type Collect = (attempt: () => number) => number;
@@ -173,7 +175,7 @@ export class LocalHeap implements Allocator {
     words[record + Local.CachedLimit] = this.get(Local.CachedBytes) + chunkBytes;
     words[record + Local.FreeLimit] = this.get(Local.FreeBytes) + chunkBytes;
     words[record + Local.RemoteLimit] = Math.min(REMOTE_BYTES, chunkBytes);
-    words[record + Local.TailMask] = openHeaps > 1 && !T.noTail ? -1 : 0;
+    words[record + Local.TailMask] = openHeaps > 1 ? -1 : 0;
   }
 
   private flushCache(most: number): void {
@@ -237,12 +239,12 @@ export class LocalHeap implements Allocator {
     const found = this.find(least, alignment);
     if (found !== 0) return found;
     const isAlone = budget.openHeaps === 1;
-    const block =
+    return (
       (!isAlone && this.findInCache(least, alignment, budget.chunkBytes)) ||
-      this.adopt(this.takeFromCentral(least, most, alignment)) ||
+      this.adopt(this.takeFromCentral(least, Math.max(most, budget.chunkBytes), alignment)) ||
       this.findInCache(least, alignment, this.parts.arena.bytes / FLUSH_SHARE) ||
-      this.adopt(this.collectIfDue(least, most, alignment) || this.grow(least, most, alignment));
-    return block;
+      this.adopt(this.collectIfDue(least, most, alignment) || this.grow(least, most, alignment))
+    );
   }
 
   /** Merges the cached blocks, if they add up to more than `worthBytes`, and looks again. */
@@ -252,18 +254,15 @@ export class LocalHeap implements Allocator {
     return this.find(size, alignment);
   }
 
-  /** Among other threads, a whole chunk is better than a close fit: blocks of different owners cannot merge. */
   private takeFromCentral(least: number, most: number, alignment: number): number {
     const { space, classes } = this.parts;
-    const chunk = Math.max(most, this.budget.chunkBytes);
-    const take = (size: number): number => space.takeFit(classes.classOf(size), size, chunk, alignment);
-    const large = Math.max(most, this.budget.chunkBytes / (T.preferBig ?? 2));
-    return (this.budget.openHeaps > 1 && large > least && take(large)) || take(least);
+    return space.takeFit(classes.classOf(least), least, most, alignment);
   }
 
+  /** Free memory is scarce here, so this takes what the call needs, and no chunk. */
   private collectIfDue(least: number, most: number, alignment: number): number {
     if (!this.budget.isCollectionDue()) return 0;
-    for (let left = T.tries2 ?? 3; left > 0; left--) {
+    for (let left = COLLECTION_TRIES; left > 0; left--) {
       const block = this.collect(() => this.takeFromCentral(least, most, alignment));
       if (block !== 0) return block;
     }

@@ -16,7 +16,7 @@ const enum Request {
 }
 
 /** Long enough for a thread that is ready to run to get its turn on a core. */
-const ANSWER_WAIT_MS = (globalThis as any).T?.wait ?? 20;
+const ANSWER_WAIT_MS = 20;
 
 export class Requests {
   private readonly words: Int32Array;
@@ -53,7 +53,6 @@ export class Requests {
         const block = attempt();
         if (block !== 0) return block;
       } else if (sleep(words, this.answers, answers, waitMs) === 'timed-out') {
-        words[this.parts.map.controlWords + 14]++;
         for (const record of pending) Atomics.compareExchange(words, record + Local.Handle, Request.Pending, Request.Overdue);
         return 0;
       }
