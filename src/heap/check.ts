@@ -58,13 +58,16 @@ class HeapChecker {
     const checkLock = (name: string, lock: number): void => {
       const word = locks.wordOf(lock);
       if (word === 0) return;
-      this.report(`${name} is held by owner ${ownerOf(word)}: that thread is in a call, or has ended inside one`);
+      this.report(
+        `${name} is held by owner ${ownerOf(word)}: that thread is in a call, or has ended inside one`,
+      );
     };
     for (let lock = 0; lock <= map.recoveryLock; lock++) checkLock(`lock ${lock}`, lock);
     for (let index = 0; index < map.localHeapCount; index++) {
       const record = map.recordOf(index);
       checkLock(`the inbox lock of local heap ${index}`, map.lockAt(record + Local.InboxLock));
-      if (this.words[record + Local.Intent] !== 0) checkLock(`the lock of local heap ${index}`, map.lockAt(record));
+      if (this.words[record + Local.Intent] !== 0)
+        checkLock(`the lock of local heap ${index}`, map.lockAt(record));
     }
   }
 
@@ -102,7 +105,8 @@ class HeapChecker {
     const footer = blocks.leftSizeOf(block + size);
     if (footer !== size)
       this.report(`free block ${block} has size ${size} in its header, and ${footer} in its footer`);
-    if (kind === 'central' && state !== classes.classOf(size)) this.report(`free block ${block} names the wrong class`);
+    if (kind === 'central' && state !== classes.classOf(size))
+      this.report(`free block ${block} names the wrong class`);
     if (kind === 'central' ? blocks.leftClassOf(block) !== 0 : blocks.leftStateOf(block) === state)
       this.report(`free block ${block} follows a free block`);
   }
@@ -186,7 +190,8 @@ class HeapChecker {
     for (let bin = 0; bin < Lists.Bins; bin++) {
       const head = record + Local.Bins + bin;
       const isMarked = (this.words[record + Local.Bitmap + (bin >> 5)] & (1 << bin)) !== 0;
-      if (isMarked !== (this.words[head] !== 0)) this.report(`the bitmap of ${name} is wrong about bin ${bin}`);
+      if (isMarked !== (this.words[head] !== 0))
+        this.report(`the bitmap of ${name} is wrong about bin ${bin}`);
       this.walkList(`bin ${bin} of ${name}`, head, this.freeBlocks, 4 * head, (block) => {
         bytes += blocks.localSizeOf(block);
         return blocks.stateOf(block) === freeState && binOf(blocks.localSizeOf(block)) === bin;
@@ -200,7 +205,9 @@ class HeapChecker {
     let bytes = 0;
     this.walkList(name, head, this.freeBlocks, undefined, (block) => {
       bytes += blocks.sizeOf(block);
-      return blocks.stateOf(block) === State.Cached && blocks.sizeOf(block) === (size ?? blocks.sizeOf(block));
+      return (
+        blocks.stateOf(block) === State.Cached && blocks.sizeOf(block) === (size ?? blocks.sizeOf(block))
+      );
     });
     return bytes;
   }

@@ -26,7 +26,7 @@ export function resetHeap(parts: Parts): void {
   }
   const control = map.controlWords;
   words[control + Control.DirtyEnd] = Math.max(words[control + Control.DirtyEnd], end);
-  words.fill(0, control + Control.OpenHeaps, (map.firstBlock >>> 2));
+  words.fill(0, control + Control.OpenHeaps, map.firstBlock >>> 2);
   bytes.fill(0, map.limit);
   placeFirstEnd(bytes, map);
 }

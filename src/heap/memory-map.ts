@@ -90,7 +90,9 @@ export class MemoryMap {
     this.controlBytes = controlEnd - byteOffset;
     this.firstBlock = controlEnd + alignment;
 
-    this.localHeapCount = settings.threadCache ? Math.min(recordsFor(bytes), mostLocalHeaps(classes.count)) : 0;
+    this.localHeapCount = settings.threadCache
+      ? Math.min(recordsFor(bytes), mostLocalHeaps(classes.count))
+      : 0;
     this.tablesEnd = roundDown(byteOffset + bytes, 4);
     const pages = this.tablesEnd - roundUp(entriesFor(bytes, Page.Bytes), 4);
     const hugeSizes = pages - 4 * entriesFor(bytes, Bytes.HugeBlock);

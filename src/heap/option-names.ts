@@ -22,7 +22,9 @@ export function refuseMisnamedOptions(given: object, options: readonly string[])
   for (const [key, value] of Object.entries(given)) {
     if (value === undefined || options.includes(key)) continue;
     const plain = key.toLowerCase().replace(/[-_ ]/g, '');
-    const meant = options.find((option) => OTHER_NAMES[option].includes(plain) || isTypoOf(plain, option.toLowerCase()));
+    const meant = options.find(
+      (option) => OTHER_NAMES[option].includes(plain) || isTypoOf(plain, option.toLowerCase()),
+    );
     if (meant) throw new HeapError('BAD_SETTING', `the option is called ${meant}, not ${key}`);
   }
 }

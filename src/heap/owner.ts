@@ -19,7 +19,8 @@ export function defaultOwner(buffer: SharedArrayBuffer, heapId: number, nextNumb
   const threadId = (globalThis as NodeGlobals).process?.getBuiltinModule?.('worker_threads')?.threadId;
   if (threadId !== undefined) return threadId;
   const owners = madeUpOwners.get(buffer) ?? new Map<number, number>();
-  const owner = owners.get(heapId) ?? FIRST_MADE_UP_OWNER + (nextNumber() % (MAX_OWNER - FIRST_MADE_UP_OWNER));
+  const owner =
+    owners.get(heapId) ?? FIRST_MADE_UP_OWNER + (nextNumber() % (MAX_OWNER - FIRST_MADE_UP_OWNER));
   madeUpOwners.set(buffer, owners.set(heapId, owner));
   return owner;
 }

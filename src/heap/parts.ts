@@ -1,10 +1,10 @@
-import { Arena } from './central/arena.js';
 import { Blocks } from './blocks.js';
+import { Arena } from './central/arena.js';
 import { ClassLocks } from './central/class-locks.js';
 import { FreeLists } from './central/free-lists.js';
 import { FreeSpace } from './central/free-space.js';
-import { Control, MemoryMap } from './memory-map.js';
 import { Runs } from './central/runs.js';
+import { Control, MemoryMap } from './memory-map.js';
 import { defaultOwner } from './owner.js';
 import type { HandleSettings, Settings } from './settings.js';
 import { SizeClasses } from './size-classes.js';

@@ -74,7 +74,15 @@ export function settingsFrom(options: HeapOptions): Settings {
   if (alignment !== 8 && alignment !== 16) throw badSetting(`alignment must be 8 or 16, not ${alignment}`);
   if (typeof threadCache !== 'boolean') throw badSetting('threadCache must be true or false');
   const secret = [randomWord(), randomWord()];
-  return { byteOffset, bytes, alignment, threadCache, startsZeroed: !buffer, bounds: parseLayout(layout), secret };
+  return {
+    byteOffset,
+    bytes,
+    alignment,
+    threadCache,
+    startsZeroed: !buffer,
+    bounds: parseLayout(layout),
+    secret,
+  };
 }
 
 export function handleOptionsFrom(options: HandleOptions): HandleSettings {
@@ -92,7 +100,10 @@ export function handleOptionsFrom(options: HandleOptions): HandleSettings {
 export function writeSettings(buffer: SharedArrayBuffer, settings: Settings): void {
   const { byteOffset, bytes, alignment, threadCache, startsZeroed, bounds, secret } = settings;
   const words = new Uint32Array(buffer, byteOffset, FIXED_WORDS + bounds.length);
-  words.set([bytes - 1, alignment, Number(threadCache), Number(startsZeroed), bounds.length, ...secret, ...bounds], 1);
+  words.set(
+    [bytes - 1, alignment, Number(threadCache), Number(startsZeroed), bounds.length, ...secret, ...bounds],
+    1,
+  );
   // Last, so that a thread that finds the signature finds a whole heap.
   Atomics.store(words, 0, SIGNATURE | (FORMAT_VERSION << 24));
 }
@@ -109,9 +120,20 @@ export function readSettings(buffer: SharedArrayBuffer, byteOffset: number): Set
       `another version of heapstress made this heap: it has format ${first >>> 24}, and this version has format ${FORMAT_VERSION}. All threads must load the same version`,
     );
   }
-  const [, lastByte, alignment, threadCache, startsZeroed, boundCount, ...secret] = words.subarray(0, FIXED_WORDS);
+  const [, lastByte, alignment, threadCache, startsZeroed, boundCount, ...secret] = words.subarray(
+    0,
+    FIXED_WORDS,
+  );
   const bounds = [...words.subarray(FIXED_WORDS, FIXED_WORDS + boundCount)];
-  return { byteOffset, bytes: lastByte + 1, alignment, threadCache: threadCache === 1, startsZeroed: startsZeroed === 1, bounds, secret };
+  return {
+    byteOffset,
+    bytes: lastByte + 1,
+    alignment,
+    threadCache: threadCache === 1,
+    startsZeroed: startsZeroed === 1,
+    bounds,
+    secret,
+  };
 }
 
 /** Whether `buffer` has this very heap in it. */

@@ -8,7 +8,14 @@ import { Control } from './memory-map.js';
 import { isOwner } from './owner.js';
 import { type Parts, partsOf } from './parts.js';
 import { Pointers } from './pointers.js';
-import { type HandleOptions, type HeapOptions, handleOptionsFrom, holdsHeap, readSettings, settingsFrom } from './settings.js';
+import {
+  type HandleOptions,
+  type HeapOptions,
+  handleOptionsFrom,
+  holdsHeap,
+  readSettings,
+  settingsFrom,
+} from './settings.js';
 import { SlowPath } from './slow-path.js';
 import { type HeapStats, statsOf } from './stats.js';
 
@@ -58,7 +65,9 @@ export class SharedHeap {
 
   /** Opens a heap that `create` made, in this or another thread. Each thread needs a handle of its own. */
   static attach(buffer: SharedArrayBuffer, byteOffset = 0, options: HandleOptions = {}): SharedHeap {
-    return new SharedHeap(partsOf(buffer, readSettings(buffer, byteOffset), handleOptionsFrom(options ?? {})));
+    return new SharedHeap(
+      partsOf(buffer, readSettings(buffer, byteOffset), handleOptionsFrom(options ?? {})),
+    );
   }
 
   /** 0 when the heap is full, or `size` is 0. */
@@ -165,7 +174,10 @@ export class SharedHeap {
       throw new HeapError('BAD_ARGUMENT', `an owner is a whole number, 0 or more, not ${String(owner)}`);
     }
     if (owner === this.owner) {
-      throw new HeapError('BAD_ARGUMENT', `owner ${owner} is this handle's own: only an ended thread can be reclaimed`);
+      throw new HeapError(
+        'BAD_ARGUMENT',
+        `owner ${owner} is this handle's own: only an ended thread can be reclaimed`,
+      );
     }
     this.slow.reclaim(owner);
   }
@@ -188,7 +200,9 @@ export class SharedHeap {
     const ptr = ArrayBuffer.isView(block) ? pointerOf(block, this.parts) : block;
     const slotSize = this.pointers.slotSizeOf(ptr);
     const size = slotSize || this.pointers.blockSizeOf(ptr);
-    this.slow.call((allocator) => (slotSize === 0 ? allocator.freeBlock(ptr, size) : allocator.freeSlot(ptr, size)));
+    this.slow.call((allocator) =>
+      slotSize === 0 ? allocator.freeBlock(ptr, size) : allocator.freeSlot(ptr, size),
+    );
   }
 
   /** Once a call has made its change, it must return its result. So a failure here is not passed on. */

@@ -100,7 +100,8 @@ export class Slots {
     if (!this.hasChecksum(slot)) return false;
     const next = this.nextOf(slot);
     return (
-      next === 0 || (next % 8 === 0 && this.slotSizeAt(next) === this.slotSizeAt(slot) && this.hasChecksum(next))
+      next === 0 ||
+      (next % 8 === 0 && this.slotSizeAt(next) === this.slotSizeAt(slot) && this.hasChecksum(next))
     );
   }
 

@@ -121,13 +121,18 @@ export class SlowPath {
       for (let at = 0; at < recovery.allLocks.length; at++) {
         const lock = recovery.allLocks[at];
         const index = lock * Line.Words;
-        for (let word = locks.words[index]; (word & ~LockWord.Awaited) === locks.holder; word = locks.words[index]) {
+        for (
+          let word = locks.words[index];
+          (word & ~LockWord.Awaited) === locks.holder;
+          word = locks.words[index]
+        ) {
           if (lock > map.recoveryLock) locks.words[index + Local.Handle] = 0;
           Atomics.compareExchange(locks.words, index, word, word | LockWord.Abandoned);
         }
       }
       Atomics.add(words, this.control + Control.RepairsDue, 1);
-      for (let at = 0; at < recovery.allLocks.length; at++) Atomics.notify(locks.words, recovery.allLocks[at] * Line.Words);
+      for (let at = 0; at < recovery.allLocks.length; at++)
+        Atomics.notify(locks.words, recovery.allLocks[at] * Line.Words);
       throw error;
     }
   }

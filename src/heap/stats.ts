@@ -1,11 +1,11 @@
-import { GROWTH_LOCK } from './central/class-locks.js';
 import { Bytes } from './blocks.js';
+import { GROWTH_LOCK } from './central/class-locks.js';
 import { heldBytesOf } from './local/budget.js';
 import { binOf, Lists, Local } from './local/record.js';
 import type { LockCounters } from './lock.js';
 import { Control, RUN_LISTS } from './memory-map.js';
-import { Page } from './slots.js';
 import type { Parts } from './parts.js';
+import { Page } from './slots.js';
 
 export interface LockStats extends LockCounters {
   name: string;

@@ -53,7 +53,10 @@ export function binsOf(blocks: Blocks, record: number, localHeap: number) {
   /** Makes the front of a free block a used one of `size` bytes, or all of it when too little would be left. */
   function take(block: number, size: number): number {
     const available = words[(block >>> 2) + 2];
-    takeKeepingIntent(block, size > 1024 && available - size < ((size >>> 3) & fields[Local.TailMask]) ? available : size);
+    takeKeepingIntent(
+      block,
+      size > 1024 && available - size < ((size >>> 3) & fields[Local.TailMask]) ? available : size,
+    );
     fields[Local.Intent] = 0;
     return block;
   }

@@ -23,7 +23,13 @@ export const enum Fast {
 }
 
 export type FastPath = ReturnType<typeof fastPathOf>;
-export function fastPathOf({ blocks, slots, map, settings }: Parts, record: number, handle: number, bins: Bins, ownerBits: number) {
+export function fastPathOf(
+  { blocks, slots, map, settings }: Parts,
+  record: number,
+  handle: number,
+  bins: Bins,
+  ownerBits: number,
+) {
   const { bytes } = blocks;
   const { words, linkMask, checksumMask } = slots;
   const { firstBlock, pageMap, controlWords: control } = map;

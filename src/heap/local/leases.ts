@@ -48,7 +48,8 @@ export class Leases {
   /** The local heap for this call, or none if other threads hold them all. */
   acquire(): LocalHeap | undefined {
     const { latest, words } = this;
-    if (latest && words[latest.record + Local.Handle] === this.handle && latest.intent.start === 0) return latest;
+    if (latest && words[latest.record + Local.Handle] === this.handle && latest.intent.start === 0)
+      return latest;
     if (this.parts.map.localHeapCount === 0 || this.callsUntilTry-- > 0) return undefined;
     this.queueRelease();
     const heap = this.lockAny();
@@ -205,7 +206,13 @@ export class Leases {
   }
 
   private heapAt(index: number): LocalHeap {
-    this.heaps[index] ??= new LocalHeap(this.parts, this.central, this.collect.bind(this), index, this.handle);
+    this.heaps[index] ??= new LocalHeap(
+      this.parts,
+      this.central,
+      this.collect.bind(this),
+      index,
+      this.handle,
+    );
     return this.heaps[index];
   }
 }

@@ -113,7 +113,11 @@ export class LocalHeap implements Allocator {
     if (blocks.stateOf(right) === State.Cached) this.blockLists.flushIfLatest(right);
     if (bins.extend(block, size, wanted)) return true;
     const next = right + (blocks.stateOf(right) === bins.freeState ? blocks.localSizeOf(right) : 0);
-    if (next === arena.end && isMostlyIdle(this.get(Local.FreeBytes), arena.bytes) && bins.find(wanted) !== 0) {
+    if (
+      next === arena.end &&
+      isMostlyIdle(this.get(Local.FreeBytes), arena.bytes) &&
+      bins.find(wanted) !== 0
+    ) {
       return false;
     }
     const missing = Math.max(block + wanted - next, Bytes.MinBlock);

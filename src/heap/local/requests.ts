@@ -53,7 +53,8 @@ export class Requests {
         const block = attempt();
         if (block !== 0) return block;
       } else if (sleep(words, this.answers, answers, waitMs) === 'timed-out') {
-        for (const record of pending) Atomics.compareExchange(words, record + Local.Handle, Request.Pending, Request.Overdue);
+        for (const record of pending)
+          Atomics.compareExchange(words, record + Local.Handle, Request.Pending, Request.Overdue);
         return 0;
       }
     }
@@ -63,7 +64,8 @@ export class Requests {
   private askOne(record: number): boolean {
     const word = record + Local.Handle;
     const seen = Atomics.load(this.words, word);
-    if (seen === 0 || seen === Request.Overdue || heldBytesOf(this.parts.blocks.words, record) === 0) return false;
+    if (seen === 0 || seen === Request.Overdue || heldBytesOf(this.parts.blocks.words, record) === 0)
+      return false;
     Atomics.compareExchange(this.words, word, seen, Request.Pending);
     return true;
   }

@@ -96,8 +96,10 @@ export class ListRepair {
       if (bytes > 0) words[record + Local.Bitmap + (bin >> 5)] |= 1 << bin;
       free += bytes;
     }
-    for (let list = Local.Quick as number; list < Local.Words; list++) cached += this.rebuildWaiting(record + list);
-    for (let box = 0; box < Lists.Outboxes; box++) remote += this.rebuildWaiting(record + Local.Outboxes + box);
+    for (let list = Local.Quick as number; list < Local.Words; list++)
+      cached += this.rebuildWaiting(record + list);
+    for (let box = 0; box < Lists.Outboxes; box++)
+      remote += this.rebuildWaiting(record + Local.Outboxes + box);
     for (let slotSize = 8; slotSize <= Page.MaxSlot; slotSize += 8) {
       cached += slotSize * this.countSlots(record + Local.Slots - 1 + slotSize / 8);
       remote += slotSize * this.countSlots(record + Local.RemoteSlots - 1 + slotSize / 8);

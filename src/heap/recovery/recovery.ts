@@ -52,7 +52,8 @@ export class Recovery {
     const due = Atomics.load(this.words, this.repairsDue);
     for (const lock of this.allLocks) {
       const word = locks.wordOf(lock);
-      if (lock !== map.recoveryLock && (word & LockWord.Abandoned) !== 0) this.repairLocksOf(word & ~LockWord.Flags);
+      if (lock !== map.recoveryLock && (word & LockWord.Abandoned) !== 0)
+        this.repairLocksOf(word & ~LockWord.Flags);
     }
     Atomics.sub(this.words, this.repairsDue, due);
     locks.release(map.recoveryLock);
@@ -106,7 +107,9 @@ export class Recovery {
       .sort((a, b) => a.end - a.start - (b.end - b.start));
     for (const intent of intents) {
       // Two ranges are apart, or one lies in the other.
-      const isInside = intents.some((it) => it !== intent && it.start !== 0 && it.start <= intent.start && intent.end <= it.end);
+      const isInside = intents.some(
+        (it) => it !== intent && it.start !== 0 && it.start <= intent.start && intent.end <= it.end,
+      );
       if (isInside) intent.clear();
     }
     lists.rebuild(intents.filter(({ start }) => start !== 0));
