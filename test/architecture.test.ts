@@ -16,6 +16,8 @@ const MAY_IMPORT = {
 
 const folderOf = (path) => (path.includes(sep) ? path.split(sep)[0] : TOP);
 
+const isHeapForNode = (file) => file.startsWith(join('heap', 'node') + sep);
+
 /** What a file imports from outside its folder: folders of src/, and for the heap, packages too. */
 function importsOf(file, text) {
   const folder = folderOf(file);
@@ -23,7 +25,7 @@ function importsOf(file, text) {
     .filter(([, typesOnly]) => !(typesOnly && folder === 'report'))
     .filter(([, , target]) => target.startsWith('.') || folder === 'heap')
     .map(([, , target]) => (target.startsWith('.') ? folderOf(join(dirname(file), target)) : target))
-    .filter((target) => target !== folder);
+    .filter((target) => target !== folder && !(isHeapForNode(file) && target.startsWith('node:')));
 }
 
 const strays = (file, text) => importsOf(file, text).filter((to) => !MAY_IMPORT[folderOf(file)].includes(to));

@@ -3,5 +3,5 @@ export type { Layout } from './layout.js';
 export type { LiveBlock } from './live-blocks.js';
 export { HeapRecorder } from './recorder/heap-recorder.js';
 export type { HandleOptions, HeapOptions } from './settings.js';
-export { SharedHeap } from './shared-heap.js';
+export { type ArrayType, SharedHeap } from './shared-heap.js';
 export type { HeapStats, LockStats } from './stats.js';

@@ -1,6 +1,6 @@
 /*
- *   | settings | control | bitmap | locks | blocks -> ... | local heaps | list heads | huge sizes | page map |
- *   '---------- control area ------------'         limit '--------------------- tables --------------------'
+ *   | settings | supervisor | control | bitmap | locks | blocks -> ... | records | list heads | huge sizes | page map |
+ *   '------------------ control area ------------------'         limit '------------------- tables ------------------'
  */
 import { Bytes, mostLocalHeaps } from './blocks.js';
 import { Local } from './local/record.js';
@@ -60,6 +60,8 @@ export const enum Spare {
 
 /** Where each part of a heap lies. Names that end in `Word` or `Words` index a `Uint32Array`. */
 export class MemoryMap {
+  /** See `Supervision`. A reset leaves this line alone. */
+  readonly supervisorLine: number;
   readonly controlWords: number;
   readonly bitmapWords: number;
   /** The growth lock, one lock for each class, and the recovery lock. */
@@ -81,7 +83,8 @@ export class MemoryMap {
 
   constructor(settings: Settings, classes: SizeClasses) {
     const { byteOffset, bytes, alignment } = settings;
-    const controlLines = roundUp(byteOffset + settingsBytes(settings), CACHE_LINE);
+    this.supervisorLine = roundUp(byteOffset + settingsBytes(settings), CACHE_LINE);
+    const controlLines = this.supervisorLine + CACHE_LINE;
     this.controlWords = controlLines / 4;
     this.bitmapWords = (controlLines + CACHE_LINE) / 4;
     this.locks = controlLines + 2 * CACHE_LINE;

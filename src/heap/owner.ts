@@ -3,8 +3,19 @@ export const MAX_OWNER = 2 ** 29 - 2;
 /** Where the host has no number for a thread, the heap counts up from here. */
 const FIRST_MADE_UP_OWNER = 2 ** 28;
 
+export interface Port {
+  postMessage(value: unknown): void;
+}
+
+/** The part of `node:worker_threads` that the heap uses. */
+interface NodeThreads {
+  readonly threadId: number;
+  readonly MessageChannel: new () => { port1: Port; port2: Port };
+  postMessageToThread(threadId: number, value: unknown, transfer: Port[]): Promise<void>;
+}
+
 interface NodeGlobals {
-  process?: { getBuiltinModule?(name: string): { threadId?: number } | undefined };
+  process?: { getBuiltinModule?(name: string): unknown };
 }
 
 /** So that a thread which attaches to one buffer again keeps its number. */
@@ -14,9 +25,14 @@ export function isOwner(value: unknown): value is number {
   return typeof value === 'number' && Number.isInteger(value) && value >= 0 && value <= MAX_OWNER;
 }
 
+/** Found without an import, which a browser could not load. Undefined on other hosts. */
+export function nodeThreads(): NodeThreads | undefined {
+  return (globalThis as NodeGlobals).process?.getBuiltinModule?.('worker_threads') as NodeThreads | undefined;
+}
+
 /** Node's `threadId`. On other hosts, a number that `nextNumber` draws from a counter in the heap. */
 export function defaultOwner(buffer: SharedArrayBuffer, heapId: number, nextNumber: () => number): number {
-  const threadId = (globalThis as NodeGlobals).process?.getBuiltinModule?.('worker_threads')?.threadId;
+  const threadId = nodeThreads()?.threadId;
   if (threadId !== undefined) return threadId;
   const owners = madeUpOwners.get(buffer) ?? new Map<number, number>();
   const owner =

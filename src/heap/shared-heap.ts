@@ -29,6 +29,7 @@ export interface ArrayType<View extends ArrayBufferView> {
  * One thread's handle on a heap in a SharedArrayBuffer. Pointers are byte offsets into `buffer`, and any
  * thread may free any block.
  */
+// biome-ignore lint/suspicious/noUnsafeDeclarationMerging: the method is defined after the class
 export class SharedHeap {
   readonly buffer: SharedArrayBuffer;
   /** Where the heap starts in `buffer`. */
@@ -150,22 +151,21 @@ export class SharedHeap {
 
   /** The broken invariants: none when the heap is sound. No other thread may be using it meanwhile. */
   check(): string[] {
-    this.slow.settle();
-    return checkHeap(this.parts);
+    return this.slow.quietly(() => checkHeap(this.parts));
   }
 
   /** Every block that is allocated and not freed, by address. No other thread may be using the heap meanwhile. */
   liveBlocks(): LiveBlock[] {
-    this.slow.settle();
-    return liveBlocksOf(this.parts);
+    return this.slow.quietly(() => liveBlocksOf(this.parts));
   }
 
   /** Frees every block at once. All other handles are refused from then on. No other thread may be in a call. */
   reset(): void {
-    this.slow.assertCurrent();
-    this.slow.renew();
-    this.leftovers.length = 0;
-    resetHeap(this.parts);
+    this.slow.quietly(() => {
+      this.slow.renew();
+      this.leftovers.length = 0;
+      resetHeap(this.parts);
+    });
   }
 
   /** Repairs what a thread that has ended left half done, releases its locks, and takes back its free memory. */
@@ -179,7 +179,9 @@ export class SharedHeap {
         `owner ${owner} is this handle's own: only an ended thread can be reclaimed`,
       );
     }
-    this.slow.reclaim(owner);
+    this.slow.assertCurrent();
+    this.slow.abandon(owner);
+    this.slow.collectEnded();
   }
 
   /** Gives this thread's free memory back at once. The handle stays usable. */
@@ -259,6 +261,10 @@ export class SharedHeap {
     return false;
   }
 }
+
+/** `Symbol.dispose` where the program's types have it, so that these declarations also compile without it. */
+type DisposeKey = SymbolConstructor extends { readonly dispose: infer Key extends symbol } ? Key : never;
+export interface SharedHeap extends Record<DisposeKey, () => void> {}
 
 // Older engines have no `Symbol.dispose`; transpilers then use this registered symbol.
 const dispose: symbol = (Symbol as { dispose?: symbol }).dispose ?? Symbol.for('Symbol.dispose');

@@ -8,9 +8,10 @@ import { holderCodeOf, Line, LockWord } from './lock.js';
 import { Control } from './memory-map.js';
 import type { Parts } from './parts.js';
 import { Recovery } from './recovery/recovery.js';
+import { Supervision } from './supervision.js';
 
 /** How long `reclaim` waits for a lock, whose holder may be another ended thread that is still to be reclaimed. */
-const RECLAIM_WAIT_MS = 50;
+export const RECLAIM_WAIT_MS = 50;
 
 /** Everything that one handle does which may take a lock. Whatever such a call throws, the heap stays sound. */
 export class SlowPath {
@@ -19,6 +20,7 @@ export class SlowPath {
   readonly leases: Leases;
   private readonly central: CentralHeap;
   private readonly recovery: Recovery;
+  private readonly supervision: Supervision;
   private readonly words: Uint32Array;
   private readonly control: number;
   private generation: number;
@@ -32,6 +34,8 @@ export class SlowPath {
     this.central = new CentralHeap(parts);
     this.recovery = new Recovery(parts);
     this.leases = new Leases(parts, this.central, this.recovery, handle);
+    this.supervision = new Supervision(parts);
+    this.supervision.register();
   }
 
   get isStale(): boolean {
@@ -65,17 +69,22 @@ export class SlowPath {
     });
   }
 
-  /** Repairs what an exception has left, so that `check` and `stats` see a sound heap. */
-  settle(): void {
+  /** For an action that needs a quiet heap. It keeps the supervisor out, and repairs what an exception has left. */
+  quietly<Result>(action: () => Result): Result {
     this.guard(() => this.leases.repairOwn());
+    return this.supervision.exclusively(action);
   }
 
-  /** False if a lock was in the way. Then a later call takes back the rest of the memory. */
-  reclaim(owner: number): boolean {
+  /** Marks the locks of a thread that has ended. Whoever waits for one of them then repairs it. */
+  abandon(owner: number): void {
+    this.recovery.abandon(holderCodeOf(owner));
+    this.supervision.releaseFor(owner);
+  }
+
+  /** Takes back the free memory of ended threads. False if a lock was in the way: a later collection gets the rest. */
+  collectEnded(): boolean {
     const { locks } = this.parts;
     const { timeoutMs } = locks;
-    this.assertCurrent();
-    this.recovery.abandon(holderCodeOf(owner));
     locks.timeoutMs = Math.min(timeoutMs, RECLAIM_WAIT_MS);
     try {
       this.guard(() => {
@@ -111,6 +120,7 @@ export class SlowPath {
     const { recovery, words } = this;
     const { locks, space, map } = this.parts;
     this.assertCurrent();
+    this.supervision.register();
     try {
       // A repair takes all the locks that name this thread. So it must be over before the thread takes new ones.
       if (recovery.isDue) recovery.repair();

@@ -67,13 +67,13 @@ export class Arena {
   }
 
   /** A caller with no intent of its own uses that of the growth lock, while it holds the lock. */
-  private lock(): void {
+  lock(): void {
     const { callerIntent } = this.space;
     this.locks.acquire(GROWTH_LOCK);
     if (callerIntent.at === 0) callerIntent.at = this.growthIntent;
   }
 
-  private unlock(): void {
+  unlock(): void {
     const { callerIntent } = this.space;
     if (callerIntent.at === this.growthIntent) {
       callerIntent.clear();

@@ -13,14 +13,32 @@ import { binOf, Lists, Local } from './record.js';
 /** Blocks compared in one bin. More would fit closer, and take longer. */
 const SEARCH_TRIES = 8;
 
-export type Bins = ReturnType<typeof binsOf>;
-export function binsOf(blocks: Blocks, record: number, localHeap: number) {
+export interface Bins {
+  readonly usedState: number;
+  readonly freeState: number;
+  /** A free block that is a close fit for `size` bytes, or 0. */
+  find(size: number): number;
+  /** A free block that holds `size` bytes from an aligned address on, or 0. */
+  findAligned(size: number, alignment: number): number;
+  /** A block of the highest bin that has one, or 0. */
+  largest(): number;
+  /** Makes the front of a free block a used one of `size` bytes, or all of it when too little would be left. */
+  take(block: number, size: number): number;
+  /** Like `take`, but the block stays in the intent, for a caller that has more to do with it. */
+  takeKeepingIntent(block: number, size: number): void;
+  /** Lengthens a live block into the free block after it. False if that is not this heap's, or too small. */
+  extend(block: number, size: number, wanted: number): boolean;
+  /** Frees a block that this thread holds, merged with this heap's free neighbours. Returns the merged block. */
+  put(block: number, size: number): number;
+}
+
+/** Closures, not a class: V8 compiles the captured arrays and numbers in as constants. */
+export function binsOf(blocks: Blocks, record: number, localHeap: number): Bins {
   const { bytes, halves, words } = blocks;
   const fields = words.subarray(record, record + Local.Words);
   const usedState = usedStateOf(localHeap);
   const freeState = usedState + 1;
 
-  /** A free block that is a close fit for `size` bytes, or 0. */
   function find(size: number): number {
     const bin = binOf(size);
     const first = fields[Local.Bins + bin];
@@ -30,7 +48,6 @@ export function binsOf(blocks: Blocks, record: number, localHeap: number) {
     return larger === Lists.Bins ? 0 : bestFrom(fields[Local.Bins + larger], size);
   }
 
-  /** A free block that holds `size` bytes from an aligned address on, or 0. */
   function findAligned(size: number, alignment: number): number {
     for (let bin = nextFilled(binOf(size)); bin < Lists.Bins; bin = nextFilled(bin + 1)) {
       let block = fields[Local.Bins + bin];
@@ -41,7 +58,6 @@ export function binsOf(blocks: Blocks, record: number, localHeap: number) {
     return 0;
   }
 
-  /** A block of the highest bin that has one, or 0. */
   function largest(): number {
     for (let word = Lists.Bins / 32 - 1; word >= 0; word--) {
       const marks = fields[Local.Bitmap + word];
@@ -50,18 +66,15 @@ export function binsOf(blocks: Blocks, record: number, localHeap: number) {
     return 0;
   }
 
-  /** Makes the front of a free block a used one of `size` bytes, or all of it when too little would be left. */
   function take(block: number, size: number): number {
     const available = words[(block >>> 2) + 2];
-    takeKeepingIntent(
-      block,
-      size > 1024 && available - size < ((size >>> 3) & fields[Local.TailMask]) ? available : size,
-    );
+    // Among threads, a short tail would pin the block's end: it stays here while the block moves on to others.
+    const shortTail = size > Lists.MaxQuick ? (size >>> 3) & fields[Local.TailMask] : 0;
+    takeKeepingIntent(block, available - size < shortTail ? available : size);
     fields[Local.Intent] = 0;
     return block;
   }
 
-  /** Like `take`, but the block stays in the intent, for a caller that has more to do with it. */
   function takeKeepingIntent(block: number, size: number): void {
     const available = words[(block >>> 2) + 2];
     const end = block + available;
@@ -84,7 +97,6 @@ export function binsOf(blocks: Blocks, record: number, localHeap: number) {
     fields[Local.Intent + 1] = block + taken;
   }
 
-  /** Lengthens a live block into the free block after it. False if that is not this heap's, or too small. */
   function extend(block: number, size: number, wanted: number): boolean {
     const right = block + size;
     if (blocks.stateOf(right) !== freeState || size + blocks.localSizeOf(right) < wanted) return false;
@@ -93,7 +105,6 @@ export function binsOf(blocks: Blocks, record: number, localHeap: number) {
     return true;
   }
 
-  /** Frees a block that this thread holds, merged with this heap's free neighbours. Returns the merged block. */
   function put(block: number, size: number): number {
     const right = block + size;
     const start = bytes[block - 4] === freeState ? block - words[(block >>> 2) - 2] : block;

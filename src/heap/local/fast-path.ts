@@ -22,14 +22,23 @@ export const enum Fast {
   MaxBatched = 256,
 }
 
-export type FastPath = ReturnType<typeof fastPathOf>;
+export interface FastPath {
+  /** For a whole `request` from 1 to `Fast.MaxRequest`. 0 leaves it to the slow path. */
+  allocate(request: number): number;
+  /** False, with nothing changed, leaves it to the slow path, which also explains a bad pointer. */
+  free(ptr: number): boolean;
+  /** Lengthens a live block into a free block of this heap that follows it. False leaves it to the slow path. */
+  extend(block: number, size: number, wanted: number): boolean;
+}
+
+/** Closures, for the same reason as `binsOf`. */
 export function fastPathOf(
   { blocks, slots, map, settings }: Parts,
   record: number,
   handle: number,
   bins: Bins,
   ownerBits: number,
-) {
+): FastPath {
   const { bytes } = blocks;
   const { words, linkMask, checksumMask } = slots;
   const { firstBlock, pageMap, controlWords: control } = map;
@@ -37,7 +46,6 @@ export function fastPathOf(
   const fields = words.subarray(record, record + Local.Words);
   const padding = settings.alignment - 1;
 
-  /** For a whole `request` from 1 to `Fast.MaxRequest`. 0 leaves it to the slow path. */
   function allocate(request: number): number {
     if (fields[Local.Handle] !== handle) return 0;
     if (request <= Page.MaxSlot) {
@@ -70,7 +78,6 @@ export function fastPathOf(
     return split(size);
   }
 
-  /** False, with nothing changed, leaves it to the slow path, which also explains a bad pointer. */
   function free(ptr: number): boolean {
     const end = words[control + Control.End] >>> 0;
     if ((ptr & ~padding) >>> 0 !== ptr || ptr < firstBlock || ptr >= end) return false;
@@ -114,7 +121,6 @@ export function fastPathOf(
     return true;
   }
 
-  /** Lengthens a live block into a free block of this heap that follows it. False leaves it to the slow path. */
   function extend(block: number, size: number, wanted: number): boolean {
     if (fields[Local.Handle] !== handle || fields[Local.Intent] !== 0) return false;
     return bins.extend(block, size, wanted);

@@ -123,6 +123,8 @@ export class Leases {
   }
 
   private queueRelease(): void {
+    // This handle may be in the middle of a call, and so must keep its lease.
+    if (leaseholders.has(this)) return;
     if (leaseholders.size >= MOST_LEASES) for (const leases of leaseholders) leases.release();
     leaseholders.add(this);
     if (isReleaseQueued) return;

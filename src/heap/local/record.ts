@@ -11,6 +11,7 @@ export const enum Lists {
   MaxQuick = 1024,
   SlotSizes = 8,
   /** Blocks for other local heaps are sorted into this many outboxes. */
+  // biome-ignore lint/suspicious/noDuplicateEnumValues: these are constants that happen to be equal
   Outboxes = 8,
 }
 
@@ -41,7 +42,8 @@ export const enum Local {
 
   /** For each slot size, how many blocks were cut for it before it got runs. */
   Demand = 16,
-  Outboxes = Demand + Lists.SlotSizes,
+  /** From here on, most members are the first of a row of list heads, whose lengths are in `Lists`. */
+  Outboxes = 24,
 
   /** A cache line that other threads write, under `InboxLock`. */
   InboxLock = 32,
@@ -51,11 +53,11 @@ export const enum Local {
   IsOpen = 42,
 
   RemoteSlots = 48,
-  Slots = RemoteSlots + Lists.SlotSizes,
-  Bins = Slots + Lists.SlotSizes,
+  Slots = 56,
+  Bins = 64,
   /** The list for size `s` is at `Quick + s / 8 - 2`. */
-  Quick = Bins + Lists.Bins,
-  Words = Quick + Lists.MaxQuick / 8,
+  Quick = 128,
+  Words = 256,
 }
 
 export function quickListOf(record: number, size: number): number {

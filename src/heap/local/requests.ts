@@ -20,7 +20,6 @@ const ANSWER_WAIT_MS = 20;
 
 export class Requests {
   private readonly words: Int32Array;
-
   private readonly answers: number;
 
   constructor(private readonly parts: Parts) {
@@ -59,6 +58,17 @@ export class Requests {
       }
     }
     return 0;
+  }
+
+  /** Closes the fast path of every running thread once, and waits for none of them. */
+  interruptAll(): void {
+    const { map } = this.parts;
+    for (let index = 0; index < map.localHeapCount; index++) {
+      const word = map.recordOf(index) + Local.Handle;
+      const seen = Atomics.load(this.words, word);
+      if (seen !== 0 && seen < Request.Pending)
+        Atomics.compareExchange(this.words, word, seen, Request.Overdue);
+    }
   }
 
   private askOne(record: number): boolean {

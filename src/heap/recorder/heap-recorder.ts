@@ -1,4 +1,4 @@
-import type { SharedHeap } from '../shared-heap.js';
+import type { ArrayType, SharedHeap } from '../shared-heap.js';
 import type { HeapStats } from '../stats.js';
 import { Call, CallLog } from './call-log.js';
 import { repOf } from './rep.js';
@@ -43,9 +43,16 @@ export class HeapRecorder {
     return this.allocated(this.heap.alignedAlloc(alignment, size), size);
   }
 
-  free(ptr: number): void {
+  allocArray<View extends ArrayBufferView>(type: ArrayType<View>, length: number): View | undefined {
+    const view = this.heap.allocArray(type, length);
+    if (view) this.allocated(view.byteOffset, view.byteLength);
+    return view;
+  }
+
+  free(block: number | ArrayBufferView): void {
+    const ptr = ArrayBuffer.isView(block) ? block.byteOffset : block;
     if (this.isLive(ptr)) this.calls.append(Call.Free, ptr);
-    this.heap.free(ptr);
+    this.heap.free(block);
   }
 
   realloc(ptr: number, size: number): number {

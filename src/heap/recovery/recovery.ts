@@ -49,26 +49,40 @@ export class Recovery {
   repair(): void {
     const { locks, map } = this.parts;
     locks.acquire(map.recoveryLock);
-    const due = Atomics.load(this.words, this.repairsDue);
-    for (const lock of this.allLocks) {
-      const word = locks.wordOf(lock);
-      if (lock !== map.recoveryLock && (word & LockWord.Abandoned) !== 0)
-        this.repairLocksOf(word & ~LockWord.Flags);
-    }
-    Atomics.sub(this.words, this.repairsDue, due);
+    this.repairMarked();
     locks.release(map.recoveryLock);
   }
 
   /** Frees the blocks that repairs have left. Unlike a repair, this takes the locks of classes. */
   freeOrphans(): void {
-    const { blocks, locks, map, space } = this.parts;
+    const { arena, blocks, locks, map, space } = this.parts;
     while (this.words[this.orphans] !== 0) {
+      // The growth lock comes with an intent. An orphan may be most of the heap, and must not be lost.
+      arena.lock();
       locks.acquire(map.recoveryLock);
+      // A repair that was stopped may have listed an orphan, which the next repair would list again.
+      this.repairMarked();
       const block = this.words[this.orphans];
-      if (block !== 0) this.words[this.orphans] = blocks.nextOf(block);
+      if (block !== 0) {
+        space.callerIntent.set(block, block + blocks.sizeOf(block));
+        this.words[this.orphans] = blocks.nextOf(block);
+      }
       locks.release(map.recoveryLock);
       if (block !== 0) space.release(block, blocks.sizeOf(block));
+      arena.unlock();
     }
+  }
+
+  /** The caller holds the recovery lock. */
+  private repairMarked(): void {
+    const { locks, map } = this.parts;
+    const due = Atomics.load(this.words, this.repairsDue);
+    for (const lock of this.allLocks) {
+      const word = locks.wordOf(lock);
+      if (lock === map.recoveryLock || (word & LockWord.Abandoned) === 0) continue;
+      this.repairLocksOf(word & ~LockWord.Flags);
+    }
+    Atomics.sub(this.words, this.repairsDue, due);
   }
 
   /** A sleeper may have been woken and then ended, before it passed the lock on. */

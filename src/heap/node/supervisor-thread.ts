@@ -1,0 +1,87 @@
+// The thread behind `supervise`. It holds a port of each thread that uses the heap, and reclaims when one closes.
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import {
+  type MessagePort,
+  parentPort,
+  receiveMessageOnPort,
+  threadId,
+  workerData,
+} from 'node:worker_threads';
+import { HeapError } from '../errors.js';
+import { Requests } from '../local/requests.js';
+import { MAX_OWNER } from '../owner.js';
+import { type Parts, partsOf } from '../parts.js';
+import { readSettings } from '../settings.js';
+import { RECLAIM_WAIT_MS, SlowPath } from '../slow-path.js';
+import { type Registration, Supervision } from '../supervision.js';
+
+export interface HeapPlace {
+  readonly buffer: SharedArrayBuffer;
+  readonly byteOffset: number;
+}
+
+/** When asked to stop, it gives up on a lock that stays held after this many tries. */
+const LAST_TRIES = 20;
+
+const { buffer, byteOffset }: HeapPlace = workerData;
+const parts: Parts = partsOf(buffer, readSettings(buffer, byteOffset), {
+  // Far from the small numbers that a program may choose for its own threads.
+  owner: MAX_OWNER - threadId,
+  lockTimeoutMs: RECLAIM_WAIT_MS,
+});
+const supervision = new Supervision(parts);
+const running = new Map<MessagePort, number[]>();
+let slow = new SlowPath(parts);
+let isMemoryOwed = false;
+
+function watch({ owner, port, received }: Registration<MessagePort>): void {
+  const owners = [owner];
+  running.set(port, owners);
+  port.on('message', (another: number) => owners.push(another));
+  port.on('close', () => {
+    running.delete(port);
+    for (const ended of owners) slow.abandon(ended);
+    if (!isMemoryOwed) takeBackMemory();
+  });
+  Atomics.store(received, 0, 1);
+  Atomics.notify(received, 0);
+}
+
+/** A lock that does not come may be another ended thread's. So it returns to the event loop, to hear of that. */
+function takeBackMemory(): void {
+  isMemoryOwed = !tryTakeBackMemory();
+  if (isMemoryOwed) setImmediate(takeBackMemory);
+}
+
+function tryTakeBackMemory(): boolean {
+  try {
+    return supervision.exclusively(() => {
+      if (slow.isStale) slow = new SlowPath(parts);
+      return slow.collectEnded();
+    });
+  } catch (error) {
+    if (!(error instanceof HeapError)) throw error;
+    // On a heap that the program has damaged, its own calls and `check` report that.
+    return error.code !== 'LOCK_TIMEOUT';
+  }
+}
+
+async function stop(): Promise<void> {
+  supervision.stop(threadId);
+  // Reading a port to its end makes Node notice that it has closed, and tell us in the next turn.
+  for (const [port, owners] of running) {
+    for (let got = receiveMessageOnPort(port); got; got = receiveMessageOnPort(port))
+      owners.push(got.message);
+  }
+  await nextTurn();
+  await nextTurn();
+  for (let left = LAST_TRIES; left > 0 && isMemoryOwed; left--) await nextTurn();
+  process.exit();
+}
+
+process.on('workerMessage', watch);
+parentPort?.on('message', stop);
+supervision.start(threadId);
+// Threads that are running already register at their next slow call, which this brings about.
+new Requests(parts).interruptAll();
+parentPort?.postMessage('started');
