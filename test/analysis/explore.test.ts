@@ -176,7 +176,7 @@ describe('our own heap', () => {
   test.each([
     ['a store for the boundary swap', false, 'blocks.js', SWAP, 'Atomics.store($1, wanted); return true;'],
     ['a release that wakes nobody', true, 'lock.js', /Atomics.notify\(.*\);/, ';'],
-    ['a run that is never closed', true, 'runs.js', /returned.emptied = run;/, ''],
+    ['a run that is never closed', true, join('central', 'runs.js'), /slots.setTag\(run, 0\);/, ''],
   ])('fails in a copy with %s', async (name, threadCache, source, sound, faulty) => {
     const copy = join(folder, name.replaceAll(' ', '-'));
     for (const part of ['dist', 'package.json'])

@@ -12,7 +12,11 @@ const SOUND = { verified: 4 * 64, problems: [], usedBytes: 0 };
 
 /** Only dist/heap is served, so an import from outside it fails. */
 function scripts() {
-  const folders = { '/dist/heap/': '../../dist/heap/', '/': '../fixtures/hosts/' };
+  const folders = {
+    '/dist/heap/': '../../dist/heap/',
+    '/': '../fixtures/hosts/',
+    '/examples/': '../../docs/examples/',
+  };
   return new Map(
     Object.entries(folders).flatMap(([route, path]) => {
       const folder = new URL(path, import.meta.url);
@@ -66,6 +70,15 @@ describe.skipIf(noBrowser)('the heap in Chromium', () => {
       expect(await inPage(`inWasmMemory(${cache})`)).toMatchObject({ ...SOUND, marginsWhole: true });
     },
   );
+
+  test('with Web Locks, workers that are terminated inside a call are reclaimed', async () => {
+    expect(await inPage('withEndedWorker(true)')).toEqual({ error: undefined, problems: [] });
+  });
+
+  test('without that, the main thread stops spinning when the time is over', async () => {
+    const { error, problems } = await inPage('withEndedWorker(false)');
+    expect([error, problems[0]]).toEqual(['LOCK_TIMEOUT', expect.stringMatching(/is held by owner/)]);
+  });
 
   test('a page that is not isolated is told so', async () => {
     await expect(inPage('onOwnBuffer(true)', '/plain')).rejects.toThrow(/cross-origin isolated/);

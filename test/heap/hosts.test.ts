@@ -40,18 +40,8 @@ test('the payload check notices one changed byte', () => {
   expect(() => verifyAndFree(heap, block)).toThrow('overwritten');
 });
 
-test('a thread that is ended with a cache leaks it, and the heap stays sound', async () => {
-  const heap = SharedHeap.create({ bytes: 1 << 20 });
-  await firstWord({ job: 'holdCache', buffer: heap.buffer });
-  for (const block of churn(heap, 0, (step) => step < 5000)) verifyAndFree(heap, block);
-  heap.detach();
-  expect(heap.stats().usedBytes).toBeGreaterThanOrEqual(200);
-  expect(heap.check()).toEqual([]);
-});
-
-test('a thread that is ended with a lock blocks the others, and check() names the lock', async () => {
-  const heap = SharedHeap.create({ bytes: 1 << 20, threadCache: false });
-  await firstWord({ job: 'holdLock', buffer: heap.buffer });
-  expect(heap.check().join('\n')).toMatch(/lock.* held/);
-  expect(await firstWord({ job: 'reportWait', buffer: heap.buffer })).toBe('timed-out');
+test('a contended lock needs no `performance`, which an AudioWorklet lacks', async () => {
+  const { buffer } = SharedHeap.create({ bytes: 1 << 20, threadCache: false });
+  await firstWord({ job: 'holdLock', buffer });
+  expect(await firstWord({ job: 'waitWithoutPerformance', buffer })).toBe('LOCK_TIMEOUT');
 });

@@ -71,7 +71,7 @@ it('agrees with a model, through two handles, under any settings', () => {
   fc.assert(
     fc.property(settings, fc.array(step, { minLength: 20, maxLength: 120 }), (options, steps) => {
       const first = SharedHeap.create(options);
-      const heaps = [first, SharedHeap.attach(first.buffer)];
+      const heaps = [first, SharedHeap.attach(first.buffer, 0, { owner: 1000 })];
       const model = new Model(first.buffer);
       for (const step of steps) {
         const repeats = step.size > 20_000 ? 1 : step.repeat;

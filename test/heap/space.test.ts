@@ -4,6 +4,8 @@ import { SharedHeap } from '../../dist/heap/index.js';
 
 const MiB = 2 ** 20;
 const locksTaken = (heap) => heap.stats().locks.reduce((sum, lock) => sum + lock.acquisitions, 0);
+/** A handle that stands for another thread, in the middle of its own work. */
+const another = (heap, owner = 1000) => SharedHeap.attach(heap.buffer, 0, { owner });
 
 function fill(heap, size, most = Infinity) {
   const blocks = [];
@@ -15,16 +17,17 @@ function fill(heap, size, most = Infinity) {
   return blocks;
 }
 
-it('a thread that frees all its slots in a scattered order leaves the pages to others', () => {
+it('a thread that frees all its slots in a scattered order leaves the pages to others', async () => {
   const idle = SharedHeap.create({ bytes: 16 * MiB });
   const slots = fill(idle, 16, 2 ** 19 + 2 ** 18);
   for (let at = 0; at < slots.length; at++) idle.free(slots[(at * 7919) % slots.length]);
-  expect(fill(SharedHeap.attach(idle.buffer), 4096).length * 4096).toBeGreaterThan(14 * MiB);
+  await null;
+  expect(fill(another(idle), 4096).length * 4096).toBeGreaterThan(14 * MiB);
 });
 
 it('a thread among others reuses its cached blocks for another size before it grows the heap', () => {
   const heap = SharedHeap.create({ bytes: 64 * MiB });
-  SharedHeap.attach(heap.buffer).malloc(8);
+  another(heap).malloc(8);
   for (const ptr of fill(heap, 500, 2000)) heap.free(ptr);
   fill(heap, 1000, 1000);
   expect(heap.stats().heapBytes).toBeLessThan(1.25 * MiB);
@@ -59,16 +62,29 @@ it('a full heap serves a request from a larger slot', () => {
   expect(heap.malloc(1)).toBe(slots[0]);
 });
 
-it('a cache keeps to its share once other threads have come, though runs serve all its misses', () => {
-  const heap = SharedHeap.create({ bytes: 256 * MiB });
-  const [slots, blocks] = [fill(heap, 32, 20_000), fill(heap, 500, 2000)];
-  for (const ptr of slots.filter((_, at) => at % 2 === 0)) heap.free(ptr);
-  heap.detach();
-  heap.free(heap.malloc(500));
-  for (let other = 0; other < 63; other++) SharedHeap.attach(heap.buffer).malloc(500);
-  fill(heap, 32, 5000);
-  for (const ptr of blocks) heap.free(ptr);
-  expect(heap.stats().cachedBytes).toBeLessThanOrEqual((4 * MiB) / 64);
+it.each([0, 7])('a thread keeps at most 1/32 of the capacity as free memory, among %i others', (others) => {
+  const heap = SharedHeap.create({ bytes: 32 * MiB });
+  for (let other = 0; other < others; other++) another(heap, 1000 + other).malloc(500);
+  const blocks = [32, 500, 3000].flatMap((size) => fill(heap, size, (4 * MiB) / size));
+  let most = 0;
+  for (const ptr of blocks.filter((_, at) => at % 3 !== 0)) {
+    heap.free(ptr);
+    if (ptr % 64 === 0) most = Math.max(most, heap.stats().cachedBytes);
+  }
+  expect(most).toBeGreaterThan(0);
+  expect(most).toBeLessThanOrEqual(MiB);
+});
+
+it('a repeated failure on a full, fragmented heap searches no list again', () => {
+  const heap = SharedHeap.create({ bytes: 4 * MiB });
+  for (const ptr of fill(heap, 1000).filter((_, at) => at % 2 === 0)) heap.free(ptr);
+  fill(heap, 1010);
+  const { blocks } = heap.parts;
+  const { nextOf } = blocks;
+  let visited = 0;
+  blocks.nextOf = (block) => ++visited && nextOf.call(blocks, block);
+  expect(heap.malloc(1010)).toBe(0);
+  expect(visited).toBeLessThan(100);
 });
 
 it("the checker's set holds addresses past 2^31, and knows strangers", () => {

@@ -38,17 +38,22 @@ export class Arena {
   }
 
   /**
-   * Like `FreeSpace.takeFit`, but grows the heap when nothing fits. 0 when the heap is full. A local heap passes
+   * Like `FreeSpace.takeFit`, but grows the heap when nothing fits. 0 when it cannot grow. A local heap passes
    * the state of its free blocks. If one of them is the last block, the result only makes up what that one lacks.
    */
   takeOrGrow(least: number, most: number, alignment: number, freeState = NO_LOCAL_HEAP): number {
     const { space } = this;
     this.lock();
     // Look again: the thread before us may have left enough.
-    const block =
-      space.takeFitSurely(least, most, alignment) ||
-      this.grow(least, most, alignment, freeState) ||
-      space.takeLastResort(least, alignment);
+    const block = space.takeFitSurely(least, most, alignment) || this.grow(least, most, alignment, freeState);
+    this.unlock();
+    return block;
+  }
+
+  /** For a heap that cannot grow: searches whole lists, so 0 means that no free block fits. */
+  takeLastResort(size: number, alignment: number): number {
+    this.lock();
+    const block = this.space.takeLastResort(size, alignment);
     this.unlock();
     return block;
   }

@@ -18,7 +18,9 @@ export class CentralHeap implements Allocator {
   allocateBlock(size: number, alignment: number): number {
     const { space, arena, classes } = this.parts;
     return (
-      space.takeFit(classes.classOf(size), size, size, alignment) || arena.takeOrGrow(size, size, alignment)
+      space.takeFit(classes.classOf(size), size, size, alignment) ||
+      arena.takeOrGrow(size, size, alignment) ||
+      arena.takeLastResort(size, alignment)
     );
   }
 

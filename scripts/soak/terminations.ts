@@ -1,0 +1,67 @@
+// Ends threads at random moments while they use one heap, and checks that the others notice nothing.
+import { once } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Worker } from 'node:worker_threads';
+import { SharedHeap } from '../../dist/heap/index.js';
+import { supervise } from '../../dist/heap/node/index.js';
+import { Random } from '../../dist/replay/random.js';
+import { LARGEST_BLOCK, TABLE_ENTRIES, Trader } from './trader.js';
+import type { VictimData } from './victim.js';
+
+export interface TerminationSettings {
+  readonly terminations: number;
+  readonly threadCache: boolean;
+  /** False: this thread calls `reclaim` itself. */
+  readonly supervised: boolean;
+  readonly seed: number;
+}
+
+export interface TerminationResult {
+  /** The threads that left a lock held, or a step half done. Counted only when not supervised. */
+  readonly endedInsideCall: number;
+  readonly lostBytes: number;
+}
+
+const THREADS = 3;
+/** An ended thread loses the two blocks of a realloc, with their slack, or a run and its gap. */
+const MOST_LOST_BYTES = 2.5 * LARGEST_BLOCK;
+
+/** Throws on a damaged payload, an unsound heap, a lock that never comes, or too great a loss. */
+export async function terminateUnderLoad(settings: TerminationSettings): Promise<TerminationResult> {
+  const { terminations, threadCache, supervised, seed } = settings;
+  const heap = SharedHeap.create({ bytes: 2 ** 26 + terminations * MOST_LOST_BYTES, threadCache });
+  const table = new Uint32Array(new SharedArrayBuffer(4 * TABLE_ENTRIES));
+  const trader = new Trader(heap, table, seed);
+  const random = new Random(seed, 1);
+  const stop = supervised ? await supervise(heap) : undefined;
+  let [started, endedInsideCall] = [0, 0];
+
+  async function endOneAfterAnother(): Promise<void> {
+    while (started < terminations) {
+      const workerData: VictimData = { buffer: heap.buffer, table, seed: seed + ++started };
+      const worker = new Worker(new URL('./victim.js', import.meta.url), { workerData });
+      const { threadId } = worker;
+      const exited = once(worker, 'exit');
+      await Promise.race([once(worker, 'message'), exited]);
+      await sleep(random.below(8));
+      worker.terminate();
+      // As after an aborted Piscina task: this thread goes on before it hears that the other has ended.
+      if (supervised) trader.trade(200);
+      await exited;
+      if (supervised) continue;
+      // On a busy heap only this line of the check means anything.
+      if (heap.check().some((problem) => problem.includes(`held by owner ${threadId}:`))) endedInsideCall++;
+      heap.reclaim(threadId);
+    }
+  }
+
+  await Promise.all(Array.from({ length: THREADS }, endOneAfterAnother));
+  await stop?.();
+  trader.freeAll();
+  heap.detach();
+  const [problem] = heap.check();
+  if (problem) throw new Error(`the heap is unsound: ${problem}`);
+  const lostBytes = heap.stats().usedBytes;
+  if (lostBytes > terminations * MOST_LOST_BYTES) throw new Error(`${lostBytes} bytes are lost`);
+  return { endedInsideCall, lostBytes };
+}
