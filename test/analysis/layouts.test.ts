@@ -57,7 +57,15 @@ describe('the recommendation', () => {
 
   test('breaks a tie by what the cache hides', () => {
     const uncached = [measured('tlsf:4', times(0.2)), measured('pow2', times(0.1))];
-    expect(recommend(tied, uncached, CONFIG).layout).toBe('tlsf:4');
+    const cached = tied.map((one) => ({ ...one, threadCache: true, acquisitionsPerOp: 0.0025 }));
+    const { layout, reason } = recommend(cached, uncached, CONFIG);
+    expect(layout).toBe('tlsf:4');
+    expect(reason).toMatch(
+      /^With the cache on, all 2 layouts tie on 2 threads.* 3 class locks in 1,000 calls/,
+    );
+    expect(reason).toMatch(
+      /With the cache off, its throughput is 20\S* ops\/s, against 10\S* ops\/s for pow2\.$/,
+    );
   });
 
   test.each([{ contendedShare: 0.2 }, { utilization: 0.4 }])('breaks a tie against %o', (flaw) => {

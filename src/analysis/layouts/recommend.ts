@@ -1,5 +1,5 @@
 import { DEFAULT_LAYOUT, parseLayout } from '../../heap/layout.js';
-import { plural } from '../../units.js';
+import { formatRate, plural } from '../../units.js';
 import { fastestFirst, isClearlySlower } from './ranking.js';
 import type { LayoutMeasurement, LayoutsConfig, Recommendation } from './result.js';
 
@@ -11,9 +11,18 @@ const UTILIZATION_FACTOR = 0.8;
 type Field = readonly LayoutMeasurement[];
 
 interface TieBreak {
-  /** Reads on from "this one". */
-  readonly merit: string;
   /** Never drops them all. */
+  keep(field: Field): Field;
+  /** A sentence on why `chosen` is better than those that `keep` dropped. */
+  explain(chosen: LayoutMeasurement, dropped: Field): string;
+}
+
+/** A figure that can break a tie. */
+interface Figure {
+  readonly name: string;
+  readonly isMoreBetter: boolean;
+  of(measurement: LayoutMeasurement): number;
+  format(value: number): string;
   keep(field: Field): Field;
 }
 
@@ -49,39 +58,84 @@ function among(field: Field, others: Field): Field {
   return field.filter(({ layout }) => others.some((other) => other.layout === layout));
 }
 
-function tieBreaks(uncached: Field): TieBreak[] {
-  const withCacheOff = (keep: TieBreak['keep']) => (field: Field) =>
-    among(field, keep(among(uncached, field)));
-  const byLocks: TieBreak[] =
+const percent = (share: number): string => `${(100 * share).toFixed(1)}%`;
+
+const UTILIZATION: Figure = {
+  name: 'utilization',
+  isMoreBetter: true,
+  of: (one) => one.utilization,
+  format: percent,
+  keep: keepCompact,
+};
+const SPEED: Figure = {
+  name: 'throughput',
+  isMoreBetter: true,
+  of: (one) => one.opsPerSecond,
+  format: formatRate,
+  keep: keepFast,
+};
+const CONTENTION: Figure = {
+  name: 'contended share',
+  isMoreBetter: false,
+  of: (one) => one.contendedShare,
+  format: percent,
+  keep: keepUncontended,
+};
+
+/** Decides by one figure of `source`, which holds a measurement of each layout. */
+function byFigure(figure: Figure, source: Field, opening: string): TieBreak {
+  return {
+    keep: (field) => among(field, figure.keep(among(source, field))),
+    explain(chosen, dropped): string {
+      const sign = figure.isMoreBetter ? -1 : 1;
+      const [own] = among(source, [chosen]);
+      const [next] = among(source, dropped).toSorted((a, b) => sign * (figure.of(a) - figure.of(b)));
+      const [ours, theirs] = [own, next].map((one) => figure.format(figure.of(one)));
+      const others = dropped.length > 1 ? `, the best of the ${dropped.length} that fall behind` : '';
+      return `${opening} ${figure.name} is ${ours}, against ${theirs} for ${next.label}${others}.`;
+    },
+  };
+}
+
+function tieBreaks(ranked: Field, uncached: Field): TieBreak[] {
+  const byLocks =
     uncached.length === 0
-      ? [{ merit: 'contends less', keep: keepUncontended }]
-      : [
-          { merit: 'is not clearly slower with the cache off', keep: withCacheOff(keepFast) },
-          { merit: 'has less contention behind the cache', keep: withCacheOff(keepUncontended) },
-        ];
+      ? [byFigure(CONTENTION, ranked, 'Its')]
+      : [SPEED, CONTENTION].map((figure) => byFigure(figure, uncached, 'With the cache off, its'));
   return [
-    { merit: 'wastes less memory', keep: keepCompact },
+    byFigure(UTILIZATION, ranked, 'Its'),
     ...byLocks,
-    { merit: 'is the default', keep: keepDefault },
-    { merit: 'is simpler', keep: keepSimplest },
+    { keep: keepDefault, explain: () => 'No figure sets it apart from the rest, and it is the default.' },
+    { keep: keepSimplest, explain: () => 'No figure sets it apart from the rest, and it is the simplest.' },
   ];
 }
 
+function tieSentence(tied: Field, ranked: Field): string {
+  const count =
+    tied.length === ranked.length ? `all ${tied.length}` : `${tied.length} of the ${ranked.length}`;
+  const tie = `${count} layouts tie on ${plural(tied[0].threads, 'thread')}: their speeds are within the noise of each other.`;
+  if (!tied[0].threadCache) return `Here ${tie}`;
+  const locks = 1000 * Math.max(...tied.map(({ acquisitionsPerOp }) => acquisitionsPerOp));
+  return `With the cache on, ${tie} They take at most ${plural(Math.ceil(locks), 'class lock')} in 1,000 calls.`;
+}
+
 function choose(ranked: Field, uncached: Field): { chosen: LayoutMeasurement; reason: string } {
-  let field = keepFast(ranked);
+  const tied = keepFast(ranked);
   const where = `on ${plural(ranked[0].threads, 'thread')}`;
-  if (ranked.length === 1) return { chosen: field[0], reason: 'It is the only layout measured.' };
-  if (field.length === 1) {
-    return { chosen: field[0], reason: `It is the fastest ${where}, by more than the noise.` };
-  }
-  const tie = `${field.length} layouts are within the noise of each other ${where}`;
-  const merits: string[] = [];
-  for (const { merit, keep } of tieBreaks(uncached)) {
-    const kept = keep(field);
-    if (kept.length < field.length) merits.push(merit);
-    field = kept;
-  }
-  return { chosen: field[0], reason: `${tie}. This one ${new Intl.ListFormat('en').format(merits)}.` };
+  if (ranked.length === 1) return { chosen: tied[0], reason: 'It is the only layout measured.' };
+  if (tied.length === 1)
+    return { chosen: tied[0], reason: `It is the fastest ${where}, by more than the noise.` };
+  let field = tied;
+  const decisions = tieBreaks(ranked, uncached).map(({ keep, explain }) => {
+    const before = field;
+    field = keep(before);
+    return { explain, dropped: before.filter((one) => !field.includes(one)) };
+  });
+  const [chosen] = field;
+  const reasons = decisions.flatMap(({ explain, dropped }) =>
+    dropped.length > 0 ? explain(chosen, dropped) : [],
+  );
+  return { chosen, reason: [tieSentence(tied, ranked), ...reasons].join(' ') };
 }
 
 function codeFor(layout: string, { threadCache, align }: LayoutsConfig): string {
