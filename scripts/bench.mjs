@@ -10,9 +10,10 @@ import { explore } from './bench/explore.mjs';
 import { growth } from './bench/growth.mjs';
 import { loading } from './bench/loading.mjs';
 import { space } from './bench/space.mjs';
-import { oneThread, severalThreads } from './bench/speed.mjs';
+import { oneThread } from './bench/speed.mjs';
 import { inProject } from './bench/support.mjs';
 import { tester } from './bench/tester.mjs';
+import { severalThreads } from './bench/threads.js';
 
 const SECTIONS = {
   speed: oneThread,

@@ -5,13 +5,10 @@ import { geometricMean, inWorker, repeatsOf } from './support.mjs';
 /** The contenders take turns this often, so that a slow moment of the machine hits all alike. */
 export const TURNS = 3;
 
-async function jsBestSeconds(name, traces, method) {
-  const bytesFor = (trace) => Math.min(2 ** 32, 2 ** 28 + 8 * method.threads * trace.peakLiveBytes);
+function jsBestSeconds(name, traces, method) {
+  const bytesFor = (trace) => Math.min(2 ** 32, 2 ** 28 + 8 * trace.peakLiveBytes);
   const runs = traces.map((trace) => ({ trace, buffer: new SharedArrayBuffer(bytesFor(trace)) }));
-  const control = new Int32Array(new SharedArrayBuffer(12));
-  const start = (_, thread) => inWorker('./replay-worker.mjs', { name, runs, method, thread, control });
-  const [timed] = await Promise.all(Array.from({ length: method.threads }, start));
-  return timed;
+  return inWorker('./replay-worker.mjs', { name, runs, method });
 }
 
 export async function jsContender(name) {
@@ -29,9 +26,9 @@ export async function availableContenders() {
   return all.filter(({ skipped }) => !skipped);
 }
 
-/** Millions of operations a second, of all threads together: the geometric mean over the traces. */
+/** Millions of operations a second: the geometric mean over the traces. */
 export async function megaOps(contender, traces, method) {
   const seconds = await contender.bestSeconds(traces, method);
-  const opsOf = ({ ops }) => method.threads * repeatsOf(ops, method) * ops;
+  const opsOf = ({ ops }) => repeatsOf(ops, method) * ops;
   return geometricMean(traces.map((trace, index) => opsOf(trace) / seconds[index] / 1e6));
 }

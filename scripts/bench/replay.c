@@ -1,24 +1,19 @@
 /*
  * The native side of the benchmark: replays one trace on whichever malloc is linked or preloaded.
  *
- *   replay FILE ROUNDS THREADS REPEATS
+ *   replay FILE ROUNDS REPEATS
  *
  * FILE holds 32-bit words: the counts of operations and of slots, then every kind, every slot and every
- * size. In a round, each thread replays the trace REPEATS times. Prints the best round's seconds.
+ * size. In a round, the trace is replayed REPEATS times. Prints the best round's seconds.
  */
-#include <pthread.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <time.h>
 
 enum { MALLOC, FREE, REALLOC };
-enum { MAX_THREADS = 256 };
 
 static uint32_t ops, slot_count, *kinds, *slots, *sizes;
-static int rounds, threads, repeats;
-static pthread_barrier_t barrier;
-static double best = 1e9;
 
 static double now(void) {
   struct timespec time;
@@ -47,23 +42,20 @@ static void free_leftovers(void **blocks) {
   }
 }
 
-static void *run_rounds(void *is_timer) {
+static double best_seconds(int rounds, int repeats) {
   void **blocks = calloc(slot_count, sizeof *blocks);
+  double best = 1e9;
   for (int round = 0; round < rounds; round++) {
-    /* The clock starts before the barrier: a thread may finish before the timing one has its core back. */
-    pthread_barrier_wait(&barrier);
     double started = now();
-    if (threads > 1) pthread_barrier_wait(&barrier);
     for (int repeat = 0; repeat < repeats; repeat++) {
       if (repeat > 0) free_leftovers(blocks);
       replay(blocks);
     }
-    if (threads > 1) pthread_barrier_wait(&barrier);
     double seconds = now() - started;
-    if (is_timer && seconds < best) best = seconds;
+    if (seconds < best) best = seconds;
     free_leftovers(blocks);
   }
-  return NULL;
+  return best;
 }
 
 static uint32_t *read_words(FILE *file, size_t count) {
@@ -76,12 +68,10 @@ static uint32_t *read_words(FILE *file, size_t count) {
 }
 
 int main(int argc, char **argv) {
-  if (argc != 5 || (threads = atoi(argv[3])) < 1 || threads > MAX_THREADS) {
-    fputs("usage: replay FILE ROUNDS THREADS REPEATS\n", stderr);
+  if (argc != 4) {
+    fputs("usage: replay FILE ROUNDS REPEATS\n", stderr);
     return 2;
   }
-  rounds = atoi(argv[2]);
-  repeats = atoi(argv[4]);
   FILE *file = fopen(argv[1], "rb");
   uint32_t *counts = read_words(file, 2);
   ops = counts[0];
@@ -89,12 +79,6 @@ int main(int argc, char **argv) {
   kinds = read_words(file, ops);
   slots = read_words(file, ops);
   sizes = read_words(file, ops);
-
-  pthread_t others[MAX_THREADS];
-  pthread_barrier_init(&barrier, NULL, threads);
-  for (int thread = 1; thread < threads; thread++) pthread_create(&others[thread], NULL, run_rounds, NULL);
-  run_rounds(&best);
-  for (int thread = 1; thread < threads; thread++) pthread_join(others[thread], NULL);
-  printf("%.9f\n", best);
+  printf("%.9f\n", best_seconds(atoi(argv[2]), atoi(argv[3])));
   return 0;
 }

@@ -22,8 +22,8 @@ export function withSpread(values, digits = 1) {
   return `${middle.toFixed(digits)} (${low.toFixed(digits)}-${high.toFixed(digits)})`;
 }
 
-/** How often a thread replays a trace in one round of `roundOps` operations by all threads. */
-export const repeatsOf = (ops, { roundOps, threads }) => Math.max(1, Math.round(roundOps / threads / ops));
+/** How often a trace is replayed in one round of `roundOps` operations. */
+export const repeatsOf = (ops, { roundOps }) => Math.max(1, Math.round(roundOps / ops));
 
 export const times = (ratio) => `${ratio.toFixed(2)}×`;
 export const percent = (share) => `${(100 * share).toFixed(1)}%`;

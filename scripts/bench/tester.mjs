@@ -4,7 +4,7 @@ import { jsContender, megaOps, TURNS } from './contenders.mjs';
 import { inProcess, median, printTable, shareOfRequests, times, withSpread } from './support.mjs';
 
 /** As in the bare pass, one long round settles the heap, and another gives a mean. */
-const PLAIN_LOOP = { threads: 1, rounds: 2, roundOps: 12_000_000 };
+const PLAIN_LOOP = { rounds: 2, roundOps: 12_000_000 };
 const ROUND_COUNTS = [1, 10, 100];
 
 const RUN = `
