@@ -4,6 +4,9 @@ import { MAX_OWNER } from '../heap/owner.js';
 import { InputError } from '../input-error.js';
 import type { AllocatorKind, AllocatorSpec, Arena, Driver, Handle, HeapFacts } from './contract.js';
 
+/** What the local heaps add to a small workload: their chunks, and the waste that is too little to collect. */
+const LOCAL_HEAP_BYTES = 4 * 2 ** 20;
+
 /** Runs `action`, and turns the heap's complaint about a setting into bad input. */
 function withSettings(action: () => unknown): void {
   try {
@@ -41,7 +44,7 @@ export const sharedKind: AllocatorKind = {
   defaults: { layout: DEFAULT_LAYOUT, threadCache: true },
   countsUsedBytes: true,
   checksAlike: true,
-  cacheBytes: ({ threadCache }) => (threadCache ? 4 * 2 ** 20 : 0),
+  cacheBytes: ({ threadCache }) => (threadCache ? LOCAL_HEAP_BYTES : 0),
   validate: (spec) => withSettings(() => parseLayout(spec.layout ?? DEFAULT_LAYOUT)),
   load,
 };

@@ -6,6 +6,11 @@ export interface Allocator {
   allocateBlock(size: number, alignment: number): number;
   freeBlock(block: number, size: number): void;
   freeSlot(slot: number, slotSize: number): void;
-  /** Makes a live block at least `wanted` bytes long where it is. False, with the block as it was, if it cannot. */
-  extend(block: number, size: number, wanted: number): boolean;
+  /** Lengthens a live block into the free space around it. Returns where it then starts, or 0 if it cannot. */
+  extend(block: number, size: number, wanted: number): number;
+}
+
+export const enum Realloc {
+  /** A block that is resized may keep up to `size >> SlackShift` bytes to spare, to grow into. */
+  SlackShift = 4,
 }

@@ -180,6 +180,22 @@ export class Blocks {
     this.setState(second, State.Merged);
   }
 
+  /** Like `join`, and moves the payload of `second` to the start. The result is below `Bytes.HugeBlock`. */
+  joinAndMove(first: number, second: number, secondSize: number): void {
+    const { bytes, halves, words } = this;
+    const [granules, state] = [halves[(first >>> 1) - 1], bytes[second - 3]];
+    halves[(first >>> 1) - 1] = granules + (secondSize >>> 3);
+    bytes[second - 3] = State.Merged;
+    try {
+      words.copyWithin(first >>> 2, second >>> 2, ((second + secondSize) >>> 2) - 1);
+    } catch (error) {
+      // After a stack overflow the program still uses `second`, and there may be no room for another call.
+      bytes[second - 3] = state;
+      halves[(first >>> 1) - 1] = granules;
+      throw error;
+    }
+  }
+
   /** Marks a held block free in a class. False if the block before it is free in the central heap, or has just changed. */
   announceFree(block: number, sizeClass: number): boolean {
     const left = this.leftStateOf(block);

@@ -1,3 +1,4 @@
+import { Realloc } from './allocator.js';
 import { alignedBlockSize, type Blocks, Bytes, blockSizeFor, gapBefore } from './blocks.js';
 import { checkHeap } from './check.js';
 import { HeapError } from './errors.js';
@@ -133,7 +134,8 @@ export class SharedHeap {
     if (wanted > blockSize) {
       return this.slow.fast?.extend(ptr, blockSize, wanted) ? ptr : this.grow(ptr, blockSize, size);
     }
-    if (blockSize - wanted >= Bytes.MinBlock) this.freeLeftover(this.split(ptr, wanted));
+    const slack = Math.max(Bytes.MinBlock, Math.min(blockSize, Bytes.HugeBlock) >>> Realloc.SlackShift);
+    if (blockSize - wanted >= slack) this.freeLeftover(this.split(ptr, wanted));
     return ptr;
   }
 
@@ -230,10 +232,10 @@ export class SharedHeap {
 
   private grow(ptr: number, blockSize: number, size: number): number {
     const wanted = blockSizeFor(size, this.alignment);
-    const extend = (): boolean => this.slow.call((allocator) => allocator.extend(ptr, blockSize, wanted));
-    if (!this.pointers.isUsedState(this.blocks.stateOf(ptr + blockSize)) && extend()) return ptr;
+    const extend = (): number => this.slow.call((allocator) => allocator.extend(ptr, blockSize, wanted));
+    const isBlocked = this.pointers.isUsedState(this.blocks.stateOf(ptr + blockSize));
     // A move that fails has merged all the free memory, which may have included the next block.
-    return this.move(ptr, blockSize - Bytes.Header, size) || (extend() ? ptr : 0);
+    return (!isBlocked && extend()) || this.move(ptr, blockSize - Bytes.Header, size) || extend();
   }
 
   private move(ptr: number, usable: number, size: number): number {

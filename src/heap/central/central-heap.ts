@@ -39,14 +39,14 @@ export class CentralHeap implements Allocator {
     this.freeBlock(runOf(slot), blocks.sizeOf(runOf(slot)));
   }
 
-  extend(block: number, size: number, wanted: number): boolean {
+  extend(block: number, size: number, wanted: number): number {
     const { blocks, space } = this.parts;
     const right = block + size;
     const missing = Math.max(wanted - size, Bytes.MinBlock);
-    if (!this.takeAt(right, missing, missing, wanted)) return false;
+    if (!this.takeAt(right, missing, missing, wanted)) return 0;
     space.callerIntent.clear();
     blocks.join(block, right, size + blocks.sizeOf(right));
-    return true;
+    return block;
   }
 
   /** Takes free space that starts at `block`, for a live block before it that wants to be `wanted` bytes long. */

@@ -1,4 +1,4 @@
-import type { Allocator } from '../allocator.js';
+import { type Allocator, Realloc } from '../allocator.js';
 import { Bytes, blockSizeFor, gapBefore, localHeapOf, State } from '../blocks.js';
 import { type CentralHeap, isMostlyIdle } from '../central/central-heap.js';
 import { corruptHeap } from '../errors.js';
@@ -26,7 +26,7 @@ const MAX_BATCH_BLOCKS = 32;
 const REMOTE_BYTES = 32 * 1024;
 /** A size gets runs after this many blocks. That takes fewer if a slot is smaller than a block with its header. */
 const RUN_DEMAND = 1024;
-const RUN_DEMAND_WITH_GAIN = 32;
+const RUN_DEMAND_WITH_GAIN = 64;
 /** The most blocks that one call merges or gives back, so that no call takes long. */
 const FLUSH_BLOCKS = 4096;
 
@@ -105,25 +105,23 @@ export class LocalHeap implements Allocator {
     this.slotLists.push(slot, slotSize);
   }
 
-  extend(block: number, size: number, wanted: number): boolean {
+  extend(block: number, size: number, wanted: number): number {
     const { bins } = this;
     const { blocks, arena } = this.parts;
     const right = block + size;
     this.keepLimits();
     if (blocks.stateOf(right) === State.Cached) this.blockLists.flushIfLatest(right);
-    if (bins.extend(block, size, wanted)) return true;
+    if (bins.extend(block, size, wanted)) return block;
     const next = right + (blocks.stateOf(right) === bins.freeState ? blocks.localSizeOf(right) : 0);
-    if (
-      next === arena.end &&
-      isMostlyIdle(this.get(Local.FreeBytes), arena.bytes) &&
-      bins.find(wanted) !== 0
-    ) {
-      return false;
+    if (next === arena.end) {
+      if (isMostlyIdle(this.get(Local.FreeBytes), arena.bytes) && bins.find(wanted) !== 0) return 0;
+      const moved = this.extendBackward(block, size, wanted);
+      if (moved !== 0) return moved;
     }
     const missing = Math.max(block + wanted - next, Bytes.MinBlock);
-    if (!this.central.takeAt(next, missing, Math.max(missing, this.budget.chunkBytes), wanted)) return false;
+    if (!this.central.takeAt(next, missing, Math.max(missing, this.budget.chunkBytes), wanted)) return 0;
     bins.put(next, blocks.sizeOf(next));
-    return bins.extend(block, size, wanted);
+    return bins.extend(block, size, wanted) ? block : 0;
   }
 
   /** Gives everything to the central heap. The inbox takes no more until the local heap is opened again. */
@@ -198,6 +196,21 @@ export class LocalHeap implements Allocator {
       this.bins.takeKeepingIntent(block, size);
       space.release(block, size);
     }
+  }
+
+  /** Lengthens a block into the free block before it. It takes some to spare, since each time costs a copy. */
+  private extendBackward(block: number, size: number, wanted: number): number {
+    const { bins, alignment } = this;
+    const { blocks } = this.parts;
+    const shift = Math.max(wanted - size, (size >>> Realloc.SlackShift) & -alignment, Bytes.MinBlock);
+    const leftSize = blocks.leftStateOf(block) === bins.freeState ? blocks.leftSizeOf(block) : 0;
+    if (leftSize < shift + Bytes.MinBlock || size + shift >= Bytes.HugeBlock) return 0;
+    const left = block - leftSize;
+    bins.takeKeepingIntent(left, leftSize);
+    const start = blocks.split(left, leftSize, leftSize - shift, bins.usedState);
+    bins.put(left, leftSize - shift);
+    blocks.joinAndMove(start, block, size);
+    return start;
   }
 
   private get batchBytes(): number {
