@@ -4,8 +4,12 @@ export interface Allocator {
   allocate(request: number): number;
   /** A block that holds `size` bytes from its first aligned address on, or 0. See `gapBefore`. */
   allocateBlock(size: number, alignment: number): number;
+  /** This and `freeSlot` wait for locks only before they free, so after a timeout the block is still live. */
   freeBlock(block: number, size: number): void;
-  freeSlot(slot: number, slotSize: number): void;
+  /** Returns 0, or a run that has become a plain block, for the caller to free. */
+  freeSlot(slot: number, slotSize: number): number;
+  /** Gives back what a free has put over the budget. */
+  keepLimits(): void;
   /** Lengthens a live block into the free space around it. Returns where it then starts, or 0 if it cannot. */
   extend(block: number, size: number, wanted: number): number;
 }

@@ -104,7 +104,8 @@ export class Blocks {
   }
 
   setSize(block: number, size: number): void {
-    this.halves[(block >>> 1) - 1] = size < Bytes.HugeBlock ? size >>> 3 : this.setHugeSize(block, size);
+    if (size >= Bytes.HugeBlock) this.words[this.hugeSizes + (block >>> HUGE_SHIFT)] = size;
+    this.halves[(block >>> 1) - 1] = size < Bytes.HugeBlock ? size >>> 3 : 0;
   }
 
   stateOf(block: number): number {
@@ -159,18 +160,23 @@ export class Blocks {
     this.setLeftState(right, sizeClass);
   }
 
-  /** Starts a header where there was none, so no other thread can be looking at it. */
-  startHeader(block: number, state: number, size: number): void {
-    this.words[(block >>> 2) - 1] = boundary(0, state) | (size << 13);
-    if (size >= Bytes.HugeBlock) this.setSize(block, size);
+  /** Writes the epilogue where there was no header, so no other thread can be looking at it. */
+  startEpilogue(end: number): void {
+    this.words[(end >>> 2) - 1] = State.End << 8;
   }
 
-  /** Cuts a block that this thread holds in two, and returns the second part. */
+  /**
+   * Cuts a block that this thread holds in two, and returns the second part. It makes no call, at which the
+   * thread could be stopped: a huge second part can take over the first one's entry in the table of sizes.
+   */
   split(block: number, size: number, firstSize: number, secondState: number): number {
+    const { halves, words, hugeSizes } = this;
     const second = block + firstSize;
-    // In this order, the headers are sound wherever the thread is stopped.
-    this.startHeader(second, secondState, size - firstSize);
-    this.setSize(block, firstSize);
+    const rest = size - firstSize;
+    words[(second >>> 2) - 1] = (secondState << 8) | (rest < Bytes.HugeBlock ? rest << 13 : 0);
+    if (rest >= Bytes.HugeBlock) words[hugeSizes + (second >>> HUGE_SHIFT)] = rest;
+    if (firstSize >= Bytes.HugeBlock) words[hugeSizes + (block >>> HUGE_SHIFT)] = firstSize;
+    else halves[(block >>> 1) - 1] = firstSize >>> 3;
     return second;
   }
 
@@ -265,12 +271,6 @@ export class Blocks {
 
   private hugeSizeOf(block: number): number {
     return this.words[this.hugeSizes + (block >>> HUGE_SHIFT)];
-  }
-
-  /** Returns what the header holds in place of the size. */
-  private setHugeSize(block: number, size: number): 0 {
-    this.words[this.hugeSizes + (block >>> HUGE_SHIFT)] = size;
-    return 0;
   }
 }
 

@@ -33,3 +33,7 @@ export function corruptHeap(block: number): HeapError {
     `the heap is damaged near ${block}: look for a write past the end of a block, or after its free`,
   );
 }
+
+export function isLockTimeout(error: unknown): boolean {
+  return error instanceof HeapError && error.code === 'LOCK_TIMEOUT';
+}

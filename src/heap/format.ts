@@ -20,15 +20,20 @@ export function resetHeap(parts: Parts): void {
   const { blocks, map, arena, slots, runs } = parts;
   const { bytes, words } = blocks;
   const { end } = arena;
-  for (const { block } of walkBlocks(parts)) {
-    if (block % Page.Bytes === 0 && slots.slotSizeAt(block) !== 0) runs.close(block, slots.slotSizeAt(block));
-    blocks.setState(block, 0);
-  }
   const control = map.controlWords;
-  words[control + Control.DirtyEnd] = Math.max(words[control + Control.DirtyEnd], end);
-  words.fill(0, control + Control.OpenHeaps, map.firstBlock >>> 2);
-  bytes.fill(0, map.limit);
-  placeFirstEnd(bytes, map);
+  try {
+    for (const { block } of walkBlocks(parts)) {
+      if (block % Page.Bytes === 0 && slots.slotSizeAt(block) !== 0)
+        runs.close(block, slots.slotSizeAt(block));
+      blocks.setState(block, 0);
+    }
+  } finally {
+    // Also after a stack overflow, which would else leave lists that lead to erased headers.
+    words[control + Control.DirtyEnd] = Math.max(words[control + Control.DirtyEnd], end);
+    words.fill(0, control + Control.OpenHeaps, map.firstBlock >>> 2);
+    bytes.fill(0, map.limit);
+    placeFirstEnd(bytes, map);
+  }
 }
 
 function placeFirstEnd(bytes: Uint8Array, map: MemoryMap): void {

@@ -126,6 +126,13 @@ export class MemoryMap {
     return (word - (this.locks >>> 2)) >> 4;
   }
 
+  /** Whether this is the lock of a local heap. */
+  isLease(lock: number): boolean {
+    return (
+      lock > this.recoveryLock && (this.lockWordOf(lock) - this.recordOf(0)) % Local.Words === Local.Lock
+    );
+  }
+
   /** The first word of a local heap's record. */
   recordOf(localHeap: number): number {
     return (this.records >>> 2) + localHeap * Local.Words;

@@ -125,7 +125,7 @@ export class SharedHeap {
       this.free(ptr);
       return 0;
     }
-    this.slow.assertCurrent();
+    this.slow.settle();
     const slotSize = this.pointers.slotSizeOf(ptr);
     const blockSize = slotSize === 0 ? this.pointers.blockSizeOf(ptr) : 0;
     if (!this.isServable(size)) return 0;
@@ -199,14 +199,13 @@ export class SharedHeap {
   }
 
   private freeSlowly(block: number | ArrayBufferView): void {
-    this.slow.assertCurrent();
+    this.slow.settle();
     if (block === 0) return;
     const ptr = ArrayBuffer.isView(block) ? pointerOf(block, this.parts) : block;
     const slotSize = this.pointers.slotSizeOf(ptr);
     const size = slotSize || this.pointers.blockSizeOf(ptr);
-    this.slow.call((allocator) =>
-      slotSize === 0 ? allocator.freeBlock(ptr, size) : allocator.freeSlot(ptr, size),
-    );
+    const run = this.slow.free(ptr, size, slotSize !== 0);
+    if (run !== 0) this.freeLeftover(run);
   }
 
   /** Once a call has made its change, it must return its result. So a failure here is not passed on. */

@@ -1,6 +1,6 @@
 import type { Allocator } from './allocator.js';
 import { CentralHeap } from './central/central-heap.js';
-import { HeapError } from './errors.js';
+import { HeapError, isLockTimeout } from './errors.js';
 import type { FastPath } from './local/fast-path.js';
 import { Leases } from './local/leases.js';
 import { Local } from './local/record.js';
@@ -47,6 +47,12 @@ export class SlowPath {
     throw new HeapError('STALE_HANDLE', 'the heap was reset after this handle was made: attach to it again');
   }
 
+  /** Call before judging a pointer: in a step that an exception has ended, a free block can look used. */
+  settle(): void {
+    this.assertCurrent();
+    if (this.recovery.isDue) this.guard(() => {});
+  }
+
   /** Makes this the only handle that may still be used. */
   renew(): void {
     this.generation = (Atomics.add(this.words, this.control + Control.Generation, 1) + 1) >>> 0;
@@ -60,6 +66,23 @@ export class SlowPath {
   /** Like `call`. If `action` returns 0, the memory of idle threads is collected, and the central heap tries again. */
   allocate(action: (allocator: Allocator) => number): number {
     return this.guard(() => action(this.allocator()) || this.collectAndRetry(action));
+  }
+
+  /** Frees a block, or with `isSlot` a slot. Returns as `Allocator.freeSlot` does. */
+  free(ptr: number, size: number, isSlot: boolean): number {
+    let [isFreed, run] = [false, 0];
+    try {
+      this.call((allocator) => {
+        if (isSlot) run = allocator.freeSlot(ptr, size);
+        else allocator.freeBlock(ptr, size);
+        isFreed = true;
+        allocator.keepLimits();
+      });
+    } catch (error) {
+      // A timeout tells the caller that nothing has changed. The budget can wait for a later call.
+      if (!isFreed || !isLockTimeout(error)) throw error;
+    }
+    return run;
   }
 
   detach(): void {
@@ -93,7 +116,7 @@ export class SlowPath {
       });
       return true;
     } catch (error) {
-      if (error instanceof HeapError && error.code === 'LOCK_TIMEOUT') return false;
+      if (isLockTimeout(error)) return false;
       throw error;
     } finally {
       locks.timeoutMs = timeoutMs;

@@ -121,7 +121,7 @@ export class Arena {
   }
 
   private placeEnd(end: number): void {
-    this.blocks.startHeader(end, State.End, 0);
+    this.blocks.startEpilogue(end);
     this.blocks.words[this.endWord] = end;
   }
 }

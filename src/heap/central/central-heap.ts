@@ -28,16 +28,19 @@ export class CentralHeap implements Allocator {
     this.parts.space.release(block, size);
   }
 
-  freeSlot(slot: number, slotSize: number): void {
-    const { runs, locks, blocks } = this.parts;
+  freeSlot(slot: number, slotSize: number): number {
+    const { runs, locks } = this.parts;
     const sizeClass = runs.classOf(slotSize);
     locks.acquire(sizeClass);
     const wasLast = runs.put(slot, slot, 1, sizeClass);
     locks.release(sizeClass);
-    if (!wasLast) return;
+    if (!wasLast) return 0;
     runs.close(runOf(slot), slotSize);
-    this.freeBlock(runOf(slot), blocks.sizeOf(runOf(slot)));
+    return runOf(slot);
   }
+
+  /** The central heap has no budget. */
+  keepLimits(): void {}
 
   extend(block: number, size: number, wanted: number): number {
     const { blocks, space } = this.parts;

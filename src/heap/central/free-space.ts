@@ -164,19 +164,23 @@ export class FreeSpace {
     const bin = this.classes.binOf(mergedSize >>> 0);
     if (this.classes.classOfBin[bin] !== mergedClass) return false;
 
-    this.beginStep(mergedClass, block - leftSize, right + rightSize);
+    const state = blocks.stateOf(block);
+    this.beginStep(mergedClass, block, right + rightSize);
+    // Before the intent widens: a repair marks only the first header in it, and this one must not stay "in use".
+    if (leftClass !== Class.None) blocks.setState(block, State.Merged);
+    this.stepIntent.set(block - leftSize, right + rightSize);
     const isClaimed = this.claimBoundaries(block, right, leftClass, rightClass, mergedClass);
     if (isClaimed) {
-      if (leftClass !== Class.None) {
-        blocks.setState(block, State.Merged);
-        lists.remove(block - leftSize, leftSize, leftClass);
-      }
+      if (leftClass !== Class.None) lists.remove(block - leftSize, leftSize, leftClass);
       if (rightClass !== Class.None) {
         lists.remove(right, rightSize, rightClass);
         blocks.setState(right, State.Merged);
       }
       lists.insert(block - leftSize, mergedSize, bin);
       this.callerIntent.clear();
+    } else {
+      // Whoever saw an announcement is waiting for our lock, and will look again.
+      blocks.setState(block, state);
     }
     this.stepIntent.clear();
     return isClaimed;
@@ -194,11 +198,8 @@ export class FreeSpace {
     mergedClass: number,
   ): boolean {
     const { blocks } = this;
-    const state = blocks.stateOf(block);
     if (leftClass === Class.None && !blocks.announceFree(block, mergedClass)) return false;
     if (rightClass !== Class.None || blocks.announceFreeLeft(right, mergedClass)) return true;
-    // Whoever saw the announcement is waiting for our lock, and will look again.
-    blocks.setState(block, state);
     if (blocks.leftStateOf(right) !== 0) throw corruptHeap(right);
     return false;
   }

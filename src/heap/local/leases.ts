@@ -8,6 +8,7 @@ import { LockWord } from '../lock.js';
 import { Control } from '../memory-map.js';
 import type { Parts } from '../parts.js';
 import type { Recovery } from '../recovery/recovery.js';
+import { heldBytesOf } from './budget.js';
 import { LocalHeap } from './local-heap.js';
 import { Local } from './record.js';
 import { Requests } from './requests.js';
@@ -91,7 +92,9 @@ export class Leases {
   /** Closes every local heap whose thread is idle or has ended. */
   closeIdle(): void {
     for (let index = 0; index < this.usedHeaps; index++) {
-      if (!this.isMine(index)) this.close(index);
+      const record = this.parts.map.recordOf(index);
+      const isInUse = this.words[record + Local.IsOpen] !== 0 || heldBytesOf(this.words, record) !== 0;
+      if (isInUse && !this.isMine(index)) this.close(index);
     }
   }
 
@@ -103,10 +106,10 @@ export class Leases {
     const records = Array.from({ length: this.usedHeaps }, (_, index) => this.parts.map.recordOf(index));
     const own = this.acquire();
     const sweep = (): number => {
+      this.closeIdle();
       if (own) this.giveBack(own, records);
       return attempt();
     };
-    for (let index = 0; index < records.length; index++) if (index !== own?.index) this.close(index);
     return sweep() || this.requests.ask(records, sweep);
   }
 
@@ -126,20 +129,19 @@ export class Leases {
     // This handle may be in the middle of a call, and so must keep its lease.
     if (leaseholders.has(this)) return;
     if (leaseholders.size >= MOST_LEASES) for (const leases of leaseholders) leases.release();
-    leaseholders.add(this);
-    if (isReleaseQueued) return;
     // An AudioWorklet has no `queueMicrotask`.
-    Promise.resolve().then(releaseAllLeases);
+    if (!isReleaseQueued) Promise.resolve().then(releaseAllLeases);
     isReleaseQueued = true;
+    leaseholders.add(this);
   }
 
-  /** Prefers the local heap of the last lease, and then the lowest, so that no more are open than threads run at once. */
+  /** A thread has one lease at most. Else it prefers its last local heap, and then the lowest, so that few are open. */
   private lockAny(): LocalHeap | undefined {
     const { latest } = this;
-    if (latest && this.lock(latest.index)) return latest;
     for (let index = 0, used = this.usedHeaps; index < used; index++) {
       if (this.isMine(index) && this.lock(index)) return this.heapAt(index);
     }
+    if (latest && this.lock(latest.index)) return latest;
     for (let index = 0; index < this.parts.map.localHeapCount; index++) {
       if (this.lock(index)) return this.heapAt(index);
     }
@@ -181,7 +183,6 @@ export class Leases {
     const heap = this.heapAt(index);
     const { at } = space.callerIntent;
     space.callerIntent.at = heap.intent.at;
-    this.requests.dismiss(heap.record);
     heap.close();
     space.callerIntent.at = at;
     this.unlock(heap);

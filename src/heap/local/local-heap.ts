@@ -97,12 +97,11 @@ export class LocalHeap implements Allocator {
     if (size >= this.budget.chunkBytes * LARGE_CHUNKS) this.central.freeBlock(block, size);
     else if (state === this.bins.usedState || state === State.Used) this.blockLists.keep(block, size);
     else this.blockLists.post(block, size, localHeapOf(state));
-    this.keepLimits();
   }
 
-  freeSlot(slot: number, slotSize: number): void {
-    this.keepLimits();
+  freeSlot(slot: number, slotSize: number): number {
     this.slotLists.push(slot, slotSize);
+    return 0;
   }
 
   extend(block: number, size: number, wanted: number): number {
@@ -154,7 +153,7 @@ export class LocalHeap implements Allocator {
     this.keepLimits();
   }
 
-  private keepLimits(): void {
+  keepLimits(): void {
     const { budget } = this;
     if (this.get(Local.RemoteBytes) >= this.get(Local.RemoteLimit)) {
       this.blockLists.send(budget.share);

@@ -31,7 +31,7 @@ export class Requests {
     return this.words[record + Local.Handle] >= Request.Pending;
   }
 
-  /** Clears the `Handle` word. That answers a request, and no new one comes until the word is set again. */
+  /** Clears the `Handle` word, which answers a request. */
   dismiss(record: number): void {
     const word = record + Local.Handle;
     if (Atomics.exchange(this.words, word, 0) !== Request.Pending) return;
@@ -39,7 +39,7 @@ export class Requests {
     Atomics.notify(this.words, this.answers);
   }
 
-  /** Asks every thread that holds free memory, and calls `attempt` after each answer, until it returns a block. */
+  /** Asks every other thread that holds a local heap with free memory, and calls `attempt` after each answer, until it returns a block. */
   ask(records: readonly number[], attempt: () => number): number {
     const { words } = this;
     const asked = records.filter((record) => this.askOne(record));
@@ -47,14 +47,14 @@ export class Requests {
     for (let pending = asked; pending.length > 0; ) {
       const answers = Atomics.load(words, this.answers);
       const before = pending.length;
-      pending = pending.filter((record) => Atomics.load(words, record + Local.Handle) === Request.Pending);
+      pending = pending.filter((record) => this.isPending(record));
       if (pending.length < before) {
         const block = attempt();
         if (block !== 0) return block;
       } else if (sleep(words, this.answers, answers, waitMs) === 'timed-out') {
         for (const record of pending)
           Atomics.compareExchange(words, record + Local.Handle, Request.Pending, Request.Overdue);
-        return 0;
+        return attempt();
       }
     }
     return 0;
@@ -71,12 +71,22 @@ export class Requests {
     }
   }
 
+  private isPending(record: number): boolean {
+    return Atomics.load(this.words, record + Local.Handle) === Request.Pending && this.isHeldByOther(record);
+  }
+
+  private isHeldByOther(record: number): boolean {
+    const holder = Atomics.load(this.words, record + Local.Lock);
+    return holder !== 0 && holder !== this.parts.locks.holder;
+  }
+
+  /** The holder may also be a thread that is collecting this local heap. It answers when it has done so. */
   private askOne(record: number): boolean {
-    const word = record + Local.Handle;
-    const seen = Atomics.load(this.words, word);
-    if (seen === 0 || seen === Request.Overdue || heldBytesOf(this.parts.blocks.words, record) === 0)
-      return false;
-    Atomics.compareExchange(this.words, word, seen, Request.Pending);
+    const { words } = this.parts.blocks;
+    const seen = Atomics.load(this.words, record + Local.Handle);
+    const isEmpty = heldBytesOf(words, record) === 0 && words[record + Local.Intent] === 0;
+    if (isEmpty || seen === Request.Overdue || !this.isHeldByOther(record)) return false;
+    Atomics.compareExchange(this.words, record + Local.Handle, seen, Request.Pending);
     return true;
   }
 }

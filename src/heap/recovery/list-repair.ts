@@ -42,7 +42,7 @@ export class ListRepair {
       const word = map.lockWordOf(lock);
       if (lock < map.recoveryLock) {
         if (lock !== GROWTH_LOCK) this.rebuildClass(lock);
-      } else if ((word - map.recordOf(0)) % Local.Words === Local.Lock) {
+      } else if (map.isLease(lock)) {
         this.rebuildLocalHeap(word);
       } else {
         const record = word - Local.InboxLock;
@@ -107,7 +107,6 @@ export class ListRepair {
     words[record + Local.FreeBytes] = free;
     words[record + Local.CachedBytes] = cached;
     words[record + Local.RemoteBytes] = remote;
-    words[record + Local.Handle] = 0;
   }
 
   /** A block in such a list is free, even where the thread was stopped before its header said so. */

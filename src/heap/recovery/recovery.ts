@@ -39,9 +39,7 @@ export class Recovery {
 
   /** Marks the locks of a holder that is in no call. `SlowPath` has a copy of this that needs no stack. */
   abandon(holder: number): void {
-    for (const lock of this.mark(holder)) {
-      if (lock > this.parts.map.recoveryLock) this.words[this.parts.map.lockWordOf(lock) + Local.Handle] = 0;
-    }
+    this.mark(holder, [...this.allLocks]);
     Atomics.add(this.words, this.repairsDue, 1);
     this.wakeAll();
   }
@@ -90,11 +88,13 @@ export class Recovery {
     for (const lock of this.allLocks) this.parts.locks.wakeAll(lock);
   }
 
-  /** Returns the holder's locks. */
-  private mark(holder: number): number[] {
-    const { locks } = this.parts;
-    return [...this.allLocks].filter((lock) => {
+  /** Returns those of the locks that are the holder's. */
+  private mark(holder: number, among: readonly number[]): number[] {
+    const { locks, map } = this.parts;
+    return among.filter((lock) => {
       for (let word = locks.wordOf(lock); (word & ~LockWord.Flags) === holder; word = locks.wordOf(lock)) {
+        // After an exception the holder still runs. Its fast path must be closed before a repair can begin.
+        if (map.isLease(lock)) this.words[map.lockWordOf(lock) + Local.Handle] = 0;
         if (locks.replace(lock, word, word | LockWord.Abandoned)) return true;
       }
       return false;
@@ -111,10 +111,15 @@ export class Recovery {
 
   private repairLocksOf(holder: number): void {
     const { locks, map } = this.parts;
-    // Whoever marked the first lock may have been stopped before the others.
-    const held = this.mark(holder);
+    // Whoever marked the first lock may have been stopped before the others. The recovery lock is left out,
+    // because after an exception the holder is this very thread.
+    const held = this.mark(
+      holder,
+      [...this.allLocks].filter((lock) => lock !== map.recoveryLock),
+    );
     const lists = new ListRepair(this.parts, held);
     const intents = held
+      .filter((lock) => lock < map.recoveryLock || map.isLease(lock))
       .map((lock) => map.lockWordOf(lock) + (lock < map.recoveryLock ? Spare.Intent : Local.Intent))
       .map((at) => new Intent(this.words, at))
       .filter(({ start }) => start !== 0)

@@ -1,0 +1,109 @@
+// Calls that end in LOCK_TIMEOUT, and the repairs after them. Handles with different owners stand for threads.
+import { expect, it } from 'vitest';
+import { SharedHeap } from '../../dist/heap/index.js';
+
+/** Words of a local heap's record. */
+const Local = { Handle: 1, InboxLock: 32 };
+const MiB = 2 ** 20;
+const withCode = (code) => expect.objectContaining({ code });
+
+function pair(options) {
+  const heap = SharedHeap.create({ bytes: 4 * MiB, owner: 1, lockTimeoutMs: 0, ...options });
+  return [heap, SharedHeap.attach(heap.buffer, 0, { owner: 2, lockTimeoutMs: 0 })];
+}
+
+/** Runs `action` while `other` holds the growth lock and that of every class. */
+function whileLocked({ parts }, action) {
+  const all = Array.from({ length: parts.classes.count + 1 }, (_, lock) => lock);
+  for (const lock of all) parts.locks.acquire(lock);
+  action();
+  for (const lock of all) parts.locks.release(lock);
+}
+
+/** Runs `hook` before the next call of a method. */
+function before(object, method, hook) {
+  object[method] = (...args) => {
+    delete object[method];
+    hook();
+    return object[method](...args);
+  };
+}
+
+it('a thread that repairs its own locks leaves live blocks alone, at any heap size', () => {
+  for (let bytes = MiB; bytes < 1.1 * MiB; bytes += 2048) {
+    const [heap, other] = pair({ bytes });
+    const array = heap.allocArray(Uint8Array, 2000).fill(0xab);
+    whileLocked(other, () => expect(() => heap.malloc(600_000)).toThrow(withCode('LOCK_TIMEOUT')));
+    heap.malloc(3000);
+    expect([new Set(array), heap.check()]).toEqual([new Set([0xab]), []]);
+  }
+});
+
+it('and keeps other threads out meanwhile', () => {
+  expect.assertions(3);
+  const [heap, other] = pair();
+  heap.malloc(100);
+  whileLocked(other, () => expect(() => heap.malloc(600_000)).toThrow(withCode('LOCK_TIMEOUT')));
+  before(heap.parts.locks, 'release', () =>
+    expect(() => other.malloc(100)).toThrow(withCode('LOCK_TIMEOUT')),
+  );
+  expect(heap.check()).toEqual([]);
+});
+
+it("a repair closes the holder's fast path first", () => {
+  const [heap, other] = pair();
+  heap.malloc(100);
+  const { locks, blocks, map } = heap.parts;
+  // The holder has marked one lock after an exception, and has not come to its local heap yet.
+  locks.words[0] = locks.holder | 2;
+  let handle: number | undefined;
+  before(other.parts.locks, 'release', () => {
+    handle = blocks.words[map.recordOf(0) + Local.Handle];
+  });
+  other.slow.recovery.repair();
+  expect(handle).toBe(0);
+});
+
+it('a free that has taken place does not throw, though giving back times out', () => {
+  const [heap, other] = pair();
+  const [ptr] = [heap.malloc(200_000), heap.malloc(2000)];
+  whileLocked(other, () => heap.free(ptr));
+  expect(() => heap.free(ptr)).toThrow(withCode('DOUBLE_FREE'));
+  expect(heap.check()).toEqual([]);
+});
+
+it.each([true, false])(
+  'the tail of a realloc is freed once, though a lock is in the way (cache %s)',
+  (threadCache) => {
+    const [heap, other] = pair({ bytes: 64 * MiB, threadCache });
+    const [ptr, last] = [heap.malloc(3 * MiB), heap.malloc(2000)];
+    whileLocked(other, () => expect(heap.realloc(ptr, 1000)).toBe(ptr));
+    other.detach();
+    const later = [other.malloc(2 * MiB), heap.malloc(2 * MiB)];
+    expect(new Set(heap.liveBlocks().map((block) => block.ptr))).toEqual(new Set([ptr, last, ...later]));
+  },
+);
+
+it("a repair does not take an inbox lock's counter for an intent", () => {
+  const [heap, other] = pair();
+  const ptr = heap.malloc(MiB);
+  const { locks, blocks, map } = heap.parts;
+  const line = map.recordOf(0) + Local.InboxLock;
+  locks.tryAcquire(map.lockAt(line));
+  blocks.words.set([ptr, ptr + 4096], line + 2);
+  other.reclaim(1);
+  expect([other.check(), other.liveBlocks().length]).toEqual([[], 1]);
+});
+
+it('a block whose free was stopped halfway is not live after the repair', () => {
+  const [heap] = pair({ threadCache: false });
+  const [left, ptr, right] = Array.from({ length: 4 }, () => heap.malloc(2000));
+  heap.free(left);
+  heap.free(right);
+  before(heap.parts.space, 'claimBoundaries', () => {
+    throw new RangeError('stopped');
+  });
+  expect(() => heap.free(ptr)).toThrow('stopped');
+  expect(() => heap.free(ptr)).toThrow(withCode('DOUBLE_FREE'));
+  expect(heap.check()).toEqual([]);
+});
