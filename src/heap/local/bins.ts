@@ -13,44 +13,44 @@ import { binOf, Lists, Local } from './record.js';
 /** Blocks compared in one bin. More would fit closer, and take longer. */
 const SEARCH_TRIES = 8;
 
-export interface Bins {
+export class Bins {
   readonly usedState: number;
   readonly freeState: number;
-  /** A free block that is a close fit for `size` bytes, or 0. */
-  find(size: number): number;
-  /** A free block that holds `size` bytes from an aligned address on, or 0. */
-  findAligned(size: number, alignment: number): number;
-  /** A block of the highest bin that has one, or 0. */
-  largest(): number;
-  /** Makes the front of a free block a used one of `size` bytes, or all of it when too little would be left. */
-  take(block: number, size: number): number;
-  /** Like `take`, but the block stays in the intent, for a caller that has more to do with it. */
-  takeKeepingIntent(block: number, size: number): void;
-  /** Lengthens a live block into the free block after it. False if that is not this heap's, or too small. */
-  extend(block: number, size: number, wanted: number): boolean;
-  /** Frees a block that this thread holds, merged with this heap's free neighbours. Returns the merged block. */
-  put(block: number, size: number): number;
-}
+  private readonly bytes: Uint8Array;
+  private readonly halves: Uint16Array;
+  private readonly words: Uint32Array;
+  /** The words of this local heap's record. */
+  private readonly fields: Uint32Array;
 
-/** Closures, not a class: V8 compiles the captured arrays and numbers in as constants. */
-export function binsOf(blocks: Blocks, record: number, localHeap: number): Bins {
-  const { bytes, halves, words } = blocks;
-  const fields = words.subarray(record, record + Local.Words);
-  const usedState = usedStateOf(localHeap);
-  const freeState = usedState + 1;
-
-  function find(size: number): number {
-    const bin = binOf(size);
-    const first = fields[Local.Bins + bin];
-    const close = first === 0 ? 0 : bestFrom(first, size);
-    if (close !== 0) return close;
-    const larger = nextFilled(bin + 1);
-    return larger === Lists.Bins ? 0 : bestFrom(fields[Local.Bins + larger], size);
+  constructor(
+    private readonly blocks: Blocks,
+    private readonly record: number,
+    localHeap: number,
+  ) {
+    this.usedState = usedStateOf(localHeap);
+    this.freeState = this.usedState + 1;
+    this.bytes = blocks.bytes;
+    this.halves = blocks.halves;
+    this.words = blocks.words;
+    this.fields = blocks.words.subarray(record, record + Local.Words);
   }
 
-  function findAligned(size: number, alignment: number): number {
-    for (let bin = nextFilled(binOf(size)); bin < Lists.Bins; bin = nextFilled(bin + 1)) {
-      let block = fields[Local.Bins + bin];
+  /** A free block that is a close fit for `size` bytes, or 0. */
+  find(size: number): number {
+    const { fields } = this;
+    const bin = binOf(size);
+    const first = fields[Local.Bins + bin];
+    const close = first === 0 ? 0 : this.bestFrom(first, size);
+    if (close !== 0) return close;
+    const larger = this.nextFilled(bin + 1);
+    return larger === Lists.Bins ? 0 : this.bestFrom(fields[Local.Bins + larger], size);
+  }
+
+  /** A free block that holds `size` bytes from an aligned address on, or 0. */
+  findAligned(size: number, alignment: number): number {
+    const { blocks } = this;
+    for (let bin = this.nextFilled(binOf(size)); bin < Lists.Bins; bin = this.nextFilled(bin + 1)) {
+      let block = this.fields[Local.Bins + bin];
       for (let tries = 0; block !== 0 && tries < SEARCH_TRIES; tries++, block = blocks.nextOf(block)) {
         if (blocks.localSizeOf(block) >= gapBefore(block, alignment) + size) return block;
       }
@@ -58,7 +58,9 @@ export function binsOf(blocks: Blocks, record: number, localHeap: number): Bins 
     return 0;
   }
 
-  function largest(): number {
+  /** A block of the highest bin that has one, or 0. */
+  largest(): number {
+    const { fields } = this;
     for (let word = Lists.Bins / 32 - 1; word >= 0; word--) {
       const marks = fields[Local.Bitmap + word];
       if (marks !== 0) return fields[Local.Bins + 32 * word + 31 - Math.clz32(marks)];
@@ -66,46 +68,54 @@ export function binsOf(blocks: Blocks, record: number, localHeap: number): Bins 
     return 0;
   }
 
-  function take(block: number, size: number): number {
-    const available = words[(block >>> 2) + 2];
-    // Among threads, a short tail would pin the block's end: it stays here while the block moves on to others.
+  /** Makes the front of a free block a used one of `size` bytes, or all of it when too little would be left. */
+  take(block: number, size: number): number {
+    const { fields } = this;
+    const available = this.words[(block >>> 2) + 2];
+    // Among threads a short tail goes with the block. Left here, it would keep the block from merging in another heap.
     const shortTail = size > Lists.MaxQuick ? (size >>> 3) & fields[Local.TailMask] : 0;
-    takeKeepingIntent(block, available - size < shortTail ? available : size);
+    this.takeKeepingIntent(block, available - size < shortTail ? available : size);
     fields[Local.Intent] = 0;
     return block;
   }
 
-  function takeKeepingIntent(block: number, size: number): void {
+  /** Like `take`, but the block stays in the intent, for a caller that has more to do with it. */
+  takeKeepingIntent(block: number, size: number): void {
+    const { bytes, words, fields, freeState } = this;
     const available = words[(block >>> 2) + 2];
     const end = block + available;
     if (bytes[block - 3] !== freeState || words[(end >>> 2) - 2] !== available) throw corruptHeap(block);
     fields[Local.Intent + 1] = end;
     fields[Local.Intent] = block;
-    unlink(block);
+    this.unlink(block);
     let taken = size;
     if (available - size < Bytes.MinBlock) {
       taken = available;
       bytes[end - 4] = 0;
     } else {
       words[((block + size) >>> 2) - 1] = freeState << 8;
-      link(block + size, available - size);
+      this.link(block + size, available - size);
     }
-    if (taken < Bytes.HugeBlock) halves[(block >>> 1) - 1] = taken >>> 3;
-    else blocks.setSize(block, taken);
-    bytes[block - 3] = usedState;
+    if (taken < Bytes.HugeBlock) this.halves[(block >>> 1) - 1] = taken >>> 3;
+    else this.blocks.setSize(block, taken);
+    bytes[block - 3] = this.usedState;
     fields[Local.FreeBytes] -= taken;
     fields[Local.Intent + 1] = block + taken;
   }
 
-  function extend(block: number, size: number, wanted: number): boolean {
+  /** Lengthens a live block into the free block after it. False if that is not this heap's, or too small. */
+  extend(block: number, size: number, wanted: number): boolean {
+    const { blocks } = this;
     const right = block + size;
-    if (blocks.stateOf(right) !== freeState || size + blocks.localSizeOf(right) < wanted) return false;
-    take(right, Math.max(wanted - size, Bytes.MinBlock));
+    if (blocks.stateOf(right) !== this.freeState || size + blocks.localSizeOf(right) < wanted) return false;
+    this.take(right, Math.max(wanted - size, Bytes.MinBlock));
     blocks.join(block, right, size + blocks.sizeOf(right));
     return true;
   }
 
-  function put(block: number, size: number): number {
+  /** Frees a block that this thread holds, merged with this heap's free neighbours. Returns the merged block. */
+  put(block: number, size: number): number {
+    const { bytes, words, fields, freeState } = this;
     const right = block + size;
     const start = bytes[block - 4] === freeState ? block - words[(block >>> 2) - 2] : block;
     const end = bytes[right - 3] === freeState ? right + words[(right >>> 2) + 2] : right;
@@ -115,21 +125,22 @@ export function binsOf(blocks: Blocks, record: number, localHeap: number): Bins 
       bytes[block - 3] = freeState;
     } else {
       bytes[block - 3] = State.Merged;
-      unlink(start);
+      this.unlink(start);
     }
     if (end === right) {
       bytes[right - 4] = freeState;
     } else {
-      unlink(right);
+      this.unlink(right);
       bytes[right - 3] = State.Merged;
     }
-    link(start, end - start);
+    this.link(start, end - start);
     fields[Local.FreeBytes] += size;
     fields[Local.Intent] = 0;
     return start;
   }
 
-  function bestFrom(first: number, size: number): number {
+  private bestFrom(first: number, size: number): number {
+    const { words } = this;
     let best = 0;
     let bestSize = 0;
     for (let block = first, tries = 0; block !== 0 && tries < SEARCH_TRIES; tries++) {
@@ -145,18 +156,19 @@ export function binsOf(blocks: Blocks, record: number, localHeap: number): Bins 
   }
 
   /** The first bin from `bin` up that has a block, or `Lists.Bins`. */
-  function nextFilled(bin: number): number {
+  private nextFilled(bin: number): number {
     for (let from = bin; from < Lists.Bins; from = (from | 31) + 1) {
-      const marks = fields[Local.Bitmap + (from >> 5)] & (-1 << from);
+      const marks = this.fields[Local.Bitmap + (from >> 5)] & (-1 << from);
       if (marks !== 0) return (from | 31) - Math.clz32(marks & -marks);
     }
     return Lists.Bins;
   }
 
   /** Writes the block's sizes too. The head changes last, so the `next` links always form a whole list. */
-  function link(block: number, size: number): void {
+  private link(block: number, size: number): void {
+    const { words } = this;
     const bin = binOf(size);
-    const head = record + Local.Bins + bin;
+    const head = this.record + Local.Bins + bin;
     const word = block >>> 2;
     const first = words[head];
     words[word] = first;
@@ -164,11 +176,12 @@ export function binsOf(blocks: Blocks, record: number, localHeap: number): Bins 
     words[word + 2] = size;
     words[word + (size >>> 2) - 2] = size;
     if (first !== 0) words[(first >>> 2) + 1] = block;
-    else fields[Local.Bitmap + (bin >> 5)] |= 1 << bin;
+    else this.fields[Local.Bitmap + (bin >> 5)] |= 1 << bin;
     words[head] = block;
   }
 
-  function unlink(block: number): void {
+  private unlink(block: number): void {
+    const { words } = this;
     const next = words[block >>> 2];
     const prev = words[(block >>> 2) + 1];
     if (words[prev >>> 2] !== block) throw corruptHeap(block);
@@ -176,11 +189,9 @@ export function binsOf(blocks: Blocks, record: number, localHeap: number): Bins 
       if (words[(next >>> 2) + 1] !== block) throw corruptHeap(block);
       words[(next >>> 2) + 1] = prev;
     } else {
-      const bin = (prev >>> 2) - record - Local.Bins;
-      if (bin >= 0) fields[Local.Bitmap + (bin >> 5)] &= ~(1 << bin);
+      const bin = (prev >>> 2) - this.record - Local.Bins;
+      if (bin >= 0) this.fields[Local.Bitmap + (bin >> 5)] &= ~(1 << bin);
     }
     words[prev >>> 2] = next;
   }
-
-  return { usedState, freeState, find, findAligned, largest, take, takeKeepingIntent, extend, put };
 }

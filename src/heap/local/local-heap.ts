@@ -5,10 +5,10 @@ import { corruptHeap } from '../errors.js';
 import { Intent } from '../intent.js';
 import type { Parts } from '../parts.js';
 import { Page } from '../slots.js';
-import { type Bins, binsOf } from './bins.js';
+import { Bins } from './bins.js';
 import { BlockLists } from './block-lists.js';
 import { Budget } from './budget.js';
-import { Fast, type FastPath, fastPathOf } from './fast-path.js';
+import { Fast, FastPath } from './fast-path.js';
 import { Local } from './record.js';
 import { SlotLists } from './slot-lists.js';
 
@@ -60,10 +60,10 @@ export class LocalHeap implements Allocator {
     this.alignment = parts.settings.alignment;
     this.budget = new Budget(parts);
     this.intent = new Intent(this.words, this.record + Local.Intent);
-    this.bins = binsOf(parts.blocks, this.record, index);
+    this.bins = new Bins(parts.blocks, this.record, index);
     this.blockLists = new BlockLists(parts, this.record, this.bins);
     this.slotLists = new SlotLists(parts, this.record, index, this.bins);
-    this.fast = fastPathOf(parts, this.record, handle, this.bins, this.slotLists.ownerBits);
+    this.fast = new FastPath(parts, this.record, handle, this.bins, this.slotLists.ownerBits);
   }
 
   allocate(request: number): number {
