@@ -3,10 +3,10 @@
 import { parentPort, workerData } from 'node:worker_threads';
 import { freshImport } from '../dist/allocators/fresh-import.js';
 import { kindOf, parseAllocator } from '../dist/allocators/registry.js';
-import { Board } from '../dist/replay/board.js';
-import { Mailboxes } from '../dist/replay/mailboxes.js';
-import { Replayer } from '../dist/replay/replayer.js';
-import { planWorkload } from '../dist/replay/workload.js';
+import { Mailboxes } from '../dist/engine/replay/mailboxes.js';
+import { Replayer } from '../dist/engine/replay/replayer.js';
+import { planWorkload } from '../dist/engine/replay/workload.js';
+import { ControlBlock } from '../dist/engine/workers/control-block.js';
 import { loadTraces } from '../dist/trace/load.js';
 
 const WARM_UP_PAIRS = 30;
@@ -23,11 +23,11 @@ async function roundTimer(delay) {
   });
   driver.create(1);
   const { calls } = await driver.attach(0);
-  const board = new Board(1);
+  const board = new ControlBlock(1);
   const task = { workload, threads: 1, thread: 0, seed: 1, job: { pass: 'bare' } };
   const mail = new Mailboxes(Mailboxes.allocate(1, 2), 0, 2, workload.inFlightBytes);
   const seat = { task, board, mail, status: board.status(0) };
-  const { BareLoop } = await freshImport(new URL('../dist/replay/bare-loop.js', import.meta.url));
+  const { BareLoop } = await freshImport(new URL('../dist/engine/replay/bare-loop.js', import.meta.url));
   const replayer = new Replayer(seat, new BareLoop(calls, seat));
   return () => {
     const start = performance.now();

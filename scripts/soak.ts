@@ -2,9 +2,9 @@
 // Stresses the shared heap under one random setting after another, and then ends threads while they use it.
 import { randomInt } from 'node:crypto';
 import { parseArgs } from 'node:util';
+import { renderTerminal } from '../dist/commands/stress/terminal.js';
 import { runStress, type StressOptions } from '../dist/index.js';
-import { Random } from '../dist/replay/random.js';
-import { renderTerminal } from '../dist/report/terminal.js';
+import { Random } from '../dist/util/random.js';
 import { terminateUnderLoad } from './soak/terminations.js';
 
 const CHOICES = {

@@ -4,27 +4,26 @@ import { fileURLToPath } from 'node:url';
 import { expect, it } from 'vitest';
 
 const SOURCE = fileURLToPath(new URL('../src', import.meta.url));
-const TOP = 'the helpers at the top';
 const MAY_IMPORT = {
   heap: [],
-  trace: [TOP],
-  allocators: [TOP, 'heap'],
-  replay: [TOP, 'allocators', 'trace'],
-  analysis: [TOP, 'replay', 'allocators', 'trace', 'heap'],
-  report: [TOP],
+  util: [],
+  trace: ['util'],
+  allocators: ['util', 'heap'],
+  engine: ['util', 'allocators', 'trace'],
+  report: ['util'],
+  commands: ['util', 'heap', 'trace', 'allocators', 'engine', 'report'],
 };
 
-const folderOf = (path) => (path.includes(sep) ? path.split(sep)[0] : TOP);
+const folderOf = (path) => path.split(sep)[0];
 
 const isHeapForNode = (file) => file.startsWith(join('heap', 'node') + sep);
 
 /** What a file imports from outside its folder: folders of src/, and for the heap, packages too. */
 function importsOf(file, text) {
   const folder = folderOf(file);
-  return [...text.matchAll(/(import type [^;]*?)?(?:from |import\()'([^']+)'/g)]
-    .filter(([, typesOnly]) => !(typesOnly && folder === 'report'))
-    .filter(([, , target]) => target.startsWith('.') || folder === 'heap')
-    .map(([, , target]) => (target.startsWith('.') ? folderOf(join(dirname(file), target)) : target))
+  return [...text.matchAll(/(?:from |import\()'([^']+)'/g)]
+    .filter(([, target]) => target.startsWith('.') || folder === 'heap')
+    .map(([, target]) => (target.startsWith('.') ? folderOf(join(dirname(file), target)) : target))
     .filter((target) => target !== folder && !(isHeapForNode(file) && target.startsWith('node:')));
 }
 
@@ -40,5 +39,5 @@ it('imports run one way', () => {
 
 it('would notice one that does not', () => {
   expect(strays(join('heap', 'a.ts'), "import { x } from 'node:fs';")).toEqual(['node:fs']);
-  expect(strays(join('report', 'a.ts'), "import { x } from '../replay/pool.js';")).toEqual(['replay']);
+  expect(strays(join('report', 'a.ts'), "import { x } from '../engine/pool.js';")).toEqual(['engine']);
 });

@@ -1,6 +1,6 @@
-import { Crew } from '../../dist/analysis/explore/crew.js';
-import { blockOperations } from '../../dist/analysis/explore/plan.js';
-import { searchSubject } from '../../dist/analysis/explore/subject.js';
+import { blockOperations } from '../../dist/commands/explore/plan.js';
+import { searchSubject } from '../../dist/commands/explore/subject.js';
+import { TestThreads } from '../../dist/commands/explore/test-threads.js';
 import { inProject, printTable, withSpread } from './support.mjs';
 
 const RUNS = 3;
@@ -31,7 +31,7 @@ async function rateRow([name, options, renew]) {
   const plans = plansOf(subject);
   const rates = [];
   for (let run = 0; run < RUNS; run++) {
-    const crew = new Crew(subject.allocator, subject.heapBytes, 5000);
+    const crew = new TestThreads(subject.allocator, subject.heapBytes, 5000);
     const started = performance.now();
     for (const plan of plans) {
       const { finding } = await crew.run(plan, { renew });

@@ -6,7 +6,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
 import { SharedHeap } from '../../dist/heap/index.js';
 import type { Trace } from '../../dist/trace/trace.js';
-import { GiB, MiB } from '../../dist/units.js';
+import { GiB, MiB } from '../../dist/util/units.js';
 import { TURNS } from './contenders.mjs';
 import { nativeProgram } from './native.mjs';
 import { workloadsOf } from './speed.mjs';

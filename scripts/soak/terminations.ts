@@ -4,7 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
 import { SharedHeap } from '../../dist/heap/index.js';
 import { supervise } from '../../dist/heap/node/index.js';
-import { Random } from '../../dist/replay/random.js';
+import { Random } from '../../dist/util/random.js';
 import { LARGEST_BLOCK, TABLE_ENTRIES, Trader } from './trader.js';
 import type { VictimData } from './victim.js';
 

@@ -1,5 +1,5 @@
 import type { SharedHeap } from '../../dist/heap/index.js';
-import { Random } from '../../dist/replay/random.js';
+import { Random } from '../../dist/util/random.js';
 
 export const TABLE_ENTRIES = 2048;
 export const LARGEST_BLOCK = 8192;

@@ -1,8 +1,8 @@
 import { LOCK_BYTES } from '../heap/lock.js';
-import { InputError } from '../input-error.js';
-import { formatBytes } from '../units.js';
+import { InputError } from '../util/input-error.js';
+import { formatBytes } from '../util/units.js';
 import { MOST_PAGES, PAGE_BYTES, type Program, Wasm } from './c/wasm.js';
-import type { Arena } from './contract.js';
+import type { HeapMemory } from './contract.js';
 
 function orRefusal<Memory>(bytes: number, allocate: () => Memory): Memory {
   try {
@@ -22,7 +22,7 @@ export function heapEnd(heapBytes: number, program?: Program): number {
   return program ? Math.min(program.heapStart + heapBytes, MOST_PAGES * PAGE_BYTES) : heapBytes;
 }
 
-export function reserveForProgram(heapBytes: number, program: Program): NonNullable<Arena['wasm']> {
+export function reserveForProgram(heapBytes: number, program: Program): NonNullable<HeapMemory['wasm']> {
   const heapLimit = heapEnd(heapBytes, program);
   const pages = Math.ceil(heapLimit / PAGE_BYTES);
   const memory = orRefusal(
@@ -33,12 +33,12 @@ export function reserveForProgram(heapBytes: number, program: Program): NonNulla
 }
 
 /** For one thread alone. */
-export function unlockedArena(heapBytes: number, program?: Program): Arena {
+export function unlockedArena(heapBytes: number, program?: Program): HeapMemory {
   if (!program) return { buffer: reserve(heapBytes) };
   const wasm = reserveForProgram(heapBytes, program);
   return { buffer: wasm.memory.buffer, wasm };
 }
 
-export function createArena(heapBytes: number, program?: Program): Arena {
+export function createArena(heapBytes: number, program?: Program): HeapMemory {
   return { ...unlockedArena(heapBytes, program), lockBuffer: new SharedArrayBuffer(LOCK_BYTES) };
 }

@@ -68,7 +68,7 @@ export interface HeapFacts {
 }
 
 /** The memory of one heap. */
-export interface Arena {
+export interface HeapMemory {
   readonly buffer: SharedArrayBuffer;
   /** The tester's, for the lock around an unsafe allocator. Absent where one thread is timed alone. */
   readonly lockBuffer?: SharedArrayBuffer;
@@ -115,5 +115,5 @@ export interface AllocatorKind {
   /** Throws InputError. Runs on the coordinator, so it never runs a user's code. */
   validate(spec: AllocatorSpec): void;
   /** Runs in a worker. */
-  load(spec: AllocatorSpec, arena: Arena): Promise<Driver>;
+  load(spec: AllocatorSpec, arena: HeapMemory): Promise<Driver>;
 }

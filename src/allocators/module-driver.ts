@@ -1,6 +1,6 @@
 import { Locks } from '../heap/lock.js';
-import { InputError } from '../input-error.js';
-import type { Allocator, AllocatorModule, Arena, Driver, Handle, HeapFacts } from './contract.js';
+import { InputError } from '../util/input-error.js';
+import type { Allocator, AllocatorModule, Driver, Handle, HeapFacts, HeapMemory } from './contract.js';
 import { freshImport } from './fresh-import.js';
 
 type Wrappers = typeof import('./wrappers.js');
@@ -21,7 +21,7 @@ function requireMethods(allocator: Partial<Allocator> | undefined): void {
 /** Drives anything that has the shape of a user's module, behind one lock if it asks for that. */
 export async function moduleDriver(
   module: AllocatorModule,
-  arena: Arena,
+  arena: HeapMemory,
   alignment: number,
 ): Promise<Driver> {
   const { toHandle, behindOneLock } = await freshImport<Wrappers>(new URL('./wrappers.js', import.meta.url));

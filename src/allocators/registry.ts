@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import { InputError } from '../input-error.js';
+import { InputError } from '../util/input-error.js';
 import { programKind } from './c/kind.js';
 import { programAt } from './c/program.js';
 import type { AllocatorKind, AllocatorSpec } from './contract.js';

@@ -1,8 +1,8 @@
 import { HeapError, SharedHeap } from '../heap/index.js';
 import { DEFAULT_LAYOUT, parseLayout } from '../heap/layout.js';
 import { MAX_OWNER } from '../heap/owner.js';
-import { InputError } from '../input-error.js';
-import type { AllocatorKind, AllocatorSpec, Arena, Driver, Handle, HeapFacts } from './contract.js';
+import { InputError } from '../util/input-error.js';
+import type { AllocatorKind, AllocatorSpec, Driver, Handle, HeapFacts, HeapMemory } from './contract.js';
 
 /** What the local heaps add to a small workload: their chunks, and the waste that is too little to collect. */
 const LOCAL_HEAP_BYTES = 4 * 2 ** 20;
@@ -16,7 +16,10 @@ function withSettings(action: () => unknown): void {
   }
 }
 
-async function load({ layout, alignment, threadCache }: AllocatorSpec, { buffer }: Arena): Promise<Driver> {
+async function load(
+  { layout, alignment, threadCache }: AllocatorSpec,
+  { buffer }: HeapMemory,
+): Promise<Driver> {
   return {
     create(): void {
       withSettings(() => SharedHeap.create({ buffer, layout, alignment, threadCache }).detach());

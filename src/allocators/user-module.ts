@@ -1,7 +1,7 @@
 import { statSync } from 'node:fs';
 import { pathToFileURL } from 'node:url';
-import { InputError } from '../input-error.js';
-import type { AllocatorKind, AllocatorModule, AllocatorSpec, Arena, Driver } from './contract.js';
+import { InputError } from '../util/input-error.js';
+import type { AllocatorKind, AllocatorModule, AllocatorSpec, Driver, HeapMemory } from './contract.js';
 import { freshImport } from './fresh-import.js';
 import { moduleDriver } from './module-driver.js';
 
@@ -30,7 +30,7 @@ async function importExports(path: string): Promise<Exports> {
   }
 }
 
-async function load({ options: { path }, alignment }: AllocatorSpec, arena: Arena): Promise<Driver> {
+async function load({ options: { path }, alignment }: AllocatorSpec, arena: HeapMemory): Promise<Driver> {
   const exports = await importExports(path);
   // CommonJS modules arrive under `default`.
   const module = exports.create && exports.attach ? exports : (exports.default ?? exports);

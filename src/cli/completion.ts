@@ -1,7 +1,7 @@
 import { basename } from 'node:path';
 import yargs, { type Argv } from 'yargs';
-import { InputError } from '../input-error.js';
-import { type Command, Exit, flagsOf, MAIN_COMMAND, subcommandsOf } from './command.js';
+import { type Command, Exit, flagsOf, MAIN_COMMAND, subcommandsOf } from '../commands/common/command.js';
+import { InputError } from '../util/input-error.js';
 
 const USAGE = `Usage: $0 completion [bash|zsh]
 

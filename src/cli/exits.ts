@@ -1,9 +1,9 @@
 // The ways in which a run ends, other than by its verdict.
 import { constants } from 'node:os';
 import { inspect } from 'node:util';
-import { InputError } from '../input-error.js';
-import { Exit } from './command.js';
-import { clearProgress, say, tell } from './console.js';
+import { Exit } from '../commands/common/command.js';
+import { clearProgress, say, tell } from '../commands/common/console.js';
+import { InputError } from '../util/input-error.js';
 
 const SIGNALLED = 128;
 /** Windows reports a closed pipe as EOF. */

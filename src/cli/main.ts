@@ -1,15 +1,15 @@
 #!/usr/bin/env node
 import { createRequire } from 'node:module';
 import type { Argv } from 'yargs';
-import { InputError } from '../input-error.js';
+import { type Command, flagsOf, MAIN_COMMAND, subcommandsOf } from '../commands/common/command.js';
+import { widthOf } from '../commands/common/console.js';
+import { Flags } from '../commands/common/values.js';
 import { PROSE_WIDTH, setScreenWidth } from '../report/text.js';
-import { type Command, flagsOf, MAIN_COMMAND, subcommandsOf } from './command.js';
-import { widthOf } from './console.js';
+import { InputError } from '../util/input-error.js';
 import { explain, handleAbruptEnds } from './exits.js';
 import { narrowHelp } from './help.js';
 import { refuseOverwrites } from './overwrites.js';
 import { flagSuggestion, refuseMistypedCommand } from './suggest.js';
-import { Flags } from './values.js';
 
 /** What the published types lack. `usage(null)` drops yargs's own first line. */
 type Parser = Argv & {
@@ -21,12 +21,12 @@ const VERSION: string = createRequire(import.meta.url)('../../package.json').ver
 
 /** Loaded on demand, so that no command waits for the others' engines. */
 const COMMANDS: Readonly<Record<string, () => Promise<Command>>> = {
-  [MAIN_COMMAND]: async () => (await import('./stress.js')).stressCommand,
-  layouts: async () => (await import('./layouts.js')).layoutsCommand,
-  gate: async () => (await import('./gate.js')).gateCommand,
-  score: async () => (await import('./score.js')).scoreCommand,
-  explore: async () => (await import('./explore.js')).exploreCommand,
-  trace: async () => (await import('./trace.js')).traceCommand,
+  [MAIN_COMMAND]: async () => (await import('../commands/stress/flags.js')).stressCommand,
+  layouts: async () => (await import('../commands/layouts/flags.js')).layoutsCommand,
+  gate: async () => (await import('../commands/gate/flags.js')).gateCommand,
+  score: async () => (await import('../commands/score/flags.js')).scoreCommand,
+  explore: async () => (await import('../commands/explore/flags.js')).exploreCommand,
+  trace: async () => (await import('../commands/trace/flags.js')).traceCommand,
   completion: async () => (await import('./completion.js')).completionCommand(() => load(NAMES)),
 };
 const NAMES = Object.keys(COMMANDS);

@@ -1,9 +1,9 @@
 // Keeps what a command writes off what it reads. `--json traces/*.rep` is an easy slip.
 import { existsSync } from 'node:fs';
 import { devNull } from 'node:os';
-import { identityOf } from '../destination.js';
-import { InputError } from '../input-error.js';
-import type { Flags } from './values.js';
+import type { Flags } from '../commands/common/values.js';
+import { identityOf } from '../util/destination.js';
+import { InputError } from '../util/input-error.js';
 
 const REPORT_FLAGS = ['json', 'html', 'markdown', 'junit'];
 const TRACE_FILE = /\.rep(\.gz)?$/i;

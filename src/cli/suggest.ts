@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { InputError } from '../input-error.js';
+import { InputError } from '../util/input-error.js';
 
 /** Insertions, deletions, changes and swaps of neighbours count one each. */
 function editDistance(a: string, b: string): number {

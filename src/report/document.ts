@@ -1,6 +1,6 @@
 // What a command has to say, in no format. Every string is plain text: each format escapes for itself.
 import type { LockStats } from '../allocators/contract.js';
-import type { HeapMap } from '../replay/result.js';
+import type { HeapMap } from '../engine/result.js';
 
 export type Status = 'pass' | 'fail' | 'unclear';
 export type Fact = readonly [name: string, value: string];

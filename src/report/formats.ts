@@ -1,11 +1,12 @@
 // The reports that each command can write. Their code is loaded only when one is asked for.
-import type { ExploreResult } from '../analysis/explore/result.js';
-import type { GateResult } from '../analysis/gate/result.js';
-import type { LayoutsResult } from '../analysis/layouts/result.js';
-import type { ScoreResult } from '../analysis/score/result.js';
-import type { ByOperation, Latency, StressResult } from '../replay/result.js';
+
+import { repeatCommand } from '../commands/common/repeat.js';
+import type { ExploreResult } from '../commands/explore/result.js';
+import type { GateResult } from '../commands/gate/result.js';
+import type { LayoutsResult } from '../commands/layouts/result.js';
+import type { ScoreResult } from '../commands/score/result.js';
+import type { ByOperation, Latency, StressResult } from '../engine/result.js';
 import type { Document } from './document.js';
-import { repeatCommand } from './repeat.js';
 
 interface Flag {
   readonly flag: string;
@@ -72,20 +73,22 @@ function hgrm<Result>(runs: (result: Result) => [prefix: string, ByOperation<Lat
 export const STRESS_FORMATS: readonly Format<StressResult>[] = [
   json(({ config, machine }) => ({ repeat: repeatCommand(config, machine.platform) })),
   ...documents<StressResult>(async (result) =>
-    (await import('./documents/stress.js')).stressDocument(result),
+    (await import('../commands/stress/document.js')).stressDocument(result),
   ),
   hgrm(({ latencyNs }) => [['', latencyNs]]),
 ];
 
 export const SCORE_FORMATS: readonly Format<ScoreResult>[] = [
   json(),
-  ...documents<ScoreResult>(async (result) => (await import('./documents/score.js')).scoreDocument(result)),
+  ...documents<ScoreResult>(async (result) =>
+    (await import('../commands/score/document.js')).scoreDocument(result),
+  ),
 ];
 
 export const LAYOUTS_FORMATS: readonly Format<LayoutsResult>[] = [
   json(),
   ...documents<LayoutsResult>(async (result) =>
-    (await import('./documents/layouts.js')).layoutsDocument(result),
+    (await import('../commands/layouts/document.js')).layoutsDocument(result),
   ),
   hgrm(({ results, cacheContrast }) =>
     [...results, ...cacheContrast].map(({ label, threads, threadCache, latencyNs }) => [
@@ -98,11 +101,13 @@ export const LAYOUTS_FORMATS: readonly Format<LayoutsResult>[] = [
 export const EXPLORE_FORMATS: readonly Format<ExploreResult>[] = [
   json(),
   ...documents<ExploreResult>(async (result) =>
-    (await import('./documents/explore.js')).exploreDocument(result),
+    (await import('../commands/explore/document.js')).exploreDocument(result),
   ),
 ];
 
 export const GATE_FORMATS: readonly Format<GateResult>[] = [
   json(),
-  ...documents<GateResult>(async (result) => (await import('./documents/gate.js')).gateDocument(result)),
+  ...documents<GateResult>(async (result) =>
+    (await import('../commands/gate/document.js')).gateDocument(result),
+  ),
 ];

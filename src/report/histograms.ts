@@ -1,5 +1,5 @@
 import hdr, { type Histogram } from 'hdr-histogram-js';
-import type { ByOperation, Latency } from '../replay/result.js';
+import type { ByOperation, Latency } from '../engine/result.js';
 import type { Point } from './document.js';
 
 const POINTS_PER_NINE = 20;

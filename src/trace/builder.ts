@@ -1,5 +1,5 @@
 import { basename } from 'node:path';
-import { formatCount } from '../units.js';
+import { formatCount } from '../util/units.js';
 import { nextCapacity, resized, trimmed } from './columns.js';
 import { IdIndex, NEVER } from './id-index.js';
 import { MAX_OPS } from './limits.js';

@@ -3,7 +3,7 @@ import { readdir, stat } from 'node:fs/promises';
 import { isAbsolute, join, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { glob, isDynamicPattern } from 'tinyglobby';
-import { InputError } from '../input-error.js';
+import { InputError } from '../util/input-error.js';
 import { refusal, type Warn } from './messages.js';
 import { explained, fileChunks, readTrace } from './read.js';
 import type { Trace } from './trace.js';

@@ -1,4 +1,4 @@
-import { InputError } from '../input-error.js';
+import { InputError } from '../util/input-error.js';
 
 export type Warn = (message: string) => void;
 

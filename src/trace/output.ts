@@ -1,6 +1,6 @@
 import { pipeline } from 'node:stream/promises';
 import { createGzip } from 'node:zlib';
-import { Destination } from '../destination.js';
+import { Destination } from '../util/destination.js';
 
 type Pieces = Iterable<string> | AsyncIterable<string>;
 

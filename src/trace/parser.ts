@@ -1,4 +1,4 @@
-import { formatCount } from '../units.js';
+import { formatCount } from '../util/units.js';
 import { TraceBuilder } from './builder.js';
 import { MAX_OPS, MAX_TEXT_BYTES, SPARE_TEXT_BYTES, TEXT_BYTES_PER_OP } from './limits.js';
 import { located, refusal, type Warn } from './messages.js';

@@ -1,4 +1,4 @@
-import { formatCount } from '../units.js';
+import { formatCount } from '../util/units.js';
 import { MAX_LINE_BYTES } from './limits.js';
 import { refusal } from './messages.js';
 

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { planWorkload } from '../../dist/replay/workload.js';
+import { planWorkload } from '../../dist/engine/replay/workload.js';
 import { loadTraces } from '../../dist/trace/load.js';
 import { file, MIXED, stress, stressJson } from '../cli/harness.js';
 import { specOf } from './harness.js';

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import stringWidth from 'string-width';
 import { describe, expect, test } from 'vitest';
-import { progressLine } from '../../dist/cli/console.js';
+import { progressLine } from '../../dist/commands/common/console.js';
 import { file, folder, MIXED, start, stress, VARIANTS } from './harness.js';
 
 const MAIN = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url));

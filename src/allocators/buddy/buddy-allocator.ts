@@ -1,4 +1,4 @@
-import { formatAddress } from '../../units.js';
+import { formatAddress } from '../../util/units.js';
 import { BuddyTree, NONE } from './buddy-tree.js';
 import { MAX_RANK, PAGE_BYTES } from './ranks.js';
 

@@ -1,5 +1,5 @@
 // Loaded through freshImport: every call site here sees one allocator only.
-import { formatAddress } from '../../units.js';
+import { formatAddress } from '../../util/units.js';
 import type { Allocator } from '../contract.js';
 import type { Machine } from './machine.js';
 

@@ -2,8 +2,8 @@ import { existsSync, mkdtempSync, readFileSync, realpathSync, rmSync, writeFileS
 import { tmpdir } from 'node:os';
 import { basename, dirname, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { InputError } from '../../input-error.js';
-import { MiB } from '../../units.js';
+import { InputError } from '../../util/input-error.js';
+import { MiB } from '../../util/units.js';
 import { dialectHeader, WITHOUT_YIELDING_TYPES } from './dialect.js';
 import { HOST_FUNCTIONS, toStderr } from './host.js';
 import { BuildError, runTool } from './toolchain.js';

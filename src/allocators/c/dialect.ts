@@ -1,5 +1,5 @@
 // The handouts differ in their types and conventions. This writes the header that fits entry.c to one file.
-import { InputError } from '../../input-error.js';
+import { InputError } from '../../util/input-error.js';
 import { type Definition, findDefinitions, withoutNoise } from './definitions.js';
 
 /** Types that the headers supply unless the file has its own. */

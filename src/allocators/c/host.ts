@@ -1,5 +1,5 @@
 // The functions that a compiled allocator imports. runtime.h declares them.
-import { formatAddress } from '../../units.js';
+import { formatAddress } from '../../util/units.js';
 import type { FailureKind } from '../fault.js';
 import { format, stringAt } from './printf.js';
 import type { WasmFunctions } from './wasm.js';

@@ -1,6 +1,6 @@
-import { InputError } from '../../input-error.js';
+import { InputError } from '../../util/input-error.js';
 import { reserveForProgram } from '../arena.js';
-import type { AllocatorKind, AllocatorModule, AllocatorSpec, Arena, Driver } from '../contract.js';
+import type { AllocatorKind, AllocatorModule, AllocatorSpec, Driver, HeapMemory } from '../contract.js';
 import { freshImport } from '../fresh-import.js';
 import { moduleDriver } from '../module-driver.js';
 import { userModuleKind } from '../user-module.js';
@@ -8,7 +8,7 @@ import { Checker } from './checker.js';
 import { toStderr } from './host.js';
 import { Machine } from './machine.js';
 
-async function load({ program, alignment }: AllocatorSpec, arena: Arena): Promise<Driver> {
+async function load({ program, alignment }: AllocatorSpec, arena: HeapMemory): Promise<Driver> {
   if (!program || !arena.wasm) {
     throw new InputError(
       'this command cannot run an allocator in C: use stress, stress score or stress gate',

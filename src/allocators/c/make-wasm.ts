@@ -1,8 +1,8 @@
 // A script: node make-wasm.js mm.c mm.wasm [8|16]
 
 import { resolve } from 'node:path';
-import { Destination } from '../../destination.js';
-import { InputError } from '../../input-error.js';
+import { Destination } from '../../util/destination.js';
+import { InputError } from '../../util/input-error.js';
 import { isFile } from '../user-module.js';
 import { compile } from './compile.js';
 import { toStderr } from './host.js';

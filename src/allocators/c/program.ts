@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { InputError } from '../../input-error.js';
+import { InputError } from '../../util/input-error.js';
 import { ByteReader } from './byte-reader.js';
 import { compile } from './compile.js';
 import { HOST_FUNCTIONS } from './host.js';

@@ -1,5 +1,5 @@
 import { spawnSync } from 'node:child_process';
-import { InputError } from '../../input-error.js';
+import { InputError } from '../../util/input-error.js';
 
 const INSTALL =
   'install clang and lld (Debian, Ubuntu: apt install clang lld; Fedora: dnf install clang lld; ' +

@@ -1,4 +1,4 @@
-import { formatAddress } from '../../units.js';
+import { formatAddress } from '../../util/units.js';
 import { HEAP_START, type Memory } from './memory.js';
 
 /** Takes a broken rule, and the address at which it shows. */

@@ -1,9 +1,16 @@
 // The textbook designs, as entries of the registry.
 import { DEFAULT_LAYOUT } from '../../heap/layout.js';
-import { InputError } from '../../input-error.js';
-import { formatBytes } from '../../units.js';
+import { InputError } from '../../util/input-error.js';
+import { formatBytes } from '../../util/units.js';
 import { LARGEST_BLOCK_BYTES, PAGE_BYTES, pagesOf, rankFor } from '../buddy/ranks.js';
-import type { AllocatorKind, AllocatorModule, AllocatorSpec, Arena, Driver, Waste } from '../contract.js';
+import type {
+  AllocatorKind,
+  AllocatorModule,
+  AllocatorSpec,
+  Driver,
+  HeapMemory,
+  Waste,
+} from '../contract.js';
 import { moduleDriver } from '../module-driver.js';
 import { BuddyHeap } from './buddy-heap.js';
 import { BumpHeap, bumpBlockBytes } from './bump.js';
@@ -45,7 +52,7 @@ interface Entry extends Partial<Pick<AllocatorKind, 'optionKeys' | 'defaults' | 
 
 /** None of the designs knows of threads: each runs as a user's module does with `threadSafe = false`. */
 function textbookKind({ open, optionKeys = [], defaults = {}, waste }: Entry): AllocatorKind {
-  async function load(spec: AllocatorSpec, arena: Arena): Promise<Driver> {
+  async function load(spec: AllocatorSpec, arena: HeapMemory): Promise<Driver> {
     const memory = new Memory(arena.buffer);
     const module: AllocatorModule = {
       threadSafe: false,

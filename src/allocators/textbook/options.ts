@@ -1,7 +1,7 @@
 // From the text of `name:key=value,...` to a design.
 import { parseLayout } from '../../heap/layout.js';
-import { InputError } from '../../input-error.js';
-import { GiB, KiB, MiB } from '../../units.js';
+import { InputError } from '../../util/input-error.js';
+import { GiB, KiB, MiB } from '../../util/units.js';
 import type { AllocatorSpec } from '../contract.js';
 import type { Design } from './tags/design.js';
 

@@ -1,5 +1,5 @@
 import { scaleLinear, scaleLog } from 'd3-scale';
-import { formatBytes, formatNs, formatRate } from '../../units.js';
+import { formatBytes, formatNs, formatRate } from '../../util/units.js';
 import type { LineChart } from '../document.js';
 
 /** As many labels as fit side by side on a phone. */

@@ -1,6 +1,6 @@
 import { scaleLog, scaleThreshold } from 'd3-scale';
 import type { LockStats } from '../../allocators/contract.js';
-import { formatBytes, formatNs, plural } from '../../units.js';
+import { formatBytes, formatNs, plural } from '../../util/units.js';
 import type { ContentionChart } from '../document.js';
 import { type Content, element, type Markup } from '../markup.js';
 import { shareText } from '../text.js';

@@ -1,4 +1,4 @@
-import type { HeapMap } from '../../replay/result.js';
+import type { HeapMap } from '../../engine/result.js';
 import { type Content, element, type Markup } from '../markup.js';
 import { shareText } from '../text.js';
 import { COLOURS, image, legend, seriesClass, swatch, tooltip } from './parts.js';

@@ -1,7 +1,7 @@
 // Workloads that punish poor placement, merging or resizing.
-import { times, type Workload } from './program.js';
+import { type TracePattern, times } from './program.js';
 
-export const alternating: Workload = {
+export const alternating: TracePattern = {
   description: 'small and large blocks in turn; the large ones go, and bigger ones must fit their holes',
   defaults: { ops: 7000, minSize: 24, maxSize: 1536 },
   run(program, random, { minSize, maxSize }): void {
@@ -18,7 +18,7 @@ export const alternating: Workload = {
   },
 };
 
-export const coalescing: Workload = {
+export const coalescing: TracePattern = {
   description: 'neighbours freed forwards, backwards or shuffled, then one block as large as them all',
   defaults: { ops: 7000, minSize: 64, maxSize: 16_384 },
   run(program, random, { minSize, maxSize }): void {
@@ -38,7 +38,7 @@ export const coalescing: Workload = {
   },
 };
 
-export const reallocGrowth: Workload = {
+export const reallocGrowth: TracePattern = {
   description: 'buffers that grow side by side, by half or by a step, and shrink to fit',
   defaults: { ops: 4000, minSize: 16, maxSize: 32_768 },
   run(program, random, { minSize, maxSize }): void {
@@ -62,7 +62,7 @@ export const reallocGrowth: Workload = {
   },
 };
 
-export const phases: Workload = {
+export const phases: TracePattern = {
   description: 'passes of a compiler: each fills the heap with sizes of its own, and few blocks outlast it',
   defaults: { ops: 9000, minSize: 16, maxSize: 4096 },
   run(program, random, { minSize, maxSize }): void {

@@ -1,18 +1,18 @@
-import { InputError } from '../../input-error.js';
-import { formatCount } from '../../units.js';
+import { InputError } from '../../util/input-error.js';
+import { formatCount } from '../../util/units.js';
 import { TraceBuilder } from '../builder.js';
 import { MAX_OPS } from '../limits.js';
 import { printable } from '../messages.js';
 import type { Trace } from '../trace.js';
 import { alternating, coalescing, phases, reallocGrowth } from './fragmenting.js';
 import { cache, queue, tree } from './lifetimes.js';
-import { Program, type Shape, type Workload } from './program.js';
+import { Program, type Shape, type TracePattern } from './program.js';
 import { Random } from './random.js';
 import { hotClass, large, mixed, small, strings, tiny } from './sizes.js';
 
 const MAX_SIZE = 2 ** 30;
 
-export const WORKLOADS: ReadonlyMap<string, Workload> = new Map(
+export const WORKLOADS: ReadonlyMap<string, TracePattern> = new Map(
   Object.entries({
     alternating,
     cache,

@@ -1,7 +1,7 @@
 // Workloads that are set apart by the order in which their blocks die.
-import { times, type Workload } from './program.js';
+import { type TracePattern, times } from './program.js';
 
-export const queue: Workload = {
+export const queue: TracePattern = {
   description: 'messages, each an envelope and a body, that arrive in bursts and leave oldest first',
   defaults: { ops: 8000, minSize: 40, maxSize: 4096 },
   run(program, random, { minSize, maxSize }): void {
@@ -16,7 +16,7 @@ export const queue: Workload = {
   },
 };
 
-export const tree: Workload = {
+export const tree: TracePattern = {
   description: 'syntax trees built from the root and freed from the leaves, beside a few long-lived ones',
   defaults: { ops: 20_000, minSize: 24, maxSize: 160 },
   run(program, random, { minSize, maxSize }): void {
@@ -36,7 +36,7 @@ export const tree: Workload = {
   },
 };
 
-export const cache: Workload = {
+export const cache: TracePattern = {
   description: 'a key-value store that evicts the least recently used entry, while its values drift larger',
   defaults: { ops: 8000, minSize: 24, maxSize: 4096 },
   run(program, random, { ops, minSize, maxSize }): void {

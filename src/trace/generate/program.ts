@@ -8,7 +8,7 @@ export interface Shape {
   readonly maxSize: number;
 }
 
-export interface Workload {
+export interface TracePattern {
   readonly description: string;
   readonly defaults: Shape;
   /** Allocates while `program.running`. What it leaves live is freed for it. */

@@ -1,5 +1,5 @@
 // Workloads that are set apart by the sizes they ask for.
-import { type Program, times, type Workload } from './program.js';
+import { type Program, type TracePattern, times } from './program.js';
 import type { Random } from './random.js';
 
 /** Most blocks die young; the survivors join a population of about `population` and die at random. */
@@ -17,7 +17,7 @@ function roundUp(size: number, step: number): number {
   return Math.ceil(size / step) * step;
 }
 
-export const tiny: Workload = {
+export const tiny: TracePattern = {
   description: 'cons cells and boxed values: mostly 8 to 32 bytes in whole words',
   defaults: { ops: 24_000, minSize: 1, maxSize: 32 },
   run(program, random, { minSize, maxSize }): void {
@@ -28,7 +28,7 @@ export const tiny: Workload = {
   },
 };
 
-export const small: Workload = {
+export const small: TracePattern = {
   description: 'a dozen struct types under 64 bytes, some far more common than others',
   defaults: { ops: 20_000, minSize: 12, maxSize: 60 },
   run(program, random, { minSize, maxSize }): void {
@@ -37,7 +37,7 @@ export const small: Workload = {
   },
 };
 
-export const strings: Workload = {
+export const strings: TracePattern = {
   description: 'text handling: odd lengths, lines built by appending, a table of kept words',
   defaults: { ops: 8000, minSize: 2, maxSize: 1024 },
   run(program, random, { minSize, maxSize }): void {
@@ -61,7 +61,7 @@ export const strings: Workload = {
   },
 };
 
-export const mixed: Workload = {
+export const mixed: TracePattern = {
   description: 'a general program: many small blocks, some buffers, a few resizes',
   defaults: { ops: 8000, minSize: 8, maxSize: 32_768 },
   run(program, random, { minSize, maxSize }): void {
@@ -76,7 +76,7 @@ export const mixed: Workload = {
   },
 };
 
-export const large: Workload = {
+export const large: TracePattern = {
   description: 'I/O and image buffers, half of them whole pages',
   defaults: { ops: 4000, minSize: 4096, maxSize: 262_144 },
   run(program, random, { minSize, maxSize }): void {
@@ -87,7 +87,7 @@ export const large: Workload = {
   },
 };
 
-export const hotClass: Workload = {
+export const hotClass: TracePattern = {
   description: 'six hot sizes that share one power-of-two class, and so one lock under that layout',
   defaults: { ops: 16_000, minSize: 272, maxSize: 496 },
   run(program, random, { minSize, maxSize }): void {

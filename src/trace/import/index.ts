@@ -1,5 +1,5 @@
-import { identityOf } from '../../destination.js';
-import { InputError } from '../../input-error.js';
+import { identityOf } from '../../util/destination.js';
+import { InputError } from '../../util/input-error.js';
 import { MAX_LINE_BYTES } from '../limits.js';
 import { refusal } from '../messages.js';
 import { type TraceOutput, writePieces } from '../output.js';

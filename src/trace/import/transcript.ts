@@ -1,5 +1,5 @@
-import { InputError } from '../../input-error.js';
-import { formatCount } from '../../units.js';
+import { InputError } from '../../util/input-error.js';
+import { formatCount } from '../../util/units.js';
 import { MAX_OPS } from '../limits.js';
 
 /** The most entries that a Map is sure to hold while others are being deleted. */

@@ -1,0 +1,54 @@
+import type { Progress } from '../../engine/result.js';
+import { printable, wrap } from '../../report/text.js';
+
+const BAR_WIDTH = 30;
+const LEAST_BAR_WIDTH = 5;
+const REDRAW_MS = 100;
+const CLEAR_LINE = '\r\x1b[K';
+
+let drawnAt: number | undefined;
+
+export function wantsColor(stream: NodeJS.WriteStream): boolean {
+  const { NO_COLOR, FORCE_COLOR, TERM } = process.env;
+  if (NO_COLOR) return false;
+  return FORCE_COLOR ? FORCE_COLOR !== '0' : stream.isTTY === true && TERM !== 'dumb';
+}
+
+/** A terminal's columns. A pipe or a file has no edge. */
+export function widthOf(stream: NodeJS.WriteStream): number {
+  return (stream.isTTY && stream.columns) || Number.POSITIVE_INFINITY;
+}
+
+/** It leaves the last column free: a line that wraps cannot be drawn over. */
+export function progressLine(label: string, fraction: number, columns: number): string {
+  const lead = `${label} `.padEnd(13);
+  const percent = `${Math.floor(fraction * 100)}%`;
+  const width = Math.min(BAR_WIDTH, columns - 1 - lead.length - ' 100%'.length);
+  if (width < LEAST_BAR_WIDTH) return `${percent} ${label}`.slice(0, columns - 1);
+  return `${lead}${'█'.repeat(Math.round(fraction * width)).padEnd(width, '░')} ${percent}`;
+}
+
+export function showBar(label: string, fraction: number): void {
+  if (!process.stderr.isTTY || process.env.TERM === 'dumb') return;
+  if (drawnAt !== undefined && Date.now() - drawnAt < REDRAW_MS) return;
+  drawnAt = Date.now();
+  process.stderr.write(CLEAR_LINE + progressLine(label, fraction, widthOf(process.stderr)));
+}
+
+export function showProgress({ pass, fraction }: Progress): void {
+  showBar(`${pass} pass`, fraction);
+}
+
+export function clearProgress(): void {
+  if (drawnAt !== undefined) process.stderr.write(CLEAR_LINE);
+  drawnAt = undefined;
+}
+
+export function say(line: string): void {
+  clearProgress();
+  process.stderr.write(`${printable(line)}\n`);
+}
+
+export function tell(label: 'warning' | 'error', message: string): void {
+  for (const line of wrap(printable(`${label}: ${message}`), '', '  ', widthOf(process.stderr))) say(line);
+}

@@ -1,0 +1,139 @@
+import type { HeapMemory } from '../../allocators/contract.js';
+import type { ExecutionState } from './execution-state.js';
+import { type AtomicCall, METHODS, type View, withRealAtomics } from './intercept.js';
+import { addressOf, addressText, PRIVATE_WORD, sourceIn } from './places.js';
+import { type Scheduler, Stall } from './scheduler.js';
+import type { PlainAccess } from './views.js';
+
+/** Fruitless repeats from which on a thread is taken to spin. */
+const SPINNING = 4;
+/** A loop that writes as it spins looks like work, so it gets this many times the patience. */
+const BUSY_LOOP_FACTOR = 8;
+const MOST_TOLD = 200;
+/** A long search or copy would take all the turns, and a spin on a plain read would never count as a hang. */
+const MOST_PLAIN_POINTS = 200;
+
+function callText({ method, first, second }: AtomicCall, address: number): string {
+  const values = [first, second].filter((value) => value !== undefined).map(String);
+  return `${method}(${[addressText(address), ...values].join(', ')})`;
+}
+
+function accessText({ key, value }: PlainAccess, address: number): string {
+  if (Number.isNaN(Number(key))) return `plain ${key}()`;
+  return `plain ${value === undefined ? 'read of' : `write of ${value} to`} ${addressText(address)}`;
+}
+
+/** The `Atomics` calls of one operation: the turn may pass before and after each, and passes in a spin loop. */
+export class AtomicsModel {
+  private readonly touched = new Set<number>();
+  /** The calls, by word and method, that changed nothing since this thread last changed something. */
+  private readonly fruitless = new Set<number>();
+  private fruitlessRepeats = 0;
+  /** The two kinds of repeat since the last yield. */
+  private idle = 0;
+  private busy = 0;
+  private told = 0;
+  private plainPoints = 0;
+
+  constructor(
+    private readonly scheduler: Scheduler,
+    private readonly stage: ExecutionState,
+    private readonly arena: HeapMemory,
+    private readonly operation: number,
+    private readonly narrate: boolean,
+  ) {}
+
+  perform(call: AtomicCall): unknown {
+    const { scheduler } = this;
+    const { method, view, index } = call;
+    const address = addressOf(this.arena, view, index);
+    const key = METHODS.length * address + METHODS.indexOf(method);
+    const swap =
+      method === 'compareExchange' && address >= 0 ? { address, bytes: view.BYTES_PER_ELEMENT } : undefined;
+    scheduler.offer(method !== 'wait' && this.isSpinningOn(key), swap);
+    this.stage.witness(key);
+    const before = view[index];
+    const result = method === 'wait' ? this.wait(call, address) : this.apply(call, address);
+    const changed = method !== 'wait' && view[index] !== before;
+    if (method !== 'wait' && (changed || !this.isSpinningOn(key))) this.tell(call, address, result, changed);
+    this.count(address, key, changed);
+    if (this.mustYield()) scheduler.yield();
+    else scheduler.offer(this.isSpinningOn(key));
+    return result;
+  }
+
+  /** The turn may pass before a plain access. */
+  approach(access: PlainAccess): void {
+    if (this.plainPoints++ >= MOST_PLAIN_POINTS) return;
+    withRealAtomics(() => this.scheduler.offer(false));
+    if (!this.narrate) return;
+    const address = addressOf(this.arena, access.view as View, Number(access.key));
+    this.stage.tell({
+      operation: this.operation,
+      kind: 'plain',
+      text: accessText(access, address),
+      source: sourceIn(new Error().stack),
+      wrote: access.value === undefined ? undefined : address,
+    });
+  }
+
+  private apply({ method, native, view, index, first, second }: AtomicCall, address: number): unknown {
+    const result = native(view, index, first, second);
+    if (method !== 'notify' || address === PRIVATE_WORD) return result;
+    return this.scheduler.wake(address, first === undefined ? Infinity : Math.max(0, Number(first) || 0));
+  }
+
+  private wait(call: AtomicCall, address: number): unknown {
+    const { native, view, index, first, second } = call;
+    // The real one checks the arguments and compares.
+    const differs = native(view, index, first, 0) === 'not-equal';
+    this.tell(call, address, differs ? 'not-equal' : 'sleeps', false);
+    if (differs) return 'not-equal';
+    const limitMs = Number.isNaN(Number(second)) ? Infinity : Math.max(0, Number(second));
+    const result = this.scheduler.sleep(address, limitMs);
+    this.tell(call, address, result, false);
+    return result;
+  }
+
+  private isSpinningOn(key: number): boolean {
+    return this.fruitlessRepeats >= SPINNING && this.fruitless.has(key);
+  }
+
+  private count(address: number, key: number, changed: boolean): void {
+    if (changed) {
+      if (this.fruitless.size > 0) this.fruitless.clear();
+      this.fruitlessRepeats = this.idle = 0;
+    } else if (this.fruitless.has(key)) {
+      this.fruitlessRepeats++;
+      this.idle++;
+    } else {
+      this.fruitless.add(key);
+    }
+    if (this.touched.has(address)) {
+      this.busy++;
+      this.scheduler.stall(this.idle > 0 ? Stall.fruitlessRepeat : Stall.repeat);
+    } else {
+      this.touched.add(address);
+    }
+  }
+
+  private mustYield(): boolean {
+    const patience = this.scheduler.patience();
+    if (this.idle < patience && this.busy < BUSY_LOOP_FACTOR * patience + (patience & 7)) return false;
+    this.idle = this.busy = 0;
+    return true;
+  }
+
+  private tell(call: AtomicCall, address: number, result: unknown, changed: boolean): void {
+    if (!this.narrate || this.told++ >= MOST_TOLD) return;
+    const failed = call.method === 'compareExchange' && !changed && call.first !== call.second;
+    const outcome = call.method === 'store' ? '' : ` → ${result}${failed ? ', fails' : ''}`;
+    this.stage.tell({
+      operation: this.operation,
+      kind: 'atomic',
+      text: callText(call, address) + outcome,
+      source: sourceIn(new Error().stack),
+      wrote: changed ? address : undefined,
+    });
+  }
+}

@@ -1,0 +1,95 @@
+// Takes over `Atomics`, views, chance and time in this worker. It must run before any allocator is imported.
+
+import { syncBuiltinESMExports } from 'node:module';
+import { Random } from '../../util/random.js';
+import { interceptViews, nativeOf } from './views.js';
+
+export const METHODS = [
+  'load',
+  'store',
+  'add',
+  'sub',
+  'and',
+  'or',
+  'xor',
+  'exchange',
+  'compareExchange',
+  'wait',
+  'notify',
+] as const;
+export type Method = (typeof METHODS)[number];
+export type View = Int32Array | BigInt64Array;
+export type Native = (view: View, index: number, first?: unknown, second?: unknown) => unknown;
+
+export interface AtomicCall {
+  readonly method: Method;
+  readonly native: Native;
+  readonly view: View;
+  readonly index: number;
+  readonly first: unknown;
+  readonly second: unknown;
+}
+
+/** Each look at the clock takes a microsecond, so that a loop that waits for it ends. */
+const TICK_MS = 0.001;
+const EPOCH_MS = 1_700_000_000_000;
+
+let handler: ((call: AtomicCall) => unknown) | undefined;
+let chance = new Random(0, 0);
+let clockMs: Float64Array = new Float64Array(1);
+
+/** Sends the `Atomics` calls to `next` from now on; without one, they are the real ones. */
+export function routeAtomics(next: typeof handler): void {
+  handler = next;
+}
+
+export function fixChanceAndTime(
+  seed: number,
+  thread: number,
+  clock: Float64Array = new Float64Array(1),
+): void {
+  chance = new Random(~seed, 256 + thread);
+  clockMs = clock;
+}
+
+/** For the scheduler's own atomics. */
+export function withRealAtomics<Result>(action: () => Result): Result {
+  const current = handler;
+  handler = undefined;
+  try {
+    return action();
+  } finally {
+    handler = current;
+  }
+}
+
+function interceptAtomic(method: Method): void {
+  const native = Atomics[method] as Native;
+  const wrapper: Native = (given, index, first, second) => {
+    const view = nativeOf(given);
+    const current = handler;
+    if (!current || !ArrayBuffer.isView(view)) return native(view, index, first, second);
+    return withRealAtomics(() => current({ method, native, view, index, first, second }));
+  };
+  Object.assign(Atomics, { [method]: wrapper });
+}
+
+function now(): number {
+  clockMs[0] += TICK_MS;
+  return clockMs[0];
+}
+
+function hrtime([seconds, nanoseconds] = [0, 0]): [number, number] {
+  const elapsed = Math.round(now() * 1e6) - seconds * 1e9 - nanoseconds;
+  return [Math.floor(elapsed / 1e9), elapsed % 1e9];
+}
+
+export function intercept(): void {
+  for (const method of METHODS) interceptAtomic(method);
+  interceptViews();
+  Math.random = () => (chance.next() >>> 0) / 2 ** 32;
+  Date.now = () => EPOCH_MS + Math.floor(now());
+  performance.now = now;
+  process.hrtime = Object.assign(hrtime, { bigint: () => BigInt(Math.round(now() * 1e6)) });
+  syncBuiltinESMExports();
+}

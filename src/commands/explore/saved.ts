@@ -1,0 +1,96 @@
+// The file that holds a failure. Every later release must read each version of it.
+import { readFile } from 'node:fs/promises';
+import { dirname, relative, resolve, sep } from 'node:path';
+import * as v from 'valibot';
+import { MAX_HEAP_BYTES, MIN_HEAP_BYTES } from '../../engine/replay/workload.js';
+import { InputError } from '../../util/input-error.js';
+import { MAX_OPERATIONS } from './execution-state.js';
+import { CALLS, findFlaw } from './plan.js';
+
+const KIND = 'heapstress-failure';
+const VERSION = 1;
+
+function whole(least: number, most: number): v.GenericSchema<number> {
+  return v.pipe(v.number(), v.integer(), v.minValue(least), v.maxValue(most));
+}
+
+const Word = whole(0, 2 ** 32 - 1);
+const Header = v.object({ kind: v.literal(KIND), formatVersion: whole(1, 2 ** 32) });
+
+const Operation = v.object({
+  thread: Word,
+  call: v.picklist(CALLS),
+  block: v.optional(Word),
+  size: v.optional(Word),
+  trace: v.optional(v.string()),
+  line: v.optional(Word),
+  switches: v.optional(v.array(v.strictTuple([Word, Word]))),
+});
+
+const Saved = v.object({
+  ...Header.entries,
+  /** A path starts with a dot and is relative to this file, so that the two can move together. */
+  allocator: v.pipe(v.string(), v.nonEmpty()),
+  layout: v.nullable(v.string()),
+  threadCache: v.nullable(v.boolean()),
+  align: v.picklist([8, 16]),
+  heapSize: v.pipe(whole(MIN_HEAP_BYTES, MAX_HEAP_BYTES), v.multipleOf(16)),
+  failure: v.object({ kind: v.string(), message: v.string() }),
+  seed: Word,
+  threads: whole(1, 256),
+  patience: whole(1, 4096),
+  plainAccesses: v.optional(v.boolean(), false),
+  operations: v.pipe(v.array(Operation), v.maxLength(MAX_OPERATIONS)),
+});
+
+export type SavedFailure = v.InferOutput<typeof Saved>;
+
+/** How a file at `savePath` names the module at `path`. */
+export function pathFrom(savePath: string, path: string): string {
+  const way = relative(dirname(resolve(savePath)), path);
+  // There is no way to another drive.
+  if (way === path) return path;
+  return (way.startsWith(`..${sep}`) ? way : `.${sep}${way}`).split(sep).join('/');
+}
+
+/** One line for each operation. The schema makes sure that what is written can be read. */
+export function savedText(
+  content: Record<Exclude<keyof SavedFailure, 'kind' | 'formatVersion'>, unknown>,
+): string {
+  const { operations, ...rest } = v.parse(Saved, { kind: KIND, formatVersion: VERSION, ...content });
+  const lines = operations.map((operation) => `    ${JSON.stringify(operation)}`).join(',\n');
+  return `${JSON.stringify(rest, null, 2).slice(0, -2)},\n  "operations": [\n${lines}\n  ]\n}\n`;
+}
+
+function damaged(path: string, cause: string): InputError {
+  return new InputError(`the saved failure ${path} is damaged: ${cause}`);
+}
+
+async function readJson(path: string): Promise<unknown> {
+  const text = await readFile(path, 'utf8').catch(({ code = '', message }: NodeJS.ErrnoException) => {
+    const causes: Record<string, string> = { ENOENT: 'no such file', EISDIR: 'it is a folder' };
+    throw new InputError(`cannot read the saved failure ${path}: ${causes[code] ?? message}`);
+  });
+  try {
+    return JSON.parse(text.replace(/^\uFEFF/, ''));
+  } catch (error) {
+    throw damaged(path, `it is not JSON (${(error as Error).message})`);
+  }
+}
+
+export async function readSaved(path: string): Promise<SavedFailure> {
+  const data = await readJson(path);
+  if (!v.is(Header, data)) throw new InputError(`${path} is not a failure that stress explore saved`);
+  if (data.formatVersion > VERSION) {
+    const versions = `formatVersion ${data.formatVersion}, and this release reads up to ${VERSION}`;
+    throw new InputError(`the saved failure ${path} is from a newer heapstress: it has ${versions}`);
+  }
+  const parsed = v.safeParse(Saved, data, { abortEarly: true });
+  if (!parsed.success) throw damaged(path, `${v.getDotPath(parsed.issues[0])}: ${parsed.issues[0].message}`);
+  const saved = parsed.output;
+  const flaw = findFlaw(saved);
+  if (flaw) throw damaged(path, flaw);
+  return saved.allocator.startsWith('.')
+    ? { ...saved, allocator: resolve(dirname(path), saved.allocator) }
+    : saved;
+}

@@ -1,0 +1,117 @@
+// What is explored: an allocator, its heap, and the plan of each schedule.
+import type { AllocatorSpec } from '../../allocators/contract.js';
+import { parseAllocator } from '../../allocators/registry.js';
+import { loadTraces } from '../../trace/load.js';
+import type { Trace } from '../../trace/trace.js';
+import { InputError } from '../../util/input-error.js';
+import { Random } from '../../util/random.js';
+import { KiB, MiB } from '../../util/units.js';
+import type { ResolvedOptions } from '../stress/options.js';
+import { drawPlan, drawTurns, LEAST_PATIENCE, seedOf } from './draw.js';
+import type { Plan } from './plan.js';
+import type { ExploreOptions } from './result.js';
+import { readSaved } from './saved.js';
+import { TestThreads } from './test-threads.js';
+import { type Material, widestWorkload } from './workloads.js';
+
+type Warn = (message: string) => void;
+
+export interface ExploreTarget {
+  /** As the user, or the saved failure, names it. */
+  readonly name: string;
+  readonly allocator: AllocatorSpec;
+  readonly heapBytes: number;
+  /** The kind of the saved failure, in a replay. */
+  readonly savedKind?: string;
+  planOf(schedule: number): Plan;
+}
+
+/** So small that splitting, merging, growing and running out all meet. */
+const OWN_HEAP_BYTES = 64 * KiB;
+/** Each schedule pays for clearing the heap, so an allocator gets the first of these that suits it. */
+const HEAP_SIZES = [8 * MiB, 64 * MiB, 512 * MiB];
+const LARGEST_REQUEST = 128 * KiB;
+const SIGNS_OF_NO_ROOM = ['null-result', 'out-of-bounds', 'exception'];
+const PROBE_TIMEOUT_MS = 1000;
+
+/** Only our own heap is crowded on purpose. Any other may be one that never reuses memory. */
+function materialOf(
+  traces: Trace[],
+  { name }: AllocatorSpec,
+  heapBytes: number,
+  crossFree?: number,
+): Material {
+  const isOwn = name === 'shared';
+  const largestRequest = Math.min(LARGEST_REQUEST, Math.floor(heapBytes / (isOwn ? 8 : 512)));
+  return { traces, largestRequest, crossFree, earlyDetach: isOwn };
+}
+
+/** Tries a wide workload, with no preemption, in half of each size. No seed has a part in it. */
+async function heapSizeFor(
+  allocator: AllocatorSpec,
+  traces: Trace[],
+  given: ExploreOptions,
+): Promise<number> {
+  if (allocator.name === 'shared') return OWN_HEAP_BYTES;
+  const threads = given.threads ?? 3;
+  for (const bytes of HEAP_SIZES) {
+    const operations = widestWorkload(materialOf(traces, allocator, bytes, 0), threads, new Random(0, 0));
+    const plan: Plan = {
+      seed: 0,
+      threads,
+      operations,
+      patience: LEAST_PATIENCE,
+      plainAccesses: false,
+      strategy: { kind: 'script' },
+    };
+    const crew = new TestThreads(allocator, bytes / 2, PROBE_TIMEOUT_MS, given.signal);
+    const { finding } = await crew.run(plan, { renew: 'heap' }).finally(() => crew.stop());
+    if (!finding || !SIGNS_OF_NO_ROOM.includes(finding.kind)) return bytes;
+  }
+  return HEAP_SIZES[0];
+}
+
+export async function searchSubject(
+  given: ExploreOptions,
+  options: ResolvedOptions,
+  warn: Warn,
+): Promise<ExploreTarget> {
+  const { allocator: name, align: alignment, layout, threadCache, seed } = options;
+  const allocator = parseAllocator(name, { alignment, layout, threadCache }, warn);
+  const traces = (await loadTraces(options.traces, warn)).filter(({ largestRequest }) => largestRequest > 0);
+  if (traces.length === 0) throw new InputError('nothing to explore: no trace asks for any memory');
+  const heapBytes = options.heapSize ?? (await heapSizeFor(allocator, traces, given));
+  const material = materialOf(traces, allocator, heapBytes, given.crossFree);
+  return { name, allocator, heapBytes, planOf: (at) => drawPlan(seedOf(seed, at), material, given.threads) };
+}
+
+/** The saved schedule, and then others of its workload: an edit can move the points and leave the fault. */
+export async function replaySubject(path: string, given: ExploreOptions, warn: Warn): Promise<ExploreTarget> {
+  const fixed = {
+    'a trace': given.traces?.[0],
+    '--seed': given.seed,
+    '--threads': given.threads,
+    '--cross-free': given.crossFree,
+  };
+  for (const [what, value] of Object.entries(fixed)) {
+    if (value !== undefined)
+      throw new InputError(`--replay takes its workload from the file, so ${what} cannot go with it`);
+  }
+  const saved = await readSaved(path);
+  const { seed, threads, operations, patience, plainAccesses } = saved;
+  const name = given.allocator ?? saved.allocator;
+  const inherited = name === saved.allocator ? saved : undefined;
+  const settings = {
+    alignment: given.align ?? saved.align,
+    layout: given.layout ?? inherited?.layout ?? undefined,
+    threadCache: given.threadCache ?? inherited?.threadCache ?? undefined,
+  };
+  const script: Plan = { seed, threads, operations, patience, plainAccesses, strategy: { kind: 'script' } };
+  return {
+    name,
+    allocator: parseAllocator(name, settings, warn),
+    heapBytes: given.heapSize ?? saved.heapSize,
+    savedKind: saved.failure.kind,
+    planOf: (at) => (at === 0 ? script : drawTurns(seedOf(seed, at), script)),
+  };
+}

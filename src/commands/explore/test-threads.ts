@@ -1,0 +1,192 @@
+import { Piscina } from 'piscina';
+import { createArena } from '../../allocators/arena.js';
+import type { AllocatorSpec } from '../../allocators/contract.js';
+import { describe } from '../../engine/verify/fault.js';
+import { ShadowMemory } from '../../engine/verify/shadow-memory.js';
+import { InputError } from '../../util/input-error.js';
+import { Ending, type Event, ExecutionState, Mode, Word } from './execution-state.js';
+import type { Finding, PostedTask, Reply, Setting } from './messages.js';
+import type { Operation, Plan, Switch } from './plan.js';
+import { hangFinding, stuckFinding } from './stuck.js';
+
+/** What is made anew for a schedule, from the cheapest up. The heap always is. */
+export const RENEWALS = ['heap', 'module', 'threads'] as const;
+export type Renewal = (typeof RENEWALS)[number];
+
+export interface RunOptions {
+  readonly renew: Renewal;
+  readonly narrate?: boolean;
+  readonly timeoutMs?: number;
+}
+
+export interface Outcome {
+  readonly finding?: Finding;
+  /** The operation that the failing thread had reached. */
+  readonly operation?: Operation;
+  readonly fingerprint: number;
+  /** For a failure: the same schedule, with its switches spelled out. */
+  readonly script: Plan;
+  readonly events: readonly Event[];
+}
+
+const LOOK_MS = 50;
+/** Starting a thread and compiling a module take a while on a busy machine, however short the timeout. */
+const LEAST_LOAD_MS = 10_000;
+/** An imported module is never collected, so a thread is retired after this many. */
+const MOST_IMPORTS = 1000;
+const ZEROS = Buffer.alloc(32 * 1024);
+
+/** Writes only where something was written, so that untouched pages stay free. */
+function clean(memory: SharedArrayBuffer): void {
+  const bytes = Buffer.from(memory);
+  for (let start = 0; start < bytes.length; start += ZEROS.length) {
+    const end = Math.min(bytes.length, start + ZEROS.length);
+    if (bytes.compare(ZEROS, 0, end - start, start, end) !== 0) bytes.fill(0, start, end);
+  }
+}
+
+function scriptOf(plan: Plan, stage: ExecutionState): Plan {
+  const switches = plan.operations.map((): Switch[] => []);
+  for (let at = 0; at < 3 * stage.words[Word.switches]; at += 3) {
+    switches[stage.switches[at]].push([stage.switches[at + 1], stage.switches[at + 2]]);
+  }
+  const operations = plan.operations.map((operation, index) => ({
+    ...operation,
+    switches: switches[index].length > 0 ? switches[index] : undefined,
+  }));
+  return { ...plan, operations, strategy: { kind: 'script' } };
+}
+
+/** The worker threads and the heap that schedules run on, one schedule at a time. */
+export class TestThreads {
+  private readonly stage = new ExecutionState();
+  private readonly setting: Setting;
+  /** A pool for each thread, so that a thread keeps its worker, and with it its copy of the module. */
+  private pools: Piscina<PostedTask, Reply>[] = [];
+  private imports = 0;
+  private strayError: Finding | undefined;
+
+  constructor(
+    allocator: AllocatorSpec,
+    readonly heapBytes: number,
+    private readonly timeoutMs: number,
+    private readonly signal?: AbortSignal,
+  ) {
+    const arena = createArena(heapBytes);
+    this.setting = {
+      allocator,
+      arena,
+      ledgerMemory: ShadowMemory.allocate(heapBytes),
+      stageMemory: this.stage.memory,
+    };
+  }
+
+  async run(
+    plan: Plan,
+    { renew, narrate = false, timeoutMs = this.timeoutMs }: RunOptions,
+  ): Promise<Outcome> {
+    const { stage } = this;
+    this.signal?.throwIfAborted();
+    const reload = renew !== 'heap';
+    if (renew === 'threads' || (reload && ++this.imports > MOST_IMPORTS)) await this.stop();
+    this.setStage(plan);
+    const replies: Reply[] = [];
+    const planJson = JSON.stringify(plan);
+    const tasks = Array.from({ length: plan.threads }, async (_, thread) => {
+      replies.push(await this.perform({ thread, planJson, reload, narrate }, plan.threads));
+    });
+    const hung = await this.watch(Promise.all(tasks), timeoutMs);
+    const finding = this.judge(plan, replies, hung && timeoutMs);
+    const outcome: Outcome = {
+      finding,
+      operation: finding?.thread == null ? undefined : plan.operations[stage.operation[finding.thread]],
+      fingerprint: stage.words[Word.fingerprint],
+      script: finding ? scriptOf(plan, stage) : plan,
+      events: stage.events(),
+    };
+    if (hung || finding?.kind === 'thread-exit') await this.stop();
+    this.signal?.throwIfAborted();
+    return outcome;
+  }
+
+  /** Ends the threads, even ones that spin or sleep. A later schedule starts new ones. */
+  async stop(): Promise<void> {
+    const { pools } = this;
+    this.pools = [];
+    this.imports = 0;
+    await Promise.all(pools.map((pool) => pool.destroy()));
+    this.strayError = undefined;
+  }
+
+  private setStage({ operations, strategy }: Plan): void {
+    const { stage } = this;
+    const { arena, ledgerMemory } = this.setting;
+    for (const memory of [arena.buffer, arena.lockBuffer, ledgerMemory]) if (memory) clean(memory);
+    stage.reset();
+    for (const [index, { call, thread }] of operations.entries()) {
+      if (call === 'attach') stage.operation[thread] = index;
+    }
+    if (strategy.kind === 'pct') stage.priority.set(strategy.priorities);
+    stage.giveTurn(0);
+  }
+
+  private async perform(task: PostedTask, threads: number): Promise<Reply> {
+    const { thread } = task;
+    const exit = (error: unknown): Finding => ({
+      kind: 'thread-exit',
+      thread,
+      message: `the thread ended: ${describe(error)}`,
+    });
+    this.pools[thread] ??= new Piscina<PostedTask, Reply>({
+      filename: new URL('./worker.js', import.meta.url).href,
+      workerData: this.setting,
+      minThreads: 1,
+      maxThreads: 1,
+      atomics: 'disabled',
+      recordTiming: false,
+    }).on('error', (error) => {
+      this.strayError ??= exit(error);
+    });
+    const pool = this.pools[thread];
+    try {
+      return await pool.run(task);
+    } catch (error) {
+      if (pool === this.pools[thread]) this.stage.end(Ending.fault, threads);
+      return { finding: exit(error) };
+    }
+  }
+
+  /** True if the schedule hung. It counts looks and not time, so that a suspended process is no hang. */
+  private watch(finished: Promise<unknown>, timeoutMs: number): Promise<boolean> {
+    const { words, mode } = this.stage;
+    let [beats, stillMs, loaded] = [0, 0, false];
+    return new Promise((resolve) => {
+      const timer = setInterval(() => {
+        const now = Atomics.load(words, Word.beats);
+        stillMs =
+          now === beats && loaded === (mode[words[Word.running]] !== Mode.loading) ? stillMs + LOOK_MS : 0;
+        beats = now;
+        loaded = mode[words[Word.running]] !== Mode.loading;
+        const working = loaded && words[Word.ending] === Ending.none;
+        if (this.signal?.aborted || stillMs > Math.max(timeoutMs, working ? 0 : LEAST_LOAD_MS)) settle(true);
+      }, LOOK_MS);
+      const settle = (hung: boolean): void => {
+        clearInterval(timer);
+        resolve(hung);
+      };
+      finished.then(() => settle(false));
+    });
+  }
+
+  private judge(plan: Plan, replies: readonly Reply[], hungAfterMs: number | false): Finding | undefined {
+    const { stage } = this;
+    const inputError = replies.find((reply) => reply.inputError)?.inputError;
+    if (inputError) throw new InputError(inputError);
+    const ending = stage.words[Word.ending];
+    if (ending === Ending.asleep || ending === Ending.livelock) {
+      return stuckFinding(ending === Ending.livelock, stage, plan);
+    }
+    const finding = replies.find((reply) => reply.finding)?.finding ?? this.strayError;
+    return finding ?? (hungAfterMs === false ? undefined : hangFinding(stage, plan, hungAfterMs));
+  }
+}

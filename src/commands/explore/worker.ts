@@ -1,0 +1,61 @@
+import { createRequire } from 'node:module';
+import { workerData } from 'piscina';
+import type { Driver } from '../../allocators/contract.js';
+import { kindOf } from '../../allocators/registry.js';
+import { describe, Fault } from '../../engine/verify/fault.js';
+import { sendOutputToStderr } from '../../engine/workers/output.js';
+import { InputError } from '../../util/input-error.js';
+import { Ending, ExecutionState, Word } from './execution-state.js';
+import { fixChanceAndTime, intercept, routeAtomics } from './intercept.js';
+import type { Finding, PostedTask, Reply, Setting, Task } from './messages.js';
+import { sourceIn } from './places.js';
+import { TestThread } from './test-thread.js';
+import { routePlainAccesses, watchViewsOf } from './views.js';
+
+const setting: Setting = workerData;
+const stage = new ExecutionState(setting.stageMemory);
+const commonJsModules = createRequire(import.meta.url).cache;
+let driver: Driver | undefined;
+
+sendOutputToStderr();
+intercept();
+// The wrappers of Atomics take some of the frames.
+Error.stackTraceLimit = 16;
+
+function load(thread: number): Promise<Driver> {
+  const { allocator, arena } = setting;
+  fixChanceAndTime(0, thread);
+  delete commonJsModules[allocator.options.path];
+  return kindOf(allocator).load(allocator, arena);
+}
+
+function findingOf(error: unknown, thread: number, doing: string): Finding {
+  if (error instanceof Fault) return { kind: error.kind, thread, message: error.message, ...error.evidence };
+  const source = error instanceof Error ? sourceIn(error.stack) : undefined;
+  return {
+    kind: 'exception',
+    thread,
+    message: `${doing} threw ${describe(error)}`,
+    stack: source && `at ${source}`,
+  };
+}
+
+export default async function work({ planJson, ...rest }: PostedTask): Promise<Reply> {
+  const task: Task = { ...rest, plan: JSON.parse(planJson) };
+  let actor: TestThread | undefined;
+  try {
+    if (task.reload || !driver) driver = await load(task.thread);
+    actor = new TestThread(setting, task, stage, driver);
+    await actor.play();
+    return {};
+  } catch (error) {
+    routeAtomics(undefined);
+    routePlainAccesses(undefined);
+    if (Atomics.load(stage.words, Word.ending) !== Ending.none) return {};
+    stage.end(Ending.fault, task.plan.threads);
+    if (error instanceof InputError) return { inputError: error.message };
+    return { finding: findingOf(error, task.thread, actor?.doing ?? 'the import') };
+  } finally {
+    watchViewsOf(undefined);
+  }
+}

@@ -1,0 +1,114 @@
+// The stored form of a run. It holds no path and no date, and its keys come in one order.
+import { readFile } from 'node:fs/promises';
+import * as v from 'valibot';
+import { InputError } from '../../util/input-error.js';
+
+const BASELINE_KIND = 'heapstress-baseline';
+const BASELINE_VERSION = 1;
+
+const count = v.pipe(v.number(), v.safeInteger(), v.minValue(0));
+const amount = v.pipe(v.number(), v.finite(), v.minValue(0));
+const series = v.pipe(v.array(v.pipe(amount, v.gtValue(0))), v.minLength(2));
+
+const Header = v.object({ kind: v.literal(BASELINE_KIND), formatVersion: count });
+
+const Settings = v.object({
+  /** Any module of the user's is `module`, since its file may change or move. */
+  allocator: v.string(),
+  layout: v.nullable(v.string()),
+  threadCache: v.nullable(v.boolean()),
+  align: count,
+  /** Null when it is sized from the workload. */
+  heapSize: v.nullable(count),
+  threads: count,
+  rounds: count,
+  crossFree: amount,
+  seed: v.pipe(count, v.maxValue(2 ** 32 - 1)),
+});
+
+const TraceFigures = v.object({
+  name: v.string(),
+  hash: v.pipe(v.string(), v.regex(/^[0-9a-f]{64}$/)),
+  ops: count,
+  peakLiveBytes: count,
+  heapBytes: amount,
+  /** Null where the allocator's locks cannot be seen. */
+  lockAcquisitions: v.nullable(count),
+});
+
+const Samples = v.object({
+  peakHeapBytes: series,
+  throughput: series,
+  sustainedThroughput: series,
+  p99: series,
+  threadedThroughput: v.optional(series),
+  /** How many times longer than on idle cores the threads took over the reference. */
+  crowding: v.optional(series),
+});
+
+const Sampled = v.object({
+  referenceVersion: count,
+  machine: v.object({ cpu: v.string(), cores: count, nodeMajor: count }),
+  samples: Samples,
+});
+
+const Baseline = v.object({
+  ...Header.entries,
+  formatVersion: v.literal(BASELINE_VERSION),
+  settings: Settings,
+  traces: v.pipe(v.array(TraceFigures), v.minLength(1)),
+  /** Null when only the repeatable figures were taken. */
+  sampled: v.nullable(Sampled),
+});
+
+export type Settings = v.InferOutput<typeof Settings>;
+export type TraceFigures = v.InferOutput<typeof TraceFigures>;
+export type Sampled = v.InferOutput<typeof Sampled>;
+export type Baseline = v.InferOutput<typeof Baseline>;
+export type Series = keyof Sampled['samples'];
+export type Samples = { [Name in Series]?: number[] };
+
+function damaged(path: string, cause: string): InputError {
+  return new InputError(
+    `the baseline ${path} is damaged: ${cause}; restore it, or make a new one with --save`,
+  );
+}
+
+async function readJson(path: string): Promise<unknown> {
+  const text = await readFile(path, 'utf8').catch(({ code, message }: NodeJS.ErrnoException) => {
+    const causes: Record<string, string> = {
+      ENOENT: 'no such file; make one with --save',
+      EISDIR: 'it is a folder',
+    };
+    throw new InputError(`cannot read the baseline ${path}: ${causes[code ?? ''] ?? message}`);
+  });
+  try {
+    return JSON.parse(text.replace(/^\uFEFF/, ''));
+  } catch (error) {
+    throw damaged(path, `it is not JSON (${(error as Error).message})`);
+  }
+}
+
+export async function readBaseline(path: string): Promise<Baseline> {
+  const data = await readJson(path);
+  if (!v.is(v.pick(Header, ['kind']), data)) {
+    throw new InputError(
+      `${path} is not a baseline: it lacks "kind": "${BASELINE_KIND}"; make one with --save`,
+    );
+  }
+  if (v.is(Header, data) && data.formatVersion > BASELINE_VERSION) {
+    const versions = `formatVersion ${data.formatVersion}, and this release reads up to ${BASELINE_VERSION}`;
+    throw new InputError(`the baseline ${path} is from a newer heapstress: it has ${versions}`);
+  }
+  const parsed = v.safeParse(Baseline, data, { abortEarly: true });
+  if (parsed.success) return parsed.output;
+  const [issue] = parsed.issues;
+  const fault = issue.input === undefined ? 'is missing' : `is wrong (${issue.message})`;
+  throw damaged(path, `${v.getDotPath(issue)} ${fault}`);
+}
+
+/** The schema puts the keys in order, and makes sure that what is written can be read. */
+export function baselineText(figures: Pick<Baseline, 'settings' | 'traces' | 'sampled'>): string {
+  const baseline = v.parse(Baseline, { kind: BASELINE_KIND, formatVersion: BASELINE_VERSION, ...figures });
+  return `${JSON.stringify(baseline, null, 2)}\n`;
+}

@@ -1,0 +1,75 @@
+// The checks whose figures are exact: integrity, utilization and lock acquisitions.
+import { mean } from '../../util/statistics.js';
+import type { TraceFigures } from './baseline.js';
+import type { GateCheck, GateLimits, Verdict } from './result.js';
+
+export type Metric = Pick<GateCheck, 'metric' | 'label' | 'unit' | 'better'>;
+
+const INTEGRITY: Metric = { metric: 'integrity', label: 'integrity', unit: 'failures', better: 'lower' };
+const UTILIZATION: Metric = { metric: 'utilization', label: 'utilization', unit: 'share', better: 'higher' };
+const LOCKS: Metric = { metric: 'locksPerOp', label: 'locks an operation', unit: 'perOp', better: 'lower' };
+
+/** Keeps a change of exactly the limit on the side that passes. */
+const ROUNDING = 1e-12;
+const GRAVEST_FIRST: readonly Verdict[] = ['fail', 'inconclusive', 'improved'];
+
+export function gravest(checks: readonly GateCheck[]): Verdict {
+  return GRAVEST_FIRST.find((grave) => checks.some(({ verdict }) => verdict === grave)) ?? 'pass';
+}
+
+/** A figure with nothing to compare it with. */
+export function measured(metric: Metric, current: number, samples = 1): GateCheck {
+  const uncompared = { change: null, interval: null, limit: null };
+  return { ...metric, trace: null, baseline: null, current, ...uncompared, samples, verdict: 'pass' };
+}
+
+export function integrityCheck(failures: number): GateCheck {
+  return { ...measured(INTEGRITY, failures), baseline: 0, verdict: failures > 0 ? 'fail' : 'pass' };
+}
+
+function exactCheck(metric: Metric, baseline: number | null, current: number, limit: number): GateCheck {
+  if (baseline === null) return measured(metric, current);
+  const scale = metric.unit === 'share' ? 1 : baseline;
+  const change = current === baseline ? 0 : (current - baseline) / scale;
+  const sign = metric.better === 'higher' ? -1 : 1;
+  const isBeyond = Math.abs(change) > limit + ROUNDING;
+  return {
+    ...measured(metric, current),
+    baseline,
+    change: Number.isFinite(change) ? change : null,
+    limit: sign * limit,
+    verdict: isBeyond ? (sign * change > 0 ? 'fail' : 'improved') : 'pass',
+  };
+}
+
+function utilizationOf(traces: readonly TraceFigures[]): number {
+  return mean(traces.map(({ peakLiveBytes, heapBytes }) => (heapBytes > 0 ? peakLiveBytes / heapBytes : 0)));
+}
+
+function locksPerOpOf(traces: readonly TraceFigures[]): number | null {
+  if (traces.some(({ lockAcquisitions }) => lockAcquisitions === null)) return null;
+  const acquisitions = traces.reduce((sum, { lockAcquisitions }) => sum + (lockAcquisitions ?? 0), 0);
+  return acquisitions / traces.reduce((sum, { ops }) => sum + ops, 0);
+}
+
+/** Utilization is judged on each trace too, or a gain on one could hide a loss on another. */
+export function repeatableChecks(
+  before: readonly TraceFigures[] | undefined,
+  now: readonly TraceFigures[],
+  limits: GateLimits,
+): GateCheck[] {
+  const utilization = (
+    then: readonly TraceFigures[] | undefined,
+    traces: readonly TraceFigures[],
+  ): GateCheck =>
+    exactCheck(UTILIZATION, then ? utilizationOf(then) : null, utilizationOf(traces), limits.utilization);
+  const byTrace = now.map((trace, index) => ({
+    ...utilization(before && [before[index]], [trace]),
+    metric: `${UTILIZATION.metric}:${trace.name}`,
+    trace: trace.name,
+  }));
+  const locks = locksPerOpOf(now);
+  const locksBefore = before ? locksPerOpOf(before) : null;
+  const lockChecks = locks === null ? [] : [exactCheck(LOCKS, locksBefore, locks, limits.locksPerOp)];
+  return [utilization(before, now), ...byTrace, ...lockChecks];
+}

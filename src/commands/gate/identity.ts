@@ -1,0 +1,142 @@
+// What makes two runs comparable, and the words for how they differ.
+import { createHash } from 'node:crypto';
+import { availableParallelism, cpus } from 'node:os';
+import type { AllocatorSpec } from '../../allocators/contract.js';
+import { REFERENCE_VERSION } from '../../engine/measure/paced/reference.js';
+import { FREE, REALLOC, type Trace } from '../../trace/trace.js';
+import { InputError } from '../../util/input-error.js';
+import type { Baseline, Sampled, Settings } from './baseline.js';
+import type { GateSettings } from './options.js';
+
+export interface HashedTrace {
+  readonly trace: Trace;
+  readonly name: string;
+  readonly hash: string;
+}
+
+type Named = Pick<HashedTrace, 'name' | 'hash'>;
+
+const DIFFERENCES_SHOWN = 8;
+const RECORD_BYTES = 9;
+
+const SETTING_FLAGS: Readonly<Record<keyof Settings, string>> = {
+  allocator: '--allocator',
+  layout: '--layout',
+  threadCache: '--thread-cache',
+  align: '--align',
+  heapSize: '--heap-size',
+  threads: '--threads',
+  rounds: '--rounds',
+  crossFree: '--cross-free',
+  seed: '--seed',
+};
+
+/**
+ * Hashes each operation's kind, its size, and which operation last made its block. Comments, line ends,
+ * compression and the numbering of ids leave that alone. Baselines store it, so it must never change.
+ */
+function hashOf({ ops, kinds, slots, sizes, slotCount }: Trace): string {
+  const records = new DataView(new ArrayBuffer(ops * RECORD_BYTES));
+  const madeBy = new Uint32Array(slotCount);
+  for (let op = 0; op < ops; op++) {
+    records.setUint8(op * RECORD_BYTES, kinds[op]);
+    records.setUint32(op * RECORD_BYTES + 1, sizes[op]);
+    records.setUint32(op * RECORD_BYTES + 5, madeBy[slots[op]]);
+    const frees = kinds[op] === FREE || (kinds[op] === REALLOC && sizes[op] === 0);
+    madeBy[slots[op]] = frees ? 0 : op + 1;
+  }
+  return createHash('sha256').update(records).digest('hex');
+}
+
+function keyOf({ name, hash }: Named): string {
+  return `${name}\0${hash}`;
+}
+
+/** By code unit, so that neither the order of the arguments nor the locale matters. */
+export function inOrder<T extends Named>(traces: readonly T[]): T[] {
+  return traces.toSorted((a, b) => Number(keyOf(a) > keyOf(b)) - Number(keyOf(a) < keyOf(b)));
+}
+
+export function hashTraces(traces: readonly Trace[]): HashedTrace[] {
+  return inOrder(traces.map((trace) => ({ trace, name: trace.name, hash: hashOf(trace) })));
+}
+
+export function settingsOf(
+  plan: GateSettings,
+  { name, options, layout, threadCache }: AllocatorSpec,
+): Settings {
+  const pairs = name === 'module' ? [] : Object.entries(options).map((pair) => pair.join('='));
+  const { align, threads, rounds, crossFree, seed } = plan;
+  return {
+    allocator: pairs.length > 0 ? `${name}:${pairs.sort().join(',')}` : name,
+    layout: layout ?? null,
+    threadCache: threadCache ?? null,
+    align,
+    heapSize: plan.heapSize ?? null,
+    threads,
+    rounds,
+    crossFree,
+    seed,
+  };
+}
+
+export function thisMachine(): Sampled['machine'] {
+  const nodeMajor = Number.parseInt(process.versions.node, 10);
+  return { cpu: cpus()[0]?.model.trim() ?? 'unknown', cores: availableParallelism(), nodeMajor };
+}
+
+function settingDifferences(then: Settings, now: Settings): string[] {
+  const show = (value: Settings[keyof Settings]): string =>
+    typeof value === 'boolean' ? (value ? 'on' : 'off') : String(value ?? 'not set');
+  return (Object.keys(SETTING_FLAGS) as (keyof Settings)[])
+    .filter((key) => then[key] !== now[key])
+    .map((key) => `${SETTING_FLAGS[key]} was ${show(then[key])} and is now ${show(now[key])}`);
+}
+
+function traceDifferences(then: readonly Named[], now: readonly Named[]): string[] {
+  const added = [...now];
+  const gone = then.filter((old) => {
+    const match = added.findIndex((trace) => keyOf(trace) === keyOf(old));
+    if (match >= 0) added.splice(match, 1);
+    return match < 0;
+  });
+  const isIn = (traces: readonly Named[], name: string): boolean => traces.some((it) => it.name === name);
+  return [
+    ...gone.map(
+      ({ name }) => `trace ${name} ${isIn(added, name) ? 'has changed' : 'is missing from this run'}`,
+    ),
+    ...added
+      .filter(({ name }) => !isIn(gone, name))
+      .map(({ name }) => `trace ${name} is not in the baseline`),
+  ];
+}
+
+function samplingDifferences({ sampled }: Baseline, plan: GateSettings): string[] {
+  if (plan.repeatableOnly) return [];
+  if (!sampled) return ['it was saved with --repeatable-only, and this run asks for timings'];
+  if (sampled.referenceVersion !== REFERENCE_VERSION) {
+    return [
+      `its reference workload is version ${sampled.referenceVersion}, and this one is ${REFERENCE_VERSION}`,
+    ];
+  }
+  const hasThreaded = sampled.samples.threadedThroughput && sampled.samples.crowding;
+  return plan.threadedTiming && !hasThreaded ? ['it was saved without --threaded-timing'] : [];
+}
+
+export function assertSameSetup(
+  path: string,
+  baseline: Baseline,
+  run: { plan: GateSettings; settings: Settings; traces: readonly Named[] },
+): void {
+  const all = [
+    ...settingDifferences(baseline.settings, run.settings),
+    ...samplingDifferences(baseline, run.plan),
+    ...traceDifferences(baseline.traces, run.traces),
+  ];
+  if (all.length === 0) return;
+  const more = all.length > DIFFERENCES_SHOWN ? `; and ${all.length - DIFFERENCES_SHOWN} more` : '';
+  const list = all.slice(0, DIFFERENCES_SHOWN).join('; ') + more;
+  throw new InputError(
+    `the baseline ${path} does not match: ${list}. Run as it was saved, or --save it anew`,
+  );
+}

@@ -1,0 +1,88 @@
+import type { Failure, StressConfig } from '../../engine/result.js';
+import type { MachineFacts } from '../../util/machine.js';
+
+/** `inconclusive`: the interval holds both values that would pass and values that would fail. */
+export type Verdict = 'pass' | 'improved' | 'inconclusive' | 'fail';
+
+/** `ratio` is a multiple of the reference workload's figure, and `share` runs from 0 to 1. */
+export type Unit = 'failures' | 'share' | 'perOp' | 'bytes' | 'ratio';
+
+export interface GateCheck {
+  /**
+   * `integrity`, `utilization`, `locksPerOp`, `peakHeapBytes`, `throughput`, `sustainedThroughput`, `p99` or
+   * `threadedThroughput`. A check of one trace is named as in `utilization:tiny.rep`.
+   */
+  readonly metric: string;
+  /** The metric in words, without the trace. */
+  readonly label: string;
+  /** Null for a figure of the whole workload. */
+  readonly trace: string | null;
+  readonly unit: Unit;
+  readonly better: 'higher' | 'lower';
+  /** Null when there is nothing to compare with. So are `change`, `interval` and `limit` then. */
+  readonly baseline: number | null;
+  readonly current: number;
+  /** For a `share`, current − baseline. Otherwise current ÷ baseline − 1, and null if the baseline is 0. */
+  readonly change: number | null;
+  /** The confidence interval of `change`; null for a repeatable figure. */
+  readonly interval: readonly [low: number, high: number] | null;
+  /** The worst `change` that passes: negative where higher is better. */
+  readonly limit: number | null;
+  /** Independent measurements behind `current`. */
+  readonly samples: number;
+  readonly verdict: Verdict;
+}
+
+/** How much worse each figure may get, as a share: of the heap for utilization, else of the baseline. */
+export interface GateLimits {
+  readonly utilization: number;
+  readonly locksPerOp: number;
+  readonly peakHeapBytes: number;
+  readonly throughput: number;
+  readonly p99: number;
+}
+
+export interface GateConfig extends StressConfig {
+  /** These three are as they were given, or null. */
+  readonly baseline: string | null;
+  readonly against: string | null;
+  readonly save: string | null;
+  readonly repeatableOnly: boolean;
+  readonly threadedTiming: boolean;
+  readonly failInconclusive: boolean;
+  readonly maxTimeMs: number;
+  readonly limits: GateLimits;
+  /** Of every interval, from 0 to 1. */
+  readonly confidence: number;
+}
+
+export interface GateFailure extends Failure {
+  /** As it was given: the allocator under test, or the one of `--against`. */
+  readonly allocator: string;
+}
+
+export interface GateResult {
+  readonly formatVersion: 1;
+  /** False when a check failed, or was inconclusive under `failInconclusive`. */
+  readonly ok: boolean;
+  /** The gravest of the checks' verdicts. */
+  readonly verdict: Verdict;
+  readonly config: GateConfig;
+  readonly machine: MachineFacts;
+  readonly traces: readonly { readonly name: string; readonly ops: number; readonly hash: string }[];
+  /** `integrity` comes first, and stands alone if it failed. */
+  readonly checks: readonly GateCheck[];
+  readonly failures: readonly GateFailure[];
+  /** Whether `config.save` was written. */
+  readonly saved: boolean;
+  readonly seconds: number;
+  /** What to do next, in whole sentences. */
+  readonly advice: readonly string[];
+  readonly warnings: readonly string[];
+}
+
+export interface GateProgress {
+  readonly stage: 'repeatable' | 'integrity' | 'sampling';
+  /** Of the stage, from 0 to 1. Sampling ends early once every verdict is clear. */
+  readonly fraction: number;
+}

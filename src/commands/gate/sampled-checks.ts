@@ -1,0 +1,107 @@
+// The checks whose figures vary from run to run, and so are judged by a confidence interval.
+import { type Estimate, geometricMean, pairedRatio, unpairedRatio } from '../../util/statistics.js';
+import type { Samples, Series } from './baseline.js';
+import { type Metric, measured } from './checks.js';
+import type { GateCheck, GateLimits, Verdict } from './result.js';
+import type { Probe } from './subject.js';
+
+/** High, because the gate looks again after every sample, and at several figures. */
+export const CONFIDENCE = 0.99;
+/** What a whole run can be off by against a run at another time. No number of samples shrinks it. */
+const DRIFT = 0.05;
+/** Beyond this factor, two runs had such different shares of the cores that contention differs in kind. */
+const CROWDING_TOLERANCE = 1.25;
+
+interface SampledMetric extends Metric {
+  readonly metric: Series;
+  readonly probe: Probe;
+  readonly limit: keyof GateLimits;
+}
+
+const SPEED = { unit: 'ratio', better: 'higher', limit: 'throughput' } as const;
+
+const METRICS: readonly SampledMetric[] = [
+  {
+    metric: 'peakHeapBytes',
+    label: 'peak heap',
+    unit: 'bytes',
+    better: 'lower',
+    limit: 'peakHeapBytes',
+    probe: 'heap',
+  },
+  { metric: 'throughput', label: 'throughput', ...SPEED, probe: 'alone' },
+  { metric: 'sustainedThroughput', label: 'sustained throughput', ...SPEED, probe: 'alone' },
+  { metric: 'p99', label: 'p99 latency', unit: 'ratio', better: 'lower', limit: 'p99', probe: 'alone' },
+  { metric: 'threadedThroughput', label: 'threaded throughput', ...SPEED, probe: 'together' },
+];
+
+export interface Comparison {
+  readonly before: Samples | undefined;
+  readonly now: Samples;
+  /** Whether the samples at one index were taken side by side. */
+  readonly paired: boolean;
+  readonly limits: GateLimits;
+}
+
+/** Adds the drift to the margin in quadrature, as an error that is independent of the samples'. */
+function withDrift({ value, high }: Estimate): Estimate {
+  const margin = Math.exp(Math.hypot(Math.log(high / value), DRIFT));
+  return { value, low: value / margin, high: value * margin };
+}
+
+function ratioOf(
+  now: readonly number[],
+  before: readonly number[],
+  metric: Metric,
+  paired: boolean,
+): Estimate {
+  if (paired) return pairedRatio(now, before, CONFIDENCE);
+  const ratio = unpairedRatio(now, before, CONFIDENCE);
+  return metric.unit === 'ratio' ? withDrift(ratio) : ratio;
+}
+
+function verdictOn(
+  { value, low, high }: Estimate,
+  { metric, better }: SampledMetric,
+  limit: number,
+): Verdict {
+  const [best, likely, worst] =
+    better === 'higher' ? [1 - high, 1 - value, 1 - low] : [low - 1, value - 1, high - 1];
+  if (best > limit) return 'fail';
+  // A backstop for stalls that the quiet slices leave out. On a busy machine its interval never gets narrow enough to pass.
+  if (metric === 'sustainedThroughput') return likely > limit ? 'inconclusive' : 'pass';
+  if (worst > limit) return 'inconclusive';
+  return worst < 0 && -likely > limit / 2 ? 'improved' : 'pass';
+}
+
+export function coresWereAlike({ before, now, paired }: Comparison): boolean {
+  if (paired || !before?.crowding || !now.crowding) return true;
+  const factor = geometricMean(now.crowding) / geometricMean(before.crowding);
+  return Math.max(factor, 1 / factor) <= CROWDING_TOLERANCE;
+}
+
+function sampledCheck(sampled: SampledMetric, now: readonly number[], comparison: Comparison): GateCheck {
+  const { probe, limit: key, ...metric } = sampled;
+  const check = measured(metric, geometricMean(now), now.length);
+  const before = comparison.before?.[metric.metric];
+  if (!before) return check;
+  const ratio = ratioOf(now, before, metric, comparison.paired);
+  const limit = comparison.limits[key];
+  const isFair = probe !== 'together' || coresWereAlike(comparison);
+  return {
+    ...check,
+    baseline: geometricMean(before),
+    change: ratio.value - 1,
+    interval: [ratio.low - 1, ratio.high - 1],
+    limit: metric.better === 'higher' ? -limit : limit,
+    verdict: isFair ? verdictOn(ratio, sampled, limit) : 'inconclusive',
+  };
+}
+
+/** The checks that have samples: all of them, or those of one probe. */
+export function sampledChecks(comparison: Comparison, only?: Probe): GateCheck[] {
+  return METRICS.filter(({ probe }) => probe === (only ?? probe)).flatMap((metric) => {
+    const now = comparison.now[metric.metric];
+    return now ? [sampledCheck(metric, now, comparison)] : [];
+  });
+}

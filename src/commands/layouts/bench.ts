@@ -1,0 +1,104 @@
+import { availableParallelism } from 'node:os';
+import type { AllocatorSpec } from '../../allocators/contract.js';
+import { totalOf } from '../../engine/measure/lock-totals.js';
+import {
+  type BareExtent,
+  type BareResult,
+  barePass,
+  type CheckedResult,
+  checkedPass,
+} from '../../engine/replay/passes.js';
+import type { Workload } from '../../engine/replay/workload.js';
+import type { Failure } from '../../engine/result.js';
+import type { PassSettings } from '../../engine/workers/messages.js';
+import type { Pool } from '../../engine/workers/pool.js';
+import { judge } from '../stress/run.js';
+import { CoreMeter } from './core-meter.js';
+import type { SweepOptions } from './options.js';
+import type { LayoutFailure } from './result.js';
+
+export const SAMPLE_MS = 120;
+/** Lets a fresh heap reach its working size, and the replay loop compile. The allocator's code is warm. */
+const SETTLE_MS = 50;
+/** With less than this share of the cores that its threads could use, a sample is starved. */
+const FAIR_SHARE = 0.8;
+
+export interface Sample extends BareResult {
+  /** Other processes had the cores for much of the time. */
+  readonly starved: boolean;
+}
+
+/** An allocator, with its layout and cache setting, on some number of threads. */
+export interface Setup {
+  readonly allocator: AllocatorSpec;
+  readonly threads: number;
+}
+
+/** Ends a sweep: the speed of an allocator that breaks its heap is of no interest. */
+export class SweepFailed extends Error {
+  constructor(readonly failures: readonly LayoutFailure[]) {
+    super(failures[0].message);
+  }
+}
+
+/** Runs passes of one workload, each on a fresh heap. Throws SweepFailed if the allocator fails in one. */
+export class Bench {
+  constructor(
+    private readonly pool: Pool,
+    private readonly workload: Workload,
+    private readonly options: SweepOptions,
+  ) {}
+
+  async check(setup: Setup): Promise<CheckedResult> {
+    const { rounds, signal } = this.options;
+    const checked = await checkedPass(this.pool, this.settings(setup), { rounds }, { signal });
+    this.demandSound(setup, checked.failures, checked.peakLiveBytes);
+    return checked;
+  }
+
+  /** Has every worker compile the paths that this setup takes. */
+  async warmUp(setup: Setup): Promise<void> {
+    await this.bare(setup, { ms: 0 });
+  }
+
+  /** A short sample, whatever length the user gave to those that count. */
+  probe(setup: Setup): Promise<BareResult> {
+    return this.bare(setup, { ms: SAMPLE_MS, warmUpMs: settleMs(setup) });
+  }
+
+  sample(setup: Setup): Promise<Sample> {
+    const { rounds, durationMs = SAMPLE_MS } = this.options;
+    return this.bare(setup, { rounds, ms: durationMs, warmUpMs: settleMs(setup) });
+  }
+
+  private async bare(setup: Setup, extent: BareExtent): Promise<Sample> {
+    const meter = new CoreMeter();
+    const hooks = { signal: this.options.signal, onProgress: meter.onProgress };
+    const bare = await barePass(this.pool, this.settings(setup), extent, hooks);
+    this.demandSound(setup, bare.failures, this.workload.worstCaseBytes);
+    return { ...bare, starved: isStarved(bare, setup.threads, meter.cores) };
+  }
+
+  private settings({ allocator, threads }: Setup): PassSettings {
+    const { seed, crossFree, timeoutMs } = this.options;
+    return { allocator, threads, workload: this.workload, seed, crossFree, timeoutMs };
+  }
+
+  private demandSound(setup: Setup, failures: readonly Failure[], liveBytes: number): void {
+    if (failures.length === 0) return;
+    const { layout = '', threadCache = null } = setup.allocator;
+    const judged = judge(failures, this.settings(setup), liveBytes);
+    throw new SweepFailed(judged.map((one) => ({ ...one, layout, threads: setup.threads, threadCache })));
+  }
+}
+
+function settleMs({ threads }: Setup): number {
+  return SETTLE_MS * Math.max(1, Math.sqrt(threads / availableParallelism()));
+}
+
+/** A thread that sleeps at a lock leaves its core idle, which is the layout's doing and not the machine's. */
+function isStarved({ locks, summary }: BareResult, threads: number, busyCores: number | undefined): boolean {
+  if (busyCores === undefined) return false;
+  const waiting = totalOf(locks, 'waitNs') / 1e9 / summary.seconds;
+  return busyCores < FAIR_SHARE * Math.min(threads - waiting, availableParallelism());
+}

@@ -1,0 +1,62 @@
+import type { AllocatorSpec } from '../../allocators/contract.js';
+import { ALLOCATOR_NAMES, kindOf, parseAllocator } from '../../allocators/registry.js';
+import { planWorkload, type Workload } from '../../engine/replay/workload.js';
+import type { SkippedTrace } from '../../engine/result.js';
+import type { Trace } from '../../trace/trace.js';
+import { InputError } from '../../util/input-error.js';
+import type { SweepOptions } from './options.js';
+
+const LONGEST_LABEL = 15;
+
+export interface Candidate {
+  readonly layout: string;
+  readonly label: string;
+  readonly suggested: boolean;
+  readonly allocator: AllocatorSpec;
+}
+
+/** The allocator under its default layout. */
+export function allocatorOf(options: SweepOptions, warn: (message: string) => void): AllocatorSpec {
+  const { align, threadCache } = options;
+  const allocator = parseAllocator(options.allocator, { alignment: align, threadCache }, warn);
+  if (allocator.layout !== undefined) return allocator;
+  const choices = ALLOCATOR_NAMES.filter((name) => kindOf({ name }).defaults.layout !== undefined);
+  throw new InputError(
+    `allocator ${options.allocator} has no bucket layout to compare: choose ${choices.join(', ')}`,
+  );
+}
+
+function candidate(base: AllocatorSpec, layout: string, label: string, suggested: boolean): Candidate {
+  const allocator = { ...base, layout };
+  kindOf(allocator).validate(allocator);
+  return { layout, label, suggested, allocator };
+}
+
+export function askedCandidates(base: AllocatorSpec, layouts: readonly string[]): Candidate[] {
+  const unwieldy = layouts.filter((layout) => layout.length > LONGEST_LABEL || /\s/.test(layout));
+  return layouts.map((layout) => {
+    const label = unwieldy.includes(layout) ? `custom-${unwieldy.indexOf(layout) + 1}` : layout;
+    return candidate(base, layout, label, false);
+  });
+}
+
+export function suggestedCandidates(base: AllocatorSpec, layouts: readonly string[]): Candidate[] {
+  return layouts.map((layout, index) => candidate(base, layout, `suggested-${index + 1}`, true));
+}
+
+/** The same traces and the same heap for all: a trace that one layout cannot fit is skipped by every one. */
+export function planForAll(
+  traces: readonly Trace[],
+  candidates: readonly Candidate[],
+  options: SweepOptions,
+  onSkip: (trace: SkippedTrace) => void,
+): Workload {
+  const sizing = { threads: options.mostThreads, rounds: Infinity, heapBytes: options.heapSize, onSkip };
+  let fitting = traces;
+  for (const { allocator } of candidates) {
+    fitting = planWorkload(fitting, { ...sizing, allocator }).traces.map(({ trace }) => trace);
+  }
+  return candidates
+    .map(({ allocator }) => planWorkload(fitting, { ...sizing, allocator }))
+    .reduce((a, b) => ((b.heapBytes - a.heapBytes || b.worstCaseBytes - a.worstCaseBytes) > 0 ? b : a));
+}

@@ -1,0 +1,32 @@
+import type { Progress } from '../../engine/result.js';
+
+/** Over less time than this, the scheduler's own steps outweigh what is measured. */
+const SHORTEST_MS = 50;
+
+interface Reading {
+  readonly wallMs: number;
+  readonly processorMs: number;
+}
+
+/**
+ * Measures how many cores the process keeps busy while a pass replays. Threads that take turns on one core
+ * hardly ever meet at a lock, so a busy machine makes every layout look uncontended, and often faster.
+ */
+export class CoreMeter {
+  private first: Reading | undefined;
+  private last: Reading | undefined;
+
+  readonly onProgress = ({ fraction }: Progress): void => {
+    if (!(fraction > 0 && fraction < 1)) return;
+    const { user, system } = process.cpuUsage();
+    this.last = { wallMs: performance.now(), processorMs: (user + system) / 1000 };
+    this.first ??= this.last;
+  };
+
+  /** Undefined if the pass was too short to tell. */
+  get cores(): number | undefined {
+    const { first, last } = this;
+    if (!first || !last || last.wallMs - first.wallMs < SHORTEST_MS) return undefined;
+    return (last.processorMs - first.processorMs) / (last.wallMs - first.wallMs);
+  }
+}

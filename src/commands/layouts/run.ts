@@ -1,0 +1,130 @@
+import { availableParallelism } from 'node:os';
+import type { AllocatorSpec } from '../../allocators/contract.js';
+import { measureClockNs } from '../../engine/measure/latency.js';
+import type { Workload } from '../../engine/replay/workload.js';
+import type { SkippedTrace } from '../../engine/result.js';
+import { Pool } from '../../engine/workers/pool.js';
+import { loadTraces } from '../../trace/load.js';
+import type { Trace } from '../../trace/trace.js';
+import { Bench, SweepFailed } from './bench.js';
+import {
+  allocatorOf,
+  askedCandidates,
+  type Candidate,
+  planForAll,
+  suggestedCandidates,
+} from './candidates.js';
+import { notesOn } from './notes.js';
+import { resolveSweepOptions, type SweepOptions } from './options.js';
+import { rank } from './ranking.js';
+import { recommend } from './recommend.js';
+import type { LayoutFailure, LayoutsConfig, LayoutsOptions, LayoutsResult } from './result.js';
+import { suggestLayouts } from './suggest.js';
+import { type Sweep, sweep } from './sweep.js';
+
+type Verdict = Pick<LayoutsResult, 'ranking' | 'recommended' | 'recommendation' | 'notes'>;
+
+interface Outcome extends Sweep {
+  readonly workload: Workload;
+  readonly failures: readonly LayoutFailure[];
+}
+
+function tracesOf(workload: Workload): Trace[] {
+  return workload.traces.map(({ trace }) => trace);
+}
+
+async function measure(
+  base: AllocatorSpec,
+  asked: readonly Candidate[],
+  traces: readonly Trace[],
+  options: SweepOptions,
+  onSkip: (trace: SkippedTrace) => void,
+): Promise<Outcome> {
+  const candidates = [...asked];
+  let workload = planForAll(traces, candidates, options, onSkip);
+  const pool = new Pool(options.mostThreads);
+  try {
+    if (options.suggest) {
+      const bench = new Bench(pool, workload, options);
+      const layouts = await suggestLayouts(tracesOf(workload), base, bench, options);
+      const unasked = layouts.filter((layout) => !options.layouts.includes(layout));
+      candidates.push(...suggestedCandidates(base, unasked));
+      workload = planForAll(tracesOf(workload), candidates, options, onSkip);
+    }
+    return {
+      ...(await sweep(new Bench(pool, workload, options), candidates, options)),
+      workload,
+      failures: [],
+    };
+  } catch (error) {
+    if (!(error instanceof SweepFailed)) throw error;
+    return { results: [], cacheContrast: [], workload, failures: error.failures };
+  } finally {
+    await pool.stop();
+  }
+}
+
+function configOf(options: SweepOptions, base: AllocatorSpec, workload: Workload): LayoutsConfig {
+  const { layouts, threads, repeats, suggest, seed, crossFree, allocator, align, timeoutMs } = options;
+  return {
+    inputs: options.traces,
+    layouts,
+    threads,
+    repeats,
+    suggest,
+    rounds: options.durationMs === undefined ? (options.rounds ?? 1) : null,
+    durationMs: options.durationMs ?? null,
+    seed,
+    crossFree,
+    allocator,
+    threadCache: base.threadCache ?? null,
+    align,
+    heapSize: workload.heapBytes,
+    timeoutMs,
+  };
+}
+
+function verdictOn({ results, cacheContrast }: Sweep, config: LayoutsConfig, cores: number): Verdict {
+  const ranked = results.filter(({ threads }) => threads === config.threads.at(-1));
+  if (ranked.length === 0) return { ranking: [], recommended: null, recommendation: null, notes: [] };
+  const recommendation = recommend(ranked, cacheContrast, config);
+  const notes = notesOn(ranked, config, cores);
+  return { ranking: rank(ranked), recommended: recommendation.layout, recommendation, notes };
+}
+
+/**
+ * Measures one workload under several bucket layouts and thread counts, and ranks the layouts. A faulty
+ * allocator gives a result with `ok: false`; only bad input (InputError) and the abort signal reject.
+ */
+export async function runLayouts(given: LayoutsOptions = {}): Promise<LayoutsResult> {
+  const options = resolveSweepOptions(given);
+  const warnings: string[] = [];
+  const skipped: SkippedTrace[] = [];
+  const warn = (message: string): void => {
+    warnings.push(message);
+    options.onWarning?.(message);
+  };
+  const base = allocatorOf(options, warn);
+  const asked = askedCandidates(base, options.layouts);
+  const traces = await loadTraces(options.traces, warn);
+  options.signal?.throwIfAborted();
+  const { workload, failures, ...measured } = await measure(base, asked, traces, options, (trace) => {
+    skipped.push(trace);
+    warn(`skipped ${trace.name}: it ${trace.reason}`);
+  });
+  const config = configOf(options, base, workload);
+  const cores = availableParallelism();
+  return {
+    formatVersion: 1,
+    ok: failures.length === 0,
+    config,
+    machine: { cores, node: process.version, platform: process.platform },
+    traces: tracesOf(workload).map(({ name, ops, peakLiveBytes }) => ({ name, ops, peakLiveBytes })),
+    skipped,
+    ...verdictOn(measured, config, cores),
+    ...measured,
+    clockNs: measureClockNs(),
+    failures,
+    warnings,
+  };
+}

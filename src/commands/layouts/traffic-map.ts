@@ -1,0 +1,112 @@
+import type { LockStats } from '../../allocators/contract.js';
+import { Bytes, blockSizeFor } from '../../heap/blocks.js';
+import { subdividedPowersOfTwo } from '../../heap/layout.js';
+import type { Trace } from '../../trace/trace.js';
+import { GiB, KiB } from '../../util/units.js';
+
+/** Up to here, every block size can get a bucket of its own. So can the commonest requests above it. */
+const EXACT_BYTES = 16 * KiB;
+const COMMON_REQUESTS = 256;
+const STEPS_PER_POWER_OF_TWO = 64;
+/** A size that nobody asks for still turns up, as a remainder or a merged block. */
+const UNASKED_SHARE = 0.5;
+/** An acquisition that had to wait counts as this many more. */
+const CONTENDED_WEIGHT = 10;
+
+/** The sizes above the previous band's bound, up to this one's. */
+interface Band {
+  readonly bound: number;
+  weight: number;
+}
+
+/** The largest request that gets a block of the same size. */
+function roundedRequest(request: number, alignment: number): number {
+  return blockSizeFor(Math.min(request, GiB), alignment) - Bytes.Header;
+}
+
+function countRequests(traces: readonly Trace[], alignment: number): Map<number, number> {
+  const counts = new Map<number, number>();
+  for (const { sizes } of traces) {
+    for (const size of sizes) {
+      if (size === 0) continue;
+      const rounded = roundedRequest(size, alignment);
+      counts.set(rounded, (counts.get(rounded) ?? 0) + 1);
+    }
+  }
+  return counts;
+}
+
+function possibleBounds(counts: ReadonlyMap<number, number>, alignment: number): number[] {
+  const exact = Array.from({ length: EXACT_BYTES / alignment }, (_, step) => step * alignment + 1);
+  const common = [...counts]
+    .sort(([, a], [, b]) => b - a)
+    .slice(0, COMMON_REQUESTS)
+    .flatMap(([size]) => [size - alignment, size]);
+  const sizes = [...exact, ...common, ...subdividedPowersOfTwo(STEPS_PER_POWER_OF_TWO, GiB)];
+  return [...new Set(sizes.map((size) => roundedRequest(size, alignment)))].sort((a, b) => a - b);
+}
+
+/** One is added because a weight of zero could never be corrected again. */
+function loadOf({ acquisitions, contended }: LockStats): number {
+  return 1 + acquisitions + CONTENDED_WEIGHT * contended;
+}
+
+function weightOf(bands: readonly Band[]): number {
+  return bands.reduce((sum, { weight }) => sum + weight, 0);
+}
+
+/**
+ * An estimate of how lock traffic is spread over block sizes. It starts from the requests, and each probe
+ * corrects it: locks are also taken for the block that is cut, its remainder, and blocks that merge.
+ */
+export class TrafficMap {
+  private readonly bands: Band[];
+
+  constructor(traces: readonly Trace[], alignment: number) {
+    const counts = countRequests(traces, alignment);
+    const bounds = possibleBounds(counts, alignment);
+    const requests = [...counts].sort(([a], [b]) => a - b);
+    const total = requests.reduce((sum, [, count]) => sum + count, 0);
+    const typical = requests.reduce((sum, [size, count]) => sum + Math.log(size) * count, 0) / total;
+    // Half of the unasked traffic is taken to lie below twice the typical request.
+    const scale = total > 0 ? 2 * Math.exp(typical) : KiB;
+    const unaskedUpTo = (size: number): number => (UNASKED_SHARE * size) / (size + scale);
+    let next = 0;
+    this.bands = bounds.map((bound, index) => {
+      let weight = unaskedUpTo(bound) - unaskedUpTo(bounds[index - 1] ?? 0);
+      for (; next < requests.length && requests[next][0] <= bound; next++) {
+        weight += ((1 - UNASKED_SHARE) * requests[next][1]) / total;
+      }
+      return { bound, weight };
+    });
+  }
+
+  /** Scales the bands inside each bucket to what its lock saw, and keeps their proportions. */
+  correct(locks: readonly LockStats[]): void {
+    const total = locks.reduce((sum, lock) => sum + loadOf(lock), 0);
+    for (const lock of locks) {
+      const inside = this.bands.filter(({ bound }) => bound >= lock.minSize && bound <= lock.maxSize);
+      const factor = loadOf(lock) / total / weightOf(inside);
+      for (const band of inside) band.weight *= factor;
+    }
+  }
+
+  /**
+   * At most `count` bounds. Two threads meet at a lock about as often as the square of its traffic, so
+   * joining neighbours costs the product of their weights; the cheapest pair is joined until few are left.
+   */
+  bounds(count: number): number[] {
+    const bounds = this.bands.map(({ bound }) => bound);
+    const weights = this.bands.map(({ weight }) => weight);
+    while (bounds.length > count + 1) {
+      let cheapest = 0;
+      for (let at = 1; at < weights.length - 1; at++) {
+        if (weights[at] * weights[at + 1] < weights[cheapest] * weights[cheapest + 1]) cheapest = at;
+      }
+      weights.splice(cheapest, 2, weights[cheapest] + weights[cheapest + 1]);
+      bounds.splice(cheapest, 1);
+    }
+    // The last bucket is open.
+    return bounds.slice(0, -1);
+  }
+}

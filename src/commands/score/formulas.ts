@@ -1,0 +1,54 @@
+import type { Weight } from '../../trace/trace.js';
+import { InputError } from '../../util/input-error.js';
+import { sum } from '../../util/statistics.js';
+import type { Formula, Totals, TraceScore } from './result.js';
+
+/** Points rise in a straight line, from none at `from` to all at `to`. */
+interface Ramp {
+  readonly points: number;
+  readonly from: number;
+  readonly to: number;
+}
+
+const FORMULAS: Readonly<Record<Formula, { utilization: Ramp; kops: Ramp }>> = {
+  classic: { utilization: { points: 60, from: 0, to: 1 }, kops: { points: 40, from: 0, to: 600 } },
+  sjtu: { utilization: { points: 63, from: 0.6, to: 0.93 }, kops: { points: 37, from: 0, to: 25_000 } },
+  pku: { utilization: { points: 60, from: 0.7, to: 0.9 }, kops: { points: 40, from: 4000, to: 14_000 } },
+};
+
+export function parseFormula(name = 'classic'): Formula {
+  if (Object.hasOwn(FORMULAS, name)) return name as Formula;
+  throw new InputError(`unknown formula "${name}": choose ${Object.keys(FORMULAS).join(', ')}`);
+}
+
+function earned({ points, from, to }: Ramp, value: number): number {
+  return points * Math.min(1, Math.max(0, (value - from) / (to - from)));
+}
+
+export function countsForUtilization(weight: Weight): boolean {
+  return weight === 1 || weight === 2;
+}
+
+export function countsForThroughput(weight: Weight): boolean {
+  return weight === 1 || weight === 3;
+}
+
+export function kopsOf(ops: number, seconds: number): number {
+  return seconds > 0 ? ops / seconds / 1000 : 0;
+}
+
+/** An invalid trace has no time. It voids the score, or failing a slow trace could raise it. */
+export function totalsOf(traces: readonly TraceScore[], formula: Formula): Totals {
+  const measured = traces.filter(({ weight }) => countsForUtilization(weight));
+  const timed = traces.filter(({ weight, valid }) => valid && countsForThroughput(weight));
+  const utilization = sum(measured.map((trace) => trace.utilization)) / Math.max(1, measured.length);
+  const timedOps = sum(timed.map(({ ops }) => ops));
+  const seconds = sum(timed.map((trace) => trace.seconds ?? 0));
+  const kops = kopsOf(timedOps, seconds);
+  const points = {
+    utilization: earned(FORMULAS[formula].utilization, utilization),
+    throughput: earned(FORMULAS[formula].kops, kops),
+  };
+  const score = traces.every(({ valid }) => valid) ? points.utilization + points.throughput : 0;
+  return { utilization, kops, timedOps, seconds, points, score };
+}

@@ -1,0 +1,104 @@
+import type { Failure, SkippedTrace } from '../../engine/result.js';
+import type { Weight } from '../../trace/trace.js';
+import type { MachineFacts } from '../../util/machine.js';
+import type { StressOptions } from '../stress/options.js';
+
+export type Formula = 'classic' | 'sjtu' | 'pku';
+
+type SharedOption = 'traces' | 'layout' | 'threadCache' | 'align' | 'heapSize' | 'timeoutMs';
+
+/** The flags of `stress score`. Each default is the command's. */
+export interface ScoreOptions extends Pick<StressOptions, SharedOption | 'signal' | 'onWarning'> {
+  /** One allocator, or several to compare. */
+  readonly allocator?: string | readonly string[];
+  readonly formula?: Formula;
+  /** Runs the allocator's heap checker after every so many operations. */
+  readonly checkEvery?: number;
+  /** Told before each trace is scored. */
+  readonly onProgress?: (progress: ScoreProgress) => void;
+}
+
+export interface ScoreProgress {
+  readonly allocator: string;
+  readonly trace: string;
+  /** Of the whole command, from 0 to 1. */
+  readonly fraction: number;
+}
+
+export interface ScoreFailure extends Failure {
+  /** The operation on `line`: its number from 1, and its text. Null where `line` is. */
+  readonly op: number | null;
+  readonly text: string | null;
+}
+
+export interface TraceScore {
+  readonly name: string;
+  /** The trace's place among all that were loaded, from 0. Names need not be unique. */
+  readonly index: number;
+  readonly valid: boolean;
+  readonly ops: number;
+  readonly weight: Weight;
+  readonly peakLiveBytes: number;
+  /** The heap's high-water mark. Like `utilization`, 0 for an invalid trace. */
+  readonly heapBytes: number;
+  readonly utilization: number;
+  /** The fixed control area, which `heapBytes` leaves out; null if unknown. */
+  readonly controlBytes: number | null;
+  /** The size of the buffer. */
+  readonly heapSize: number;
+  /** Of the best of `runs` timed runs. Both are null if there were none. */
+  readonly seconds: number | null;
+  readonly kops: number | null;
+  readonly runs: number;
+  /** Whether each timed run needed an import of its own, and so a cold JIT. */
+  readonly cold: boolean;
+  readonly failure: ScoreFailure | null;
+}
+
+export interface Totals {
+  readonly utilization: number;
+  readonly kops: number;
+  /** The operations and the time behind `kops`. */
+  readonly timedOps: number;
+  readonly seconds: number;
+  /** What the formula gives for each half. They add up to `score` if every trace is valid. */
+  readonly points: { readonly utilization: number; readonly throughput: number };
+  readonly score: number;
+}
+
+export interface AllocatorScore extends Totals {
+  readonly allocator: string;
+  /** Null where the allocator has no such setting. */
+  readonly layout: string | null;
+  readonly threadCache: boolean | null;
+  readonly ok: boolean;
+  readonly traces: readonly TraceScore[];
+  readonly skipped: readonly SkippedTrace[];
+  readonly controlBytes: number | null;
+  readonly failures: readonly ScoreFailure[];
+}
+
+export interface ScoreConfig {
+  /** The traces as they were given; empty for the packaged ones. */
+  readonly inputs: readonly string[];
+  /** The first of `allocators`, with its two settings. */
+  readonly allocator: string;
+  readonly layout: string | null;
+  readonly threadCache: boolean | null;
+  readonly allocators: readonly string[];
+  readonly formula: Formula;
+  readonly align: 8 | 16;
+  /** Null: sized for each trace. */
+  readonly heapSize: number | null;
+  readonly checkEvery: number | null;
+  readonly timeoutMs: number;
+}
+
+/** The figures at the top level are the first allocator's, but `ok` speaks for all. */
+export interface ScoreResult extends Omit<AllocatorScore, 'allocator' | 'layout' | 'threadCache'> {
+  readonly formatVersion: 1;
+  readonly config: ScoreConfig;
+  readonly machine: MachineFacts;
+  readonly allocators: readonly AllocatorScore[];
+  readonly warnings: readonly string[];
+}

@@ -1,0 +1,157 @@
+import type { AllocatorSpec } from '../../allocators/contract.js';
+import { parseAllocator } from '../../allocators/registry.js';
+import { heapForTrace, planWorkload, type Workload } from '../../engine/replay/workload.js';
+import type { SkippedTrace } from '../../engine/result.js';
+import { Arenas } from '../../engine/workers/arenas.js';
+import { SingleThreadRunner } from '../../engine/workers/single-thread-runner.js';
+import { loadTraces } from '../../trace/load.js';
+import type { Warn } from '../../trace/messages.js';
+import type { Trace } from '../../trace/trace.js';
+import { InputError } from '../../util/input-error.js';
+import { machineFacts } from '../../util/machine.js';
+import { demand, type ResolvedOptions, resolveOptions, wholeIn } from '../stress/options.js';
+import { countsForThroughput, countsForUtilization, parseFormula, totalsOf } from './formulas.js';
+import { SecondHandCheck } from './reinitialization.js';
+import type { AllocatorScore, Formula, ScoreOptions, ScoreResult, TraceScore } from './result.js';
+import { scoreTrace } from './trace-score.js';
+
+/** One allocator's part in the command. */
+class ScoredAllocator {
+  private readonly scores: TraceScore[] = [];
+  private readonly skipped: SkippedTrace[] = [];
+  private readonly workloads = new Map<Trace, Workload>();
+  private readonly warnedOf = new Set<string>();
+  private readonly spec: AllocatorSpec;
+  private readonly secondHand: SecondHandCheck;
+  readonly soloist: SingleThreadRunner;
+
+  constructor(
+    readonly name: string,
+    private readonly options: ResolvedOptions,
+    arenas: Arenas,
+    private readonly warn: Warn,
+  ) {
+    const { align, layout, threadCache } = options;
+    this.spec = parseAllocator(name, { alignment: align, layout, threadCache }, warn);
+    this.soloist = new SingleThreadRunner(this.spec, arenas, options);
+    this.secondHand = new SecondHandCheck(this.spec, arenas, options.signal);
+  }
+
+  /** Sizes a heap for each trace alone, so that its figures do not depend on its company. */
+  plan(traces: readonly Trace[]): void {
+    const { spec: allocator, name } = this;
+    for (const trace of traces) {
+      const room = heapForTrace(trace, allocator, this.options.heapSize);
+      if ('reason' in room) {
+        this.skipped.push({ name: trace.name, ...room });
+        this.warn(`skipped ${trace.name} for ${name}: it ${room.reason}`);
+      } else {
+        const sizing = { threads: 1, rounds: 1, allocator, ...room };
+        this.workloads.set(trace, planWorkload([trace], { ...sizing, onSkip() {} }));
+      }
+    }
+    if (this.workloads.size === 0) throw new InputError(`nothing to run: no trace fits the heap of ${name}`);
+  }
+
+  async score(trace: Trace, index: number, checkEvery?: number): Promise<void> {
+    const workload = this.workloads.get(trace);
+    if (!workload) return;
+    const warn = (topic: string, message: string): void => {
+      if (!this.warnedOf.has(topic)) this.warn(`${this.name}: ${message}`);
+      this.warnedOf.add(topic);
+    };
+    const score = await scoreTrace({ soloist: this.soloist, workload, index, checkEvery, warn });
+    this.scores.push(score);
+    const doubt = score.valid && (await this.secondHand.doubtOn(workload));
+    if (doubt) warn('second-hand', doubt);
+  }
+
+  result(formula: Formula): AllocatorScore {
+    const { scores, spec } = this;
+    const failures = scores.flatMap(({ failure }) => failure ?? []);
+    const controlAreas = scores.flatMap(({ controlBytes }) => controlBytes ?? []);
+    return {
+      allocator: this.name,
+      layout: spec.layout ?? null,
+      threadCache: spec.threadCache ?? null,
+      ok: failures.length === 0,
+      traces: scores,
+      skipped: this.skipped,
+      ...totalsOf(scores, formula),
+      controlBytes: controlAreas.length > 0 ? Math.max(...controlAreas) : null,
+      failures,
+    };
+  }
+}
+
+function warnOfEmptyHalves(traces: readonly Trace[], warn: Warn): void {
+  const halves = Object.entries({ utilization: countsForUtilization, throughput: countsForThroughput })
+    .filter(([, counts]) => !traces.some(({ weight }) => counts(weight)))
+    .map(([half]) => half);
+  if (halves.length > 0) warn(`no trace's weight counts for ${halves.join(' or ')}, which earns no points`);
+}
+
+/** The allocators take turns on each trace, so that a busy spell of the machine falls on all of them. */
+async function scoreAll(
+  entrants: readonly ScoredAllocator[],
+  traces: readonly Trace[],
+  given: ScoreOptions,
+): Promise<void> {
+  try {
+    for (const [index, trace] of traces.entries()) {
+      for (const [turn, entrant] of entrants.entries()) {
+        const fraction = (index + turn / entrants.length) / traces.length;
+        given.onProgress?.({ allocator: entrant.name, trace: trace.name, fraction });
+        await entrant.score(trace, index, given.checkEvery);
+      }
+    }
+  } finally {
+    await Promise.all(entrants.map(({ soloist }) => soloist.stop()));
+  }
+}
+
+/**
+ * Scores allocators as the malloc lab does: each trace on a fresh heap, on one thread. A faulty allocator
+ * gives a result with `ok: false`; only bad input (InputError) and the abort signal reject.
+ */
+export async function runScore(given: ScoreOptions = {}): Promise<ScoreResult> {
+  const options = resolveOptions({ ...given, allocator: undefined, onProgress: undefined });
+  const formula = parseFormula(given.formula);
+  demand('--check-every', given.checkEvery, 'a whole number from 1 up', wholeIn(1, Number.MAX_SAFE_INTEGER));
+  const warnings: string[] = [];
+  const warn: Warn = (message) => {
+    warnings.push(message);
+    given.onWarning?.(message);
+  };
+  const named = [given.allocator ?? []].flat();
+  const names = named.length > 0 ? named : [options.allocator];
+  const arenas = new Arenas();
+  const entrants = names.map((name) => new ScoredAllocator(name, options, arenas, warn));
+  const traces = await loadTraces(options.traces, warn);
+  for (const entrant of entrants) entrant.plan(traces);
+  warnOfEmptyHalves(traces, warn);
+  await scoreAll(entrants, traces, given);
+
+  const allocators = entrants.map((entrant) => entrant.result(formula));
+  const { allocator, layout, threadCache, ok: _, ...first } = allocators[0];
+  return {
+    formatVersion: 1,
+    ok: allocators.every(({ ok }) => ok),
+    config: {
+      inputs: options.traces,
+      allocator,
+      layout,
+      threadCache,
+      allocators: names,
+      formula,
+      align: options.align,
+      heapSize: options.heapSize ?? null,
+      checkEvery: given.checkEvery ?? null,
+      timeoutMs: options.timeoutMs,
+    },
+    machine: machineFacts(),
+    ...first,
+    allocators,
+    warnings,
+  };
+}

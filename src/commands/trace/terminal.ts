@@ -1,0 +1,69 @@
+import { joinSections, printable, roomAfter, shareText, table } from '../../report/text.js';
+import type { TraceImportResult } from '../../trace/import/index.js';
+import type { ImportCounts } from '../../trace/import/transcript.js';
+import type { TraceBucket, TraceInfo, TraceInfoResult } from '../../trace/info.js';
+import { formatBytes, formatCount, plural } from '../../util/units.js';
+
+const BAR_WIDTH = 16;
+const LEAST_BAR_WIDTH = 4;
+
+const IMPORT_NOTES: Readonly<Record<keyof ImportCounts, readonly [verb: string, noun: string, why: string]>> =
+  {
+    failedCalls: ['dropped', 'call', 'failed, and changed nothing'],
+    nullFrees: ['dropped', 'free', 'of a null pointer'],
+    unknownFrees: ['dropped', 'free', 'of a block older than the log, or already freed'],
+    unknownReallocs: ['changed', 'realloc', 'of a block older than the log, so now a malloc'],
+    missingFrees: ['added', 'free', 'an address was given out again with no free in the log'],
+    unfinishedCalls: ['dropped', 'call', 'no result in the log'],
+    otherProcessCalls: ['dropped', 'call', 'of other processes (choose one with --pid)'],
+    otherLines: ['dropped', 'line', "no call, such as the program's own output"],
+    cutOffLines: ['dropped', 'line', 'cut off at the end of the log'],
+    callsPastLimit: ['dropped', 'call', "past the limit on a trace's length"],
+  };
+
+export function importSummary({ format, ops, counts }: TraceImportResult): string[] {
+  const notes = Object.entries(IMPORT_NOTES).flatMap(([cause, [verb, noun, why]]) => {
+    const count = counts[cause as keyof ImportCounts];
+    return count > 0 ? [`  ${verb} ${plural(count, noun)}: ${why}`] : [];
+  });
+  return [`imported ${plural(ops, 'operation')} from the ${format} log`, ...notes];
+}
+
+function histogram(heading: readonly string[], buckets: readonly TraceBucket[]): string[] {
+  if (buckets.length === 0) return [];
+  const counts = buckets.map(({ count }) => count);
+  const total = counts.reduce((sum, count) => sum + count);
+  const rows = buckets.map(({ from, to, count }) => [
+    from === to ? formatCount(to) : `${formatCount(from)} to ${formatCount(to)}`,
+    formatCount(count),
+    shareText(count, total),
+  ]);
+  const [head, ...lines] = table([[...heading, 'share'], ...rows]);
+  const width = Math.min(BAR_WIDTH, roomAfter(`${head}  `));
+  if (width < LEAST_BAR_WIDTH) return [head, ...lines];
+  const bar = (count: number): string => '█'.repeat(Math.ceil((width * count) / Math.max(...counts)));
+  return [head, ...lines.map((line, row) => `${line}  ${bar(counts[row])}`)];
+}
+
+function sections(info: TraceInfo): string[][] {
+  const calls = [
+    plural(info.mallocs, 'malloc'),
+    plural(info.reallocs, 'realloc'),
+    plural(info.frees, 'free'),
+  ];
+  const facts = [
+    ['operations', `${formatCount(info.ops)} (${calls.join(', ')})`],
+    ['peak live', `${plural(info.peakLiveBytes, 'byte')}; ${plural(info.peakLiveBlocks, 'block')}`],
+    ['requested', `${formatBytes(info.requestedBytes)}, at most ${formatBytes(info.largestRequest)} at once`],
+    ['never freed', plural(info.neverFreed, 'block')],
+  ];
+  return [
+    [`${printable(info.name)}: valid, weight ${info.weight}`, ...table(facts, '   ', 2)],
+    histogram(['size, bytes', 'requests'], info.sizes),
+    histogram(['lifetime, operations', 'blocks'], info.lifetimes),
+  ];
+}
+
+export function renderTraceInfo({ traces }: TraceInfoResult): string {
+  return joinSections(traces.flatMap(sections));
+}

@@ -1,0 +1,30 @@
+import { performance } from 'node:perf_hooks';
+import type { Calls } from '../../../allocators/contract.js';
+import { newHistogram, record } from '../latency.js';
+
+/** Passes calls on, and times each. */
+export class ClockedCalls implements Calls {
+  readonly histogram = newHistogram();
+
+  constructor(private readonly calls: Calls) {}
+
+  malloc(size: number): number {
+    const start = performance.now();
+    const ptr = this.calls.malloc(size);
+    record(this.histogram, performance.now() - start);
+    return ptr;
+  }
+
+  free(ptr: number): void {
+    const start = performance.now();
+    this.calls.free(ptr);
+    record(this.histogram, performance.now() - start);
+  }
+
+  realloc(ptr: number, size: number, oldSize: number): number {
+    const start = performance.now();
+    const moved = this.calls.realloc(ptr, size, oldSize);
+    record(this.histogram, performance.now() - start);
+    return moved;
+  }
+}

@@ -1,0 +1,22 @@
+import type { Loop, WorkerContext } from '../../replay/replayer.js';
+import { SlicedLoop } from './sliced-loop.js';
+
+const STEP_OPS = 4096;
+
+/**
+ * Keeps all threads within one step of each other. Left to the scheduler, their peaks of live bytes meet in
+ * one run and miss in the next, which moves the peak heap more than most regressions do.
+ * Every thread replays the same number of operations, so all reach every barrier.
+ */
+export class Lockstep extends SlicedLoop {
+  constructor(
+    private readonly seat: WorkerContext,
+    loop: Loop,
+  ) {
+    super(loop, STEP_OPS);
+  }
+
+  protected endSlice(): void {
+    this.seat.board.barrier(this.seat.status);
+  }
+}

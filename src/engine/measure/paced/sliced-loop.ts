@@ -1,0 +1,41 @@
+import type { Loop } from '../../replay/replayer.js';
+import type { Cursor } from '../../replay/schedule.js';
+
+/** Passes a replay on to another loop, and calls `endSlice` after each `sliceOps` operations. */
+export abstract class SlicedLoop implements Loop {
+  readonly blockWords: number;
+  readonly longestBurst: number;
+  credit = 0;
+  protected opsLeft: number;
+
+  constructor(
+    private readonly loop: Loop,
+    protected sliceOps: number,
+  ) {
+    this.blockWords = loop.blockWords;
+    this.longestBurst = loop.longestBurst;
+    this.opsLeft = sliceOps;
+  }
+
+  burst(cursor: Cursor, end: number): void {
+    const { loop } = this;
+    const start = cursor.position;
+    loop.credit = this.credit;
+    loop.burst(cursor, Math.min(end, start + this.opsLeft));
+    this.credit = loop.credit;
+    this.opsLeft -= cursor.position - start;
+    if (this.opsLeft > 0) return;
+    this.endSlice();
+    this.opsLeft = this.sliceOps;
+  }
+
+  freeLeftover(cursor: Cursor, op: number): void {
+    this.loop.freeLeftover(cursor, op);
+  }
+
+  freeTaken(count: number): void {
+    this.loop.freeTaken(count);
+  }
+
+  protected abstract endSlice(): void;
+}

@@ -1,0 +1,98 @@
+// Loaded through freshImport: every call site here sees one allocator only.
+import type { Calls } from '../../allocators/contract.js';
+import * as kinds from '../../trace/trace.js';
+import { unusableResult } from '../verify/fault.js';
+import * as board from '../workers/control-block.js';
+import { type Mailboxes, PTR, SIZE } from './mailboxes.js';
+import * as replayer from './replayer.js';
+import type { Cursor } from './schedule.js';
+
+// V8 folds a module's own constants into the loop, but loads imported ones each time.
+const { MALLOC, FREE } = kinds;
+const { ACTIVITY, Activity, BEATS, NO_TRACE, OP, TRACE } = board;
+const { CROSS_FREE_UNIT } = replayer;
+
+/** The replay with nothing else in it: no clock, no fill, no atomics. A block is its address and size. */
+export class BareLoop implements replayer.Loop {
+  readonly blockWords = 2;
+  readonly longestBurst = 2048;
+  credit = 0;
+  private readonly step: number;
+  private readonly status: Int32Array;
+  private readonly mail: Mailboxes;
+
+  constructor(
+    private readonly calls: Calls,
+    seat: replayer.WorkerContext,
+  ) {
+    this.step = replayer.crossFreeStep(seat.task);
+    this.status = seat.status;
+    this.mail = seat.mail;
+  }
+
+  burst(cursor: Cursor, stop: number): void {
+    const { calls, status, mail, step } = this;
+    const { blocks } = cursor;
+    const { kinds, slots, sizes } = cursor.trace;
+    let { credit } = this;
+    let end = stop;
+    status[ACTIVITY] = Activity.burst;
+    for (let op = cursor.position; op < end; op++) {
+      // One plain store tells a slow allocator from a hung one, and gives a crash its line.
+      status[OP] = op;
+      const kind = kinds[op];
+      const at = slots[op] << 1;
+      if (kind === MALLOC) {
+        const size = sizes[op];
+        const ptr = calls.malloc(size);
+        if (!(ptr > 0) && size > 0) throw unusableResult(`malloc(${size})`, ptr);
+        blocks[at] = ptr;
+        blocks[at + 1] = size;
+      } else if (kind === FREE) {
+        const ptr = blocks[at];
+        blocks[at] = 0;
+        credit = (credit + step) | 0;
+        if (credit < CROSS_FREE_UNIT) {
+          calls.free(ptr);
+        } else {
+          credit -= CROSS_FREE_UNIT;
+          mail.add(ptr, blocks[at + 1]);
+          if (mail.full) end = op + 1;
+        }
+      } else {
+        this.realloc(blocks, at, sizes[op]);
+      }
+    }
+    this.credit = credit;
+    cursor.position = end;
+  }
+
+  freeLeftover({ blocks, trace }: Cursor, op: number): void {
+    const at = trace.slots[op] << 1;
+    if (blocks[at] === 0) return;
+    this.status[ACTIVITY] = Activity.free;
+    this.status[OP] = op;
+    this.calls.free(blocks[at]);
+    blocks[at] = 0;
+  }
+
+  freeTaken(count: number): void {
+    const { calls, status } = this;
+    const { taken, recordWords } = this.mail;
+    status[TRACE] = NO_TRACE;
+    status[ACTIVITY] = Activity.free;
+    for (let at = PTR; at < count * recordWords; at += recordWords) {
+      status[BEATS]++;
+      calls.free(taken[at]);
+    }
+  }
+
+  private realloc(blocks: Uint32Array, at: number, size: number): void {
+    const ptr = this.calls.realloc(blocks[at], size, blocks[at + SIZE]);
+    if (!(ptr > 0) && size > 0) throw unusableResult(`realloc to ${size} bytes`, ptr);
+    // As in C, realloc to 0 bytes may return a block, which must be freed.
+    if (size === 0 && ptr > 0) this.calls.free(ptr);
+    blocks[at] = size === 0 ? 0 : ptr;
+    blocks[at + SIZE] = size;
+  }
+}

@@ -1,0 +1,124 @@
+// Loaded through freshImport: every call site here sees one allocator only.
+import { performance } from 'node:perf_hooks';
+import type { Calls } from '../../allocators/contract.js';
+import { FREE, MALLOC } from '../../trace/trace.js';
+import { byOperation, newHistogram, record } from '../measure/latency.js';
+import type { PayloadChecker } from '../verify/payloads.js';
+import { ACTIVITY, Activity, BEATS, OP, TRACE } from '../workers/control-block.js';
+import { FROM_OP, FROM_TRACE, KEY, PTR, SIZE } from './mailboxes.js';
+import { CROSS_FREE_UNIT, crossFreeStep, type Loop, type WorkerContext } from './replayer.js';
+import type { Cursor } from './schedule.js';
+
+/** The replay that times every call and checks every byte. A block is its address, size and key. */
+export class CheckedLoop implements Loop {
+  readonly blockWords = 3;
+  readonly longestBurst = 128;
+  readonly histograms = byOperation(newHistogram);
+  credit = 0;
+  private readonly step: number;
+
+  constructor(
+    private readonly calls: Calls,
+    private readonly seat: WorkerContext,
+    private readonly checker: PayloadChecker,
+  ) {
+    this.step = crossFreeStep(seat.task);
+  }
+
+  burst(cursor: Cursor, end: number): void {
+    const { blocks } = cursor;
+    const { kinds, slots, sizes } = cursor.trace;
+    const { status, mail } = this.seat;
+    status[ACTIVITY] = Activity.working;
+    for (; cursor.position < end && !mail.full; cursor.position++) {
+      const op = cursor.position;
+      const at = slots[op] * this.blockWords;
+      status[OP] = op;
+      if (kinds[op] === MALLOC) this.malloc(blocks, at, sizes[op]);
+      else if (kinds[op] !== FREE) this.realloc(blocks, at, sizes[op]);
+      else if (this.nextFreeCrosses()) this.handOver(cursor, at);
+      else record(this.histograms.free, this.free(blocks, at));
+    }
+  }
+
+  /** These frees are not in the trace, so they stay out of the latencies. */
+  freeLeftover({ blocks, trace }: Cursor, op: number): void {
+    const at = trace.slots[op] * this.blockWords;
+    this.seat.status[OP] = op;
+    if (blocks[at + PTR] !== 0) this.free(blocks, at);
+  }
+
+  freeTaken(count: number): void {
+    const { status, mail } = this.seat;
+    const { taken, recordWords } = mail;
+    status[ACTIVITY] = Activity.working;
+    for (let at = 0; at < count * recordWords; at += recordWords) {
+      status[TRACE] = taken[at + FROM_TRACE];
+      status[OP] = taken[at + FROM_OP];
+      record(this.histograms.free, this.free(taken, at));
+    }
+  }
+
+  private nextFreeCrosses(): boolean {
+    this.credit += this.step;
+    if (this.credit < CROSS_FREE_UNIT) return false;
+    this.credit -= CROSS_FREE_UNIT;
+    return true;
+  }
+
+  /** The block stays live on its way: the receiver verifies it. */
+  private handOver({ blocks, index, position }: Cursor, at: number): void {
+    const { mail } = this.seat;
+    const to = mail.add(blocks[at + PTR], blocks[at + SIZE]);
+    mail.words[to + KEY] = blocks[at + KEY];
+    mail.words[to + FROM_TRACE] = index;
+    mail.words[to + FROM_OP] = position;
+    blocks[at + PTR] = blocks[at + SIZE] = 0;
+  }
+
+  private malloc(blocks: Uint32Array, at: number, size: number): void {
+    const start = this.enter(Activity.malloc);
+    const ptr = this.calls.malloc(size);
+    record(this.histograms.malloc, this.leave(start));
+    blocks[at + KEY] = this.checker.allocated(ptr, size);
+    blocks[at + PTR] = ptr;
+    blocks[at + SIZE] = size;
+  }
+
+  /** Returns the milliseconds that the call took. */
+  private free(blocks: Uint32Array, at: number): number {
+    const ptr = blocks[at + PTR];
+    this.checker.releasing(ptr, blocks[at + SIZE], blocks[at + KEY] | 0);
+    blocks[at + PTR] = blocks[at + SIZE] = 0;
+    const start = this.enter(Activity.free);
+    this.calls.free(ptr);
+    return this.leave(start);
+  }
+
+  private realloc(blocks: Uint32Array, at: number, size: number): void {
+    const oldPtr = blocks[at + PTR];
+    const oldSize = blocks[at + SIZE];
+    const key = blocks[at + KEY] | 0;
+    this.checker.releasing(oldPtr, oldSize, key);
+    const start = this.enter(Activity.realloc);
+    const ptr = this.calls.realloc(oldPtr, size, oldSize);
+    record(this.histograms.realloc, this.leave(start));
+    blocks[at + KEY] = this.checker.reallocated(ptr, size, oldPtr, oldSize, key);
+    blocks[at + PTR] = ptr;
+    blocks[at + SIZE] = size;
+    // As in C, realloc to 0 bytes may return a block, which must be freed.
+    if (size === 0 && ptr !== 0) this.free(blocks, at);
+  }
+
+  private enter(activity: Activity): number {
+    this.seat.status[ACTIVITY] = activity;
+    return performance.now();
+  }
+
+  private leave(start: number): number {
+    const elapsed = performance.now() - start;
+    this.seat.status[ACTIVITY] = Activity.working;
+    this.seat.status[BEATS]++;
+    return elapsed;
+  }
+}

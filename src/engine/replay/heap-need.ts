@@ -1,0 +1,50 @@
+// How much heap a trace takes from a given design.
+import type { Waste } from '../../allocators/contract.js';
+import { FREE, type Trace } from '../../trace/trace.js';
+
+/** A guess at a block's header and padding, for sizing only. */
+export const BLOCK_OVERHEAD = 16;
+/** The control area and padding at the start of a heap. */
+export const HEAP_OVERHEAD = 32;
+
+/** Reports each block of a replay: its size when it is made, and the negative of that when it is freed. */
+function forEachChange(trace: Trace, waste: Waste, change: (bytes: number) => void): void {
+  const held = new Float64Array(trace.slotCount);
+  for (let op = 0; op < trace.ops; op++) {
+    const slot = trace.slots[op];
+    const bytes = trace.kinds[op] === FREE || trace.sizes[op] === 0 ? 0 : waste.blockBytes(trace.sizes[op]);
+    // A realloc that copies holds both blocks for a moment.
+    if (bytes > 0) change(bytes);
+    if (held[slot] > 0) change(-held[slot]);
+    held[slot] = bytes;
+  }
+}
+
+/** All the blocks that one replay makes. */
+export function turnoverOf(trace: Trace, waste: Waste): number {
+  let total = 0;
+  forEachChange(trace, waste, (bytes) => {
+    total += Math.max(0, bytes);
+  });
+  return total;
+}
+
+/** The peak of each pool of memory, summed. There is one pool, or one for each size of block. */
+function sumOfPeaks(trace: Trace, waste: Waste): number {
+  const pools = new Map<number, { live: number; peak: number }>();
+  forEachChange(trace, waste, (bytes) => {
+    const key = waste.reuse === 'same-size' ? Math.abs(bytes) : 0;
+    const pool = pools.get(key) ?? { live: 0, peak: 0 };
+    pool.live += bytes;
+    pool.peak = Math.max(pool.peak, pool.live);
+    pools.set(key, pool);
+  });
+  return [...pools.values()].reduce((sum, { peak }) => sum + peak, 0);
+}
+
+/** The heap that one replay needs at its peak, fragmentation aside. */
+export function needOf(trace: Trace, waste?: Waste): number {
+  if (!waste) return trace.peakLiveBytes + trace.peakLiveBlocks * BLOCK_OVERHEAD;
+  // Sizes are stored in 32 bits, so the trace's own figure can be the larger.
+  return Math.max(trace.peakLiveBytes, (waste.reuse === 'never' ? turnoverOf : sumOfPeaks)(trace, waste));
+}

@@ -1,0 +1,62 @@
+import { mix, Random } from '../../util/random.js';
+
+/**
+ * A block's pattern is a row of pieces, each copied from a table of random bytes at an offset that is a
+ * hash of the block's key and the piece's number. So it has no period, and fills and checks are memcpy
+ * and memcmp. The table is small enough to stay in a core's cache.
+ */
+const PIECE = 64 * 1024;
+const OFFSETS = 128 * 1024;
+/** Up to here a plain loop beats a call into Node. */
+const TINY = 56;
+
+function makeTable(): Buffer {
+  const random = new Random(0, 0);
+  const table = Buffer.alloc(OFFSETS + PIECE);
+  // Never 0x00 or 0xff, the bytes that metadata is mostly made of.
+  for (let i = 0; i < table.length; i++) table[i] = 1 + random.below(254);
+  return table;
+}
+
+const table = makeTable();
+const tableMemory = table.buffer;
+
+/** Where the pattern's byte at `position` lies in the table. */
+function tableOffset(key: number, position: number): number {
+  return (mix(key + Math.imul(position >>> 16, 0x61c88647)) & (OFFSETS - 1)) + (position & (PIECE - 1));
+}
+
+function pieceEnd(position: number, end: number): number {
+  return Math.min(end, position - (position & (PIECE - 1)) + PIECE);
+}
+
+export function patternByte(key: number, position: number): number {
+  return table[tableOffset(key, position)];
+}
+
+/** Writes positions `start` to `end` of the block at `ptr`. */
+export function fillPattern(heap: Buffer, ptr: number, key: number, start: number, end: number): void {
+  for (let position = start; position < end; position = pieceEnd(position, end)) {
+    const from = tableOffset(key, position);
+    const length = pieceEnd(position, end) - position;
+    const to = ptr + position;
+    if (length <= TINY) for (let i = 0; i < length; i++) heap[to + i] = table[from + i];
+    // Buffer's fill is a memcpy. `set` and `copy` go byte by byte on shared memory that is out of step.
+    else heap.fill(new Uint8Array(tableMemory, from, length), to, to + length);
+  }
+}
+
+/** The first of the block's `size` positions that does not hold its pattern, or -1. */
+export function findMismatch(heap: Buffer, ptr: number, key: number, size: number): number {
+  for (let position = 0; position < size; position += PIECE) {
+    const from = tableOffset(key, position);
+    const length = Math.min(PIECE, size - position);
+    const at = ptr + position;
+    const bulk = length > TINY;
+    if (bulk && heap.compare(table, from, from + length, at, at + length) === 0) continue;
+    for (let i = 0; i < length; i++) if (heap[at + i] !== table[from + i]) return position + i;
+    // The bytes differed a moment ago: someone wrote to the block, and put it back.
+    if (bulk) return position;
+  }
+  return -1;
+}

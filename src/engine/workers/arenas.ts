@@ -1,0 +1,28 @@
+import { unlockedArena } from '../../allocators/arena.js';
+import type { AllocatorSpec, HeapMemory } from '../../allocators/contract.js';
+import { findDirty, wipe } from './wipe.js';
+
+function shapeOf(bytes: number, { program }: AllocatorSpec): string {
+  return `${program?.heapStart ?? 0}+${bytes}`;
+}
+
+/** Heaps for one thread, job after job. It keeps one of each shape, so that its pages fault only once. */
+export class Arenas {
+  private readonly kept = new Map<string, HeapMemory>();
+
+  /** New memory, which costs nothing until it is touched. */
+  blank(bytes: number, allocator: AllocatorSpec): HeapMemory {
+    const arena = unlockedArena(bytes, allocator.program);
+    const shape = shapeOf(bytes, allocator);
+    if (!this.kept.has(shape)) this.kept.set(shape, arena);
+    return arena;
+  }
+
+  /** Zeroed memory whose first `touchedBytes` will not fault. The last job on it must be over. */
+  touched(bytes: number, allocator: AllocatorSpec, touchedBytes: number): HeapMemory {
+    const arena = this.kept.get(shapeOf(bytes, allocator)) ?? this.blank(bytes, allocator);
+    wipe([Buffer.from(arena.buffer, 0, touchedBytes)]);
+    wipe(findDirty(arena.buffer));
+    return arena;
+  }
+}

@@ -1,0 +1,180 @@
+/** What a thread is doing. Only the states from `import` on run an allocator's code, and can hang. */
+export const Activity = {
+  working: 0,
+  waiting: 1,
+  import: 2,
+  create: 3,
+  attach: 4,
+  malloc: 5,
+  free: 6,
+  realloc: 7,
+  /** Some call of a bare burst; the trace says which. */
+  burst: 8,
+  heapBytes: 9,
+  check: 10,
+  detach: 11,
+} as const;
+export type Activity = (typeof Activity)[keyof typeof Activity];
+
+// A thread's status words. It alone writes them, with plain stores; the coordinator reads them.
+export const BEATS = 0;
+export const ACTIVITY = 1;
+/** The index of the current trace, or NO_TRACE. */
+export const TRACE = 2;
+export const OP = 3;
+export const NO_TRACE = -1;
+
+// The common words.
+const COMMAND = 0;
+const ARRIVED = 1;
+const GENERATION = 2;
+const FINISHED = 3;
+/** The generation whose time limit has passed. */
+const EXPIRED = 4;
+/** The first thread to fail, plus 1. */
+const CULPRIT = 5;
+const ALARM = 6;
+const DEADLINE_BYTE = 32;
+
+const RUN = 0;
+const PAUSE = 1;
+const ABORT = 2;
+
+/** Two cache lines a row, so that no prefetch couples two threads. */
+const ROW_BYTES = 128;
+const OPS_BYTE = 16;
+
+/** Unwinds a thread once its pass is called off. */
+export class Aborted extends Error {}
+
+/** Milliseconds on a clock that all threads share. */
+export function sharedNow(): number {
+  return Number(process.hrtime.bigint()) / 1e6;
+}
+
+/** The words that the coordinator and the workers of one pass share: barrier, commands and statuses. */
+export class ControlBlock {
+  private readonly words: Int32Array;
+  /** The current time limit: its start, its length and the generation it belongs to. */
+  private readonly limit: Float64Array;
+
+  constructor(
+    readonly threads: number,
+    readonly memory = new SharedArrayBuffer((threads + 1) * ROW_BYTES),
+  ) {
+    this.words = new Int32Array(memory, 0, DEADLINE_BYTE / 4);
+    this.limit = new Float64Array(memory, DEADLINE_BYTE, 3);
+  }
+
+  status(thread: number): Int32Array {
+    return new Int32Array(this.memory, (thread + 1) * ROW_BYTES, 4);
+  }
+
+  /** One number: the operations that the thread has replayed since its last start. */
+  opsCounter(thread: number): Float64Array {
+    return new Float64Array(this.memory, (thread + 1) * ROW_BYTES + OPS_BYTE, 1);
+  }
+
+  get totalOps(): number {
+    let ops = 0;
+    for (let thread = 0; thread < this.threads; thread++) ops += this.opsCounter(thread)[0];
+    return ops;
+  }
+
+  /** Waits for every thread. The stage that follows gets `limitMs`, which `timeIsUp` reports on. */
+  barrier(status: Int32Array, limitMs = Infinity): void {
+    const { words } = this;
+    const generation = Atomics.load(words, GENERATION);
+    status[BEATS]++;
+    status[ACTIVITY] = Activity.waiting;
+    if (Atomics.add(words, ARRIVED, 1) === this.threads - 1) {
+      this.limit.set([sharedNow(), limitMs, generation + 1]);
+      Atomics.store(words, ARRIVED, 0);
+      Atomics.store(words, FINISHED, 0);
+      this.nextGeneration();
+    }
+    while (Atomics.load(words, GENERATION) === generation && !this.aborted) {
+      Atomics.wait(words, GENERATION, generation);
+    }
+    if (this.aborted) throw new Aborted();
+    status[ACTIVITY] = Activity.working;
+  }
+
+  /** Whether all threads have ever met. */
+  get hasOpened(): boolean {
+    return this.limit[2] > 0;
+  }
+
+  /** When the last barrier opened. */
+  get stageStart(): number {
+    return this.limit[0];
+  }
+
+  /** The share of the stage's time limit that has passed; 0 without one. */
+  get timeFraction(): number {
+    return this.limit[1] > 0 ? Math.min(1, (sharedNow() - this.limit[0]) / this.limit[1]) : 0;
+  }
+
+  /** The coordinator keeps the time, so that a replay reads a word and no clock. */
+  keepTime(): void {
+    const generation = Atomics.load(this.words, GENERATION);
+    const expired = this.timeFraction === 1 && this.limit[2] === generation;
+    if (expired) Atomics.store(this.words, EXPIRED, generation);
+  }
+
+  get timeIsUp(): boolean {
+    return this.words[EXPIRED] === this.words[GENERATION];
+  }
+
+  /** Called between bursts: sleeps through a pause, and throws once the pass is aborted. */
+  obey(status: Int32Array): void {
+    if (this.words[COMMAND] === RUN) return;
+    status[ACTIVITY] = Activity.waiting;
+    while (Atomics.load(this.words, COMMAND) === PAUSE) Atomics.wait(this.words, COMMAND, PAUSE);
+    if (this.aborted) throw new Aborted();
+    status[ACTIVITY] = Activity.working;
+  }
+
+  setPaused(paused: boolean): void {
+    Atomics.compareExchange(this.words, COMMAND, paused ? RUN : PAUSE, paused ? PAUSE : RUN);
+    if (!paused) Atomics.notify(this.words, COMMAND);
+  }
+
+  get aborted(): boolean {
+    return Atomics.load(this.words, COMMAND) === ABORT;
+  }
+
+  /** Calls the pass off. A thread that failed names itself. */
+  abort(thread = -1): void {
+    Atomics.compareExchange(this.words, CULPRIT, 0, thread + 1);
+    Atomics.store(this.words, COMMAND, ABORT);
+    Atomics.notify(this.words, COMMAND);
+    this.nextGeneration();
+  }
+
+  get firstToFail(): number {
+    return Atomics.load(this.words, CULPRIT) - 1;
+  }
+
+  /** Tells the other threads that this one found the heap full. */
+  raiseAlarm(): void {
+    Atomics.store(this.words, ALARM, 1);
+  }
+
+  get alarmRaised(): boolean {
+    return Atomics.load(this.words, ALARM) === 1;
+  }
+
+  markFinished(): void {
+    Atomics.add(this.words, FINISHED, 1);
+  }
+
+  get allFinished(): boolean {
+    return Atomics.load(this.words, FINISHED) === this.threads;
+  }
+
+  private nextGeneration(): void {
+    Atomics.add(this.words, GENERATION, 1);
+    Atomics.notify(this.words, GENERATION);
+  }
+}

@@ -1,0 +1,153 @@
+import { existsSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath, pathToFileURL } from 'node:url';
+import { beforeAll, expect, test } from 'vitest';
+import { InputError, runGate } from '../../../dist/index.js';
+import { file, folder, MIXED, SOUND, stress, VARIANTS } from '../../cli/harness.js';
+
+const fixture = (path) => fileURLToPath(new URL(`../../fixtures/${path}`, import.meta.url));
+const GATED = fixture('allocators/gated.mjs');
+const BASELINE = join(folder, 'baseline.json');
+const QUICK = ['--repeatable-only', '--allocator', GATED];
+const text = (path) => readFileSync(path, 'utf8');
+const checkOf = ({ checks }, wanted) => checks.find(({ metric }) => metric === wanted);
+
+async function gate(args, env) {
+  const run = await stress(['gate', '--threads', '2', '--json', '-', ...args], env);
+  return { ...run, report: run.stdout && JSON.parse(run.stdout) };
+}
+
+function edited(change, from = BASELINE) {
+  const baseline = JSON.parse(text(from));
+  change(baseline);
+  return file('edited.json', JSON.stringify(baseline));
+}
+
+beforeAll(async () => {
+  expect((await gate([...QUICK, '--seed', '7', '--save', BASELINE, MIXED])).code).toBe(0);
+});
+
+test('the repeatable figures repeat to the byte, in any order of traces, and hold no path', async () => {
+  const other = file('other.rep', 'a 0 64\nf 0\n');
+  const [first, second] = ['first.json', 'second.json'].map((name) => join(folder, name));
+  await gate(['--repeatable-only', '--save', first, MIXED, other]);
+  await gate(['--repeatable-only', '--save', second, other, MIXED]);
+  expect(text(first)).toBe(text(second));
+  expect(JSON.parse(text(first)).traces[0].lockAcquisitions).toBeGreaterThan(0);
+  expect(text(BASELINE)).not.toMatch(/[/\\]/);
+});
+
+test("a moved allocator passes, on the baseline's seed", async () => {
+  const moved = file('moved.mjs', `export * from '${pathToFileURL(GATED)}';`);
+  const { code, report } = await gate([...QUICK, '--allocator', moved, '--baseline', BASELINE, MIXED]);
+  expect([code, report.ok, report.config.seed]).toEqual([0, true, 7]);
+  expect(checkOf(report, 'utilization')).toMatchObject({ change: 0, verdict: 'pass' });
+});
+
+test('padding fails and saves nothing, unless the limit allows it', async () => {
+  const before = text(BASELINE);
+  const args = [...QUICK, '--baseline', BASELINE, MIXED];
+  const { code, stderr } = await gate([...args, '--save', BASELINE], { PADDING: '64' });
+  expect([code, text(BASELINE)]).toEqual([1, before]);
+  expect(stderr).toMatch(/FAIL {2}regressed: utilization[\s\S]*mixed\.rep[\s\S]*No baseline was saved/);
+  expect((await gate([...args, '--max-utilization-loss', '50%'], { PADDING: '64' })).code).toBe(0);
+});
+
+test('an improvement passes, and suggests a new baseline', async () => {
+  const worse = edited(({ traces }) => Object.assign(traces[0], { heapBytes: 2 * traces[0].heapBytes }));
+  const { code, report } = await gate([...QUICK, '--baseline', worse, MIXED]);
+  expect([code, report.verdict]).toEqual([0, 'improved']);
+  expect(report.advice.join()).toContain('saved anew');
+});
+
+test.each(['sameBlockTwice', 'threadsShareARegion', 'leak'])(
+  '%s fails, and saves nothing',
+  async (VARIANT) => {
+    const path = join(folder, 'never.json');
+    const { code, report } = await gate(['--allocator', VARIANTS, '--save', path, MIXED], { VARIANT });
+    expect([code, existsSync(path)]).toEqual([1, false]);
+    expect(report.checks).toMatchObject([{ metric: 'integrity', verdict: 'fail' }]);
+  },
+);
+
+test('an allocator a hundred times slower fails against the sound one', async () => {
+  const args = ['--allocator', GATED, '--against', SOUND, '--max-time', '1ms', '--fail-inconclusive', MIXED];
+  const { code, report } = await gate(args, { DELAY_MS: '0.01' });
+  expect(code).toBe(1);
+  expect(checkOf(report, 'throughput').change).toBeLessThan(-0.5);
+});
+
+test('a stored baseline of version 1 opens whole; inconclusive fails only when asked to', async () => {
+  // Samples this far apart leave any timing unclear.
+  const vague = edited(({ sampled: { samples } }) => {
+    for (const name of Object.keys(samples)) samples[name] = [samples[name][0] / 100, samples[name][0] * 100];
+  }, fixture('formats/baseline-1.json'));
+  const args = [
+    '--allocator',
+    SOUND,
+    '--baseline',
+    vague,
+    '--max-time',
+    '1ms',
+    fixture('formats/baseline-1.rep'),
+  ];
+  const { code, report } = await gate([...args, '--threaded-timing']);
+  expect([code, report.verdict]).toEqual([0, 'inconclusive']);
+  expect(report.checks.filter(({ baseline }) => baseline !== null).map(({ metric }) => metric)).toEqual([
+    'integrity',
+    'utilization',
+    'utilization:baseline-1.rep',
+    'peakHeapBytes',
+    'throughput',
+    'sustainedThroughput',
+    'p99',
+    'threadedThroughput',
+  ]);
+  expect(checkOf(report, 'utilization').change).toBe(0);
+  expect((await gate([...args, '--fail-inconclusive'])).code).toBe(1);
+});
+
+const compare = (...args) => [...QUICK, '--baseline', BASELINE, MIXED, ...args];
+const withEdit = (change) => compare('--baseline', edited(change));
+
+test.each([
+  ['--threads was 2 and is now 3', () => compare('--threads', '3')],
+  ['--seed was 7 and is now 8', () => compare('--seed', '8')],
+  ['--allocator was module and is now shared', () => compare('--allocator', 'shared')],
+  ['saved with --repeatable-only', () => compare('--no-repeatable-only')],
+  ['trace extra.rep is not in the baseline', () => compare(file('extra.rep', 'a 0 8\n'))],
+  [
+    'trace mixed.rep has changed',
+    () => withEdit(({ traces }) => Object.assign(traces[0], { hash: '0'.repeat(64) })),
+  ],
+  [
+    'trace gone.rep is missing',
+    () => withEdit(({ traces }) => traces.push({ ...traces[0], name: 'gone.rep' })),
+  ],
+  ['from a newer heapstress', () => withEdit((it) => Object.assign(it, { formatVersion: 2 }))],
+  [
+    'traces.0.heapBytes is wrong',
+    () => withEdit(({ traces }) => Object.assign(traces[0], { heapBytes: -1 })),
+  ],
+  ['settings is missing', () => withEdit((it) => delete it.settings)],
+  ['it is not JSON', () => compare('--baseline', file('cut.json', text(BASELINE).slice(0, 99)))],
+  ['is not a baseline', () => compare('--baseline', file('null.json', 'null'))],
+  ['no such file', () => compare('--baseline', join(folder, 'absent.json'))],
+  ['cannot write', () => compare('--save', join(folder, 'absent', 'new.json'))],
+  ['would overwrite the baseline', () => compare('--json', BASELINE)],
+  ['cannot run huge.rep', () => compare(file('huge.rep', 'a 0 4000000000\n'))],
+  ['takes no --baseline', () => compare('--against', 'shared')],
+  ['a percentage such as 10%', () => compare('--max-p99-growth', '10')],
+  ['a percentage such as 0.5%', () => compare('--max-utilization-loss', '0.5')],
+  ['give --save FILE', () => [MIXED]],
+])('exit 2: %s', async (message, args) => {
+  const { code, stderr } = await gate(args());
+  expect(stderr).toContain(message);
+  expect(code).toBe(2);
+});
+
+test('runGate returns the result, and rejects bad input', async () => {
+  const options = { traces: [MIXED], threads: 2, allocator: GATED, baseline: BASELINE, repeatableOnly: true };
+  expect(await runGate(options)).toMatchObject({ ok: true, verdict: 'pass', saved: false });
+  await expect(runGate({ ...options, limits: { throughput: 1 } })).rejects.toThrow(InputError);
+});

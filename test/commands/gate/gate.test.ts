@@ -1,0 +1,99 @@
+import { createHash } from 'node:crypto';
+import { readFileSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import { repeatableChecks } from '../../../dist/commands/gate/checks.js';
+import { ratiosAlone } from '../../../dist/commands/gate/iterations.js';
+import { planGate } from '../../../dist/commands/gate/options.js';
+import { sampledChecks } from '../../../dist/commands/gate/sampled-checks.js';
+import { takeSamples } from '../../../dist/commands/gate/sampling.js';
+
+const plan = planGate({});
+const { limits } = plan;
+const around = (centre, spread, length = 8) =>
+  Array.from({ length }, (_, index) => centre * (1 + spread) ** (index % 2 ? 1 : -1));
+const verdicts = (before, now, paired = false) =>
+  sampledChecks({ before, now, paired, limits }).map(({ verdict }) => verdict);
+
+test('the reference workload is frozen, since stored baselines are multiples of its speed', () => {
+  const source = readFileSync(new URL('../../../src/engine/measure/paced/reference.ts', import.meta.url));
+  expect(createHash('sha256').update(source).digest('hex')).toBe(
+    '291e9511f010f1a010a71a0183c9a89cfdfcc0350f4f575f62a3d4da390d198e',
+  );
+});
+
+test.each([
+  ['throughput', 1, 0.02, 'pass'],
+  ['throughput', 0.75, 0.02, 'fail'],
+  ['throughput', 0.88, 0.02, 'inconclusive'],
+  ['throughput', 1, 0.3, 'inconclusive'],
+  ['throughput', 1.3, 0.02, 'improved'],
+  ['sustainedThroughput', 1, 0.3, 'pass'],
+  ['sustainedThroughput', 0.75, 0.3, 'inconclusive'],
+  ['sustainedThroughput', 0.75, 0.02, 'fail'],
+  ['p99', 2, 0.02, 'fail'],
+  ['p99', 0.5, 0.02, 'improved'],
+  ['peakHeapBytes', 1.4, 0.02, 'fail'],
+  ['peakHeapBytes', 1.1, 0.02, 'pass'],
+])('%s at %f of the baseline, give or take %f: %s', (metric, centre, spread, verdict) => {
+  expect(verdicts({ [metric]: around(1, 0.02) }, { [metric]: around(centre, spread) })).toEqual([verdict]);
+});
+
+test("a baseline's own spread widens the interval", () => {
+  expect(verdicts({ throughput: around(1, 0.3) }, { throughput: around(0.75, 0) })).toEqual(['inconclusive']);
+});
+
+test('threaded throughput is judged only on a like share of the cores, or in pairs', () => {
+  const before = { threadedThroughput: around(1, 0.01), crowding: [1, 1] };
+  const slower = (crowding) => ({ threadedThroughput: around(0.5, 0.01), crowding: [crowding, crowding] });
+  expect(verdicts(before, slower(1.1))).toEqual(['fail']);
+  expect(verdicts(before, slower(2))).toEqual(['inconclusive']);
+  expect(verdicts(before, slower(2), true)).toEqual(['fail']);
+});
+
+test('a loss on one trace is not hidden by a gain on another, and more locking fails', () => {
+  const trace = (name, peakLiveBytes, lockAcquisitions) => {
+    return { name, ops: 100, peakLiveBytes, heapBytes: 100, lockAcquisitions };
+  };
+  const checks = repeatableChecks(
+    [trace('a', 80, 50), trace('b', 80, 50)],
+    [trace('a', 79, 53), trace('b', 81, 50)],
+    limits,
+  );
+  expect(Object.fromEntries(checks.map(({ metric, verdict }) => [metric, verdict]))).toEqual({
+    utilization: 'pass',
+    'utilization:a': 'fail',
+    'utilization:b': 'improved',
+    locksPerOp: 'fail',
+  });
+});
+
+test('a slower machine moves no ratio, and a stall moves only the sustained one', () => {
+  const laps = (speed, stallMs = 0) => {
+    const lap = { ops: 8192, sliceMs: [2 / speed, 2 / speed], referenceMs: [1 / speed, 1 / speed] };
+    return [
+      lap,
+      lap,
+      lap,
+      { ...lap, sliceMs: [2 / speed + stallMs, 2 / speed] },
+      { ...lap, p99Ns: 1e6 / speed },
+    ];
+  };
+  const ratios = { throughput: 0.5, sustainedThroughput: 0.5, p99: 4096 };
+  expect([ratiosAlone(laps(1)), ratiosAlone(laps(0.25))]).toEqual([ratios, ratios]);
+  expect(ratiosAlone(laps(1, 16))).toEqual({ ...ratios, sustainedThroughput: 0.25 });
+});
+
+async function timingsTaken(spread, deadline = Infinity) {
+  const now = { throughput: [] };
+  const values = around(1, spread, 200);
+  const sample = async (probe) => probe === 'alone' && now.throughput.push(values.pop());
+  const comparison = { before: { throughput: around(1, 0.01) }, now, paired: false, limits };
+  await takeSamples({ subjects: [{ sample }], comparison, saving: false, deadline }, plan);
+  return now.throughput.length;
+}
+
+test('sampling goes on while the answer is unclear and there is time', async () => {
+  expect(await timingsTaken(0.01)).toBe(6);
+  expect(await timingsTaken(0.2)).toBeGreaterThan(15);
+  expect(await timingsTaken(0.2, 0)).toBe(3);
+});

@@ -1,0 +1,112 @@
+import { expect, test, vi } from 'vitest';
+import { SharedHeap } from '../../../dist/heap/index.js';
+import { InputError, runLayouts } from '../../../dist/index.js';
+import { file, MIXED, SOUND, stress } from '../../cli/harness.js';
+
+vi.setConfig({ testTimeout: 60_000 });
+
+const QUICK = ['--repeats', '2', '--duration', '10ms', '--seed', '1'];
+const TWO = ['--layout', 'single', '--layout', '32,64,256,4096'];
+
+async function layouts(args, env?) {
+  const run = await stress(['layouts', ...QUICK, '--json', '-', ...args, MIXED], env);
+  if (run.stdout === '') throw new Error(`exit ${run.code}: ${run.stderr}`);
+  return { ...run, report: JSON.parse(run.stdout) };
+}
+
+test('measures each layout at each thread count, and shows what the cache hides', async () => {
+  const { code, report, stderr } = await layouts([...TWO, '--threads', '2,1']);
+  expect(code).toBe(0);
+  expect(report.results.map((one) => [one.layout, one.threads, one.threadCache, one.locks.length])).toEqual([
+    ['single', 1, true, 2],
+    ['single', 2, true, 2],
+    ['32,64,256,4096', 1, true, 6],
+    ['32,64,256,4096', 2, true, 6],
+  ]);
+  for (const one of report.results) {
+    expect(one.samples).toHaveLength(2);
+    expect(one.opsPerSecond).toBeGreaterThan(0);
+    expect(one.peakHeapBytes).toBeGreaterThan(one.peakLiveBytes);
+    expect(one.latencyNs.malloc.count).toBe(300 * one.threads);
+    if (one.threads === 1) expect(one).toMatchObject({ scaling: 1, contendedShare: 0, hotBucket: null });
+  }
+  expect(report.cacheContrast[0]).toMatchObject({ layout: 'single', threads: 2, threadCache: false });
+  expect(report.cacheContrast[0].acquisitionsPerOp).toBeGreaterThan(report.results[1].acquisitionsPerOp);
+  expect(stderr).toContain(`  --layout ${report.recommended}\n`);
+  expect(stderr).toContain('timing layouts: 100%');
+  expect(stderr.split('\n').filter((line) => line.length > 80 && !line.includes('create'))).toEqual([]);
+});
+
+test('--suggest adds layouts that a heap accepts, and the code runs as printed', async () => {
+  const { report, stderr } = await layouts([
+    '--suggest',
+    '--no-thread-cache',
+    '--layout',
+    'pow2',
+    '--threads',
+    '2',
+    '-v',
+  ]);
+  expect(report.results.map(({ label, threadCache }) => [label, threadCache])).toEqual([
+    ['pow2', false],
+    ['suggested-1', false],
+    ['suggested-2', false],
+  ]);
+  for (const { layout, label, locks } of report.results) {
+    expect(SharedHeap.create({ bytes: 1 << 20, layout }).stats().locks).toHaveLength(locks.length);
+    expect(stderr).toContain(`Buckets of ${label}`);
+    if (label !== layout) expect(stderr).toContain(`--layout ${layout}\n`);
+  }
+  const heap = new Function('SharedHeap', `return ${report.recommendation.code}`)(SharedHeap);
+  const chosen = report.results.find(({ layout }) => layout === report.recommended);
+  expect(heap.stats().locks.map(({ name }) => name)).toEqual(chosen.locks.map(({ name }) => name));
+});
+
+test.each(['segregated', 'simple'])('%s takes layouts too', async (allocator) => {
+  const { code, report } = await layouts([
+    '--allocator',
+    allocator,
+    '--layout',
+    'pow2',
+    '--suggest',
+    '--threads',
+    '2',
+  ]);
+  expect(code).toBe(0);
+  expect(report.results).toHaveLength(3);
+  expect(report).toMatchObject({ cacheContrast: [], recommendation: { code: null } });
+});
+
+test('an integrity failure is exit 1, names the layout, and recommends nothing', async () => {
+  const fault = new URL('../../fixtures/allocators/break-single-layout.mjs', import.meta.url);
+  const { code, report, stderr } = await layouts([...TWO, '--threads', '2'], {
+    NODE_OPTIONS: `--import=${fault}`,
+  });
+  expect(code).toBe(1);
+  expect(report).toMatchObject({ ok: false, recommended: null, results: [] });
+  expect(report.failures[0]).toMatchObject({ kind: 'misaligned', layout: 'single', threads: 2 });
+  expect(stderr).toMatch(/FAIL.*stress --allocator shared --threads 2 .*--layout single/s);
+});
+
+test.each([
+  [['--allocator', 'implicit'], /no bucket layout.*shared, segregated, simple/],
+  [['--allocator', SOUND], /no bucket layout/],
+  [['--layout', 'pow2', '--layout', '64,32'], /bad layout 64,32/],
+  [['--threads', '1,,2'], /--threads must be a list/],
+  [['--threads', '1,257'], /from 1 to 256, not 257/],
+  [['--repeats', '0'], /--repeats must be/],
+  [['--heap-size', '16KiB', file('big.rep', 'a 0 100000\nf 0\n')], /no trace fits/],
+])('%j is exit 2', async (args, message) => {
+  const { code, stdout, stderr } = await stress(['layouts', ...args]);
+  expect({ code, stdout }).toEqual({ code: 2, stdout: '' });
+  expect(stderr).toMatch(message);
+});
+
+test('runLayouts rejects bad input, and stops at the signal', async () => {
+  await expect(runLayouts({ threads: 2 })).rejects.toBeInstanceOf(InputError);
+  const controller = new AbortController();
+  const onProgress = () => controller.abort(new Error('enough'));
+  await expect(runLayouts({ traces: [MIXED], signal: controller.signal, onProgress })).rejects.toThrow(
+    'enough',
+  );
+});

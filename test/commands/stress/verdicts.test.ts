@@ -1,0 +1,121 @@
+import { describe, expect, test } from 'vitest';
+import { file, MIXED, SOUND, stressJson, stressVariant } from '../../cli/harness.js';
+
+async function firstFailure(variant, args) {
+  const { code, report } = await stressVariant(variant, args);
+  expect([code, report.ok]).toEqual([1, false]);
+  return report.failures[0];
+}
+
+describe.concurrent('a planted fault is caught', () => {
+  test.each([
+    ['misaligned', 'misaligned'],
+    ['pastTheEnd', 'out-of-bounds'],
+    ['negative', 'out-of-bounds'],
+    ['nan', 'bad-result'],
+    ['fraction', 'bad-result'],
+    ['nothing', 'bad-result'],
+    ['promise', 'bad-result'],
+    ['bigint', 'bad-result'],
+    ['nullResult', 'null-result'],
+    ['sameBlockTwice', 'overlap'],
+    ['oneByteShort', 'overlap'],
+    ['threadsShareARegion', /overlap|corruption|realloc/],
+    ['metadataInPayload', /corruption|realloc/],
+    ['writeAfterFree', /corruption|realloc/],
+    ['reallocCopiesLittle', 'realloc-data-lost'],
+    ['reallocShifts', 'realloc-data-lost'],
+    ['racyBump', /overlap|corruption|realloc/],
+    ['freeBeforeCopy', 'realloc-data-lost'],
+    ['throws', 'exception'],
+    ['exits', 'thread-exit'],
+    ['spins', 'hang'],
+    ['deadlocks', 'hang'],
+  ])('%s, with its place', async (variant, kind) => {
+    const timeout = kind === 'hang' ? '1s' : '30s';
+    const failure = await firstFailure(variant, [MIXED, '--rounds', '20', '--timeout', timeout]);
+    expect(failure.kind).toMatch(kind);
+    expect(failure).toMatchObject({ trace: 'mixed.rep', thread: expect.any(Number), pass: 'checked' });
+    expect(failure.line).toBeGreaterThan(0);
+  });
+
+  test.each([
+    ['importThrows', 'exception', 'importing'],
+    ['createThrows', 'exception', 'create()'],
+    ['attachThrows', 'exception', 'attach()'],
+    ['checkThrows', 'exception', 'check()'],
+    ['detachThrows', 'exception', 'detach()'],
+    ['importHangs', 'hang', 'importing'],
+    ['createHangs', 'hang', 'create()'],
+    ['attachHangs', 'hang', 'attach()'],
+    ['checkHangs', 'hang', 'check()'],
+    ['detachHangs', 'hang', 'detach()'],
+    ['checkComplains', 'heap-check', 'cycle'],
+    ['heapBytesIsNaN', 'bad-result', 'heapBytes()'],
+    ['leak', 'leak', 'used up'],
+    ['leakAcrossThreads', 'leak', 'used up'],
+  ])('%s, outside any trace', async (variant, kind, words) => {
+    const failure = await firstFailure(variant, [MIXED, '--timeout', kind === 'hang' ? '1s' : '30s']);
+    expect(failure).toMatchObject({ kind, trace: null, message: expect.stringContaining(words) });
+  });
+
+  test('stale bytes do not pass for a copy', async () => {
+    const failure = await firstFailure('reallocStale', [file('back.rep', 'a 0 99\nr 0 99\nr 0 99\nf 0')]);
+    expect(failure).toMatchObject({ kind: 'realloc-data-lost', line: 3 });
+  });
+
+  test('one hung thread ends a run in which the others go on', async () => {
+    const args = [MIXED, '--duration', '1h', '--timeout', '1s', '--cross-free', '0'];
+    expect(await firstFailure('oneThreadHangs', args)).toMatchObject({ kind: 'hang', thread: 1 });
+  });
+
+  test('a crash that only the bare pass reaches', async () => {
+    const failure = await firstFailure('throwsInBarePass');
+    expect(failure).toMatchObject({ kind: 'exception', pass: 'bare', trace: 'mixed.rep' });
+    expect(failure.stack).toContain('variants.mjs');
+  });
+});
+
+describe.concurrent('a sound allocator passes', () => {
+  const corners = file('corners.rep', 'f -1\na 0 0\nr 1 9\nr 1 0\nf 0\na 2 5\nr 2 70000\na 3 0\nr 3 4');
+
+  test.each(['ownRealloc', 'noHeapBytes', 'quarantine'])('%s', async (variant) => {
+    const { code, report } = await stressVariant(variant);
+    expect([code, report.failures]).toEqual([0, []]);
+    expect(report.peakHeapBytes).toBeGreaterThan(report.peakLiveBytes);
+  });
+
+  test.each([SOUND, 'shared'])('on null pointers, empty blocks and leftovers', async (allocator) => {
+    const { report } = await stressJson([corners, '--allocator', allocator, '--cross-free', '1']);
+    expect(report).toMatchObject({ ok: true, ops: 18 });
+  });
+
+  test('on many more threads than cores', async () => {
+    const { report } = await stressJson([MIXED, '--allocator', SOUND, '--threads', '24']);
+    expect(report).toMatchObject({ ok: true, ops: 24 * 800, warnings: [] });
+  });
+
+  test('when a burst takes longer than the timeout', async () => {
+    const trace = file('slow.rep', Array.from({ length: 90 }, (_, id) => `a ${id} 8`).join('\n'));
+    expect(
+      (await stressVariant('slow', [trace, '--timeout', '1s', '--threads', '1'])).report.failures,
+    ).toEqual([]);
+  });
+
+  test('behind one lock, whose traffic is reported', async () => {
+    const { report } = await stressVariant('oneLock');
+    expect(report.ok).toBe(true);
+    expect(report.locks).toMatchObject([{ name: 'global', acquisitions: report.passes.bare.ops }]);
+  });
+
+  test.each([
+    ['bump', 'never seen to reuse'],
+    ['blowUp', 'blow-up'],
+  ])('%s, with a warning', async (variant, words) => {
+    const wide = file(`${variant}.rep`, Array.from({ length: 200 }, (_, id) => `a ${id} 999`).join('\n'));
+    const { code, report, stderr } = await stressVariant(variant, [wide]);
+    expect(code).toBe(0);
+    expect(report.warnings.join()).toContain(words);
+    expect(stderr).toContain(words);
+  });
+});
