@@ -76,7 +76,7 @@ export interface HeapMemory {
   readonly wasm?: { readonly memory: WasmMemory; readonly heapLimit: number };
 }
 
-/** An allocator, loaded in one thread and bound to one arena. */
+/** An allocator, loaded in one thread and bound to one heap. */
 export interface Driver {
   create(threads: number): void | Promise<void>;
   attach(thread: number): Handle | Promise<Handle>;
@@ -115,5 +115,5 @@ export interface AllocatorKind {
   /** Throws InputError. Runs on the coordinator, so it never runs a user's code. */
   validate(spec: AllocatorSpec): void;
   /** Runs in a worker. */
-  load(spec: AllocatorSpec, arena: HeapMemory): Promise<Driver>;
+  load(spec: AllocatorSpec, heapMemory: HeapMemory): Promise<Driver>;
 }

@@ -21,11 +21,11 @@ function requireMethods(allocator: Partial<Allocator> | undefined): void {
 /** Drives anything that has the shape of a user's module, behind one lock if it asks for that. */
 export async function moduleDriver(
   module: AllocatorModule,
-  arena: HeapMemory,
+  heapMemory: HeapMemory,
   alignment: number,
 ): Promise<Driver> {
   const { toHandle, behindOneLock } = await freshImport<Wrappers>(new URL('./wrappers.js', import.meta.url));
-  const { buffer, lockBuffer } = arena;
+  const { buffer, lockBuffer } = heapMemory;
   const locks = module.threadSafe === false && lockBuffer ? new Locks(lockBuffer, 0) : undefined;
   return {
     create: (threads) => module.create(buffer, { threads, alignment }),

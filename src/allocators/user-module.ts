@@ -30,7 +30,10 @@ async function importExports(path: string): Promise<Exports> {
   }
 }
 
-async function load({ options: { path }, alignment }: AllocatorSpec, arena: HeapMemory): Promise<Driver> {
+async function load(
+  { options: { path }, alignment }: AllocatorSpec,
+  heapMemory: HeapMemory,
+): Promise<Driver> {
   const exports = await importExports(path);
   // CommonJS modules arrive under `default`.
   const module = exports.create && exports.attach ? exports : (exports.default ?? exports);
@@ -38,7 +41,7 @@ async function load({ options: { path }, alignment }: AllocatorSpec, arena: Heap
   if (missing.length > 0) {
     throw new InputError(`the allocator ${path} must export ${missing.join('() and ')}()`);
   }
-  return moduleDriver(module as AllocatorModule, arena, alignment);
+  return moduleDriver(module as AllocatorModule, heapMemory, alignment);
 }
 
 export const userModuleKind: AllocatorKind = {

@@ -1,20 +1,20 @@
 import { InputError } from '../../util/input-error.js';
-import { reserveForProgram } from '../arena.js';
 import type { AllocatorKind, AllocatorModule, AllocatorSpec, Driver, HeapMemory } from '../contract.js';
 import { freshImport } from '../fresh-import.js';
+import { reserveForProgram } from '../heap-memory.js';
 import { moduleDriver } from '../module-driver.js';
 import { userModuleKind } from '../user-module.js';
 import { Checker } from './checker.js';
 import { toStderr } from './host.js';
 import { Machine } from './machine.js';
 
-async function load({ program, alignment }: AllocatorSpec, arena: HeapMemory): Promise<Driver> {
-  if (!program || !arena.wasm) {
+async function load({ program, alignment }: AllocatorSpec, heapMemory: HeapMemory): Promise<Driver> {
+  if (!program || !heapMemory.wasm) {
     throw new InputError(
       'this command cannot run an allocator in C: use stress, stress score or stress gate',
     );
   }
-  const { memory, heapLimit } = arena.wasm;
+  const { memory, heapLimit } = heapMemory.wasm;
   const { callsOf } = await freshImport<typeof import('./calls.js')>(new URL('./calls.js', import.meta.url));
   const machine = new Machine(program, memory, program.secondHand ? () => {} : toStderr);
   const checker = new Checker(machine, () => {
@@ -32,7 +32,7 @@ async function load({ program, alignment }: AllocatorSpec, arena: HeapMemory): P
     create: () => machine.start(heapLimit),
     attach: () => allocator,
   };
-  const driver = await moduleDriver(module, arena, alignment);
+  const driver = await moduleDriver(module, heapMemory, alignment);
   const hasChecker = Boolean(machine.exports.hs_check_code ?? machine.exports.hs_check_passes);
   return { ...driver, attach: async (thread) => ({ ...(await driver.attach(thread)), hasChecker }) };
 }

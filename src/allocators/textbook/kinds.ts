@@ -52,8 +52,8 @@ interface Entry extends Partial<Pick<AllocatorKind, 'optionKeys' | 'defaults' | 
 
 /** None of the designs knows of threads: each runs as a user's module does with `threadSafe = false`. */
 function textbookKind({ open, optionKeys = [], defaults = {}, waste }: Entry): AllocatorKind {
-  async function load(spec: AllocatorSpec, arena: HeapMemory): Promise<Driver> {
-    const memory = new Memory(arena.buffer);
+  async function load(spec: AllocatorSpec, heapMemory: HeapMemory): Promise<Driver> {
+    const memory = new Memory(heapMemory.buffer);
     const module: AllocatorModule = {
       threadSafe: false,
       create(): void {
@@ -62,7 +62,7 @@ function textbookKind({ open, optionKeys = [], defaults = {}, waste }: Entry): A
       },
       attach: () => open(memory, spec),
     };
-    const driver = await moduleDriver(module, arena, spec.alignment);
+    const driver = await moduleDriver(module, heapMemory, spec.alignment);
     return {
       ...driver,
       facts: () => ({ ...driver.facts(), usedBytes: memory.usedBytes, controlBytes: CONTROL_BYTES }),

@@ -1,6 +1,6 @@
 import { Piscina } from 'piscina';
-import { createArena } from '../../allocators/arena.js';
 import type { AllocatorSpec } from '../../allocators/contract.js';
+import { createHeapMemory } from '../../allocators/heap-memory.js';
 import { describe } from '../../engine/verify/fault.js';
 import { ShadowMemory } from '../../engine/verify/shadow-memory.js';
 import { InputError } from '../../util/input-error.js';
@@ -72,7 +72,7 @@ export class TestThreads {
     private readonly timeoutMs: number,
     private readonly signal?: AbortSignal,
   ) {
-    const arena = createArena(heapBytes);
+    const arena = createHeapMemory(heapBytes);
     this.setting = {
       allocator,
       arena,

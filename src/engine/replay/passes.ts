@@ -1,6 +1,6 @@
 import { availableParallelism } from 'node:os';
-import { heapEnd } from '../../allocators/arena.js';
 import type { LockStats } from '../../allocators/contract.js';
+import { heapEnd } from '../../allocators/heap-memory.js';
 import { byOperation, mergeLatencies } from '../measure/latency.js';
 import { mergeRecordings } from '../measure/profile/merge.js';
 import { TouchedRange } from '../measure/profile/touched-range.js';

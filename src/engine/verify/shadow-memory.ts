@@ -1,4 +1,4 @@
-import { reserve } from '../../allocators/arena.js';
+import { reserve } from '../../allocators/heap-memory.js';
 
 /** Blocks start on multiples of 8, so two of them share a granule only if they share a byte. */
 export const GRANULE = 8;

@@ -1,5 +1,5 @@
-import { unlockedArena } from '../../allocators/arena.js';
 import type { AllocatorSpec, HeapMemory } from '../../allocators/contract.js';
+import { singleThreadMemory } from '../../allocators/heap-memory.js';
 import { findDirty, wipe } from './wipe.js';
 
 function shapeOf(bytes: number, { program }: AllocatorSpec): string {
@@ -12,7 +12,7 @@ export class Arenas {
 
   /** New memory, which costs nothing until it is touched. */
   blank(bytes: number, allocator: AllocatorSpec): HeapMemory {
-    const arena = unlockedArena(bytes, allocator.program);
+    const arena = singleThreadMemory(bytes, allocator.program);
     const shape = shapeOf(bytes, allocator);
     if (!this.kept.has(shape)) this.kept.set(shape, arena);
     return arena;

@@ -1,4 +1,4 @@
-import { createArena } from '../../allocators/arena.js';
+import { createHeapMemory } from '../../allocators/heap-memory.js';
 import { InputError } from '../../util/input-error.js';
 import { formatNs, plural } from '../../util/units.js';
 import { Mailboxes } from '../replay/mailboxes.js';
@@ -56,7 +56,7 @@ class Coordinator {
 
   private launch(): Promise<unknown> {
     const { settings, job, pool } = this;
-    const arena = settings.arena ?? createArena(settings.workload.heapBytes, settings.allocator.program);
+    const arena = settings.arena ?? createHeapMemory(settings.workload.heapBytes, settings.allocator.program);
     const mailMemory = Mailboxes.allocate(settings.threads, mailWords(job));
     const shared = { ...settings, job, arena, mailMemory, boardMemory: this.board.memory };
     pool.onStrayError = (error) => this.threadEnded(null, error);

@@ -4,7 +4,7 @@ import { formatBytes } from '../util/units.js';
 import { MOST_PAGES, PAGE_BYTES, type Program, Wasm } from './c/wasm.js';
 import type { HeapMemory } from './contract.js';
 
-function orRefusal<Memory>(bytes: number, allocate: () => Memory): Memory {
+function orInputError<Memory>(bytes: number, allocate: () => Memory): Memory {
   try {
     return allocate();
   } catch {
@@ -14,7 +14,7 @@ function orRefusal<Memory>(bytes: number, allocate: () => Memory): Memory {
 
 /** Zeroed shared memory. Pages cost nothing until they are touched. */
 export function reserve(bytes: number): SharedArrayBuffer {
-  return orRefusal(bytes, () => new SharedArrayBuffer(bytes));
+  return orInputError(bytes, () => new SharedArrayBuffer(bytes));
 }
 
 /** The address at which a heap ends. A program's stack and globals come before it, and do not count. */
@@ -25,20 +25,20 @@ export function heapEnd(heapBytes: number, program?: Program): number {
 export function reserveForProgram(heapBytes: number, program: Program): NonNullable<HeapMemory['wasm']> {
   const heapLimit = heapEnd(heapBytes, program);
   const pages = Math.ceil(heapLimit / PAGE_BYTES);
-  const memory = orRefusal(
+  const memory = orInputError(
     heapLimit,
     () => new Wasm.Memory({ initial: pages, maximum: pages, shared: true }),
   );
   return { memory, heapLimit };
 }
 
-/** For one thread alone. */
-export function unlockedArena(heapBytes: number, program?: Program): HeapMemory {
+/** Memory without a lock buffer, for an allocator that only one thread will call. */
+export function singleThreadMemory(heapBytes: number, program?: Program): HeapMemory {
   if (!program) return { buffer: reserve(heapBytes) };
   const wasm = reserveForProgram(heapBytes, program);
   return { buffer: wasm.memory.buffer, wasm };
 }
 
-export function createArena(heapBytes: number, program?: Program): HeapMemory {
-  return { ...unlockedArena(heapBytes, program), lockBuffer: new SharedArrayBuffer(LOCK_BYTES) };
+export function createHeapMemory(heapBytes: number, program?: Program): HeapMemory {
+  return { ...singleThreadMemory(heapBytes, program), lockBuffer: new SharedArrayBuffer(LOCK_BYTES) };
 }
