@@ -5,7 +5,7 @@ import { mix } from '../../util/random.js';
 export const MAX_OPERATIONS = 4096;
 /** Each costs a hand-over, so an allocator with very many atomics gets no more than these. */
 export const MAX_SWITCHES = 2048;
-const MAX_THREADS = 256;
+export const MAX_THREADS = 256;
 const STORY_BYTES = 2 ** 21;
 
 export const Ending = { none: 0, passed: 1, fault: 2, asleep: 3, livelock: 4 } as const;

@@ -1,10 +1,12 @@
-import { Piscina } from 'piscina';
 import type { AllocatorSpec } from '../../allocators/contract.js';
 import { createHeapMemory } from '../../allocators/heap-memory.js';
 import { describe } from '../../engine/verify/fault.js';
 import { ShadowMemory } from '../../engine/verify/shadow-memory.js';
+import { Pool } from '../../engine/workers/pool.js';
+import { type ThreadState, ticksUntil, Watchdog } from '../../engine/workers/watchdog.js';
+import { findDirty, wipe } from '../../engine/workers/wipe.js';
 import { InputError } from '../../util/input-error.js';
-import { Ending, type Event, ExecutionState, Mode, Word } from './execution-state.js';
+import { Ending, type Event, ExecutionState, MAX_THREADS, Mode, Word } from './execution-state.js';
 import type { Finding, PostedTask, Reply, Setting } from './messages.js';
 import type { Operation, Plan, Switch } from './plan.js';
 import { hangFinding, stuckFinding } from './stuck.js';
@@ -29,20 +31,13 @@ export interface Outcome {
   readonly events: readonly Event[];
 }
 
-const LOOK_MS = 50;
 /** Starting a thread and compiling a module take a while on a busy machine, however short the timeout. */
-const LEAST_LOAD_MS = 10_000;
+const LOAD_TIMEOUT_MS = 10_000;
 /** An imported module is never collected, so a thread is retired after this many. */
 const MOST_IMPORTS = 1000;
-const ZEROS = Buffer.alloc(32 * 1024);
 
-/** Writes only where something was written, so that untouched pages stay free. */
-function clean(memory: SharedArrayBuffer): void {
-  const bytes = Buffer.from(memory);
-  for (let start = 0; start < bytes.length; start += ZEROS.length) {
-    const end = Math.min(bytes.length, start + ZEROS.length);
-    if (bytes.compare(ZEROS, 0, end - start, start, end) !== 0) bytes.fill(0, start, end);
-  }
+function threadExit(error: unknown, thread: number): Finding {
+  return { kind: 'thread-exit', thread, message: `the thread ended: ${describe(error)}` };
 }
 
 function scriptOf(plan: Plan, stage: ExecutionState): Plan {
@@ -61,8 +56,7 @@ function scriptOf(plan: Plan, stage: ExecutionState): Plan {
 export class TestThreads {
   private readonly stage = new ExecutionState();
   private readonly setting: Setting;
-  /** A pool for each thread, so that a thread keeps its worker, and with it its copy of the module. */
-  private pools: Piscina<PostedTask, Reply>[] = [];
+  private readonly pool: Pool<PostedTask, Reply>;
   private imports = 0;
   private strayError: Finding | undefined;
 
@@ -78,6 +72,10 @@ export class TestThreads {
       arena,
       ledgerMemory: ShadowMemory.allocate(heapBytes),
       stageMemory: this.stage.memory,
+    };
+    this.pool = new Pool(MAX_THREADS, { url: new URL('./worker.js', import.meta.url), data: this.setting });
+    this.pool.onStrayError = (error, thread) => {
+      this.strayError ??= threadExit(error, thread);
     };
   }
 
@@ -95,7 +93,7 @@ export class TestThreads {
     const tasks = Array.from({ length: plan.threads }, async (_, thread) => {
       replies.push(await this.perform({ thread, planJson, reload, narrate }, plan.threads));
     });
-    const hung = await this.watch(Promise.all(tasks), timeoutMs);
+    const hung = await this.hangs(Promise.all(tasks), timeoutMs);
     const finding = this.judge(plan, replies, hung && timeoutMs);
     const outcome: Outcome = {
       finding,
@@ -111,17 +109,15 @@ export class TestThreads {
 
   /** Ends the threads, even ones that spin or sleep. A later schedule starts new ones. */
   async stop(): Promise<void> {
-    const { pools } = this;
-    this.pools = [];
     this.imports = 0;
-    await Promise.all(pools.map((pool) => pool.destroy()));
+    await this.pool.stop();
     this.strayError = undefined;
   }
 
   private setStage({ operations, strategy }: Plan): void {
     const { stage } = this;
     const { arena, ledgerMemory } = this.setting;
-    for (const memory of [arena.buffer, arena.lockBuffer, ledgerMemory]) if (memory) clean(memory);
+    for (const memory of [arena.buffer, arena.lockBuffer, ledgerMemory]) if (memory) wipe(findDirty(memory));
     stage.reset();
     for (const [index, { call, thread }] of operations.entries()) {
       if (call === 'attach') stage.operation[thread] = index;
@@ -131,51 +127,29 @@ export class TestThreads {
   }
 
   private async perform(task: PostedTask, threads: number): Promise<Reply> {
-    const { thread } = task;
-    const exit = (error: unknown): Finding => ({
-      kind: 'thread-exit',
-      thread,
-      message: `the thread ended: ${describe(error)}`,
-    });
-    this.pools[thread] ??= new Piscina<PostedTask, Reply>({
-      filename: new URL('./worker.js', import.meta.url).href,
-      workerData: this.setting,
-      minThreads: 1,
-      maxThreads: 1,
-      atomics: 'disabled',
-      recordTiming: false,
-    }).on('error', (error) => {
-      this.strayError ??= exit(error);
-    });
-    const pool = this.pools[thread];
     try {
-      return await pool.run(task);
+      return await this.pool.run(task);
     } catch (error) {
-      if (pool === this.pools[thread]) this.stage.end(Ending.fault, threads);
-      return { finding: exit(error) };
+      this.stage.end(Ending.fault, threads);
+      return { finding: threadExit(error, task.thread) };
     }
   }
 
-  /** True if the schedule hung. It counts looks and not time, so that a suspended process is no hang. */
-  private watch(finished: Promise<unknown>, timeoutMs: number): Promise<boolean> {
+  /** Only one thread runs at a time, so the watchdog sees the whole schedule as one thread. */
+  private async hangs(finished: Promise<unknown>, timeoutMs: number): Promise<boolean> {
     const { words, mode } = this.stage;
-    let [beats, stillMs, loaded] = [0, 0, false];
-    return new Promise((resolve) => {
-      const timer = setInterval(() => {
-        const now = Atomics.load(words, Word.beats);
-        stillMs =
-          now === beats && loaded === (mode[words[Word.running]] !== Mode.loading) ? stillMs + LOOK_MS : 0;
-        beats = now;
-        loaded = mode[words[Word.running]] !== Mode.loading;
-        const working = loaded && words[Word.ending] === Ending.none;
-        if (this.signal?.aborted || stillMs > Math.max(timeoutMs, working ? 0 : LEAST_LOAD_MS)) settle(true);
-      }, LOOK_MS);
-      const settle = (hung: boolean): void => {
-        clearInterval(timer);
-        resolve(hung);
-      };
-      finished.then(() => settle(false));
-    });
+    const stateOf = (): ThreadState => {
+      const loaded = mode[words[Word.running]] !== Mode.loading;
+      // After the schedule's end, the tester may still be waiting for a thread that has not loaded.
+      const phase = loaded && words[Word.ending] === Ending.none ? 'allocator' : 'loading';
+      return { heartbeat: `${Atomics.load(words, Word.beats)} ${loaded}`, phase };
+    };
+    const watchdog = new Watchdog({ threads: 1, loadTimeoutMs: LOAD_TIMEOUT_MS, stateOf }, timeoutMs);
+    for await (const elapsedMs of ticksUntil(finished)) {
+      this.signal?.throwIfAborted();
+      if (watchdog.findHung(elapsedMs).length > 0) return true;
+    }
+    return false;
   }
 
   private judge(plan: Plan, replies: readonly Reply[], hungAfterMs: number | false): Finding | undefined {

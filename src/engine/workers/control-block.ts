@@ -1,3 +1,5 @@
+import type { ThreadState, WatchedThreads } from './watchdog.js';
+
 /** What a thread is doing. Only the states from `import` on run an allocator's code, and can hang. */
 export const Activity = {
   working: 0,
@@ -15,6 +17,12 @@ export const Activity = {
   detach: 11,
 } as const;
 export type Activity = (typeof Activity)[keyof typeof Activity];
+
+const PHASES: Readonly<Record<number, ThreadState['phase']>> = {
+  [Activity.working]: 'tester',
+  [Activity.waiting]: 'waiting',
+  [Activity.import]: 'loading',
+};
 
 // A thread's status words. It alone writes them, with plain stores; the coordinator reads them.
 export const BEATS = 0;
@@ -53,7 +61,8 @@ export function sharedNow(): number {
 }
 
 /** The words that the coordinator and the workers of one pass share: barrier, commands and statuses. */
-export class ControlBlock {
+export class ControlBlock implements WatchedThreads {
+  readonly loadTimeoutMs = 2000;
   private readonly words: Int32Array;
   /** The current time limit: its start, its length and the generation it belongs to. */
   private readonly limit: Float64Array;
@@ -68,6 +77,12 @@ export class ControlBlock {
 
   status(thread: number): Int32Array {
     return new Int32Array(this.memory, (thread + 1) * ROW_BYTES, 4);
+  }
+
+  stateOf(thread: number): ThreadState {
+    const status = this.status(thread);
+    const [heartbeat, op, activity] = [BEATS, OP, ACTIVITY].map((word) => Atomics.load(status, word));
+    return { heartbeat: `${heartbeat} ${op}`, phase: PHASES[activity] ?? 'allocator' };
   }
 
   /** One number: the operations that the thread has replayed since its last start. */

@@ -5,15 +5,12 @@ import { Mailboxes } from '../replay/mailboxes.js';
 import { roundOpsOf } from '../replay/workload.js';
 import type { Failure, Progress } from '../result.js';
 import { allocatorFrames, describe } from '../verify/fault.js';
-import { ControlBlock, sharedNow } from './control-block.js';
+import { ControlBlock } from './control-block.js';
 import { locate } from './failure-location.js';
 import { type Job, type Metrics, mailWords, type PassSettings, type Reply } from './messages.js';
 import type { Pool } from './pool.js';
-import { Watchdog } from './watchdog.js';
+import { ticksUntil, Watchdog } from './watchdog.js';
 
-const TICK_MS = 20;
-/** A longer gap between ticks means that the process was suspended, which is no fault of the allocator. */
-const LONGEST_TICK_MS = 250;
 /** After a failure, how long the other threads get to hand in their figures. */
 const GRACE_MS = 400;
 
@@ -72,27 +69,16 @@ class Coordinator {
   private async supervise(done: Promise<unknown>, { signal, onProgress }: PassHooks): Promise<void> {
     const { board } = this;
     const watchdog = new Watchdog(board, this.settings.timeoutMs);
-    let finished = false;
     let graceMs = GRACE_MS;
-    let wake = (): void => {};
-    void done.then(() => {
-      finished = true;
-      wake();
-    });
-    while (!finished && (graceMs > 0 || !this.knowsWhy())) {
-      const start = sharedNow();
-      await new Promise<void>((resolve) => {
-        wake = resolve;
-        setTimeout(resolve, TICK_MS);
-      });
+    for await (const elapsedMs of ticksUntil(done)) {
       signal?.throwIfAborted();
-      const elapsedMs = Math.min(sharedNow() - start, LONGEST_TICK_MS);
       if (board.aborted) {
         graceMs -= elapsedMs;
+        if (graceMs <= 0 && this.knowsWhy()) return;
         continue;
       }
       board.keepTime();
-      this.reportHang(watchdog.look(elapsedMs));
+      this.reportHang(watchdog.findHung(elapsedMs));
       onProgress?.({ pass: this.job.pass, fraction: this.fraction() });
     }
   }

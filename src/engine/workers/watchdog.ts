@@ -1,44 +1,79 @@
 import { availableParallelism } from 'node:os';
-import { ACTIVITY, Activity, BEATS, type ControlBlock, OP } from './control-block.js';
+import { sharedNow } from './control-block.js';
 
-/** How long a runnable thread may wait for each thread that is ahead of it on its core. */
+const TICK_MS = 20;
+/** A longer gap between ticks means that the process was suspended, which is no fault of the allocator. */
+const LONGEST_TICK_MS = 250;
+/** With more threads than cores, a thread may wait this long for each thread that is ahead of it. */
 const TIME_SLICE_MS = 20;
-/** Loading and compiling a module takes a while on a busy machine, however short the timeout. */
-const LEAST_IMPORT_MS = 2000;
+
+export interface ThreadState {
+  /** Has another value whenever the thread has made progress. */
+  readonly heartbeat: string;
+  /** What the thread runs, or that it waits for other threads. Only `loading` and `allocator` can hang. */
+  readonly phase: 'tester' | 'waiting' | 'loading' | 'allocator';
+}
+
+/** The threads that a watchdog observes. */
+export interface WatchedThreads {
+  readonly threads: number;
+  /** Loading gets at least this long, however short the timeout, because it is slow on a busy machine. */
+  readonly loadTimeoutMs: number;
+  stateOf(thread: number): ThreadState;
+  /** Asks the threads to pause between two calls, or lets them continue. */
+  setPaused?(paused: boolean): void;
+}
+
+/** Yields the milliseconds since the last tick, at short intervals, and a last time when `done` resolves. */
+export async function* ticksUntil(done: Promise<unknown>): AsyncGenerator<number> {
+  let finished = false;
+  let wake = (): void => {};
+  void done.then(() => {
+    finished = true;
+    wake();
+  });
+  while (!finished) {
+    const start = sharedNow();
+    let timer: NodeJS.Timeout | undefined;
+    await new Promise<void>((resolve) => {
+      wake = resolve;
+      timer = setTimeout(resolve, TICK_MS);
+    });
+    clearTimeout(timer);
+    yield Math.min(sharedNow() - start, LONGEST_TICK_MS);
+  }
+}
 
 /**
- * Tells a hung allocator from a slow or unfair one. A thread that stalls while others go on may only be
- * starved, so the others are paused for it. The verdict comes when nothing at all moves for the timeout.
+ * Finds out whether an allocator hangs, or is only slow or unfair. A thread that stalls while others work
+ * may be starved by them, so they are paused. It is a hang when no thread makes progress for the timeout.
  */
 export class Watchdog {
-  private readonly threads: { status: Int32Array; beats: number; op: number; stillMs: number }[];
-  private readonly patienceMs: number;
+  private readonly seen: { heartbeat?: string; stalledMs: number }[];
+  private readonly timeoutMs: number;
 
   constructor(
-    private readonly board: ControlBlock,
+    private readonly watched: WatchedThreads,
     timeoutMs: number,
   ) {
-    this.threads = Array.from({ length: board.threads }, (_, thread) => {
-      return { status: board.status(thread), beats: 0, op: 0, stillMs: 0 };
-    });
-    this.patienceMs = timeoutMs + TIME_SLICE_MS * Math.floor(board.threads / availableParallelism());
+    this.seen = Array.from({ length: watched.threads }, () => ({ stalledMs: 0 }));
+    this.timeoutMs = timeoutMs + TIME_SLICE_MS * Math.floor(watched.threads / availableParallelism());
   }
 
-  /** Returns the hung threads, longest stalled first; none while all is well. */
-  look(elapsedMs: number): number[] {
+  /** Call it at each tick. Returns the threads that hang, the longest stalled first, or none. */
+  findHung(elapsedMs: number): number[] {
     const inAllocator: number[] = [];
-    let quietMs = Infinity;
-    let { patienceMs } = this;
-    this.threads.forEach((seen, thread) => {
-      const [beats, op, activity] = [BEATS, OP, ACTIVITY].map((word) => Atomics.load(seen.status, word));
-      const moved = beats !== seen.beats || op !== seen.op || activity === Activity.working;
-      Object.assign(seen, { beats, op, stillMs: moved ? 0 : seen.stillMs + elapsedMs });
-      quietMs = Math.min(quietMs, seen.stillMs);
-      if (activity >= Activity.import) inAllocator.push(thread);
-      if (activity === Activity.import) patienceMs = Math.max(patienceMs, LEAST_IMPORT_MS);
-    });
-    const stillMs = (thread: number): number => this.threads[thread].stillMs;
-    this.board.setPaused(inAllocator.some((thread) => stillMs(thread) > patienceMs / 2));
-    return quietMs > patienceMs ? inAllocator.sort((a, b) => stillMs(b) - stillMs(a)) : [];
+    let { timeoutMs } = this;
+    for (const [thread, seen] of this.seen.entries()) {
+      const { heartbeat, phase } = this.watched.stateOf(thread);
+      seen.stalledMs = heartbeat !== seen.heartbeat || phase === 'tester' ? 0 : seen.stalledMs + elapsedMs;
+      seen.heartbeat = heartbeat;
+      if (phase === 'loading' || phase === 'allocator') inAllocator.push(thread);
+      if (phase === 'loading') timeoutMs = Math.max(timeoutMs, this.watched.loadTimeoutMs);
+    }
+    const stalledMs = (thread: number): number => this.seen[thread].stalledMs;
+    this.watched.setPaused?.(inAllocator.some((thread) => stalledMs(thread) > timeoutMs / 2));
+    const allStalled = this.seen.every((seen) => seen.stalledMs > timeoutMs);
+    return allStalled ? inAllocator.sort((a, b) => stalledMs(b) - stalledMs(a)) : [];
   }
 }
