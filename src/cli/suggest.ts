@@ -1,37 +1,20 @@
 import { existsSync } from 'node:fs';
+import damerauLevenshtein from 'damerau-levenshtein';
 import { InputError } from '../util/input-error.js';
 
-/** Insertions, deletions, changes and swaps of neighbours count one each. */
-function editDistance(a: string, b: string): number {
-  const rows = [Array.from({ length: b.length + 1 }, (_, j) => j)];
-  for (let i = 1; i <= a.length; i++) {
-    const row = [i];
-    for (let j = 1; j <= b.length; j++) {
-      const changed = rows[i - 1][j - 1] + Number(a[i - 1] !== b[j - 1]);
-      const swapped = i > 1 && j > 1 && a[i - 1] === b[j - 2] && a[i - 2] === b[j - 1];
-      row[j] = Math.min(
-        changed,
-        rows[i - 1][j] + 1,
-        row[j - 1] + 1,
-        swapped ? rows[i - 2][j - 2] + 1 : changed,
-      );
-    }
-    rows.push(row);
-  }
-  return rows[a.length][b.length];
-}
-
-/** The name that `typed` is a slip or the start of. */
+/** The name that the user probably meant: `typed` is that name with a typing mistake, or its beginning. */
 function closest(typed: string, names: readonly string[]): string | undefined {
   if (typed.length < 3) return undefined;
   const word = typed.toLowerCase();
-  const distance = (name: string): number => editDistance(word, name);
-  const [nearest] = names.toSorted((a, b) => distance(a) - distance(b));
-  if (nearest && distance(nearest) <= (word.length > 5 ? 2 : 1)) return nearest;
-  return names.find((name) => name.startsWith(word));
+  const maxEdits = word.length > 5 ? 2 : 1;
+  // Two swapped letters count as one edit.
+  const edits = (name: string): number => damerauLevenshtein(word, name).steps;
+  // The lengths are compared first, because the library needs a lot of memory for a very long word.
+  const similar = names.filter((name) => word.length <= name.length + maxEdits && edits(name) <= maxEdits);
+  return similar.sort((a, b) => edits(a) - edits(b))[0] ?? names.find((name) => name.startsWith(word));
 }
 
-/** A first operand is a trace, unless no such file exists and it looks like a command. */
+/** Throws if `operand` is not a file and looks like one of `commands`. Otherwise it is taken as a trace. */
 export function refuseMistypedCommand(
   operand: string | undefined,
   commands: readonly string[],
@@ -40,12 +23,12 @@ export function refuseMistypedCommand(
   if (operand === undefined || !/^[\w-]+$/.test(operand) || existsSync(operand)) return;
   const meant = closest(operand, commands);
   if (meant)
-    throw new InputError(`"${operand}" is no command and no file. Did you mean "${parent} ${meant}"?`);
+    throw new InputError(`"${operand}" is not a command or a file. Did you mean "${parent} ${meant}"?`);
 }
 
-/** For yargs's complaint about unknown flags, a question to add to it. */
-export function flagSuggestion(complaint: string, args: readonly string[], flags: readonly string[]): string {
-  const unknown = /^Unknown arguments?: (.*)/.exec(complaint)?.[1].split(', ') ?? [];
+/** Returns ". Did you mean …?" to append to yargs's message about unknown flags, or an empty string. */
+export function flagSuggestion(message: string, args: readonly string[], flags: readonly string[]): string {
+  const unknown = /^Unknown arguments?: (.*)/.exec(message)?.[1].split(', ') ?? [];
   const meant = unknown.flatMap((typed) => {
     const flag = closest(typed, flags);
     return flag ? `${args.includes(`--no-${typed}`) ? '--no-' : '--'}${flag}` : [];

@@ -1,6 +1,7 @@
 import { stripVTControlCharacters } from 'node:util';
 import type picocolors from 'picocolors';
 import stringWidth from 'string-width';
+import wrapAnsi from 'wrap-ansi';
 
 export type Colors = ReturnType<typeof picocolors.createColors>;
 
@@ -62,21 +63,22 @@ export function fittedTable(
   ];
 }
 
-/** Breaks at spaces only, so that paths and addresses stay whole. */
+/**
+ * Breaks at spaces only, so that paths and addresses stay whole. The first line starts with `indent`, and
+ * the others with `hanging`.
+ */
 export function wrap(
   text: string,
   indent: string,
   hanging = indent,
   width = Math.min(PROSE_WIDTH, screenWidth),
 ): string[] {
-  const lines: string[] = [];
-  for (const word of text.split(' ')) {
-    const last = lines.length - 1;
-    if (last < 0) lines.push(indent + word);
-    else if (stringWidth(`${lines[last]} ${word}`) <= width) lines[last] += ` ${word}`;
-    else if (word !== '') lines.push(hanging + word);
-  }
-  return lines;
+  if (stringWidth(indent + text) <= width) return [indent + text];
+  // wrap-ansi drops leading spaces and knows only one width, so the first line is wrapped on its own.
+  const lead = indent + (/^ +/.exec(stripVTControlCharacters(text))?.[0] ?? '');
+  const [first, ...rest] = wrapAnsi(text, width - stringWidth(lead)).split('\n');
+  const others = rest.length > 0 ? wrapAnsi(rest.join(' '), width - stringWidth(hanging)).split('\n') : [];
+  return [lead + first, ...others.map((line) => hanging + line)];
 }
 
 /** What does not fit goes on below the line's value, if it starts with a short label. */

@@ -78,7 +78,7 @@ describe('narrow terminals', () => {
   test('an error breaks between words', async () => {
     const env = preloading('stderr', 'Object.assign(process.stderr, { isTTY: true, columns: 40 });');
     expect((await stress(['scroe'], env)).stderr).toBe(
-      'error: "scroe" is no command and no\n  file. Did you mean "stress score"?\n',
+      'error: "scroe" is not a command or a\n  file. Did you mean "stress score"?\n',
     );
   });
 
