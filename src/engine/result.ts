@@ -1,6 +1,4 @@
-import type { LockStats } from '../allocators/contract.js';
 import type { Evidence, FailureKind } from '../allocators/fault.js';
-import type { MachineFacts } from '../util/machine.js';
 
 export type { Evidence, FailureKind };
 
@@ -31,53 +29,6 @@ export type ByOperation<T> = Readonly<Record<'malloc' | 'free' | 'realloc', T>>;
 export interface SkippedTrace {
   readonly name: string;
   readonly reason: string;
-}
-
-/** The settings of a run, with every default filled in. */
-export interface StressConfig {
-  /** The traces as they were given; empty for the packaged ones. */
-  readonly inputs: readonly string[];
-  readonly threads: number;
-  /** One of `rounds` and `durationMs` is null. */
-  readonly rounds: number | null;
-  readonly durationMs: number | null;
-  readonly seed: number;
-  readonly crossFree: number;
-  readonly allocator: string;
-  /** Null where the allocator has no such setting. */
-  readonly layout: string | null;
-  readonly threadCache: boolean | null;
-  readonly align: 8 | 16;
-  readonly heapSize: number;
-  readonly timeoutMs: number;
-}
-
-export interface StressResult {
-  readonly formatVersion: 1;
-  readonly ok: boolean;
-  readonly config: StressConfig;
-  readonly machine: MachineFacts;
-  /** Trace operations done in the checked pass. */
-  readonly ops: number;
-  /** From the bare pass; 0 if that did not finish. */
-  readonly opsPerSecond: number;
-  /** The two peaks are from the checked pass, over all threads. */
-  readonly peakHeapBytes: number;
-  readonly peakLiveBytes: number;
-  /** The allocator's fixed control area, which `peakHeapBytes` leaves out; null if unknown. */
-  readonly controlBytes: number | null;
-  readonly traces: readonly { readonly name: string; readonly ops: number; readonly peakLiveBytes: number }[];
-  readonly skipped: readonly SkippedTrace[];
-  readonly latencyNs: ByOperation<Latency>;
-  /** What timing nothing at all measures. Every latency includes it. */
-  readonly clockNs: number;
-  /** From the timed part of the bare pass. */
-  readonly locks: readonly LockStats[];
-  readonly passes: { readonly checked: PassSummary; readonly bare: PassSummary | null };
-  readonly failures: readonly Failure[];
-  readonly warnings: readonly string[];
-  /** From the checked pass; null if no block was ever live. */
-  readonly heapProfile: HeapProfile | null;
 }
 
 export interface HeapSample {

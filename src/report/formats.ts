@@ -5,7 +5,8 @@ import type { ExploreResult } from '../commands/explore/result.js';
 import type { GateResult } from '../commands/gate/result.js';
 import type { LayoutsResult } from '../commands/layouts/result.js';
 import type { ScoreResult } from '../commands/score/result.js';
-import type { ByOperation, Latency, StressResult } from '../engine/result.js';
+import type { StressResult } from '../commands/stress/result.js';
+import type { ByOperation, Latency } from '../engine/result.js';
 import type { Document } from './document.js';
 
 interface Flag {

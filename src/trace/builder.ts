@@ -1,9 +1,10 @@
 import { basename } from 'node:path';
 import { formatCount } from '../util/units.js';
+import type { Warn } from '../util/warnings.js';
 import { nextCapacity, resized, trimmed } from './columns.js';
 import { IdIndex, NEVER } from './id-index.js';
 import { MAX_OPS } from './limits.js';
-import { located, refusal, type Warn } from './messages.js';
+import { located, refusal } from './messages.js';
 import { FREE, MALLOC, REALLOC, type Trace, type Weight } from './trace.js';
 
 const MAX_STORED_SIZE = 2 ** 32 - 1;

@@ -4,7 +4,8 @@ import { isAbsolute, join, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { glob, isDynamicPattern } from 'tinyglobby';
 import { InputError } from '../util/input-error.js';
-import { refusal, type Warn } from './messages.js';
+import type { Warn } from '../util/warnings.js';
+import { refusal } from './messages.js';
 import { explained, fileChunks, readTrace } from './read.js';
 import type { Trace } from './trace.js';
 

@@ -1,7 +1,5 @@
 import { InputError } from '../util/input-error.js';
 
-export type Warn = (message: string) => void;
-
 /** Spells out control and direction characters, so that a file cannot drive the terminal. */
 export function printable(text: string): string {
   return text.replace(/[\p{Cc}\p{Cf}]/gu, (char) => `\\u{${char.codePointAt(0)?.toString(16)}}`);

@@ -2,7 +2,8 @@ import { open } from 'node:fs/promises';
 import { pipeline, Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
 import { InputError } from '../util/input-error.js';
-import { refusal, type Warn } from './messages.js';
+import type { Warn } from '../util/warnings.js';
+import { refusal } from './messages.js';
 import { RepParser } from './parser.js';
 import type { Trace } from './trace.js';
 

@@ -1,9 +1,12 @@
 // What the documents of several commands share.
+
 import type { LockStats } from '../../allocators/contract.js';
-import type { Failure, SkippedTrace, StressConfig, StressResult } from '../../engine/result.js';
+import type { Failure, SkippedTrace } from '../../engine/result.js';
 import type { Block, Fact, Problem, Section, Series, Table, TestCase } from '../../report/document.js';
+import type { MachineFacts } from '../../util/machine.js';
 import { formatCount, plural } from '../../util/units.js';
 import { lockRow } from '../stress/wording.js';
+import type { RunConfig } from './config.js';
 import { evidenceOf, placeOf } from './failure.js';
 import { repeatCommand } from './repeat.js';
 
@@ -28,16 +31,12 @@ export function warningSection(warnings: readonly string[]): Section {
   return { title: 'Warnings', blocks: warnings.map((text) => ({ kind: 'text', text })) };
 }
 
-export function setupSection(
-  facts: readonly Fact[],
-  machine: StressResult['machine'],
-  ...more: Block[]
-): Section {
+export function setupSection(facts: readonly Fact[], machine: MachineFacts, ...more: Block[]): Section {
   const host = `${plural(machine.cores, 'core')}, Node ${machine.node}, ${machine.platform}`;
   return { title: 'Setup', blocks: [{ kind: 'facts', facts: [...facts, ['machine', host]] }, ...more] };
 }
 
-export function repeatBlocks(config: StressConfig, { platform }: StressResult['machine']): Block[] {
+export function repeatBlocks(config: RunConfig, { platform }: MachineFacts): Block[] {
   return [note('To repeat this workload:'), { kind: 'code', text: repeatCommand(config, platform) }];
 }
 

@@ -1,6 +1,6 @@
-import type { StressConfig } from '../../engine/result.js';
 import { printable } from '../../report/text.js';
 import { GiB, KiB, MiB } from '../../util/units.js';
+import type { RunConfig } from './config.js';
 
 /** Quotes one argument for the platform's usual shell. */
 export function quote(word: string, platform: string): string {
@@ -21,7 +21,7 @@ export function exactTime(ms: number): string {
 }
 
 /** The command that gives every thread the same work in the same order. */
-export function repeatCommand(config: StressConfig, platform: string): string {
+export function repeatCommand(config: RunConfig, platform: string): string {
   const flags = {
     allocator: config.allocator,
     threads: config.threads,

@@ -2,8 +2,8 @@
 import type { Options } from 'yargs';
 import { ALLOCATOR_NAMES } from '../../allocators/registry.js';
 import { DEFAULT_LAYOUT } from '../../heap/layout.js';
-import type { StressOptions } from '../stress/options.js';
 import { valueFlag } from './command.js';
+import type { RunOptions } from './options.js';
 import type { Flags } from './values.js';
 
 const WORKLOAD = 'Workload:';
@@ -33,7 +33,7 @@ export const RUN_FLAGS: Readonly<Record<string, Options>> = {
   'heap-size': valueFlag(ALLOCATOR, '16KiB to 4GiB (default: sized from the workload)'),
 };
 
-type HeapFlags = Pick<StressOptions, 'timeoutMs' | 'layout' | 'threadCache' | 'align' | 'heapSize'>;
+type HeapFlags = Pick<RunOptions, 'timeoutMs' | 'layout' | 'threadCache' | 'align' | 'heapSize'>;
 
 export function readHeapFlags(flags: Flags): HeapFlags {
   return {
@@ -45,7 +45,7 @@ export function readHeapFlags(flags: Flags): HeapFlags {
   };
 }
 
-export function readRunFlags(flags: Flags): StressOptions {
+export function readRunFlags(flags: Flags): RunOptions {
   return {
     threads: flags.number('threads'),
     rounds: flags.number('rounds'),

@@ -1,7 +1,7 @@
 import type { Calls } from '../../allocators/contract.js';
 import { Fault } from '../../engine/verify/fault.js';
+import { mayRunOut, nullMessage } from '../../engine/verify/out-of-memory.js';
 import { PayloadChecker } from '../../engine/verify/payloads.js';
-import { formatBytes } from '../../util/units.js';
 import type { ExecutionState } from './execution-state.js';
 import type { Setting, Task } from './messages.js';
 
@@ -76,10 +76,11 @@ export class CheckedBlocks {
   private demandCrowding(call: string, size: number): void {
     const { heapBytes } = this;
     const peak = this.stage.demand[PEAK];
-    if (peak > heapBytes / 2 || this.largestGap() < size + heapBytes * HIDDEN_SHARE) return;
-    const room = `at most ${formatBytes(peak)} asked for in a heap of ${formatBytes(heapBytes)}`;
-    const advice = 'if the allocator needs more room by design, raise --heap-size';
-    throw new Fault('null-result', `${call} of ${size} bytes returned null (0) with ${room}; ${advice}`);
+    if (mayRunOut(peak, heapBytes) || this.largestGap() < size + heapBytes * HIDDEN_SHARE) return;
+    throw new Fault(
+      'null-result',
+      nullMessage(`${call} of ${size} bytes returned null (0)`, peak, heapBytes),
+    );
   }
 
   private largestGap(): number {

@@ -1,11 +1,11 @@
 import type { MachineFacts } from '../../util/machine.js';
-import type { StressOptions } from '../stress/options.js';
+import type { RunOptions } from '../common/options.js';
 import type { Finding } from './messages.js';
 
 type Shared = 'traces' | 'seed' | 'allocator' | 'layout' | 'threadCache' | 'align' | 'heapSize' | 'timeoutMs';
 
 /** The flags of `stress explore`. Each default is the command's. */
-export interface ExploreOptions extends Pick<StressOptions, Shared | 'signal' | 'onWarning'> {
+export interface ExploreOptions extends Pick<RunOptions, Shared | 'signal' | 'onWarning'> {
   /** Absent: 2 or 3, by schedule. */
   readonly threads?: number;
   /** Absent: it varies by schedule. */

@@ -1,7 +1,8 @@
 import { Destination } from '../../util/destination.js';
 import { InputError } from '../../util/input-error.js';
 import { machineFacts } from '../../util/machine.js';
-import { demand, resolveOptions, wholeIn } from '../stress/options.js';
+import { collectWarnings } from '../../util/warnings.js';
+import { resolveOptions, validateOption, wholeIn } from '../common/options.js';
 import { failureOf } from './event-log.js';
 import type { ExploreConfig, ExploreOptions, ExploreResult } from './result.js';
 import { pathFrom, savedText } from './saved.js';
@@ -17,7 +18,7 @@ const REPLAY_SCHEDULES = 500;
 type Bounds = Pick<ExploreConfig, 'schedules' | 'durationMs'>;
 
 function boundsOf({ schedules, durationMs, replay }: ExploreOptions): Bounds {
-  demand('--schedules', schedules, 'a whole number from 1 up', wholeIn(1, Number.MAX_SAFE_INTEGER));
+  validateOption('--schedules', schedules, 'a whole number from 1 up', wholeIn(1, Number.MAX_SAFE_INTEGER));
   if (schedules !== undefined || durationMs !== undefined) {
     return { schedules: schedules ?? null, durationMs: durationMs ?? null };
   }
@@ -90,15 +91,10 @@ function replayOf(
 export async function runExplore(given: ExploreOptions = {}): Promise<ExploreResult> {
   const options = resolveOptions({
     ...given,
-    onProgress: undefined,
     timeoutMs: given.timeoutMs ?? 1000 * DEFAULT_TIMEOUT_SECONDS,
   });
   const bounds = boundsOf(given);
-  const warnings: string[] = [];
-  const warn = (message: string): void => {
-    warnings.push(message);
-    given.onWarning?.(message);
-  };
+  const { warnings, warn } = collectWarnings(given.onWarning);
   const { replay } = given;
   const subject = await (replay === undefined
     ? searchSubject(given, options, warn)

@@ -6,7 +6,7 @@ import type { Trace } from '../../trace/trace.js';
 import { InputError } from '../../util/input-error.js';
 import { Random } from '../../util/random.js';
 import { KiB, MiB } from '../../util/units.js';
-import type { ResolvedOptions } from '../stress/options.js';
+import type { ResolvedOptions } from '../common/options.js';
 import { drawPlan, drawTurns, LEAST_PATIENCE, seedOf } from './draw.js';
 import type { Plan } from './plan.js';
 import type { ExploreOptions } from './result.js';

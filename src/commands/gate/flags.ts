@@ -77,9 +77,8 @@ function readShare(flags: Flags, flag: string): number | undefined {
 }
 
 function readGateFlags(flags: Flags): GateOptions {
-  const { onProgress: _onProgress, ...workload } = readRunFlags(flags);
   return {
-    ...workload,
+    ...readRunFlags(flags),
     save: flags.text('save'),
     baseline: flags.text('baseline'),
     against: flags.text('against'),

@@ -1,9 +1,9 @@
 import { InputError } from '../../util/input-error.js';
-import { demand, type ResolvedOptions, resolveOptions, type StressOptions } from '../stress/options.js';
+import { type ResolvedOptions, type RunOptions, resolveOptions, validateOption } from '../common/options.js';
 import type { GateLimits, GateProgress } from './result.js';
 
 /** The flags of `stress gate`. Each default is the command's. */
-export interface GateOptions extends Omit<StressOptions, 'durationMs' | 'onProgress'> {
+export interface GateOptions extends Omit<RunOptions, 'durationMs'> {
   /** The file to store a baseline in, if the run passes. */
   readonly save?: string;
   /** The file of the baseline to compare with. */
@@ -19,7 +19,7 @@ export interface GateOptions extends Omit<StressOptions, 'durationMs' | 'onProgr
   readonly onProgress?: (progress: GateProgress) => void;
 }
 
-export interface GateSettings extends Omit<ResolvedOptions, 'onProgress'> {
+export interface GateSettings extends ResolvedOptions {
   readonly rounds: number;
   readonly repeatableOnly: boolean;
   readonly threadedTiming: boolean;
@@ -46,7 +46,7 @@ function resolveLimits(given: Partial<GateLimits> = {}): GateLimits {
   const entries = Object.entries(LIMITS).map(([key, { flag, usual, below }]) => {
     const limit = given[key as keyof GateLimits] ?? usual;
     const rule = below === 1 ? 'a share from 0 to below 1, such as 0.1 or 10%' : 'a share from 0 up';
-    demand(`--${flag}`, limit, rule, (share) => share >= 0 && share < below);
+    validateOption(`--${flag}`, limit, rule, (share) => share >= 0 && share < below);
     return [key, limit];
   });
   return Object.fromEntries(entries);
@@ -67,7 +67,7 @@ export function checkMode({ save, baseline, against, repeatableOnly, threadedTim
 }
 
 export function planGate({ onProgress, ...given }: GateOptions, baselineSeed = DEFAULT_SEED): GateSettings {
-  demand('--max-time', given.maxTimeMs, 'a time above zero', (ms) => ms > 0 && Number.isFinite(ms));
+  validateOption('--max-time', given.maxTimeMs, 'a time above zero', (ms) => ms > 0 && Number.isFinite(ms));
   const rounds = given.rounds ?? 1;
   const threads = given.threads ?? DEFAULT_THREADS;
   return {

@@ -1,5 +1,6 @@
-import type { Failure, StressConfig } from '../../engine/result.js';
+import type { Failure } from '../../engine/result.js';
 import type { MachineFacts } from '../../util/machine.js';
+import type { RunConfig } from '../common/config.js';
 
 /** `inconclusive`: the interval holds both values that would pass and values that would fail. */
 export type Verdict = 'pass' | 'improved' | 'inconclusive' | 'fail';
@@ -42,7 +43,7 @@ export interface GateLimits {
   readonly p99: number;
 }
 
-export interface GateConfig extends StressConfig {
+export interface GateConfig extends RunConfig {
   /** These three are as they were given, or null. */
   readonly baseline: string | null;
   readonly against: string | null;

@@ -5,7 +5,9 @@ import { loadTraces } from '../../trace/load.js';
 import { Destination } from '../../util/destination.js';
 import { InputError } from '../../util/input-error.js';
 import { machineFacts } from '../../util/machine.js';
-import { configOf } from '../stress/run.js';
+import type { Warn } from '../../util/warnings.js';
+import { collectWarnings } from '../../util/warnings.js';
+import { configOf } from '../common/config.js';
 import { adviceOn, machineWarning } from './advice.js';
 import { type Baseline, baselineText, readBaseline, type Sampled } from './baseline.js';
 import { gravest, integrityCheck, repeatableChecks } from './checks.js';
@@ -33,7 +35,7 @@ interface Setup {
 }
 
 /** Refuses all bad input before anything is measured. */
-async function prepare(given: GateOptions, warn: (message: string) => void): Promise<Setup> {
+async function prepare(given: GateOptions, warn: Warn): Promise<Setup> {
   const path = given.baseline;
   const baseline = path === undefined ? undefined : await readBaseline(path);
   const plan = planGate(given, baseline?.settings.seed);
@@ -117,11 +119,8 @@ export async function gate(given: GateOptions): Promise<GateResult> {
   const start = performance.now();
   checkMode(given);
   const destination = given.save === undefined ? undefined : new Destination(given.save);
-  const warnings: string[] = [];
-  const setup = await prepare(given, (message) => {
-    warnings.push(message);
-    given.onWarning?.(message);
-  });
+  const { warnings, warn } = collectWarnings(given.onWarning);
+  const setup = await prepare(given, warn);
   const campaign = campaignOf(setup, start, destination !== undefined);
   const failures = await measure(campaign, setup.plan);
   const checks = [

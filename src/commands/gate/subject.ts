@@ -1,17 +1,18 @@
 import type { AllocatorSpec } from '../../allocators/contract.js';
 import { kindOf } from '../../allocators/registry.js';
 import { totalOf } from '../../engine/measure/lock-totals.js';
-import { checkedPass } from '../../engine/replay/passes.js';
+import { bareRoundLimit, checkedPass } from '../../engine/replay/passes.js';
 import { planWorkload, roundOpsOf, type Workload } from '../../engine/replay/workload.js';
 import type { Failure, SkippedTrace } from '../../engine/result.js';
 import { leakPass } from '../../engine/verify/leak-pass.js';
+import { judgeOutOfMemory } from '../../engine/verify/out-of-memory.js';
 import { Arenas } from '../../engine/workers/arenas.js';
 import { coordinate } from '../../engine/workers/coordinator.js';
 import type { Metrics, PassSettings, SampleJob } from '../../engine/workers/messages.js';
 import { Pool } from '../../engine/workers/pool.js';
 import { highWaterMark, SingleThreadRunner } from '../../engine/workers/single-thread-runner.js';
 import { InputError } from '../../util/input-error.js';
-import { bareRoundLimit, judge } from '../stress/run.js';
+import type { Warn } from '../../util/warnings.js';
 import type { Samples, Series, TraceFigures } from './baseline.js';
 import type { HashedTrace } from './identity.js';
 import { ratiosAlone, ratiosTogether } from './iterations.js';
@@ -52,7 +53,7 @@ export class GatedBuild {
     allocator: AllocatorSpec,
     private readonly traces: readonly HashedTrace[],
     private readonly plan: GateSettings,
-    private readonly warn: (message: string) => void,
+    private readonly warn: Warn,
   ) {
     const { threads, rounds, seed, crossFree, timeoutMs, heapSize } = plan;
     const workload = planWorkload(
@@ -151,7 +152,7 @@ export class GatedBuild {
   }
 
   private demandSound(failures: readonly Failure[], settings: PassSettings, liveBytes: number): void {
-    if (failures.length > 0) throw this.broken(judge(failures, settings, liveBytes));
+    if (failures.length > 0) throw this.broken(judgeOutOfMemory(failures, settings, liveBytes));
   }
 
   private broken(failures: readonly Failure[]): Broken {

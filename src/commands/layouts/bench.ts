@@ -10,9 +10,9 @@ import {
 } from '../../engine/replay/passes.js';
 import type { Workload } from '../../engine/replay/workload.js';
 import type { Failure } from '../../engine/result.js';
+import { judgeOutOfMemory } from '../../engine/verify/out-of-memory.js';
 import type { PassSettings } from '../../engine/workers/messages.js';
 import type { Pool } from '../../engine/workers/pool.js';
-import { judge } from '../stress/run.js';
 import { CoreMeter } from './core-meter.js';
 import type { SweepOptions } from './options.js';
 import type { LayoutFailure } from './result.js';
@@ -87,7 +87,7 @@ export class Bench {
   private demandSound(setup: Setup, failures: readonly Failure[], liveBytes: number): void {
     if (failures.length === 0) return;
     const { layout = '', threadCache = null } = setup.allocator;
-    const judged = judge(failures, this.settings(setup), liveBytes);
+    const judged = judgeOutOfMemory(failures, this.settings(setup), liveBytes);
     throw new SweepFailed(judged.map((one) => ({ ...one, layout, threads: setup.threads, threadCache })));
   }
 }

@@ -4,6 +4,7 @@ import { planWorkload, type Workload } from '../../engine/replay/workload.js';
 import type { SkippedTrace } from '../../engine/result.js';
 import type { Trace } from '../../trace/trace.js';
 import { InputError } from '../../util/input-error.js';
+import type { Warn } from '../../util/warnings.js';
 import type { SweepOptions } from './options.js';
 
 const LONGEST_LABEL = 15;
@@ -16,7 +17,7 @@ export interface Candidate {
 }
 
 /** The allocator under its default layout. */
-export function allocatorOf(options: SweepOptions, warn: (message: string) => void): AllocatorSpec {
+export function allocatorOf(options: SweepOptions, warn: Warn): AllocatorSpec {
   const { align, threadCache } = options;
   const allocator = parseAllocator(options.allocator, { alignment: align, threadCache }, warn);
   if (allocator.layout !== undefined) return allocator;

@@ -1,6 +1,6 @@
 import { availableParallelism } from 'node:os';
 import { InputError } from '../../util/input-error.js';
-import { demand, type ResolvedOptions, resolveOptions, wholeIn } from '../stress/options.js';
+import { type ResolvedOptions, resolveOptions, validateOption, wholeIn } from '../common/options.js';
 import type { LayoutsOptions } from './result.js';
 
 export const STOCK_LAYOUTS: readonly string[] = ['single', 'pow2', 'linear:16', 'tlsf:4', 'tlsf:16'];
@@ -9,7 +9,7 @@ const MAX_REPEATS = 1000;
 /** More threads than this make a default sweep long, and rank the layouts no differently. */
 const MOST_DEFAULT_THREADS = 16;
 
-export interface SweepOptions extends Omit<ResolvedOptions, 'threads' | 'onProgress'> {
+export interface SweepOptions extends Omit<ResolvedOptions, 'threads'> {
   readonly layouts: readonly string[];
   /** Rising. */
   readonly threads: readonly number[];
@@ -35,8 +35,8 @@ export function resolveSweepOptions(given: LayoutsOptions): SweepOptions {
   const threads = distinct('threads', given.threads, defaultThreads(availableParallelism())).sort(
     (a, b) => a - b,
   );
-  const common = threads.map((count) => resolveOptions({ ...given, threads: count, onProgress: undefined }));
-  demand('--repeats', repeats, `a whole number from 1 to ${MAX_REPEATS}`, wholeIn(1, MAX_REPEATS));
+  const common = threads.map((count) => resolveOptions({ ...given, threads: count }));
+  validateOption('--repeats', repeats, `a whole number from 1 to ${MAX_REPEATS}`, wholeIn(1, MAX_REPEATS));
   const layouts = distinct('layouts', given.layouts, STOCK_LAYOUTS);
   if (layouts.some((layout) => typeof layout !== 'string')) {
     throw new InputError('each of layouts must be a string, such as "pow2" or "32,64,4096"');

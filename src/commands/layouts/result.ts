@@ -1,9 +1,11 @@
 import type { LockStats } from '../../allocators/contract.js';
-import type { ByOperation, Failure, Latency, StressConfig, StressResult } from '../../engine/result.js';
-import type { StressOptions } from '../stress/options.js';
+import type { ByOperation, Failure, Latency, SkippedTrace } from '../../engine/result.js';
+import type { MachineFacts } from '../../util/machine.js';
+import type { RunConfig, TraceSummary } from '../common/config.js';
+import type { RunOptions } from '../common/options.js';
 
 /** The flags of `stress layouts`. `rounds` and `durationMs` give the length of one timed sample. */
-export interface LayoutsOptions extends Omit<StressOptions, 'threads' | 'layout' | 'onProgress'> {
+export interface LayoutsOptions extends Omit<RunOptions, 'threads' | 'layout'> {
   readonly layouts?: readonly string[];
   readonly threads?: readonly number[];
   /** Timed samples of each candidate. */
@@ -19,7 +21,7 @@ export interface LayoutsProgress {
   readonly fraction: number;
 }
 
-export interface LayoutsConfig extends Omit<StressConfig, 'threads' | 'layout'> {
+export interface LayoutsConfig extends Omit<RunConfig, 'threads' | 'layout'> {
   /** As asked for, without the suggested ones. */
   readonly layouts: readonly string[];
   /** Rising. The ranking is at the last. */
@@ -95,10 +97,13 @@ export interface LayoutFailure extends Failure {
 }
 
 /** A failure ends the sweep: the measurements and the ranking are then empty, and nothing is recommended. */
-export interface LayoutsResult extends Pick<StressResult, 'machine' | 'traces' | 'skipped' | 'warnings'> {
+export interface LayoutsResult {
   readonly formatVersion: 1;
   readonly ok: boolean;
   readonly config: LayoutsConfig;
+  readonly machine: MachineFacts;
+  readonly traces: readonly TraceSummary[];
+  readonly skipped: readonly SkippedTrace[];
   /** One for each layout and thread count, with the cache as in `config`; by layout, then by threads. */
   readonly results: readonly LayoutMeasurement[];
   /** Each layout at the most threads with the cache the other way; empty if there is no cache. */
@@ -112,4 +117,5 @@ export interface LayoutsResult extends Pick<StressResult, 'machine' | 'traces' |
   readonly notes: readonly string[];
   readonly clockNs: number;
   readonly failures: readonly LayoutFailure[];
+  readonly warnings: readonly string[];
 }

@@ -1,4 +1,3 @@
-import { availableParallelism } from 'node:os';
 import type { AllocatorSpec } from '../../allocators/contract.js';
 import { measureClockNs } from '../../engine/measure/latency.js';
 import type { Workload } from '../../engine/replay/workload.js';
@@ -6,6 +5,9 @@ import type { SkippedTrace } from '../../engine/result.js';
 import { Pool } from '../../engine/workers/pool.js';
 import { loadTraces } from '../../trace/load.js';
 import type { Trace } from '../../trace/trace.js';
+import { machineFacts } from '../../util/machine.js';
+import { collectWarnings } from '../../util/warnings.js';
+import { summarizeTraces } from '../common/config.js';
 import { Bench, SweepFailed } from './bench.js';
 import {
   allocatorOf,
@@ -98,12 +100,8 @@ function verdictOn({ results, cacheContrast }: Sweep, config: LayoutsConfig, cor
  */
 export async function runLayouts(given: LayoutsOptions = {}): Promise<LayoutsResult> {
   const options = resolveSweepOptions(given);
-  const warnings: string[] = [];
   const skipped: SkippedTrace[] = [];
-  const warn = (message: string): void => {
-    warnings.push(message);
-    options.onWarning?.(message);
-  };
+  const { warnings, warn } = collectWarnings(given.onWarning);
   const base = allocatorOf(options, warn);
   const asked = askedCandidates(base, options.layouts);
   const traces = await loadTraces(options.traces, warn);
@@ -113,15 +111,15 @@ export async function runLayouts(given: LayoutsOptions = {}): Promise<LayoutsRes
     warn(`skipped ${trace.name}: it ${trace.reason}`);
   });
   const config = configOf(options, base, workload);
-  const cores = availableParallelism();
+  const machine = machineFacts();
   return {
     formatVersion: 1,
     ok: failures.length === 0,
     config,
-    machine: { cores, node: process.version, platform: process.platform },
-    traces: tracesOf(workload).map(({ name, ops, peakLiveBytes }) => ({ name, ops, peakLiveBytes })),
+    machine,
+    traces: summarizeTraces(workload),
     skipped,
-    ...verdictOn(measured, config, cores),
+    ...verdictOn(measured, config, machine.cores),
     ...measured,
     clockNs: measureClockNs(),
     failures,

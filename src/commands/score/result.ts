@@ -1,14 +1,14 @@
 import type { Failure, SkippedTrace } from '../../engine/result.js';
 import type { Weight } from '../../trace/trace.js';
 import type { MachineFacts } from '../../util/machine.js';
-import type { StressOptions } from '../stress/options.js';
+import type { RunOptions } from '../common/options.js';
 
 export type Formula = 'classic' | 'sjtu' | 'pku';
 
 type SharedOption = 'traces' | 'layout' | 'threadCache' | 'align' | 'heapSize' | 'timeoutMs';
 
 /** The flags of `stress score`. Each default is the command's. */
-export interface ScoreOptions extends Pick<StressOptions, SharedOption | 'signal' | 'onWarning'> {
+export interface ScoreOptions extends Pick<RunOptions, SharedOption | 'signal' | 'onWarning'> {
   /** One allocator, or several to compare. */
   readonly allocator?: string | readonly string[];
   readonly formula?: Formula;

@@ -5,11 +5,12 @@ import type { SkippedTrace } from '../../engine/result.js';
 import { Arenas } from '../../engine/workers/arenas.js';
 import { SingleThreadRunner } from '../../engine/workers/single-thread-runner.js';
 import { loadTraces } from '../../trace/load.js';
-import type { Warn } from '../../trace/messages.js';
 import type { Trace } from '../../trace/trace.js';
 import { InputError } from '../../util/input-error.js';
 import { machineFacts } from '../../util/machine.js';
-import { demand, type ResolvedOptions, resolveOptions, wholeIn } from '../stress/options.js';
+import type { Warn } from '../../util/warnings.js';
+import { collectWarnings } from '../../util/warnings.js';
+import { type ResolvedOptions, resolveOptions, validateOption, wholeIn } from '../common/options.js';
 import { countsForThroughput, countsForUtilization, parseFormula, totalsOf } from './formulas.js';
 import { SecondHandCheck } from './reinitialization.js';
 import type { AllocatorScore, Formula, ScoreOptions, ScoreResult, TraceScore } from './result.js';
@@ -115,14 +116,15 @@ async function scoreAll(
  * gives a result with `ok: false`; only bad input (InputError) and the abort signal reject.
  */
 export async function runScore(given: ScoreOptions = {}): Promise<ScoreResult> {
-  const options = resolveOptions({ ...given, allocator: undefined, onProgress: undefined });
+  const options = resolveOptions({ ...given, allocator: undefined });
   const formula = parseFormula(given.formula);
-  demand('--check-every', given.checkEvery, 'a whole number from 1 up', wholeIn(1, Number.MAX_SAFE_INTEGER));
-  const warnings: string[] = [];
-  const warn: Warn = (message) => {
-    warnings.push(message);
-    given.onWarning?.(message);
-  };
+  validateOption(
+    '--check-every',
+    given.checkEvery,
+    'a whole number from 1 up',
+    wholeIn(1, Number.MAX_SAFE_INTEGER),
+  );
+  const { warnings, warn } = collectWarnings(given.onWarning);
   const named = [given.allocator ?? []].flat();
   const names = named.length > 0 ? named : [options.allocator];
   const arenas = new Arenas();

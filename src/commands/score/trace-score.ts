@@ -3,6 +3,7 @@
 import { performance } from 'node:perf_hooks';
 import type { Workload } from '../../engine/replay/workload.js';
 import type { Failure } from '../../engine/result.js';
+import { explainNull } from '../../engine/verify/out-of-memory.js';
 import type { Audit } from '../../engine/workers/messages.js';
 import {
   highWaterMark,
@@ -11,7 +12,7 @@ import {
 } from '../../engine/workers/single-thread-runner.js';
 import { quoteOperation } from '../../trace/quote.js';
 import type { Trace } from '../../trace/trace.js';
-import { formatBytes, formatCount } from '../../util/units.js';
+import { formatCount } from '../../util/units.js';
 import { kopsOf } from './formulas.js';
 import type { ScoreFailure, TraceScore } from './result.js';
 
@@ -65,9 +66,8 @@ async function explain(task: Assignment, seen: Failure, { figures }: SoloOutcome
   }
   const failure = checkEvery !== undefined && checkEvery > 1 ? await pinpoint(task, seen, checkEvery) : seen;
   if (!failure) return remarked(seen, 'a second replay passed, so an earlier operation may be at fault');
-  if (failure.kind !== 'null-result') return failure;
-  const room = `at most ${formatBytes(traceOf(task).peakLiveBytes)} live in a heap of ${formatBytes(workload.heapBytes)}`;
-  return remarked(failure, `${room}; if the design needs more room, raise --heap-size`);
+  // As in mdriver, running out of memory makes the trace invalid, however small the heap is.
+  return explainNull(failure, traceOf(task).peakLiveBytes, workload.heapBytes);
 }
 
 async function located(task: Assignment, failure: Failure): Promise<ScoreFailure> {

@@ -1,5 +1,5 @@
 import { totalOf } from '../../engine/measure/lock-totals.js';
-import type { HeapProfile, StressResult } from '../../engine/result.js';
+import type { HeapProfile } from '../../engine/result.js';
 import type {
   Block,
   Document,
@@ -25,6 +25,7 @@ import {
   traceTable,
   warningSection,
 } from '../common/document-parts.js';
+import type { StressResult } from './result.js';
 import {
   HIDDEN_LOCKS,
   hottestLocks,

@@ -1,22 +1,27 @@
 import { kindOf, parseAllocator } from '../../allocators/registry.js';
 import { measureClockNs } from '../../engine/measure/latency.js';
-import { type BareResult, barePass, type CheckedResult, checkedPass } from '../../engine/replay/passes.js';
-import { bytesWithoutReuse, planWorkload, roundOpsOf, wasteOf } from '../../engine/replay/workload.js';
-import type { Failure, SkippedTrace, StressConfig, StressResult } from '../../engine/result.js';
-import { blowUpWarning, weighNulls } from '../../engine/verify/findings.js';
+import {
+  type BareResult,
+  barePass,
+  bareRoundLimit,
+  type CheckedResult,
+  checkedPass,
+} from '../../engine/replay/passes.js';
+import { planWorkload } from '../../engine/replay/workload.js';
+import type { Failure, SkippedTrace } from '../../engine/result.js';
 import { leakPass } from '../../engine/verify/leak-pass.js';
+import { judgeOutOfMemory } from '../../engine/verify/out-of-memory.js';
 import type { PassSettings } from '../../engine/workers/messages.js';
 import { Pool } from '../../engine/workers/pool.js';
 import { loadTraces } from '../../trace/load.js';
-import { InputError } from '../../util/input-error.js';
 import { machineFacts } from '../../util/machine.js';
-import { formatBytes } from '../../util/units.js';
-import { type ResolvedOptions, resolveOptions, type StressOptions } from './options.js';
-
-type Warn = (message: string | undefined) => void;
-
-/** A round this long has no use for a warm-up, which would be another whole round. */
-const SLOW_ROUND_SECONDS = 10;
+import type { Warn } from '../../util/warnings.js';
+import { collectWarnings } from '../../util/warnings.js';
+import { configOf, summarizeTraces } from '../common/config.js';
+import { type ResolvedOptions, resolveOptions } from '../common/options.js';
+import { blowUpWarning } from './blow-up.js';
+import type { StressOptions } from './options.js';
+import type { StressResult } from './result.js';
 
 interface Passes {
   readonly checked: CheckedResult;
@@ -24,36 +29,11 @@ interface Passes {
   readonly failures: readonly Failure[];
 }
 
-/** Rounds that the heap surely holds even if nothing is ever reused. */
-function roundsWithoutReuse({ workload, threads }: PassSettings): number {
-  const roundBytes = threads * bytesWithoutReuse(workload.traces.map(({ trace }) => trace));
-  return Math.floor(workload.heapBytes / 4 / roundBytes);
-}
-
-/** The bare pass adds rounds of its own, which must neither fill the heap nor double a long wait. */
-export function bareRoundLimit(settings: PassSettings, { summary }: CheckedResult, lasts = true): number {
-  const roundOps = settings.threads * roundOpsOf(settings.workload);
-  if (summary.seconds * (roundOps / summary.ops) > SLOW_ROUND_SECONDS) return 0;
-  const reuse = wasteOf(settings.allocator)?.reuse;
-  return !lasts || reuse === 'never' || reuse === 'unreliable' ? roundsWithoutReuse(settings) : Infinity;
-}
-
-/** A design that wastes memory by its nature has not failed when it runs out. */
-export function judge(failures: readonly Failure[], settings: PassSettings, liveBytes: number): Failure[] {
-  const { allocator, workload } = settings;
-  const waste = wasteOf(allocator);
-  if (waste && failures.length > 0 && failures.every(({ kind }) => kind === 'null-result')) {
-    const cause = `${allocator.name} ${waste.habit}, and used up a heap of ${formatBytes(workload.heapBytes)}`;
-    throw new InputError(`${cause}: raise --heap-size, or lower --threads, --rounds or --duration`);
-  }
-  return weighNulls(failures, settings, liveBytes);
-}
-
 /** Each pass runs only if those before it found nothing. */
 async function runPasses(
   pool: Pool,
   settings: PassSettings,
-  options: ResolvedOptions,
+  options: ResolvedOptions & StressOptions,
   warn: Warn,
 ): Promise<Passes> {
   const { rounds, durationMs } = options;
@@ -65,45 +45,25 @@ async function runPasses(
     options,
   );
   if (checked.failures.length > 0) {
-    return { checked, failures: judge(checked.failures, settings, checked.peakLiveBytes) };
+    return { checked, failures: judgeOutOfMemory(checked.failures, settings, checked.peakLiveBytes) };
   }
-  const wasteful = wasteOf(settings.allocator) !== undefined;
-  const blowUp = wasteful
-    ? undefined
-    : blowUpWarning(checked.summary.peakHeapBytes, checked.peakLiveBytes, settings);
+  const blowUp = blowUpWarning(checked.summary.peakHeapBytes, checked.peakLiveBytes, settings);
   const caveat = checked.heapFromAddresses
-    ? '; the figure is the highest address, which heapBytes() can correct'
+    ? '; the heap size is taken from the highest address, so define heapBytes() if that is wrong'
     : '';
-  warn(blowUp && blowUp + caveat);
+  if (blowUp) warn(blowUp + caveat);
 
   const leaks = kindOf(settings.allocator).countsUsedBytes
     ? undefined
     : await leakPass(pool, settings, options);
-  warn(leaks?.warning);
+  if (leaks?.warning) warn(leaks.warning);
   if (leaks?.failures.length) return { checked, failures: leaks.failures };
 
   const maxRounds = bareRoundLimit(settings, checked, leaks?.lasts);
   const bare = await barePass(pool, settings, { rounds, maxRounds }, options);
   const lateBlowUp = blowUpWarning(bare.summary.peakHeapBytes, workload.worstCaseBytes, settings);
-  if (lateBlowUp && !blowUp && !wasteful) warn(`in the longer bare pass, ${lateBlowUp}`);
-  return { checked, bare, failures: judge(bare.failures, settings, workload.worstCaseBytes) };
-}
-
-export function configOf(options: ResolvedOptions, { allocator, workload }: PassSettings): StressConfig {
-  return {
-    inputs: options.traces,
-    threads: options.threads,
-    rounds: options.durationMs === undefined ? (options.rounds ?? 1) : null,
-    durationMs: options.durationMs ?? null,
-    seed: options.seed,
-    crossFree: options.crossFree,
-    allocator: options.allocator,
-    layout: allocator.layout ?? null,
-    threadCache: allocator.threadCache ?? null,
-    align: options.align,
-    heapSize: workload.heapBytes,
-    timeoutMs: options.timeoutMs,
-  };
+  if (lateBlowUp && !blowUp) warn(`in the longer bare pass, ${lateBlowUp}`);
+  return { checked, bare, failures: judgeOutOfMemory(bare.failures, settings, workload.worstCaseBytes) };
 }
 
 async function prepare(options: ResolvedOptions, skipped: SkippedTrace[], warn: Warn): Promise<PassSettings> {
@@ -133,13 +93,8 @@ async function prepare(options: ResolvedOptions, skipped: SkippedTrace[], warn: 
  */
 export async function runStress(given: StressOptions = {}): Promise<StressResult> {
   const options = resolveOptions(given);
-  const warnings: string[] = [];
   const skipped: SkippedTrace[] = [];
-  const warn: Warn = (message) => {
-    if (message === undefined) return;
-    warnings.push(message);
-    options.onWarning?.(message);
-  };
+  const { warnings, warn } = collectWarnings(given.onWarning);
   const settings = await prepare(options, skipped, warn);
   options.signal?.throwIfAborted();
   const pool = new Pool(options.threads);
@@ -156,11 +111,7 @@ export async function runStress(given: StressOptions = {}): Promise<StressResult
     peakHeapBytes: checked.summary.peakHeapBytes,
     peakLiveBytes: checked.peakLiveBytes,
     controlBytes: checked.controlBytes,
-    traces: settings.workload.traces.map(({ trace: { name, ops, peakLiveBytes } }) => ({
-      name,
-      ops,
-      peakLiveBytes,
-    })),
+    traces: summarizeTraces(settings.workload),
     skipped,
     latencyNs: checked.latencyNs,
     clockNs: measureClockNs(),

@@ -1,9 +1,9 @@
 import picocolors from 'picocolors';
-import type { StressResult } from '../../engine/result.js';
 import { type Colors, fittedTable, joinSections, type Line, printable } from '../../report/text.js';
 import { formatBytes, formatRate, plural } from '../../util/units.js';
 import { failureLines, placeOf } from '../common/failure.js';
 import { repeatCommand } from '../common/repeat.js';
+import type { StressResult } from './result.js';
 import {
   HIDDEN_LOCKS,
   hottestLocks,

@@ -1,9 +1,9 @@
 // The words and rows that every report of a stress run shares, as plain text.
 import type { LockStats } from '../../allocators/contract.js';
-import type { StressConfig, StressResult } from '../../engine/result.js';
 import type { Fact } from '../../report/document.js';
 import { shareText } from '../../report/text.js';
 import { formatCount, formatNs, plural } from '../../util/units.js';
+import type { StressConfig, StressResult } from './result.js';
 
 const LOCKS_SHOWN = 4;
 

@@ -9,12 +9,15 @@ import { ShadowMemory } from '../verify/shadow-memory.js';
 import { coordinate, type PassHooks } from '../workers/coordinator.js';
 import type { Metrics, PassSettings, RunLimits, WarmUp } from '../workers/messages.js';
 import type { Pool } from '../workers/pool.js';
+import { bytesWithoutReuse, roundOpsOf, wasteOf } from './workload.js';
 
 const WINDOW_MS = 100;
 /** Each thread compiles its own code, so threads that share a core gain more slowly. */
 const WINDOW_MS_PER_SHARER = 25;
 const LONGEST_WARM_UP_MS = 1400;
 const MEASURE_MS = 400;
+/** A round this long needs no warm-up, which would take another whole round. */
+const SLOW_ROUND_SECONDS = 10;
 
 export interface CheckedResult {
   readonly summary: PassSummary;
@@ -84,6 +87,29 @@ export async function checkedPass(
       mergeLatencies(figures.flatMap(({ histograms }) => histograms?.[name] ?? [])),
     ),
   };
+}
+
+/** The number of rounds that fit the heap even if the allocator never reuses memory. */
+function roundsWithoutReuse({ workload, threads }: PassSettings): number {
+  const roundBytes = threads * bytesWithoutReuse(workload.traces.map(({ trace }) => trace));
+  return Math.floor(workload.heapBytes / 4 / roundBytes);
+}
+
+/**
+ * The most rounds that a bare pass may run. It adds rounds to warm up and to fill its time, and these must
+ * not fill the heap or make a slow run much slower. `reusesMemory` is what the leak pass found.
+ */
+export function bareRoundLimit(
+  settings: PassSettings,
+  { summary }: CheckedResult,
+  reusesMemory = true,
+): number {
+  const roundOps = settings.threads * roundOpsOf(settings.workload);
+  if (summary.seconds * (roundOps / summary.ops) > SLOW_ROUND_SECONDS) return 0;
+  const reuse = wasteOf(settings.allocator)?.reuse;
+  return !reusesMemory || reuse === 'never' || reuse === 'unreliable'
+    ? roundsWithoutReuse(settings)
+    : Infinity;
 }
 
 export interface BareExtent extends Partial<RunLimits> {

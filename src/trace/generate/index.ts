@@ -1,4 +1,5 @@
 import { InputError } from '../../util/input-error.js';
+import { Random } from '../../util/random.js';
 import { formatCount } from '../../util/units.js';
 import { TraceBuilder } from '../builder.js';
 import { MAX_OPS } from '../limits.js';
@@ -7,7 +8,6 @@ import type { Trace } from '../trace.js';
 import { alternating, coalescing, phases, reallocGrowth } from './fragmenting.js';
 import { cache, queue, tree } from './lifetimes.js';
 import { Program, type Shape, type TracePattern } from './program.js';
-import { Random } from './random.js';
 import { hotClass, large, mixed, small, strings, tiny } from './sizes.js';
 
 const MAX_SIZE = 2 ** 30;
@@ -62,7 +62,7 @@ export function generateTrace(name: string, options: GenerateOptions = {}): Trac
   const builder = new TraceBuilder(`${name}.rep`);
   builder.limitTo(shape.ops);
   const program = new Program(builder, shape);
-  workload.run(program, new Random(seed), shape);
+  workload.run(program, Random.forTrace(seed), shape);
   program.exit();
   return builder.finish();
 }

@@ -1,5 +1,5 @@
+import type { Random } from '../../util/random.js';
 import type { TraceBuilder } from '../builder.js';
-import type { Random } from './random.js';
 
 export interface Shape {
   /** The trace's length. It is one less when the last operation would be a malloc with no free. */

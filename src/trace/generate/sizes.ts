@@ -1,6 +1,7 @@
 // Workloads that are set apart by the sizes they ask for.
+
+import type { Random } from '../../util/random.js';
 import { type Program, type TracePattern, times } from './program.js';
-import type { Random } from './random.js';
 
 /** Most blocks die young; the survivors join a population of about `population` and die at random. */
 function churn(program: Program, random: Random, population: number, size: () => number): void {

@@ -1,0 +1,50 @@
+// The parts of a result that say what was run.
+import type { Workload } from '../../engine/replay/workload.js';
+import type { PassSettings } from '../../engine/workers/messages.js';
+import type { ResolvedOptions } from './options.js';
+
+/** The settings of a run, with every default filled in. */
+export interface RunConfig {
+  /** The traces as they were given; empty for the packaged ones. */
+  readonly inputs: readonly string[];
+  readonly threads: number;
+  /** One of `rounds` and `durationMs` is null. */
+  readonly rounds: number | null;
+  readonly durationMs: number | null;
+  readonly seed: number;
+  readonly crossFree: number;
+  readonly allocator: string;
+  /** Null where the allocator has no such setting. */
+  readonly layout: string | null;
+  readonly threadCache: boolean | null;
+  readonly align: 8 | 16;
+  readonly heapSize: number;
+  readonly timeoutMs: number;
+}
+
+export function configOf(options: ResolvedOptions, { allocator, workload }: PassSettings): RunConfig {
+  return {
+    inputs: options.traces,
+    threads: options.threads,
+    rounds: options.durationMs === undefined ? (options.rounds ?? 1) : null,
+    durationMs: options.durationMs ?? null,
+    seed: options.seed,
+    crossFree: options.crossFree,
+    allocator: options.allocator,
+    layout: allocator.layout ?? null,
+    threadCache: allocator.threadCache ?? null,
+    align: options.align,
+    heapSize: workload.heapBytes,
+    timeoutMs: options.timeoutMs,
+  };
+}
+
+export interface TraceSummary {
+  readonly name: string;
+  readonly ops: number;
+  readonly peakLiveBytes: number;
+}
+
+export function summarizeTraces({ traces }: Workload): TraceSummary[] {
+  return traces.map(({ trace: { name, ops, peakLiveBytes } }) => ({ name, ops, peakLiveBytes }));
+}
