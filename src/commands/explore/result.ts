@@ -1,6 +1,6 @@
 import type { MachineFacts } from '../../util/machine.js';
 import type { RunOptions } from '../common/options.js';
-import type { Finding } from './messages.js';
+import type { Finding } from './worker/messages.js';
 
 type Shared = 'traces' | 'seed' | 'allocator' | 'layout' | 'threadCache' | 'align' | 'heapSize' | 'timeoutMs';
 

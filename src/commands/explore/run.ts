@@ -3,12 +3,12 @@ import { InputError } from '../../util/input-error.js';
 import { machineFacts } from '../../util/machine.js';
 import { collectWarnings } from '../../util/warnings.js';
 import { resolveOptions, validateOption, wholeIn } from '../common/options.js';
-import { failureOf } from './event-log.js';
 import type { ExploreConfig, ExploreOptions, ExploreResult } from './result.js';
-import { pathFrom, savedText } from './saved.js';
-import { type Catch, Search } from './search.js';
-import { type ExploreTarget, replaySubject, searchSubject } from './subject.js';
-import { TestThreads } from './test-threads.js';
+import { pathFrom, savedText } from './schedule/saved.js';
+import { failureOf } from './search/failure-steps.js';
+import { ScheduleRunner } from './search/schedule-runner.js';
+import { type FoundFailure, Search } from './search/search.js';
+import { type ExploreTarget, replayTarget, searchTarget } from './search/target.js';
 
 export const DEFAULT_SCHEDULES = 5000;
 export const DEFAULT_SECONDS = 20;
@@ -28,16 +28,16 @@ function boundsOf({ schedules, durationMs, replay }: ExploreOptions): Bounds {
   };
 }
 
-async function hunt(
+async function findFailure(
   search: Search,
-  subject: ExploreTarget,
+  target: ExploreTarget,
   bounds: Bounds,
   { onProgress }: ExploreOptions,
-): Promise<Catch | undefined> {
+): Promise<FoundFailure | undefined> {
   const started = performance.now();
   for (let fraction = 0; fraction < 1; ) {
-    const caught = await search.examine(subject.planOf(search.schedules));
-    if (caught) return caught;
+    const failure = await search.examine(target.scheduleAt(search.schedules));
+    if (failure) return failure;
     const { schedules } = search;
     const elapsedMs = performance.now() - started;
     fraction = Math.max(
@@ -52,13 +52,13 @@ async function hunt(
 /** A file that cannot be written does not take the verdict with it. */
 function save(
   path: string,
-  { outcome }: Catch,
-  subject: ExploreTarget,
+  { outcome }: FoundFailure,
+  target: ExploreTarget,
   config: ExploreConfig,
   warn: (message: string) => void,
 ): string | null {
-  const module = subject.allocator.options.path;
-  const allocator = module ? pathFrom(path, module) : subject.name;
+  const module = target.allocator.options.path;
+  const allocator = module ? pathFrom(path, module) : target.name;
   try {
     new Destination(path).write(
       savedText({ ...config, ...outcome.script, allocator, failure: outcome.finding }),
@@ -73,14 +73,14 @@ function save(
 
 function replayOf(
   { savedKind }: ExploreTarget,
-  caught: Catch | undefined,
+  failure: FoundFailure | undefined,
   schedules: number,
 ): ExploreResult['replay'] {
   if (savedKind === undefined) return null;
-  if (!caught) return { savedKind, verdict: 'mended' };
+  if (!failure) return { savedKind, verdict: 'mended' };
   return {
     savedKind,
-    verdict: schedules === 1 && caught.outcome.finding?.kind === savedKind ? 'repeated' : 'otherwise',
+    verdict: schedules === 1 && failure.outcome.finding?.kind === savedKind ? 'repeated' : 'otherwise',
   };
 }
 
@@ -96,46 +96,46 @@ export async function runExplore(given: ExploreOptions = {}): Promise<ExploreRes
   const bounds = boundsOf(given);
   const { warnings, warn } = collectWarnings(given.onWarning);
   const { replay } = given;
-  const subject = await (replay === undefined
-    ? searchSubject(given, options, warn)
-    : replaySubject(replay, { ...given, heapSize: options.heapSize }, warn));
+  const target = await (replay === undefined
+    ? searchTarget(given, options, warn)
+    : replayTarget(replay, { ...given, heapSize: options.heapSize }, warn));
   const config: ExploreConfig = {
     inputs: options.traces,
     threads: given.threads ?? null,
     crossFree: given.crossFree ?? null,
     ...bounds,
-    seed: subject.planOf(0).seed,
-    allocator: subject.name,
-    layout: subject.allocator.layout ?? null,
-    threadCache: subject.allocator.threadCache ?? null,
-    align: subject.allocator.alignment,
-    heapSize: subject.heapBytes,
+    seed: target.scheduleAt(0).seed,
+    allocator: target.name,
+    layout: target.allocator.layout ?? null,
+    threadCache: target.allocator.threadCache ?? null,
+    align: target.allocator.alignment,
+    heapSize: target.heapBytes,
     timeoutMs: options.timeoutMs,
     replay: replay ?? null,
   };
-  const crew = new TestThreads(subject.allocator, subject.heapBytes, options.timeoutMs, given.signal);
+  const runner = new ScheduleRunner(target.allocator, target.heapBytes, options.timeoutMs, given.signal);
   try {
-    const search = new Search(crew, options.timeoutMs, warn);
+    const search = new Search(runner, options.timeoutMs, warn);
     const started = performance.now();
-    const found = await hunt(search, subject, bounds, given);
+    const found = await findFailure(search, target, bounds, given);
     const seconds = (performance.now() - started) / 1000;
     const { schedules } = search;
     const isAsSaved = replay !== undefined && schedules === 1;
-    const caught = found && !isAsSaved ? await search.shrink(found) : found;
+    const failure = found && !isAsSaved ? await search.shrink(found) : found;
     return {
       formatVersion: 1,
-      ok: !caught,
+      ok: !failure,
       config,
       machine: machineFacts(),
       schedules,
       seconds,
-      failures: caught ? [failureOf(caught)] : [],
-      failingSeed: caught && replay === undefined ? caught.found.seed : null,
-      savedTo: caught && given.save !== undefined ? save(given.save, caught, subject, config, warn) : null,
-      replay: replayOf(subject, caught, schedules),
+      failures: failure ? [failureOf(failure)] : [],
+      failingSeed: failure && replay === undefined ? failure.found.seed : null,
+      savedTo: failure && given.save !== undefined ? save(given.save, failure, target, config, warn) : null,
+      replay: replayOf(target, failure, schedules),
       warnings,
     };
   } finally {
-    await crew.stop();
+    await runner.stop();
   }
 }

@@ -4,9 +4,9 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import fc from 'fast-check';
 import { afterEach, describe, expect, test, vi } from 'vitest';
-import { drawPlan } from '../../../dist/commands/explore/draw.js';
-import { MAX_OPERATIONS } from '../../../dist/commands/explore/execution-state.js';
-import { findFlaw, leavesNothing } from '../../../dist/commands/explore/plan.js';
+import { drawSchedule } from '../../../dist/commands/explore/schedule/draw.js';
+import { findInvalidOperation, freesEverything } from '../../../dist/commands/explore/schedule/schedule.js';
+import { MAX_OPERATIONS } from '../../../dist/commands/explore/worker/execution-state.js';
 import { runExplore } from '../../../dist/index.js';
 import { loadTraces } from '../../../dist/trace/load.js';
 import { file, folder, MIXED } from '../../cli/harness.js';
@@ -145,10 +145,14 @@ test('every workload is valid, and asks only for sizes of its traces', async () 
     fc.constantFrom(1, 2, 3, 256),
     fc.boolean(),
     (seed, threads, earlyDetach) => {
-      const plan = drawPlan(seed, { traces, largestRequest: 4096, earlyDetach }, threads);
-      expect([findFlaw(plan), leavesNothing(plan), plan.threads]).toEqual([undefined, true, threads]);
-      expect(plan.operations.length).toBeLessThanOrEqual(MAX_OPERATIONS);
-      expect(plan.operations.every(({ size }) => sizes.has(size))).toBe(true);
+      const schedule = drawSchedule(seed, { traces, largestRequest: 4096, earlyDetach }, threads);
+      expect([findInvalidOperation(schedule), freesEverything(schedule), schedule.threads]).toEqual([
+        undefined,
+        true,
+        threads,
+      ]);
+      expect(schedule.operations.length).toBeLessThanOrEqual(MAX_OPERATIONS);
+      expect(schedule.operations.every(({ size }) => sizes.has(size))).toBe(true);
     },
   );
   fc.assert(property, { seed: 1, numRuns: 300 });

@@ -1,14 +1,14 @@
-import type { Calls, Driver, Handle } from '../../allocators/contract.js';
-import { describe, Fault } from '../../engine/verify/fault.js';
-import { assertNoComplaints } from '../../engine/workers/session.js';
-import { formatAddress, formatBytes } from '../../util/units.js';
+import type { Calls, Driver, Handle } from '../../../allocators/contract.js';
+import { describe, Fault } from '../../../engine/verify/fault.js';
+import { assertNoComplaints } from '../../../engine/workers/session.js';
+import { formatAddress, formatBytes } from '../../../util/units.js';
+import { freesEverything, type Operation, operationText } from '../schedule/schedule.js';
 import { AtomicsModel } from './atomics-model.js';
 import { CheckedBlocks } from './blocks.js';
 import { type ExecutionState, Mode } from './execution-state.js';
-import { fixChanceAndTime, routeAtomics } from './intercept.js';
-import type { Setting, Task } from './messages.js';
-import { peekerOf } from './places.js';
-import { leavesNothing, type Operation, operationText } from './plan.js';
+import { fixRandomAndClock, routeAtomics } from './intercept.js';
+import type { Task, WorkerSetup } from './messages.js';
+import { peekInto } from './places.js';
 import { Scheduler } from './scheduler.js';
 import { routePlainAccesses, watchViewsOf } from './views.js';
 
@@ -21,25 +21,25 @@ export class TestThread {
   private readonly blocks: CheckedBlocks;
 
   constructor(
-    private readonly setting: Setting,
+    private readonly setup: WorkerSetup,
     private readonly task: Task,
-    private readonly stage: ExecutionState,
+    private readonly state: ExecutionState,
     private readonly driver: Driver,
   ) {
-    this.scheduler = new Scheduler(stage, task.plan, task.thread, peekerOf(setting.arena));
-    this.blocks = new CheckedBlocks(setting, task, stage);
+    this.scheduler = new Scheduler(state, task.schedule, task.thread, peekInto(setup.heapMemory));
+    this.blocks = new CheckedBlocks(setup, task, state);
   }
 
-  async play(): Promise<void> {
-    const { scheduler, stage, driver } = this;
-    const { plan, thread } = this.task;
-    stage.mode[thread] = Mode.ready;
+  async run(): Promise<void> {
+    const { scheduler, state, driver } = this;
+    const { schedule, thread } = this.task;
+    state.mode[thread] = Mode.ready;
     scheduler.awaitTurn();
-    fixChanceAndTime(plan.seed, thread, stage.clockMs);
-    if (thread === 0) await driver.create(plan.threads);
-    if (plan.plainAccesses) watchViewsOf(this.setting.arena.buffer);
-    const [first, ...rest] = [...plan.operations.keys()].filter(
-      (at) => plan.operations[at].thread === thread,
+    fixRandomAndClock(schedule.seed, thread, state.clockMs);
+    if (thread === 0) await driver.create(schedule.threads);
+    if (schedule.plainAccesses) watchViewsOf(this.setup.heapMemory.buffer);
+    const [first, ...rest] = [...schedule.operations.keys()].filter(
+      (at) => schedule.operations[at].thread === thread,
     );
     const handle = await this.attach(first);
     const calls = this.scheduledCalls(handle);
@@ -47,16 +47,16 @@ export class TestThread {
       this.perform(this.begin(index), handle, calls);
       scheduler.complete(index);
     }
-    if (scheduler.isLast() && leavesNothing(plan)) this.demandNoLeak();
+    if (scheduler.isLast() && freesEverything(schedule)) this.assertNoLeak();
     scheduler.leave();
   }
 
   private begin(index: number): Operation {
-    const operation = this.task.plan.operations[index];
+    const operation = this.task.schedule.operations[index];
     this.scheduler.begin(index);
     this.index = index;
     this.doing = operationText(operation);
-    if (this.task.narrate) this.stage.tell({ operation: index, kind: 'begin', text: this.doing });
+    if (this.task.logEvents) this.state.log({ operation: index, kind: 'begin', text: this.doing });
     return operation;
   }
 
@@ -95,13 +95,13 @@ export class TestThread {
   private enterAllocator(): void {
     const model = new AtomicsModel(
       this.scheduler,
-      this.stage,
-      this.setting.arena,
+      this.state,
+      this.setup.heapMemory,
       this.index,
-      this.task.narrate,
+      this.task.logEvents,
     );
     routeAtomics((call) => model.perform(call));
-    if (this.task.plan.plainAccesses) routePlainAccesses((access) => model.approach(access));
+    if (this.task.schedule.plainAccesses) routePlainAccesses((access) => model.beforePlainAccess(access));
   }
 
   private leaveAllocator(result: unknown): void {
@@ -109,13 +109,13 @@ export class TestThread {
     routePlainAccesses(undefined);
     // The allocator may have caught what was meant to unwind it.
     this.scheduler.stopIfOver();
-    if (!this.task.narrate) return;
+    if (!this.task.logEvents) return;
     const text = typeof result === 'number' && result >= 0 ? formatAddress(result) : describe(result);
     const isVoid = result === undefined || Array.isArray(result);
-    this.stage.tell({ operation: this.index, kind: 'end', text: isVoid ? '' : text });
+    this.state.log({ operation: this.index, kind: 'end', text: isVoid ? '' : text });
   }
 
-  private demandNoLeak(): void {
+  private assertNoLeak(): void {
     const { usedBytes } = this.driver.facts();
     if (usedBytes)
       throw new Fault('leak', `${formatBytes(usedBytes)} still in use after every block was freed`);

@@ -1,4 +1,4 @@
-import type { HeapMemory } from '../../allocators/contract.js';
+import type { HeapMemory } from '../../../allocators/contract.js';
 import type { ExecutionState } from './execution-state.js';
 import { type AtomicCall, METHODS, type View, withRealAtomics } from './intercept.js';
 import { addressOf, addressText, PRIVATE_WORD, sourceIn } from './places.js';
@@ -9,7 +9,7 @@ import type { PlainAccess } from './views.js';
 const SPINNING = 4;
 /** A loop that writes as it spins looks like work, so it gets this many times the patience. */
 const BUSY_LOOP_FACTOR = 8;
-const MOST_TOLD = 200;
+const MAX_LOGGED_CALLS = 200;
 /** A long search or copy would take all the turns, and a spin on a plain read would never count as a hang. */
 const MOST_PLAIN_POINTS = 200;
 
@@ -27,48 +27,48 @@ function accessText({ key, value }: PlainAccess, address: number): string {
 export class AtomicsModel {
   private readonly touched = new Set<number>();
   /** The calls, by word and method, that changed nothing since this thread last changed something. */
-  private readonly fruitless = new Set<number>();
-  private fruitlessRepeats = 0;
+  private readonly unchangedCalls = new Set<number>();
+  private idleRepeats = 0;
   /** The two kinds of repeat since the last yield. */
   private idle = 0;
   private busy = 0;
-  private told = 0;
+  private logged = 0;
   private plainPoints = 0;
 
   constructor(
     private readonly scheduler: Scheduler,
-    private readonly stage: ExecutionState,
-    private readonly arena: HeapMemory,
+    private readonly state: ExecutionState,
+    private readonly heapMemory: HeapMemory,
     private readonly operation: number,
-    private readonly narrate: boolean,
+    private readonly logEvents: boolean,
   ) {}
 
   perform(call: AtomicCall): unknown {
     const { scheduler } = this;
     const { method, view, index } = call;
-    const address = addressOf(this.arena, view, index);
+    const address = addressOf(this.heapMemory, view, index);
     const key = METHODS.length * address + METHODS.indexOf(method);
     const swap =
       method === 'compareExchange' && address >= 0 ? { address, bytes: view.BYTES_PER_ELEMENT } : undefined;
-    scheduler.offer(method !== 'wait' && this.isSpinningOn(key), swap);
-    this.stage.witness(key);
+    scheduler.schedulingPoint(method !== 'wait' && this.isSpinningOn(key), swap);
+    this.state.addToFingerprint(key);
     const before = view[index];
     const result = method === 'wait' ? this.wait(call, address) : this.apply(call, address);
     const changed = method !== 'wait' && view[index] !== before;
-    if (method !== 'wait' && (changed || !this.isSpinningOn(key))) this.tell(call, address, result, changed);
+    if (method !== 'wait' && (changed || !this.isSpinningOn(key))) this.log(call, address, result, changed);
     this.count(address, key, changed);
     if (this.mustYield()) scheduler.yield();
-    else scheduler.offer(this.isSpinningOn(key));
+    else scheduler.schedulingPoint(this.isSpinningOn(key));
     return result;
   }
 
   /** The turn may pass before a plain access. */
-  approach(access: PlainAccess): void {
+  beforePlainAccess(access: PlainAccess): void {
     if (this.plainPoints++ >= MOST_PLAIN_POINTS) return;
-    withRealAtomics(() => this.scheduler.offer(false));
-    if (!this.narrate) return;
-    const address = addressOf(this.arena, access.view as View, Number(access.key));
-    this.stage.tell({
+    withRealAtomics(() => this.scheduler.schedulingPoint(false));
+    if (!this.logEvents) return;
+    const address = addressOf(this.heapMemory, access.view as View, Number(access.key));
+    this.state.log({
       operation: this.operation,
       kind: 'plain',
       text: accessText(access, address),
@@ -87,31 +87,31 @@ export class AtomicsModel {
     const { native, view, index, first, second } = call;
     // The real one checks the arguments and compares.
     const differs = native(view, index, first, 0) === 'not-equal';
-    this.tell(call, address, differs ? 'not-equal' : 'sleeps', false);
+    this.log(call, address, differs ? 'not-equal' : 'sleeps', false);
     if (differs) return 'not-equal';
     const limitMs = Number.isNaN(Number(second)) ? Infinity : Math.max(0, Number(second));
     const result = this.scheduler.sleep(address, limitMs);
-    this.tell(call, address, result, false);
+    this.log(call, address, result, false);
     return result;
   }
 
   private isSpinningOn(key: number): boolean {
-    return this.fruitlessRepeats >= SPINNING && this.fruitless.has(key);
+    return this.idleRepeats >= SPINNING && this.unchangedCalls.has(key);
   }
 
   private count(address: number, key: number, changed: boolean): void {
     if (changed) {
-      if (this.fruitless.size > 0) this.fruitless.clear();
-      this.fruitlessRepeats = this.idle = 0;
-    } else if (this.fruitless.has(key)) {
-      this.fruitlessRepeats++;
+      if (this.unchangedCalls.size > 0) this.unchangedCalls.clear();
+      this.idleRepeats = this.idle = 0;
+    } else if (this.unchangedCalls.has(key)) {
+      this.idleRepeats++;
       this.idle++;
     } else {
-      this.fruitless.add(key);
+      this.unchangedCalls.add(key);
     }
     if (this.touched.has(address)) {
       this.busy++;
-      this.scheduler.stall(this.idle > 0 ? Stall.fruitlessRepeat : Stall.repeat);
+      this.scheduler.stall(this.idle > 0 ? Stall.idleRepeat : Stall.repeat);
     } else {
       this.touched.add(address);
     }
@@ -124,11 +124,11 @@ export class AtomicsModel {
     return true;
   }
 
-  private tell(call: AtomicCall, address: number, result: unknown, changed: boolean): void {
-    if (!this.narrate || this.told++ >= MOST_TOLD) return;
+  private log(call: AtomicCall, address: number, result: unknown, changed: boolean): void {
+    if (!this.logEvents || this.logged++ >= MAX_LOGGED_CALLS) return;
     const failed = call.method === 'compareExchange' && !changed && call.first !== call.second;
     const outcome = call.method === 'store' ? '' : ` → ${result}${failed ? ', fails' : ''}`;
-    this.stage.tell({
+    this.state.log({
       operation: this.operation,
       kind: 'atomic',
       text: callText(call, address) + outcome,

@@ -1,42 +1,49 @@
-import { drawTurns, LEAST_PATIENCE, seedOf } from './draw.js';
-import { blockOperations, findFlaw, type Operation, type Plan, type Switch, switchCount } from './plan.js';
-import type { Outcome } from './test-threads.js';
+import { drawTurns, LEAST_PATIENCE, seedOf } from '../schedule/draw.js';
+import {
+  blockOperations,
+  findInvalidOperation,
+  type Operation,
+  type Schedule,
+  type Switch,
+  switchCount,
+} from '../schedule/schedule.js';
+import type { Outcome } from './schedule-runner.js';
 
 const TIME_LIMIT_MS = 5000;
 /** New turns that a smaller workload gets, when the old ones no longer make it fail. */
 const NEW_TURNS = 20;
 
-function keeping(plan: Plan, keep: (operation: Operation, index: number) => boolean): Plan {
-  return { ...plan, operations: plan.operations.filter(keep) };
+function keeping(schedule: Schedule, keep: (operation: Operation, index: number) => boolean): Schedule {
+  return { ...schedule, operations: schedule.operations.filter(keep) };
 }
 
 /** Halves of the items, then quarters, and so on down to each alone. */
-function* portions<T>(items: readonly T[]): Generator<Set<T>> {
+function* chunksOf<T>(items: readonly T[]): Generator<Set<T>> {
   for (let size = items.length; size >= 1; size = size === 1 ? 0 : Math.ceil(size / 2)) {
     for (let end = items.length; end > 0; end -= size)
       yield new Set(items.slice(Math.max(0, end - size), end));
   }
 }
 
-/** The thread's work on blocks goes to `heir`, or with none, those blocks go too. */
-function withoutThread(plan: Plan, gone: number, heir?: number): Plan {
+/** The thread's work on blocks goes to `successor`, or with none, those blocks go too. */
+function withoutThread(schedule: Schedule, gone: number, successor?: number): Schedule {
   const renumber = (thread: number): number => (thread > gone ? thread - 1 : thread);
-  const own = plan.operations.filter(({ thread }) => thread === gone);
-  const lost = new Set(heir === undefined ? own.map(({ block }) => block) : []);
-  const operations = plan.operations
+  const own = schedule.operations.filter(({ thread }) => thread === gone);
+  const lost = new Set(successor === undefined ? own.map(({ block }) => block) : []);
+  const operations = schedule.operations
     .filter(({ thread, block }) => (block === undefined ? thread !== gone : !lost.has(block)))
     .map((operation) => ({
       ...operation,
-      thread: renumber(operation.thread === gone ? (heir as number) : operation.thread),
+      thread: renumber(operation.thread === gone ? (successor as number) : operation.thread),
       switches: operation.switches
         ?.filter(([, to]) => to !== gone)
         .map(([point, to]): Switch => [point, renumber(to)]),
     }));
-  return { ...plan, threads: plan.threads - 1, operations };
+  return { ...schedule, threads: schedule.threads - 1, operations };
 }
 
-function isSmaller(plan: Plan, than: Plan): boolean {
-  const sizeOf = (it: Plan): number[] => [
+function isSmaller(schedule: Schedule, than: Schedule): boolean {
+  const sizeOf = (it: Schedule): number[] => [
     it.threads,
     blockOperations(it),
     it.operations.length,
@@ -44,7 +51,7 @@ function isSmaller(plan: Plan, than: Plan): boolean {
     it.patience,
   ];
   const other = sizeOf(than);
-  const differences = sizeOf(plan).map((value, at) => value - other[at]);
+  const differences = sizeOf(schedule).map((value, at) => value - other[at]);
   return (differences.find((difference) => difference !== 0) ?? 0) < 0;
 }
 
@@ -54,15 +61,15 @@ export class Shrinker {
   private draws = 0;
 
   constructor(
-    private best: Plan,
-    /** The outcome of a plan, if it fails as the first one did. */
-    private readonly fails: (plan: Plan) => Promise<Outcome | undefined>,
+    private best: Schedule,
+    /** The outcome of a schedule, if it fails as the first one did. */
+    private readonly fails: (schedule: Schedule) => Promise<Outcome | undefined>,
   ) {}
 
-  async shrink(): Promise<Plan> {
+  async shrink(): Promise<Schedule> {
     await this.attempt({ ...this.best, patience: LEAST_PATIENCE });
     for (const newTurns of [0, NEW_TURNS]) {
-      for (let before: Plan | undefined; before !== this.best; ) {
+      for (let before: Schedule | undefined; before !== this.best; ) {
         before = this.best;
         await this.dropThreads(newTurns);
         await this.dropBlocks(newTurns);
@@ -82,7 +89,7 @@ export class Shrinker {
 
   private async dropBlocks(newTurns: number): Promise<void> {
     const blocks = this.best.operations.filter(({ call }) => call === 'malloc').map(({ block }) => block);
-    for (const gone of portions(blocks)) {
+    for (const gone of chunksOf(blocks)) {
       const smaller = keeping(this.best, ({ block }) => !gone.has(block));
       await this.attempt(smaller, gone.size === 1 ? newTurns : 0);
     }
@@ -91,7 +98,7 @@ export class Shrinker {
   private async dropOperations(): Promise<void> {
     const nameOf = ({ thread, call, block, size }: Operation): string => `${thread} ${call} ${block} ${size}`;
     const optional = this.best.operations.filter(({ call }) => call !== 'attach' && call !== 'malloc');
-    for (const gone of portions(optional.map(nameOf))) {
+    for (const gone of chunksOf(optional.map(nameOf))) {
       await this.attempt(keeping(this.best, (operation) => !gone.has(nameOf(operation))));
     }
   }
@@ -100,7 +107,7 @@ export class Shrinker {
     const names = this.best.operations.flatMap(({ switches = [] }, at) =>
       switches.map(([point]) => `${at} ${point}`),
     );
-    for (const gone of portions(names)) {
+    for (const gone of chunksOf(names)) {
       if (performance.now() > this.deadline) return;
       const operations = this.best.operations.map((operation, at) => ({
         ...operation,
@@ -110,10 +117,10 @@ export class Shrinker {
     }
   }
 
-  private async attempt(plan: Plan, newTurns = 0): Promise<boolean> {
-    if (!isSmaller(plan, this.best) || findFlaw(plan)) return false;
+  private async attempt(schedule: Schedule, newTurns = 0): Promise<boolean> {
+    if (!isSmaller(schedule, this.best) || findInvalidOperation(schedule)) return false;
     for (let turns = 0; turns <= newTurns && performance.now() < this.deadline; turns++) {
-      const tried = turns === 0 ? plan : drawTurns(seedOf(plan.seed, ++this.draws), plan);
+      const tried = turns === 0 ? schedule : drawTurns(seedOf(schedule.seed, ++this.draws), schedule);
       const script = (await this.fails(tried))?.script;
       if (script && isSmaller(script, this.best)) {
         this.best = script;

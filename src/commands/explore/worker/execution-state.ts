@@ -1,12 +1,12 @@
 // The state of one schedule, in shared memory. It belongs to the thread whose turn it is, so plain accesses
 // do; the coordinator reads it at the end, even when a thread has hung.
-import { mix } from '../../util/random.js';
+import { mix } from '../../../util/random.js';
 
 export const MAX_OPERATIONS = 4096;
 /** Each costs a hand-over, so an allocator with very many atomics gets no more than these. */
 export const MAX_SWITCHES = 2048;
 export const MAX_THREADS = 256;
-const STORY_BYTES = 2 ** 21;
+const LOG_BYTES = 2 ** 21;
 
 export const Ending = { none: 0, passed: 1, fault: 2, asleep: 3, livelock: 4 } as const;
 export const Mode = { loading: 0, ready: 1, asleep: 2, done: 3 } as const;
@@ -17,7 +17,7 @@ export const Word = {
   /** The thread whose turn it is. */
   running: 1,
   /** Rises while the schedule lives, for the watchdog. */
-  beats: 2,
+  heartbeat: 2,
   /** The points at which the strategy had a free choice. */
   choices: 3,
   /** Repeated atomics by weight, and yields, since an operation last ended. */
@@ -27,7 +27,7 @@ export const Word = {
   lowestPriority: 7,
   tickets: 8,
   fingerprint: 9,
-  storyBytes: 10,
+  logBytes: 10,
   /** The thread that is being overtaken, and the operations that may still begin before it goes on. */
   overtaken: 11,
   lead: 12,
@@ -41,7 +41,7 @@ export const Word = {
   fairTurns: 18,
 } as const;
 
-/** One line of the story: a call begins or ends, or makes an `Atomics` call or a plain access. */
+/** One line of the eventLog: a call begins or ends, or makes an `Atomics` call or a plain access. */
 export interface Event {
   readonly operation: number;
   readonly kind: 'begin' | 'end' | 'atomic' | 'plain';
@@ -73,14 +73,14 @@ export class ExecutionState {
   /** The time that the allocator sees. */
   readonly clockMs: Float64Array;
   /** The bytes of the live blocks and of the calls under way: now, and at most. */
-  readonly demand: Float64Array;
+  readonly requestedBytes: Float64Array;
   /** Operation, point and next thread of each switch. */
   readonly switches: Int32Array;
-  private readonly story: Buffer;
+  private readonly eventLog: Buffer;
   private readonly stateBytes: number;
   private laidOut = 0;
 
-  constructor(readonly memory = new SharedArrayBuffer(2 * STORY_BYTES)) {
+  constructor(readonly memory = new SharedArrayBuffer(2 * LOG_BYTES)) {
     this.words = this.ints(32);
     this.turn = this.ints(MAX_THREADS);
     this.mode = this.ints(MAX_THREADS);
@@ -96,10 +96,10 @@ export class ExecutionState {
     this.size = this.floats(MAX_OPERATIONS);
     this.key = this.ints(MAX_OPERATIONS);
     this.clockMs = this.floats(1);
-    this.demand = this.floats(2);
+    this.requestedBytes = this.floats(2);
     this.stateBytes = this.laidOut;
     this.switches = this.ints(3 * MAX_SWITCHES);
-    this.story = Buffer.from(memory, STORY_BYTES);
+    this.eventLog = Buffer.from(memory, LOG_BYTES);
   }
 
   reset(): void {
@@ -107,7 +107,7 @@ export class ExecutionState {
   }
 
   /** Two runs with one fingerprint touched the same words and got the same blocks. */
-  witness(value: number): void {
+  addToFingerprint(value: number): void {
     this.words[Word.fingerprint] = mix(this.words[Word.fingerprint] + value + 1);
   }
 
@@ -126,15 +126,14 @@ export class ExecutionState {
     while (Atomics.exchange(this.turn, thread, 0) === 0) Atomics.wait(this.turn, thread, 0);
   }
 
-  tell(event: Event): void {
+  log(event: Event): void {
     const line = `${JSON.stringify(event)}\n`;
-    const at = this.words[Word.storyBytes];
-    if (at + Buffer.byteLength(line) <= STORY_BYTES)
-      this.words[Word.storyBytes] += this.story.write(line, at);
+    const at = this.words[Word.logBytes];
+    if (at + Buffer.byteLength(line) <= LOG_BYTES) this.words[Word.logBytes] += this.eventLog.write(line, at);
   }
 
   events(): Event[] {
-    const lines = this.story.toString('utf8', 0, this.words[Word.storyBytes]).split('\n');
+    const lines = this.eventLog.toString('utf8', 0, this.words[Word.logBytes]).split('\n');
     return lines.slice(0, -1).map((line) => JSON.parse(line));
   }
 

@@ -65,10 +65,10 @@ function watched<Value>(value: Value): Value {
 export function interceptViews(): void {
   const globals = globalThis as unknown as Record<string, ViewClass>;
   for (const name of Object.getOwnPropertyNames(globals).filter((it) => VIEW_CLASS.test(it))) {
-    const standIn: ViewClass = new Proxy(globals[name], {
+    const replacement: ViewClass = new Proxy(globals[name], {
       construct: (native, args, subclass) =>
-        subclass === standIn ? watched(new native(...args)) : Reflect.construct(native, args, subclass),
+        subclass === replacement ? watched(new native(...args)) : Reflect.construct(native, args, subclass),
     });
-    globals[name] = standIn;
+    globals[name] = replacement;
   }
 }

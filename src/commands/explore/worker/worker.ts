@@ -1,19 +1,19 @@
 import { createRequire } from 'node:module';
 import { workerData } from 'piscina';
-import type { Driver } from '../../allocators/contract.js';
-import { kindOf } from '../../allocators/registry.js';
-import { describe, Fault } from '../../engine/verify/fault.js';
-import { sendOutputToStderr } from '../../engine/workers/output.js';
-import { InputError } from '../../util/input-error.js';
+import type { Driver } from '../../../allocators/contract.js';
+import { kindOf } from '../../../allocators/registry.js';
+import { describe, Fault } from '../../../engine/verify/fault.js';
+import { sendOutputToStderr } from '../../../engine/workers/output.js';
+import { InputError } from '../../../util/input-error.js';
 import { Ending, ExecutionState, Word } from './execution-state.js';
-import { fixChanceAndTime, intercept, routeAtomics } from './intercept.js';
-import type { Finding, PostedTask, Reply, Setting, Task } from './messages.js';
+import { fixRandomAndClock, intercept, routeAtomics } from './intercept.js';
+import type { Finding, PostedTask, Reply, Task, WorkerSetup } from './messages.js';
 import { sourceIn } from './places.js';
 import { TestThread } from './test-thread.js';
 import { routePlainAccesses, watchViewsOf } from './views.js';
 
-const setting: Setting = workerData;
-const stage = new ExecutionState(setting.stageMemory);
+const setup: WorkerSetup = workerData;
+const state = new ExecutionState(setup.stateMemory);
 const commonJsModules = createRequire(import.meta.url).cache;
 let driver: Driver | undefined;
 
@@ -23,10 +23,10 @@ intercept();
 Error.stackTraceLimit = 16;
 
 function load(thread: number): Promise<Driver> {
-  const { allocator, arena } = setting;
-  fixChanceAndTime(0, thread);
+  const { allocator, heapMemory } = setup;
+  fixRandomAndClock(0, thread);
   delete commonJsModules[allocator.options.path];
-  return kindOf(allocator).load(allocator, arena);
+  return kindOf(allocator).load(allocator, heapMemory);
 }
 
 function findingOf(error: unknown, thread: number, doing: string): Finding {
@@ -40,21 +40,21 @@ function findingOf(error: unknown, thread: number, doing: string): Finding {
   };
 }
 
-export default async function work({ planJson, ...rest }: PostedTask): Promise<Reply> {
-  const task: Task = { ...rest, plan: JSON.parse(planJson) };
-  let actor: TestThread | undefined;
+export default async function work({ scheduleJson, ...rest }: PostedTask): Promise<Reply> {
+  const task: Task = { ...rest, schedule: JSON.parse(scheduleJson) };
+  let testThread: TestThread | undefined;
   try {
     if (task.reload || !driver) driver = await load(task.thread);
-    actor = new TestThread(setting, task, stage, driver);
-    await actor.play();
+    testThread = new TestThread(setup, task, state, driver);
+    await testThread.run();
     return {};
   } catch (error) {
     routeAtomics(undefined);
     routePlainAccesses(undefined);
-    if (Atomics.load(stage.words, Word.ending) !== Ending.none) return {};
-    stage.end(Ending.fault, task.plan.threads);
+    if (Atomics.load(state.words, Word.ending) !== Ending.none) return {};
+    state.end(Ending.fault, task.schedule.threads);
     if (error instanceof InputError) return { inputError: error.message };
-    return { finding: findingOf(error, task.thread, actor?.doing ?? 'the import') };
+    return { finding: findingOf(error, task.thread, testThread?.doing ?? 'the import') };
   } finally {
     watchViewsOf(undefined);
   }

@@ -2,10 +2,10 @@
 import { readFile } from 'node:fs/promises';
 import { dirname, relative, resolve, sep } from 'node:path';
 import * as v from 'valibot';
-import { MAX_HEAP_BYTES, MIN_HEAP_BYTES } from '../../engine/replay/workload.js';
-import { InputError } from '../../util/input-error.js';
-import { MAX_OPERATIONS } from './execution-state.js';
-import { CALLS, findFlaw } from './plan.js';
+import { MAX_HEAP_BYTES, MIN_HEAP_BYTES } from '../../../engine/replay/workload.js';
+import { InputError } from '../../../util/input-error.js';
+import { MAX_OPERATIONS } from '../worker/execution-state.js';
+import { CALLS, findInvalidOperation } from './schedule.js';
 
 const KIND = 'heapstress-failure';
 const VERSION = 1;
@@ -88,7 +88,7 @@ export async function readSaved(path: string): Promise<SavedFailure> {
   const parsed = v.safeParse(Saved, data, { abortEarly: true });
   if (!parsed.success) throw damaged(path, `${v.getDotPath(parsed.issues[0])}: ${parsed.issues[0].message}`);
   const saved = parsed.output;
-  const flaw = findFlaw(saved);
+  const flaw = findInvalidOperation(saved);
   if (flaw) throw damaged(path, flaw);
   return saved.allocator.startsWith('.')
     ? { ...saved, allocator: resolve(dirname(path), saved.allocator) }

@@ -1,14 +1,14 @@
-import type { AllocatorSpec } from '../../allocators/contract.js';
-import { createHeapMemory } from '../../allocators/heap-memory.js';
-import { describe } from '../../engine/verify/fault.js';
-import { ShadowMemory } from '../../engine/verify/shadow-memory.js';
-import { Pool } from '../../engine/workers/pool.js';
-import { type ThreadState, ticksUntil, Watchdog } from '../../engine/workers/watchdog.js';
-import { findDirty, wipe } from '../../engine/workers/wipe.js';
-import { InputError } from '../../util/input-error.js';
-import { Ending, type Event, ExecutionState, MAX_THREADS, Mode, Word } from './execution-state.js';
-import type { Finding, PostedTask, Reply, Setting } from './messages.js';
-import type { Operation, Plan, Switch } from './plan.js';
+import type { AllocatorSpec } from '../../../allocators/contract.js';
+import { createHeapMemory } from '../../../allocators/heap-memory.js';
+import { describe } from '../../../engine/verify/fault.js';
+import { ShadowMemory } from '../../../engine/verify/shadow-memory.js';
+import { Pool } from '../../../engine/workers/pool.js';
+import { type ThreadState, ticksUntil, Watchdog } from '../../../engine/workers/watchdog.js';
+import { findDirty, wipe } from '../../../engine/workers/wipe.js';
+import { InputError } from '../../../util/input-error.js';
+import type { Operation, Schedule, Switch } from '../schedule/schedule.js';
+import { Ending, type Event, ExecutionState, MAX_THREADS, Mode, Word } from '../worker/execution-state.js';
+import type { Finding, PostedTask, Reply, WorkerSetup } from '../worker/messages.js';
 import { hangFinding, stuckFinding } from './stuck.js';
 
 /** What is made anew for a schedule, from the cheapest up. The heap always is. */
@@ -17,7 +17,7 @@ export type Renewal = (typeof RENEWALS)[number];
 
 export interface RunOptions {
   readonly renew: Renewal;
-  readonly narrate?: boolean;
+  readonly logEvents?: boolean;
   readonly timeoutMs?: number;
 }
 
@@ -27,7 +27,7 @@ export interface Outcome {
   readonly operation?: Operation;
   readonly fingerprint: number;
   /** For a failure: the same schedule, with its switches spelled out. */
-  readonly script: Plan;
+  readonly script: Schedule;
   readonly events: readonly Event[];
 }
 
@@ -40,22 +40,22 @@ function threadExit(error: unknown, thread: number): Finding {
   return { kind: 'thread-exit', thread, message: `the thread ended: ${describe(error)}` };
 }
 
-function scriptOf(plan: Plan, stage: ExecutionState): Plan {
-  const switches = plan.operations.map((): Switch[] => []);
-  for (let at = 0; at < 3 * stage.words[Word.switches]; at += 3) {
-    switches[stage.switches[at]].push([stage.switches[at + 1], stage.switches[at + 2]]);
+function scriptOf(schedule: Schedule, state: ExecutionState): Schedule {
+  const switches = schedule.operations.map((): Switch[] => []);
+  for (let at = 0; at < 3 * state.words[Word.switches]; at += 3) {
+    switches[state.switches[at]].push([state.switches[at + 1], state.switches[at + 2]]);
   }
-  const operations = plan.operations.map((operation, index) => ({
+  const operations = schedule.operations.map((operation, index) => ({
     ...operation,
     switches: switches[index].length > 0 ? switches[index] : undefined,
   }));
-  return { ...plan, operations, strategy: { kind: 'script' } };
+  return { ...schedule, operations, strategy: { kind: 'script' } };
 }
 
 /** The worker threads and the heap that schedules run on, one schedule at a time. */
-export class TestThreads {
-  private readonly stage = new ExecutionState();
-  private readonly setting: Setting;
+export class ScheduleRunner {
+  private readonly state = new ExecutionState();
+  private readonly setup: WorkerSetup;
   private readonly pool: Pool<PostedTask, Reply>;
   private imports = 0;
   private strayError: Finding | undefined;
@@ -66,41 +66,44 @@ export class TestThreads {
     private readonly timeoutMs: number,
     private readonly signal?: AbortSignal,
   ) {
-    const arena = createHeapMemory(heapBytes);
-    this.setting = {
+    const heapMemory = createHeapMemory(heapBytes);
+    this.setup = {
       allocator,
-      arena,
-      ledgerMemory: ShadowMemory.allocate(heapBytes),
-      stageMemory: this.stage.memory,
+      heapMemory,
+      shadowMemory: ShadowMemory.allocate(heapBytes),
+      stateMemory: this.state.memory,
     };
-    this.pool = new Pool(MAX_THREADS, { url: new URL('./worker.js', import.meta.url), data: this.setting });
+    this.pool = new Pool(MAX_THREADS, {
+      url: new URL('../worker/worker.js', import.meta.url),
+      data: this.setup,
+    });
     this.pool.onStrayError = (error, thread) => {
       this.strayError ??= threadExit(error, thread);
     };
   }
 
   async run(
-    plan: Plan,
-    { renew, narrate = false, timeoutMs = this.timeoutMs }: RunOptions,
+    schedule: Schedule,
+    { renew, logEvents = false, timeoutMs = this.timeoutMs }: RunOptions,
   ): Promise<Outcome> {
-    const { stage } = this;
+    const { state } = this;
     this.signal?.throwIfAborted();
     const reload = renew !== 'heap';
     if (renew === 'threads' || (reload && ++this.imports > MOST_IMPORTS)) await this.stop();
-    this.setStage(plan);
+    this.resetState(schedule);
     const replies: Reply[] = [];
-    const planJson = JSON.stringify(plan);
-    const tasks = Array.from({ length: plan.threads }, async (_, thread) => {
-      replies.push(await this.perform({ thread, planJson, reload, narrate }, plan.threads));
+    const scheduleJson = JSON.stringify(schedule);
+    const tasks = Array.from({ length: schedule.threads }, async (_, thread) => {
+      replies.push(await this.perform({ thread, scheduleJson, reload, logEvents }, schedule.threads));
     });
     const hung = await this.hangs(Promise.all(tasks), timeoutMs);
-    const finding = this.judge(plan, replies, hung && timeoutMs);
+    const finding = this.findingOf(schedule, replies, hung && timeoutMs);
     const outcome: Outcome = {
       finding,
-      operation: finding?.thread == null ? undefined : plan.operations[stage.operation[finding.thread]],
-      fingerprint: stage.words[Word.fingerprint],
-      script: finding ? scriptOf(plan, stage) : plan,
-      events: stage.events(),
+      operation: finding?.thread == null ? undefined : schedule.operations[state.operation[finding.thread]],
+      fingerprint: state.words[Word.fingerprint],
+      script: finding ? scriptOf(schedule, state) : schedule,
+      events: state.events(),
     };
     if (hung || finding?.kind === 'thread-exit') await this.stop();
     this.signal?.throwIfAborted();
@@ -114,35 +117,36 @@ export class TestThreads {
     this.strayError = undefined;
   }
 
-  private setStage({ operations, strategy }: Plan): void {
-    const { stage } = this;
-    const { arena, ledgerMemory } = this.setting;
-    for (const memory of [arena.buffer, arena.lockBuffer, ledgerMemory]) if (memory) wipe(findDirty(memory));
-    stage.reset();
+  private resetState({ operations, strategy }: Schedule): void {
+    const { state } = this;
+    const { heapMemory, shadowMemory } = this.setup;
+    for (const memory of [heapMemory.buffer, heapMemory.lockBuffer, shadowMemory])
+      if (memory) wipe(findDirty(memory));
+    state.reset();
     for (const [index, { call, thread }] of operations.entries()) {
-      if (call === 'attach') stage.operation[thread] = index;
+      if (call === 'attach') state.operation[thread] = index;
     }
-    if (strategy.kind === 'pct') stage.priority.set(strategy.priorities);
-    stage.giveTurn(0);
+    if (strategy.kind === 'pct') state.priority.set(strategy.priorities);
+    state.giveTurn(0);
   }
 
   private async perform(task: PostedTask, threads: number): Promise<Reply> {
     try {
       return await this.pool.run(task);
     } catch (error) {
-      this.stage.end(Ending.fault, threads);
+      this.state.end(Ending.fault, threads);
       return { finding: threadExit(error, task.thread) };
     }
   }
 
   /** Only one thread runs at a time, so the watchdog sees the whole schedule as one thread. */
   private async hangs(finished: Promise<unknown>, timeoutMs: number): Promise<boolean> {
-    const { words, mode } = this.stage;
+    const { words, mode } = this.state;
     const stateOf = (): ThreadState => {
       const loaded = mode[words[Word.running]] !== Mode.loading;
       // After the schedule's end, the tester may still be waiting for a thread that has not loaded.
       const phase = loaded && words[Word.ending] === Ending.none ? 'allocator' : 'loading';
-      return { heartbeat: `${Atomics.load(words, Word.beats)} ${loaded}`, phase };
+      return { heartbeat: `${Atomics.load(words, Word.heartbeat)} ${loaded}`, phase };
     };
     const watchdog = new Watchdog({ threads: 1, loadTimeoutMs: LOAD_TIMEOUT_MS, stateOf }, timeoutMs);
     for await (const elapsedMs of ticksUntil(finished)) {
@@ -152,15 +156,19 @@ export class TestThreads {
     return false;
   }
 
-  private judge(plan: Plan, replies: readonly Reply[], hungAfterMs: number | false): Finding | undefined {
-    const { stage } = this;
+  private findingOf(
+    schedule: Schedule,
+    replies: readonly Reply[],
+    hungAfterMs: number | false,
+  ): Finding | undefined {
+    const { state } = this;
     const inputError = replies.find((reply) => reply.inputError)?.inputError;
     if (inputError) throw new InputError(inputError);
-    const ending = stage.words[Word.ending];
+    const ending = state.words[Word.ending];
     if (ending === Ending.asleep || ending === Ending.livelock) {
-      return stuckFinding(ending === Ending.livelock, stage, plan);
+      return stuckFinding(ending === Ending.livelock, state, schedule);
     }
     const finding = replies.find((reply) => reply.finding)?.finding ?? this.strayError;
-    return finding ?? (hungAfterMs === false ? undefined : hangFinding(stage, plan, hungAfterMs));
+    return finding ?? (hungAfterMs === false ? undefined : hangFinding(state, schedule, hungAfterMs));
   }
 }

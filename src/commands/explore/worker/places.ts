@@ -1,15 +1,15 @@
 // Names for the words that atomics touch, and for the lines that touch them.
 import { basename } from 'node:path';
-import type { HeapMemory } from '../../allocators/contract.js';
-import { mix } from '../../util/random.js';
-import { formatAddress } from '../../util/units.js';
+import type { HeapMemory } from '../../../allocators/contract.js';
+import { mix } from '../../../util/random.js';
+import { formatAddress } from '../../../util/units.js';
 import type { View } from './intercept.js';
 
 /** A word's address is its offset in the heap. These two stand for words elsewhere. */
 const TESTER_LOCK = -1;
 export const PRIVATE_WORD = -2;
 
-const TESTER = new URL('.', import.meta.url).href;
+const TESTER = new URL('..', import.meta.url).href;
 const ADAPTERS = /^node:|\/allocators\/(wrappers|module-driver|shared)\.js/;
 const FRAMES_SHOWN = 2;
 
@@ -21,7 +21,7 @@ export function addressOf({ buffer, lockBuffer }: HeapMemory, view: View, index:
 /** Gives a hash of what a word holds now. */
 export type Peek = (address: number, bytes: number) => number;
 
-export function peekerOf({ buffer, lockBuffer }: HeapMemory): Peek {
+export function peekInto({ buffer, lockBuffer }: HeapMemory): Peek {
   const heap = new Uint8Array(buffer);
   return (address, bytes) => {
     if (address < 0) return address === TESTER_LOCK && lockBuffer ? new Int32Array(lockBuffer)[0] : 0;

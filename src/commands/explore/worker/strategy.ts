@@ -1,8 +1,8 @@
-// The strategies. Their state is on the stage, as each thread makes the choices of its own turn.
-import { mix } from '../../util/random.js';
+// The strategies. Their state is on the state, as each thread makes the choices of its own turn.
+import { mix } from '../../../util/random.js';
+import type { Schedule } from '../schedule/schedule.js';
 import { type ExecutionState, Word } from './execution-state.js';
 import type { Peek } from './places.js';
-import type { Plan } from './plan.js';
 
 export interface Swap {
   readonly address: number;
@@ -29,13 +29,13 @@ export type Strategy = (choice: Choice) => number;
 /** One in this many points of a spin loop is a choice. */
 const SPIN_POINTS = 64;
 const LONGEST_LEAD = 6;
-const AMBUSH_LEAD = 16;
+const ABA_LEAD = 16;
 /** With fewer changes, such as a pop and a push of one block, what lies behind a word is as it was. */
 const ABA_CHANGES = 3;
 
 export const withoutPreemption: Strategy = ({ thread, others, forced }) => (forced ? others[0] : thread);
 
-function scripted({ operations }: Plan): Strategy {
+function scripted({ operations }: Schedule): Strategy {
   return (choice) => {
     const to = operations[choice.operation].switches?.find(([point]) => point === choice.point)?.[1];
     return to !== undefined && choice.others.includes(to) ? to : withoutPreemption(choice);
@@ -50,9 +50,9 @@ function random(seed: number, oneIn: number, { words }: ExecutionState): Strateg
 }
 
 /** Stops a thread inside a call while another makes a few whole calls. */
-function overtake(seed: number, oneIn: number, stage: ExecutionState): Strategy {
-  const { words } = stage;
-  const atRandom = random(seed, oneIn, stage);
+function overtake(seed: number, oneIn: number, state: ExecutionState): Strategy {
+  const { words } = state;
+  const atRandom = random(seed, oneIn, state);
   return (choice) => {
     const { thread, others, point, forced } = choice;
     if (words[Word.lead] > 0) {
@@ -70,7 +70,7 @@ function overtake(seed: number, oneIn: number, stage: ExecutionState): Strategy 
 }
 
 /** Stops a thread before a compare-and-swap, until others have changed the word and brought its value back. */
-function ambush(seed: number, oneIn: number, { words }: ExecutionState, peek: Peek): Strategy {
+function aba(seed: number, oneIn: number, { words }: ExecutionState, peek: Peek): Strategy {
   const hasComeBack = (): boolean => {
     const holds = peek(words[Word.swapAddress] >>> 0, words[Word.swapBytes]);
     if (holds !== words[Word.swapHolds]) words[Word.swapChanges]++;
@@ -93,7 +93,7 @@ function ambush(seed: number, oneIn: number, { words }: ExecutionState, peek: Pe
     if (forced || (point === 0 && draw % (2 * oneIn) === 0)) return anyOf(others);
     if (!swap || draw % oneIn !== 0) return thread;
     words[Word.overtaken] = thread;
-    words[Word.lead] = AMBUSH_LEAD;
+    words[Word.lead] = ABA_LEAD;
     words[Word.swapAddress] = swap.address;
     words[Word.swapBytes] = swap.bytes;
     words[Word.swapExpects] = words[Word.swapHolds] = peek(swap.address, swap.bytes);
@@ -106,20 +106,20 @@ function ambush(seed: number, oneIn: number, { words }: ExecutionState, peek: Pe
 function pct(changeAt: readonly number[], { words, priority }: ExecutionState): Strategy {
   return ({ thread, others, forced }) => {
     if (changeAt.includes(words[Word.choices]++)) priority[thread] = --words[Word.lowestPriority];
-    const rival = others.reduce((best, other) => (priority[other] > priority[best] ? other : best));
-    return forced || priority[rival] > priority[thread] ? rival : thread;
+    const highest = others.reduce((best, other) => (priority[other] > priority[best] ? other : best));
+    return forced || priority[highest] > priority[thread] ? highest : thread;
   };
 }
 
-export function strategyOf(plan: Plan, stage: ExecutionState, peek: Peek): Strategy {
-  const { strategy, seed } = plan;
-  if (strategy.kind === 'script') return scripted(plan);
+export function strategyOf(schedule: Schedule, state: ExecutionState, peek: Peek): Strategy {
+  const { strategy, seed } = schedule;
+  if (strategy.kind === 'script') return scripted(schedule);
   const choose =
     strategy.kind === 'pct'
-      ? pct(strategy.changeAt, stage)
-      : { random, overtake, ambush }[strategy.kind](seed, strategy.oneIn, stage, peek);
+      ? pct(strategy.changeAt, state)
+      : { random, overtake, aba }[strategy.kind](seed, strategy.oneIn, state, peek);
   return (choice) => {
-    const passedOver = choice.spinning && mix(seed + stage.words[Word.beats]) % SPIN_POINTS !== 0;
-    return passedOver && !choice.forced ? choice.thread : choose(choice);
+    const skipped = choice.spinning && mix(seed + state.words[Word.heartbeat]) % SPIN_POINTS !== 0;
+    return skipped && !choice.forced ? choice.thread : choose(choice);
   };
 }

@@ -1,18 +1,18 @@
-// What is explored: an allocator, its heap, and the plan of each schedule.
-import type { AllocatorSpec } from '../../allocators/contract.js';
-import { parseAllocator } from '../../allocators/registry.js';
-import { loadTraces } from '../../trace/load.js';
-import type { Trace } from '../../trace/trace.js';
-import { InputError } from '../../util/input-error.js';
-import { Random } from '../../util/random.js';
-import { KiB, MiB } from '../../util/units.js';
-import type { ResolvedOptions } from '../common/options.js';
-import { drawPlan, drawTurns, LEAST_PATIENCE, seedOf } from './draw.js';
-import type { Plan } from './plan.js';
-import type { ExploreOptions } from './result.js';
-import { readSaved } from './saved.js';
-import { TestThreads } from './test-threads.js';
-import { type Material, widestWorkload } from './workloads.js';
+// What is explored: an allocator, its heap, and the schedule of each schedule.
+import type { AllocatorSpec } from '../../../allocators/contract.js';
+import { parseAllocator } from '../../../allocators/registry.js';
+import { loadTraces } from '../../../trace/load.js';
+import type { Trace } from '../../../trace/trace.js';
+import { InputError } from '../../../util/input-error.js';
+import { Random } from '../../../util/random.js';
+import { KiB, MiB } from '../../../util/units.js';
+import type { ResolvedOptions } from '../../common/options.js';
+import type { ExploreOptions } from '../result.js';
+import { drawSchedule, drawTurns, LEAST_PATIENCE, seedOf } from '../schedule/draw.js';
+import { readSaved } from '../schedule/saved.js';
+import { type ScenarioSource, widestOperations } from '../schedule/scenarios.js';
+import type { Schedule } from '../schedule/schedule.js';
+import { ScheduleRunner } from './schedule-runner.js';
 
 type Warn = (message: string) => void;
 
@@ -23,7 +23,7 @@ export interface ExploreTarget {
   readonly heapBytes: number;
   /** The kind of the saved failure, in a replay. */
   readonly savedKind?: string;
-  planOf(schedule: number): Plan;
+  scheduleAt(index: number): Schedule;
 }
 
 /** So small that splitting, merging, growing and running out all meet. */
@@ -31,16 +31,16 @@ const OWN_HEAP_BYTES = 64 * KiB;
 /** Each schedule pays for clearing the heap, so an allocator gets the first of these that suits it. */
 const HEAP_SIZES = [8 * MiB, 64 * MiB, 512 * MiB];
 const LARGEST_REQUEST = 128 * KiB;
-const SIGNS_OF_NO_ROOM = ['null-result', 'out-of-bounds', 'exception'];
+const OUT_OF_MEMORY_KINDS = ['null-result', 'out-of-bounds', 'exception'];
 const PROBE_TIMEOUT_MS = 1000;
 
 /** Only our own heap is crowded on purpose. Any other may be one that never reuses memory. */
-function materialOf(
+function scenarioSource(
   traces: Trace[],
   { name }: AllocatorSpec,
   heapBytes: number,
   crossFree?: number,
-): Material {
+): ScenarioSource {
   const isOwn = name === 'shared';
   const largestRequest = Math.min(LARGEST_REQUEST, Math.floor(heapBytes / (isOwn ? 8 : 512)));
   return { traces, largestRequest, crossFree, earlyDetach: isOwn };
@@ -55,8 +55,12 @@ async function heapSizeFor(
   if (allocator.name === 'shared') return OWN_HEAP_BYTES;
   const threads = given.threads ?? 3;
   for (const bytes of HEAP_SIZES) {
-    const operations = widestWorkload(materialOf(traces, allocator, bytes, 0), threads, new Random(0, 0));
-    const plan: Plan = {
+    const operations = widestOperations(
+      scenarioSource(traces, allocator, bytes, 0),
+      threads,
+      new Random(0, 0),
+    );
+    const schedule: Schedule = {
       seed: 0,
       threads,
       operations,
@@ -64,14 +68,14 @@ async function heapSizeFor(
       plainAccesses: false,
       strategy: { kind: 'script' },
     };
-    const crew = new TestThreads(allocator, bytes / 2, PROBE_TIMEOUT_MS, given.signal);
-    const { finding } = await crew.run(plan, { renew: 'heap' }).finally(() => crew.stop());
-    if (!finding || !SIGNS_OF_NO_ROOM.includes(finding.kind)) return bytes;
+    const runner = new ScheduleRunner(allocator, bytes / 2, PROBE_TIMEOUT_MS, given.signal);
+    const { finding } = await runner.run(schedule, { renew: 'heap' }).finally(() => runner.stop());
+    if (!finding || !OUT_OF_MEMORY_KINDS.includes(finding.kind)) return bytes;
   }
   return HEAP_SIZES[0];
 }
 
-export async function searchSubject(
+export async function searchTarget(
   given: ExploreOptions,
   options: ResolvedOptions,
   warn: Warn,
@@ -81,12 +85,17 @@ export async function searchSubject(
   const traces = (await loadTraces(options.traces, warn)).filter(({ largestRequest }) => largestRequest > 0);
   if (traces.length === 0) throw new InputError('nothing to explore: no trace asks for any memory');
   const heapBytes = options.heapSize ?? (await heapSizeFor(allocator, traces, given));
-  const material = materialOf(traces, allocator, heapBytes, given.crossFree);
-  return { name, allocator, heapBytes, planOf: (at) => drawPlan(seedOf(seed, at), material, given.threads) };
+  const source = scenarioSource(traces, allocator, heapBytes, given.crossFree);
+  return {
+    name,
+    allocator,
+    heapBytes,
+    scheduleAt: (at) => drawSchedule(seedOf(seed, at), source, given.threads),
+  };
 }
 
 /** The saved schedule, and then others of its workload: an edit can move the points and leave the fault. */
-export async function replaySubject(path: string, given: ExploreOptions, warn: Warn): Promise<ExploreTarget> {
+export async function replayTarget(path: string, given: ExploreOptions, warn: Warn): Promise<ExploreTarget> {
   const fixed = {
     'a trace': given.traces?.[0],
     '--seed': given.seed,
@@ -106,12 +115,19 @@ export async function replaySubject(path: string, given: ExploreOptions, warn: W
     layout: given.layout ?? inherited?.layout ?? undefined,
     threadCache: given.threadCache ?? inherited?.threadCache ?? undefined,
   };
-  const script: Plan = { seed, threads, operations, patience, plainAccesses, strategy: { kind: 'script' } };
+  const script: Schedule = {
+    seed,
+    threads,
+    operations,
+    patience,
+    plainAccesses,
+    strategy: { kind: 'script' },
+  };
   return {
     name,
     allocator: parseAllocator(name, settings, warn),
     heapBytes: given.heapSize ?? saved.heapSize,
     savedKind: saved.failure.kind,
-    planOf: (at) => (at === 0 ? script : drawTurns(seedOf(seed, at), script)),
+    scheduleAt: (at) => (at === 0 ? script : drawTurns(seedOf(seed, at), script)),
   };
 }

@@ -24,11 +24,11 @@ export interface Operation {
 
 export type Strategy =
   | { readonly kind: 'pct'; readonly priorities: readonly number[]; readonly changeAt: readonly number[] }
-  | { readonly kind: 'random' | 'overtake' | 'ambush'; readonly oneIn: number }
+  | { readonly kind: 'random' | 'overtake' | 'aba'; readonly oneIn: number }
   /** Follows the switches of the operations. */
   | { readonly kind: 'script' };
 
-export interface Plan {
+export interface Schedule {
   /** Also fixes the payloads, and the allocator's `Math.random`. */
   readonly seed: number;
   readonly threads: number;
@@ -41,8 +41,8 @@ export interface Plan {
   readonly plainAccesses: boolean;
 }
 
-/** A plan without its turns. */
-export type Work = Pick<Plan, 'threads' | 'operations' | 'plainAccesses'>;
+/** A schedule without its turns. */
+export type Scenario = Pick<Schedule, 'threads' | 'operations' | 'plainAccesses'>;
 
 export function operationText({ call, block, size }: Operation): string {
   if (call === 'malloc') return `b${block} = malloc(${size})`;
@@ -68,7 +68,10 @@ export function prerequisitesOf(operations: readonly Operation[]): number[][] {
 }
 
 /** Why these operations cannot run, if they cannot. */
-export function findFlaw({ threads, operations }: Pick<Plan, 'threads' | 'operations'>): string | undefined {
+export function findInvalidOperation({
+  threads,
+  operations,
+}: Pick<Schedule, 'threads' | 'operations'>): string | undefined {
   const lastCalls = new Map<number, Call>();
   const live = new Map<number | undefined, boolean>();
   for (const [index, { thread, call, block, size, switches = [] }] of operations.entries()) {
@@ -87,15 +90,15 @@ export function findFlaw({ threads, operations }: Pick<Plan, 'threads' | 'operat
 }
 
 /** Whether every block is freed and every thread detaches, so that nothing may be left in use. */
-export function leavesNothing({ threads, operations }: Plan): boolean {
+export function freesEverything({ threads, operations }: Schedule): boolean {
   const count = (wanted: Call): number => operations.filter(({ call }) => call === wanted).length;
   return count('malloc') === count('free') && count('detach') === threads;
 }
 
-export function switchCount({ operations }: Plan): number {
+export function switchCount({ operations }: Schedule): number {
   return operations.reduce((sum, { switches = [] }) => sum + switches.length, 0);
 }
 
-export function blockOperations({ operations }: Plan): number {
+export function blockOperations({ operations }: Schedule): number {
   return operations.filter(({ block }) => block !== undefined).length;
 }

@@ -1,17 +1,17 @@
 // Short, valid workloads. Every size comes from the traces, so an allocator is asked nothing foreign.
 
-import { FREE, type Trace } from '../../trace/trace.js';
-import type { Random } from '../../util/random.js';
-import type { Operation } from './plan.js';
+import { FREE, type Trace } from '../../../trace/trace.js';
+import type { Random } from '../../../util/random.js';
+import type { Operation } from './schedule.js';
 
-export interface Material {
+export interface ScenarioSource {
   /** Each has a request above 0 bytes. */
   readonly traces: readonly Trace[];
   /** Larger requests are scaled down. */
   readonly largestRequest: number;
   /** Absent: it varies by schedule. */
   readonly crossFree?: number;
-  /** Whether a thread may detach while others still work. The contract does not ask that of a module. */
+  /** Whether a thread may detach while others still work. The contract does not countRequested that of a module. */
   readonly earlyDetach: boolean;
 }
 
@@ -21,7 +21,7 @@ export function pick<T>(random: Random, choices: readonly T[]): T {
   return choices[random.below(choices.length)];
 }
 
-class Draft {
+class ScenarioBuilder {
   private readonly operations: Operation[] = [];
   /** The thread that made each live block. */
   private readonly owners = new Map<number, number>();
@@ -29,12 +29,12 @@ class Draft {
   private blocks = 0;
 
   constructor(
-    readonly material: Material,
+    readonly source: ScenarioSource,
     readonly threads: number,
     readonly random: Random,
   ) {
     const share = pick(random, [0, 0.1, 0.3, 0.6]);
-    this.crossFree = material.crossFree ?? share;
+    this.crossFree = source.crossFree ?? share;
     for (let thread = 0; thread < threads; thread++) this.operations.push({ thread, call: 'attach' });
   }
 
@@ -46,19 +46,19 @@ class Draft {
   }
 
   realloc(block: number, size: number, origin?: Origin): void {
-    const thread = this.handlerOf(block);
+    const thread = this.threadFor(block);
     this.operations.push({ thread, call: 'realloc', block, size: this.fitted(size), ...origin });
   }
 
   free(block: number, origin?: Origin): void {
-    this.operations.push({ thread: this.handlerOf(block), call: 'free', block, ...origin });
+    this.operations.push({ thread: this.threadFor(block), call: 'free', block, ...origin });
     this.owners.delete(block);
   }
 
-  /** Some sizes that the traces ask for. */
+  /** Some sizes that the traces countRequested for. */
   sizes(count: number): number[] {
     return Array.from({ length: count }, () => {
-      const { ops, sizes } = pick(this.random, this.material.traces);
+      const { ops, sizes } = pick(this.random, this.source.traces);
       let op = this.random.below(ops);
       while (sizes[op] === 0) op = (op + 1) % ops;
       return sizes[op];
@@ -71,7 +71,7 @@ class Draft {
     const others = Array.from({ length: this.threads - 1 }, (_, index) => index + 1);
     const each = (threads: number[], call: 'check' | 'detach'): Operation[] =>
       threads.map((thread) => ({ thread, call }));
-    const checks = this.material.earlyDetach || others.length === 0 ? [] : each([0, ...others], 'check');
+    const checks = this.source.earlyDetach || others.length === 0 ? [] : each([0, ...others], 'check');
     return [
       ...this.operations,
       ...checks,
@@ -81,7 +81,7 @@ class Draft {
     ];
   }
 
-  private handlerOf(block: number): number {
+  private threadFor(block: number): number {
     const owner = this.owners.get(block) as number;
     if (this.threads === 1 || this.random.below(1000) >= 1000 * this.crossFree) return owner;
     return (owner + 1 + this.random.below(this.threads - 1)) % this.threads;
@@ -89,77 +89,77 @@ class Draft {
 
   /** Equal sizes stay equal, and different ones mostly stay different. */
   private fitted(size: number): number {
-    const most = this.material.largestRequest;
+    const most = this.source.largestRequest;
     return size <= most ? size : most - (size % (most >> 1));
   }
 }
 
 /** Each thread holds up to `depth` blocks, so the same few addresses go round. */
-function churn(draft: Draft, sizes: readonly number[], length: number, depth: number): void {
-  const { random, threads } = draft;
+function churn(builder: ScenarioBuilder, sizes: readonly number[], length: number, depth: number): void {
+  const { random, threads } = builder;
   const reallocs = pick(random, [0, 0, 1, 3]);
   const held = Array.from({ length: threads }, (): number[] => []);
   for (let op = 0; op < Math.max(length, 3 * threads); op++) {
     const thread = random.below(threads);
     const own = held[thread];
     if (own.length === 0 || (own.length < depth && random.below(2) === 0)) {
-      own.push(draft.malloc(thread, pick(random, sizes)));
+      own.push(builder.malloc(thread, pick(random, sizes)));
     } else if (random.below(8) < reallocs) {
-      draft.realloc(pick(random, own), pick(random, sizes));
+      builder.realloc(pick(random, own), pick(random, sizes));
     } else {
-      draft.free(own.splice(random.below(own.length), 1)[0]);
+      builder.free(own.splice(random.below(own.length), 1)[0]);
     }
   }
 }
 
-function fewBlocks(draft: Draft): void {
-  const { random } = draft;
-  churn(draft, draft.sizes(1 + random.below(2)), pick(random, [12, 24, 48]), 2 + random.below(3));
+function fewBlocks(builder: ScenarioBuilder): void {
+  const { random } = builder;
+  churn(builder, builder.sizes(1 + random.below(2)), pick(random, [12, 24, 48]), 2 + random.below(3));
 }
 
 /** One size, in a rhythm that brings an address back to the head of a list with another one behind it. */
-function rotation(draft: Draft): void {
-  const { random, threads } = draft;
-  const [size] = draft.sizes(1);
+function rotation(builder: ScenarioBuilder): void {
+  const { random, threads } = builder;
+  const [size] = builder.sizes(1);
   const held = Array.from({ length: threads }, (): number[] => []);
   for (let round = 0; round < Math.max(12, threads); round++) {
     const thread = round % threads;
     const own = held[thread];
-    for (let count = 2 + random.below(3); count > 0; count--) own.push(draft.malloc(thread, size));
+    for (let count = 2 + random.below(3); count > 0; count--) own.push(builder.malloc(thread, size));
     for (let keep = random.below(3); own.length > keep; )
-      draft.free(own.splice(random.below(own.length), 1)[0]);
+      builder.free(own.splice(random.below(own.length), 1)[0]);
   }
 }
 
-function manySizes(draft: Draft): void {
-  churn(draft, draft.sizes(3 + draft.random.below(6)), 48, 8);
+function manySizes(builder: ScenarioBuilder): void {
+  churn(builder, builder.sizes(3 + builder.random.below(6)), 48, 8);
 }
 
 /** The largest sizes, which crowd a small heap and take an allocator's slow paths. */
-function largeSizes(draft: Draft): void {
-  const largestFirst = draft.sizes(24).sort((a, b) => b - a);
-  churn(draft, largestFirst.slice(0, 4), 48, 12);
+function largeSizes(builder: ScenarioBuilder): void {
+  const largestFirst = builder.sizes(24).sort((a, b) => b - a);
+  churn(builder, largestFirst.slice(0, 4), 48, 12);
 }
 
 /** Enough blocks of one small size to overflow a thread's cache, or to earn a run of slots. */
-function bursts(draft: Draft): void {
-  const { random, threads } = draft;
-  const size = Math.min(...draft.sizes(3));
+function bursts(builder: ScenarioBuilder): void {
+  const { random, threads } = builder;
+  const size = Math.min(...builder.sizes(3));
   const count = Math.ceil(pick(random, [12, 40, 72]) * Math.min(threads, 3));
   for (const share of [1, 3]) {
     const blocks = Array.from({ length: Math.ceil(count / share) }, (_, at) =>
-      draft.malloc(at % threads, size),
+      builder.malloc(at % threads, size),
     );
-    for (const block of blocks) if (random.below(8) > 0) draft.free(block);
+    for (const block of blocks) if (random.below(8) > 0) builder.free(block);
   }
-  churn(draft, [size, ...draft.sizes(1)], 12, 3);
+  churn(builder, [size, ...builder.sizes(1)], 12, 3);
 }
 
 /** A stretch of a trace for each thread. Operations on blocks from before the stretch are left out. */
-function tracePieces(draft: Draft): void {
-  const { random, threads, material } = draft;
+function tracePieces(builder: ScenarioBuilder): void {
+  const { random, threads, source } = builder;
   const length = Math.max(4, Math.ceil(40 / threads));
-  const { name, ops, kinds, slots, sizes, lines } = pick(random, material.traces);
+  const { name, ops, kinds, slots, sizes, lines } = pick(random, source.traces);
   for (let thread = 0; thread < threads; thread++) {
     const blocks = new Map<number, number>();
     const start = random.below(Math.max(1, ops - length));
@@ -169,9 +169,9 @@ function tracePieces(draft: Draft): void {
       const frees = kinds[op] === FREE || sizes[op] === 0;
       if (block === undefined && frees) continue;
       taken++;
-      if (block === undefined) blocks.set(slots[op], draft.malloc(thread, sizes[op], origin));
-      else if (frees) draft.free(block, origin);
-      else draft.realloc(block, sizes[op], origin);
+      if (block === undefined) blocks.set(slots[op], builder.malloc(thread, sizes[op], origin));
+      else if (frees) builder.free(block, origin);
+      else builder.realloc(block, sizes[op], origin);
       if (frees) blocks.delete(slots[op]);
     }
   }
@@ -190,15 +190,16 @@ const SHAPES = [
   tracePieces,
 ];
 
-export function drawWorkload(material: Material, threads: number, random: Random): Operation[] {
-  const draft = new Draft(material, threads, random);
-  pick(random, SHAPES)(draft);
-  return draft.finish();
+export function drawOperations(source: ScenarioSource, threads: number, random: Random): Operation[] {
+  const builder = new ScenarioBuilder(source, threads, random);
+  pick(random, SHAPES)(builder);
+  return builder.finish();
 }
 
 /** More sizes at once than any other workload has, to see whether a heap is large enough. */
-export function widestWorkload(material: Material, threads: number, random: Random): Operation[] {
-  const draft = new Draft(material, threads, random);
-  for (const [at, size] of draft.sizes(Math.max(96, 4 * threads)).entries()) draft.malloc(at % threads, size);
-  return draft.finish();
+export function widestOperations(source: ScenarioSource, threads: number, random: Random): Operation[] {
+  const builder = new ScenarioBuilder(source, threads, random);
+  for (const [at, size] of builder.sizes(Math.max(96, 4 * threads)).entries())
+    builder.malloc(at % threads, size);
+  return builder.finish();
 }

@@ -1,7 +1,7 @@
-// Takes over `Atomics`, views, chance and time in this worker. It must run before any allocator is imported.
+// Takes over `Atomics`, views, random and time in this worker. It must run before any allocator is imported.
 
 import { syncBuiltinESMExports } from 'node:module';
-import { Random } from '../../util/random.js';
+import { Random } from '../../../util/random.js';
 import { interceptViews, nativeOf } from './views.js';
 
 export const METHODS = [
@@ -35,7 +35,7 @@ const TICK_MS = 0.001;
 const EPOCH_MS = 1_700_000_000_000;
 
 let handler: ((call: AtomicCall) => unknown) | undefined;
-let chance = new Random(0, 0);
+let random = new Random(0, 0);
 let clockMs: Float64Array = new Float64Array(1);
 
 /** Sends the `Atomics` calls to `next` from now on; without one, they are the real ones. */
@@ -43,12 +43,12 @@ export function routeAtomics(next: typeof handler): void {
   handler = next;
 }
 
-export function fixChanceAndTime(
+export function fixRandomAndClock(
   seed: number,
   thread: number,
   clock: Float64Array = new Float64Array(1),
 ): void {
-  chance = new Random(~seed, 256 + thread);
+  random = new Random(~seed, 256 + thread);
   clockMs = clock;
 }
 
@@ -87,7 +87,7 @@ function hrtime([seconds, nanoseconds] = [0, 0]): [number, number] {
 export function intercept(): void {
   for (const method of METHODS) interceptAtomic(method);
   interceptViews();
-  Math.random = () => (chance.next() >>> 0) / 2 ** 32;
+  Math.random = () => (random.next() >>> 0) / 2 ** 32;
   Date.now = () => EPOCH_MS + Math.floor(now());
   performance.now = now;
   process.hrtime = Object.assign(hrtime, { bigint: () => BigInt(Math.round(now() * 1e6)) });

@@ -1,0 +1,78 @@
+// From the events of a failing schedule to the failure that the user reads.
+
+import type { ExploreFailure, ExploreStep, ScheduleSize } from '../result.js';
+import { blockOperations, operationText, type Schedule, switchCount } from '../schedule/schedule.js';
+import type { Event } from '../worker/execution-state.js';
+import type { Finding } from '../worker/messages.js';
+import type { FoundFailure } from './search.js';
+
+/** The events in groups, each of one operation with no other in between. */
+function groupsOf(events: readonly Event[]): Event[][] {
+  const groups: Event[][] = [];
+  for (const event of events) {
+    const last = groups.at(-1);
+    if (last?.[0].operation === event.operation) last.push(event);
+    else groups.push([event]);
+  }
+  return groups;
+}
+
+function actionOf({ kind, text }: Event): string {
+  if (kind === 'end') return text === '' ? 'returns' : `returns ${text}`;
+  return kind === 'begin' ? 'begins' : text;
+}
+
+/**
+ * A call that ran undisturbed is one row. One that was interrupted shows its atomics, a loop's only once,
+ * its plain writes, and the plain reads on either side of a switch.
+ */
+function stepsOf(events: readonly Event[], { operations }: Schedule): ExploreStep[] {
+  const groups = groupsOf(events);
+  const shown = groups.flatMap((group, at) => {
+    const last = group[group.length - 1];
+    if (group[0].kind === 'begin' && last.kind === 'end') {
+      const isRoutine = operations[last.operation].block === undefined && at < groups.length - 1;
+      const source = group.findLast(({ wrote }) => wrote !== undefined)?.source;
+      return isRoutine ? [] : [{ ...last, source }];
+    }
+    const inside = group.length > 1 ? group.filter(({ kind }) => kind !== 'begin') : group;
+    return inside.filter(
+      (it) => it.kind !== 'plain' || it.wrote !== undefined || it === group[0] || it === last,
+    );
+  });
+  const sinceWrite = new Set<string>();
+  return shown.flatMap((event) => {
+    const key = `${event.operation} ${event.text} ${event.source}`;
+    if (event.wrote !== undefined || event.kind === 'end') sinceWrite.clear();
+    else if (sinceWrite.has(key)) return [];
+    sinceWrite.add(key);
+    const operation = operations[event.operation];
+    return {
+      thread: operation.thread,
+      call: operationText(operation),
+      action: actionOf(event),
+      source: event.source ?? null,
+    };
+  });
+}
+
+function sizeOf(schedule: Schedule): ScheduleSize {
+  return {
+    threads: schedule.threads,
+    operations: blockOperations(schedule),
+    switches: switchCount(schedule),
+  };
+}
+
+export function failureOf({ found, outcome, repeatable }: FoundFailure): ExploreFailure {
+  const { finding, operation, script, events } = outcome;
+  return {
+    ...(finding as Finding),
+    trace: operation?.trace ?? null,
+    line: operation?.line ?? null,
+    repeatable,
+    original: sizeOf(found),
+    shrunk: sizeOf(script),
+    steps: stepsOf(events, script),
+  };
+}
