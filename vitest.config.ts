@@ -1,5 +1,17 @@
 import { defineConfig } from 'vitest/config';
 
+const FULL = 'test/**/*.full.test.ts';
+
 export default defineConfig({
-  test: { reporters: ['dot'], include: ['test/**/*.test.ts'], testTimeout: 120_000, hookTimeout: 120_000 },
+  test: {
+    reporters: ['default'],
+    testTimeout: 120_000,
+    hookTimeout: 120_000,
+    // Node loads the built code itself. Through Vite it would load and run more slowly than it does for users.
+    server: { deps: { external: [/\/(dist|build)\//] } },
+    projects: [
+      { extends: true, test: { name: 'quick', include: ['test/**/*.test.ts'], exclude: [FULL] } },
+      { extends: true, test: { name: 'full', include: [FULL] } },
+    ],
+  },
 });

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { ALLOCATOR_NAMES } from '../../dist/allocators/registry.js';
-import { open } from './harness.js';
+import { open } from '../support/allocators.js';
 
 const option = (key, ...values) => fc.constantFrom('', ...values.map((value) => `${key}=${value}`));
 const CHUNK = option('chunk', 1, 100, '4KiB', '8MiB');

@@ -29,7 +29,7 @@ it.each(cases)(
         role: ROLES[roles](thread),
         sizes,
       };
-      return new Worker(new URL('./churn-worker.mjs', import.meta.url), { workerData });
+      return new Worker(new URL('../fixtures/threads/churn-worker.mjs', import.meta.url), { workerData });
     });
     const heapAfter = async (steps) => {
       for (const worker of workers) worker.postMessage(steps);
@@ -59,7 +59,9 @@ it.each([true, false])('a failing realloc hides no free space from others, cache
   heap.free(heap.malloc(7.625 * LIVE));
   const stop = new Int32Array(new SharedArrayBuffer(4));
   const workerData = { buffer: heap.buffer, ptr, size: 7.875 * LIVE, stop };
-  const worker = new Worker(new URL('./realloc-worker.mjs', import.meta.url), { workerData });
+  const worker = new Worker(new URL('../fixtures/threads/realloc-worker.mjs', import.meta.url), {
+    workerData,
+  });
   await once(worker, 'message');
   let refusals = 0;
   for (let count = 0; count < 200_000; count++) {

@@ -10,7 +10,7 @@ import { loadTraces } from '../../dist/trace/load.js';
 import { FREE } from '../../dist/trace/trace.js';
 import { formatRep } from '../../dist/trace/write.js';
 
-const root = fileURLToPath(new URL('..', import.meta.url));
+const root = fileURLToPath(new URL('../..', import.meta.url));
 const sum = (numbers) => numbers.reduce((total, number) => total + number, 0);
 
 test('the script makes the synthetic traces again, byte for byte', () => {

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
-import { file, folder, MIXED, stress } from '../../cli/harness.js';
+import { file, folder, MIXED, stress } from '../../support/cli.js';
 
 const pathOf = (relative) => fileURLToPath(new URL(relative, import.meta.url));
 const CLASSES = pathOf('../../fixtures/allocators/races/classes.mjs');

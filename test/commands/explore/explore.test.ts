@@ -9,7 +9,7 @@ import { findInvalidOperation, freesEverything } from '../../../dist/commands/ex
 import { MAX_OPERATIONS } from '../../../dist/commands/explore/worker/execution-state.js';
 import { runExplore } from '../../../dist/index.js';
 import { loadTraces } from '../../../dist/trace/load.js';
-import { file, folder, MIXED } from '../../cli/harness.js';
+import { file, folder, MIXED } from '../../support/cli.js';
 
 const pathOf = (relative) => fileURLToPath(new URL(relative, import.meta.url));
 const TINY = file('tiny.rep', 'a 0 24\nf 0\n');

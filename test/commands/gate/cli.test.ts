@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { beforeAll, expect, test } from 'vitest';
 import { InputError, runGate } from '../../../dist/index.js';
-import { file, folder, MIXED, SOUND, stress, VARIANTS } from '../../cli/harness.js';
+import { file, folder, MIXED, SOUND, stress, VARIANTS } from '../../support/cli.js';
 
 const fixture = (path) => fileURLToPath(new URL(`../../fixtures/${path}`, import.meta.url));
 const GATED = fixture('allocators/gated.mjs');

@@ -1,15 +1,13 @@
-import { expect, test, vi } from 'vitest';
+import { expect, test } from 'vitest';
 import { SharedHeap } from '../../../dist/heap/index.js';
 import { InputError, runLayouts } from '../../../dist/index.js';
-import { file, MIXED, SOUND, stress } from '../../cli/harness.js';
-
-vi.setConfig({ testTimeout: 60_000 });
+import { file, MIXED, SOUND, stress, stressInChild } from '../../support/cli.js';
 
 const QUICK = ['--repeats', '2', '--duration', '10ms', '--seed', '1'];
 const TWO = ['--layout', 'single', '--layout', '32,64,256,4096'];
 
-async function layouts(args, env?) {
-  const run = await stress(['layouts', ...QUICK, '--json', '-', ...args, MIXED], env);
+async function layouts(args, env?, runner = stress) {
+  const run = await runner(['layouts', ...QUICK, '--json', '-', ...args, MIXED], env);
   if (run.stdout === '') throw new Error(`exit ${run.code}: ${run.stderr}`);
   return { ...run, report: JSON.parse(run.stdout) };
 }
@@ -79,9 +77,13 @@ test.each(['segregated', 'simple'])('%s takes layouts too', async (allocator) =>
 
 test('an integrity failure is exit 1, names the layout, and recommends nothing', async () => {
   const fault = new URL('../../fixtures/allocators/break-single-layout.mjs', import.meta.url);
-  const { code, report, stderr } = await layouts([...TWO, '--threads', '2'], {
-    NODE_OPTIONS: `--import=${fault}`,
-  });
+  const { code, report, stderr } = await layouts(
+    [...TWO, '--threads', '2'],
+    {
+      NODE_OPTIONS: `--import=${fault}`,
+    },
+    stressInChild,
+  );
   expect(code).toBe(1);
   expect(report).toMatchObject({ ok: false, recommended: null, results: [] });
   expect(report.failures[0]).toMatchObject({ kind: 'misaligned', layout: 'single', threads: 2 });

@@ -2,7 +2,7 @@ import { fileURLToPath } from 'node:url';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { InputError, runScore } from '../../../dist/index.js';
-import { file, folder, MIXED, stress } from '../../cli/harness.js';
+import { file, folder, MIXED, stress } from '../../support/cli.js';
 
 const SCORED = fileURLToPath(new URL('../../fixtures/allocators/scored.mjs', import.meta.url));
 const PLAIN = file('plain.rep', 'a 0 1000\na 1 1000\n');
@@ -18,7 +18,7 @@ async function score(args, VARIANT = 'sound') {
 
 const scoreVariant = (variant, ...args) => score(['--allocator', SCORED, ...args], variant);
 
-describe.concurrent('score', () => {
+describe('score', () => {
   test('measures each trace on a fresh, zeroed heap, before its leftovers are freed', async () => {
     const { code, report } = await scoreVariant('growsOnFree', '-f', PLAIN, '-f', PLAIN);
     const row = { name: 'plain.rep', valid: true, ops: 2, weight: 1, peakLiveBytes: 2000, heapBytes: 2064 };

@@ -8,12 +8,13 @@ import {
   MIXED,
   start,
   stress,
+  stressInChild,
   stressJson,
   stressVariant,
   VARIANTS,
-} from '../../cli/harness.js';
+} from '../../support/cli.js';
 
-describe.concurrent('stress', () => {
+describe('stress', () => {
   test('counts every operation once, and hands over the share of frees asked for', async () => {
     const { report } = await stressJson([MIXED, '--threads', '3', '--rounds', '20', '--cross-free', '0.5']);
     expect(report).toMatchObject({ formatVersion: 1, ok: true, ops: 48_000, failures: [], skipped: [] });
@@ -53,7 +54,10 @@ describe.concurrent('stress', () => {
   });
 
   test("keeps an allocator's output off stdout, and its escapes off the terminal", async () => {
-    expect((await stressVariant('chatty')).stderr).toContain('hello from the allocator');
+    const args = [MIXED, '--threads', '1', '--allocator', VARIANTS, '--json', '-'];
+    const { stdout, stderr } = await stressInChild(args, { VARIANT: 'chatty' });
+    expect(JSON.parse(stdout).ok).toBe(true);
+    expect(stderr).toContain('hello from the allocator');
     expect((await stressVariant('checkComplains')).stderr).toContain('\\x1b[31mcycle');
   });
 

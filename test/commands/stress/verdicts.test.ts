@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { file, MIXED, SOUND, stressJson, stressVariant } from '../../cli/harness.js';
+import { file, MIXED, SOUND, stressJson, stressVariant } from '../../support/cli.js';
 
 async function firstFailure(variant, args) {
   const { code, report } = await stressVariant(variant, args);
@@ -7,7 +7,7 @@ async function firstFailure(variant, args) {
   return report.failures[0];
 }
 
-describe.concurrent('a planted fault is caught', () => {
+describe('a planted fault is caught', () => {
   test.each([
     ['misaligned', 'misaligned'],
     ['pastTheEnd', 'out-of-bounds'],
@@ -76,7 +76,7 @@ describe.concurrent('a planted fault is caught', () => {
   });
 });
 
-describe.concurrent('a sound allocator passes', () => {
+describe('a sound allocator passes', () => {
   const corners = file('corners.rep', 'f -1\na 0 0\nr 1 9\nr 1 0\nf 0\na 2 5\nr 2 70000\na 3 0\nr 3 4');
 
   test.each(['ownRealloc', 'noHeapBytes', 'quarantine'])('%s', async (variant) => {

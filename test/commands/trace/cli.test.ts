@@ -1,86 +1,17 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { Readable, Writable } from 'node:stream';
+import { Readable } from 'node:stream';
 import { fileURLToPath } from 'node:url';
 import { gunzipSync, gzipSync } from 'node:zlib';
-import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { runTraceImport, runTraceInfo } from '../../../dist/index.js';
-import { readTrace } from '../../../dist/trace/read.js';
-import { file, folder, start, stress } from '../../cli/harness.js';
+import { runTraceInfo } from '../../../dist/index.js';
+import { file, folder, start, stress, stressInChild } from '../../support/cli.js';
 
 const fixture = (name) => fileURLToPath(new URL(`../../fixtures/logs/${name}`, import.meta.url));
 const rep = (lines) => `${lines.replaceAll(';', '\n')}\n`;
 const CALLS = rep(
   'a 0 11;a 1 21;a 2 33;a 3 44;a 4 55;r 0 6000;f 4;f 1;a 5 21;f 5;a 6 0;f 6;a 7 96;f 7;f 2;f 3;f 0',
 );
-
-async function imported(log, pid?) {
-  let text = '';
-  const output = new Writable({
-    write(chunk, _, done) {
-      text += chunk;
-      done();
-    },
-  });
-  const { counts, ...result } = await runTraceImport({ log, output, pid });
-  expect((await readTrace('imported', Readable.from(Buffer.from(text)), expect.unreachable)).ops).toBe(
-    result.ops,
-  );
-  return { ...result, text, counts: Object.fromEntries(Object.entries(counts).filter(([, n]) => n > 0)) };
-}
-
-test.each([
-  ['mtrace', { failedCalls: 4 }],
-  ['valgrind', { failedCalls: 5, nullFrees: 78, otherProcessCalls: 78, otherLines: 6 }],
-])("a C program's %s log gives its calls", async (format, counts) => {
-  expect(await imported(fixture(`calls.${format}`))).toEqual({ format, ops: 17, text: CALLS, counts });
-});
-
-test.each([
-  ['new.mtrace', []],
-  ['new.valgrind', [72704]],
-])('%s gives every form of new and delete', async (name, runtime) => {
-  const { text, ops } = await imported(fixture(name));
-  const sizes = [...text.matchAll(/^a \d+ (\d+)/gm)].map(([, size]) => Number(size));
-  expect(sizes).toEqual([...runtime, 24, 72, 128, 256, 24, 384, 5]);
-  expect(ops).toBe(2 * sizes.length);
-});
-
-test('a forked child can be chosen, and its free of an inherited block is dropped', async () => {
-  const child = await imported(fixture('calls.valgrind'), 2645);
-  expect(child).toMatchObject({ text: rep('a 0 777;f 0'), counts: { unknownFrees: 1 } });
-});
-
-test.each([
-  [
-    '= Start;- 0x10;< 0x20;> 0x30 0x8;+ 0x30 0x9;< 0x30',
-    'a 0 8;f 0;a 1 9',
-    { unknownFrees: 1, unknownReallocs: 1, missingFrees: 1, unfinishedCalls: 1 },
-  ],
-  ['--1-- malloc(5)x = 7;hello = 0x10;free(0x10)', 'a 0 5', { otherLines: 1 }],
-  ['--1-- malloc(5)--2-- malloc(6) = 0x20; = 0x10;--1-- free(0x10)', 'a 0 5;f 0', { otherProcessCalls: 1 }],
-  ['--1-- malloc(5)--2-- free(0x20); = 0x10', 'a 0 5', { otherProcessCalls: 1 }],
-  ['--1-- malloc_usable_size(0x0)malloc(5) = 0x10;--1-- malloc_usable_size(0x10) = 5', 'a 0 5', {}],
-])('%s', async (log, lines, counts) => {
-  const result = await imported(file('odd.log', rep(log)));
-  expect([result.text, result.counts]).toEqual([rep(lines), counts]);
-});
-
-test.each(['calls.mtrace', 'calls.valgrind'])('%s cut anywhere, or shuffled, still loads', async (name) => {
-  const log = readFileSync(fixture(name), 'utf8');
-  const cut = fc.asyncProperty(fc.integer({ min: 60, max: log.length }), async (end) => {
-    const { text, counts } = await imported(file('cut.log', log.slice(0, end)));
-    expect(CALLS.startsWith(text)).toBe(true);
-    expect(counts.cutOffLines).toBe(log[end - 1] === '\n' ? undefined : 1);
-  });
-  const lines = log.split('\n');
-  const shuffled = fc.asyncProperty(fc.shuffledSubarray(lines), async (some) => {
-    const { ops } = await imported(file('shuffled.log', [...lines.slice(0, 2), ...some, ''].join('\n')));
-    expect(ops).toBeGreaterThan(0);
-  });
-  for (const property of [cut, shuffled]) await fc.assert(property, { seed: 1, numRuns: 60 });
-});
 
 test('import reads gzip from stdin, and says what it dropped', async () => {
   const { child, done } = start(['trace', 'import', '-']);
@@ -92,26 +23,10 @@ test('import reads gzip from stdin, and says what it dropped', async () => {
   });
 });
 
-test('a refused log leaves the old output, and no temporary file', async () => {
-  const output = file('kept.rep', 'a 0 1\n');
-  const cutOff = gzipSync(readFileSync(fixture('calls.valgrind'))).subarray(0, -9);
-  for (const [log, message] of [
-    [file('prose.log', 'hello\n'), /not a log of/],
-    [file('empty.log', '= Start\n'), /no successful allocation/],
-    [file('cut.gz', cutOff), /damaged or cut-off gzip/],
-    [join(folder, 'missing.log'), /missing.log: no such file/],
-    [output, /overwrite its own log/],
-  ]) {
-    await expect(runTraceImport({ log, output })).rejects.toThrow(message);
-  }
-  expect(readFileSync(output, 'utf8')).toBe('a 0 1\n');
-  expect(readdirSync(folder).filter((name) => name.endsWith('.tmp'))).toEqual([]);
-});
-
 test('generate keeps to its flags, and writes the same to stdout and to gzip', async () => {
   const args = 'trace generate queue --ops 500 --min-size 1KiB --max-size 2KiB --seed 3'.split(' ');
   const path = join(folder, 'queue.rep.gz');
-  const [{ stdout }] = await Promise.all([stress(args), stress([...args, '-o', path])]);
+  const [{ stdout }] = await Promise.all([stressInChild(args), stress([...args, '-o', path])]);
   expect(gunzipSync(readFileSync(path)).toString()).toBe(stdout);
   const [{ ops, sizes }] = (await runTraceInfo({ traces: [path] })).traces;
   expect([ops, sizes.map(({ to }) => to)]).toEqual([500, [1024, 2048]]);

@@ -5,7 +5,7 @@ import { planWorkload } from '../../../dist/engine/replay/workload.js';
 import { Pool } from '../../../dist/engine/workers/pool.js';
 import { InputError, runStress } from '../../../dist/index.js';
 import { loadTraces } from '../../../dist/trace/load.js';
-import { file, MIXED, SOUND } from '../../cli/harness.js';
+import { file, MIXED, SOUND } from '../../support/cli.js';
 
 const ignore = () => {};
 

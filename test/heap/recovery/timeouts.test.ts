@@ -1,6 +1,6 @@
 // Calls that end in LOCK_TIMEOUT, and the repairs after them. Handles with different owners stand for threads.
 import { expect, it } from 'vitest';
-import { SharedHeap } from '../../dist/heap/index.js';
+import { SharedHeap } from '../../../dist/heap/index.js';
 
 /** Words of a local heap's record. */
 const Local = { Handle: 1, InboxLock: 32 };

@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
-import { stress } from '../cli/harness.js';
+import { stressInChild } from '../support/cli.js';
 
 const fixture = (name) => fileURLToPath(new URL(`../fixtures/formats/${name}`, import.meta.url));
 
@@ -34,7 +34,12 @@ function brokenPaths(released, current) {
 }
 
 test.concurrent.each(Object.keys(COMMANDS))('the %s report keeps the keys of version 1', async (name) => {
-  const { stdout } = await stress([...COMMANDS[name].split(' '), fixture('baseline-1.rep'), '--json', '-']);
+  const { stdout } = await stressInChild([
+    ...COMMANDS[name].split(' '),
+    fixture('baseline-1.rep'),
+    '--json',
+    '-',
+  ]);
   const released = JSON.parse(readFileSync(fixture(`report-${name}-1.json`), 'utf8'));
   expect(brokenPaths(released, JSON.parse(stdout))).toEqual([]);
 });

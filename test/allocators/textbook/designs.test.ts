@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { open, specOf } from './harness.js';
+import { open, specOf } from '../../support/allocators.js';
 
 /** Holes of these sizes in address order, freed in that order, with no other free block. */
 async function withHoles(name, sizes) {

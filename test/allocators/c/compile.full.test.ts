@@ -2,58 +2,21 @@ import { spawnSync } from 'node:child_process';
 import { mkdirSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { file, folder, MIXED, stress, stressJson } from '../cli/harness.js';
-import { EXAMPLE, noClang, pathOf, planted, SHORT, score } from './c-harness.js';
+import {
+  EXAMPLE,
+  expectRefusal,
+  expectSound,
+  noClang,
+  planted,
+  SHORT,
+  score,
+  scoreInChild,
+} from '../../support/c-allocators.js';
+import { file, folder, MIXED, stress } from '../../support/cli.js';
+import { fixture, projectPath } from '../../support/paths.js';
 
-const OLD_STYLE = pathOf('test/fixtures/allocators/c/old-style.c');
-const DRIVER_STYLE = pathOf('test/fixtures/allocators/c/driver-style.c');
-
-async function expectSound(allocator, args = [], warnings = []) {
-  const scored = await score(allocator, [MIXED, '--check-every', '7', ...args]);
-  expect(scored.stderr.split('\n').filter(Boolean)).toEqual(
-    warnings.map((words) => expect.stringContaining(words)),
-  );
-  expect(scored.report.failures).toEqual([]);
-  const { report } = await stressJson(['--threads', '8', '--allocator', allocator, MIXED, ...args]);
-  expect(report).toMatchObject({ failures: [], locks: [{ name: 'global' }] });
-}
-
-async function expectRefusal(allocator, text, env = {}) {
-  const { code, stderr } = await score(allocator, [SHORT], env);
-  expect(stderr).toMatch(text);
-  expect(code).toBe(2);
-}
-
-describe('the JS example', () => {
-  const example = pathOf('docs/examples/power-of-two.mjs');
-
-  it('is sound', () => expectSound(example, [], ['has no heap checker']));
-
-  it('is the one that the docs show', () => {
-    const [, shown] = /```js\n(.*?)```/s.exec(readFileSync(pathOf('docs/custom-allocators.md'), 'utf8'));
-    expect(readFileSync(example, 'utf8')).toContain(shown);
-  });
-});
-
-describe('with no compiler', () => {
-  const wasm = (name, ...bytes) => file(name, Uint8Array.of(0, 97, 115, 109, 1, 0, 0, 0, ...bytes));
-  const memoryImport = [3, ...Buffer.from('env'), 6, ...Buffer.from('memory'), 2];
-
-  it('runs a .wasm file of the first format', async () => {
-    const { report } = await score(pathOf('test/fixtures/formats/mm-1.wasm'), [SHORT], { PATH: folder });
-    expect(report.traces).toMatchObject([{ valid: true, heapBytes: 1056 }]);
-  });
-
-  it('says what to install', () =>
-    expectRefusal(EXAMPLE, /needs clang.*apt install clang lld/, { PATH: folder, HEAPSTRESS_CLANG: '' }));
-
-  it.each([
-    [file('text.wasm', 'text'), /not valid WebAssembly/],
-    [wasm('empty.wasm'), /does not import a shared memory/],
-    [wasm('other.wasm', 1, 4, 1, 96, 0, 0, 2, 7, 1, 1, 97, 1, 98, 0, 0), /imports a\.b,/],
-    [wasm('bare.wasm', 2, 18, 1, ...memoryImport, 3, 1, 128, 128, 4), /does not export hs_init/],
-  ])('refuses an unfit module, %#', (path, text) => expectRefusal(path, text));
-});
+const OLD_STYLE = fixture('allocators/c/old-style.c');
+const DRIVER_STYLE = fixture('allocators/c/driver-style.c');
 
 describe.skipIf(noClang)('a C allocator', () => {
   it('is sound in the example', () => expectSound(EXAMPLE, ['--align', '16']));
@@ -64,13 +27,7 @@ describe.skipIf(noClang)('a C allocator', () => {
   it('fails as the docs say when the example is broken', async () => {
     const broken = file('broken.c', readFileSync(EXAMPLE, 'utf8').replace('take_off_ring(next);', ''));
     const { report } = await score(broken, [MIXED, '--check-every', '1']);
-    expect(readFileSync(pathOf('docs/c-allocators.md'), 'utf8')).toContain(report.failures[0].message);
-  });
-
-  it('has the heap that mem_sbrk gave out, and new globals for each timed run', async () => {
-    const { report } = await score(OLD_STYLE);
-    const heapBytes = 24 + 112 + 680 + 208;
-    expect(report.traces).toMatchObject([{ heapBytes, utilization: 866 / heapBytes, cold: false }]);
+    expect(readFileSync(projectPath('docs/c-allocators.md'), 'utf8')).toContain(report.failures[0].message);
   });
 
   it('may use all of --heap-size and no more', async () => {
@@ -96,7 +53,7 @@ describe.skipIf(noClang)('a C allocator', () => {
       printf("%p %p %zu %#lx %llu|%5d|%-5s|%05d|%.2f %g %e %c%%%*d %.2s\n", (void *)255, NULL, size, 255ul,
         ~0ull, -3, text, -42, 2.5, 0.5, 1e3, 'x', 3, 7, "abc");
       fprintf(stderr, "plain\n"); puts("\033[2J"); mem_sbrk(-1); perror("sbrk"); fflush(stdout); abort()`;
-    const { stderr } = await score(planted({ fault }));
+    const { stderr } = await scoreInChild(planted({ fault }));
     expect(stderr.split('\n')).toEqual([
       '0xff (nil) 666 0xff 18446744073709551615|   -3|123  |-0042|2.50 0.5 1.000000e+03 x%  7 ab',
       'plain',
@@ -107,7 +64,9 @@ describe.skipIf(noClang)('a C allocator', () => {
   });
 
   it('passes with a checker that only prints', async () => {
-    const { code, stderr } = await score(planted({ top: 'void mm_checkheap(int line) { puts("walked"); }' }));
+    const { code, stderr } = await scoreInChild(
+      planted({ top: 'void mm_checkheap(int line) { puts("walked"); }' }),
+    );
     expect([code, stderr]).toEqual([0, expect.stringContaining('walked')]);
   });
 
@@ -119,7 +78,7 @@ describe.skipIf(noClang)('a C allocator', () => {
     mkdirSync(join(folder, name));
     file(`${name}/mm.h`, header);
     file(`${name}/local.h`, `#include "mm.h"\nint local = ${value};`);
-    const { code, stderr } = await score(planted({ top: '\n#include "local.h"' }, `${name}/-my mm.c`));
+    const { code, stderr } = await scoreInChild(planted({ top: '\n#include "local.h"' }, `${name}/-my mm.c`));
     expect([code, stderr]).toEqual([0, '']);
   });
 
@@ -144,7 +103,7 @@ describe.skipIf(noClang)('a C allocator', () => {
   it('scores the same as a .wasm file, with no compiler', async () => {
     const wasm = join(folder, 'made.wasm');
     expect(
-      spawnSync(process.execPath, [pathOf('dist/allocators/c/make-wasm.js'), EXAMPLE, wasm]).status,
+      spawnSync(process.execPath, [projectPath('dist/allocators/c/make-wasm.js'), EXAMPLE, wasm]).status,
     ).toBe(0);
     const [made, source] = [await score(wasm, [MIXED], { PATH: folder }), await score(EXAMPLE, [MIXED])];
     expect([made.code, made.report.utilization]).toEqual([0, source.report.utilization]);

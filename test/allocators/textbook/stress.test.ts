@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
-import { planWorkload } from '../../dist/engine/replay/workload.js';
-import { loadTraces } from '../../dist/trace/load.js';
-import { file, MIXED, stress, stressJson } from '../cli/harness.js';
-import { specOf } from './harness.js';
+import { planWorkload } from '../../../dist/engine/replay/workload.js';
+import { loadTraces } from '../../../dist/trace/load.js';
+import { specOf } from '../../support/allocators.js';
+import { file, MIXED, stress, stressJson } from '../../support/cli.js';
 
 test.each(['bump', 'implicit:fit=next', 'explicit:coalesce=forward', 'segregated', 'simple', 'buddy'])(
   '%s passes on 8 threads, behind one lock',

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { readdirSync, readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { launchBrowser, noBrowser } from '../browser.js';
+import { launchBrowser, noBrowser } from '../support/browser.js';
 
 const ISOLATION = {
   'Cross-Origin-Opener-Policy': 'same-origin',

@@ -1,10 +1,10 @@
 import { spawnSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
-import { fileURLToPath } from 'node:url';
-import { file, stress } from '../cli/harness.js';
+import { expect } from 'vitest';
+import { file, MIXED, stress, stressInChild, stressJson } from './cli.js';
+import { projectPath } from './paths.js';
 
-export const pathOf = (relative) => fileURLToPath(new URL(`../../${relative}`, import.meta.url));
-export const EXAMPLE = pathOf('docs/examples/mm.c');
+export const EXAMPLE = projectPath('docs/examples/mm.c');
 
 const { HEAPSTRESS_CLANG, HEAPSTRESS_WASM_LD, CI } = process.env;
 const works = (tool) => spawnSync(tool, ['--version']).status === 0;
@@ -37,8 +37,28 @@ void mm_free(void *block) {}
   );
 }
 
-export async function score(allocator, args = [SHORT], env = {}) {
+async function scoreWith(runner, allocator, args = [SHORT], env = {}) {
   const json = file(`report${++files}.json`, 'null');
-  const run = await stress(['score', '--json', json, '--allocator', allocator, ...args], env);
+  const run = await runner(['score', '--json', json, '--allocator', allocator, ...args], env);
   return { ...run, report: JSON.parse(readFileSync(json, 'utf8')) };
+}
+
+export const score = (...args) => scoreWith(stress, ...args);
+/** Its `stderr` also holds what the allocator and the compiler print. */
+export const scoreInChild = (...args) => scoreWith(stressInChild, ...args);
+
+export async function expectSound(allocator, args = [], warnings = []) {
+  const scored = await scoreInChild(allocator, [MIXED, '--check-every', '7', ...args]);
+  expect(scored.stderr.split('\n').filter(Boolean)).toEqual(
+    warnings.map((words) => expect.stringContaining(words)),
+  );
+  expect(scored.report.failures).toEqual([]);
+  const { report } = await stressJson(['--threads', '8', '--allocator', allocator, MIXED, ...args]);
+  expect(report).toMatchObject({ failures: [], locks: [{ name: 'global' }] });
+}
+
+export async function expectRefusal(allocator, text, env = {}) {
+  const { code, stderr } = await score(allocator, [SHORT], env);
+  expect(stderr).toMatch(text);
+  expect(code).toBe(2);
 }

@@ -1,6 +1,6 @@
 import { mkdtempSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { file, folder, MIXED, stress, VARIANTS } from '../cli/harness.js';
+import { file, folder, MIXED, stress, VARIANTS } from './cli.js';
 
 export const ODD_NAME = process.platform === 'win32' ? "&'.rep" : '<b>&|".rep';
 const ODD = file(ODD_NAME, readFileSync(MIXED, 'utf8'));

@@ -4,12 +4,12 @@ import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { Worker } from 'node:worker_threads';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { terminateUnderLoad } from '../../build/soak/terminations.js';
-import { SharedHeap } from '../../dist/heap/index.js';
-import { supervise } from '../../dist/heap/node/index.js';
+import { terminateUnderLoad } from '../../../build/soak/terminations.js';
+import { SharedHeap } from '../../../dist/heap/index.js';
+import { supervise } from '../../../dist/heap/node/index.js';
 
 const MiB = 2 ** 20;
-const fixture = (name) => new URL(`../fixtures/recovery/${name}`, import.meta.url);
+const fixture = (name) => new URL(`../../fixtures/recovery/${name}`, import.meta.url);
 const node = (...args) => promisify(execFile)(process.execPath, args);
 
 /** Resolves at the worker's first message. */
@@ -185,7 +185,7 @@ describe('supervise', () => {
 
   it('does not keep a process alive', async () => {
     const [heap, supervision] = ['index', 'node/index'].map(
-      (name) => new URL(`../../dist/heap/${name}.js`, import.meta.url),
+      (name) => new URL(`../../../dist/heap/${name}.js`, import.meta.url),
     );
     const source = `import { SharedHeap } from '${heap}'; import { supervise } from '${supervision}';
       await supervise(SharedHeap.create({ bytes: 1e6 })); console.log('done')`;

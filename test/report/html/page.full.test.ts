@@ -1,7 +1,7 @@
 import { pathToFileURL } from 'node:url';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { launchBrowser, noBrowser } from '../browser.js';
-import { ODD_NAME, RUNS, runWith } from './runs.js';
+import { launchBrowser, noBrowser } from '../../support/browser.js';
+import { ODD_NAME, RUNS, runWith } from '../../support/sample-runs.js';
 
 const HEAP_CHARTS = ['Heap and live bytes over time', 'Map of the heap'];
 const CHARTS = {

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { BuddyTree } from '../../dist/allocators/buddy/buddy-tree.js';
-import { open } from './harness.js';
+import { BuddyTree } from '../../../dist/allocators/buddy/buddy-tree.js';
+import { open } from '../../support/allocators.js';
 
 const [BREAK, USED, INDEX] = [0, 4, 16];
 

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { BuddyAllocator, BuddyError } from '../../dist/index.js';
+import { BuddyAllocator, BuddyError } from '../../../dist/index.js';
 
 const PAGE = 4096;
 const counts = (buddy) => Array.from({ length: 16 }, (_, index) => buddy.queryPageCount(index + 1));

@@ -1,9 +1,9 @@
 import { mkdirSync, mkdtempSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { file, folder, MIXED, stress } from '../cli/harness.js';
-import { readMarkdown, readXml } from './readers.js';
-import { ODD_NAME, RUNS, runWith } from './runs.js';
+import { file, folder, MIXED, stress } from '../../support/cli.js';
+import { readMarkdown, readXml } from '../../support/report-readers.js';
+import { ODD_NAME, RUNS, runWith } from '../../support/sample-runs.js';
 
 test.each(Object.keys(RUNS))('%s: Markdown and JUnit agree with the result', async (name) => {
   const { read } = await runWith(name, ['json', 'markdown', 'junit']);

@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
-import { stressJson } from '../cli/harness.js';
-import { noClang, planted, SHORT, score } from './c-harness.js';
+import { noClang, planted, SHORT, score, scoreInChild } from '../../support/c-allocators.js';
+import { stressJson } from '../../support/cli.js';
 
 const DEEP = 'int deep(int n) { volatile char pad[9000]; pad[0] = n; return deep(n + 1) + pad[0]; }';
 
@@ -69,11 +69,11 @@ describe.skipIf(noClang)('a doubtful C allocator passes, with a warning', () => 
     ['does not return a value', { top: 'int lazy(int n) { if (n) return 1; }' }, []],
     ['has no heap checker', {}, ['--check-every', '1']],
   ])('of %s', async (words, parts, flags) => {
-    const doubtful = await score(planted(parts), [SHORT, ...flags]);
+    const doubtful = await scoreInChild(planted(parts), [SHORT, ...flags]);
     expect(doubtful).toMatchObject({ code: 0, stderr: expect.stringContaining(words) });
   });
 
   it('and a plain one gets none', async () => {
-    expect(await score(planted({}))).toMatchObject({ code: 0, stderr: '' });
+    expect(await scoreInChild(planted({}))).toMatchObject({ code: 0, stderr: '' });
   });
 });

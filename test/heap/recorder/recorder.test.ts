@@ -2,8 +2,8 @@ import { once } from 'node:events';
 import { Readable } from 'node:stream';
 import { Worker } from 'node:worker_threads';
 import { expect, test } from 'vitest';
-import { HeapRecorder, SharedHeap } from '../../dist/heap/index.js';
-import { readTrace } from '../../dist/trace/read.js';
+import { HeapRecorder, SharedHeap } from '../../../dist/heap/index.js';
+import { readTrace } from '../../../dist/trace/read.js';
 
 const newHeap = () => SharedHeap.create({ bytes: 2 ** 22, threadCache: false });
 const calls = (recorder) => recorder.toRep().trim().split('\n').slice(4).join(';');
@@ -74,7 +74,7 @@ test("threads that free each other's blocks give one trace with every call", asy
   const heap = newHeap();
   const [threads, rounds, log] = [4, 10_000, HeapRecorder.createLog()];
   const shelf = new Int32Array(new SharedArrayBuffer(16));
-  const url = new URL('../../dist/heap/index.js', import.meta.url).href;
+  const url = new URL('../../../dist/heap/index.js', import.meta.url).href;
   const workerData = { url, buffer: heap.buffer, log, shelf, rounds };
   await Promise.all(
     Array.from({ length: threads }, () => once(new Worker(TRADER, { eval: true, workerData }), 'exit')),

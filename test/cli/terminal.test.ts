@@ -1,0 +1,51 @@
+import stringWidth from 'string-width';
+import { describe, expect, test } from 'vitest';
+import { progressLine } from '../../dist/commands/common/console.js';
+import { MIXED, SHORT_RUN, stress, VARIANTS } from '../support/cli.js';
+
+const QUICK = ['--threads', '2', MIXED];
+const RUNS = {
+  stress: QUICK,
+  score: ['score', '-v', MIXED],
+  gate: ['gate', '--repeatable-only', '--against', 'shared', ...QUICK],
+  layouts: ['layouts', '--layout', 'pow2', '--repeats', '1', '--duration', '5ms', ...QUICK],
+  info: ['trace', 'info', MIXED],
+  explore: ['explore', '--schedules', '3', MIXED],
+};
+
+test('a terminal gets colour, unless NO_COLOR is set', async () => {
+  const env = { TERM: 'xterm', FORCE_COLOR: '' };
+  expect((await stress(SHORT_RUN, { ...env, NO_COLOR: '' }, { stdout: 80 })).stdout).toContain('\x1b[');
+  expect((await stress(SHORT_RUN, env, { stdout: 80 })).stdout).not.toContain('\x1b');
+});
+
+describe('narrow terminals', () => {
+  test.each([...Object.values(RUNS), ['--help'], ['gate', '-h']].map((args) => [args]))(
+    '%j fits 40 columns',
+    async (args) => {
+      const { code, stdout } = await stress(args, {}, { stdout: 40 });
+      const lines = stdout.split('\n').filter((line) => !line.includes('SharedHeap.create'));
+      expect([code, lines.length > 5]).toEqual([0, true]);
+      expect(lines.filter((line) => stringWidth(line) > 40)).toEqual([]);
+    },
+  );
+
+  test('the command to paste stays on one line', async () => {
+    const { stdout } = await stress(
+      ['--allocator', VARIANTS, ...QUICK],
+      { VARIANT: 'sameBlockTwice' },
+      { stdout: 40 },
+    );
+    expect(stdout).toMatch(/^ {2}stress --allocator .*mixed\.rep/m);
+  });
+
+  test('an error breaks between words', async () => {
+    expect((await stress(['scroe'], {}, { stderr: 40 })).stderr).toBe(
+      'error: "scroe" is not a command or a\n  file. Did you mean "stress score"?\n',
+    );
+  });
+
+  test.each([10, 24, 40, 60])('the progress bar stops short of column %i', (columns) => {
+    expect(stringWidth(progressLine('a rather long stage', 1, columns))).toBeLessThan(columns);
+  });
+});
