@@ -2,14 +2,14 @@
 import { mkdirSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { generateTrace, WORKLOADS } from '../dist/trace/generate/index.js';
+import { generateTrace, TRACE_PATTERNS } from '../dist/trace/generate/index.js';
 import { formatRep } from '../dist/trace/write.js';
 
 const folder = process.argv[2] ?? fileURLToPath(new URL('../traces', import.meta.url));
 mkdirSync(folder, { recursive: true });
 
 const rows = {};
-for (const workload of WORKLOADS.keys()) {
+for (const workload of TRACE_PATTERNS.keys()) {
   const trace = generateTrace(workload);
   const path = join(folder, trace.name);
   writeFileSync(`${path}.tmp`, formatRep(trace));

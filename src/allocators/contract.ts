@@ -4,11 +4,11 @@ import type { Program, WasmMemory } from './c/wasm.js';
 export interface Allocator {
   malloc(size: number): number;
   free(ptr: number): void;
-  /** Absent: the tester does malloc, copy, free. */
+  /** If it is missing, the tester calls malloc, copies the bytes and calls free. */
   realloc?(ptr: number, size: number): number;
-  /** Absent: the highest address handed out. */
+  /** If it is missing, the tester uses the highest address that the allocator returned. */
   heapBytes?(): number;
-  /** The broken invariants; empty when sound. Called on a quiet heap. */
+  /** Describes each broken invariant, or returns an empty array. No other call runs at the same time. */
   check?(): string[];
   detach?(): void;
 }
@@ -17,7 +17,7 @@ export interface Allocator {
 export interface AllocatorModule {
   create(buffer: SharedArrayBuffer, options: { threads: number; alignment: number }): void;
   attach(buffer: SharedArrayBuffer, thread: number): Allocator;
-  /** `false` has the tester put one lock around every call. */
+  /** Set it to `false` to make the tester put one lock around every call. */
   threadSafe?: boolean;
 }
 
@@ -49,7 +49,7 @@ export interface Calls {
   realloc(ptr: number, size: number, oldSize: number): number;
 }
 
-/** One thread's hold on a heap. What comes from a user's code is `unknown` until it is checked. */
+/** One thread's access to a heap. Results of a user's code are `unknown` until they are checked. */
 export interface Handle {
   readonly calls: Calls;
   readonly heapBytes?: () => unknown;
@@ -59,10 +59,10 @@ export interface Handle {
   detach(): void;
 }
 
-/** What can be read from a quiet heap without a handle. */
+/** What can be read from a heap without a handle, while no call is running. */
 export interface HeapFacts {
   readonly locks: readonly LockStats[];
-  /** Bytes not given back, where the allocator keeps an exact figure. */
+  /** The bytes that are still allocated, if the allocator counts them exactly. */
   readonly usedBytes?: number;
   readonly controlBytes?: number;
 }
@@ -70,9 +70,14 @@ export interface HeapFacts {
 /** The memory of one heap. */
 export interface HeapMemory {
   readonly buffer: SharedArrayBuffer;
-  /** The tester's, for the lock around an unsafe allocator. Absent where one thread is timed alone. */
+  /**
+   * Holds the tester's lock around an allocator that is not thread-safe. Absent when one thread is timed
+   * alone.
+   */
   readonly lockBuffer?: SharedArrayBuffer;
-  /** For a program: the memory that `buffer` belongs to, and the address at which its heap must end. */
+  /**
+   * For an allocator in C: the WebAssembly memory of `buffer`, and the address at which the heap must end.
+   */
   readonly wasm?: { readonly memory: WasmMemory; readonly heapLimit: number };
 }
 
@@ -83,16 +88,16 @@ export interface Driver {
   facts(): HeapFacts;
 }
 
-/** How a design wastes memory by its nature, so that its heap can be sized for that. */
+/** How much memory a design wastes on purpose, so that the tester can give it a large enough heap. */
 export interface Waste {
   /** Whether a freed block can serve a later request. */
   readonly reuse: 'always' | 'same-size' | 'unreliable' | 'never';
-  /** For messages; it follows the allocator's name. */
+  /** Describes the waste in a message, after the allocator's name: "bump never reuses memory". */
   readonly habit: string;
-  /** The heap that a request takes. */
+  /** The bytes of heap that a request takes. */
   blockBytes(size: number): number;
   readonly largestRequest?: number;
-  /** What each size of block sets aside at a time. */
+  /** The bytes that the allocator reserves at a time for each block size. */
   readonly chunkBytes?: number;
 }
 
@@ -104,15 +109,17 @@ export interface AllocatorKind {
   readonly defaults: Pick<AllocatorSpec, 'layout' | 'threadCache'>;
   /** Whether `facts` gives `usedBytes`. If not, leaks are looked for from outside. */
   readonly countsUsedBytes: boolean;
-  /** `check` and `heapBytes` read shared state alone, so one thread's answer stands for all. */
+  /**
+   * True if `check` and `heapBytes` read only shared state, so that it is enough to call them on one thread.
+   */
   readonly checksAlike?: boolean;
-  /** A call's time grows with the number of blocks in the heap, allocated ones too. */
+  /** True if a call's time grows with the number of blocks in the heap, including allocated ones. */
   readonly walksHeap?: boolean;
   /** The freed bytes that its thread caches keep by design. */
   readonly cacheBytes?: (spec: AllocatorSpec) => number;
-  /** Absent or undefined: the heap stays in proportion to the live bytes. */
+  /** If it is missing or returns undefined, the heap's size stays in proportion to the live bytes. */
   readonly waste?: (spec: AllocatorSpec) => Waste | undefined;
-  /** Throws InputError. Runs on the coordinator, so it never runs a user's code. */
+  /** Throws InputError for bad settings. It runs on the main thread, so it must not run a user's code. */
   validate(spec: AllocatorSpec): void;
   /** Runs in a worker. */
   load(spec: AllocatorSpec, heapMemory: HeapMemory): Promise<Driver>;

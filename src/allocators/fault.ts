@@ -20,7 +20,7 @@ export interface Evidence {
   readonly stack?: string;
 }
 
-/** A check failed. Whoever catches it adds the thread and the line of the trace. */
+/** A check failed. The code that catches this adds the thread and the line of the trace. */
 export class Fault extends Error {
   constructor(
     readonly kind: FailureKind,

@@ -17,7 +17,10 @@ export function reserve(bytes: number): SharedArrayBuffer {
   return orInputError(bytes, () => new SharedArrayBuffer(bytes));
 }
 
-/** The address at which a heap ends. A program's stack and globals come before it, and do not count. */
+/**
+ * The address at which a heap ends. A C program's stack and globals come first, and are not part of
+ * `heapBytes`.
+ */
 export function heapEnd(heapBytes: number, program?: Program): number {
   return program ? Math.min(program.heapStart + heapBytes, MOST_PAGES * PAGE_BYTES) : heapBytes;
 }

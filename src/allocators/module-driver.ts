@@ -18,7 +18,10 @@ function requireMethods(allocator: Partial<Allocator> | undefined): void {
   }
 }
 
-/** Drives anything that has the shape of a user's module, behind one lock if it asks for that. */
+/**
+ * Makes a Driver from a module with `create` and `attach`. If it is not thread-safe, one lock guards its
+ * calls.
+ */
 export async function moduleDriver(
   module: AllocatorModule,
   heapMemory: HeapMemory,

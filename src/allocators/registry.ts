@@ -25,7 +25,7 @@ function parseOptions(name: string, text: string, keys: readonly string[]): Reco
   for (const pair of text.split(',').filter(Boolean)) {
     const [, key, value] = /^([^=]*)=(.+)$/.exec(pair) ?? [];
     if (!keys.includes(key)) {
-      const choices = keys.length > 0 ? `it takes key=value for ${keys.join(', ')}` : 'it takes none';
+      const choices = keys.length > 0 ? `it takes key=value for ${keys.join(', ')}` : 'it takes no options';
       throw new InputError(`allocator ${name} has no option "${pair}": ${choices}`);
     }
     if (key in options) throw new InputError(`allocator ${name} is given ${key} twice: choose one value`);

@@ -4,10 +4,13 @@ import { MAX_OWNER } from '../heap/owner.js';
 import { InputError } from '../util/input-error.js';
 import type { AllocatorKind, AllocatorSpec, Driver, Handle, HeapFacts, HeapMemory } from './contract.js';
 
-/** What the local heaps add to a small workload: their chunks, and the waste that is too little to collect. */
+/**
+ * The extra memory that the local heaps may hold: their chunks, and free blocks too few to be worth
+ * returning.
+ */
 const LOCAL_HEAP_BYTES = 4 * 2 ** 20;
 
-/** Runs `action`, and turns the heap's complaint about a setting into bad input. */
+/** Runs `action`. If the heap rejects a setting, throws an InputError instead of a HeapError. */
 function withSettings(action: () => unknown): void {
   try {
     action();

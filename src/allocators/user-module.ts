@@ -7,7 +7,7 @@ import { moduleDriver } from './module-driver.js';
 
 type Exports = Partial<AllocatorModule> & { default?: Partial<AllocatorModule> };
 
-/** Errors that mean the file never ran, which says nothing about the allocator in it. */
+/** Errors that mean that the file could not be loaded. They are bad input, not a failure of the allocator. */
 const UNLOADABLE = /^(ERR_)?(MODULE_NOT_FOUND|UNKNOWN_FILE_EXTENSION|UNSUPPORTED_|IMPORT_|EACCES)/;
 
 export function isFile(path: string): boolean {

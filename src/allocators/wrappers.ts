@@ -1,4 +1,4 @@
-// Loaded through freshImport: every call site here sees one allocator only.
+// This file is loaded with freshImport, so that the JIT optimizes each copy for one allocator.
 import type { Locks } from '../heap/lock.js';
 import type { Allocator, Calls, Handle } from './contract.js';
 
@@ -6,7 +6,7 @@ function reallocByCopy(allocator: Allocator, buffer: SharedArrayBuffer): Calls['
   const bytes = new Uint8Array(buffer);
   return (ptr, size, oldSize) => {
     const moved = size === 0 ? 0 : allocator.malloc(size);
-    // A result that is no address goes back untouched, for the replay to report.
+    // A result that is not an address is returned as it is, so that the replay reports it.
     if (size !== 0 && !(Number.isInteger(moved) && moved > 0)) return moved;
     if (ptr !== 0) {
       bytes.copyWithin(moved, ptr, ptr + Math.min(size, oldSize));
@@ -16,7 +16,7 @@ function reallocByCopy(allocator: Allocator, buffer: SharedArrayBuffer): Calls['
   };
 }
 
-/** Fills in what the contract leaves optional. */
+/** Supplies the optional methods that the allocator does not have. */
 export function toHandle(allocator: Allocator, buffer: SharedArrayBuffer): Handle {
   const realloc = allocator.realloc?.bind(allocator);
   return {
@@ -33,8 +33,9 @@ export function toHandle(allocator: Allocator, buffer: SharedArrayBuffer): Handl
 }
 
 /**
- * Puts lock 0 around the three calls. One that throws keeps the lock, so that no other thread trips over
- * the half-made change and hides the first failure. The other methods are called one thread at a time.
+ * Puts lock 0 around malloc, free, realloc and detach. A call that throws keeps the lock. Otherwise another
+ * thread could fail on the unfinished change, and hide the first failure. The other methods need no lock,
+ * because only one thread at a time calls them.
  */
 export function behindOneLock(handle: Handle, locks: Locks): Handle {
   const { calls } = handle;

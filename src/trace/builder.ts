@@ -15,8 +15,8 @@ function idText(low: number, high: number): string {
 }
 
 /**
- * Turns operations on ids into a Trace, and refuses those that no correct program makes. An id's whole state
- * is read from the latest operation on it. Lines default to the operation's number.
+ * Turns operations on ids into a Trace, and rejects those that no correct program makes, such as a double
+ * free. The latest operation on an id shows whether it is live. An operation's line defaults to its number.
  */
 export class TraceBuilder {
   private count = 0;
@@ -37,7 +37,7 @@ export class TraceBuilder {
   private largestRequest = 0;
   private warnedOfStrayFree = false;
 
-  /** `source` is the path or name that messages cite. */
+  /** `source` is the path or name to show in messages. */
   constructor(
     private readonly source: string,
     private readonly warn: Warn = () => {},
@@ -68,7 +68,9 @@ export class TraceBuilder {
     this.append(FREE, 0, line);
   }
 
-  /** Any operation on a 64-bit id, given as two 32-bit halves. `size` is a whole number, and 0 for a free. */
+  /**
+   * Adds an operation on a 64-bit id, given as two 32-bit halves. `size` is a whole number, and 0 for a free.
+   */
   add(kind: number, low: number, high: number, size: number, line: number): void {
     const op = this.append(kind, size, line);
     const earlier = this.ids.record(op, low | 0, high | 0);
@@ -134,14 +136,17 @@ export class TraceBuilder {
     return this.kinds[op] === MALLOC || this.sizes[op] > 0;
   }
 
-  /** After `f` the pointer dangles. After `r ID 0`, or before any allocation, it is null and safe to free. */
+  /**
+   * A free after `f` is a double free. After `r ID 0`, or before any allocation, the pointer is null: no
+   * error.
+   */
   private freeWithoutBlock(earlier: number, low: number, high: number, line: number): void {
     if (earlier !== NEVER && this.kinds[earlier] === FREE && this.slots[earlier] !== NULL_SLOT) {
       this.refuse(line, `double free: id ${idText(low, high)} is already freed`, earlier);
     }
     if (this.warnedOfStrayFree) return;
     this.warnedOfStrayFree = true;
-    const text = `id ${idText(low, high)} holds no block; this free, and any like it, is read as free(NULL)`;
+    const text = `id ${idText(low, high)} holds no block, so this free is read as free(NULL); later cases get no warning`;
     this.warn(located(this.source, line, text));
   }
 

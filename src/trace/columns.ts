@@ -8,8 +8,8 @@ interface ColumnType<T extends Column> {
 const LARGEST_STEP = 2 ** 18;
 
 /**
- * Small columns grow in steps, and a large one reserves its ceiling at once. Pages that are never written
- * cost no memory, whereas doubling would hold two copies of a large trace.
+ * A column is a typed array with one entry for each operation. A small one grows in steps. A large one gets
+ * its maximum size at once: pages that are never written cost no memory, but doubling would need two copies.
  */
 export function nextCapacity(capacity: number, ceiling: number): number {
   return Math.min(ceiling, capacity < LARGEST_STEP ? Math.max(capacity * 4, 1024) : ceiling);

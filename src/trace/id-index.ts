@@ -6,12 +6,15 @@ const OP_BITS = 26;
 const OP_MASK = 2 ** OP_BITS - 1;
 const MAX_LOAD = 0.85;
 
-/** Ids that differ only in these bits lie side by side, so counted ids share cache lines. */
+/** Ids that differ only in these bits get neighbouring cells, so that consecutive ids share cache lines. */
 const RUN_MASK = 31;
-/** Clears a whole run, and is odd, so that the probes reach every cell. */
+/**
+ * Longer than a run of neighbouring cells, so that a probe leaves it. It is odd, so the probes reach every
+ * cell.
+ */
 const STRIDE = RUN_MASK + 2;
 
-/** Differs in each process, so that no file can be made to collide. It has no bearing on any result. */
+/** Random in each process, so that nobody can write a file whose ids all collide. No result depends on it. */
 const SALT = (Math.random() * 2 ** 32) | 0;
 
 function mix(word: number): number {
@@ -21,16 +24,17 @@ function mix(word: number): number {
 }
 
 /**
- * Finds the latest operation on a 64-bit id, given as two signed halves. Freed ids stay in, since a second
- * free has to be told from the free of an id that was never allocated.
+ * A hash table that finds the latest operation on a 64-bit id, given as two signed halves. Freed ids stay in
+ * it, to tell a double free from the free of an id that was never allocated.
  *
- * Each operation's id lies in two columns. A cell of the open-addressed table is 0 when empty, or holds an
- * operation's number plus 1 under six bits of the hash, which spare most probes a visit to the columns.
+ * `lows` and `highs` hold each operation's id. The table uses open addressing. A cell is 0 when empty.
+ * Otherwise its low bits hold an operation's number plus 1, and its top six bits hold part of the hash, so
+ * that most probes need not read the id.
  */
 export class IdIndex {
   private lows = new Int32Array(0);
   private highs = new Int32Array(0);
-  /** One bit an operation: whether it was recorded. */
+  /** One bit for each operation: whether it was recorded. */
   private recorded = new Int32Array(0);
   private cells = new Int32Array(0);
   private mask = 255;
@@ -57,7 +61,7 @@ export class IdIndex {
     return this.insert(op, low, high);
   }
 
-  /** Works from the columns, so the table grows in place with no old copy beside it. */
+  /** Fills the table again from the recorded ids, so that it can grow without a second copy. */
   private rebuild(ops: number): void {
     this.cells.fill(0, 0, this.mask + 1);
     this.ids = 0;

@@ -1,7 +1,7 @@
 import { loadTraces } from './load.js';
 import { FREE, MALLOC, type Trace } from './trace.js';
 
-/** Both ends included. */
+/** One bar of a histogram. The range includes both `from` and `to`. */
 export interface TraceBucket {
   readonly from: number;
   readonly to: number;
@@ -37,15 +37,17 @@ export interface TraceInfoResult {
   readonly traces: readonly TraceInfo[];
 }
 
-/** Buckets of 0, 1, 2, 3 to 4, 5 to 8 and so on, up to 2^32. */
-class Doublings {
+/** A histogram with the ranges 0, 1, 2, 3 to 4, 5 to 8 and so on, up to 2^32. */
+class Histogram {
   private readonly counts = new Array<number>(34).fill(0);
 
   add(value: number): void {
     this.counts[value === 0 ? 0 : 33 - Math.clz32(value - 1)]++;
   }
 
-  /** From the first bucket in use to the last. The top one reaches to `largest`. */
+  /**
+   * The ranges from the first that is not empty to the last. The highest possible range extends to `largest`.
+   */
   buckets(largest = 0): TraceBucket[] {
     const end = (index: number): number => Math.floor(2 ** (index - 1));
     const all = this.counts.map((count, index) => ({
@@ -60,7 +62,7 @@ class Doublings {
 
 function infoOf(trace: Trace): TraceInfo {
   const { name, weight, ops, peakLiveBytes, peakLiveBlocks, requestedBytes, largestRequest } = trace;
-  const [sizes, lifetimes] = [new Doublings(), new Doublings()];
+  const [sizes, lifetimes] = [new Histogram(), new Histogram()];
   const calls = [0, 0, 0];
   const bornAt = new Int32Array(trace.slotCount).fill(-1);
   for (let op = 0; op < ops; op++) {

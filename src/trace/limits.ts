@@ -3,9 +3,12 @@ export const MAX_OPS = 50_000_000;
 
 export const MAX_LINE_BYTES = 64 * 2 ** 10;
 
-/** After unpacking. It also keeps line numbers within 32 bits. */
+/** The limit applies after decompression. It also keeps line numbers within 32 bits. */
 export const MAX_TEXT_BYTES = 2 * 2 ** 30;
 
-/** Text may run this far ahead of its operations, so an endless run of blanks or comments ends early. */
+/**
+ * A trace may have SPARE_TEXT_BYTES of text, plus TEXT_BYTES_PER_OP for each operation so far. So endless
+ * input that holds only blanks or comments is rejected early.
+ */
 export const SPARE_TEXT_BYTES = 16 * 2 ** 20;
 export const TEXT_BYTES_PER_OP = 256;

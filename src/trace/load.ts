@@ -14,7 +14,10 @@ const PACKAGED_TRACES = fileURLToPath(new URL('../../traces', import.meta.url));
 const TRACE_FILE = /^[^.].*\.rep(\.gz)?$/is;
 const ALLOCATOR_FILE = /\.(c|wasm|[cm]?js)$/;
 
-/** `*` is no part of a valid path on Windows, so the error that a pattern meets differs by system. */
+/**
+ * Returns undefined if the input is not a file but a glob. The error code for that differs on Windows, where
+ * `*` is not valid in a path.
+ */
 async function statOrPattern(input: string, pattern: string): Promise<Stats | undefined> {
   try {
     return await stat(input);
@@ -58,7 +61,7 @@ export async function loadTraces(inputs: readonly string[], warn: Warn): Promise
   if (inputs.indexOf(STDIN) !== inputs.lastIndexOf(STDIN)) {
     throw new InputError('standard input ("-") can be read only once');
   }
-  // Every path is resolved first, so a mistyped one does not wait behind a long load.
+  // All paths are resolved first, so that a mistyped one is reported before a long load begins.
   const files: string[][] = [];
   for (const input of inputs.length > 0 ? inputs : [PACKAGED_TRACES]) files.push(await filesOf(input));
   const traces: Trace[] = [];

@@ -1,6 +1,6 @@
 import { InputError } from '../util/input-error.js';
 
-/** Spells out control and direction characters, so that a file cannot drive the terminal. */
+/** Escapes control and text-direction characters, so that text from a file cannot control the terminal. */
 export function printable(text: string): string {
   return text.replace(/[\p{Cc}\p{Cf}]/gu, (char) => `\\u{${char.codePointAt(0)?.toString(16)}}`);
 }

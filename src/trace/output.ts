@@ -4,10 +4,13 @@ import { Destination } from '../util/destination.js';
 
 type Pieces = Iterable<string> | AsyncIterable<string>;
 
-/** A path, packed with gzip if it ends in `.gz`, or a stream, which is left open. */
+/** A path or a stream. A path that ends in `.gz` is compressed with gzip. A stream is left open. */
 export type TraceOutput = string | NodeJS.WritableStream;
 
-/** Writes text as it is made. A file is written whole or not at all; a device or a pipe, in place. */
+/**
+ * Writes the text piece by piece. A file is written completely or not at all. A device or pipe is written
+ * directly.
+ */
 export async function writePieces(pieces: Pieces, output: TraceOutput): Promise<void> {
   if (typeof output !== 'string') return pipeline(pieces, output, { end: false });
   const packed = /\.gz$/i.test(output);

@@ -24,7 +24,7 @@ function kindOf(letter: number): number {
   }
 }
 
-/** The grammar of a `.rep` file, over UTF-8 text that arrives in pieces. */
+/** Parses a `.rep` file from UTF-8 text that arrives in pieces. */
 export class RepParser {
   private readonly scanner: Scanner;
   private readonly builder: TraceBuilder;
@@ -46,7 +46,7 @@ export class RepParser {
     this.builder = new TraceBuilder(source, warn);
   }
 
-  /** Returns false once the rest of the input is of no use. */
+  /** Returns false when the rest of the input is not needed. */
   push(text: Uint8Array): boolean {
     this.wantsMore &&= this.scanner.push(text);
     this.textBytes += text.length;
@@ -74,8 +74,12 @@ export class RepParser {
       throw refusal(this.source, line, `past the limit of ${MAX_TEXT_BYTES / 2 ** 30} GiB of text`);
     }
     if (this.textBytes > SPARE_TEXT_BYTES + this.builder.ops * TEXT_BYTES_PER_OP) {
-      const limit = `${SPARE_TEXT_BYTES / 2 ** 20} MiB plus ${TEXT_BYTES_PER_OP} bytes an operation`;
-      throw refusal(this.source, line, `mostly blanks or comments: past the limit of ${limit}`);
+      const limit = `${SPARE_TEXT_BYTES / 2 ** 20} MiB plus ${TEXT_BYTES_PER_OP} bytes for each operation`;
+      throw refusal(
+        this.source,
+        line,
+        `the file is mostly blanks or comments: its text is past the limit of ${limit}`,
+      );
     }
   }
 
@@ -103,7 +107,7 @@ export class RepParser {
     return true;
   }
 
-  /** Of the header, only the weight and the count of operations bear on the reading. */
+  /** Only the weight and the number of operations are used. The other numbers of the header are ignored. */
   private closeHeader(): void {
     const { header } = this;
     this.inHeader = false;
@@ -153,7 +157,9 @@ export class RepParser {
       scanner.refuse('the operation has no size, and there is no earlier size to repeat');
     } else if (!this.warnedOfMissingSize) {
       this.warnedOfMissingSize = true;
-      this.warnHere('the operation has no size; it, and any like it, repeats the size before it');
+      this.warnHere(
+        'the operation has no size, so it repeats the size before it; later cases get no warning',
+      );
     }
     return this.lastSize;
   }

@@ -1,4 +1,4 @@
-// A loaded trace keeps neither its ids nor its text, so an operation is looked up in its file.
+// A loaded trace keeps neither its ids nor its text, so this reads an operation's text from the file again.
 import { stat } from 'node:fs/promises';
 import { fileChunks, textChunks } from './read.js';
 import { FREE, type Trace } from './trace.js';

@@ -35,7 +35,7 @@ function isGzip(head: Uint8Array): boolean {
   return head[0] === 0x1f && head[1] === 0x8b;
 }
 
-/** A trace starts with ASCII, so UTF-16 shows even without a byte-order mark. */
+/** A trace starts with ASCII, so UTF-16 can be recognized even without a byte-order mark. */
 function utf16Of([first, second]: Uint8Array): string | undefined {
   if ((first === 0xff && second === 0xfe) || (first > 0 && second === 0)) return 'utf-16le';
   if ((first === 0xfe && second === 0xff) || (first === 0 && second > 0)) return 'utf-16be';
@@ -72,7 +72,9 @@ async function peek(chunks: Chunks): Promise<{ head: Uint8Array; all: Chunks }> 
   return { head, all: all() };
 }
 
-/** Each chunk is overwritten by the next: fresh ones would pile up until the next collection. */
+/**
+ * Each chunk overwrites the one before it. New buffers would use up memory until the next garbage collection.
+ */
 export async function* fileChunks(path: string): Chunks {
   const file = await open(path);
   const buffer = new Uint8Array(CHUNK_BYTES);
@@ -91,7 +93,7 @@ async function* copies(chunks: Chunks): Chunks {
   for await (const chunk of chunks) yield Buffer.from(chunk);
 }
 
-/** An error on either side surfaces where the result is iterated. */
+/** An error in reading or in decompressing is thrown when the result is iterated. */
 function unpacked(chunks: Chunks): Chunks {
   return pipeline(Readable.from(copies(chunks)), createGunzip({ chunkSize: CHUNK_BYTES }), () => {});
 }
@@ -112,7 +114,9 @@ export async function* textChunks(source: string, chunks: Chunks): Chunks {
   if (toUtf8) yield toUtf8(new Uint8Array(0), true);
 }
 
-/** Reads a trace from a stream without ever holding its text. `source` is the path that messages cite. */
+/**
+ * Reads a trace from a stream, without keeping its whole text in memory. `source` is the path for messages.
+ */
 export async function readTrace(source: string, chunks: Chunks, warn: Warn): Promise<Trace> {
   try {
     const parser = new RepParser(source, warn);

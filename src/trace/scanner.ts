@@ -18,7 +18,7 @@ const WORD = 2 ** 32;
 const PIECE_BYTES = 64 * 2 ** 10;
 const QUOTED_BYTES = 40;
 
-/** The digit's value, or 16 for a byte that is none. */
+/** The value of a hexadecimal digit, or 16 for any other byte. */
 function digitOf(byte: number): number {
   if (byte >= ZERO && byte <= ZERO + 9) return byte - ZERO;
   const letter = (byte | LOWER_CASE) - LOWER_A;
@@ -31,7 +31,7 @@ function digitOf(byte: number): number {
  */
 export class Scanner {
   line = 0;
-  /** The latest number, exact in two halves. */
+  /** The last number read, as two 32-bit halves. */
   low = 0;
   high = 0;
   private readonly bytes = new Uint8Array(MAX_LINE_BYTES + PIECE_BYTES + 4);
@@ -46,7 +46,7 @@ export class Scanner {
     private readonly onLine: () => boolean,
   ) {}
 
-  /** Returns false once `onLine` has. */
+  /** Returns false once `onLine` has returned false. */
   push(text: Uint8Array): boolean {
     for (let from = 0; from < text.length; from += PIECE_BYTES) {
       const piece = text.subarray(from, from + PIECE_BYTES);
@@ -89,7 +89,7 @@ export class Scanner {
     return true;
   }
 
-  /** Takes a decimal or 0x number below 2^64 into `low` and `high`. `what` names it in a refusal. */
+  /** Reads a decimal or 0x number below 2^64 into `low` and `high`. `what` names it in an error message. */
   takeNumber(what: string): void {
     const { bytes } = this;
     const start = bytes[this.at] === PLUS ? this.at + 1 : this.at;
@@ -103,7 +103,7 @@ export class Scanner {
       low = low * base + digit;
       high *= base;
       if (low >= 2 ** 48) {
-        // Carrying this late keeps it off the path of ordinary numbers; `low` stays exact below 2^53.
+        // Only very large numbers need this carry. `low` is exact as long as it stays below 2^53.
         high += Math.floor(low / WORD);
         low >>>= 0;
       }
@@ -116,7 +116,7 @@ export class Scanner {
     this.at = at;
   }
 
-  /** The latest number, rounded past 2^53. */
+  /** The last number read. Above 2^53 it is rounded. */
   value(): number {
     return (this.high >>> 0) * WORD + (this.low >>> 0);
   }
@@ -128,7 +128,7 @@ export class Scanner {
     return `"${new TextDecoder().decode(shown)}${end > this.at + QUOTED_BYTES ? '...' : ''}"`;
   }
 
-  /** A NUL byte on the line outranks the cause given, which would only quote junk. */
+  /** Throws an InputError. If the line has a NUL byte, the message says "binary data" in place of `cause`. */
   refuse(cause: string): never {
     const line = this.bytes.subarray(this.lineStart, Math.min(this.lineEnd(this.lineStart), this.filled));
     throw refusal(this.source, this.line, line.includes(0) ? 'not a trace: it holds binary data' : cause);
@@ -191,7 +191,10 @@ export class Scanner {
     return byte < 0x1a || (byte > 0x1a && byte < 0x80) ? 0 : this.rareBlankWidth(at);
   }
 
-  /** What editors and web pages leave: Ctrl-Z, a no-break space, a byte-order mark, a zero-width space. */
+  /**
+   * Blanks that editors and web pages insert: Ctrl-Z, a no-break space, a byte-order mark, a zero-width
+   * space.
+   */
   private rareBlankWidth(at: number): number {
     const { bytes } = this;
     if (bytes[at] === 0x1a) return 1;

@@ -3,12 +3,15 @@ export const FREE = 1;
 /** Also `realloc(NULL, n)` when the slot is empty, and a free when the size is 0. */
 export const REALLOC = 2;
 
-/** 0 counts for validity only, 1 for utilization and throughput, 2 for utilization, 3 for throughput. */
+/**
+ * What a trace is scored on: 0 for correctness only, 1 for utilization and throughput, 2 for utilization, 3
+ * for throughput.
+ */
 export type Weight = 0 | 1 | 2 | 3;
 
 /**
- * A valid trace, one entry an operation in each array. The arrays lie on shared memory, so posting a
- * trace to a worker copies nothing.
+ * A valid trace, with one entry for each operation in each array. The arrays are in shared memory, so
+ * posting a trace to a worker copies nothing.
  *
  * The file's ids are renumbered into slots below `slotCount`, and a slot is used again once its block is
  * freed. Slot 0 never holds a block: freeing it is `free(NULL)`.
@@ -28,7 +31,9 @@ export interface Trace {
   readonly largestRequest: number;
   readonly kinds: Uint8Array;
   readonly slots: Uint32Array;
-  /** 0 for a free. A request past 2^32 - 1 is stored as that: no heap holds such a trace. */
+  /**
+   * 0 for a free. A request above 2^32 - 1 is stored as 2^32 - 1, which is too large for any heap as well.
+   */
   readonly sizes: Uint32Array;
   /** Line numbers in the file, from 1. */
   readonly lines: Uint32Array;

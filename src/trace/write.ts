@@ -3,8 +3,8 @@ import { FREE, MALLOC, type Trace } from './trace.js';
 const LINES_PER_PIECE = 4096;
 
 /**
- * The trace as `.rep` text, in pieces, under the header of 2016: weight, ids, operations, peak live bytes.
- * Each block gets an id of its own, counted from 0, which is what the malloc lab's drivers expect.
+ * The trace as `.rep` text, in pieces. The header is that of the 2016 malloc lab: weight, ids, operations,
+ * peak live bytes. Each block gets its own id, counted from 0, which is what the lab's drivers expect.
  */
 export function* repPieces(trace: Trace): Generator<string> {
   if (trace.largestRequest >= 2 ** 32) {

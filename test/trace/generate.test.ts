@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import fc from 'fast-check';
 import { expect, onTestFinished, test } from 'vitest';
-import { generateTrace, WORKLOADS } from '../../dist/trace/generate/index.js';
+import { generateTrace, TRACE_PATTERNS } from '../../dist/trace/generate/index.js';
 import { loadTraces } from '../../dist/trace/load.js';
 import { FREE } from '../../dist/trace/trace.js';
 import { formatRep } from '../../dist/trace/write.js';
@@ -17,7 +17,7 @@ test('the script makes the synthetic traces again, byte for byte', () => {
   const folder = mkdtempSync(join(tmpdir(), 'heapstress-'));
   onTestFinished(() => rmSync(folder, { recursive: true }));
   execFileSync(process.execPath, [join(root, 'scripts', 'make-traces.mjs'), folder]);
-  expect(readdirSync(folder)).toHaveLength(WORKLOADS.size);
+  expect(readdirSync(folder)).toHaveLength(TRACE_PATTERNS.size);
   for (const name of readdirSync(folder)) {
     expect(readFileSync(join(folder, name)).equals(readFileSync(join(root, 'traces', name))), name).toBe(
       true,
@@ -27,7 +27,7 @@ test('the script makes the synthetic traces again, byte for byte', () => {
 
 test('the packaged traces load by default, with no warning, and keep to their budget', async () => {
   const traces = await loadTraces([], expect.unreachable);
-  const recorded = traces.filter(({ name }) => !WORKLOADS.has(name.replace('.rep', '')));
+  const recorded = traces.filter(({ name }) => !TRACE_PATTERNS.has(name.replace('.rep', '')));
   expect(recorded.map(({ name }) => name)).toEqual(['bash.rep', 'git.rep', 'perl.rep', 'sqlite3.rep']);
   expect(sum(traces.map((trace) => trace.ops))).toBeLessThan(175_000);
   expect(Math.min(...traces.map((trace) => trace.ops))).toBeGreaterThanOrEqual(4000);
@@ -35,7 +35,7 @@ test('the packaged traces load by default, with no warning, and keep to their bu
   expect(sum(traces.map((trace) => statSync(join(root, 'traces', trace.name)).size))).toBeLessThan(3e6);
 });
 
-test.each([...WORKLOADS.keys()])('%s keeps to its options and frees everything', (name) => {
+test.each([...TRACE_PATTERNS.keys()])('%s keeps to its options and frees everything', (name) => {
   const size = fc.oneof(fc.integer({ min: 1, max: 64 }), fc.integer({ min: 1, max: 2 ** 30 }));
   const property = fc.property(
     fc.maxSafeNat(),

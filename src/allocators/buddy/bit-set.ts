@@ -13,8 +13,9 @@ function lowestBit(word: number): number {
 }
 
 /**
- * A set of small numbers on zeroed words. It knows its size and its lowest member. A summary, with a bit
- * for each word of the bitmap that is not empty, lets the search for the next lowest skip 1,024 at a time.
+ * A set of small numbers, stored as a bitmap in words that start as zeros. It also stores its size and its
+ * lowest member. A second bitmap, the summary, has a bit for each word of the first that is not empty. With
+ * it, the search for the lowest member skips 1,024 numbers at a time.
  */
 export class BitSet {
   private readonly summary: number;
@@ -60,7 +61,7 @@ export class BitSet {
     if (--words[COUNT] !== 0 && member === words[LOWEST]) words[LOWEST] = this.lowestFrom(word >>> 5);
   }
 
-  /** In rising order, from the bitmap alone. */
+  /** The members in ascending order. It reads only the bitmap, not the summary. */
   members(): number[] {
     const members: number[] = [];
     for (let word = 0; BITS + word < this.summary; word++) {

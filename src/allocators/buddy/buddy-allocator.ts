@@ -2,7 +2,7 @@ import { formatAddress } from '../../util/units.js';
 import { BuddyTree, NONE } from './buddy-tree.js';
 import { MAX_RANK, PAGE_BYTES } from './ranks.js';
 
-/** 1 TiB of addresses, for 128 MiB of bitmaps. */
+/** This many pages cover 1 TiB of addresses, and need 128 MiB of bitmaps. */
 const MAX_PAGES = 2 ** 28;
 
 export class BuddyError extends Error {
@@ -48,7 +48,7 @@ export class BuddyAllocator {
     this.#tree.init();
   }
 
-  /** The lowest address at which a block of this rank is free. */
+  /** Allocates a block of this rank at the lowest possible address, and returns that address. */
   allocPages(rank: number): number {
     requireWhole('a rank', rank, 1, MAX_RANK);
     const page = this.#tree.allocate(rank);
@@ -74,7 +74,7 @@ export class BuddyAllocator {
     return this.#tree.freeBlocks(rank);
   }
 
-  /** The broken invariants; empty when sound. */
+  /** Describes each broken invariant, or returns an empty array. */
   check(): string[] {
     const complaints: string[] = [];
     this.#tree.inspect((page, problem) => complaints.push(`page ${page}: ${problem}`));

@@ -15,7 +15,7 @@ function slotOf(page: number, rank: number): number {
  * name it, and two bitmaps for each rank hold all the state: the free blocks and the allocated ones.
  */
 export class BuddyTree {
-  /** Both by rank − 1. */
+  /** Both arrays are indexed by rank − 1. */
   private readonly free: BitSet[] = [];
   private readonly allocated: BitSet[] = [];
 

@@ -6,7 +6,7 @@ export function pagesOf(rank: number): number {
   return 1 << (rank - 1);
 }
 
-/** The smallest rank that holds `bytes`, which is above 0. It may pass MAX_RANK. */
+/** The smallest rank that holds `bytes`, which must be above 0. The result may exceed MAX_RANK. */
 export function rankFor(bytes: number): number {
   return 33 - Math.clz32(Math.ceil(bytes / PAGE_BYTES) - 1);
 }

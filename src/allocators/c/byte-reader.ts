@@ -9,13 +9,13 @@ export class ByteReader {
     return this.position >= this.bytes.length;
   }
 
-  /** Little-endian. */
+  /** Reads a little-endian number of `length` bytes. */
   fixed(length = 1): number {
     this.position += length;
     return this.bytes.readUIntLE(this.position - length, length);
   }
 
-  /** LEB128. */
+  /** Reads a number of variable length, in the LEB128 encoding. */
   varying(signed = false): number {
     let [value, scale, byte] = [0, 1, 0];
     do {
@@ -30,7 +30,7 @@ export class ByteReader {
     this.position += length;
   }
 
-  /** Ended by a zero. */
+  /** Reads a string that ends with a zero byte. */
   text(): string {
     const start = this.position;
     while (this.fixed() !== 0);

@@ -1,4 +1,4 @@
-// Loaded through freshImport: every call site here sees one allocator only.
+// This file is loaded with freshImport, so that the JIT optimizes each copy for one allocator.
 import { formatAddress } from '../../util/units.js';
 import type { Allocator } from '../contract.js';
 import type { Machine } from './machine.js';

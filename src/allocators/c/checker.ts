@@ -3,15 +3,18 @@ import type { Machine } from './machine.js';
 
 /** Runs mm_checkheap or mm_check, and reads its answer. */
 export class Checker {
-  private soundSign: number | undefined;
+  private goodSign: number | undefined;
 
-  /** `startSpare` makes a silent machine with a heap of its own, on which only mm_init has run. */
+  /**
+   * `startSpare` makes a second instance that prints nothing and has its own heap, on which only mm_init has
+   * run.
+   */
   constructor(
     private readonly machine: Machine,
     private readonly startSpare: () => Machine,
   ) {}
 
-  /** Throws a Fault, or returns no complaints. */
+  /** Throws a Fault if the heap is broken. Otherwise returns an empty array. */
   check(): string[] {
     const { machine } = this;
     this.checkGuard('an earlier call');
@@ -41,17 +44,20 @@ export class Checker {
     if (!hs_check_code) return hs_check_passes?.() === 0 ? 'returned false' : undefined;
     const code = hs_check_code();
     if (code < 0) return `returned ${code}`;
-    this.soundSign ??= this.signOnNewHeap() ?? Math.sign(code);
-    return Math.sign(code) === this.soundSign ? undefined : `returned ${code}, unlike on a new heap`;
+    this.goodSign ??= this.signOnNewHeap() ?? Math.sign(code);
+    return Math.sign(code) === this.goodSign ? undefined : `returned ${code}, unlike on a new heap`;
   }
 
-  /** Some handouts have 0 mean sound, and some have it mean broken. A new heap shows which. */
+  /**
+   * In some versions of the lab a checker returns 0 for a good heap, and in others for a broken one. Its
+   * answer for a new heap shows which is meant.
+   */
   private signOnNewHeap(): number | undefined {
     try {
       const code = this.startSpare().exports.hs_check_code?.() ?? -1;
       return code < 0 ? undefined : Math.sign(code);
     } catch {
-      // A checker need not cope with a heap that was never used.
+      // A checker may crash on a heap that was never used. That is not a failure.
       return undefined;
     }
   }

@@ -4,7 +4,7 @@ import { basename, dirname, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { InputError } from '../../util/input-error.js';
 import { MiB } from '../../util/units.js';
-import { dialectHeader, WITHOUT_YIELDING_TYPES } from './dialect.js';
+import { dialectHeader, WITHOUT_OPTIONAL_TYPES } from './dialect.js';
 import { HOST_FUNCTIONS, toStderr } from './host.js';
 import { BuildError, runTool } from './toolchain.js';
 
@@ -16,9 +16,9 @@ const LAB_HEADERS = ['mm.h', 'memlib.h'];
 const COMMON_FLAGS = [
   ...['--target=wasm32', '-matomics', '-mbulk-memory', '-O2', '-std=gnu17'],
   ...['-nostdlibinc', '-isystem', INCLUDE, '-U__INTPTR_TYPE__', '-D__INTPTR_TYPE__=int'],
-  // Punned types, overflows, null accesses and endless loops must all do what the code says.
+  // The optimizer must not exploit type punning, overflows, null accesses or endless loops.
   ...['-fno-strict-aliasing', '-fwrapv', '-fno-delete-null-pointer-checks', '-fno-finite-loops'],
-  // This also lets through the old C that newer compilers refuse by default.
+  // Turning warnings off also allows old-style C that newer compilers reject by default.
   ...['-Wno-everything', '-fno-color-diagnostics'],
 ];
 
@@ -27,14 +27,16 @@ const ALLOCATOR_FLAGS = [
   ...['malloc', 'calloc', 'realloc', 'free'].map((name) => `-fno-builtin-${name}`),
 ];
 
-/** Code that does this may work by luck on another machine, and fail here for no reason in sight. */
+/**
+ * These two warnings are shown: such code may work on another machine and fail here with no visible cause.
+ */
 const WARNINGS = ['-Wreturn-type', '-Wuninitialized'];
 
 const LINK_FLAGS = [
   ...['--no-entry', '--import-memory', '--shared-memory', `--max-memory=${2 ** 32}`],
   // The stack then overflows towards address 0, and not into the globals.
   ...['--stack-first', '-z', `stack-size=${MiB}`],
-  // A call of the wrong signature would be linked to a trap.
+  // Otherwise a call with the wrong signature only gets a warning, and traps when it runs.
   '--fatal-warnings',
 ];
 
@@ -52,7 +54,9 @@ class Build {
     this.file = `./${basename(path)}`;
   }
 
-  /** A student may have added to the lab's headers, so theirs come first. If that fails, ours replace them. */
+  /**
+   * A student may have edited the lab's headers, so theirs are tried first. If that fails, ours replace them.
+   */
   run(): Buffer {
     const sources = ['memlib.c', 'libc.c'].map((name) => join(RUNTIME, name));
     runTool('clang', [...COMMON_FLAGS, '-fno-builtin', '-c', ...sources], this.folder);
@@ -74,19 +78,19 @@ class Build {
     const flags = [...COMMON_FLAGS, ...ALLOCATOR_FLAGS, `-DHS_ALIGNMENT=${this.alignment}`, ...extraFlags];
     const clang = (...args: string[]): ReturnType<typeof runTool> =>
       runTool('clang', [...flags, '-idirafter', '.', ...args], this.home);
-    const preprocessed = clang('-E', ...WITHOUT_YIELDING_TYPES, file).stdout;
+    const preprocessed = clang('-E', ...WITHOUT_OPTIONAL_TYPES, file).stdout;
     let header: string;
     try {
       header = dialectHeader(this.path, preprocessed);
     } catch (error) {
-      // A stray brace hides functions, and then the compiler's message is the useful one.
+      // A missing or extra brace hides functions from us. Then the compiler's error is more useful than ours.
       clang('-fsyntax-only', file);
       throw error;
     }
     const dialect = this.write('dialect.h', header);
     const unit = this.write('unit.c', '');
     const parts = [dialect, file, join(RUNTIME, 'entry.c')].flatMap((part) => ['-include', part]);
-    // A .wasm file may be handed on, so it names none of the user's folders.
+    // The user may share the .wasm file, so it must not contain the names of their folders.
     const anonymous = [folder, RUNTIME].map((place) => `-fdebug-prefix-map=${place}=.`);
     const target = ['-c', unit, '-o', join(folder, 'mm.o')];
     const { stderr } = clang(...anonymous, '-fdebug-compilation-dir=.', ...WARNINGS, ...parts, ...target);
@@ -96,7 +100,10 @@ class Build {
     return readFileSync(join(folder, 'mm.wasm'));
   }
 
-  /** No flag stops an include from finding the file beside it, so the compiler is shown other contents. */
+  /**
+   * `#include "mm.h"` always finds the file beside the source first. A virtual file system replaces its
+   * contents.
+   */
   private overlay(names: readonly string[]): string {
     const roots = names.map((name) => ({
       type: 'file',
@@ -120,7 +127,7 @@ function temporaryFolder(): string {
   }
 }
 
-/** Shows the tool's whole message, less the includes that the build itself added. */
+/** Prints the tool's message, without the lines about includes that the build itself added. */
 function show(message: string): string[] {
   const lines = message.split(/\r?\n/).filter((line) => !line.startsWith('In file included from <built-in>'));
   const tidy = lines.map((line) => line.replace(/^(\.[/\\])+/, ''));
@@ -128,7 +135,7 @@ function show(message: string): string[] {
   return tidy;
 }
 
-function refusal(path: string, { message }: BuildError): InputError {
+function compileError(path: string, { message }: BuildError): InputError {
   const tidy = show(message);
   return new InputError(
     `cannot compile ${path}: ${tidy.find((line) => line.includes('error: ')) ?? tidy[0]}`,
@@ -141,7 +148,7 @@ export function compile(path: string, alignment: number): Buffer {
   try {
     return new Build(path, alignment, folder).run();
   } catch (error) {
-    throw error instanceof BuildError ? refusal(path, error) : error;
+    throw error instanceof BuildError ? compileError(path, error) : error;
   } finally {
     rmSync(folder, { recursive: true, force: true });
   }

@@ -1,8 +1,8 @@
-// Finds the functions in preprocessed C. It judges nothing: the compiler has the last word on the file.
+// Finds the function definitions in preprocessed C. It reports no errors: that is left to the compiler.
 
 export interface Definition {
   readonly name: string;
-  /** All that stands before the name, such as `static void *`. */
+  /** The text before the name, such as `static void *`. */
   readonly returns: string;
   readonly parameters: readonly string[];
   /** Used in a function's body before anything declares it. */
@@ -18,7 +18,7 @@ export function withoutNoise(preprocessed: string): string {
   return preprocessed.replace(NOISE, ' ').replace(ATTRIBUTE, ' ');
 }
 
-/** Blanks what lies between braces, and keeps every position. */
+/** Replaces the text between braces with spaces, so that all positions stay the same. */
 function topLevelOf(code: string): string {
   let depth = 0;
   return code.replace(/[{}]|[^{}]+/g, (piece) => {

@@ -1,24 +1,29 @@
-// The handouts differ in their types and conventions. This writes the header that fits entry.c to one file.
+// Versions of the malloc lab differ in their types and conventions. This writes a header that adapts entry.c
+// to the user's file.
 import { InputError } from '../../util/input-error.js';
 import { type Definition, findDefinitions, withoutNoise } from './definitions.js';
 
 /** Types that the headers supply unless the file has its own. */
-const YIELDING_TYPES = { team_t: 'HS_OWN_TEAM', uint: 'HS_OWN_UINT', ulong: 'HS_OWN_ULONG' };
+const OPTIONAL_TYPES = { team_t: 'HS_OWN_TEAM', uint: 'HS_OWN_UINT', ulong: 'HS_OWN_ULONG' };
 /** Preprocessing with these set shows which of the types the file defines. */
-export const WITHOUT_YIELDING_TYPES = Object.values(YIELDING_TYPES).map((macro) => `-D${macro}`);
+export const WITHOUT_OPTIONAL_TYPES = Object.values(OPTIONAL_TYPES).map((macro) => `-D${macro}`);
 
 const KEYWORDS =
   /\b(static|extern|inline|const|void|_Bool|char|short|int|long|signed|unsigned|float|double)\b/g;
 const STANDARD_TYPES = /\b(size|u?int(?:8|16|32|64|ptr))_t\b/g;
 
-/** The type in words that mean something before any header, or undefined if it has the file's own names. */
+/**
+ * Spells the type so that it is valid before any header. Undefined if it uses names that the file defines.
+ */
 function plainType(type: string): string | undefined {
   const rest = type.replace(KEYWORDS, '').replace(STANDARD_TYPES, '');
   if (/[^\s*]/.test(rest)) return undefined;
   return type.replace(STANDARD_TYPES, (_, stem: string) => `__${stem.toUpperCase()}_TYPE__`);
 }
 
-/** Stands in for the handout's mm.h, and lets a function be called before it is declared, as gcc did. */
+/**
+ * A prototype replaces the one in the lab's mm.h, and allows a call before the declaration, as old gcc does.
+ */
 function prototypeOf({ name, returns, parameters }: Definition): string[] {
   const result = plainType(returns);
   if (result === undefined) return [];
@@ -31,7 +36,7 @@ function resultOf({ returns }: Definition): 'void' | 'bool' | 'int' {
   return /\bvoid$/.test(returns) ? 'void' : 'int';
 }
 
-/** 0 is both "not verbose" and a harmless line number. */
+/** Passes 0 for every parameter. It suits both the `verbose` flag and the line number that checkers take. */
 function callOf({ name, parameters }: Definition): string {
   return `HS_CALL(${name})(${parameters.map(() => 0).join(', ')})`;
 }
@@ -61,7 +66,7 @@ function entryMacros(path: string, definitions: readonly Definition[]): Record<s
     HS_MALLOC: malloc.name,
     HS_FREE: free.name,
     HS_REALLOC: find('realloc')?.name,
-    // The handouts that ask for calloc are the ones that ask for free(NULL).
+    // The versions of the lab that require calloc also require free(NULL) to work.
     HS_FREE_TAKES_NULL: find('calloc') ? '1' : '0',
     ...checkerMacros(named('mm_checkheap') ?? named('mm_check')),
   };
@@ -71,7 +76,7 @@ function entryMacros(path: string, definitions: readonly Definition[]): Record<s
 export function dialectHeader(path: string, preprocessed: string): string {
   const code = withoutNoise(preprocessed);
   const definitions = findDefinitions(code);
-  const ownTypes = Object.entries(YIELDING_TYPES).filter(([type]) =>
+  const ownTypes = Object.entries(OPTIONAL_TYPES).filter(([type]) =>
     new RegExp(`\\b${type}\\s*;`).test(code),
   );
   const macros = Object.entries(entryMacros(path, definitions)).filter(([, value]) => value !== undefined);

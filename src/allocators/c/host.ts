@@ -21,7 +21,7 @@ const MATH: WasmFunctions = Object.fromEntries(
   Object.entries(DOUBLE_MATH).flatMap(([name, body]) => [name, `${name}f`].map((it) => [it, body])),
 );
 
-/** Unwinds the C code. The message reads on from the name of the call. */
+/** Thrown to stop the C code. In a report, the message follows the name of the call. */
 export class Stop extends Error {
   constructor(
     readonly kind: FailureKind,
@@ -32,7 +32,10 @@ export class Stop extends Error {
   }
 }
 
-/** Keeps lines and tabs, and spells out what could steer the terminal. */
+/**
+ * Writes to stderr. Control characters other than newline and tab are escaped, so they cannot affect the
+ * terminal.
+ */
 export function toStderr(text: string): void {
   const spell = (character: string): string => `\\x${character.charCodeAt(0).toString(16).padStart(2, '0')}`;
   process.stderr.write(text.replace(/(?![\n\t])[\p{Cc}\u2028-\u202e\u2066-\u2069]/gu, spell));

@@ -16,7 +16,7 @@ async function load({ program, alignment }: AllocatorSpec, heapMemory: HeapMemor
   }
   const { memory, heapLimit } = heapMemory.wasm;
   const { callsOf } = await freshImport<typeof import('./calls.js')>(new URL('./calls.js', import.meta.url));
-  const machine = new Machine(program, memory, program.secondHand ? () => {} : toStderr);
+  const machine = new Machine(program, memory, program.reinitialize ? () => {} : toStderr);
   const checker = new Checker(machine, () => {
     const spare = new Machine(
       program,
@@ -37,5 +37,5 @@ async function load({ program, alignment }: AllocatorSpec, heapMemory: HeapMemor
   return { ...driver, attach: async (thread) => ({ ...(await driver.attach(thread)), hasChecker }) };
 }
 
-/** A malloc-lab allocator, run as a user's module that leaves the locking to the tester. */
+/** A malloc-lab allocator. It runs like a user's module with `threadSafe = false`. */
 export const programKind: AllocatorKind = { ...userModuleKind, load };

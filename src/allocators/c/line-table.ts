@@ -68,7 +68,10 @@ function* rowsOf(reader: ByteReader, { lineBase, lineRange, operandCounts }: Hea
   }
 }
 
-/** `mm.c:12`, or undefined where the table is silent, absent or damaged. Only the allocator's file has one. */
+/**
+ * Returns a place such as `mm.c:12`, or undefined if the line table is missing, is damaged or has no entry.
+ * Only the allocator's own file has a line table.
+ */
 export function sourceAt({ module, codeOffset }: Program, offset: number): string | undefined {
   const address = offset - codeOffset;
   try {

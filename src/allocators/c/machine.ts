@@ -6,10 +6,13 @@ import { type Program, Wasm, type WasmMemory } from './wasm.js';
 const FRAME = /at (?:\S*\.)?(\S+) \(wasm:.*:(0x[\da-f]+)\)/g;
 const RUNTIME_FRAME = /^hs_/;
 const FRAMES_SHOWN = 6;
-/** Every second one is freed, which leaves blocks of many classes on the lists. */
+/**
+ * The requests that use a heap before it is initialized again. Every second block is freed, so that the free
+ * lists of many size classes are not empty.
+ */
 const FIRST_USE = [8, 24, 56, 112, 240, 500, 1000, 2040, 4072, 9000].flatMap((size) => [size, size]);
 
-/** What entry.c and memlib.c export. Stored .wasm files have these, so none may change. */
+/** What entry.c and memlib.c export. Users keep .wasm files with these exports, so they must not change. */
 export interface Exports {
   hs_start(heapStart: number, heapLimit: number): void;
   hs_init(): number;
@@ -41,10 +44,10 @@ export class Machine {
 
   /** Sets up the globals and an empty heap, and calls mm_init. */
   start(heapLimit: number): void {
-    // The memory may have been zeroed since this instance was made, and only a new one has the initial data.
+    // The memory may have been zeroed since this instance was made. A new instance writes the globals again.
     this.instantiate();
     this.init(heapLimit);
-    if (!this.program.secondHand) return;
+    if (!this.program.reinitialize) return;
     const blocks = FIRST_USE.map((size) => this.exports.hs_malloc(size));
     for (let at = 0; at < blocks.length; at += 2) this.exports.hs_free(blocks[at]);
     this.init(heapLimit);
@@ -59,7 +62,10 @@ export class Machine {
     }
   }
 
-  /** Says in C's terms why `call` did not return. */
+  /**
+   * Turns a trap or a Stop into a Fault that says why `call` did not return, with C's function names and
+   * lines.
+   */
   faultOf(error: unknown, call: string): unknown {
     const stop = this.stopOf(error);
     if (!stop) return error;
@@ -69,7 +75,9 @@ export class Machine {
     return new Fault(stop.kind, `${call} ${stop.message}${place}`, { address: stop.address, stack });
   }
 
-  /** The linker's start function fills in the globals once a memory, and leaves a flag there to say so. */
+  /**
+   * The linker's start function initializes the globals once for each memory, and sets a flag in that memory.
+   */
   private instantiate(): Exports {
     return new Wasm.Instance(this.program.module, this.imports).exports as Exports;
   }

@@ -3,7 +3,7 @@
 const CONVERSION = /%([-+ #0']*)(\*|\d*)(?:\.(\*|\d*))?(hh|h|ll|l|j|z|t|q)?([diuoxXpcsfFeEgG%])/g;
 const BITS: Readonly<Record<string, number>> = { hh: 8, h: 16, ll: 64, j: 64, q: 64 };
 const RADIX: Readonly<Record<string, number>> = { o: 8, x: 16, X: 16, p: 16 };
-/** Bounds what a wild pointer or width can print. */
+/** Limits how much an invalid pointer or width can print. */
 const LONGEST_FIELD = 64 * 1024;
 const MOST_DECIMALS = 90;
 
@@ -14,7 +14,7 @@ interface Field {
   readonly type: string;
 }
 
-/** Zeros that fill the width go between the two. */
+/** A sign or `0x`, and the digits. Padding with zeros goes between the two. */
 type Parts = [prefix: string, body: string];
 
 export function stringAt(memory: Buffer, address: number, most = LONGEST_FIELD): string {

@@ -22,7 +22,9 @@ function sectionOffset(bytes: Buffer, wanted: number): number {
   return reader.position;
 }
 
-/** The pages that the module needs for itself, if it imports a shared memory that may have any size. */
+/**
+ * The pages for the module's stack and globals. Undefined unless it imports a shared memory of up to 4 GiB.
+ */
 function staticPages(bytes: Buffer): number | undefined {
   const reader = new ByteReader(bytes, sectionOffset(bytes, IMPORT_SECTION));
   for (let left = reader.isDone ? 0 : reader.varying(); left > 0; left--) {
@@ -42,7 +44,7 @@ function isSupplied({ module, name, kind }: { module: string; name: string; kind
 }
 
 function toProgram(path: string, bytes: Buffer): Program {
-  const unfit = (reason: string): InputError =>
+  const unusable = (reason: string): InputError =>
     new InputError(
       `cannot use ${path}: ${reason}. Give the .c file, or make it with make-wasm.js (docs/c-allocators.md)`,
     );
@@ -50,17 +52,18 @@ function toProgram(path: string, bytes: Buffer): Program {
   try {
     module = new Wasm.Module(bytes);
   } catch (error) {
-    throw unfit(`it is not valid WebAssembly (${(error as Error).message})`);
+    throw unusable(`it is not valid WebAssembly (${(error as Error).message})`);
   }
-  const stranger = Wasm.Module.imports(module).find((it) => !isSupplied(it));
-  if (stranger)
-    throw unfit(`it imports ${stranger.module}.${stranger.name}, which the tester does not supply`);
+  const unknown = Wasm.Module.imports(module).find((it) => !isSupplied(it));
+  if (unknown)
+    throw unusable(`it imports ${unknown.module}.${unknown.name}, which the tester does not supply`);
   const pages = staticPages(bytes);
-  if (pages === undefined) throw unfit('it does not import a shared memory that can be as large as 4 GiB');
+  if (pages === undefined) throw unusable('it does not import a shared memory that can be as large as 4 GiB');
   const functions = Wasm.Module.exports(module).filter(({ kind }) => kind === 'function');
   const missing = REQUIRED_EXPORTS.find((stem) => !functions.some(({ name }) => name === `hs_${stem}`));
-  if (missing) throw unfit(`it is not linked with the tester's runtime, and does not export hs_${missing}`);
-  if (pages >= MOST_PAGES) throw unfit('its globals leave no room for a heap');
+  if (missing)
+    throw unusable(`it is not linked with the tester's runtime, and does not export hs_${missing}`);
+  if (pages >= MOST_PAGES) throw unusable('its globals leave no room for a heap');
   return { module, heapStart: pages * PAGE_BYTES, codeOffset: sectionOffset(bytes, CODE_SECTION) };
 }
 

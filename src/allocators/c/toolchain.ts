@@ -7,7 +7,7 @@ const INSTALL =
 const TIME_LIMIT_MS = 120_000;
 const MOST_OUTPUT_BYTES = 64 * 1024 * 1024;
 
-/** The variable that names each tool, where it is not on PATH under its plain name. */
+/** The environment variable that gives each tool's path, if it is not on PATH under its usual name. */
 const VARIABLES = { clang: 'HEAPSTRESS_CLANG', 'wasm-ld': 'HEAPSTRESS_WASM_LD' };
 
 /** A tool ran, and refused its input. The message is all that it printed. */
@@ -26,7 +26,7 @@ export function runTool(
     encoding: 'utf8',
     ...limits,
   });
-  const remedy = `${INSTALL}, or name ${tool} in ${VARIABLES[tool]}`;
+  const remedy = `${INSTALL}, or set ${VARIABLES[tool]} to the path of ${tool}`;
   if ((error as NodeJS.ErrnoException | undefined)?.code === 'ENOENT') {
     throw new InputError(`a C allocator needs ${command}, which was not found: ${remedy}`);
   }

@@ -1,4 +1,5 @@
-// The part of the WebAssembly API in use. TypeScript has its types only along with the whole DOM's.
+// Types for the part of the WebAssembly API that we use. TypeScript has them only together with all DOM
+// types.
 
 export type WasmModule = object;
 export type WasmFunctions = Record<string, (...args: number[]) => unknown>;
@@ -22,7 +23,7 @@ interface Api {
 export const Wasm = (globalThis as unknown as { WebAssembly: Api }).WebAssembly;
 
 export const PAGE_BYTES = 64 * 1024;
-/** One short of all, so that an access just below address 0 always traps. */
+/** One page less than 4 GiB, so that an access just below address 0 wraps to a missing page and traps. */
 export const MOST_PAGES = 0xffff;
 
 /** An allocator in C, compiled. It can be posted to a worker, and all threads share its machine code. */
@@ -32,6 +33,9 @@ export interface Program {
   readonly heapStart: number;
   /** The position of the code in the file; the line table counts from there. */
   readonly codeOffset: number;
-  /** Each heap follows a used one, with its globals and bytes left as they were, as under mdriver. */
-  readonly secondHand?: boolean;
+  /**
+   * If set, mm_init runs, the heap is used, and mm_init runs again without a reset of the globals or the
+   * memory. That is what mdriver does between traces.
+   */
+  readonly reinitialize?: boolean;
 }

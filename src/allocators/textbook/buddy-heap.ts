@@ -4,8 +4,9 @@ import { type Complain, TextbookHeap } from './heap.js';
 import { HEAP_START, type Memory, roundUp, WORD } from './memory.js';
 
 /**
- * malloc on the buddy system: a request gets the smallest rank that holds it, and needs no header.
- * The bitmaps come first in the heap, and the break follows the highest page ever handed out.
+ * malloc on the buddy system: a request gets the smallest rank that holds it, and needs no header. The
+ * bitmaps come first in the heap. The break (the heap's end) is after the highest page that was ever
+ * allocated.
  */
 export class BuddyHeap extends TextbookHeap {
   private readonly tree: BuddyTree;

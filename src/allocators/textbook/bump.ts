@@ -1,7 +1,7 @@
 import { type Complain, TextbookHeap } from './heap.js';
 import { HEAP_START, type Memory, roundUp, WORD } from './memory.js';
 
-/** The requested size, then a word that says whether the block was freed. Only the checker reads that. */
+/** A header holds the requested size, and a word that tells the heap checker whether the block was freed. */
 const HEADER_BYTES = 8;
 const LIVE = 1;
 const FREED = 2;
@@ -10,7 +10,9 @@ export function bumpBlockBytes(size: number, alignment: number): number {
   return roundUp(size + HEADER_BYTES, alignment);
 }
 
-/** Every block is new memory from `sbrk`. Nothing is faster, and nothing wastes more. */
+/**
+ * Takes every block from `sbrk` and never reuses one. It is the fastest design, and wastes the most memory.
+ */
 export class BumpHeap extends TextbookHeap {
   constructor(
     memory: Memory,

@@ -1,12 +1,15 @@
 import { formatAddress } from '../../util/units.js';
 import { HEAP_START, type Memory } from './memory.js';
 
-/** Takes a broken rule, and the address at which it shows. */
+/** Reports a broken invariant, and the address at which it was found. */
 export type Complain = (address: number, problem: string) => void;
 
 const MOST_COMPLAINTS = 100;
 
-/** What the textbook designs have in common: the edge cases of C's calls, and the frame of the checker. */
+/**
+ * What the textbook designs share: the edge cases of malloc, free and realloc, and the common part of
+ * `check`.
+ */
 export abstract class TextbookHeap {
   constructor(protected readonly memory: Memory) {}
 
@@ -16,10 +19,10 @@ export abstract class TextbookHeap {
   protected abstract allocate(size: number): number;
   protected abstract release(ptr: number): void;
   protected abstract usableSize(ptr: number): number;
-  /** Returns the size of all allocated blocks, or nothing if the heap is too broken to tell. */
+  /** Checks the heap. Returns the total size of the allocated blocks, or undefined if damage hides it. */
   protected abstract inspect(complain: Complain): number | undefined;
 
-  /** Resizes with no second block. Returns the payload's address, or 0 with nothing changed. */
+  /** Resizes without allocating a second block. Returns the payload's address, or 0 if it changed nothing. */
   protected resize(_ptr: number, _size: number): number {
     return 0;
   }

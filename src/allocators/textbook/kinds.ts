@@ -50,7 +50,7 @@ interface Entry extends Partial<Pick<AllocatorKind, 'optionKeys' | 'defaults' | 
   open(memory: Memory, spec: AllocatorSpec): TextbookHeap;
 }
 
-/** None of the designs knows of threads: each runs as a user's module does with `threadSafe = false`. */
+/** The designs are not thread-safe, so each runs like a user's module with `threadSafe = false`. */
 function textbookKind({ open, optionKeys = [], defaults = {}, waste }: Entry): AllocatorKind {
   async function load(spec: AllocatorSpec, heapMemory: HeapMemory): Promise<Driver> {
     const memory = new Memory(heapMemory.buffer);

@@ -1,4 +1,6 @@
-/** The break and the count of used bytes. They stand before the heap, so no block has address 0. */
+/**
+ * Room for the break (the heap's end) and the count of used bytes. It comes first, so no block has address 0.
+ */
 export const CONTROL_BYTES = 16;
 export const HEAP_START = CONTROL_BYTES;
 export const WORD = 4;
@@ -13,8 +15,9 @@ export function roundUp(bytes: number, unit: number): number {
 }
 
 /**
- * The buffer as the lab's memory model: words, and a break that only rises. Every thread has its own
- * objects over the one buffer, so whatever outlives a call is stored here, never in a field.
+ * The malloc lab's memory model on a buffer: words, and a break that only rises. Each thread has its own
+ * objects for the same buffer. So any state that must last beyond one call is stored in the buffer, never in
+ * a field.
  */
 export class Memory {
   readonly words: Uint32Array;
@@ -39,7 +42,7 @@ export class Memory {
     this.bytes.copyWithin(to, from, from + bytes);
   }
 
-  /** All that `sbrk` gave out. A zeroed buffer is an empty heap. */
+  /** The bytes that `sbrk` has added so far. In a zeroed buffer that is 0: an empty heap. */
   get heapBytes(): number {
     return this.load(BREAK);
   }

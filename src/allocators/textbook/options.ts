@@ -1,4 +1,4 @@
-// From the text of `name:key=value,...` to a design.
+// Turns the options of `name:key=value,...` into a Design.
 import { parseLayout } from '../../heap/layout.js';
 import { InputError } from '../../util/input-error.js';
 import { GiB, KiB, MiB } from '../../util/units.js';
@@ -19,7 +19,7 @@ function choice<T extends string>(spec: AllocatorSpec, key: string, choices: rea
   throw badValue(spec, key, `${choices.slice(0, -1).join(', ')} or ${choices.at(-1)}`);
 }
 
-/** NaN when the text is no size. */
+/** Returns NaN if the text is not a size. */
 function toBytes(text: string): number {
   const [, count, unit] = /^(\d+)(KiB|MiB)?$/.exec(text) ?? [];
   return Number(count) * (UNITS[unit] ?? 1);
@@ -56,7 +56,7 @@ function readFooters(spec: AllocatorSpec): Design['footers'] | undefined {
   );
 }
 
-/** The bounds of `--layout`; none for a design that it does not apply to. */
+/** The upper bounds of the size classes in `--layout`. Empty for a design without size classes. */
 export function readBounds({ layout }: AllocatorSpec): number[] {
   try {
     return layout === undefined ? [] : parseLayout(layout);

@@ -5,7 +5,10 @@ import { HEAP_START, type Memory, roundUp, WORD } from './memory.js';
 const ALLOCATED = 1;
 const SMALLEST_DOUBLING = 16;
 
-/** The classes of simple segregated storage. Equal blocks need a bound, so the open last class doubles. */
+/**
+ * The size classes of simple segregated storage. All blocks of a class have one size, so every class needs an
+ * upper bound. A layout's last class has none, so it is split at the powers of two.
+ */
 export class SimpleClasses {
   readonly bounds: readonly number[];
 
@@ -81,7 +84,7 @@ export class SimpleHeap extends TextbookHeap {
     let used = 0;
     for (let block = this.firstBlock; block < end; ) {
       if (this.classAt(block) >= classes.bounds.length)
-        return void complain(block, 'the header names no class');
+        return void complain(block, 'the header holds an invalid size class');
       const bytes = classes.blockBytes(this.classAt(block));
       if (block + bytes > end) return void complain(block, 'the block runs past the end of the heap');
       if (memory.load(block - WORD) & ALLOCATED) used += bytes;
@@ -96,7 +99,7 @@ export class SimpleHeap extends TextbookHeap {
   private inspectList(sizeClass: number, unlisted: Set<number>, complain: Complain): void {
     for (let block = this.memory.load(headOf(sizeClass)); block !== 0; block = this.memory.load(block)) {
       if (!unlisted.delete(block)) {
-        complain(block, `list ${sizeClass} has a cycle, or leads to no free block`);
+        complain(block, `list ${sizeClass} has a cycle, or links to something that is not a free block`);
         return;
       }
       if (this.classAt(block) !== sizeClass)
@@ -115,7 +118,7 @@ export class SimpleHeap extends TextbookHeap {
     memory.store(headOf(sizeClass), block);
   }
 
-  /** A chunk's worth of blocks: one at least, and no more than the buffer still holds. */
+  /** Adds a chunk of blocks to the class: at least one block, but no more than the buffer has room for. */
   private refill(sizeClass: number): void {
     const { memory } = this;
     const bytes = this.classes.blockBytes(sizeClass);

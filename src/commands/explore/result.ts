@@ -6,14 +6,14 @@ type Shared = 'traces' | 'seed' | 'allocator' | 'layout' | 'threadCache' | 'alig
 
 /** The flags of `stress explore`. Each default is the command's. */
 export interface ExploreOptions extends Pick<RunOptions, Shared | 'signal' | 'onWarning'> {
-  /** Absent: 2 or 3, by schedule. */
+  /** Default: each schedule has 2 or 3. */
   readonly threads?: number;
-  /** Absent: it varies by schedule. */
+  /** The share of frees that another thread makes. Default: each schedule has its own. */
   readonly crossFree?: number;
   /** The search ends at whichever of these two comes first. */
   readonly schedules?: number;
   readonly durationMs?: number;
-  /** The file to save a failure in. Absent: none is saved. */
+  /** The file to save a failure in. Default: the failure is not saved. */
   readonly save?: string;
   /** A saved failure to run, in place of a search. */
   readonly replay?: string;
@@ -22,7 +22,7 @@ export interface ExploreOptions extends Pick<RunOptions, Shared | 'signal' | 'on
 
 export interface ExploreConfig {
   readonly inputs: readonly string[];
-  /** These two are null where they vary by schedule. */
+  /** `threads` and `crossFree` are null when each schedule has its own value. */
   readonly threads: number | null;
   readonly crossFree: number | null;
   readonly schedules: number | null;
@@ -51,15 +51,15 @@ export interface ScheduleSize {
   readonly threads: number;
   /** Calls of malloc, realloc and free. */
   readonly operations: number;
-  /** Those that the scheduler chose; a thread that waits or ends passes the turn anyway. */
+  /** Thread switches that the strategy chose. Those where a thread waits or ends are not counted. */
   readonly switches: number;
 }
 
 export interface ExploreFailure extends Finding {
-  /** Null unless the failing operation was cut from a trace. */
+  /** Null unless the failing operation was taken from a trace. */
   readonly trace: string | null;
   readonly line: number | null;
-  /** False if the same schedule went another way when it was run again. */
+  /** False if a second run of the same schedule gave a different result. */
   readonly repeatable: boolean;
   readonly original: ScheduleSize;
   readonly shrunk: ScheduleSize;
@@ -71,16 +71,19 @@ export interface ExploreResult {
   readonly ok: boolean;
   readonly config: ExploreConfig;
   readonly machine: MachineFacts;
-  /** Those that ran, the failing one included. */
+  /** The number of schedules that ran, including the failing one. */
   readonly schedules: number;
-  /** Of the search, without the shrinking. */
+  /** The time that the search took, without the shrinking. */
   readonly seconds: number;
   /** The search ends at the first failure, so there is one at most. */
   readonly failures: readonly ExploreFailure[];
-  /** With the same other options and one schedule, this seed repeats the failure. Null in a replay. */
+  /** Give this seed, `schedules: 1` and the same other options to repeat the failure. Null in a replay. */
   readonly failingSeed: number | null;
   readonly savedTo: string | null;
-  /** What became of a saved failure: it `repeated`, the workload failed `otherwise`, or it is `mended`. */
+  /**
+   * The result of a replay: the saved failure `repeated`, its operations failed in another way (`otherwise`),
+   * or nothing failed (`mended`).
+   */
   readonly replay: {
     readonly savedKind: string;
     readonly verdict: 'repeated' | 'otherwise' | 'mended';

@@ -49,7 +49,7 @@ async function findFailure(
   return undefined;
 }
 
-/** A file that cannot be written does not take the verdict with it. */
+/** If the file cannot be written, it only warns, so that the user still gets the report. */
 function save(
   path: string,
   { outcome }: FoundFailure,
@@ -85,8 +85,9 @@ function replayOf(
 }
 
 /**
- * Runs small workloads under seeded schedules, one thread at a time, and shrinks the first failure. A faulty
- * allocator gives a result with `ok: false`; only bad input (InputError) and the abort signal reject.
+ * Looks for races: runs short lists of operations under seeded schedules, one thread at a time, and shrinks
+ * the first failure. A faulty allocator gives a result with `ok: false`. The promise rejects only for bad
+ * input (InputError) and for the abort signal.
  */
 export async function runExplore(given: ExploreOptions = {}): Promise<ExploreResult> {
   const options = resolveOptions({

@@ -22,7 +22,7 @@ export class SecondHandCheck {
     const { allocator, signal } = this;
     if (!allocator.program || this.opsLeft <= 0) return undefined;
     this.opsLeft -= roundOpsOf(workload);
-    const used = { ...allocator, program: { ...allocator.program, secondHand: true } };
+    const used = { ...allocator, program: { ...allocator.program, reinitialize: true } };
     const soloist = new SingleThreadRunner(used, this.arenas, { timeoutMs: TIMEOUT_MS, signal });
     const { failure } = await soloist.audit(workload).finally(() => soloist.stop());
     if (!failure) return undefined;

@@ -1,6 +1,6 @@
 import type { Argv } from 'yargs';
 import { json } from '../../report/formats.js';
-import { WORKLOADS } from '../../trace/generate/index.js';
+import { TRACE_PATTERNS } from '../../trace/generate/index.js';
 import { runTraceGenerate } from '../../trace/generate/run.js';
 import { runTraceImport } from '../../trace/import/index.js';
 import { runTraceInfo, type TraceInfoResult } from '../../trace/info.js';
@@ -49,7 +49,7 @@ const importAction: Action = {
   },
 };
 
-const WORKLOAD_NAMES = [...WORKLOADS.keys()].join(', ');
+const WORKLOAD_NAMES = [...TRACE_PATTERNS.keys()].join(', ');
 
 const generateAction: Action = {
   description: 'Write a seeded, synthetic trace',

@@ -1,8 +1,8 @@
-// Workloads that punish poor placement, merging or resizing.
+// Patterns that fragment the heap of an allocator with poor placement, merging or resizing.
 import { type TracePattern, times } from './program.js';
 
 export const alternating: TracePattern = {
-  description: 'small and large blocks in turn; the large ones go, and bigger ones must fit their holes',
+  description: 'small and large blocks in turn; the large ones are freed, and then larger ones are allocated',
   defaults: { ops: 7000, minSize: 24, maxSize: 1536 },
   run(program, random, { minSize, maxSize }): void {
     while (program.running) {
@@ -63,7 +63,8 @@ export const reallocGrowth: TracePattern = {
 };
 
 export const phases: TracePattern = {
-  description: 'passes of a compiler: each fills the heap with sizes of its own, and few blocks outlast it',
+  description:
+    'passes of a compiler: each allocates its own range of sizes, and frees most blocks at its end',
   defaults: { ops: 9000, minSize: 16, maxSize: 4096 },
   run(program, random, { minSize, maxSize }): void {
     let survivors: number[] = [];

@@ -12,7 +12,7 @@ import { hotClass, large, mixed, small, strings, tiny } from './sizes.js';
 
 const MAX_SIZE = 2 ** 30;
 
-export const WORKLOADS: ReadonlyMap<string, TracePattern> = new Map(
+export const TRACE_PATTERNS: ReadonlyMap<string, TracePattern> = new Map(
   Object.entries({
     alternating,
     cache,
@@ -39,7 +39,9 @@ function checkRange(what: string, value: number, min: number, max: number): void
   throw new InputError(`${what} must be a whole number from ${min} to ${formatCount(max)}, not ${value}`);
 }
 
-/** A default end of the size range gives way to the end that was asked for. */
+/**
+ * If the user gives one end of the size range, the default for the other end is moved where the two conflict.
+ */
 function shapeOf(defaults: Shape, options: GenerateOptions): Shape {
   const { ops = defaults.ops } = options;
   checkRange('the number of operations', ops, 2, MAX_OPS);
@@ -51,18 +53,18 @@ function shapeOf(defaults: Shape, options: GenerateOptions): Shape {
 
 /** Makes a trace that frees all it allocates. The same arguments always give the same trace. */
 export function generateTrace(name: string, options: GenerateOptions = {}): Trace {
-  const workload = WORKLOADS.get(name);
-  if (!workload) {
-    const known = [...WORKLOADS.keys()].join(', ');
+  const pattern = TRACE_PATTERNS.get(name);
+  if (!pattern) {
+    const known = [...TRACE_PATTERNS.keys()].join(', ');
     throw new InputError(`unknown workload "${printable(name)}"; choose from ${known}`);
   }
   const { seed = 1 } = options;
   checkRange('the seed', seed, 0, Number.MAX_SAFE_INTEGER);
-  const shape = shapeOf(workload.defaults, options);
+  const shape = shapeOf(pattern.defaults, options);
   const builder = new TraceBuilder(`${name}.rep`);
   builder.limitTo(shape.ops);
   const program = new Program(builder, shape);
-  workload.run(program, Random.forTrace(seed), shape);
+  pattern.run(program, Random.forTrace(seed), shape);
   program.exit();
   return builder.finish();
 }

@@ -1,4 +1,4 @@
-// Workloads that are set apart by the order in which their blocks die.
+// Patterns that differ in the order in which they free their blocks.
 import { type TracePattern, times } from './program.js';
 
 export const queue: TracePattern = {
@@ -37,7 +37,8 @@ export const tree: TracePattern = {
 };
 
 export const cache: TracePattern = {
-  description: 'a key-value store that evicts the least recently used entry, while its values drift larger',
+  description:
+    'a key-value store that evicts the least recently used entry, while its values slowly get larger',
   defaults: { ops: 8000, minSize: 24, maxSize: 4096 },
   run(program, random, { ops, minSize, maxSize }): void {
     const entries = new Map<number, number[]>(); // In order of use.

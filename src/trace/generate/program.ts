@@ -11,13 +11,13 @@ export interface Shape {
 export interface TracePattern {
   readonly description: string;
   readonly defaults: Shape;
-  /** Allocates while `program.running`. What it leaves live is freed for it. */
+  /** Allocates while `program.running` is true. The blocks that it leaves live are freed afterwards. */
   run(program: Program, random: Random, shape: Shape): void;
 }
 
 /**
- * The heap as a workload sees it. It holds back an operation for the free of each live block, and ignores
- * every call once the trace is full, so a workload may finish its step without looking.
+ * The calls that a pattern can make. Each malloc reserves one more operation for its free. Once the trace is
+ * full, all calls are ignored, so a pattern need not check `running` in the middle of a step.
  */
 export class Program {
   private readonly live = new Set<number>();

@@ -1,9 +1,11 @@
-// Workloads that are set apart by the sizes they ask for.
+// Patterns that differ in the sizes that they request.
 
 import type { Random } from '../../util/random.js';
 import { type Program, type TracePattern, times } from './program.js';
 
-/** Most blocks die young; the survivors join a population of about `population` and die at random. */
+/**
+ * Most blocks are freed soon. About `population` others stay live for longer, and are freed in random order.
+ */
 function churn(program: Program, random: Random, population: number, size: () => number): void {
   const young: number[] = [];
   const old: number[] = [];
@@ -89,7 +91,7 @@ export const large: TracePattern = {
 };
 
 export const hotClass: TracePattern = {
-  description: 'six hot sizes that share one power-of-two class, and so one lock under that layout',
+  description: 'six frequent sizes in one power-of-two size class, so they share a lock in that layout',
   defaults: { ops: 16_000, minSize: 272, maxSize: 496 },
   run(program, random, { minSize, maxSize }): void {
     const hot = [2, 5, 0, 3, 1, 4].map((step) => minSize + Math.floor(((maxSize - minSize) * step) / 5));

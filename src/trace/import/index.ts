@@ -36,7 +36,8 @@ class Importer {
     try {
       for await (const chunk of await plainChunks(chunks)) {
         const lines = (partial + Buffer.from(chunk).toString('latin1')).split('\n');
-        // A record ends its line, so the start of a very long one is the program's output.
+        // A record is at the end of its line, so the start of a very long line is program output and can be
+        // dropped.
         partial = (lines.pop() ?? '').slice(-MAX_LINE_BYTES);
         for (const line of lines) this.read(line.trimEnd());
         yield this.transcript.take();
@@ -44,7 +45,7 @@ class Importer {
     } catch (error) {
       throw explained(this.source, error);
     }
-    // Half an address or half a size would still read as a number.
+    // A last line without a newline may be cut in the middle of a number, so it is not read.
     if (partial !== '') this.transcript.counts.cutOffLines++;
     if (this.reader?.waiting) this.transcript.counts.unfinishedCalls++;
     this.result(); // Refuses an empty trace before it replaces a file.
@@ -68,12 +69,15 @@ class Importer {
   private readerFor(line: string): LogReader | undefined {
     if (isValgrind(line)) return new ValgrindReader(this.transcript, this.pid);
     if (!isMtrace(line)) return undefined;
-    if (this.pid !== undefined) throw refusal(this.source, 0, 'an mtrace log names no process to choose');
+    if (this.pid !== undefined)
+      throw refusal(this.source, 0, 'an mtrace log has no process ids, so --pid cannot be used with it');
     return new MtraceReader(this.transcript);
   }
 }
 
-/** Turns a log of glibc's mtrace or of valgrind into a `.rep` trace, holding only the live blocks. */
+/**
+ * Turns a log of glibc's mtrace or of valgrind into a `.rep` trace. It keeps only the live blocks in memory.
+ */
 export async function runTraceImport({ log, output, pid }: TraceImportOptions): Promise<TraceImportResult> {
   if (!log) throw new InputError("the log's path is empty");
   if (pid !== undefined && !(Number.isInteger(pid) && pid > 0)) {

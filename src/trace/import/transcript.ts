@@ -7,7 +7,7 @@ const MAX_LIVE_BLOCKS = 2 ** 23;
 const NULL = 0n;
 export const SIZE_BOUND = 2n ** 64n;
 
-/** What an import left out or mended, by cause. */
+/** How many calls or lines an import left out or repaired, for each cause. */
 export interface ImportCounts {
   failedCalls: number;
   nullFrees: number;

@@ -35,13 +35,16 @@ function requestOf(name: string, args: string): Request {
 }
 
 /**
- * Valgrind writes a call and its result apart, and a prefix only where it believes that a line starts. So
- * between the two may lie a nested call, an error report, the program's output or another process's call.
+ * Valgrind writes a call and its result separately. Between the two there may be a nested call, an error
+ * report, the program's output or a call of another process. It writes the `--PID--` prefix only where it
+ * thinks a line starts.
  */
 export class ValgrindReader implements LogReader {
   readonly format = 'valgrind';
   private request: Request | undefined;
-  /** The processes that are in the middle of a line, the latest last. Text with no prefix is theirs. */
+  /**
+   * The processes whose line is unfinished, oldest first. Text without a prefix belongs to the last of them.
+   */
   private midLine: number[] = [];
 
   /** Without a `pid`, the first process to make a call is the one read. */
@@ -84,7 +87,10 @@ export class ValgrindReader implements LogReader {
     else if (name !== 'malloc_usable_size') this.request = requestOf(name, args);
   }
 
-  /** A realloc from null or to 0 hands over to a nested call. A calloc that overflows prints no result. */
+  /**
+   * Drops a request that got no result. That is normal for a realloc from null or to size 0, which continues
+   * as a nested call. A calloc that overflows also prints no result, and counts as failed.
+   */
   private abandon(): void {
     const { request } = this;
     this.request = undefined;

@@ -1,8 +1,9 @@
-/* Compiled as the tail of the allocator's file, so that it sees the real types, and static functions too.
-   The HS_ macros come from dialect.ts. The allocator's macros are still in force: use only hs_ names. */
+/* This is compiled as if it were appended to the allocator's file, so it sees the real types and the
+   static functions. The HS_ macros come from dialect.ts. The allocator's macros still apply, so use only
+   hs_ names. */
 #include "runtime.h"
 
-/* Through a pointer, so that the function is not inlined and keeps its name in a failure's stack. */
+/* Calls through a pointer, so that the function is not inlined and its name shows in a stack trace. */
 #define HS_CALL(hs_function) ({ static __typeof__(hs_function) *volatile hs_target = hs_function; hs_target; })
 
 HS_EXPORT(hs_init) int hs_init(void) {

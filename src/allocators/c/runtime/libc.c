@@ -1,4 +1,4 @@
-/* As much of the C library as allocators use. All is weak, so that a file may bring its own. */
+/* The parts of the C library that allocators use. Every symbol is weak, so a file may define its own. */
 #include "runtime.h"
 #include <errno.h>
 #include <stdint.h>

@@ -5,8 +5,8 @@
 #include <string.h>
 
 #define PAGE_BYTES 4096
-/* WebAssembly cannot protect address 0, so the guard is filled, and looked at. Read as a pointer, the
-   filling lies in the last 64 KiB, which no memory of ours has, so following it traps. */
+/* WebAssembly cannot protect address 0, so the guard is filled with a pattern that is checked after calls.
+   As a pointer, the pattern points into the last 64 KiB, which our memories never have, so using it traps. */
 #define POISON 0xffff8aa8ffff8aa8ull
 #define GUARD_WORDS (PAGE_BYTES / 8)
 #define GUARD_WORDS_EACH_CALL 8
@@ -38,7 +38,7 @@ HS_EXPORT(hs_stack_overflowed) int hs_stack_overflowed(void) {
 HS_EXPORT(hs_heap_bytes) size_t hs_heap_bytes(void) { return heap_break - heap_start; }
 
 void hs_after_call(void) {
-  /* A stack that overflows comes in at the top. */
+  /* A stack overflow writes to the guard's last word first. */
   uint64_t change = guard[GUARD_WORDS - 1] ^ POISON;
   for (int word = 0; word < GUARD_WORDS_EACH_CALL; word++) change |= guard[word] ^ POISON;
   if (change) hs_check_guard();

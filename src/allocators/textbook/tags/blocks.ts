@@ -1,16 +1,16 @@
-// The block format. A block is known by the address of its payload, and its size counts the tags.
+// The block format. A block's address is that of its payload. Its size includes its tags (header and footer).
 //
 //   heap:       | index | padding | prologue | block | block | ... | epilogue |
 //   allocated:  | header | payload ...                 | footer, if `footers=all` |
 //   free:       | header | links, if any | unused ...  | footer                   |
 //
 // A tag is the size, with flags in the low bits that alignment leaves free. The prologue (two tags) and
-// the epilogue (a header of size 0) pass for allocated blocks, so no block is a special case at an edge.
+// the epilogue (a header of size 0) look like allocated blocks, so the heap's ends need no special case.
 import { HEAP_START, type Memory, roundUp, WORD } from '../memory.js';
 import type { Design } from './design.js';
 
 export const ALLOCATED = 1;
-/** Kept with `footers=free` only, where it tells whether the word before the header is a footer. */
+/** Used only with `footers=free`. If it is clear, the word before the header is a free block's footer. */
 export const PREVIOUS_ALLOCATED = 2;
 const FLAGS = 7;
 const PROLOGUE_BYTES = 2 * WORD;
@@ -21,7 +21,7 @@ export class Blocks {
   readonly first: number;
   /** Any block may be freed, so each has room for the tags and links of a free one. */
   readonly minSize: number;
-  /** The tags of an allocated block. */
+  /** The bytes that the tags of an allocated block take. */
   readonly overhead: number;
   readonly alignment: number;
   readonly footerWhenAllocated: boolean;
@@ -47,7 +47,7 @@ export class Blocks {
     return Math.max(this.minSize, roundUp(request + this.overhead, this.alignment));
   }
 
-  /** The epilogue, as a block. */
+  /** The epilogue's address, as if it were a block. */
   get end(): number {
     return this.memory.brk;
   }
@@ -122,7 +122,7 @@ export class Blocks {
     return roundUp(Math.max(freeBytes, this.overhead + 1), this.alignment);
   }
 
-  /** A block's previous-is-allocated bit is written by the block before it: mark from left to right. */
+  /** Marking a block also sets the next block's PREVIOUS_ALLOCATED bit, so mark blocks from left to right. */
   private mark(block: number, size: number, flag: number, withFooter: boolean): void {
     const { memory } = this;
     const next = block + size;
@@ -142,8 +142,9 @@ function sizeIn(tag: number): number {
 }
 
 /**
- * The first free block of `size` bytes or more from `from` up to `to`, or 0. An implicit list spends all
- * its time here, so this counts in words, which stay small integers even past 2 GiB.
+ * Returns the first free block of `size` bytes or more between `from` and `to`, or 0. An implicit list spends
+ * nearly all its time here. The loop counts words, not bytes, so that its numbers stay fast small integers
+ * beyond 2 GiB.
  */
 export function nextFreeBlock(words: Uint32Array, from: number, to: number, size: number): number {
   const needed = size >>> 2;
@@ -152,7 +153,8 @@ export function nextFreeBlock(words: Uint32Array, from: number, to: number, size
   while (header < stop) {
     const tag = words[header] | 0;
     const length = (tag & ~FLAGS) >>> 2;
-    // One test, and one that rarely holds: whether a block is free is too random for the CPU to predict.
+    // "Free and large enough" is one test, which is rarely true. The CPU could not predict a test of "free"
+    // alone.
     if ((length & ((tag & ALLOCATED) - 1)) >= needed) return (header + 1) * WORD;
     if (length === 0) throw new Error('the heap is corrupt: a block has size 0');
     header = (header + length) | 0;

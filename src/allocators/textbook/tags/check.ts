@@ -28,7 +28,7 @@ function inspectBorder(blocks: Blocks, block: number, previousIsFree: boolean, c
   }
 }
 
-/** Walks the heap, then has the index account for the free blocks. Returns the allocated bytes. */
+/** Checks every block, and then that the index holds exactly the free ones. Returns the allocated bytes. */
 export function inspectHeap(blocks: Blocks, index: FreeIndex, complain: Complain): number | undefined {
   const { first, end } = blocks;
   if (!blocks.hasPrologue()) complain(first, 'the prologue is damaged');

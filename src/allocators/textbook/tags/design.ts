@@ -1,4 +1,4 @@
-/** One member of the boundary-tag family: a choice for each of its parts. */
+/** The choices that define a boundary-tag allocator. */
 export interface Design {
   readonly alignment: number;
   /** Which blocks end in a footer. With `none`, a block cannot find the one before it. */
@@ -8,13 +8,13 @@ export interface Design {
   /** The largest request of each list but the last. Empty for one list. */
   readonly bounds: readonly number[];
   readonly order: 'lifo' | 'size' | 'address';
-  /** A number is the best of that many free blocks, counted from the first that fits. */
+  /** A number N means the best of N free blocks, counted from the first that fits. */
   readonly fit: 'first' | 'next' | 'best' | number;
   /** A block larger than this is cut from the back of a free block. Infinity for never. */
   readonly backSplit: number;
   readonly realloc: 'copy' | 'grow';
   /** The least that the heap grows by. */
   readonly chunk: number;
-  /** The free block that a new heap starts with. Absent: a chunk. */
+  /** The size of the free block that a new heap starts with. Default: `chunk`. */
   readonly firstGrowth?: number;
 }

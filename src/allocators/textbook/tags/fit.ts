@@ -5,21 +5,22 @@ const ALL = 2 ** 30 - 1;
 const WINDOWS = { first: 1, next: 1, best: ALL };
 
 /**
- * Which free block serves a request. An index offers its blocks in its own order, and every policy takes
- * the tightest fit in a window of N that opens at the first block that fits: N is 1 for first fit, and
- * endless for best fit. Next fit is first fit that starts at a rover, where the last search ended.
+ * Chooses the free block for a request. The index offers its blocks one by one. Every policy looks at a
+ * window of N blocks, starting at the first that fits, and takes the tightest fit. N is 1 for first fit, and
+ * unlimited for best fit. Next fit is first fit that starts at the rover: the block where the last search
+ * ended.
  */
 export class Fit {
-  readonly roves: boolean;
+  readonly usesRover: boolean;
   private readonly window: number;
-  // The rest lasts for one search.
+  // The fields below hold the state of one search.
   /** The best block so far, or 0. */
   chosen = 0;
   private leastSpare = 0;
   private left = 0;
 
   constructor({ fit, order }: Design) {
-    this.roves = fit === 'next';
+    this.usesRover = fit === 'next';
     // In a list that is sorted by size, the first fit is the best.
     if (order === 'size') this.window = 1;
     else this.window = typeof fit === 'number' ? Math.min(fit, ALL) : WINDOWS[fit];

@@ -11,8 +11,9 @@ const NEXT = 0;
 const PREVIOUS = WORD;
 
 /**
- * Free blocks on linked lists, so that a search passes no allocated block. One list is the explicit
- * design, and a list for each size class is the segregated one. Next fit adds a rover to each head.
+ * Keeps free blocks on linked lists, so that a search never visits an allocated block. The explicit design
+ * has one list, and the segregated design has one for each size class. For next fit, each list also has a
+ * rover.
  */
 export class FreeLists implements FreeIndex {
   private readonly memory: Memory;
@@ -37,7 +38,7 @@ export class FreeLists implements FreeIndex {
     this.lists = bounds.length + 1;
   }
 
-  /** Any fit in one class beats all in the next, so the search ends with the first list that has one. */
+  /** Blocks in later classes are larger, so the search ends at the first list with a block that fits. */
   find(size: number): number {
     const { fit } = this;
     fit.begin();
@@ -47,7 +48,7 @@ export class FreeLists implements FreeIndex {
       const start = this.rover(list) || head;
       if (!this.search(start, 0, size)) this.search(head, start, size);
       if (fit.chosen === 0) continue;
-      if (fit.roves) this.setRover(list, fit.chosen);
+      if (fit.usesRover) this.setRover(list, fit.chosen);
       break;
     }
     return fit.chosen;
@@ -89,7 +90,7 @@ export class FreeLists implements FreeIndex {
     for (const block of free) {
       complain(
         block,
-        `the free block is on no list: the heap has ${walked}, the lists ${walked - free.size}`,
+        `the free block is on no list: the heap has ${walked} free blocks, and the lists hold ${walked - free.size}`,
       );
     }
   }
@@ -100,7 +101,7 @@ export class FreeLists implements FreeIndex {
     for (let block = this.head(list); block !== 0; previous = block, block = this.next(block)) {
       if (!unlisted.delete(block)) {
         const outside = block < this.blocks.first || block >= this.blocks.end;
-        const stray = outside ? 'leaves the heap' : 'leads to no free block of its own';
+        const stray = outside ? 'leaves the heap' : 'links to something that is not one of its free blocks';
         complain(block, `list ${list} ${seen.has(block) ? 'has a cycle' : stray}`);
         return;
       }
@@ -141,7 +142,7 @@ export class FreeLists implements FreeIndex {
     return this.memory.load(block + NEXT);
   }
 
-  /** The second link turns this walk into one load. */
+  /** With a single link this has to walk the list. With two links it is one load. */
   private previous(list: number, block: number): number {
     if (this.doublyLinked) return this.memory.load(block + PREVIOUS);
     let previous = 0;
@@ -162,7 +163,7 @@ export class FreeLists implements FreeIndex {
   }
 
   private rover(list: number): number {
-    return this.fit.roves ? this.memory.load(HEAP_START + (this.lists + list) * WORD) : 0;
+    return this.fit.usesRover ? this.memory.load(HEAP_START + (this.lists + list) * WORD) : 0;
   }
 
   private setRover(list: number, block: number): void {

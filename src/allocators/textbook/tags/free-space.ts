@@ -43,7 +43,7 @@ export class FreeSpace {
     return block && this.coalesce(block, last);
   }
 
-  /** Grows the heap for a block that nothing fits. Returns a free block that does, or 0. */
+  /** Grows the heap when no free block is large enough. Returns one that is, or 0. */
   makeRoom(size: number): number {
     const block = this.extend(size);
     if (block !== 0) return block;

@@ -4,10 +4,10 @@ import { type Blocks, nextFreeBlock } from './blocks.js';
 import type { Fit } from './fit.js';
 import type { FreeIndex } from './free-index.js';
 
-/** Next fit's place: a block, or 0 before the first search. */
+/** Holds the block at which next fit starts its search, or 0 before the first search. */
 const ROVER = HEAP_START;
 
-/** No index at all. The sizes in the headers chain all blocks, free or not, and a search walks them. */
+/** Keeps no list. A search walks all blocks, free or not, by the sizes in their headers. */
 export class ImplicitList implements FreeIndex {
   static readonly bytes = WORD;
 
@@ -29,7 +29,7 @@ export class ImplicitList implements FreeIndex {
   remove(): void {}
 
   placed(block: number): void {
-    if (this.fit.roves) this.blocks.memory.store(ROVER, block);
+    if (this.fit.usesRover) this.blocks.memory.store(ROVER, block);
   }
 
   merged(block: number): void {
@@ -48,7 +48,7 @@ export class ImplicitList implements FreeIndex {
     if (rover === 0) return;
     let block = blocks.first;
     while (block < Math.min(rover, blocks.end)) block = blocks.next(block);
-    if (block !== rover) complain(rover, 'the rover is at no block');
+    if (block !== rover) complain(rover, 'the rover does not point to a block');
   }
 
   private search(from: number, to: number, size: number): boolean {

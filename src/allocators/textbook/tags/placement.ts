@@ -2,8 +2,8 @@ import type { Blocks } from './blocks.js';
 import type { FreeIndex } from './free-index.js';
 
 /**
- * Where in a free block a request goes. Cutting small blocks from the front and large ones from the back
- * keeps like beside like, so that freed large blocks merge instead of lying between small live ones.
+ * Decides where in a free block a request goes. Small blocks are cut from the front and large ones from the
+ * back. Large blocks then lie next to each other, and can merge when they are freed.
  */
 export class Placement {
   constructor(
@@ -12,7 +12,7 @@ export class Placement {
     private readonly backSplit: number,
   ) {}
 
-  /** Allocates `size` bytes of the free block, or all of it if the rest could not be a block. */
+  /** Allocates `size` bytes of the free block, or all of it if the rest would be too small for a block. */
   place(free: number, size: number): number {
     const { blocks, index } = this;
     const rest = blocks.size(free) - size;

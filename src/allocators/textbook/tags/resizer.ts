@@ -2,7 +2,7 @@ import type { Blocks } from './blocks.js';
 import type { FreeIndex } from './free-index.js';
 import type { FreeSpace } from './free-space.js';
 
-/** `realloc=grow`: a block changes size by trading with its neighbours, which spares a second block. */
+/** `realloc=grow`: a block grows into its free neighbours, or shrinks, so that no second block is needed. */
 export class Resizer {
   constructor(
     private readonly blocks: Blocks,
@@ -10,22 +10,25 @@ export class Resizer {
     private readonly space: FreeSpace,
   ) {}
 
-  /** Returns the block's address, or 0 when it has to move; it is unchanged then. */
+  /** Returns the block's new address. Returns 0, and changes nothing, if the caller has to move the block. */
   resize(block: number, size: number): number {
     const { blocks } = this;
     if (size <= blocks.size(block)) return this.trim(block, size);
 
     const reach = blocks.next(block) + blocks.freeBytesAfter(block);
-    if (block + size <= reach) return this.spread(block, block, size);
+    if (block + size <= reach) return this.absorbNeighbours(block, block, size);
 
-    if (reach === blocks.end && this.extendBehind(block, size)) return this.spread(block, block, size);
+    if (reach === blocks.end && this.extendBehind(block, size))
+      return this.absorbNeighbours(block, block, size);
 
-    // Last, since it copies the payload, and uses up the room in which other blocks would go.
+    // Growing backward comes last: it copies the payload, and takes room that other blocks could use.
     const before = blocks.freeBlockBefore(block);
-    return before !== 0 && before + size <= reach ? this.spread(block, before, size) : 0;
+    return before !== 0 && before + size <= reach ? this.absorbNeighbours(block, before, size) : 0;
   }
 
-  /** With no footers, new space may fail to merge with a free block that lies between. */
+  /**
+   * Grows the heap after `block`. Without footers, that fails if the free block in between cannot be merged.
+   */
   private extendBehind(block: number, size: number): boolean {
     const { blocks, space } = this;
     const next = blocks.next(block);
@@ -33,8 +36,11 @@ export class Resizer {
     return space.extend(block + size - blocks.end) !== 0;
   }
 
-  /** Takes the free block after `block`, and slides back to `start` if that is the free block before. */
-  private spread(block: number, start: number, size: number): number {
+  /**
+   * Merges the free block after `block` into it. If `start` is the free block before, the payload moves
+   * there.
+   */
+  private absorbNeighbours(block: number, start: number, size: number): number {
     const { blocks, index } = this;
     const next = blocks.next(block);
     const reach = next + blocks.freeBytesAfter(block);
@@ -49,8 +55,8 @@ export class Resizer {
   }
 
   /**
-   * Gives back what the block does not need, unless that is less than both a chunk and the request. A
-   * block that grew is likely to grow again, and one small block placed in its slack would wall it in.
+   * Frees the part that the block does not need, unless that is smaller than both a chunk and the request. A
+   * block that grew is likely to grow again, and a small block allocated right after it would prevent that.
    */
   private trim(block: number, size: number): number {
     const { blocks } = this;

@@ -1,13 +1,14 @@
-// From a seed to a schedule. Nothing else goes in, so any schedule of a search can be run alone.
+// Makes a random schedule from a seed. It does not depend on earlier schedules, so it can be repeated alone.
 import { mix, Random } from '../../../util/random.js';
 import { drawOperations, pick, type ScenarioSource } from './scenarios.js';
-import type { Scenario, Schedule, Strategy } from './schedule.js';
+import type { Scenario, Schedule, StrategySpec } from './schedule.js';
 
 export const LEAST_PATIENCE = 4;
-/** The long ones outlast a lock that spins for a while before it sleeps. */
+/** With a large value, a lock that spins for a while before it sleeps gets as far as sleeping. */
 const PATIENCES = [LEAST_PATIENCE, LEAST_PATIENCE, LEAST_PATIENCE, 16, 300, 300, 2500];
-/** Schedules that watch plain accesses are slower, and have about this many times the points. */
+/** One schedule in this many watches plain accesses. Such schedules are slower. */
 const PLAIN_ONE_IN = 4;
+/** Watching plain accesses multiplies the number of scheduling points by about this much. */
 const PLAIN_DENSITY = 2;
 
 /** Schedule 0 has the search's own seed. */
@@ -15,8 +16,11 @@ export function seedOf(searchSeed: number, index: number): number {
   return (searchSeed + mix(index)) >>> 0;
 }
 
-/** PCT wants the number of points, which only a run would log. So that is guessed, anew each time. */
-function drawPct(random: Random, threads: number, operations: number): Strategy {
+/**
+ * Settings for PCT (probabilistic concurrency testing, see worker/strategy.ts). PCT needs the number of
+ * scheduling points. That is known only after a run, so each schedule makes a random guess.
+ */
+function drawPct(random: Random, threads: number, operations: number): StrategySpec {
   const points = operations * pick(random, [2, 4, 6, 12]);
   const changes = pick(random, [1, 2, 3, 5, 8]);
   return {
@@ -26,15 +30,15 @@ function drawPct(random: Random, threads: number, operations: number): Strategy 
   };
 }
 
-/** New turns for the same operations. */
-export function drawTurns(seed: number, { threads, operations, plainAccesses }: Scenario): Schedule {
+/** A schedule with the given operations and a new random strategy. */
+export function drawInterleaving(seed: number, { threads, operations, plainAccesses }: Scenario): Schedule {
   const random = new Random(seed, 1);
   const density = plainAccesses ? PLAIN_DENSITY : 1;
-  const strategy = pick<Strategy>(random, [
+  const strategy = pick<StrategySpec>(random, [
     drawPct(random, threads, operations.length * density),
     { kind: 'random', oneIn: density * pick(random, [3, 6, 12, 24, 48]) },
     { kind: 'overtake', oneIn: density * pick(random, [3, 6, 12]) },
-    // An aba switches at a compare-and-swap alone.
+    // The ABA strategy switches only at a compare-and-swap, so watching plain accesses would add nothing.
     ...(plainAccesses ? [] : [{ kind: 'aba', oneIn: pick(random, [2, 3, 6]) } as const]),
   ]);
   return { seed, threads, operations, plainAccesses, strategy, patience: pick(random, PATIENCES) };
@@ -49,5 +53,5 @@ export function drawSchedule(
   const usual = 2 + random.below(2);
   const threads = givenThreads ?? usual;
   const operations = drawOperations(source, threads, random);
-  return drawTurns(seed, { threads, operations, plainAccesses: random.below(PLAIN_ONE_IN) === 0 });
+  return drawInterleaving(seed, { threads, operations, plainAccesses: random.below(PLAIN_ONE_IN) === 0 });
 }

@@ -1,4 +1,4 @@
-// The file that holds a failure. Every later release must read each version of it.
+// The file format of a saved failure. Every later release must be able to read each version of it.
 import { readFile } from 'node:fs/promises';
 import { dirname, relative, resolve, sep } from 'node:path';
 import * as v from 'valibot';
@@ -14,17 +14,17 @@ function whole(least: number, most: number): v.GenericSchema<number> {
   return v.pipe(v.number(), v.integer(), v.minValue(least), v.maxValue(most));
 }
 
-const Word = whole(0, 2 ** 32 - 1);
+const Uint32 = whole(0, 2 ** 32 - 1);
 const Header = v.object({ kind: v.literal(KIND), formatVersion: whole(1, 2 ** 32) });
 
 const Operation = v.object({
-  thread: Word,
+  thread: Uint32,
   call: v.picklist(CALLS),
-  block: v.optional(Word),
-  size: v.optional(Word),
+  block: v.optional(Uint32),
+  size: v.optional(Uint32),
   trace: v.optional(v.string()),
-  line: v.optional(Word),
-  switches: v.optional(v.array(v.strictTuple([Word, Word]))),
+  line: v.optional(Uint32),
+  switches: v.optional(v.array(v.strictTuple([Uint32, Uint32]))),
 });
 
 const Saved = v.object({
@@ -36,7 +36,7 @@ const Saved = v.object({
   align: v.picklist([8, 16]),
   heapSize: v.pipe(whole(MIN_HEAP_BYTES, MAX_HEAP_BYTES), v.multipleOf(16)),
   failure: v.object({ kind: v.string(), message: v.string() }),
-  seed: Word,
+  seed: Uint32,
   threads: whole(1, 256),
   patience: whole(1, 4096),
   plainAccesses: v.optional(v.boolean(), false),
@@ -45,15 +45,15 @@ const Saved = v.object({
 
 export type SavedFailure = v.InferOutput<typeof Saved>;
 
-/** How a file at `savePath` names the module at `path`. */
+/** The path of the module, as it is written in a file at `savePath`. */
 export function pathFrom(savePath: string, path: string): string {
-  const way = relative(dirname(resolve(savePath)), path);
-  // There is no way to another drive.
-  if (way === path) return path;
-  return (way.startsWith(`..${sep}`) ? way : `.${sep}${way}`).split(sep).join('/');
+  const relativePath = relative(dirname(resolve(savePath)), path);
+  // On Windows there is no relative path to another drive.
+  if (relativePath === path) return path;
+  return (relativePath.startsWith(`..${sep}`) ? relativePath : `.${sep}${relativePath}`).split(sep).join('/');
 }
 
-/** One line for each operation. The schema makes sure that what is written can be read. */
+/** JSON with one line for each operation. It is checked against the schema, so that it can be read back. */
 export function savedText(
   content: Record<Exclude<keyof SavedFailure, 'kind' | 'formatVersion'>, unknown>,
 ): string {
@@ -88,8 +88,8 @@ export async function readSaved(path: string): Promise<SavedFailure> {
   const parsed = v.safeParse(Saved, data, { abortEarly: true });
   if (!parsed.success) throw damaged(path, `${v.getDotPath(parsed.issues[0])}: ${parsed.issues[0].message}`);
   const saved = parsed.output;
-  const flaw = findInvalidOperation(saved);
-  if (flaw) throw damaged(path, flaw);
+  const problem = findInvalidOperation(saved);
+  if (problem) throw damaged(path, problem);
   return saved.allocator.startsWith('.')
     ? { ...saved, allocator: resolve(dirname(path), saved.allocator) }
     : saved;

@@ -1,17 +1,18 @@
-// Short, valid workloads. Every size comes from the traces, so an allocator is asked nothing foreign.
+// Makes short, valid lists of operations. All sizes come from the traces, so the allocator gets only the
+// kinds of request that it was written for.
 
 import { FREE, type Trace } from '../../../trace/trace.js';
 import type { Random } from '../../../util/random.js';
 import type { Operation } from './schedule.js';
 
 export interface ScenarioSource {
-  /** Each has a request above 0 bytes. */
+  /** Each trace has at least one request above 0 bytes. */
   readonly traces: readonly Trace[];
   /** Larger requests are scaled down. */
   readonly largestRequest: number;
-  /** Absent: it varies by schedule. */
+  /** The share of frees and reallocs that another thread makes. Default: each schedule has its own. */
   readonly crossFree?: number;
-  /** Whether a thread may detach while others still work. The contract does not countRequested that of a module. */
+  /** Whether a thread may detach while others still work. A user's module does not have to allow that. */
   readonly earlyDetach: boolean;
 }
 
@@ -41,13 +42,13 @@ class ScenarioBuilder {
   malloc(thread: number, size: number, origin?: Origin): number {
     const block = ++this.blocks;
     this.owners.set(block, thread);
-    this.operations.push({ thread, call: 'malloc', block, size: this.fitted(size), ...origin });
+    this.operations.push({ thread, call: 'malloc', block, size: this.scaledDown(size), ...origin });
     return block;
   }
 
   realloc(block: number, size: number, origin?: Origin): void {
     const thread = this.threadFor(block);
-    this.operations.push({ thread, call: 'realloc', block, size: this.fitted(size), ...origin });
+    this.operations.push({ thread, call: 'realloc', block, size: this.scaledDown(size), ...origin });
   }
 
   free(block: number, origin?: Origin): void {
@@ -55,7 +56,7 @@ class ScenarioBuilder {
     this.owners.delete(block);
   }
 
-  /** Some sizes that the traces countRequested for. */
+  /** Random sizes from the traces. */
   sizes(count: number): number[] {
     return Array.from({ length: count }, () => {
       const { ops, sizes } = pick(this.random, this.source.traces);
@@ -65,7 +66,7 @@ class ScenarioBuilder {
     });
   }
 
-  /** Frees what is left, and closes as `stress` does: checks, detaches, and a last check on thread 0. */
+  /** Frees the remaining blocks and ends as `stress` does: checks, detaches, and a last check on thread 0. */
   finish(): Operation[] {
     for (const block of [...this.owners.keys()]) this.free(block);
     const others = Array.from({ length: this.threads - 1 }, (_, index) => index + 1);
@@ -87,14 +88,16 @@ class ScenarioBuilder {
     return (owner + 1 + this.random.below(this.threads - 1)) % this.threads;
   }
 
-  /** Equal sizes stay equal, and different ones mostly stay different. */
-  private fitted(size: number): number {
+  /**
+   * Scales a size down to `largestRequest`. Equal sizes stay equal, and different ones mostly stay different.
+   */
+  private scaledDown(size: number): number {
     const most = this.source.largestRequest;
     return size <= most ? size : most - (size % (most >> 1));
   }
 }
 
-/** Each thread holds up to `depth` blocks, so the same few addresses go round. */
+/** Each thread holds up to `depth` blocks, so the same few addresses are used again and again. */
 function churn(builder: ScenarioBuilder, sizes: readonly number[], length: number, depth: number): void {
   const { random, threads } = builder;
   const reallocs = pick(random, [0, 0, 1, 3]);
@@ -117,7 +120,10 @@ function fewBlocks(builder: ScenarioBuilder): void {
   churn(builder, builder.sizes(1 + random.below(2)), pick(random, [12, 24, 48]), 2 + random.below(3));
 }
 
-/** One size, in a rhythm that brings an address back to the head of a list with another one behind it. */
+/**
+ * Blocks of one size, freed in random order. An address then returns to the head of a free list with a
+ * different successor, which is what the ABA problem needs.
+ */
 function rotation(builder: ScenarioBuilder): void {
   const { random, threads } = builder;
   const [size] = builder.sizes(1);
@@ -135,13 +141,13 @@ function manySizes(builder: ScenarioBuilder): void {
   churn(builder, builder.sizes(3 + builder.random.below(6)), 48, 8);
 }
 
-/** The largest sizes, which crowd a small heap and take an allocator's slow paths. */
+/** The largest sizes. They fill a small heap, and make the allocator take its slow paths. */
 function largeSizes(builder: ScenarioBuilder): void {
   const largestFirst = builder.sizes(24).sort((a, b) => b - a);
   churn(builder, largestFirst.slice(0, 4), 48, 12);
 }
 
-/** Enough blocks of one small size to overflow a thread's cache, or to earn a run of slots. */
+/** Enough blocks of one small size to overflow a thread's cache, or to make the heap start a run of slots. */
 function bursts(builder: ScenarioBuilder): void {
   const { random, threads } = builder;
   const size = Math.min(...builder.sizes(3));
@@ -155,7 +161,7 @@ function bursts(builder: ScenarioBuilder): void {
   churn(builder, [size, ...builder.sizes(1)], 12, 3);
 }
 
-/** A stretch of a trace for each thread. Operations on blocks from before the stretch are left out. */
+/** Each thread replays a short part of a trace. Frees of blocks from before that part are left out. */
 function tracePieces(builder: ScenarioBuilder): void {
   const { random, threads, source } = builder;
   const length = Math.max(4, Math.ceil(40 / threads));
@@ -196,7 +202,7 @@ export function drawOperations(source: ScenarioSource, threads: number, random: 
   return builder.finish();
 }
 
-/** More sizes at once than any other workload has, to see whether a heap is large enough. */
+/** Keeps more sizes live at once than any other scenario, to test whether a heap is large enough. */
 export function widestOperations(source: ScenarioSource, threads: number, random: Random): Operation[] {
   const builder = new ScenarioBuilder(source, threads, random);
   for (const [at, size] of builder.sizes(Math.max(96, 4 * threads)).entries())

@@ -1,13 +1,15 @@
-// One schedule as plain data: what each thread does, and how the turns are decided.
+// A schedule, as plain data: the operations of each thread, and how the scheduler switches between threads.
+// Only one thread runs at a time. That thread is said to have the turn.
 
 export const CALLS = ['attach', 'malloc', 'realloc', 'free', 'check', 'detach'] as const;
 export type Call = (typeof CALLS)[number];
 
 /**
- * At this point of an operation, the turn goes to that thread. Point 0 is before the call, each `Atomics`
- * call has one before and one after it, a watched plain access has one before it, and a thread's last operation
- * has one more at its end. Where there is no switch, a thread goes on for as long as it can, and then the next
- * one round does.
+ * A thread switch: at scheduling point `point` of an operation, thread `to` gets the turn.
+ *
+ * Point 0 is before the call. There is a point before and after each `Atomics` call, before each watched
+ * plain (non-atomic) access, and at the end of a thread's last operation. Without a switch, a thread runs
+ * until it has to wait. Then the next thread by number runs.
  */
 export type Switch = [point: number, to: number];
 
@@ -16,16 +18,17 @@ export interface Operation {
   readonly call: Call;
   readonly block?: number;
   readonly size?: number;
-  /** Where it was cut from, if from a trace. */
+  /** The trace and line that the operation was taken from, if any. */
   readonly trace?: string;
   readonly line?: number;
   readonly switches?: readonly Switch[];
 }
 
-export type Strategy =
+/** A scheduling strategy and its settings. worker/strategy.ts explains each kind. */
+export type StrategySpec =
   | { readonly kind: 'pct'; readonly priorities: readonly number[]; readonly changeAt: readonly number[] }
   | { readonly kind: 'random' | 'overtake' | 'aba'; readonly oneIn: number }
-  /** Follows the switches of the operations. */
+  /** Makes exactly the switches that the operations list. */
   | { readonly kind: 'script' };
 
 export interface Schedule {
@@ -34,14 +37,14 @@ export interface Schedule {
   readonly threads: number;
   /** In an order in which they could run one after another. */
   readonly operations: readonly Operation[];
-  /** Fruitless repeats after which a spinning thread yields. */
+  /** A spinning thread yields after it has repeated this many `Atomics` calls that change nothing. */
   readonly patience: number;
-  readonly strategy: Strategy;
-  /** The turn may pass before a plain access too. */
+  readonly strategy: StrategySpec;
+  /** Whether plain (non-atomic) reads and writes of the heap are scheduling points too. */
   readonly plainAccesses: boolean;
 }
 
-/** A schedule without its turns. */
+/** What the threads do, without the strategy that switches between them. */
 export type Scenario = Pick<Schedule, 'threads' | 'operations' | 'plainAccesses'>;
 
 export function operationText({ call, block, size }: Operation): string {
@@ -51,8 +54,9 @@ export function operationText({ call, block, size }: Operation): string {
 }
 
 /**
- * For each operation, those of other threads that must end before it starts: the last on its block, and
- * every earlier one for a `check`, which needs a quiet heap. A `detach` waits for the latest `check`.
+ * For each operation, the operations that must end before it starts. It waits for the last operation on its
+ * block, and for the latest `check`. A `check` waits for all earlier operations, because no call may run
+ * during it.
  */
 export function prerequisitesOf(operations: readonly Operation[]): number[][] {
   const lastOnBlock = new Map<number | undefined, number>();
@@ -67,7 +71,7 @@ export function prerequisitesOf(operations: readonly Operation[]): number[][] {
   });
 }
 
-/** Why these operations cannot run, if they cannot. */
+/** Says why these operations cannot run, or returns undefined if they can. */
 export function findInvalidOperation({
   threads,
   operations,
@@ -75,15 +79,16 @@ export function findInvalidOperation({
   const lastCalls = new Map<number, Call>();
   const live = new Map<number | undefined, boolean>();
   for (const [index, { thread, call, block, size, switches = [] }] of operations.entries()) {
-    const flaw = (text: string): string => `operations.${index} ${text}`;
+    const problem = (text: string): string => `operations.${index} ${text}`;
     const last = lastCalls.get(thread);
-    if (thread >= threads || switches.some(([, to]) => to >= threads)) return flaw('names no thread');
+    if (thread >= threads || switches.some(([, to]) => to >= threads))
+      return problem('names a thread that does not exist');
     if ((call === 'attach') !== (last === undefined) || last === 'detach')
-      return flaw("is not between its thread's attach and detach");
+      return problem("is not between its thread's attach and detach");
     lastCalls.set(thread, call);
     if (call !== 'malloc' && call !== 'realloc' && call !== 'free') continue;
-    if (block === undefined || (call !== 'free' && !size)) return flaw('lacks a block or a size');
-    if (call === 'malloc' ? live.has(block) : !live.get(block)) return flaw(`cannot ${call} b${block}`);
+    if (block === undefined || (call !== 'free' && !size)) return problem('has no block or no size');
+    if (call === 'malloc' ? live.has(block) : !live.get(block)) return problem(`cannot ${call} b${block}`);
     live.set(block, call !== 'free');
   }
   return lastCalls.size < threads ? 'a thread has no operations' : undefined;

@@ -1,4 +1,4 @@
-// From the events of a failing schedule to the failure that the user reads.
+// Turns the event log of a failing schedule into the steps that the report shows.
 
 import type { ExploreFailure, ExploreStep, ScheduleSize } from '../result.js';
 import { blockOperations, operationText, type Schedule, switchCount } from '../schedule/schedule.js';
@@ -6,7 +6,7 @@ import type { Event } from '../worker/execution-state.js';
 import type { Finding } from '../worker/messages.js';
 import type { FoundFailure } from './search.js';
 
-/** The events in groups, each of one operation with no other in between. */
+/** Groups consecutive events of the same operation. */
 function groupsOf(events: readonly Event[]): Event[][] {
   const groups: Event[][] = [];
   for (const event of events) {
@@ -23,8 +23,8 @@ function actionOf({ kind, text }: Event): string {
 }
 
 /**
- * A call that ran undisturbed is one row. One that was interrupted shows its atomics, a loop's only once,
- * its plain writes, and the plain reads on either side of a switch.
+ * A call that was not interrupted is one step. An interrupted call shows its `Atomics` calls (those of a loop
+ * only once), its plain writes, and the plain reads just before and after a thread switch.
  */
 function stepsOf(events: readonly Event[], { operations }: Schedule): ExploreStep[] {
   const groups = groupsOf(events);

@@ -11,11 +11,11 @@ import { Ending, type Event, ExecutionState, MAX_THREADS, Mode, Word } from '../
 import type { Finding, PostedTask, Reply, WorkerSetup } from '../worker/messages.js';
 import { hangFinding, stuckFinding } from './stuck.js';
 
-/** What is made anew for a schedule, from the cheapest up. The heap always is. */
+/** What is reset before a schedule, from the cheapest to the slowest. Each includes those before it. */
 export const RENEWALS = ['heap', 'module', 'threads'] as const;
 export type Renewal = (typeof RENEWALS)[number];
 
-export interface RunOptions {
+export interface RunSettings {
   readonly renew: Renewal;
   readonly logEvents?: boolean;
   readonly timeoutMs?: number;
@@ -26,14 +26,14 @@ export interface Outcome {
   /** The operation that the failing thread had reached. */
   readonly operation?: Operation;
   readonly fingerprint: number;
-  /** For a failure: the same schedule, with its switches spelled out. */
+  /** After a failure: the same schedule, with every switch that it made listed in its operations. */
   readonly script: Schedule;
   readonly events: readonly Event[];
 }
 
 /** Starting a thread and compiling a module take a while on a busy machine, however short the timeout. */
 const LOAD_TIMEOUT_MS = 10_000;
-/** An imported module is never collected, so a thread is retired after this many. */
+/** Node never frees an imported module, so the threads are replaced after this many imports. */
 const MOST_IMPORTS = 1000;
 
 function threadExit(error: unknown, thread: number): Finding {
@@ -52,7 +52,7 @@ function scriptOf(schedule: Schedule, state: ExecutionState): Schedule {
   return { ...schedule, operations, strategy: { kind: 'script' } };
 }
 
-/** The worker threads and the heap that schedules run on, one schedule at a time. */
+/** Runs schedules, one at a time. It owns the worker threads and the heap that they use. */
 export class ScheduleRunner {
   private readonly state = new ExecutionState();
   private readonly setup: WorkerSetup;
@@ -84,7 +84,7 @@ export class ScheduleRunner {
 
   async run(
     schedule: Schedule,
-    { renew, logEvents = false, timeoutMs = this.timeoutMs }: RunOptions,
+    { renew, logEvents = false, timeoutMs = this.timeoutMs }: RunSettings,
   ): Promise<Outcome> {
     const { state } = this;
     this.signal?.throwIfAborted();

@@ -2,15 +2,18 @@ import type { Schedule } from '../schedule/schedule.js';
 import { type Outcome, RENEWALS, type Renewal, type ScheduleRunner } from './schedule-runner.js';
 import { Shrinker } from './shrink.js';
 
-/** Schedules at the start that run twice, to see whether the module keepsState; later, one in `PROBE_EVERY`. */
+/**
+ * Some schedules run twice, to find out whether the allocator's module keeps state from earlier schedules:
+ * the first `FIRST_PROBES`, and after those one in `PROBE_EVERY`.
+ */
 const FIRST_PROBES = 8;
 const PROBE_EVERY = 256;
-/** Once a schedule has hung for the whole timeout, this is enough to see it hang again. */
+/** Shorter timeouts, for repeating a schedule that has hung and for the many runs of shrinking. */
 const REPEAT_HANG_MS = 1000;
 const SHRINK_HANG_MS = 200;
 
 export interface FoundFailure {
-  /** As first found, and as it is shown. */
+  /** The schedule as it first failed. `outcome` is that of the shrunk one, once it has been shrunk. */
   readonly found: Schedule;
   readonly outcome: Outcome;
   readonly repeatable: boolean;
@@ -21,8 +24,10 @@ function isSame(one: Outcome, other: Outcome): boolean {
 }
 
 /**
- * Runs schedules as cheaply as is sound. A module's variables outlive its heap, so the search starts by
- * renewing only the heap, and renews more when a schedule runs otherwise than it does from a fresh start.
+ * Runs schedules, and resets as little as possible between them. At first it only clears the heap. But a
+ * module's variables keep their values, so a schedule may behave differently than on new threads. When that
+ * happens, the search also imports the module again for each schedule, and if that is not enough, starts new
+ * threads.
  */
 export class Search {
   schedules = 0;
@@ -36,12 +41,16 @@ export class Search {
     private readonly warn: (message: string) => void,
   ) {}
 
-  /** A failure counts only as it happens on new threads, which is how the user will repeat it. */
+  /**
+   * Runs one schedule. A failure is confirmed on new threads, because that is how the user will repeat it.
+   */
   async examine(drawn: Schedule): Promise<FoundFailure | undefined> {
     const schedule = this.acceptsProxies ? drawn : { ...drawn, plainAccesses: false };
     const outcome = await this.runner.run(schedule, { renew: this.renew });
     if (await this.isDueToProxies(schedule, outcome)) {
-      this.warn('the allocator needs real typed arrays, so races between its plain accesses are not seen');
+      this.warn(
+        "the allocator needs real typed arrays and fails on the tester's proxies, so explore cannot find races between its plain (non-atomic) reads and writes",
+      );
       this.acceptsProxies = false;
       await this.runner.stop();
       return this.examine(drawn);
@@ -60,20 +69,22 @@ export class Search {
       return this.asFailure(fresh, true);
     }
     if (!this.nondeterministic)
-      this.warn('the allocator does not repeat itself: one schedule ran in two ways');
+      this.warn(
+        'the allocator does not repeat its behaviour: two runs of the same schedule gave different results',
+      );
     this.nondeterministic = true;
-    // Runs can no longer be compared, so a used module is not trusted.
+    // Comparing two runs shows nothing here. So a failure in a reused module may come from its old state.
     const isTrusted = this.renew !== 'heap' || this.schedules === 1;
     if (this.renew === 'heap') this.renewMore();
     return this.asFailure(fresh.finding || !isTrusted ? fresh : outcome, false);
   }
 
-  /** The smallest schedule that was found to fail in the same way, from a fresh start too. */
+  /** Finds a smaller schedule that has the same kind of failure, also on new threads. */
   async shrink(failure: FoundFailure): Promise<FoundFailure> {
     if (!failure.repeatable) return failure;
     const { script, finding } = failure.outcome;
     const timeoutMs = Math.min(this.timeoutMs, SHRINK_HANG_MS);
-    // A schedule that fails leaves a module in mid-call, so the heap is never all that is renewed.
+    // A failure stops the module in the middle of a call, so each attempt needs at least a new import.
     for (const renew of RENEWALS.slice(this.renew === 'threads' ? 2 : 1)) {
       const smallest = await new Shrinker(script, async (schedule) => {
         const outcome = await this.runner.run(schedule, { renew, timeoutMs });
@@ -85,7 +96,9 @@ export class Search {
     return failure;
   }
 
-  /** Whether the workload fails with watched views even when no thread is interrupted, and else does not. */
+  /**
+   * Whether the proxies caused the failure: with no thread switches, it fails with them and passes without.
+   */
   private async isDueToProxies(schedule: Schedule, outcome: Outcome): Promise<boolean> {
     if (!schedule.plainAccesses || !outcome.finding) return false;
     const operations = schedule.operations.map((operation) => ({ ...operation, switches: undefined }));
@@ -95,7 +108,7 @@ export class Search {
     return (await fails(uninterrupted)) && !(await fails({ ...uninterrupted, plainAccesses: false }));
   }
 
-  /** Whether a second run, on a new import, goes another way. */
+  /** Whether a second run, with the module imported again, gives a different result. */
   private async keepsState(schedule: Schedule, outcome: Outcome): Promise<boolean> {
     if (this.renew === 'threads' || this.nondeterministic || this.schedules === 1) return false;
     return !isSame(outcome, await this.runner.run(schedule, { renew: 'module' }));
@@ -111,7 +124,7 @@ export class Search {
     this.renew = RENEWALS[RENEWALS.indexOf(this.renew) + 1];
     if (this.renew === 'threads') {
       this.warn(
-        'the allocator keeps state that a new import does not clear, so each schedule starts new threads, which is slow',
+        'the allocator keeps state even when it is imported again (for example in a file that it imports), so each schedule must start new threads, which is slow',
       );
     }
   }

@@ -1,4 +1,4 @@
-// Says who waits on what, when a schedule cannot go on.
+// Describes what each thread waits for, when a schedule cannot continue.
 import { formatNs } from '../../../util/units.js';
 import { operationText, prerequisitesOf, type Schedule } from '../schedule/schedule.js';
 import { type Event, type ExecutionState, Mode, Word } from '../worker/execution-state.js';
@@ -38,13 +38,17 @@ export function stuckFinding(livelock: boolean, state: ExecutionState, schedule:
   const threads = threadsInCalls(state, schedule);
   const waits = threads.map((thread) => describeWait(thread, state, schedule, events)).join('; ');
   if (livelock) {
-    const message = `the threads take turns, but no call ends: ${waits}`;
+    const message = `the threads keep running, but no call returns: ${waits}`;
     return { kind: 'livelock', thread: threads[0], message };
   }
   const unnotified = threads.find((thread) => state.missed[thread]);
   return unnotified === undefined
     ? { kind: 'deadlock', thread: threads[0], message: `no thread can run: ${waits}` }
-    : { kind: 'lost-wakeup', thread: unnotified, message: `no thread is left to notify: ${waits}` };
+    : {
+        kind: 'lost-wakeup',
+        thread: unnotified,
+        message: `a thread was not woken, and no thread is left to call notify: ${waits}`,
+      };
 }
 
 export function hangFinding(state: ExecutionState, schedule: Schedule, timeoutMs: number): Finding {
@@ -55,7 +59,8 @@ export function hangFinding(state: ExecutionState, schedule: Schedule, timeoutMs
     state.mode[thread] === Mode.loading ? 'the import' : state.words[Word.heartbeat] === 0 && 'create()';
   const call = before || operationText(schedule.operations[operation]);
   const silence = `neither returned nor called Atomics for ${formatNs(timeoutMs * 1e6)}`;
-  const causes = 'it loops for ever, or spins on a plain read, which gives no other thread a turn';
+  const causes =
+    'it loops for ever, or it spins on a plain (non-atomic) read, where explore cannot switch threads';
   return {
     kind: 'hang',
     thread,

@@ -1,4 +1,4 @@
-// What is explored: an allocator, its heap, and the schedule of each schedule.
+// What is explored: an allocator, the size of its heap, and the schedules to try.
 import type { AllocatorSpec } from '../../../allocators/contract.js';
 import { parseAllocator } from '../../../allocators/registry.js';
 import { loadTraces } from '../../../trace/load.js';
@@ -6,18 +6,17 @@ import type { Trace } from '../../../trace/trace.js';
 import { InputError } from '../../../util/input-error.js';
 import { Random } from '../../../util/random.js';
 import { KiB, MiB } from '../../../util/units.js';
+import type { Warn } from '../../../util/warnings.js';
 import type { ResolvedOptions } from '../../common/options.js';
 import type { ExploreOptions } from '../result.js';
-import { drawSchedule, drawTurns, LEAST_PATIENCE, seedOf } from '../schedule/draw.js';
+import { drawInterleaving, drawSchedule, LEAST_PATIENCE, seedOf } from '../schedule/draw.js';
 import { readSaved } from '../schedule/saved.js';
 import { type ScenarioSource, widestOperations } from '../schedule/scenarios.js';
 import type { Schedule } from '../schedule/schedule.js';
 import { ScheduleRunner } from './schedule-runner.js';
 
-type Warn = (message: string) => void;
-
 export interface ExploreTarget {
-  /** As the user, or the saved failure, names it. */
+  /** The allocator's name or path, as the user or the saved failure gives it. */
   readonly name: string;
   readonly allocator: AllocatorSpec;
   readonly heapBytes: number;
@@ -26,15 +25,19 @@ export interface ExploreTarget {
   scheduleAt(index: number): Schedule;
 }
 
-/** So small that splitting, merging, growing and running out all meet. */
+/**
+ * The heap for our own allocator. It is so small that splitting, merging, growing and running out all happen.
+ */
 const OWN_HEAP_BYTES = 64 * KiB;
-/** Each schedule pays for clearing the heap, so an allocator gets the first of these that suits it. */
+/**
+ * The heap is cleared before each schedule, so an allocator gets the smallest of these sizes that is enough.
+ */
 const HEAP_SIZES = [8 * MiB, 64 * MiB, 512 * MiB];
 const LARGEST_REQUEST = 128 * KiB;
 const OUT_OF_MEMORY_KINDS = ['null-result', 'out-of-bounds', 'exception'];
 const PROBE_TIMEOUT_MS = 1000;
 
-/** Only our own heap is crowded on purpose. Any other may be one that never reuses memory. */
+/** Only our own allocator gets requests that fill the heap. Any other might never reuse memory. */
 function scenarioSource(
   traces: Trace[],
   { name }: AllocatorSpec,
@@ -46,7 +49,10 @@ function scenarioSource(
   return { traces, largestRequest, crossFree, earlyDetach: isOwn };
 }
 
-/** Tries a wide workload, with no preemption, in half of each size. No seed has a part in it. */
+/**
+ * Returns the first size of which half is enough for the widest scenario, run without thread switches. The
+ * result does not depend on the user's seed.
+ */
 async function heapSizeFor(
   allocator: AllocatorSpec,
   traces: Trace[],
@@ -94,7 +100,10 @@ export async function searchTarget(
   };
 }
 
-/** The saved schedule, and then others of its workload: an edit can move the points and leave the fault. */
+/**
+ * Runs the saved schedule, and then other schedules of the same operations. An edit of the allocator can move
+ * the scheduling points, so that the saved schedule passes although the bug is still there.
+ */
 export async function replayTarget(path: string, given: ExploreOptions, warn: Warn): Promise<ExploreTarget> {
   const fixed = {
     'a trace': given.traces?.[0],
@@ -104,7 +113,7 @@ export async function replayTarget(path: string, given: ExploreOptions, warn: Wa
   };
   for (const [what, value] of Object.entries(fixed)) {
     if (value !== undefined)
-      throw new InputError(`--replay takes its workload from the file, so ${what} cannot go with it`);
+      throw new InputError(`--replay takes its operations from the file, so ${what} cannot go with it`);
   }
   const saved = await readSaved(path);
   const { seed, threads, operations, patience, plainAccesses } = saved;
@@ -128,6 +137,6 @@ export async function replayTarget(path: string, given: ExploreOptions, warn: Wa
     allocator: parseAllocator(name, settings, warn),
     heapBytes: given.heapSize ?? saved.heapSize,
     savedKind: saved.failure.kind,
-    scheduleAt: (at) => (at === 0 ? script : drawTurns(seedOf(seed, at), script)),
+    scheduleAt: (at) => (at === 0 ? script : drawInterleaving(seedOf(seed, at), script)),
   };
 }

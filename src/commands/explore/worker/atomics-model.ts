@@ -5,12 +5,15 @@ import { addressOf, addressText, PRIVATE_WORD, sourceIn } from './places.js';
 import { type Scheduler, Stall } from './scheduler.js';
 import type { PlainAccess } from './views.js';
 
-/** Fruitless repeats from which on a thread is taken to spin. */
+/** A thread is spinning once it has repeated this many `Atomics` calls that changed nothing. */
 const SPINNING = 4;
-/** A loop that writes as it spins looks like work, so it gets this many times the patience. */
+/** A loop that writes may be doing useful work, so it may repeat this many times longer before it yields. */
 const BUSY_LOOP_FACTOR = 8;
 const MAX_LOGGED_CALLS = 200;
-/** A long search or copy would take all the turns, and a spin on a plain read would never count as a hang. */
+/**
+ * Only this many plain accesses of a call are scheduling points. Otherwise a long search or copy would get
+ * nearly all the switches, and a spin on a plain read would never be reported as a hang.
+ */
 const MOST_PLAIN_POINTS = 200;
 
 function callText({ method, first, second }: AtomicCall, address: number): string {
@@ -23,13 +26,18 @@ function accessText({ key, value }: PlainAccess, address: number): string {
   return `plain ${value === undefined ? 'read of' : `write of ${value} to`} ${addressText(address)}`;
 }
 
-/** The `Atomics` calls of one operation: the turn may pass before and after each, and passes in a spin loop. */
+/**
+ * Runs the `Atomics` calls of one operation. It puts a scheduling point before and after each, simulates
+ * `wait` and `notify`, and makes a thread yield when it spins.
+ */
 export class AtomicsModel {
   private readonly touched = new Set<number>();
   /** The calls, by word and method, that changed nothing since this thread last changed something. */
   private readonly unchangedCalls = new Set<number>();
   private idleRepeats = 0;
-  /** The two kinds of repeat since the last yield. */
+  /**
+   * Since the last yield: repeated calls that changed nothing, and all calls on a word that was used before.
+   */
   private idle = 0;
   private busy = 0;
   private logged = 0;
@@ -62,7 +70,7 @@ export class AtomicsModel {
     return result;
   }
 
-  /** The turn may pass before a plain access. */
+  /** A plain access is a scheduling point too. */
   beforePlainAccess(access: PlainAccess): void {
     if (this.plainPoints++ >= MOST_PLAIN_POINTS) return;
     withRealAtomics(() => this.scheduler.schedulingPoint(false));
@@ -85,7 +93,7 @@ export class AtomicsModel {
 
   private wait(call: AtomicCall, address: number): unknown {
     const { native, view, index, first, second } = call;
-    // The real one checks the arguments and compares.
+    // The real `wait`, with a timeout of 0, validates the arguments and compares the word.
     const differs = native(view, index, first, 0) === 'not-equal';
     this.log(call, address, differs ? 'not-equal' : 'sleeps', false);
     if (differs) return 'not-equal';

@@ -14,7 +14,7 @@ const HIDDEN_SHARE = 1 / 4;
 export class CheckedBlocks {
   private readonly checker: PayloadChecker;
   private readonly heapBytes: number;
-  /** Each block's place on the state. */
+  /** For each block, its index in the arrays of the execution state. */
   private readonly places = new Map<number | undefined, number>();
 
   constructor(
@@ -58,7 +58,7 @@ export class CheckedBlocks {
   free(calls: Calls, block: number | undefined): void {
     const { address, size, key } = this.state;
     const place = this.places.get(block) as number;
-    // A crowded heap refused this block.
+    // The heap was full, so this block's malloc returned null.
     if (address[place] === 0) return;
     this.checker.releasing(address[place], size[place], key[place]);
     calls.free(address[place]);
@@ -72,7 +72,9 @@ export class CheckedBlocks {
     requestedBytes[PEAK] = Math.max(requestedBytes[PEAK], requestedBytes[NOW]);
   }
 
-  /** Null is a fair answer once half the heap has been asked for, or when no gap has room to spare. */
+  /**
+   * A null result is a failure, unless the heap may be full or no gap between live blocks is large enough.
+   */
   private assertHeapIsFull(call: string, size: number): void {
     const { heapBytes } = this;
     const peak = this.state.requestedBytes[PEAK];

@@ -1,9 +1,9 @@
-// The state of one schedule, in shared memory. It belongs to the thread whose turn it is, so plain accesses
-// do; the coordinator reads it at the end, even when a thread has hung.
+// The state of one running schedule, in shared memory. Only the thread that has the turn uses it, so it needs
+// no atomics. The main thread reads it at the end, which works even when a thread hangs.
 import { mix } from '../../../util/random.js';
 
 export const MAX_OPERATIONS = 4096;
-/** Each costs a hand-over, so an allocator with very many atomics gets no more than these. */
+/** Each switch has to wake a thread, which is slow. So a schedule makes at most this many by choice. */
 export const MAX_SWITCHES = 2048;
 export const MAX_THREADS = 256;
 const LOG_BYTES = 2 ** 21;
@@ -11,68 +11,78 @@ const LOG_BYTES = 2 ** 21;
 export const Ending = { none: 0, passed: 1, fault: 2, asleep: 3, livelock: 4 } as const;
 export const Mode = { loading: 0, ready: 1, asleep: 2, done: 3 } as const;
 
-/** The names of the single words. */
+/** Indexes into `ExecutionState.words`. */
 export const Word = {
   ending: 0,
   /** The thread whose turn it is. */
   running: 1,
-  /** Rises while the schedule lives, for the watchdog. */
+  /** Counts the scheduling points, so that the watchdog can see progress. */
   heartbeat: 2,
-  /** The points at which the strategy had a free choice. */
+  /** Counts the points at which the strategy chose a thread. */
   choices: 3,
-  /** Repeated atomics by weight, and yields, since an operation last ended. */
+  /**
+   * Since an operation last ended: a weighted count of repeated `Atomics` calls (see `Stall`), and the
+   * yields.
+   */
   stall: 4,
   yields: 5,
   switches: 6,
   lowestPriority: 7,
+  /** Counts the calls of `wait`, to give the sleeping threads their order. */
   tickets: 8,
   fingerprint: 9,
   logBytes: 10,
-  /** The thread that is being overtaken, and the operations that may still begin before it goes on. */
+  /** The thread that a strategy holds back, and how many operations may still begin before it continues. */
   overtaken: 11,
   lead: 12,
-  /** The word of its compare-and-swap: where, how wide, what it held then and last, and its changes since. */
+  /**
+   * The word that the held thread is about to swap: its address and size, its value when the thread was
+   * stopped, its latest value, and how often it has changed since.
+   */
   swapAddress: 13,
   swapBytes: 14,
   swapExpects: 15,
   swapHolds: 16,
   swapChanges: 17,
-  /** Turns given up since the stall grew long. */
+  /** How often a thread has given up its turn since the scheduler began to run the threads in rotation. */
   fairTurns: 18,
 } as const;
 
-/** One line of the eventLog: a call begins or ends, or makes an `Atomics` call or a plain access. */
+/** An entry of the event log: a call begins or ends, or makes an `Atomics` call or a plain access. */
 export interface Event {
   readonly operation: number;
   readonly kind: 'begin' | 'end' | 'atomic' | 'plain';
   readonly text: string;
   readonly source?: string;
-  /** The word that it changed. */
+  /** The address of the word that it changed, if any. */
   readonly wrote?: number;
 }
 
 export class ExecutionState {
   readonly words: Int32Array;
-  /** By thread. `turn` is the only one that threads really wait on. */
+  /** One entry for each thread. Threads really block only on `turn`; the allocator's waits are simulated. */
   readonly turn: Int32Array;
   readonly mode: Int32Array;
   readonly operation: Int32Array;
   readonly priority: Int32Array;
-  /** By thread, while it sleeps: its place in the queue, the word, what that held, and the time limit. */
+  /**
+   * For each sleeping thread: its place in the queue, the word's address, the word's value then, and the
+   * timeout.
+   */
   readonly ticket: Int32Array;
   readonly sleepsOn: Float64Array;
   readonly sleptAt: Int32Array;
   readonly limitMs: Float64Array;
-  /** Whether its word had changed when the schedule ended. */
+  /** For each sleeping thread: whether its word had changed by the time the schedule ended. */
   readonly missed: Int32Array;
-  /** By operation. A block's entries are at the operation that made it. */
+  /** One entry for each operation. A block's address, size and key are at the index of its malloc. */
   readonly done: Int32Array;
   readonly address: Float64Array;
   readonly size: Float64Array;
   readonly key: Int32Array;
   /** The time that the allocator sees. */
   readonly clockMs: Float64Array;
-  /** The bytes of the live blocks and of the calls under way: now, and at most. */
+  /** The bytes of all live blocks and running requests: the current sum and its peak. */
   readonly requestedBytes: Float64Array;
   /** Operation, point and next thread of each switch. */
   readonly switches: Int32Array;
@@ -106,12 +116,12 @@ export class ExecutionState {
     Buffer.from(this.memory, 0, this.stateBytes).fill(0);
   }
 
-  /** Two runs with one fingerprint touched the same words and got the same blocks. */
+  /** The fingerprint is a hash of the words accessed and the addresses returned, to compare two runs. */
   addToFingerprint(value: number): void {
     this.words[Word.fingerprint] = mix(this.words[Word.fingerprint] + value + 1);
   }
 
-  /** The first ending stands. Wakes every thread. */
+  /** Ends the schedule and wakes every thread. Only the first call sets the ending. */
   end(ending: number, threads: number): void {
     Atomics.compareExchange(this.words, Word.ending, Ending.none, ending);
     for (let thread = 0; thread < threads; thread++) this.giveTurn(thread);

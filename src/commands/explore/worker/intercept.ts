@@ -1,4 +1,5 @@
-// Takes over `Atomics`, views, random and time in this worker. It must run before any allocator is imported.
+// Replaces `Atomics`, the typed arrays, `Math.random` and the clocks in this worker, so that a schedule can
+// control them. `intercept` must run before any allocator is imported.
 
 import { syncBuiltinESMExports } from 'node:module';
 import { Random } from '../../../util/random.js';
@@ -30,7 +31,7 @@ export interface AtomicCall {
   readonly second: unknown;
 }
 
-/** Each look at the clock takes a microsecond, so that a loop that waits for it ends. */
+/** Each reading advances the simulated clock by a microsecond, so that a loop that waits for a time ends. */
 const TICK_MS = 0.001;
 const EPOCH_MS = 1_700_000_000_000;
 
@@ -38,7 +39,7 @@ let handler: ((call: AtomicCall) => unknown) | undefined;
 let random = new Random(0, 0);
 let clockMs: Float64Array = new Float64Array(1);
 
-/** Sends the `Atomics` calls to `next` from now on; without one, they are the real ones. */
+/** Sends all later `Atomics` calls to `next`. With undefined, they go to the real functions. */
 export function routeAtomics(next: typeof handler): void {
   handler = next;
 }
@@ -52,7 +53,7 @@ export function fixRandomAndClock(
   clockMs = clock;
 }
 
-/** For the scheduler's own atomics. */
+/** Runs `action` without interception. The scheduler needs that for its own atomics. */
 export function withRealAtomics<Result>(action: () => Result): Result {
   const current = handler;
   handler = undefined;

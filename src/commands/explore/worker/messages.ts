@@ -1,4 +1,4 @@
-// What the coordinator and the workers log each other.
+// The messages between the main thread and the workers.
 import type { AllocatorSpec, HeapMemory } from '../../../allocators/contract.js';
 import type { Evidence, FailureKind } from '../../../engine/result.js';
 import type { Schedule } from '../schedule/schedule.js';
@@ -14,9 +14,9 @@ export interface WorkerSetup {
 export interface Task {
   readonly thread: number;
   readonly schedule: Schedule;
-  /** Import the allocator anew. */
+  /** Whether to import the allocator again. */
   readonly reload: boolean;
-  /** Write the eventLog, with source lines. It is slow. */
+  /** Whether to write the event log, with source lines. That is slow. */
   readonly logEvents: boolean;
 }
 
@@ -26,7 +26,7 @@ export interface Finding extends Evidence {
   readonly message: string;
 }
 
-/** Text crosses to another thread several times faster than many small objects do. */
+/** The schedule is posted as JSON, because one string is copied much faster than many small objects. */
 export interface PostedTask extends Omit<Task, 'schedule'> {
   readonly scheduleJson: string;
 }

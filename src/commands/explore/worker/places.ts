@@ -9,6 +9,7 @@ import type { View } from './intercept.js';
 const TESTER_LOCK = -1;
 export const PRIVATE_WORD = -2;
 
+/** The folder of the whole explore command. Stack frames from there are the tester's, not the allocator's. */
 const TESTER = new URL('..', import.meta.url).href;
 const ADAPTERS = /^node:|\/allocators\/(wrappers|module-driver|shared)\.js/;
 const FRAMES_SHOWN = 2;

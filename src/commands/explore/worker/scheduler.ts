@@ -4,23 +4,28 @@ import { Ending, type ExecutionState, MAX_SWITCHES, Mode, Word } from './executi
 import type { Peek } from './places.js';
 import { type Choice, type Strategy, type Swap, strategyOf, withoutPreemption } from './strategy.js';
 
-/** What counts towards a stall. A loop that writes may be honest work, so it gets longer. */
+/**
+ * A stall is a time in which no operation ends. These are the weights of the events that add to it. A repeat
+ * that writes may be useful work, so it counts least.
+ */
 export const Stall = { repeat: 1, idleRepeat: 8, sleep: 400 } as const;
-/** From this much stall on, the threads simply take turns, so that no strategy can starve one. */
+/** Beyond this stall, the threads run in rotation, so that the strategy cannot starve one of them. */
 const FAIR_STALL = 200_000;
-/** A livelock is this much stall, and this many fair turns for each thread. */
+/**
+ * It is a livelock when the stall passes this, and each thread has had `LIVELOCK_ROUNDS` turns in rotation.
+ */
 const LIVELOCK_STALL = 1_000_000;
 const LIVELOCK_ROUNDS = 20;
 const MOST_GROWN_PATIENCE = 1024;
-/** A thread can lose its core for this long, so such a wait may time out at any point. */
+/** The system can suspend a real thread for this long, so a wait this short may time out at any point. */
 const SHORT_WAIT_MS = 50;
-/** A longer one times out only when no thread can run, or the others have had this many fair turns. */
+/** A longer wait times out only when no thread can run, or after this many rounds of rotation. */
 const LONG_WAIT_ROUNDS = 4;
 
-/** Unwinds a thread, through the allocator's code, when the schedule has ended. */
+/** Thrown through the allocator's code, to stop a thread when the schedule has ended. */
 class ScheduleOver extends Error {}
 
-/** One thread's part in passing the turn around. Its methods return when the thread may go on. */
+/** Decides, for one thread, when another gets the turn. Its methods block until this thread may continue. */
 export class Scheduler {
   private point = 0;
   private readonly prerequisites: number[][];
@@ -57,12 +62,12 @@ export class Scheduler {
     words[Word.stall] = words[Word.yields] = words[Word.fairTurns] = 0;
   }
 
-  /** The turn may pass here. */
+  /** The strategy may give the turn to another thread here. */
   schedulingPoint(spinning: boolean, swap?: Swap): void {
     this.decide(false, spinning, swap);
   }
 
-  /** The turn passes, if any other thread can run. */
+  /** Gives the turn to another thread, if one can run. */
   yield(): void {
     const { priority, words } = this.state;
     priority[this.thread] = --words[Word.lowestPriority];
@@ -70,7 +75,10 @@ export class Scheduler {
     this.decide(true, false);
   }
 
-  /** Grows while yields bring nothing, and varies, or threads that back off could stay in step for ever. */
+  /**
+   * How many repeats a spinning thread makes before it yields. The number grows while yielding does not help.
+   * It also varies a little, because otherwise threads that back off and retry could collide for ever.
+   */
   patience(): number {
     const yields = this.state.words[Word.yields];
     const grown = this.schedule.patience << Math.min(10, Math.floor(yields / (2 * this.schedule.threads)));
@@ -140,12 +148,12 @@ export class Scheduler {
     if (!leaving) this.awaitTurn();
   }
 
-  /** Only a choice that differs from the plain one is recorded, which is all that a script needs. */
+  /** Records a choice only if it differs from `withoutPreemption`, which a script follows everywhere else. */
   private chooseAndRecord(choice: Choice): number {
     const { words, switches } = this.state;
-    const plain = withoutPreemption(choice);
-    const next = words[Word.switches] < MAX_SWITCHES ? this.choose(choice) : plain;
-    if (next !== plain) switches.set([choice.operation, choice.point, next], 3 * words[Word.switches]++);
+    const usual = withoutPreemption(choice);
+    const next = words[Word.switches] < MAX_SWITCHES ? this.choose(choice) : usual;
+    if (next !== usual) switches.set([choice.operation, choice.point, next], 3 * words[Word.switches]++);
     return next;
   }
 
@@ -174,7 +182,9 @@ export class Scheduler {
     );
   }
 
-  /** No thread can run, so time passes. Without a wait that has a limit, that is the end. */
+  /**
+   * No thread can run, so the oldest wait with a timeout times out. If there is none, the schedule is stuck.
+   */
   private firstToTimeOut(): number {
     const { mode, limitMs, ticket } = this.state;
     const [first] = this.allThreads()

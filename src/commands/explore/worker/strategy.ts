@@ -1,4 +1,5 @@
-// The strategies. Their state is on the state, as each thread makes the choices of its own turn.
+// The scheduling strategies. Whichever thread has the turn makes the next choice, so they keep their state in
+// the shared `ExecutionState`.
 import { mix } from '../../../util/random.js';
 import type { Schedule } from '../schedule/schedule.js';
 import { type ExecutionState, Word } from './execution-state.js';
@@ -13,11 +14,11 @@ export interface Choice {
   readonly thread: number;
   readonly operation: number;
   readonly point: number;
-  /** The other threads that can run, from the next one round. Never empty. */
+  /** The other threads that can run, in rotation from this one. Never empty. */
   readonly others: readonly number[];
   /** The thread cannot go on, or must yield. */
   readonly forced: boolean;
-  /** It is in a spin loop, where one point is much like the next. */
+  /** The thread is in a spin loop, where it matters little at which point it is interrupted. */
   readonly spinning: boolean;
   /** The compare-and-swap that it is about to make. */
   readonly swap?: Swap;
@@ -26,11 +27,14 @@ export interface Choice {
 /** Gives the thread that runs next. */
 export type Strategy = (choice: Choice) => number;
 
-/** One in this many points of a spin loop is a choice. */
+/** In a spin loop, the strategy is asked at only one point in this many. */
 const SPIN_POINTS = 64;
+/** The most operations that may begin while `overtake` and `aba` hold a thread back. */
 const LONGEST_LEAD = 6;
 const ABA_LEAD = 16;
-/** With fewer changes, such as a pop and a push of one block, what lies behind a word is as it was. */
+/**
+ * After fewer changes, such as a pop and a push of one block, the list behind the word is the same as before.
+ */
 const ABA_CHANGES = 3;
 
 export const withoutPreemption: Strategy = ({ thread, others, forced }) => (forced ? others[0] : thread);
@@ -42,6 +46,7 @@ function scripted({ operations }: Schedule): Strategy {
   };
 }
 
+/** Switches to a random thread, at one point in `oneIn`. */
 function random(seed: number, oneIn: number, { words }: ExecutionState): Strategy {
   return ({ thread, others, forced }) => {
     const draw = mix(mix(seed) + words[Word.choices]++) >>> 2;
@@ -69,7 +74,10 @@ function overtake(seed: number, oneIn: number, state: ExecutionState): Strategy 
   };
 }
 
-/** Stops a thread before a compare-and-swap, until others have changed the word and brought its value back. */
+/**
+ * Looks for the ABA problem: stops a thread before a compare-and-swap, until other threads have changed the
+ * word and then restored its value. The swap then succeeds, although what the thread read is out of date.
+ */
 function aba(seed: number, oneIn: number, { words }: ExecutionState, peek: Peek): Strategy {
   const hasComeBack = (): boolean => {
     const holds = peek(words[Word.swapAddress] >>> 0, words[Word.swapBytes]);
@@ -102,7 +110,15 @@ function aba(seed: number, oneIn: number, { words }: ExecutionState, peek: Peek)
   };
 }
 
-/** The highest priority runs. At a few points, drawn beforehand, the running thread drops to the lowest. */
+/**
+ * PCT, probabilistic concurrency testing. Each thread gets a random priority, and of those that can run, the
+ * highest runs. At a few points, chosen at random in advance, the running thread drops to the lowest
+ * priority. Most races need only a few switches in the right places, and this finds those with a known least
+ * probability.
+ *
+ * Burckhardt, Kothari, Musuvathi and Nagarakatte, "A Randomized Scheduler with Probabilistic Guarantees of
+ * Finding Bugs", ASPLOS 2010.
+ */
 function pct(changeAt: readonly number[], { words, priority }: ExecutionState): Strategy {
   return ({ thread, others, forced }) => {
     if (changeAt.includes(words[Word.choices]++)) priority[thread] = --words[Word.lowestPriority];

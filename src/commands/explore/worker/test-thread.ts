@@ -12,9 +12,9 @@ import { peekInto } from './places.js';
 import { Scheduler } from './scheduler.js';
 import { routePlainAccesses, watchViewsOf } from './views.js';
 
-/** Plays one thread's operations of one schedule. */
+/** Runs one thread's operations of one schedule. */
 export class TestThread {
-  /** For the message, should the allocator throw. */
+  /** The current call, for the message if the allocator throws. */
   doing = 'create()';
   private index = 0;
   private readonly scheduler: Scheduler;
@@ -60,7 +60,7 @@ export class TestThread {
     return operation;
   }
 
-  /** It may be asynchronous, unlike the other calls. */
+  /** Unlike the other calls, `attach` may be asynchronous. */
   private async attach(index: number): Promise<Handle> {
     this.begin(index);
     this.enterAllocator();
@@ -107,7 +107,7 @@ export class TestThread {
   private leaveAllocator(result: unknown): void {
     routeAtomics(undefined);
     routePlainAccesses(undefined);
-    // The allocator may have caught what was meant to unwind it.
+    // The allocator may have caught the error that was meant to stop it.
     this.scheduler.stopIfOver();
     if (!this.task.logEvents) return;
     const text = typeof result === 'number' && result >= 0 ? formatAddress(result) : describe(result);

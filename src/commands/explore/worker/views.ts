@@ -1,5 +1,6 @@
-// Makes the plain accesses of an allocator visible, by handing it proxies for its views of the heap.
-// A lock that lets two threads in does no harm unless the turn can pass between the accesses that it guards.
+// Makes an allocator's plain (non-atomic) reads and writes visible, by giving it proxies in place of its
+// views of the heap. A broken lock shows only if the scheduler can switch threads between the accesses that
+// the lock guards.
 
 export interface PlainAccess {
   readonly view: ArrayBufferView;
@@ -19,7 +20,7 @@ const natives = new WeakMap<object, View>();
 let watchedBuffer: SharedArrayBuffer | undefined;
 let beforeAccess: ((access: PlainAccess) => void) | undefined;
 
-/** Views of `buffer` that are made from now on are proxies. Without one, all are the real ones. */
+/** Later views of `buffer` will be proxies. With undefined, all new views are real ones. */
 export function watchViewsOf(buffer: typeof watchedBuffer): void {
   watchedBuffer = buffer;
 }
@@ -28,7 +29,7 @@ export function routePlainAccesses(next: typeof beforeAccess): void {
   beforeAccess = next;
 }
 
-/** What a built-in function needs, since it takes no proxy. */
+/** The real view behind a proxy. Built-in functions do not accept the proxy. */
 export function nativeOf<Value>(value: Value): Value {
   return (natives.get(value as object) as Value | undefined) ?? value;
 }

@@ -19,7 +19,7 @@ let driver: Driver | undefined;
 
 sendOutputToStderr();
 intercept();
-// The wrappers of Atomics take some of the frames.
+// The wrappers of `Atomics` add stack frames, and the allocator's own frames must still fit.
 Error.stackTraceLimit = 16;
 
 function load(thread: number): Promise<Driver> {
