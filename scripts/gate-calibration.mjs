@@ -23,12 +23,12 @@ async function roundTimer(delay) {
   });
   driver.create(1);
   const { calls } = await driver.attach(0);
-  const board = new ControlBlock(1);
-  const task = { workload, threads: 1, thread: 0, seed: 1, job: { pass: 'bare' } };
+  const control = new ControlBlock(1);
+  const task = { workload, threads: 1, thread: 0, seed: 1, job: { kind: 'throughput' } };
   const mail = new Mailboxes(Mailboxes.allocate(1, 2), 0, 2, workload.inFlightBytes);
-  const seat = { task, board, mail, status: board.status(0) };
+  const context = { task, control, mail, status: control.status(0) };
   const { BareLoop } = await freshImport(new URL('../dist/engine/replay/bare-loop.js', import.meta.url));
-  const replayer = new Replayer(seat, new BareLoop(calls, seat));
+  const replayer = new Replayer(context, new BareLoop(calls, context));
   return () => {
     const start = performance.now();
     replayer.run(ONE_ROUND);

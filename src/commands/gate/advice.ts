@@ -16,10 +16,10 @@ export interface Ending {
   readonly checks: readonly GateCheck[];
   readonly verdict: Verdict;
   readonly saved: boolean;
-  readonly coresAlike: boolean;
+  readonly similarCores: boolean;
 }
 
-export function adviceOn({ config, checks, verdict, saved, coresAlike }: Ending): string[] {
+export function adviceOn({ config, checks, verdict, saved, similarCores }: Ending): string[] {
   const hasBaseline = config.baseline !== null;
   const advice: [applies: boolean, text: string][] = [
     [
@@ -35,7 +35,7 @@ export function adviceOn({ config, checks, verdict, saved, coresAlike }: Ending)
       'That does not fail the gate without --fail-inconclusive.',
     ],
     [
-      !coresAlike,
+      !similarCores,
       'The threads had another share of the cores than the baseline had, so threaded throughput cannot be compared. --against can do that.',
     ],
     [

@@ -26,7 +26,7 @@ const Settings = v.object({
   seed: v.pipe(count, v.maxValue(2 ** 32 - 1)),
 });
 
-const TraceFigures = v.object({
+const TraceMetrics = v.object({
   name: v.string(),
   hash: v.pipe(v.string(), v.regex(/^[0-9a-f]{64}$/)),
   ops: count,
@@ -56,13 +56,13 @@ const Baseline = v.object({
   ...Header.entries,
   formatVersion: v.literal(BASELINE_VERSION),
   settings: Settings,
-  traces: v.pipe(v.array(TraceFigures), v.minLength(1)),
+  traces: v.pipe(v.array(TraceMetrics), v.minLength(1)),
   /** Null when only the repeatable figures were taken. */
   sampled: v.nullable(Sampled),
 });
 
 export type Settings = v.InferOutput<typeof Settings>;
-export type TraceFigures = v.InferOutput<typeof TraceFigures>;
+export type TraceMetrics = v.InferOutput<typeof TraceMetrics>;
 export type Sampled = v.InferOutput<typeof Sampled>;
 export type Baseline = v.InferOutput<typeof Baseline>;
 export type Series = keyof Sampled['samples'];

@@ -1,6 +1,6 @@
 // The checks whose figures are exact: integrity, utilization and lock acquisitions.
 import { mean } from '../../util/statistics.js';
-import type { TraceFigures } from './baseline.js';
+import type { TraceMetrics } from './baseline.js';
 import type { GateCheck, GateLimits, Verdict } from './result.js';
 
 export type Metric = Pick<GateCheck, 'metric' | 'label' | 'unit' | 'better'>;
@@ -11,10 +11,10 @@ const LOCKS: Metric = { metric: 'locksPerOp', label: 'locks an operation', unit:
 
 /** Keeps a change of exactly the limit on the side that passes. */
 const ROUNDING = 1e-12;
-const GRAVEST_FIRST: readonly Verdict[] = ['fail', 'inconclusive', 'improved'];
+const WORST_FIRST: readonly Verdict[] = ['fail', 'inconclusive', 'improved'];
 
-export function gravest(checks: readonly GateCheck[]): Verdict {
-  return GRAVEST_FIRST.find((grave) => checks.some(({ verdict }) => verdict === grave)) ?? 'pass';
+export function worstVerdict(checks: readonly GateCheck[]): Verdict {
+  return WORST_FIRST.find((candidate) => checks.some(({ verdict }) => verdict === candidate)) ?? 'pass';
 }
 
 /** A figure with nothing to compare it with. */
@@ -42,11 +42,11 @@ function exactCheck(metric: Metric, baseline: number | null, current: number, li
   };
 }
 
-function utilizationOf(traces: readonly TraceFigures[]): number {
+function utilizationOf(traces: readonly TraceMetrics[]): number {
   return mean(traces.map(({ peakLiveBytes, heapBytes }) => (heapBytes > 0 ? peakLiveBytes / heapBytes : 0)));
 }
 
-function locksPerOpOf(traces: readonly TraceFigures[]): number | null {
+function locksPerOpOf(traces: readonly TraceMetrics[]): number | null {
   if (traces.some(({ lockAcquisitions }) => lockAcquisitions === null)) return null;
   const acquisitions = traces.reduce((sum, { lockAcquisitions }) => sum + (lockAcquisitions ?? 0), 0);
   return acquisitions / traces.reduce((sum, { ops }) => sum + ops, 0);
@@ -54,13 +54,13 @@ function locksPerOpOf(traces: readonly TraceFigures[]): number | null {
 
 /** Utilization is judged on each trace too, or a gain on one could hide a loss on another. */
 export function repeatableChecks(
-  before: readonly TraceFigures[] | undefined,
-  now: readonly TraceFigures[],
+  before: readonly TraceMetrics[] | undefined,
+  now: readonly TraceMetrics[],
   limits: GateLimits,
 ): GateCheck[] {
   const utilization = (
-    then: readonly TraceFigures[] | undefined,
-    traces: readonly TraceFigures[],
+    then: readonly TraceMetrics[] | undefined,
+    traces: readonly TraceMetrics[],
   ): GateCheck =>
     exactCheck(UTILIZATION, then ? utilizationOf(then) : null, utilizationOf(traces), limits.utilization);
   const byTrace = now.map((trace, index) => ({

@@ -6,7 +6,7 @@ import { REFERENCE_VERSION } from '../../engine/measure/paced/reference.js';
 import { FREE, REALLOC, type Trace } from '../../trace/trace.js';
 import { InputError } from '../../util/input-error.js';
 import type { Baseline, Sampled, Settings } from './baseline.js';
-import type { GateSettings } from './options.js';
+import type { ResolvedGateOptions } from './options.js';
 
 export interface HashedTrace {
   readonly trace: Trace;
@@ -61,18 +61,16 @@ export function hashTraces(traces: readonly Trace[]): HashedTrace[] {
   return inOrder(traces.map((trace) => ({ trace, name: trace.name, hash: hashOf(trace) })));
 }
 
-export function settingsOf(
-  plan: GateSettings,
-  { name, options, layout, threadCache }: AllocatorSpec,
-): Settings {
-  const pairs = name === 'module' ? [] : Object.entries(options).map((pair) => pair.join('='));
-  const { align, threads, rounds, crossFree, seed } = plan;
+export function settingsOf(options: ResolvedGateOptions, allocator: AllocatorSpec): Settings {
+  const { name, layout, threadCache } = allocator;
+  const pairs = name === 'module' ? [] : Object.entries(allocator.options).map((pair) => pair.join('='));
+  const { align, threads, rounds, crossFree, seed } = options;
   return {
     allocator: pairs.length > 0 ? `${name}:${pairs.sort().join(',')}` : name,
     layout: layout ?? null,
     threadCache: threadCache ?? null,
     align,
-    heapSize: plan.heapSize ?? null,
+    heapSize: options.heapSize ?? null,
     threads,
     rounds,
     crossFree,
@@ -111,8 +109,8 @@ function traceDifferences(then: readonly Named[], now: readonly Named[]): string
   ];
 }
 
-function samplingDifferences({ sampled }: Baseline, plan: GateSettings): string[] {
-  if (plan.repeatableOnly) return [];
+function samplingDifferences({ sampled }: Baseline, options: ResolvedGateOptions): string[] {
+  if (options.repeatableOnly) return [];
   if (!sampled) return ['it was saved with --repeatable-only, and this run asks for timings'];
   if (sampled.referenceVersion !== REFERENCE_VERSION) {
     return [
@@ -120,17 +118,17 @@ function samplingDifferences({ sampled }: Baseline, plan: GateSettings): string[
     ];
   }
   const hasThreaded = sampled.samples.threadedThroughput && sampled.samples.crowding;
-  return plan.threadedTiming && !hasThreaded ? ['it was saved without --threaded-timing'] : [];
+  return options.threadedTiming && !hasThreaded ? ['it was saved without --threaded-timing'] : [];
 }
 
 export function assertSameSetup(
   path: string,
   baseline: Baseline,
-  run: { plan: GateSettings; settings: Settings; traces: readonly Named[] },
+  run: { options: ResolvedGateOptions; settings: Settings; traces: readonly Named[] },
 ): void {
   const all = [
     ...settingDifferences(baseline.settings, run.settings),
-    ...samplingDifferences(baseline, run.plan),
+    ...samplingDifferences(baseline, run.options),
     ...traceDifferences(baseline.traces, run.traces),
   ];
   if (all.length === 0) return;

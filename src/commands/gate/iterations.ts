@@ -1,7 +1,12 @@
-// From the laps of one sample to its ratios to the reference workload.
+// Turns the iterations of one sample into ratios: the allocator's speed over the reference allocator's.
 
 import { REFERENCE_OPS } from '../../engine/measure/paced/reference.js';
-import type { Lap } from '../../engine/workers/messages.js';
+import type {
+  Iteration,
+  LatencyIteration,
+  PacedSingleResult,
+  PacedThreadedResult,
+} from '../../engine/workers/jobs.js';
 import { median, sum } from '../../util/statistics.js';
 
 /** A clock's tick can be longer than a call, and a ratio needs a time above zero. */
@@ -9,51 +14,52 @@ const SHORTEST_NS = 1;
 const QUIET_SHARE = 0.25;
 
 /**
- * A slice holds the same calls in every lap, so its cost is taken from the laps where it and the reference
- * slice next to it were least disturbed. They are ranked by the product of the two, which favours neither.
+ * A slice makes the same calls in every iteration. Its cost is taken from the iterations in which it and the
+ * following reference slice were fastest. Sorting by the product of the two times treats both alike.
  */
-function costOfSlice(laps: readonly Lap[], slice: number): number {
-  const quiet = laps
+function costOfSlice(iterations: readonly Iteration[], slice: number): number {
+  const quiet = iterations
     .map(({ sliceMs, referenceMs }) => ({ ms: sliceMs[slice], referenceMs: referenceMs[slice] }))
     .sort((a, b) => a.ms * a.referenceMs - b.ms * b.referenceMs)
-    .slice(0, Math.ceil(QUIET_SHARE * laps.length));
+    .slice(0, Math.ceil(QUIET_SHARE * iterations.length));
   return sum(quiet.map(({ ms }) => ms)) / sum(quiet.map(({ referenceMs }) => referenceMs));
 }
 
-function typicalThroughput(laps: readonly Lap[]): number {
-  const costs = laps[0].sliceMs.map((_, slice) => costOfSlice(laps, slice));
-  return laps[0].ops / (sum(costs) * REFERENCE_OPS);
+function typicalThroughput(iterations: readonly Iteration[]): number {
+  const costs = iterations[0].sliceMs.map((_, slice) => costOfSlice(iterations, slice));
+  return iterations[0].ops / (sum(costs) * REFERENCE_OPS);
 }
 
-/** All the time counts here: the allocator's rare stalls, but also the machine's. */
-function sustainedThroughput(laps: readonly Lap[]): number {
-  const reference = laps.flatMap(({ referenceMs }) => referenceMs);
-  const rate = sum(laps.map(({ ops }) => ops)) / sum(laps.flatMap(({ sliceMs }) => sliceMs));
+/** Uses every slice, so it includes the allocator's rare long pauses, but also those of the machine. */
+function sustainedThroughput(iterations: readonly Iteration[]): number {
+  const reference = iterations.flatMap(({ referenceMs }) => referenceMs);
+  const rate = sum(iterations.map(({ ops }) => ops)) / sum(iterations.flatMap(({ sliceMs }) => sliceMs));
   return rate / ((reference.length * REFERENCE_OPS) / sum(reference));
 }
 
-function relativeP99({ p99Ns = 0, referenceMs }: Lap): number {
+function relativeP99({ p99Ns, referenceMs }: LatencyIteration): number {
   return Math.max(SHORTEST_NS, p99Ns) / ((1e6 * median(referenceMs)) / REFERENCE_OPS);
 }
 
-export function ratiosAlone(
-  laps: readonly Lap[],
-): Record<'throughput' | 'sustainedThroughput' | 'p99', number> {
-  const bare = laps.filter(({ p99Ns }) => p99Ns === undefined);
-  const clocked = laps.filter(({ p99Ns }) => p99Ns !== undefined);
+export function singleThreadRatios({
+  iterations,
+  latencyIterations,
+}: PacedSingleResult): Record<'throughput' | 'sustainedThroughput' | 'p99', number> {
   return {
-    throughput: typicalThroughput(bare),
-    sustainedThroughput: sustainedThroughput(bare),
-    p99: median(clocked.map(relativeP99)),
+    throughput: typicalThroughput(iterations),
+    sustainedThroughput: sustainedThroughput(iterations),
+    p99: median(latencyIterations.map(relativeP99)),
   };
 }
 
-/** Every thread does the same work between the same barriers, so one thread's laps speak for all. */
-export function ratiosTogether(laps: readonly Lap[]): Record<'threadedThroughput' | 'crowding', number> {
-  const rates = laps.map(({ ops, sliceMs, referenceMs, referenceWallMs = 0 }) => {
+/** Every thread does the same work between the same barriers, so one thread's result is enough. */
+export function threadedRatios({
+  iterations,
+}: PacedThreadedResult): Record<'threadedThroughput' | 'crowding', number> {
+  const rates = iterations.map(({ ops, sliceMs, referenceMs, referenceWallMs }) => {
     return ops / sliceMs[0] / ((referenceMs.length * REFERENCE_OPS) / referenceWallMs);
   });
-  const crowding = laps.map(({ referenceMs, referenceWallMs = 0 }) => {
+  const crowding = iterations.map(({ referenceMs, referenceWallMs }) => {
     return referenceWallMs / (referenceMs.length * median(referenceMs));
   });
   return { threadedThroughput: median(rates), crowding: median(crowding) };

@@ -19,7 +19,7 @@ export interface GateOptions extends Omit<RunOptions, 'durationMs'> {
   readonly onProgress?: (progress: GateProgress) => void;
 }
 
-export interface GateSettings extends ResolvedOptions {
+export interface ResolvedGateOptions extends ResolvedOptions {
   readonly rounds: number;
   readonly repeatableOnly: boolean;
   readonly threadedTiming: boolean;
@@ -52,7 +52,7 @@ function resolveLimits(given: Partial<GateLimits> = {}): GateLimits {
   return Object.fromEntries(entries);
 }
 
-export function checkMode({ save, baseline, against, repeatableOnly, threadedTiming }: GateOptions): void {
+export function validateMode({ save, baseline, against, repeatableOnly, threadedTiming }: GateOptions): void {
   if ((save ?? baseline ?? against) === undefined) {
     throw new InputError(
       'give --save FILE to store a baseline, or --baseline FILE or --against SPEC to compare',
@@ -66,7 +66,10 @@ export function checkMode({ save, baseline, against, repeatableOnly, threadedTim
     throw new InputError('give --repeatable-only or --threaded-timing, not both');
 }
 
-export function planGate({ onProgress, ...given }: GateOptions, baselineSeed = DEFAULT_SEED): GateSettings {
+export function resolveGateOptions(
+  { onProgress, ...given }: GateOptions,
+  baselineSeed = DEFAULT_SEED,
+): ResolvedGateOptions {
   validateOption('--max-time', given.maxTimeMs, 'a time above zero', (ms) => ms > 0 && Number.isFinite(ms));
   const rounds = given.rounds ?? 1;
   const threads = given.threads ?? DEFAULT_THREADS;

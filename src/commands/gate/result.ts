@@ -66,7 +66,7 @@ export interface GateResult {
   readonly formatVersion: 1;
   /** False when a check failed, or was inconclusive under `failInconclusive`. */
   readonly ok: boolean;
-  /** The gravest of the checks' verdicts. */
+  /** The worstVerdict of the checks' verdicts. */
   readonly verdict: Verdict;
   readonly config: GateConfig;
   readonly machine: MachineFacts;

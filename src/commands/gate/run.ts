@@ -9,8 +9,9 @@ import type { Warn } from '../../util/warnings.js';
 import { collectWarnings } from '../../util/warnings.js';
 import { configOf } from '../common/config.js';
 import { adviceOn, machineWarning } from './advice.js';
+import { AllocatorFailed, AllocatorUnderTest } from './allocator-under-test.js';
 import { type Baseline, baselineText, readBaseline, type Sampled } from './baseline.js';
-import { gravest, integrityCheck, repeatableChecks } from './checks.js';
+import { integrityCheck, repeatableChecks, worstVerdict } from './checks.js';
 import {
   assertSameSetup,
   type HashedTrace,
@@ -19,18 +20,17 @@ import {
   settingsOf,
   thisMachine,
 } from './identity.js';
-import { checkMode, type GateOptions, type GateSettings, planGate } from './options.js';
+import { type GateOptions, type ResolvedGateOptions, resolveGateOptions, validateMode } from './options.js';
 import type { GateCheck, GateConfig, GateFailure, GateResult } from './result.js';
-import { CONFIDENCE, coresWereAlike, sampledChecks } from './sampled-checks.js';
-import { type Campaign, takeSamples } from './sampling.js';
-import { Broken, GatedBuild } from './subject.js';
+import { CONFIDENCE, hadSimilarCores, sampledChecks } from './sampled-checks.js';
+import { type Sampling, takeSamples } from './sampling.js';
 
 interface Setup {
-  readonly plan: GateSettings;
+  readonly options: ResolvedGateOptions;
   readonly traces: readonly HashedTrace[];
-  readonly subject: GatedBuild;
-  /** At most one of these two is there. */
-  readonly rival?: GatedBuild;
+  readonly tested: AllocatorUnderTest;
+  /** What `tested` is compared with. At most one of the two is set. */
+  readonly against?: AllocatorUnderTest;
   readonly baseline?: Baseline;
 }
 
@@ -38,72 +38,76 @@ interface Setup {
 async function prepare(given: GateOptions, warn: Warn): Promise<Setup> {
   const path = given.baseline;
   const baseline = path === undefined ? undefined : await readBaseline(path);
-  const plan = planGate(given, baseline?.settings.seed);
-  const traces = hashTraces(await loadTraces(plan.traces, warn));
+  const options = resolveGateOptions(given, baseline?.settings.seed);
+  const traces = hashTraces(await loadTraces(options.traces, warn));
   if (traces.every(({ trace }) => trace.ops === 0)) throw new InputError('the traces hold no operations');
-  const heap = { alignment: plan.align, layout: plan.layout, threadCache: plan.threadCache };
-  const subjectOf = (name: string): GatedBuild =>
-    new GatedBuild(name, parseAllocator(name, heap, warn), traces, plan, warn);
-  const subject = subjectOf(plan.allocator);
+  const heap = { alignment: options.align, layout: options.layout, threadCache: options.threadCache };
+  const allocatorNamed = (name: string): AllocatorUnderTest =>
+    new AllocatorUnderTest(name, parseAllocator(name, heap, warn), traces, options, warn);
+  const tested = allocatorNamed(options.allocator);
   if (path !== undefined && baseline) {
-    assertSameSetup(path, baseline, { plan, traces, settings: settingsOf(plan, subject.settings.allocator) });
-    const warning = baseline.sampled && !plan.repeatableOnly && machineWarning(baseline.sampled.machine);
+    assertSameSetup(path, baseline, {
+      options,
+      traces,
+      settings: settingsOf(options, tested.settings.allocator),
+    });
+    const warning = baseline.sampled && !options.repeatableOnly && machineWarning(baseline.sampled.machine);
     if (warning) warn(warning);
   }
   return {
-    plan,
+    options,
     traces,
-    subject,
+    tested,
     baseline,
-    rival: given.against === undefined ? undefined : subjectOf(given.against),
+    against: given.against === undefined ? undefined : allocatorNamed(given.against),
   };
 }
 
-async function measure(campaign: Campaign, plan: GateSettings): Promise<readonly GateFailure[]> {
+async function measure(sampling: Sampling, options: ResolvedGateOptions): Promise<readonly GateFailure[]> {
   try {
-    for (const subject of campaign.subjects) {
-      await subject.audit();
-      await subject.verify();
+    for (const allocator of sampling.allocators) {
+      await allocator.measureTraces();
+      await allocator.verify();
     }
-    if (!plan.repeatableOnly) await takeSamples(campaign, plan);
+    if (!options.repeatableOnly) await takeSamples(sampling, options);
     return [];
   } catch (error) {
-    if (error instanceof Broken) return error.failures;
+    if (error instanceof AllocatorFailed) return error.failures;
     throw error;
   } finally {
-    await Promise.all(campaign.subjects.map((subject) => subject.stop()));
+    await Promise.all(sampling.allocators.map((allocator) => allocator.stop()));
   }
 }
 
-function campaignOf({ plan, subject, rival, baseline }: Setup, start: number, saving: boolean): Campaign {
-  const before = rival?.samples ?? baseline?.sampled?.samples;
+function samplingOf({ options, tested, against, baseline }: Setup, start: number, saving: boolean): Sampling {
+  const before = against?.samples ?? baseline?.sampled?.samples;
   return {
-    subjects: rival ? [subject, rival] : [subject],
-    comparison: { before, now: subject.samples, paired: rival !== undefined, limits: plan.limits },
+    allocators: against ? [tested, against] : [tested],
+    comparison: { before, now: tested.samples, paired: against !== undefined, limits: options.limits },
     saving,
-    deadline: start + plan.maxTimeMs,
+    deadline: start + options.maxTimeMs,
   };
 }
 
-function figureChecks({ plan, subject, rival, baseline }: Setup, { comparison }: Campaign): GateCheck[] {
-  const before = rival?.figures ?? (baseline && inOrder(baseline.traces));
-  return [...repeatableChecks(before, subject.figures, plan.limits), ...sampledChecks(comparison)];
+function metricChecks({ options, tested, against, baseline }: Setup, { comparison }: Sampling): GateCheck[] {
+  const before = against?.traceMetrics ?? (baseline && inOrder(baseline.traces));
+  return [...repeatableChecks(before, tested.traceMetrics, options.limits), ...sampledChecks(comparison)];
 }
 
-function newBaseline({ plan, subject }: Setup): string {
-  const samples = subject.samples as Sampled['samples'];
+function newBaseline({ options, tested }: Setup): string {
+  const samples = tested.samples as Sampled['samples'];
   return baselineText({
-    settings: settingsOf(plan, subject.settings.allocator),
-    traces: subject.figures,
-    sampled: plan.repeatableOnly
+    settings: settingsOf(options, tested.settings.allocator),
+    traces: tested.traceMetrics,
+    sampled: options.repeatableOnly
       ? null
       : { referenceVersion: REFERENCE_VERSION, machine: thisMachine(), samples },
   });
 }
 
-function gateConfig({ plan, subject }: Setup, given: GateOptions): GateConfig {
+function gateConfig({ options, tested }: Setup, given: GateOptions): GateConfig {
   const { baseline = null, against = null, save = null } = given;
-  const { repeatableOnly, threadedTiming, failInconclusive, maxTimeMs, limits } = plan;
+  const { repeatableOnly, threadedTiming, failInconclusive, maxTimeMs, limits } = options;
   const judging = {
     repeatableOnly,
     threadedTiming,
@@ -112,23 +116,23 @@ function gateConfig({ plan, subject }: Setup, given: GateOptions): GateConfig {
     limits,
     confidence: CONFIDENCE,
   };
-  return { ...configOf(plan, subject.settings), baseline, against, save, ...judging };
+  return { ...configOf(options, tested.settings), baseline, against, save, ...judging };
 }
 
 export async function gate(given: GateOptions): Promise<GateResult> {
   const start = performance.now();
-  checkMode(given);
+  validateMode(given);
   const destination = given.save === undefined ? undefined : new Destination(given.save);
   const { warnings, warn } = collectWarnings(given.onWarning);
   const setup = await prepare(given, warn);
-  const campaign = campaignOf(setup, start, destination !== undefined);
-  const failures = await measure(campaign, setup.plan);
+  const sampling = samplingOf(setup, start, destination !== undefined);
+  const failures = await measure(sampling, setup.options);
   const checks = [
     integrityCheck(failures.length),
-    ...(failures.length > 0 ? [] : figureChecks(setup, campaign)),
+    ...(failures.length > 0 ? [] : metricChecks(setup, sampling)),
   ];
-  const verdict = gravest(checks);
-  // A run that may have regressed must not become the standard either.
+  const verdict = worstVerdict(checks);
+  // A run that may have regressed must not become the baseline either.
   const saved = destination !== undefined && (verdict === 'pass' || verdict === 'improved');
   if (saved) destination.write(newBaseline(setup));
   const config = gateConfig(setup, given);
@@ -143,7 +147,7 @@ export async function gate(given: GateOptions): Promise<GateResult> {
     failures,
     saved,
     seconds: (performance.now() - start) / 1000,
-    advice: adviceOn({ config, checks, verdict, saved, coresAlike: coresWereAlike(campaign.comparison) }),
+    advice: adviceOn({ config, checks, verdict, saved, similarCores: hadSimilarCores(sampling.comparison) }),
     warnings,
   };
 }

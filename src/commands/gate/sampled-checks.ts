@@ -1,9 +1,9 @@
 // The checks whose figures vary from run to run, and so are judged by a confidence interval.
 import { type Estimate, geometricMean, pairedRatio, unpairedRatio } from '../../util/statistics.js';
+import type { SampleKind } from './allocator-under-test.js';
 import type { Samples, Series } from './baseline.js';
 import { type Metric, measured } from './checks.js';
 import type { GateCheck, GateLimits, Verdict } from './result.js';
-import type { Probe } from './subject.js';
 
 /** High, because the gate looks again after every sample, and at several figures. */
 export const CONFIDENCE = 0.99;
@@ -14,7 +14,7 @@ const CROWDING_TOLERANCE = 1.25;
 
 interface SampledMetric extends Metric {
   readonly metric: Series;
-  readonly probe: Probe;
+  readonly kind: SampleKind;
   readonly limit: keyof GateLimits;
 }
 
@@ -27,12 +27,12 @@ const METRICS: readonly SampledMetric[] = [
     unit: 'bytes',
     better: 'lower',
     limit: 'peakHeapBytes',
-    probe: 'heap',
+    kind: 'heap',
   },
-  { metric: 'throughput', label: 'throughput', ...SPEED, probe: 'alone' },
-  { metric: 'sustainedThroughput', label: 'sustained throughput', ...SPEED, probe: 'alone' },
-  { metric: 'p99', label: 'p99 latency', unit: 'ratio', better: 'lower', limit: 'p99', probe: 'alone' },
-  { metric: 'threadedThroughput', label: 'threaded throughput', ...SPEED, probe: 'together' },
+  { metric: 'throughput', label: 'throughput', ...SPEED, kind: 'single' },
+  { metric: 'sustainedThroughput', label: 'sustained throughput', ...SPEED, kind: 'single' },
+  { metric: 'p99', label: 'p99 latency', unit: 'ratio', better: 'lower', limit: 'p99', kind: 'single' },
+  { metric: 'threadedThroughput', label: 'threaded throughput', ...SPEED, kind: 'threaded' },
 ];
 
 export interface Comparison {
@@ -74,20 +74,20 @@ function verdictOn(
   return worst < 0 && -likely > limit / 2 ? 'improved' : 'pass';
 }
 
-export function coresWereAlike({ before, now, paired }: Comparison): boolean {
+export function hadSimilarCores({ before, now, paired }: Comparison): boolean {
   if (paired || !before?.crowding || !now.crowding) return true;
   const factor = geometricMean(now.crowding) / geometricMean(before.crowding);
   return Math.max(factor, 1 / factor) <= CROWDING_TOLERANCE;
 }
 
 function sampledCheck(sampled: SampledMetric, now: readonly number[], comparison: Comparison): GateCheck {
-  const { probe, limit: key, ...metric } = sampled;
+  const { kind, limit: key, ...metric } = sampled;
   const check = measured(metric, geometricMean(now), now.length);
   const before = comparison.before?.[metric.metric];
   if (!before) return check;
   const ratio = ratioOf(now, before, metric, comparison.paired);
   const limit = comparison.limits[key];
-  const isFair = probe !== 'together' || coresWereAlike(comparison);
+  const isFair = kind !== 'threaded' || hadSimilarCores(comparison);
   return {
     ...check,
     baseline: geometricMean(before),
@@ -98,9 +98,9 @@ function sampledCheck(sampled: SampledMetric, now: readonly number[], comparison
   };
 }
 
-/** The checks that have samples: all of them, or those of one probe. */
-export function sampledChecks(comparison: Comparison, only?: Probe): GateCheck[] {
-  return METRICS.filter(({ probe }) => probe === (only ?? probe)).flatMap((metric) => {
+/** The checks that have samples: all of them, or those of one kind. */
+export function sampledChecks(comparison: Comparison, only?: SampleKind): GateCheck[] {
+  return METRICS.filter(({ kind }) => kind === (only ?? kind)).flatMap((metric) => {
     const now = comparison.now[metric.metric];
     return now ? [sampledCheck(metric, now, comparison)] : [];
   });

@@ -2,7 +2,7 @@ import { availableParallelism } from 'node:os';
 import type { AllocatorSpec } from '../../allocators/contract.js';
 import { totalOf } from '../../engine/measure/lock-totals.js';
 import {
-  type BareExtent,
+  type BareLimits,
   type BareResult,
   barePass,
   type CheckedResult,
@@ -52,7 +52,7 @@ export class Bench {
   async check(setup: Setup): Promise<CheckedResult> {
     const { rounds, signal } = this.options;
     const checked = await checkedPass(this.pool, this.settings(setup), { rounds }, { signal });
-    this.demandSound(setup, checked.failures, checked.peakLiveBytes);
+    this.assertNoFailures(setup, checked.failures, checked.peakLiveBytes);
     return checked;
   }
 
@@ -71,11 +71,11 @@ export class Bench {
     return this.bare(setup, { rounds, ms: durationMs, warmUpMs: settleMs(setup) });
   }
 
-  private async bare(setup: Setup, extent: BareExtent): Promise<Sample> {
+  private async bare(setup: Setup, limits: BareLimits): Promise<Sample> {
     const meter = new CoreMeter();
     const hooks = { signal: this.options.signal, onProgress: meter.onProgress };
-    const bare = await barePass(this.pool, this.settings(setup), extent, hooks);
-    this.demandSound(setup, bare.failures, this.workload.worstCaseBytes);
+    const bare = await barePass(this.pool, this.settings(setup), limits, hooks);
+    this.assertNoFailures(setup, bare.failures, this.workload.worstCaseBytes);
     return { ...bare, starved: isStarved(bare, setup.threads, meter.cores) };
   }
 
@@ -84,7 +84,7 @@ export class Bench {
     return { allocator, threads, workload: this.workload, seed, crossFree, timeoutMs };
   }
 
-  private demandSound(setup: Setup, failures: readonly Failure[], liveBytes: number): void {
+  private assertNoFailures(setup: Setup, failures: readonly Failure[], liveBytes: number): void {
     if (failures.length === 0) return;
     const { layout = '', threadCache = null } = setup.allocator;
     const judged = judgeOutOfMemory(failures, this.settings(setup), liveBytes);

@@ -1,33 +1,33 @@
 import type { AllocatorSpec } from '../../allocators/contract.js';
 import { roundOpsOf, type Workload } from '../../engine/replay/workload.js';
-import type { Arenas } from '../../engine/workers/arenas.js';
+import type { HeapMemories } from '../../engine/workers/heap-memories.js';
 import { SingleThreadRunner } from '../../engine/workers/single-thread-runner.js';
 
-/** A stale list shows early, so the traces after this many operations are spared. */
+/** A free list that was not reset causes a failure early, so the check ends after this many operations. */
 const ENOUGH_OPS = 4000;
 const TIMEOUT_MS = 2000;
 
-/** mdriver calls `mm_init` again on a used heap, where a C allocator's globals are no longer zero. So does this. */
-export class SecondHandCheck {
+/** Checks that a C allocator works when `mm_init` is called again on a used heap, as mdriver does. */
+export class ReinitializationCheck {
   private opsLeft = ENOUGH_OPS;
 
   constructor(
     private readonly allocator: AllocatorSpec,
-    private readonly arenas: Arenas,
+    private readonly memories: HeapMemories,
     private readonly signal?: AbortSignal,
   ) {}
 
-  /** For a trace that was valid on a fresh heap. */
-  async doubtOn(workload: Workload): Promise<string | undefined> {
+  /** Takes a trace that was valid on a fresh heap. Returns a warning if it fails on a used one. */
+  async findProblem(workload: Workload): Promise<string | undefined> {
     const { allocator, signal } = this;
     if (!allocator.program || this.opsLeft <= 0) return undefined;
     this.opsLeft -= roundOpsOf(workload);
     const used = { ...allocator, program: { ...allocator.program, reinitialize: true } };
-    const soloist = new SingleThreadRunner(used, this.arenas, { timeoutMs: TIMEOUT_MS, signal });
-    const { failure } = await soloist.audit(workload).finally(() => soloist.stop());
-    if (!failure) return undefined;
+    const runner = new SingleThreadRunner(used, this.memories, { timeoutMs: TIMEOUT_MS, signal });
+    const checked = await runner.check(workload).finally(() => runner.stop());
+    if (checked.valid) return undefined;
     this.opsLeft = 0;
-    const remedy = 'mm_init must reset every global, and may not count on zeroed memory';
-    return `it fails after a second mm_init, which mdriver makes (${failure.message}): ${remedy}`;
+    const remedy = 'mm_init must reset every global, and must not expect zeroed memory';
+    return `it fails after a second mm_init, and mdriver calls mm_init more than once (${checked.failure.message}): ${remedy}`;
   }
 }

@@ -2,7 +2,7 @@ import type { AllocatorSpec } from '../../allocators/contract.js';
 import { parseAllocator } from '../../allocators/registry.js';
 import { heapForTrace, planWorkload, type Workload } from '../../engine/replay/workload.js';
 import type { SkippedTrace } from '../../engine/result.js';
-import { Arenas } from '../../engine/workers/arenas.js';
+import { HeapMemories } from '../../engine/workers/heap-memories.js';
 import { SingleThreadRunner } from '../../engine/workers/single-thread-runner.js';
 import { loadTraces } from '../../trace/load.js';
 import type { Trace } from '../../trace/trace.js';
@@ -12,33 +12,33 @@ import type { Warn } from '../../util/warnings.js';
 import { collectWarnings } from '../../util/warnings.js';
 import { type ResolvedOptions, resolveOptions, validateOption, wholeIn } from '../common/options.js';
 import { countsForThroughput, countsForUtilization, parseFormula, totalsOf } from './formulas.js';
-import { SecondHandCheck } from './reinitialization.js';
+import { ReinitializationCheck } from './reinitialization.js';
 import type { AllocatorScore, Formula, ScoreOptions, ScoreResult, TraceScore } from './result.js';
 import { scoreTrace } from './trace-score.js';
 
-/** One allocator's part in the command. */
-class ScoredAllocator {
+/** Scores one allocator, trace by trace. */
+class AllocatorScorer {
   private readonly scores: TraceScore[] = [];
   private readonly skipped: SkippedTrace[] = [];
   private readonly workloads = new Map<Trace, Workload>();
   private readonly warnedOf = new Set<string>();
   private readonly spec: AllocatorSpec;
-  private readonly secondHand: SecondHandCheck;
-  readonly soloist: SingleThreadRunner;
+  private readonly reinitialization: ReinitializationCheck;
+  readonly runner: SingleThreadRunner;
 
   constructor(
     readonly name: string,
     private readonly options: ResolvedOptions,
-    arenas: Arenas,
+    memories: HeapMemories,
     private readonly warn: Warn,
   ) {
     const { align, layout, threadCache } = options;
     this.spec = parseAllocator(name, { alignment: align, layout, threadCache }, warn);
-    this.soloist = new SingleThreadRunner(this.spec, arenas, options);
-    this.secondHand = new SecondHandCheck(this.spec, arenas, options.signal);
+    this.runner = new SingleThreadRunner(this.spec, memories, options);
+    this.reinitialization = new ReinitializationCheck(this.spec, memories, options.signal);
   }
 
-  /** Sizes a heap for each trace alone, so that its figures do not depend on its company. */
+  /** Sizes a heap for each trace alone, so that a trace's score does not depend on the other traces. */
   plan(traces: readonly Trace[]): void {
     const { spec: allocator, name } = this;
     for (const trace of traces) {
@@ -61,10 +61,10 @@ class ScoredAllocator {
       if (!this.warnedOf.has(topic)) this.warn(`${this.name}: ${message}`);
       this.warnedOf.add(topic);
     };
-    const score = await scoreTrace({ soloist: this.soloist, workload, index, checkEvery, warn });
+    const score = await scoreTrace({ runner: this.runner, workload, index, checkEvery, warn });
     this.scores.push(score);
-    const doubt = score.valid && (await this.secondHand.doubtOn(workload));
-    if (doubt) warn('second-hand', doubt);
+    const problem = score.valid && (await this.reinitialization.findProblem(workload));
+    if (problem) warn('reinitialization', problem);
   }
 
   result(formula: Formula): AllocatorScore {
@@ -85,29 +85,30 @@ class ScoredAllocator {
   }
 }
 
-function warnOfEmptyHalves(traces: readonly Trace[], warn: Warn): void {
-  const halves = Object.entries({ utilization: countsForUtilization, throughput: countsForThroughput })
+function warnOfUnweighted(traces: readonly Trace[], warn: Warn): void {
+  const parts = Object.entries({ utilization: countsForUtilization, throughput: countsForThroughput })
     .filter(([, counts]) => !traces.some(({ weight }) => counts(weight)))
-    .map(([half]) => half);
-  if (halves.length > 0) warn(`no trace's weight counts for ${halves.join(' or ')}, which earns no points`);
+    .map(([part]) => part);
+  if (parts.length > 0)
+    warn(`no trace's weight counts for ${parts.join(' or ')}, so no points are given for that`);
 }
 
-/** The allocators take turns on each trace, so that a busy spell of the machine falls on all of them. */
+/** The allocators take turns on each trace, so that a busy moment on the machine slows all of them. */
 async function scoreAll(
-  entrants: readonly ScoredAllocator[],
+  scorers: readonly AllocatorScorer[],
   traces: readonly Trace[],
   given: ScoreOptions,
 ): Promise<void> {
   try {
     for (const [index, trace] of traces.entries()) {
-      for (const [turn, entrant] of entrants.entries()) {
-        const fraction = (index + turn / entrants.length) / traces.length;
-        given.onProgress?.({ allocator: entrant.name, trace: trace.name, fraction });
-        await entrant.score(trace, index, given.checkEvery);
+      for (const [turn, scorer] of scorers.entries()) {
+        const fraction = (index + turn / scorers.length) / traces.length;
+        given.onProgress?.({ allocator: scorer.name, trace: trace.name, fraction });
+        await scorer.score(trace, index, given.checkEvery);
       }
     }
   } finally {
-    await Promise.all(entrants.map(({ soloist }) => soloist.stop()));
+    await Promise.all(scorers.map(({ runner }) => runner.stop()));
   }
 }
 
@@ -127,14 +128,14 @@ export async function runScore(given: ScoreOptions = {}): Promise<ScoreResult> {
   const { warnings, warn } = collectWarnings(given.onWarning);
   const named = [given.allocator ?? []].flat();
   const names = named.length > 0 ? named : [options.allocator];
-  const arenas = new Arenas();
-  const entrants = names.map((name) => new ScoredAllocator(name, options, arenas, warn));
+  const memories = new HeapMemories();
+  const scorers = names.map((name) => new AllocatorScorer(name, options, memories, warn));
   const traces = await loadTraces(options.traces, warn);
-  for (const entrant of entrants) entrant.plan(traces);
-  warnOfEmptyHalves(traces, warn);
-  await scoreAll(entrants, traces, given);
+  for (const scorer of scorers) scorer.plan(traces);
+  warnOfUnweighted(traces, warn);
+  await scoreAll(scorers, traces, given);
 
-  const allocators = entrants.map((entrant) => entrant.result(formula));
+  const allocators = scorers.map((scorer) => scorer.result(formula));
   const { allocator, layout, threadCache, ok: _, ...first } = allocators[0];
   return {
     formatVersion: 1,

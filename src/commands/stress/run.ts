@@ -59,7 +59,7 @@ async function runPasses(
   if (leaks?.warning) warn(leaks.warning);
   if (leaks?.failures.length) return { checked, failures: leaks.failures };
 
-  const maxRounds = bareRoundLimit(settings, checked, leaks?.lasts);
+  const maxRounds = bareRoundLimit(settings, checked, leaks?.reusesMemory);
   const bare = await barePass(pool, settings, { rounds, maxRounds }, options);
   const lateBlowUp = blowUpWarning(bare.summary.peakHeapBytes, workload.worstCaseBytes, settings);
   if (lateBlowUp && !blowUp) warn(`in the longer bare pass, ${lateBlowUp}`);

@@ -2,12 +2,12 @@
 import type { Calls } from '../../allocators/contract.js';
 import * as traces from '../../trace/trace.js';
 import { unusableResult } from '../verify/fault.js';
-import * as board from '../workers/control-block.js';
+import * as control from '../workers/control-block.js';
 import { extendFingerprint } from './footprint.js';
 
 // V8 folds a module's own constants into the loop, but loads imported ones each time.
 const { MALLOC, FREE } = traces;
-const { OP } = board;
+const { OP } = control;
 const extend = extendFingerprint;
 
 /**

@@ -2,14 +2,14 @@
 import type { Calls } from '../../allocators/contract.js';
 import * as kinds from '../../trace/trace.js';
 import { unusableResult } from '../verify/fault.js';
-import * as board from '../workers/control-block.js';
+import * as control from '../workers/control-block.js';
 import { type Mailboxes, PTR, SIZE } from './mailboxes.js';
 import * as replayer from './replayer.js';
 import type { Cursor } from './schedule.js';
 
 // V8 folds a module's own constants into the loop, but loads imported ones each time.
 const { MALLOC, FREE } = kinds;
-const { ACTIVITY, Activity, BEATS, NO_TRACE, OP, TRACE } = board;
+const { ACTIVITY, Activity, HEARTBEAT, NO_TRACE, OP, TRACE } = control;
 const { CROSS_FREE_UNIT } = replayer;
 
 /** The replay with nothing else in it: no clock, no fill, no atomics. A block is its address and size. */
@@ -23,11 +23,11 @@ export class BareLoop implements replayer.Loop {
 
   constructor(
     private readonly calls: Calls,
-    seat: replayer.WorkerContext,
+    context: replayer.WorkerContext,
   ) {
-    this.step = replayer.crossFreeStep(seat.task);
-    this.status = seat.status;
-    this.mail = seat.mail;
+    this.step = replayer.crossFreeStep(context.task);
+    this.status = context.status;
+    this.mail = context.mail;
   }
 
   burst(cursor: Cursor, stop: number): void {
@@ -82,7 +82,7 @@ export class BareLoop implements replayer.Loop {
     status[TRACE] = NO_TRACE;
     status[ACTIVITY] = Activity.free;
     for (let at = PTR; at < count * recordWords; at += recordWords) {
-      status[BEATS]++;
+      status[HEARTBEAT]++;
       calls.free(taken[at]);
     }
   }

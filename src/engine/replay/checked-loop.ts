@@ -4,7 +4,7 @@ import type { Calls } from '../../allocators/contract.js';
 import { FREE, MALLOC } from '../../trace/trace.js';
 import { byOperation, newHistogram, record } from '../measure/latency.js';
 import type { PayloadChecker } from '../verify/payloads.js';
-import { ACTIVITY, Activity, BEATS, OP, TRACE } from '../workers/control-block.js';
+import { ACTIVITY, Activity, HEARTBEAT, OP, TRACE } from '../workers/control-block.js';
 import { FROM_OP, FROM_TRACE, KEY, PTR, SIZE } from './mailboxes.js';
 import { CROSS_FREE_UNIT, crossFreeStep, type Loop, type WorkerContext } from './replayer.js';
 import type { Cursor } from './schedule.js';
@@ -19,16 +19,16 @@ export class CheckedLoop implements Loop {
 
   constructor(
     private readonly calls: Calls,
-    private readonly seat: WorkerContext,
+    private readonly context: WorkerContext,
     private readonly checker: PayloadChecker,
   ) {
-    this.step = crossFreeStep(seat.task);
+    this.step = crossFreeStep(context.task);
   }
 
   burst(cursor: Cursor, end: number): void {
     const { blocks } = cursor;
     const { kinds, slots, sizes } = cursor.trace;
-    const { status, mail } = this.seat;
+    const { status, mail } = this.context;
     status[ACTIVITY] = Activity.working;
     for (; cursor.position < end && !mail.full; cursor.position++) {
       const op = cursor.position;
@@ -44,12 +44,12 @@ export class CheckedLoop implements Loop {
   /** These frees are not in the trace, so they stay out of the latencies. */
   freeLeftover({ blocks, trace }: Cursor, op: number): void {
     const at = trace.slots[op] * this.blockWords;
-    this.seat.status[OP] = op;
+    this.context.status[OP] = op;
     if (blocks[at + PTR] !== 0) this.free(blocks, at);
   }
 
   freeTaken(count: number): void {
-    const { status, mail } = this.seat;
+    const { status, mail } = this.context;
     const { taken, recordWords } = mail;
     status[ACTIVITY] = Activity.working;
     for (let at = 0; at < count * recordWords; at += recordWords) {
@@ -68,7 +68,7 @@ export class CheckedLoop implements Loop {
 
   /** The block stays live on its way: the receiver verifies it. */
   private handOver({ blocks, index, position }: Cursor, at: number): void {
-    const { mail } = this.seat;
+    const { mail } = this.context;
     const to = mail.add(blocks[at + PTR], blocks[at + SIZE]);
     mail.words[to + KEY] = blocks[at + KEY];
     mail.words[to + FROM_TRACE] = index;
@@ -111,14 +111,14 @@ export class CheckedLoop implements Loop {
   }
 
   private enter(activity: Activity): number {
-    this.seat.status[ACTIVITY] = activity;
+    this.context.status[ACTIVITY] = activity;
     return performance.now();
   }
 
   private leave(start: number): number {
     const elapsed = performance.now() - start;
-    this.seat.status[ACTIVITY] = Activity.working;
-    this.seat.status[BEATS]++;
+    this.context.status[ACTIVITY] = Activity.working;
+    this.context.status[HEARTBEAT]++;
     return elapsed;
   }
 }

@@ -11,9 +11,9 @@ const HEAD = 0;
 const TAIL = 1;
 const HEADER_WORDS = 32;
 /** The doorbell lies before the rings. */
-const BELL = 0;
+const DOORBELL = 0;
 /** A sleeper looks around this often, in case its pass was called off. */
-const NAP_MS = 50;
+const LONGEST_SLEEP_MS = 50;
 
 function ringWords(recordWords: number): number {
   return HEADER_WORDS + CAPACITY * recordWords;
@@ -105,23 +105,23 @@ export class Mailboxes {
   }
 
   /** Wakes an idle thread, and sleeps until someone takes from this thread's ring. */
-  awaitTaker(): void {
-    this.ringBell(1);
-    Atomics.wait(this.words, this.own + HEAD, this.knownHead, NAP_MS);
+  awaitReceiver(): void {
+    this.ringDoorbell(1);
+    Atomics.wait(this.words, this.own + HEAD, this.knownHead, LONGEST_SLEEP_MS);
   }
 
-  ringBell(sleepers: number): void {
-    Atomics.add(this.words, BELL, 1);
-    Atomics.notify(this.words, BELL, sleepers);
+  ringDoorbell(sleepers: number): void {
+    Atomics.add(this.words, DOORBELL, 1);
+    Atomics.notify(this.words, DOORBELL, sleepers);
   }
 
   get bell(): number {
-    return Atomics.load(this.words, BELL);
+    return Atomics.load(this.words, DOORBELL);
   }
 
   /** Sleeps unless the bell has rung since it read `seen`. */
-  awaitBell(seen: number): void {
-    Atomics.wait(this.words, BELL, seen, NAP_MS);
+  awaitDoorbell(seen: number): void {
+    Atomics.wait(this.words, DOORBELL, seen, LONGEST_SLEEP_MS);
   }
 
   private ringOf(thread: number): number {

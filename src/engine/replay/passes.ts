@@ -1,19 +1,21 @@
 import { availableParallelism } from 'node:os';
 import type { LockStats } from '../../allocators/contract.js';
 import { heapEnd } from '../../allocators/heap-memory.js';
+import { sum } from '../../util/statistics.js';
 import { byOperation, mergeLatencies } from '../measure/latency.js';
 import { mergeRecordings } from '../measure/profile/merge.js';
 import { TouchedRange } from '../measure/profile/touched-range.js';
 import type { ByOperation, Failure, HeapProfile, Latency, PassSummary } from '../result.js';
 import { ShadowMemory } from '../verify/shadow-memory.js';
 import { coordinate, type PassHooks } from '../workers/coordinator.js';
-import type { Metrics, PassSettings, RunLimits, WarmUp } from '../workers/messages.js';
+import type { CheckedReplayJob, ReplayCounts, RunLimits, ThroughputJob } from '../workers/jobs.js';
+import type { PassSettings } from '../workers/messages.js';
 import type { Pool } from '../workers/pool.js';
 import { bytesWithoutReuse, roundOpsOf, wasteOf } from './workload.js';
 
 const WINDOW_MS = 100;
-/** Each thread compiles its own code, so threads that share a core gain more slowly. */
-const WINDOW_MS_PER_SHARER = 25;
+/** Added for each thread on a core. Each compiles its own code, so threads that share a core warm up slowly. */
+const WINDOW_MS_PER_THREAD = 25;
 const LONGEST_WARM_UP_MS = 1400;
 const MEASURE_MS = 400;
 /** A round this long needs no warm-up, which would take another whole round. */
@@ -23,7 +25,7 @@ export interface CheckedResult {
   readonly summary: PassSummary;
   readonly failures: readonly Failure[];
   readonly peakLiveBytes: number;
-  /** The peak heap is the highest address, for want of a usable `heapBytes`. */
+  /** True if the allocator has no usable `heapBytes`, so that the highest address serves as the peak heap. */
   readonly heapFromAddresses: boolean;
   readonly controlBytes: number | null;
   readonly latencyNs: ByOperation<Latency>;
@@ -38,24 +40,16 @@ export interface BareResult {
   readonly locks: readonly LockStats[];
 }
 
-function largest(
-  figures: readonly Metrics[],
-  key: 'heapBytes' | 'highestAddress' | 'peakLiveBytes' | 'elapsedMs',
-): number {
-  return Math.max(0, ...figures.map((thread) => thread[key] ?? 0));
+function largest(values: readonly number[]): number {
+  return Math.max(0, ...values);
 }
 
-/** Less than the live bytes cannot be a high-water mark, so the addresses speak instead. */
-function reportsItsPeak(figures: readonly Metrics[]): boolean {
-  return largest(figures, 'heapBytes') >= largest(figures, 'peakLiveBytes');
-}
-
-function summarize(figures: readonly Metrics[]): PassSummary {
+function summarize(results: readonly ReplayCounts[], peakHeapBytes: number): PassSummary {
   return {
-    ops: figures.reduce((sum, { ops }) => sum + ops, 0),
-    seconds: largest(figures, 'elapsedMs') / 1000,
-    crossFrees: figures.reduce((sum, { crossFrees }) => sum + crossFrees, 0),
-    peakHeapBytes: largest(figures, reportsItsPeak(figures) ? 'heapBytes' : 'highestAddress'),
+    ops: sum(results.map(({ ops }) => ops)),
+    seconds: largest(results.map(({ elapsedMs }) => elapsedMs)) / 1000,
+    crossFrees: sum(results.map(({ crossFrees }) => crossFrees)),
+    peakHeapBytes,
   };
 }
 
@@ -66,26 +60,25 @@ export async function checkedPass(
   { rounds = 1, ms = 0, profile = false }: Partial<RunLimits> & { readonly profile?: boolean } = {},
   hooks: PassHooks = {},
 ): Promise<CheckedResult> {
-  const ledgerMemory = ShadowMemory.allocate(
+  const shadowMemory = ShadowMemory.allocate(
     heapEnd(settings.workload.heapBytes, settings.allocator.program),
   );
-  const extent = { rounds, ms, maxRounds: Infinity };
-  const { figures, failures } = await coordinate(
-    pool,
-    settings,
-    { pass: 'checked', extent, ledgerMemory, territoryMemory: profile ? TouchedRange.allocate() : undefined },
-    hooks,
-  );
+  const rangeMemory = profile ? TouchedRange.allocate() : undefined;
+  const limits = { rounds, ms, maxRounds: Infinity };
+  const job: CheckedReplayJob = { kind: 'checked-replay', limits, shadowMemory, rangeMemory };
+  const { results, heapBytes, controlBytes, failures } = await coordinate(pool, settings, job, hooks);
+  const peakLiveBytes = largest(results.map((result) => result.peakLiveBytes));
+  const highestAddress = largest(results.map((result) => result.highestAddress));
+  // A size below the live bytes cannot be the heap's peak.
+  const heapFromAddresses = heapBytes < peakLiveBytes;
   return {
-    summary: summarize(figures),
+    summary: summarize(results, heapFromAddresses ? highestAddress : heapBytes),
     failures,
-    peakLiveBytes: largest(figures, 'peakLiveBytes'),
-    heapFromAddresses: !reportsItsPeak(figures),
-    controlBytes: figures.find(({ controlBytes }) => controlBytes !== undefined)?.controlBytes ?? null,
-    heapProfile: mergeRecordings(figures.flatMap(({ recording }) => recording ?? [])),
-    latencyNs: byOperation((name) =>
-      mergeLatencies(figures.flatMap(({ histograms }) => histograms?.[name] ?? [])),
-    ),
+    peakLiveBytes,
+    heapFromAddresses,
+    controlBytes,
+    heapProfile: mergeRecordings(results.flatMap(({ recording }) => recording ?? [])),
+    latencyNs: byOperation((name) => mergeLatencies(results.map(({ histograms }) => histograms[name]))),
   };
 }
 
@@ -112,36 +105,37 @@ export function bareRoundLimit(
     : Infinity;
 }
 
-export interface BareExtent extends Partial<RunLimits> {
-  /** For repeats on a pool that has run this allocator, where only the replay loop is new to the JIT. */
+export interface BareLimits extends Partial<RunLimits> {
+  /** A warm-up of fixed length. It is enough if the pool has already run this allocator. */
   readonly warmUpMs?: number;
 }
 
-/** Where the heap bounds the rounds, they all go to one window. */
-function planWarmUp(threads: number, maxRounds: number, fixedMs?: number): WarmUp {
-  const sharers = threads / availableParallelism();
-  const windowMs = Math.min(LONGEST_WARM_UP_MS / 4, WINDOW_MS + WINDOW_MS_PER_SHARER * sharers);
+/** If the heap holds only a limited number of rounds, the warm-up uses them all in one window. */
+function warmUpWindows(threads: number, maxRounds: number, fixedMs?: number): ThroughputJob['warmUp'] {
+  const threadsPerCore = threads / availableParallelism();
+  const windowMs = Math.min(LONGEST_WARM_UP_MS / 4, WINDOW_MS + WINDOW_MS_PER_THREAD * threadsPerCore);
   const ms = fixedMs ?? (maxRounds === Infinity ? windowMs : 4 * windowMs);
   const isAdaptive = fixedMs === undefined && maxRounds === Infinity;
-  return { window: { rounds: 0, ms, maxRounds }, mostWindows: isAdaptive ? LONGEST_WARM_UP_MS / ms : 1 };
+  return { window: { rounds: 0, ms, maxRounds }, maxWindows: isAdaptive ? LONGEST_WARM_UP_MS / ms : 1 };
 }
 
-/** Warms up, then measures throughput and lock traffic. `maxRounds` bounds the two together. */
+/** Warms up, then measures throughput and lock traffic. `maxRounds` limits the two together. */
 export async function barePass(
   pool: Pool,
   settings: PassSettings,
-  { rounds = 1, ms = MEASURE_MS, maxRounds = Infinity, warmUpMs }: BareExtent = {},
+  { rounds = 1, ms = MEASURE_MS, maxRounds = Infinity, warmUpMs }: BareLimits = {},
   hooks: PassHooks = {},
 ): Promise<BareResult> {
   const spare = Math.max(0, Math.floor((maxRounds - rounds) / 2));
-  const warmUp = planWarmUp(settings.threads, spare, warmUpMs);
-  const extent = { rounds, ms, maxRounds: rounds + spare };
-  const { figures, failures } = await coordinate(pool, settings, { pass: 'bare', extent, warmUp }, hooks);
-  const summary = summarize(figures);
+  const warmUp = warmUpWindows(settings.threads, spare, warmUpMs);
+  const limits = { rounds, ms, maxRounds: rounds + spare };
+  const job: ThroughputJob = { kind: 'throughput', limits, warmUp };
+  const { results, heapBytes, failures } = await coordinate(pool, settings, job, hooks);
+  const summary = summarize(results, heapBytes);
   return {
     summary,
     failures,
     opsPerSecond: failures.length === 0 ? Math.round(summary.ops / summary.seconds) : 0,
-    locks: figures.find(({ locks }) => locks)?.locks ?? [],
+    locks: results.flatMap(({ locks }) => locks),
   };
 }

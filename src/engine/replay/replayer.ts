@@ -1,6 +1,14 @@
 import { Random } from '../../util/random.js';
-import { ACTIVITY, Activity, BEATS, type ControlBlock, NO_TRACE, TRACE } from '../workers/control-block.js';
-import type { RunLimits, Task } from '../workers/messages.js';
+import {
+  ACTIVITY,
+  Activity,
+  type ControlBlock,
+  HEARTBEAT,
+  NO_TRACE,
+  TRACE,
+} from '../workers/control-block.js';
+import { PASS_OF, type RunLimits } from '../workers/jobs.js';
+import type { Task } from '../workers/messages.js';
 import type { Mailboxes } from './mailboxes.js';
 import { type Cursor, Schedule } from './schedule.js';
 
@@ -29,7 +37,7 @@ export interface Loop {
 /** What a thread has in hand during a pass. */
 export interface WorkerContext {
   readonly task: Task;
-  readonly board: ControlBlock;
+  readonly control: ControlBlock;
   readonly status: Int32Array;
   readonly mail: Mailboxes;
 }
@@ -38,7 +46,7 @@ export function crossFreeStep({ threads, crossFree }: Task): number {
   return threads > 1 ? Math.ceil(crossFree * CROSS_FREE_UNIT) : 0;
 }
 
-/** Takes one thread through its rounds, burst by burst, and trades frees with the others in between. */
+/** Takes one thread through its rounds, burst by burst, and hasCrossFrees frees with the others in between. */
 export class Replayer {
   crossFrees = 0;
   /** Frees of blocks that the traces left live. */
@@ -46,49 +54,49 @@ export class Replayer {
   readonly ops: Float64Array;
   private readonly random: Random;
   private readonly schedule: Schedule;
-  private readonly trades: boolean;
+  private readonly hasCrossFrees: boolean;
   /**
-   * With a full ring, a patient thread waits for another to take it, so the share of cross-thread frees
+   * With a full ring, a waitsForReceiver thread waits for another to take it, so the share of cross-thread frees
    * is exact. A bare pass frees the blocks itself, so that it never times a wait of the tester's.
    */
-  private readonly patient: boolean;
+  private readonly waitsForReceiver: boolean;
   private neighbour = 0;
 
   constructor(
-    private readonly seat: WorkerContext,
+    private readonly context: WorkerContext,
     private readonly loop: Loop,
   ) {
-    const { task, board } = seat;
-    this.ops = board.opsCounter(task.thread);
+    const { task, control } = context;
+    this.ops = control.opsCounter(task.thread);
     this.random = new Random(task.seed, task.thread);
     this.schedule = new Schedule(task.workload, this.random, loop.blockWords);
-    this.trades = crossFreeStep(task) > 0;
-    this.patient = task.job.pass !== 'bare';
+    this.hasCrossFrees = crossFreeStep(task) > 0;
+    this.waitsForReceiver = PASS_OF[task.job.kind] !== 'bare';
     this.neighbour = task.thread;
   }
 
   /** Meets the other threads, and replays. Afterwards this thread holds no block. */
-  run(extent: RunLimits, enough: () => boolean = () => false): void {
-    const { board, status } = this.seat;
+  run(limits: RunLimits, enough: () => boolean = () => false): void {
+    const { control, status } = this.context;
     this.ops[0] = this.crossFrees = this.leftoverFrees = 0;
-    board.barrier(status, extent.ms || Infinity);
-    for (let rounds = 0; rounds < extent.maxRounds && !enough(); rounds++) {
-      if (rounds >= extent.rounds && (extent.ms === 0 || board.timeIsUp)) break;
+    control.barrier(status, limits.ms || Infinity);
+    for (let rounds = 0; rounds < limits.maxRounds && !enough(); rounds++) {
+      if (rounds >= limits.rounds && (limits.ms === 0 || control.timeIsUp)) break;
       // With no round required, nothing is measured either, so the last one may be cut short.
-      this.round(extent.rounds === 0);
+      this.round(limits.rounds === 0);
     }
-    if (this.trades) this.settle();
+    if (this.hasCrossFrees) this.finishCrossFrees();
     status[TRACE] = NO_TRACE;
   }
 
   private round(mayCutShort: boolean): void {
     const { schedule, random, loop, ops } = this;
-    const { board, status } = this.seat;
+    const { control, status } = this.context;
     schedule.startRound();
     while (schedule.open.length > 0) {
       const cursor = schedule.pick();
       const start = cursor.position;
-      if (mayCutShort && board.timeIsUp) {
+      if (mayCutShort && control.timeIsUp) {
         this.abandon(cursor);
         continue;
       }
@@ -99,44 +107,44 @@ export class Replayer {
       do {
         status[TRACE] = cursor.index;
         loop.burst(cursor, end);
-        status[BEATS]++;
-        if (this.trades) this.trade();
+        status[HEARTBEAT]++;
+        if (this.hasCrossFrees) this.exchangeFrees();
       } while (cursor.position < end);
       ops[0] += end - start;
       if (end === cursor.trace.ops) this.close(cursor);
-      board.obey(status);
+      control.pauseOrAbort(status);
     }
   }
 
   private close(cursor: Cursor): void {
     const { leftovers } = cursor;
-    this.seat.status[TRACE] = cursor.index;
+    this.context.status[TRACE] = cursor.index;
     for (let i = 0; i < leftovers.length; i++) this.loop.freeLeftover(cursor, leftovers[i]);
     this.leftoverFrees += leftovers.length;
     this.schedule.close(cursor);
   }
 
   private abandon(cursor: Cursor): void {
-    this.seat.status[TRACE] = cursor.index;
+    this.context.status[TRACE] = cursor.index;
     for (let op = 0; op < cursor.position; op++) this.loop.freeLeftover(cursor, op);
     this.schedule.close(cursor);
   }
 
-  private trade(): void {
-    const { mail } = this.seat;
-    if (this.patient || mail.full || mail.unposted >= BATCH) mail.post();
-    this.serve(RINGS_POLLED);
+  private exchangeFrees(): void {
+    const { mail } = this.context;
+    if (this.waitsForReceiver || mail.full || mail.unposted >= BATCH) mail.post();
+    this.freeReceived(RINGS_POLLED);
     while (mail.full) this.makeRoom();
   }
 
   /** Frees what the next `rings` threads have posted. */
-  private serve(rings: number): void {
-    const { mail, task } = this.seat;
+  private freeReceived(rings: number): void {
+    const { mail, task } = this.context;
     for (let left = Math.min(rings, task.threads); left > 0; left--) {
       this.neighbour = this.neighbour + 1 === task.threads ? 0 : this.neighbour + 1;
       const count = this.neighbour === task.thread ? 0 : mail.take(this.neighbour);
       if (count === 0) continue;
-      if (this.patient) mail.wakeSender(this.neighbour);
+      if (this.waitsForReceiver) mail.wakeSender(this.neighbour);
       this.loop.freeTaken(count);
       this.crossFrees += count;
     }
@@ -144,32 +152,32 @@ export class Replayer {
 
   /** A thread serves every ring before it sleeps, so two full threads never wait for each other. */
   private makeRoom(): void {
-    const { mail, board, status, task } = this.seat;
-    if (this.patient) {
-      this.serve(task.threads);
+    const { mail, control, status, task } = this.context;
+    if (this.waitsForReceiver) {
+      this.freeReceived(task.threads);
       status[ACTIVITY] = Activity.waiting;
-      mail.awaitTaker();
-      board.obey(status);
+      mail.awaitReceiver();
+      control.pauseOrAbort(status);
     } else {
       this.loop.freeTaken(mail.take(task.thread));
     }
     mail.post();
   }
 
-  /** Empties this thread's ring. A patient thread then serves the others until all are done. */
-  private settle(): void {
-    const { mail, board, status, task } = this.seat;
+  /** Empties this thread's ring. A waitsForReceiver thread then serves the others until all are done. */
+  private finishCrossFrees(): void {
+    const { mail, control, status, task } = this.context;
     mail.post();
-    this.serve(task.threads);
+    this.freeReceived(task.threads);
     while (!mail.empty) this.makeRoom();
-    if (!this.patient) return;
-    board.markFinished();
-    if (board.allFinished) mail.ringBell(Infinity);
-    for (let bell = mail.bell; !board.allFinished; bell = mail.bell) {
-      this.serve(task.threads);
+    if (!this.waitsForReceiver) return;
+    control.markFinished();
+    if (control.allFinished) mail.ringDoorbell(Infinity);
+    for (let bell = mail.bell; !control.allFinished; bell = mail.bell) {
+      this.freeReceived(task.threads);
       status[ACTIVITY] = Activity.waiting;
-      mail.awaitBell(bell);
-      board.obey(status);
+      mail.awaitDoorbell(bell);
+      control.pauseOrAbort(status);
     }
   }
 }

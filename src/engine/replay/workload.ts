@@ -63,7 +63,7 @@ function openNeedOf(traces: readonly SizedTrace[]): number {
 }
 
 /** The most that a design which does not reuse memory freely can take over a whole pass. */
-function hoardOf(traces: readonly SizedTrace[], { threads, rounds, allocator }: Sizing): number {
+function retainedBytesOf(traces: readonly SizedTrace[], { threads, rounds, allocator }: Sizing): number {
   const waste = wasteOf(allocator);
   if (!waste || waste.reuse === 'always') return 0;
   if (waste.reuse === 'same-size')
@@ -90,7 +90,7 @@ function defaultHeapBytes(traces: readonly SizedTrace[], sizing: Sizing): number
     threads * 4 * MiB,
     2 * threads * rounds * bytesWithoutReuse(traces.map(({ trace }) => trace)),
   );
-  const least = Math.max(3 * need, hoardOf(traces, sizing) + HEAP_OVERHEAD);
+  const least = Math.max(3 * need, retainedBytesOf(traces, sizing) + HEAP_OVERHEAD);
   return Math.min(MAX_HEAP_BYTES, powerOfTwoAbove(Math.max(Math.min(ample, GiB), least)));
 }
 
@@ -128,7 +128,7 @@ function walkIsTooLong(traces: readonly SizedTrace[], { threads, allocator }: Si
 }
 
 /** The traces that cannot run, each with a reason that reads on from "it". */
-function findMisfits(traces: readonly SizedTrace[], sizing: Sizing): Map<SizedTrace, string> {
+function findTooLarge(traces: readonly SizedTrace[], sizing: Sizing): Map<SizedTrace, string> {
   const { threads, rounds, heapBytes, allocator } = sizing;
   const waste = wasteOf(allocator);
   const limit = heapBytes ?? MAX_HEAP_BYTES;
@@ -136,25 +136,25 @@ function findMisfits(traces: readonly SizedTrace[], sizing: Sizing): Map<SizedTr
   const why = waste ? ` (${allocator?.name} ${waste.habit})` : '';
   const largestRequest = waste?.largestRequest ?? Infinity;
   // With no reuse, every round of every trace takes its own part of the heap. The smallest get theirs first.
-  const addsUp = waste?.reuse === 'never';
-  let taken = addsUp ? HEAP_OVERHEAD : 0;
-  const misfits = new Map<SizedTrace, string>();
+  const neverReuses = waste?.reuse === 'never';
+  let taken = neverReuses ? HEAP_OVERHEAD : 0;
+  const tooLarge = new Map<SizedTrace, string>();
   for (const sized of largestFirst(traces).reverse()) {
-    const need = threads * (addsUp ? rounds : 1) * sized.needBytes;
+    const need = threads * (neverReuses ? rounds : 1) * sized.needBytes;
     if (sized.trace.largestRequest > largestRequest) {
       const most = `the largest block of ${allocator?.name} is ${formatBytes(largestRequest)}`;
-      misfits.set(sized, `asks for ${formatBytes(sized.trace.largestRequest)} at once, and ${most}`);
+      tooLarge.set(sized, `asks for ${formatBytes(sized.trace.largestRequest)} at once, and ${most}`);
     } else if (taken + need > limit) {
       const beside = need <= limit ? `, of which ${formatBytes(taken)} is taken` : '';
-      misfits.set(
+      tooLarge.set(
         sized,
         `needs ${formatBytes(need)} on ${plural(threads, 'thread')}${why}, and ${room}${beside}`,
       );
-    } else if (addsUp) {
+    } else if (neverReuses) {
       taken += need;
     }
   }
-  return misfits;
+  return tooLarge;
 }
 
 /** The heap for one replay of one trace on one thread, or why no heap will do; that reads on from "it". */
@@ -165,7 +165,7 @@ export function heapForTrace(
 ): { heapBytes: number } | { reason: string } {
   const sizing = { threads: 1, rounds: 1, heapBytes, allocator };
   const sized = { trace, needBytes: needOf(trace, wasteOf(allocator)) };
-  const reason = findMisfits([sized], sizing).get(sized);
+  const reason = findTooLarge([sized], sizing).get(sized);
   return reason ? { reason } : { heapBytes: heapBytes ?? defaultHeapBytes([sized], sizing) };
 }
 
@@ -175,13 +175,13 @@ export function planWorkload(all: readonly Trace[], options: WorkloadOptions): W
   const waste = wasteOf(allocator);
   if (waste?.reuse === 'never' && options.rounds === Infinity) {
     throw new InputError(
-      `${allocator?.name} ${waste.habit}, so no heap lasts for a --duration: use --rounds`,
+      `${allocator?.name} ${waste.habit}, so no heap is large enough for a --duration: use --rounds`,
     );
   }
   const sized = all.map((trace) => ({ trace, needBytes: needOf(trace, waste) }));
-  const misfits = findMisfits(sized, options);
+  const tooLarge = findTooLarge(sized, options);
   const traces = sized.filter((one) => {
-    const reason = misfits.get(one);
+    const reason = tooLarge.get(one);
     if (reason) options.onSkip({ name: one.trace.name, reason });
     return !reason;
   });

@@ -19,12 +19,12 @@ function hex(length: number, byteAt: (index: number) => number): string {
 /**
  * Judges what an allocator returns and what it does to payloads; a failed check throws a Fault. It knows
  * nothing of traces or workers. The caller keeps each block's address, size and key. Threads that share
- * a heap share `ledgerMemory`.
+ * a heap share `shadowMemory`.
  */
 export class PayloadChecker {
   /** The end of the highest block seen. */
   highestAddress = 0;
-  readonly ledger: ShadowMemory;
+  readonly shadow: ShadowMemory;
   /** Told of each block that comes and goes. */
   profiler: HeapProfiler | undefined;
   private readonly heap: Buffer;
@@ -33,10 +33,10 @@ export class PayloadChecker {
   constructor(
     buffer: SharedArrayBuffer,
     private readonly alignment: number,
-    { thread = 0, seed = 0, ledgerMemory = ShadowMemory.allocate(buffer.byteLength) } = {},
+    { thread = 0, seed = 0, shadowMemory = ShadowMemory.allocate(buffer.byteLength) } = {},
   ) {
     this.heap = Buffer.from(buffer);
-    this.ledger = new ShadowMemory(ledgerMemory, thread);
+    this.shadow = new ShadowMemory(shadowMemory, thread);
     this.keys = new Random(~seed, thread);
   }
 
@@ -55,7 +55,7 @@ export class PayloadChecker {
       const message = `${block} was overwritten at byte ${formatCount(position)}`;
       throw this.mismatch('corruption', message, ptr, size, key, position);
     }
-    this.ledger.release(ptr, size);
+    this.shadow.release(ptr, size);
     this.profiler?.tick();
   }
 
@@ -92,7 +92,7 @@ export class PayloadChecker {
       throw new Fault(kind, message, { address: ptr });
     }
     if (size === 0) return;
-    const liveBytes = this.ledger.claim(ptr, size);
+    const liveBytes = this.shadow.claim(ptr, size);
     this.profiler?.claimed(ptr, size, liveBytes);
     this.highestAddress = Math.max(this.highestAddress, ptr + size);
   }
@@ -103,7 +103,7 @@ export class PayloadChecker {
     }
     if (size === 0) return undefined;
     if (ptr & (this.alignment - 1)) return ['misaligned', `is not a multiple of ${this.alignment}`];
-    const claim = this.ledger.findClaim(ptr, size);
+    const claim = this.shadow.findClaim(ptr, size);
     if (!claim) return undefined;
     const holder = `thread ${claim.thread}${claim.thread === LAST_NAMED_THREAD ? ' or above' : ''}`;
     return ['overlap', `overlaps a live block of ${holder} at ${formatAddress(claim.address)}`];

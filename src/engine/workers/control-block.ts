@@ -25,7 +25,7 @@ const PHASES: Readonly<Record<number, ThreadState['phase']>> = {
 };
 
 // A thread's status words. It alone writes them, with plain stores; the coordinator reads them.
-export const BEATS = 0;
+export const HEARTBEAT = 0;
 export const ACTIVITY = 1;
 /** The index of the current trace, or NO_TRACE. */
 export const TRACE = 2;
@@ -40,8 +40,8 @@ const FINISHED = 3;
 /** The generation whose time limit has passed. */
 const EXPIRED = 4;
 /** The first thread to fail, plus 1. */
-const CULPRIT = 5;
-const ALARM = 6;
+const FIRST_TO_FAIL = 5;
+const HEAP_FULL = 6;
 const DEADLINE_BYTE = 32;
 
 const RUN = 0;
@@ -81,7 +81,7 @@ export class ControlBlock implements WatchedThreads {
 
   stateOf(thread: number): ThreadState {
     const status = this.status(thread);
-    const [heartbeat, op, activity] = [BEATS, OP, ACTIVITY].map((word) => Atomics.load(status, word));
+    const [heartbeat, op, activity] = [HEARTBEAT, OP, ACTIVITY].map((word) => Atomics.load(status, word));
     return { heartbeat: `${heartbeat} ${op}`, phase: PHASES[activity] ?? 'allocator' };
   }
 
@@ -100,7 +100,7 @@ export class ControlBlock implements WatchedThreads {
   barrier(status: Int32Array, limitMs = Infinity): void {
     const { words } = this;
     const generation = Atomics.load(words, GENERATION);
-    status[BEATS]++;
+    status[HEARTBEAT]++;
     status[ACTIVITY] = Activity.waiting;
     if (Atomics.add(words, ARRIVED, 1) === this.threads - 1) {
       this.limit.set([sharedNow(), limitMs, generation + 1]);
@@ -115,13 +115,19 @@ export class ControlBlock implements WatchedThreads {
     status[ACTIVITY] = Activity.working;
   }
 
-  /** Whether all threads have ever met. */
-  get hasOpened(): boolean {
+  /** Waits for every thread, and returns the milliseconds since the barrier before. All threads get the same number. */
+  timeBarrier(status: Int32Array): number {
+    const start = this.lastBarrierMs;
+    this.barrier(status);
+    return this.lastBarrierMs - start;
+  }
+
+  get hasPassedBarrier(): boolean {
     return this.limit[2] > 0;
   }
 
   /** When the last barrier opened. */
-  get stageStart(): number {
+  get lastBarrierMs(): number {
     return this.limit[0];
   }
 
@@ -131,7 +137,7 @@ export class ControlBlock implements WatchedThreads {
   }
 
   /** The coordinator keeps the time, so that a replay reads a word and no clock. */
-  keepTime(): void {
+  checkTimeLimit(): void {
     const generation = Atomics.load(this.words, GENERATION);
     const expired = this.timeFraction === 1 && this.limit[2] === generation;
     if (expired) Atomics.store(this.words, EXPIRED, generation);
@@ -142,7 +148,7 @@ export class ControlBlock implements WatchedThreads {
   }
 
   /** Called between bursts: sleeps through a pause, and throws once the pass is aborted. */
-  obey(status: Int32Array): void {
+  pauseOrAbort(status: Int32Array): void {
     if (this.words[COMMAND] === RUN) return;
     status[ACTIVITY] = Activity.waiting;
     while (Atomics.load(this.words, COMMAND) === PAUSE) Atomics.wait(this.words, COMMAND, PAUSE);
@@ -161,23 +167,23 @@ export class ControlBlock implements WatchedThreads {
 
   /** Calls the pass off. A thread that failed names itself. */
   abort(thread = -1): void {
-    Atomics.compareExchange(this.words, CULPRIT, 0, thread + 1);
+    Atomics.compareExchange(this.words, FIRST_TO_FAIL, 0, thread + 1);
     Atomics.store(this.words, COMMAND, ABORT);
     Atomics.notify(this.words, COMMAND);
     this.nextGeneration();
   }
 
   get firstToFail(): number {
-    return Atomics.load(this.words, CULPRIT) - 1;
+    return Atomics.load(this.words, FIRST_TO_FAIL) - 1;
   }
 
   /** Tells the other threads that this one found the heap full. */
-  raiseAlarm(): void {
-    Atomics.store(this.words, ALARM, 1);
+  markHeapFull(): void {
+    Atomics.store(this.words, HEAP_FULL, 1);
   }
 
-  get alarmRaised(): boolean {
-    return Atomics.load(this.words, ALARM) === 1;
+  get heapWasFull(): boolean {
+    return Atomics.load(this.words, HEAP_FULL) === 1;
   }
 
   markFinished(): void {

@@ -1,19 +1,19 @@
 import type { Workload } from '../replay/workload.js';
 import type { Failure } from '../result.js';
-import { ACTIVITY, Activity, BEATS, OP, TRACE } from './control-block.js';
+import { ACTIVITY, Activity, HEARTBEAT, OP, TRACE } from './control-block.js';
 
 const CALL_NAMES = ['malloc', 'free', 'realloc'];
 
-export interface Whereabouts {
+export interface FailureLocation {
   readonly place: Pick<Failure, 'thread' | 'trace' | 'line'>;
   /** What the thread is running, to be the subject of a sentence. */
   readonly call: string;
 }
 
 /** Reads a thread's status words, which outlive the thread. */
-export function locate(thread: number, status: Int32Array, workload: Workload): Whereabouts {
+export function locate(thread: number, status: Int32Array, workload: Workload): FailureLocation {
   const activity = status[ACTIVITY];
-  const trace = status[BEATS] === 0 ? undefined : workload.traces[status[TRACE]]?.trace;
+  const trace = status[HEARTBEAT] === 0 ? undefined : workload.traces[status[TRACE]]?.trace;
   const op = status[OP];
   const place = { thread, trace: trace?.name ?? null, line: trace?.lines[op] ?? null };
   if (activity < Activity.import) return { place, call: 'the thread' };

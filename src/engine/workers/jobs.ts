@@ -1,139 +1,193 @@
-// One thread's part in each kind of pass.
-
+// The jobs that worker threads run, and the result that each thread returns. `kind` tells them apart.
 import type { LockStats } from '../../allocators/contract.js';
-import { freshImport } from '../../allocators/fresh-import.js';
-import { byOperation, encode } from '../measure/latency.js';
-import { type NewLoop, sampleJob } from '../measure/paced/job.js';
-import { HeapProfiler } from '../measure/profile/profiler.js';
-import { TouchedRange } from '../measure/profile/touched-range.js';
-import { timingJob } from '../measure/timing-job.js';
-import { warmUp } from '../measure/warm-up.js';
-import { Replayer } from '../replay/replayer.js';
-import { auditJob } from '../verify/audit-job.js';
-import { LeakProbe } from '../verify/leak-probe.js';
-import { PayloadChecker } from '../verify/payloads.js';
-import { hasStopped, trendOf } from '../verify/trend.js';
-import { Aborted, ACTIVITY, Activity, BEATS, sharedNow } from './control-block.js';
-import type { CheckedJob, Metrics, WarmUp } from './messages.js';
-import { inTurn, type Session } from './session.js';
+import type { Recording } from '../measure/profile/profiler.js';
+import type { ByOperation, PassName } from '../result.js';
+import type { Trend } from '../verify/trend.js';
 
-/** The most that a header and padding are taken to add to a recovered block. */
-const RECOVERED_OVERHEAD = 32;
-
-function loadBareLoop(): Promise<typeof import('../replay/bare-loop.js')> {
-  return freshImport(new URL('../replay/bare-loop.js', import.meta.url));
+/**
+ * The length of one replay. In a round, a thread replays every trace once. The thread stops when it has
+ * done `rounds` and `ms` have passed, or when it has done `maxRounds`.
+ */
+export interface RunLimits {
+  readonly rounds: number;
+  readonly ms: number;
+  readonly maxRounds: number;
 }
 
-function loadCheckedLoop(): Promise<typeof import('../replay/checked-loop.js')> {
-  return freshImport(new URL('../replay/checked-loop.js', import.meta.url));
+export function exactRounds(rounds: number): RunLimits {
+  return { rounds, ms: 0, maxRounds: rounds };
 }
 
-function lockTraffic(before: readonly LockStats[], after: readonly LockStats[]): LockStats[] {
-  return after.map((lock, index) => ({
-    ...lock,
-    acquisitions: lock.acquisitions - before[index].acquisitions,
-    contended: lock.contended - before[index].contended,
-    waitNs: lock.waitNs - before[index].waitNs,
-  }));
+/** All threads replay the workload. They check every byte, and time every call. */
+export interface CheckedReplayJob {
+  readonly kind: 'checked-replay';
+  readonly limits: RunLimits;
+  readonly shadowMemory: SharedArrayBuffer;
+  /** For the TouchedRange. Without it, the heap is not profiled. */
+  readonly rangeMemory?: SharedArrayBuffer;
 }
 
-async function checkedJob(
-  session: Session,
-  { ledgerMemory, territoryMemory }: CheckedJob,
-  figures: Metrics,
-): Promise<void> {
-  const { seat, handle } = session;
-  const { arena, allocator, thread, seed, job } = seat.task;
-  const { CheckedLoop } = await loadCheckedLoop();
-  const checker = new PayloadChecker(arena.buffer, allocator.alignment, { thread, seed, ledgerMemory });
-  checker.profiler =
-    territoryMemory &&
-    new HeapProfiler(checker.ledger, new TouchedRange(territoryMemory, arena.buffer.byteLength));
-  const loop = new CheckedLoop(handle.calls, seat, checker);
-  const replayer = new Replayer(seat, loop);
-  try {
-    replayer.run(job.extent);
-  } catch (error) {
-    // At once, or a failure that follows from this one could be reported first.
-    if (!(error instanceof Aborted)) seat.board.abort(thread);
-    throw error;
-  } finally {
-    const { histograms } = loop;
-    figures.elapsedMs = sharedNow() - seat.board.stageStart;
-    figures.ops = Object.values(histograms).reduce((sum, { totalCount }) => sum + totalCount, 0);
-    figures.crossFrees = replayer.crossFrees;
-    figures.highestAddress = checker.highestAddress;
-    figures.peakLiveBytes = checker.ledger.peakLiveBytes;
-    figures.recording = checker.profiler?.finish();
-    figures.histograms = byOperation((operation) => encode(histograms[operation]));
-  }
-  await session.close(figures);
+/** All threads warm up, and then replay the workload with no checks, to measure its speed. */
+export interface ThroughputJob {
+  readonly kind: 'throughput';
+  readonly limits: RunLimits;
+  /** The warm-up is a series of short replays, called windows. */
+  readonly warmUp: { readonly window: RunLimits; readonly maxWindows: number };
 }
 
-async function bareJob(session: Session, plan: WarmUp, figures: Metrics): Promise<void> {
-  const { seat, handle, driver } = session;
-  const { BareLoop } = await loadBareLoop();
-  const replayer = new Replayer(seat, new BareLoop(handle.calls, seat));
-  let before: readonly LockStats[] = [];
-  warmUp(seat, replayer, plan);
-  await inTurn(seat, 1, () => {
-    before = driver.facts().locks;
-  });
-  replayer.run(seat.task.job.extent);
-  figures.elapsedMs = sharedNow() - seat.board.stageStart;
-  figures.ops = replayer.ops[0] + replayer.leftoverFrees;
-  figures.crossFrees = replayer.crossFrees;
-  await inTurn(seat, 1, () => {
-    figures.locks = lockTraffic(before, driver.facts().locks);
-  });
-  await session.close(figures);
+/** All threads replay a small load, until the heap stops growing or runs out. */
+export interface LeakProbeJob {
+  readonly kind: 'leak-probe';
+  readonly limits: RunLimits;
 }
 
-/** Allocates all it can, in each size that the pass used, largest first. Half the heap is plenty. */
-function recover({ seat, handle }: Session): number {
-  const { traces, heapBytes } = seat.task.workload;
-  const sizes = [...new Set([...traces[0].trace.sizes, 1])].filter(Boolean).sort((a, b) => b - a);
-  let recovered = 0;
-  seat.status[ACTIVITY] = Activity.malloc;
-  for (const size of sizes) {
-    while (recovered < heapBytes / 2 && handle.calls.malloc(size) > 0) {
-      if (seat.board.timeIsUp) return heapBytes;
-      seat.status[BEATS]++;
-      recovered += size + RECOVERED_OVERHEAD;
-    }
-  }
-  return recovered;
+/** One thread replays one trace in file order. It checks every byte, and measures the heap. */
+export interface CheckTraceJob {
+  readonly kind: 'check-trace';
+  readonly limits: RunLimits;
+  readonly shadowMemory: SharedArrayBuffer;
+  /** The heap checker runs after every `checkEvery` operations, once `checkAfter` of them are done. */
+  readonly checkEvery: number;
+  readonly checkAfter: number;
 }
 
-async function leakJob(session: Session, figures: Metrics): Promise<void> {
-  const { seat, handle } = session;
-  const { arena, job } = seat.task;
-  const { BareLoop } = await loadBareLoop();
-  const gauge = new LeakProbe(handle.calls, arena.buffer.byteLength);
-  const pagesByRound: number[] = [];
-  new Replayer(seat, new BareLoop(gauge, seat)).run(job.extent, () => {
-    pagesByRound.push(gauge.pagesUsed);
-    return gauge.exhausted || hasStopped(pagesByRound);
-  });
-  // Every thread recovers, since free blocks may sit in the cache of one that never ran out.
-  if (gauge.exhausted) seat.board.raiseAlarm();
-  seat.board.barrier(seat.status, job.extent.ms);
-  const recoveredBytes = seat.board.alarmRaised ? recover(session) : 0;
-  const { reused, highestAddress } = gauge;
-  const trend = gauge.exhausted ? 'exhausted' : trendOf(pagesByRound);
-  figures.wear = { trend, reused, highestAddress, recoveredBytes };
-  seat.status[ACTIVITY] = Activity.waiting;
+/** One thread times one trace again and again, each time on a fresh heap. */
+export interface TimeTraceJob {
+  readonly kind: 'time-trace';
+  readonly limits: RunLimits;
+  readonly maxRuns: number;
+  /** The hash of the addresses that `check-trace` saw. */
+  readonly fingerprint: number;
+  /** If true, the job has no result unless the first run returns those same addresses. */
+  readonly mustRepeat: boolean;
 }
 
-export function runJob(session: Session, figures: Metrics): Promise<void> {
-  const { job } = session.seat.task;
-  if ('sample' in job) {
-    const newLoop: NewLoop = async (calls) => new (await loadBareLoop()).BareLoop(calls, session.seat);
-    return sampleJob(session, job, newLoop, figures);
-  }
-  if ('solo' in job) {
-    return job.pass === 'checked' ? auditJob(session, job, figures) : timingJob(session, job, figures);
-  }
-  if (job.pass === 'checked') return checkedJob(session, job, figures);
-  return job.pass === 'bare' ? bareJob(session, job.warmUp, figures) : leakJob(session, figures);
+/** All threads replay the workload in lockstep, so that the peak heap is much the same in every run. */
+export interface PeakHeapJob {
+  readonly kind: 'peak-heap';
+  readonly limits: RunLimits;
 }
+
+/** Times the allocator in turns with the reference allocator, on one thread or on all. */
+export interface PacedJob {
+  readonly kind: 'paced-single' | 'paced-threaded';
+  /** The length of one iteration. */
+  readonly limits: RunLimits;
+  /** How many iterations the heap can hold, warm-up included. */
+  readonly maxIterations: number;
+}
+
+export type Job =
+  CheckedReplayJob | ThroughputJob | LeakProbeJob | CheckTraceJob | TimeTraceJob | PeakHeapJob | PacedJob;
+
+/** The pass that failures and progress name for each job. */
+export const PASS_OF: Readonly<Record<Job['kind'], PassName>> = {
+  'checked-replay': 'checked',
+  'check-trace': 'checked',
+  'leak-probe': 'leak',
+  throughput: 'bare',
+  'time-trace': 'bare',
+  'peak-heap': 'bare',
+  'paced-single': 'bare',
+  'paced-threaded': 'bare',
+};
+
+export interface ReplayCounts {
+  readonly ops: number;
+  /** Blocks that this thread freed for other threads. */
+  readonly crossFrees: number;
+  /** From the start barrier to this thread's last call. */
+  readonly elapsedMs: number;
+}
+
+export interface CheckedReplayResult extends ReplayCounts {
+  readonly kind: 'checked-replay';
+  readonly highestAddress: number;
+  readonly peakLiveBytes: number;
+  /** The latencies, in HdrHistogram's compressed base64. */
+  readonly histograms: ByOperation<string>;
+  /** Null if the heap was not profiled. */
+  readonly recording: Recording | null;
+}
+
+export interface ThroughputResult extends ReplayCounts {
+  readonly kind: 'throughput';
+  /** Thread 0 reports the locks. For the other threads this is empty. */
+  readonly locks: readonly LockStats[];
+}
+
+export interface LeakProbeResult {
+  readonly kind: 'leak-probe';
+  readonly trend: Trend | 'exhausted';
+  /** Whether malloc returned any address twice. */
+  readonly reused: boolean;
+  readonly highestAddress: number;
+  /** If the heap ran out: the bytes that could be allocated again after every block was freed. */
+  readonly recoveredBytes: number;
+}
+
+/** The heap at the end of the trace, before the blocks that the trace left live are freed. */
+export interface CheckTraceResult {
+  readonly kind: 'check-trace';
+  /** What the allocator's `heapBytes` returned, if it has that function. */
+  readonly heapBytes: number | undefined;
+  /** From the start of the lowest block to the end of the highest. */
+  readonly spanBytes: number;
+  readonly highestAddress: number;
+  /** A hash of all the addresses that the allocator returned. */
+  readonly fingerprint: number;
+  readonly hasChecker: boolean;
+  readonly locks: readonly LockStats[];
+}
+
+export interface TimeTraceResult {
+  readonly kind: 'time-trace';
+  readonly bestMs: number;
+  readonly runs: number;
+}
+
+export interface PeakHeapResult {
+  readonly kind: 'peak-heap';
+  readonly highestAddress: number;
+}
+
+/** One replay, cut into slices. After each slice, the reference allocator runs for a while. */
+export interface Iteration {
+  readonly ops: number;
+  readonly sliceMs: readonly number[];
+  readonly referenceMs: readonly number[];
+}
+
+export interface LatencyIteration extends Iteration {
+  readonly p99Ns: number;
+}
+
+/** The whole replay is one slice. */
+export interface ThreadedIteration extends Iteration {
+  /** The time until the last thread had finished its reference slices. */
+  readonly referenceWallMs: number;
+}
+
+export interface PacedSingleResult {
+  readonly kind: 'paced-single';
+  readonly iterations: readonly Iteration[];
+  /** These time every call, which slows them, so they say nothing about throughput. */
+  readonly latencyIterations: readonly LatencyIteration[];
+}
+
+export interface PacedThreadedResult {
+  readonly kind: 'paced-threaded';
+  readonly iterations: readonly ThreadedIteration[];
+}
+
+export type JobResult =
+  | CheckedReplayResult
+  | ThroughputResult
+  | LeakProbeResult
+  | CheckTraceResult
+  | TimeTraceResult
+  | PeakHeapResult
+  | PacedSingleResult
+  | PacedThreadedResult;
+
+export type ResultOf<J extends Job> = Extract<JobResult, { kind: J['kind'] }>;

@@ -3,37 +3,38 @@ import { kindOf } from '../../allocators/registry.js';
 import { formatBytes } from '../../util/units.js';
 import type { WorkerContext } from '../replay/replayer.js';
 import { describe, Fault } from '../verify/fault.js';
-import { ACTIVITY, Activity, BEATS, NO_TRACE, TRACE } from './control-block.js';
-import type { Metrics } from './messages.js';
+import { ACTIVITY, Activity, HEARTBEAT, NO_TRACE, TRACE } from './control-block.js';
+import type { JobResult } from './jobs.js';
+import type { Reply } from './messages.js';
 
-/** Threads whose own `check` runs, since it may look at state that only that thread has. */
+/** `check` may read state that only its own thread has, so it runs on up to this many threads. */
 const CHECKING_THREADS = 16;
 const COMPLAINTS_SHOWN = 5;
 
-/** Runs an allocator's code in the watchdog's sight. */
+/** Runs the allocator's code, and sets the status words so that the watchdog can see a hang in it. */
 export async function watched<T>(
   { status }: WorkerContext,
   activity: Activity,
   action: () => T,
 ): Promise<Awaited<T>> {
-  status[BEATS]++;
+  status[HEARTBEAT]++;
   status[ACTIVITY] = activity;
   const result = await action();
   status[ACTIVITY] = Activity.working;
   return result;
 }
 
-/** Runs `action` on the first `threads` threads, one at a time, while all others stand still. */
-export async function inTurn(seat: WorkerContext, threads: number, action: () => unknown): Promise<void> {
-  const { board, status, task } = seat;
+/** Runs `action` on the first `threads` threads, one at a time, while all other threads wait. */
+export async function inTurn(context: WorkerContext, threads: number, action: () => unknown): Promise<void> {
+  const { control, status, task } = context;
   for (let turn = 0; turn < Math.min(threads, task.threads); turn++) {
-    board.barrier(status);
+    control.barrier(status);
     if (turn === task.thread) await action();
   }
-  board.barrier(status);
+  control.barrier(status);
 }
 
-/** Judges what an allocator's `check` returned. */
+/** Throws a Fault unless an allocator's `check` returned an empty array. */
 export function assertNoComplaints(complaints: unknown): void {
   if (!Array.isArray(complaints)) {
     throw new Fault('bad-result', `check() returned ${describe(complaints)}, which is not an array`);
@@ -49,34 +50,41 @@ export function assertNoComplaints(complaints: unknown): void {
 /** One thread's allocator, from its import to the checks on the emptied heap. */
 export class Session {
   private constructor(
-    readonly seat: WorkerContext,
+    readonly context: WorkerContext,
     readonly driver: Driver,
     readonly handle: Handle,
+    private readonly reply: Reply,
   ) {}
 
-  static async open(seat: WorkerContext): Promise<Session> {
-    const { allocator, arena, threads, thread } = seat.task;
-    seat.status[TRACE] = NO_TRACE;
-    seat.board.barrier(seat.status);
-    const driver = await watched(seat, Activity.import, () => kindOf(allocator).load(allocator, arena));
-    await inTurn(seat, 1, () => watched(seat, Activity.create, () => driver.create(threads)));
-    return new Session(seat, driver, await watched(seat, Activity.attach, () => driver.attach(thread)));
+  static async open(context: WorkerContext, reply: Reply): Promise<Session> {
+    const { allocator, memory, threads, thread } = context.task;
+    context.status[TRACE] = NO_TRACE;
+    context.control.barrier(context.status);
+    const driver = await watched(context, Activity.import, () => kindOf(allocator).load(allocator, memory));
+    await inTurn(context, 1, () => watched(context, Activity.create, () => driver.create(threads)));
+    const handle = await watched(context, Activity.attach, () => driver.attach(thread));
+    return new Session(context, driver, handle, reply);
   }
 
-  /** Every block is free by now. Measures and checks the heap, detaches, and looks for what is left. */
-  async close(figures: Metrics): Promise<void> {
-    const { seat, handle } = this;
-    const checkers = kindOf(seat.task.allocator).checksAlike ? 1 : CHECKING_THREADS;
-    await inTurn(seat, checkers, async () => {
-      figures.heapBytes = await this.heapBytes();
+  /** Sets this thread's result. The coordinator gets it even if the job fails afterwards. */
+  report(result: JobResult): void {
+    this.reply.result = result;
+  }
+
+  /** Call this when every block is free. It measures and checks the heap, detaches, and looks for a leak. */
+  async close(): Promise<void> {
+    const { context, handle } = this;
+    const checkers = kindOf(context.task.allocator).checksAlike ? 1 : CHECKING_THREADS;
+    await inTurn(context, checkers, async () => {
+      this.reply.heapBytes = await this.heapBytes();
       await this.check();
     });
-    if (seat.task.thread !== 0) await watched(seat, Activity.detach, () => handle.detach());
-    await inTurn(seat, 1, async () => {
-      if (seat.task.threads > 1) await this.check();
-      await watched(seat, Activity.detach, () => handle.detach());
+    if (context.task.thread !== 0) await watched(context, Activity.detach, () => handle.detach());
+    await inTurn(context, 1, async () => {
+      if (context.task.threads > 1) await this.check();
+      await watched(context, Activity.detach, () => handle.detach());
       const { usedBytes, controlBytes } = this.driver.facts();
-      figures.controlBytes = controlBytes;
+      this.reply.controlBytes = controlBytes;
       if (usedBytes)
         throw new Fault('leak', `${formatBytes(usedBytes)} still in use after every block was freed`);
     });
@@ -84,12 +92,12 @@ export class Session {
 
   async heapBytes(): Promise<number | undefined> {
     if (!this.handle.heapBytes) return undefined;
-    const bytes = await watched(this.seat, Activity.heapBytes, this.handle.heapBytes);
+    const bytes = await watched(this.context, Activity.heapBytes, this.handle.heapBytes);
     if (typeof bytes === 'number' && Number.isFinite(bytes) && bytes >= 0) return bytes;
     throw new Fault('bad-result', `heapBytes() returned ${describe(bytes)}, which is not a size`);
   }
 
   async check(): Promise<void> {
-    assertNoComplaints(await watched(this.seat, Activity.check, () => this.handle.check()));
+    assertNoComplaints(await watched(this.context, Activity.check, () => this.handle.check()));
   }
 }

@@ -1,126 +1,156 @@
-// The coordinator's side of replaying one trace at a time on one thread.
 import type { AllocatorSpec, HeapMemory } from '../../allocators/contract.js';
 import { MiB } from '../../util/units.js';
+import { TIMING_BUDGET_MS } from '../measure/time-trace-job.js';
 import { powerOfTwoAbove, type Workload } from '../replay/workload.js';
 import type { Failure } from '../result.js';
 import { ShadowMemory } from '../verify/shadow-memory.js';
-import type { Arenas } from './arenas.js';
-import { coordinate } from './coordinator.js';
-import type { Audit, Job, Metrics, RunLimits, Timing } from './messages.js';
+import { coordinate, type Outcome } from './coordinator.js';
+import type { HeapMemories } from './heap-memories.js';
+import {
+  type CheckTraceJob,
+  type CheckTraceResult,
+  exactRounds,
+  type Job,
+  type TimeTraceJob,
+} from './jobs.js';
 import { Pool } from './pool.js';
 
-const ONCE: RunLimits = { rounds: 1, ms: 0, maxRounds: 1 };
-/** Until 3 runs in a row gain nothing, or for a second. A slower trace is timed once. */
-const BEST_OF_MANY: RunLimits = { rounds: 3, ms: 1000, maxRounds: Infinity };
+const ONCE = exactRounds(1);
 const COLD_RUNS = 3;
-/** An attempt at warm timing is given up when it stalls for this long, plus twice the audit's time. */
-const WARM_PATIENCE_MS = 1000;
-const SMALLEST_SNUG_BYTES = 8 * MiB;
+/** Warm timing is given up when it makes no progress for this long, plus twice the time that the check took. */
+const WARM_TIMEOUT_MS = 1000;
+const MIN_SMALL_HEAP_BYTES = 8 * MiB;
 
-export interface SoloOutcome {
-  /** Absent if the thread hung or died. */
-  readonly figures?: Metrics;
-  readonly failure?: Failure;
-}
-
-/** What timing needs to know of a trace's audit. */
-export interface Audited {
+/** A trace that the allocator replayed correctly. */
+export interface ValidTrace {
+  readonly valid: true;
   readonly workload: Workload;
-  readonly fingerprint: number;
-  readonly highestAddress: number;
+  readonly result: CheckTraceResult;
+  /** The largest size that the heap had. It leaves out `controlBytes`. */
+  readonly highWaterMark: number;
+  readonly controlBytes: number | null;
   readonly elapsedMs: number;
 }
 
-export type TimingOutcome = { readonly failure: Failure } | (Timing & { readonly warm: boolean });
-
-/** The allocator's own figure, unless the blocks that it handed out prove it too low. */
-export function highWaterMark({ heapBytes, spanBytes }: Audit, figures: Metrics): number {
-  if (heapBytes !== undefined && heapBytes >= spanBytes) return heapBytes;
-  return Math.max(spanBytes, figures.highestAddress - (figures.controlBytes ?? 0));
+export interface InvalidTrace {
+  readonly valid: false;
+  readonly failure: Failure;
+  /** True if every operation succeeded, and the failure came while the heap was emptied or checked afterwards. */
+  readonly afterTrace: boolean;
 }
 
-/** Runs one allocator on a thread of its own. Each workload holds one trace. */
+export type Timing =
+  | { readonly valid: true; readonly bestMs: number; readonly runs: number; readonly warm: boolean }
+  | { readonly valid: false; readonly failure: Failure };
+
+/** The size that the allocator reports, unless its blocks cover more than that. */
+function highWaterMarkOf(
+  { heapBytes, spanBytes, highestAddress }: CheckTraceResult,
+  controlBytes: number,
+): number {
+  if (heapBytes !== undefined && heapBytes >= spanBytes) return heapBytes;
+  return Math.max(spanBytes, highestAddress - controlBytes);
+}
+
+/** Checks and times one allocator on one trace at a time, on one worker thread. Each workload has one trace. */
 export class SingleThreadRunner {
   private readonly pool = new Pool(1);
-  /** The best way of timing that this allocator has not yet been seen to rule out. */
-  private method: 'snug' | 'warm' | 'cold' = 'snug';
+  /** The best way of timing that has not failed for this allocator. See `time`. */
+  private method: 'small-heap' | 'warm' | 'cold' = 'small-heap';
 
   constructor(
     private readonly allocator: AllocatorSpec,
-    private readonly arenas: Arenas,
-    private readonly limits: { readonly timeoutMs: number; readonly signal?: AbortSignal },
+    private readonly memories: HeapMemories,
+    private readonly options: { readonly timeoutMs: number; readonly signal?: AbortSignal },
   ) {}
 
-  /** The heap checker runs as asked, and always after the last operation. */
-  audit(workload: Workload, checkEvery = Infinity, checkAfter = 0): Promise<SoloOutcome> {
-    const arena = this.arenas.blank(workload.heapBytes, this.allocator);
-    const ledgerMemory = ShadowMemory.allocate(arena.buffer.byteLength);
-    const job = { pass: 'checked', solo: true, extent: ONCE, ledgerMemory, checkEvery, checkAfter } as const;
-    return this.run(workload, arena, job, this.limits.timeoutMs);
+  /** The allocator's heap checker runs as `checkEvery` and `checkAfter` say, and always after the last operation. */
+  async check(workload: Workload, checkEvery = Infinity, checkAfter = 0): Promise<ValidTrace | InvalidTrace> {
+    const start = performance.now();
+    const memory = this.memories.blank(workload.heapBytes, this.allocator);
+    const shadowMemory = ShadowMemory.allocate(memory.buffer.byteLength);
+    const job: CheckTraceJob = { kind: 'check-trace', limits: ONCE, shadowMemory, checkEvery, checkAfter };
+    const { results, failures, controlBytes } = await this.run(workload, memory, job, this.options.timeoutMs);
+    if (failures.length > 0) return { valid: false, failure: failures[0], afterTrace: results.length > 0 };
+    const [result] = results;
+    const highWaterMark = highWaterMarkOf(result, controlBytes ?? 0);
+    return {
+      valid: true,
+      workload,
+      result,
+      highWaterMark,
+      controlBytes,
+      elapsedMs: performance.now() - start,
+    };
   }
 
   /**
-   * Finding what to zero means reading the whole buffer, so a snug one is tried first; it counts only if
-   * the addresses are the audit's. Warm timing calls `create` many times in one import, which the contract
-   * does not promise to work. So only a failure in a cold run, with an import of its own, is the allocator's.
+   * Tries three methods, in this order:
+   * - `small-heap`: like `warm`, in a smaller buffer, which is quicker to clear between runs. The time counts
+   *   only if the allocator returns the same addresses as in the check.
+   * - `warm`: imports the allocator once, and calls `create` for each run. The contract does not require that
+   *   to work, so a failure here is not reported.
+   * - `cold`: imports the allocator again for each run.
    */
-  async time(audited: Audited): Promise<TimingOutcome> {
-    const { heapBytes } = audited.workload;
-    const snugBytes = powerOfTwoAbove(Math.max(SMALLEST_SNUG_BYTES, 2 * audited.highestAddress));
-    if (this.method === 'snug' && snugBytes < heapBytes) {
-      const timing = await this.timeWarm(audited, snugBytes);
+  async time(trace: ValidTrace): Promise<Timing> {
+    const { heapBytes } = trace.workload;
+    const smallBytes = powerOfTwoAbove(Math.max(MIN_SMALL_HEAP_BYTES, 2 * trace.result.highestAddress));
+    if (this.method === 'small-heap' && smallBytes < heapBytes) {
+      const timing = await this.timeWarm(trace, smallBytes);
       if (timing) return timing;
       this.method = 'warm';
     }
-    return (this.method !== 'cold' && (await this.timeWarm(audited, heapBytes))) || this.timeCold(audited);
+    return (this.method !== 'cold' && (await this.timeWarm(trace, heapBytes))) || this.timeCold(trace);
   }
 
   stop(): Promise<void> {
     return this.pool.stop();
   }
 
-  private async timeWarm(audited: Audited, bytes: number): Promise<TimingOutcome | undefined> {
-    const timeoutMs = Math.min(this.limits.timeoutMs, WARM_PATIENCE_MS + 2 * audited.elapsedMs);
-    const { figures } = await this.timeRuns(audited, bytes, BEST_OF_MANY, timeoutMs);
-    return figures?.timing && { ...figures.timing, warm: true };
+  private async timeWarm(trace: ValidTrace, bytes: number): Promise<Timing | undefined> {
+    const timeoutMs = Math.min(this.options.timeoutMs, WARM_TIMEOUT_MS + 2 * trace.elapsedMs);
+    const [result] = (await this.timeRuns(trace, bytes, Infinity, timeoutMs)).results;
+    return result && { valid: true, bestMs: result.bestMs, runs: result.runs, warm: true };
   }
 
-  private async timeCold(audited: Audited): Promise<TimingOutcome> {
-    const { heapBytes } = audited.workload;
+  private async timeCold(trace: ValidTrace): Promise<Timing> {
+    const { heapBytes } = trace.workload;
     const times: number[] = [];
     do {
-      const { figures, failure } = await this.timeRuns(audited, heapBytes, ONCE, this.limits.timeoutMs);
-      if (failure) return { failure };
-      times.push(figures?.timing?.bestMs ?? Infinity);
-    } while (times.length < COLD_RUNS && times.length * times[0] < BEST_OF_MANY.ms);
+      const { results, failures } = await this.timeRuns(trace, heapBytes, 1, this.options.timeoutMs);
+      if (failures.length > 0) return { valid: false, failure: failures[0] };
+      times.push(results[0].bestMs);
+    } while (times.length < COLD_RUNS && times.length * times[0] < TIMING_BUDGET_MS);
     this.method = 'cold';
-    return { bestMs: Math.min(...times), runs: times.length, warm: false };
+    return { valid: true, bestMs: Math.min(...times), runs: times.length, warm: false };
   }
 
   private timeRuns(
-    audited: Audited,
+    { workload, result }: ValidTrace,
     bytes: number,
-    extent: RunLimits,
+    maxRuns: number,
     timeoutMs: number,
-  ): Promise<SoloOutcome> {
-    const { workload, fingerprint, highestAddress } = audited;
+  ): Promise<Outcome<TimeTraceJob>> {
+    const { fingerprint, highestAddress } = result;
     const mustRepeat = bytes !== workload.heapBytes;
-    const job = { pass: 'bare', solo: true, extent, fingerprint, mustRepeat } as const;
-    return this.run(workload, this.arenas.touched(bytes, this.allocator, highestAddress), job, timeoutMs);
+    const job: TimeTraceJob = { kind: 'time-trace', limits: ONCE, maxRuns, fingerprint, mustRepeat };
+    return this.run(workload, this.memories.touched(bytes, this.allocator, highestAddress), job, timeoutMs);
   }
 
-  private async run(
+  private async run<J extends Job>(
     workload: Workload,
-    arena: HeapMemory,
-    job: Job,
+    memory: HeapMemory,
+    job: J,
     timeoutMs: number,
-  ): Promise<SoloOutcome> {
-    const { allocator, limits } = this;
-    limits.signal?.throwIfAborted();
-    const settings = { allocator, workload, arena, threads: 1, seed: 0, crossFree: 0, timeoutMs };
-    const { figures, failures } = await coordinate(this.pool, settings, job, { signal: limits.signal });
-    // A fresh import does not renew CommonJS, the files that a module imports, globals or timers.
+  ): Promise<Outcome<J>> {
+    const { allocator } = this;
+    const { signal } = this.options;
+    signal?.throwIfAborted();
+    const settings = { allocator, workload, memory, threads: 1, seed: 0, crossFree: 0, timeoutMs };
+    const outcome = await coordinate(this.pool, settings, job, { signal });
+    // A user's module gets a new thread each time. Importing it again would not reset CommonJS modules,
+    // the files that it imports, its globals or its timers.
     if (allocator.name === 'module' && !allocator.program) await this.pool.stop();
-    return { figures: figures[0], failure: failures[0] };
+    return outcome;
   }
 }

@@ -5,16 +5,17 @@ import type { Failure } from '../result.js';
 import { allocatorFrames, describe, Fault } from '../verify/fault.js';
 import { Aborted, ACTIVITY, Activity, ControlBlock } from './control-block.js';
 import { locate } from './failure-location.js';
-import { runJob } from './jobs.js';
-import { type Metrics, mailWords, type Reply, type Task } from './messages.js';
+import { PASS_OF } from './jobs.js';
+import { mailWords, type Reply, type Task } from './messages.js';
 import { sendOutputToStderr } from './output.js';
+import { runJob } from './run-job.js';
 import { Session } from './session.js';
 
 sendOutputToStderr();
 
 function toFailure(error: unknown, { task, status }: WorkerContext): Failure {
   const { place, call } = locate(task.thread, status, task.workload);
-  const { pass } = task.job;
+  const pass = PASS_OF[task.job.kind];
   if (error instanceof Fault)
     return { kind: error.kind, pass, ...place, message: error.message, ...error.evidence };
   const message = `${call} threw ${describe(error)}`;
@@ -22,20 +23,19 @@ function toFailure(error: unknown, { task, status }: WorkerContext): Failure {
 }
 
 export default async function work(task: Task): Promise<Reply> {
-  const board = new ControlBlock(task.threads, task.boardMemory);
+  const control = new ControlBlock(task.threads, task.controlMemory);
   const mail = new Mailboxes(task.mailMemory, task.thread, mailWords(task.job), task.workload.inFlightBytes);
-  const seat: WorkerContext = { task, board, mail, status: board.status(task.thread) };
-  const figures: Metrics = { ops: 0, crossFrees: 0, elapsedMs: 0, highestAddress: 0, peakLiveBytes: 0 };
+  const context: WorkerContext = { task, control, mail, status: control.status(task.thread) };
+  const reply: Reply = {};
   try {
-    await runJob(await Session.open(seat), figures);
-    return { figures };
+    await runJob(await Session.open(context, reply), task.job);
   } catch (error) {
-    if (error instanceof Aborted) return { figures };
-    board.abort(task.thread);
-    return error instanceof InputError
-      ? { figures, inputError: error.message }
-      : { figures, failure: toFailure(error, seat) };
+    if (error instanceof Aborted) return reply;
+    control.abort(task.thread);
+    if (error instanceof InputError) reply.inputError = error.message;
+    else reply.failure = toFailure(error, context);
   } finally {
-    seat.status[ACTIVITY] = Activity.waiting;
+    context.status[ACTIVITY] = Activity.waiting;
   }
+  return reply;
 }

@@ -2,13 +2,13 @@ import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { repeatableChecks } from '../../../dist/commands/gate/checks.js';
-import { ratiosAlone } from '../../../dist/commands/gate/iterations.js';
-import { planGate } from '../../../dist/commands/gate/options.js';
+import { singleThreadRatios } from '../../../dist/commands/gate/iterations.js';
+import { resolveGateOptions } from '../../../dist/commands/gate/options.js';
 import { sampledChecks } from '../../../dist/commands/gate/sampled-checks.js';
 import { takeSamples } from '../../../dist/commands/gate/sampling.js';
 
-const plan = planGate({});
-const { limits } = plan;
+const options = resolveGateOptions({});
+const { limits } = options;
 const around = (centre, spread, length = 8) =>
   Array.from({ length }, (_, index) => centre * (1 + spread) ** (index % 2 ? 1 : -1));
 const verdicts = (before, now, paired = false) =>
@@ -68,27 +68,24 @@ test('a loss on one trace is not hidden by a gain on another, and more locking f
 });
 
 test('a slower machine moves no ratio, and a stall moves only the sustained one', () => {
-  const laps = (speed, stallMs = 0) => {
-    const lap = { ops: 8192, sliceMs: [2 / speed, 2 / speed], referenceMs: [1 / speed, 1 / speed] };
-    return [
-      lap,
-      lap,
-      lap,
-      { ...lap, sliceMs: [2 / speed + stallMs, 2 / speed] },
-      { ...lap, p99Ns: 1e6 / speed },
-    ];
+  const sample = (speed, stallMs = 0) => {
+    const usual = { ops: 8192, sliceMs: [2 / speed, 2 / speed], referenceMs: [1 / speed, 1 / speed] };
+    return {
+      iterations: [usual, usual, usual, { ...usual, sliceMs: [2 / speed + stallMs, 2 / speed] }],
+      latencyIterations: [{ ...usual, p99Ns: 1e6 / speed }],
+    };
   };
   const ratios = { throughput: 0.5, sustainedThroughput: 0.5, p99: 4096 };
-  expect([ratiosAlone(laps(1)), ratiosAlone(laps(0.25))]).toEqual([ratios, ratios]);
-  expect(ratiosAlone(laps(1, 16))).toEqual({ ...ratios, sustainedThroughput: 0.25 });
+  expect([singleThreadRatios(sample(1)), singleThreadRatios(sample(0.25))]).toEqual([ratios, ratios]);
+  expect(singleThreadRatios(sample(1, 16))).toEqual({ ...ratios, sustainedThroughput: 0.25 });
 });
 
 async function timingsTaken(spread, deadline = Infinity) {
   const now = { throughput: [] };
   const values = around(1, spread, 200);
-  const sample = async (probe) => probe === 'alone' && now.throughput.push(values.pop());
+  const sample = async (kind) => kind === 'single' && now.throughput.push(values.pop());
   const comparison = { before: { throughput: around(1, 0.01) }, now, paired: false, limits };
-  await takeSamples({ subjects: [{ sample }], comparison, saving: false, deadline }, plan);
+  await takeSamples({ allocators: [{ sample }], comparison, saving: false, deadline }, options);
   return now.throughput.length;
 }
 

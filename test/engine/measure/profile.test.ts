@@ -6,19 +6,19 @@ import { ShadowMemory } from '../../../src/engine/verify/shadow-memory.js';
 import { GiB, KiB, MiB } from '../../../src/util/units.js';
 
 function heapOf(bytes, threads = 1) {
-  const [ledgerMemory, territoryMemory] = [ShadowMemory.allocate(bytes), TouchedRange.allocate()];
-  const seats = Array.from({ length: threads }, (_, thread) => {
-    const ledger = new ShadowMemory(ledgerMemory, thread);
-    return { ledger, profiler: new HeapProfiler(ledger, new TouchedRange(territoryMemory, bytes)) };
+  const [shadowMemory, rangeMemory] = [ShadowMemory.allocate(bytes), TouchedRange.allocate()];
+  const contexts = Array.from({ length: threads }, (_, thread) => {
+    const shadow = new ShadowMemory(shadowMemory, thread);
+    return { shadow, profiler: new HeapProfiler(shadow, new TouchedRange(rangeMemory, bytes)) };
   });
-  const recordings = () => seats.map(({ profiler }) => profiler.finish());
+  const recordings = () => contexts.map(({ profiler }) => profiler.finish());
   return {
     claim(ptr, size, thread = 0) {
-      seats[thread].profiler.claimed(ptr, size, seats[thread].ledger.claim(ptr, size));
+      contexts[thread].profiler.claimed(ptr, size, contexts[thread].shadow.claim(ptr, size));
     },
     release(ptr, size) {
-      seats[0].ledger.release(ptr, size);
-      seats[0].profiler.tick();
+      contexts[0].shadow.release(ptr, size);
+      contexts[0].profiler.tick();
     },
     recordings,
     profile: () => mergeRecordings(recordings()),

@@ -21,7 +21,7 @@ test('one flipped bit anywhere is found, and nothing outside the block is touche
     expect(() => checker.releasing(64, size, key)).toThrow(fault({ evidence: fault({ address }) }));
     bytes[address] ^= 4;
     checker.releasing(64, size, key);
-    expect(checker.ledger.liveBytes).toBe(0);
+    expect(checker.shadow.liveBytes).toBe(0);
   });
   fc.assert(property, settings);
 });

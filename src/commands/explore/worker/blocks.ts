@@ -26,7 +26,7 @@ export class CheckedBlocks {
     this.checker = new PayloadChecker(heapMemory.buffer, allocator.alignment, {
       thread,
       seed: schedule.seed,
-      ledgerMemory: shadowMemory,
+      shadowMemory,
     });
     for (const [index, { call, block }] of schedule.operations.entries()) {
       if (call === 'malloc') this.places.set(block, index);

@@ -1,35 +1,35 @@
 import { performance } from 'node:perf_hooks';
 import { type Loop, Replayer, type WorkerContext } from '../../replay/replayer.js';
-import type { Lap } from '../../workers/messages.js';
+import type { Iteration, RunLimits } from '../../workers/jobs.js';
+import { SlicedLoop } from '../sliced-loop.js';
 import { REFERENCE_OPS, type Reference } from './reference.js';
-import { SlicedLoop } from './sliced-loop.js';
 
-/** Well under a scheduler's time slice, so that most slices run undisturbed. */
+/** Much shorter than the operating system's time slice, so that most slices are not interrupted. */
 const LONGEST_SLICE_MS = 0.5;
 const FEWEST_SLICE_OPS = 32;
 
-/** Cuts a replay into short slices, and runs a slice of the reference after each. Both are timed. */
+/** Cuts a replay into short slices, and runs a slice of the reference allocator after each. Times both. */
 export class Pacer extends SlicedLoop {
   private startedAt = 0;
   private sliceMs: number[] = [];
   private referenceMs: number[] = [];
 
   constructor(
-    private readonly seat: WorkerContext,
+    private readonly context: WorkerContext,
     loop: Loop,
     private readonly reference: Reference,
   ) {
     super(loop, REFERENCE_OPS);
   }
 
-  /** Every lap starts from the seed, so a slice holds the same calls in each. */
-  lap(rounds: number): Lap {
-    const replayer = new Replayer(this.seat, this);
+  /** Every iteration starts from the same seed, so each slice makes the same calls every time. */
+  iterate(limits: RunLimits): Iteration {
+    const replayer = new Replayer(this.context, this);
     this.sliceMs = [];
     this.referenceMs = [];
     this.opsLeft = this.sliceOps;
     this.startedAt = performance.now();
-    replayer.run({ rounds, ms: 0, maxRounds: rounds });
+    replayer.run(limits);
     this.endSlice();
     const { sliceMs, referenceMs } = this;
     return { ops: replayer.ops[0] + replayer.leftoverFrees, sliceMs, referenceMs };

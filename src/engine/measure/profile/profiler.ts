@@ -13,7 +13,7 @@ const RETIME_MARGIN = 0.005;
 const GOLDEN = 2531;
 const MOST_PROBES = 8192;
 
-/** The ledger's marks at evenly spread places: 0 for no payload, or the holding thread plus 1. */
+/** The shadow's marks at evenly spread places: 0 for no payload, or the holding thread plus 1. */
 export interface Snapshot extends HeapSample {
   readonly probes: Uint8Array;
   readonly probeBytes: number;
@@ -29,10 +29,10 @@ export interface Recording {
  * Reads one granule in every `step`, each at another place in its step, or the probes could keep pace with
  * the blocks' headers. All its numbers are small integers, so that the JIT compiles it early and once.
  */
-function probe(ledger: ShadowMemory, into: Uint8Array, start: number, end: number, step: number): void {
+function probe(shadow: ShadowMemory, into: Uint8Array, start: number, end: number, step: number): void {
   for (let index = 0; index < into.length; index++) {
     const granule = start + index * step + ((((index * GOLDEN) & 4095) * step) >> 12);
-    into[index] = ledger.markOf(Math.min(granule, end - 1));
+    into[index] = shadow.markOf(Math.min(granule, end - 1));
   }
 }
 
@@ -47,19 +47,19 @@ export class HeapProfiler {
   private readonly probes = new Uint8Array(MOST_PROBES);
 
   constructor(
-    private readonly ledger: ShadowMemory,
-    private readonly territory: TouchedRange,
+    private readonly shadow: ShadowMemory,
+    private readonly range: TouchedRange,
   ) {}
 
   /** `liveBytes` is of all threads, and counts this block. */
   claimed(ptr: number, size: number, liveBytes: number): void {
-    const { territory } = this;
-    territory.add(ptr, size);
+    const { range } = this;
+    range.add(ptr, size);
     if (liveBytes > this.retimeAbove) {
       this.nearPeak = this.sample(liveBytes);
       this.retimeAbove = Math.floor(liveBytes * (1 + RETIME_MARGIN));
     }
-    if (territory.electMapper(territory.bytes + liveBytes, REMAP_MARGIN)) this.map(liveBytes);
+    if (range.electMapper(range.bytes + liveBytes, REMAP_MARGIN)) this.map(liveBytes);
     this.tick();
   }
 
@@ -76,27 +76,27 @@ export class HeapProfiler {
   finish(): Recording {
     const { nearPeak, snapshot } = this;
     if (!nearPeak) return { samples: this.samples };
-    const liveBytes = this.ledger.peakLiveBytes;
+    const liveBytes = this.shadow.peakLiveBytes;
     const peak = { ms: nearPeak.ms, heapBytes: Math.max(liveBytes, nearPeak.heapBytes), liveBytes };
     return { samples: [...this.samples, peak, this.sample()], snapshot };
   }
 
-  private sample(liveBytes = this.ledger.liveBytes): HeapSample {
-    // Another thread may have counted a block as live, and not yet added it to the territory.
-    return { ms: sharedNow(), heapBytes: Math.max(liveBytes, this.territory.bytes), liveBytes };
+  private sample(liveBytes = this.shadow.liveBytes): HeapSample {
+    // Another thread may have counted a block as live, and not yet added it to the range.
+    return { ms: sharedNow(), heapBytes: Math.max(liveBytes, this.range.bytes), liveBytes };
   }
 
   /** Other threads run on meanwhile, so the picture is as blurred as the time that this takes. */
   private map(liveBytes: number): void {
-    const { probes, ledger } = this;
+    const { probes, shadow } = this;
     const sample = this.sample(liveBytes);
-    const stretches = this.territory.stretches();
+    const stretches = this.range.stretches();
     const total = stretches.reduce((sum, [start, end]) => sum + end - start, 0);
     const step = Math.max(1, Math.ceil(total / MOST_PROBES));
     let passed = 0;
     for (const [start, end] of stretches) {
       const [first, last] = [passed, passed + end - start].map((granules) => Math.ceil(granules / step));
-      probe(ledger, probes.subarray(first, last), start + first * step - passed, end, step);
+      probe(shadow, probes.subarray(first, last), start + first * step - passed, end, step);
       passed += end - start;
     }
     this.snapshot = {

@@ -58,7 +58,7 @@ export class TouchedRange {
     return Math.max(0, (words[ENTERED] << shift) - ends) * GRANULE;
   }
 
-  /** The stretches of the territory as [start, end) granules, from the lowest up. */
+  /** The stretches of the range as [start, end) granules, from the lowest up. */
   stretches(): [number, number][] {
     const { words, entered, shift } = this;
     const [low, top] = [this.granules - words[DEPTH], words[TOP]];

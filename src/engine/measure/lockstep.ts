@@ -1,4 +1,4 @@
-import type { Loop, WorkerContext } from '../../replay/replayer.js';
+import type { Loop, WorkerContext } from '../replay/replayer.js';
 import { SlicedLoop } from './sliced-loop.js';
 
 const STEP_OPS = 4096;
@@ -10,13 +10,13 @@ const STEP_OPS = 4096;
  */
 export class Lockstep extends SlicedLoop {
   constructor(
-    private readonly seat: WorkerContext,
+    private readonly context: WorkerContext,
     loop: Loop,
   ) {
     super(loop, STEP_OPS);
   }
 
   protected endSlice(): void {
-    this.seat.board.barrier(this.seat.status);
+    this.context.control.barrier(this.context.status);
   }
 }

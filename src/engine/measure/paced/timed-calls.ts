@@ -3,7 +3,7 @@ import type { Calls } from '../../../allocators/contract.js';
 import { newHistogram, record } from '../latency.js';
 
 /** Passes calls on, and times each. */
-export class ClockedCalls implements Calls {
+export class TimedCalls implements Calls {
   readonly histogram = newHistogram();
 
   constructor(private readonly calls: Calls) {}

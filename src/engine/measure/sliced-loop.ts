@@ -1,5 +1,5 @@
-import type { Loop } from '../../replay/replayer.js';
-import type { Cursor } from '../../replay/schedule.js';
+import type { Loop } from '../replay/replayer.js';
+import type { Cursor } from '../replay/schedule.js';
 
 /** Passes a replay on to another loop, and calls `endSlice` after each `sliceOps` operations. */
 export abstract class SlicedLoop implements Loop {

@@ -1,0 +1,54 @@
+import type { LockStats } from '../../allocators/contract.js';
+import { loadBareLoop } from '../replay/load-loops.js';
+import { Replayer, type WorkerContext } from '../replay/replayer.js';
+import { sharedNow } from '../workers/control-block.js';
+import type { ThroughputJob, ThroughputResult } from '../workers/jobs.js';
+import { inTurn, type Session } from '../workers/session.js';
+import { WarmUpDetector, type WarmUpRule } from './warm-up-detector.js';
+
+/** One window that is not 8% faster may be noise, or a pause between two tiers of the compiler. So wait for two. */
+const WARM_UP: WarmUpRule = { improvement: 1 / 1.08, runs: 2, ms: 0 };
+
+/** All threads read the same times and counts from the control block, so all stop after the same window. */
+function warmUp({ control, status }: WorkerContext, replayer: Replayer, job: ThroughputJob): void {
+  const detector = new WarmUpDetector(WARM_UP);
+  for (let windows = 0; windows < job.warmUp.maxWindows && !detector.isWarm; windows++) {
+    replayer.run(job.warmUp.window);
+    const elapsedMs = control.timeBarrier(status);
+    detector.add([elapsedMs / control.totalOps], elapsedMs);
+    // The next window resets the counts, so wait until every thread has read them.
+    control.barrier(status);
+  }
+}
+
+function lockTraffic(before: readonly LockStats[], after: readonly LockStats[]): LockStats[] {
+  return after.map((lock, index) => ({
+    ...lock,
+    acquisitions: lock.acquisitions - before[index].acquisitions,
+    contended: lock.contended - before[index].contended,
+    waitNs: lock.waitNs - before[index].waitNs,
+  }));
+}
+
+export async function throughputJob(session: Session, job: ThroughputJob): Promise<void> {
+  const { context, handle, driver } = session;
+  const replayer = new Replayer(context, await loadBareLoop(handle.calls, context));
+  let before: readonly LockStats[] = [];
+  warmUp(context, replayer, job);
+  await inTurn(context, 1, () => {
+    before = driver.facts().locks;
+  });
+  replayer.run(job.limits);
+  const result: ThroughputResult = {
+    kind: 'throughput',
+    elapsedMs: sharedNow() - context.control.lastBarrierMs,
+    ops: replayer.ops[0] + replayer.leftoverFrees,
+    crossFrees: replayer.crossFrees,
+    locks: [],
+  };
+  session.report(result);
+  await inTurn(context, 1, () =>
+    session.report({ ...result, locks: lockTraffic(before, driver.facts().locks) }),
+  );
+  await session.close();
+}
