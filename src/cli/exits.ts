@@ -1,45 +1,47 @@
-// The ways in which a run ends, other than by its verdict.
+// What happens when a run ends with an error, a signal or a broken output stream.
 import { constants } from 'node:os';
 import { inspect } from 'node:util';
 import { Exit } from '../commands/common/command.js';
 import { clearProgress, say, tell } from '../commands/common/console.js';
 import { InputError } from '../util/input-error.js';
 
-const SIGNALLED = 128;
+/** By convention, a process that a signal ends exits with 128 plus the signal's number. */
+const SIGNAL_EXIT_BASE = 128;
 /** Windows reports a closed pipe as EOF. */
 const CLOSED_PIPE = ['EPIPE', 'EOF'];
 
-/** Tells the user of an error, and returns the exit code for it. */
-export function explain(error: unknown): number {
+/** Prints an error, and returns the exit code for it. */
+export function reportError(error: unknown): number {
   if (error instanceof InputError) {
     tell('error', error.message);
     return Exit.badInput;
   }
-  tell('error', 'heapstress itself failed; this is no verdict on the allocator');
+  tell('error', 'heapstress itself failed; this does not mean that the allocator has a bug');
   for (const line of inspect(error).split('\n')) say(line);
   return Exit.internalError;
 }
 
-export function handleAbruptEnds(): void {
-  // Exiting ends the workers too, even ones that spin. No report is half written: those writes are synchronous.
+export function installProcessHandlers(): void {
+  // process.exit also stops workers that are in an endless loop. Reports are written synchronously, so a
+  // signal cannot leave one half written.
   for (const signal of ['SIGINT', 'SIGTERM'] as const) {
     process.on(signal, () => {
       clearProgress();
-      process.exit(SIGNALLED + constants.signals[signal]);
+      process.exit(SIGNAL_EXIT_BASE + constants.signals[signal]);
     });
   }
-  // Node's own code for this is 1, which would blame the allocator.
-  process.on('uncaughtException', (error) => process.exit(explain(error)));
+  // Node would exit with code 1, which here means that the allocator failed.
+  process.on('uncaughtException', (error) => process.exit(reportError(error)));
   process.stdout.on('error', onStdoutError);
-  // There is nowhere left to complain, and the report files are still to be written.
+  // An error on stderr cannot be printed anywhere. Ignore it, so that the report files are still written.
   process.stderr.on('error', () => {});
 }
 
 function onStdoutError({ code = '', message }: NodeJS.ErrnoException): void {
-  // A reader that has had enough, such as `head`, does not change the verdict.
+  // A program such as `head` may close the pipe early. That must not change the exit code.
   if (CLOSED_PIPE.includes(code)) return;
   tell('error', `cannot write to stdout: ${code === 'ENOSPC' ? 'the disk is full' : message}`);
-  // Not at once: the report files are still to be written.
+  // Do not exit yet, because the report files must still be written.
   process.on('exit', () => {
     process.exitCode = Exit.badInput;
   });

@@ -1,18 +1,46 @@
-import { wrap } from '../report/text.js';
+import stringWidth from 'string-width';
+import { type Command, GENERAL_FLAGS } from '../commands/common/command.js';
+import { PROSE_WIDTH, wrap } from '../report/text.js';
 
-function stackedEntry(line: string): string[] {
-  if (!line.startsWith(' ')) return wrap(line, '');
-  const [term, ...meaning] = line.trim().split(/ {2,}/);
-  return [...wrap(term, '  ', '    '), ...(meaning.length > 0 ? wrap(meaning.join(' '), '      ') : [])];
+type Entry = readonly [term: string, meaning?: string];
+
+/** Two columns. On a narrow screen, each meaning goes below its term. */
+function list(heading: string, entries: readonly Entry[], width: number): string[] {
+  const column = Math.max(...entries.map(([term]) => stringWidth(term))) + 4;
+  const lines = entries.flatMap(([term, meaning]) => {
+    if (meaning && width >= PROSE_WIDTH) {
+      return wrap(meaning, `  ${term}`.padEnd(column), ' '.repeat(column), width);
+    }
+    return [
+      ...wrap(term.trim(), '  ', '    ', width),
+      ...(meaning ? wrap(meaning, '      ', '      ', width) : []),
+    ];
+  });
+  return entries.length > 0 ? [heading, ...lines] : [];
 }
 
-/** Refills the prose of an unwrapped help text, and puts each description below its flag. */
-export function narrowHelp(help: string): string {
-  const blocks = help.split('\n\n').map((block) => {
-    const lines = block.split('\n');
-    return lines.some((line) => line.startsWith(' '))
-      ? lines.flatMap(stackedEntry)
-      : wrap(lines.join(' '), '');
-  });
-  return `${blocks.map((lines) => lines.join('\n')).join('\n\n')}\n`;
+function flagLists({ flags }: Command, width: number): string[][] {
+  const groups = new Map<string, Entry[]>();
+  for (const [name, { group, alias, describe }] of Object.entries({ ...flags, ...GENERAL_FLAGS })) {
+    if (group === undefined) continue;
+    const term = name.length === 1 ? `-${name}` : `${alias ? `-${alias},` : '   '} --${name}`;
+    groups.set(group, [...(groups.get(group) ?? []), [term, describe]]);
+  }
+  return [...groups].map(([group, entries]) => list(group, entries, width));
+}
+
+/** `path` is what the user types to run the command, such as `stress trace info`. */
+export function helpText(path: string, command: Command, screenWidth: number): string {
+  const { usage, summary, description = `${summary}.`, subcommands = [], examples = [], footer } = command;
+  const width = Math.min(PROSE_WIDTH, screenWidth);
+  const commandEntries = subcommands.map(({ name, summary }): Entry => [`${path} ${name}`, summary]);
+  const sections = [
+    wrap(`Usage: ${path} ${usage}`, '', '', width),
+    wrap(description, '', '', width),
+    list('Commands:', commandEntries, width),
+    ...flagLists(command, width),
+    list('Examples:', examples, width),
+    footer ? wrap(footer, '', '', width) : [],
+  ];
+  return sections.flatMap((lines) => (lines.length > 0 ? `${lines.join('\n')}\n` : [])).join('\n');
 }

@@ -1,6 +1,6 @@
 #!/usr/bin/env node
-import { handleAbruptEnds } from './exits.js';
+import { installProcessHandlers } from './exits.js';
 import { runCli } from './run.js';
 
-handleAbruptEnds();
+installProcessHandlers();
 process.exitCode = await runCli(process.argv.slice(2));

@@ -1,4 +1,5 @@
-// Keeps what a command writes off what it reads. `--json traces/*.rep` is an easy slip.
+// Stops a command from overwriting its own input. For example, `--json traces/*.rep` would write the report
+// over the first trace.
 import { existsSync } from 'node:fs';
 import { devNull } from 'node:os';
 import type { Flags } from '../commands/common/values.js';
@@ -8,28 +9,31 @@ import { InputError } from '../util/input-error.js';
 const REPORT_FLAGS = ['json', 'html', 'markdown', 'junit'];
 const TRACE_FILE = /\.rep(\.gz)?$/i;
 
-/** A file that must stay as it is, and what to call it. */
-type Kept = readonly [what: string, path: string];
+/** A file that must not be overwritten, and what the error message calls it. */
+type ProtectedFile = readonly [what: string, path: string];
 
-function keptBy(flags: Flags, what: string, ...names: string[]): Kept[] {
+function filesOfFlags(flags: Flags, what: string, ...names: string[]): ProtectedFile[] {
   return names.flatMap((name) => flags.texts(name)).map((path) => [what, path]);
 }
 
-function refuseOnto(flag: string, path: string | undefined, kept: readonly Kept[]): void {
+function refuseOverwrite(flag: string, path: string | undefined, files: readonly ProtectedFile[]): void {
   if (path === undefined || path === '-' || path === devNull) return;
   const isTrace = TRACE_FILE.test(path) && existsSync(path);
-  const what = isTrace ? 'trace' : kept.find(([, other]) => identityOf(other) === identityOf(path))?.[0];
-  if (what) throw new InputError(`--${flag} would overwrite the ${what} ${path}: give it a file of its own`);
+  const what = isTrace ? 'trace' : files.find(([, other]) => identityOf(other) === identityOf(path))?.[0];
+  if (what) throw new InputError(`--${flag} would overwrite the ${what} ${path}: choose another file name`);
 }
 
-/** `stored` is the command's name for the file of `--save`, which may replace the one that it reads. */
-export function refuseOverwrites(operands: readonly string[], flags: Flags, stored: string): void {
-  const inputs: Kept[] = [
-    ...operands.map((path): Kept => ['trace', path]),
-    ...keptBy(flags, 'trace', 'file'),
-    ...keptBy(flags, 'allocator', 'allocator', 'against').filter(([, path]) => existsSync(path)),
+/**
+ * `savedFile` is what the command calls the file of `--save`, such as "baseline". `--save` may overwrite the
+ * file of `--baseline` or `--replay`, but a report may not.
+ */
+export function refuseOverwrites(operands: readonly string[], flags: Flags, savedFile: string): void {
+  const inputs: ProtectedFile[] = [
+    ...operands.map((path): ProtectedFile => ['trace', path]),
+    ...filesOfFlags(flags, 'trace', 'file'),
+    ...filesOfFlags(flags, 'allocator', 'allocator', 'against').filter(([, path]) => existsSync(path)),
   ];
-  refuseOnto('save', flags.text('save'), inputs);
-  const kept = [...inputs, ...keptBy(flags, stored, 'save', 'baseline', 'replay')];
-  for (const flag of REPORT_FLAGS) refuseOnto(flag, flags.text(flag), kept);
+  refuseOverwrite('save', flags.text('save'), inputs);
+  const files = [...inputs, ...filesOfFlags(flags, savedFile, 'save', 'baseline', 'replay')];
+  for (const flag of REPORT_FLAGS) refuseOverwrite(flag, flags.text(flag), files);
 }

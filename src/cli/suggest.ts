@@ -18,7 +18,7 @@ function closest(typed: string, names: readonly string[]): string | undefined {
 export function refuseMistypedCommand(
   operand: string | undefined,
   commands: readonly string[],
-  parent = 'stress',
+  parent: string,
 ): void {
   if (operand === undefined || !/^[\w-]+$/.test(operand) || existsSync(operand)) return;
   const meant = closest(operand, commands);

@@ -1,40 +1,61 @@
-import type { Argv, Options } from 'yargs';
 import type { Flags } from './values.js';
 
 export const Exit = { passed: 0, failed: 1, badInput: 2, internalError: 70 } as const;
 
-export const MAIN_COMMAND = '$0';
+export interface Flag {
+  /** The heading that the help lists it under. A flag without one is accepted, but not listed. */
+  readonly group?: string;
+  readonly describe: string;
+  readonly takesValue: boolean;
+  /** A one-letter name. */
+  readonly alias?: string;
+}
 
+export type FlagTable = Readonly<Record<string, Flag>>;
+
+/** The parser, the help and the completion scripts are all made from this description of a command. */
 export interface Command {
-  /** In yargs's notation; `$0` is the main command. */
   readonly name: string;
-  /** For the list of commands; `false` leaves it out. */
-  readonly description: string | false;
-  define(parser: Argv): Argv;
+  /** One line, for the list of commands. */
+  readonly summary: string;
+  /** What follows the name in the usage line. */
+  readonly usage: string;
+  /** The first paragraph of the help. The default is the summary. */
+  readonly description?: string;
+  readonly flags: FlagTable;
+  readonly subcommands?: readonly Command[];
+  readonly examples?: readonly (readonly [commandLine: string, purpose?: string])[];
+  /** The last paragraph of the help. */
+  readonly footer?: string;
   /** Returns the exit code. */
   run(operands: readonly string[], flags: Flags): Promise<number>;
 }
 
-type Subcommands = Record<string, { builder: Command['define'] }>;
+export const GENERAL_GROUP = 'Options:';
 
-/** What the published types lack. */
-interface Internals {
-  getOptions(): Record<'key' | 'alias', object>;
-  getInternalMethods(): { getCommandInstance(): { getCommandHandlers(): Subcommands } };
+/** A flag that takes one value. */
+export function valueFlag(group: string, describe: string): Flag {
+  return { group, describe, takesValue: true };
 }
 
-/** The commands defined so far, by name. */
-export function subcommandsOf(parser: Argv): Subcommands {
-  return (parser as Argv & Internals).getInternalMethods().getCommandInstance().getCommandHandlers();
+/** A flag that is on or off. */
+export function switchFlag(group: string, describe: string): Flag {
+  return { group, describe, takesValue: false };
 }
 
-/** The names and aliases of the flags defined so far. */
-export function flagsOf(parser: Argv): string[] {
-  const { key, alias } = (parser as Argv & Internals).getOptions();
-  return [...new Set([...Object.keys(key), ...Object.values(alias).flat()])];
+/** Every command accepts these flags. */
+export const GENERAL_FLAGS: FlagTable = {
+  help: { ...switchFlag(GENERAL_GROUP, 'Show help'), alias: 'h' },
+  version: switchFlag(GENERAL_GROUP, 'Show version number'),
+};
+
+/** The names and aliases of all the flags that a command accepts, without dashes. */
+export function flagNames({ flags }: Command): string[] {
+  const entries = Object.entries({ ...GENERAL_FLAGS, ...flags });
+  return entries.flatMap(([name, { alias }]) => (alias ? [name, alias] : [name]));
 }
 
-/** A flag that takes one value, which `Flags` reads. */
-export function valueFlag(group: string, describe: string): Options {
-  return { type: 'string', nargs: 1, group, describe };
+/** The footer of a command's help. */
+export function exitCodesHelp(passed: string, failed: string): string {
+  return `Exit codes: ${Exit.passed} ${passed}, ${Exit.failed} ${failed}, ${Exit.badInput} bad usage or input.`;
 }

@@ -1,7 +1,9 @@
 // The parts of a result that say what was run.
+
 import type { Workload } from '../../engine/replay/workload.js';
 import type { PassSettings } from '../../engine/workers/messages.js';
 import type { ResolvedOptions } from './options.js';
+import { DEFAULTS } from './options.js';
 
 /** The settings of a run, with every default filled in. */
 export interface RunConfig {
@@ -26,7 +28,7 @@ export function configOf(options: ResolvedOptions, { allocator, workload }: Pass
   return {
     inputs: options.traces,
     threads: options.threads,
-    rounds: options.durationMs === undefined ? (options.rounds ?? 1) : null,
+    rounds: options.durationMs === undefined ? (options.rounds ?? DEFAULTS.rounds) : null,
     durationMs: options.durationMs ?? null,
     seed: options.seed,
     crossFree: options.crossFree,

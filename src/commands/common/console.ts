@@ -2,10 +2,11 @@ import type { Progress } from '../../engine/result.js';
 import { printable, wrap } from '../../report/text.js';
 
 const BAR_WIDTH = 30;
-const LEAST_BAR_WIDTH = 5;
+const MIN_BAR_WIDTH = 5;
 const REDRAW_MS = 100;
 const CLEAR_LINE = '\r\x1b[K';
 
+/** When the progress bar was last drawn, or undefined if it is not on the screen. */
 let drawnAt: number | undefined;
 
 export function wantsColor(stream: NodeJS.WriteStream): boolean {
@@ -14,17 +15,17 @@ export function wantsColor(stream: NodeJS.WriteStream): boolean {
   return FORCE_COLOR ? FORCE_COLOR !== '0' : stream.isTTY === true && TERM !== 'dumb';
 }
 
-/** A terminal's columns. A pipe or a file has no edge. */
+/** The width of a terminal in columns. A pipe or a file has no limit. */
 export function widthOf(stream: NodeJS.WriteStream): number {
   return (stream.isTTY && stream.columns) || Number.POSITIVE_INFINITY;
 }
 
-/** It leaves the last column free: a line that wraps cannot be drawn over. */
+/** The last column stays empty, because a line that the terminal wraps cannot be redrawn in place. */
 export function progressLine(label: string, fraction: number, columns: number): string {
   const lead = `${label} `.padEnd(13);
   const percent = `${Math.floor(fraction * 100)}%`;
   const width = Math.min(BAR_WIDTH, columns - 1 - lead.length - ' 100%'.length);
-  if (width < LEAST_BAR_WIDTH) return `${percent} ${label}`.slice(0, columns - 1);
+  if (width < MIN_BAR_WIDTH) return `${percent} ${label}`.slice(0, columns - 1);
   return `${lead}${'█'.repeat(Math.round(fraction * width)).padEnd(width, '░')} ${percent}`;
 }
 
@@ -44,11 +45,13 @@ export function clearProgress(): void {
   drawnAt = undefined;
 }
 
+/** Prints a line on stderr, after removing the progress bar. */
 export function say(line: string): void {
   clearProgress();
   process.stderr.write(`${printable(line)}\n`);
 }
 
+/** Prints a warning or an error on stderr, wrapped to the terminal's width. */
 export function tell(label: 'warning' | 'error', message: string): void {
   for (const line of wrap(printable(`${label}: ${message}`), '', '  ', widthOf(process.stderr))) say(line);
 }

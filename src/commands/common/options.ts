@@ -3,7 +3,15 @@ import { availableParallelism } from 'node:os';
 import { MAX_HEAP_BYTES, MIN_HEAP_BYTES } from '../../engine/replay/workload.js';
 import { InputError } from '../../util/input-error.js';
 
-const MAX_THREADS = 256;
+export const MAX_THREADS = 256;
+
+export const DEFAULTS = {
+  rounds: 1,
+  crossFree: 0.1,
+  allocator: 'shared',
+  align: 8,
+  timeoutMs: 30_000,
+} as const;
 
 /** The options that several commands share. An option that is left out has the same default as its flag. */
 export interface RunOptions {
@@ -80,10 +88,10 @@ export function resolveOptions(options: RunOptions): ResolvedOptions {
     traces: options.traces ?? [],
     threads: options.threads ?? Math.min(MAX_THREADS, availableParallelism()),
     seed: options.seed ?? randomInt(1_000_000),
-    crossFree: options.crossFree ?? 0.1,
-    allocator: options.allocator ?? 'shared',
-    align: options.align ?? 8,
-    timeoutMs: options.timeoutMs ?? 30_000,
+    crossFree: options.crossFree ?? DEFAULTS.crossFree,
+    allocator: options.allocator ?? DEFAULTS.allocator,
+    align: options.align ?? DEFAULTS.align,
+    timeoutMs: options.timeoutMs ?? DEFAULTS.timeoutMs,
     // An allocator may put a typed array over the whole buffer, so the element size must divide its length.
     heapSize: options.heapSize && options.heapSize - (options.heapSize % 16),
   };

@@ -1,11 +1,10 @@
 import { devNull } from 'node:os';
 import { dirname, extname, sep } from 'node:path';
-import type { Options } from 'yargs';
 import type { Format } from '../../report/formats.js';
 import { setScreenWidth } from '../../report/text.js';
 import { Destination, FolderDestination, identityOf } from '../../util/destination.js';
 import { InputError } from '../../util/input-error.js';
-import { valueFlag } from './command.js';
+import { type FlagTable, valueFlag } from './command.js';
 import { clearProgress, wantsColor, widthOf } from './console.js';
 import type { Flags } from './values.js';
 
@@ -20,7 +19,7 @@ interface Claim {
   readonly folder: boolean;
 }
 
-export function outputFlags<Result>(formats: readonly Format<Result>[]): Record<string, Options> {
+export function outputFlags<Result>(formats: readonly Format<Result>[]): FlagTable {
   return Object.fromEntries(
     formats.map(({ flag, description }) => [flag, valueFlag('Reports:', description)]),
   );

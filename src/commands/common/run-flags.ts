@@ -1,37 +1,63 @@
 // The flags that describe a workload and an allocator.
-import type { Options } from 'yargs';
 import { ALLOCATOR_NAMES } from '../../allocators/registry.js';
+import { MAX_HEAP_BYTES, MIN_HEAP_BYTES } from '../../engine/replay/workload.js';
 import { DEFAULT_LAYOUT } from '../../heap/layout.js';
-import { valueFlag } from './command.js';
-import type { RunOptions } from './options.js';
+import { type Flag, type FlagTable, switchFlag, valueFlag } from './command.js';
+import { DEFAULTS, MAX_THREADS, type RunOptions } from './options.js';
+import { exactSize, exactTime } from './repeat.js';
 import type { Flags } from './values.js';
 
 const WORKLOAD = 'Workload:';
 const ALLOCATOR = 'Allocator:';
 
-export const RUN_FLAGS: Readonly<Record<string, Options>> = {
-  threads: valueFlag(WORKLOAD, 'Worker threads, 1 to 256 (default: one a core)'),
-  rounds: valueFlag(WORKLOAD, 'Times each thread replays the traces (default: 1)'),
-  duration: valueFlag(WORKLOAD, 'Replay for this long instead, such as 30s or 5m'),
-  seed: valueFlag(WORKLOAD, "Fixes each thread's order of work (default: random)"),
-  'cross-free': valueFlag(WORKLOAD, 'Share of frees done by another thread (default: 0.1)'),
-  timeout: valueFlag(WORKLOAD, 'No progress for this long is a hang (default: 30s)'),
+export const TRACE_HELP =
+  'A TRACE is a .rep file, a folder, a glob, or - for stdin. If you name none, the traces that come with heapstress are used.';
+export const LAYOUT_HELP = 'single, pow2, linear:STEP, tlsf:SUBCLASSES, or upper bounds such as 32,64,4096';
+export const HEAP_SIZE_HELP = `Size of the heap, ${exactSize(MIN_HEAP_BYTES)} to ${exactSize(MAX_HEAP_BYTES)}`;
+
+export const RUN_FLAGS = {
+  threads: valueFlag(WORKLOAD, `Number of threads, 1 to ${MAX_THREADS} (default: one per core)`),
+  rounds: valueFlag(WORKLOAD, `How many times each thread replays the traces (default: ${DEFAULTS.rounds})`),
+  duration: valueFlag(WORKLOAD, 'Replay for this long, such as 30s or 5m, instead of a number of rounds'),
+  seed: valueFlag(
+    WORKLOAD,
+    'The same seed gives each thread the same work in the same order (default: random)',
+  ),
+  'cross-free': valueFlag(
+    WORKLOAD,
+    `Share of blocks that are freed by another thread, 0 to 1 (default: ${DEFAULTS.crossFree})`,
+  ),
+  timeout: valueFlag(
+    WORKLOAD,
+    `Report a hang after this long without progress (default: ${exactTime(DEFAULTS.timeoutMs)})`,
+  ),
   allocator: valueFlag(
     ALLOCATOR,
-    `${ALLOCATOR_NAMES.join(', ')} (default: shared), with options as in explicit:fit=best,order=address; or the path of your own module, mm.c or mm.wasm`,
+    `The path of your own JS module, mm.c or mm.wasm, or a built-in allocator: ${ALLOCATOR_NAMES.join(', ')} (default: ${DEFAULTS.allocator}). Some take options, as in explicit:fit=best,order=address`,
   ),
   layout: valueFlag(
     ALLOCATOR,
-    `Size classes: single, pow2, linear:STEP, tlsf:SUBCLASSES, or bounds such as 32,64,4096 (default: ${DEFAULT_LAYOUT})`,
+    `How block sizes are divided into buckets (a bucket is a size class): ${LAYOUT_HELP} (default: ${DEFAULT_LAYOUT})`,
   ),
-  'thread-cache': {
-    type: 'boolean',
-    group: ALLOCATOR,
-    describe: 'On by default; --no-thread-cache turns it off',
-  },
-  align: valueFlag(ALLOCATOR, 'Alignment of every block, 8 or 16 (default: 8)'),
-  'heap-size': valueFlag(ALLOCATOR, '16KiB to 4GiB (default: sized from the workload)'),
-};
+  'thread-cache': switchFlag(
+    ALLOCATOR,
+    'Let each thread keep free blocks for itself. This is the default; --no-thread-cache turns it off',
+  ),
+  align: valueFlag(ALLOCATOR, `Alignment of every block in bytes, 8 or 16 (default: ${DEFAULTS.align})`),
+  'heap-size': valueFlag(ALLOCATOR, `${HEAP_SIZE_HELP} (default: chosen to fit the workload)`),
+} satisfies FlagTable;
+
+type RunFlagName = keyof typeof RUN_FLAGS;
+
+/** Some of the flags above, for a command that does not take them all. */
+export function runFlags(...names: RunFlagName[]): FlagTable {
+  return Object.fromEntries(names.map((name) => [name, RUN_FLAGS[name]]));
+}
+
+/** One of the flags above, with a description that suits another command. */
+export function redescribed(name: RunFlagName, describe: string): Flag {
+  return { ...RUN_FLAGS[name], describe };
+}
 
 type HeapFlags = Pick<RunOptions, 'timeoutMs' | 'layout' | 'threadCache' | 'align' | 'heapSize'>;
 

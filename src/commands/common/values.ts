@@ -1,4 +1,4 @@
-// Readers for the text of flags. Ranges are checked where the values are used.
+// Converts the text of flags to values. The code that uses a value checks its range.
 import { InputError } from '../../util/input-error.js';
 import { GiB, KiB, MiB } from '../../util/units.js';
 
@@ -24,11 +24,11 @@ const SIZE: Units = new Map(
   }),
 );
 
-/** The flags as yargs hands them over: text, an array if repeated, or false after `--no-`. */
+/** Reads the flags that yargs parsed. yargs gives a string, an array for a repeated flag, or false for `--no-NAME`. */
 export class Flags {
   constructor(private readonly values: Readonly<Record<string, unknown>>) {}
 
-  /** The last value wins, so that a flag can be added to a pasted command. */
+  /** The last value counts, so that a user can override a flag by adding it to the end of a command. */
   text(flag: string): string | undefined {
     return this.texts(flag).at(-1);
   }

@@ -1,58 +1,45 @@
 import { existsSync } from 'node:fs';
-import type { Options } from 'yargs';
 import { EXPLORE_FORMATS } from '../../report/formats.js';
 import { Destination } from '../../util/destination.js';
 import { InputError } from '../../util/input-error.js';
-import { type Command, Exit, valueFlag } from '../common/command.js';
+import { type Command, Exit, exitCodesHelp, type FlagTable, valueFlag } from '../common/command.js';
 import { showBar, tell } from '../common/console.js';
 import { outputFlags, prepareOutputs } from '../common/outputs.js';
-import { RUN_FLAGS, readHeapFlags } from '../common/run-flags.js';
+import { HEAP_SIZE_HELP, readHeapFlags, redescribed, runFlags, TRACE_HELP } from '../common/run-flags.js';
 import type { Flags } from '../common/values.js';
 import { DEFAULT_SCHEDULES, DEFAULT_SECONDS, DEFAULT_TIMEOUT_SECONDS, runExplore } from './run.js';
+import { DEFAULT_THREAD_COUNTS } from './schedule/draw.js';
 import { renderExplore } from './terminal.js';
-
-const USAGE = `Usage: $0 explore [options] [TRACE...]
-
-Looks for races. Runs short workloads one thread at a time, switching between
-accesses to the heap as a seeded scheduler says, and shrinks the first failure.
-The workloads are made from the TRACEs; with none, from the packaged traces.`;
-
-const EXAMPLES = `Examples:
-  $0 explore --allocator ./mine.mjs
-  $0 explore --allocator ./mine.mjs --seed 1234 --schedules 1
-  $0 explore --replay heapstress-failure.json
-  $0 explore --no-thread-cache --duration 5m
-
-Exit codes: 0 passed, 1 the allocator failed, 2 bad usage or input.`;
 
 const SEARCH = 'Search:';
 const SAVE_STEM = 'heapstress-failure';
 
-const EXPLORE_FLAGS: Readonly<Record<string, Options>> = {
+const EXPLORE_FLAGS: FlagTable = {
   schedules: valueFlag(
     SEARCH,
-    `Schedules to try (default: ${DEFAULT_SCHEDULES}, within ${DEFAULT_SECONDS}s)`,
+    `Number of schedules to try (default: ${DEFAULT_SCHEDULES}, or as many as fit in ${DEFAULT_SECONDS}s)`,
   ),
   duration: valueFlag(SEARCH, 'Search for this long, such as 30s or 5m'),
-  seed: valueFlag(SEARCH, 'Fixes every schedule (default: random)'),
-  threads: valueFlag(SEARCH, 'Threads in each schedule (default: 2 or 3)'),
-  'cross-free': valueFlag(SEARCH, 'Share of frees done by another thread (default: varies)'),
+  seed: valueFlag(SEARCH, 'The same seed gives the same schedules (default: random)'),
+  threads: valueFlag(
+    SEARCH,
+    `Number of threads in each schedule (default: ${DEFAULT_THREAD_COUNTS.join(' or ')})`,
+  ),
+  'cross-free': valueFlag(
+    SEARCH,
+    'Share of blocks that are freed by another thread (default: varies between schedules)',
+  ),
   timeout: valueFlag(
     SEARCH,
-    `A call that does not yield for this long is a hang (default: ${DEFAULT_TIMEOUT_SECONDS}s)`,
+    `Report a hang when a call runs this long without reaching a point where threads can switch (default: ${DEFAULT_TIMEOUT_SECONDS}s)`,
   ),
   save: valueFlag(SEARCH, `Save a failure in this file (default: ${SAVE_STEM}.json)`),
-  replay: valueFlag(SEARCH, 'Run a saved failure, in place of a search'),
-  ...Object.fromEntries(
-    ['allocator', 'layout', 'thread-cache', 'align'].map((flag) => [flag, RUN_FLAGS[flag]]),
-  ),
-  'heap-size': {
-    ...RUN_FLAGS['heap-size'],
-    describe: '16KiB to 4GiB (default: a small one that suits the allocator)',
-  },
+  replay: valueFlag(SEARCH, 'Run the failure that is saved in this file, instead of searching'),
+  ...runFlags('allocator', 'layout', 'thread-cache', 'align'),
+  'heap-size': redescribed('heap-size', `${HEAP_SIZE_HELP} (default: a small size that suits the allocator)`),
 };
 
-/** An earlier failure is not overwritten unasked. */
+/** A default file name that does not overwrite an earlier failure. */
 function unusedName(): string {
   let name = `${SAVE_STEM}.json`;
   for (let count = 2; existsSync(name); count++) name = `${SAVE_STEM}-${count}.json`;
@@ -63,16 +50,24 @@ function readSavePath(flags: Flags): string | undefined {
   const path = flags.text('save');
   if (path === undefined) return flags.text('replay') === undefined ? unusedName() : undefined;
   if (path === '-') throw new InputError('--save needs a file, not stdout');
-  // It refuses a path that cannot be written.
+  // The constructor throws if the path cannot be written, so the user learns it before the search.
   new Destination(path);
   return path;
 }
 
 export const exploreCommand: Command = {
   name: 'explore',
-  description: 'Find races under seeded thread schedules, and repeat them',
-  define: (parser) =>
-    parser.usage(USAGE).options(EXPLORE_FLAGS).options(outputFlags(EXPLORE_FORMATS)).epilogue(EXAMPLES),
+  summary: 'Find races by trying many thread schedules, and repeat them',
+  usage: '[options] [TRACE...]',
+  description: `Looks for races. It runs short workloads, made from the traces, with only one thread running at a time. A schedule decides at which accesses to the heap the threads switch. The first failure is reduced to a short example that you can repeat. ${TRACE_HELP}`,
+  flags: { ...EXPLORE_FLAGS, ...outputFlags(EXPLORE_FORMATS) },
+  examples: [
+    ['stress explore --allocator ./mine.mjs'],
+    ['stress explore --allocator ./mine.mjs --seed 1234 --schedules 1'],
+    [`stress explore --replay ${SAVE_STEM}.json`],
+    ['stress explore --no-thread-cache --duration 5m'],
+  ],
+  footer: exitCodesHelp('passed', 'the allocator failed'),
   async run(traces: readonly string[], flags: Flags): Promise<number> {
     const report = prepareOutputs(EXPLORE_FORMATS, flags, renderExplore);
     const result = await runExplore({

@@ -1,69 +1,77 @@
-import type { Options } from 'yargs';
 import { GATE_FORMATS } from '../../report/formats.js';
 import { InputError } from '../../util/input-error.js';
-import { type Command, Exit, valueFlag } from '../common/command.js';
+import {
+  type Command,
+  Exit,
+  exitCodesHelp,
+  type FlagTable,
+  switchFlag,
+  valueFlag,
+} from '../common/command.js';
 import { showBar, tell } from '../common/console.js';
+import { DEFAULTS } from '../common/options.js';
 import { outputFlags, prepareOutputs } from '../common/outputs.js';
-import { RUN_FLAGS, readRunFlags } from '../common/run-flags.js';
+import { exactTime } from '../common/repeat.js';
+import { readRunFlags, redescribed, runFlags, TRACE_HELP } from '../common/run-flags.js';
 import type { Flags } from '../common/values.js';
 import { runGate } from './index.js';
-import { type GateOptions, LIMITS } from './options.js';
+import { DEFAULT_MAX_TIME_MS, DEFAULT_SEED, DEFAULT_THREADS, type GateOptions, LIMITS } from './options.js';
 import type { GateLimits } from './result.js';
 import { renderGate } from './terminal.js';
 
-const USAGE = `Usage: $0 gate [options] [TRACE...]
-
-Fails when an allocator is broken, or worse than a stored baseline or another
-allocator. A TRACE is a .rep file, a folder, a glob, or - for stdin. With none,
-the packaged traces run.`;
-
-const EXAMPLES = `Examples:
-  $0 gate --allocator ./mine.mjs --save baseline.json
-  $0 gate --allocator ./mine.mjs --baseline baseline.json
-  $0 gate --allocator ./new.mjs --against ./old.mjs --threaded-timing
-
-Exit codes: 0 passed, 1 the allocator failed or regressed, 2 bad usage or input.`;
-
 const GATE = 'Gate:';
+const LIMIT = 'Limits (write 10% or 0.1):';
 
-const LIMIT_TEXTS: Readonly<Record<keyof GateLimits, string>> = {
-  utilization: 'Points of utilization, on any trace',
-  locksPerOp: 'Lock acquisitions an operation',
-  peakHeapBytes: 'Peak heap under threads',
-  throughput: 'Throughput',
-  p99: '99th percentile of latency',
+const LIMIT_HELP: Readonly<Record<keyof GateLimits, string>> = {
+  utilization: 'Allowed loss of utilization on any trace, in percentage points',
+  locksPerOp: 'Allowed growth of locks taken per operation',
+  peakHeapBytes: 'Allowed growth of the peak heap size on several threads',
+  throughput: 'Allowed loss of throughput',
+  p99: 'Allowed growth of the 99th percentile of latency',
 };
 
-const { duration: _duration, ...WORKLOAD_FLAGS } = RUN_FLAGS;
-
-const GATE_FLAGS: Readonly<Record<string, Options>> = {
+const GATE_FLAGS: FlagTable = {
   save: valueFlag(GATE, 'Store a baseline in this file, if the run passes'),
   baseline: valueFlag(GATE, 'Compare with the baseline in this file'),
-  against: valueFlag(GATE, 'Compare with this allocator, in alternating pairs'),
-  'repeatable-only': { type: 'boolean', group: GATE, describe: 'Only integrity, utilization and locks' },
-  'threaded-timing': {
-    type: 'boolean',
-    group: GATE,
-    describe: 'Judge throughput on --threads too, not only on one',
-  },
-  'fail-inconclusive': { type: 'boolean', group: GATE, describe: 'Exit 1 when a verdict stays unclear' },
-  'max-time': valueFlag(GATE, 'Stop sampling after this long (default: 25s)'),
+  against: valueFlag(GATE, 'Compare with this allocator, by running the two in turn'),
+  'repeatable-only': switchFlag(
+    GATE,
+    'Check only what does not depend on timing: integrity, utilization and locks',
+  ),
+  'threaded-timing': switchFlag(GATE, 'Also check throughput on --threads threads, not only on one thread'),
+  'fail-inconclusive': switchFlag(
+    GATE,
+    `Exit with ${Exit.failed} when the measurements are too noisy to decide`,
+  ),
+  'max-time': valueFlag(
+    GATE,
+    `Stop taking samples after this long (default: ${exactTime(DEFAULT_MAX_TIME_MS)})`,
+  ),
   ...Object.fromEntries(
     Object.entries(LIMITS).map(([key, { flag, usual }]) => [
       flag,
-      valueFlag(
-        'Limits, as 10% or 0.1:',
-        `${LIMIT_TEXTS[key as keyof GateLimits]} (default: ${100 * usual}%)`,
-      ),
+      valueFlag(LIMIT, `${LIMIT_HELP[key as keyof GateLimits]} (default: ${100 * usual}%)`),
     ]),
   ),
-  ...WORKLOAD_FLAGS,
-  threads: { ...RUN_FLAGS.threads, describe: 'Threads for integrity and peak heap (default: 4)' },
-  rounds: { ...RUN_FLAGS.rounds, describe: 'Rounds of the checked pass (default: 1)' },
-  seed: { ...RUN_FLAGS.seed, describe: "Fixes the order of work (default: the baseline's, or 1)" },
+  threads: redescribed(
+    'threads',
+    `Number of threads for checking integrity and peak heap size (default: ${DEFAULT_THREADS})`,
+  ),
+  rounds: redescribed(
+    'rounds',
+    `How many times the integrity check replays the traces (default: ${DEFAULTS.rounds})`,
+  ),
+  seed: redescribed(
+    'seed',
+    `The same seed gives the same order of work (default: the baseline's seed, or ${DEFAULT_SEED})`,
+  ),
+  ...runFlags('cross-free', 'timeout', 'allocator', 'layout', 'thread-cache', 'align', 'heap-size'),
 };
 
-/** A bare 10 could mean 10% or 1000%, and a bare 0.5 half a point or 50. Those need the sign. */
+/**
+ * Reads `10%` or `0.1`. It refuses a number without `%` that the user may have meant as a percentage: `10`
+ * could be 10% or 1000%, and for utilization `0.5` could be 0.5% or 50%.
+ */
 function readShare(flags: Flags, flag: string): number | undefined {
   const text = flags.text(flag);
   if (text === undefined) return undefined;
@@ -94,9 +102,16 @@ function readGateFlags(flags: Flags): GateOptions {
 
 export const gateCommand: Command = {
   name: 'gate',
-  description: 'A regression gate for CI, against a baseline or another allocator',
-  define: (parser) =>
-    parser.usage(USAGE).options(GATE_FLAGS).options(outputFlags(GATE_FORMATS)).epilogue(EXAMPLES),
+  summary: 'Fail a CI job when an allocator is broken or has become worse',
+  usage: '[options] [TRACE...]',
+  description: `Fails when an allocator is broken, or is worse than a stored baseline or than another allocator. ${TRACE_HELP}`,
+  flags: { ...GATE_FLAGS, ...outputFlags(GATE_FORMATS) },
+  examples: [
+    ['stress gate --allocator ./mine.mjs --save baseline.json'],
+    ['stress gate --allocator ./mine.mjs --baseline baseline.json'],
+    ['stress gate --allocator ./new.mjs --against ./old.mjs --threaded-timing'],
+  ],
+  footer: exitCodesHelp('passed', 'the allocator failed or regressed'),
   async run(traces: readonly string[], flags: Flags): Promise<number> {
     const options = readGateFlags(flags);
     const report = prepareOutputs(GATE_FORMATS, flags, renderGate);

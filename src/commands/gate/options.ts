@@ -1,5 +1,11 @@
 import { InputError } from '../../util/input-error.js';
-import { type ResolvedOptions, type RunOptions, resolveOptions, validateOption } from '../common/options.js';
+import {
+  DEFAULTS,
+  type ResolvedOptions,
+  type RunOptions,
+  resolveOptions,
+  validateOption,
+} from '../common/options.js';
 import type { GateLimits, GateProgress } from './result.js';
 
 /** The flags of `stress gate`. Each default is the command's. */
@@ -30,9 +36,9 @@ export interface ResolvedGateOptions extends ResolvedOptions {
 }
 
 /** Fixed, and not the machine's cores, so that a baseline serves on any machine. */
-const DEFAULT_THREADS = 4;
-const DEFAULT_SEED = 1;
-const DEFAULT_MAX_TIME_MS = 25_000;
+export const DEFAULT_THREADS = 4;
+export const DEFAULT_SEED = 1;
+export const DEFAULT_MAX_TIME_MS = 25_000;
 
 export const LIMITS: Readonly<Record<keyof GateLimits, { flag: string; usual: number; below: number }>> = {
   utilization: { flag: 'max-utilization-loss', usual: 0.005, below: 1 },
@@ -71,7 +77,7 @@ export function resolveGateOptions(
   baselineSeed = DEFAULT_SEED,
 ): ResolvedGateOptions {
   validateOption('--max-time', given.maxTimeMs, 'a time above zero', (ms) => ms > 0 && Number.isFinite(ms));
-  const rounds = given.rounds ?? 1;
+  const rounds = given.rounds ?? DEFAULTS.rounds;
   const threads = given.threads ?? DEFAULT_THREADS;
   return {
     ...resolveOptions({ ...given, threads, rounds, seed: given.seed ?? baselineSeed }),

@@ -9,6 +9,10 @@ import type { SweepOptions } from './options.js';
 
 const LONGEST_LABEL = 15;
 
+export const ALLOCATORS_WITH_LAYOUT = ALLOCATOR_NAMES.filter(
+  (name) => kindOf({ name }).defaults.layout !== undefined,
+);
+
 export interface Candidate {
   readonly layout: string;
   readonly label: string;
@@ -21,9 +25,8 @@ export function allocatorOf(options: SweepOptions, warn: Warn): AllocatorSpec {
   const { align, threadCache } = options;
   const allocator = parseAllocator(options.allocator, { alignment: align, threadCache }, warn);
   if (allocator.layout !== undefined) return allocator;
-  const choices = ALLOCATOR_NAMES.filter((name) => kindOf({ name }).defaults.layout !== undefined);
   throw new InputError(
-    `allocator ${options.allocator} has no bucket layout to compare: choose ${choices.join(', ')}`,
+    `allocator ${options.allocator} has no bucket layout to compare: choose ${ALLOCATORS_WITH_LAYOUT.join(', ')}`,
   );
 }
 

@@ -1,53 +1,54 @@
-import type { Options } from 'yargs';
 import { LAYOUTS_FORMATS } from '../../report/formats.js';
 import { InputError } from '../../util/input-error.js';
-import { type Command, Exit, valueFlag } from '../common/command.js';
+import {
+  type Command,
+  Exit,
+  exitCodesHelp,
+  type FlagTable,
+  switchFlag,
+  valueFlag,
+} from '../common/command.js';
 import { say, showBar, tell } from '../common/console.js';
+import { DEFAULTS } from '../common/options.js';
 import { outputFlags, prepareOutputs } from '../common/outputs.js';
-import { RUN_FLAGS, readHeapFlags } from '../common/run-flags.js';
+import { LAYOUT_HELP, readHeapFlags, redescribed, runFlags, TRACE_HELP } from '../common/run-flags.js';
 import type { Flags } from '../common/values.js';
 import { SAMPLE_MS } from './bench.js';
-import { DEFAULT_REPEATS, STOCK_LAYOUTS } from './options.js';
+import { ALLOCATORS_WITH_LAYOUT } from './candidates.js';
+import { DEFAULT_REPEATS, MOST_DEFAULT_THREADS, STOCK_LAYOUTS } from './options.js';
 import type { LayoutsProgress } from './result.js';
 import { runLayouts } from './run.js';
 import { renderLayouts } from './terminal.js';
 
-const USAGE = `Usage: $0 layouts [options] [TRACE...]
+const COMPARISON = 'Comparison:';
 
-Replays one workload under several bucket layouts and thread counts, shows which
-buckets contend, and recommends a layout. A TRACE is a .rep file, a folder, a
-glob, or - for stdin. With none, the packaged traces run.`;
-
-const EXAMPLES = `Examples:
-  $0 layouts --suggest my-app.rep
-  $0 layouts --no-thread-cache --threads 1,2,8
-  $0 layouts --layout pow2 --layout 32,64,256,4096 --verbose
-
-Exit codes: 0 measured, 1 the allocator failed, 2 bad usage or input.`;
-
-const SWEEP = 'Sweep:';
-
-const LAYOUTS_FLAGS: Readonly<Record<string, Options>> = {
+const LAYOUTS_FLAGS: FlagTable = {
   layout: valueFlag(
-    SWEEP,
-    `single, pow2, linear:STEP, tlsf:SUBCLASSES, or bounds such as 32,64,4096. Repeat it to compare (default: ${STOCK_LAYOUTS.join(', ')})`,
+    COMPARISON,
+    `A layout to measure: ${LAYOUT_HELP}. Repeat the flag to name several (default: ${STOCK_LAYOUTS.join(', ')})`,
   ),
-  suggest: { type: 'boolean', group: SWEEP, describe: 'Also measure layouts derived from the workload' },
+  suggest: switchFlag(COMPARISON, 'Also measure layouts that are made to fit the sizes in the traces'),
   threads: valueFlag(
-    SWEEP,
-    'Thread counts, such as 1,2,8; the ranking is at the largest (default: 1, half the cores, all)',
+    COMPARISON,
+    `Thread counts, such as 1,2,8. Layouts are ranked at the largest count (default: 1, half the cores and all the cores, at most ${MOST_DEFAULT_THREADS})`,
   ),
-  repeats: valueFlag(SWEEP, `Timed samples of each layout (default: ${DEFAULT_REPEATS})`),
-  verbose: { type: 'boolean', alias: 'v', group: SWEEP, describe: 'List every bucket of every layout' },
-  rounds: { ...RUN_FLAGS.rounds, describe: 'Least replays of the traces in a sample (default: 1)' },
-  duration: { ...RUN_FLAGS.duration, describe: `Least time of a sample (default: ${SAMPLE_MS}ms)` },
-  ...Object.fromEntries(['seed', 'cross-free', 'timeout'].map((flag) => [flag, RUN_FLAGS[flag]])),
-  allocator: { ...RUN_FLAGS.allocator, describe: 'shared (the default), segregated or simple' },
-  'thread-cache': {
-    ...RUN_FLAGS['thread-cache'],
-    describe: 'Rank with the cache on (the default), or off with --no-thread-cache',
-  },
-  ...Object.fromEntries(['align', 'heap-size'].map((flag) => [flag, RUN_FLAGS[flag]])),
+  repeats: valueFlag(COMPARISON, `Number of timed samples of each layout (default: ${DEFAULT_REPEATS})`),
+  verbose: { ...switchFlag(COMPARISON, 'List every bucket of every layout'), alias: 'v' },
+  rounds: redescribed(
+    'rounds',
+    `A sample replays the traces at least this many times (default: ${DEFAULTS.rounds})`,
+  ),
+  duration: redescribed('duration', `A sample runs for at least this long (default: ${SAMPLE_MS}ms)`),
+  ...runFlags('seed', 'cross-free', 'timeout'),
+  allocator: redescribed(
+    'allocator',
+    `One of ${ALLOCATORS_WITH_LAYOUT.join(', ')} (default: ${DEFAULTS.allocator})`,
+  ),
+  'thread-cache': redescribed(
+    'thread-cache',
+    'Rank the layouts with the thread cache on. This is the default; --no-thread-cache ranks them with it off',
+  ),
+  ...runFlags('align', 'heap-size'),
 };
 
 function readThreadCounts(flags: Flags): number[] | undefined {
@@ -56,23 +57,30 @@ function readThreadCounts(flags: Flags): number[] | undefined {
   throw new InputError(`--threads must be a list of whole numbers such as 1,2,8, not "${text}"`);
 }
 
-/** A bar on a terminal. A log gets a line for each stage, and for each quarter of the long one. */
+/** Draws a bar on a terminal. Elsewhere it prints a line for each stage, and for every 25% of the timing. */
 function progressReporter(): (progress: LayoutsProgress) => void {
-  let said = '';
+  let lastLine = '';
   return ({ stage, fraction }) => {
     if (process.stderr.isTTY && process.env.TERM !== 'dumb') return showBar(stage, fraction);
     const line =
       stage === 'timing' ? `timing layouts: ${25 * Math.floor(4 * fraction)}%` : `${stage} layouts`;
-    if (line !== said) say(line);
-    said = line;
+    if (line !== lastLine) say(line);
+    lastLine = line;
   };
 }
 
 export const layoutsCommand: Command = {
   name: 'layouts',
-  description: 'Compare bucket layouts, and find the buckets that contend',
-  define: (parser) =>
-    parser.usage(USAGE).options(LAYOUTS_FLAGS).options(outputFlags(LAYOUTS_FORMATS)).epilogue(EXAMPLES),
+  summary: 'Compare bucket layouts, and find the buckets that threads wait for',
+  usage: '[options] [TRACE...]',
+  description: `A bucket is a size class, and a layout says which block sizes go in which bucket. This command replays one workload with several layouts and thread counts, shows which buckets threads wait for, and recommends a layout. ${TRACE_HELP}`,
+  flags: { ...LAYOUTS_FLAGS, ...outputFlags(LAYOUTS_FORMATS) },
+  examples: [
+    ['stress layouts --suggest my-app.rep'],
+    ['stress layouts --no-thread-cache --threads 1,2,8'],
+    ['stress layouts --layout pow2 --layout 32,64,256,4096 --verbose'],
+  ],
+  footer: exitCodesHelp('measured', 'the allocator failed'),
   async run(traces: readonly string[], flags: Flags): Promise<number> {
     const report = prepareOutputs(LAYOUTS_FORMATS, flags, (result, color) =>
       renderLayouts(result, color, flags.switch('verbose')),

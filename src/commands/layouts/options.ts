@@ -7,7 +7,7 @@ export const STOCK_LAYOUTS: readonly string[] = ['single', 'pow2', 'linear:16', 
 export const DEFAULT_REPEATS = 7;
 const MAX_REPEATS = 1000;
 /** More threads than this make a default sweep long, and rank the layouts no differently. */
-const MOST_DEFAULT_THREADS = 16;
+export const MOST_DEFAULT_THREADS = 16;
 
 export interface SweepOptions extends Omit<ResolvedOptions, 'threads'> {
   readonly layouts: readonly string[];

@@ -8,6 +8,7 @@ import type { Trace } from '../../trace/trace.js';
 import { machineFacts } from '../../util/machine.js';
 import { collectWarnings } from '../../util/warnings.js';
 import { summarizeTraces } from '../common/config.js';
+import { DEFAULTS } from '../common/options.js';
 import { Bench, SweepFailed } from './bench.js';
 import {
   allocatorOf,
@@ -74,7 +75,7 @@ function configOf(options: SweepOptions, base: AllocatorSpec, workload: Workload
     threads,
     repeats,
     suggest,
-    rounds: options.durationMs === undefined ? (options.rounds ?? 1) : null,
+    rounds: options.durationMs === undefined ? (options.rounds ?? DEFAULTS.rounds) : null,
     durationMs: options.durationMs ?? null,
     seed,
     crossFree,

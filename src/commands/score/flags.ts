@@ -1,51 +1,43 @@
-import type { Options } from 'yargs';
 import { SCORE_FORMATS } from '../../report/formats.js';
-import { type Command, Exit, valueFlag } from '../common/command.js';
+import {
+  type Command,
+  Exit,
+  exitCodesHelp,
+  type FlagTable,
+  switchFlag,
+  valueFlag,
+} from '../common/command.js';
 import { say, showBar, tell } from '../common/console.js';
 import { outputFlags, prepareOutputs } from '../common/outputs.js';
-import { RUN_FLAGS, readHeapFlags } from '../common/run-flags.js';
+import { RUN_FLAGS, readHeapFlags, redescribed, runFlags, TRACE_HELP } from '../common/run-flags.js';
 import type { Flags } from '../common/values.js';
-import { parseFormula } from './formulas.js';
+import { DEFAULT_FORMULA, FORMULA_NAMES, parseFormula } from './formulas.js';
 import type { ScoreProgress } from './result.js';
 import { renderScore } from './terminal.js';
 
-const USAGE = `Usage: $0 score [options] [TRACE...]
-
-Scores an allocator as the malloc lab's mdriver does: each trace on a fresh
-heap, on one thread, for validity, utilization and throughput. A TRACE is a .rep
-file, a folder, a glob, or - for stdin. With none, the packaged traces run.`;
-
-const EXAMPLES = `Examples:
-  $0 score --allocator ./mine.mjs -t traces
-  $0 score --allocator ./mine.mjs -f short1.rep --check-every 1
-  $0 score --allocator implicit --allocator explicit --formula sjtu
-
-Exit codes: 0 all traces valid, 1 a trace was invalid, 2 bad usage or input.`;
-
 const SCORING = 'Scoring:';
 
-const SCORE_FLAGS: Readonly<Record<string, Options>> = {
-  file: { ...valueFlag(SCORING, 'A trace file; may be repeated'), alias: 'f' },
-  'trace-dir': { ...valueFlag(SCORING, 'A folder of traces; may be repeated'), alias: 't' },
-  formula: valueFlag(SCORING, 'classic (the default), sjtu or pku'),
+const SCORE_FLAGS: FlagTable = {
+  file: { ...valueFlag(SCORING, 'A trace file. Repeat the flag to name several'), alias: 'f' },
+  'trace-dir': { ...valueFlag(SCORING, 'A folder of traces. Repeat the flag to name several'), alias: 't' },
+  formula: valueFlag(
+    SCORING,
+    `Which course's formula gives the score: ${FORMULA_NAMES.join(', ')} (default: ${DEFAULT_FORMULA})`,
+  ),
   'check-every': valueFlag(
     SCORING,
-    'Run the heap checker after every N operations, and name the one that broke the heap',
+    'Run the heap checker every N operations, and name the operation that broke the heap',
   ),
   timeout: { ...RUN_FLAGS.timeout, group: SCORING },
-  verbose: {
-    type: 'boolean',
-    alias: 'v',
-    group: SCORING,
-    describe: 'Add peak live and heap bytes, and show every failure',
-  },
-  V: { type: 'boolean', group: SCORING, describe: 'As -v, and name each trace as it starts' },
-  // mdriver's flag for skipping the team's names, which many lab scripts pass.
-  a: { type: 'boolean', hidden: true },
-  allocator: { ...RUN_FLAGS.allocator, describe: `${RUN_FLAGS.allocator.describe}. Repeat it to compare` },
-  ...Object.fromEntries(
-    ['layout', 'thread-cache', 'align', 'heap-size'].map((flag) => [flag, RUN_FLAGS[flag]]),
+  verbose: { ...switchFlag(SCORING, 'Also show peak live bytes, heap size and every failure'), alias: 'v' },
+  V: switchFlag(SCORING, 'Like -v, and also print the name of each trace as it starts'),
+  // Many lab scripts pass -a to mdriver, where it skips the check of the team's names.
+  a: { describe: 'Ignored', takesValue: false },
+  allocator: redescribed(
+    'allocator',
+    `${RUN_FLAGS.allocator.describe}. Repeat the flag to compare allocators`,
   ),
+  ...runFlags('layout', 'thread-cache', 'align', 'heap-size'),
 };
 
 function announce({ allocator, trace }: ScoreProgress): void {
@@ -54,9 +46,16 @@ function announce({ allocator, trace }: ScoreProgress): void {
 
 export const scoreCommand: Command = {
   name: 'score',
-  description: "The malloc lab's table and score, in place of mdriver",
-  define: (parser) =>
-    parser.usage(USAGE).options(SCORE_FLAGS).options(outputFlags(SCORE_FORMATS)).epilogue(EXAMPLES),
+  summary: "Score an allocator as the malloc lab's mdriver does",
+  usage: '[options] [TRACE...]',
+  description: `Scores an allocator as the malloc lab's mdriver does. It runs each trace on a new heap and one thread, checks that the allocator is correct, and measures utilization and throughput. ${TRACE_HELP}`,
+  flags: { ...SCORE_FLAGS, ...outputFlags(SCORE_FORMATS) },
+  examples: [
+    ['stress score --allocator ./mine.mjs -t traces'],
+    ['stress score --allocator ./mine.mjs -f short1.rep --check-every 1'],
+    ['stress score --allocator implicit --allocator explicit --formula sjtu'],
+  ],
+  footer: exitCodesHelp('every trace passed', 'a trace failed'),
   async run(operands: readonly string[], flags: Flags): Promise<number> {
     const verbose = flags.switch('verbose') || flags.switch('V');
     const report = prepareOutputs(SCORE_FORMATS, flags, (result, color) =>

@@ -16,9 +16,12 @@ const FORMULAS: Readonly<Record<Formula, { utilization: Ramp; kops: Ramp }>> = {
   pku: { utilization: { points: 60, from: 0.7, to: 0.9 }, kops: { points: 40, from: 4000, to: 14_000 } },
 };
 
-export function parseFormula(name = 'classic'): Formula {
+export const FORMULA_NAMES = Object.keys(FORMULAS);
+export const DEFAULT_FORMULA: Formula = 'classic';
+
+export function parseFormula(name: string = DEFAULT_FORMULA): Formula {
   if (Object.hasOwn(FORMULAS, name)) return name as Formula;
-  throw new InputError(`unknown formula "${name}": choose ${Object.keys(FORMULAS).join(', ')}`);
+  throw new InputError(`unknown formula "${name}": choose ${FORMULA_NAMES.join(', ')}`);
 }
 
 function earned({ points, from, to }: Ramp, value: number): number {

@@ -18,7 +18,7 @@ import { machineFacts } from '../../util/machine.js';
 import type { Warn } from '../../util/warnings.js';
 import { collectWarnings } from '../../util/warnings.js';
 import { configOf, summarizeTraces } from '../common/config.js';
-import { type ResolvedOptions, resolveOptions } from '../common/options.js';
+import { DEFAULTS, type ResolvedOptions, resolveOptions } from '../common/options.js';
 import { blowUpWarning } from './blow-up.js';
 import type { StressOptions } from './options.js';
 import type { StressResult } from './result.js';
@@ -75,7 +75,7 @@ async function prepare(options: ResolvedOptions, skipped: SkippedTrace[], warn: 
   );
   const workload = planWorkload(await loadTraces(options.traces, warn), {
     threads,
-    rounds: options.durationMs === undefined ? (options.rounds ?? 1) : Infinity,
+    rounds: options.durationMs === undefined ? (options.rounds ?? DEFAULTS.rounds) : Infinity,
     heapBytes: options.heapSize,
     allocator,
     onWarning: warn,

@@ -10,6 +10,7 @@ import { cache, queue, tree } from './lifetimes.js';
 import { Program, type Shape, type TracePattern } from './program.js';
 import { hotClass, large, mixed, small, strings, tiny } from './sizes.js';
 
+export const DEFAULT_SEED = 1;
 const MAX_SIZE = 2 ** 30;
 
 export const TRACE_PATTERNS: ReadonlyMap<string, TracePattern> = new Map(
@@ -58,7 +59,7 @@ export function generateTrace(name: string, options: GenerateOptions = {}): Trac
     const known = [...TRACE_PATTERNS.keys()].join(', ');
     throw new InputError(`unknown workload "${printable(name)}"; choose from ${known}`);
   }
-  const { seed = 1 } = options;
+  const { seed = DEFAULT_SEED } = options;
   checkRange('the seed', seed, 0, Number.MAX_SAFE_INTEGER);
   const shape = shapeOf(pattern.defaults, options);
   const builder = new TraceBuilder(`${name}.rep`);

@@ -3,6 +3,8 @@ import { mix, Random } from '../../../util/random.js';
 import { drawOperations, pick, type ScenarioSource } from './scenarios.js';
 import type { Scenario, Schedule, StrategySpec } from './schedule.js';
 
+export const DEFAULT_THREAD_COUNTS = [2, 3];
+
 export const LEAST_PATIENCE = 4;
 /** With a large value, a lock that spins for a while before it sleeps gets as far as sleeping. */
 const PATIENCES = [LEAST_PATIENCE, LEAST_PATIENCE, LEAST_PATIENCE, 16, 300, 300, 2500];
@@ -50,7 +52,7 @@ export function drawSchedule(
   givenThreads: number | undefined,
 ): Schedule {
   const random = new Random(seed, 0);
-  const usual = 2 + random.below(2);
+  const usual = DEFAULT_THREAD_COUNTS[random.below(DEFAULT_THREAD_COUNTS.length)];
   const threads = givenThreads ?? usual;
   const operations = drawOperations(source, threads, random);
   return drawInterleaving(seed, { threads, operations, plainAccesses: random.below(PLAIN_ONE_IN) === 0 });

@@ -1,0 +1,60 @@
+// Reads the arguments with yargs. It prints nothing and runs nothing.
+import yargs, { type Argv } from 'yargs';
+import { type Command, flagNames } from '../commands/common/command.js';
+import { Flags } from '../commands/common/values.js';
+import { InputError } from '../util/input-error.js';
+import { flagSuggestion } from './suggest.js';
+
+export interface CommandLine {
+  readonly command: Command;
+  /** The words that name the command, such as `stress`, `trace` and `info`. */
+  readonly path: readonly string[];
+  readonly operands: readonly string[];
+  readonly flags: Flags;
+}
+
+/** yargs's name for the command that runs when no other is named. */
+const DEFAULT_COMMAND = '$0';
+
+function addFlags(parser: Argv, { flags }: Command): void {
+  for (const [name, { takesValue, alias = [] }] of Object.entries(flags)) {
+    parser.option(name, takesValue ? { type: 'string', nargs: 1, alias } : { type: 'boolean', alias });
+  }
+}
+
+export async function parseCommandLine(args: readonly string[], root: Command): Promise<CommandLine> {
+  let chosen = { command: root, path: [root.name] };
+
+  // yargs calls a command's builder only when the arguments name that command.
+  function addSubcommands(parser: Argv, parent: Command, parentPath: readonly string[]): void {
+    for (const command of parent.subcommands ?? []) {
+      parser.command(command.name, false, (inner) => {
+        chosen = { command, path: [...parentPath, command.name] };
+        addFlags(inner, command);
+        addSubcommands(inner, command, chosen.path);
+      });
+    }
+  }
+
+  const parser = yargs()
+    .locale('en')
+    .version('')
+    .alias('help', 'h')
+    .parserConfiguration({
+      'camel-case-expansion': false,
+      'dot-notation': false,
+      'parse-positional-numbers': false,
+    })
+    .strictOptions()
+    .exitProcess(false)
+    .fail((message, error) => {
+      if (!message) throw error;
+      const suggestion = flagSuggestion(message, args, flagNames(chosen.command));
+      throw new InputError(`${message}${suggestion} (see ${chosen.path.join(' ')} --help)`);
+    })
+    .command(DEFAULT_COMMAND, false, (inner) => addFlags(inner, root));
+  addSubcommands(parser, root, chosen.path);
+  // When it is given a callback, yargs does not print its own help and version.
+  const argv = await parser.parseAsync(args, {}, () => {});
+  return { ...chosen, operands: argv._.slice(chosen.path.length - 1).map(String), flags: new Flags(argv) };
+}
