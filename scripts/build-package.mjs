@@ -1,4 +1,5 @@
-// Builds dist/ as it is published: nothing from an earlier build, and only the declarations that users can reach.
+// Builds dist/ for publishing. It removes the files of earlier builds, and the type declarations that users
+// cannot import.
 import { execFileSync } from 'node:child_process';
 import { existsSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
@@ -8,7 +9,9 @@ const root = fileURLToPath(new URL('..', import.meta.url));
 const dist = join(root, 'dist');
 const RELATIVE_IMPORT = /(?:from |import ?\(?)['"](\.[^'"]*)\.js['"]/g;
 
+/** @returns {Set<string>} The declaration files of the package's exports, and all that those import. */
 function reachableDeclarations() {
+  /** @type {{ exports: Record<string, { types?: string }> }} */
   const { exports } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
   const reached = new Set(Object.values(exports).flatMap(({ types }) => (types ? join(root, types) : [])));
   for (const file of reached) {
@@ -19,7 +22,7 @@ function reachableDeclarations() {
   return reached;
 }
 
-// In a clone, npx runs this script before every command.
+// In a clone, npx runs this script before every command. Building each time would be slow.
 if (process.env.npm_command === 'exec' && existsSync(join(dist, 'cli', 'main.js'))) process.exit(0);
 
 rmSync(dist, { recursive: true, force: true });
@@ -27,6 +30,6 @@ const tsc = join(root, 'node_modules', 'typescript', 'bin', 'tsc');
 execFileSync(process.execPath, [tsc], { cwd: root, stdio: 'inherit' });
 
 const reached = reachableDeclarations();
-for (const name of readdirSync(dist, { recursive: true })) {
+for (const name of readdirSync(dist, { recursive: true, encoding: 'utf8' })) {
   if (name.endsWith('.d.ts') && !reached.has(join(dist, name))) rmSync(join(dist, name));
 }

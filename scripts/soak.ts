@@ -1,5 +1,5 @@
 // npm run soak -- [--minutes N] [--terminations N] [--seed N] [TRACE...]
-// Stresses the shared heap under one random setting after another, and then ends threads while they use it.
+// Runs `stress` on the shared heap with many random settings. Then it terminates threads that are using a heap.
 import { randomInt } from 'node:crypto';
 import { parseArgs } from 'node:util';
 import { renderTerminal } from '../dist/commands/stress/terminal.js';
@@ -14,7 +14,7 @@ const CHOICES = {
   align: [8, 16],
   crossFree: [0, 0.1, 0.5, 1],
 };
-const TERMINATIONS_ON_A_HEAP = 250;
+const TERMINATIONS_PER_HEAP = 250;
 
 const count = (value: number): string => value.toLocaleString('en-US');
 
@@ -41,8 +41,8 @@ async function stressFor(minutes: number, firstSeed: number, traces: string[]): 
 
 async function terminate(total: number, firstSeed: number): Promise<void> {
   let lost = 0;
-  for (let done = 0, round = 0; done < total; done += TERMINATIONS_ON_A_HEAP, round++) {
-    const terminations = Math.min(TERMINATIONS_ON_A_HEAP, total - done);
+  for (let done = 0, round = 0; done < total; done += TERMINATIONS_PER_HEAP, round++) {
+    const terminations = Math.min(TERMINATIONS_PER_HEAP, total - done);
     const [threadCache, supervised, seed] = [round % 2 === 0, round % 4 < 2, firstSeed + done];
     const result = await terminateUnderLoad({ terminations, threadCache, supervised, seed });
     lost += result.lostBytes;

@@ -12,7 +12,7 @@ export enum Plan {
 /** A step is its kind, its slot and its size. */
 export const STEP_WORDS = 3;
 
-/** A ring of pointers for the next thread to free. Its two counters lie on cache lines of their own. */
+/** A ring buffer of pointers for the next thread to free. Its two counters are on separate cache lines. */
 export const Queue = { Written: 0, Read: 32, Entries: 64, Capacity: 1024, Words: 64 + 1024 } as const;
 
 export interface ThreadData {
@@ -26,7 +26,7 @@ export interface ThreadData {
   readonly passEvery: number;
 }
 
-/** Requests of size 0 become frees or are dropped, and each trace ends by freeing what it left. */
+/** Requests of size 0 become frees or are dropped, and each trace ends by freeing its remaining blocks. */
 export function packTraces(traces: readonly Trace[]): Int32Array {
   const steps: number[] = [];
   const starts = traces.map(({ ops, kinds, slots, sizes }) => {

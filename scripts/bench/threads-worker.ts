@@ -1,10 +1,10 @@
-// The JS twin of threads.c: one thread that goes round the plan until it is terminated.
+// One thread that repeats the plan until it is terminated. threads.c does the same for a native malloc.
 import { workerData } from 'node:worker_threads';
 import { SharedHeap } from '../../dist/heap/index.js';
 import * as trace from '../../dist/trace/trace.js';
 import { Plan, Queue, STEP_WORDS, type ThreadData } from './threads-plan.js';
 
-/** The queues are looked at after this many steps. */
+/** The thread checks its queues after this many steps. */
 const BATCH = 256;
 
 // Local copies: V8 loads an imported constant again at each use.
@@ -16,7 +16,10 @@ const steps = plan.subarray(Plan.Starts + plan[Plan.Traces]);
 const blocks = new Int32Array(plan[Plan.Slots]);
 const [incoming, outgoing] = [queues[thread], queues[(thread + 1) % queues.length]];
 
-/** Takes and returns the number of frees since one was passed on. A free that finds the queue full is done here. */
+/**
+ * `freesBefore` and the result count the frees since this thread last passed one to the next thread. If the
+ * next thread's queue is full, this thread frees the block itself.
+ */
 function runBatch(from: number, to: number, freesBefore: number): number {
   const readByNext = Atomics.load(outgoing, Read);
   let written = outgoing[Written];

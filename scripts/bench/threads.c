@@ -1,5 +1,5 @@
 /*
- * The native twin of threads-worker.ts, on whichever malloc is linked or preloaded.
+ * Does the same work as threads-worker.ts, on whichever malloc is linked or preloaded.
  *
  *   threads PLAN THREADS PASS_EVERY MILLISECONDS
  *

@@ -1,22 +1,21 @@
-// Threads that share one heap, beside native threads on glibc and mimalloc.
+// Measures threads that share one heap, and compares them with native threads on glibc and mimalloc.
 import { execFileSync } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
 import { SharedHeap } from '../../dist/heap/index.js';
-import type { Trace } from '../../dist/trace/trace.js';
 import { GiB, MiB } from '../../dist/util/units.js';
-import { TURNS } from './contenders.mjs';
-import { nativeProgram } from './native.mjs';
-import { workloadsOf } from './speed.mjs';
-import { median, printTable, scratch, times, withSpread } from './support.mjs';
+import { TURNS } from './contenders.js';
+import { nativeProgram } from './native.js';
+import { traceGroups } from './speed.js';
+import { median, printTable, scratch, type TraceSet, times, withSpread } from './support.js';
 import { packTraces, Queue, type ThreadData } from './threads-plan.js';
 
 interface Setting {
   readonly name: string;
   readonly threads: number;
-  /** Every so many frees, one is left to the next thread. 0 for none. */
+  /** A thread passes one in this many frees to the next thread. With 0 it passes none. */
   readonly passEvery: number;
 }
 
@@ -29,9 +28,9 @@ const SETTINGS: readonly Setting[] = [
 ];
 const PEERS = ['glibc, never trimming', 'mimalloc'];
 const TIMED_MS = 700;
-/** Each thread compiles its own copy of the code, while the others keep the cores busy. */
-const WARM_UP_MS_A_THREAD = 1000;
-/** Eight threads must fit in the heap. */
+/** More threads need a longer warm-up: each compiles its own copy of the code, and they share the cores. */
+const WARM_UP_MS_PER_THREAD = 1000;
+/** The blocks of eight threads must fit in the heap. */
 const LARGEST_PEAK = 64 * MiB;
 
 async function timeOurs(plan: Int32Array, setting: Setting): Promise<{ rate: number; heapBytes: number }> {
@@ -47,7 +46,7 @@ async function timeOurs(plan: Int32Array, setting: Setting): Promise<{ rate: num
     return new Worker(new URL('./threads-worker.js', import.meta.url), { workerData });
   });
   const opsSoFar = (): number => counters.reduce((sum, counter) => sum + counter[0], 0);
-  await sleep(WARM_UP_MS_A_THREAD * (threads + 1));
+  await sleep(WARM_UP_MS_PER_THREAD * (threads + 1));
   const [before, started] = [opsSoFar(), performance.now()];
   await sleep(TIMED_MS);
   const rate = (opsSoFar() - before) / (performance.now() - started) / 1000;
@@ -55,13 +54,13 @@ async function timeOurs(plan: Int32Array, setting: Setting): Promise<{ rate: num
   return { rate, heapBytes: heap.stats().heapBytes };
 }
 
-export async function severalThreads(sets: { name: string; traces: Trace[] }[]): Promise<void> {
+export async function severalThreads(sets: readonly TraceSet[]): Promise<void> {
   const { program, peers } = nativeProgram('threads.c');
   const chosen = peers.filter(({ name }) => PEERS.includes(name));
   for (const { name, skipped } of chosen) if (skipped) console.log(`skipped ${name}: ${skipped}`);
   const natives = chosen.filter(({ skipped }) => !skipped);
   const planFile = join(scratch, 'plan.bin');
-  for (const { name, traces } of workloadsOf(sets, LARGEST_PEAK)) {
+  for (const { name, traces } of traceGroups(sets, LARGEST_PEAK)) {
     const plan = packTraces(traces);
     writeFileSync(planFile, plan);
     const rows = [['', 'heapstress', 'heap, MiB', ...natives.flatMap((peer) => [peer.name, 'ratio'])]];

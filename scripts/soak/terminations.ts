@@ -1,4 +1,4 @@
-// Ends threads at random moments while they use one heap, and checks that the others notice nothing.
+// Terminates threads at random moments while they use one heap, and checks that the other threads can go on.
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
@@ -11,7 +11,7 @@ import type { VictimData } from './victim.js';
 export interface TerminationSettings {
   readonly terminations: number;
   readonly threadCache: boolean;
-  /** False: this thread calls `reclaim` itself. */
+  /** If false, this thread calls `reclaim` itself instead of using `supervise`. */
   readonly supervised: boolean;
   readonly seed: number;
 }
@@ -23,10 +23,10 @@ export interface TerminationResult {
 }
 
 const THREADS = 3;
-/** An ended thread loses the two blocks of a realloc, with their slack, or a run and its gap. */
+/** The most that a terminated thread can leak: both blocks of a realloc with their padding, or a run and its gap. */
 const MOST_LOST_BYTES = 2.5 * LARGEST_BLOCK;
 
-/** Throws on a damaged payload, an unsound heap, a lock that never comes, or too great a loss. */
+/** Throws if a block is overwritten, the heap check fails, a lock is never released, or too much memory leaks. */
 export async function terminateUnderLoad(settings: TerminationSettings): Promise<TerminationResult> {
   const { terminations, threadCache, supervised, seed } = settings;
   const heap = SharedHeap.create({ bytes: 2 ** 26 + terminations * MOST_LOST_BYTES, threadCache });
@@ -45,11 +45,11 @@ export async function terminateUnderLoad(settings: TerminationSettings): Promise
       await Promise.race([once(worker, 'message'), exited]);
       await sleep(random.below(8));
       worker.terminate();
-      // As after an aborted Piscina task: this thread goes on before it hears that the other has ended.
+      // Use the heap before the `exit` event arrives, as a program does after it aborts a Piscina task.
       if (supervised) trader.trade(200);
       await exited;
       if (supervised) continue;
-      // On a busy heap only this line of the check means anything.
+      // Other threads are using the heap, so the check's other findings are not reliable here.
       if (heap.check().some((problem) => problem.includes(`held by owner ${threadId}:`))) endedInsideCall++;
       heap.reclaim(threadId);
     }

@@ -5,8 +5,8 @@ export const TABLE_ENTRIES = 2048;
 export const LARGEST_BLOCK = 8192;
 
 /**
- * Allocates, resizes and frees the blocks in a table that all threads share. A thread holds a block outside
- * the table only around one call, so that is all that it can lose.
+ * Allocates, resizes and frees the blocks in a table that all threads share. A thread takes a block out of
+ * the table only for one call, so a terminated thread can leak only the blocks of that call.
  */
 export class Trader {
   private readonly words: Uint32Array;

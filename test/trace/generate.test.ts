@@ -16,7 +16,7 @@ const sum = (numbers) => numbers.reduce((total, number) => total + number, 0);
 test('the script makes the synthetic traces again, byte for byte', () => {
   const folder = mkdtempSync(join(tmpdir(), 'heapstress-'));
   onTestFinished(() => rmSync(folder, { recursive: true }));
-  execFileSync(process.execPath, [join(root, 'scripts', 'make-traces.mjs'), folder]);
+  execFileSync(process.execPath, [join(root, 'build', 'make-traces.js'), folder]);
   expect(readdirSync(folder)).toHaveLength(TRACE_PATTERNS.size);
   for (const name of readdirSync(folder)) {
     expect(readFileSync(join(folder, name)).equals(readFileSync(join(root, 'traces', name))), name).toBe(

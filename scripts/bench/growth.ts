@@ -1,25 +1,25 @@
 import { SharedHeap } from '../../dist/heap/index.js';
-import { printTable } from './support.mjs';
+import { printTable } from './support.js';
 
 const BLOCK_COUNTS = [10_000, 100_000, 1_000_000, 10_000_000];
 const STEPS = 100_000;
 const ROUNDS = 5;
-/** The timed calls replace blocks among this many, so that each heap tests the same share of the CPU's cache. */
+/** The timed calls use only this many blocks, so that a larger heap does not cause more CPU cache misses. */
 const WORKING_SET = 4096;
 
 let seed = 1;
-function randomBelow(limit) {
+function randomBelow(limit: number): number {
   seed = (Math.imul(seed, 1664525) + 1013904223) >>> 0;
   return (seed >>> 8) % limit;
 }
 
-/** Each fills a heap, and returns the size of the requests to time on it. */
-const HEAP_STATES = {
+/** Each function fills a heap with `count` blocks, and returns a function that picks the size of a timed request. */
+const HEAP_STATES: Readonly<Record<string, (heap: SharedHeap, count: number) => () => number>> = {
   'all live': (heap, count) => {
     for (let block = 0; block < count; block++) heap.malloc(8 + randomBelow(200));
     return () => 8 + randomBelow(200);
   },
-  // The holes share a free list with the requests, and each is just too small: the worst case for a search.
+  // The worst case for a search: the free blocks are in the list that a request looks at, but all are too small.
   'every other one free': (heap, count) => {
     const blocks = Uint32Array.from({ length: count }, () => heap.malloc(264));
     for (let block = 0; block < count; block += 2) heap.free(blocks[block]);
@@ -28,7 +28,7 @@ const HEAP_STATES = {
   },
 };
 
-function nanosecondsPerCall(heap, nextSize) {
+function nanosecondsPerCall(heap: SharedHeap, nextSize: () => number): number {
   const blocks = new Uint32Array(WORKING_SET);
   let best = Infinity;
   for (let round = 0; round < ROUNDS; round++) {
@@ -43,7 +43,7 @@ function nanosecondsPerCall(heap, nextSize) {
   return Math.round((best * 1e6) / (2 * STEPS));
 }
 
-export function growth() {
+export function growth(): void {
   const rows = Object.entries(HEAP_STATES).flatMap(([state, fill]) =>
     [true, false].map((threadCache) => [
       `${state}, cache ${threadCache ? 'on' : 'off'}`,
@@ -54,5 +54,5 @@ export function growth() {
     ]),
   );
   const header = ['', ...BLOCK_COUNTS.map((count) => count.toLocaleString('en-US'))];
-  printTable('Nanoseconds a call, by the blocks in the heap', [header, ...rows]);
+  printTable('Nanoseconds per call, by the number of blocks in the heap', [header, ...rows]);
 }

@@ -1,16 +1,30 @@
-// The JS twin of replay.c.
-import { parentPort, workerData } from 'node:worker_threads';
-import { HEAPS } from './heaps.mjs';
-import { repeatsOf } from './support.mjs';
+// Times traces on one JavaScript allocator, in the same way as replay.c does for a native one.
 
-/** A slow contender stops short of its rounds after this long on one trace. */
+import { parentPort, workerData } from 'node:worker_threads';
+import type { Trace } from '../../dist/trace/trace.js';
+import { HEAPS, type Heap } from './heaps.js';
+import { repeatsOf, type TimingMethod } from './support.js';
+
+interface Run {
+  readonly trace: Trace;
+  readonly buffer: SharedArrayBuffer;
+}
+
+export interface ReplayData {
+  /** A key of `HEAPS`. */
+  readonly name: string;
+  readonly runs: readonly Run[];
+  readonly method: TimingMethod;
+}
+
+/** After this long on one trace, a slow allocator skips its remaining rounds. */
 const LONGEST_MS = 500;
 const WARM_UP_MS = 500;
 
-const { name, runs, method } = workerData;
+const { name, runs, method }: ReplayData = workerData;
 const { create, attach } = await HEAPS[name]();
 
-function replay(heap, { ops, kinds, slots, sizes }, blocks) {
+function replay(heap: Heap, { ops, kinds, slots, sizes }: Trace, blocks: Uint32Array): void {
   for (let op = 0; op < ops; op++) {
     const slot = slots[op];
     if (kinds[op] === 0) {
@@ -24,12 +38,12 @@ function replay(heap, { ops, kinds, slots, sizes }, blocks) {
   }
 }
 
-function freeLeftovers(heap, blocks) {
+function freeLeftovers(heap: Heap, blocks: Uint32Array): void {
   for (let slot = 0; slot < blocks.length; slot++) if (blocks[slot] !== 0) heap.free(blocks[slot]);
   blocks.fill(0);
 }
 
-function timeRound(heap, trace, blocks, repeats) {
+function timeRound(heap: Heap, trace: Trace, blocks: Uint32Array, repeats: number): number {
   const started = performance.now();
   for (let repeat = 0; repeat < repeats; repeat++) {
     if (repeat > 0) freeLeftovers(heap, blocks);
@@ -40,7 +54,7 @@ function timeRound(heap, trace, blocks, repeats) {
   return ms;
 }
 
-function bestSeconds({ trace, buffer }) {
+function bestSeconds({ trace, buffer }: Run): number {
   create(buffer);
   const heap = attach(buffer);
   const blocks = new Uint32Array(trace.slotCount);
@@ -53,8 +67,8 @@ function bestSeconds({ trace, buffer }) {
   return best / 1000;
 }
 
-/** On heaps of its own, so that the measured ones start empty. */
-function warmUp() {
+/** Warms up the JIT on separate heaps, so that the measured heaps start empty. */
+function warmUp(): void {
   for (const started = performance.now(); performance.now() - started < WARM_UP_MS; ) {
     for (const { trace, buffer } of runs) {
       const own = new SharedArrayBuffer(buffer.byteLength);
@@ -70,4 +84,4 @@ function warmUp() {
 }
 
 warmUp();
-parentPort.postMessage(runs.map(bestSeconds));
+parentPort?.postMessage(runs.map(bestSeconds));

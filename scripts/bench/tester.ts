@@ -1,9 +1,19 @@
 import { join } from 'node:path';
 import { runStress } from '../../dist/index.js';
-import { jsContender, megaOps, TURNS } from './contenders.mjs';
-import { inProcess, median, printTable, shareOfRequests, times, withSpread } from './support.mjs';
+import type { Trace } from '../../dist/trace/trace.js';
+import { jsContender, megaOps, TURNS } from './contenders.js';
+import {
+  inProcess,
+  median,
+  printTable,
+  type Row,
+  shareOfRequests,
+  type TraceSet,
+  times,
+  withSpread,
+} from './support.js';
 
-/** As in the bare pass, one long round settles the heap, and another gives a mean. */
+/** Like the bare pass, it runs one long round to warm up the heap, and another to measure the mean rate. */
 const PLAIN_LOOP = { rounds: 2, roundOps: 12_000_000 };
 const ROUND_COUNTS = [1, 10, 100];
 
@@ -13,21 +23,22 @@ const RUN = `
   console.log(JSON.stringify([passes.checked.seconds, process.resourceUsage().maxRSS / 1024]));
 `;
 
-async function overheadRow(folder, trace) {
+async function overheadRow(folder: string, trace: Trace): Promise<Row> {
   const plainLoop = await jsContender('heapstress');
-  const [bare, plain] = [[], []];
+  const [bare, plain]: number[][] = [[], []];
   for (let turn = 0; turn < TURNS; turn++) {
     const { passes } = await runStress({ traces: [join(folder, trace.name)], threads: 1 });
+    if (!passes.bare) throw new Error(`stress failed on ${trace.name}`);
     bare.push(passes.bare.ops / passes.bare.seconds / 1e6);
     plain.push(await megaOps(plainLoop, [trace], PLAIN_LOOP));
   }
   return [trace.name, withSpread(bare), withSpread(plain), times(median(bare) / median(plain))];
 }
 
-export async function tester(sets) {
-  const { folder, traces } = sets.at(-1);
+export async function tester(sets: readonly TraceSet[]): Promise<void> {
+  const { folder, traces } = sets[sets.length - 1];
   const bySmallness = traces.toSorted((a, b) => shareOfRequests(b, 1, 63) - shareOfRequests(a, 1, 63));
-  const rows = [];
+  const rows: Row[] = [];
   for (const trace of new Set([bySmallness[0], bySmallness[traces.length >> 1]]))
     rows.push(await overheadRow(folder, trace));
   printTable('The bare pass beside a plain loop, one thread, Mops/s', [
@@ -36,7 +47,7 @@ export async function tester(sets) {
   ]);
 
   const scaling = ROUND_COUNTS.map((rounds) => {
-    const [seconds, mebibytes] = inProcess(RUN, folder, String(rounds));
+    const [seconds, mebibytes] = inProcess<[seconds: number, mebibytes: number]>(RUN, folder, String(rounds));
     return [`--rounds ${rounds}`, seconds.toFixed(1), mebibytes.toFixed(0)];
   });
   printTable('Two threads', [['', 'checked pass, s', 'peak memory, MiB'], ...scaling]);

@@ -1,7 +1,7 @@
-// A busy process: it takes a core and sweeps the caches, until its parent goes.
+// A process that disturbs measurements. It keeps a core busy and fills the CPU caches until its parent exits.
 const memory = new Int32Array(1 << 23);
 
-function sweep() {
+function sweep(): void {
   for (let word = 0; word < memory.length; word += 16) memory[word]++;
   setImmediate(sweep);
 }

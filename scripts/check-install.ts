@@ -1,4 +1,5 @@
-// Installs the last commit into empty folders, from a tarball and from a git URL, and uses it as a stranger would.
+// Installs the last commit into empty folders, from a tarball and from a git URL, and checks that a new user
+// can run it and import it.
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { mkdirSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
@@ -8,11 +9,12 @@ import { fileURLToPath, pathToFileURL } from 'node:url';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 const tsc = join(root, 'node_modules', 'typescript', 'bin', 'tsc');
-// On Windows `npm` is a batch file, which only a shell can start.
-const npmCli = process.env.npm_execpath;
+// Run npm's script with Node, because on Windows `npm` is a batch file that only a shell can start.
+const npmCli = process.env.npm_execpath ?? '';
 assert(npmCli, 'start this with: npm run check:install');
 
 const WANTED = /^(package\.json|README\.md|LICENSE|dist\/.+\.(js|d\.ts)|traces\/.+\.rep(\.gz)?|.+\.[ch])$/;
+/** Stands for a file from an earlier build, which must not end up in the package. */
 const STALE = 'dist/stale.js';
 
 const CONSUMERS = {
@@ -30,30 +32,35 @@ if (!result.ok) throw new Error('the run failed');
 export const wrong: string = result.ok;`,
 };
 
-function run(cwd, program, ...args) {
+function run(cwd: string, program: string, ...args: string[]): string {
   return execFileSync(program, args, { cwd, encoding: 'utf8', stdio: ['ignore', 'pipe', 'inherit'] });
 }
-const node = (cwd, ...args) => run(cwd, process.execPath, ...args);
-const npm = (cwd, ...args) =>
+const node = (cwd: string, ...args: string[]): string => run(cwd, process.execPath, ...args);
+const npm = (cwd: string, ...args: string[]): string =>
   node(cwd, npmCli, '--loglevel=error', '--prefer-offline', '--no-audit', '--no-fund', ...args);
 
-function pack(clone) {
+function pack(clone: string): string {
   npm(clone, 'ci', '--ignore-scripts');
   mkdirSync(join(clone, 'dist'));
   writeFileSync(join(clone, STALE), '');
-  return join(clone, npm(clone, 'pack').trim().split('\n').at(-1));
+  const lines = npm(clone, 'pack').trim().split('\n');
+  return join(clone, lines[lines.length - 1]);
 }
 
-function checkContents(project) {
-  const files = readdirSync(join(project, 'node_modules', 'heapstress'), { recursive: true })
+function checkContents(project: string): void {
+  const files = readdirSync(join(project, 'node_modules', 'heapstress'), {
+    recursive: true,
+    encoding: 'utf8',
+  })
     .map((name) => name.replaceAll(sep, '/'))
     .filter((name) => /\.\w+$/.test(name) && !name.startsWith('node_modules/'));
-  const isUnwanted = (name) => !WANTED.test(name) || name === STALE || name === 'dist/cli/main.d.ts';
+  const isUnwanted = (name: string): boolean =>
+    !WANTED.test(name) || name === STALE || name === 'dist/cli/main.d.ts';
   assert.deepEqual(files.filter(isUnwanted), [], 'the package holds files that users do not need');
 }
 
-/** The tester needs Node, so it gets Node's types. The heap gets neither those nor the DOM's. */
-function checkTypes(project) {
+/** The tester may use Node's types. The heap must compile without Node's types and without the DOM's. */
+function checkTypes(project: string): void {
   for (const [name, source] of Object.entries(CONSUMERS)) {
     const files = [`${name}.mts`];
     const compilerOptions = {
@@ -71,14 +78,14 @@ function checkTypes(project) {
   }
 }
 
-function checkInstall(project, source) {
+function checkInstall(project: string, source: string): void {
   mkdirSync(project);
   writeFileSync(join(project, 'package.json'), '{}');
   npm(project, 'install', source);
   checkContents(project);
   checkTypes(project);
   for (const binary of ['stress', 'heapstress']) {
-    // Offline, so that a missing link cannot fall back on a registry's package of that name.
+    // --offline stops npm from downloading another package of the same name if our command is missing.
     assert.match(
       npm(project, 'exec', '--offline', '--no', '--', binary, '--threads', '8'),
       /PASS.*8 threads/s,

@@ -1,8 +1,9 @@
 import { runScore } from '../../dist/index.js';
-import { percent, printTable, shareOfRequests } from './support.mjs';
+import type { Trace } from '../../dist/trace/trace.js';
+import { percent, printTable, type Row, shareOfRequests, type TraceSet } from './support.js';
 
 /** The utilization of a heap with 4-byte headers, 16-byte alignment, and no other waste at all. */
-function headerBound({ ops, slots, sizes, slotCount, peakLiveBytes }) {
+function headerBound({ ops, slots, sizes, slotCount, peakLiveBytes }: Trace): number {
   const blockSizes = new Float64Array(slotCount);
   let peak = 0;
   for (let op = 0, live = 0; op < ops; op++) {
@@ -14,9 +15,9 @@ function headerBound({ ops, slots, sizes, slotCount, peakLiveBytes }) {
   return peakLiveBytes / peak;
 }
 
-export async function space(sets) {
-  const rows = [];
-  const tinyRows = [];
+export async function space(sets: readonly TraceSet[]): Promise<void> {
+  const rows: Row[] = [];
+  const tinyRows: Row[] = [];
   for (const { name, folder, traces } of sets) {
     const { allocators } = await runScore({
       traces: [folder],
@@ -27,7 +28,7 @@ export async function space(sets) {
     if (tiny.length === 0) continue;
     const aligned = await runScore({ traces: [folder], align: 16 });
     for (const trace of tiny) {
-      const { utilization } = aligned.traces.find((scored) => scored.name === trace.name);
+      const [{ utilization }] = aligned.traces.filter((scored) => scored.name === trace.name);
       tinyRows.push([`${name}/${trace.name}`, percent(utilization), percent(headerBound(trace))]);
     }
   }
