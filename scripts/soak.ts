@@ -2,8 +2,10 @@
 // Runs `stress` on the shared heap with many random settings. Then it terminates threads that are using a heap.
 import { randomInt } from 'node:crypto';
 import { parseArgs } from 'node:util';
-import { renderTerminal } from '../dist/commands/stress/terminal.js';
+import picocolors from 'picocolors';
+import { stressDocument } from '../dist/commands/stress/document.js';
 import { runStress, type StressOptions } from '../dist/index.js';
+import { renderTerminal } from '../dist/report/terminal.js';
 import { Random } from '../dist/util/random.js';
 import { terminateUnderLoad } from './soak/terminations.js';
 
@@ -30,7 +32,8 @@ async function stressFor(minutes: number, firstSeed: number, traces: string[]): 
     const options: StressOptions = { ...Object.fromEntries(setting), traces, seed };
     const result = await runStress(options);
     if (!result.ok) {
-      console.log(renderTerminal(result, false));
+      const screen = { colors: picocolors.createColors(false), columns: Infinity, verbose: false };
+      console.log(renderTerminal(stressDocument(result), screen));
       process.exit(1);
     }
     ops += result.ops + (result.passes.bare?.ops ?? 0);

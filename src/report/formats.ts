@@ -1,13 +1,8 @@
-// The reports that each command can write. Their code is loaded only when one is asked for.
-
-import { repeatCommand } from '../commands/common/repeat.js';
-import type { ExploreResult } from '../commands/explore/result.js';
-import type { GateResult } from '../commands/gate/result.js';
-import type { LayoutsResult } from '../commands/layouts/result.js';
-import type { ScoreResult } from '../commands/score/result.js';
-import type { StressResult } from '../commands/stress/result.js';
-import type { ByOperation, Latency } from '../engine/result.js';
+// The formats in which a command can write its result. The code of each is loaded only when it is needed.
 import type { Document } from './document.js';
+import type { Histograms } from './histograms.js';
+import { renderTerminal } from './terminal.js';
+import type { Screen } from './text.js';
 
 interface Flag {
   readonly flag: string;
@@ -25,6 +20,13 @@ export interface FolderFormat<Result> extends Flag {
 }
 
 export type Format<Result> = FileFormat<Result> | FolderFormat<Result>;
+
+/** All the ways in which one command reports. */
+export interface Formats<Result> {
+  terminal(result: Result, screen: Screen): Promise<string>;
+  /** Those that a flag asks for. */
+  readonly optional: readonly Format<Result>[];
+}
 
 const RENDERERS: readonly (Flag & { load(): Promise<(document: Document) => string> })[] = [
   {
@@ -44,71 +46,44 @@ const RENDERERS: readonly (Flag & { load(): Promise<(document: Document) => stri
   },
 ];
 
-export function json<Result>(extras: (result: Result) => object = () => ({})): Format<Result> {
+export function json<Result>(extraKeys: (result: Result) => object = () => ({})): Format<Result> {
   return {
     flag: 'json',
     description: 'Write the result as JSON; for each report, - is stdout',
-    render: async (result) => `${JSON.stringify({ ...result, ...extras(result) }, null, 2)}\n`,
+    render: async (result) => `${JSON.stringify({ ...result, ...extraKeys(result) }, null, 2)}\n`,
   };
 }
 
-/** Every format that is made from a document. */
-function documents<Result>(describe: (result: Result) => Promise<Document>): Format<Result>[] {
-  return RENDERERS.map(({ load, ...flag }) => ({
-    ...flag,
-    render: async (result) => (await load())(await describe(result)),
-  }));
-}
+/** The histograms of each run in a result, and the start of their file names. */
+type HistogramsOf<Result> = (result: Result) => [prefix: string, Histograms][];
 
-function hgrm<Result>(runs: (result: Result) => [prefix: string, ByOperation<Latency>][]): Format<Result> {
+function hgrm<Result>(histograms: HistogramsOf<Result>): Format<Result> {
   return {
     flag: 'hgrm',
     description: "Write the latencies into this folder, for HdrHistogram's tools",
     async files(result: Result): Promise<[string, string][]> {
       const { hgrmFiles } = await import('./histograms.js');
-      return runs(result).flatMap(([prefix, latencies]) => hgrmFiles(latencies, prefix));
+      return histograms(result).flatMap(([prefix, byCall]) => hgrmFiles(byCall, prefix));
     },
   };
 }
 
-export const STRESS_FORMATS: readonly Format<StressResult>[] = [
-  json(({ config, machine }) => ({ repeat: repeatCommand(config, machine.platform) })),
-  ...documents<StressResult>(async (result) =>
-    (await import('../commands/stress/document.js')).stressDocument(result),
-  ),
-  hgrm(({ latencyNs }) => [['', latencyNs]]),
-];
+/** What a command supplies to get every format. */
+interface Source<Result> {
+  document(result: Result): Promise<Document>;
+  /** Keys that the JSON has beside those of the result. */
+  readonly extraKeys?: (result: Result) => object;
+  /** Without this, the command has no --hgrm. */
+  readonly histograms?: HistogramsOf<Result>;
+}
 
-export const SCORE_FORMATS: readonly Format<ScoreResult>[] = [
-  json(),
-  ...documents<ScoreResult>(async (result) =>
-    (await import('../commands/score/document.js')).scoreDocument(result),
-  ),
-];
-
-export const LAYOUTS_FORMATS: readonly Format<LayoutsResult>[] = [
-  json(),
-  ...documents<LayoutsResult>(async (result) =>
-    (await import('../commands/layouts/document.js')).layoutsDocument(result),
-  ),
-  hgrm(({ results, cacheContrast }) =>
-    [...results, ...cacheContrast].map(({ label, threads, threadCache, latencyNs }) => [
-      `${label}-t${threads}-${threadCache === false ? 'uncached-' : ''}`,
-      latencyNs,
-    ]),
-  ),
-];
-
-export const EXPLORE_FORMATS: readonly Format<ExploreResult>[] = [
-  json(),
-  ...documents<ExploreResult>(async (result) =>
-    (await import('../commands/explore/document.js')).exploreDocument(result),
-  ),
-];
-
-export const GATE_FORMATS: readonly Format<GateResult>[] = [
-  json(),
-  ...documents<GateResult>(async (result) =>
-    (await import('../commands/gate/document.js')).gateDocument(result),
-  ),
-];
+export function formatsOf<Result>({ document, extraKeys, histograms }: Source<Result>): Formats<Result> {
+  const rendered = RENDERERS.map(({ load, ...flag }) => ({
+    ...flag,
+    render: async (result: Result): Promise<string> => (await load())(await document(result)),
+  }));
+  return {
+    terminal: async (result, screen) => renderTerminal(await document(result), screen),
+    optional: [json(extraKeys), ...rendered, ...(histograms ? [hgrm(histograms)] : [])],
+  };
+}

@@ -1,14 +1,21 @@
 import hdr, { type Histogram } from 'hdr-histogram-js';
-import type { ByOperation, Latency } from '../engine/result.js';
 import type { Point } from './document.js';
 
 const POINTS_PER_NINE = 20;
+
+interface Latency {
+  /** HdrHistogram's compressed base64, of times in nanoseconds. */
+  readonly histogram: string;
+}
+
+/** By the name of the call. */
+export type Histograms = Readonly<Record<string, Latency>>;
 
 function decode({ histogram }: Latency): Histogram {
   return hdr.decodeFromCompressedBase64(histogram, 64);
 }
 
-/** Nanoseconds by nines of percentile, over all the calls given, as far as their number can tell. */
+/** Latency by percentile, over all the given calls. It ends at the slowest call: for 1,000 calls, at 99.9%. */
 export function percentileCurve(latencies: readonly Latency[]): Point[] {
   const [merged, ...others] = latencies.map(decode);
   for (const other of others) merged.add(other);
@@ -25,8 +32,8 @@ function renderHgrm(latency: Latency): string {
   return decode(latency).outputPercentileDistribution().replaceAll('  NaN', '0.000');
 }
 
-/** A file for each kind of call, made or not, so that none is left over from an earlier run. */
-export function hgrmFiles(latencies: ByOperation<Latency>, prefix = ''): [name: string, text: string][] {
+/** A kind of call that was never made gets a file too, which replaces any file from an earlier run. */
+export function hgrmFiles(latencies: Histograms, prefix: string): [name: string, text: string][] {
   const safePrefix = prefix.replace(/[^\w.-]/g, '_');
   return Object.entries(latencies).map(([call, latency]) => [
     `${safePrefix}${call}.hgrm`,

@@ -1,4 +1,4 @@
-import type { Document, Problem, Suite, TestCase } from './document.js';
+import { type Document, evidenceAndStack, type Problem, type Suite, type TestCase } from './document.js';
 import { type Content, element, lines, Markup } from './markup.js';
 
 const NEWLINE = new Markup('\n');
@@ -25,11 +25,11 @@ function totals(suites: readonly Suite[]): Record<string, string | number> {
   };
 }
 
-/** Most readers show only one failure of a case, so the first holds them all. */
+/** Most CI systems show only one <failure> of a test case, so one element lists all the problems. */
 function failure(problems: readonly Problem[]): Markup {
-  const details = problems.flatMap(({ type, place, message, evidence }) => [
-    `${type}: ${place}`,
-    ...[message, ...evidence].map((line) => `  ${line}`),
+  const details = problems.flatMap((problem) => [
+    `${problem.type}: ${problem.place}`,
+    ...[problem.message, ...evidenceAndStack(problem)].map((line) => `  ${line}`),
   ]);
   return element('failure', { type: problems[0].type, message: problems[0].message }, lines(details));
 }

@@ -2,6 +2,8 @@ import {
   type Block,
   type Cell,
   type Document,
+  evidenceAndStack,
+  headline,
   richCell,
   type Section,
   STATUS_WORDS,
@@ -13,7 +15,7 @@ import { printable } from './text.js';
 const SIGNS: Readonly<Record<Status, string>> = { pass: '✅', fail: '❌', unclear: '⚠️' };
 const ENTITIES: Readonly<Record<string, string>> = { '&': '&amp;', '<': '&lt;', '>': '&gt;' };
 
-/** Text that stays text in CommonMark and in GitHub's dialect, at the start of a line too. */
+/** Escapes all that CommonMark or GitHub would read as markup, also at the start of a line. */
 function plain(text: string): string {
   return printable(text)
     .trim()
@@ -21,7 +23,7 @@ function plain(text: string): string {
     .replace(/[&<>]/g, (character) => ENTITIES[character]);
 }
 
-/** The fence is longer than any run of backticks inside. */
+/** A code block. Its fence is longer than any run of backticks in the text, so the text cannot end it. */
 function fenced(lines: readonly string[]): string {
   const text = lines.map(printable).join('\n');
   const longest = (text.match(/`+/g) ?? []).reduce((most, run) => Math.max(most, run.length), 2);
@@ -40,7 +42,7 @@ function table({ head, rows, folded, prose }: Table): string {
     .map((cells) => `| ${cells.join(' | ')} |`)
     .join('\n');
   if (folded === undefined) return grid;
-  // Between the tags it is HTML, where a backslash escapes nothing.
+  // The summary is HTML, so it needs entities and not backslashes.
   const summary = printable(folded).replace(/[&<>]/g, (character) => ENTITIES[character]);
   return `<details><summary>${summary}</summary>\n\n${grid}\n\n</details>`;
 }
@@ -51,14 +53,19 @@ function paragraphs(block: Block): string[] {
     case 'note':
       return [plain(block.text)];
     case 'code':
-      return [fenced([block.text])];
+      return [...(block.label ? [plain(block.label)] : []), fenced([block.text])];
     case 'facts':
       return [block.facts.map(([name, value]) => `- **${plain(name)}**: ${plain(value)}`).join('\n')];
     case 'table':
       return [table(block)];
     case 'problem':
-      return [`**${plain(block.type)}**: ${plain(block.place)}`, fenced([block.message, ...block.evidence])];
+      return [
+        `**${plain(block.type)}**: ${plain(block.place)}`,
+        fenced([block.message, ...evidenceAndStack(block)]),
+      ];
     case 'chart':
+    case 'hint':
+    case 'preformatted':
       return [];
   }
 }
@@ -68,11 +75,15 @@ function section({ title, blocks }: Section): string[] {
   return body.length > 0 ? [`### ${plain(title)}`, ...body] : [];
 }
 
-export function renderMarkdown({ command, status, summary, figures, sections }: Document): string {
-  const facts = figures.map(({ name, value, detail }) => [name, `${value} (${detail})`] as const);
+export function renderMarkdown(document: Document): string {
+  const { command, status, setup, figures, sections } = document;
+  const facts = [
+    ...setup,
+    ...figures.map(({ name, value, caption }) => [name, `${value} (${caption})`] as const),
+  ];
   const parts = [
     `## ${SIGNS[status]} ${STATUS_WORDS[status]}: ${plain(command)}`,
-    plain(summary),
+    plain(headline(document)),
     ...(facts.length > 0 ? paragraphs({ kind: 'facts', facts }) : []),
     ...sections.flatMap(section),
   ];

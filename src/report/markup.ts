@@ -3,7 +3,7 @@ import { printable } from './text.js';
 const ENTITIES: Readonly<Record<string, string>> = { '&': '&amp;', '<': '&lt;', '>': '&gt;', '"': '&quot;' };
 const VOID_ELEMENTS = new Set(['meta', 'link']);
 
-/** HTML or XML that is safe as it stands. Anything else that goes into an element is escaped. */
+/** HTML or XML that needs no more escaping. A plain string is escaped when it goes into an element. */
 export class Markup {
   constructor(readonly source: string) {}
 }
@@ -11,7 +11,7 @@ export class Markup {
 export type Content = Markup | string | false | undefined | readonly Content[];
 type Attributes = Readonly<Record<string, string | number | undefined>>;
 
-/** XML has no way at all to write a lone surrogate or the two non-characters. */
+/** XML cannot contain a lone surrogate, U+FFFE or U+FFFF, even as an escape, so those are replaced. */
 function escaped(text: string): string {
   return printable(text)
     .replace(/[\p{Cs}\ufffe\uffff]/gu, '\ufffd')
@@ -32,7 +32,7 @@ export function element(name: string, attributes: Attributes = {}, ...children: 
   return new Markup(VOID_ELEMENTS.has(name) ? start : `${start}${sourceOf(children)}</${name}>`);
 }
 
-/** One item a line. A newline inside a string is spelled out instead. */
+/** Puts each item on its own line. A newline inside a string is written as an escape. */
 export function lines(items: readonly Content[]): Markup {
   return new Markup(items.map(sourceOf).filter(Boolean).join('\n'));
 }

@@ -1,14 +1,23 @@
 import fc from 'fast-check';
+import picocolors from 'picocolors';
 import { expect, test } from 'vitest';
 import { renderHtml } from '../../src/report/html/page.js';
 import { renderJunit } from '../../src/report/junit.js';
 import { renderMarkdown } from '../../src/report/markdown.js';
+import { renderTerminal } from '../../src/report/terminal.js';
 import { printable } from '../../src/report/text.js';
 import { AWKWARD, readMarkdown, readXml } from '../support/report-readers.js';
 
 /** Has `text` in every place that takes one. */
 function documentOf(text) {
-  const problem = { kind: 'problem', type: 'overlap', place: text, message: text, evidence: [text] };
+  const problem = {
+    kind: 'problem',
+    type: 'overlap',
+    place: text,
+    message: text,
+    evidence: [text],
+    stack: [text],
+  };
   const locks = [{ name: text, minSize: 1, maxSize: 64, acquisitions: 5, contended: 1, waitNs: 9 }];
   const charts = [
     { kind: 'contention', rows: [{ name: text, locks }] },
@@ -17,7 +26,7 @@ function documentOf(text) {
   ];
   const blocks = [
     { kind: 'text', text },
-    { kind: 'code', text },
+    { kind: 'code', text, label: text },
     { kind: 'facts', facts: [['name', text]] },
     { kind: 'table', head: [text, 'b'], rows: [[text, text]], folded: text },
     problem,
@@ -27,8 +36,11 @@ function documentOf(text) {
     { name: text, problems: [problem], output: text },
     { name: text, skipped: text },
   ];
-  const parts = { sections: [{ title: text, blocks }], suites: [{ name: text, cases }] };
-  return { command: 'stress', status: 'fail', summary: text, figures: [], ...parts };
+  const parts = {
+    sections: [{ title: text, titleInTerminal: true, blocks }],
+    suites: [{ name: text, cases }],
+  };
+  return { command: 'stress', status: 'fail', summary: text, setup: [['name', text]], figures: [], ...parts };
 }
 
 const PIECES = [
@@ -69,6 +81,13 @@ test('JUnit is well-formed for any text, and each reads back', () => {
 test('JUnit replaces what XML cannot hold', () => {
   const all = readXml(renderJunit(documentOf('\ud800 \uffff 😀')));
   expect(all('testcase')[0].name).toBe('\ufffd \ufffd 😀');
+});
+
+test('no text sends a control character to the terminal', () => {
+  const screen = { colors: picocolors.createColors(false), columns: Infinity, verbose: true };
+  forAllTexts((text) => {
+    expect(renderTerminal(documentOf(text), screen).replaceAll('\n', '')).not.toMatch(/[\p{Cc}\u202e]/u);
+  });
 });
 
 test('no text adds a tag or an attribute to the HTML', () => {

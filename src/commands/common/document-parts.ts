@@ -1,52 +1,88 @@
-// What the documents of several commands share.
-
+// The parts that the documents of several commands share.
 import type { LockStats } from '../../allocators/contract.js';
-import type { Failure, SkippedTrace } from '../../engine/result.js';
-import type { Block, Fact, Problem, Section, Series, Table, TestCase } from '../../report/document.js';
+import type { SkippedTrace } from '../../engine/result.js';
+import type { Block, Fact, Section, Series, Table, TestCase } from '../../report/document.js';
+import { shareText } from '../../report/text.js';
 import type { MachineFacts } from '../../util/machine.js';
-import { formatCount, plural } from '../../util/units.js';
-import { lockRow } from '../stress/wording.js';
+import { formatCount, formatNs, plural } from '../../util/units.js';
 import type { RunConfig } from './config.js';
-import { evidenceOf, placeOf } from './failure.js';
 import { repeatCommand } from './repeat.js';
 
-const PROBLEMS_SHOWN = 10;
+export const NO_LOCK_TAKEN = 'No lock was taken once the heap was warm.';
 
 export function note(text: string): Block {
   return { kind: 'note', text };
 }
 
-export function problemOf(failure: Failure, place = placeOf(failure)): Problem {
-  const evidence = [...evidenceOf(failure), ...(failure.stack?.split('\n') ?? [])];
-  return { kind: 'problem', type: failure.kind, place, message: failure.message, evidence };
-}
-
-export function failureSection(problems: readonly Problem[]): Section {
-  const hidden = problems.length - PROBLEMS_SHOWN;
-  const rest = hidden > 0 ? [note(`${plural(hidden, 'more failure')}; --json and --junit list all.`)] : [];
-  return { title: 'Failures', blocks: [...problems.slice(0, PROBLEMS_SHOWN), ...rest] };
-}
-
+/** The terminal leaves the warnings out, because it printed each one when it arose. */
 export function warningSection(warnings: readonly string[]): Section {
-  return { title: 'Warnings', blocks: warnings.map((text) => ({ kind: 'text', text })) };
+  return { title: 'Warnings', detail: 'file', blocks: warnings.map((text) => ({ kind: 'text', text })) };
 }
 
-export function setupSection(facts: readonly Fact[], machine: MachineFacts, ...more: Block[]): Section {
-  const host = `${plural(machine.cores, 'core')}, Node ${machine.node}, ${machine.platform}`;
-  return { title: 'Setup', blocks: [{ kind: 'facts', facts: [...facts, ['machine', host]] }, ...more] };
+export function environmentSection(
+  { cores, node, platform }: MachineFacts,
+  traces: readonly { readonly name: string; readonly ops: number }[] = [],
+): Section {
+  const blocks: Block[] = [
+    { kind: 'facts', facts: [['machine', `${plural(cores, 'core')}, Node ${node}, ${platform}`]] },
+  ];
+  if (traces.length > 0) {
+    const rows = traces.map(({ name, ops }) => [name, formatCount(ops)]);
+    blocks.push({
+      kind: 'table',
+      folded: plural(traces.length, 'trace'),
+      head: ['trace', 'operations'],
+      rows,
+    });
+  }
+  return { title: 'Environment', detail: 'file', blocks };
 }
 
-export function repeatBlocks(config: RunConfig, { platform }: MachineFacts): Block[] {
-  return [note('To repeat this workload:'), { kind: 'code', text: repeatCommand(config, platform) }];
+/** `afterFailure` shows the command in the terminal too. */
+export function repeatSection(config: RunConfig, machine: MachineFacts, afterFailure: boolean): Section {
+  const caveat = afterFailure && config.threads > 1 ? ' (a race may take several tries)' : '';
+  const label = `To repeat this workload${caveat}:`;
+  return {
+    title: 'Run it again',
+    detail: afterFailure ? undefined : 'file',
+    blocks: [{ kind: 'code', label, text: repeatCommand(config, machine.platform) }],
+  };
 }
 
-export function traceTable(traces: readonly { readonly name: string; readonly ops: number }[]): Table {
-  const rows = traces.map(({ name, ops }) => [name, formatCount(ops)]);
-  return { kind: 'table', folded: plural(traces.length, 'trace'), head: ['trace', 'operations'], rows };
+type AllocatorSettings = Pick<RunConfig, 'layout' | 'threadCache' | 'align'>;
+
+export function settingsText({ layout, threadCache, align }: AllocatorSettings): string {
+  return [
+    ...(layout === null ? [] : [`layout ${layout}`]),
+    ...(threadCache === null ? [] : [`thread cache ${threadCache ? 'on' : 'off'}`]),
+    `align ${align}`,
+  ].join(', ');
+}
+
+export function allocatorFact(config: AllocatorSettings & { readonly allocator: string }): Fact {
+  return ['allocator', `${config.allocator}, ${settingsText(config)}`];
+}
+
+export function traceCountText(traces: number, skipped: number): string {
+  return plural(traces, 'trace') + (skipped > 0 ? ` (${skipped} skipped)` : '');
+}
+
+export function workloadText(config: RunConfig, traces: number, skipped = 0): string {
+  return [
+    plural(config.threads, 'thread'),
+    traceCountText(traces, skipped),
+    config.rounds === null ? formatNs((config.durationMs ?? 0) * 1e6) : plural(config.rounds, 'round'),
+    ...(config.threads > 1 ? [`cross-free ${config.crossFree}`] : []),
+    `seed ${config.seed}`,
+  ].join(', ');
 }
 
 export function skippedCases(skipped: readonly SkippedTrace[]): TestCase[] {
   return skipped.map(({ name, reason }) => ({ name, skipped: `it ${reason}` }));
+}
+
+export function clockText(clockNs: number): string {
+  return `Each time includes about ${formatNs(clockNs)} of reading the clock.`;
 }
 
 export function latencyChart(series: readonly Series[], caption: string): Block[] {
@@ -64,15 +100,18 @@ export function latencyChart(series: readonly Series[], caption: string): Block[
 
 export function contentionChart(rows: readonly { name: string; locks: readonly LockStats[] }[]): Block {
   const caption =
-    'Each cell is one lock, as wide as the sizes it serves. Its number is the percentage of acquisitions that had to wait, from 0.1 up. A hatched lock was never taken.';
+    'Each cell is one lock, and spans the request sizes that the lock guards. Its number is the percentage of acquisitions that had to wait; a number below 0.1 is left out. A striped lock was never taken.';
   return { kind: 'chart', chart: { kind: 'contention', rows }, caption };
 }
 
-export function lockTable(locks: readonly LockStats[], folded?: string): Table {
+/** `heading` stands above the names of the locks. */
+export function lockTable(locks: readonly LockStats[], heading: string, indent = ''): Table {
   const longestWait = Math.max(1, ...locks.map(({ waitNs }) => waitNs));
-  const rows = locks.map((lock) => {
-    const [name, acquired, contended, waited] = lockRow(lock);
-    return [name, acquired, contended, { text: waited, bar: lock.waitNs / longestWait }];
-  });
-  return { kind: 'table', folded, head: ['lock', 'acquired', 'contended', 'waited'], rows };
+  const rows = locks.map(({ name, acquisitions, contended, waitNs }) => [
+    indent + name,
+    formatCount(acquisitions),
+    shareText(contended, acquisitions),
+    { text: formatNs(waitNs), bar: waitNs / longestWait },
+  ]);
+  return { kind: 'table', head: [indent + heading, 'acquired', 'contended', 'waited'], rows };
 }

@@ -1,7 +1,7 @@
 import { devNull } from 'node:os';
 import { dirname, extname, sep } from 'node:path';
-import type { Format } from '../../report/formats.js';
-import { setScreenWidth } from '../../report/text.js';
+import picocolors from 'picocolors';
+import type { Format, Formats } from '../../report/formats.js';
 import { Destination, FolderDestination, identityOf } from '../../util/destination.js';
 import { InputError } from '../../util/input-error.js';
 import { type FlagTable, valueFlag } from './command.js';
@@ -12,31 +12,34 @@ const STDOUT = '-';
 
 type Writer<Result> = (result: Result) => Promise<void>;
 
-/** A path that a flag names. */
-interface Claim {
+/** The file or folder that a report flag names. */
+interface Target {
   readonly flag: string;
   readonly path: string;
   readonly folder: boolean;
 }
 
-export function outputFlags<Result>(formats: readonly Format<Result>[]): FlagTable {
+export function outputFlags<Result>(formats: Formats<Result>): FlagTable {
   return Object.fromEntries(
-    formats.map(({ flag, description }) => [flag, valueFlag('Reports:', description)]),
+    formats.optional.map(({ flag, description }) => [flag, valueFlag('Reports:', description)]),
   );
 }
 
-/** Whether `other` is in the way of `claim`: at its place, above it, or among the files of its folder. */
-function collides(claim: Claim, other: Claim): boolean {
-  const [mine, theirs] = [claim, other].map(({ path }) => identityOf(path));
+/**
+ * Two targets collide if they are the same path. A folder also collides with a target that is one of its
+ * parent folders, or that could be one of the files written into it.
+ */
+function collides(target: Target, other: Target): boolean {
+  const [mine, theirs] = [target, other].map(({ path }) => identityOf(path));
   if (mine === theirs) return mine !== devNull;
-  const inside = dirname(theirs) === mine && extname(theirs) === `.${claim.flag}`;
-  return claim.folder && (inside || mine.startsWith(theirs + sep));
+  const inside = dirname(theirs) === mine && extname(theirs) === `.${target.flag}`;
+  return target.folder && (inside || mine.startsWith(theirs + sep));
 }
 
-function refuseCollisions(claims: readonly Claim[]): void {
-  for (const claim of claims) {
-    const other = claims.find((rival) => rival !== claim && collides(claim, rival));
-    if (other) throw new InputError(`--${claim.flag} and --${other.flag} would both use ${other.path}`);
+function refuseCollisions(targets: readonly Target[]): void {
+  for (const target of targets) {
+    const other = targets.find((candidate) => candidate !== target && collides(target, candidate));
+    if (other) throw new InputError(`--${target.flag} and --${other.flag} would both use ${other.path}`);
   }
 }
 
@@ -51,15 +54,15 @@ function writerOf<Result>(format: Format<Result>, path: string): Writer<Result> 
 }
 
 /**
- * Checks the report flags now, and returns the function that writes the reports. When one of them takes
- * stdout, the terminal report moves to stderr.
+ * Checks the report flags before the run starts, and returns the function that writes the reports. When one
+ * of them goes to stdout, the terminal report goes to stderr.
  */
 export function prepareOutputs<Result>(
-  formats: readonly Format<Result>[],
+  formats: Formats<Result>,
   flags: Flags,
-  renderTerminal: (result: Result, color: boolean) => string,
+  verbose = false,
 ): Writer<Result> {
-  const asked = formats.flatMap((format) => {
+  const asked = formats.optional.flatMap((format) => {
     const path = flags.text(format.flag);
     return path === undefined
       ? []
@@ -70,10 +73,10 @@ export function prepareOutputs<Result>(
   refuseCollisions(onDisk);
   return async (result) => {
     clearProgress();
-    const screen = onDisk.length < asked.length ? process.stderr : process.stdout;
-    setScreenWidth(widthOf(screen));
-    screen.write(renderTerminal(result, wantsColor(screen)));
-    // A report that cannot be written after all does not take the others with it.
+    const stream = onDisk.length < asked.length ? process.stderr : process.stdout;
+    const colors = picocolors.createColors(wantsColor(stream));
+    stream.write(await formats.terminal(result, { colors, columns: widthOf(stream), verbose }));
+    // If one report cannot be written, the others still are.
     const outcomes = await Promise.allSettled(asked.map(({ write }) => write(result)));
     for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
   };

@@ -1,3 +1,5 @@
+// Writes commands that a user can paste into a shell to repeat a run.
+
 import { printable } from '../../report/text.js';
 import { GiB, KiB, MiB } from '../../util/units.js';
 import type { RunConfig } from './config.js';
@@ -11,6 +13,7 @@ export function quote(word: string, platform: string): string {
   return `$'${printable(word.replace(/[\\']/g, '\\$&'))}'`;
 }
 
+/** A size as a flag takes it, without rounding. */
 export function exactSize(bytes: number): string {
   const unit = Object.entries({ GiB, MiB, KiB }).find(([, size]) => bytes % size === 0);
   return unit ? `${bytes / unit[1]}${unit[0]}` : String(bytes);
@@ -20,9 +23,26 @@ export function exactTime(ms: number): string {
   return ms % 1000 === 0 ? `${ms / 1000}s` : `${ms}ms`;
 }
 
+/** Null and true are defaults, so they need no flag. False becomes --no-FLAG. */
+export function flagWords(flags: Readonly<Record<string, string | number | boolean | null>>): string[] {
+  return Object.entries(flags).flatMap(([flag, value]) => {
+    if (value === null || value === true) return [];
+    return value === false ? [`--no-${flag}`] : [`--${flag}`, `${value}`];
+  });
+}
+
+/** A path that starts with a dash would be read as a flag. */
+export function operand(path: string): string {
+  return /^-./.test(path) ? `./${path}` : path;
+}
+
+export function commandLine(words: readonly string[], platform: string): string {
+  return ['stress', ...words].map((word) => quote(word, platform)).join(' ');
+}
+
 /** The command that gives every thread the same work in the same order. */
 export function repeatCommand(config: RunConfig, platform: string): string {
-  const flags = {
+  const flags = flagWords({
     allocator: config.allocator,
     threads: config.threads,
     rounds: config.rounds,
@@ -33,11 +53,7 @@ export function repeatCommand(config: RunConfig, platform: string): string {
     align: config.align,
     'heap-size': exactSize(config.heapSize),
     timeout: exactTime(config.timeoutMs),
-  };
-  const words = Object.entries(flags).flatMap(([flag, value]) =>
-    value === null ? [] : [`--${flag}`, `${value}`],
-  );
-  if (config.threadCache === false) words.push('--no-thread-cache');
-  const inputs = config.inputs.map((input) => (/^-./.test(input) ? `./${input}` : input));
-  return ['stress', ...words, ...inputs].map((word) => quote(word, platform)).join(' ');
+    'thread-cache': config.threadCache,
+  });
+  return commandLine([...flags, ...config.inputs.map(operand)], platform);
 }

@@ -1,56 +1,119 @@
-import type { Block, Document, Problem, Section } from '../../report/document.js';
-import { table } from '../../report/text.js';
-import { failureSection, note, setupSection, warningSection } from '../common/document-parts.js';
-import { evidenceOf } from '../common/failure.js';
-import type { ExploreFailure, ExploreResult } from './result.js';
 import {
-  BLIND_SPOT,
-  exploreSetup,
-  exploreSummary,
-  failurePlace,
-  NOT_REPEATABLE,
-  repeatCommands,
-  STEP_HEAD,
-  shrinkText,
-  stepRows,
-} from './wording.js';
+  type Block,
+  type Document,
+  evidenceAndStack,
+  type Fact,
+  type Problem,
+  type Section,
+  type Table,
+} from '../../report/document.js';
+import { table } from '../../report/text-table.js';
+import { formatBytes, formatCount, formatNs, plural } from '../../util/units.js';
+import { environmentSection, note, warningSection } from '../common/document-parts.js';
+import { failureSection, problemOf } from '../common/failure.js';
+import { repeatCommands } from './repeat.js';
+import type { ExploreFailure, ExploreResult, ScheduleSize } from './result.js';
 
-function problemOf(failure: ExploreFailure): Problem {
-  const { kind: type, message, stack } = failure;
-  const evidence = [...evidenceOf(failure), ...(stack ? [stack] : [])];
-  return { kind: 'problem', type, place: failurePlace(failure), message, evidence };
+const LAST_STEPS = 50;
+const STEP_HEAD = ['#', 'thread', 'call', 'step', 'source'];
+const LIMITS_OF_A_PASS =
+  'A pass covers only the schedules that were tried. The search does not model how the CPU or the JIT can reorder memory accesses, so run stress too.';
+const NOT_REPEATABLE =
+  'This allocator does not repeat: it behaved differently when the same schedule was run again. It depends on something that the seed does not fix, such as crypto, new Date() or a file. So the failure was not shrunk, and may not come back.';
+
+function summary({ schedules, failures: [failure], replay }: ExploreResult): string {
+  if (replay?.verdict === 'mended') {
+    const others = schedules > 1 ? `, nor in ${formatCount(schedules - 1)} more of its workload` : '';
+    return `mended: no ${replay.savedKind} in the saved schedule${others}`;
+  }
+  if (!failure) return `no failure in ${plural(schedules, 'schedule')}`;
+  if (!replay) return `${failure.kind} in schedule ${formatCount(schedules)}`;
+  if (replay.verdict === 'repeated') return `the saved ${failure.kind} happened again`;
+  return schedules === 1
+    ? `not mended: the saved schedule now ends in ${failure.kind}, not ${replay.savedKind}`
+    : `not mended: the saved schedule passes, but another of its workload ends in ${failure.kind}`;
 }
 
-function story(failure: ExploreFailure): Section {
+function setup({ config, schedules, seconds, failingSeed }: ExploreResult): Fact[] {
+  const { allocator, layout, threadCache, heapSize, threads, seed, replay } = config;
+  const cache = threadCache === null ? null : `cache ${threadCache ? 'on' : 'off'}`;
+  const rate = schedules >= 100 ? `, ${formatCount(Math.round(schedules / seconds))} a second` : '';
+  const seeds = `seed ${seed}${failingSeed === null ? '' : `, failing seed ${failingSeed}`}`;
+  return [
+    ['allocator', [allocator, layout, cache, `${formatBytes(heapSize)} heap`].filter(Boolean).join(', ')],
+    replay === null
+      ? ['search', `${threads === null ? '2 or 3 threads' : plural(threads, 'thread')}, ${seeds}`]
+      : ['replay', replay],
+    ['schedules', `${formatCount(schedules)} in ${formatNs(seconds * 1e9)}${rate}`],
+  ];
+}
+
+function exploreProblem(failure: ExploreFailure): Problem {
+  const { thread, trace, line } = failure;
+  const place = [thread !== null && `thread ${thread}`, trace !== null && `${trace}:${line}`];
+  return problemOf(failure, place.filter(Boolean).join(', '));
+}
+
+function sizeText({ operations, threads, switches }: ScheduleSize): string {
+  return `${plural(operations, 'operation')}, ${plural(threads, 'thread')}, ${switches} switch${switches === 1 ? '' : 'es'}`;
+}
+
+function shrinkText({ original, shrunk }: ExploreFailure): string {
+  const [before, after] = [original, shrunk].map(sizeText);
+  return before === after ? `The schedule has ${after}.` : `Shrunk to ${after}, from ${before}.`;
+}
+
+/** When several steps in a row belong to one call, only the first names the call. */
+function stepRows({ steps }: ExploreFailure): string[][] {
+  return steps.map(({ thread, call, action, source }, at) => {
+    const isSameCall = steps[at - 1]?.thread === thread && steps[at - 1].call === call;
+    return [`${at + 1}`, `${thread}`, isSameCall ? '' : call, action, source ?? ''];
+  });
+}
+
+function stepTable(rows: readonly string[][]): Table {
+  return { kind: 'table', head: STEP_HEAD, rows, prose: true };
+}
+
+function stepSection(failure: ExploreFailure): Section {
   const rows = stepRows(failure);
-  const steps: Block[] = rows.length > 0 ? [{ kind: 'table', head: STEP_HEAD, rows, prose: true }] : [];
-  return {
-    title: 'Who did what',
-    blocks: [note(failure.repeatable ? shrinkText(failure) : NOT_REPEATABLE), ...steps],
-  };
+  const earlier = rows.slice(0, -LAST_STEPS);
+  const blocks: Block[] = [{ kind: 'text', text: failure.repeatable ? shrinkText(failure) : NOT_REPEATABLE }];
+  if (earlier.length > 0) {
+    const count = plural(earlier.length, 'earlier step');
+    blocks.push(
+      { ...stepTable(earlier), folded: count, detail: 'file' },
+      { kind: 'hint', text: `(${count}; --json lists all)` },
+    );
+  }
+  if (rows.length > 0) blocks.push(stepTable(rows.slice(-LAST_STEPS)));
+  return { title: 'Who did what', blocks };
 }
 
 export function exploreDocument(result: ExploreResult): Document {
   const { ok, config, failures, seconds } = result;
   const commands = repeatCommands(result);
-  const repeats = commands.flatMap(([purpose, text]): Block[] => [note(purpose), { kind: 'code', text }]);
-  // A CI system shows only the problem, so there it carries the steps and the commands too.
+  // A CI system shows only the problem, so for JUnit the problem includes the steps and the commands.
   const problems = failures.map((failure) => {
-    const problem = problemOf(failure);
+    const problem = exploreProblem(failure);
     const steps = table([STEP_HEAD, ...stepRows(failure)], '  ', STEP_HEAD.length);
-    return { ...problem, evidence: [...problem.evidence, ...steps, ...commands.flat()] };
+    return { ...problem, evidence: [...evidenceAndStack(problem), ...steps, ...commands.flat()], stack: [] };
   });
   const name = config.replay === null ? 'seeded schedules' : 'the saved failure';
   return {
     command: 'stress explore',
     status: ok ? 'pass' : 'fail',
-    summary: `${config.allocator}: ${exploreSummary(result)}`,
+    subject: config.allocator,
+    summary: summary(result),
+    setup: setup(result),
     figures: [],
     sections: [
-      failureSection(failures.map(problemOf)),
-      ...failures.map(story),
+      failureSection(failures.map(exploreProblem)),
+      ...failures.map(stepSection),
       warningSection(result.warnings),
-      setupSection(exploreSetup(result), result.machine, ...repeats, ...(ok ? [note(BLIND_SPOT)] : [])),
+      { title: 'Run it again', blocks: commands.map(([label, text]) => ({ kind: 'code', label, text })) },
+      { title: 'What a pass means', blocks: ok ? [note(LIMITS_OF_A_PASS)] : [] },
+      environmentSection(result.machine),
     ],
     suites: [{ name: config.allocator, cases: [{ name, seconds, problems }] }],
   };

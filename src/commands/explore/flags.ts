@@ -1,5 +1,4 @@
 import { existsSync } from 'node:fs';
-import { EXPLORE_FORMATS } from '../../report/formats.js';
 import { Destination } from '../../util/destination.js';
 import { InputError } from '../../util/input-error.js';
 import { type Command, Exit, exitCodesHelp, type FlagTable, valueFlag } from '../common/command.js';
@@ -7,9 +6,9 @@ import { showBar, tell } from '../common/console.js';
 import { outputFlags, prepareOutputs } from '../common/outputs.js';
 import { HEAP_SIZE_HELP, readHeapFlags, redescribed, runFlags, TRACE_HELP } from '../common/run-flags.js';
 import type { Flags } from '../common/values.js';
+import { EXPLORE_FORMATS } from './formats.js';
 import { DEFAULT_SCHEDULES, DEFAULT_SECONDS, DEFAULT_TIMEOUT_SECONDS, runExplore } from './run.js';
 import { DEFAULT_THREAD_COUNTS } from './schedule/draw.js';
-import { renderExplore } from './terminal.js';
 
 const SEARCH = 'Search:';
 const SAVE_STEM = 'heapstress-failure';
@@ -69,7 +68,7 @@ export const exploreCommand: Command = {
   ],
   footer: exitCodesHelp('passed', 'the allocator failed'),
   async run(traces: readonly string[], flags: Flags): Promise<number> {
-    const report = prepareOutputs(EXPLORE_FORMATS, flags, renderExplore);
+    const report = prepareOutputs(EXPLORE_FORMATS, flags);
     const result = await runExplore({
       ...readHeapFlags(flags),
       traces,

@@ -1,4 +1,3 @@
-import { GATE_FORMATS } from '../../report/formats.js';
 import { InputError } from '../../util/input-error.js';
 import {
   type Command,
@@ -14,10 +13,10 @@ import { outputFlags, prepareOutputs } from '../common/outputs.js';
 import { exactTime } from '../common/repeat.js';
 import { readRunFlags, redescribed, runFlags, TRACE_HELP } from '../common/run-flags.js';
 import type { Flags } from '../common/values.js';
+import { GATE_FORMATS } from './formats.js';
 import { runGate } from './index.js';
 import { DEFAULT_MAX_TIME_MS, DEFAULT_SEED, DEFAULT_THREADS, type GateOptions, LIMITS } from './options.js';
 import type { GateLimits } from './result.js';
-import { renderGate } from './terminal.js';
 
 const GATE = 'Gate:';
 const LIMIT = 'Limits (write 10% or 0.1):';
@@ -114,7 +113,7 @@ export const gateCommand: Command = {
   footer: exitCodesHelp('passed', 'the allocator failed or regressed'),
   async run(traces: readonly string[], flags: Flags): Promise<number> {
     const options = readGateFlags(flags);
-    const report = prepareOutputs(GATE_FORMATS, flags, renderGate);
+    const report = prepareOutputs(GATE_FORMATS, flags);
     const result = await runGate({
       ...options,
       traces,

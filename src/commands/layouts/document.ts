@@ -1,6 +1,5 @@
 import type {
   Block,
-  Cell,
   Document,
   Fact,
   KeyFigure,
@@ -8,99 +7,68 @@ import type {
   Problem,
   Section,
   Suite,
-  Table,
 } from '../../report/document.js';
 import { percentileCurve } from '../../report/histograms.js';
 import { shareText } from '../../report/text.js';
 import { formatNs, formatRate, plural } from '../../util/units.js';
 import {
+  allocatorFact,
+  clockText,
   contentionChart,
-  failureSection,
+  environmentSection,
   latencyChart,
   lockTable,
-  note,
-  problemOf,
-  repeatBlocks,
-  setupSection,
+  repeatSection,
   skippedCases,
-  traceTable,
+  traceCountText,
   warningSection,
 } from '../common/document-parts.js';
-import { placeOf } from '../common/failure.js';
-import { allocatorText } from '../stress/wording.js';
-import type { LayoutFailure, LayoutMeasurement, LayoutsResult, RankedLayout } from './result.js';
-import { conditionsOf } from './terminal-tables.js';
+import { failureSection, placeOf, problemOf } from '../common/failure.js';
+import { layoutFlag } from './recommend.js';
+import type { LayoutFailure, LayoutMeasurement, LayoutsResult, Recommendation } from './result.js';
+import {
+  bucketSection,
+  cacheSection,
+  conditionsOf,
+  hotBucketSection,
+  inRankOrder,
+  rankingSection,
+  scalingSection,
+} from './tables.js';
+
+type Measurements = readonly LayoutMeasurement[];
+type Findings = Pick<Document, 'status' | 'summary' | 'figures' | 'sections'>;
 
 function layoutProblem(failure: LayoutFailure): Problem {
-  return problemOf(failure, `layout ${failure.layout}, ${conditionsOf(failure)}: ${placeOf(failure)}`);
+  return problemOf(failure, `layout ${failure.layout}, ${placeOf(failure)}`);
+}
+
+function setup({ config, traces, skipped, machine }: LayoutsResult): Fact[] {
+  const workload = [
+    traceCountText(traces.length, skipped.length),
+    `cross-free ${config.crossFree}`,
+    `seed ${config.seed}`,
+    plural(machine.cores, 'core'),
+  ];
+  return [allocatorFact({ ...config, layout: null }), ['workload', workload.join(', ')]];
 }
 
 function figures(best: LayoutMeasurement): KeyFigure[] {
-  const hot = best.hotBucket === null ? 'no lock was waited for' : `hot bucket ${best.hotBucket}`;
+  const hot = best.hotBucket === null ? 'no thread waited for a lock' : `hot bucket ${best.hotBucket}`;
+  const mean = `geometric mean of ${plural(best.samples.length, 'repeat')}`;
   return [
-    { name: 'Recommended', value: best.label, detail: conditionsOf(best) },
-    { name: 'Throughput', value: formatRate(best.opsPerSecond), detail: `median of ${best.samples.length}` },
-    { name: 'Contended', value: shareText(best.contendedShare), detail: hot },
-    { name: 'Utilization', value: shareText(best.utilization), detail: `p99 ${formatNs(best.p99Ns)}` },
-  ];
+    { name: 'Recommended', value: best.label, caption: conditionsOf(best) },
+    { name: 'Throughput', value: formatRate(best.opsPerSecond), caption: mean },
+    { name: 'Contended', value: shareText(best.contendedShare), caption: hot },
+    { name: 'Utilization', value: shareText(best.utilization), caption: `p99 ${formatNs(best.p99Ns)}` },
+  ].map((figure) => ({ ...figure, detail: 'file' }));
 }
 
-function advice({ recommendation }: LayoutsResult): Block[] {
-  if (!recommendation) return [];
-  const snippets = [recommendation.flag, recommendation.code].filter((text) => text !== null);
-  return [
-    { kind: 'text', text: recommendation.reason },
-    ...snippets.map((text): Block => ({ kind: 'code', text })),
-  ];
-}
-
-function standing({ rank, versusBest: { ratio, low, high }, withinNoise }: RankedLayout): string {
-  if (rank === 1) return 'fastest';
-  const interval = low === null || high === null ? '' : ` (${low.toFixed(2)} to ${high.toFixed(2)})`;
-  return `${ratio.toFixed(2)}×${interval}${withinNoise ? ', within noise' : ''}`;
-}
-
-function measurementTable(
-  runs: readonly LayoutMeasurement[],
-  heading: string,
-  remark: (run: LayoutMeasurement) => string,
-): Table {
-  const fastest = Math.max(1, ...runs.map(({ opsPerSecond }) => opsPerSecond));
-  const rows = runs.map((run): Cell[] => [
-    run.label,
-    { text: formatRate(run.opsPerSecond), bar: run.opsPerSecond / fastest },
-    remark(run),
-    run.scaling === null ? '-' : `${run.scaling.toFixed(2)}×`,
-    formatNs(run.p99Ns),
-    shareText(run.utilization),
-    shareText(run.contendedShare),
-    run.hotBucket ?? '-',
-  ]);
-  const head = ['layout', 'throughput', heading, 'scaling', 'p99', 'util', 'contended', 'hot bucket'];
-  return { kind: 'table', head, rows };
-}
-
-function ranking(
-  { ranking, results, cacheContrast, notes }: LayoutsResult,
-  top: readonly LayoutMeasurement[],
-): Section {
-  const ranked = ranking.flatMap(({ label }) => top.filter((run) => run.label === label));
-  const standings = new Map(ranking.map((entry) => [entry.label, standing(entry)]));
-  const spread = (run: LayoutMeasurement): string =>
-    `${conditionsOf(run)}: ${formatRate(run.spread.low)} to ${formatRate(run.spread.high)}`;
-  const blocks = [
-    measurementTable(ranked, 'against the fastest (95%)', ({ label }) => standings.get(label) ?? ''),
-    { ...measurementTable([...results, ...cacheContrast], 'quartiles', spread), folded: 'Every measurement' },
-    ...notes.map(note),
-  ];
-  return { title: `Ranking at ${conditionsOf(top[0])}`, blocks };
-}
-
-function throughput({ results }: LayoutsResult, top: readonly LayoutMeasurement[]): Section {
-  const series = top.map(({ label }) => ({
+function throughputChart({ results }: LayoutsResult, ranked: Measurements): Section {
+  const series = ranked.map(({ label }) => ({
     name: label,
     points: results
-      .filter((run) => run.label === label)
+      .filter((one) => one.label === label)
       .map(({ threads, opsPerSecond, spread }) => ({
         x: threads,
         y: opsPerSecond,
@@ -108,104 +76,127 @@ function throughput({ results }: LayoutsResult, top: readonly LayoutMeasurement[
       })),
   }));
   const chart: LineChart = { kind: 'lines', title: 'Throughput by threads', x: 'threads', y: 'rate', series };
-  const caption = 'Each dot is a median, and its whisker joins the quartiles.';
+  const caption =
+    'Each dot is the geometric mean of the repeats. Its vertical line covers the middle half of them.';
   return { title: chart.title, blocks: [{ kind: 'chart', chart, caption }] };
 }
 
-function latency(top: readonly LayoutMeasurement[], clockNs: number): Section {
-  const series = top.map(({ label, latencyNs }) => ({
+function latencySection(ranked: Measurements, clockNs: number): Section {
+  const series = ranked.map(({ label, latencyNs }) => ({
     name: label,
     points: percentileCurve(Object.values(latencyNs)),
   }));
-  const caption = `All calls at ${conditionsOf(top[0])}. Each time includes about ${formatNs(clockNs)} of reading the clock.`;
+  const caption = `All calls on ${conditionsOf(ranked[0])}. ${clockText(clockNs)}`;
   return { title: 'Latency by percentile', blocks: latencyChart(series, caption) };
 }
 
-function contention(runs: readonly LayoutMeasurement[]): Section[] {
-  const locking = runs.filter(({ locks }) => locks.length > 0);
+function contentionSections(measurements: Measurements): Section[] {
+  const locking = measurements.filter(({ locks }) => locks.length > 0);
   if (locking.length === 0) return [];
-  const tables = locking.map(({ label, locks, opsPerSecond, contendedShare }) =>
-    lockTable(locks, `${label}: ${shareText(contendedShare)} contended, ${formatRate(opsPerSecond)}`),
-  );
+  const tables = locking.map(({ label, locks, opsPerSecond, contendedShare }) => ({
+    ...lockTable(locks, 'lock'),
+    folded: `${label}: ${shareText(contendedShare)} contended, ${formatRate(opsPerSecond)}`,
+  }));
   const chart = contentionChart(locking.map(({ label, locks }) => ({ name: label, locks })));
-  return [{ title: `Contention at ${conditionsOf(runs[0])}`, blocks: [chart, ...tables] }];
+  return [{ title: `Contention on ${conditionsOf(locking[0])}`, detail: 'file', blocks: [chart, ...tables] }];
 }
 
-function cacheEffect({ config, cacheContrast }: LayoutsResult, top: readonly LayoutMeasurement[]): Section {
-  const figures: readonly ((run: LayoutMeasurement) => string)[] = [
-    ({ opsPerSecond }) => formatRate(opsPerSecond),
-    ({ acquisitionsPerOp }) => acquisitionsPerOp.toFixed(2),
-    ({ contendedShare }) => shareText(contendedShare),
+/** An allocator without a thread cache runs behind one lock, so its buckets cannot contend separately. */
+function lockSections(result: LayoutsResult, ranked: Measurements): Section[] {
+  if (result.config.threadCache === null) return [];
+  const buckets = ranked.map(
+    (one): Section => ({
+      ...bucketSection(one),
+      detail: one.layout === result.recommended ? undefined : 'verbose',
+    }),
+  );
+  return [cacheSection(result), hotBucketSection(ranked), ...buckets];
+}
+
+/** Gives the bounds of each layout that the tables show by a short label. */
+function boundsSection({ ranking, recommended }: LayoutsResult): Section {
+  const labelled = ranking.filter(({ layout, label }) => layout !== label && layout !== recommended);
+  const blocks = labelled.map(
+    ({ label, layout }): Block => ({
+      kind: 'code',
+      label: `${label}:`,
+      text: layoutFlag(layout),
+      detail: 'verbose',
+    }),
+  );
+  const labels = labelled.map(({ label }) => label).sort();
+  if (labels.length > 0)
+    blocks.push({ kind: 'hint', text: `--verbose shows the bounds of ${labels.join(', ')}.` });
+  return { title: 'Bounds of the layouts', blocks };
+}
+
+function recommendationSection({ label, reason, flag, code }: Recommendation): Section {
+  const blocks: Block[] = [
+    { kind: 'text', text: reason },
+    { kind: 'code', text: flag },
   ];
-  const rows = cacheContrast.map((contrast) => {
-    const both = [contrast, ...top.filter(({ label }) => label === contrast.label)];
-    const offToOn = config.threadCache ? both : both.reverse();
-    return [contrast.label, ...figures.map((figure) => offToOn.map(figure).join(' → '))];
-  });
-  const table: Table = {
-    kind: 'table',
-    head: ['layout', 'throughput', 'locks an operation', 'contended'],
-    rows,
+  if (code !== null) blocks.push({ kind: 'code', text: code });
+  return { title: `Recommended: ${label}`, titleInTerminal: true, status: 'pass', blocks };
+}
+
+function measured(result: LayoutsResult, recommendation: Recommendation): Findings {
+  const ranked = inRankOrder(result, result.results);
+  const notes = result.notes.map(
+    (text): Block => ({ kind: 'text', text: `Note: ${text}`, status: 'unclear' }),
+  );
+  return {
+    status: 'pass',
+    summary: `${plural(ranked.length, 'layout')} compared, every byte checked`,
+    figures: ranked.filter(({ layout }) => layout === recommendation.layout).flatMap(figures),
+    sections: [
+      rankingSection(result),
+      throughputChart(result, ranked),
+      latencySection(ranked, result.clockNs),
+      ...contentionSections(ranked),
+      ...contentionSections(inRankOrder(result, result.cacheContrast)),
+      scalingSection(result),
+      ...lockSections(result, ranked),
+      boundsSection(result),
+      { title: 'Limits of these figures', blocks: notes },
+      recommendationSection(recommendation),
+    ],
   };
-  return { title: 'Thread cache off → on', blocks: rows.length > 0 ? [table] : [] };
 }
 
-function setup({ config, machine, traces, failures, ranking }: LayoutsResult): Section {
-  const work = `${config.threads.join(', ')} threads; ${plural(config.repeats, 'repeat')}, cross-free ${config.crossFree}, seed ${config.seed}`;
-  const facts: Fact[] = [
-    ['allocator', allocatorText({ ...config, layout: null })],
-    ['workload', work],
-    ...ranking
-      .filter(({ label, layout }) => label !== layout)
-      .map(({ label, layout }): Fact => [label, layout]),
-  ];
-  const repeat = failures
-    .slice(0, 1)
-    .flatMap(({ layout, threads, threadCache }) =>
-      repeatBlocks({ ...config, layout, threads, threadCache }, machine),
-    );
-  return setupSection(facts, machine, ...repeat, traceTable(traces));
+function failed({ config, machine, failures }: LayoutsResult): Findings {
+  const [{ layout, threads, threadCache }] = failures;
+  return {
+    status: 'fail',
+    summary: `${plural(failures.length, 'failure')} on ${conditionsOf(failures[0])}, so nothing is ranked`,
+    figures: [],
+    sections: [
+      failureSection(failures.map(layoutProblem)),
+      repeatSection({ ...config, layout, threads, threadCache }, machine, true),
+    ],
+  };
 }
 
 function suite({ config, results, cacheContrast, failures, skipped }: LayoutsResult): Suite {
-  const passed = [...results, ...cacheContrast].map((run) => ({
-    name: `${run.label}, ${conditionsOf(run)}`,
-    output: `${formatRate(run.opsPerSecond)}, ${shareText(run.contendedShare)} contended, p99 ${formatNs(run.p99Ns)}`,
+  const passes = [...results, ...cacheContrast].map((one) => ({
+    name: `${one.label}, ${conditionsOf(one)}`,
+    output: `${formatRate(one.opsPerSecond)}, ${shareText(one.contendedShare)} contended, p99 ${formatNs(one.p99Ns)}`,
   }));
-  const failed = failures.slice(0, 1).map((first) => ({
+  const failure = failures.slice(0, 1).map((first) => ({
     name: `${first.layout}, ${conditionsOf(first)}`,
     problems: failures.map(layoutProblem),
   }));
-  return { name: config.allocator, cases: [...passed, ...failed, ...skippedCases(skipped)] };
+  return { name: config.allocator, cases: [...passes, ...failure, ...skippedCases(skipped)] };
 }
 
 export function layoutsDocument(result: LayoutsResult): Document {
-  const { ok, config, results, failures } = result;
-  const top = results.filter(({ threads }) => threads === config.threads.at(-1));
-  const best = top.find(({ label }) => label === result.recommendation?.label);
-  const outcome = ok
-    ? `${plural(top.length, 'layout')} compared`
-    : `${plural(failures.length, 'failure')} ended the sweep`;
-  const measured = (): Section[] => [
-    ranking(result, top),
-    throughput(result, top),
-    latency(top, result.clockNs),
-    ...contention(top),
-    ...contention(result.cacheContrast),
-    cacheEffect(result, top),
-  ];
+  const { config, recommendation, warnings, machine, traces } = result;
+  const findings = recommendation ? measured(result, recommendation) : failed(result);
   return {
+    ...findings,
     command: 'stress layouts',
-    status: ok ? 'pass' : 'fail',
-    summary: `${config.allocator}: ${outcome}${best ? `; ${best.label} is recommended` : ''}`,
-    figures: best ? figures(best) : [],
-    sections: [
-      failureSection(failures.map(layoutProblem)),
-      warningSection(result.warnings),
-      { title: 'Recommendation', blocks: advice(result) },
-      ...(top.length > 0 ? measured() : []),
-      setup(result),
-    ],
+    subject: config.allocator,
+    setup: setup(result),
+    sections: [warningSection(warnings), ...findings.sections, environmentSection(machine, traces)],
     suites: [suite(result)],
   };
 }

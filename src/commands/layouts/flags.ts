@@ -1,4 +1,3 @@
-import { LAYOUTS_FORMATS } from '../../report/formats.js';
 import { InputError } from '../../util/input-error.js';
 import {
   type Command,
@@ -15,10 +14,10 @@ import { LAYOUT_HELP, readHeapFlags, redescribed, runFlags, TRACE_HELP } from '.
 import type { Flags } from '../common/values.js';
 import { SAMPLE_MS } from './bench.js';
 import { ALLOCATORS_WITH_LAYOUT } from './candidates.js';
+import { LAYOUTS_FORMATS } from './formats.js';
 import { DEFAULT_REPEATS, MOST_DEFAULT_THREADS, STOCK_LAYOUTS } from './options.js';
 import type { LayoutsProgress } from './result.js';
 import { runLayouts } from './run.js';
-import { renderLayouts } from './terminal.js';
 
 const COMPARISON = 'Comparison:';
 
@@ -82,9 +81,7 @@ export const layoutsCommand: Command = {
   ],
   footer: exitCodesHelp('measured', 'the allocator failed'),
   async run(traces: readonly string[], flags: Flags): Promise<number> {
-    const report = prepareOutputs(LAYOUTS_FORMATS, flags, (result, color) =>
-      renderLayouts(result, color, flags.switch('verbose')),
-    );
+    const report = prepareOutputs(LAYOUTS_FORMATS, flags, flags.switch('verbose'));
     const result = await runLayouts({
       ...readHeapFlags(flags),
       traces,

@@ -4,7 +4,7 @@ import type { LayoutMeasurement, LayoutsConfig } from './result.js';
 
 /** With fewer repeats, the interval is too wide to show any but a gross difference. */
 const ENOUGH_REPEATS = 4;
-/** Quartiles this far apart, over the median, mean that the machine was busy. */
+/** Quartiles this far apart, relative to the throughput, mean that the machine was busy. */
 const NOISY_SPREAD = 0.2;
 
 /** What a reader must know before believing the ranking. */

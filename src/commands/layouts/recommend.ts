@@ -1,20 +1,21 @@
+// Chooses the fastest layout. If several are equally fast, a list of tie-breaks drops layouts until one is left.
 import { DEFAULT_LAYOUT, parseLayout } from '../../heap/layout.js';
 import { formatRate, plural } from '../../util/units.js';
-import { fastestFirst, isClearlySlower } from './ranking.js';
+import { rank } from './ranking.js';
 import type { LayoutMeasurement, LayoutsConfig, Recommendation } from './result.js';
 
-/** Contended shares and peaks vary from run to run, so only gaps this wide break a tie. */
+/** Contention and utilization vary from run to run, so only a difference this large breaks a tie. */
 const CONTENTION_FACTOR = 1.5;
 const CONTENTION_MARGIN = 0.005;
 const UTILIZATION_FACTOR = 0.8;
 
-type Field = readonly LayoutMeasurement[];
+type Measurements = readonly LayoutMeasurement[];
 
 interface TieBreak {
-  /** Never drops them all. */
-  keep(field: Field): Field;
+  /** Returns the layouts that are good enough, and always at least one. */
+  keep(layouts: Measurements): Measurements;
   /** A sentence on why `chosen` is better than those that `keep` dropped. */
-  explain(chosen: LayoutMeasurement, dropped: Field): string;
+  explain(chosen: LayoutMeasurement, dropped: Measurements): string;
 }
 
 /** A figure that can break a tie. */
@@ -23,39 +24,42 @@ interface Figure {
   readonly isMoreBetter: boolean;
   of(measurement: LayoutMeasurement): number;
   format(value: number): string;
-  keep(field: Field): Field;
+  keep(layouts: Measurements): Measurements;
 }
 
-function keepFast(field: Field): Field {
-  const [best] = fastestFirst(field);
-  return field.filter((one) => !isClearlySlower(one, best));
+function keepFast(layouts: Measurements): Measurements {
+  return among(
+    layouts,
+    rank(layouts).filter(({ withinNoise }) => withinNoise),
+  );
 }
 
-function keepUncontended(field: Field): Field {
-  const least = Math.min(...field.map(({ contendedShare }) => contendedShare));
-  return field.filter((one) => one.contendedShare <= least * CONTENTION_FACTOR + CONTENTION_MARGIN);
+function keepUncontended(layouts: Measurements): Measurements {
+  const least = Math.min(...layouts.map(({ contendedShare }) => contendedShare));
+  return layouts.filter((one) => one.contendedShare <= least * CONTENTION_FACTOR + CONTENTION_MARGIN);
 }
 
-function keepCompact(field: Field): Field {
-  const most = Math.max(...field.map(({ utilization }) => utilization));
-  return field.filter(({ utilization }) => utilization >= most * UTILIZATION_FACTOR);
+function keepCompact(layouts: Measurements): Measurements {
+  const most = Math.max(...layouts.map(({ utilization }) => utilization));
+  return layouts.filter(({ utilization }) => utilization >= most * UTILIZATION_FACTOR);
 }
 
-function keepDefault(field: Field): Field {
-  const usual = field.filter(({ layout }) => layout === DEFAULT_LAYOUT);
-  return usual.length > 0 ? usual : field;
+function keepDefault(layouts: Measurements): Measurements {
+  const usual = layouts.filter(({ layout }) => layout === DEFAULT_LAYOUT);
+  return usual.length > 0 ? usual : layouts;
 }
 
-/** A name is easier to keep than a list of bounds, and then the fewer buckets the better. */
-function keepSimplest(field: Field): Field {
+/** Prefers a layout that the user named to a suggested list of bounds, and then the fewest buckets. */
+function keepSimplest(layouts: Measurements): Measurements {
   const buckets = ({ layout }: LayoutMeasurement): number => parseLayout(layout).length;
-  return field
+  return layouts
     .toSorted((a, b) => Number(a.suggested) - Number(b.suggested) || buckets(a) - buckets(b))
     .slice(0, 1);
 }
 
-function among(field: Field, others: Field): Field {
-  return field.filter(({ layout }) => others.some((other) => other.layout === layout));
+/** The measurements of those layouts that are in `others` too. */
+function among(layouts: Measurements, others: readonly { readonly layout: string }[]): Measurements {
+  return layouts.filter(({ layout }) => others.some((other) => other.layout === layout));
 }
 
 const percent = (share: number): string => `${(100 * share).toFixed(1)}%`;
@@ -82,22 +86,22 @@ const CONTENTION: Figure = {
   keep: keepUncontended,
 };
 
-/** Decides by one figure of `source`, which holds a measurement of each layout. */
-function byFigure(figure: Figure, source: Field, opening: string): TieBreak {
+/** Breaks a tie by one figure, read from `source`. The explanation starts with the words of `opening`. */
+function byFigure(figure: Figure, source: Measurements, opening: string): TieBreak {
   return {
-    keep: (field) => among(field, figure.keep(among(source, field))),
+    keep: (layouts) => among(layouts, figure.keep(among(source, layouts))),
     explain(chosen, dropped): string {
       const sign = figure.isMoreBetter ? -1 : 1;
       const [own] = among(source, [chosen]);
       const [next] = among(source, dropped).toSorted((a, b) => sign * (figure.of(a) - figure.of(b)));
       const [ours, theirs] = [own, next].map((one) => figure.format(figure.of(one)));
-      const others = dropped.length > 1 ? `, the best of the ${dropped.length} that fall behind` : '';
+      const others = dropped.length > 1 ? `, the best of the ${dropped.length} layouts that do worse` : '';
       return `${opening} ${figure.name} is ${ours}, against ${theirs} for ${next.label}${others}.`;
     },
   };
 }
 
-function tieBreaks(ranked: Field, uncached: Field): TieBreak[] {
+function tieBreaks(ranked: Measurements, uncached: Measurements): TieBreak[] {
   const byLocks =
     uncached.length === 0
       ? [byFigure(CONTENTION, ranked, 'Its')]
@@ -105,12 +109,18 @@ function tieBreaks(ranked: Field, uncached: Field): TieBreak[] {
   return [
     byFigure(UTILIZATION, ranked, 'Its'),
     ...byLocks,
-    { keep: keepDefault, explain: () => 'No figure sets it apart from the rest, and it is the default.' },
-    { keep: keepSimplest, explain: () => 'No figure sets it apart from the rest, and it is the simplest.' },
+    {
+      keep: keepDefault,
+      explain: () => 'The remaining layouts measure about the same, and this one is the default.',
+    },
+    {
+      keep: keepSimplest,
+      explain: () => 'The remaining layouts measure about the same, and this one is the simplest.',
+    },
   ];
 }
 
-function tieSentence(tied: Field, ranked: Field): string {
+function tieSentence(tied: Measurements, ranked: Measurements): string {
   const count =
     tied.length === ranked.length ? `all ${tied.length}` : `${tied.length} of the ${ranked.length}`;
   const tie = `${count} layouts tie on ${plural(tied[0].threads, 'thread')}: their speeds are within the noise of each other.`;
@@ -119,23 +129,27 @@ function tieSentence(tied: Field, ranked: Field): string {
   return `With the cache on, ${tie} They take at most ${plural(Math.ceil(locks), 'class lock')} in 1,000 calls.`;
 }
 
-function choose(ranked: Field, uncached: Field): { chosen: LayoutMeasurement; reason: string } {
+function choose(ranked: Measurements, uncached: Measurements): { chosen: LayoutMeasurement; reason: string } {
   const tied = keepFast(ranked);
   const where = `on ${plural(ranked[0].threads, 'thread')}`;
   if (ranked.length === 1) return { chosen: tied[0], reason: 'It is the only layout measured.' };
   if (tied.length === 1)
     return { chosen: tied[0], reason: `It is the fastest ${where}, by more than the noise.` };
-  let field = tied;
+  let layouts = tied;
   const decisions = tieBreaks(ranked, uncached).map(({ keep, explain }) => {
-    const before = field;
-    field = keep(before);
-    return { explain, dropped: before.filter((one) => !field.includes(one)) };
+    const before = layouts;
+    layouts = keep(before);
+    return { explain, dropped: before.filter((one) => !layouts.includes(one)) };
   });
-  const [chosen] = field;
+  const [chosen] = layouts;
   const reasons = decisions.flatMap(({ explain, dropped }) =>
     dropped.length > 0 ? explain(chosen, dropped) : [],
   );
   return { chosen, reason: [tieSentence(tied, ranked), ...reasons].join(' ') };
+}
+
+function withoutSpaces(layout: string): string {
+  return layout.replace(/\s/g, '');
 }
 
 function codeFor(layout: string, { threadCache, align }: LayoutsConfig): string {
@@ -148,11 +162,18 @@ function codeFor(layout: string, { threadCache, align }: LayoutsConfig): string 
   return `SharedHeap.create({ ${settings.join(', ')} })`;
 }
 
-/** Speed decides only where it is beyond the noise. `ranked` and `contrast` are at the most threads. */
-export function recommend(ranked: Field, contrast: Field, config: LayoutsConfig): Recommendation {
+export function layoutFlag(layout: string): string {
+  return `--layout ${withoutSpaces(layout)}`;
+}
+
+/** `ranked` and `contrast` were both measured on the most threads, with opposite settings of the cache. */
+export function recommend(
+  ranked: Measurements,
+  contrast: Measurements,
+  config: LayoutsConfig,
+): Recommendation {
   const { chosen, reason } = choose(ranked, config.threadCache ? contrast : []);
   const { layout, label } = chosen;
-  const pasteable = layout.replace(/\s/g, '');
-  const code = config.threadCache === null ? null : codeFor(pasteable, config);
-  return { layout, label, reason, flag: `--layout ${pasteable}`, code };
+  const code = config.threadCache === null ? null : codeFor(withoutSpaces(layout), config);
+  return { layout, label, reason, flag: layoutFlag(layout), code };
 }

@@ -40,7 +40,7 @@ export interface LayoutMeasurement {
   readonly threads: number;
   /** Null where the allocator has no cache. */
   readonly threadCache: boolean | null;
-  /** The median of `samples`. */
+  /** The geometric mean of `samples`. */
   readonly opsPerSecond: number;
   /** Operations a second in each repeat, in order. */
   readonly samples: readonly number[];
@@ -71,11 +71,11 @@ export interface LayoutMeasurement {
 export interface RankedLayout {
   readonly layout: string;
   readonly label: string;
-  /** From 1, by median throughput. */
+  /** From 1, in the order of `versusBest.ratio`. */
   readonly rank: number;
   /** Throughput over the first's, paired by repeat, with its 95% interval; null from one repeat. */
   readonly versusBest: { readonly ratio: number; readonly low: number | null; readonly high: number | null };
-  /** The samples do not show it to be slower than the first. True of the first itself. */
+  /** False if this layout, or one ranked above it, is clearly slower than the first. */
   readonly withinNoise: boolean;
 }
 

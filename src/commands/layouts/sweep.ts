@@ -1,7 +1,7 @@
 import { mergeLatencies } from '../../engine/measure/latency.js';
 import { contendedShareOf, hottestFirst, sumLocks, totalOf } from '../../engine/measure/lock-totals.js';
 import type { CheckedResult } from '../../engine/replay/passes.js';
-import { median } from '../../util/statistics.js';
+import { geometricMean, median } from '../../util/statistics.js';
 import type { Bench, Sample, Setup } from './bench.js';
 import type { Candidate } from './candidates.js';
 import type { SweepOptions } from './options.js';
@@ -46,7 +46,7 @@ function quartiles(values: readonly number[]): LayoutMeasurement['spread'] {
 }
 
 function throughputOf({ samples }: Trial): number {
-  return Math.round(median(samples.map(({ opsPerSecond }) => opsPerSecond)));
+  return Math.round(geometricMean(samples.map(({ opsPerSecond }) => opsPerSecond)));
 }
 
 function measurementOf(trial: Trial, onFewestThreads?: Trial): LayoutMeasurement {

@@ -1,24 +1,26 @@
-import type { Cell, Document, KeyFigure, Section, Suite, Table } from '../../report/document.js';
+import type { Block, Cell, Document, KeyFigure, Section, Suite, Table } from '../../report/document.js';
 import { formatBytes, formatCount, plural } from '../../util/units.js';
 import {
-  failureSection,
+  allocatorFact,
+  environmentSection,
   note,
-  problemOf,
-  setupSection,
   skippedCases,
   warningSection,
 } from '../common/document-parts.js';
-import { allocatorText } from '../stress/wording.js';
-import type { AllocatorScore, ScoreResult, TraceScore } from './result.js';
-import { percent, timeCell, traceLabel, utilCell } from './tables.js';
-import { scoreNotes, scorePlace } from './terminal.js';
+import { FAILURES_IN_TERMINAL, problemOf } from '../common/failure.js';
+import { closingLines, percent, resultLines, timeCell, traceLabel, utilCell } from './mdriver.js';
+import type { AllocatorScore, ScoreFailure, ScoreResult, TraceScore } from './result.js';
+
+/** What the mark before a trace means, by the trace's weight. */
+const LEGENDS = ['no mark = validity only', '* = util and Kops', 'u = util only', 'p = Kops only'];
 
 function summary({ allocators, config }: ScoreResult): string {
   const failed = allocators.filter(({ ok }) => !ok);
   if (failed.length > 0) {
-    return failed
-      .map(({ allocator, failures }) => `${allocator}: ${plural(failures.length, 'invalid trace')}`)
-      .join('; ');
+    const counts = failed.map(
+      ({ allocator, failures }) => `${allocator}: ${plural(failures.length, 'invalid trace')}`,
+    );
+    return counts.join('; ');
   }
   const best = allocators.reduce((one, other) => (other.score > one.score ? other : one));
   const verb = allocators.length > 1 ? 'leads with' : 'scores';
@@ -30,11 +32,15 @@ function figures({ score, utilization, kops, points, traces }: AllocatorScore): 
   const earned = (half: number): string =>
     valid === traces.length ? `${half.toFixed(1)} points` : 'of the valid traces';
   return [
-    { name: 'Perf index', value: score.toFixed(1), detail: 'out of 100' },
-    { name: 'Utilization', value: percent(utilization), detail: earned(points.utilization) },
-    { name: 'Throughput', value: `${formatCount(Math.round(kops))} Kops`, detail: earned(points.throughput) },
-    { name: 'Valid', value: `${valid} of ${traces.length}`, detail: 'traces' },
-  ];
+    { name: 'Perf index', value: score.toFixed(1), caption: 'out of 100' },
+    { name: 'Utilization', value: percent(utilization), caption: earned(points.utilization) },
+    {
+      name: 'Throughput',
+      value: `${formatCount(Math.round(kops))} Kops`,
+      caption: earned(points.throughput),
+    },
+    { name: 'Valid', value: `${valid} of ${traces.length}`, caption: 'traces' },
+  ].map((figure) => ({ ...figure, detail: 'file' }));
 }
 
 function validCell(valid: boolean): Cell {
@@ -53,11 +59,9 @@ function comparison(scores: readonly AllocatorScore[]): Table {
   return { kind: 'table', head: ['allocator', 'valid', 'perf index', 'util', 'Kops'], rows };
 }
 
-/** The bars of all allocators are to one scale, whose end is `fastest`. */
-function traceSection(
-  { allocator, traces, utilization, kops, timedOps }: AllocatorScore,
-  fastest: number,
-): Section {
+/** A full bar means `fastest` Kops in the tables of all allocators, so that they can be compared. */
+function traceSection(score: AllocatorScore, align: 8 | 16, fastest: number): Section {
+  const { allocator, traces, utilization, kops, timedOps } = score;
   const row = (trace: TraceScore): Cell[] => [
     traceLabel(trace),
     validCell(trace.valid),
@@ -79,8 +83,53 @@ function traceSection(
   ];
   return {
     title: `Results for ${allocator}`,
-    blocks: [{ kind: 'table', head, rows: [...traces.map(row), total] }],
+    detail: 'file',
+    blocks: [
+      { kind: 'facts', facts: [allocatorFact({ ...score, align })] },
+      { kind: 'table', head, rows: [...traces.map(row), total] },
+    ],
   };
+}
+
+function controlAreas(scores: readonly AllocatorScore[]): string[] {
+  const sizes = scores.map(({ controlBytes }) => (controlBytes ? formatBytes(controlBytes) : 'none'));
+  if (sizes.every((size) => size === 'none')) return [];
+  const lead =
+    scores.length > 1 ? 'fixed control areas, in the order of the allocators:' : 'a fixed control area of';
+  return [`util leaves out ${lead} ${sizes.join(', ')}`];
+}
+
+function notes({ allocators }: ScoreResult): Block[] {
+  const weights = new Set(allocators.flatMap(({ traces }) => traces.map(({ weight }) => weight)));
+  const legend = ([1, 2, 3, 0] as const)
+    .filter((weight) => weights.has(weight))
+    .map((weight) => LEGENDS[weight]);
+  const remarks = allocators.flatMap(({ allocator, skipped, traces }) => {
+    const whose = allocators.length > 1 ? `${allocator}: ` : '';
+    return [
+      ...(traces.some(({ cold }) => cold) ? ['timed with a cold JIT'] : []),
+      ...skipped.map(({ name, reason }) => `skipped ${name}: it ${reason}`),
+    ].map((remark) => whose + remark);
+  });
+  return [legend.join('; '), ...controlAreas(allocators), ...remarks].map(note);
+}
+
+function scorePlace({ trace, line, op, text }: ScoreFailure): string {
+  return op === null ? `${trace}` : `${trace}:${line}, operation ${formatCount(op)}: ${text}`;
+}
+
+/** Each failure is of another trace, so none repeats another. */
+function failureBlocks({ allocator, failures }: AllocatorScore, isOneOfSeveral: boolean): Block[] {
+  const whose = isOneOfSeveral ? `${allocator} on ` : '';
+  const blocks = failures.map(
+    (failure, index): Block => ({
+      ...problemOf(failure, whose + scorePlace(failure)),
+      detail: index < FAILURES_IN_TERMINAL ? undefined : 'verbose',
+    }),
+  );
+  const hidden = failures.length - FAILURES_IN_TERMINAL;
+  if (hidden > 0) blocks.push({ kind: 'hint', text: `${plural(hidden, 'more failure')}; -v shows all.` });
+  return blocks;
 }
 
 function suite({ allocator, traces, skipped }: AllocatorScore): Suite {
@@ -99,27 +148,27 @@ export function scoreDocument(result: ScoreResult): Document {
   const fastest = allocators
     .flatMap(({ traces }) => traces)
     .reduce((most, { kops }) => Math.max(most, kops ?? 0), 1);
-  const problems = allocators.flatMap(({ allocator, failures }) =>
-    failures.map((failure) => problemOf(failure, `${allocator} on ${scorePlace(failure)}`)),
-  );
-  const settings = allocators.map(
-    (score) => ['allocator', allocatorText({ ...score, align: config.align })] as const,
-  );
   return {
     command: 'stress score',
     status: result.ok ? 'pass' : 'fail',
     summary: summary(result),
+    setup: [],
     figures: several ? [] : figures(allocators[0]),
     sections: [
-      failureSection(problems),
       warningSection(result.warnings),
-      { title: 'Side by side', blocks: several ? [comparison(allocators)] : [] },
-      ...allocators.map((score) => traceSection(score, fastest)),
-      setupSection(
-        [...settings, ['formula', config.formula]],
-        result.machine,
-        ...scoreNotes(result).map(note),
-      ),
+      {
+        title: 'Results',
+        blocks: [{ kind: 'preformatted', lines: (screen) => resultLines(result, screen) }],
+      },
+      { title: 'Side by side', detail: 'file', blocks: several ? [comparison(allocators)] : [] },
+      ...allocators.map((score) => traceSection(score, config.align, fastest)),
+      { title: 'Notes', blocks: notes(result) },
+      { title: 'Failures', blocks: allocators.flatMap((score) => failureBlocks(score, several)) },
+      {
+        title: 'Perf index',
+        blocks: [{ kind: 'preformatted', lines: (screen) => closingLines(result, screen) }],
+      },
+      environmentSection(result.machine),
     ],
     suites: allocators.map(suite),
   };

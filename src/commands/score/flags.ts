@@ -1,4 +1,3 @@
-import { SCORE_FORMATS } from '../../report/formats.js';
 import {
   type Command,
   Exit,
@@ -11,9 +10,9 @@ import { say, showBar, tell } from '../common/console.js';
 import { outputFlags, prepareOutputs } from '../common/outputs.js';
 import { RUN_FLAGS, readHeapFlags, redescribed, runFlags, TRACE_HELP } from '../common/run-flags.js';
 import type { Flags } from '../common/values.js';
+import { SCORE_FORMATS } from './formats.js';
 import { DEFAULT_FORMULA, FORMULA_NAMES, parseFormula } from './formulas.js';
 import type { ScoreProgress } from './result.js';
-import { renderScore } from './terminal.js';
 
 const SCORING = 'Scoring:';
 
@@ -58,9 +57,7 @@ export const scoreCommand: Command = {
   footer: exitCodesHelp('every trace passed', 'a trace failed'),
   async run(operands: readonly string[], flags: Flags): Promise<number> {
     const verbose = flags.switch('verbose') || flags.switch('V');
-    const report = prepareOutputs(SCORE_FORMATS, flags, (result, color) =>
-      renderScore(result, color, verbose),
-    );
+    const report = prepareOutputs(SCORE_FORMATS, flags, verbose);
     const { runScore } = await import('./run.js');
     const result = await runScore({
       ...readHeapFlags(flags),

@@ -1,89 +1,110 @@
 import { totalOf } from '../../engine/measure/lock-totals.js';
-import type { HeapProfile } from '../../engine/result.js';
+import type { Failure, HeapProfile } from '../../engine/result.js';
 import type {
   Block,
   Document,
   KeyFigure,
   LineChart,
+  Problem,
   Section,
   Suite,
   TestCase,
 } from '../../report/document.js';
 import { percentileCurve } from '../../report/histograms.js';
 import { shareText } from '../../report/text.js';
-import { formatBytes, formatNs, formatRate, plural } from '../../util/units.js';
+import { formatBytes, formatCount, formatNs, formatRate, plural } from '../../util/units.js';
 import {
+  allocatorFact,
+  clockText,
   contentionChart,
-  failureSection,
+  environmentSection,
   latencyChart,
   lockTable,
-  note,
-  problemOf,
-  repeatBlocks,
-  setupSection,
-  skippedCases,
-  traceTable,
-  warningSection,
-} from '../common/document-parts.js';
-import type { StressResult } from './result.js';
-import {
-  HIDDEN_LOCKS,
-  hottestLocks,
-  LATENCY_HEAD,
-  latencyNotes,
-  latencyRows,
   NO_LOCK_TAKEN,
-  stressSetup,
-  stressSummary,
-} from './wording.js';
+  note,
+  repeatSection,
+  skippedCases,
+  warningSection,
+  workloadText,
+} from '../common/document-parts.js';
+import { failureSection, placeOf, problemOf } from '../common/failure.js';
+import type { StressResult } from './result.js';
 
-function figures({
-  opsPerSecond,
-  config,
-  latencyNs,
-  peakHeapBytes,
-  peakLiveBytes,
-  locks,
-}: StressResult): KeyFigure[] {
+const HOTTEST_LOCKS = 4;
+
+function stressProblem(failure: Failure): Problem {
+  return problemOf(failure, placeOf(failure));
+}
+
+function peakHeap({ peakHeapBytes, peakLiveBytes, controlBytes }: StressResult): KeyFigure {
+  const ratio = peakLiveBytes > 0 ? ` (${(peakHeapBytes / peakLiveBytes).toFixed(2)}×)` : '';
+  const control = controlBytes === null ? '' : `, plus ${formatBytes(controlBytes)} of control area`;
+  const caption = `for ${formatBytes(peakLiveBytes)} live${ratio}${control}`;
+  return { name: 'Peak heap', value: formatBytes(peakHeapBytes), caption };
+}
+
+function figures(result: StressResult): KeyFigure[] {
+  const { opsPerSecond, latencyNs, locks } = result;
   const { p50, p99, count } = latencyNs.malloc;
-  const contended = shareText(totalOf(locks, 'contended'), totalOf(locks, 'acquisitions'));
-  return [
+  const all: KeyFigure[] = [
     {
       name: 'Throughput',
       value: formatRate(opsPerSecond),
-      detail: `on ${plural(config.threads, 'thread')}, checks off`,
+      caption: 'in all, with the checks and the clock off',
     },
-    ...(count > 0 ? [{ name: 'malloc p99', value: formatNs(p99), detail: `median ${formatNs(p50)}` }] : []),
-    {
-      name: 'Peak heap',
-      value: formatBytes(peakHeapBytes),
-      detail: `for ${formatBytes(peakLiveBytes)} live`,
-    },
-    ...(locks.length > 0 ? [{ name: 'Contended', value: contended, detail: 'of lock acquisitions' }] : []),
+    peakHeap(result),
   ];
+  if (count > 0) {
+    all.push({
+      name: 'malloc p99',
+      value: formatNs(p99),
+      caption: `median ${formatNs(p50)}`,
+      detail: 'file',
+    });
+  }
+  if (locks.length > 0) {
+    const value = shareText(totalOf(locks, 'contended'), totalOf(locks, 'acquisitions'));
+    all.push({ name: 'Contended', value, caption: 'of lock acquisitions', detail: 'file' });
+  }
+  return all;
 }
 
-function latency(result: StressResult): Section {
-  const series = Object.entries(result.latencyNs).map(([name, calls]) => ({
+function latency({ latencyNs, clockNs, config, machine }: StressResult): Section {
+  const calls = Object.entries(latencyNs);
+  const series = calls.map(([name, times]) => ({ name, points: percentileCurve([times]) }));
+  const rows = calls.map(([name, { count, p50, p99, p999, max }]) => [
     name,
-    points: percentileCurve([calls]),
-  }));
+    formatCount(count),
+    ...[p50, p99, p999, max].map((ns) => (count > 0 ? formatNs(ns) : '-')),
+  ]);
   const blocks: Block[] = [
     ...latencyChart(series, 'Each step to the right is ten times rarer, and each step up ten times slower.'),
-    { kind: 'table', head: LATENCY_HEAD, rows: latencyRows(result) },
-    note(latencyNotes(result).join(' ')),
+    { kind: 'table', head: ['latency', 'calls', 'p50', 'p99', 'p99.9', 'max'], rows },
+    note(clockText(clockNs)),
   ];
-  return { title: 'Latency', blocks: result.ops > 0 ? blocks : [] };
+  if (config.threads > machine.cores) {
+    const sharing = `${config.threads} threads share ${plural(machine.cores, 'core')}`;
+    blocks.push(note(`${sharing}, so the longest times include waiting for a core.`));
+  }
+  return { title: 'Latency', blocks };
 }
 
 function contention({ locks, config }: StressResult): Block[] {
-  if (locks.length === 0) return [note(HIDDEN_LOCKS)];
-  const hottest = hottestLocks(locks);
+  if (locks.length === 0) return [note("The allocator's own locks are not visible to the tester.")];
+  const hottest = locks
+    .filter(({ acquisitions }) => acquisitions > 0)
+    .sort((a, b) => b.waitNs - a.waitNs || b.acquisitions - a.acquisitions)
+    .slice(0, HOTTEST_LOCKS);
   if (hottest.length === 0) return [note(NO_LOCK_TAKEN)];
+  const all: Block = {
+    ...lockTable(locks, 'lock'),
+    folded: `All ${locks.length} locks, by size`,
+    detail: 'file',
+  };
   return [
     contentionChart([{ name: config.layout ?? config.allocator, locks }]),
-    lockTable(hottest),
-    ...(locks.length > hottest.length ? [lockTable(locks, `All ${locks.length} locks, by size`)] : []),
+    lockTable(hottest, 'hottest locks'),
+    ...(locks.length > hottest.length ? [all] : []),
   ];
 }
 
@@ -104,23 +125,23 @@ function heap({ timeline, map }: HeapProfile): Section[] {
     marker: { x: map.ms, label: 'map' },
   };
   const overTime =
-    'The heap is the stretch of memory that blocks have occupied so far. What lies between the lines is free space and overhead.';
-  const atPeak = `${formatBytes(map.liveBytes)} live in ${formatBytes(map.heapBytes)}, ${formatNs(map.ms * 1e6)} into the checked pass. Addresses rise from the top left, ${formatBytes(map.cellBytes)} a cell. A cell is filled as far as it holds payload, in the colour of its main holder.`;
+    'The heap is the range of memory that blocks have occupied so far. The gap between the two lines is free space and overhead.';
+  const atPeak = `${formatBytes(map.liveBytes)} live in ${formatBytes(map.heapBytes)}, ${formatNs(map.ms * 1e6)} into the checked pass. Each cell is ${formatBytes(map.cellBytes)}, and addresses rise from the top left. The coloured part of a cell is payload, and the colour shows which thread holds most of it.`;
   return [
     { title: 'Heap against live bytes', blocks: [{ kind: 'chart', chart, caption: overTime }] },
     {
       title: 'The heap at its peak',
-      blocks: [{ kind: 'chart', chart: { kind: 'heap-map', map }, caption: atPeak }],
+      blocks: [{ kind: 'chart', chart: { kind: 'heap-map', ...map }, caption: atPeak }],
     },
   ];
 }
 
-/** The traces run mixed together, so once one fails there is no verdict on the others. */
+/** All traces run on one heap at once. When one fails, the run ends and the others get no verdict. */
 function suite({ ok, config, traces, skipped, failures, passes }: StressResult): Suite {
   const names = new Set(traces.map(({ name }) => name));
   const caseOf = (name: string, own: typeof failures): TestCase => ({
     name,
-    problems: own.map((failure) => problemOf(failure)),
+    problems: own.map(stressProblem),
     skipped: ok ? undefined : 'the run ended at a failure elsewhere',
   });
   const cases = [
@@ -140,18 +161,24 @@ function suite({ ok, config, traces, skipped, failures, passes }: StressResult):
 }
 
 export function stressDocument(result: StressResult): Document {
-  const { ok, config, machine, heapProfile } = result;
+  const { ok, ops, config, machine, traces, skipped, failures, warnings, heapProfile } = result;
   return {
     command: 'stress',
     status: ok ? 'pass' : 'fail',
-    summary: `${config.allocator}: ${stressSummary(result)}`,
+    subject: config.allocator,
+    summary: ok
+      ? `${plural(ops, 'operation')}, every byte checked`
+      : `${plural(failures.length, 'failure')} after ${plural(ops, 'checked operation')}`,
+    caveat: ok && warnings.length > 0 ? plural(warnings.length, 'warning') : undefined,
+    setup: [allocatorFact(config), ['workload', workloadText(config, traces.length, skipped.length)]],
     figures: ok ? figures(result) : [],
     sections: [
-      failureSection(result.failures.map((failure) => problemOf(failure))),
-      warningSection(result.warnings),
+      failureSection(failures.map(stressProblem)),
+      warningSection(warnings),
       ...(ok ? [latency(result), { title: 'Lock contention', blocks: contention(result) }] : []),
       ...(heapProfile ? heap(heapProfile) : []),
-      setupSection(stressSetup(result), machine, ...repeatBlocks(config, machine), traceTable(result.traces)),
+      repeatSection(config, machine, !ok),
+      environmentSection(machine, traces),
     ],
     suites: [suite(result)],
   };

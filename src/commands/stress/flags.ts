@@ -1,10 +1,9 @@
-import { STRESS_FORMATS } from '../../report/formats.js';
 import { type Command, Exit, exitCodesHelp } from '../common/command.js';
 import { showProgress, tell } from '../common/console.js';
 import { outputFlags, prepareOutputs } from '../common/outputs.js';
 import { RUN_FLAGS, readRunFlags, TRACE_HELP } from '../common/run-flags.js';
 import type { Flags } from '../common/values.js';
-import { renderTerminal } from './terminal.js';
+import { STRESS_FORMATS } from './formats.js';
 
 export const stressCommand: Command = {
   name: 'stress',
@@ -22,7 +21,7 @@ export const stressCommand: Command = {
   footer: exitCodesHelp('passed', 'the allocator failed'),
   async run(traces: readonly string[], flags: Flags): Promise<number> {
     const options = readRunFlags(flags);
-    const report = prepareOutputs(STRESS_FORMATS, flags, renderTerminal);
+    const report = prepareOutputs(STRESS_FORMATS, flags);
     const onWarning = (message: string): void => tell('warning', message);
     const heapProfile = flags.text('html') !== undefined;
     const { runStress } = await import('./run.js');

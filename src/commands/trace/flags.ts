@@ -1,22 +1,20 @@
-import { json } from '../../report/formats.js';
 import { DEFAULT_SEED, TRACE_PATTERNS } from '../../trace/generate/index.js';
 import { runTraceGenerate } from '../../trace/generate/run.js';
 import { runTraceImport } from '../../trace/import/index.js';
-import { runTraceInfo, type TraceInfoResult } from '../../trace/info.js';
+import { runTraceInfo } from '../../trace/info.js';
 import type { TraceOutput } from '../../trace/output.js';
 import { InputError } from '../../util/input-error.js';
 import { type Command, Exit, GENERAL_GROUP, valueFlag } from '../common/command.js';
 import { say, tell } from '../common/console.js';
 import { outputFlags, prepareOutputs } from '../common/outputs.js';
 import type { Flags } from '../common/values.js';
-import { importSummary, renderTraceInfo } from './terminal.js';
+import { importSummary } from './document.js';
+import { INFO_FORMATS } from './formats.js';
 
 const OUTPUT = {
   ...valueFlag(GENERAL_GROUP, 'The file to write. A name that ends in .gz is compressed (default: stdout)'),
   alias: 'o',
 };
-
-const INFO_FORMATS = [json<TraceInfoResult>()];
 
 function outputOf(flags: Flags): TraceOutput {
   const path = flags.text('output') ?? '-';
@@ -83,7 +81,7 @@ const infoCommand: Command = {
   usage: '[options] [TRACE...]',
   flags: outputFlags(INFO_FORMATS),
   async run(traces, flags): Promise<number> {
-    const report = prepareOutputs(INFO_FORMATS, flags, renderTraceInfo);
+    const report = prepareOutputs(INFO_FORMATS, flags);
     await report(await runTraceInfo({ traces, onWarning: (message) => tell('warning', message) }));
     return Exit.passed;
   },

@@ -4,15 +4,16 @@ import type { LineChart } from '../document.js';
 
 /** As many labels as fit side by side on a phone. */
 const MOST_TICKS = 6;
+/** On a phone, a percentile axis has a label for about this many steps. */
 const NARROW_NINES = 3.5;
 
 export interface Axis {
-  /** From 0 at the origin to 1. */
+  /** Where a value lies on the axis: 0 is the origin, and 1 is the far end. */
   place(value: number): number;
   readonly ticks: readonly number[];
   label(value: number): string;
   readonly title?: string;
-  /** A phone has room for every so many labels only. */
+  /** A narrow screen shows only every nth label. */
   readonly narrowStep?: number;
 }
 
@@ -60,7 +61,7 @@ function ns(values: readonly number[]): Axis {
   const high = Math.ceil(Math.log10(Math.max(10, ...positive)));
   const low = Math.min(high - 1, Math.floor(Math.log10(Math.min(...positive))));
   const place = scaleLog([10 ** low, 10 ** high], [0, 1]);
-  // A call can be shorter than one step of the clock.
+  // A call that is shorter than one step of the clock takes 0 ns, which a logarithmic axis cannot show.
   return {
     place: (value) => place(Math.max(value, 10 ** low)),
     ticks: wholeNumbers(low, high).map((power) => 10 ** power),
@@ -68,7 +69,7 @@ function ns(values: readonly number[]): Axis {
   };
 }
 
-/** From zero, in round multiples of the unit that the labels will be in. */
+/** An axis that starts at zero. Its ticks are round numbers in the unit of the labels, such as MiB. */
 function fromZero(values: readonly number[], base: number, label: (value: number) => string): Axis {
   const most = Math.max(1, ...values);
   const unit = base ** Math.floor(Math.log(most) / Math.log(base));

@@ -3,7 +3,7 @@ import type { ChangeChart } from '../document.js';
 import { type Content, element } from '../markup.js';
 import { image, percentOf, stripName } from './parts.js';
 
-/** Changes are in multiples of their limit, so that all rows share one axis. Worse is to the left. */
+/** Each change is divided by its limit, so that all rows can share one axis. Worse is to the left. */
 const scale = scaleLinear([2, -2], [0.02, 0.98]).clamp(true);
 
 function place(limits: number): string {

@@ -1,7 +1,6 @@
 import { scaleLog, scaleThreshold } from 'd3-scale';
-import type { LockStats } from '../../allocators/contract.js';
 import { formatBytes, formatNs, plural } from '../../util/units.js';
-import type { ContentionChart } from '../document.js';
+import type { ContentionChart, LockUsage } from '../document.js';
 import { type Content, element, type Markup } from '../markup.js';
 import { shareText } from '../text.js';
 import { legend, percentOf, stripName, swatch } from './parts.js';
@@ -14,11 +13,11 @@ const MOST_TICKS = 5;
 
 type Place = (size: number) => number;
 
-function isBucket({ maxSize }: LockStats): boolean {
+function isBucket({ maxSize }: LockUsage): boolean {
   return maxSize > 0;
 }
 
-function cell(lock: LockStats, place: Place): Markup {
+function cell(lock: LockUsage, place: Place): Markup {
   const { name, minSize, maxSize, acquisitions, contended, waitNs } = lock;
   const percent = (100 * contended) / acquisitions;
   const [left, right] = [place(minSize - 1), place(maxSize)];
@@ -34,7 +33,7 @@ function cell(lock: LockStats, place: Place): Markup {
   );
 }
 
-/** Names the hottest lock in words, also where it is no bucket or too narrow for its number. */
+/** The text above a row names the hottest lock, since that lock may have no cell, or a very narrow one. */
 function row({ name, locks }: ContentionChart['rows'][number], place: Place): Content {
   const [hot] = locks.filter(({ contended }) => contended > 0).sort((a, b) => b.contended - a.contended);
   const finding = hot
@@ -64,7 +63,7 @@ function sizeAxis(largest: number, place: Place): Markup {
   return element('div', { class: 'strip-axis' }, ticks);
 }
 
-/** Layouts cut the sizes in different places, so their buckets lie along one logarithmic axis. */
+/** Each layout has its own bucket bounds, so all rows share one logarithmic axis of request sizes. */
 export function contentionMap({ rows }: ContentionChart): Content {
   const used = rows.flatMap(({ locks }) => locks).filter(({ acquisitions }) => acquisitions > 0);
   const lastStart = used.reduce((most, { minSize }) => Math.max(most, minSize - 1), 1024);

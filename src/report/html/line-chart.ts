@@ -6,7 +6,7 @@ import { image, legend, percentOf, seriesClass, tooltip } from './parts.js';
 
 /** The side of the square in which the curves are drawn, before it is stretched to the plot. */
 const SIDE = 1000;
-/** So that lines differ by more than colour. Their number shares no factor with the colours'. */
+/** Lines differ in their dashes as well as their colour. Seven dashes and eight colours give 56 styles. */
 const DASHES = ['none', '8 4', '2 4', '10 4 2 4', '4 4', '14 4', '8 4 2 4 2 4'];
 
 interface Axes {
@@ -43,14 +43,14 @@ function grid({ x, y }: Axes): Content {
 function curve({ name, points, filled }: Series, index: number, { x, y }: Axes): Content {
   const across = (point: Point): number => SIDE * x.place(point.x);
   const down = (point: Point): number => SIDE * (1 - y.place(point.y));
-  const ground = filled && area(across, SIDE, down).digits(1)(points);
+  const shape = filled && area(across, SIDE, down).digits(1)(points);
   return [
-    ground ? element('path', { class: `area ${seriesClass(index)}`, d: ground }) : undefined,
+    shape ? element('path', { class: `area ${seriesClass(index)}`, d: shape }) : undefined,
     element('path', { ...stroke(index), d: line(across, down).digits(1)(points) ?? '' }, tooltip(name)),
   ];
 }
 
-/** Measured points get a dot, and a whisker for their spread. */
+/** A point that has a spread gets a dot, and a vertical line for the spread. */
 function dots({ name, points }: Series, index: number, { x, y }: Axes): Content {
   const down = (value: number): string => percentOf(1 - y.place(value));
   return points.map(({ x: at, y: value, range }) => {
@@ -81,7 +81,7 @@ export function lineChart({ title, series, marker, ...units }: LineChart): Conte
   const points = series.flatMap((one) => one.points);
   const axes = {
     x: AXES[units.x](points.map(({ x }) => x)),
-    y: AXES[units.y](points.map(({ y, range }) => range?.[1] ?? y)),
+    y: AXES[units.y](points.map(({ y, range }) => Math.max(y, range?.[1] ?? 0))),
   };
   const stretched = { viewBox: `0 0 ${SIDE} ${SIDE}`, preserveAspectRatio: 'none' };
   const curves = element(

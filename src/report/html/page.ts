@@ -3,6 +3,9 @@ import {
   type Cell,
   type Chart,
   type Document,
+  evidenceAndStack,
+  type Fact,
+  headline,
   type KeyFigure,
   type Problem,
   richCell,
@@ -44,7 +47,7 @@ function table({ head, rows, folded, prose }: Table): Markup {
     element('thead', {}, heading),
     element('tbody', {}, body),
   );
-  // A keyboard can only scroll what it can focus.
+  // The tabindex lets a keyboard user focus the table, and so scroll it.
   const scroller = element(
     'div',
     { class: 'scroll', tabindex: 0, role: 'group', 'aria-label': folded ?? head.join(', ') },
@@ -53,7 +56,9 @@ function table({ head, rows, folded, prose }: Table): Markup {
   return folded === undefined ? scroller : element('details', {}, element('summary', {}, folded), scroller);
 }
 
-function problem({ type, place, message, evidence }: Problem): Markup {
+function problem(item: Problem): Markup {
+  const { type, place, message } = item;
+  const evidence = evidenceAndStack(item);
   return element(
     'article',
     { class: 'problem' },
@@ -66,51 +71,61 @@ function problem({ type, place, message, evidence }: Problem): Markup {
 function picture(chart: Chart): Content {
   if (chart.kind === 'lines') return lineChart(chart);
   if (chart.kind === 'changes') return changeChart(chart);
-  return chart.kind === 'contention' ? contentionMap(chart) : heapMap(chart.map);
+  return chart.kind === 'contention' ? contentionMap(chart) : heapMap(chart);
 }
 
-function block(item: Block): Markup {
+function factList(facts: readonly Fact[]): Markup {
+  return element(
+    'dl',
+    { class: 'facts' },
+    facts.map(([name, value]) => [element('dt', {}, name), element('dd', {}, value)]),
+  );
+}
+
+function block(item: Block): Content {
   switch (item.kind) {
     case 'text':
+      return element('p', { class: item.status }, item.text);
     case 'note':
-      return element('p', { class: item.kind }, item.text);
+      return element('p', { class: 'note' }, item.text);
     case 'code':
-      return element('pre', {}, element('code', {}, item.text));
+      return [
+        item.label && element('p', { class: 'note' }, item.label),
+        element('pre', {}, element('code', {}, item.text)),
+      ];
     case 'facts':
-      return element(
-        'dl',
-        { class: 'facts' },
-        item.facts.map(([name, value]) => [element('dt', {}, name), element('dd', {}, value)]),
-      );
+      return factList(item.facts);
     case 'table':
       return table(item);
     case 'problem':
       return problem(item);
     case 'chart':
       return element('figure', {}, picture(item.chart), element('figcaption', {}, item.caption));
+    case 'hint':
+    case 'preformatted':
+      return undefined;
   }
 }
 
-/** On a wide screen, sections with a chart stand in pairs. */
+/** A section with a chart takes half the width of a wide screen. */
 function section({ title, blocks }: Section): Content {
   const width = blocks.some(({ kind }) => kind === 'chart') ? 'half' : undefined;
-  return (
-    blocks.length > 0 &&
-    element('section', { class: width }, element('h2', {}, title), lines(blocks.map(block)))
-  );
+  const body = lines(blocks.map(block));
+  return body.source !== '' && element('section', { class: width }, element('h2', {}, title), body);
 }
 
-function keyFigure({ name, value, detail }: KeyFigure): Markup {
+function keyFigure({ name, value, caption }: KeyFigure): Markup {
   return element(
     'div',
     {},
     element('dt', {}, name),
     element('dd', { class: 'value' }, value),
-    element('dd', {}, detail),
+    element('dd', {}, caption),
   );
 }
 
-function header({ command, status, summary, figures }: Document): Markup {
+function header(document: Document): Markup {
+  const { command, status, setup, figures } = document;
   const sign = element('span', { 'aria-hidden': 'true' }, `${SIGNS[status]} `);
   return element(
     'header',
@@ -120,9 +135,10 @@ function header({ command, status, summary, figures }: Document): Markup {
       {},
       element('span', { class: `verdict ${status}` }, sign, STATUS_WORDS[status]),
       ' ',
-      summary,
+      headline(document),
     ),
     element('p', { class: 'note' }, 'A heapstress report, from ', element('code', {}, command)),
+    setup.length > 0 && factList(setup),
     figures.length > 0 && element('dl', { class: 'figures' }, figures.map(keyFigure)),
   );
 }

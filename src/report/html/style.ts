@@ -1,4 +1,7 @@
-/** Each colour as light and dark. The series follow Okabe and Ito's hues, which colour-blind readers can tell apart. */
+/**
+ * Each colour for a light page and for a dark page. `h0` and up show contention. `s0` and up are for the series
+ * of a chart, and follow the palette of Okabe and Ito, whose colours colour-blind readers can tell apart.
+ */
 const PALETTE: Readonly<Record<string, readonly [string, string]>> = {
   page: ['#f4f5f7', '#0f1217'],
   card: ['#ffffff', '#181c23'],
@@ -61,6 +64,7 @@ main { display: flex; flex-wrap: wrap; gap: 12px; margin-top: 12px; }
 section { flex: 1 1 100%; min-width: 0; break-inside: avoid; }
 section.half { flex-basis: 440px; }
 .facts { display: grid; grid-template-columns: max-content 1fr; gap: 2px 16px; align-items: baseline; margin: 0; }
+header .facts { margin-top: 10px; }
 .problem { margin-top: 14px; padding-left: 12px; border-left: 3px solid var(--fail); }
 details, figcaption, .scroll { margin-top: 10px; }
 summary { cursor: pointer; }

@@ -8,14 +8,14 @@ import { orderOf, sweep } from '../../../dist/commands/layouts/sweep.js';
 import { TrafficMap } from '../../../dist/commands/layouts/traffic-map.js';
 import { byOperation, mergeLatencies } from '../../../dist/engine/measure/latency.js';
 import { parseLayout } from '../../../dist/heap/layout.js';
-import { median } from '../../../dist/util/statistics.js';
+import { geometricMean } from '../../../dist/util/statistics.js';
 
 const CONFIG = { allocator: 'shared', threadCache: true, align: 8, repeats: 7 };
 const STEADY = [100, 101, 99, 100, 102, 98, 100];
 const times = (factor) => STEADY.map((sample) => sample * factor);
 
 function measured(layout, samples, more = {}) {
-  const opsPerSecond = median(samples);
+  const opsPerSecond = geometricMean(samples);
   const spread = { low: opsPerSecond, high: opsPerSecond };
   const usual = { threads: 2, suggested: false, contendedShare: 0.01, utilization: 0.9, starvedSamples: 0 };
   return { layout, label: layout, samples, opsPerSecond, spread, ...usual, ...more };
@@ -94,13 +94,18 @@ test('each repeat takes every layout once, in another order', () => {
 });
 
 describe('starved samples', () => {
-  async function sweepStarving(starvedCalls) {
+  async function sweepStarving(starvedCalls, scale = 1) {
     let calls = 0;
     const summary = { ops: 1, peakHeapBytes: 1 };
     const bench = {
       warmUp: async () => {},
       check: async () => ({ summary, peakLiveBytes: 1, latencyNs: byOperation(() => mergeLatencies([])) }),
-      sample: async () => ({ summary, locks: [], opsPerSecond: ++calls, starved: calls <= starvedCalls }),
+      sample: async () => ({
+        summary,
+        locks: [],
+        opsPerSecond: scale * ++calls,
+        starved: calls <= starvedCalls,
+      }),
     };
     const options = resolveSweepOptions({ threads: [2], repeats: 5 });
     return (await sweep(bench, [{ layout: 'pow2', allocator: {} }], options)).results[0];
@@ -108,6 +113,10 @@ describe('starved samples', () => {
 
   test('are taken again', async () => {
     expect(await sweepStarving(1)).toMatchObject({ samples: [2, 3, 4, 5, 6], starvedSamples: 0 });
+  });
+
+  test('do not count towards the throughput, which is the geometric mean of the others', async () => {
+    expect((await sweepStarving(1, 1000)).opsPerSecond).toBe(Math.round(1000 * (2 * 3 * 4 * 5 * 6) ** 0.2));
   });
 
   test('are kept and counted on a machine that stays busy', async () => {

@@ -1,22 +1,21 @@
-import { joinSections, printable, roomAfter, shareText, table } from '../../report/text.js';
+import type { Fact, Section, Table } from '../../report/document.js';
+import { shareText } from '../../report/text.js';
 import type { TraceImportResult } from '../../trace/import/index.js';
 import type { ImportCounts } from '../../trace/import/transcript.js';
-import type { TraceBucket, TraceInfo, TraceInfoResult } from '../../trace/info.js';
+import type { TraceBucket, TraceInfo } from '../../trace/info.js';
+import { sum } from '../../util/statistics.js';
 import { formatBytes, formatCount, plural } from '../../util/units.js';
-
-const BAR_WIDTH = 16;
-const LEAST_BAR_WIDTH = 4;
 
 const IMPORT_NOTES: Readonly<Record<keyof ImportCounts, readonly [verb: string, noun: string, why: string]>> =
   {
     failedCalls: ['dropped', 'call', 'failed, and changed nothing'],
     nullFrees: ['dropped', 'free', 'of a null pointer'],
     unknownFrees: ['dropped', 'free', 'of a block older than the log, or already freed'],
-    unknownReallocs: ['changed', 'realloc', 'of a block older than the log, so now a malloc'],
+    unknownReallocs: ['changed', 'realloc', 'of a block older than the log, so it became a malloc'],
     missingFrees: ['added', 'free', 'an address was given out again with no free in the log'],
     unfinishedCalls: ['dropped', 'call', 'no result in the log'],
     otherProcessCalls: ['dropped', 'call', 'of other processes (choose one with --pid)'],
-    otherLines: ['dropped', 'line', "no call, such as the program's own output"],
+    otherLines: ['dropped', 'line', "not a call, such as the program's own output"],
     cutOffLines: ['dropped', 'line', 'cut off at the end of the log'],
     callsPastLimit: ['dropped', 'call', "past the limit on a trace's length"],
   };
@@ -29,41 +28,35 @@ export function importSummary({ format, ops, counts }: TraceImportResult): strin
   return [`imported ${plural(ops, 'operation')} from the ${format} log`, ...notes];
 }
 
-function histogram(heading: readonly string[], buckets: readonly TraceBucket[]): string[] {
+function histogram(heading: readonly string[], buckets: readonly TraceBucket[]): Table[] {
   if (buckets.length === 0) return [];
   const counts = buckets.map(({ count }) => count);
-  const total = counts.reduce((sum, count) => sum + count);
+  const [total, most] = [sum(counts), Math.max(...counts)];
   const rows = buckets.map(({ from, to, count }) => [
     from === to ? formatCount(to) : `${formatCount(from)} to ${formatCount(to)}`,
     formatCount(count),
     shareText(count, total),
+    { text: '', bar: count / most },
   ]);
-  const [head, ...lines] = table([[...heading, 'share'], ...rows]);
-  const width = Math.min(BAR_WIDTH, roomAfter(`${head}  `));
-  if (width < LEAST_BAR_WIDTH) return [head, ...lines];
-  const bar = (count: number): string => '█'.repeat(Math.ceil((width * count) / Math.max(...counts)));
-  return [head, ...lines.map((line, row) => `${line}  ${bar(counts[row])}`)];
+  return [{ kind: 'table', head: [...heading, 'share', ''], rows }];
 }
 
-function sections(info: TraceInfo): string[][] {
+export function infoSection(info: TraceInfo): Section {
   const calls = [
     plural(info.mallocs, 'malloc'),
     plural(info.reallocs, 'realloc'),
     plural(info.frees, 'free'),
   ];
-  const facts = [
+  const facts: Fact[] = [
     ['operations', `${formatCount(info.ops)} (${calls.join(', ')})`],
     ['peak live', `${plural(info.peakLiveBytes, 'byte')}; ${plural(info.peakLiveBlocks, 'block')}`],
     ['requested', `${formatBytes(info.requestedBytes)}, at most ${formatBytes(info.largestRequest)} at once`],
     ['never freed', plural(info.neverFreed, 'block')],
   ];
-  return [
-    [`${printable(info.name)}: valid, weight ${info.weight}`, ...table(facts, '   ', 2)],
-    histogram(['size, bytes', 'requests'], info.sizes),
-    histogram(['lifetime, operations', 'blocks'], info.lifetimes),
+  const blocks = [
+    { kind: 'facts', facts } as const,
+    ...histogram(['size, bytes', 'requests'], info.sizes),
+    ...histogram(['lifetime, operations', 'blocks'], info.lifetimes),
   ];
-}
-
-export function renderTraceInfo({ traces }: TraceInfoResult): string {
-  return joinSections(traces.flatMap(sections));
+  return { title: `${info.name}: valid, weight ${info.weight}`, titleInTerminal: true, blocks };
 }

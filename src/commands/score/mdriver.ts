@@ -1,7 +1,12 @@
-import { type Colors, fittedTable, printable, table } from '../../report/text.js';
-import type { AllocatorScore, TraceScore } from './result.js';
+// In the terminal, the results look like the output of mdriver, the malloc lab's driver, because students and
+// their scripts expect that. Report files show the tables of document.ts instead.
+import { type Colors, printable, type Screen } from '../../report/text.js';
+import { fittedTable, table } from '../../report/text-table.js';
+import { plural } from '../../util/units.js';
+import { settingsText } from '../common/document-parts.js';
+import type { AllocatorScore, ScoreResult, TraceScore } from './result.js';
 
-/** mdriver's marks, by weight. */
+/** The mark that mdriver puts before a trace, by the trace's weight. */
 const MARKS = [' ', '*', 'u', 'p'];
 const NOT_WEIGHTED = '--';
 const NO_FIGURE = '-';
@@ -30,7 +35,7 @@ function detailCells({ valid, peakLiveBytes, heapBytes, runs }: TraceScore): str
 }
 
 /** mdriver's table. `verbose` adds the bytes behind the utilization, and the number of timed runs. */
-export function singleTable(score: AllocatorScore, verbose: boolean, colors: Colors): string[] {
+function singleTable(score: AllocatorScore, { colors, columns, verbose }: Screen): string[] {
   const { traces, utilization, timedOps, seconds, kops } = score;
   const extra = (cells: string[]): string[] => (verbose ? cells : []);
   const rows = traces.map((trace) => [
@@ -45,12 +50,14 @@ export function singleTable(score: AllocatorScore, verbose: boolean, colors: Col
   const total = ['  Total', '', percent(utilization), `${timedOps}`, seconds.toFixed(6), kops.toFixed(0)];
   return fittedTable(
     [
-      ['  trace', 'valid', 'util', 'ops', 'secs', 'Kops', ...extra(['peak live', 'heap', 'runs'])],
+      ['  trace', 'valid', 'util', 'ops', 'secs', 'Kops', ...extra(['peak live', 'heap', 'runs'])].map(
+        colors.dim,
+      ),
       ...rows,
       [...total, ...extra(['', '', ''])].map((cell) => cell && colors.bold(cell)),
     ],
     GAP,
-    colors.dim,
+    columns,
   );
 }
 
@@ -59,7 +66,7 @@ function pairOf(trace: TraceScore | undefined, colors: Colors): string[] {
   return [trace.valid ? utilCell(trace) : colors.red('invalid'), timeCell(trace, trace.kops, 0)];
 }
 
-/** An allocator's column: its name, and its options one a line, over its utilization and Kops. */
+/** One allocator's column in the comparison: its utilization and Kops for each row, and its score. */
 function column(score: AllocatorScore, rows: readonly TraceScore[], colors: Colors): string[] {
   const byIndex = new Map(score.traces.map((trace) => [trace.index, trace]));
   const pairs = table(
@@ -73,7 +80,7 @@ function column(score: AllocatorScore, rows: readonly TraceScore[], colors: Colo
   return [...pairs.map((pair) => pair.slice(GAP.length)), colors.bold(score.score.toFixed(1))];
 }
 
-/** Long names would stretch the columns, so options go below the name and a path keeps only its end. */
+/** To keep the columns narrow, each option goes on a line below the name, and a path loses its folders. */
 function headings(scores: readonly AllocatorScore[]): string[][] {
   const names = scores.map(({ allocator }) => printable(allocator));
   const ends = names.map((name) => name.replace(/^.*[/\\]/, ''));
@@ -83,7 +90,8 @@ function headings(scores: readonly AllocatorScore[]): string[][] {
   return Array.from({ length: height }, (_, line) => ['', ...stacks.map((stack) => stack[line] ?? '')]);
 }
 
-export function comparisonTable(scores: readonly AllocatorScore[], colors: Colors): string[] {
+function comparisonTable(scores: readonly AllocatorScore[], screen: Screen): string[] {
+  const { colors } = screen;
   const byIndex = new Map(
     scores.flatMap(({ traces }) => traces.map((trace) => [trace.index, trace] as const)),
   );
@@ -95,8 +103,40 @@ export function comparisonTable(scores: readonly AllocatorScore[], colors: Color
     colors.bold('  Perf index'),
   ];
   const columns = scores.map((score) => column(score, rows, colors));
-  return fittedTable([
-    ...headings(scores),
-    ...labels.map((cell, row) => [cell, ...columns.map((cells) => cells[row])]),
+  return fittedTable(
+    [...headings(scores), ...labels.map((cell, row) => [cell, ...columns.map((cells) => cells[row])])],
+    '   ',
+    screen.columns,
+  );
+}
+
+export function resultLines({ allocators, config: { align } }: ScoreResult, screen: Screen): string[] {
+  const several = allocators.length > 1;
+  const tables = (several && !screen.verbose ? [] : allocators).map((score) => [
+    printable(`Results for ${score.allocator} (${settingsText({ ...score, align })}):`),
+    ...singleTable(score, screen),
   ]);
+  if (several)
+    tables.push([`Results side by side (align ${align}):`, ...comparisonTable(allocators, screen)]);
+  return tables.flatMap((lines, index) => (index > 0 ? ['', ...lines] : lines));
+}
+
+function perfIndex({ ok, score, points, failures }: AllocatorScore, colors: Colors): string {
+  if (!ok) {
+    const verdict = `Terminated with ${plural(failures.length, 'invalid trace')}`;
+    return `${colors.red(verdict)}: Perf index = ${colors.bold('0/100')}`;
+  }
+  const halves = `${points.utilization.toFixed(1)} (util) + ${points.throughput.toFixed(1)} (thru)`;
+  return `Perf index = ${halves} = ${colors.bold(`${score.toFixed(1)}/100`)}`;
+}
+
+/** mdriver ends with the perf index. */
+export function closingLines({ allocators, config }: ScoreResult, { colors }: Screen): string[] {
+  const formula = `by the ${config.formula} formula`;
+  if (allocators.length === 1) return [`${perfIndex(allocators[0], colors)}, ${formula}`];
+  const failed = allocators.filter(({ ok }) => !ok);
+  return [
+    `The perf index is out of 100, ${formula}.`,
+    ...failed.map((score) => `${printable(score.allocator)}: ${perfIndex(score, colors)}`),
+  ];
 }

@@ -1,0 +1,25 @@
+import { commandLine, exactSize, exactTime, flagWords, operand } from '../common/repeat.js';
+import type { ExploreResult } from './result.js';
+
+/** The commands that run a failure again, each after a label that says what it does. */
+export function repeatCommands(result: ExploreResult): [label: string, command: string][] {
+  const { config, machine, failingSeed, savedTo } = result;
+  const explore = (words: string[]): string => commandLine(['explore', ...words], machine.platform);
+  const flags = flagWords({
+    allocator: config.allocator,
+    seed: failingSeed,
+    schedules: 1,
+    threads: config.threads,
+    'cross-free': config.crossFree,
+    layout: config.layout,
+    align: config.align === 8 ? null : config.align,
+    'heap-size': exactSize(config.heapSize),
+    timeout: exactTime(config.timeoutMs),
+    'thread-cache': config.threadCache,
+  });
+  const commands: [string, string][] = [];
+  if (savedTo !== null) commands.push(['To run the saved failure:', explore(['--replay', operand(savedTo)])]);
+  if (failingSeed !== null)
+    commands.push(['To repeat it from its seed:', explore([...flags, ...config.inputs.map(operand)])]);
+  return commands;
+}

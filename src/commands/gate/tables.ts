@@ -1,0 +1,86 @@
+// The tables of a gate's checks, and the text of the figures in them.
+import type { Block, Cell, Status, Table } from '../../report/document.js';
+import { formatBytes, formatCount, plural } from '../../util/units.js';
+import { note } from '../common/document-parts.js';
+import type { GateCheck, GateConfig, GateResult, Unit, Verdict } from './result.js';
+
+const RATIO_NOTE = "× is a multiple of the reference workload's throughput or mean call time.";
+
+export const STATUSES: Readonly<Record<Verdict, Status>> = {
+  pass: 'pass',
+  improved: 'pass',
+  inconclusive: 'unclear',
+  fail: 'fail',
+};
+
+const FIGURES: Readonly<Record<Unit, (value: number) => string>> = {
+  failures: formatCount,
+  share: (value) => `${(100 * value).toFixed(2)}%`,
+  perOp: (value) => value.toFixed(4),
+  bytes: (value) => formatBytes(Math.round(value)),
+  ratio: (value) => `${Number(value.toPrecision(3))}×`,
+};
+
+export function figureText(value: number | null, unit: Unit): string {
+  return value === null ? '-' : FIGURES[unit](value);
+}
+
+function signed(share: number, digits: number): string {
+  const size = Math.abs(100 * share).toFixed(digits);
+  return Number(size) === 0 ? size : `${share < 0 ? '-' : '+'}${size}`;
+}
+
+export function changeText(change: number | null, unit: Unit): string {
+  if (change === null) return '';
+  return unit === 'share' ? `${signed(change, 2)} pt` : `${signed(change, 1)}%`;
+}
+
+export function nameOf({ label, trace }: GateCheck): string {
+  return trace === null ? label : `${label}: ${trace}`;
+}
+
+/** The check of a single trace needs the reader's attention only if it did not simply pass. */
+export function isNotable({ trace, verdict }: GateCheck): boolean {
+  return trace === null || verdict !== 'pass';
+}
+
+/** The row of a trace is below the row of its metric, so the terminal only indents the trace's name. */
+function nameCell(check: GateCheck): Cell {
+  return { text: nameOf(check), short: check.trace === null ? undefined : `  ${check.trace}` };
+}
+
+function checkTable(checks: readonly GateCheck[], { baseline, against }: GateConfig): Table {
+  if (baseline === null && against === null) {
+    const rows = checks.map((check) => [nameCell(check), figureText(check.current, check.unit)]);
+    return { kind: 'table', head: ['check', 'current'], rows };
+  }
+  const rows = checks.map((check): Cell[] => [
+    nameCell(check),
+    ...[check.baseline, check.current].map((value) => figureText(value, check.unit)),
+    ...[check.change, check.limit].map((change) => changeText(change, check.unit)),
+    check.baseline === null ? '' : { text: check.verdict, status: STATUSES[check.verdict] },
+  ]);
+  const head = ['check', against === null ? 'baseline' : 'against', 'current', 'change', 'limit', 'verdict'];
+  return { kind: 'table', head, rows };
+}
+
+function intervalTable({ checks, config }: GateResult): Table {
+  const rows = checks.flatMap(({ label, unit, interval, samples }) =>
+    interval ? [[label, ...interval.map((end) => changeText(end, unit)), formatCount(samples)]] : [],
+  );
+  const confidence = Number((100 * config.confidence).toFixed(1));
+  return { kind: 'table', head: [`${confidence}% interval of change`, 'from', 'to', 'samples'], rows };
+}
+
+export function checkTables(result: GateResult): Block[] {
+  const { checks, config } = result;
+  const others = checks.filter((check) => !isNotable(check));
+  const folded = `${plural(others.length, 'passing check')} of single traces`;
+  const blocks: Block[] = [
+    checkTable(checks.filter(isNotable), config),
+    ...(checks.some(({ unit }) => unit === 'ratio') ? [note(RATIO_NOTE)] : []),
+    intervalTable(result),
+    { ...checkTable(others, config), folded, detail: 'file' },
+  ];
+  return blocks.filter((block) => block.kind !== 'table' || block.rows.length > 0);
+}
