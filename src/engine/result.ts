@@ -2,12 +2,16 @@ import type { Evidence, FailureKind } from '../allocators/fault.js';
 
 export type { Evidence, FailureKind };
 
+/**
+ * A pass is one run of the workload on a fresh heap. The checked pass checks every byte and times every
+ * call. The leak pass looks for leaks. The bare pass does neither, and measures throughput.
+ */
 export type PassName = 'checked' | 'leak' | 'bare';
 
 export interface Failure extends Evidence {
   readonly kind: FailureKind;
   readonly pass: PassName;
-  /** These three are null where no one thread, or no operation of a trace, is at fault. */
+  /** These three are null if the failure does not belong to one thread, or to one operation of a trace. */
   readonly thread: number | null;
   readonly trace: string | null;
   readonly line: number | null;
@@ -57,7 +61,7 @@ export interface PassSummary {
   readonly seconds: number;
   /** Frees that another thread carried out. */
   readonly crossFrees: number;
-  /** 0 in a bare pass over an allocator without `heapBytes`. */
+  /** 0 in a bare pass if the allocator has no `heapBytes`. */
   readonly peakHeapBytes: number;
 }
 

@@ -27,7 +27,7 @@ const CAUSES: Readonly<Record<string, string>> = {
   ENOSPC: 'the disk is full',
 };
 
-/** A file that a report or a trace will be written to, whole or not at all. */
+/** A file for a report or a trace. It is written completely or not at all. */
 export class Destination {
   private target: string;
   private readonly temporaryName = `.heapstress-${randomUUID()}.tmp`;
@@ -55,14 +55,16 @@ export class Destination {
     });
   }
 
-  /** For what is too long to hold: `pour` writes it to a stream, and ends that. */
-  async stream(pour: (file: Writable) => Promise<void>): Promise<void> {
+  /**
+   * For content that is too large to keep in memory. `produce` writes it to the stream, and ends the stream.
+   */
+  async stream(produce: (file: Writable) => Promise<void>): Promise<void> {
     const file = createWriteStream(this.inPlace ? this.target : this.temporary);
     const closed = new Promise<void>((resolve) => file.once('close', resolve));
     const cleanUp = (): void => rmSync(this.temporary, { force: true });
     process.once('exit', cleanUp); // Ctrl-C exits without running `finally`.
     try {
-      await pour(file);
+      await produce(file);
       await closed;
       if (!this.inPlace) renameSync(this.temporary, this.target);
     } catch (error) {
@@ -101,7 +103,7 @@ function attempt(path: string, action: () => void): void {
   }
 }
 
-/** The same for any two paths to one place, whether it exists yet or not. */
+/** Returns the same text for any two paths to the same file, even if the file does not exist yet. */
 export function identityOf(path: string): string {
   try {
     return realpathSync.native(path);

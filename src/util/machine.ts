@@ -1,6 +1,6 @@
 import { availableParallelism } from 'node:os';
 
-/** What every report says of where it was made. */
+/** The machine that a command ran on. Every result includes it. */
 export interface MachineFacts {
   readonly cores: number;
   readonly node: string;

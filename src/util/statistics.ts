@@ -1,4 +1,4 @@
-// Summaries of repeated measurements. Intervals are two-sided, and take the samples to be independent.
+// Statistics for repeated measurements. Confidence intervals are two-sided, and assume independent samples.
 
 /** With fewer than two samples, the interval has no bounds. */
 export interface Estimate {
@@ -30,7 +30,9 @@ function variance(values: readonly number[]): number {
   return sum(values.map((value) => (value - centre) ** 2)) / (values.length - 1);
 }
 
-/** The share of Student's distribution within ±√freedom × tan(angle): a finite series in the cosine. */
+/**
+ * The probability that Student's t lies within ±√freedom × tan(angle). It is a finite series in cos(angle).
+ */
 function shareWithin(angle: number, freedom: number): number {
   const odd = freedom % 2;
   let term = odd ? Math.cos(angle) : 1;
@@ -42,7 +44,10 @@ function shareWithin(angle: number, freedom: number): number {
   return odd ? (2 / Math.PI) * (angle + Math.sin(angle) * series) : Math.sin(angle) * series;
 }
 
-/** The t within ± of which lies `confidence` of Student's distribution. `freedom` is a whole number. */
+/**
+ * The critical value: Student's t lies within ± this with probability `confidence`. `freedom` is a whole
+ * number.
+ */
 export function studentT(confidence: number, freedom: number): number {
   let [low, high] = [0, Math.PI / 2];
   while (high - low > 1e-12) {
@@ -75,7 +80,7 @@ export function pairedRatio(over: readonly number[], under: readonly number[], c
   );
 }
 
-/** `over` ÷ `under` for separate runs. Welch's interval holds the uncertainty of both. */
+/** `over` ÷ `under` for separate runs. Welch's interval includes the uncertainty of both. */
 export function unpairedRatio(
   over: readonly number[],
   under: readonly number[],

@@ -2,16 +2,18 @@ import type { Sampled } from './baseline.js';
 import { thisMachine } from './identity.js';
 import type { GateCheck, GateConfig, Verdict } from './result.js';
 
-/** Ratios cancel a machine's speed and load, but not all of its make or of its compiler. */
+/**
+ * A ratio does not depend on the machine's speed or load, but it can depend on the processor model and on V8.
+ */
 export function machineWarning(then: Sampled['machine']): string | undefined {
   const describe = ({ cpu, nodeMajor }: Sampled['machine']): string => `${cpu} with Node ${nodeMajor}`;
   const [before, now] = [describe(then), describe(thisMachine())];
   if (before === now) return undefined;
-  const remedy = 'timing ratios can shift with either, which --against avoids';
+  const remedy = 'another processor or Node version can change the timing ratios; --against avoids that';
   return `the baseline was timed on ${before}, and this is ${now}: ${remedy}`;
 }
 
-export interface Ending {
+export interface GateOutcome {
   readonly config: GateConfig;
   readonly checks: readonly GateCheck[];
   readonly verdict: Verdict;
@@ -19,16 +21,16 @@ export interface Ending {
   readonly similarCores: boolean;
 }
 
-export function adviceOn({ config, checks, verdict, saved, similarCores }: Ending): string[] {
+export function adviceOn({ config, checks, verdict, saved, similarCores }: GateOutcome): string[] {
   const hasBaseline = config.baseline !== null;
   const advice: [applies: boolean, text: string][] = [
     [
       verdict === 'fail' && hasBaseline && checks[0].verdict !== 'fail',
-      'If the change is meant, save the baseline anew with --save alone.',
+      'If the change is intended, save a new baseline: use --save without --baseline.',
     ],
     [
       verdict === 'inconclusive',
-      'An interval still holds its limit. A longer --max-time, here or for the baseline, narrows it.',
+      'A confidence interval still includes its limit. A longer --max-time, here or when saving the baseline, narrows it.',
     ],
     [
       verdict === 'inconclusive' && !config.failInconclusive,
@@ -36,11 +38,11 @@ export function adviceOn({ config, checks, verdict, saved, similarCores }: Endin
     ],
     [
       !similarCores,
-      'The threads had another share of the cores than the baseline had, so threaded throughput cannot be compared. --against can do that.',
+      'The threads got more or less processor time than when the baseline was saved, so threaded throughput cannot be compared. Use --against to compare it.',
     ],
     [
       verdict === 'improved' && hasBaseline && !saved,
-      'The baseline could be saved anew with --save, so that the gate protects the improvement.',
+      'Save a new baseline with --save, so that the gate protects the improvement.',
     ],
     [config.save !== null && !saved, `No baseline was saved, and nothing was written to ${config.save}.`],
   ];

@@ -1,4 +1,5 @@
-// The stored form of a run. It holds no path and no date, and its keys come in one order.
+// The baseline file. It has no path and no date, and a fixed order of keys, so that it changes only with the
+// results.
 import { readFile } from 'node:fs/promises';
 import * as v from 'valibot';
 import { InputError } from '../../util/input-error.js';
@@ -13,7 +14,7 @@ const series = v.pipe(v.array(v.pipe(amount, v.gtValue(0))), v.minLength(2));
 const Header = v.object({ kind: v.literal(BASELINE_KIND), formatVersion: count });
 
 const Settings = v.object({
-  /** Any module of the user's is `module`, since its file may change or move. */
+  /** A user's module is always stored as `module`, because its file may change or move. */
   allocator: v.string(),
   layout: v.nullable(v.string()),
   threadCache: v.nullable(v.boolean()),
@@ -42,7 +43,7 @@ const Samples = v.object({
   sustainedThroughput: series,
   p99: series,
   threadedThroughput: v.optional(series),
-  /** How many times longer than on idle cores the threads took over the reference. */
+  /** How many times longer the threads took for the reference allocator than they would on idle cores. */
   crowding: v.optional(series),
 });
 
@@ -57,7 +58,7 @@ const Baseline = v.object({
   formatVersion: v.literal(BASELINE_VERSION),
   settings: Settings,
   traces: v.pipe(v.array(TraceMetrics), v.minLength(1)),
-  /** Null when only the repeatable figures were taken. */
+  /** Null if the baseline was saved with --repeatable-only. */
   sampled: v.nullable(Sampled),
 });
 

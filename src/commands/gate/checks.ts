@@ -1,4 +1,4 @@
-// The checks whose figures are exact: integrity, utilization and lock acquisitions.
+// The checks whose values are the same in every run: integrity, utilization and lock acquisitions.
 import { mean } from '../../util/statistics.js';
 import type { TraceMetrics } from './baseline.js';
 import type { GateCheck, GateLimits, Verdict } from './result.js';
@@ -9,7 +9,7 @@ const INTEGRITY: Metric = { metric: 'integrity', label: 'integrity', unit: 'fail
 const UTILIZATION: Metric = { metric: 'utilization', label: 'utilization', unit: 'share', better: 'higher' };
 const LOCKS: Metric = { metric: 'locksPerOp', label: 'locks an operation', unit: 'perOp', better: 'lower' };
 
-/** Keeps a change of exactly the limit on the side that passes. */
+/** Allows for rounding errors, so that a change of exactly the limit passes. */
 const ROUNDING = 1e-12;
 const WORST_FIRST: readonly Verdict[] = ['fail', 'inconclusive', 'improved'];
 
@@ -17,7 +17,7 @@ export function worstVerdict(checks: readonly GateCheck[]): Verdict {
   return WORST_FIRST.find((candidate) => checks.some(({ verdict }) => verdict === candidate)) ?? 'pass';
 }
 
-/** A figure with nothing to compare it with. */
+/** A check that only reports a value, because there is nothing to compare it with. */
 export function measured(metric: Metric, current: number, samples = 1): GateCheck {
   const uncompared = { change: null, interval: null, limit: null };
   return { ...metric, trace: null, baseline: null, current, ...uncompared, samples, verdict: 'pass' };

@@ -1,4 +1,4 @@
-// What makes two runs comparable, and the words for how they differ.
+// Decides whether a run can be compared with a baseline, and describes the differences if not.
 import { createHash } from 'node:crypto';
 import { availableParallelism, cpus } from 'node:os';
 import type { AllocatorSpec } from '../../allocators/contract.js';
@@ -32,8 +32,9 @@ const SETTING_FLAGS: Readonly<Record<keyof Settings, string>> = {
 };
 
 /**
- * Hashes each operation's kind, its size, and which operation last made its block. Comments, line ends,
- * compression and the numbering of ids leave that alone. Baselines store it, so it must never change.
+ * Hashes each operation's kind, its size, and which operation last allocated its block. Comments, line ends,
+ * compression and the numbering of ids do not change the hash. Baselines store it, so this function must
+ * never change.
  */
 function hashOf({ ops, kinds, slots, sizes, slotCount }: Trace): string {
   const records = new DataView(new ArrayBuffer(ops * RECORD_BYTES));
@@ -52,7 +53,7 @@ function keyOf({ name, hash }: Named): string {
   return `${name}\0${hash}`;
 }
 
-/** By code unit, so that neither the order of the arguments nor the locale matters. */
+/** Sorts by code unit, so that neither the order of the arguments nor the locale matters. */
 export function inOrder<T extends Named>(traces: readonly T[]): T[] {
   return traces.toSorted((a, b) => Number(keyOf(a) > keyOf(b)) - Number(keyOf(a) < keyOf(b)));
 }
@@ -114,7 +115,7 @@ function samplingDifferences({ sampled }: Baseline, options: ResolvedGateOptions
   if (!sampled) return ['it was saved with --repeatable-only, and this run asks for timings'];
   if (sampled.referenceVersion !== REFERENCE_VERSION) {
     return [
-      `its reference workload is version ${sampled.referenceVersion}, and this one is ${REFERENCE_VERSION}`,
+      `its reference allocator is version ${sampled.referenceVersion}, and this one is ${REFERENCE_VERSION}`,
     ];
   }
   const hasThreaded = sampled.samples.threadedThroughput && sampled.samples.crowding;
@@ -135,6 +136,6 @@ export function assertSameSetup(
   const more = all.length > DIFFERENCES_SHOWN ? `; and ${all.length - DIFFERENCES_SHOWN} more` : '';
   const list = all.slice(0, DIFFERENCES_SHOWN).join('; ') + more;
   throw new InputError(
-    `the baseline ${path} does not match: ${list}. Run as it was saved, or --save it anew`,
+    `the baseline ${path} does not match: ${list}. Use the traces and flags that it was saved with, or --save a new one`,
   );
 }

@@ -2,11 +2,11 @@ import type { GateOptions } from './options.js';
 import type { GateResult } from './result.js';
 
 /**
- * Measures an allocator, and stores the figures or compares them with a baseline or another allocator.
- * A regression gives a result with `ok: false`; only bad input (InputError) and the abort signal reject.
+ * Measures an allocator, and stores the results or compares them with a baseline or another allocator. A
+ * regression gives a result with `ok: false`; only bad input (InputError) and the abort signal reject.
  */
 export async function runGate(options: GateOptions): Promise<GateResult> {
-  // Loaded late, so that no other command waits for the schema library.
+  // Imported here, so that the other commands do not have to load the schema library.
   const { gate } = await import('./run.js');
   return gate(options);
 }

@@ -8,7 +8,7 @@ import {
 } from '../common/options.js';
 import type { GateLimits, GateProgress } from './result.js';
 
-/** The flags of `stress gate`. Each default is the command's. */
+/** The flags of `stress gate`. An option that is left out has the same default as its flag. */
 export interface GateOptions extends Omit<RunOptions, 'durationMs'> {
   /** The file to store a baseline in, if the run passes. */
   readonly save?: string;
@@ -35,7 +35,7 @@ export interface ResolvedGateOptions extends ResolvedOptions {
   progress(stage: GateProgress['stage'], fraction: number): void;
 }
 
-/** Fixed, and not the machine's cores, so that a baseline serves on any machine. */
+/** A fixed number instead of the number of cores, so that a baseline works on any machine. */
 export const DEFAULT_THREADS = 4;
 export const DEFAULT_SEED = 1;
 export const DEFAULT_MAX_TIME_MS = 25_000;

@@ -2,10 +2,10 @@ import type { Failure } from '../../engine/result.js';
 import type { MachineFacts } from '../../util/machine.js';
 import type { RunConfig } from '../common/config.js';
 
-/** `inconclusive`: the interval holds both values that would pass and values that would fail. */
+/** `inconclusive` means that the confidence interval includes both passing and failing values. */
 export type Verdict = 'pass' | 'improved' | 'inconclusive' | 'fail';
 
-/** `ratio` is a multiple of the reference workload's figure, and `share` runs from 0 to 1. */
+/** `ratio` is a multiple of the reference allocator's value, and `share` runs from 0 to 1. */
 export type Unit = 'failures' | 'share' | 'perOp' | 'bytes' | 'ratio';
 
 export interface GateCheck {
@@ -16,7 +16,7 @@ export interface GateCheck {
   readonly metric: string;
   /** The metric in words, without the trace. */
   readonly label: string;
-  /** Null for a figure of the whole workload. */
+  /** Null for a check of the whole workload. */
   readonly trace: string | null;
   readonly unit: Unit;
   readonly better: 'higher' | 'lower';
@@ -25,16 +25,19 @@ export interface GateCheck {
   readonly current: number;
   /** For a `share`, current − baseline. Otherwise current ÷ baseline − 1, and null if the baseline is 0. */
   readonly change: number | null;
-  /** The confidence interval of `change`; null for a repeatable figure. */
+  /** The confidence interval of `change`; null for a value that is the same in every run. */
   readonly interval: readonly [low: number, high: number] | null;
   /** The worst `change` that passes: negative where higher is better. */
   readonly limit: number | null;
-  /** Independent measurements behind `current`. */
+  /** The number of independent measurements that `current` is the mean of. */
   readonly samples: number;
   readonly verdict: Verdict;
 }
 
-/** How much worse each figure may get, as a share: of the heap for utilization, else of the baseline. */
+/**
+ * How much worse each metric may get. For utilization it is a share of the heap, and otherwise of the
+ * baseline's value.
+ */
 export interface GateLimits {
   readonly utilization: number;
   readonly locksPerOp: number;
@@ -53,7 +56,7 @@ export interface GateConfig extends RunConfig {
   readonly failInconclusive: boolean;
   readonly maxTimeMs: number;
   readonly limits: GateLimits;
-  /** Of every interval, from 0 to 1. */
+  /** The confidence level of every interval, from 0 to 1. */
   readonly confidence: number;
 }
 
@@ -66,12 +69,12 @@ export interface GateResult {
   readonly formatVersion: 1;
   /** False when a check failed, or was inconclusive under `failInconclusive`. */
   readonly ok: boolean;
-  /** The worstVerdict of the checks' verdicts. */
+  /** The worst verdict of any check. */
   readonly verdict: Verdict;
   readonly config: GateConfig;
   readonly machine: MachineFacts;
   readonly traces: readonly { readonly name: string; readonly ops: number; readonly hash: string }[];
-  /** `integrity` comes first, and stands alone if it failed. */
+  /** `integrity` comes first. If it failed, it is the only check. */
   readonly checks: readonly GateCheck[];
   readonly failures: readonly GateFailure[];
   /** Whether `config.save` was written. */
@@ -84,6 +87,6 @@ export interface GateResult {
 
 export interface GateProgress {
   readonly stage: 'repeatable' | 'integrity' | 'sampling';
-  /** Of the stage, from 0 to 1. Sampling ends early once every verdict is clear. */
+  /** The share of the stage that is done, from 0 to 1. Sampling ends early once every verdict is clear. */
   readonly fraction: number;
 }

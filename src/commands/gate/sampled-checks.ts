@@ -1,15 +1,21 @@
-// The checks whose figures vary from run to run, and so are judged by a confidence interval.
+// The checks whose values vary from run to run. They are judged by a confidence interval.
 import { type Estimate, geometricMean, pairedRatio, unpairedRatio } from '../../util/statistics.js';
 import type { SampleKind } from './allocator-under-test.js';
 import type { Samples, Series } from './baseline.js';
 import { type Metric, measured } from './checks.js';
 import type { GateCheck, GateLimits, Verdict } from './result.js';
 
-/** High, because the gate looks again after every sample, and at several figures. */
+/** The level is high because the gate tests several metrics after every sample, and each test may err. */
 export const CONFIDENCE = 0.99;
-/** What a whole run can be off by against a run at another time. No number of samples shrinks it. */
+/**
+ * All samples of a run can differ by this share from those of a run at another time. More samples do not
+ * help.
+ */
 const DRIFT = 0.05;
-/** Beyond this factor, two runs had such different shares of the cores that contention differs in kind. */
+/**
+ * If the processor time that the threads got differs by more than this factor, their contention cannot be
+ * compared.
+ */
 const CROWDING_TOLERANCE = 1.25;
 
 interface SampledMetric extends Metric {
@@ -43,7 +49,7 @@ export interface Comparison {
   readonly limits: GateLimits;
 }
 
-/** Adds the drift to the margin in quadrature, as an error that is independent of the samples'. */
+/** Widens the interval by the drift. The two errors are independent, so their squares add up. */
 function withDrift({ value, high }: Estimate): Estimate {
   const margin = Math.exp(Math.hypot(Math.log(high / value), DRIFT));
   return { value, low: value / margin, high: value * margin };
@@ -68,7 +74,8 @@ function verdictOn(
   const [best, likely, worst] =
     better === 'higher' ? [1 - high, 1 - value, 1 - low] : [low - 1, value - 1, high - 1];
   if (best > limit) return 'fail';
-  // A backstop for stalls that the quiet slices leave out. On a busy machine its interval never gets narrow enough to pass.
+  // This metric is only there to catch long pauses, which `throughput` leaves out. On a busy machine its
+  // interval never gets narrow, so the estimate alone decides whether it passes.
   if (metric === 'sustainedThroughput') return likely > limit ? 'inconclusive' : 'pass';
   if (worst > limit) return 'inconclusive';
   return worst < 0 && -likely > limit / 2 ? 'improved' : 'pass';

@@ -6,13 +6,13 @@ import type { Series } from './baseline.js';
 import type { ResolvedGateOptions } from './options.js';
 import { CONFIDENCE, type Comparison, sampledChecks } from './sampled-checks.js';
 
-/** Taken even when the time is up: fewer give no interval worth the name. */
-const FEWEST_SAMPLES = 3;
-/** A handful of samples can agree by luck, so while there is time, no verdict comes before this many. */
+/** This many are taken even if the time is up, because fewer give no useful interval. */
+const MIN_SAMPLES = 3;
+/** A few samples can agree by chance. So while there is time, this many are taken before any verdict. */
 const SAMPLES_TO_COMPARE = 6;
 const SAMPLES_TO_SAVE = 10;
-const MOST_SAMPLES = 200;
-/** A baseline's interval is narrow enough once it reaches no further than this part of the limit. */
+const MAX_SAMPLES = 200;
+/** A baseline is precise enough when its interval's margin is at most this share of the limit. */
 const BASELINE_MARGIN = 0.2;
 
 const GOALS = {
@@ -23,7 +23,7 @@ const GOALS = {
 
 export interface Sampling {
   readonly allocators: readonly AllocatorUnderTest[];
-  /** Its samples are the allocators' own, and grow as theirs do. */
+  /** It refers to the allocators' own samples, so it always includes the newest. */
   readonly comparison: Comparison;
   readonly saving: boolean;
   /** On the clock of `performance.now`. */
@@ -36,8 +36,8 @@ interface Tally {
   spentMs: number;
 }
 
-function isSettled({ kind, taken }: Tally, { comparison, saving }: Sampling): boolean {
-  if (taken >= MOST_SAMPLES) return true;
+function hasEnoughSamples({ kind, taken }: Tally, { comparison, saving }: Sampling): boolean {
+  if (taken >= MAX_SAMPLES) return true;
   if (taken < (saving ? SAMPLES_TO_SAVE : SAMPLES_TO_COMPARE)) return false;
   if (sampledChecks(comparison, kind).some(({ verdict }) => verdict === 'inconclusive')) return false;
   if (!saving) return true;
@@ -49,7 +49,7 @@ function isSettled({ kind, taken }: Tally, { comparison, saving }: Sampling): bo
 function nextTally(tallies: readonly Tally[], sampling: Sampling): Tally | undefined {
   const leftMs = sampling.deadline - performance.now();
   const isDue = (tally: Tally): boolean =>
-    tally.taken < FEWEST_SAMPLES || (tally.spentMs / tally.taken < leftMs && !isSettled(tally, sampling));
+    tally.taken < MIN_SAMPLES || (tally.spentMs / tally.taken < leftMs && !hasEnoughSamples(tally, sampling));
   const used = ({ kind, spentMs }: Tally): number => spentMs / GOALS[kind].timeShare;
   return tallies.filter(isDue).sort((a, b) => used(a) - used(b))[0];
 }

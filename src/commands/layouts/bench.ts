@@ -18,13 +18,16 @@ import type { SweepOptions } from './options.js';
 import type { LayoutFailure } from './result.js';
 
 export const SAMPLE_MS = 120;
-/** Lets a fresh heap reach its working size, and the replay loop compile. The allocator's code is warm. */
-const SETTLE_MS = 50;
-/** With less than this share of the cores that its threads could use, a sample is starved. */
+/**
+ * A short warm-up, in which a fresh heap grows and the replay loop is compiled. The allocator is already
+ * warm.
+ */
+const WARM_UP_MS = 50;
+/** A sample is starved if its threads got less than this share of the processor time that they could use. */
 const FAIR_SHARE = 0.8;
 
 export interface Sample extends BareResult {
-  /** Other processes had the cores for much of the time. */
+  /** True if other processes used the cores for much of the time. */
   readonly starved: boolean;
 }
 
@@ -34,7 +37,7 @@ export interface Setup {
   readonly threads: number;
 }
 
-/** Ends a sweep: the speed of an allocator that breaks its heap is of no interest. */
+/** Ends a sweep, because the speed of a faulty allocator means nothing. */
 export class SweepFailed extends Error {
   constructor(readonly failures: readonly LayoutFailure[]) {
     super(failures[0].message);
@@ -56,19 +59,19 @@ export class Bench {
     return checked;
   }
 
-  /** Has every worker compile the paths that this setup takes. */
+  /** Runs the setup once, so that every worker compiles the code that it uses. */
   async warmUp(setup: Setup): Promise<void> {
     await this.bare(setup, { ms: 0 });
   }
 
-  /** A short sample, whatever length the user gave to those that count. */
+  /** A short sample for --suggest. It ignores --rounds and --duration. */
   probe(setup: Setup): Promise<BareResult> {
-    return this.bare(setup, { ms: SAMPLE_MS, warmUpMs: settleMs(setup) });
+    return this.bare(setup, { ms: SAMPLE_MS, warmUpMs: warmUpMsFor(setup) });
   }
 
   sample(setup: Setup): Promise<Sample> {
     const { rounds, durationMs = SAMPLE_MS } = this.options;
-    return this.bare(setup, { rounds, ms: durationMs, warmUpMs: settleMs(setup) });
+    return this.bare(setup, { rounds, ms: durationMs, warmUpMs: warmUpMsFor(setup) });
   }
 
   private async bare(setup: Setup, limits: BareLimits): Promise<Sample> {
@@ -92,11 +95,11 @@ export class Bench {
   }
 }
 
-function settleMs({ threads }: Setup): number {
-  return SETTLE_MS * Math.max(1, Math.sqrt(threads / availableParallelism()));
+function warmUpMsFor({ threads }: Setup): number {
+  return WARM_UP_MS * Math.max(1, Math.sqrt(threads / availableParallelism()));
 }
 
-/** A thread that sleeps at a lock leaves its core idle, which is the layout's doing and not the machine's. */
+/** A thread that sleeps at a lock leaves its core idle. The layout causes that, so it is not starvation. */
 function isStarved({ locks, summary }: BareResult, threads: number, busyCores: number | undefined): boolean {
   if (busyCores === undefined) return false;
   const waiting = totalOf(locks, 'waitNs') / 1e9 / summary.seconds;

@@ -37,9 +37,9 @@ function candidate(base: AllocatorSpec, layout: string, label: string, suggested
 }
 
 export function askedCandidates(base: AllocatorSpec, layouts: readonly string[]): Candidate[] {
-  const unwieldy = layouts.filter((layout) => layout.length > LONGEST_LABEL || /\s/.test(layout));
+  const needLabel = layouts.filter((layout) => layout.length > LONGEST_LABEL || /\s/.test(layout));
   return layouts.map((layout) => {
-    const label = unwieldy.includes(layout) ? `custom-${unwieldy.indexOf(layout) + 1}` : layout;
+    const label = needLabel.includes(layout) ? `custom-${needLabel.indexOf(layout) + 1}` : layout;
     return candidate(base, layout, label, false);
   });
 }
@@ -48,7 +48,9 @@ export function suggestedCandidates(base: AllocatorSpec, layouts: readonly strin
   return layouts.map((layout, index) => candidate(base, layout, `suggested-${index + 1}`, true));
 }
 
-/** The same traces and the same heap for all: a trace that one layout cannot fit is skipped by every one. */
+/**
+ * Gives all layouts the same traces and heap size. A trace that does not fit one layout is skipped for all.
+ */
 export function planForAll(
   traces: readonly Trace[],
   candidates: readonly Candidate[],

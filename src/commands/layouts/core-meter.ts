@@ -1,6 +1,6 @@
 import type { Progress } from '../../engine/result.js';
 
-/** Over less time than this, the scheduler's own steps outweigh what is measured. */
+/** Over a shorter time, the operating system's time slices make the measurement too coarse. */
 const SHORTEST_MS = 50;
 
 interface Reading {
@@ -9,8 +9,9 @@ interface Reading {
 }
 
 /**
- * Measures how many cores the process keeps busy while a pass replays. Threads that take turns on one core
- * hardly ever meet at a lock, so a busy machine makes every layout look uncontended, and often faster.
+ * Measures how many cores the process keeps busy during a pass. Threads that take turns on one core rarely
+ * want a lock at the same moment. So on a busy machine every layout looks uncontended, and often faster than
+ * it is.
  */
 export class CoreMeter {
   private first: Reading | undefined;

@@ -2,12 +2,12 @@ import { median } from '../../util/statistics.js';
 import { plural } from '../../util/units.js';
 import type { LayoutMeasurement, LayoutsConfig } from './result.js';
 
-/** With fewer repeats, the interval is too wide to show any but a gross difference. */
+/** With fewer repeats, the confidence interval is so wide that only a very large difference shows. */
 const ENOUGH_REPEATS = 4;
-/** Quartiles this far apart, relative to the throughput, mean that the machine was busy. */
+/** If the quartiles differ by more than this share of the median, the machine was probably busy. */
 const NOISY_SPREAD = 0.2;
 
-/** What a reader must know before believing the ranking. */
+/** The reasons, if any, why the ranking may mislead. */
 export function notesOn(
   ranked: readonly LayoutMeasurement[],
   config: LayoutsConfig,
@@ -19,11 +19,11 @@ export function notesOn(
   const notes: [boolean, string][] = [
     [
       threads > cores,
-      `${threads} threads share ${plural(cores, 'core')}, so scaling, p99 and the lock waits show the scheduler as much as the layout.`,
+      `${threads} threads share ${plural(cores, 'core')}, so scaling, p99 and the lock waits depend on the operating system's scheduler as much as on the layout.`,
     ],
     [
       starved > 0,
-      `Other processes had the cores during ${starved} of the ${ranked.length * config.repeats} ranked samples. Threads that take turns hardly contend, so use a quieter machine.`,
+      `Other processes had the cores during ${starved} of the ${ranked.length * config.repeats} ranked samples. Threads that take turns on a core rarely contend, so use a quieter machine.`,
     ],
     [threads === 1, 'One thread never contends: add a larger count to --threads.'],
     [
@@ -32,7 +32,7 @@ export function notesOn(
     ],
     [
       config.repeats < ENOUGH_REPEATS,
-      `With ${plural(config.repeats, 'repeat')}, little can be told from noise: raise --repeats.`,
+      `With ${plural(config.repeats, 'repeat')}, a real difference is hard to tell from noise: raise --repeats.`,
     ],
     [
       spread > NOISY_SPREAD,

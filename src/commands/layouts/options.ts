@@ -11,7 +11,7 @@ export const MOST_DEFAULT_THREADS = 16;
 
 export interface SweepOptions extends Omit<ResolvedOptions, 'threads'> {
   readonly layouts: readonly string[];
-  /** Rising. */
+  /** In ascending order. */
   readonly threads: readonly number[];
   readonly mostThreads: number;
   readonly repeats: number;
@@ -19,7 +19,10 @@ export interface SweepOptions extends Omit<ResolvedOptions, 'threads'> {
   readonly onProgress?: LayoutsOptions['onProgress'];
 }
 
-/** One thread, half the cores and all of them. Two at least, since one thread never contends. */
+/**
+ * One thread, half the cores and all the cores. The largest count is at least 2, because one thread never
+ * contends.
+ */
 export function defaultThreads(cores: number): number[] {
   const most = Math.max(2, Math.min(cores, MOST_DEFAULT_THREADS));
   return [...new Set([1, Math.ceil(most / 2), most])];

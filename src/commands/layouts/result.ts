@@ -17,14 +17,14 @@ export interface LayoutsOptions extends Omit<RunOptions, 'threads' | 'layout'> {
 
 export interface LayoutsProgress {
   readonly stage: 'probing' | 'checking' | 'timing';
-  /** Of this stage, from 0 to 1. */
+  /** The share of the stage that is done, from 0 to 1. */
   readonly fraction: number;
 }
 
 export interface LayoutsConfig extends Omit<RunConfig, 'threads' | 'layout'> {
   /** As asked for, without the suggested ones. */
   readonly layouts: readonly string[];
-  /** Rising. The ranking is at the last. */
+  /** In ascending order. The layouts are ranked at the last count. */
   readonly threads: readonly number[];
   readonly repeats: number;
   readonly suggest: boolean;
@@ -48,20 +48,22 @@ export interface LayoutMeasurement {
   readonly starvedSamples: number;
   /** The lower and upper quartiles of `samples`. */
   readonly spread: { readonly low: number; readonly high: number };
-  /** Throughput over this layout's at the fewest threads; null if that was not measured. */
+  /**
+   * The throughput divided by that of the same layout at the fewest threads; null if that was not measured.
+   */
   readonly scaling: number | null;
-  /** Over calls of every kind. This, the latencies and the peaks are from the checked pass. */
+  /** For malloc, free and realloc together. This, the latencies and the peaks are from the checked pass. */
   readonly p99Ns: number;
   readonly latencyNs: ByOperation<Latency>;
   readonly peakHeapBytes: number;
   readonly peakLiveBytes: number;
   readonly utilization: number;
-  /** Operations in all timed samples, which is what `locks` adds up over. */
+  /** The operations in all timed samples. `locks` covers the same samples. */
   readonly ops: number;
   readonly acquisitionsPerOp: number;
-  /** Acquisitions that found their lock taken, over all acquisitions; from 0 to 1. */
+  /** The share of acquisitions that had to wait for their lock, from 0 to 1. */
   readonly contendedShare: number;
-  /** Every bucket from the smallest up, then locks of no bucket, whose `maxSize` is 0. */
+  /** The lock of each bucket, smallest first. Then come the other locks, whose `maxSize` is 0. */
   readonly locks: readonly LockStats[];
   /** The name of the lock that was contended most often; null if none ever was. */
   readonly hotBucket: string | null;
@@ -106,14 +108,16 @@ export interface LayoutsResult {
   readonly skipped: readonly SkippedTrace[];
   /** One for each layout and thread count, with the cache as in `config`; by layout, then by threads. */
   readonly results: readonly LayoutMeasurement[];
-  /** Each layout at the most threads with the cache the other way; empty if there is no cache. */
+  /**
+   * Each layout at the most threads, with the opposite cache setting; empty if the allocator has no cache.
+   */
   readonly cacheContrast: readonly LayoutMeasurement[];
   /** The fastest first. */
   readonly ranking: readonly RankedLayout[];
   /** As `--layout` and `SharedHeap.create` take it. */
   readonly recommended: string | null;
   readonly recommendation: Recommendation | null;
-  /** What limits the figures, such as more threads than cores; sentences for people. */
+  /** Sentences on why the ranking may mislead, such as more threads than cores. */
   readonly notes: readonly string[];
   readonly clockNs: number;
   readonly failures: readonly LayoutFailure[];

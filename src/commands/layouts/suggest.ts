@@ -7,11 +7,11 @@ import type { SweepOptions } from './options.js';
 import { TrafficMap } from './traffic-map.js';
 
 const MOST_BOUNDS = Class.Max - 1;
-/** A layout short enough to read, and the finest that a heap takes. */
+/** Two layouts are suggested: one short enough to read, and one with as many buckets as a heap allows. */
 const SUGGESTED_BOUNDS = [32, MOST_BOUNDS];
 const PROBES = 4;
 
-/** Each probe is cut finest where the one before it found the traffic. */
+/** Each probe uses the narrowest buckets where the probe before it found the most lock traffic. */
 async function probeLocks(map: TrafficMap, bench: Bench, setup: Setup, options: SweepOptions): Promise<void> {
   await bench.warmUp(setup);
   for (let probe = 0; probe < PROBES; probe++) {
@@ -36,7 +36,7 @@ export async function suggestLayouts(
   options: SweepOptions,
 ): Promise<string[]> {
   const map = new TrafficMap(traces, base.alignment);
-  // The textbook designs have one lock around everything, so only the requests can speak for them.
+  // The textbook designs have a single lock, so their layouts are derived from the request sizes alone.
   if (base.name !== 'shared') return SUGGESTED_BOUNDS.map((count) => withPowersOfTwo(map, count).join(','));
   const setup = { allocator: { ...base, threadCache: false }, threads: options.mostThreads };
   await probeLocks(map, bench, setup, options);

@@ -9,7 +9,7 @@ import type { LayoutMeasurement, LayoutsResult } from './result.js';
 
 export type Sweep = Pick<LayoutsResult, 'results' | 'cacheContrast'>;
 
-/** Starved samples are taken again, until that has added this share to the samples of a sweep. */
+/** Starved samples are taken again. The retakes may add at most this share to a sweep's samples. */
 const RETAKE_SHARE = 0.25;
 
 type Entry = Candidate & Setup;
@@ -19,7 +19,10 @@ interface Trial extends Entry {
   readonly samples: Sample[];
 }
 
-/** The layouts that are compared with each other: one group for each thread count, and the cache's contrast. */
+/**
+ * The groups within which layouts are compared: one for each thread count, and one with the opposite cache
+ * setting.
+ */
 function groupsOf(candidates: readonly Candidate[], options: SweepOptions): Entry[][] {
   const groups = options.threads.map((threads) => candidates.map((one) => ({ ...one, threads })));
   const { threadCache } = candidates[0].allocator;
@@ -32,7 +35,10 @@ function groupsOf(candidates: readonly Candidate[], options: SweepOptions): Entr
   return [...groups, contrast];
 }
 
-/** A group runs back to back, so that it meets the same machine. Who goes first and who follows whom varies. */
+/**
+ * The layouts of a group run one after another, under much the same load. Their order changes with each
+ * repeat.
+ */
 export function orderOf<T>(group: readonly T[], repeat: number): T[] {
   const first = (repeat >> 1) % group.length;
   const rotated = [...group.slice(first), ...group.slice(0, first)];
@@ -81,7 +87,7 @@ function measurementOf(trial: Trial, onFewestThreads?: Trial): LayoutMeasurement
   };
 }
 
-/** One pool serves them all, so the JIT is warmed once for each cache setting, and not for each layout. */
+/** All layouts run on one pool, so one warm-up for each cache setting is enough. */
 async function warmUp(bench: Bench, groups: readonly Entry[][], options: SweepOptions): Promise<void> {
   for (const group of groups) {
     if (group[0].threads === options.mostThreads) await bench.warmUp(group[group.length - 1]);

@@ -4,13 +4,16 @@ import { subdividedPowersOfTwo } from '../../heap/layout.js';
 import type { Trace } from '../../trace/trace.js';
 import { GiB, KiB } from '../../util/units.js';
 
-/** Up to here, every block size can get a bucket of its own. So can the commonest requests above it. */
+/** Up to this size, every block size can get its own bucket. Above it, the most common requests can. */
 const EXACT_BYTES = 16 * KiB;
 const COMMON_REQUESTS = 256;
 const STEPS_PER_POWER_OF_TWO = 64;
-/** A size that nobody asks for still turns up, as a remainder or a merged block. */
-const UNASKED_SHARE = 0.5;
-/** An acquisition that had to wait counts as this many more. */
+/**
+ * The share of the traffic assumed for sizes that no trace requests. They occur when blocks are split or
+ * merged.
+ */
+const UNREQUESTED_SHARE = 0.5;
+/** An acquisition that had to wait counts as this many extra acquisitions. */
 const CONTENDED_WEIGHT = 10;
 
 /** The sizes above the previous band's bound, up to this one's. */
@@ -46,7 +49,7 @@ function possibleBounds(counts: ReadonlyMap<number, number>, alignment: number):
   return [...new Set(sizes.map((size) => roundedRequest(size, alignment)))].sort((a, b) => a - b);
 }
 
-/** One is added because a weight of zero could never be corrected again. */
+/** Adds 1, because `correct` multiplies the weights, and could never raise one from zero. */
 function loadOf({ acquisitions, contended }: LockStats): number {
   return 1 + acquisitions + CONTENDED_WEIGHT * contended;
 }
@@ -56,8 +59,9 @@ function weightOf(bands: readonly Band[]): number {
 }
 
 /**
- * An estimate of how lock traffic is spread over block sizes. It starts from the requests, and each probe
- * corrects it: locks are also taken for the block that is cut, its remainder, and blocks that merge.
+ * Estimates how lock traffic is spread over block sizes. It starts from the requests, and each probe corrects
+ * it. That is needed because locks are also taken for a block that is split, for its remainder, and for
+ * blocks that merge.
  */
 export class TrafficMap {
   private readonly bands: Band[];
@@ -68,20 +72,20 @@ export class TrafficMap {
     const requests = [...counts].sort(([a], [b]) => a - b);
     const total = requests.reduce((sum, [, count]) => sum + count, 0);
     const typical = requests.reduce((sum, [size, count]) => sum + Math.log(size) * count, 0) / total;
-    // Half of the unasked traffic is taken to lie below twice the typical request.
+    // Assume that half of the unrequested traffic is for sizes below twice the typical request.
     const scale = total > 0 ? 2 * Math.exp(typical) : KiB;
-    const unaskedUpTo = (size: number): number => (UNASKED_SHARE * size) / (size + scale);
+    const unrequestedUpTo = (size: number): number => (UNREQUESTED_SHARE * size) / (size + scale);
     let next = 0;
     this.bands = bounds.map((bound, index) => {
-      let weight = unaskedUpTo(bound) - unaskedUpTo(bounds[index - 1] ?? 0);
+      let weight = unrequestedUpTo(bound) - unrequestedUpTo(bounds[index - 1] ?? 0);
       for (; next < requests.length && requests[next][0] <= bound; next++) {
-        weight += ((1 - UNASKED_SHARE) * requests[next][1]) / total;
+        weight += ((1 - UNREQUESTED_SHARE) * requests[next][1]) / total;
       }
       return { bound, weight };
     });
   }
 
-  /** Scales the bands inside each bucket to what its lock saw, and keeps their proportions. */
+  /** Scales the bands of each bucket to the traffic measured at its lock, and keeps their proportions. */
   correct(locks: readonly LockStats[]): void {
     const total = locks.reduce((sum, lock) => sum + loadOf(lock), 0);
     for (const lock of locks) {
@@ -92,8 +96,9 @@ export class TrafficMap {
   }
 
   /**
-   * At most `count` bounds. Two threads meet at a lock about as often as the square of its traffic, so
-   * joining neighbours costs the product of their weights; the cheapest pair is joined until few are left.
+   * Returns at most `count` bounds. Contention at a lock grows about with the square of its traffic, so
+   * joining two neighbouring buckets costs the product of their weights. The cheapest pair is joined until
+   * few enough are left.
    */
   bounds(count: number): number[] {
     const bounds = this.bands.map(({ bound }) => bound);
@@ -106,7 +111,7 @@ export class TrafficMap {
       weights.splice(cheapest, 2, weights[cheapest] + weights[cheapest + 1]);
       bounds.splice(cheapest, 1);
     }
-    // The last bucket is open.
+    // The last bucket has no upper bound.
     return bounds.slice(0, -1);
   }
 }

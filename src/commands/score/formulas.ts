@@ -3,7 +3,7 @@ import { InputError } from '../../util/input-error.js';
 import { sum } from '../../util/statistics.js';
 import type { Formula, Totals, TraceScore } from './result.js';
 
-/** Points rise in a straight line, from none at `from` to all at `to`. */
+/** The points rise linearly, from 0 at `from` to `points` at `to`. */
 interface Ramp {
   readonly points: number;
   readonly from: number;
@@ -40,7 +40,10 @@ export function kopsOf(ops: number, seconds: number): number {
   return seconds > 0 ? ops / seconds / 1000 : 0;
 }
 
-/** An invalid trace has no time. It voids the score, or failing a slow trace could raise it. */
+/**
+ * One invalid trace makes the score 0. It has no time, so otherwise failing a slow trace could raise the
+ * score.
+ */
 export function totalsOf(traces: readonly TraceScore[], formula: Formula): Totals {
   const measured = traces.filter(({ weight }) => countsForUtilization(weight));
   const timed = traces.filter(({ weight, valid }) => valid && countsForThroughput(weight));

@@ -7,21 +7,21 @@ export type Formula = 'classic' | 'sjtu' | 'pku';
 
 type SharedOption = 'traces' | 'layout' | 'threadCache' | 'align' | 'heapSize' | 'timeoutMs';
 
-/** The flags of `stress score`. Each default is the command's. */
+/** The flags of `stress score`. An option that is left out has the same default as its flag. */
 export interface ScoreOptions extends Pick<RunOptions, SharedOption | 'signal' | 'onWarning'> {
   /** One allocator, or several to compare. */
   readonly allocator?: string | readonly string[];
   readonly formula?: Formula;
-  /** Runs the allocator's heap checker after every so many operations. */
+  /** Runs the allocator's heap checker each time this many operations are done. */
   readonly checkEvery?: number;
-  /** Told before each trace is scored. */
+  /** Called before each trace is scored. */
   readonly onProgress?: (progress: ScoreProgress) => void;
 }
 
 export interface ScoreProgress {
   readonly allocator: string;
   readonly trace: string;
-  /** Of the whole command, from 0 to 1. */
+  /** The share of the whole command that is done, from 0 to 1. */
   readonly fraction: number;
 }
 
@@ -46,11 +46,14 @@ export interface TraceScore {
   readonly controlBytes: number | null;
   /** The size of the buffer. */
   readonly heapSize: number;
-  /** Of the best of `runs` timed runs. Both are null if there were none. */
+  /** These two are from the fastest of `runs` timed runs, and null if the trace was not timed. */
   readonly seconds: number | null;
   readonly kops: number | null;
   readonly runs: number;
-  /** Whether each timed run needed an import of its own, and so a cold JIT. */
+  /**
+   * True if the allocator had to be imported again for each timed run, so that its code was not yet
+   * optimized.
+   */
   readonly cold: boolean;
   readonly failure: ScoreFailure | null;
 }
@@ -61,7 +64,7 @@ export interface Totals {
   /** The operations and the time behind `kops`. */
   readonly timedOps: number;
   readonly seconds: number;
-  /** What the formula gives for each half. They add up to `score` if every trace is valid. */
+  /** The points for each part of the formula. They add up to `score` if every trace is valid. */
   readonly points: { readonly utilization: number; readonly throughput: number };
   readonly score: number;
 }
@@ -81,20 +84,20 @@ export interface AllocatorScore extends Totals {
 export interface ScoreConfig {
   /** The traces as they were given; empty for the packaged ones. */
   readonly inputs: readonly string[];
-  /** The first of `allocators`, with its two settings. */
+  /** The first of `allocators`, and its layout and cache setting. */
   readonly allocator: string;
   readonly layout: string | null;
   readonly threadCache: boolean | null;
   readonly allocators: readonly string[];
   readonly formula: Formula;
   readonly align: 8 | 16;
-  /** Null: sized for each trace. */
+  /** Null if the heap is sized for each trace. */
   readonly heapSize: number | null;
   readonly checkEvery: number | null;
   readonly timeoutMs: number;
 }
 
-/** The figures at the top level are the first allocator's, but `ok` speaks for all. */
+/** The numbers at the top level are the first allocator's. `ok` is true only if all allocators are valid. */
 export interface ScoreResult extends Omit<AllocatorScore, 'allocator' | 'layout' | 'threadCache'> {
   readonly formatVersion: 1;
   readonly config: ScoreConfig;

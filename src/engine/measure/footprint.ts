@@ -5,7 +5,7 @@ export function extendFingerprint(fingerprint: number, ptr: number): number {
   return (Math.imul(fingerprint, 0x01000193) + (ptr | 0)) | 0;
 }
 
-/** Passes calls on, and notes where the blocks land. Judging the results is left to the caller. */
+/** Forwards the calls, and records where the blocks are. It does not check the results. */
 export class Footprint implements Calls {
   lowestAddress = Infinity;
   highestAddress = 0;

@@ -4,9 +4,9 @@ import { SlicedLoop } from './sliced-loop.js';
 const STEP_OPS = 4096;
 
 /**
- * Keeps all threads within one step of each other. Left to the scheduler, their peaks of live bytes meet in
- * one run and miss in the next, which moves the peak heap more than most regressions do.
- * Every thread replays the same number of operations, so all reach every barrier.
+ * Keeps all threads within one step of each other. Otherwise their peaks of live bytes coincide in some runs
+ * and not in others, which changes the peak heap more than most regressions do. Every thread replays the same
+ * number of operations, so all reach every barrier.
  */
 export class Lockstep extends SlicedLoop {
   constructor(

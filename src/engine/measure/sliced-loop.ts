@@ -1,7 +1,7 @@
 import type { Loop } from '../replay/replayer.js';
 import type { Cursor } from '../replay/schedule.js';
 
-/** Passes a replay on to another loop, and calls `endSlice` after each `sliceOps` operations. */
+/** Wraps another loop, and calls `endSlice` after every `sliceOps` operations. */
 export abstract class SlicedLoop implements Loop {
   readonly blockWords: number;
   readonly longestBurst: number;

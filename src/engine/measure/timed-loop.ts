@@ -1,18 +1,18 @@
-// Loaded through freshImport: every call site here sees one allocator only.
+// Each allocator gets a new copy of this module, so that V8 can inline that allocator's functions.
 import type { Calls } from '../../allocators/contract.js';
 import * as traces from '../../trace/trace.js';
 import { unusableResult } from '../verify/fault.js';
-import * as control from '../workers/control-block.js';
+import * as controlBlock from '../workers/control-block.js';
 import { extendFingerprint } from './footprint.js';
 
-// V8 folds a module's own constants into the loop, but loads imported ones each time.
+// V8 compiles a module's own constants into the loop, but reads imported ones on every use.
 const { MALLOC, FREE } = traces;
-const { OP } = control;
+const { OP } = controlBlock;
 const extend = extendFingerprint;
 
 /**
- * Replays a whole trace with no clock and no fill, and returns the fingerprint of its addresses.
- * `ptrs` and `lengths` hold each slot's block.
+ * Replays a whole trace with no checks, and returns the fingerprint of its addresses. `ptrs` and `lengths`
+ * hold the address and size of each slot's block.
  */
 export function replayBare(
   calls: Calls,

@@ -1,18 +1,21 @@
-// Loaded through freshImport: every call site here sees one allocator only.
+// Each allocator gets a new copy of this module, so that V8 can inline that allocator's functions.
 import type { Calls } from '../../allocators/contract.js';
 import * as kinds from '../../trace/trace.js';
 import { unusableResult } from '../verify/fault.js';
-import * as control from '../workers/control-block.js';
+import * as controlBlock from '../workers/control-block.js';
 import { type Mailboxes, PTR, SIZE } from './mailboxes.js';
 import * as replayer from './replayer.js';
 import type { Cursor } from './schedule.js';
 
-// V8 folds a module's own constants into the loop, but loads imported ones each time.
+// V8 compiles a module's own constants into the loop, but reads imported ones on every use.
 const { MALLOC, FREE } = kinds;
-const { ACTIVITY, Activity, HEARTBEAT, NO_TRACE, OP, TRACE } = control;
+const { ACTIVITY, Activity, HEARTBEAT, NO_TRACE, OP, TRACE } = controlBlock;
 const { CROSS_FREE_UNIT } = replayer;
 
-/** The replay with nothing else in it: no clock, no fill, no atomics. A block is its address and size. */
+/**
+ * Replays as fast as possible: it reads no clock, fills no block and uses no atomics. A block's record is its
+ * address and size.
+ */
 export class BareLoop implements replayer.Loop {
   readonly blockWords = 2;
   readonly longestBurst = 2048;
@@ -38,7 +41,7 @@ export class BareLoop implements replayer.Loop {
     let end = stop;
     status[ACTIVITY] = Activity.burst;
     for (let op = cursor.position; op < end; op++) {
-      // One plain store tells a slow allocator from a hung one, and gives a crash its line.
+      // This store lets the watchdog see progress, and lets a crash be reported with its trace line.
       status[OP] = op;
       const kind = kinds[op];
       const at = slots[op] << 1;

@@ -1,4 +1,4 @@
-// Loaded through freshImport: every call site here sees one allocator only.
+// Each allocator gets a new copy of this module, so that V8 can inline that allocator's functions.
 import { performance } from 'node:perf_hooks';
 import type { Calls } from '../../allocators/contract.js';
 import { FREE, MALLOC } from '../../trace/trace.js';
@@ -9,7 +9,10 @@ import { FROM_OP, FROM_TRACE, KEY, PTR, SIZE } from './mailboxes.js';
 import { CROSS_FREE_UNIT, crossFreeStep, type Loop, type WorkerContext } from './replayer.js';
 import type { Cursor } from './schedule.js';
 
-/** The replay that times every call and checks every byte. A block is its address, size and key. */
+/**
+ * Times every call and checks every byte. A block's record is its address, its size and the key of its
+ * pattern.
+ */
 export class CheckedLoop implements Loop {
   readonly blockWords = 3;
   readonly longestBurst = 128;
@@ -66,7 +69,7 @@ export class CheckedLoop implements Loop {
     return true;
   }
 
-  /** The block stays live on its way: the receiver verifies it. */
+  /** Sends the block to another thread, which checks and frees it. Until then it counts as live. */
   private handOver({ blocks, index, position }: Cursor, at: number): void {
     const { mail } = this.context;
     const to = mail.add(blocks[at + PTR], blocks[at + SIZE]);

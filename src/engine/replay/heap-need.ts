@@ -1,4 +1,4 @@
-// How much heap a trace takes from a given design.
+// Estimates how much heap an allocator design needs for a trace.
 import type { Waste } from '../../allocators/contract.js';
 import { FREE, type Trace } from '../../trace/trace.js';
 
@@ -20,8 +20,8 @@ function forEachChange(trace: Trace, waste: Waste, change: (bytes: number) => vo
   }
 }
 
-/** All the blocks that one replay makes. */
-export function turnoverOf(trace: Trace, waste: Waste): number {
+/** The total size of all the blocks that one replay allocates. */
+export function totalAllocatedBytes(trace: Trace, waste: Waste): number {
   let total = 0;
   forEachChange(trace, waste, (bytes) => {
     total += Math.max(0, bytes);
@@ -29,7 +29,7 @@ export function turnoverOf(trace: Trace, waste: Waste): number {
   return total;
 }
 
-/** The peak of each pool of memory, summed. There is one pool, or one for each size of block. */
+/** Adds up the peak of each pool of memory. A design has one pool, or one for each block size. */
 function sumOfPeaks(trace: Trace, waste: Waste): number {
   const pools = new Map<number, { live: number; peak: number }>();
   forEachChange(trace, waste, (bytes) => {
@@ -42,9 +42,12 @@ function sumOfPeaks(trace: Trace, waste: Waste): number {
   return [...pools.values()].reduce((sum, { peak }) => sum + peak, 0);
 }
 
-/** The heap that one replay needs at its peak, fragmentation aside. */
-export function needOf(trace: Trace, waste?: Waste): number {
+/** The heap that one replay needs at its peak, without fragmentation. */
+export function heapNeedOf(trace: Trace, waste?: Waste): number {
   if (!waste) return trace.peakLiveBytes + trace.peakLiveBlocks * BLOCK_OVERHEAD;
-  // Sizes are stored in 32 bits, so the trace's own figure can be the larger.
-  return Math.max(trace.peakLiveBytes, (waste.reuse === 'never' ? turnoverOf : sumOfPeaks)(trace, waste));
+  // A size is stored in 32 bits, so a huge request is too small here. `peakLiveBytes` has its full size.
+  return Math.max(
+    trace.peakLiveBytes,
+    (waste.reuse === 'never' ? totalAllocatedBytes : sumOfPeaks)(trace, waste),
+  );
 }

@@ -5,14 +5,14 @@ export const KEY = 2;
 export const FROM_TRACE = 3;
 export const FROM_OP = 4;
 
-/** Records in a ring. */
+/** The number of records that a ring buffer holds. */
 const CAPACITY = 2048;
 const HEAD = 0;
 const TAIL = 1;
 const HEADER_WORDS = 32;
-/** The doorbell lies before the rings. */
+/** The word that idle threads sleep on. It comes before the rings. */
 const DOORBELL = 0;
-/** A sleeper looks around this often, in case its pass was called off. */
+/** A sleeping thread wakes this often, to see whether the job was aborted. */
 const LONGEST_SLEEP_MS = 50;
 
 function ringWords(recordWords: number): number {
@@ -20,10 +20,10 @@ function ringWords(recordWords: number): number {
 }
 
 /**
- * Blocks on their way to be freed by another thread. Each thread posts to a ring of its own, and any
- * thread may take what is in any ring, so nothing depends on one receiver being awake. A ring is bounded
- * in blocks and in bytes. The owner writes the records and the tail; a taker copies the records out, and
- * owns them if it then wins the head.
+ * Passes blocks to other threads, which free them. Each thread writes to a ring buffer of its own. Any thread
+ * may take from any ring, so no sender depends on one receiver. A ring has a limit in blocks and one in
+ * bytes. The sender writes the records and the tail. A receiver copies the records, and then advances the
+ * head with a compare-and-swap. If that succeeds, it must free those blocks.
  */
 export class Mailboxes {
   /** Records are written here, at the index that `add` returns. */
@@ -51,7 +51,9 @@ export class Mailboxes {
     this.own = this.ringOf(thread);
   }
 
-  /** Adds a record, unseen until `post`, and returns its index in `words`. The ring must not be full. */
+  /**
+   * Adds a record and returns its index in `words`. Others see it after `post`. The ring must not be full.
+   */
   add(ptr: number, size: number): number {
     const at = this.recordAt(this.own, this.tail);
     this.words[at + PTR] = ptr;
@@ -61,7 +63,7 @@ export class Mailboxes {
     return at;
   }
 
-  /** As far as this thread knew at its last `post`. */
+  /** Uses the head as it was at the last `post`, so other threads may have made room since. */
   get full(): boolean {
     return ((this.tail - this.knownHead) | 0) === CAPACITY || this.pendingBytes > this.byteLimit;
   }
@@ -74,7 +76,7 @@ export class Mailboxes {
     return (this.tail - this.postedTail) | 0;
   }
 
-  /** Shows the added records to other threads, and learns what they have taken. */
+  /** Makes the added records visible to other threads, and reads how many they have taken. */
   post(): void {
     const { words, own } = this;
     const head = Atomics.load(words, own + HEAD);
@@ -115,11 +117,11 @@ export class Mailboxes {
     Atomics.notify(this.words, DOORBELL, sleepers);
   }
 
-  get bell(): number {
+  get doorbell(): number {
     return Atomics.load(this.words, DOORBELL);
   }
 
-  /** Sleeps unless the bell has rung since it read `seen`. */
+  /** Sleeps, unless the doorbell has rung since the caller read the value `seen` from it. */
   awaitDoorbell(seen: number): void {
     Atomics.wait(this.words, DOORBELL, seen, LONGEST_SLEEP_MS);
   }

@@ -12,19 +12,22 @@ import type { Task } from '../workers/messages.js';
 import type { Mailboxes } from './mailboxes.js';
 import { type Cursor, Schedule } from './schedule.js';
 
-/** Each free earns its share of this; the one that completes it is handed to another thread. */
+/**
+ * Each free adds `crossFree` times this to a credit. The free that brings the credit to this value is handed
+ * to another thread. That needs no random number in the loop.
+ */
 export const CROSS_FREE_UNIT = 1 << 20;
-/** Rings that a busy thread looks at after each burst. */
+/** After each burst, a thread checks this many other threads' rings. */
 const RINGS_POLLED = 8;
-/** Blocks gathered before they are posted, where speed matters. */
+/** A bare pass collects this many blocks before it posts them, to save atomic operations. */
 const BATCH = 32;
 
 /** The part of a replay that calls the allocator. */
 export interface Loop {
-  /** The words of a block's record in a cursor. */
+  /** The size of a block's record in `Cursor.blocks`, in words. */
   readonly blockWords: number;
   readonly longestBurst: number;
-  /** Earned towards the next cross-thread free. */
+  /** See CROSS_FREE_UNIT. */
   credit: number;
   /** Replays up to `end`, or until the mailbox is full, and moves the cursor. */
   burst(cursor: Cursor, end: number): void;
@@ -34,7 +37,7 @@ export interface Loop {
   freeTaken(count: number): void;
 }
 
-/** What a thread has in hand during a pass. */
+/** What a worker thread needs during a job. */
 export interface WorkerContext {
   readonly task: Task;
   readonly control: ControlBlock;
@@ -46,7 +49,10 @@ export function crossFreeStep({ threads, crossFree }: Task): number {
   return threads > 1 ? Math.ceil(crossFree * CROSS_FREE_UNIT) : 0;
 }
 
-/** Takes one thread through its rounds, burst by burst, and hasCrossFrees frees with the others in between. */
+/**
+ * Runs one thread's rounds. A burst is a short run of operations from one trace. Between bursts, the thread
+ * exchanges blocks to free with the other threads.
+ */
 export class Replayer {
   crossFrees = 0;
   /** Frees of blocks that the traces left live. */
@@ -56,8 +62,8 @@ export class Replayer {
   private readonly schedule: Schedule;
   private readonly hasCrossFrees: boolean;
   /**
-   * With a full ring, a waitsForReceiver thread waits for another to take it, so the share of cross-thread frees
-   * is exact. A bare pass frees the blocks itself, so that it never times a wait of the tester's.
+   * If true, a thread whose ring is full waits for a receiver, so the share of cross-thread frees is exact.
+   * In a bare pass it frees the blocks itself, because the wait would be timed as the allocator's.
    */
   private readonly waitsForReceiver: boolean;
   private neighbour = 0;
@@ -75,14 +81,14 @@ export class Replayer {
     this.neighbour = task.thread;
   }
 
-  /** Meets the other threads, and replays. Afterwards this thread holds no block. */
-  run(limits: RunLimits, enough: () => boolean = () => false): void {
+  /** Waits for the other threads, and then replays. Afterwards this thread holds no block. */
+  run(limits: RunLimits, isDone: () => boolean = () => false): void {
     const { control, status } = this.context;
     this.ops[0] = this.crossFrees = this.leftoverFrees = 0;
     control.barrier(status, limits.ms || Infinity);
-    for (let rounds = 0; rounds < limits.maxRounds && !enough(); rounds++) {
+    for (let rounds = 0; rounds < limits.maxRounds && !isDone(); rounds++) {
       if (rounds >= limits.rounds && (limits.ms === 0 || control.timeIsUp)) break;
-      // With no round required, nothing is measured either, so the last one may be cut short.
+      // A replay that requires no rounds is not measured, so it may stop in the middle of one.
       this.round(limits.rounds === 0);
     }
     if (this.hasCrossFrees) this.finishCrossFrees();
@@ -101,9 +107,9 @@ export class Replayer {
         continue;
       }
       const end = Math.min(cursor.trace.ops, start + 1 + random.below(loop.longestBurst));
-      // A random start, so that no rhythm in a trace decides which frees cross.
+      // Start at a random credit, so that a regular pattern in a trace cannot decide which frees cross.
       loop.credit = random.next() & (CROSS_FREE_UNIT - 1);
-      // A burst that a full ring cuts short goes on, so the order of work depends on the seed alone.
+      // A full ring interrupts a burst. Continue it, so that the order of work depends only on the seed.
       do {
         status[TRACE] = cursor.index;
         loop.burst(cursor, end);
@@ -150,7 +156,7 @@ export class Replayer {
     }
   }
 
-  /** A thread serves every ring before it sleeps, so two full threads never wait for each other. */
+  /** A thread empties all other rings before it sleeps, so two full threads never wait for each other. */
   private makeRoom(): void {
     const { mail, control, status, task } = this.context;
     if (this.waitsForReceiver) {
@@ -164,7 +170,10 @@ export class Replayer {
     mail.post();
   }
 
-  /** Empties this thread's ring. A waitsForReceiver thread then serves the others until all are done. */
+  /**
+   * Empties this thread's ring. With `waitsForReceiver`, it then frees others' blocks until all threads are
+   * done.
+   */
   private finishCrossFrees(): void {
     const { mail, control, status, task } = this.context;
     mail.post();
@@ -173,10 +182,10 @@ export class Replayer {
     if (!this.waitsForReceiver) return;
     control.markFinished();
     if (control.allFinished) mail.ringDoorbell(Infinity);
-    for (let bell = mail.bell; !control.allFinished; bell = mail.bell) {
+    for (let doorbell = mail.doorbell; !control.allFinished; doorbell = mail.doorbell) {
       this.freeReceived(task.threads);
       status[ACTIVITY] = Activity.waiting;
-      mail.awaitDoorbell(bell);
+      mail.awaitDoorbell(doorbell);
       control.pauseOrAbort(status);
     }
   }

@@ -9,7 +9,7 @@ export interface Cursor extends PlannedTrace {
   position: number;
 }
 
-/** One thread's seeded order of work: which traces are open, and which one gets the next burst. */
+/** Decides, from the seed, which traces a thread has open and which one gets the next burst. */
 export class Schedule {
   readonly open: Cursor[] = [];
   private readonly cursors: Cursor[];

@@ -4,15 +4,15 @@ import { FREE, REALLOC, type Trace } from '../../trace/trace.js';
 import { InputError } from '../../util/input-error.js';
 import { formatBytes, GiB, KiB, MiB, plural } from '../../util/units.js';
 import type { SkippedTrace } from '../result.js';
-import { BLOCK_OVERHEAD, HEAP_OVERHEAD, needOf, turnoverOf } from './heap-need.js';
+import { BLOCK_OVERHEAD, HEAP_OVERHEAD, heapNeedOf, totalAllocatedBytes } from './heap-need.js';
 
 export const MAX_HEAP_BYTES = 4 * GiB;
 export const MIN_HEAP_BYTES = 16 * KiB;
-/** Traces that a thread has open at once. */
+/** The most traces that a thread replays at the same time. */
 export const MAX_OPEN = 4;
-/** Size classes that a trace is taken to use, when each sets a chunk aside. */
+/** A guess at the number of size classes that a trace uses, for designs that reserve a chunk for each. */
 const CLASSES_IN_USE = 64;
-/** With more live blocks than this, a pass of an allocator that walks them all takes minutes. */
+/** With more live blocks than this, an allocator that searches them all needs minutes for a pass. */
 const LONG_WALK_BLOCKS = 16_384;
 
 export interface PlannedTrace {
@@ -23,13 +23,13 @@ export interface PlannedTrace {
   readonly leftovers: Uint32Array;
 }
 
-/** What the threads of a pass replay, and in how much room. */
+/** The traces that the threads replay, and the size of their heap. */
 export interface Workload {
   readonly traces: readonly PlannedTrace[];
   readonly heapBytes: number;
-  /** A thread opens another trace only while the needs of its open ones stay within this. */
+  /** A thread opens another trace only if its open traces then need no more than this together. */
   readonly openBytes: number;
-  /** A thread's blocks on their way to other threads exceed this by one block at most. */
+  /** The limit for the bytes in a thread's mailbox. One block may go over it. */
   readonly inFlightBytes: number;
   /** The most that all threads together can need at once. */
   readonly worstCaseBytes: number;
@@ -62,14 +62,14 @@ function openNeedOf(traces: readonly SizedTrace[]): number {
   return totalNeedOf(largestFirst(traces).slice(0, MAX_OPEN));
 }
 
-/** The most that a design which does not reuse memory freely can take over a whole pass. */
+/** The most heap that a design can take during a pass, if it does not always reuse freed memory. */
 function retainedBytesOf(traces: readonly SizedTrace[], { threads, rounds, allocator }: Sizing): number {
   const waste = wasteOf(allocator);
   if (!waste || waste.reuse === 'always') return 0;
   if (waste.reuse === 'same-size')
     return threads * totalNeedOf(traces) + CLASSES_IN_USE * (waste.chunkBytes ?? 0);
-  const turnover = traces.reduce((sum, { trace }) => sum + turnoverOf(trace, waste), 0);
-  return turnover === 0 ? 0 : threads * rounds * turnover;
+  const allocated = traces.reduce((sum, { trace }) => sum + totalAllocatedBytes(trace, waste), 0);
+  return allocated === 0 ? 0 : threads * rounds * allocated;
 }
 
 /** What one round on one thread takes from an allocator that never reuses memory. */
@@ -78,8 +78,8 @@ export function bytesWithoutReuse(traces: readonly Trace[]): number {
 }
 
 /**
- * Generous, since untouched pages are free. It passes 1 GiB only when the live data asks for that,
- * because offsets past 2^31 break allocators that compute in signed 32 bits.
+ * The default is generous, because untouched pages cost nothing. It goes above 1 GiB only if the workload
+ * needs that, because addresses from 2^31 up break allocators that compute with signed 32-bit numbers.
  */
 function defaultHeapBytes(traces: readonly SizedTrace[], sizing: Sizing): number {
   const { threads, rounds } = sizing;
@@ -108,10 +108,10 @@ function findLeftovers({ ops, kinds, slots, sizes, slotCount }: Trace): Uint32Ar
 
 interface Sizing {
   readonly threads: number;
-  /** Infinity for a run that is bound by time. */
+  /** Infinity if the run lasts for a given time. */
   readonly rounds: number;
   readonly heapBytes?: number;
-  /** Lets the sizing allow for a design that wastes memory by its nature. */
+  /** Some designs waste memory, and need a larger heap. */
   readonly allocator?: AllocatorSpec;
 }
 
@@ -127,7 +127,7 @@ function walkIsTooLong(traces: readonly SizedTrace[], { threads, allocator }: Si
   return threads * blocks.slice(0, MAX_OPEN).reduce((sum, count) => sum + count) > LONG_WALK_BLOCKS;
 }
 
-/** The traces that cannot run, each with a reason that reads on from "it". */
+/** The traces that cannot run. Each has a reason, written to follow the word "it". */
 function findTooLarge(traces: readonly SizedTrace[], sizing: Sizing): Map<SizedTrace, string> {
   const { threads, rounds, heapBytes, allocator } = sizing;
   const waste = wasteOf(allocator);
@@ -135,7 +135,7 @@ function findTooLarge(traces: readonly SizedTrace[], sizing: Sizing): Map<SizedT
   const room = `${heapBytes ? '--heap-size is' : 'the largest heap is'} ${formatBytes(limit)}`;
   const why = waste ? ` (${allocator?.name} ${waste.habit})` : '';
   const largestRequest = waste?.largestRequest ?? Infinity;
-  // With no reuse, every round of every trace takes its own part of the heap. The smallest get theirs first.
+  // Without reuse, the needs of all rounds and traces add up. The smallest traces get their room first.
   const neverReuses = waste?.reuse === 'never';
   let taken = neverReuses ? HEAP_OVERHEAD : 0;
   const tooLarge = new Map<SizedTrace, string>();
@@ -157,14 +157,14 @@ function findTooLarge(traces: readonly SizedTrace[], sizing: Sizing): Map<SizedT
   return tooLarge;
 }
 
-/** The heap for one replay of one trace on one thread, or why no heap will do; that reads on from "it". */
+/** The heap size for one replay of one trace on one thread, or the reason why the trace does not fit. */
 export function heapForTrace(
   trace: Trace,
   allocator: AllocatorSpec,
   heapBytes?: number,
 ): { heapBytes: number } | { reason: string } {
   const sizing = { threads: 1, rounds: 1, heapBytes, allocator };
-  const sized = { trace, needBytes: needOf(trace, wasteOf(allocator)) };
+  const sized = { trace, needBytes: heapNeedOf(trace, wasteOf(allocator)) };
   const reason = findTooLarge([sized], sizing).get(sized);
   return reason ? { reason } : { heapBytes: heapBytes ?? defaultHeapBytes([sized], sizing) };
 }
@@ -178,7 +178,7 @@ export function planWorkload(all: readonly Trace[], options: WorkloadOptions): W
       `${allocator?.name} ${waste.habit}, so no heap is large enough for a --duration: use --rounds`,
     );
   }
-  const sized = all.map((trace) => ({ trace, needBytes: needOf(trace, waste) }));
+  const sized = all.map((trace) => ({ trace, needBytes: heapNeedOf(trace, waste) }));
   const tooLarge = findTooLarge(sized, options);
   const traces = sized.filter((one) => {
     const reason = tooLarge.get(one);

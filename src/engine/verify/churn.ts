@@ -25,7 +25,9 @@ function sampleRequests({ workload, seed }: PassSettings): Request[] {
   return requests;
 }
 
-/** A trace with the workload's sizes, but few blocks live at once: the oldest are freed to make room. */
+/**
+ * The trace of the leak pass. It has the workload's sizes, but keeps few blocks live, by freeing the oldest.
+ */
 export function churnTrace(settings: PassSettings): Trace {
   const requests = sampleRequests(settings);
   const ops: (Request & { slot: number })[] = [];

@@ -3,7 +3,7 @@ import { Fault } from '../../allocators/fault.js';
 
 export { Fault };
 
-/** A short, one-line picture of any value that an allocator may return or throw. */
+/** Describes, in one short line, any value that an allocator may return or throw. */
 export function describe(value: unknown): string {
   if (value instanceof Promise) return 'a Promise';
   if (value instanceof Error) return `${value.name}: ${value.message}`;
@@ -14,13 +14,13 @@ export function describe(value: unknown): string {
 export function unusableResult(call: string, result: unknown): Fault {
   if (result === 0) return new Fault('null-result', `${call} returned null (0)`);
   if (Number.isInteger(result) && (result as number) < 0) {
-    const hint = 'offsets past 2^31 turn negative under >> and |';
+    const hint = 'the operators >> and | make offsets from 2^31 up negative';
     return new Fault('out-of-bounds', `${call} returned ${result}, before the heap's start (${hint})`);
   }
   return new Fault('bad-result', `${call} returned ${describe(result)}, which is not an address`);
 }
 
-/** The top of an error's stack, down to where the tester called in. */
+/** The top frames of an error's stack, without those of the engine. */
 export function allocatorFrames(error: unknown): string | undefined {
   const lines = error instanceof Error ? String(error.stack).split('\n') : [];
   const tester = new URL('..', import.meta.url).href;

@@ -1,17 +1,19 @@
 import type { Calls } from '../../allocators/contract.js';
 import { unusableResult } from './fault.js';
 
-/** Stands in for a block that the allocator refused, so that the replay can run to its end. */
+/** Returned instead of null, so that the replay can continue to its end. */
 const REFUSED = 0xfffffff8;
 const PAGE_SHIFT = 12;
 
-/** Watches the addresses that an allocator hands out, and survives its running out of memory. */
+/**
+ * Records the addresses that an allocator returns. Running out of memory is recorded too, and is no error.
+ */
 export class LeakProbe implements Calls {
   exhausted = false;
   /** Whether malloc has returned any address twice. */
   reused = false;
   highestAddress = 0;
-  /** Pages in which a block has ever started. */
+  /** The number of pages in which a block has ever started. */
   pagesUsed = 0;
   private readonly seenPages: Uint8Array;
   private readonly seenAddresses: Uint8Array;

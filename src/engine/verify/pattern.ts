@@ -1,19 +1,20 @@
 import { mix, Random } from '../../util/random.js';
 
 /**
- * A block's pattern is a row of pieces, each copied from a table of random bytes at an offset that is a
- * hash of the block's key and the piece's number. So it has no period, and fills and checks are memcpy
- * and memcmp. The table is small enough to stay in a core's cache.
+ * Each block is filled with a pattern, so that a write to it can be detected. The pattern consists of pieces.
+ * Each piece is copied from a table of random bytes, at an offset hashed from the block's key and the piece's
+ * number. So the pattern does not repeat, and memcpy and memcmp can write and check it. The table fits a
+ * core's cache.
  */
 const PIECE = 64 * 1024;
 const OFFSETS = 128 * 1024;
-/** Up to here a plain loop beats a call into Node. */
+/** Up to this many bytes, a loop is faster than a call into Node. */
 const TINY = 56;
 
 function makeTable(): Buffer {
   const random = new Random(0, 0);
   const table = Buffer.alloc(OFFSETS + PIECE);
-  // Never 0x00 or 0xff, the bytes that metadata is mostly made of.
+  // Leave out 0x00 and 0xff. Most bytes of an allocator's metadata have those values, and must not match.
   for (let i = 0; i < table.length; i++) table[i] = 1 + random.below(254);
   return table;
 }
@@ -41,7 +42,7 @@ export function fillPattern(heap: Buffer, ptr: number, key: number, start: numbe
     const length = pieceEnd(position, end) - position;
     const to = ptr + position;
     if (length <= TINY) for (let i = 0; i < length; i++) heap[to + i] = table[from + i];
-    // Buffer's fill is a memcpy. `set` and `copy` go byte by byte on shared memory that is out of step.
+    // `fill` uses memcpy. On shared memory, `set` and `copy` are slow unless both sides are aligned alike.
     else heap.fill(new Uint8Array(tableMemory, from, length), to, to + length);
   }
 }
@@ -55,7 +56,7 @@ export function findMismatch(heap: Buffer, ptr: number, key: number, size: numbe
     const bulk = length > TINY;
     if (bulk && heap.compare(table, from, from + length, at, at + length) === 0) continue;
     for (let i = 0; i < length; i++) if (heap[at + i] !== table[from + i]) return position + i;
-    // The bytes differed a moment ago: someone wrote to the block, and put it back.
+    // The bytes differed in `compare`, but match now: another thread changed them, and changed them back.
     if (bulk) return position;
   }
   return -1;

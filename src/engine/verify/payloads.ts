@@ -17,15 +17,15 @@ function hex(length: number, byteAt: (index: number) => number): string {
 }
 
 /**
- * Judges what an allocator returns and what it does to payloads; a failed check throws a Fault. It knows
- * nothing of traces or workers. The caller keeps each block's address, size and key. Threads that share
- * a heap share `shadowMemory`.
+ * Checks the addresses that an allocator returns, and that it leaves payloads unchanged. A failed check
+ * throws a Fault. The caller keeps each block's address, size and key. Threads that share a heap must share
+ * `shadowMemory`.
  */
 export class PayloadChecker {
   /** The end of the highest block seen. */
   highestAddress = 0;
   readonly shadow: ShadowMemory;
-  /** Told of each block that comes and goes. */
+  /** If set, it is told about every block that is allocated or freed. */
   profiler: HeapProfiler | undefined;
   private readonly heap: Buffer;
   private readonly keys: Random;
@@ -42,11 +42,11 @@ export class PayloadChecker {
 
   /** Checks and fills the result of `malloc(size)`. Returns the block's key. */
   allocated(ptr: number, size: number): number {
-    this.admit(ptr, size, undefined);
-    return this.fillAnew(ptr, size);
+    this.checkAndClaim(ptr, size, undefined);
+    return this.fillWithNewKey(ptr, size);
   }
 
-  /** Verifies a block and gives it up. Call it just before free or realloc. */
+  /** Checks a block's pattern, and marks the block as free. Call it just before free or realloc. */
   releasing(ptr: number, size: number, key: number): void {
     if (size === 0) return;
     const position = findMismatch(this.heap, ptr, key, size);
@@ -61,7 +61,7 @@ export class PayloadChecker {
 
   /** Checks the result of `realloc(oldPtr, size)`, and fills the rest. Returns the block's key. */
   reallocated(ptr: number, size: number, oldPtr: number, oldSize: number, key: number): number {
-    this.admit(ptr, size, oldPtr);
+    this.checkAndClaim(ptr, size, oldPtr);
     const kept = Math.min(size, oldSize);
     const position = findMismatch(this.heap, ptr, key, kept);
     if (position >= 0) {
@@ -69,19 +69,20 @@ export class PayloadChecker {
       const message = `${callText(oldPtr, size)} returned ${formatAddress(ptr)}, but ${loss}`;
       throw this.mismatch('realloc-data-lost', message, ptr, kept, key, position);
     }
-    // A block that moved gets a new key, or the bytes it left behind could pass for a later copy.
-    if (ptr !== oldPtr || kept === 0) return this.fillAnew(ptr, size);
+    // A block that moved gets a new key. Otherwise a later realloc could move it back, copy nothing, and pass
+    // because the old bytes are still there.
+    if (ptr !== oldPtr || kept === 0) return this.fillWithNewKey(ptr, size);
     fillPattern(this.heap, ptr, key, kept, size);
     return key;
   }
 
-  private fillAnew(ptr: number, size: number): number {
+  private fillWithNewKey(ptr: number, size: number): number {
     const key = this.keys.next();
     fillPattern(this.heap, ptr, key, 0, size);
     return key;
   }
 
-  private admit(ptr: number, size: number, oldPtr: number | undefined): void {
+  private checkAndClaim(ptr: number, size: number, oldPtr: number | undefined): void {
     if (!Number.isInteger(ptr) || ptr < 0 || (ptr === 0 && size > 0)) {
       throw unusableResult(callText(oldPtr, size), ptr);
     }

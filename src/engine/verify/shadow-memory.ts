@@ -1,17 +1,20 @@
 import { reserve } from '../../allocators/heap-memory.js';
 
-/** Blocks start on multiples of 8, so two of them share a granule only if they share a byte. */
+/**
+ * One mark covers this many bytes. Blocks start at multiples of 8, so two share a mark only if they overlap.
+ */
 export const GRANULE = 8;
 const HEADER_BYTES = 64;
 const SHORT_RUN = 64;
 const UNCLAIMED = Buffer.alloc(64 * 1024);
-/** A byte names the owner, so the threads from this one on share a mark. */
+/** A mark is one byte, so all threads from this number up get the same mark. */
 export const LAST_NAMED_THREAD = 254;
 
 /**
- * Which thread holds each part of the heap, and how many bytes are live. Marks are plain accesses: one is
- * cleared before its block is freed and set after it is allocated, so a sound allocator's own
- * synchronisation orders them. Two claims at the same instant may miss each other; the patterns do not.
+ * Records which thread holds each part of the heap, and how many bytes are live. The marks need no atomics:
+ * they are cleared before a free and set after a malloc, so a correct allocator's own synchronization orders
+ * the accesses. If two threads get overlapping blocks at the same instant, the marks may miss it, but the
+ * payload patterns will show it.
  */
 export class ShadowMemory {
   peakLiveBytes = 0;
@@ -53,7 +56,7 @@ export class ShadowMemory {
     return this.marks[granule];
   }
 
-  /** Returns the live bytes with this block. */
+  /** Marks a block as live. Returns the live bytes of all threads, including this block. */
   claim(ptr: number, size: number): number {
     this.setMarks(ptr, size, this.claimed);
     const liveBytes = Atomics.add(this.live, 0, size) + size;
@@ -71,7 +74,7 @@ export class ShadowMemory {
     const end = Math.ceil((ptr + size) / GRANULE);
     const { marks } = this;
     const mark = run[0];
-    // Filling from a buffer is a memcpy; filling shared memory with a number goes byte by byte.
+    // Filling from a buffer uses memcpy. Filling shared memory with a number writes one byte at a time.
     if (end - start > SHORT_RUN) marks.fill(run, start, end);
     else for (let at = start; at < end; at++) marks[at] = mark;
   }

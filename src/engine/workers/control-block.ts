@@ -10,7 +10,7 @@ export const Activity = {
   malloc: 5,
   free: 6,
   realloc: 7,
-  /** Some call of a bare burst; the trace says which. */
+  /** A call in a burst of the bare loop. The trace says which call it is. */
   burst: 8,
   heapBytes: 9,
   check: 10,
@@ -24,7 +24,8 @@ const PHASES: Readonly<Record<number, ThreadState['phase']>> = {
   [Activity.import]: 'loading',
 };
 
-// A thread's status words. It alone writes them, with plain stores; the coordinator reads them.
+// Each thread has these status words. Only that thread writes them, with plain stores, and the coordinator
+// reads them.
 export const HEARTBEAT = 0;
 export const ACTIVITY = 1;
 /** The index of the current trace, or NO_TRACE. */
@@ -32,7 +33,7 @@ export const TRACE = 2;
 export const OP = 3;
 export const NO_TRACE = -1;
 
-// The common words.
+// The words that all threads share. GENERATION counts the barriers that have opened.
 const COMMAND = 0;
 const ARRIVED = 1;
 const GENERATION = 2;
@@ -48,11 +49,13 @@ const RUN = 0;
 const PAUSE = 1;
 const ABORT = 2;
 
-/** Two cache lines a row, so that no prefetch couples two threads. */
+/**
+ * Each thread's row takes two cache lines. Processors load lines in pairs, so less would cause false sharing.
+ */
 const ROW_BYTES = 128;
 const OPS_BYTE = 16;
 
-/** Unwinds a thread once its pass is called off. */
+/** Thrown in a worker to end its job after the job was aborted. */
 export class Aborted extends Error {}
 
 /** Milliseconds on a clock that all threads share. */
@@ -60,7 +63,10 @@ export function sharedNow(): number {
   return Number(process.hrtime.bigint()) / 1e6;
 }
 
-/** The words that the coordinator and the workers of one pass share: barrier, commands and statuses. */
+/**
+ * The memory that the coordinator and the workers of one job share: a barrier, commands, and each thread's
+ * status.
+ */
 export class ControlBlock implements WatchedThreads {
   readonly loadTimeoutMs = 2000;
   private readonly words: Int32Array;
@@ -85,7 +91,7 @@ export class ControlBlock implements WatchedThreads {
     return { heartbeat: `${heartbeat} ${op}`, phase: PHASES[activity] ?? 'allocator' };
   }
 
-  /** One number: the operations that the thread has replayed since its last start. */
+  /** Holds one number: the operations that the thread has done in its current replay. */
   opsCounter(thread: number): Float64Array {
     return new Float64Array(this.memory, (thread + 1) * ROW_BYTES + OPS_BYTE, 1);
   }
@@ -96,7 +102,7 @@ export class ControlBlock implements WatchedThreads {
     return ops;
   }
 
-  /** Waits for every thread. The stage that follows gets `limitMs`, which `timeIsUp` reports on. */
+  /** Waits for every thread. `timeIsUp` becomes true `limitMs` after the barrier opens. */
   barrier(status: Int32Array, limitMs = Infinity): void {
     const { words } = this;
     const generation = Atomics.load(words, GENERATION);
@@ -126,17 +132,17 @@ export class ControlBlock implements WatchedThreads {
     return this.limit[2] > 0;
   }
 
-  /** When the last barrier opened. */
+  /** The time at which the last barrier opened, on the clock of `sharedNow`. */
   get lastBarrierMs(): number {
     return this.limit[0];
   }
 
-  /** The share of the stage's time limit that has passed; 0 without one. */
+  /** The share of the time limit that has passed; 0 if there is no limit. */
   get timeFraction(): number {
     return this.limit[1] > 0 ? Math.min(1, (sharedNow() - this.limit[0]) / this.limit[1]) : 0;
   }
 
-  /** The coordinator keeps the time, so that a replay reads a word and no clock. */
+  /** The coordinator calls this regularly. The workers then read one word, which is cheaper than a clock. */
   checkTimeLimit(): void {
     const generation = Atomics.load(this.words, GENERATION);
     const expired = this.timeFraction === 1 && this.limit[2] === generation;
@@ -147,7 +153,9 @@ export class ControlBlock implements WatchedThreads {
     return this.words[EXPIRED] === this.words[GENERATION];
   }
 
-  /** Called between bursts: sleeps through a pause, and throws once the pass is aborted. */
+  /**
+   * Workers call this between bursts. It sleeps while the job is paused, and throws if the job is aborted.
+   */
   pauseOrAbort(status: Int32Array): void {
     if (this.words[COMMAND] === RUN) return;
     status[ACTIVITY] = Activity.waiting;
@@ -165,7 +173,7 @@ export class ControlBlock implements WatchedThreads {
     return Atomics.load(this.words, COMMAND) === ABORT;
   }
 
-  /** Calls the pass off. A thread that failed names itself. */
+  /** Tells all threads to stop. A thread that failed passes its own number. */
   abort(thread = -1): void {
     Atomics.compareExchange(this.words, FIRST_TO_FAIL, 0, thread + 1);
     Atomics.store(this.words, COMMAND, ABORT);

@@ -6,11 +6,11 @@ const CALL_NAMES = ['malloc', 'free', 'realloc'];
 
 export interface FailureLocation {
   readonly place: Pick<Failure, 'thread' | 'trace' | 'line'>;
-  /** What the thread is running, to be the subject of a sentence. */
+  /** What the thread is running, such as `malloc()`. A message begins with it. */
   readonly call: string;
 }
 
-/** Reads a thread's status words, which outlive the thread. */
+/** Finds where a thread is from its status words. They can still be read after the thread has ended. */
 export function locate(thread: number, status: Int32Array, workload: Workload): FailureLocation {
   const activity = status[ACTIVITY];
   const trace = status[HEARTBEAT] === 0 ? undefined : workload.traces[status[TRACE]]?.trace;

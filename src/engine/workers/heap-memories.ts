@@ -6,7 +6,10 @@ function shapeOf(bytes: number, { program }: AllocatorSpec): string {
   return `${program?.heapStart ?? 0}+${bytes}`;
 }
 
-/** Heaps for one thread, job after job. It keeps one of each shape, so that its pages fault only once. */
+/**
+ * Provides the memory for single-thread jobs. It keeps one buffer of each size, so that timed runs have no
+ * page faults.
+ */
 export class HeapMemories {
   private readonly kept = new Map<string, HeapMemory>();
 
@@ -18,7 +21,7 @@ export class HeapMemories {
     return memory;
   }
 
-  /** Zeroed memory whose first `touchedBytes` will not fault. The last job on it must be over. */
+  /** Zeroed memory whose first `touchedBytes` cause no page fault. No job may still be using it. */
   touched(bytes: number, allocator: AllocatorSpec, touchedBytes: number): HeapMemory {
     const memory = this.kept.get(shapeOf(bytes, allocator)) ?? this.blank(bytes, allocator);
     wipe([Buffer.from(memory.buffer, 0, touchedBytes)]);

@@ -13,7 +13,10 @@ function writeToStderr(chunk: string | Uint8Array, ...rest: unknown[]): boolean 
   return true;
 }
 
-/** An allocator's output goes straight to stderr: stdout is the report's, and a hung thread flushes nothing. */
+/**
+ * Writes an allocator's output directly to stderr. Stdout is kept for the report, and output that waits in a
+ * buffer would be lost if the thread hung.
+ */
 export function sendOutputToStderr(): void {
   process.stdout.write = writeToStderr;
   process.stderr.write = writeToStderr;

@@ -1,7 +1,8 @@
-/** Turns used memory into a fresh heap without giving up its pages, so that no page fault is timed. */
+// Zeroes used memory for the next run. New memory would cause page faults, which would be timed too.
+
 const ZEROS = Buffer.alloc(32 * 1024);
 
-/** The stretches of `buffer` that hold anything but zeros. */
+/** The ranges of `buffer` that hold anything but zeros. */
 export function findDirty(buffer: SharedArrayBuffer): Buffer[] {
   const bytes = Buffer.from(buffer);
   const dirty: Buffer[] = [];
@@ -14,6 +15,6 @@ export function findDirty(buffer: SharedArrayBuffer): Buffer[] {
 }
 
 export function wipe(dirty: readonly Buffer[]): void {
-  // Filling from a buffer is a memcpy; filling shared memory with a number goes byte by byte.
-  for (const stretch of dirty) stretch.fill(ZEROS);
+  // Filling from a buffer uses memcpy. Filling shared memory with a number writes one byte at a time.
+  for (const range of dirty) range.fill(ZEROS);
 }

@@ -2,7 +2,7 @@ import { performance } from 'node:perf_hooks';
 import type { Calls } from '../../../allocators/contract.js';
 import { newHistogram, record } from '../latency.js';
 
-/** Passes calls on, and times each. */
+/** Forwards the calls, and times each one. */
 export class TimedCalls implements Calls {
   readonly histogram = newHistogram();
 

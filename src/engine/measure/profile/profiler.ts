@@ -4,19 +4,19 @@ import { sharedNow } from '../../workers/control-block.js';
 import type { TouchedRange } from './touched-range.js';
 
 /** A thread that has this many samples drops every other one, and takes them half as often. */
-const MOST_SAMPLES = 512;
-/** The heap is mapped again once it and the live bytes together have grown by this share. */
-const REMAP_MARGIN = 0.04;
-/** A new peak of live bytes keeps the time of the last one unless it is higher by this share. */
-const RETIME_MARGIN = 0.005;
-/** The golden ratio's fraction, in 4,096ths. */
+const MAX_SAMPLES = 512;
+/** A new snapshot is taken when the sum of heap size and live bytes has grown by this share. */
+const SNAPSHOT_MARGIN = 0.04;
+/** To save clock readings, a peak of live bytes gets a new time only if it is higher by this share. */
+const PEAK_MARGIN = 0.005;
+/** The fractional part of the golden ratio, times 4,096. Its multiples are spread evenly. */
 const GOLDEN = 2531;
-const MOST_PROBES = 8192;
+const MAX_MARKS = 8192;
 
-/** The shadow's marks at evenly spread places: 0 for no payload, or the holding thread plus 1. */
+/** Evenly spread marks from the shadow memory: 0 for no payload, or the holding thread plus 1. */
 export interface Snapshot extends HeapSample {
-  readonly probes: Uint8Array;
-  readonly probeBytes: number;
+  readonly marks: Uint8Array;
+  readonly bytesPerMark: number;
 }
 
 /** What one thread saw of the whole heap. Times are on the shared clock. */
@@ -26,47 +26,50 @@ export interface Recording {
 }
 
 /**
- * Reads one granule in every `step`, each at another place in its step, or the probes could keep pace with
- * the blocks' headers. All its numbers are small integers, so that the JIT compiles it early and once.
+ * Reads one mark in every `step`. The offset within the step varies, because with equal-sized blocks a fixed
+ * offset could hit a header every time. It uses only small integers, so that V8 compiles it early and only
+ * once.
  */
-function probe(shadow: ShadowMemory, into: Uint8Array, start: number, end: number, step: number): void {
+function readMarks(shadow: ShadowMemory, into: Uint8Array, start: number, end: number, step: number): void {
   for (let index = 0; index < into.length; index++) {
     const granule = start + index * step + ((((index * GOLDEN) & 4095) * step) >> 12);
     into[index] = shadow.markOf(Math.min(granule, end - 1));
   }
 }
 
-/** Watches the heap from one thread. It reads the tester's own records only, and never calls an allocator. */
+/**
+ * Profiles the heap from one thread. It reads only the tester's own records, and never calls the allocator.
+ */
 export class HeapProfiler {
   private samples: HeapSample[] = [];
   private stride = 1;
   private countdown = 1;
   private nearPeak: HeapSample | undefined;
-  private retimeAbove = 0;
+  private nextPeakBytes = 0;
   private snapshot: Snapshot | undefined;
-  private readonly probes = new Uint8Array(MOST_PROBES);
+  private readonly marks = new Uint8Array(MAX_MARKS);
 
   constructor(
     private readonly shadow: ShadowMemory,
     private readonly range: TouchedRange,
   ) {}
 
-  /** `liveBytes` is of all threads, and counts this block. */
+  /** `liveBytes` is the total of all threads, including this block. */
   claimed(ptr: number, size: number, liveBytes: number): void {
     const { range } = this;
     range.add(ptr, size);
-    if (liveBytes > this.retimeAbove) {
+    if (liveBytes > this.nextPeakBytes) {
       this.nearPeak = this.sample(liveBytes);
-      this.retimeAbove = Math.floor(liveBytes * (1 + RETIME_MARGIN));
+      this.nextPeakBytes = Math.floor(liveBytes * (1 + PEAK_MARGIN));
     }
-    if (range.electMapper(range.bytes + liveBytes, REMAP_MARGIN)) this.map(liveBytes);
+    if (range.winsSnapshot(range.bytes + liveBytes, SNAPSHOT_MARGIN)) this.takeSnapshot(liveBytes);
     this.tick();
   }
 
   /** Counts a change in the live bytes. */
   tick(): void {
     if (--this.countdown > 0) return;
-    if (this.samples.push(this.sample()) === MOST_SAMPLES) {
+    if (this.samples.push(this.sample()) === MAX_SAMPLES) {
       this.samples = this.samples.filter((_, index) => index % 2 === 1);
       this.stride *= 2;
     }
@@ -86,23 +89,23 @@ export class HeapProfiler {
     return { ms: sharedNow(), heapBytes: Math.max(liveBytes, this.range.bytes), liveBytes };
   }
 
-  /** Other threads run on meanwhile, so the picture is as blurred as the time that this takes. */
-  private map(liveBytes: number): void {
-    const { probes, shadow } = this;
+  /** The other threads keep running, so the marks are not all from exactly the same moment. */
+  private takeSnapshot(liveBytes: number): void {
+    const { marks, shadow } = this;
     const sample = this.sample(liveBytes);
-    const stretches = this.range.stretches();
-    const total = stretches.reduce((sum, [start, end]) => sum + end - start, 0);
-    const step = Math.max(1, Math.ceil(total / MOST_PROBES));
+    const segments = this.range.segments();
+    const total = segments.reduce((sum, [start, end]) => sum + end - start, 0);
+    const step = Math.max(1, Math.ceil(total / MAX_MARKS));
     let passed = 0;
-    for (const [start, end] of stretches) {
+    for (const [start, end] of segments) {
       const [first, last] = [passed, passed + end - start].map((granules) => Math.ceil(granules / step));
-      probe(shadow, probes.subarray(first, last), start + first * step - passed, end, step);
+      readMarks(shadow, marks.subarray(first, last), start + first * step - passed, end, step);
       passed += end - start;
     }
     this.snapshot = {
       ...sample,
-      probes: probes.subarray(0, Math.ceil(total / step)),
-      probeBytes: step * GRANULE,
+      marks: marks.subarray(0, Math.ceil(total / step)),
+      bytesPerMark: step * GRANULE,
     };
   }
 }

@@ -1,12 +1,12 @@
 import { GRANULE } from '../../verify/shadow-memory.js';
 
 const REGIONS = 4096;
-// The shared words, which count granules so that 4 GiB fits.
-// They only ever move one way, so a stale plain read costs a retry at worst.
+// The shared words. They count granules, so that 4 GiB fits in 32 bits. They only grow, so a plain read of an
+// old value at worst causes a retry.
 const DEPTH = 0;
 const TOP = 1;
 const ENTERED = 2;
-const MAPPED = 3;
+const NEXT_SNAPSHOT = 3;
 const WORDS = 4;
 
 function raise(words: Uint32Array, index: number, value: number): boolean {
@@ -19,9 +19,9 @@ function raise(words: Uint32Array, index: number, value: number): boolean {
 }
 
 /**
- * The part of the buffer that blocks have occupied so far, which stands for the heap while no allocator
- * may be asked. It runs from the lowest block to the highest, less the regions that no block has entered,
- * so it also suits a heap that grows downwards or gives each thread a slice.
+ * The part of the buffer that blocks have occupied so far. It serves as the heap size during a replay, when
+ * the allocator cannot be asked. It runs from the lowest block to the highest, without the regions that no
+ * block has touched. So it is also right for a heap that grows downwards, or gives each thread its own part.
  */
 export class TouchedRange {
   private readonly words: Uint32Array;
@@ -44,7 +44,8 @@ export class TouchedRange {
     const { words, entered, shift } = this;
     const start = ptr >>> 3;
     const end = Math.ceil((ptr + size) / GRANULE);
-    // The lowest address is kept as a depth below the buffer's end, so that zeroed memory is a valid start.
+    // The lowest address is stored as its distance from the buffer's end, so that 0 is the right initial
+    // value.
     raise(words, DEPTH, this.granules - start);
     raise(words, TOP, end);
     for (let region = start >> shift; region <= (end - 1) >> shift; region++) {
@@ -58,8 +59,8 @@ export class TouchedRange {
     return Math.max(0, (words[ENTERED] << shift) - ends) * GRANULE;
   }
 
-  /** The stretches of the range as [start, end) granules, from the lowest up. */
-  stretches(): [number, number][] {
+  /** The touched segments as [start, end) in granules, lowest first. */
+  segments(): [number, number][] {
     const { words, entered, shift } = this;
     const [low, top] = [this.granules - words[DEPTH], words[TOP]];
     const found: [number, number][] = [];
@@ -74,11 +75,14 @@ export class TouchedRange {
     return found;
   }
 
-  /** True for the one thread that is to map the heap at `level`; nobody then does up to `margin` above it. */
-  electMapper(level: number, margin: number): boolean {
+  /**
+   * Chooses one thread to take a snapshot at `level`. The next is taken when the level has grown by `margin`.
+   */
+  winsSnapshot(level: number, margin: number): boolean {
     const granules = level / GRANULE;
     return (
-      granules > this.words[MAPPED] && raise(this.words, MAPPED, Math.floor(granules * (1 + margin)) + 1)
+      granules > this.words[NEXT_SNAPSHOT] &&
+      raise(this.words, NEXT_SNAPSHOT, Math.floor(granules * (1 + margin)) + 1)
     );
   }
 }
