@@ -109,7 +109,7 @@ export async function readBaseline(path: string): Promise<Baseline> {
 }
 
 /** The schema puts the keys in order, and makes sure that what is written can be read. */
-export function baselineText(figures: Pick<Baseline, 'settings' | 'traces' | 'sampled'>): string {
-  const baseline = v.parse(Baseline, { kind: BASELINE_KIND, formatVersion: BASELINE_VERSION, ...figures });
+export function baselineText(contents: Pick<Baseline, 'settings' | 'traces' | 'sampled'>): string {
+  const baseline = v.parse(Baseline, { kind: BASELINE_KIND, formatVersion: BASELINE_VERSION, ...contents });
   return `${JSON.stringify(baseline, null, 2)}\n`;
 }

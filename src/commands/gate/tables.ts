@@ -4,7 +4,7 @@ import { formatBytes, formatCount, plural } from '../../util/units.js';
 import { note } from '../common/document-parts.js';
 import type { GateCheck, GateConfig, GateResult, Unit, Verdict } from './result.js';
 
-const RATIO_NOTE = "× is a multiple of the reference workload's throughput or mean call time.";
+const RATIO_NOTE = "× is a multiple of the reference allocator's throughput or mean call time.";
 
 export const STATUSES: Readonly<Record<Verdict, Status>> = {
   pass: 'pass',

@@ -14,7 +14,7 @@ const around = (centre, spread, length = 8) =>
 const verdicts = (before, now, paired = false) =>
   sampledChecks({ before, now, paired, limits }).map(({ verdict }) => verdict);
 
-test('the reference workload is frozen, since stored baselines are multiples of its speed', () => {
+test('the reference allocator is frozen, since stored baselines are multiples of its speed', () => {
   const source = readFileSync(new URL('../../../src/engine/measure/paced/reference.ts', import.meta.url));
   expect(createHash('sha256').update(source).digest('hex')).toBe(
     '291e9511f010f1a010a71a0183c9a89cfdfcc0350f4f575f62a3d4da390d198e',
