@@ -5,7 +5,6 @@
 import { sleep } from '../lock.js';
 import { Control } from '../memory-map.js';
 import type { Parts } from '../parts.js';
-import { heldBytesOf } from './budget.js';
 import { Local } from './record.js';
 
 /** Values of `Local.Handle` above those of all handles. */
@@ -84,7 +83,10 @@ export class Requests {
   private askOne(record: number): boolean {
     const { words } = this.parts.blocks;
     const seen = Atomics.load(this.words, record + Local.Handle);
-    const isEmpty = heldBytesOf(words, record) === 0 && words[record + Local.Intent] === 0;
+    // The asker empties the inboxes itself. Were they counted, two askers could each wait for the other.
+    const ownBytes =
+      words[record + Local.CachedBytes] + words[record + Local.FreeBytes] + words[record + Local.RemoteBytes];
+    const isEmpty = ownBytes === 0 && words[record + Local.Intent] === 0;
     if (isEmpty || seen === Request.Overdue || !this.isHeldByOther(record)) return false;
     Atomics.compareExchange(this.words, record + Local.Handle, seen, Request.Pending);
     return true;
