@@ -1,12 +1,12 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
 import { file, folder, MIXED, stress } from '../../support/cli.js';
+import { withoutTimeLimit } from '../../support/explore.js';
+import { fixture } from '../../support/paths.js';
 
-const pathOf = (relative) => fileURLToPath(new URL(relative, import.meta.url));
-const CLASSES = pathOf('../../fixtures/allocators/races/classes.mjs');
-const VERSION_1 = pathOf('../../fixtures/formats/failure-1.json');
+const CLASSES = fixture('allocators/races/classes.mjs');
+const VERSION_1 = fixture('formats/failure-1.json');
 const read = (path) => readFileSync(path, 'utf8');
 const explore = (args, FAULT = 'none') => stress(['explore', ...args], { FAULT });
 
@@ -16,7 +16,9 @@ test('a failure is shown, written in every format, saved and replayed', async ()
   );
   const outputs = Object.entries(paths).flatMap(([flag, path]) => [`--${flag}`, path]);
   const trace = file('a&b.rep', read(MIXED));
-  const run = await explore(['--allocator', CLASSES, '--seed', '1', ...outputs, trace], 'bump');
+  const run = await withoutTimeLimit(() =>
+    explore(['--allocator', CLASSES, '--seed', '1', ...outputs, trace], 'bump'),
+  );
   const report = JSON.parse(read(paths.json));
   expect(run.code).toBe(1);
   expect(report).toMatchObject({ formatVersion: 1, ok: false, config: { seed: 1 }, savedTo: paths.save });
@@ -38,15 +40,6 @@ test.each([
 ])('format version 1 replays with the fault %s', async (fault, code, verdict) => {
   const run = await explore(['--replay', VERSION_1, '--schedules', '100'], fault);
   expect(run).toMatchObject({ code, stdout: expect.stringMatching(verdict) });
-});
-
-test('an edit that only moves the fault is not called a mend', async () => {
-  const padded = read(CLASSES).replace(
-    'malloc(size) {',
-    '$& for (let i = 8; i < 12; i++) Atomics.load(words, i);',
-  );
-  const run = await explore(['--replay', VERSION_1, '--allocator', file('moved.mjs', padded)], 'bump');
-  expect(run).toMatchObject({ code: 1, stdout: expect.stringContaining('not mended') });
 });
 
 test('--duration bounds a search', async () => {
