@@ -1,5 +1,6 @@
 // A command writes its report once, as a Document, and each format renders that.
-// Every string is plain text, which each renderer escapes in its own way.
+// Every string is plain text, which each renderer escapes in its own way. Spaces at the start of a string
+// indent it in the terminal, and the other formats ignore them.
 import type { Screen } from './text.js';
 
 export type Status = 'pass' | 'fail' | 'unclear';
@@ -25,7 +26,7 @@ export type Cell = string | RichCell;
 export interface Table extends Part {
   readonly kind: 'table';
   readonly head: readonly string[];
-  /** The first cell names the row. Only the terminal keeps spaces at the start of a cell. */
+  /** The first cell names the row. */
   readonly rows: readonly (readonly Cell[])[];
   /** A report file shows only these words, until the reader clicks on them. */
   readonly folded?: string;

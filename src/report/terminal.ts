@@ -30,8 +30,11 @@ function isShown({ detail }: Part, { verbose }: Screen): boolean {
   return detail === undefined || (detail === 'verbose' && verbose);
 }
 
-function paragraph(text: string, { columns }: Screen, indent = ''): string[] {
-  return wrap(printable(text), indent, indent, Math.min(PROSE_WIDTH, columns));
+/** The spaces at the start of the text indent all of its lines. */
+function paragraph(text: string, { columns }: Screen): string[] {
+  const words = printable(text);
+  const indent = /^ */.exec(words)?.[0] ?? '';
+  return wrap(words.slice(indent.length), indent, indent, Math.min(PROSE_WIDTH, columns));
 }
 
 /** Wraps a line only if it is wider than the screen. After a short label, the rest lines up with the value. */
@@ -80,7 +83,7 @@ function problemLines({ type, place, message, evidence, stack = [] }: Problem, s
   const { red, bold, dim } = screen.colors;
   return [
     `${red(bold(printable(type)))}  ${printable(place)}`,
-    ...paragraph(message, screen, '  '),
+    ...paragraph(`  ${message}`, screen),
     ...evidence.map((line) => `  ${printable(line)}`),
     ...stack.map((frame) => dim(`    ${printable(frame)}`)),
   ];

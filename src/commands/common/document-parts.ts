@@ -1,7 +1,8 @@
 // The parts that the documents of several commands share.
 import type { LockStats } from '../../allocators/contract.js';
-import type { SkippedTrace } from '../../engine/result.js';
-import type { Block, Fact, Section, Series, Table, TestCase } from '../../report/document.js';
+import type { Latency, SkippedTrace } from '../../engine/result.js';
+import type { Block, Fact, LineChart, Section, Table, TestCase } from '../../report/document.js';
+import { percentileCurve } from '../../report/histograms.js';
 import { shareText } from '../../report/text.js';
 import type { MachineFacts } from '../../util/machine.js';
 import { formatCount, formatNs, plural } from '../../util/units.js';
@@ -38,7 +39,7 @@ export function environmentSection(
   return { title: 'Environment', detail: 'file', blocks };
 }
 
-/** `afterFailure` shows the command in the terminal too. */
+/** The terminal shows this command only after a failure. */
 export function repeatSection(config: RunConfig, machine: MachineFacts, afterFailure: boolean): Section {
   const caveat = afterFailure && config.threads > 1 ? ' (a race may take several tries)' : '';
   const label = `To repeat this workload${caveat}:`;
@@ -85,17 +86,20 @@ export function clockText(clockNs: number): string {
   return `Each time includes about ${formatNs(clockNs)} of reading the clock.`;
 }
 
-export function latencyChart(series: readonly Series[], caption: string): Block[] {
-  const drawn = series.filter(({ points }) => points.length > 0);
+/** One curve for each name, over all of its latencies. */
+export function latencyChart(curves: readonly [name: string, Latency[]][], caption: string): Block[] {
+  const drawn = curves.filter(([, latencies]) => latencies.some(({ count }) => count > 0));
   if (drawn.length === 0) return [];
-  const chart = {
-    kind: 'lines',
-    title: 'Latency by percentile',
-    x: 'nines',
-    y: 'ns',
-    series: drawn,
+  const block = {
+    kind: 'chart',
+    caption,
+    // Decoding the histograms is slow, so it happens only if a format draws the chart.
+    get chart(): LineChart {
+      const series = drawn.map(([name, latencies]) => ({ name, points: percentileCurve(latencies) }));
+      return { kind: 'lines', title: 'Latency by percentile', x: 'nines', y: 'ns', series };
+    },
   } as const;
-  return [{ kind: 'chart', chart, caption }];
+  return [block];
 }
 
 export function contentionChart(rows: readonly { name: string; locks: readonly LockStats[] }[]): Block {
@@ -104,7 +108,7 @@ export function contentionChart(rows: readonly { name: string; locks: readonly L
   return { kind: 'chart', chart: { kind: 'contention', rows }, caption };
 }
 
-/** `heading` stands above the names of the locks. */
+/** `heading` is the title of the first column, which has the names of the locks. */
 export function lockTable(locks: readonly LockStats[], heading: string, indent = ''): Table {
   const longestWait = Math.max(1, ...locks.map(({ waitNs }) => waitNs));
   const rows = locks.map(({ name, acquisitions, contended, waitNs }) => [

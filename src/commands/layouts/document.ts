@@ -8,7 +8,6 @@ import type {
   Section,
   Suite,
 } from '../../report/document.js';
-import { percentileCurve } from '../../report/histograms.js';
 import { shareText } from '../../report/text.js';
 import { formatNs, formatRate, plural } from '../../util/units.js';
 import {
@@ -82,12 +81,11 @@ function throughputChart({ results }: LayoutsResult, ranked: Measurements): Sect
 }
 
 function latencySection(ranked: Measurements, clockNs: number): Section {
-  const series = ranked.map(({ label, latencyNs }) => ({
-    name: label,
-    points: percentileCurve(Object.values(latencyNs)),
-  }));
-  const caption = `All calls on ${conditionsOf(ranked[0])}. ${clockText(clockNs)}`;
-  return { title: 'Latency by percentile', blocks: latencyChart(series, caption) };
+  const blocks = latencyChart(
+    ranked.map(({ label, latencyNs }) => [label, Object.values(latencyNs)]),
+    `All calls on ${conditionsOf(ranked[0])}. ${clockText(clockNs)}`,
+  );
+  return { title: 'Latency by percentile', blocks };
 }
 
 function contentionSections(measurements: Measurements): Section[] {
@@ -132,7 +130,7 @@ function boundsSection({ ranking, recommended }: LayoutsResult): Section {
 
 function recommendationSection({ label, reason, flag, code }: Recommendation): Section {
   const blocks: Block[] = [
-    { kind: 'text', text: reason },
+    { kind: 'text', text: `  ${reason}` },
     { kind: 'code', text: flag },
   ];
   if (code !== null) blocks.push({ kind: 'code', text: code });

@@ -91,7 +91,7 @@ export function rankingSection(result: LayoutsResult): Section {
     `Ranking on ${conditionsOf(ranked[0])}`,
     layoutTable(['Mops/s', 'spread', 'verdict', 'p99', 'utilization', 'contended'], rows),
     note(
-      `* recommended. Mops/s is the geometric mean of ${plural(config.repeats, 'repeat')}, and the spread covers the middle half of them. Contended is the share of lock acquisitions that had to wait.`,
+      `* recommended. Mops/s is the geometric mean of ${plural(config.repeats, 'repeat')}, and the spread holds half of them. Contended is the share of lock acquisitions that had to wait.`,
     ),
     ratioTable(ranking),
     measurementTable([...results, ...cacheContrast]),

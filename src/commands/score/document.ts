@@ -111,7 +111,7 @@ function notes({ allocators }: ScoreResult): Block[] {
       ...skipped.map(({ name, reason }) => `skipped ${name}: it ${reason}`),
     ].map((remark) => whose + remark);
   });
-  return [legend.join('; '), ...controlAreas(allocators), ...remarks].map(note);
+  return [legend.join('; '), ...controlAreas(allocators), ...remarks].map((text) => note(`  ${text}`));
 }
 
 function scorePlace({ trace, line, op, text }: ScoreFailure): string {

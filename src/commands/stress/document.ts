@@ -10,7 +10,6 @@ import type {
   Suite,
   TestCase,
 } from '../../report/document.js';
-import { percentileCurve } from '../../report/histograms.js';
 import { shareText } from '../../report/text.js';
 import { formatBytes, formatCount, formatNs, formatRate, plural } from '../../util/units.js';
 import {
@@ -71,20 +70,22 @@ function figures(result: StressResult): KeyFigure[] {
 
 function latency({ latencyNs, clockNs, config, machine }: StressResult): Section {
   const calls = Object.entries(latencyNs);
-  const series = calls.map(([name, times]) => ({ name, points: percentileCurve([times]) }));
   const rows = calls.map(([name, { count, p50, p99, p999, max }]) => [
     name,
     formatCount(count),
     ...[p50, p99, p999, max].map((ns) => (count > 0 ? formatNs(ns) : '-')),
   ]);
   const blocks: Block[] = [
-    ...latencyChart(series, 'Each step to the right is ten times rarer, and each step up ten times slower.'),
+    ...latencyChart(
+      calls.map(([name, times]) => [name, [times]]),
+      'Each step to the right is ten times rarer, and each step up ten times slower.',
+    ),
     { kind: 'table', head: ['latency', 'calls', 'p50', 'p99', 'p99.9', 'max'], rows },
     note(clockText(clockNs)),
   ];
   if (config.threads > machine.cores) {
     const sharing = `${config.threads} threads share ${plural(machine.cores, 'core')}`;
-    blocks.push(note(`${sharing}, so the longest times include waiting for a core.`));
+    blocks.push(note(`${sharing}, so the times include waiting for a free core.`));
   }
   return { title: 'Latency', blocks };
 }
