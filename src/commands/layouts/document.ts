@@ -117,8 +117,7 @@ function boundsSection({ ranking, recommended }: LayoutsResult): Section {
   const blocks = labelled.map(
     ({ label, layout }): Block => ({
       kind: 'code',
-      label: `${label}:`,
-      text: layoutFlag(layout),
+      text: `${label}: ${layoutFlag(layout)}`,
       detail: 'verbose',
     }),
   );

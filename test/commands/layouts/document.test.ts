@@ -47,7 +47,7 @@ test('every format gives the same order, gap and verdict', () => {
     resultOf([
       // This one varies so much that its own interval includes the speed of the fastest.
       [6, 15, 7, 14, 10.3, 8, 13],
-      [10.5, 10.5, 10.5, 10.5, 10.5, 10.5, 10.5],
+      [10.4, 10.4, 10.4, 10.4, 10.4, 10.4, 10.4],
       [12, 12, 12, 12, 12, 12, 12],
       // This one has the highest median, but it loses more in three repeats than it wins in four.
       [12.1, 12.1, 12.1, 12.1, 11.4, 11.4, 11.4],
@@ -57,7 +57,7 @@ test('every format gives the same order, gap and verdict', () => {
     expect(rowsIn(report)).toEqual([
       [12, 'fastest'],
       [11.8, 'within noise'],
-      [10.5, '12% slower'],
+      [10.4, '13% slower'],
       [9.92, '17% slower'],
     ]);
   }
