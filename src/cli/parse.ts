@@ -11,6 +11,7 @@ export interface CommandLine {
   readonly path: readonly string[];
   readonly operands: readonly string[];
   readonly flags: Flags;
+  readonly wantsHelp: boolean;
 }
 
 /** yargs's name for the command that runs when no other is named. */
@@ -22,7 +23,11 @@ function addFlags(parser: Argv, { flags }: Command): void {
   }
 }
 
-export async function parseCommandLine(args: readonly string[], root: Command): Promise<CommandLine> {
+export async function parseCommandLine(
+  args: readonly string[],
+  root: Command,
+  version: string,
+): Promise<CommandLine> {
   let chosen = { command: root, path: [root.name] };
 
   // yargs calls a command's builder only when the arguments name that command.
@@ -38,7 +43,7 @@ export async function parseCommandLine(args: readonly string[], root: Command): 
 
   const parser = yargs()
     .locale('en')
-    .version('')
+    .version(version)
     .alias('help', 'h')
     .parserConfiguration({
       'camel-case-expansion': false,
@@ -54,7 +59,13 @@ export async function parseCommandLine(args: readonly string[], root: Command): 
     })
     .command(DEFAULT_COMMAND, false, (inner) => addFlags(inner, root));
   addSubcommands(parser, root, chosen.path);
-  // When it is given a callback, yargs does not print its own help and version.
-  const argv = await parser.parseAsync(args, {}, () => {});
-  return { ...chosen, operands: argv._.slice(chosen.path.length - 1).map(String), flags: new Flags(argv) };
+  // With a callback, yargs passes its own help or version text to it, instead of printing that text.
+  let output = '';
+  const argv = await parser.parseAsync(args, {}, (_error, _argv, text) => {
+    output = text;
+  });
+  const flags = new Flags(argv);
+  // For the word `help` at the end of the arguments, yargs makes a help text but does not set the flag.
+  const wantsHelp = flags.switch('help') || (output !== '' && !flags.switch('version'));
+  return { ...chosen, operands: argv._.slice(chosen.path.length - 1).map(String), flags, wantsHelp };
 }

@@ -37,9 +37,9 @@ async function dispatch(args: readonly string[]): Promise<number> {
   if (!NAMES.includes(args[0])) refuseMistypedCommand(args[0], NAMES, 'stress');
   const { parseCommandLine } = await import('./parse.js');
   const root = await loadRoot(NAMES.filter((name) => args.includes(name)));
-  const { command, path, operands, flags } = await parseCommandLine(args, root);
+  const { command, path, operands, flags, wantsHelp } = await parseCommandLine(args, root, VERSION);
   const isRoot = command === root;
-  if (flags.switch('help')) {
+  if (wantsHelp) {
     return print(helpText(path.join(' '), isRoot ? await loadRoot(NAMES) : command, widthOf(process.stdout)));
   }
   if (flags.switch('version')) return print(`${VERSION}\n`);

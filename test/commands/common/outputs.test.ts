@@ -77,6 +77,7 @@ test('the heap profile agrees with the peaks', async () => {
 test.each([
   [['--json', '@.rep', MIXED], 'trace'],
   [['gate', '--save', '@.rep', MIXED], 'trace'],
+  [['trace', 'info', '--json', '@.rep', MIXED], 'trace'],
   [['score', '--markdown', '@.txt', '-f', '@.txt'], 'trace'],
   [['--html', '@.mjs', '--allocator', '@.mjs'], 'allocator'],
 ])('%j would overwrite the %s, and is refused', async (words, what) => {
