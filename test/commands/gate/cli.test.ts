@@ -57,7 +57,7 @@ test('an improvement passes, and suggests a new baseline', async () => {
   const worse = edited(({ traces }) => Object.assign(traces[0], { heapBytes: 2 * traces[0].heapBytes }));
   const { code, report } = await gate([...QUICK, '--baseline', worse, MIXED]);
   expect([code, report.verdict]).toEqual([0, 'improved']);
-  expect(report.advice.join()).toContain('saved anew');
+  expect(report.advice.join()).toContain('Save a new baseline');
 });
 
 test.each(['sameBlockTwice', 'threadsShareARegion', 'leak'])(
