@@ -1,4 +1,4 @@
-/* A small allocator in the malloc lab's form: boundary tags, and one list of free blocks, first fit. */
+/* A small malloc-lab solution. It uses boundary tags, one list of free blocks, and first fit. */
 #include <assert.h>
 #include <stdbool.h>
 #include <stdint.h>
@@ -8,16 +8,19 @@
 #include "memlib.h"
 #include "mm.h"
 
-/* A block is a tag, the payload, and the tag again. A tag is the block's size, plus USED. */
+/*
+ * A block is laid out as: header | payload | footer. The header and the footer hold the same tag:
+ * the block's size, with the USED bit set while it is allocated. Sizes are multiples of GRAIN.
+ */
 typedef uint32_t tag_t;
 enum { USED = 1, TAGS = 2 * sizeof(tag_t), GRAIN = 16, SMALLEST = 32 };
 
-/* The payload of a free block. Blocks are known by their payload's address. */
+/* A pointer to a block points at its payload. The payload of a free block holds these two links. */
 typedef struct block {
   struct block *next, *previous;
 } block_t;
 
-/* The list is a ring through this head. */
+/* The head of the free list. The list is circular (a ring), so no link is ever NULL. */
 static block_t ring;
 
 static tag_t *header(block_t *block) { return (tag_t *)block - 1; }
@@ -36,7 +39,7 @@ static void take_off_ring(block_t *block) {
   block->next->previous = block->previous;
 }
 
-/* Merges the span with its free neighbours, and puts the result on the ring. */
+/* Frees `size` bytes at `block`: merges them with any free neighbour, and adds the result to the list. */
 static block_t *release(block_t *block, size_t size) {
   block_t *next = (block_t *)((char *)block + size);
   tag_t before = footer_before(block);
@@ -55,7 +58,7 @@ static block_t *release(block_t *block, size_t size) {
   return block;
 }
 
-/* The old end mark becomes the header of the new block. */
+/* Extends the heap by one free block. Its header replaces the old end mark, and a new end mark follows it. */
 static block_t *grow(size_t size) {
   block_t *block = mem_sbrk(size);
   if (block == (void *)-1) return NULL;
@@ -63,7 +66,10 @@ static block_t *grow(size_t size) {
   return release(block, size);
 }
 
-/* The heap starts as padding, a start mark and an end mark. Both marks look used, so nothing merges past. */
+/*
+ * An empty heap is padding, a start mark and an end mark (the textbook's prologue and epilogue).
+ * Both marks are tagged USED, so `release` never merges beyond the ends of the heap.
+ */
 int mm_init(void) {
   tag_t *start = mem_sbrk(GRAIN);
   if (start == (void *)-1) return -1;
@@ -102,6 +108,7 @@ void *mm_realloc(void *block, size_t request) {
   return moved;
 }
 
+/* Checks that each header equals its footer, and that the list has as many blocks as are free. */
 bool mm_checkheap(int line) {
   long unlisted = 0;
   for (block_t *block = (block_t *)((char *)mem_heap_lo() + GRAIN); size_of(block); block = after(block)) {
