@@ -27,7 +27,8 @@ describe.skipIf(noClang)('a C allocator', () => {
   it('fails as the docs say when the example is broken', async () => {
     const broken = file('broken.c', readFileSync(EXAMPLE, 'utf8').replace('take_off_ring(next);', ''));
     const { report } = await score(broken, [MIXED, '--check-every', '1']);
-    expect(readFileSync(projectPath('docs/c-allocators.md'), 'utf8')).toContain(report.failures[0].message);
+    const page = readFileSync(projectPath('docs/c-allocators.md'), 'utf8').replace(/\s+/g, ' ');
+    expect(page).toContain(report.failures[0].message);
   });
 
   it('may use all of --heap-size and no more', async () => {
