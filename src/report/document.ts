@@ -131,6 +131,8 @@ export interface Section extends Part {
   readonly title: string;
   /** The terminal prints the title only if this is true. */
   readonly titleInTerminal?: boolean;
+  /** A file is read from its top, but a terminal from its end. So the terminal prints this section last. */
+  readonly lastInTerminal?: boolean;
   /** Gives the title a colour in the terminal. */
   readonly status?: Status;
   readonly blocks: readonly Block[];

@@ -149,6 +149,7 @@ function headerLines({ status, summary, caveat, setup, figures }: Document, scre
 export function renderSections(sections: readonly Section[], screen: Screen): string {
   return sections
     .filter((section) => isShown(section, screen))
+    .sort((a, b) => Number(a.lastInTerminal ?? false) - Number(b.lastInTerminal ?? false))
     .map((section) => sectionLines(section, screen))
     .filter((lines) => lines.length > 0)
     .map((lines) => `${lines.join('\n')}\n`)

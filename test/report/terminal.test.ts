@@ -54,6 +54,17 @@ test('each format shows the parts that are meant for it', () => {
     expect(parts(renderFile(document))).toEqual(['always', 'verbose', 'file']);
 });
 
+test('a section can come first in a file and last in the terminal', () => {
+  const section = (text, lastInTerminal) => ({
+    title: 'Title',
+    lastInTerminal,
+    blocks: [{ kind: 'text', text }],
+  });
+  const document = { ...documentOf(), sections: [section('advice', true), section('figures')] };
+  expect(render(document)).toMatch(/figures.*advice/s);
+  expect(renderMarkdown(document)).toMatch(/advice.*figures/s);
+});
+
 test('on a narrow screen, only a line to paste is too wide, and a table keeps every cell', () => {
   const command = `stress ${'--threads 2 '.repeat(9)}a.rep`;
   const cells = ['first cell', 'second cell', 'third cell'];

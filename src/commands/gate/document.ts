@@ -80,9 +80,13 @@ export function gateDocument(result: GateResult): Document {
     figures: [],
     sections: [
       failureSection(failures.map(gateProblem)),
+      {
+        title: 'What to do',
+        lastInTerminal: true,
+        blocks: result.advice.map((text) => ({ kind: 'text', text })),
+      },
       { title: 'Changes against their limits', blocks: changeChart(result) },
       { title: 'Checks', blocks: failures.length > 0 ? [] : checkTables(result) },
-      { title: 'What to do', blocks: result.advice.map((text) => ({ kind: 'text', text })) },
       warningSection(result.warnings),
       environmentSection(result.machine, result.traces),
     ],

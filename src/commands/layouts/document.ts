@@ -133,7 +133,13 @@ function recommendationSection({ label, reason, flag, code }: Recommendation): S
     { kind: 'code', text: flag },
   ];
   if (code !== null) blocks.push({ kind: 'code', text: code });
-  return { title: `Recommended: ${label}`, titleInTerminal: true, status: 'pass', blocks };
+  return {
+    title: `Recommended: ${label}`,
+    titleInTerminal: true,
+    lastInTerminal: true,
+    status: 'pass',
+    blocks,
+  };
 }
 
 function measured(result: LayoutsResult, recommendation: Recommendation): Findings {
@@ -146,6 +152,8 @@ function measured(result: LayoutsResult, recommendation: Recommendation): Findin
     summary: `${plural(ranked.length, 'layout')} compared, every byte checked`,
     figures: ranked.filter(({ layout }) => layout === recommendation.layout).flatMap(figures),
     sections: [
+      { title: 'Limits of these figures', lastInTerminal: true, blocks: notes },
+      recommendationSection(recommendation),
       rankingSection(result),
       throughputChart(result, ranked),
       latencySection(ranked, result.clockNs),
@@ -154,8 +162,6 @@ function measured(result: LayoutsResult, recommendation: Recommendation): Findin
       scalingSection(result),
       ...lockSections(result, ranked),
       boundsSection(result),
-      { title: 'Limits of these figures', blocks: notes },
-      recommendationSection(recommendation),
     ],
   };
 }

@@ -155,6 +155,11 @@ export function scoreDocument(result: ScoreResult): Document {
     setup: [],
     figures: several ? [] : figures(allocators[0]),
     sections: [
+      {
+        title: 'Failures',
+        lastInTerminal: true,
+        blocks: allocators.flatMap((score) => failureBlocks(score, several)),
+      },
       warningSection(result.warnings),
       {
         title: 'Results',
@@ -163,9 +168,9 @@ export function scoreDocument(result: ScoreResult): Document {
       { title: 'Side by side', detail: 'file', blocks: several ? [comparison(allocators)] : [] },
       ...allocators.map((score) => traceSection(score, config.align, fastest)),
       { title: 'Notes', blocks: notes(result) },
-      { title: 'Failures', blocks: allocators.flatMap((score) => failureBlocks(score, several)) },
       {
         title: 'Perf index',
+        lastInTerminal: true,
         blocks: [{ kind: 'preformatted', lines: (screen) => closingLines(result, screen) }],
       },
       environmentSection(result.machine),
