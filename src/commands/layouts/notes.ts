@@ -4,7 +4,7 @@ import type { LayoutMeasurement, LayoutsConfig } from './result.js';
 
 /** With fewer repeats, the confidence interval is so wide that only a very large difference shows. */
 const ENOUGH_REPEATS = 4;
-/** If the quartiles differ by more than this share of the median, the machine was probably busy. */
+/** If the quartiles differ by more than this share of the throughput, the machine was probably busy. */
 const NOISY_SPREAD = 0.2;
 
 /** The reasons, if any, why the ranking may mislead. */

@@ -37,7 +37,7 @@ function resultOf(samplesByLayout) {
 
 /** The Mops/s and the verdict in each row of the ranking. */
 function rowsIn(report) {
-  const text = report.replace(/<[^>]*>|\|/g, ' ');
+  const text = report.replace(/<\/?[a-z][^>]*>|\|/g, ' ');
   const rows = text.matchAll(/([\d.]+) +±\d+% +(fastest|within noise|\d+% slower)/g);
   return [...rows].map(([, mops, verdict]) => [Number(mops), verdict]);
 }
