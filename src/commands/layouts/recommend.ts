@@ -101,14 +101,16 @@ function byFigure(figure: Figure, source: Measurements, opening: string): TieBre
   };
 }
 
+/** With the cache on, the layout hardly matters, and the peak heap varies by chance. So the runs without it decide. */
 function tieBreaks(ranked: Measurements, uncached: Measurements): TieBreak[] {
-  const byLocks =
+  const byFigures =
     uncached.length === 0
-      ? [byFigure(CONTENTION, ranked, 'Its')]
-      : [SPEED, CONTENTION].map((figure) => byFigure(figure, uncached, 'With the cache off, its'));
+      ? [UTILIZATION, CONTENTION].map((figure) => byFigure(figure, ranked, 'Its'))
+      : [SPEED, UTILIZATION, CONTENTION].map((figure) =>
+          byFigure(figure, uncached, 'With the cache off, its'),
+        );
   return [
-    byFigure(UTILIZATION, ranked, 'Its'),
-    ...byLocks,
+    ...byFigures,
     {
       keep: keepDefault,
       explain: () => 'The remaining layouts measure about the same, and this one is the default.',

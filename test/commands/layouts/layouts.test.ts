@@ -68,6 +68,12 @@ describe('the recommendation', () => {
     );
   });
 
+  test('does not follow a chance lead in utilization with the cache on', () => {
+    const cached = [measured('single', STEADY), measured('pow2', STEADY, { utilization: 0.5 })];
+    const uncached = [measured('single', times(0.1)), measured('pow2', times(0.2))];
+    expect(recommend(cached, uncached, CONFIG).layout).toBe('pow2');
+  });
+
   test.each([{ contendedShare: 0.2 }, { utilization: 0.4 }])('breaks a tie against %o', (flaw) => {
     expect(recommend([tied[0], measured('pow2', STEADY, flaw)], [], CONFIG).layout).toBe('tlsf:4');
   });
