@@ -6,7 +6,7 @@ import { projectPath } from '../support/paths.js';
 describe('the JS example', () => {
   const example = projectPath('docs/examples/power-of-two.mjs');
 
-  it('is sound', () => expectSound(example, [], ['has no heap checker']));
+  it('passes score and stress', () => expectSound(example, [], ['has no heap checker']));
 
   it('is the one that the docs show', () => {
     const [, shown] = /```js\n(.*?)```/s.exec(readFileSync(projectPath('docs/custom-allocators.md'), 'utf8'));

@@ -2,15 +2,16 @@ import stringWidth from 'string-width';
 import { describe, expect, test } from 'vitest';
 import { progressLine } from '../../dist/commands/common/console.js';
 import { MIXED, SHORT_RUN, stress, VARIANTS } from '../support/cli.js';
+import { expectToFit40Columns } from '../support/report-readers.js';
 
 const QUICK = ['--threads', '2', MIXED];
+// The slower commands are checked in commands/common/outputs.test.ts, which runs them anyway.
 const RUNS = {
-  stress: QUICK,
-  score: ['score', '-v', MIXED],
   gate: ['gate', '--repeatable-only', '--against', 'shared', ...QUICK],
-  layouts: ['layouts', '--layout', 'pow2', '--repeats', '1', '--duration', '5ms', ...QUICK],
   info: ['trace', 'info', MIXED],
   explore: ['explore', '--schedules', '3', MIXED],
+  help: ['--help'],
+  'the help of gate': ['gate', '-h'],
 };
 
 test('a terminal gets colour, unless NO_COLOR is set', async () => {
@@ -20,15 +21,9 @@ test('a terminal gets colour, unless NO_COLOR is set', async () => {
 });
 
 describe('narrow terminals', () => {
-  test.each([...Object.values(RUNS), ['--help'], ['gate', '-h']].map((args) => [args]))(
-    '%j fits 40 columns',
-    async (args) => {
-      const { code, stdout } = await stress(args, {}, { stdout: 40 });
-      const lines = stdout.split('\n').filter((line) => !line.includes('SharedHeap.create'));
-      expect([code, lines.length > 5]).toEqual([0, true]);
-      expect(lines.filter((line) => stringWidth(line) > 40)).toEqual([]);
-    },
-  );
+  test.each(Object.keys(RUNS))('%s fits 40 columns', async (name) => {
+    expectToFit40Columns(await stress(RUNS[name], {}, { stdout: 40 }));
+  });
 
   test('the command to paste stays on one line', async () => {
     const { stdout } = await stress(

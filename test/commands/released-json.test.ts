@@ -1,10 +1,9 @@
-// A program that reads a released report must find each of its keys, with the same type, in today's.
+// A program that reads the JSON of a released version must find the same keys, with the same types, in the current one.
 import { readFileSync } from 'node:fs';
-import { fileURLToPath } from 'node:url';
+import { pathToFileURL } from 'node:url';
 import { expect, test } from 'vitest';
-import { stressInChild } from '../support/cli.js';
-
-const fixture = (name) => fileURLToPath(new URL(`../fixtures/formats/${name}`, import.meta.url));
+import { MIXED, stress, stressInChild, VARIANTS } from '../support/cli.js';
+import { fixture } from '../support/paths.js';
 
 const COMMANDS = {
   stress: '--threads 2',
@@ -12,7 +11,25 @@ const COMMANDS = {
   layouts: 'layouts --layout single --layout 64,512 --threads 2 --repeats 2 --duration 20ms',
   gate: 'gate --repeatable-only --threads 2 --against explicit',
   explore: 'explore --schedules 5',
+  info: 'trace info',
 };
+
+const FAULTY = { variants: VARIANTS, races: fixture('allocators/races/classes.mjs') };
+const BREAK_LAYOUT = `--import=${pathToFileURL(fixture('allocators/break-single-layout.mjs'))}`;
+
+/** For each failing run: its arguments, and the environment that plants its fault. */
+const FAILING_RUNS = {
+  'stress-data-lost': ['--threads 1 --allocator variants', { VARIANT: 'reallocShifts' }],
+  'stress-overlap': ['--threads 1 --allocator variants', { VARIANT: 'sameBlockTwice' }],
+  'stress-exception': ['--threads 1 --allocator variants', { VARIANT: 'throws' }],
+  'score-data-lost': ['score --allocator variants', { VARIANT: 'reallocShifts' }],
+  'layouts-misaligned': ['layouts --layout single --threads 1', { NODE_OPTIONS: BREAK_LAYOUT }],
+  'gate-data-lost': ['gate --threads 1 --allocator variants --against bump', { VARIANT: 'reallocShifts' }],
+  'gate-regressed': ['gate --repeatable-only --threads 1 --allocator bump --against explicit', {}],
+  'explore-race': ['explore --allocator races --seed 1', { FAULT: 'bump' }],
+};
+
+const releasedReport = (name) => JSON.parse(readFileSync(fixture(`formats/report-${name}-1.json`), 'utf8'));
 
 /** The type at each path. Where a value is null or a list is empty, there is nothing to hold it to. */
 function typesIn(value, path = '', types = new Map()) {
@@ -33,16 +50,22 @@ function brokenPaths(released, current) {
     .map(([path]) => path);
 }
 
-test.concurrent.each(Object.keys(COMMANDS))('the %s report keeps the keys of version 1', async (name) => {
-  const { stdout } = await stressInChild([
-    ...COMMANDS[name].split(' '),
-    fixture('baseline-1.rep'),
-    '--json',
-    '-',
-  ]);
-  const released = JSON.parse(readFileSync(fixture(`report-${name}-1.json`), 'utf8'));
-  expect(brokenPaths(released, JSON.parse(stdout))).toEqual([]);
+// These are also the tests that run every command through the built program.
+test.each(Object.entries(COMMANDS))('the %s report keeps the keys of version 1', async (name, command) => {
+  const run = await stressInChild([...command.split(' '), fixture('formats/baseline-1.rep'), '--json', '-']);
+  expect(brokenPaths(releasedReport(name), JSON.parse(run.stdout))).toEqual([]);
 });
+
+test.each(Object.keys(FAILING_RUNS))(
+  'the report of a failing run, %s, keeps the keys of version 1',
+  async (name) => {
+    const [command, env] = FAILING_RUNS[name];
+    const args = [...command.split(' ').map((word) => FAULTY[word] ?? word), MIXED, '--json', '-'];
+    const { code, stdout } = await (env.NODE_OPTIONS ? stressInChild : stress)(args, env);
+    expect([code, releasedReport(name).ok]).toEqual([1, false]);
+    expect(brokenPaths(releasedReport(name), JSON.parse(stdout))).toEqual([]);
+  },
+);
 
 test('a key that is gone, or has another type, is found', () => {
   const released = { ok: true, locks: [{ name: 'a', waitNs: 1 }] };

@@ -75,7 +75,7 @@ describe.skipIf(noBrowser)('the heap in Chromium', () => {
     expect(await inPage('withEndedWorker(true)')).toEqual({ error: undefined, problems: [] });
   });
 
-  test('without that, the main thread stops spinning when the time is over', async () => {
+  test('without Web Locks, the main thread stops spinning at the lock timeout', async () => {
     const { error, problems } = await inPage('withEndedWorker(false)');
     expect([error, problems[0]]).toEqual(['LOCK_TIMEOUT', expect.stringMatching(/is held by owner/)]);
   });

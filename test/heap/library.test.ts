@@ -38,7 +38,7 @@ describe.each([true, false])('with threadCache %s', (threadCache) => {
     expect(heap.liveBlocks()).toEqual(live.map((ptr) => ({ ptr, size: heap.usableSize(ptr) })));
   });
 
-  it('is emptied by reset, which ends old handles and pointers', () => {
+  it('is emptied by reset, which makes old handles and pointers invalid', () => {
     const heap = create();
     const old = SharedHeap.attach(heap.buffer, 0, { owner: 1000 });
     const pointers = Array.from({ length: 300 }, (_, at) => old.malloc(at % 2 ? 16 : 500));

@@ -87,11 +87,11 @@ it('a repeated failure on a full, fragmented heap searches no list again', () =>
   expect(visited).toBeLessThan(100);
 });
 
-it("the checker's set holds addresses past 2^31, and knows strangers", () => {
+it("the checker's set holds addresses past 2^31, and no address that was not added", () => {
   const [start, end] = [2 ** 31 - 1000, 2 ** 31 + 1000];
   const set = new AddressSet(start, end);
   for (const address of [start, start + 248, end - 8]) set.add(address);
-  for (const stranger of [0, start - 8, start + 4, start + 8, 2 ** 32 - 8])
-    expect(set.delete(stranger)).toBe(false);
+  for (const absent of [0, start - 8, start + 4, start + 8, 2 ** 32 - 8])
+    expect(set.delete(absent)).toBe(false);
   expect([set.delete(start), set.delete(start), ...set]).toEqual([true, false, start + 248, end - 8]);
 });

@@ -17,7 +17,7 @@ const cases = Object.keys(ROLES).flatMap((roles) =>
 );
 
 it.each(cases)(
-  '8 $roles, $sizes sizes, cache $threadCache: no blow-up',
+  '8 $roles, $sizes sizes, cache $threadCache: the heap stays below twice the live size',
   async ({ roles, sizes, threadCache }) => {
     const heap = SharedHeap.create({ bytes: 2 ** 30, threadCache });
     const table = new Uint32Array(new SharedArrayBuffer(4 * Math.round(LIVE / MEAN_SIZE[sizes])));

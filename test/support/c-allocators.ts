@@ -12,7 +12,7 @@ const works = (tool) => spawnSync(tool, ['--version']).status === 0;
 export const noClang = !CI && ![HEAPSTRESS_CLANG || 'clang', HEAPSTRESS_WASM_LD || 'wasm-ld'].every(works);
 if (noClang) process.stderr.write('Skipping the tests of C allocators: install clang and lld\n');
 
-/** The request for 666 bytes, on line 3, sets off what is planted. */
+/** The request for 666 bytes, on line 3, triggers the planted fault. */
 export const SHORT = file('short.rep', 'a 0 10\na 1 100\na 2 666\nf 0\nr 1 200\nf 1\nf 2\n');
 
 let files = 0;

@@ -1,6 +1,8 @@
 // Reads reports as their real readers would.
 import MarkdownIt from 'markdown-it';
 import { SaxesParser } from 'saxes';
+import stringWidth from 'string-width';
+import { expect } from 'vitest';
 
 export const AWKWARD = [
   '<b>&|".rep',
@@ -34,4 +36,11 @@ export function readMarkdown(markdown) {
     structure: all.map(({ type }) => type).filter((type) => type !== 'text'),
     texts: all.filter(({ type }) => type === 'text' || type === 'fence').map(({ content }) => content),
   };
+}
+
+/** Checks a passing run on a terminal of 40 columns. Code that is meant to be pasted may be wider. */
+export function expectToFit40Columns({ code, stdout }) {
+  const lines = stdout.split('\n').filter((line) => !line.includes('SharedHeap.create'));
+  expect([code, lines.length > 5]).toEqual([0, true]);
+  expect(lines.filter((line) => stringWidth(line) > 40)).toEqual([]);
 }

@@ -11,7 +11,7 @@ const GATE = ['gate', '--repeatable-only', '--threads', '2'];
 export const RUNS = {
   stress: [['--threads', '2', '--no-thread-cache'], 0],
   'failed stress': [['--threads', '2', '--allocator', VARIANTS], 1],
-  score: [['score', '--allocator', 'shared', '--allocator', 'explicit'], 0],
+  score: [['score', '-v', '--allocator', 'shared', '--allocator', 'explicit'], 0],
   'failed score': [['score', '--allocator', VARIANTS], 1],
   layouts: [
     [
@@ -34,12 +34,24 @@ export const RUNS = {
   'failed gate': [[...GATE, '--allocator', VARIANTS, '--against', 'shared'], 1],
 };
 
-/** Runs one of RUNS on the oddly named trace, with the reports that `flags` name. */
-export async function runWith(name, flags) {
+async function runWithAllReports(name) {
   const out = mkdtempSync(join(folder, 'out-'));
   const path = (flag) => join(out, `report.${flag}`);
-  const args = [...RUNS[name][0], ODD, ...flags.flatMap((flag) => [`--${flag}`, path(flag)])];
-  const { code, stderr } = await stress(args, { VARIANT: 'misaligned' });
-  if (code !== RUNS[name][1]) throw new Error(`${name} ended with ${code}: ${stderr}`);
-  return { path, read: (flag) => readFileSync(path(flag), 'utf8') };
+  const [command, exitCode] = RUNS[name];
+  const flags = ['json', 'markdown', 'junit', 'html', ...(name === 'layouts' ? ['hgrm'] : [])];
+  const args = [...command, ODD, ...flags.flatMap((flag) => [`--${flag}`, path(flag)])];
+  const { code, stdout, stderr } = await stress(args, { VARIANT: 'misaligned' }, { stdout: 40 });
+  if (code !== exitCode) throw new Error(`${name} ended with ${code}: ${stderr}`);
+  return { code, stdout, path, read: (flag) => readFileSync(path(flag), 'utf8') };
+}
+
+const finished = {};
+
+/**
+ * One of RUNS on the oddly named trace, on a terminal of 40 columns and with a report in every format.
+ * The tests of a file share each run.
+ */
+export function sampleRun(name) {
+  finished[name] ??= runWithAllReports(name);
+  return finished[name];
 }

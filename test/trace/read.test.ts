@@ -127,7 +127,7 @@ describe('refusals', () => {
     ['\x1b[2J', /"\\u\{1b\}\[2J"/],
     [`a 0 1 #${'x'.repeat(70_000)}\n`, /line is longer/],
     [gzipSync(BODY).subarray(0, 20), /cut-off gzip/],
-  ])('case %#', async (content, message) => {
+  ])('bad trace %# is refused with its reason', async (content, message) => {
     const error = { name: 'InputError', message: expect.stringMatching(message) };
     await expect(parse(content)).rejects.toMatchObject(error);
     await expect(stream(inPieces(Buffer.from(content), 7))).rejects.toMatchObject(error);
@@ -138,17 +138,17 @@ describe('refusals', () => {
     ['\0', /binary data/],
     ['\n', /mostly blanks/],
     ['# c\n', /mostly blanks/],
-  ])('an endless stream of %j ends', async (text, message) => {
+  ])('an endless stream of %j is refused', async (text, message) => {
     await expect(stream(endless(text))).rejects.toThrow(message);
   });
 
-  test('a gzip bomb ends', async () => {
+  test('a gzip bomb is refused', async () => {
     const member = gzipSync(Buffer.alloc(2 ** 20, '\n'));
     const bomb = Buffer.concat(Array(10_000).fill(member));
     await expect(stream(inPieces(bomb, 65_536))).rejects.toThrow(/mostly blanks/);
   });
 
-  test('the builder holds to its limit and to whole numbers', () => {
+  test('the builder refuses too many operations, and sizes that are not whole numbers', () => {
     const builder = new TraceBuilder('t.rep');
     builder.limitTo(1);
     expect(() => builder.malloc(0, -1)).toThrow(/whole numbers/);

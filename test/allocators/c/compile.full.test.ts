@@ -19,10 +19,12 @@ const OLD_STYLE = fixture('allocators/c/old-style.c');
 const DRIVER_STYLE = fixture('allocators/c/driver-style.c');
 
 describe.skipIf(noClang)('a C allocator', () => {
-  it('is sound in the example', () => expectSound(EXAMPLE, ['--align', '16']));
-  // It asserts that its globals are new for each heap, which mdriver would not grant it.
-  it('is sound in the 2002 form', () => expectSound(OLD_STYLE, [], ['a second mm_init']));
-  it('is sound in the later form', () => expectSound(DRIVER_STYLE, ['--align', '16']));
+  it('passes score and stress: the example of the docs', () => expectSound(EXAMPLE, ['--align', '16']));
+  // It asserts that its globals are new for each heap, which they are not under mdriver.
+  it('passes score and stress: the interface of the 2002 lab', () =>
+    expectSound(OLD_STYLE, [], ['a second mm_init']));
+  it('passes score and stress: the interface of later labs', () =>
+    expectSound(DRIVER_STYLE, ['--align', '16']));
 
   it('fails as the docs say when the example is broken', async () => {
     const broken = file('broken.c', readFileSync(EXAMPLE, 'utf8').replace('take_off_ring(next);', ''));
@@ -45,7 +47,7 @@ describe.skipIf(noClang)('a C allocator', () => {
     expect(report.traces).toMatchObject([{ valid: true, heapBytes: 2 ** 31 + 680 }]);
   });
 
-  it('is spared free(NULL) in the 2002 form', async () => {
+  it('is not given free(NULL) when it has the interface of the 2002 lab', async () => {
     expect((await score(OLD_STYLE, [file('null.rep', 'a 0 0\na 1 8\nf 0\n')])).report.failures).toEqual([]);
   });
 
@@ -101,7 +103,7 @@ describe.skipIf(noClang)('a C allocator', () => {
   it('needs wasm-ld', () =>
     expectRefusal(EXAMPLE, /install clang and lld/, { HEAPSTRESS_WASM_LD: 'absent-ld' }));
 
-  it('scores the same as a .wasm file, with no compiler', async () => {
+  it('gets the same score as a .wasm file, which needs no compiler', async () => {
     const wasm = join(folder, 'made.wasm');
     expect(
       spawnSync(process.execPath, [projectPath('dist/allocators/c/make-wasm.js'), EXAMPLE, wasm]).status,
@@ -110,7 +112,7 @@ describe.skipIf(noClang)('a C allocator', () => {
     expect([made.code, made.report.utilization]).toEqual([0, source.report.utilization]);
   });
 
-  it('is gated', async () => {
+  it('can be saved as a baseline by gate, and compared with it', async () => {
     const baseline = join(folder, 'baseline.json');
     const gate = (allocator, flag) =>
       stress([

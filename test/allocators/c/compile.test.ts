@@ -20,7 +20,7 @@ describe('with no compiler', () => {
     [wasm('empty.wasm'), /does not import a shared memory/],
     [wasm('other.wasm', 1, 4, 1, 96, 0, 0, 2, 7, 1, 1, 97, 1, 98, 0, 0), /imports a\.b,/],
     [wasm('bare.wasm', 2, 18, 1, ...memoryImport, 3, 1, 128, 128, 4), /does not export hs_init/],
-  ])('refuses an unfit module, %#', (path, text) => expectRefusal(path, text));
+  ])('refuses a .wasm file that is not an allocator, case %#', (path, text) => expectRefusal(path, text));
 });
 
 describe.skipIf(noClang)('a C allocator', () => {

@@ -42,7 +42,7 @@ describe.skipIf(noClang)('a faulty C allocator', () => {
   });
 
   it.each(['int mm_init(void) { return -1; }', 'bool mm_init(void) { return false; }'])(
-    'fails by %s',
+    'fails when it has %s',
     async (init) => {
       const { report } = await score(planted({ init }));
       expect(report.failures[0].message).toBe('mm_init() reported that it failed');
@@ -55,7 +55,7 @@ describe.skipIf(noClang)('a faulty C allocator', () => {
     ['int mm_checkheap(int verbose) { return hurt ? -1 : 1; }', /returned -1/],
     ['static int mm_check() { return !hurt; }', /returned 0/],
     ['void mm_checkheap(int verbose) { if (hurt) { puts("bad tag"); exit(1); } }', /exit\(1\).*bad tag/],
-  ])('is pinned to its operation by %s', async (top, message) => {
+  ])('has the failing operation found by the checker %s', async (top, message) => {
     const { report } = await score(planted({ top }), [SHORT, '--check-every', '4']);
     expect(report.failures).toMatchObject([
       { kind: 'heap-check', line: 3, message: expect.stringMatching(message) },
@@ -63,17 +63,17 @@ describe.skipIf(noClang)('a faulty C allocator', () => {
   });
 });
 
-describe.skipIf(noClang)('a doubtful C allocator passes, with a warning', () => {
+describe.skipIf(noClang)('a C allocator with a likely mistake passes, with a warning', () => {
   it.each([
     ['a second mm_init', { init: 'int mm_init(void) { assert(hurt == 0); hurt = 1; return 0; }' }, []],
     ['does not return a value', { top: 'int lazy(int n) { if (n) return 1; }' }, []],
     ['has no heap checker', {}, ['--check-every', '1']],
-  ])('of %s', async (words, parts, flags) => {
+  ])('that says "%s"', async (words, parts, flags) => {
     const doubtful = await scoreInChild(planted(parts), [SHORT, ...flags]);
     expect(doubtful).toMatchObject({ code: 0, stderr: expect.stringContaining(words) });
   });
 
-  it('and a plain one gets none', async () => {
+  it('but one without mistakes gets no warning', async () => {
     expect(await scoreInChild(planted({}))).toMatchObject({ code: 0, stderr: '' });
   });
 });

@@ -26,7 +26,7 @@ test.each([
 });
 
 test.each(['implicit:fit=next', 'explicit:fit=next,order=address'])(
-  '%s goes on, then wraps',
+  '%s continues where its last search ended, and wraps around',
   async (name) => {
     const heap = await withHoles(name, [40, 400, 48]);
     expect([400, 40, 40].map(heap.malloc)).toEqual([1, 2, 0].map((hole) => heap.holes[hole]));
@@ -78,7 +78,7 @@ test('the last bytes of the buffer serve a request, though a chunk no longer fit
   expect(heap.handle.heapBytes() + heap.driver.facts().controlBytes).toBe(16_384);
 });
 
-test('--layout sets the classes, whose heads count as heap', async () => {
+test('--layout sets the size classes, and their list heads count as heap', async () => {
   const [one, many] = await Promise.all(['single', 'tlsf:8'].map((layout) => open('segregated', { layout })));
   expect(many.handle.heapBytes()).toBeGreaterThan(one.handle.heapBytes() + 400);
   const simple = await open('simple', { layout: '100' });
@@ -95,7 +95,7 @@ test.each([
   ['explicit:coalesce=forward,footers=all', 'coalesce=both'],
   ['segregated:backSplit=-1', 'off, or a number'],
   ['simple:chunk=0', 'from 1 to'],
-])('%s is refused with the choices', (name, choices) => {
+])('%s is refused, and the error lists the valid choices', (name, choices) => {
   expect(() => specOf(name)).toThrow(expect.objectContaining({ name: 'InputError' }));
   expect(() => specOf(name)).toThrow(choices);
 });

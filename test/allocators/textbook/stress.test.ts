@@ -38,7 +38,7 @@ async function plan(name, files, threads, rounds = 1) {
   return { ...planWorkload(await loadTraces(files, note), options), notes };
 }
 
-test('bump gets a heap for all its rounds, and loses only the traces that no heap holds', async () => {
+test('bump gets a heap for all its rounds, and skips only the traces that do not fit', async () => {
   const { heapBytes, notes } = await plan('bump', [HUGE, MIXED, HUGE], 4, 3);
   expect(heapBytes).toBe(2 ** 32);
   expect(notes).toMatchObject([{ name: 'huge.rep', reason: expect.stringContaining('is taken') }]);

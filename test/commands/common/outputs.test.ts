@@ -2,11 +2,11 @@ import { mkdirSync, mkdtempSync, readdirSync, readFileSync, symlinkSync, writeFi
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { file, folder, MIXED, stress } from '../../support/cli.js';
-import { readMarkdown, readXml } from '../../support/report-readers.js';
-import { ODD_NAME, RUNS, runWith } from '../../support/sample-runs.js';
+import { expectToFit40Columns, readMarkdown, readXml } from '../../support/report-readers.js';
+import { ODD_NAME, RUNS, sampleRun } from '../../support/sample-runs.js';
 
 test.each(Object.keys(RUNS))('%s: Markdown and JUnit agree with the result', async (name) => {
-  const { read } = await runWith(name, ['json', 'markdown', 'junit']);
+  const { read } = await sampleRun(name);
   const { ok, failures } = JSON.parse(read('json'));
   const { texts, structure } = readMarkdown(read('markdown'));
   expect(texts[0]).toContain(ok ? 'PASS' : 'FAIL');
@@ -31,12 +31,15 @@ test.each(Object.keys(RUNS))('%s: Markdown and JUnit agree with the result', asy
   if (name === 'failed stress') expect(all('failure')[0].parent.name).toBe(ODD_NAME);
 });
 
+test.each(['stress', 'score', 'layouts'])('%s: the terminal report fits 40 columns', async (name) => {
+  expectToFit40Columns(await sampleRun(name));
+});
+
 describe('--hgrm', () => {
-  test('holds the percentile distribution of each call, made or not', async () => {
+  test('has the percentile distribution of each kind of call, even one that was never made', async () => {
     const out = join(folder, 'new', 'deep');
     const run = await stress([
-      '--threads',
-      '1',
+      ...['--threads', '1', '--allocator', 'bump', '--heap-size', '64KiB'],
       '--json',
       '-',
       '--hgrm',
@@ -53,22 +56,20 @@ describe('--hgrm', () => {
   });
 
   test('has a file for each measurement of a sweep', async () => {
-    const names = readdirSync((await runWith('layouts', ['hgrm'])).path('hgrm'));
+    const names = readdirSync((await sampleRun('layouts')).path('hgrm'));
     expect(names).toHaveLength(2 * 3 * 3);
     expect(names).toEqual(expect.arrayContaining(['pow2-t1-free.hgrm', 'tlsf_4-t2-uncached-malloc.hgrm']));
   });
 });
 
-test('a report on stdout is alone there', async () => {
+test('when a report goes to stdout, the terminal report goes to stderr', async () => {
   const { stdout, stderr } = await stress(['score', '--junit', '-', MIXED]);
   expect(readXml(stdout)('testcase')).toHaveLength(1);
   expect(stderr).toContain('Perf index');
 });
 
 test('the heap profile agrees with the peaks', async () => {
-  const { heapProfile, peakLiveBytes, peakHeapBytes } = JSON.parse(
-    (await runWith('stress', ['json', 'html'])).read('json'),
-  );
+  const { heapProfile, peakLiveBytes, peakHeapBytes } = JSON.parse((await sampleRun('stress')).read('json'));
   expect(Math.max(...heapProfile.timeline.map(({ liveBytes }) => liveBytes))).toBe(peakLiveBytes);
   expect(heapProfile.timeline.at(-1).heapBytes).toBeGreaterThanOrEqual(peakLiveBytes);
   expect(heapProfile.timeline.at(-1).heapBytes).toBeLessThanOrEqual(peakHeapBytes);

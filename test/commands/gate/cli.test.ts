@@ -1,11 +1,11 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { fileURLToPath, pathToFileURL } from 'node:url';
+import { pathToFileURL } from 'node:url';
 import { beforeAll, expect, test } from 'vitest';
 import { InputError, runGate } from '../../../dist/index.js';
 import { file, folder, MIXED, SOUND, stress, VARIANTS } from '../../support/cli.js';
+import { fixture } from '../../support/paths.js';
 
-const fixture = (path) => fileURLToPath(new URL(`../../fixtures/${path}`, import.meta.url));
 const GATED = fixture('allocators/gated.mjs');
 const BASELINE = join(folder, 'baseline.json');
 const QUICK = ['--repeatable-only', '--allocator', GATED];
@@ -27,7 +27,7 @@ beforeAll(async () => {
   expect((await gate([...QUICK, '--seed', '7', '--save', BASELINE, MIXED])).code).toBe(0);
 });
 
-test('the repeatable figures repeat to the byte, in any order of traces, and hold no path', async () => {
+test('a baseline of repeatable figures is the same file for any order of traces, and holds no path', async () => {
   const other = file('other.rep', 'a 0 64\nf 0\n');
   const [first, second] = ['first.json', 'second.json'].map((name) => join(folder, name));
   await gate(['--repeatable-only', '--save', first, MIXED, other]);
@@ -37,7 +37,7 @@ test('the repeatable figures repeat to the byte, in any order of traces, and hol
   expect(text(BASELINE)).not.toMatch(/[/\\]/);
 });
 
-test("a moved allocator passes, on the baseline's seed", async () => {
+test("an allocator whose file has moved passes, and runs with the baseline's seed", async () => {
   const moved = file('moved.mjs', `export * from '${pathToFileURL(GATED)}';`);
   const { code, report } = await gate([...QUICK, '--allocator', moved, '--baseline', BASELINE, MIXED]);
   expect([code, report.ok, report.config.seed]).toEqual([0, true, 7]);
@@ -77,7 +77,7 @@ test('an allocator a hundred times slower fails against the sound one', async ()
   expect(checkOf(report, 'throughput').change).toBeLessThan(-0.5);
 });
 
-test('a stored baseline of version 1 opens whole; inconclusive fails only when asked to', async () => {
+test('every figure of a version 1 baseline is compared, and an inconclusive run fails only on request', async () => {
   // Samples this far apart leave any timing unclear.
   const vague = edited(({ sampled: { samples } }) => {
     for (const name of Object.keys(samples)) samples[name] = [samples[name][0] / 100, samples[name][0] * 100];

@@ -42,7 +42,7 @@ test("a baseline's own spread widens the interval", () => {
   expect(verdicts({ throughput: around(1, 0.3) }, { throughput: around(0.75, 0) })).toEqual(['inconclusive']);
 });
 
-test('threaded throughput is judged only on a like share of the cores, or in pairs', () => {
+test('threaded throughput is judged only if both runs had a similar share of the cores, or ran in pairs', () => {
   const before = { threadedThroughput: around(1, 0.01), crowding: [1, 1] };
   const slower = (crowding) => ({ threadedThroughput: around(0.5, 0.01), crowding: [crowding, crowding] });
   expect(verdicts(before, slower(1.1))).toEqual(['fail']);

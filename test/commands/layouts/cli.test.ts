@@ -12,7 +12,7 @@ async function layouts(args, env?, runner = stress) {
   return { ...run, report: JSON.parse(run.stdout) };
 }
 
-test('measures each layout at each thread count, and shows what the cache hides', async () => {
+test('measures each layout at each thread count, and again with the thread cache off', async () => {
   const { code, report, stderr } = await layouts([...TWO, '--threads', '2,1']);
   expect(code).toBe(0);
   expect(report.results.map((one) => [one.layout, one.threads, one.threadCache, one.locks.length])).toEqual([

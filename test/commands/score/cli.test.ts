@@ -1,10 +1,11 @@
-import { fileURLToPath } from 'node:url';
 import { gzipSync } from 'node:zlib';
-import { describe, expect, test } from 'vitest';
+import { beforeEach, describe, expect, test } from 'vitest';
 import { InputError, runScore } from '../../../dist/index.js';
 import { file, folder, MIXED, stress } from '../../support/cli.js';
+import { fixture } from '../../support/paths.js';
+import { useAllocatorClock } from '../../support/watchdog-clock.js';
 
-const SCORED = fileURLToPath(new URL('../../fixtures/allocators/scored.mjs', import.meta.url));
+const SCORED = fixture('allocators/scored.mjs');
 const PLAIN = file('plain.rep', 'a 0 1000\na 1 1000\n');
 const FAULTY_TEXT = '# a comment\na 10 8\na 11 8\na 12 8\na 13 1000\na 77 666\nf 13\na 14 8\na 15 8\n';
 const FAULTY = file('faulty.rep', FAULTY_TEXT);
@@ -19,6 +20,8 @@ async function score(args, VARIANT = 'sound') {
 const scoreVariant = (variant, ...args) => score(['--allocator', SCORED, ...args], variant);
 
 describe('score', () => {
+  beforeEach(useAllocatorClock);
+
   test('measures each trace on a fresh, zeroed heap, before its leftovers are freed', async () => {
     const { code, report } = await scoreVariant('growsOnFree', '-f', PLAIN, '-f', PLAIN);
     const row = { name: 'plain.rep', valid: true, ops: 2, weight: 1, peakLiveBytes: 2000, heapBytes: 2064 };
@@ -39,8 +42,10 @@ describe('score', () => {
     expect(report.warnings).toEqual([expect.stringContaining('heapBytes() says 1,000')]);
   });
 
-  test('keeps create() off the clock', async () => {
-    expect((await scoreVariant('slowCreate', PLAIN)).report.seconds).toBeLessThan(0.05);
+  test('counts the time of malloc(), but not that of create()', async () => {
+    // The slow call of each variant moves the clock ahead by an hour.
+    expect((await scoreVariant('slowCreate', PLAIN)).report.seconds).toBeLessThan(3599);
+    expect((await scoreVariant('slowMalloc', PLAIN)).report.seconds).toBeGreaterThan(3599);
   });
 
   test.each([
@@ -48,7 +53,7 @@ describe('score', () => {
     ['oneHeapAThread', true],
     ['hangsOnSecondHeap', true],
     ['random', false],
-  ])('passes the sound allocator %s; timed cold: %s', async (variant, cold) => {
+  ])('passes the sound allocator %s; timed with a cold JIT: %s', async (variant, cold) => {
     const { report } = await scoreVariant(variant, PLAIN, PLAIN);
     expect(report).toMatchObject({ ok: true, traces: [{ cold }, { cold }] });
     expect(report.kops).toBeGreaterThan(0);

@@ -35,7 +35,7 @@ describe('stress', () => {
     expect(report.ops % 800).toBe(0);
   });
 
-  test('fits a pass on one screen', async () => {
+  test('fits the report of a passing run on one screen', async () => {
     const { code, stdout } = await stress([MIXED, '--threads', '8', '--no-thread-cache']);
     const lines = stdout.split('\n');
     expect([code, lines[0]]).toEqual([0, 'PASS  6,400 operations, every byte checked']);
@@ -53,7 +53,7 @@ describe('stress', () => {
     expect(readdirSync(folder).filter((name) => name.endsWith('.tmp'))).toEqual([]);
   });
 
-  test("keeps an allocator's output off stdout, and its escapes off the terminal", async () => {
+  test("keeps an allocator's output off stdout, and its escape codes off the terminal", async () => {
     const args = [MIXED, '--threads', '1', '--allocator', VARIANTS, '--json', '-'];
     const { stdout, stderr } = await stressInChild(args, { VARIANT: 'chatty' });
     expect(JSON.parse(stdout).ok).toBe(true);

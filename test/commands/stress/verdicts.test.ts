@@ -1,7 +1,9 @@
 import { describe, expect, test } from 'vitest';
 import { file, MIXED, SOUND, stressJson, stressVariant } from '../../support/cli.js';
+import { useAllocatorClock } from '../../support/watchdog-clock.js';
 
 async function firstFailure(variant, args) {
+  useAllocatorClock();
   const { code, report } = await stressVariant(variant, args);
   expect([code, report.ok]).toEqual([1, false]);
   return report.failures[0];
@@ -31,9 +33,8 @@ describe('a planted fault is caught', () => {
     ['exits', 'thread-exit'],
     ['spins', 'hang'],
     ['deadlocks', 'hang'],
-  ])('%s, with its place', async (variant, kind) => {
-    const timeout = kind === 'hang' ? '1s' : '30s';
-    const failure = await firstFailure(variant, [MIXED, '--rounds', '20', '--timeout', timeout]);
+  ])('%s, with the thread and the line of the trace', async (variant, kind) => {
+    const failure = await firstFailure(variant, [MIXED, '--rounds', '20', '--timeout', '1s']);
     expect(failure.kind).toMatch(kind);
     expect(failure).toMatchObject({ trace: 'mixed.rep', thread: expect.any(Number), pass: 'checked' });
     expect(failure.line).toBeGreaterThan(0);
@@ -54,12 +55,12 @@ describe('a planted fault is caught', () => {
     ['heapBytesIsNaN', 'bad-result', 'heapBytes()'],
     ['leak', 'leak', 'used up'],
     ['leakAcrossThreads', 'leak', 'used up'],
-  ])('%s, outside any trace', async (variant, kind, words) => {
-    const failure = await firstFailure(variant, [MIXED, '--timeout', kind === 'hang' ? '1s' : '30s']);
+  ])('%s, with no trace to blame', async (variant, kind, words) => {
+    const failure = await firstFailure(variant, [MIXED, '--timeout', '1s']);
     expect(failure).toMatchObject({ kind, trace: null, message: expect.stringContaining(words) });
   });
 
-  test('stale bytes do not pass for a copy', async () => {
+  test('a realloc that leaves old bytes in place of a copy', async () => {
     const failure = await firstFailure('reallocStale', [file('back.rep', 'a 0 99\nr 0 99\nr 0 99\nf 0')]);
     expect(failure).toMatchObject({ kind: 'realloc-data-lost', line: 3 });
   });
@@ -95,7 +96,8 @@ describe('a sound allocator passes', () => {
     expect(report).toMatchObject({ ok: true, ops: 24 * 800, warnings: [] });
   });
 
-  test('when a burst takes longer than the timeout', async () => {
+  test('when many calls in a row take longer than the timeout, but no single one does', async () => {
+    useAllocatorClock();
     const trace = file('slow.rep', Array.from({ length: 90 }, (_, id) => `a ${id} 8`).join('\n'));
     expect(
       (await stressVariant('slow', [trace, '--timeout', '1s', '--threads', '1'])).report.failures,

@@ -1,13 +1,13 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
-import { fileURLToPath } from 'node:url';
 import { gunzipSync, gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { runTraceInfo } from '../../../dist/index.js';
 import { file, folder, start, stress, stressInChild } from '../../support/cli.js';
+import { fixture } from '../../support/paths.js';
 
-const fixture = (name) => fileURLToPath(new URL(`../../fixtures/logs/${name}`, import.meta.url));
+const logFile = (name) => fixture(`logs/${name}`);
 const rep = (lines) => `${lines.replaceAll(';', '\n')}\n`;
 const CALLS = rep(
   'a 0 11;a 1 21;a 2 33;a 3 44;a 4 55;r 0 6000;f 4;f 1;a 5 21;f 5;a 6 0;f 6;a 7 96;f 7;f 2;f 3;f 0',
@@ -15,7 +15,7 @@ const CALLS = rep(
 
 test('import reads gzip from stdin, and says what it dropped', async () => {
   const { child, done } = start(['trace', 'import', '-']);
-  Readable.from([gzipSync(readFileSync(fixture('calls.mtrace')))]).pipe(child.stdin);
+  Readable.from([gzipSync(readFileSync(logFile('calls.mtrace')))]).pipe(child.stdin);
   expect(await done).toEqual({
     code: 0,
     stdout: CALLS,

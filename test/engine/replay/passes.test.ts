@@ -27,7 +27,7 @@ test('one pool serves other allocators and thread counts, even after a hang', as
   }
 });
 
-test('the seed fixes the order of work', async () => {
+test('the same seed gives the same order of operations', async () => {
   const other = file('other.rep', Array.from({ length: 900 }, (_, id) => `a ${id} 40`).join('\n'));
   const peak = async (seed) => (await runStress({ traces: [MIXED, other], threads: 1, seed })).peakLiveBytes;
   const [first, again, different] = await Promise.all([1, 1, 2].map(peak));

@@ -7,8 +7,8 @@ const settling = (round) => 100 + 30 * Math.log2(1 + round);
 
 test.each([
   ['a flat heap', curve(() => 100), 'steady'],
-  ['ever rarer new placements', curve(settling), 'steady'],
-  ['one late, unlucky placement', curve((round) => (round < 1900 ? 100 : 105)), 'steady'],
+  ['a heap that grows more and more slowly', curve(settling), 'steady'],
+  ['a heap that grows once, near the end', curve((round) => (round < 1900 ? 100 : 105)), 'steady'],
   ['a page in a hundred rounds', curve((round) => 100 + round / 100), 'growing'],
   ['a leak in a heap that is also settling', curve((round) => settling(round) + round / 5), 'growing'],
   ['too few rounds', curve((round) => 50 * round, 10), 'unknown'],

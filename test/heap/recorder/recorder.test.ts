@@ -45,7 +45,7 @@ test('an address that is given out again before free or realloc returns is a new
   expect(calls(recorder)).toBe('a 0 1000;a 1 1000;r 0 9000;f 0;f 1;a 2 1000');
 });
 
-test('a full log ends the trace, and the heap goes on', () => {
+test('a full log ends the trace, and the heap keeps working', () => {
   const recorder = new HeapRecorder(newHeap(), HeapRecorder.createLog(2));
   const ptr = recorder.malloc(8);
   expect(recorder.truncated).toBe(false);
@@ -53,7 +53,7 @@ test('a full log ends the trace, and the heap goes on', () => {
   expect([recorder.truncated, calls(recorder)]).toEqual([true, 'a 0 8']);
 });
 
-test('a log must be one', () => {
+test('a log with no entries, or a buffer that is not a log, is refused', () => {
   const heap = newHeap();
   expect(() => HeapRecorder.createLog(0)).toThrow(/entries/);
   expect(() => new HeapRecorder(heap, heap.buffer)).toThrow(/createLog/);

@@ -46,7 +46,7 @@ describe.each([true, false])('with threadCache %s', (threadCache) => {
     expect(nestedSteps).toBeGreaterThan(100);
   });
 
-  it('without reclaim, that test fails', async () => {
+  it('stopping a thread without reclaim leaves a broken heap', async () => {
     await expect(stopAtEveryStep({ skipsRepair: true })).rejects.toThrow(/step \d+/);
   });
 
@@ -60,7 +60,7 @@ describe.each([true, false])('with threadCache %s', (threadCache) => {
     expect(run).toEqual({ stdout: '[]\n', stderr: '' });
   });
 
-  it('a lock that does not come names its holder, and the call changes nothing', async () => {
+  it('a lock timeout names the holder, and the call changes nothing', async () => {
     const heap = create({ lockTimeoutMs: 20 });
     const ptr = heap.malloc(100);
     new Uint8Array(heap.buffer, ptr, 100).fill(7);
@@ -118,7 +118,7 @@ describe('free memory that another thread holds', () => {
     expect([heap.stats().usedBytes, heap.check()]).toEqual([0, []]);
   });
 
-  it('can be had while that thread idles', async () => {
+  it('can be allocated while that thread is idle', async () => {
     const heap = SharedHeap.create({ bytes: 16 * MiB });
     const blocks = fill(heap, 100);
     await start(heap, 'freeAndIdle', { pointers: blocks.filter((_, at) => at % 500 === 0) });
@@ -126,7 +126,7 @@ describe('free memory that another thread holds', () => {
     expect(heap.malloc(15 * MiB)).not.toBe(0);
   });
 
-  it('is given up by a running thread that is asked', async () => {
+  it('is given back on request while that thread runs', async () => {
     const heap = SharedHeap.create({ bytes: 16 * MiB });
     const [blocks, flag] = [fill(heap, 100), new Int32Array(new SharedArrayBuffer(4))];
     const pointers = blocks.filter((_, at) => at % 5000 === 0);
@@ -161,7 +161,7 @@ describe('supervise', () => {
     expect(heap.check()).toEqual([]);
   });
 
-  it('covers a thread that attached before it began', async () => {
+  it('reclaims a thread that attached before supervise was called', async () => {
     const heap = create();
     const { worker } = await start(heap, 'holdLockWhenTold');
     const stop = await supervise(heap);
@@ -192,7 +192,7 @@ describe('supervise', () => {
     expect(await node('--input-type=module', '-e', source)).toEqual({ stdout: 'done\n', stderr: '' });
   });
 
-  it('refuses what is no heap', async () => {
+  it('refuses an argument that is not a heap', async () => {
     await expect(supervise(new SharedArrayBuffer(8))).rejects.toMatchObject({ code: 'BAD_ARGUMENT' });
   });
 });

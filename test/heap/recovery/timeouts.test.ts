@@ -39,7 +39,7 @@ it('a thread that repairs its own locks leaves live blocks alone, at any heap si
   }
 });
 
-it('and keeps other threads out meanwhile', () => {
+it('a thread that repairs its own locks keeps other threads out until it is done', () => {
   expect.assertions(3);
   const [heap, other] = pair();
   heap.malloc(100);
@@ -64,7 +64,7 @@ it("a repair closes the holder's fast path first", () => {
   expect(handle).toBe(0);
 });
 
-it('a free that has taken place does not throw, though giving back times out', () => {
+it('a free that has taken place does not throw, even if returning its memory times out', () => {
   const [heap, other] = pair();
   const [ptr] = [heap.malloc(200_000), heap.malloc(2000)];
   whileLocked(other, () => heap.free(ptr));

@@ -1,15 +1,15 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Readable, Writable } from 'node:stream';
-import { fileURLToPath } from 'node:url';
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { runTraceImport } from '../../../dist/index.js';
 import { readTrace } from '../../../dist/trace/read.js';
 import { file, folder } from '../../support/cli.js';
+import { fixture } from '../../support/paths.js';
 
-const fixture = (name) => fileURLToPath(new URL(`../../fixtures/logs/${name}`, import.meta.url));
+const logFile = (name) => fixture(`logs/${name}`);
 const rep = (lines) => `${lines.replaceAll(';', '\n')}\n`;
 const CALLS = rep(
   'a 0 11;a 1 21;a 2 33;a 3 44;a 4 55;r 0 6000;f 4;f 1;a 5 21;f 5;a 6 0;f 6;a 7 96;f 7;f 2;f 3;f 0',
@@ -34,21 +34,21 @@ test.each([
   ['mtrace', { failedCalls: 4 }],
   ['valgrind', { failedCalls: 5, nullFrees: 78, otherProcessCalls: 78, otherLines: 6 }],
 ])("a C program's %s log gives its calls", async (format, counts) => {
-  expect(await imported(fixture(`calls.${format}`))).toEqual({ format, ops: 17, text: CALLS, counts });
+  expect(await imported(logFile(`calls.${format}`))).toEqual({ format, ops: 17, text: CALLS, counts });
 });
 
 test.each([
   ['new.mtrace', []],
   ['new.valgrind', [72704]],
 ])('%s gives every form of new and delete', async (name, runtime) => {
-  const { text, ops } = await imported(fixture(name));
+  const { text, ops } = await imported(logFile(name));
   const sizes = [...text.matchAll(/^a \d+ (\d+)/gm)].map(([, size]) => Number(size));
   expect(sizes).toEqual([...runtime, 24, 72, 128, 256, 24, 384, 5]);
   expect(ops).toBe(2 * sizes.length);
 });
 
 test('a forked child can be chosen, and its free of an inherited block is dropped', async () => {
-  const child = await imported(fixture('calls.valgrind'), 2645);
+  const child = await imported(logFile('calls.valgrind'), 2645);
   expect(child).toMatchObject({ text: rep('a 0 777;f 0'), counts: { unknownFrees: 1 } });
 });
 
@@ -62,13 +62,13 @@ test.each([
   ['--1-- malloc(5)--2-- malloc(6) = 0x20; = 0x10;--1-- free(0x10)', 'a 0 5;f 0', { otherProcessCalls: 1 }],
   ['--1-- malloc(5)--2-- free(0x20); = 0x10', 'a 0 5', { otherProcessCalls: 1 }],
   ['--1-- malloc_usable_size(0x0)malloc(5) = 0x10;--1-- malloc_usable_size(0x10) = 5', 'a 0 5', {}],
-])('%s', async (log, lines, counts) => {
+])('the unusual log %s is imported', async (log, lines, counts) => {
   const result = await imported(file('odd.log', rep(log)));
   expect([result.text, result.counts]).toEqual([rep(lines), counts]);
 });
 
 test.each(['calls.mtrace', 'calls.valgrind'])('%s cut anywhere, or shuffled, still loads', async (name) => {
-  const log = readFileSync(fixture(name), 'utf8');
+  const log = readFileSync(logFile(name), 'utf8');
   const cut = fc.asyncProperty(fc.integer({ min: 60, max: log.length }), async (end) => {
     const { text, counts } = await imported(file('cut.log', log.slice(0, end)));
     expect(CALLS.startsWith(text)).toBe(true);
@@ -84,7 +84,7 @@ test.each(['calls.mtrace', 'calls.valgrind'])('%s cut anywhere, or shuffled, sti
 
 test('a refused log leaves the old output, and no temporary file', async () => {
   const output = file('kept.rep', 'a 0 1\n');
-  const cutOff = gzipSync(readFileSync(fixture('calls.valgrind'))).subarray(0, -9);
+  const cutOff = gzipSync(readFileSync(logFile('calls.valgrind'))).subarray(0, -9);
   for (const [log, message] of [
     [file('prose.log', 'hello\n'), /not a log of/],
     [file('empty.log', '= Start\n'), /no successful allocation/],
