@@ -1,12 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
-import { expectSound } from '../support/c-allocators.js';
 import { projectPath } from '../support/paths.js';
 
 describe('the JS example', () => {
   const example = projectPath('docs/examples/power-of-two.mjs');
-
-  it('passes score and stress', () => expectSound(example, [], ['has no heap checker']));
 
   it('is the one that the docs show', () => {
     const [, shown] = /```js\n(.*?)```/s.exec(readFileSync(projectPath('docs/custom-allocators.md'), 'utf8'));

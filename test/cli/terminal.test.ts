@@ -3,6 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { progressLine } from '../../dist/commands/common/console.js';
 import { MIXED, SHORT_RUN, stress, VARIANTS } from '../support/cli.js';
 import { expectToFit40Columns } from '../support/report-readers.js';
+import { reuseWorkers } from '../support/reuse-workers.js';
 
 const QUICK = ['--threads', '2', MIXED];
 // The slower commands are checked in commands/common/outputs.test.ts, which runs them anyway.
@@ -15,6 +16,7 @@ const RUNS = {
 };
 
 test('a terminal gets colour, unless NO_COLOR is set', async () => {
+  reuseWorkers();
   const env = { TERM: 'xterm', FORCE_COLOR: '' };
   expect((await stress(SHORT_RUN, { ...env, NO_COLOR: '' }, { stdout: 80 })).stdout).toContain('\x1b[');
   expect((await stress(SHORT_RUN, env, { stdout: 80 })).stdout).not.toContain('\x1b');
@@ -22,10 +24,12 @@ test('a terminal gets colour, unless NO_COLOR is set', async () => {
 
 describe('narrow terminals', () => {
   test.each(Object.keys(RUNS))('%s fits 40 columns', async (name) => {
+    if (name === 'gate') reuseWorkers();
     expectToFit40Columns(await stress(RUNS[name], {}, { stdout: 40 }));
   });
 
   test('the command to paste stays on one line', async () => {
+    reuseWorkers();
     const { stdout } = await stress(
       ['--allocator', VARIANTS, ...QUICK],
       { VARIANT: 'sameBlockTwice' },

@@ -1,9 +1,11 @@
 // A program that reads the JSON of a released version must find the same keys, with the same types, in the current one.
 import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { expect, test } from 'vitest';
-import { MIXED, stress, stressInChild, VARIANTS } from '../support/cli.js';
+import { folder, MIXED, stress, stressInChild, VARIANTS } from '../support/cli.js';
 import { fixture } from '../support/paths.js';
+import { reuseWorkers } from '../support/reuse-workers.js';
 
 const COMMANDS = {
   stress: '--threads 2',
@@ -14,7 +16,11 @@ const COMMANDS = {
   info: 'trace info',
 };
 
-const FAULTY = { variants: VARIANTS, races: fixture('allocators/races/classes.mjs') };
+const PATHS = {
+  variants: VARIANTS,
+  races: fixture('allocators/races/classes.mjs'),
+  saved: join(folder, 'saved.json'),
+};
 const BREAK_LAYOUT = `--import=${pathToFileURL(fixture('allocators/break-single-layout.mjs'))}`;
 
 /** For each failing run: its arguments, and the environment that plants its fault. */
@@ -26,7 +32,7 @@ const FAILING_RUNS = {
   'layouts-misaligned': ['layouts --layout single --threads 1', { NODE_OPTIONS: BREAK_LAYOUT }],
   'gate-data-lost': ['gate --threads 1 --allocator variants --against bump', { VARIANT: 'reallocShifts' }],
   'gate-regressed': ['gate --repeatable-only --threads 1 --allocator bump --against explicit', {}],
-  'explore-race': ['explore --allocator races --seed 1', { FAULT: 'bump' }],
+  'explore-race': ['explore --allocator races --seed 1 --save saved', { FAULT: 'bump' }],
 };
 
 const releasedReport = (name) => JSON.parse(readFileSync(fixture(`formats/report-${name}-1.json`), 'utf8'));
@@ -60,7 +66,8 @@ test.each(Object.keys(FAILING_RUNS))(
   'the report of a failing run, %s, keeps the keys of version 1',
   async (name) => {
     const [command, env] = FAILING_RUNS[name];
-    const args = [...command.split(' ').map((word) => FAULTY[word] ?? word), MIXED, '--json', '-'];
+    const args = [...command.split(' ').map((word) => PATHS[word] ?? word), MIXED, '--json', '-'];
+    if (!command.startsWith('explore')) reuseWorkers();
     const { code, stdout } = await (env.NODE_OPTIONS ? stressInChild : stress)(args, env);
     expect([code, releasedReport(name).ok]).toEqual([1, false]);
     expect(brokenPaths(releasedReport(name), JSON.parse(stdout))).toEqual([]);

@@ -1,18 +1,16 @@
 // Runs the command line, and holds the files that tests give to it.
 import { spawn } from 'node:child_process';
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { mkdtempSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { afterAll, expect, vi } from 'vitest';
+import { expect, inject, vi } from 'vitest';
 import { fixture, projectPath } from './paths.js';
 
 export const MAIN = projectPath('dist/cli/main.js');
 export const SOUND = fixture('allocators/sound.mjs');
 export const VARIANTS = fixture('allocators/variants.mjs');
 
-export const folder = mkdtempSync(join(tmpdir(), 'heapstress-'));
-afterAll(() => rmSync(folder, { recursive: true }));
+export const folder = mkdtempSync(join(inject('temporaryFolder'), 'files-'));
 
 export function file(name, text) {
   writeFileSync(join(folder, name), text);
@@ -33,7 +31,7 @@ function mixedTrace() {
 export const MIXED = file('mixed.rep', mixedTrace());
 
 /** A passing run that is over at once: `bump` never reuses memory, so a small heap limits the timed rounds. */
-export const SHORT_RUN = ['--threads', '2', '--allocator', 'bump', '--heap-size', '4MiB', MIXED];
+export const SHORT_RUN = ['--threads', '1', '--allocator', 'bump', '--heap-size', '4MiB', MIXED];
 
 /** Starts the built program as a child process. */
 export function start(args, env = {}) {

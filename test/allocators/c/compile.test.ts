@@ -1,7 +1,10 @@
-import { describe, expect, it } from 'vitest';
+import { beforeEach, describe, expect, it } from 'vitest';
 import { EXAMPLE, expectRefusal, noClang, SHORT, score } from '../../support/c-allocators.js';
 import { file, folder } from '../../support/cli.js';
 import { fixture } from '../../support/paths.js';
+import { reuseWorkers } from '../../support/reuse-workers.js';
+
+beforeEach(reuseWorkers);
 
 describe('with no compiler', () => {
   const wasm = (name, ...bytes) => file(name, Uint8Array.of(0, 97, 115, 109, 1, 0, 0, 0, ...bytes));

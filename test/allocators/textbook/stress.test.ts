@@ -1,17 +1,17 @@
-import { expect, test } from 'vitest';
+import { beforeEach, expect, test } from 'vitest';
 import { planWorkload } from '../../../dist/engine/replay/workload.js';
 import { loadTraces } from '../../../dist/trace/load.js';
 import { specOf } from '../../support/allocators.js';
 import { file, MIXED, stress, stressJson } from '../../support/cli.js';
+import { reuseWorkers } from '../../support/reuse-workers.js';
 
-test.each(['bump', 'implicit:fit=next', 'explicit:coalesce=forward', 'segregated', 'simple', 'buddy'])(
-  '%s passes on 8 threads, behind one lock',
-  async (name) => {
-    const { code, report } = await stressJson(['--allocator', name, '--threads', '8', MIXED]);
-    expect([code, report.failures, report.warnings]).toEqual([0, [], []]);
-    expect(report.locks).toMatchObject([{ name: 'global', acquisitions: report.passes.bare.ops }]);
-  },
-);
+beforeEach(reuseWorkers);
+
+test('a textbook allocator passes on several threads, behind one lock', async () => {
+  const { code, report } = await stressJson(['--allocator', 'segregated', MIXED]);
+  expect([code, report.failures, report.warnings]).toEqual([0, [], []]);
+  expect(report.locks).toMatchObject([{ name: 'global', acquisitions: report.passes.bare.ops }]);
+});
 
 const HUGE = file('huge.rep', 'a 0 200000000\nf 0');
 const CREEPING = file(

@@ -1,9 +1,12 @@
 import { mkdirSync, mkdtempSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, test } from 'vitest';
+import { beforeEach, describe, expect, test } from 'vitest';
 import { file, folder, MIXED, stress } from '../../support/cli.js';
 import { expectToFit40Columns, readMarkdown, readXml } from '../../support/report-readers.js';
+import { reuseWorkers } from '../../support/reuse-workers.js';
 import { ODD_NAME, RUNS, sampleRun } from '../../support/sample-runs.js';
+
+beforeEach(reuseWorkers);
 
 test.each(Object.keys(RUNS))('%s: Markdown and JUnit agree with the result', async (name) => {
   const { read } = await sampleRun(name);

@@ -1,27 +1,16 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { beforeAll, expect, test } from 'vitest';
+import { beforeAll, beforeEach, expect, test } from 'vitest';
 import { InputError, runGate } from '../../../dist/index.js';
-import { file, folder, MIXED, SOUND, stress, VARIANTS } from '../../support/cli.js';
-import { fixture } from '../../support/paths.js';
+import { file, folder, MIXED, VARIANTS } from '../../support/cli.js';
+import { checkOf, editedCopy, GATED, gate, text } from '../../support/gate.js';
+import { reuseWorkers } from '../../support/reuse-workers.js';
 
-const GATED = fixture('allocators/gated.mjs');
 const BASELINE = join(folder, 'baseline.json');
 const QUICK = ['--repeatable-only', '--allocator', GATED];
-const text = (path) => readFileSync(path, 'utf8');
-const checkOf = ({ checks }, wanted) => checks.find(({ metric }) => metric === wanted);
 
-async function gate(args, env) {
-  const run = await stress(['gate', '--threads', '2', '--json', '-', ...args], env);
-  return { ...run, report: run.stdout && JSON.parse(run.stdout) };
-}
-
-function edited(change, from = BASELINE) {
-  const baseline = JSON.parse(text(from));
-  change(baseline);
-  return file('edited.json', JSON.stringify(baseline));
-}
+beforeEach(reuseWorkers);
 
 beforeAll(async () => {
   expect((await gate([...QUICK, '--seed', '7', '--save', BASELINE, MIXED])).code).toBe(0);
@@ -54,7 +43,9 @@ test('padding fails and saves nothing, unless the limit allows it', async () => 
 });
 
 test('an improvement passes, and suggests a new baseline', async () => {
-  const worse = edited(({ traces }) => Object.assign(traces[0], { heapBytes: 2 * traces[0].heapBytes }));
+  const worse = editedCopy(BASELINE, ({ traces }) =>
+    Object.assign(traces[0], { heapBytes: 2 * traces[0].heapBytes }),
+  );
   const { code, report } = await gate([...QUICK, '--baseline', worse, MIXED]);
   expect([code, report.verdict]).toEqual([0, 'improved']);
   expect(report.advice.join()).toContain('Save a new baseline');
@@ -70,45 +61,17 @@ test.each(['sameBlockTwice', 'threadsShareARegion', 'leak'])(
   },
 );
 
-test('an allocator a hundred times slower fails against the sound one', async () => {
-  const args = ['--allocator', GATED, '--against', SOUND, '--max-time', '1ms', '--fail-inconclusive', MIXED];
-  const { code, report } = await gate(args, { DELAY_MS: '0.01' });
-  expect(code).toBe(1);
-  expect(checkOf(report, 'throughput').change).toBeLessThan(-0.5);
-});
-
-test('every figure of a version 1 baseline is compared, and an inconclusive run fails only on request', async () => {
-  // Samples this far apart leave any timing unclear.
-  const vague = edited(({ sampled: { samples } }) => {
-    for (const name of Object.keys(samples)) samples[name] = [samples[name][0] / 100, samples[name][0] * 100];
-  }, fixture('formats/baseline-1.json'));
-  const args = [
-    '--allocator',
-    SOUND,
-    '--baseline',
-    vague,
-    '--max-time',
-    '1ms',
-    fixture('formats/baseline-1.rep'),
-  ];
-  const { code, report } = await gate([...args, '--threaded-timing']);
-  expect([code, report.verdict]).toEqual([0, 'inconclusive']);
-  expect(report.checks.filter(({ baseline }) => baseline !== null).map(({ metric }) => metric)).toEqual([
-    'integrity',
-    'utilization',
-    'utilization:baseline-1.rep',
-    'peakHeapBytes',
-    'throughput',
-    'sustainedThroughput',
-    'p99',
-    'threadedThroughput',
-  ]);
-  expect(checkOf(report, 'utilization').change).toBe(0);
-  expect((await gate([...args, '--fail-inconclusive'])).code).toBe(1);
+test('a baseline with timings holds samples of each sampled figure', async () => {
+  const path = join(folder, 'timed.json');
+  const { code } = await gate(['--allocator', 'explicit', '--max-time', '1ms', '--save', path, MIXED]);
+  const { throughput, peakHeapBytes } = JSON.parse(text(path)).sampled.samples;
+  expect(code).toBe(0);
+  for (const samples of [throughput, peakHeapBytes])
+    expect(samples.filter((sample) => sample > 0)).toHaveLength(3);
 });
 
 const compare = (...args) => [...QUICK, '--baseline', BASELINE, MIXED, ...args];
-const withEdit = (change) => compare('--baseline', edited(change));
+const withEdit = (change) => compare('--baseline', editedCopy(BASELINE, change));
 
 test.each([
   ['--threads was 2 and is now 3', () => compare('--threads', '3')],

@@ -1,7 +1,8 @@
-import { expect, test } from 'vitest';
+import { beforeEach, expect, test } from 'vitest';
 import { SharedHeap } from '../../../dist/heap/index.js';
 import { InputError, runLayouts } from '../../../dist/index.js';
 import { file, MIXED, SOUND, stress, stressInChild } from '../../support/cli.js';
+import { reuseWorkers } from '../../support/reuse-workers.js';
 
 const QUICK = ['--repeats', '2', '--duration', '10ms', '--seed', '1'];
 const TWO = ['--layout', 'single', '--layout', '32,64,256,4096'];
@@ -11,6 +12,8 @@ async function layouts(args, env?, runner = stress) {
   if (run.stdout === '') throw new Error(`exit ${run.code}: ${run.stderr}`);
   return { ...run, report: JSON.parse(run.stdout) };
 }
+
+beforeEach(reuseWorkers);
 
 test('measures each layout at each thread count, and again with the thread cache off', async () => {
   const { code, report, stderr } = await layouts([...TWO, '--threads', '2,1']);

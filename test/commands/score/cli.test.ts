@@ -3,6 +3,7 @@ import { beforeEach, describe, expect, test } from 'vitest';
 import { InputError, runScore } from '../../../dist/index.js';
 import { file, folder, MIXED, stress } from '../../support/cli.js';
 import { fixture } from '../../support/paths.js';
+import { reuseWorkers } from '../../support/reuse-workers.js';
 import { useAllocatorClock } from '../../support/watchdog-clock.js';
 
 const SCORED = fixture('allocators/scored.mjs');
@@ -19,8 +20,16 @@ async function score(args, VARIANT = 'sound') {
 
 const scoreVariant = (variant, ...args) => score(['--allocator', SCORED, ...args], variant);
 
+beforeEach(useAllocatorClock);
+
+test('score gives each heap a new thread when the allocator allows one heap for each thread', async () => {
+  const { report } = await scoreVariant('oneHeapAThread', PLAIN, PLAIN);
+  expect(report).toMatchObject({ ok: true, traces: [{ cold: true }, { cold: true }] });
+  expect(report.kops).toBeGreaterThan(0);
+});
+
 describe('score', () => {
-  beforeEach(useAllocatorClock);
+  beforeEach(reuseWorkers);
 
   test('measures each trace on a fresh, zeroed heap, before its leftovers are freed', async () => {
     const { code, report } = await scoreVariant('growsOnFree', '-f', PLAIN, '-f', PLAIN);
@@ -50,7 +59,6 @@ describe('score', () => {
 
   test.each([
     ['moduleTop', true],
-    ['oneHeapAThread', true],
     ['hangsOnSecondHeap', true],
     ['random', false],
   ])('passes the sound allocator %s; timed with a cold JIT: %s', async (variant, cold) => {

@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import hdr from 'hdr-histogram-js';
-import { describe, expect, test } from 'vitest';
+import { beforeEach, describe, expect, test } from 'vitest';
 import {
   file,
   folder,
@@ -13,6 +13,9 @@ import {
   stressVariant,
   VARIANTS,
 } from '../../support/cli.js';
+import { reuseWorkers } from '../../support/reuse-workers.js';
+
+beforeEach(reuseWorkers);
 
 describe('stress', () => {
   test('counts every operation once, and hands over the share of frees asked for', async () => {
@@ -68,7 +71,7 @@ describe('stress', () => {
   });
 
   test.skipIf(process.platform === 'win32')('stops on Ctrl-C', async () => {
-    const args = [MIXED, '--duration', '1h', '--allocator', VARIANTS];
+    const args = [MIXED, '--threads', '2', '--duration', '1h', '--allocator', VARIANTS];
     const { child, done } = start(args, { VARIANT: 'chatty' });
     child.stderr.once('data', () => child.kill('SIGINT'));
     expect((await done).code).toBe(130);

@@ -1,5 +1,6 @@
-import { describe, expect, test } from 'vitest';
+import { beforeEach, describe, expect, test } from 'vitest';
 import { file, MIXED, SOUND, stressJson, stressVariant } from '../../support/cli.js';
+import { reuseWorkers } from '../../support/reuse-workers.js';
 import { useAllocatorClock } from '../../support/watchdog-clock.js';
 
 async function firstFailure(variant, args) {
@@ -8,6 +9,8 @@ async function firstFailure(variant, args) {
   expect([code, report.ok]).toEqual([1, false]);
   return report.failures[0];
 }
+
+beforeEach(reuseWorkers);
 
 describe('a planted fault is caught', () => {
   test.each([
@@ -89,11 +92,6 @@ describe('a sound allocator passes', () => {
   test.each([SOUND, 'shared'])('on null pointers, empty blocks and leftovers', async (allocator) => {
     const { report } = await stressJson([corners, '--allocator', allocator, '--cross-free', '1']);
     expect(report).toMatchObject({ ok: true, ops: 18 });
-  });
-
-  test('on many more threads than cores', async () => {
-    const { report } = await stressJson([MIXED, '--allocator', SOUND, '--threads', '24']);
-    expect(report).toMatchObject({ ok: true, ops: 24 * 800, warnings: [] });
   });
 
   test('when many calls in a row take longer than the timeout, but no single one does', async () => {

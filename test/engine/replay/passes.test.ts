@@ -6,6 +6,7 @@ import { Pool } from '../../../dist/engine/workers/pool.js';
 import { InputError, runStress } from '../../../dist/index.js';
 import { loadTraces } from '../../../dist/trace/load.js';
 import { file, MIXED, SOUND } from '../../support/cli.js';
+import { reuseWorkers } from '../../support/reuse-workers.js';
 
 const ignore = () => {};
 
@@ -21,7 +22,7 @@ test('one pool serves other allocators and thread counts, even after a hang', as
   try {
     expect((await checkedPass(pool, await settings('shared', 3))).summary.ops).toBe(2400);
     expect((await checkedPass(pool, await settings(hanging, 2, 200))).failures[0].kind).toBe('hang');
-    expect((await barePass(pool, await settings(SOUND, 2), { ms: 50 })).opsPerSecond).toBeGreaterThan(0);
+    expect((await barePass(pool, await settings(SOUND, 2), { ms: 50, warmUpMs: 10 })).opsPerSecond).toBeGreaterThan(0);
   } finally {
     await pool.stop();
   }
@@ -29,8 +30,10 @@ test('one pool serves other allocators and thread counts, even after a hang', as
 
 test('the same seed gives the same order of operations', async () => {
   const other = file('other.rep', Array.from({ length: 900 }, (_, id) => `a ${id} 40`).join('\n'));
-  const peak = async (seed) => (await runStress({ traces: [MIXED, other], threads: 1, seed })).peakLiveBytes;
-  const [first, again, different] = await Promise.all([1, 1, 2].map(peak));
+  const options = { traces: [MIXED, other], threads: 1, allocator: 'bump', heapSize: 2 ** 22 };
+  const peak = async (seed) => (await runStress({ ...options, seed })).peakLiveBytes;
+  reuseWorkers();
+  const [first, again, different] = [await peak(1), await peak(1), await peak(2)];
   expect(again).toBe(first);
   expect(different).not.toBe(first);
 });

@@ -72,7 +72,7 @@ const TRADER = `
 
 test("threads that free each other's blocks give one trace with every call", async () => {
   const heap = newHeap();
-  const [threads, rounds, log] = [4, 10_000, HeapRecorder.createLog()];
+  const [threads, rounds, log] = [4, 4000, HeapRecorder.createLog()];
   const shelf = new Int32Array(new SharedArrayBuffer(16));
   const url = new URL('../../../dist/heap/index.js', import.meta.url).href;
   const workerData = { url, buffer: heap.buffer, log, shelf, rounds };

@@ -1,0 +1,41 @@
+import { expect, test } from 'vitest';
+import { MIXED, SOUND } from '../../support/cli.js';
+import { checkOf, editedCopy, GATED, gate } from '../../support/gate.js';
+import { fixture } from '../../support/paths.js';
+
+test('an allocator a hundred times slower fails against the sound one', async () => {
+  const args = ['--allocator', GATED, '--against', SOUND, '--max-time', '1ms', '--fail-inconclusive', MIXED];
+  const { code, report } = await gate(args, { DELAY_MS: '0.01' });
+  expect(code).toBe(1);
+  expect(checkOf(report, 'throughput').change).toBeLessThan(-0.5);
+});
+
+test('every figure of a version 1 baseline is compared, and an inconclusive run fails only on request', async () => {
+  // Samples this far apart leave any timing unclear.
+  const vague = editedCopy(fixture('formats/baseline-1.json'), ({ sampled: { samples } }) => {
+    for (const name of Object.keys(samples)) samples[name] = [samples[name][0] / 100, samples[name][0] * 100];
+  });
+  const args = [
+    '--allocator',
+    SOUND,
+    '--baseline',
+    vague,
+    '--max-time',
+    '1ms',
+    fixture('formats/baseline-1.rep'),
+  ];
+  const { code, report } = await gate([...args, '--threaded-timing']);
+  expect([code, report.verdict]).toEqual([0, 'inconclusive']);
+  expect(report.checks.filter(({ baseline }) => baseline !== null).map(({ metric }) => metric)).toEqual([
+    'integrity',
+    'utilization',
+    'utilization:baseline-1.rep',
+    'peakHeapBytes',
+    'throughput',
+    'sustainedThroughput',
+    'p99',
+    'threadedThroughput',
+  ]);
+  expect(checkOf(report, 'utilization').change).toBe(0);
+  expect((await gate([...args, '--fail-inconclusive'])).code).toBe(1);
+});

@@ -1,0 +1,34 @@
+import { pathToFileURL } from 'node:url';
+import { onTestFinished, vi } from 'vitest';
+import { Pool } from '../../dist/engine/workers/pool.js';
+import { fixture } from './paths.js';
+
+const { run, stop } = Pool.prototype;
+const shared = new Pool(256, { url: pathToFileURL(fixture('threads/reused-worker.mjs')) });
+let unfinished = new Set();
+
+function stopShared() {
+  unfinished = new Set();
+  return stop.call(shared);
+}
+
+/**
+ * For the rest of the test, every command runs on one set of worker threads, which later tests use again.
+ * Starting the threads would take longer than most runs do. It is not for `explore`, which has its own workers.
+ */
+export function reuseWorkers() {
+  const spies = [
+    vi.spyOn(Pool.prototype, 'run').mockImplementation(async function (task) {
+      shared.onStrayError = (...args) => this.onStrayError(...args);
+      unfinished.add(task);
+      const reply = await run.call(shared, { ...task, env: { ...process.env } });
+      unfinished.delete(task);
+      return reply;
+    }),
+    // The threads are replaced only when one of them hangs or has died.
+    vi.spyOn(Pool.prototype, 'stop').mockImplementation(async () => unfinished.size > 0 && stopShared()),
+  ];
+  onTestFinished(() => {
+    for (const spy of spies) spy.mockRestore();
+  });
+}
