@@ -88,7 +88,7 @@ test('--layout sets the size classes, and their list heads count as heap', async
 test.each([
   ['slab', 'shared, bump, implicit, explicit, segregated, simple, buddy'],
   ['implicit:order=size', 'fit, footers, coalesce, chunk, backSplit, realloc'],
-  ['buddy:fit=best', 'it takes none'],
+  ['buddy:fit=best', 'it takes no options'],
   ['explicit:fit=0', 'first, next, best'],
   ['explicit:order=fifo', 'lifo, size or address'],
   ['explicit:fit=1,fit=2', 'twice'],

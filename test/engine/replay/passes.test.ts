@@ -22,7 +22,9 @@ test('one pool serves other allocators and thread counts, even after a hang', as
   try {
     expect((await checkedPass(pool, await settings('shared', 3))).summary.ops).toBe(2400);
     expect((await checkedPass(pool, await settings(hanging, 2, 200))).failures[0].kind).toBe('hang');
-    expect((await barePass(pool, await settings(SOUND, 2), { ms: 50, warmUpMs: 10 })).opsPerSecond).toBeGreaterThan(0);
+    expect(
+      (await barePass(pool, await settings(SOUND, 2), { ms: 50, warmUpMs: 10 })).opsPerSecond,
+    ).toBeGreaterThan(0);
   } finally {
     await pool.stop();
   }

@@ -1,6 +1,6 @@
 import { execFile } from 'node:child_process';
-import { promisify } from 'node:util';
 import { once } from 'node:events';
+import { promisify } from 'node:util';
 import { Worker } from 'node:worker_threads';
 import { describe, expect, it } from 'vitest';
 import { terminateUnderLoad } from '../../../build/soak/terminations.js';
@@ -21,8 +21,10 @@ describe.each([true, false])('with threadCache %s', (threadCache) => {
   });
 
   it('a supervised program can abort Piscina tasks, and exits by itself', async () => {
-    const run = await promisify(execFile)(process.execPath, [fixture('recovery/aborted-tasks.mjs'), String(threadCache)]);
+    const run = await promisify(execFile)(process.execPath, [
+      fixture('recovery/aborted-tasks.mjs'),
+      String(threadCache),
+    ]);
     expect(run).toEqual({ stdout: '[]\n', stderr: '' });
   });
-
 });
