@@ -4,6 +4,7 @@ import { mkdtempSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { expect, inject, vi } from 'vitest';
+import { releaseOldHeaps } from '../fixtures/threads/release-heaps.mjs';
 import { fixture, projectPath } from './paths.js';
 
 export const MAIN = projectPath('dist/cli/main.js');
@@ -80,6 +81,7 @@ async function runCaptured(args, env, columns) {
     vi.unstubAllEnvs();
     stdout.restore();
     stderr.restore();
+    releaseOldHeaps();
   }
 }
 

@@ -8,7 +8,7 @@ import { reuseWorkers } from '../../support/reuse-workers.js';
 beforeEach(reuseWorkers);
 
 test('a textbook allocator passes on several threads, behind one lock', async () => {
-  const { code, report } = await stressJson(['--allocator', 'segregated', MIXED]);
+  const { code, report } = await stressJson(['--allocator', 'segregated:realloc=copy', MIXED]);
   expect([code, report.failures, report.warnings]).toEqual([0, [], []]);
   expect(report.locks).toMatchObject([{ name: 'global', acquisitions: report.passes.bare.ops }]);
 });
