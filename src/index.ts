@@ -12,7 +12,14 @@ export { runScore } from './commands/score/run.js';
 export type { StressOptions } from './commands/stress/options.js';
 export type { StressConfig, StressResult } from './commands/stress/result.js';
 export { runStress } from './commands/stress/run.js';
-export type { Failure, FailureKind, Latency, Progress } from './engine/result.js';
+export type {
+  Failure,
+  FailureKind,
+  Latency,
+  Progress,
+  ScenarioName,
+  ScenarioResult,
+} from './engine/result.js';
 export { HeapRecorder } from './heap/recorder/heap-recorder.js';
 export { runTraceGenerate, type TraceGenerateOptions } from './trace/generate/run.js';
 export { runTraceImport, type TraceImportOptions, type TraceImportResult } from './trace/import/index.js';

@@ -14,6 +14,7 @@ export function attach(buffer) {
   const words = new Uint32Array(buffer);
   return {
     malloc(size) {
+      if (size > 2 ** 30) return 0; // Math.clz32 would wrap a huge size round to a small one
       const rank = Math.max(5, 32 - Math.clz32(size + 15)); // the smallest rank that fits size + 16
       let block = words[rank];
       if (block !== 0) {

@@ -6,6 +6,12 @@ export interface Allocator {
   free(ptr: number): void;
   /** If it is missing, the tester calls malloc, copies the bytes and calls free. */
   realloc?(ptr: number, size: number): number;
+  /** Returns zeroed memory, or 0 if `count * size` is too large. */
+  calloc?(count: number, size: number): number;
+  /** `alignment` is a power of two. */
+  alignedAlloc?(alignment: number, size: number): number;
+  /** Repairs the heap after `thread` was ended, perhaps inside a call. Other threads keep running. */
+  reclaim?(thread: number): void;
   /** If it is missing, the tester uses the highest address that the allocator returned. */
   heapBytes?(): number;
   /** Describes each broken invariant, or returns an empty array. No other call runs at the same time. */
@@ -50,7 +56,7 @@ export interface Calls {
 }
 
 /** One thread's access to a heap. Results of a user's code are `unknown` until they are checked. */
-export interface Handle {
+export interface Handle extends Pick<Allocator, 'calloc' | 'alignedAlloc' | 'reclaim'> {
   readonly calls: Calls;
   readonly heapBytes?: () => unknown;
   /** False if `check` has no checker of the allocator's own to call. */

@@ -2,6 +2,7 @@ export type FailureKind =
   | 'overlap'
   | 'corruption'
   | 'realloc-data-lost'
+  | 'not-zeroed'
   | 'misaligned'
   | 'out-of-bounds'
   | 'null-result'

@@ -5,13 +5,23 @@ import { freshImport } from './fresh-import.js';
 
 type Wrappers = typeof import('./wrappers.js');
 
+const OPTIONAL_METHODS = [
+  'realloc',
+  'calloc',
+  'alignedAlloc',
+  'reclaim',
+  'heapBytes',
+  'check',
+  'detach',
+] as const;
+
 function requireMethods(allocator: Partial<Allocator> | undefined): void {
   for (const name of ['malloc', 'free'] as const) {
     if (typeof allocator?.[name] !== 'function') {
       throw new InputError(`the allocator's attach() must return an object with a ${name}() method`);
     }
   }
-  for (const name of ['realloc', 'heapBytes', 'check', 'detach'] as const) {
+  for (const name of OPTIONAL_METHODS) {
     if (allocator?.[name] != null && typeof allocator[name] !== 'function') {
       throw new InputError(`the allocator's attach() returned a ${name} that is not a function`);
     }
@@ -29,10 +39,12 @@ export async function moduleDriver(
 ): Promise<Driver> {
   const { toHandle, behindOneLock } = await freshImport<Wrappers>(new URL('./wrappers.js', import.meta.url));
   const { buffer, lockBuffer } = heapMemory;
-  const locks = module.threadSafe === false && lockBuffer ? new Locks(lockBuffer, 0) : undefined;
+  const lockOf = (thread: number): Locks | undefined =>
+    module.threadSafe === false && lockBuffer ? new Locks(lockBuffer, 0, 1, thread) : undefined;
   return {
     create: (threads) => module.create(buffer, { threads, alignment }),
     async attach(thread: number): Promise<Handle> {
+      const locks = lockOf(thread);
       locks?.acquire(0);
       const allocator = await module.attach(buffer, thread);
       locks?.release(0);
@@ -41,6 +53,7 @@ export async function moduleDriver(
       return locks ? behindOneLock(handle, locks) : handle;
     },
     facts(): HeapFacts {
+      const locks = lockOf(0);
       const sizes = { minSize: 0, maxSize: buffer.byteLength };
       return { locks: locks ? [{ name: 'global', ...sizes, ...locks.counters(0) }] : [] };
     },

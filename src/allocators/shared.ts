@@ -32,6 +32,9 @@ async function load(
       const heap = SharedHeap.attach(buffer, 0, { owner: thread, lockTimeoutMs: Number.POSITIVE_INFINITY });
       return {
         calls: heap,
+        calloc: (count, size) => heap.calloc(count, size),
+        alignedAlloc: (boundary, size) => heap.alignedAlloc(boundary, size),
+        reclaim: (ended) => heap.reclaim(ended),
         heapBytes: () => heap.stats().heapBytes,
         hasChecker: true,
         check: () => heap.check(),

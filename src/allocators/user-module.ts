@@ -1,4 +1,5 @@
-import { statSync } from 'node:fs';
+import { realpathSync, statSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { pathToFileURL } from 'node:url';
 import { InputError } from '../util/input-error.js';
 import type { AllocatorKind, AllocatorModule, AllocatorSpec, Driver, HeapMemory } from './contract.js';
@@ -20,6 +21,8 @@ export function isFile(path: string): boolean {
 
 async function importExports(path: string): Promise<Exports> {
   try {
+    // Node would otherwise hand out its one copy of a CommonJS module.
+    delete createRequire(import.meta.url).cache[realpathSync(path)];
     return await freshImport<Exports>(pathToFileURL(path));
   } catch (error) {
     const code = String((error as NodeJS.ErrnoException | undefined)?.code);

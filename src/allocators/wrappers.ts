@@ -1,5 +1,5 @@
 // This file is loaded with freshImport, so that the JIT optimizes each copy for one allocator.
-import type { Locks } from '../heap/lock.js';
+import { type Locks, ownerOf } from '../heap/lock.js';
 import type { Allocator, Calls, Handle } from './contract.js';
 
 function reallocByCopy(allocator: Allocator, buffer: SharedArrayBuffer): Calls['realloc'] {
@@ -25,6 +25,9 @@ export function toHandle(allocator: Allocator, buffer: SharedArrayBuffer): Handl
       free: (ptr) => allocator.free(ptr),
       realloc: realloc ? (ptr, size) => realloc(ptr, size) : reallocByCopy(allocator, buffer),
     },
+    calloc: allocator.calloc?.bind(allocator),
+    alignedAlloc: allocator.alignedAlloc?.bind(allocator),
+    reclaim: allocator.reclaim?.bind(allocator),
     heapBytes: allocator.heapBytes?.bind(allocator),
     hasChecker: Boolean(allocator.check),
     check: () => (allocator.check ? allocator.check() : []),
@@ -32,15 +35,34 @@ export function toHandle(allocator: Allocator, buffer: SharedArrayBuffer): Handl
   };
 }
 
+/** Takes the lock, also if a thread was ended while it held it. */
+function acquireFromEnded(locks: Locks, ended: number): void {
+  // The ended thread may have been about to wake a sleeper, or may have been the one that was woken.
+  locks.wakeAll(0);
+  for (let word = locks.wordOf(0); ownerOf(word) === ended; word = locks.wordOf(0)) {
+    if (locks.replace(0, word, locks.holder)) return;
+  }
+  locks.acquire(0);
+}
+
 /**
- * Puts lock 0 around malloc, free, realloc and detach. A call that throws keeps the lock. Otherwise another
+ * Puts lock 0 around every call that changes the heap. A call that throws keeps the lock. Otherwise another
  * thread could fail on the unfinished change, and hide the first failure. The other methods need no lock,
  * because only one thread at a time calls them.
  */
 export function behindOneLock(handle: Handle, locks: Locks): Handle {
-  const { calls } = handle;
+  const { calls, calloc, alignedAlloc, reclaim } = handle;
+  const locked =
+    <Args extends unknown[], Result>(call: (...args: Args) => Result) =>
+    (...args: Args): Result => {
+      locks.acquire(0);
+      const result = call(...args);
+      locks.release(0);
+      return result;
+    };
   return {
     ...handle,
+    // These three are timed, so they are written out: the JIT compiler can then inline the allocator.
     calls: {
       malloc(size: number): number {
         locks.acquire(0);
@@ -60,10 +82,16 @@ export function behindOneLock(handle: Handle, locks: Locks): Handle {
         return moved;
       },
     },
-    detach(): void {
-      locks.acquire(0);
-      handle.detach();
-      locks.release(0);
-    },
+    calloc: calloc && locked(calloc),
+    alignedAlloc: alignedAlloc && locked(alignedAlloc),
+    detach: locked(handle.detach),
+    reclaim:
+      reclaim &&
+      ((ended: number): void => {
+        acquireFromEnded(locks, ended);
+        reclaim(ended);
+        locks.release(0);
+        locks.wakeAll(0);
+      }),
   };
 }

@@ -8,9 +8,28 @@ export type { Evidence, FailureKind };
  */
 export type PassName = 'checked' | 'leak' | 'bare';
 
+/** `replay` replays the traces. The others make their own work, with the sizes of the traces or with extreme ones. */
+export const SCENARIOS = ['replay', 'producer-consumer', 'churn', 'limits', 'kill'] as const;
+export type ScenarioName = (typeof SCENARIOS)[number];
+
+export interface ScenarioResult {
+  readonly name: ScenarioName;
+  readonly verdict: 'pass' | 'fail' | 'skipped';
+  /** What was done, or why nothing was. */
+  readonly note: string;
+  readonly threads: number;
+  /** Calls into the allocator that were checked. */
+  readonly ops: number;
+  readonly seconds: number;
+  readonly peakHeapBytes: number;
+  readonly peakLiveBytes: number;
+}
+
 export interface Failure extends Evidence {
   readonly kind: FailureKind;
   readonly pass: PassName;
+  /** Absent for `replay`. */
+  readonly scenario?: ScenarioName;
   /** These three are null if the failure does not belong to one thread, or to one operation of a trace. */
   readonly thread: number | null;
   readonly trace: string | null;
@@ -67,6 +86,8 @@ export interface PassSummary {
 
 export interface Progress {
   readonly pass: PassName;
+  /** Absent for `replay`. */
+  readonly scenario?: ScenarioName;
   /** From 0 to 1. */
   readonly fraction: number;
 }

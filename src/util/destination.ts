@@ -3,6 +3,7 @@ import {
   accessSync,
   constants,
   createWriteStream,
+  existsSync,
   lstatSync,
   mkdirSync,
   mkdtempSync,
@@ -101,6 +102,13 @@ function attempt(path: string, action: () => void): void {
   } catch (error) {
     throw unwritable(path, error);
   }
+}
+
+/** `stem` and `extension`, with a number between them if a file of that name exists. */
+export function unusedPath(stem: string, extension: string): string {
+  let path = stem + extension;
+  for (let count = 2; existsSync(path); count++) path = `${stem}-${count}${extension}`;
+  return path;
 }
 
 /** Returns the same text for any two paths to the same file, even if the file does not exist yet. */

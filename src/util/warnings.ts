@@ -1,11 +1,31 @@
 export type Warn = (message: string) => void;
 
-/** `warn` adds a message to `warnings`, for the command's result, and passes it to `onWarning` at once. */
-export function collectWarnings(onWarning?: Warn): { warnings: readonly string[]; warn: Warn } {
-  const warnings: string[] = [];
+export interface WarningOptions {
+  /** Makes the result's `ok` false after a warning about the allocator. Warnings about the input do not count. */
+  readonly failOnWarning?: boolean;
+  readonly onWarning?: Warn;
+}
+
+export interface Warnings {
+  /** For the command's result. */
+  readonly warnings: readonly string[];
+  /** The warnings that fail the run: none, unless `failOnWarning` is set. */
+  readonly failedWarnings: readonly string[];
+  readonly warn: Warn;
+  readonly warnOfAllocator: Warn;
+}
+
+/** Each message is kept once, and passed to `onWarning` at once. */
+export function collectWarnings({ onWarning, failOnWarning }: WarningOptions): Warnings {
+  const [warnings, failedWarnings]: string[][] = [[], []];
   const warn: Warn = (message) => {
+    if (warnings.includes(message)) return;
     warnings.push(message);
     onWarning?.(message);
   };
-  return { warnings, warn };
+  const warnOfAllocator: Warn = (message) => {
+    if (failOnWarning && !failedWarnings.includes(message)) failedWarnings.push(message);
+    warn(message);
+  };
+  return { warnings, failedWarnings, warn, warnOfAllocator };
 }

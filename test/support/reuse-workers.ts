@@ -18,8 +18,7 @@ function stopShared() {
  */
 export function reuseWorkers() {
   const spies = [
-    vi.spyOn(Pool.prototype, 'run').mockImplementation(async function (task) {
-      shared.onStrayError = (...args) => this.onStrayError(...args);
+    vi.spyOn(Pool.prototype, 'run').mockImplementation(async (task) => {
       unfinished.add(task);
       const reply = await run.call(shared, { ...task, env: { ...process.env } });
       unfinished.delete(task);

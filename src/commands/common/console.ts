@@ -36,8 +36,8 @@ export function showBar(label: string, fraction: number): void {
   process.stderr.write(CLEAR_LINE + progressLine(label, fraction, widthOf(process.stderr)));
 }
 
-export function showProgress({ pass, fraction }: Progress): void {
-  showBar(`${pass} pass`, fraction);
+export function showProgress({ pass, scenario, fraction }: Progress): void {
+  showBar(scenario ?? `${pass} pass`, fraction);
 }
 
 export function clearProgress(): void {

@@ -7,7 +7,7 @@ import { shareText } from '../../report/text.js';
 import type { MachineFacts } from '../../util/machine.js';
 import { formatCount, formatNs, plural } from '../../util/units.js';
 import type { RunConfig } from './config.js';
-import { repeatCommand } from './repeat.js';
+import { type Repeatable, repeatCommand } from './repeat.js';
 
 export const NO_LOCK_TAKEN = 'No lock was taken once the heap was warm.';
 
@@ -18,6 +18,11 @@ export function note(text: string): Block {
 /** The terminal leaves the warnings out, because it printed each one when it arose. */
 export function warningSection(warnings: readonly string[]): Section {
   return { title: 'Warnings', detail: 'file', blocks: warnings.map((text) => ({ kind: 'text', text })) };
+}
+
+export function notesSection(notes: readonly string[]): Section {
+  const blocks = notes.map((text): Block => ({ kind: 'text', text: `Note: ${text}`, status: 'unclear' }));
+  return { title: 'Limits of this result', lastInTerminal: true, blocks };
 }
 
 export function environmentSection(
@@ -40,7 +45,7 @@ export function environmentSection(
 }
 
 /** The terminal shows this command only after a failure. */
-export function repeatSection(config: RunConfig, machine: MachineFacts, afterFailure: boolean): Section {
+export function repeatSection(config: Repeatable, machine: MachineFacts, afterFailure: boolean): Section {
   const caveat = afterFailure && config.threads > 1 ? ' (a race may take several tries)' : '';
   const label = `To repeat this workload${caveat}:`;
   return {

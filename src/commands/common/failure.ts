@@ -1,17 +1,17 @@
 // How the documents of all commands show failures.
 import type { Evidence, Failure } from '../../engine/result.js';
-import type { Block, Problem, Section } from '../../report/document.js';
+import type { Block, Document, Problem, Section } from '../../report/document.js';
 import { formatAddress, plural } from '../../util/units.js';
 
 export const FAILURES_IN_TERMINAL = 3;
 const FAILURES_IN_FILE = 10;
 
 /** Where a failure was seen. */
-export function placeOf({ pass, thread, trace, line }: Failure): string {
+export function placeOf({ pass, scenario, thread, trace, line }: Failure): string {
   return [
     ...(thread === null ? [] : [`thread ${thread}`]),
     ...(trace === null ? [] : [`${trace}:${line}`]),
-    `in the ${pass} pass`,
+    scenario ? `in the ${scenario} scenario` : `in the ${pass} pass`,
   ].join(', ');
 }
 
@@ -26,13 +26,16 @@ export function problemOf(
   return { kind: 'problem', type: kind, place, message, evidence, stack: stack?.split('\n') };
 }
 
-/** Several threads often report the same fault, so the terminal shows only one failure of each kind. */
-export function failureSection(problems: readonly Problem[]): Section {
-  const shown = problems
-    .filter((problem) => problem === problems.find(({ type }) => type === problem.type))
-    .slice(0, FAILURES_IN_TERMINAL);
+/** Several threads often report the same fault, so the terminal shows only one failure of each kind from each group. */
+export function failureSection(...groups: (readonly Problem[])[]): Section {
+  const problems = groups.flat();
+  const shown = groups.flatMap((group) =>
+    group
+      .filter((problem) => problem === group.find(({ type }) => type === problem.type))
+      .slice(0, FAILURES_IN_TERMINAL),
+  );
   const others = problems.filter((problem) => !shown.includes(problem));
-  const inFile = others.slice(0, FAILURES_IN_FILE - shown.length);
+  const inFile = others.slice(0, Math.max(0, FAILURES_IN_FILE - shown.length));
   const blocks: Block[] = [...shown, ...inFile.map((problem): Block => ({ ...problem, detail: 'file' }))];
   if (others.length > 0) {
     const text = `${plural(others.length, 'more failure')} on other threads; --json lists all.`;
@@ -43,4 +46,27 @@ export function failureSection(problems: readonly Problem[]): Section {
     blocks.push({ kind: 'note', text, detail: 'file' });
   }
   return { title: 'Failures', blocks };
+}
+
+/** The failures of each scenario, as groups for `failureSection`. */
+export function byScenario<F extends Failure>(failures: readonly F[]): F[][] {
+  const names = new Set(failures.map(({ scenario }) => scenario));
+  return [...names].map((name) => failures.filter(({ scenario }) => scenario === name));
+}
+
+/** Under --fail-on-warning, turns a document that would pass into one that fails. */
+export function withFailedWarnings(document: Document, failedWarnings: readonly string[]): Document {
+  if (failedWarnings.length === 0) return document;
+  const problems = failedWarnings.map((message) =>
+    problemOf({ kind: 'warning', message }, 'with --fail-on-warning'),
+  );
+  return {
+    ...document,
+    status: 'fail',
+    caveat: `${plural(problems.length, 'warning')}, with --fail-on-warning`,
+    suites: [
+      ...document.suites,
+      { name: 'warnings', cases: [{ name: 'no warning about the allocator', problems }] },
+    ],
+  };
 }

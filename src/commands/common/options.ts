@@ -2,6 +2,7 @@ import { randomInt } from 'node:crypto';
 import { availableParallelism } from 'node:os';
 import { MAX_HEAP_BYTES, MIN_HEAP_BYTES } from '../../engine/replay/workload.js';
 import { InputError } from '../../util/input-error.js';
+import type { WarningOptions } from '../../util/warnings.js';
 
 export const MAX_THREADS = 256;
 
@@ -14,7 +15,7 @@ export const DEFAULTS = {
 } as const;
 
 /** The options that several commands share. An option that is left out has the same default as its flag. */
-export interface RunOptions {
+export interface RunOptions extends WarningOptions {
   /** Files, folders, globs or `-`. The default is the packaged traces. */
   readonly traces?: readonly string[];
   readonly threads?: number;
@@ -33,7 +34,6 @@ export interface RunOptions {
   readonly heapProfile?: boolean;
   /** Stops the run; the promise then rejects with the signal's reason. */
   readonly signal?: AbortSignal;
-  readonly onWarning?: (message: string) => void;
 }
 
 type Defaulted = 'traces' | 'threads' | 'seed' | 'crossFree' | 'allocator' | 'align' | 'timeoutMs';

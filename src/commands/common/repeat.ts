@@ -1,8 +1,10 @@
 // Writes commands that a user can paste into a shell to repeat a run.
 
+import type { ScenarioName } from '../../engine/result.js';
 import { printable } from '../../report/text.js';
 import { GiB, KiB, MiB } from '../../util/units.js';
 import type { RunConfig } from './config.js';
+import { scenarioWords } from './scenarios.js';
 
 /** Quotes one argument for the platform's usual shell. */
 export function quote(word: string, platform: string): string {
@@ -40,8 +42,15 @@ export function commandLine(words: readonly string[], platform: string): string 
   return ['stress', ...words].map((word) => quote(word, platform)).join(' ');
 }
 
+export interface Repeatable extends Omit<RunConfig, 'heapSize'> {
+  /** Null leaves the size to the command. */
+  readonly heapSize: number | null;
+  readonly scenarios?: readonly ScenarioName[];
+  readonly failOnWarning?: boolean;
+}
+
 /** The command that gives every thread the same work in the same order. */
-export function repeatCommand(config: RunConfig, platform: string): string {
+export function repeatCommand(config: Repeatable, platform: string): string {
   const flags = flagWords({
     allocator: config.allocator,
     threads: config.threads,
@@ -51,9 +60,13 @@ export function repeatCommand(config: RunConfig, platform: string): string {
     'cross-free': config.crossFree,
     layout: config.layout,
     align: config.align,
-    'heap-size': exactSize(config.heapSize),
+    'heap-size': config.heapSize && exactSize(config.heapSize),
     timeout: exactTime(config.timeoutMs),
     'thread-cache': config.threadCache,
   });
-  return commandLine([...flags, ...config.inputs.map(operand)], platform);
+  const strictness = config.failOnWarning ? ['--fail-on-warning'] : [];
+  return commandLine(
+    [...flags, ...scenarioWords(config.scenarios ?? []), ...strictness, ...config.inputs.map(operand)],
+    platform,
+  );
 }

@@ -1,10 +1,12 @@
 // The flags that describe a workload and an allocator.
 import { ALLOCATOR_NAMES } from '../../allocators/registry.js';
 import { MAX_HEAP_BYTES, MIN_HEAP_BYTES } from '../../engine/replay/workload.js';
+import { SCENARIOS } from '../../engine/result.js';
 import { DEFAULT_LAYOUT } from '../../heap/layout.js';
-import { type Flag, type FlagTable, switchFlag, valueFlag } from './command.js';
+import { Exit, type Flag, type FlagTable, switchFlag, valueFlag } from './command.js';
 import { DEFAULTS, MAX_THREADS, type RunOptions } from './options.js';
 import { exactSize, exactTime } from './repeat.js';
+import type { ScenarioOption } from './scenarios.js';
 import type { Flags } from './values.js';
 
 const WORKLOAD = 'Workload:';
@@ -26,6 +28,14 @@ export const RUN_FLAGS = {
   'cross-free': valueFlag(
     WORKLOAD,
     `Share of blocks that are freed by another thread, 0 to 1 (default: ${DEFAULTS.crossFree})`,
+  ),
+  scenario: valueFlag(
+    WORKLOAD,
+    `What the threads do: ${SCENARIOS.join(', ')} or all. Repeat the flag to name several (default: replay)`,
+  ),
+  'fail-on-warning': switchFlag(
+    WORKLOAD,
+    `Exit with ${Exit.failed} after a warning about the allocator, such as heap blow-up`,
   ),
   timeout: valueFlag(
     WORKLOAD,
@@ -59,7 +69,10 @@ export function redescribed(name: RunFlagName, describe: string): Flag {
   return { ...RUN_FLAGS[name], describe };
 }
 
-type HeapFlags = Pick<RunOptions, 'timeoutMs' | 'layout' | 'threadCache' | 'align' | 'heapSize'>;
+type HeapFlags = Pick<
+  RunOptions,
+  'timeoutMs' | 'layout' | 'threadCache' | 'align' | 'heapSize' | 'failOnWarning'
+>;
 
 export function readHeapFlags(flags: Flags): HeapFlags {
   return {
@@ -68,11 +81,17 @@ export function readHeapFlags(flags: Flags): HeapFlags {
     threadCache: flags.switch('thread-cache'),
     align: flags.number('align') as 8 | 16 | undefined,
     heapSize: flags.bytes('heap-size'),
+    failOnWarning: flags.switch('fail-on-warning'),
   };
 }
 
-export function readRunFlags(flags: Flags): RunOptions {
+export function readScenarios(flags: Flags): ScenarioOption['scenarios'] {
+  return flags.texts('scenario') as ScenarioOption['scenarios'];
+}
+
+export function readRunFlags(flags: Flags): RunOptions & ScenarioOption {
   return {
+    scenarios: readScenarios(flags),
     threads: flags.number('threads'),
     rounds: flags.number('rounds'),
     durationMs: flags.milliseconds('duration'),

@@ -10,7 +10,7 @@ import {
 import { table } from '../../report/text-table.js';
 import { formatBytes, formatCount, formatNs, plural } from '../../util/units.js';
 import { environmentSection, note, warningSection } from '../common/document-parts.js';
-import { failureSection, problemOf } from '../common/failure.js';
+import { failureSection, problemOf, withFailedWarnings } from '../common/failure.js';
 import { repeatCommands } from './repeat.js';
 import type { ExploreFailure, ExploreResult, ScheduleSize } from './result.js';
 
@@ -38,7 +38,8 @@ function setup({ config, schedules, seconds, failingSeed }: ExploreResult): Fact
   const { allocator, layout, threadCache, heapSize, threads, seed, replay } = config;
   const cache = threadCache === null ? null : `cache ${threadCache ? 'on' : 'off'}`;
   const rate = schedules >= 100 ? `, ${formatCount(Math.round(schedules / seconds))} a second` : '';
-  const seeds = `seed ${seed}${failingSeed === null ? '' : `, failing seed ${failingSeed}`}`;
+  const scenarios = config.scenarios.join() === 'replay' ? '' : `${config.scenarios.join(' and ')}, `;
+  const seeds = `${scenarios}seed ${seed}${failingSeed === null ? '' : `, failing seed ${failingSeed}`}`;
   return [
     ['allocator', [allocator, layout, cache, `${formatBytes(heapSize)} heap`].filter(Boolean).join(', ')],
     replay === null
@@ -58,9 +59,10 @@ function sizeText({ operations, threads, switches }: ScheduleSize): string {
   return `${plural(operations, 'operation')}, ${plural(threads, 'thread')}, ${switches} switch${switches === 1 ? '' : 'es'}`;
 }
 
-function shrinkText({ original, shrunk }: ExploreFailure): string {
+function shrinkText({ original, shrunk, isRace }: ExploreFailure): string {
   const [before, after] = [original, shrunk].map(sizeText);
-  return before === after ? `The schedule has ${after}.` : `Shrunk to ${after}, from ${before}.`;
+  const size = before === after ? `The schedule has ${after}.` : `Shrunk to ${after}, from ${before}.`;
+  return isRace ? size : `This is no race: one thread is enough. ${size}`;
 }
 
 /** When several steps in a row belong to one call, only the first names the call. */
@@ -100,7 +102,7 @@ export function exploreDocument(result: ExploreResult): Document {
     return { ...problem, evidence: [...evidenceAndStack(problem), ...steps, ...commands.flat()], stack: [] };
   });
   const name = config.replay === null ? 'seeded schedules' : 'the saved failure';
-  return {
+  const document: Document = {
     command: 'stress explore',
     status: ok ? 'pass' : 'fail',
     subject: config.allocator,
@@ -117,4 +119,5 @@ export function exploreDocument(result: ExploreResult): Document {
     ],
     suites: [{ name: config.allocator, cases: [{ name, seconds, problems }] }],
   };
+  return withFailedWarnings(document, result.failedWarnings);
 }

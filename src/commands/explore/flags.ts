@@ -1,10 +1,17 @@
-import { existsSync } from 'node:fs';
-import { Destination } from '../../util/destination.js';
+import { Destination, unusedPath } from '../../util/destination.js';
 import { InputError } from '../../util/input-error.js';
 import { type Command, Exit, exitCodesHelp, type FlagTable, valueFlag } from '../common/command.js';
 import { showBar, tell } from '../common/console.js';
 import { outputFlags, prepareOutputs } from '../common/outputs.js';
-import { HEAP_SIZE_HELP, readHeapFlags, redescribed, runFlags, TRACE_HELP } from '../common/run-flags.js';
+import {
+  HEAP_SIZE_HELP,
+  RUN_FLAGS,
+  readHeapFlags,
+  readScenarios,
+  redescribed,
+  runFlags,
+  TRACE_HELP,
+} from '../common/run-flags.js';
 import type { Flags } from '../common/values.js';
 import { EXPLORE_FORMATS } from './formats.js';
 import { DEFAULT_SCHEDULES, DEFAULT_SECONDS, DEFAULT_TIMEOUT_SECONDS, runExplore } from './run.js';
@@ -19,6 +26,10 @@ const EXPLORE_FLAGS: FlagTable = {
     `Number of schedules to try (default: ${DEFAULT_SCHEDULES}, or as many as fit in ${DEFAULT_SECONDS}s)`,
   ),
   duration: valueFlag(SEARCH, 'Search for this long, such as 30s or 5m'),
+  scenario: valueFlag(
+    SEARCH,
+    'replay takes its requests from the traces; limits uses extreme sizes and fills the heap; all does both (default: replay)',
+  ),
   seed: valueFlag(SEARCH, 'The same seed gives the same schedules (default: random)'),
   threads: valueFlag(
     SEARCH,
@@ -34,20 +45,15 @@ const EXPLORE_FLAGS: FlagTable = {
   ),
   save: valueFlag(SEARCH, `Save a failure in this file (default: ${SAVE_STEM}.json)`),
   replay: valueFlag(SEARCH, 'Run the failure that is saved in this file, instead of searching'),
+  'fail-on-warning': { ...RUN_FLAGS['fail-on-warning'], group: SEARCH },
   ...runFlags('allocator', 'layout', 'thread-cache', 'align'),
   'heap-size': redescribed('heap-size', `${HEAP_SIZE_HELP} (default: a small size that suits the allocator)`),
 };
 
-/** A default file name that does not overwrite an earlier failure. */
-function unusedName(): string {
-  let name = `${SAVE_STEM}.json`;
-  for (let count = 2; existsSync(name); count++) name = `${SAVE_STEM}-${count}.json`;
-  return name;
-}
-
 function readSavePath(flags: Flags): string | undefined {
   const path = flags.text('save');
-  if (path === undefined) return flags.text('replay') === undefined ? unusedName() : undefined;
+  if (path === undefined)
+    return flags.text('replay') === undefined ? unusedPath(SAVE_STEM, '.json') : undefined;
   if (path === '-') throw new InputError('--save needs a file, not stdout');
   // The constructor throws if the path cannot be written, so the user learns it before the search.
   new Destination(path);
@@ -72,6 +78,7 @@ export const exploreCommand: Command = {
     const result = await runExplore({
       ...readHeapFlags(flags),
       traces,
+      scenarios: readScenarios(flags),
       schedules: flags.number('schedules'),
       durationMs: flags.milliseconds('duration'),
       seed: flags.number('seed'),

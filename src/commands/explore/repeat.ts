@@ -1,9 +1,10 @@
 import { commandLine, exactSize, exactTime, flagWords, operand } from '../common/repeat.js';
+import { scenarioWords } from '../common/scenarios.js';
 import type { ExploreResult } from './result.js';
 
 /** The commands that run a failure again, each after a label that says what it does. */
 export function repeatCommands(result: ExploreResult): [label: string, command: string][] {
-  const { config, machine, failingSeed, savedTo } = result;
+  const { config, machine, failingSeed, savedTo, savedTrace } = result;
   const explore = (words: string[]): string => commandLine(['explore', ...words], machine.platform);
   const flags = flagWords({
     allocator: config.allocator,
@@ -19,7 +20,21 @@ export function repeatCommands(result: ExploreResult): [label: string, command: 
   });
   const commands: [string, string][] = [];
   if (savedTo !== null) commands.push(['To run the saved failure:', explore(['--replay', operand(savedTo)])]);
+  if (savedTrace !== null) {
+    const { allocator, layout, align, threadCache } = config;
+    const words = flagWords({
+      allocator,
+      threads: 1,
+      layout,
+      align: align === 8 ? null : align,
+      'thread-cache': threadCache,
+    });
+    commands.push(['To run it as a trace:', commandLine([...words, operand(savedTrace)], machine.platform)]);
+  }
   if (failingSeed !== null)
-    commands.push(['To repeat it from its seed:', explore([...flags, ...config.inputs.map(operand)])]);
+    commands.push([
+      'To repeat it from its seed:',
+      explore([...flags, ...scenarioWords(config.scenarios), ...config.inputs.map(operand)]),
+    ]);
   return commands;
 }

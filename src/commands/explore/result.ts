@@ -1,11 +1,15 @@
+import type { ScenarioName } from '../../engine/result.js';
 import type { MachineFacts } from '../../util/machine.js';
 import type { RunOptions } from '../common/options.js';
+import type { ScenarioOption } from '../common/scenarios.js';
 import type { Finding } from './worker/messages.js';
 
 type Shared = 'traces' | 'seed' | 'allocator' | 'layout' | 'threadCache' | 'align' | 'heapSize' | 'timeoutMs';
 
 /** The flags of `stress explore`. Each default is the command's. */
-export interface ExploreOptions extends Pick<RunOptions, Shared | 'signal' | 'onWarning'> {
+export interface ExploreOptions
+  extends Pick<RunOptions, Shared | 'signal' | 'onWarning' | 'failOnWarning'>,
+    ScenarioOption {
   /** Default: each schedule has 2 or 3. */
   readonly threads?: number;
   /** The share of frees that another thread makes. Default: each schedule has its own. */
@@ -22,6 +26,7 @@ export interface ExploreOptions extends Pick<RunOptions, Shared | 'signal' | 'on
 
 export interface ExploreConfig {
   readonly inputs: readonly string[];
+  readonly scenarios: readonly ScenarioName[];
   /** `threads` and `crossFree` are null when each schedule has its own value. */
   readonly threads: number | null;
   readonly crossFree: number | null;
@@ -61,6 +66,8 @@ export interface ExploreFailure extends Finding {
   readonly line: number | null;
   /** False if a second run of the same schedule gave a different result. */
   readonly repeatable: boolean;
+  /** False if one thread is enough for the failure. Null if it does not repeat, so that this is unknown. */
+  readonly isRace: boolean | null;
   readonly original: ScheduleSize;
   readonly shrunk: ScheduleSize;
   readonly steps: readonly ExploreStep[];
@@ -80,6 +87,8 @@ export interface ExploreResult {
   /** Give this seed, `schedules: 1` and the same other options to repeat the failure. Null in a replay. */
   readonly failingSeed: number | null;
   readonly savedTo: string | null;
+  /** A `.rep` file beside `savedTo`, if the failure needs only one thread and a trace can hold its calls. */
+  readonly savedTrace: string | null;
   /**
    * The result of a replay: the saved failure `repeated`, its operations failed in another way (`otherwise`),
    * or nothing failed (`mended`).
@@ -89,4 +98,6 @@ export interface ExploreResult {
     readonly verdict: 'repeated' | 'otherwise' | 'mended';
   } | null;
   readonly warnings: readonly string[];
+  /** The warnings that made `ok` false, under `failOnWarning`. */
+  readonly failedWarnings: readonly string[];
 }

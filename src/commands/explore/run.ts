@@ -1,10 +1,13 @@
-import { Destination } from '../../util/destination.js';
+import { statSync } from 'node:fs';
+import { Destination, unusedPath } from '../../util/destination.js';
 import { InputError } from '../../util/input-error.js';
 import { machineFacts } from '../../util/machine.js';
-import { collectWarnings } from '../../util/warnings.js';
+import { collectWarnings, type Warn } from '../../util/warnings.js';
 import { resolveOptions, validateOption, wholeIn } from '../common/options.js';
+import { resolveScenarios } from '../common/scenarios.js';
 import type { ExploreConfig, ExploreOptions, ExploreResult } from './result.js';
 import { pathFrom, savedText } from './schedule/saved.js';
+import { asTraceText } from './schedule/serial.js';
 import { failureOf } from './search/failure-steps.js';
 import { ScheduleRunner } from './search/schedule-runner.js';
 import { type FoundFailure, Search } from './search/search.js';
@@ -50,25 +53,32 @@ async function findFailure(
 }
 
 /** If the file cannot be written, it only warns, so that the user still gets the report. */
-function save(
-  path: string,
-  { outcome }: FoundFailure,
-  target: ExploreTarget,
-  config: ExploreConfig,
-  warn: (message: string) => void,
-): string | null {
-  const module = target.allocator.options.path;
-  const allocator = module ? pathFrom(path, module) : target.name;
+function tryToWrite(path: string, text: string, warn: Warn): string | null {
   try {
-    new Destination(path).write(
-      savedText({ ...config, ...outcome.script, allocator, failure: outcome.finding }),
-    );
+    new Destination(path).write(text);
     return path;
   } catch (error) {
     if (!(error instanceof InputError)) throw error;
     warn(`the failure was not saved: ${error.message}`);
     return null;
   }
+}
+
+function save(
+  path: string,
+  { outcome: { script, finding } }: FoundFailure,
+  target: ExploreTarget,
+  config: ExploreConfig,
+  warn: Warn,
+): Pick<ExploreResult, 'savedTo' | 'savedTrace'> {
+  const module = target.allocator.options.path;
+  const allocator = module ? pathFrom(path, module) : target.name;
+  const savedTo = tryToWrite(path, savedText({ ...config, ...script, allocator, failure: finding }), warn);
+  const trace = savedTo !== null && statSync(path).isFile() && asTraceText(script, target.heapBytes);
+  return {
+    savedTo,
+    savedTrace: trace ? tryToWrite(unusedPath(path.replace(/\.json$/i, ''), '.rep'), trace, warn) : null,
+  };
 }
 
 function replayOf(
@@ -95,13 +105,15 @@ export async function runExplore(given: ExploreOptions = {}): Promise<ExploreRes
     timeoutMs: given.timeoutMs ?? 1000 * DEFAULT_TIMEOUT_SECONDS,
   });
   const bounds = boundsOf(given);
-  const { warnings, warn } = collectWarnings(given.onWarning);
+  const scenarios = resolveScenarios(given, ['replay', 'limits']);
+  const { warnings, failedWarnings, warn, warnOfAllocator } = collectWarnings(given);
   const { replay } = given;
   const target = await (replay === undefined
-    ? searchTarget(given, options, warn)
+    ? searchTarget(given, options, scenarios, warn)
     : replayTarget(replay, { ...given, heapSize: options.heapSize }, warn));
   const config: ExploreConfig = {
     inputs: options.traces,
+    scenarios,
     threads: given.threads ?? null,
     crossFree: given.crossFree ?? null,
     ...bounds,
@@ -116,7 +128,7 @@ export async function runExplore(given: ExploreOptions = {}): Promise<ExploreRes
   };
   const runner = new ScheduleRunner(target.allocator, target.heapBytes, options.timeoutMs, given.signal);
   try {
-    const search = new Search(runner, options.timeoutMs, warn);
+    const search = new Search(runner, options.timeoutMs, warnOfAllocator);
     const started = performance.now();
     const found = await findFailure(search, target, bounds, given);
     const seconds = (performance.now() - started) / 1000;
@@ -125,16 +137,19 @@ export async function runExplore(given: ExploreOptions = {}): Promise<ExploreRes
     const failure = found && !isAsSaved ? await search.shrink(found) : found;
     return {
       formatVersion: 1,
-      ok: !failure,
+      ok: !failure && failedWarnings.length === 0,
       config,
       machine: machineFacts(),
       schedules,
       seconds,
       failures: failure ? [failureOf(failure)] : [],
       failingSeed: failure && replay === undefined ? failure.found.seed : null,
-      savedTo: failure && given.save !== undefined ? save(given.save, failure, target, config, warn) : null,
+      ...(failure && given.save !== undefined
+        ? save(given.save, failure, target, config, warn)
+        : { savedTo: null, savedTrace: null }),
       replay: replayOf(target, failure, schedules),
       warnings,
+      failedWarnings,
     };
   } finally {
     await runner.stop();

@@ -1,10 +1,12 @@
 import type { AllocatorSpec } from '../../allocators/contract.js';
 import { kindOf } from '../../allocators/registry.js';
+import { leakPass } from '../../engine/growth/leak-pass.js';
 import { totalOf } from '../../engine/measure/lock-totals.js';
 import { bareRoundLimit, checkedPass } from '../../engine/replay/passes.js';
 import { planWorkload, roundOpsOf, type Workload } from '../../engine/replay/workload.js';
-import type { Failure, SkippedTrace } from '../../engine/result.js';
-import { leakPass } from '../../engine/verify/leak-pass.js';
+import type { Failure, Progress, ScenarioResult, SkippedTrace } from '../../engine/result.js';
+import { runScenarios } from '../../engine/scenarios/run.js';
+import { blowUpWarning } from '../../engine/verify/blow-up.js';
 import { judgeOutOfMemory } from '../../engine/verify/out-of-memory.js';
 import { coordinate, type Outcome } from '../../engine/workers/coordinator.js';
 import { HeapMemories } from '../../engine/workers/heap-memories.js';
@@ -13,7 +15,7 @@ import type { PassSettings } from '../../engine/workers/messages.js';
 import { Pool } from '../../engine/workers/pool.js';
 import { SingleThreadRunner } from '../../engine/workers/single-thread-runner.js';
 import { InputError } from '../../util/input-error.js';
-import type { Warn } from '../../util/warnings.js';
+import type { Warnings } from '../../util/warnings.js';
 import type { Samples, Series, TraceMetrics } from './baseline.js';
 import type { HashedTrace } from './identity.js';
 import { singleThreadRatios, threadedRatios } from './iterations.js';
@@ -50,6 +52,7 @@ export class AllocatorUnderTest {
   readonly settings: PassSettings;
   readonly traceMetrics: TraceMetrics[] = [];
   readonly samples: Samples = {};
+  scenarios: readonly ScenarioResult[] = [];
   private readonly pool: Pool;
   private maxRounds = Infinity;
   private heapFromAddresses = false;
@@ -59,12 +62,12 @@ export class AllocatorUnderTest {
     allocator: AllocatorSpec,
     private readonly traces: readonly HashedTrace[],
     private readonly options: ResolvedGateOptions,
-    private readonly warn: Warn,
+    private readonly warnings: Warnings,
   ) {
     const { threads, rounds, seed, crossFree, timeoutMs, heapSize } = options;
     const workload = planWorkload(
       traces.map(({ trace }) => trace),
-      { threads, rounds, allocator, heapBytes: heapSize, onSkip: refuse, onWarning: warn },
+      { threads, rounds, allocator, heapBytes: heapSize, onSkip: refuse, onWarning: warnings.warn },
     );
     this.settings = { allocator, workload, threads, seed, crossFree, timeoutMs };
     this.pool = new Pool(threads);
@@ -100,10 +103,25 @@ export class AllocatorUnderTest {
     const leaks = kindOf(settings.allocator).countsUsedBytes
       ? undefined
       : await leakPass(pool, settings, { signal });
-    if (leaks?.warning) this.warn(`${this.name}: ${leaks.warning}`);
+    if (leaks?.warning) this.warn(leaks.warning);
     if (leaks?.failures.length) throw this.failed(leaks.failures);
     this.maxRounds = bareRoundLimit(settings, checked, leaks?.reusesMemory);
     this.heapFromAddresses = checked.heapFromAddresses;
+    const blowUp = blowUpWarning(checked.summary.peakHeapBytes, checked.peakLiveBytes, settings);
+    if (blowUp) this.warn(blowUp);
+  }
+
+  async runScenarios(): Promise<void> {
+    const { scenarios, rounds, heapSize, signal, progress } = this.options;
+    const onProgress = ({ fraction }: Progress): void => progress('integrity', fraction);
+    const { results, failures } = await runScenarios(
+      scenarios,
+      this.settings,
+      { rounds, heapSize, signal, onProgress },
+      (message) => this.warn(message),
+    );
+    this.scenarios = results;
+    if (failures.length > 0) throw this.failed(failures);
   }
 
   async sample(kind: SampleKind): Promise<void> {
@@ -164,6 +182,10 @@ export class AllocatorUnderTest {
 
   private assertNoFailures(failures: readonly Failure[], liveBytes: number): void {
     if (failures.length > 0) throw this.failed(judgeOutOfMemory(failures, this.settings, liveBytes));
+  }
+
+  private warn(message: string): void {
+    this.warnings.warnOfAllocator(`${this.name}: ${message}`);
   }
 
   private failed(failures: readonly Failure[]): AllocatorFailed {

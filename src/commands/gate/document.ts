@@ -1,7 +1,8 @@
 import type { Block, Document, Fact, Problem, TestCase } from '../../report/document.js';
 import { plural } from '../../util/units.js';
 import { allocatorFact, environmentSection, warningSection, workloadText } from '../common/document-parts.js';
-import { failureSection, placeOf, problemOf } from '../common/failure.js';
+import { byScenario, failureSection, placeOf, problemOf, withFailedWarnings } from '../common/failure.js';
+import { scenarioCases, scenarioSection } from '../common/scenarios.js';
 import type { GateCheck, GateFailure, GateResult } from './result.js';
 import { changeText, checkTables, figureText, isNotable, nameOf, STATUSES } from './tables.js';
 
@@ -70,8 +71,12 @@ function testCase(check: GateCheck, { config, failures }: GateResult): TestCase 
 }
 
 export function gateDocument(result: GateResult): Document {
-  const { config, checks, failures, seconds } = result;
-  return {
+  const { config, checks, scenarios, failures, seconds } = result;
+  const cases = [
+    ...checks.map((check) => testCase(check, result)),
+    ...scenarioCases(scenarios, failures, gateProblem),
+  ];
+  const document: Document = {
     command: 'stress gate',
     status: result.ok ? STATUSES[result.verdict] : 'fail',
     subject: subject(result),
@@ -79,7 +84,7 @@ export function gateDocument(result: GateResult): Document {
     setup: setup(result),
     figures: [],
     sections: [
-      failureSection(failures.map(gateProblem)),
+      failureSection(...byScenario(failures).map((group) => group.map(gateProblem))),
       {
         title: 'What to do',
         lastInTerminal: true,
@@ -87,9 +92,11 @@ export function gateDocument(result: GateResult): Document {
       },
       { title: 'Changes against their limits', blocks: changeChart(result) },
       { title: 'Checks', blocks: failures.length > 0 ? [] : checkTables(result) },
+      scenarioSection(scenarios),
       warningSection(result.warnings),
       environmentSection(result.machine, result.traces),
     ],
-    suites: [{ name: config.allocator, seconds, cases: checks.map((check) => testCase(check, result)) }],
+    suites: [{ name: config.allocator, seconds, cases }],
   };
+  return withFailedWarnings(document, result.failedWarnings);
 }

@@ -1,3 +1,4 @@
+import { SCENARIOS } from '../../engine/result.js';
 import { InputError } from '../../util/input-error.js';
 import {
   type Command,
@@ -64,7 +65,20 @@ const GATE_FLAGS: FlagTable = {
     'seed',
     `The same seed gives the same order of work (default: the baseline's seed, or ${DEFAULT_SEED})`,
   ),
-  ...runFlags('cross-free', 'timeout', 'allocator', 'layout', 'thread-cache', 'align', 'heap-size'),
+  scenario: redescribed(
+    'scenario',
+    `Also check integrity in this scenario: ${SCENARIOS.slice(1).join(', ')} or all. Repeat the flag to name several`,
+  ),
+  ...runFlags(
+    'fail-on-warning',
+    'cross-free',
+    'timeout',
+    'allocator',
+    'layout',
+    'thread-cache',
+    'align',
+    'heap-size',
+  ),
 };
 
 /**

@@ -1,3 +1,4 @@
+import type { ScenarioName } from '../../engine/result.js';
 import { InputError } from '../../util/input-error.js';
 import {
   DEFAULTS,
@@ -6,10 +7,11 @@ import {
   resolveOptions,
   validateOption,
 } from '../common/options.js';
+import { resolveScenarios, type ScenarioOption } from '../common/scenarios.js';
 import type { GateLimits, GateProgress } from './result.js';
 
 /** The flags of `stress gate`. An option that is left out has the same default as its flag. */
-export interface GateOptions extends Omit<RunOptions, 'durationMs'> {
+export interface GateOptions extends Omit<RunOptions, 'durationMs'>, ScenarioOption {
   /** The file to store a baseline in, if the run passes. */
   readonly save?: string;
   /** The file of the baseline to compare with. */
@@ -27,6 +29,8 @@ export interface GateOptions extends Omit<RunOptions, 'durationMs'> {
 
 export interface ResolvedGateOptions extends ResolvedOptions {
   readonly rounds: number;
+  /** Always includes `replay`, from which the metrics come. */
+  readonly scenarios: readonly ScenarioName[];
   readonly repeatableOnly: boolean;
   readonly threadedTiming: boolean;
   readonly failInconclusive: boolean;
@@ -82,6 +86,7 @@ export function resolveGateOptions(
   return {
     ...resolveOptions({ ...given, threads, rounds, seed: given.seed ?? baselineSeed }),
     rounds,
+    scenarios: [...new Set(['replay' as const, ...resolveScenarios(given)])],
     repeatableOnly: given.repeatableOnly ?? false,
     threadedTiming: given.threadedTiming ?? false,
     failInconclusive: given.failInconclusive ?? false,

@@ -1,4 +1,4 @@
-import type { Failure } from '../../engine/result.js';
+import type { Failure, ScenarioName, ScenarioResult } from '../../engine/result.js';
 import type { MachineFacts } from '../../util/machine.js';
 import type { RunConfig } from '../common/config.js';
 
@@ -51,6 +51,8 @@ export interface GateConfig extends RunConfig {
   readonly baseline: string | null;
   readonly against: string | null;
   readonly save: string | null;
+  readonly scenarios: readonly ScenarioName[];
+  readonly failOnWarning: boolean;
   readonly repeatableOnly: boolean;
   readonly threadedTiming: boolean;
   readonly failInconclusive: boolean;
@@ -76,6 +78,8 @@ export interface GateResult {
   readonly traces: readonly { readonly name: string; readonly ops: number; readonly hash: string }[];
   /** `integrity` comes first. If it failed, it is the only check. */
   readonly checks: readonly GateCheck[];
+  /** Those other than `replay`. Their failures count for `integrity`. */
+  readonly scenarios: readonly ScenarioResult[];
   readonly failures: readonly GateFailure[];
   /** Whether `config.save` was written. */
   readonly saved: boolean;
@@ -83,6 +87,8 @@ export interface GateResult {
   /** What to do next, in whole sentences. */
   readonly advice: readonly string[];
   readonly warnings: readonly string[];
+  /** The warnings that made `ok` false, under `failOnWarning`. */
+  readonly failedWarnings: readonly string[];
 }
 
 export interface GateProgress {

@@ -5,8 +5,7 @@ import { loadTraces } from '../../trace/load.js';
 import { Destination } from '../../util/destination.js';
 import { InputError } from '../../util/input-error.js';
 import { machineFacts } from '../../util/machine.js';
-import type { Warn } from '../../util/warnings.js';
-import { collectWarnings } from '../../util/warnings.js';
+import { collectWarnings, type Warnings } from '../../util/warnings.js';
 import { configOf } from '../common/config.js';
 import { adviceOn, machineWarning } from './advice.js';
 import { AllocatorFailed, AllocatorUnderTest } from './allocator-under-test.js';
@@ -35,15 +34,16 @@ interface Setup {
 }
 
 /** Refuses all bad input before anything is measured. */
-async function prepare(given: GateOptions, warn: Warn): Promise<Setup> {
+async function prepare(given: GateOptions, warnings: Warnings): Promise<Setup> {
+  const { warn } = warnings;
   const path = given.baseline;
   const baseline = path === undefined ? undefined : await readBaseline(path);
   const options = resolveGateOptions(given, baseline?.settings.seed);
   const traces = hashTraces(await loadTraces(options.traces, warn));
   if (traces.every(({ trace }) => trace.ops === 0)) throw new InputError('the traces hold no operations');
   const heap = { alignment: options.align, layout: options.layout, threadCache: options.threadCache };
-  const allocatorNamed = (name: string): AllocatorUnderTest =>
-    new AllocatorUnderTest(name, parseAllocator(name, heap, warn), traces, options, warn);
+  const allocatorNamed = (name: string, its = warnings): AllocatorUnderTest =>
+    new AllocatorUnderTest(name, parseAllocator(name, heap, warn), traces, options, its);
   const tested = allocatorNamed(options.allocator);
   if (path !== undefined && baseline) {
     assertSameSetup(path, baseline, {
@@ -59,7 +59,11 @@ async function prepare(given: GateOptions, warn: Warn): Promise<Setup> {
     traces,
     tested,
     baseline,
-    against: given.against === undefined ? undefined : allocatorNamed(given.against),
+    // The other allocator is often the code before a fix, so its warnings must not fail the gate.
+    against:
+      given.against === undefined
+        ? undefined
+        : allocatorNamed(given.against, { ...warnings, warnOfAllocator: warn }),
   };
 }
 
@@ -69,7 +73,11 @@ async function measure(sampling: Sampling, options: ResolvedGateOptions): Promis
       await allocator.measureTraces();
       await allocator.verify();
     }
-    if (!options.repeatableOnly) await takeSamples(sampling, options);
+    const start = performance.now();
+    await sampling.allocators[0].runScenarios();
+    // The scenarios must not use up the time that is meant for samples.
+    const deadline = sampling.deadline + performance.now() - start;
+    if (!options.repeatableOnly) await takeSamples({ ...sampling, deadline }, options);
     return [];
   } catch (error) {
     if (error instanceof AllocatorFailed) return error.failures;
@@ -109,6 +117,8 @@ function gateConfig({ options, tested }: Setup, given: GateOptions): GateConfig 
   const { baseline = null, against = null, save = null } = given;
   const { repeatableOnly, threadedTiming, failInconclusive, maxTimeMs, limits } = options;
   const judging = {
+    scenarios: options.scenarios,
+    failOnWarning: options.failOnWarning ?? false,
     repeatableOnly,
     threadedTiming,
     failInconclusive,
@@ -123,8 +133,9 @@ export async function gate(given: GateOptions): Promise<GateResult> {
   const start = performance.now();
   validateMode(given);
   const destination = given.save === undefined ? undefined : new Destination(given.save);
-  const { warnings, warn } = collectWarnings(given.onWarning);
-  const setup = await prepare(given, warn);
+  const collected = collectWarnings(given);
+  const { warnings, failedWarnings } = collected;
+  const setup = await prepare(given, collected);
   const sampling = samplingOf(setup, start, destination !== undefined);
   const failures = await measure(sampling, setup.options);
   const checks = [
@@ -133,21 +144,29 @@ export async function gate(given: GateOptions): Promise<GateResult> {
   ];
   const verdict = worstVerdict(checks);
   // A run that may have regressed must not become the baseline either.
-  const saved = destination !== undefined && (verdict === 'pass' || verdict === 'improved');
+  const saved =
+    destination !== undefined &&
+    failedWarnings.length === 0 &&
+    (verdict === 'pass' || verdict === 'improved');
   if (saved) destination.write(newBaseline(setup));
   const config = gateConfig(setup, given);
   return {
     formatVersion: 1,
-    ok: verdict !== 'fail' && !(verdict === 'inconclusive' && config.failInconclusive),
+    ok:
+      verdict !== 'fail' &&
+      !(verdict === 'inconclusive' && config.failInconclusive) &&
+      failedWarnings.length === 0,
     verdict,
     config,
     machine: machineFacts(),
     traces: setup.traces.map(({ name, hash, trace }) => ({ name, ops: trace.ops, hash })),
     checks,
+    scenarios: setup.tested.scenarios,
     failures,
     saved,
     seconds: (performance.now() - start) / 1000,
     advice: adviceOn({ config, checks, verdict, saved, similarCores: hadSimilarCores(sampling.comparison) }),
     warnings,
+    failedWarnings,
   };
 }

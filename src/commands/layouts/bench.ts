@@ -1,6 +1,5 @@
 import { availableParallelism } from 'node:os';
 import type { AllocatorSpec } from '../../allocators/contract.js';
-import { totalOf } from '../../engine/measure/lock-totals.js';
 import {
   type BareLimits,
   type BareResult,
@@ -13,7 +12,6 @@ import type { Failure } from '../../engine/result.js';
 import { judgeOutOfMemory } from '../../engine/verify/out-of-memory.js';
 import type { PassSettings } from '../../engine/workers/messages.js';
 import type { Pool } from '../../engine/workers/pool.js';
-import { CoreMeter } from './core-meter.js';
 import type { SweepOptions } from './options.js';
 import type { LayoutFailure } from './result.js';
 
@@ -23,13 +21,8 @@ export const SAMPLE_MS = 120;
  * warm.
  */
 const WARM_UP_MS = 50;
-/** A sample is starved if its threads got less than this share of the processor time that they could use. */
-const FAIR_SHARE = 0.8;
 
-export interface Sample extends BareResult {
-  /** True if other processes used the cores for much of the time. */
-  readonly starved: boolean;
-}
+export type Sample = BareResult;
 
 /** An allocator, with its layout and cache setting, on some number of threads. */
 export interface Setup {
@@ -69,17 +62,15 @@ export class Bench {
     return this.bare(setup, { ms: SAMPLE_MS, warmUpMs: warmUpMsFor(setup) });
   }
 
-  sample(setup: Setup): Promise<Sample> {
+  sample(setup: Setup, timedRounds: readonly number[]): Promise<Sample> {
     const { rounds, durationMs = SAMPLE_MS } = this.options;
-    return this.bare(setup, { rounds, ms: durationMs, warmUpMs: warmUpMsFor(setup) });
+    return this.bare(setup, { rounds, ms: durationMs, timedRounds, warmUpMs: warmUpMsFor(setup) });
   }
 
   private async bare(setup: Setup, limits: BareLimits): Promise<Sample> {
-    const meter = new CoreMeter();
-    const hooks = { signal: this.options.signal, onProgress: meter.onProgress };
-    const bare = await barePass(this.pool, this.settings(setup), limits, hooks);
+    const bare = await barePass(this.pool, this.settings(setup), limits, { signal: this.options.signal });
     this.assertNoFailures(setup, bare.failures, this.workload.worstCaseBytes);
-    return { ...bare, starved: isStarved(bare, setup.threads, meter.cores) };
+    return bare;
   }
 
   private settings({ allocator, threads }: Setup): PassSettings {
@@ -97,11 +88,4 @@ export class Bench {
 
 function warmUpMsFor({ threads }: Setup): number {
   return WARM_UP_MS * Math.max(1, Math.sqrt(threads / availableParallelism()));
-}
-
-/** A thread that sleeps at a lock leaves its core idle. The layout causes that, so it is not starvation. */
-function isStarved({ locks, summary }: BareResult, threads: number, busyCores: number | undefined): boolean {
-  if (busyCores === undefined) return false;
-  const waiting = totalOf(locks, 'waitNs') / 1e9 / summary.seconds;
-  return busyCores < FAIR_SHARE * Math.min(threads - waiting, availableParallelism());
 }

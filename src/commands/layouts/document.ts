@@ -17,6 +17,7 @@ import {
   environmentSection,
   latencyChart,
   lockTable,
+  notesSection,
   repeatSection,
   skippedCases,
   traceCountText,
@@ -144,15 +145,12 @@ function recommendationSection({ label, reason, flag, code }: Recommendation): S
 
 function measured(result: LayoutsResult, recommendation: Recommendation): Findings {
   const ranked = inRankOrder(result, result.results);
-  const notes = result.notes.map(
-    (text): Block => ({ kind: 'text', text: `Note: ${text}`, status: 'unclear' }),
-  );
   return {
     status: 'pass',
     summary: `${plural(ranked.length, 'layout')} compared, every byte checked`,
     figures: ranked.filter(({ layout }) => layout === recommendation.layout).flatMap(figures),
     sections: [
-      { title: 'Limits of these figures', lastInTerminal: true, blocks: notes },
+      notesSection(result.notes),
       recommendationSection(recommendation),
       rankingSection(result),
       throughputChart(result, ranked),

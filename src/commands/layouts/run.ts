@@ -102,7 +102,7 @@ function verdictOn({ results, cacheContrast }: Sweep, config: LayoutsConfig, cor
 export async function runLayouts(given: LayoutsOptions = {}): Promise<LayoutsResult> {
   const options = resolveSweepOptions(given);
   const skipped: SkippedTrace[] = [];
-  const { warnings, warn } = collectWarnings(given.onWarning);
+  const { warnings, warn } = collectWarnings(given);
   const base = allocatorOf(options, warn);
   const asked = askedCandidates(base, options.layouts);
   const traces = await loadTraces(options.traces, warn);

@@ -1,4 +1,4 @@
-import { mergeLatencies } from '../../engine/measure/latency.js';
+import { latenciesOf, overallP99 } from '../../engine/measure/latency.js';
 import { contendedShareOf, hottestFirst, sumLocks, totalOf } from '../../engine/measure/lock-totals.js';
 import type { CheckedResult } from '../../engine/replay/passes.js';
 import { geometricMean, median } from '../../util/statistics.js';
@@ -57,7 +57,8 @@ function throughputOf({ samples }: Trial): number {
 
 function measurementOf(trial: Trial, onFewestThreads?: Trial): LayoutMeasurement {
   const { layout, label, suggested, threads, allocator, checked } = trial;
-  const { latencyNs, peakLiveBytes } = checked;
+  const { peakLiveBytes } = checked;
+  const times = trial.samples[0].times ?? checked.times;
   const { peakHeapBytes } = checked.summary;
   const samples = trial.samples.map(({ opsPerSecond }) => opsPerSecond);
   const ops = trial.samples.reduce((sum, { summary }) => sum + summary.ops, 0);
@@ -74,8 +75,8 @@ function measurementOf(trial: Trial, onFewestThreads?: Trial): LayoutMeasurement
     starvedSamples: trial.samples.filter(({ starved }) => starved).length,
     spread: quartiles(samples),
     scaling: onFewestThreads ? throughputOf(trial) / throughputOf(onFewestThreads) : null,
-    p99Ns: mergeLatencies(Object.values(latencyNs).map(({ histogram }) => histogram)).p99,
-    latencyNs,
+    p99Ns: overallP99(times),
+    latencyNs: latenciesOf(times),
     peakHeapBytes,
     peakLiveBytes,
     utilization: peakLiveBytes / Math.max(1, peakHeapBytes),
@@ -112,8 +113,10 @@ async function timeAll(bench: Bench, groups: readonly Trial[][], options: SweepO
   let retakes = Math.floor(RETAKE_SHARE * turns.length);
   for (const [done, trial] of turns.entries()) {
     options.onProgress?.({ stage: 'timing', fraction: done / turns.length });
-    let sample = await bench.sample(trial);
-    for (; sample.starved && retakes > 0; retakes--) sample = await bench.sample(trial);
+    // The first sample also gives the latencies.
+    const timedRounds = trial.samples.length === 0 ? trial.checked.rounds : [];
+    let sample = await bench.sample(trial, timedRounds);
+    for (; sample.starved && retakes > 0; retakes--) sample = await bench.sample(trial, timedRounds);
     trial.samples.push(sample);
   }
   options.onProgress?.({ stage: 'timing', fraction: 1 });

@@ -7,7 +7,7 @@ import {
   skippedCases,
   warningSection,
 } from '../common/document-parts.js';
-import { FAILURES_IN_TERMINAL, problemOf } from '../common/failure.js';
+import { FAILURES_IN_TERMINAL, problemOf, withFailedWarnings } from '../common/failure.js';
 import { closingLines, percent, resultLines, timeCell, traceLabel, utilCell } from './mdriver.js';
 import type { AllocatorScore, ScoreFailure, ScoreResult, TraceScore } from './result.js';
 
@@ -148,7 +148,7 @@ export function scoreDocument(result: ScoreResult): Document {
   const fastest = allocators
     .flatMap(({ traces }) => traces)
     .reduce((most, { kops }) => Math.max(most, kops ?? 0), 1);
-  return {
+  const document: Document = {
     command: 'stress score',
     status: result.ok ? 'pass' : 'fail',
     summary: summary(result),
@@ -177,4 +177,5 @@ export function scoreDocument(result: ScoreResult): Document {
     ],
     suites: allocators.map(suite),
   };
+  return withFailedWarnings(document, result.failedWarnings);
 }

@@ -28,6 +28,7 @@ const SCORE_FLAGS: FlagTable = {
     'Run the heap checker every N operations, and name the operation that broke the heap',
   ),
   timeout: { ...RUN_FLAGS.timeout, group: SCORING },
+  'fail-on-warning': { ...RUN_FLAGS['fail-on-warning'], group: SCORING },
   verbose: { ...switchFlag(SCORING, 'Also show peak live bytes, heap size and every failure'), alias: 'v' },
   V: switchFlag(SCORING, 'Like -v, and also print the name of each trace as it starts'),
   // Many lab scripts pass -a to mdriver, where it skips the check of the team's names.

@@ -8,7 +8,8 @@ export type Formula = 'classic' | 'sjtu' | 'pku';
 type SharedOption = 'traces' | 'layout' | 'threadCache' | 'align' | 'heapSize' | 'timeoutMs';
 
 /** The flags of `stress score`. An option that is left out has the same default as its flag. */
-export interface ScoreOptions extends Pick<RunOptions, SharedOption | 'signal' | 'onWarning'> {
+export interface ScoreOptions
+  extends Pick<RunOptions, SharedOption | 'signal' | 'onWarning' | 'failOnWarning'> {
   /** One allocator, or several to compare. */
   readonly allocator?: string | readonly string[];
   readonly formula?: Formula;
@@ -104,4 +105,6 @@ export interface ScoreResult extends Omit<AllocatorScore, 'allocator' | 'layout'
   readonly machine: MachineFacts;
   readonly allocators: readonly AllocatorScore[];
   readonly warnings: readonly string[];
+  /** The warnings that made `ok` false, under `failOnWarning`. */
+  readonly failedWarnings: readonly string[];
 }

@@ -8,8 +8,7 @@ import { loadTraces } from '../../trace/load.js';
 import type { Trace } from '../../trace/trace.js';
 import { InputError } from '../../util/input-error.js';
 import { machineFacts } from '../../util/machine.js';
-import type { Warn } from '../../util/warnings.js';
-import { collectWarnings } from '../../util/warnings.js';
+import { collectWarnings, type Warn, type Warnings } from '../../util/warnings.js';
 import { type ResolvedOptions, resolveOptions, validateOption, wholeIn } from '../common/options.js';
 import { countsForThroughput, countsForUtilization, parseFormula, totalsOf } from './formulas.js';
 import { ReinitializationCheck } from './reinitialization.js';
@@ -30,10 +29,10 @@ class AllocatorScorer {
     readonly name: string,
     private readonly options: ResolvedOptions,
     memories: HeapMemories,
-    private readonly warn: Warn,
+    private readonly warnings: Warnings,
   ) {
     const { align, layout, threadCache } = options;
-    this.spec = parseAllocator(name, { alignment: align, layout, threadCache }, warn);
+    this.spec = parseAllocator(name, { alignment: align, layout, threadCache }, warnings.warn);
     this.runner = new SingleThreadRunner(this.spec, memories, options);
     this.reinitialization = new ReinitializationCheck(this.spec, memories, options.signal);
   }
@@ -45,7 +44,7 @@ class AllocatorScorer {
       const room = heapForTrace(trace, allocator, this.options.heapSize);
       if ('reason' in room) {
         this.skipped.push({ name: trace.name, ...room });
-        this.warn(`skipped ${trace.name} for ${name}: it ${room.reason}`);
+        this.warnings.warn(`skipped ${trace.name} for ${name}: it ${room.reason}`);
       } else {
         const sizing = { threads: 1, rounds: 1, allocator, ...room };
         this.workloads.set(trace, planWorkload([trace], { ...sizing, onSkip() {} }));
@@ -58,7 +57,7 @@ class AllocatorScorer {
     const workload = this.workloads.get(trace);
     if (!workload) return;
     const warn = (topic: string, message: string): void => {
-      if (!this.warnedOf.has(topic)) this.warn(`${this.name}: ${message}`);
+      if (!this.warnedOf.has(topic)) this.warnings.warnOfAllocator(`${this.name}: ${message}`);
       this.warnedOf.add(topic);
     };
     const score = await scoreTrace({ runner: this.runner, workload, index, checkEvery, warn });
@@ -125,11 +124,12 @@ export async function runScore(given: ScoreOptions = {}): Promise<ScoreResult> {
     'a whole number from 1 up',
     wholeIn(1, Number.MAX_SAFE_INTEGER),
   );
-  const { warnings, warn } = collectWarnings(given.onWarning);
+  const collected = collectWarnings(given);
+  const { warnings, failedWarnings, warn } = collected;
   const named = [given.allocator ?? []].flat();
   const names = named.length > 0 ? named : [options.allocator];
   const memories = new HeapMemories();
-  const scorers = names.map((name) => new AllocatorScorer(name, options, memories, warn));
+  const scorers = names.map((name) => new AllocatorScorer(name, options, memories, collected));
   const traces = await loadTraces(options.traces, warn);
   for (const scorer of scorers) scorer.plan(traces);
   warnOfUnweighted(traces, warn);
@@ -139,7 +139,7 @@ export async function runScore(given: ScoreOptions = {}): Promise<ScoreResult> {
   const { allocator, layout, threadCache, ok: _, ...first } = allocators[0];
   return {
     formatVersion: 1,
-    ok: allocators.every(({ ok }) => ok),
+    ok: allocators.every(({ ok }) => ok) && failedWarnings.length === 0,
     config: {
       inputs: options.traces,
       allocator,
@@ -156,5 +156,6 @@ export async function runScore(given: ScoreOptions = {}): Promise<ScoreResult> {
     ...first,
     allocators,
     warnings,
+    failedWarnings,
   };
 }

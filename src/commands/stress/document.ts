@@ -11,6 +11,7 @@ import type {
   TestCase,
 } from '../../report/document.js';
 import { shareText } from '../../report/text.js';
+import { sum } from '../../util/statistics.js';
 import { formatBytes, formatCount, formatNs, formatRate, plural } from '../../util/units.js';
 import {
   allocatorFact,
@@ -21,12 +22,15 @@ import {
   lockTable,
   NO_LOCK_TAKEN,
   note,
+  notesSection,
   repeatSection,
   skippedCases,
   warningSection,
   workloadText,
 } from '../common/document-parts.js';
-import { failureSection, placeOf, problemOf } from '../common/failure.js';
+import { byScenario, failureSection, placeOf, problemOf, withFailedWarnings } from '../common/failure.js';
+import { scenarioCases, scenarioSection } from '../common/scenarios.js';
+import { settingsToRepeat } from './repeat.js';
 import type { StressResult } from './result.js';
 
 const HOTTEST_LOCKS = 4;
@@ -138,14 +142,15 @@ function heap({ timeline, map }: HeapProfile): Section[] {
 }
 
 /** All traces run on one heap at once. When one fails, the run ends and the others get no verdict. */
-function suite({ ok, config, traces, skipped, failures, passes }: StressResult): Suite {
+function replayCases({ traces, skipped, failures: all }: StressResult): TestCase[] {
+  const failures = all.filter(({ scenario }) => !scenario);
   const names = new Set(traces.map(({ name }) => name));
   const caseOf = (name: string, own: typeof failures): TestCase => ({
     name,
     problems: own.map(stressProblem),
-    skipped: ok ? undefined : 'the run ended at a failure elsewhere',
+    skipped: failures.length === 0 ? undefined : 'the run ended at a failure elsewhere',
   });
-  const cases = [
+  return [
     ...traces.map(({ name }) =>
       caseOf(
         name,
@@ -158,29 +163,52 @@ function suite({ ok, config, traces, skipped, failures, passes }: StressResult):
     ),
     ...skippedCases(skipped),
   ];
-  return { name: config.allocator, seconds: passes.checked.seconds + (passes.bare?.seconds ?? 0), cases };
+}
+
+function suite(result: StressResult): Suite {
+  const { config, scenarios, failures } = result;
+  const cases = [
+    ...(config.scenarios.includes('replay') ? replayCases(result) : []),
+    ...scenarioCases(scenarios, failures, stressProblem),
+  ];
+  return { name: config.allocator, seconds: sum(scenarios.map(({ seconds }) => seconds)), cases };
+}
+
+function summary({ scenarios, failures }: StressResult): string {
+  const ops = sum(scenarios.map((scenario) => scenario.ops));
+  if (failures.length > 0)
+    return `${plural(failures.length, 'failure')} after ${plural(ops, 'checked operation')}`;
+  if (scenarios.every(({ verdict }) => verdict === 'skipped'))
+    return `nothing was tested: ${scenarios[0].note}`;
+  return `${plural(ops, 'operation')}, every byte checked`;
 }
 
 export function stressDocument(result: StressResult): Document {
-  const { ok, ops, config, machine, traces, skipped, failures, warnings, heapProfile } = result;
-  return {
+  const { config, machine, traces, skipped, scenarios, failures, warnings, notes, heapProfile } = result;
+  const passed = failures.length === 0;
+  const hasFigures = scenarios.some(({ name, verdict }) => name === 'replay' && verdict === 'pass');
+  const document: Document = {
     command: 'stress',
-    status: ok ? 'pass' : 'fail',
+    status: passed ? 'pass' : 'fail',
     subject: config.allocator,
-    summary: ok
-      ? `${plural(ops, 'operation')}, every byte checked`
-      : `${plural(failures.length, 'failure')} after ${plural(ops, 'checked operation')}`,
-    caveat: ok && warnings.length > 0 ? plural(warnings.length, 'warning') : undefined,
+    summary: summary(result),
+    caveat: passed && warnings.length > 0 ? plural(warnings.length, 'warning') : undefined,
     setup: [allocatorFact(config), ['workload', workloadText(config, traces.length, skipped.length)]],
-    figures: ok ? figures(result) : [],
+    figures: hasFigures ? figures(result) : [],
     sections: [
-      failureSection(failures.map(stressProblem)),
+      {
+        ...failureSection(...byScenario(failures).map((group) => group.map(stressProblem))),
+        lastInTerminal: true,
+      },
       warningSection(warnings),
-      ...(ok ? [latency(result), { title: 'Lock contention', blocks: contention(result) }] : []),
+      ...(hasFigures ? [latency(result), { title: 'Lock contention', blocks: contention(result) }] : []),
+      scenarioSection(scenarios),
+      notesSection(notes),
       ...(heapProfile ? heap(heapProfile) : []),
-      repeatSection(config, machine, !ok),
+      { ...repeatSection(settingsToRepeat(result), machine, !passed), lastInTerminal: true },
       environmentSection(machine, traces),
     ],
     suites: [suite(result)],
   };
+  return withFailedWarnings(document, result.failedWarnings);
 }

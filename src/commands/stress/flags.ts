@@ -14,6 +14,7 @@ export const stressCommand: Command = {
   examples: [
     ['stress --threads 8 traces/*.rep', 'test the built-in heap'],
     ['stress --allocator ./mine.mjs', 'test your own allocator'],
+    ['stress --allocator ./mine.mjs --scenario all', 'also fill its heap, and end threads'],
     ['stress --duration 5m --cross-free 0.5', 'run long, and free across threads'],
     ['stress --layout pow2 --no-thread-cache', 'see which buckets threads wait for'],
     ['stress --seed 7 --html report.html', 'run a fixed workload, and draw charts'],

@@ -5,19 +5,26 @@ import type {
   HeapProfile,
   Latency,
   PassSummary,
+  ScenarioName,
+  ScenarioResult,
   SkippedTrace,
 } from '../../engine/result.js';
 import type { MachineFacts } from '../../util/machine.js';
 import type { RunConfig, TraceSummary } from '../common/config.js';
 
-export type StressConfig = RunConfig;
+export interface StressConfig extends RunConfig {
+  readonly scenarios: readonly ScenarioName[];
+  /** The heap of the scenarios other than `replay`; null if each chooses its own. */
+  readonly scenarioHeapSize: number | null;
+  readonly failOnWarning: boolean;
+}
 
 export interface StressResult {
   readonly formatVersion: 1;
   readonly ok: boolean;
   readonly config: StressConfig;
   readonly machine: MachineFacts;
-  /** Trace operations done in the checked pass. */
+  /** Trace operations done in the checked pass. Without `replay`, this and the two peaks are those of the scenarios. */
   readonly ops: number;
   /** From the bare pass; 0 if that did not finish. */
   readonly opsPerSecond: number;
@@ -28,6 +35,7 @@ export interface StressResult {
   readonly controlBytes: number | null;
   readonly traces: readonly TraceSummary[];
   readonly skipped: readonly SkippedTrace[];
+  /** From the bare pass. If that could not time its calls, they are from the checked pass. */
   readonly latencyNs: ByOperation<Latency>;
   /** The time that reading the clock takes. Every latency includes it. */
   readonly clockNs: number;
@@ -35,7 +43,12 @@ export interface StressResult {
   readonly locks: readonly LockStats[];
   readonly passes: { readonly checked: PassSummary; readonly bare: PassSummary | null };
   readonly failures: readonly Failure[];
+  readonly scenarios: readonly ScenarioResult[];
   readonly warnings: readonly string[];
+  /** The warnings that made `ok` false, under `failOnWarning`. */
+  readonly failedWarnings: readonly string[];
+  /** Sentences on what limits the figures or the verdict. */
+  readonly notes: readonly string[];
   /** From the checked pass; null if no block was ever live. */
   readonly heapProfile: HeapProfile | null;
 }

@@ -1,83 +1,43 @@
-import { kindOf, parseAllocator } from '../../allocators/registry.js';
-import { measureClockNs } from '../../engine/measure/latency.js';
-import {
-  type BareResult,
-  barePass,
-  bareRoundLimit,
-  type CheckedResult,
-  checkedPass,
-} from '../../engine/replay/passes.js';
+import { parseAllocator } from '../../allocators/registry.js';
+import { latenciesOf, measureClockNs } from '../../engine/measure/latency.js';
 import { planWorkload } from '../../engine/replay/workload.js';
-import type { Failure, SkippedTrace } from '../../engine/result.js';
-import { leakPass } from '../../engine/verify/leak-pass.js';
-import { judgeOutOfMemory } from '../../engine/verify/out-of-memory.js';
+import { SCENARIOS, type ScenarioName, type ScenarioResult, type SkippedTrace } from '../../engine/result.js';
+import { runScenarios } from '../../engine/scenarios/run.js';
 import type { PassSettings } from '../../engine/workers/messages.js';
 import { Pool } from '../../engine/workers/pool.js';
 import { loadTraces } from '../../trace/load.js';
 import { machineFacts } from '../../util/machine.js';
-import type { Warn } from '../../util/warnings.js';
-import { collectWarnings } from '../../util/warnings.js';
+import { sum } from '../../util/statistics.js';
+import { plural } from '../../util/units.js';
+import { collectWarnings, type Warn } from '../../util/warnings.js';
 import { configOf, summarizeTraces } from '../common/config.js';
 import { DEFAULTS, type ResolvedOptions, resolveOptions } from '../common/options.js';
-import { blowUpWarning } from './blow-up.js';
+import { resolveScenarios } from '../common/scenarios.js';
 import type { StressOptions } from './options.js';
+import { type Replay, replay } from './replay.js';
 import type { StressResult } from './result.js';
 
-interface Passes {
-  readonly checked: CheckedResult;
-  readonly bare?: BareResult;
-  readonly failures: readonly Failure[];
-}
+const NO_PASS = { ops: 0, seconds: 0, crossFrees: 0, peakHeapBytes: 0 };
 
-/** Each pass runs only if those before it found nothing. */
-async function runPasses(
-  pool: Pool,
-  settings: PassSettings,
-  options: ResolvedOptions & StressOptions,
+async function prepare(
+  options: ResolvedOptions,
+  replays: boolean,
+  skipped: SkippedTrace[],
   warn: Warn,
-): Promise<Passes> {
-  const { rounds, durationMs } = options;
-  const { workload } = settings;
-  const checked = await checkedPass(
-    pool,
-    settings,
-    { rounds, ms: durationMs, profile: options.heapProfile },
-    options,
-  );
-  if (checked.failures.length > 0) {
-    return { checked, failures: judgeOutOfMemory(checked.failures, settings, checked.peakLiveBytes) };
-  }
-  const blowUp = blowUpWarning(checked.summary.peakHeapBytes, checked.peakLiveBytes, settings);
-  const caveat = checked.heapFromAddresses
-    ? '; the heap size is taken from the highest address, so define heapBytes() if that is wrong'
-    : '';
-  if (blowUp) warn(blowUp + caveat);
-
-  const leaks = kindOf(settings.allocator).countsUsedBytes
-    ? undefined
-    : await leakPass(pool, settings, options);
-  if (leaks?.warning) warn(leaks.warning);
-  if (leaks?.failures.length) return { checked, failures: leaks.failures };
-
-  const maxRounds = bareRoundLimit(settings, checked, leaks?.reusesMemory);
-  const bare = await barePass(pool, settings, { rounds, maxRounds }, options);
-  const lateBlowUp = blowUpWarning(bare.summary.peakHeapBytes, workload.worstCaseBytes, settings);
-  if (lateBlowUp && !blowUp) warn(`in the longer bare pass, ${lateBlowUp}`);
-  return { checked, bare, failures: judgeOutOfMemory(bare.failures, settings, workload.worstCaseBytes) };
-}
-
-async function prepare(options: ResolvedOptions, skipped: SkippedTrace[], warn: Warn): Promise<PassSettings> {
+): Promise<PassSettings> {
   const { threads, seed, crossFree, timeoutMs, layout, threadCache } = options;
   const allocator = parseAllocator(
     options.allocator,
     { alignment: options.align, layout, threadCache },
     warn,
   );
+  const rounds = options.durationMs === undefined ? (options.rounds ?? DEFAULTS.rounds) : Infinity;
+  // The other scenarios take only their sizes from the traces, so the traces need not fit their heaps.
+  const sizing = replays
+    ? { threads, rounds, heapBytes: options.heapSize, allocator }
+    : { threads: 1, rounds: 1 };
   const workload = planWorkload(await loadTraces(options.traces, warn), {
-    threads,
-    rounds: options.durationMs === undefined ? (options.rounds ?? DEFAULTS.rounds) : Infinity,
-    heapBytes: options.heapSize,
-    allocator,
+    ...sizing,
     onWarning: warn,
     onSkip(trace: SkippedTrace): void {
       skipped.push(trace);
@@ -87,38 +47,76 @@ async function prepare(options: ResolvedOptions, skipped: SkippedTrace[], warn: 
   return { allocator, workload, threads, seed, crossFree, timeoutMs };
 }
 
+function replayResult(
+  { checked, bare, failures }: Replay,
+  { threads, workload }: PassSettings,
+): ScenarioResult {
+  const { ops, seconds, peakHeapBytes } = checked.summary;
+  return {
+    name: 'replay',
+    verdict: failures.length > 0 ? 'fail' : 'pass',
+    note: failures[0]?.kind ?? plural(workload.traces.length, 'trace'),
+    threads,
+    ops,
+    seconds: seconds + (bare?.summary.seconds ?? 0),
+    peakHeapBytes,
+    peakLiveBytes: checked.peakLiveBytes,
+  };
+}
+
+/** A user should not take a pass for more than it is. */
+function notRunNote({ allocator }: PassSettings, names: readonly ScenarioName[]): string[] {
+  const others = SCENARIOS.filter((name) => !names.includes(name));
+  if (allocator.name !== 'module' || others.length === 0) return [];
+  return [`These scenarios have not run: ${others.join(', ')}. --scenario all runs them too.`];
+}
+
 /**
- * Replays traces on several threads that share one heap. A faulty allocator gives a result with
- * `ok: false`; only bad input (InputError) and the abort signal reject.
+ * Runs scenarios on several threads that share one heap. A faulty allocator gives a result with `ok: false`;
+ * only bad input (InputError) and the abort signal reject.
  */
 export async function runStress(given: StressOptions = {}): Promise<StressResult> {
   const options = resolveOptions(given);
+  const names = resolveScenarios(given);
   const skipped: SkippedTrace[] = [];
-  const { warnings, warn } = collectWarnings(given.onWarning);
-  const settings = await prepare(options, skipped, warn);
+  const { warnings, failedWarnings, warn, warnOfAllocator } = collectWarnings(given);
+  const settings = await prepare(options, names.includes('replay'), skipped, warn);
   options.signal?.throwIfAborted();
   const pool = new Pool(options.threads);
-  const { checked, bare, failures } = await runPasses(pool, settings, options, warn).finally(() =>
-    pool.stop(),
-  );
+  const replayed = names.includes('replay')
+    ? await replay(pool, settings, options, warnOfAllocator).finally(() => pool.stop())
+    : undefined;
+  const others = await runScenarios(names, settings, options, warnOfAllocator, replayed?.failures);
+  const failures = [...(replayed?.failures ?? []), ...others.failures];
+  const scenarios = [...(replayed ? [replayResult(replayed, settings)] : []), ...others.results];
+  const headline = replayed ? scenarios.slice(0, 1) : scenarios;
+  const { checked, bare, notes = [] } = replayed ?? {};
   return {
     formatVersion: 1,
-    ok: failures.length === 0,
-    config: configOf(options, settings),
+    ok: failures.length === 0 && failedWarnings.length === 0,
+    config: {
+      ...configOf(options, settings),
+      scenarios: names,
+      scenarioHeapSize: options.heapSize ?? null,
+      failOnWarning: options.failOnWarning ?? false,
+    },
     machine: machineFacts(),
-    ops: checked.summary.ops,
+    ops: sum(headline.map(({ ops }) => ops)),
     opsPerSecond: bare?.opsPerSecond ?? 0,
-    peakHeapBytes: checked.summary.peakHeapBytes,
-    peakLiveBytes: checked.peakLiveBytes,
-    controlBytes: checked.controlBytes,
+    peakHeapBytes: Math.max(...headline.map(({ peakHeapBytes }) => peakHeapBytes)),
+    peakLiveBytes: Math.max(...headline.map(({ peakLiveBytes }) => peakLiveBytes)),
+    controlBytes: checked?.controlBytes ?? null,
     traces: summarizeTraces(settings.workload),
     skipped,
-    latencyNs: checked.latencyNs,
+    latencyNs: latenciesOf(bare?.times ?? checked?.times ?? []),
     clockNs: measureClockNs(),
     locks: bare?.locks ?? [],
-    passes: { checked: checked.summary, bare: bare?.summary ?? null },
+    passes: { checked: checked?.summary ?? NO_PASS, bare: bare?.summary ?? null },
+    scenarios,
     failures,
     warnings,
-    heapProfile: checked.heapProfile,
+    failedWarnings,
+    notes: [...notes, ...(failures.length === 0 ? notRunNote(settings, names) : [])],
+    heapProfile: checked?.heapProfile ?? null,
   };
 }

@@ -1,11 +1,9 @@
 import { performance } from 'node:perf_hooks';
 import hdr, { type Histogram } from 'hdr-histogram-js';
 import type { ByOperation, Latency } from '../result.js';
+import { byOperation, LONGEST_NS, type TimeCounts } from './call-times.js';
 
-/** An hour. The histogram throws past its limit, so longer calls count as this. */
-const LONGEST_NS = 3.6e12;
-
-export function newHistogram(): Histogram {
+function newHistogram(): Histogram {
   return hdr.build({
     bitBucketSize: 64,
     highestTrackableValue: LONGEST_NS,
@@ -13,31 +11,34 @@ export function newHistogram(): Histogram {
   });
 }
 
-export function byOperation<T>(make: (operation: keyof ByOperation<T>) => T): ByOperation<T> {
-  return { malloc: make('malloc'), free: make('free'), realloc: make('realloc') };
+export function histogramOf(counts: TimeCounts): Histogram {
+  const histogram = newHistogram();
+  for (const [ns, calls] of counts) histogram.recordValueWithCount(ns, calls);
+  return histogram;
 }
 
-export function record(histogram: Histogram, milliseconds: number): void {
-  histogram.recordValue(Math.min(LONGEST_NS, Math.round(milliseconds * 1e6)));
-}
-
-export function encode(histogram: Histogram): string {
-  return hdr.encodeIntoCompressedBase64(histogram);
-}
-
-export function mergeLatencies(encoded: readonly string[]): Latency {
-  const merged = newHistogram();
-  for (const text of encoded) merged.add(hdr.decodeFromCompressedBase64(text, 64));
+function latencyOf(histogram: Histogram): Latency {
   const at = (percentile: number): number =>
-    merged.totalCount ? merged.getValueAtPercentile(percentile) : 0;
+    histogram.totalCount ? histogram.getValueAtPercentile(percentile) : 0;
   return {
-    count: merged.totalCount,
+    count: histogram.totalCount,
     p50: at(50),
     p99: at(99),
     p999: at(99.9),
     max: at(100),
-    histogram: encode(merged),
+    histogram: hdr.encodeIntoCompressedBase64(histogram),
   };
+}
+
+/** Merges what the threads recorded. */
+export function latenciesOf(threads: readonly ByOperation<TimeCounts>[]): ByOperation<Latency> {
+  return byOperation((name) => latencyOf(histogramOf(threads.flatMap((thread) => thread[name]))));
+}
+
+/** The 99th percentile of malloc, free and realloc together. */
+export function overallP99(threads: readonly ByOperation<TimeCounts>[]): number {
+  const histogram = histogramOf(threads.flatMap((thread) => Object.values(thread).flat()));
+  return histogram.totalCount ? histogram.getValueAtPercentile(99) : 0;
 }
 
 /** The median time between two readings of the clock. */

@@ -1,9 +1,12 @@
 import type { LockStats } from '../../allocators/contract.js';
 import { loadBareLoop } from '../replay/load-loops.js';
 import { Replayer, type WorkerContext } from '../replay/replayer.js';
+import type { ByOperation } from '../result.js';
 import { sharedNow } from '../workers/control-block.js';
-import type { ThroughputJob, ThroughputResult } from '../workers/jobs.js';
+import { exactRounds, type ThroughputJob, type ThroughputResult } from '../workers/jobs.js';
 import { inTurn, type Session } from '../workers/session.js';
+import { byOperation, CallTimes, type TimeCounts } from './call-times.js';
+import { TimedCalls } from './timed-calls.js';
 import { WarmUpDetector, type WarmUpRule } from './warm-up-detector.js';
 
 /** One window that is not 8% faster may be noise, or a pause between two tiers of the compiler. So wait for two. */
@@ -30,6 +33,20 @@ function lockTraffic(before: readonly LockStats[], after: readonly LockStats[]):
   }));
 }
 
+/** The heap and the allocator's code are warm by now, so these times are the allocator's own. */
+async function timeEachCall(
+  { context, handle }: Session,
+  { warmUp, rounds }: NonNullable<ThroughputJob['timed']>,
+): Promise<ByOperation<TimeCounts>> {
+  const times = byOperation(() => new CallTimes());
+  const loop = await loadBareLoop(new TimedCalls(handle.calls, times), context, handle.calls);
+  const replayer = new Replayer(context, loop);
+  replayer.run(warmUp);
+  for (const one of Object.values(times)) one.reset();
+  replayer.run(exactRounds(rounds[context.task.thread]));
+  return byOperation((operation) => times[operation].timeCounts());
+}
+
 export async function throughputJob(session: Session, job: ThroughputJob): Promise<void> {
   const { context, handle, driver } = session;
   const replayer = new Replayer(context, await loadBareLoop(handle.calls, context));
@@ -39,7 +56,7 @@ export async function throughputJob(session: Session, job: ThroughputJob): Promi
     before = driver.facts().locks;
   });
   replayer.run(job.limits);
-  const result: ThroughputResult = {
+  let result: ThroughputResult = {
     kind: 'throughput',
     elapsedMs: sharedNow() - context.control.lastBarrierMs,
     ops: replayer.ops[0] + replayer.leftoverFrees,
@@ -47,8 +64,9 @@ export async function throughputJob(session: Session, job: ThroughputJob): Promi
     locks: [],
   };
   session.report(result);
-  await inTurn(context, 1, () =>
-    session.report({ ...result, locks: lockTraffic(before, driver.facts().locks) }),
-  );
+  await inTurn(context, 1, () => {
+    result = { ...result, locks: lockTraffic(before, driver.facts().locks) };
+  });
+  session.report({ ...result, times: job.timed && (await timeEachCall(session, job.timed)) });
   await session.close();
 }

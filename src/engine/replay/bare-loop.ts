@@ -27,6 +27,8 @@ export class BareLoop implements replayer.Loop {
   constructor(
     private readonly calls: Calls,
     context: replayer.WorkerContext,
+    /** For the frees that are not operations of the trace. */
+    private readonly extraCalls: Calls,
   ) {
     this.step = replayer.crossFreeStep(context.task);
     this.status = context.status;
@@ -75,7 +77,7 @@ export class BareLoop implements replayer.Loop {
     if (blocks[at] === 0) return;
     this.status[ACTIVITY] = Activity.free;
     this.status[OP] = op;
-    this.calls.free(blocks[at]);
+    this.extraCalls.free(blocks[at]);
     blocks[at] = 0;
   }
 
@@ -94,7 +96,7 @@ export class BareLoop implements replayer.Loop {
     const ptr = this.calls.realloc(blocks[at], size, blocks[at + SIZE]);
     if (!(ptr > 0) && size > 0) throw unusableResult(`realloc to ${size} bytes`, ptr);
     // As in C, realloc to 0 bytes may return a block, which must be freed.
-    if (size === 0 && ptr > 0) this.calls.free(ptr);
+    if (size === 0 && ptr > 0) this.extraCalls.free(ptr);
     blocks[at] = size === 0 ? 0 : ptr;
     blocks[at + SIZE] = size;
   }

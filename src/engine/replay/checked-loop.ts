@@ -2,7 +2,7 @@
 import { performance } from 'node:perf_hooks';
 import type { Calls } from '../../allocators/contract.js';
 import { FREE, MALLOC } from '../../trace/trace.js';
-import { byOperation, newHistogram, record } from '../measure/latency.js';
+import { byOperation, CallTimes } from '../measure/call-times.js';
 import type { PayloadChecker } from '../verify/payloads.js';
 import { ACTIVITY, Activity, HEARTBEAT, OP, TRACE } from '../workers/control-block.js';
 import { FROM_OP, FROM_TRACE, KEY, PTR, SIZE } from './mailboxes.js';
@@ -16,7 +16,7 @@ import type { Cursor } from './schedule.js';
 export class CheckedLoop implements Loop {
   readonly blockWords = 3;
   readonly longestBurst = 128;
-  readonly histograms = byOperation(newHistogram);
+  readonly times = byOperation(() => new CallTimes());
   credit = 0;
   private readonly step: number;
 
@@ -40,7 +40,7 @@ export class CheckedLoop implements Loop {
       if (kinds[op] === MALLOC) this.malloc(blocks, at, sizes[op]);
       else if (kinds[op] !== FREE) this.realloc(blocks, at, sizes[op]);
       else if (this.nextFreeCrosses()) this.handOver(cursor, at);
-      else record(this.histograms.free, this.free(blocks, at));
+      else this.times.free.record(this.free(blocks, at));
     }
   }
 
@@ -58,7 +58,7 @@ export class CheckedLoop implements Loop {
     for (let at = 0; at < count * recordWords; at += recordWords) {
       status[TRACE] = taken[at + FROM_TRACE];
       status[OP] = taken[at + FROM_OP];
-      record(this.histograms.free, this.free(taken, at));
+      this.times.free.record(this.free(taken, at));
     }
   }
 
@@ -82,7 +82,7 @@ export class CheckedLoop implements Loop {
   private malloc(blocks: Uint32Array, at: number, size: number): void {
     const start = this.enter(Activity.malloc);
     const ptr = this.calls.malloc(size);
-    record(this.histograms.malloc, this.leave(start));
+    this.times.malloc.record(this.leave(start));
     blocks[at + KEY] = this.checker.allocated(ptr, size);
     blocks[at + PTR] = ptr;
     blocks[at + SIZE] = size;
@@ -105,7 +105,7 @@ export class CheckedLoop implements Loop {
     this.checker.releasing(oldPtr, oldSize, key);
     const start = this.enter(Activity.realloc);
     const ptr = this.calls.realloc(oldPtr, size, oldSize);
-    record(this.histograms.realloc, this.leave(start));
+    this.times.realloc.record(this.leave(start));
     blocks[at + KEY] = this.checker.reallocated(ptr, size, oldPtr, oldSize, key);
     blocks[at + PTR] = ptr;
     blocks[at + SIZE] = size;

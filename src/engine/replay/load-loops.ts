@@ -5,9 +5,9 @@ import type { PayloadChecker } from '../verify/payloads.js';
 import type { CheckedLoop } from './checked-loop.js';
 import type { Loop, WorkerContext } from './replayer.js';
 
-export async function loadBareLoop(calls: Calls, context: WorkerContext): Promise<Loop> {
+export async function loadBareLoop(calls: Calls, context: WorkerContext, extraCalls = calls): Promise<Loop> {
   const copy = await freshImport<typeof import('./bare-loop.js')>(new URL('./bare-loop.js', import.meta.url));
-  return new copy.BareLoop(calls, context);
+  return new copy.BareLoop(calls, context, extraCalls);
 }
 
 export async function loadCheckedLoop(

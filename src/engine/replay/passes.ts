@@ -2,10 +2,12 @@ import { availableParallelism } from 'node:os';
 import type { LockStats } from '../../allocators/contract.js';
 import { heapEnd } from '../../allocators/heap-memory.js';
 import { sum } from '../../util/statistics.js';
-import { byOperation, mergeLatencies } from '../measure/latency.js';
+import type { TimeCounts } from '../measure/call-times.js';
+import { CoreMeter, isStarved } from '../measure/core-meter.js';
+import { totalOf } from '../measure/lock-totals.js';
 import { mergeRecordings } from '../measure/profile/merge.js';
 import { TouchedRange } from '../measure/profile/touched-range.js';
-import type { ByOperation, Failure, HeapProfile, Latency, PassSummary } from '../result.js';
+import type { ByOperation, Failure, HeapProfile, PassSummary } from '../result.js';
 import { ShadowMemory } from '../verify/shadow-memory.js';
 import { coordinate, type PassHooks } from '../workers/coordinator.js';
 import type { CheckedReplayJob, ReplayCounts, RunLimits, ThroughputJob } from '../workers/jobs.js';
@@ -18,8 +20,10 @@ const WINDOW_MS = 100;
 const WINDOW_MS_PER_THREAD = 25;
 const LONGEST_WARM_UP_MS = 1400;
 const MEASURE_MS = 400;
-/** A round this long needs no warm-up, which would take another whole round. */
-const SLOW_ROUND_SECONDS = 10;
+const SLOW_ROUND_SECONDS = 5;
+const SLOW_CALL_SHARE = 0.85;
+const TIMED_WARM_UP_MS = 60;
+const SPIN_MS = 200;
 
 export interface CheckedResult {
   readonly summary: PassSummary;
@@ -28,7 +32,13 @@ export interface CheckedResult {
   /** True if the allocator has no usable `heapBytes`, so that the highest address serves as the peak heap. */
   readonly heapFromAddresses: boolean;
   readonly controlBytes: number | null;
-  readonly latencyNs: ByOperation<Latency>;
+  /** What each thread recorded. These times include the work of the JIT compiler, and the first touch of each page. */
+  readonly times: readonly ByOperation<TimeCounts>[];
+  /** The whole rounds that each thread replayed. */
+  readonly rounds: readonly number[];
+  /** The share of the threads' time that they spent inside calls. */
+  readonly callShare: number;
+  readonly locks: readonly LockStats[];
   /** Null unless `profile` was asked for. */
   readonly heapProfile: HeapProfile | null;
 }
@@ -38,6 +48,10 @@ export interface BareResult {
   readonly failures: readonly Failure[];
   readonly opsPerSecond: number;
   readonly locks: readonly LockStats[];
+  /** Undefined unless `timedRounds` were asked for, and the heap could hold them. */
+  readonly times?: readonly ByOperation<TimeCounts>[];
+  /** True if other processes seem to have used the cores for much of the time. */
+  readonly starved: boolean;
 }
 
 function largest(values: readonly number[]): number {
@@ -78,8 +92,17 @@ export async function checkedPass(
     heapFromAddresses,
     controlBytes,
     heapProfile: mergeRecordings(results.flatMap(({ recording }) => recording ?? [])),
-    latencyNs: byOperation((name) => mergeLatencies(results.map(({ histograms }) => histograms[name]))),
+    times: results.map(({ times }) => times),
+    rounds: results.map(({ ownOps }) => Math.floor(ownOps / Math.max(1, roundOpsOf(settings.workload)))),
+    locks: results.flatMap(({ locks }) => locks),
+    callShare: sum(results.map(({ callMs }) => callMs)) / sum(results.map(({ busyMs }) => busyMs)),
   };
+}
+
+/** True if a round is long, and the checks add almost nothing to it. A bare pass would only measure the same again. */
+export function isTooSlowForBarePass({ summary, rounds, callShare }: CheckedResult): boolean {
+  const isLong = summary.seconds / largest(rounds) > SLOW_ROUND_SECONDS;
+  return isLong && callShare > SLOW_CALL_SHARE;
 }
 
 /** The number of rounds that fit the heap even if the allocator never reuses memory. */
@@ -90,15 +113,10 @@ function roundsWithoutReuse({ workload, threads }: PassSettings): number {
 
 /**
  * The most rounds that a bare pass may run. It adds rounds to warm up and to fill its time, and these must
- * not fill the heap or make a slow run much slower. `reusesMemory` is what the leak pass found.
+ * not fill the heap. `reusesMemory` is what the leak pass found.
  */
-export function bareRoundLimit(
-  settings: PassSettings,
-  { summary }: CheckedResult,
-  reusesMemory = true,
-): number {
-  const roundOps = settings.threads * roundOpsOf(settings.workload);
-  if (summary.seconds * (roundOps / summary.ops) > SLOW_ROUND_SECONDS) return 0;
+export function bareRoundLimit(settings: PassSettings, checked: CheckedResult, reusesMemory = true): number {
+  if (isTooSlowForBarePass(checked)) return 0;
   const reuse = wasteOf(settings.allocator)?.reuse;
   return !reusesMemory || reuse === 'never' || reuse === 'unreliable'
     ? roundsWithoutReuse(settings)
@@ -108,6 +126,8 @@ export function bareRoundLimit(
 export interface BareLimits extends Partial<RunLimits> {
   /** A warm-up of fixed length. It is enough if the pool has already run this allocator. */
   readonly warmUpMs?: number;
+  /** For each thread, the rounds to replay at the end with every call timed. */
+  readonly timedRounds?: readonly number[];
 }
 
 /** If the heap holds only a limited number of rounds, the warm-up uses them all in one window. */
@@ -119,23 +139,54 @@ function warmUpWindows(threads: number, maxRounds: number, fixedMs?: number): Th
   return { window: { rounds: 0, ms, maxRounds }, maxWindows: isAdaptive ? LONGEST_WARM_UP_MS / ms : 1 };
 }
 
-/** Warms up, then measures throughput and lock traffic. `maxRounds` limits the two together. */
+/** Warms up, then measures throughput and lock traffic, and then the latencies. `maxRounds` limits all together. */
 export async function barePass(
   pool: Pool,
   settings: PassSettings,
-  { rounds = 1, ms = MEASURE_MS, maxRounds = Infinity, warmUpMs }: BareLimits = {},
+  { rounds = 1, ms = MEASURE_MS, maxRounds = Infinity, warmUpMs, timedRounds = [] }: BareLimits = {},
   hooks: PassHooks = {},
 ): Promise<BareResult> {
-  const spare = Math.max(0, Math.floor((maxRounds - rounds) / 2));
-  const warmUp = warmUpWindows(settings.threads, spare, warmUpMs);
-  const limits = { rounds, ms, maxRounds: rounds + spare };
-  const job: ThroughputJob = { kind: 'throughput', limits, warmUp };
-  const { results, heapBytes, failures } = await coordinate(pool, settings, job, hooks);
+  const left = maxRounds - rounds - largest(timedRounds);
+  const isTimed = timedRounds.length > 0 && left >= 0;
+  const spare = Math.max(0, Math.floor(isTimed ? left / 3 : (maxRounds - rounds) / 2));
+  const job: ThroughputJob = {
+    kind: 'throughput',
+    warmUp: warmUpWindows(settings.threads, spare, warmUpMs),
+    limits: { rounds, ms, maxRounds: rounds + spare },
+    timed: isTimed
+      ? { warmUp: { rounds: 0, ms: TIMED_WARM_UP_MS, maxRounds: spare }, rounds: timedRounds }
+      : undefined,
+  };
+  const meter = new CoreMeter(hooks.onProgress);
+  const { results, heapBytes, failures } = await coordinate(pool, settings, job, {
+    ...hooks,
+    onProgress: meter.onProgress,
+  });
   const summary = summarize(results, heapBytes);
+  const locks = results.flatMap((result) => result.locks);
+  const passed = failures.length === 0;
   return {
     summary,
     failures,
-    opsPerSecond: failures.length === 0 ? Math.round(summary.ops / summary.seconds) : 0,
-    locks: results.flatMap(({ locks }) => locks),
+    locks,
+    opsPerSecond: passed ? Math.round(summary.ops / summary.seconds) : 0,
+    times: passed && isTimed ? results.flatMap(({ times }) => times ?? []) : undefined,
+    // A thread that sleeps at a lock leaves its core idle. The allocator causes that, so it is not starvation.
+    starved: isStarved(meter, settings.threads - totalOf(locks, 'waitNs') / 1e9 / summary.seconds),
   };
+}
+
+/**
+ * Whether other processes compete for the cores now. Idle cores in a bare pass do not prove it, because threads
+ * may sleep at locks that the tester cannot see. Threads that only spin never sleep.
+ */
+export async function coresAreTaken(
+  pool: Pool,
+  settings: PassSettings,
+  { signal }: PassHooks,
+): Promise<boolean> {
+  const meter = new CoreMeter();
+  const job = { kind: 'spin', limits: { rounds: 0, ms: SPIN_MS, maxRounds: 0 } } as const;
+  await coordinate(pool, settings, job, { signal, onProgress: meter.onProgress });
+  return isStarved(meter, settings.threads);
 }

@@ -5,6 +5,7 @@ import {
   type ControlBlock,
   HEARTBEAT,
   NO_TRACE,
+  sharedNow,
   TRACE,
 } from '../workers/control-block.js';
 import { PASS_OF, type RunLimits } from '../workers/jobs.js';
@@ -57,6 +58,8 @@ export class Replayer {
   crossFrees = 0;
   /** Frees of blocks that the traces left live. */
   leftoverFrees = 0;
+  /** When the last round of the latest replay ended, on the clock of `sharedNow`. */
+  roundsEndedMs = 0;
   readonly ops: Float64Array;
   private readonly random: Random;
   private readonly schedule: Schedule;
@@ -91,6 +94,7 @@ export class Replayer {
       // A replay that requires no rounds is not measured, so it may stop in the middle of one.
       this.round(limits.rounds === 0);
     }
+    this.roundsEndedMs = sharedNow();
     if (this.hasCrossFrees) this.finishCrossFrees();
     status[TRACE] = NO_TRACE;
   }

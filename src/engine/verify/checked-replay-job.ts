@@ -1,11 +1,12 @@
-import { byOperation, encode } from '../measure/latency.js';
+import { sum } from '../../util/statistics.js';
+import { byOperation } from '../measure/call-times.js';
 import { HeapProfiler } from '../measure/profile/profiler.js';
 import { TouchedRange } from '../measure/profile/touched-range.js';
 import { loadCheckedLoop } from '../replay/load-loops.js';
 import { Replayer } from '../replay/replayer.js';
 import { Aborted, sharedNow } from '../workers/control-block.js';
-import type { CheckedReplayJob } from '../workers/jobs.js';
-import type { Session } from '../workers/session.js';
+import type { CheckedReplayJob, CheckedReplayResult } from '../workers/jobs.js';
+import { inTurn, type Session } from '../workers/session.js';
 import { PayloadChecker } from './payloads.js';
 
 export async function checkedReplayJob(session: Session, job: CheckedReplayJob): Promise<void> {
@@ -17,6 +18,7 @@ export async function checkedReplayJob(session: Session, job: CheckedReplayJob):
     rangeMemory && new HeapProfiler(checker.shadow, new TouchedRange(rangeMemory, memory.buffer.byteLength));
   const loop = await loadCheckedLoop(handle.calls, context, checker);
   const replayer = new Replayer(context, loop);
+  let result: CheckedReplayResult;
   try {
     replayer.run(job.limits);
   } catch (error) {
@@ -24,17 +26,24 @@ export async function checkedReplayJob(session: Session, job: CheckedReplayJob):
     if (!(error instanceof Aborted)) context.control.abort(thread);
     throw error;
   } finally {
-    const { histograms } = loop;
-    session.report({
+    const times = byOperation((operation) => loop.times[operation].timeCounts());
+    const allTimes = Object.values(times).flat();
+    result = {
       kind: 'checked-replay',
+      ownOps: replayer.ops[0],
+      locks: [],
+      busyMs: replayer.roundsEndedMs - context.control.lastBarrierMs,
+      callMs: sum(allTimes.map(([ns, calls]) => ns * calls)) / 1e6,
       elapsedMs: sharedNow() - context.control.lastBarrierMs,
-      ops: Object.values(histograms).reduce((sum, { totalCount }) => sum + totalCount, 0),
+      ops: sum(allTimes.map(([, calls]) => calls)),
       crossFrees: replayer.crossFrees,
       highestAddress: checker.highestAddress,
       peakLiveBytes: checker.shadow.peakLiveBytes,
       recording: checker.profiler?.finish() ?? null,
-      histograms: byOperation((operation) => encode(histograms[operation])),
-    });
+      times,
+    };
+    session.report(result);
   }
+  await inTurn(context, 1, () => session.report({ ...result, locks: session.driver.facts().locks }));
   await session.close();
 }

@@ -7,9 +7,15 @@ import { fillPattern, findMismatch, patternByte } from './pattern.js';
 import { LAST_NAMED_THREAD, ShadowMemory } from './shadow-memory.js';
 
 const EVIDENCE_BYTES = 8;
+/** From about this size on, adding a header can overflow a signed 32-bit number. */
+const WRAPPING_SIZE = 2 ** 31 - 2 ** 16;
 
-function callText(oldPtr: number | undefined, size: number): string {
-  return oldPtr === undefined ? `malloc(${size})` : `realloc(${formatAddress(oldPtr)}, ${size})`;
+/** Which call made a block: the old address for realloc, nothing for malloc, or the text of another call. */
+type Origin = number | string | undefined;
+
+function callText(origin: Origin, size: number): string {
+  if (typeof origin === 'string') return origin;
+  return origin === undefined ? `malloc(${size})` : `realloc(${formatAddress(origin)}, ${size})`;
 }
 
 function hex(length: number, byteAt: (index: number) => number): string {
@@ -40,10 +46,33 @@ export class PayloadChecker {
     this.keys = new Random(~seed, thread);
   }
 
-  /** Checks and fills the result of `malloc(size)`. Returns the block's key. */
-  allocated(ptr: number, size: number): number {
-    this.checkAndClaim(ptr, size, undefined);
+  /** Checks and fills the result of `malloc(size)`, or of `call`. Returns the block's key. */
+  allocated(ptr: number, size: number, call?: string): number {
+    this.checkAndClaim(ptr, size, call);
     return this.fillWithNewKey(ptr, size);
+  }
+
+  /** Like `allocated`, for a block that must hold only zeros. */
+  allocatedZeroed(ptr: number, size: number, call: string): number {
+    this.checkAndClaim(ptr, size, call);
+    const position = this.heap.subarray(ptr, ptr + size).findIndex((byte) => byte !== 0);
+    if (position < 0) return this.fillWithNewKey(ptr, size);
+    const message = `${call} returned ${formatAddress(ptr)}, but byte ${formatCount(position)} is not zero`;
+    throw this.mismatch('not-zeroed', message, ptr, size, undefined, position);
+  }
+
+  /** Checks that `realloc(ptr, wanted)`, which returned null, left the block alone. It is then live again. */
+  keptAfterNull(ptr: number, size: number, key: number, wanted: number): void {
+    const call = `${callText(ptr, wanted)} returned null (0), so the old block must stay valid`;
+    const position = findMismatch(this.heap, ptr, key, size);
+    if (position >= 0) {
+      const message = `${call}, but byte ${formatCount(position)} of it has changed`;
+      throw this.mismatch('realloc-data-lost', message, ptr, size, key, position);
+    }
+    if (this.shadow.findClaim(ptr, size)) {
+      throw new Fault('overlap', `${call}, but another thread was given its memory`, { address: ptr });
+    }
+    this.shadow.claim(ptr, size);
   }
 
   /** Checks a block's pattern, and marks the block as free. Call it just before free or realloc. */
@@ -82,14 +111,14 @@ export class PayloadChecker {
     return key;
   }
 
-  private checkAndClaim(ptr: number, size: number, oldPtr: number | undefined): void {
+  private checkAndClaim(ptr: number, size: number, origin: Origin): void {
     if (!Number.isInteger(ptr) || ptr < 0 || (ptr === 0 && size > 0)) {
-      throw unusableResult(callText(oldPtr, size), ptr);
+      throw unusableResult(callText(origin, size), ptr);
     }
     const misplacement = this.findMisplacement(ptr, size);
     if (misplacement) {
       const [kind, what] = misplacement;
-      const message = `${callText(oldPtr, size)} returned ${formatAddress(ptr)}, which ${what}`;
+      const message = `${callText(origin, size)} returned ${formatAddress(ptr)}, which ${what}`;
       throw new Fault(kind, message, { address: ptr });
     }
     if (size === 0) return;
@@ -100,7 +129,8 @@ export class PayloadChecker {
 
   private findMisplacement(ptr: number, size: number): [FailureKind, string] | undefined {
     if (ptr + size > this.heap.length) {
-      return ['out-of-bounds', `reaches past the heap's end at ${formatAddress(this.heap.length)}`];
+      const hint = size >= WRAPPING_SIZE ? ' (the size may have wrapped round to a small number)' : '';
+      return ['out-of-bounds', `reaches past the heap's end at ${formatAddress(this.heap.length)}${hint}`];
     }
     if (size === 0) return undefined;
     if (ptr & (this.alignment - 1)) return ['misaligned', `is not a multiple of ${this.alignment}`];
@@ -110,18 +140,19 @@ export class PayloadChecker {
     return ['overlap', `overlaps a live block of ${holder} at ${formatAddress(claim.address)}`];
   }
 
+  /** Without a key, zeros were expected. */
   private mismatch(
     kind: FailureKind,
     message: string,
     ptr: number,
     size: number,
-    key: number,
+    key: number | undefined,
     at: number,
   ): Fault {
     const length = Math.min(EVIDENCE_BYTES, size - at);
     return new Fault(kind, message, {
       address: ptr + at,
-      expected: hex(length, (index) => patternByte(key, at + index)),
+      expected: hex(length, (index) => (key === undefined ? 0 : patternByte(key, at + index))),
       found: hex(length, (index) => this.heap[ptr + at + index]),
     });
   }

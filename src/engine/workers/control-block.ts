@@ -15,6 +15,9 @@ export const Activity = {
   heapBytes: 9,
   check: 10,
   detach: 11,
+  calloc: 12,
+  alignedAlloc: 13,
+  reclaim: 14,
 } as const;
 export type Activity = (typeof Activity)[keyof typeof Activity];
 
@@ -43,7 +46,12 @@ const EXPIRED = 4;
 /** The first thread to fail, plus 1. */
 const FIRST_TO_FAIL = 5;
 const HEAP_FULL = 6;
-const DEADLINE_BYTE = 32;
+/** The thread that the coordinator is asked to terminate, plus 1. */
+const TO_TERMINATE = 7;
+const LAST_ACTIVITY = 8;
+const DEADLINE_BYTE = 40;
+
+const NAP_MS = 2;
 
 const RUN = 0;
 const PAUSE = 1;
@@ -192,6 +200,34 @@ export class ControlBlock implements WatchedThreads {
 
   get heapWasFull(): boolean {
     return Atomics.load(this.words, HEAP_FULL) === 1;
+  }
+
+  /** Has the coordinator terminate a thread and start another in its place. Returns what the old one was doing. */
+  terminate(thread: number, status: Int32Array): number {
+    Atomics.store(this.words, TO_TERMINATE, thread + 1);
+    while (this.toTerminate !== undefined) this.nap(status);
+    return Atomics.load(this.words, LAST_ACTIVITY);
+  }
+
+  get toTerminate(): number | undefined {
+    const word = Atomics.load(this.words, TO_TERMINATE);
+    return word === 0 ? undefined : word - 1;
+  }
+
+  confirmTerminated(thread: number): void {
+    Atomics.store(
+      this.words,
+      LAST_ACTIVITY,
+      Atomics.exchange(this.status(thread), ACTIVITY, Activity.working),
+    );
+    Atomics.store(this.words, TO_TERMINATE, 0);
+  }
+
+  /** Sleeps for a moment, in a loop that waits for another thread. It throws if the job is aborted. */
+  nap(status: Int32Array): void {
+    status[ACTIVITY] = Activity.waiting;
+    Atomics.wait(this.words, COMMAND, RUN, NAP_MS);
+    this.pauseOrAbort(status);
   }
 
   markFinished(): void {

@@ -8,8 +8,8 @@ import { allocatorFrames, describe } from '../verify/fault.js';
 import { ControlBlock } from './control-block.js';
 import { locate } from './failure-location.js';
 import { type Job, PASS_OF, type ResultOf } from './jobs.js';
-import { mailWords, type PassSettings, type Reply } from './messages.js';
-import type { Pool } from './pool.js';
+import { mailWords, type PassSettings, type Reply, type Task } from './messages.js';
+import { type Pool, WorkerEnded } from './pool.js';
 import { ticksUntil, Watchdog } from './watchdog.js';
 
 /** After a failure, the other threads get this long to send their results. */
@@ -17,6 +17,8 @@ const GRACE_MS = 400;
 
 export interface PassHooks {
   readonly signal?: AbortSignal;
+  /** Ends the job early, with the results so far and no failure. */
+  readonly stop?: AbortSignal;
   readonly onProgress?: (progress: Progress) => void;
 }
 
@@ -38,6 +40,8 @@ class Coordinator<J extends Job> {
   private readonly replies = new Map<number, Reply>();
   private readonly failures: Failure[] = [];
   private startError: string | undefined;
+  /** The thread that is being terminated at the job's own request, and a promise of its end. */
+  private terminating?: { readonly thread: number; readonly done: Promise<void> };
 
   constructor(
     private readonly pool: Pool,
@@ -60,36 +64,50 @@ class Coordinator<J extends Job> {
   }
 
   private launch(): Promise<unknown> {
-    const { settings, job, pool } = this;
+    const { settings, job } = this;
     const memory =
       settings.memory ?? createHeapMemory(settings.workload.heapBytes, settings.allocator.program);
     const mailMemory = Mailboxes.allocate(settings.threads, mailWords(job));
     const shared = { ...settings, job, memory, mailMemory, controlMemory: this.control.memory };
-    pool.onStrayError = (error) => this.threadEnded(null, error);
-    const tasks = Array.from({ length: settings.threads }, (_, thread) =>
-      pool.run({ ...shared, thread }).then(
-        (reply) => this.replies.set(thread, reply),
-        (error) => this.threadEnded(thread, error),
-      ),
+    return Promise.all(
+      Array.from({ length: settings.threads }, (_, thread) => this.work({ ...shared, thread })),
     );
-    return Promise.all(tasks);
   }
 
-  private async supervise(done: Promise<unknown>, { signal, onProgress }: PassHooks): Promise<void> {
+  private async work(task: Task): Promise<void> {
+    try {
+      this.replies.set(task.thread, await this.pool.run(task));
+    } catch (error) {
+      if (this.terminating?.thread !== task.thread) return this.threadEnded(task.thread, error);
+      await this.terminating.done;
+      this.terminating = undefined;
+      this.control.confirmTerminated(task.thread);
+      if (!this.control.aborted) await this.work({ ...task, isReplacement: true });
+    }
+  }
+
+  private async supervise(done: Promise<unknown>, { signal, stop, onProgress }: PassHooks): Promise<void> {
     const { control } = this;
     const watchdog = new Watchdog(control, this.settings.timeoutMs);
     let graceMs = GRACE_MS;
     for await (const elapsedMs of ticksUntil(done)) {
       signal?.throwIfAborted();
+      if (stop?.aborted && !control.aborted) control.abort();
       if (control.aborted) {
         graceMs -= elapsedMs;
-        if (graceMs <= 0 && this.knowsCause()) return;
+        if (graceMs <= 0 && (stop?.aborted || this.knowsCause())) return;
         continue;
       }
       control.checkTimeLimit();
+      this.terminateOnRequest();
       this.reportHang(watchdog.findHung(elapsedMs));
       onProgress?.({ pass: this.pass, fraction: this.fraction() });
     }
+  }
+
+  private terminateOnRequest(): void {
+    const thread = this.control.toTerminate;
+    if (thread !== undefined) this.terminating ??= { thread, done: this.pool.terminate(thread) };
   }
 
   /** It is safe to wait for this: a thread that reports a failure has left the allocator, so it will reply. */
@@ -117,17 +135,21 @@ class Coordinator<J extends Job> {
     }
   }
 
-  private threadEnded(thread: number | null, error: unknown): void {
-    if (thread !== null && !this.control.hasPassedBarrier) {
-      // No allocator has run yet, so the machine is at fault.
+  private threadEnded(thread: number, ending: unknown): void {
+    const {
+      cause: error,
+      wasNew,
+      wasIdle,
+    } = ending instanceof WorkerEnded ? ending : new WorkerEnded(ending, true, false);
+    if (wasNew && !this.control.hasPassedBarrier) {
+      // No allocator has run on this thread yet, so the machine is at fault.
       this.startError ??= `cannot start ${plural(this.settings.threads, 'worker thread')}: ${describe(error)}`;
       this.control.abort();
       return;
     }
-    const { place, call } =
-      thread === null
-        ? { place: { thread, trace: null, line: null }, call: 'a callback' }
-        : locate(thread, this.control.status(thread), this.settings.workload);
+    const { place, call } = wasIdle
+      ? { place: { thread, trace: null, line: null }, call: 'a callback' }
+      : locate(thread, this.control.status(thread), this.settings.workload);
     const code = /^worker exited with code: (\d+)/.exec(error instanceof Error ? error.message : '')?.[1];
     const where = { pass: this.pass, ...place };
     if (code !== undefined) {

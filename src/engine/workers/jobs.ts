@@ -1,8 +1,10 @@
 // The jobs that worker threads run, and the result that each thread returns. `kind` tells them apart.
 import type { LockStats } from '../../allocators/contract.js';
+import type { LoadName } from '../growth/loads.js';
+import type { EndRule, Growth } from '../growth/trend.js';
+import type { TimeCounts } from '../measure/call-times.js';
 import type { Recording } from '../measure/profile/profiler.js';
 import type { ByOperation, PassName } from '../result.js';
-import type { Trend } from '../verify/trend.js';
 
 /**
  * The length of one replay. In a round, a thread replays every trace once. The thread stops when it has
@@ -33,11 +35,41 @@ export interface ThroughputJob {
   readonly limits: RunLimits;
   /** The warm-up is a series of short replays, called windows. */
   readonly warmUp: { readonly window: RunLimits; readonly maxWindows: number };
+  /** If given, the threads then replay once more, and time every call. `rounds` has an entry for each thread. */
+  readonly timed?: { readonly warmUp: RunLimits; readonly rounds: readonly number[] };
 }
 
-/** All threads replay a small load, until the heap stops growing or runs out. */
-export interface LeakProbeJob {
-  readonly kind: 'leak-probe';
+/** What the jobs that replay no trace have in common. They check every byte. */
+interface SyntheticJob {
+  readonly limits: RunLimits;
+  readonly shadowMemory: SharedArrayBuffer;
+}
+
+/** All threads repeat one round of work, to see whether the heap keeps growing. The kind selects the pass. */
+export interface GrowthJob extends SyntheticJob {
+  readonly kind: 'leak-probe' | 'growth';
+  readonly load: LoadName;
+  /** The requests of one round. */
+  readonly sizes: readonly number[];
+  readonly usedMemory: SharedArrayBuffer;
+  readonly end: EndRule;
+}
+
+/** All threads make the calls at the edges of the contract, and fill the heap. */
+export interface LimitsJob extends SyntheticJob {
+  readonly kind: 'limits';
+}
+
+/** Thread 0 has the other threads terminated, `limits.rounds` times in all, and reclaims each. */
+export interface KillJob extends SyntheticJob {
+  readonly kind: 'kill';
+  readonly sizes: readonly number[];
+  readonly tableMemory: SharedArrayBuffer;
+}
+
+/** All threads keep busy for `limits.ms`, without any allocator. */
+export interface SpinJob {
+  readonly kind: 'spin';
   readonly limits: RunLimits;
 }
 
@@ -78,13 +110,26 @@ export interface PacedJob {
 }
 
 export type Job =
-  CheckedReplayJob | ThroughputJob | LeakProbeJob | CheckTraceJob | TimeTraceJob | PeakHeapJob | PacedJob;
+  | CheckedReplayJob
+  | ThroughputJob
+  | GrowthJob
+  | LimitsJob
+  | KillJob
+  | SpinJob
+  | CheckTraceJob
+  | TimeTraceJob
+  | PeakHeapJob
+  | PacedJob;
 
 /** The pass that failures and progress name for each job. */
 export const PASS_OF: Readonly<Record<Job['kind'], PassName>> = {
   'checked-replay': 'checked',
   'check-trace': 'checked',
+  growth: 'checked',
+  limits: 'checked',
+  kill: 'checked',
   'leak-probe': 'leak',
+  spin: 'bare',
   throughput: 'bare',
   'time-trace': 'bare',
   'peak-heap': 'bare',
@@ -102,10 +147,16 @@ export interface ReplayCounts {
 
 export interface CheckedReplayResult extends ReplayCounts {
   readonly kind: 'checked-replay';
+  /** The operations of this thread's own rounds. `ops` instead counts a free for the thread that made it. */
+  readonly ownOps: number;
+  /** The time until this thread's own rounds were done, and the part of all its time that the calls took. */
+  readonly busyMs: number;
+  readonly callMs: number;
   readonly highestAddress: number;
   readonly peakLiveBytes: number;
-  /** The latencies, in HdrHistogram's compressed base64. */
-  readonly histograms: ByOperation<string>;
+  /** Thread 0 reports the locks, once all threads have finished. Otherwise this is empty. */
+  readonly locks: readonly LockStats[];
+  readonly times: ByOperation<TimeCounts>;
   /** Null if the heap was not profiled. */
   readonly recording: Recording | null;
 }
@@ -114,16 +165,36 @@ export interface ThroughputResult extends ReplayCounts {
   readonly kind: 'throughput';
   /** Thread 0 reports the locks. For the other threads this is empty. */
   readonly locks: readonly LockStats[];
+  /** The latencies of the timed rounds, if there were any. */
+  readonly times?: ByOperation<TimeCounts>;
 }
 
-export interface LeakProbeResult {
-  readonly kind: 'leak-probe';
-  readonly trend: Trend | 'exhausted';
-  /** Whether malloc returned any address twice. */
-  readonly reused: boolean;
+export interface SyntheticCounts {
+  /** Calls into the allocator. */
+  readonly ops: number;
+  readonly peakLiveBytes: number;
   readonly highestAddress: number;
-  /** If the heap ran out: the bytes that could be allocated again after every block was freed. */
-  readonly recoveredBytes: number;
+}
+
+export interface GrowthResult extends SyntheticCounts {
+  readonly kind: GrowthJob['kind'];
+  /** Thread 0 reports it, once the last round is done. */
+  readonly growth?: Growth;
+}
+
+export interface LimitsResult extends SyntheticCounts {
+  readonly kind: 'limits';
+  /** The bytes that this thread got each time that the heap was filled. */
+  readonly filledBytes: readonly number[];
+  /** Whether it saw the allocator return an address twice, before the heap was first full. */
+  readonly reused: boolean;
+}
+
+export interface KillResult extends SyntheticCounts {
+  readonly kind: 'kill';
+  /** Thread 0 reports these two. Both are 0 if the allocator has no `reclaim`. */
+  readonly terminations: number;
+  readonly insideCalls: number;
 }
 
 /** The heap at the end of the trace, before the blocks that the trace left live are freed. */
@@ -183,11 +254,13 @@ export interface PacedThreadedResult {
 export type JobResult =
   | CheckedReplayResult
   | ThroughputResult
-  | LeakProbeResult
+  | GrowthResult
+  | LimitsResult
+  | KillResult
   | CheckTraceResult
   | TimeTraceResult
   | PeakHeapResult
   | PacedSingleResult
   | PacedThreadedResult;
 
-export type ResultOf<J extends Job> = Extract<JobResult, { kind: J['kind'] }>;
+export type ResultOf<J extends Job> = JobResult & { kind: J['kind'] };

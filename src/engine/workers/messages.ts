@@ -23,6 +23,8 @@ export interface Task extends PassSettings {
   readonly memory: HeapMemory;
   readonly controlMemory: SharedArrayBuffer;
   readonly mailMemory: SharedArrayBuffer;
+  /** True if this thread takes the place of one that the job had terminated. The heap exists already. */
+  readonly isReplacement?: boolean;
 }
 
 /** What one thread sends back. It fills this in as it works, so a failure does not lose the earlier parts. */
@@ -37,5 +39,5 @@ export interface Reply {
 
 /** The size of a mailbox record, in words. */
 export function mailWords(job: Job): number {
-  return PASS_OF[job.kind] === 'checked' ? 5 : 2;
+  return PASS_OF[job.kind] === 'bare' ? 2 : 5;
 }

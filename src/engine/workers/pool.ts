@@ -9,41 +9,77 @@ export interface WorkerScript {
 
 const REPLAY_WORKER: WorkerScript = { url: new URL('./worker.js', import.meta.url) };
 
+/** A worker ended, or could not start. `cause` is what it threw, or Piscina's error for an exit. */
+export class WorkerEnded extends Error {
+  constructor(
+    cause: unknown,
+    /** True if the worker had not finished any task. */
+    readonly wasNew: boolean,
+    /** True if it ended between two tasks, for example in a timer that an allocator had set. */
+    readonly wasIdle: boolean,
+  ) {
+    super('a worker thread ended', { cause });
+  }
+}
+
+interface Worker<PoolTask, PoolReply> {
+  readonly piscina: Piscina<PoolTask, PoolReply>;
+  isNew: boolean;
+  ended?: WorkerEnded;
+}
+
 /**
  * The worker threads of a whole command, numbered from 0 to `size - 1`. A worker starts at its first task.
  * Each has a Piscina of its own, so that a thread number always means the same worker, with the same modules.
  */
-export class Pool<PoolTask extends { readonly thread: number } = Task, PoolReply = Reply> {
-  /** Called for an error in a worker that has no task, such as one thrown by an allocator's timer. */
-  onStrayError: (error: unknown, thread: number) => void = () => {};
-  private readonly workers = new Map<number, Piscina<PoolTask, PoolReply>>();
+export class Pool<PoolTask extends { readonly thread: number } = Task, PoolReply extends object = Reply> {
+  private readonly workers = new Map<number, Worker<PoolTask, PoolReply>>();
 
   constructor(
     readonly size: number,
     private readonly script: WorkerScript = REPLAY_WORKER,
   ) {}
 
-  /** Runs the task on the worker that it names. Rejects if that worker cannot start, or ends. */
+  /** Runs the task on the worker that it names. Rejects with WorkerEnded if that ends, or has ended since its last task. */
   async run(task: PoolTask): Promise<PoolReply> {
-    return (this.workers.get(task.thread) ?? this.start(task.thread)).run(task);
+    const worker = this.workers.get(task.thread) ?? this.start(task.thread);
+    if (worker.ended) throw worker.ended;
+    const reply = await worker.piscina.run(task).catch((error) => {
+      throw new WorkerEnded(error, worker.isNew, false);
+    });
+    // Piscina takes a worker that throws null or undefined for one that has finished its task.
+    if (reply == null) throw new WorkerEnded(null, worker.isNew, false);
+    worker.isNew = false;
+    return reply;
   }
 
-  /** Ends the workers, even ones that spin or sleep. A later task starts a new one. */
+  /** Ends one worker, even if it spins or sleeps. A later task starts a new one. */
+  async terminate(thread: number): Promise<void> {
+    const worker = this.workers.get(thread);
+    this.workers.delete(thread);
+    await worker?.piscina.destroy();
+  }
+
   async stop(): Promise<void> {
-    const workers = [...this.workers.values()];
-    this.workers.clear();
-    await Promise.all(workers.map((worker) => worker.destroy()));
+    await Promise.all([...this.workers.keys()].map((thread) => this.terminate(thread)));
   }
 
-  private start(thread: number): Piscina<PoolTask, PoolReply> {
-    const worker = new Piscina<PoolTask, PoolReply>({
+  private start(thread: number): Worker<PoolTask, PoolReply> {
+    const piscina = new Piscina<PoolTask, PoolReply>({
       filename: this.script.url.href,
       workerData: this.script.data,
       minThreads: 1,
       maxThreads: 1,
       atomics: 'disabled',
       recordTiming: false,
-    }).on('error', (error) => this.onStrayError(error, thread));
+    });
+    const worker: Worker<PoolTask, PoolReply> = { piscina, isNew: true };
+    const noteEnd = (cause: unknown): void => {
+      worker.ended ??= new WorkerEnded(cause, worker.isNew, true);
+    };
+    piscina.on('error', noteEnd);
+    // Piscina would replace an idle worker that exits, and say nothing.
+    piscina.threads[0]?.on('exit', (code) => noteEnd(new Error(`worker exited with code: ${code}`)));
     this.workers.set(thread, worker);
     return worker;
   }

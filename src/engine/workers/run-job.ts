@@ -1,31 +1,32 @@
-import { pacedSingleJob, pacedThreadedJob } from '../measure/paced/jobs.js';
-import { peakHeapJob } from '../measure/peak-heap-job.js';
-import { throughputJob } from '../measure/throughput-job.js';
-import { timeTraceJob } from '../measure/time-trace-job.js';
-import { checkTraceJob } from '../verify/check-trace-job.js';
-import { checkedReplayJob } from '../verify/checked-replay-job.js';
-import { leakProbeJob } from '../verify/leak-probe-job.js';
-import type { Job } from './jobs.js';
-import type { Session } from './session.js';
+import type { WorkerContext } from '../replay/replayer.js';
+import type { Reply } from './messages.js';
+import { Session } from './session.js';
 
-/** Runs this thread's part of a job. The job passes its result to `session.report`. */
-export function runJob(session: Session, job: Job): Promise<void> {
+/** Runs this thread's part of a job. Each job's code is loaded when it is needed, so that workers start quickly. */
+export async function runJob(context: WorkerContext, reply: Reply): Promise<void> {
+  const { job } = context.task;
+  if (job.kind === 'kill') return (await import('../scenarios/kill-job.js')).killJob(context, reply, job);
+  if (job.kind === 'spin') return (await import('../measure/spin-job.js')).spinJob(context, job);
+  const session = await Session.open(context, reply);
   switch (job.kind) {
     case 'checked-replay':
-      return checkedReplayJob(session, job);
+      return (await import('../verify/checked-replay-job.js')).checkedReplayJob(session, job);
     case 'throughput':
-      return throughputJob(session, job);
+      return (await import('../measure/throughput-job.js')).throughputJob(session, job);
     case 'leak-probe':
-      return leakProbeJob(session, job);
+    case 'growth':
+      return (await import('../growth/growth-job.js')).growthJob(session, job);
+    case 'limits':
+      return (await import('../scenarios/limits-job.js')).limitsJob(session, job);
     case 'check-trace':
-      return checkTraceJob(session, job);
+      return (await import('../verify/check-trace-job.js')).checkTraceJob(session, job);
     case 'time-trace':
-      return timeTraceJob(session, job);
+      return (await import('../measure/time-trace-job.js')).timeTraceJob(session, job);
     case 'peak-heap':
-      return peakHeapJob(session, job);
+      return (await import('../measure/peak-heap-job.js')).peakHeapJob(session, job);
     case 'paced-single':
-      return pacedSingleJob(session, job);
+      return (await import('../measure/paced/jobs.js')).pacedSingleJob(session, job);
     case 'paced-threaded':
-      return pacedThreadedJob(session, job);
+      return (await import('../measure/paced/jobs.js')).pacedThreadedJob(session, job);
   }
 }

@@ -47,23 +47,46 @@ export function assertNoComplaints(complaints: unknown): void {
   throw new Fault('heap-check', `check() reports: ${shown.join('; ')}${more}`);
 }
 
+function load(context: WorkerContext): Promise<Driver> {
+  const { allocator, memory } = context.task;
+  return watched(context, Activity.import, () => kindOf(allocator).load(allocator, memory));
+}
+
+function attach(context: WorkerContext, driver: Driver): Promise<Handle> {
+  return watched(context, Activity.attach, () => driver.attach(context.task.thread));
+}
+
 /** One thread's allocator, from its import to the checks on the emptied heap. */
 export class Session {
   private constructor(
     readonly context: WorkerContext,
-    readonly driver: Driver,
-    readonly handle: Handle,
+    public driver: Driver,
+    public handle: Handle,
     private readonly reply: Reply,
   ) {}
 
+  /** All threads do this together, and thread 0 creates the heap. */
   static async open(context: WorkerContext, reply: Reply): Promise<Session> {
-    const { allocator, memory, threads, thread } = context.task;
     context.status[TRACE] = NO_TRACE;
     context.control.barrier(context.status);
-    const driver = await watched(context, Activity.import, () => kindOf(allocator).load(allocator, memory));
-    await inTurn(context, 1, () => watched(context, Activity.create, () => driver.create(threads)));
-    const handle = await watched(context, Activity.attach, () => driver.attach(thread));
-    return new Session(context, driver, handle, reply);
+    const driver = await load(context);
+    await inTurn(context, 1, () =>
+      watched(context, Activity.create, () => driver.create(context.task.threads)),
+    );
+    return new Session(context, driver, await attach(context, driver), reply);
+  }
+
+  /** Attaches to a heap on which other threads are already working. */
+  static async join(context: WorkerContext, reply: Reply): Promise<Session> {
+    const driver = await load(context);
+    return new Session(context, driver, await attach(context, driver), reply);
+  }
+
+  /** Detaches, and goes on as a new thread would: with a new copy of the allocator's module. */
+  async reattach(): Promise<void> {
+    await watched(this.context, Activity.detach, () => this.handle.detach());
+    this.driver = await load(this.context);
+    this.handle = await attach(this.context, this.driver);
   }
 
   /** Sets this thread's result. The coordinator gets it even if the job fails afterwards. */
@@ -72,7 +95,7 @@ export class Session {
   }
 
   /** Call this when every block is free. It measures and checks the heap, detaches, and looks for a leak. */
-  async close(): Promise<void> {
+  async close({ mayLoseBlocks = false } = {}): Promise<void> {
     const { context, handle } = this;
     const checkers = kindOf(context.task.allocator).checksAlike ? 1 : CHECKING_THREADS;
     await inTurn(context, checkers, async () => {
@@ -85,7 +108,7 @@ export class Session {
       await watched(context, Activity.detach, () => handle.detach());
       const { usedBytes, controlBytes } = this.driver.facts();
       this.reply.controlBytes = controlBytes;
-      if (usedBytes)
+      if (usedBytes && !mayLoseBlocks)
         throw new Fault('leak', `${formatBytes(usedBytes)} still in use after every block was freed`);
     });
   }

@@ -17,7 +17,7 @@ import { Pool } from './pool.js';
 
 const ONCE = exactRounds(1);
 const COLD_RUNS = 3;
-/** Warm timing is given up when it makes no progress for this long, plus twice the time that the check took. */
+/** Warm timing starts again when it makes no progress for this long, plus twice the time that the check took. */
 const WARM_TIMEOUT_MS = 1000;
 const MIN_SMALL_HEAP_BYTES = 8 * MiB;
 
@@ -57,6 +57,7 @@ export class SingleThreadRunner {
   private readonly pool = new Pool(1);
   /** The best way of timing that has not failed for this allocator. See `time`. */
   private method: 'small-heap' | 'warm' | 'cold' = 'small-heap';
+  private hangsWhenWarm = false;
 
   constructor(
     private readonly allocator: AllocatorSpec,
@@ -108,8 +109,13 @@ export class SingleThreadRunner {
   }
 
   private async timeWarm(trace: ValidTrace, bytes: number): Promise<Timing | undefined> {
-    const timeoutMs = Math.min(this.options.timeoutMs, WARM_TIMEOUT_MS + 2 * trace.elapsedMs);
-    const [result] = (await this.timeRuns(trace, bytes, Infinity, timeoutMs)).results;
+    const { timeoutMs } = this.options;
+    const attempt = (ms: number): Promise<Outcome<TimeTraceJob>> => this.timeRuns(trace, bytes, Infinity, ms);
+    let outcome = await attempt(Math.min(timeoutMs, WARM_TIMEOUT_MS + 2 * trace.elapsedMs));
+    // A busy machine can stall a thread that long. Only a second stall, for the whole timeout, is the allocator's.
+    if (outcome.failures[0]?.kind === 'hang' && !this.hangsWhenWarm) outcome = await attempt(timeoutMs);
+    this.hangsWhenWarm ||= outcome.failures[0]?.kind === 'hang';
+    const [result] = outcome.results;
     return result && { valid: true, bestMs: result.bestMs, runs: result.runs, warm: true };
   }
 

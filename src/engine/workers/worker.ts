@@ -9,7 +9,6 @@ import { PASS_OF } from './jobs.js';
 import { mailWords, type Reply, type Task } from './messages.js';
 import { sendOutputToStderr } from './output.js';
 import { runJob } from './run-job.js';
-import { Session } from './session.js';
 
 sendOutputToStderr();
 
@@ -28,7 +27,7 @@ export default async function work(task: Task): Promise<Reply> {
   const context: WorkerContext = { task, control, mail, status: control.status(task.thread) };
   const reply: Reply = {};
   try {
-    await runJob(await Session.open(context, reply), task.job);
+    await runJob(context, reply);
   } catch (error) {
     if (error instanceof Aborted) return reply;
     control.abort(task.thread);

@@ -1,5 +1,8 @@
 // Makes a random schedule from a seed. It does not depend on earlier schedules, so it can be repeated alone.
+
+import type { ScenarioName } from '../../../engine/result.js';
 import { mix, Random } from '../../../util/random.js';
+import { drawLimitOperations } from './limits.js';
 import { drawOperations, pick, type ScenarioSource } from './scenarios.js';
 import type { Scenario, Schedule, StrategySpec } from './schedule.js';
 
@@ -33,7 +36,10 @@ function drawPct(random: Random, threads: number, operations: number): StrategyS
 }
 
 /** A schedule with the given operations and a new random strategy. */
-export function drawInterleaving(seed: number, { threads, operations, plainAccesses }: Scenario): Schedule {
+export function drawInterleaving(
+  seed: number,
+  { threads, operations, plainAccesses, atLimits }: Scenario,
+): Schedule {
   const random = new Random(seed, 1);
   const density = plainAccesses ? PLAIN_DENSITY : 1;
   const strategy = pick<StrategySpec>(random, [
@@ -43,17 +49,24 @@ export function drawInterleaving(seed: number, { threads, operations, plainAcces
     // The ABA strategy switches only at a compare-and-swap, so watching plain accesses would add nothing.
     ...(plainAccesses ? [] : [{ kind: 'aba', oneIn: pick(random, [2, 3, 6]) } as const]),
   ]);
-  return { seed, threads, operations, plainAccesses, strategy, patience: pick(random, PATIENCES) };
+  return { seed, threads, operations, plainAccesses, atLimits, strategy, patience: pick(random, PATIENCES) };
 }
 
 export function drawSchedule(
   seed: number,
   source: ScenarioSource,
   givenThreads: number | undefined,
+  scenarios: readonly ScenarioName[] = ['replay'],
 ): Schedule {
   const random = new Random(seed, 0);
   const usual = DEFAULT_THREAD_COUNTS[random.below(DEFAULT_THREAD_COUNTS.length)];
   const threads = givenThreads ?? usual;
-  const operations = drawOperations(source, threads, random);
-  return drawInterleaving(seed, { threads, operations, plainAccesses: random.below(PLAIN_ONE_IN) === 0 });
+  const atLimits = pick(new Random(seed, 2), scenarios) === 'limits';
+  const operations = (atLimits ? drawLimitOperations : drawOperations)(source, threads, random);
+  return drawInterleaving(seed, {
+    threads,
+    operations,
+    atLimits,
+    plainAccesses: random.below(PLAIN_ONE_IN) === 0,
+  });
 }

@@ -8,20 +8,23 @@ import { MAX_OPERATIONS } from '../worker/execution-state.js';
 import { CALLS, findInvalidOperation } from './schedule.js';
 
 const KIND = 'heapstress-failure';
-const VERSION = 1;
+/** Version 2 adds `atLimits`, with its calls and sizes. Any other failure is still written as version 1. */
+const VERSION = 2;
 
 function whole(least: number, most: number): v.GenericSchema<number> {
   return v.pipe(v.number(), v.integer(), v.minValue(least), v.maxValue(most));
 }
 
 const Uint32 = whole(0, 2 ** 32 - 1);
+const Size = whole(0, Number.MAX_SAFE_INTEGER);
 const Header = v.object({ kind: v.literal(KIND), formatVersion: whole(1, 2 ** 32) });
 
 const Operation = v.object({
   thread: Uint32,
   call: v.picklist(CALLS),
   block: v.optional(Uint32),
-  size: v.optional(Uint32),
+  size: v.optional(Size),
+  argument: v.optional(Size),
   trace: v.optional(v.string()),
   line: v.optional(Uint32),
   switches: v.optional(v.array(v.strictTuple([Uint32, Uint32]))),
@@ -40,6 +43,7 @@ const Saved = v.object({
   threads: whole(1, 256),
   patience: whole(1, 4096),
   plainAccesses: v.optional(v.boolean(), false),
+  atLimits: v.optional(v.boolean()),
   operations: v.pipe(v.array(Operation), v.maxLength(MAX_OPERATIONS)),
 });
 
@@ -55,9 +59,10 @@ export function pathFrom(savePath: string, path: string): string {
 
 /** JSON with one line for each operation. It is checked against the schema, so that it can be read back. */
 export function savedText(
-  content: Record<Exclude<keyof SavedFailure, 'kind' | 'formatVersion'>, unknown>,
+  content: { [Key in keyof Omit<SavedFailure, 'kind' | 'formatVersion'>]: unknown },
 ): string {
-  const { operations, ...rest } = v.parse(Saved, { kind: KIND, formatVersion: VERSION, ...content });
+  const version = content.atLimits ? { formatVersion: VERSION } : { formatVersion: 1, atLimits: undefined };
+  const { operations, ...rest } = v.parse(Saved, { ...content, kind: KIND, ...version });
   const lines = operations.map((operation) => `    ${JSON.stringify(operation)}`).join(',\n');
   return `${JSON.stringify(rest, null, 2).slice(0, -2)},\n  "operations": [\n${lines}\n  ]\n}\n`;
 }

@@ -8,7 +8,8 @@ import type { Operation } from './schedule.js';
 export interface ScenarioSource {
   /** Each trace has at least one request above 0 bytes. */
   readonly traces: readonly Trace[];
-  /** Larger requests are scaled down. */
+  readonly heapBytes: number;
+  /** Larger requests from the traces are scaled down. */
   readonly largestRequest: number;
   /** The share of frees and reallocs that another thread makes. Default: each schedule has its own. */
   readonly crossFree?: number;
@@ -22,7 +23,7 @@ export function pick<T>(random: Random, choices: readonly T[]): T {
   return choices[random.below(choices.length)];
 }
 
-class ScenarioBuilder {
+export class ScenarioBuilder {
   private readonly operations: Operation[] = [];
   /** The thread that made each live block. */
   private readonly owners = new Map<number, number>();
@@ -40,15 +41,23 @@ class ScenarioBuilder {
   }
 
   malloc(thread: number, size: number, origin?: Origin): number {
+    return this.allocate({ thread, call: 'malloc', size: this.scaledDown(size), ...origin });
+  }
+
+  /** Makes a block, with the call and the size exactly as given. */
+  allocate(operation: Operation): number {
     const block = ++this.blocks;
-    this.owners.set(block, thread);
-    this.operations.push({ thread, call: 'malloc', block, size: this.scaledDown(size), ...origin });
+    this.owners.set(block, operation.thread);
+    this.operations.push({ ...operation, block });
     return block;
   }
 
   realloc(block: number, size: number, origin?: Origin): void {
-    const thread = this.threadFor(block);
-    this.operations.push({ thread, call: 'realloc', block, size: this.scaledDown(size), ...origin });
+    this.reallocExactly(block, this.scaledDown(size), origin);
+  }
+
+  reallocExactly(block: number, size: number, origin?: Origin): void {
+    this.operations.push({ thread: this.threadFor(block), call: 'realloc', block, size, ...origin });
   }
 
   free(block: number, origin?: Origin): void {

@@ -1,7 +1,16 @@
 // A schedule, as plain data: the operations of each thread, and how the scheduler switches between threads.
 // Only one thread runs at a time. That thread is said to have the turn.
 
-export const CALLS = ['attach', 'malloc', 'realloc', 'free', 'check', 'detach'] as const;
+export const CALLS = [
+  'attach',
+  'malloc',
+  'calloc',
+  'alignedAlloc',
+  'realloc',
+  'free',
+  'check',
+  'detach',
+] as const;
 export type Call = (typeof CALLS)[number];
 
 /**
@@ -18,6 +27,8 @@ export interface Operation {
   readonly call: Call;
   readonly block?: number;
   readonly size?: number;
+  /** The first argument of calloc or alignedAlloc. */
+  readonly argument?: number;
   /** The trace and line that the operation was taken from, if any. */
   readonly trace?: string;
   readonly line?: number;
@@ -42,12 +53,19 @@ export interface Schedule {
   readonly strategy: StrategySpec;
   /** Whether plain (non-atomic) reads and writes of the heap are scheduling points too. */
   readonly plainAccesses: boolean;
+  /** The limits scenario: any request may be refused, and null pointers and size 0 are passed on. */
+  readonly atLimits?: boolean;
 }
 
 /** What the threads do, without the strategy that switches between them. */
-export type Scenario = Pick<Schedule, 'threads' | 'operations' | 'plainAccesses'>;
+export type Scenario = Pick<Schedule, 'threads' | 'operations' | 'plainAccesses' | 'atLimits'>;
 
-export function operationText({ call, block, size }: Operation): string {
+export function makesBlock({ call }: Operation): boolean {
+  return call === 'malloc' || call === 'calloc' || call === 'alignedAlloc';
+}
+
+export function operationText({ call, block, size, argument }: Operation): string {
+  if (call === 'calloc' || call === 'alignedAlloc') return `b${block} = ${call}(${argument}, ${size})`;
   if (call === 'malloc') return `b${block} = malloc(${size})`;
   if (call === 'realloc') return `realloc(b${block}, ${size})`;
   return call === 'free' ? `free(b${block})` : `${call}()`;
@@ -75,10 +93,12 @@ export function prerequisitesOf(operations: readonly Operation[]): number[][] {
 export function findInvalidOperation({
   threads,
   operations,
-}: Pick<Schedule, 'threads' | 'operations'>): string | undefined {
+  atLimits,
+}: Omit<Scenario, 'plainAccesses'>): string | undefined {
   const lastCalls = new Map<number, Call>();
   const live = new Map<number | undefined, boolean>();
-  for (const [index, { thread, call, block, size, switches = [] }] of operations.entries()) {
+  for (const [index, operation] of operations.entries()) {
+    const { thread, call, block, size, argument, switches = [] } = operation;
     const problem = (text: string): string => `operations.${index} ${text}`;
     const last = lastCalls.get(thread);
     if (thread >= threads || switches.some(([, to]) => to >= threads))
@@ -86,9 +106,13 @@ export function findInvalidOperation({
     if ((call === 'attach') !== (last === undefined) || last === 'detach')
       return problem("is not between its thread's attach and detach");
     lastCalls.set(thread, call);
-    if (call !== 'malloc' && call !== 'realloc' && call !== 'free') continue;
-    if (block === undefined || (call !== 'free' && !size)) return problem('has no block or no size');
-    if (call === 'malloc' ? live.has(block) : !live.get(block)) return problem(`cannot ${call} b${block}`);
+    if (!makesBlock(operation) && call !== 'realloc' && call !== 'free') continue;
+    const hasSize = call === 'free' || (size !== undefined && (size > 0 || atLimits));
+    if (block === undefined || !hasSize) return problem('has no block or no size');
+    if (makesBlock(operation) && call !== 'malloc' && argument === undefined)
+      return problem('has no argument');
+    if (makesBlock(operation) ? live.has(block) : !live.get(block))
+      return problem(`cannot ${call} b${block}`);
     live.set(block, call !== 'free');
   }
   return lastCalls.size < threads ? 'a thread has no operations' : undefined;
@@ -97,7 +121,7 @@ export function findInvalidOperation({
 /** Whether every block is freed and every thread detaches, so that nothing may be left in use. */
 export function freesEverything({ threads, operations }: Schedule): boolean {
   const count = (wanted: Call): number => operations.filter(({ call }) => call === wanted).length;
-  return count('malloc') === count('free') && count('detach') === threads;
+  return operations.filter(makesBlock).length === count('free') && count('detach') === threads;
 }
 
 export function switchCount({ operations }: Schedule): number {

@@ -32,7 +32,9 @@ function stepsOf(events: readonly Event[], { operations }: Schedule): ExploreSte
     const last = group[group.length - 1];
     if (group[0].kind === 'begin' && last.kind === 'end') {
       const isRoutine = operations[last.operation].block === undefined && at < groups.length - 1;
-      const source = group.findLast(({ wrote }) => wrote !== undefined)?.source;
+      const source = group.findLast(
+        ({ wrote, source }) => wrote !== undefined && source !== undefined,
+      )?.source;
       return isRoutine ? [] : [{ ...last, source }];
     }
     const inside = group.length > 1 ? group.filter(({ kind }) => kind !== 'begin') : group;
@@ -71,6 +73,7 @@ export function failureOf({ found, outcome, repeatable }: FoundFailure): Explore
     trace: operation?.trace ?? null,
     line: operation?.line ?? null,
     repeatable,
+    isRace: repeatable ? script.threads > 1 : null,
     original: sizeOf(found),
     shrunk: sizeOf(script),
     steps: stepsOf(events, script),

@@ -2,7 +2,7 @@ import type { AllocatorSpec } from '../../../allocators/contract.js';
 import { createHeapMemory } from '../../../allocators/heap-memory.js';
 import { describe } from '../../../engine/verify/fault.js';
 import { ShadowMemory } from '../../../engine/verify/shadow-memory.js';
-import { Pool } from '../../../engine/workers/pool.js';
+import { Pool, WorkerEnded } from '../../../engine/workers/pool.js';
 import { type ThreadState, ticksUntil, Watchdog } from '../../../engine/workers/watchdog.js';
 import { findDirty, wipe } from '../../../engine/workers/wipe.js';
 import { InputError } from '../../../util/input-error.js';
@@ -26,6 +26,8 @@ export interface Outcome {
   /** The operation that the failing thread had reached. */
   readonly operation?: Operation;
   readonly fingerprint: number;
+  /** For each operation, its place in the order in which they ended. Those that did not end come last. */
+  readonly endRanks: readonly number[];
   /** After a failure: the same schedule, with every switch that it made listed in its operations. */
   readonly script: Schedule;
   readonly events: readonly Event[];
@@ -37,7 +39,11 @@ const LOAD_TIMEOUT_MS = 10_000;
 const MOST_IMPORTS = 1000;
 
 function threadExit(error: unknown, thread: number): Finding {
-  return { kind: 'thread-exit', thread, message: `the thread ended: ${describe(error)}` };
+  return {
+    kind: 'thread-exit',
+    thread,
+    message: `the thread ended: ${describe(error instanceof WorkerEnded ? error.cause : error)}`,
+  };
 }
 
 function scriptOf(schedule: Schedule, state: ExecutionState): Schedule {
@@ -58,7 +64,6 @@ export class ScheduleRunner {
   private readonly setup: WorkerSetup;
   private readonly pool: Pool<PostedTask, Reply>;
   private imports = 0;
-  private strayError: Finding | undefined;
 
   constructor(
     allocator: AllocatorSpec,
@@ -77,9 +82,6 @@ export class ScheduleRunner {
       url: new URL('../worker/worker.js', import.meta.url),
       data: this.setup,
     });
-    this.pool.onStrayError = (error, thread) => {
-      this.strayError ??= threadExit(error, thread);
-    };
   }
 
   async run(
@@ -102,6 +104,7 @@ export class ScheduleRunner {
       finding,
       operation: finding?.thread == null ? undefined : schedule.operations[state.operation[finding.thread]],
       fingerprint: state.words[Word.fingerprint],
+      endRanks: schedule.operations.map((_, at) => state.done[at] || schedule.operations.length + at),
       script: finding ? scriptOf(schedule, state) : schedule,
       events: state.events(),
     };
@@ -114,7 +117,6 @@ export class ScheduleRunner {
   async stop(): Promise<void> {
     this.imports = 0;
     await this.pool.stop();
-    this.strayError = undefined;
   }
 
   private resetState({ operations, strategy }: Schedule): void {
@@ -168,7 +170,7 @@ export class ScheduleRunner {
     if (ending === Ending.asleep || ending === Ending.livelock) {
       return stuckFinding(ending === Ending.livelock, state, schedule);
     }
-    const finding = replies.find((reply) => reply.finding)?.finding ?? this.strayError;
+    const finding = replies.find((reply) => reply.finding)?.finding;
     return finding ?? (hungAfterMs === false ? undefined : hangFinding(state, schedule, hungAfterMs));
   }
 }

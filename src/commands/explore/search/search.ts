@@ -12,6 +12,9 @@ const PROBE_EVERY = 256;
 const REPEAT_HANG_MS = 1000;
 const SHRINK_HANG_MS = 200;
 
+/** One bug shows as any of these, depending on which check meets the damage first. */
+const DAMAGE: ReadonlySet<unknown> = new Set(['overlap', 'corruption', 'realloc-data-lost']);
+
 export interface FoundFailure {
   /** The schedule as it first failed. `outcome` is that of the shrunk one, once it has been shrunk. */
   readonly found: Schedule;
@@ -84,14 +87,22 @@ export class Search {
     if (!failure.repeatable) return failure;
     const { script, finding } = failure.outcome;
     const timeoutMs = Math.min(this.timeoutMs, SHRINK_HANG_MS);
+    const failsAlike = ({ finding: other, script: { threads } }: Outcome): boolean =>
+      other?.kind === finding?.kind ||
+      (threads === 1 && [other, finding].every((it) => DAMAGE.has(it?.kind)));
     // A failure stops the module in the middle of a call, so each attempt needs at least a new import.
     for (const renew of RENEWALS.slice(this.renew === 'threads' ? 2 : 1)) {
       const smallest = await new Shrinker(script, async (schedule) => {
         const outcome = await this.runner.run(schedule, { renew, timeoutMs });
-        return outcome.finding?.kind === finding?.kind ? outcome : undefined;
+        return failsAlike(outcome) ? outcome : undefined;
       }).shrink();
-      const outcome = await this.runOnNewThreads(smallest, failure.outcome);
-      if (outcome.finding?.kind === finding?.kind) return { ...failure, outcome };
+      // With one thread, watching the plain accesses changes nothing, and gives each step its source line.
+      const watched =
+        smallest.threads === 1 && this.acceptsProxies ? [{ ...smallest, plainAccesses: true }] : [];
+      for (const schedule of [...watched, smallest]) {
+        const outcome = await this.runOnNewThreads(schedule, failure.outcome);
+        if (failsAlike(outcome)) return { ...failure, outcome };
+      }
     }
     return failure;
   }

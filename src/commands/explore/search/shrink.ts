@@ -1,18 +1,23 @@
+import { Random } from '../../../util/random.js';
 import { drawInterleaving, LEAST_PATIENCE, seedOf } from '../schedule/draw.js';
 import {
   blockOperations,
   findInvalidOperation,
+  makesBlock,
   type Operation,
   type Schedule,
   type Switch,
   switchCount,
 } from '../schedule/schedule.js';
+import { onOneThread, randomRanks } from '../schedule/serial.js';
 import type { Outcome } from './schedule-runner.js';
 
 /** After this time, shrinking stops with the smallest schedule so far. */
 const TIME_LIMIT_MS = 5000;
 /** How many random interleavings a smaller scenario gets, if it does not fail with the switches it has. */
 const RETRIES = 20;
+/** Random orders on one thread are worth trying only for this few operations. */
+const FEW_OPERATIONS = 16;
 
 function keeping(schedule: Schedule, keep: (operation: Operation, index: number) => boolean): Schedule {
   return { ...schedule, operations: schedule.operations.filter(keep) };
@@ -74,13 +79,26 @@ export class Shrinker {
     for (const retries of [0, RETRIES]) {
       for (let before: Schedule | undefined; before !== this.best; ) {
         before = this.best;
+        await this.serialize(retries);
         await this.dropThreads(retries);
+        await this.keepLatestBlocks();
         await this.dropBlocks(retries);
         await this.dropOperations();
         await this.dropSwitches();
       }
     }
     return this.best;
+  }
+
+  /** Tries the calls on one thread: in the order in which they ended, and then in random orders. */
+  private async serialize(retries: number): Promise<void> {
+    if (this.best.threads === 1) return;
+    const outcome = await this.fails(this.best);
+    if (outcome && (await this.attempt(onOneThread(this.best, outcome.endRanks)))) return;
+    for (let retry = 0; retry < retries && blockOperations(this.best) <= FEW_OPERATIONS; retry++) {
+      const ranks = randomRanks(this.best, new Random(this.best.seed, ++this.draws));
+      if (await this.attempt(onOneThread(this.best, ranks))) return;
+    }
   }
 
   private async dropThreads(retries: number): Promise<void> {
@@ -90,8 +108,23 @@ export class Shrinker {
     }
   }
 
+  /** On one thread the failure is often due to the last few blocks, and the others only fix their addresses. */
+  private async keepLatestBlocks(): Promise<void> {
+    if (this.best.threads > 1) return;
+    const endRanks = (await this.fails(this.best))?.endRanks ?? [];
+    const failedAt = endRanks.findIndex((rank, at) => rank !== at + 1);
+    const kept = new Set<number | undefined>([undefined]);
+    for (const { block } of this.best.operations
+      .slice(0, failedAt < 0 ? undefined : failedAt + 1)
+      .reverse()) {
+      if (kept.has(block)) continue;
+      kept.add(block);
+      if (await this.attempt(keeping(this.best, (operation) => kept.has(operation.block)))) return;
+    }
+  }
+
   private async dropBlocks(retries: number): Promise<void> {
-    const blocks = this.best.operations.filter(({ call }) => call === 'malloc').map(({ block }) => block);
+    const blocks = this.best.operations.filter(makesBlock).map(({ block }) => block);
     for (const removed of chunksOf(blocks)) {
       const smaller = keeping(this.best, ({ block }) => !removed.has(block));
       await this.attempt(smaller, removed.size === 1 ? retries : 0);
@@ -100,7 +133,7 @@ export class Shrinker {
 
   private async dropOperations(): Promise<void> {
     const nameOf = ({ thread, call, block, size }: Operation): string => `${thread} ${call} ${block} ${size}`;
-    const optional = this.best.operations.filter(({ call }) => call !== 'attach' && call !== 'malloc');
+    const optional = this.best.operations.filter((one) => one.call !== 'attach' && !makesBlock(one));
     for (const removed of chunksOf(optional.map(nameOf))) {
       await this.attempt(keeping(this.best, (operation) => !removed.has(nameOf(operation))));
     }
@@ -122,7 +155,8 @@ export class Shrinker {
 
   private async attempt(schedule: Schedule, retries = 0): Promise<boolean> {
     if (!isSmaller(schedule, this.best) || findInvalidOperation(schedule)) return false;
-    for (let retry = 0; retry <= retries && performance.now() < this.deadline; retry++) {
+    const tries = schedule.threads === 1 ? 1 : 1 + retries;
+    for (let retry = 0; retry < tries && performance.now() < this.deadline; retry++) {
       const tried = retry === 0 ? schedule : drawInterleaving(seedOf(schedule.seed, ++this.draws), schedule);
       const script = (await this.fails(tried))?.script;
       if (script && isSmaller(script, this.best)) {

@@ -1,6 +1,7 @@
 // What is explored: an allocator, the size of its heap, and the schedules to try.
 import type { AllocatorSpec } from '../../../allocators/contract.js';
 import { parseAllocator } from '../../../allocators/registry.js';
+import type { ScenarioName } from '../../../engine/result.js';
 import { loadTraces } from '../../../trace/load.js';
 import type { Trace } from '../../../trace/trace.js';
 import { InputError } from '../../../util/input-error.js';
@@ -46,7 +47,7 @@ function scenarioSource(
 ): ScenarioSource {
   const isOwn = name === 'shared';
   const largestRequest = Math.min(LARGEST_REQUEST, Math.floor(heapBytes / (isOwn ? 8 : 512)));
-  return { traces, largestRequest, crossFree, earlyDetach: isOwn };
+  return { traces, heapBytes, largestRequest, crossFree, earlyDetach: isOwn };
 }
 
 /**
@@ -84,6 +85,7 @@ async function heapSizeFor(
 export async function searchTarget(
   given: ExploreOptions,
   options: ResolvedOptions,
+  scenarios: readonly ScenarioName[],
   warn: Warn,
 ): Promise<ExploreTarget> {
   const { allocator: name, align: alignment, layout, threadCache, seed } = options;
@@ -96,7 +98,7 @@ export async function searchTarget(
     name,
     allocator,
     heapBytes,
-    scheduleAt: (at) => drawSchedule(seedOf(seed, at), source, given.threads),
+    scheduleAt: (at) => drawSchedule(seedOf(seed, at), source, given.threads, scenarios),
   };
 }
 
@@ -107,6 +109,7 @@ export async function searchTarget(
 export async function replayTarget(path: string, given: ExploreOptions, warn: Warn): Promise<ExploreTarget> {
   const fixed = {
     'a trace': given.traces?.[0],
+    '--scenario': given.scenarios?.[0],
     '--seed': given.seed,
     '--threads': given.threads,
     '--cross-free': given.crossFree,
@@ -116,7 +119,7 @@ export async function replayTarget(path: string, given: ExploreOptions, warn: Wa
       throw new InputError(`--replay takes its operations from the file, so ${what} cannot go with it`);
   }
   const saved = await readSaved(path);
-  const { seed, threads, operations, patience, plainAccesses } = saved;
+  const { seed, threads, operations, patience, plainAccesses, atLimits } = saved;
   const name = given.allocator ?? saved.allocator;
   const inherited = name === saved.allocator ? saved : undefined;
   const settings = {
@@ -130,6 +133,7 @@ export async function replayTarget(path: string, given: ExploreOptions, warn: Wa
     operations,
     patience,
     plainAccesses,
+    atLimits,
     strategy: { kind: 'script' },
   };
   return {

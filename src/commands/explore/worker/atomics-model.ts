@@ -1,7 +1,7 @@
 import type { HeapMemory } from '../../../allocators/contract.js';
 import type { ExecutionState } from './execution-state.js';
 import { type AtomicCall, METHODS, type View, withRealAtomics } from './intercept.js';
-import { addressOf, addressText, PRIVATE_WORD, sourceIn } from './places.js';
+import { addressOf, addressText, PRIVATE_WORD, sourceIn, TESTER_LOCK } from './places.js';
 import { type Scheduler, Stall } from './scheduler.js';
 import type { PlainAccess } from './views.js';
 
@@ -140,7 +140,7 @@ export class AtomicsModel {
       operation: this.operation,
       kind: 'atomic',
       text: callText(call, address) + outcome,
-      source: sourceIn(new Error().stack),
+      source: address === TESTER_LOCK ? undefined : sourceIn(new Error().stack),
       wrote: changed ? address : undefined,
     });
   }

@@ -1,7 +1,9 @@
-import type { Calls } from '../../../allocators/contract.js';
+import type { Handle } from '../../../allocators/contract.js';
+import { type Block, type CallRunner, CheckedCalls, NO_BLOCK } from '../../../engine/verify/checked-calls.js';
 import { Fault } from '../../../engine/verify/fault.js';
 import { mayRunOut, nullMessage } from '../../../engine/verify/out-of-memory.js';
 import { PayloadChecker } from '../../../engine/verify/payloads.js';
+import { makesBlock, type Operation } from '../schedule/schedule.js';
 import type { ExecutionState } from './execution-state.js';
 import type { Task, WorkerSetup } from './messages.js';
 
@@ -12,8 +14,9 @@ const HIDDEN_SHARE = 1 / 4;
 
 /** Makes one thread's calls on the blocks that all threads share, and checks the results. */
 export class CheckedBlocks {
-  private readonly checker: PayloadChecker;
+  private readonly calls: CheckedCalls;
   private readonly heapBytes: number;
+  private readonly atLimits: boolean;
   /** For each block, its index in the arrays of the execution state. */
   private readonly places = new Map<number | undefined, number>();
 
@@ -21,49 +24,49 @@ export class CheckedBlocks {
     { heapMemory, allocator, shadowMemory }: WorkerSetup,
     { thread, schedule }: Task,
     private readonly state: ExecutionState,
+    handle: Handle,
+    run: CallRunner,
   ) {
     this.heapBytes = heapMemory.buffer.byteLength;
-    this.checker = new PayloadChecker(heapMemory.buffer, allocator.alignment, {
+    this.atLimits = schedule.atLimits ?? false;
+    const checker = new PayloadChecker(heapMemory.buffer, allocator.alignment, {
       thread,
       seed: schedule.seed,
       shadowMemory,
     });
-    for (const [index, { call, block }] of schedule.operations.entries()) {
-      if (call === 'malloc') this.places.set(block, index);
+    this.calls = new CheckedCalls(handle, checker, run);
+    for (const [index, operation] of schedule.operations.entries()) {
+      if (makesBlock(operation)) this.places.set(operation.block, index);
     }
   }
 
-  /** A malloc, or a realloc if the block is live. */
-  allocate(calls: Calls, block: number | undefined, size: number): void {
-    const { checker, state } = this;
-    const place = this.places.get(block) as number;
-    const [old, oldSize, key] = [state.address[place], state.size[place], state.key[place]];
-    checker.releasing(old, oldSize, key);
+  perform(operation: Operation): void {
+    const { state } = this;
+    const { call, size = 0 } = operation;
+    const place = this.places.get(operation.block) as number;
+    const isNull = state.address[place] === 0;
+    const old = isNull
+      ? NO_BLOCK
+      : { ptr: state.address[place], size: state.size[place], key: state.key[place] };
     this.countRequested(size);
-    const ptr = old === 0 ? calls.malloc(size) : calls.realloc(old, size, oldSize);
-    if (ptr === 0) {
-      this.assertHeapIsFull(old === 0 ? 'malloc' : 'realloc', size);
-      this.countRequested(-size);
-      if (old !== 0) checker.reallocated(old, oldSize, old, oldSize, key);
-      return;
-    }
-    state.key[place] =
-      old === 0 ? checker.allocated(ptr, size) : checker.reallocated(ptr, size, old, oldSize, key);
-    state.address[place] = ptr;
-    state.size[place] = size;
-    state.addToFingerprint(ptr);
-    this.countRequested(-oldSize);
+    const block = this.call(operation, old);
+    if (block === old && call !== 'free' && !this.atLimits)
+      this.assertHeapIsFull(isNull ? 'malloc' : 'realloc', size);
+    this.countRequested(block.size - size - old.size);
+    [state.address[place], state.size[place], state.key[place]] = [block.ptr, block.size, block.key];
+    if (block !== old && block !== NO_BLOCK) state.addToFingerprint(block.ptr);
   }
 
-  free(calls: Calls, block: number | undefined): void {
-    const { address, size, key } = this.state;
-    const place = this.places.get(block) as number;
-    // The heap was full, so this block's malloc returned null.
-    if (address[place] === 0) return;
-    this.checker.releasing(address[place], size[place], key[place]);
-    calls.free(address[place]);
-    this.countRequested(-size[place]);
-    address[place] = size[place] = 0;
+  /** Returns what the block is after the call. It is null if the heap was full when it was to be made. */
+  private call({ call, size = 0, argument = 0 }: Operation, old: Block): Block {
+    const { calls } = this;
+    const passesOld = old !== NO_BLOCK || this.atLimits;
+    if (call === 'calloc') return calls.calloc(argument, size);
+    if (call === 'alignedAlloc') return calls.alignedAlloc(argument, size);
+    if (call !== 'free')
+      return call === 'realloc' && passesOld ? calls.realloc(old, size) : calls.malloc(size);
+    if (passesOld) calls.free(old);
+    return NO_BLOCK;
   }
 
   private countRequested(bytes: number): void {

@@ -46,6 +46,8 @@ export const Word = {
   swapChanges: 17,
   /** How often a thread has given up its turn since the scheduler began to run the threads in rotation. */
   fairTurns: 18,
+  /** Counts the operations that have ended. */
+  ended: 19,
 } as const;
 
 /** An entry of the event log: a call begins or ends, or makes an `Atomics` call or a plain access. */

@@ -6,12 +6,12 @@ import { formatAddress } from '../../../util/units.js';
 import type { View } from './intercept.js';
 
 /** A word's address is its offset in the heap. These two stand for words elsewhere. */
-const TESTER_LOCK = -1;
+export const TESTER_LOCK = -1;
 export const PRIVATE_WORD = -2;
 
 /** The folder of the whole explore command. Stack frames from there are the tester's, not the allocator's. */
 const TESTER = new URL('..', import.meta.url).href;
-const ADAPTERS = /^node:|\/allocators\/(wrappers|module-driver|shared)\.js/;
+const ADAPTERS = /^node:|\/allocators\/(wrappers|module-driver|shared)\.js|\/engine\/verify\//;
 const FRAMES_SHOWN = 2;
 
 export function addressOf({ buffer, lockBuffer }: HeapMemory, view: View, index: number): number {

@@ -58,7 +58,7 @@ export class Scheduler {
 
   complete(operation: number): void {
     const { done, words } = this.state;
-    done[operation] = 1;
+    done[operation] = ++words[Word.ended];
     words[Word.stall] = words[Word.yields] = words[Word.fairTurns] = 0;
   }
 

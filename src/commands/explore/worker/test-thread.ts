@@ -1,4 +1,4 @@
-import type { Calls, Driver, Handle } from '../../../allocators/contract.js';
+import type { Driver, Handle } from '../../../allocators/contract.js';
 import { describe, Fault } from '../../../engine/verify/fault.js';
 import { assertNoComplaints } from '../../../engine/workers/session.js';
 import { formatAddress, formatBytes } from '../../../util/units.js';
@@ -18,7 +18,6 @@ export class TestThread {
   doing = 'create()';
   private index = 0;
   private readonly scheduler: Scheduler;
-  private readonly blocks: CheckedBlocks;
 
   constructor(
     private readonly setup: WorkerSetup,
@@ -27,7 +26,6 @@ export class TestThread {
     private readonly driver: Driver,
   ) {
     this.scheduler = new Scheduler(state, task.schedule, task.thread, peekInto(setup.heapMemory));
-    this.blocks = new CheckedBlocks(setup, task, state);
   }
 
   async run(): Promise<void> {
@@ -42,9 +40,9 @@ export class TestThread {
       (at) => schedule.operations[at].thread === thread,
     );
     const handle = await this.attach(first);
-    const calls = this.scheduledCalls(handle);
+    const blocks = new CheckedBlocks(this.setup, this.task, state, handle, (_, call) => this.scheduled(call));
     for (const index of rest) {
-      this.perform(this.begin(index), handle, calls);
+      this.perform(this.begin(index), handle, blocks);
       scheduler.complete(index);
     }
     if (scheduler.isLast() && freesEverything(schedule)) this.assertNoLeak();
@@ -70,19 +68,10 @@ export class TestThread {
     return handle;
   }
 
-  private perform({ call, block, size = 0 }: Operation, handle: Handle, calls: Calls): void {
-    if (call === 'check') assertNoComplaints(this.scheduled(() => handle.check()));
-    else if (call === 'detach') this.scheduled(() => handle.detach());
-    else if (call === 'free') this.blocks.free(calls, block);
-    else this.blocks.allocate(calls, block, size);
-  }
-
-  private scheduledCalls({ calls }: Handle): Calls {
-    return {
-      malloc: (size) => this.scheduled(() => calls.malloc(size)),
-      free: (ptr) => this.scheduled(() => void calls.free(ptr)),
-      realloc: (ptr, size, oldSize) => this.scheduled(() => calls.realloc(ptr, size, oldSize)),
-    };
+  private perform(operation: Operation, handle: Handle, blocks: CheckedBlocks): void {
+    if (operation.call === 'check') assertNoComplaints(this.scheduled(() => handle.check()));
+    else if (operation.call === 'detach') this.scheduled(() => handle.detach());
+    else blocks.perform(operation);
   }
 
   private scheduled<T>(action: () => T): T {

@@ -1,4 +1,3 @@
-import { createRequire } from 'node:module';
 import { workerData } from 'piscina';
 import type { Driver } from '../../../allocators/contract.js';
 import { kindOf } from '../../../allocators/registry.js';
@@ -14,7 +13,6 @@ import { routePlainAccesses, watchViewsOf } from './views.js';
 
 const setup: WorkerSetup = workerData;
 const state = new ExecutionState(setup.stateMemory);
-const commonJsModules = createRequire(import.meta.url).cache;
 let driver: Driver | undefined;
 
 sendOutputToStderr();
@@ -25,7 +23,6 @@ Error.stackTraceLimit = 16;
 function load(thread: number): Promise<Driver> {
   const { allocator, heapMemory } = setup;
   fixRandomAndClock(0, thread);
-  delete commonJsModules[allocator.options.path];
   return kindOf(allocator).load(allocator, heapMemory);
 }
 

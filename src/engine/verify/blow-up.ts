@@ -1,8 +1,8 @@
 // Blow-up is Hoard's word for a heap that grows far beyond the bytes that are live.
 import { kindOf } from '../../allocators/registry.js';
-import { wasteOf } from '../../engine/replay/workload.js';
-import type { PassSettings } from '../../engine/workers/messages.js';
 import { formatBytes, KiB, MiB } from '../../util/units.js';
+import { wasteOf } from '../replay/workload.js';
+import type { PassSettings } from '../workers/messages.js';
 
 /** Rounding to powers of two alone can double the heap, so the limit is higher than that. */
 const BLOW_UP_RATIO = 3;

@@ -1,0 +1,125 @@
+// Finds out whether a load makes a heap lose memory, by comparing a short run of it with a long one.
+import { heapEnd } from '../../allocators/heap-memory.js';
+import { formatBytes, KiB, plural } from '../../util/units.js';
+import type { Failure } from '../result.js';
+import { ShadowMemory } from '../verify/shadow-memory.js';
+import { coordinate, type PassHooks } from '../workers/coordinator.js';
+import { exactRounds, type GrowthJob, type SyntheticCounts } from '../workers/jobs.js';
+import type { PassSettings } from '../workers/messages.js';
+import type { Pool } from '../workers/pool.js';
+import type { LoadName } from './loads.js';
+import { sampleSizes } from './sizes.js';
+import { type EndRule, type Growth, keepsGrowing, lateGrowth } from './trend.js';
+import { UsedMemory } from './used-memory.js';
+
+const SHORT_ROUNDS = 32;
+/** A quarantine may hold back a number of blocks, whatever their size. */
+const ENOUGH_REQUESTS = 2 ** 15;
+const QUEUE_BYTES = 64 * KiB;
+/** A leak loses memory in proportion to the rounds. The long run must show at least this share of that. */
+const PROPORTION = 0.375;
+
+export interface Experiment {
+  readonly kind: GrowthJob['kind'];
+  readonly load: LoadName;
+  readonly threads: number;
+  readonly heapBytes: number;
+  /** The long run ends at the first of these. No cache or quarantine is expected to hold back more. */
+  readonly longRounds: number;
+  readonly enoughBytes: number;
+}
+
+/**
+ * - `steady`: the heap stops growing, or its free memory can be allocated again.
+ * - `loses`: it keeps growing, and most of that memory cannot be allocated again.
+ * - `never-reuses`: the same, and no memory was ever used twice.
+ * - `ran-out`: the allocator returned null, but later had memory again.
+ * - `failed`: a check failed during the load.
+ */
+export type Verdict = 'steady' | 'loses' | 'never-reuses' | 'ran-out' | 'failed';
+
+export interface Finding {
+  readonly verdict: Verdict;
+  readonly failures: readonly Failure[];
+  /** What each thread did, in each run. */
+  readonly counts: readonly SyntheticCounts[];
+  /** Describes the growth, for a message. */
+  readonly evidence: string;
+}
+
+interface Run extends Pick<Finding, 'failures' | 'counts'> {
+  /** Undefined after a failure. */
+  readonly growth?: Growth;
+}
+
+/** The settings of a job that replays no trace, on a heap of its own. */
+export function withoutTraces(settings: PassSettings, threads: number, heapBytes: number): PassSettings {
+  const inFlightBytes = Math.min(QUEUE_BYTES, Math.floor(heapBytes / threads / 16));
+  return { ...settings, threads, workload: { ...settings.workload, traces: [], heapBytes, inFlightBytes } };
+}
+
+function losesMemory({ bytesByRound, lostBytes, ranOut }: Growth): boolean {
+  if (ranOut) return 2 * lostBytes > bytesByRound[bytesByRound.length - 1];
+  return keepsGrowing(bytesByRound) && 2 * lostBytes >= lateGrowth(bytesByRound);
+}
+
+export function verdictOn(short: Growth, long: Growth): Verdict {
+  const rounds = long.bytesByRound.length;
+  const expectedBytes = (short.lostBytes * rounds) / short.bytesByRound.length;
+  if (!losesMemory(long)) return long.ranOut ? 'ran-out' : 'steady';
+  if (long.firstReuse === null) return 'never-reuses';
+  if (long.ranOut) return 'loses';
+  // A quarantine grows like a leak until it is full. Then reuse begins.
+  return long.firstReuse < rounds / 2 && long.lostBytes >= PROPORTION * expectedBytes ? 'loses' : 'steady';
+}
+
+function describeGrowth(
+  { bytesByRound, lostBytes, ranOut }: Growth,
+  counts: Run['counts'],
+  load: LoadName,
+): string {
+  const [first, last] = [bytesByRound[0], bytesByRound[bytesByRound.length - 1]].map(formatBytes);
+  const rounds = plural(bytesByRound.length, load === 'churn' ? 'generation' : 'round');
+  const live = formatBytes(Math.max(...counts.map(({ peakLiveBytes }) => peakLiveBytes)));
+  const ending = ranOut ? ', and then the allocator returned null (0)' : '';
+  return `in ${rounds} of the same work, with at most ${live} live, the memory in use grew from ${first} to ${last}${ending}; with every block freed, ${formatBytes(lostBytes)} of it could not be allocated again`;
+}
+
+export async function runExperiment(
+  pool: Pool,
+  base: PassSettings,
+  experiment: Experiment,
+  hooks: PassHooks,
+): Promise<Finding> {
+  const { kind, load, threads, heapBytes, enoughBytes } = experiment;
+  const sizes = sampleSizes({ ...base, threads }, heapBytes);
+  const settings = withoutTraces(base, threads, heapBytes);
+  const bytes = heapEnd(heapBytes, base.allocator.program);
+  const run = async (rounds: number, end: EndRule): Promise<Run> => {
+    const memories = { shadowMemory: ShadowMemory.allocate(bytes), usedMemory: UsedMemory.allocate(bytes) };
+    const job: GrowthJob = { kind, load, sizes, end, ...memories, limits: exactRounds(rounds) };
+    const { results, failures } = await coordinate(pool, settings, job, { signal: hooks.signal });
+    const growth = results.find((result) => result.growth)?.growth;
+    // To measure what is lost, the job fills the heap. A failure there belongs to the limits scenario.
+    const wasFilling = growth !== undefined && growth.lostBytes > 0;
+    return failures.length > 0 && !wasFilling
+      ? { failures, counts: results }
+      : { failures: [], counts: results, growth };
+  };
+
+  // A scenario also looks for races, so it does all its rounds even on a heap that is still.
+  const short = await run(SHORT_ROUNDS, { run: 'short', endsWhenStill: kind === 'leak-probe' });
+  const needsLong = short.growth && losesMemory(short.growth) && !short.growth.ranOut;
+  const long = needsLong
+    ? await run(experiment.longRounds, {
+        run: 'long',
+        enoughBytes,
+        enoughRounds: ENOUGH_REQUESTS / sizes.length,
+      })
+    : short;
+  const counts = needsLong ? [...short.counts, ...long.counts] : short.counts;
+  if (!short.growth || !long.growth)
+    return { verdict: 'failed', failures: long.failures, counts, evidence: '' };
+  const evidence = describeGrowth(long.growth, long.counts, load);
+  return { verdict: verdictOn(short.growth, long.growth), failures: [], counts, evidence };
+}

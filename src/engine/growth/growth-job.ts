@@ -1,0 +1,102 @@
+import { type WatchedCalls, watchedCalls } from '../verify/watched-calls.js';
+import type { GrowthJob } from '../workers/jobs.js';
+import { inTurn, type Session } from '../workers/session.js';
+import { Load, onlyFrees } from './loads.js';
+import { type Growth, keepsGrowing, lateGrowth, mayEnd } from './trend.js';
+import { UsedMemory } from './used-memory.js';
+
+/** A size is given up after this many blocks in a row that lie in memory which was never used. */
+const MOST_MISSES = 256;
+/** Requests of these shares of the heap use up the memory that was never used, in few calls. */
+const FILLING_SHARES = [1 / 128, 1 / 4096, 1 / 131072];
+
+/** The sizes of the heap after each round: the memory that blocks have used, and what `heapBytes` says. */
+interface History {
+  readonly used: number[];
+  readonly reported: number[];
+}
+
+function growingSeries({ used, reported }: History): number[] {
+  return !keepsGrowing(used) && keepsGrowing(reported) ? reported : used;
+}
+
+/** All threads read the same shared values between two barriers, so all stop after the same round. */
+async function repeatLoad(
+  session: Session,
+  job: GrowthJob,
+  { calls }: WatchedCalls,
+  used: UsedMemory,
+): Promise<History> {
+  const { context } = session;
+  const load = new Load(job.load, job.sizes, context, calls, used);
+  const history: History = { used: [], reported: [] };
+  for (let isDone = false; !isDone; ) {
+    if (job.load === 'churn') {
+      await session.reattach();
+      calls.handle = session.handle;
+    }
+    load.runRound();
+    await inTurn(context, 1, async () => {
+      // A generation may take memory for itself that never holds a block. Only the allocator can tell.
+      if (job.load === 'churn') used.reportedBytes = (await session.heapBytes()) ?? 0;
+    });
+    const rounds = history.used.push(used.usedBytes);
+    history.reported.push(used.reportedBytes);
+    const isClear = mayEnd(growingSeries(history), job.end);
+    isDone = isClear || rounds === job.limits.rounds || context.control.heapWasFull;
+    context.control.barrier(context.status);
+  }
+  load.freeInherited();
+  context.control.barrier(context.status);
+  return history;
+}
+
+/** Allocates blocks of each size in turn, for as long as they lie in used memory, and never frees them. */
+function allocateAgain({ calls, run }: WatchedCalls, used: UsedMemory, sizes: readonly number[]): void {
+  for (const size of sizes) {
+    for (let misses = 0; misses < MOST_MISSES; ) {
+      const ptr = run('malloc', () => calls.handle.calls.malloc(size));
+      if (!(ptr > 0)) break;
+      misses = used.recover(ptr, size) ? 0 : misses + 1;
+    }
+  }
+}
+
+export async function growthJob(session: Session, job: GrowthJob): Promise<void> {
+  const { context } = session;
+  const { control, task } = context;
+  const watched = watchedCalls(session, job.shadowMemory);
+  const used = new UsedMemory(job.usedMemory);
+  const history = await repeatLoad(session, job, watched, used);
+  const counts = watched.counts();
+  const report = (bytesByRound: readonly number[], lostBytes: number): void => {
+    const growth: Growth = {
+      bytesByRound,
+      lostBytes,
+      firstReuse: used.firstReuse,
+      ranOut: control.heapWasFull,
+    };
+    session.report({ kind: job.kind, ...counts, growth: task.thread === 0 ? growth : undefined });
+  };
+
+  if (!control.heapWasFull && !keepsGrowing(history.used)) {
+    const { reported } = history;
+    if (keepsGrowing(reported)) report(reported, reported[reported.length - 1] - reported[0]);
+    else report(history.used, 0);
+    return session.close();
+  }
+
+  // Growth alone proves nothing: an allocator that never merges blocks grows too, but can hand them out again.
+  const largestFirst = [...new Set([...job.sizes, 1])].sort((a, b) => b - a);
+  const recover = async (sizes: readonly number[]): Promise<void> => {
+    const mayAllocate = !onlyFrees(job.load, task.thread);
+    await inTurn(context, task.threads, () => mayAllocate && allocateAgain(watched, used, sizes));
+    report(history.used, used.lostBytes);
+  };
+  await recover(largestFirst);
+  const isRecovered = 2 * used.lostBytes < lateGrowth(history.used);
+  control.barrier(context.status);
+  // Next fit returns to freed memory only when the rest of the heap is taken.
+  const filling = FILLING_SHARES.map((share) => Math.ceil(share * task.workload.heapBytes));
+  if (!isRecovered) await recover([...filling, ...largestFirst]);
+}

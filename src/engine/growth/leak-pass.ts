@@ -1,0 +1,79 @@
+import { REALLOC } from '../../trace/trace.js';
+import { MiB } from '../../util/units.js';
+import type { Failure } from '../result.js';
+import type { PassHooks } from '../workers/coordinator.js';
+import type { PassSettings } from '../workers/messages.js';
+import type { Pool } from '../workers/pool.js';
+import { type Finding, runExperiment } from './experiment.js';
+import type { LoadName } from './loads.js';
+
+const SMALLEST_HEAP = 256 * MiB;
+const LENGTH = { longRounds: 128, enoughBytes: 16 * MiB };
+
+/** Each load adds one kind of call to `own-frees`. So the first load that leaks names the cause. */
+const CAUSES: Readonly<Partial<Record<LoadName, string>>> = {
+  'own-frees': 'malloc and free lose memory, even on one thread',
+  'realloc-up': 'realloc loses memory when it enlarges a block, even on one thread',
+  'realloc-down': 'realloc loses memory when it shrinks a block, even on one thread',
+  exchange: 'memory is lost when two threads free blocks of each other',
+};
+
+export const NEVER_REUSES =
+  'the allocator was never seen to reuse freed memory: that is normal for a bump allocator, and a leak in any other';
+export const RAN_OUT =
+  'the allocator returned null (0) although little memory was live: it may fragment its heap';
+
+export interface LeakResult {
+  /** False if a long run could use up the heap. */
+  readonly reusesMemory: boolean;
+  readonly failures: readonly Failure[];
+  readonly warning?: string;
+}
+
+/** Only the calls that the run itself makes are tested. */
+function loadsFor({ workload, threads, crossFree }: PassSettings): LoadName[] {
+  const resizes = workload.traces.some(({ trace }) => trace.kinds.includes(REALLOC));
+  return [
+    'own-frees',
+    ...(resizes ? (['realloc-up', 'realloc-down'] as const) : []),
+    ...(threads > 1 && crossFree > 0 ? (['exchange'] as const) : []),
+  ];
+}
+
+export function probeForLeak(
+  pool: Pool,
+  settings: PassSettings,
+  load: LoadName,
+  hooks: PassHooks,
+): Promise<Finding> {
+  const heapBytes = Math.max(SMALLEST_HEAP, settings.workload.heapBytes);
+  const threads = load === 'exchange' ? 2 : 1;
+  return runExperiment(pool, settings, { kind: 'leak-probe', load, threads, heapBytes, ...LENGTH }, hooks);
+}
+
+/** Looks for leaks from outside, in an allocator that does not count its used bytes. */
+export async function leakPass(
+  pool: Pool,
+  settings: PassSettings,
+  hooks: PassHooks = {},
+): Promise<LeakResult> {
+  const loads = loadsFor(settings);
+  const unproven = (warning: string): LeakResult => ({ reusesMemory: false, failures: [], warning });
+  for (const [index, load] of loads.entries()) {
+    hooks.onProgress?.({ pass: 'leak', fraction: index / loads.length });
+    const { verdict, failures, evidence } = await probeForLeak(pool, settings, load, hooks);
+    if (verdict === 'steady') continue;
+    if (verdict === 'ran-out') return unproven(RAN_OUT);
+    if (verdict === 'never-reuses' && load === 'own-frees') return unproven(NEVER_REUSES);
+    if (verdict === 'failed' && settings.workload.heapBytes < SMALLEST_HEAP) {
+      // The user did not ask for a heap of this size.
+      return unproven(
+        `leaks were not checked: the allocator fails on the larger heap of the leak pass (${failures[0].message})`,
+      );
+    }
+    const place = { pass: 'leak', thread: null, trace: null, line: null } as const;
+    const leak: Failure = { kind: 'leak', ...place, message: `${CAUSES[load]}: ${evidence}` };
+    return { reusesMemory: false, failures: verdict === 'failed' ? failures : [leak] };
+  }
+  return { reusesMemory: true, failures: [] };
+}

@@ -1,0 +1,157 @@
+// The scenarios other than `replay`, as the coordinator's thread sees them. Each is one try on a fresh heap.
+import { heapEnd } from '../../allocators/heap-memory.js';
+import { sum } from '../../util/statistics.js';
+import { formatBytes, GiB, MiB, plural } from '../../util/units.js';
+import { runExperiment, withoutTraces } from '../growth/experiment.js';
+import { NEVER_REUSES, probeForLeak, RAN_OUT } from '../growth/leak-pass.js';
+import { sampleSizes } from '../growth/sizes.js';
+import { powerOfTwoAbove } from '../replay/workload.js';
+import type { Failure, FailureKind, ScenarioName } from '../result.js';
+import { ShadowMemory } from '../verify/shadow-memory.js';
+import { coordinate, type PassHooks } from '../workers/coordinator.js';
+import { exactRounds, type KillJob, type LimitsJob, type SyntheticCounts } from '../workers/jobs.js';
+import type { PassSettings } from '../workers/messages.js';
+import type { Pool } from '../workers/pool.js';
+import { BlockTable } from './block-table.js';
+
+const GROWTH_LENGTH = { longRounds: 512, enoughBytes: 64 * MiB };
+const TERMINATIONS = { rounds: 16, ms: 0, maxRounds: 32 };
+/** After a full heap was emptied, at least this share of its bytes must be available again. */
+const REFILL_SHARE = 1 / 2;
+
+export interface Trial {
+  readonly note: string;
+  readonly counts: readonly SyntheticCounts[];
+  readonly failures: readonly Failure[];
+  readonly warning?: string;
+  readonly skipped?: boolean;
+}
+
+export interface Scenario {
+  readonly leastThreads: number;
+  /** Used unless the user chose a size. */
+  heapBytes(threads: number): number;
+  run(pool: Pool, settings: PassSettings, heapBytes: number, hooks: PassHooks): Promise<Trial>;
+}
+
+function heapFailure(kind: FailureKind, message: string): Failure[] {
+  return [{ kind, pass: 'checked', thread: null, trace: null, line: null, message }];
+}
+
+function shadowFor({ allocator }: PassSettings, heapBytes: number): SharedArrayBuffer {
+  return ShadowMemory.allocate(heapEnd(heapBytes, allocator.program));
+}
+
+function growthScenario(load: 'producer-consumer' | 'churn', leastThreads: number, cause: string): Scenario {
+  return {
+    leastThreads,
+    heapBytes: () => GiB,
+    async run(pool, settings, heapBytes, hooks): Promise<Trial> {
+      const experiment = {
+        kind: 'growth',
+        load,
+        threads: settings.threads,
+        heapBytes,
+        ...GROWTH_LENGTH,
+      } as const;
+      const { verdict, failures, counts, evidence } = await runExperiment(pool, settings, experiment, hooks);
+      if (verdict === 'steady' || verdict === 'failed')
+        return { note: 'no memory was lost', counts, failures };
+      const unjudged = { note: 'growth was not judged', counts, failures: [] };
+      if (verdict === 'ran-out') return { ...unjudged, warning: RAN_OUT };
+      // Is this load the cause? Compare it with one thread that frees its own blocks.
+      const alone = (await probeForLeak(pool, settings, 'own-frees', hooks)).verdict;
+      if (alone === 'never-reuses') return { ...unjudged, warning: NEVER_REUSES };
+      const lead = alone === 'loses' ? 'malloc and free lose memory, even on one thread' : cause;
+      return { note: '', counts, failures: heapFailure('leak', `${lead}: ${evidence}`) };
+    },
+  };
+}
+
+const limits: Scenario = {
+  leastThreads: 1,
+  heapBytes: (threads) => powerOfTwoAbove(Math.max(64, 8 * threads) * MiB),
+  async run(pool, settings, heapBytes, hooks): Promise<Trial> {
+    const job: LimitsJob = {
+      kind: 'limits',
+      limits: exactRounds(1),
+      shadowMemory: shadowFor(settings, heapBytes),
+    };
+    const { results, failures } = await coordinate(
+      pool,
+      withoutTraces(settings, settings.threads, heapBytes),
+      job,
+      hooks,
+    );
+    if (failures.length > 0) return { note: '', counts: results, failures };
+    const [first, ...later] = results[0].filledBytes.map((_, fill) =>
+      sum(results.map(({ filledBytes }) => filledBytes[fill])),
+    );
+    const trial = {
+      note: `${formatBytes(first)} fit in a heap of ${formatBytes(heapBytes)}`,
+      counts: results,
+      failures,
+    };
+    const least = Math.min(...later);
+    if (first > 0 && least >= REFILL_SHARE * first) return trial;
+    if (first > 0 && !results.some(({ reused }) => reused)) return { ...trial, warning: NEVER_REUSES };
+    const message =
+      first === 0
+        ? 'after it had refused some very large requests, the allocator returned null (0) for every size'
+        : `the allocator does not recover from a full heap: it served ${formatBytes(first)}, but after all of that was freed, only ${formatBytes(least)}`;
+    return { ...trial, failures: heapFailure('null-result', message) };
+  },
+};
+
+const kill: Scenario = {
+  // One thread reclaims, and one keeps working while another is terminated.
+  leastThreads: 3,
+  heapBytes: () => GiB,
+  async run(pool, settings, heapBytes, hooks): Promise<Trial> {
+    const { threads } = settings;
+    const job: KillJob = {
+      kind: 'kill',
+      limits: TERMINATIONS,
+      sizes: sampleSizes(settings, heapBytes),
+      shadowMemory: shadowFor(settings, heapBytes),
+      tableMemory: BlockTable.allocate(threads),
+    };
+    const { results, failures } = await coordinate(
+      pool,
+      withoutTraces(settings, threads, heapBytes),
+      job,
+      hooks,
+    );
+    const [terminations, inside] = [
+      sum(results.map((it) => it.terminations)),
+      sum(results.map((it) => it.insideCalls)),
+    ];
+    if (failures.length === 0 && terminations === 0) {
+      return { note: 'the allocator has no reclaim()', counts: [], failures, skipped: true };
+    }
+    const explained = failures.map((failure) =>
+      failure.kind === 'hang'
+        ? {
+            ...failure,
+            message: `${failure.message}; reclaim must release the locks of the terminated thread`,
+          }
+        : failure,
+    );
+    return {
+      note: `${plural(terminations, 'thread')} ended, ${inside} inside a call`,
+      counts: results,
+      failures: explained,
+    };
+  },
+};
+
+export const SYNTHETIC_SCENARIOS: Readonly<Record<Exclude<ScenarioName, 'replay'>, Scenario>> = {
+  'producer-consumer': growthScenario(
+    'producer-consumer',
+    2,
+    'the threads that allocate do not get back the memory that other threads free',
+  ),
+  churn: growthScenario('churn', 1, 'memory is lost when a thread detaches and a new one attaches'),
+  limits,
+  kill,
+};
