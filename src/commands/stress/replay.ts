@@ -25,8 +25,7 @@ const BUSY_CORES =
   'Other processes had the cores for much of the run. Threads that take turns on a core are slow and rarely contend, so measure on a quieter machine.';
 const SLOW_ALLOCATOR =
   "The allocator's calls took nearly all the time of the checked pass, so that pass also gave the throughput.";
-const COLD_LATENCIES =
-  'The latencies are from the checked pass, so they include the JIT compiler and the first touch of each page.';
+const COLD_LATENCIES = 'The latencies include JIT compilation and first page faults.';
 
 export interface Replay {
   readonly checked: CheckedResult;

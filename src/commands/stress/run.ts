@@ -80,10 +80,11 @@ export async function runStress(given: StressOptions = {}): Promise<StressResult
   const names = resolveScenarios(given);
   const skipped: SkippedTrace[] = [];
   const { warnings, failedWarnings, warn, warnOfAllocator } = collectWarnings(given);
-  const settings = await prepare(options, names.includes('replay'), skipped, warn);
+  const replays = names.includes('replay');
+  const settings = await prepare(options, replays, skipped, warn);
   options.signal?.throwIfAborted();
   const pool = new Pool(options.threads);
-  const replayed = names.includes('replay')
+  const replayed = replays
     ? await replay(pool, settings, options, warnOfAllocator).finally(() => pool.stop())
     : undefined;
   const others = await runScenarios(names, settings, options, warnOfAllocator, replayed?.failures);

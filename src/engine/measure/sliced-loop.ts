@@ -29,8 +29,8 @@ export abstract class SlicedLoop implements Loop {
     this.opsLeft = this.sliceOps;
   }
 
-  freeLeftover(cursor: Cursor, op: number): void {
-    this.loop.freeLeftover(cursor, op);
+  freeLeftovers(cursor: Cursor, ops: Uint32Array): void {
+    this.loop.freeLeftovers(cursor, ops);
   }
 
   freeTaken(count: number): void {

@@ -1,12 +1,12 @@
 import type { LockStats } from '../../allocators/contract.js';
-import { loadBareLoop } from '../replay/load-loops.js';
+import { loadBareLoop, loadCheckedLoop } from '../replay/load-loops.js';
+import { CHECKED_RECORD_WORDS, Mailboxes } from '../replay/mailboxes.js';
 import { Replayer, type WorkerContext } from '../replay/replayer.js';
 import type { ByOperation } from '../result.js';
 import { sharedNow } from '../workers/control-block.js';
 import { exactRounds, type ThroughputJob, type ThroughputResult } from '../workers/jobs.js';
 import { inTurn, type Session } from '../workers/session.js';
-import { byOperation, CallTimes, type TimeCounts } from './call-times.js';
-import { TimedCalls } from './timed-calls.js';
+import { byOperation, type TimeCounts } from './call-times.js';
 import { WarmUpDetector, type WarmUpRule } from './warm-up-detector.js';
 
 /** One window that is not 8% faster may be noise, or a pause between two tiers of the compiler. So wait for two. */
@@ -36,15 +36,17 @@ function lockTraffic(before: readonly LockStats[], after: readonly LockStats[]):
 /** The heap and the allocator's code are warm by now, so these times are the allocator's own. */
 async function timeEachCall(
   { context, handle }: Session,
-  { warmUp, rounds }: NonNullable<ThroughputJob['timed']>,
+  { warmUp, rounds, mailMemory }: NonNullable<ThroughputJob['timed']>,
 ): Promise<ByOperation<TimeCounts>> {
-  const times = byOperation(() => new CallTimes());
-  const loop = await loadBareLoop(new TimedCalls(handle.calls, times), context, handle.calls);
-  const replayer = new Replayer(context, loop);
+  const { task, control, status } = context;
+  const mail = new Mailboxes(mailMemory, task.thread, CHECKED_RECORD_WORDS, task.workload.inFlightBytes);
+  const ownContext: WorkerContext = { task, control, mail, status };
+  const loop = await loadCheckedLoop(handle.calls, ownContext);
+  const replayer = new Replayer(ownContext, loop);
   replayer.run(warmUp);
-  for (const one of Object.values(times)) one.reset();
-  replayer.run(exactRounds(rounds[context.task.thread]));
-  return byOperation((operation) => times[operation].timeCounts());
+  for (const times of Object.values(loop.times)) times.reset();
+  replayer.run(exactRounds(rounds[task.thread]));
+  return byOperation((operation) => loop.times[operation].timeCounts());
 }
 
 export async function throughputJob(session: Session, job: ThroughputJob): Promise<void> {

@@ -27,8 +27,6 @@ export class BareLoop implements replayer.Loop {
   constructor(
     private readonly calls: Calls,
     context: replayer.WorkerContext,
-    /** For the frees that are not operations of the trace. */
-    private readonly extraCalls: Calls,
   ) {
     this.step = replayer.crossFreeStep(context.task);
     this.status = context.status;
@@ -72,13 +70,16 @@ export class BareLoop implements replayer.Loop {
     cursor.position = end;
   }
 
-  freeLeftover({ blocks, trace }: Cursor, op: number): void {
-    const at = trace.slots[op] << 1;
-    if (blocks[at] === 0) return;
-    this.status[ACTIVITY] = Activity.free;
-    this.status[OP] = op;
-    this.extraCalls.free(blocks[at]);
-    blocks[at] = 0;
+  freeLeftovers({ blocks, trace }: Cursor, ops: Uint32Array): void {
+    const { calls, status } = this;
+    status[ACTIVITY] = Activity.free;
+    for (let i = 0; i < ops.length; i++) {
+      const at = trace.slots[ops[i]] << 1;
+      if (blocks[at] === 0) continue;
+      status[OP] = ops[i];
+      calls.free(blocks[at]);
+      blocks[at] = 0;
+    }
   }
 
   freeTaken(count: number): void {
@@ -96,7 +97,7 @@ export class BareLoop implements replayer.Loop {
     const ptr = this.calls.realloc(blocks[at], size, blocks[at + SIZE]);
     if (!(ptr > 0) && size > 0) throw unusableResult(`realloc to ${size} bytes`, ptr);
     // As in C, realloc to 0 bytes may return a block, which must be freed.
-    if (size === 0 && ptr > 0) this.extraCalls.free(ptr);
+    if (size === 0 && ptr > 0) this.calls.free(ptr);
     blocks[at] = size === 0 ? 0 : ptr;
     blocks[at + SIZE] = size;
   }

@@ -5,18 +5,28 @@ import type { PayloadChecker } from '../verify/payloads.js';
 import type { CheckedLoop } from './checked-loop.js';
 import type { Loop, WorkerContext } from './replayer.js';
 
-export async function loadBareLoop(calls: Calls, context: WorkerContext, extraCalls = calls): Promise<Loop> {
+type CheckedModule = typeof import('./checked-loop.js');
+
+/** The copy that this thread imported last, and the allocator that it was optimized for. */
+let latest: { readonly allocator: string; readonly copy: CheckedModule } | undefined;
+
+export async function loadBareLoop(calls: Calls, context: WorkerContext): Promise<Loop> {
   const copy = await freshImport<typeof import('./bare-loop.js')>(new URL('./bare-loop.js', import.meta.url));
-  return new copy.BareLoop(calls, context, extraCalls);
+  return new copy.BareLoop(calls, context);
 }
 
+/** Without a checker, the loop only times the calls. It then reuses the code that the checked pass has warmed up. */
 export async function loadCheckedLoop(
   calls: Calls,
   context: WorkerContext,
-  checker: PayloadChecker,
+  checker?: PayloadChecker,
 ): Promise<CheckedLoop> {
-  const copy = await freshImport<typeof import('./checked-loop.js')>(
-    new URL('./checked-loop.js', import.meta.url),
-  );
-  return new copy.CheckedLoop(calls, context, checker);
+  const allocator = JSON.stringify(context.task.allocator);
+  if (checker || latest?.allocator !== allocator) {
+    latest = {
+      allocator,
+      copy: await freshImport<CheckedModule>(new URL('./checked-loop.js', import.meta.url)),
+    };
+  }
+  return new latest.copy.CheckedLoop(calls, context, checker);
 }

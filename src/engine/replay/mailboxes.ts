@@ -4,6 +4,8 @@ export const SIZE = 1;
 export const KEY = 2;
 export const FROM_TRACE = 3;
 export const FROM_OP = 4;
+export const BARE_RECORD_WORDS = 2;
+export const CHECKED_RECORD_WORDS = 5;
 
 /** The number of records that a ring buffer holds. */
 const CAPACITY = 2048;

@@ -13,13 +13,16 @@ import { coordinate, type PassHooks } from '../workers/coordinator.js';
 import type { CheckedReplayJob, ReplayCounts, RunLimits, ThroughputJob } from '../workers/jobs.js';
 import type { PassSettings } from '../workers/messages.js';
 import type { Pool } from '../workers/pool.js';
+import { CHECKED_RECORD_WORDS, Mailboxes } from './mailboxes.js';
 import { bytesWithoutReuse, roundOpsOf, wasteOf } from './workload.js';
 
 const WINDOW_MS = 100;
 /** Added for each thread on a core. Each compiles its own code, so threads that share a core warm up slowly. */
 const WINDOW_MS_PER_THREAD = 25;
-const LONGEST_WARM_UP_MS = 1400;
-const MEASURE_MS = 400;
+const LONGEST_WARM_UP_MS = 1000;
+/** With more threads than this on a core, the slow calls are those that waited for it. Timing them again gains little. */
+const MOST_TIMED_THREADS_PER_CORE = 2;
+const MEASURE_MS = 300;
 const SLOW_ROUND_SECONDS = 5;
 const SLOW_CALL_SHARE = 0.85;
 const TIMED_WARM_UP_MS = 60;
@@ -48,7 +51,7 @@ export interface BareResult {
   readonly failures: readonly Failure[];
   readonly opsPerSecond: number;
   readonly locks: readonly LockStats[];
-  /** Undefined unless `timedRounds` were asked for, and the heap could hold them. */
+  /** Undefined unless `timedRounds` were asked for, the heap could hold them, and the cores were enough. */
   readonly times?: readonly ByOperation<TimeCounts>[];
   /** True if other processes seem to have used the cores for much of the time. */
   readonly starved: boolean;
@@ -126,7 +129,7 @@ export function bareRoundLimit(settings: PassSettings, checked: CheckedResult, r
 export interface BareLimits extends Partial<RunLimits> {
   /** A warm-up of fixed length. It is enough if the pool has already run this allocator. */
   readonly warmUpMs?: number;
-  /** For each thread, the rounds to replay at the end with every call timed. */
+  /** For each thread, the rounds to replay with every call timed. */
   readonly timedRounds?: readonly number[];
 }
 
@@ -147,14 +150,19 @@ export async function barePass(
   hooks: PassHooks = {},
 ): Promise<BareResult> {
   const left = maxRounds - rounds - largest(timedRounds);
-  const isTimed = timedRounds.length > 0 && left >= 0;
+  const isCrowded = settings.threads > MOST_TIMED_THREADS_PER_CORE * availableParallelism();
+  const isTimed = timedRounds.length > 0 && left >= 0 && !isCrowded;
   const spare = Math.max(0, Math.floor(isTimed ? left / 3 : (maxRounds - rounds) / 2));
   const job: ThroughputJob = {
     kind: 'throughput',
     warmUp: warmUpWindows(settings.threads, spare, warmUpMs),
     limits: { rounds, ms, maxRounds: rounds + spare },
     timed: isTimed
-      ? { warmUp: { rounds: 0, ms: TIMED_WARM_UP_MS, maxRounds: spare }, rounds: timedRounds }
+      ? {
+          warmUp: { rounds: 0, ms: TIMED_WARM_UP_MS, maxRounds: spare },
+          rounds: timedRounds,
+          mailMemory: Mailboxes.allocate(settings.threads, CHECKED_RECORD_WORDS),
+        }
       : undefined,
   };
   const meter = new CoreMeter(hooks.onProgress);

@@ -32,8 +32,8 @@ export interface Loop {
   credit: number;
   /** Replays up to `end`, or until the mailbox is full, and moves the cursor. */
   burst(cursor: Cursor, end: number): void;
-  /** Frees the block, if any, that operation `op` left in its slot. */
-  freeLeftover(cursor: Cursor, op: number): void;
+  /** Frees the blocks, if any, that these operations left in their slots. */
+  freeLeftovers(cursor: Cursor, ops: Uint32Array): void;
   /** Frees the records in `mail.taken`. */
   freeTaken(count: number): void;
 }
@@ -129,14 +129,17 @@ export class Replayer {
   private close(cursor: Cursor): void {
     const { leftovers } = cursor;
     this.context.status[TRACE] = cursor.index;
-    for (let i = 0; i < leftovers.length; i++) this.loop.freeLeftover(cursor, leftovers[i]);
+    this.loop.freeLeftovers(cursor, leftovers);
     this.leftoverFrees += leftovers.length;
     this.schedule.close(cursor);
   }
 
   private abandon(cursor: Cursor): void {
     this.context.status[TRACE] = cursor.index;
-    for (let op = 0; op < cursor.position; op++) this.loop.freeLeftover(cursor, op);
+    this.loop.freeLeftovers(
+      cursor,
+      new Uint32Array(cursor.position).map((_, op) => op),
+    );
     this.schedule.close(cursor);
   }
 

@@ -1,5 +1,8 @@
 import type { Random } from '../../util/random.js';
-import { MAX_OPEN, type PlannedTrace, type Workload } from './workload.js';
+import type { PlannedTrace, Workload } from './workload.js';
+
+/** The most traces that a thread replays at the same time. */
+export const MAX_OPEN = 4;
 
 /** One thread's place in one trace, and the blocks that it holds there. */
 export interface Cursor extends PlannedTrace {

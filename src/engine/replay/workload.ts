@@ -5,11 +5,10 @@ import { InputError } from '../../util/input-error.js';
 import { formatBytes, GiB, KiB, MiB, plural } from '../../util/units.js';
 import type { SkippedTrace } from '../result.js';
 import { BLOCK_OVERHEAD, HEAP_OVERHEAD, heapNeedOf, totalAllocatedBytes } from './heap-need.js';
+import { MAX_OPEN } from './schedule.js';
 
 export const MAX_HEAP_BYTES = 4 * GiB;
 export const MIN_HEAP_BYTES = 16 * KiB;
-/** The most traces that a thread replays at the same time. */
-export const MAX_OPEN = 4;
 /** A guess at the number of size classes that a trace uses, for designs that reserve a chunk for each. */
 const CLASSES_IN_USE = 64;
 /** With more live blocks than this, an allocator that searches them all needs minutes for a pass. */

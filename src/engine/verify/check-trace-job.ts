@@ -35,7 +35,7 @@ export async function checkTraceJob(session: Session, job: CheckTraceJob): Promi
   });
 
   context.status[TRACE] = cursor.index;
-  for (const op of planned.leftovers) loop.freeLeftover(cursor, op);
+  loop.freeLeftovers(cursor, planned.leftovers);
   context.status[TRACE] = NO_TRACE;
   await session.close();
 }

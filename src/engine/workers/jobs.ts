@@ -36,7 +36,11 @@ export interface ThroughputJob {
   /** The warm-up is a series of short replays, called windows. */
   readonly warmUp: { readonly window: RunLimits; readonly maxWindows: number };
   /** If given, the threads then replay once more, and time every call. `rounds` has an entry for each thread. */
-  readonly timed?: { readonly warmUp: RunLimits; readonly rounds: readonly number[] };
+  readonly timed?: {
+    readonly warmUp: RunLimits;
+    readonly rounds: readonly number[];
+    readonly mailMemory: SharedArrayBuffer;
+  };
 }
 
 /** What the jobs that replay no trace have in common. They check every byte. */

@@ -1,5 +1,6 @@
 // What the coordinator and the workers send each other.
 import type { AllocatorSpec, HeapMemory } from '../../allocators/contract.js';
+import { BARE_RECORD_WORDS, CHECKED_RECORD_WORDS } from '../replay/mailboxes.js';
 import type { Workload } from '../replay/workload.js';
 import type { Failure } from '../result.js';
 import { type Job, type JobResult, PASS_OF } from './jobs.js';
@@ -39,5 +40,5 @@ export interface Reply {
 
 /** The size of a mailbox record, in words. */
 export function mailWords(job: Job): number {
-  return PASS_OF[job.kind] === 'bare' ? 2 : 5;
+  return PASS_OF[job.kind] === 'bare' ? BARE_RECORD_WORDS : CHECKED_RECORD_WORDS;
 }

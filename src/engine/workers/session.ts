@@ -1,5 +1,5 @@
 import type { Driver, Handle } from '../../allocators/contract.js';
-import { kindOf } from '../../allocators/registry.js';
+import { loadKind } from '../../allocators/load.js';
 import { formatBytes } from '../../util/units.js';
 import type { WorkerContext } from '../replay/replayer.js';
 import { describe, Fault } from '../verify/fault.js';
@@ -47,9 +47,10 @@ export function assertNoComplaints(complaints: unknown): void {
   throw new Fault('heap-check', `check() reports: ${shown.join('; ')}${more}`);
 }
 
-function load(context: WorkerContext): Promise<Driver> {
+async function load(context: WorkerContext): Promise<Driver> {
   const { allocator, memory } = context.task;
-  return watched(context, Activity.import, () => kindOf(allocator).load(allocator, memory));
+  const kind = await loadKind(allocator);
+  return watched(context, Activity.import, () => kind.load(allocator, memory));
 }
 
 function attach(context: WorkerContext, driver: Driver): Promise<Handle> {
@@ -97,7 +98,7 @@ export class Session {
   /** Call this when every block is free. It measures and checks the heap, detaches, and looks for a leak. */
   async close({ mayLoseBlocks = false } = {}): Promise<void> {
     const { context, handle } = this;
-    const checkers = kindOf(context.task.allocator).checksAlike ? 1 : CHECKING_THREADS;
+    const checkers = (await loadKind(context.task.allocator)).checksAlike ? 1 : CHECKING_THREADS;
     await inTurn(context, checkers, async () => {
       this.reply.heapBytes = await this.heapBytes();
       await this.check();

@@ -56,8 +56,8 @@ describe('a planted fault is caught', () => {
     ['detachHangs', 'hang', 'detach()'],
     ['checkComplains', 'heap-check', 'cycle'],
     ['heapBytesIsNaN', 'bad-result', 'heapBytes()'],
-    ['leak', 'leak', 'used up'],
-    ['leakAcrossThreads', 'leak', 'used up'],
+    ['leak', 'leak', 'malloc and free lose memory'],
+    ['leakAcrossThreads', 'leak', 'blocks of each other'],
   ])('%s, with no trace to blame', async (variant, kind, words) => {
     const failure = await firstFailure(variant, [MIXED, '--timeout', '1s']);
     expect(failure).toMatchObject({ kind, trace: null, message: expect.stringContaining(words) });

@@ -1,6 +1,6 @@
 import { workerData } from 'piscina';
 import type { Driver } from '../../../allocators/contract.js';
-import { kindOf } from '../../../allocators/registry.js';
+import { loadKind } from '../../../allocators/load.js';
 import { describe, Fault } from '../../../engine/verify/fault.js';
 import { sendOutputToStderr } from '../../../engine/workers/output.js';
 import { InputError } from '../../../util/input-error.js';
@@ -20,10 +20,10 @@ intercept();
 // The wrappers of `Atomics` add stack frames, and the allocator's own frames must still fit.
 Error.stackTraceLimit = 16;
 
-function load(thread: number): Promise<Driver> {
+async function load(thread: number): Promise<Driver> {
   const { allocator, heapMemory } = setup;
   fixRandomAndClock(0, thread);
-  return kindOf(allocator).load(allocator, heapMemory);
+  return (await loadKind(allocator)).load(allocator, heapMemory);
 }
 
 function findingOf(error: unknown, thread: number, doing: string): Finding {

@@ -11,12 +11,11 @@ import type {
   ThreadedIteration,
 } from '../../workers/jobs.js';
 import type { Session } from '../../workers/session.js';
-import { byOperation, CallTimes } from '../call-times.js';
 import { histogramOf } from '../latency.js';
-import { TimedCalls } from '../timed-calls.js';
 import { WarmUpDetector, type WarmUpRule } from '../warm-up-detector.js';
 import { Pacer } from './pacer.js';
 import { Reference } from './reference.js';
+import { TimedCalls } from './timed-calls.js';
 
 /** A measurement needs both a time and a count, because a busy machine does less in the same time. */
 interface Minimum {
@@ -88,11 +87,8 @@ export async function pacedSingleJob(session: Session, job: PacedJob): Promise<v
   warmUp(pacer, job.limits, 2 * quarter);
   const iterations = repeat(() => pacer.iterate(job.limits), THROUGHPUT, quarter);
 
-  const times = new CallTimes();
-  const timedCalls = new TimedCalls(
-    handle.calls,
-    byOperation(() => times),
-  );
+  const timedCalls = new TimedCalls(handle.calls);
+  const { times } = timedCalls;
   const latencyPacer = new Pacer(context, await loadBareLoop(timedCalls, context), reference);
   const measureLatency = (): LatencyIteration => {
     times.reset();

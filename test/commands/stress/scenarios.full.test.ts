@@ -1,0 +1,49 @@
+import { spawn } from 'node:child_process';
+import { availableParallelism } from 'node:os';
+import { expect, onTestFinished, test } from 'vitest';
+import { MIXED, SOUND, stressJson, VARIANTS } from '../../support/cli.js';
+import { fixture } from '../../support/paths.js';
+
+const CACHED = fixture('allocators/cached.mjs');
+const UNMERGED = fixture('allocators/unmerged.mjs');
+
+test.each([
+  ['shared', ['--threads', '8']],
+  ['shared', ['--no-thread-cache', MIXED]],
+  [CACHED, ['--threads', '4']],
+  [UNMERGED, [MIXED]],
+  [UNMERGED, [MIXED], { FIT: 'next' }],
+  ...['implicit', 'implicit:fit=next', 'implicit:coalesce=forward', 'segregated', 'simple', 'buddy'].map(
+    (name) => [name, [MIXED]],
+  ),
+])('%s passes the scenarios with %j %j', async (allocator, args, env) => {
+  const scenarios = ['--scenario', 'producer-consumer,churn,limits,kill'];
+  const { report } = await stressJson(['--allocator', allocator, ...scenarios, ...args], env);
+  expect([report.failures, report.warnings]).toEqual([[], []]);
+});
+
+test.each([
+  ['attachTakesMemory', 'churn', 'leak'],
+  ['reclaimFrees', 'kill', /corruption|realloc|overlap/],
+])('%s is caught by %s', async (FAULT, scenario, kind) => {
+  const { report } = await stressJson(['--allocator', CACHED, '--scenario', scenario, MIXED], { FAULT });
+  expect(report.failures[0].kind).toMatch(kind);
+});
+
+test("the tester's lock is taken from a terminated thread", async () => {
+  const { report } = await stressJson(['--allocator', VARIANTS, '--scenario', 'kill', MIXED], {
+    VARIANT: 'oneLock',
+  });
+  expect(report).toMatchObject({ ok: true, scenarios: [{ verdict: 'pass' }] });
+});
+
+test('a run says so when other processes have the cores', async () => {
+  const hogs = Array.from({ length: 2 * availableParallelism() }, () =>
+    spawn(process.execPath, ['-e', 'for (;;);']),
+  );
+  onTestFinished(() => {
+    for (const hog of hogs) hog.kill();
+  });
+  const { report } = await stressJson(['--allocator', SOUND, MIXED]);
+  expect(report.notes).toContainEqual(expect.stringContaining('Other processes had the cores'));
+});

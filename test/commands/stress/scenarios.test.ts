@@ -1,0 +1,161 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, test } from 'vitest';
+import { runStress } from '../../../dist/index.js';
+import { file, folder, MIXED, SOUND, stress, stressJson, stressVariant } from '../../support/cli.js';
+import { fixture, projectPath } from '../../support/paths.js';
+import { reuseWorkers } from '../../support/reuse-workers.js';
+import { useAllocatorClock } from '../../support/watchdog-clock.js';
+
+const CACHED = fixture('allocators/cached.mjs');
+const WIDE = file('sizes.rep', [64, 1000, 4000, 20_000].map((size, id) => `a ${id} ${size}`).join('\n'));
+const WITHOUT_KILL = ['--scenario', 'producer-consumer', '--scenario', 'churn,limits'];
+
+const withFault = (FAULT, scenario, ...args) =>
+  stressJson(['--allocator', CACHED, '--scenario', scenario, ...args], { FAULT });
+const verdictsOf = ({ scenarios }) => scenarios.map(({ verdict }) => verdict).join(' ');
+
+describe('a planted fault is caught', () => {
+  test.each([
+    ['hoards', 'producer-consumer', 'leak', 'do not get back the memory that other threads free'],
+    ['forgetsCache', 'churn', 'leak', 'when a thread detaches'],
+    ['wraps', 'limits', 'out-of-bounds', 'wrapped round'],
+    ['staysFull', 'limits', 'null-result', 'does not recover'],
+    ['failedReallocFrees', 'limits', 'overlap', 'the old block must stay valid'],
+    ['callocDirty', 'limits', 'not-zeroed', 'is not zero'],
+    ['callocOverflows', 'limits', 'out-of-bounds', 'calloc('],
+    ['ignoresAlignment', 'limits', 'misaligned', 'alignedAlloc('],
+  ])('%s, by %s', async (fault, scenario, kind, words) => {
+    reuseWorkers();
+    const { code, report } = await withFault(fault, scenario, '--heap-size', '16MiB', WIDE);
+    expect([code, verdictsOf(report)]).toEqual([1, 'fail']);
+    expect(report.failures[0]).toMatchObject({ kind, scenario, message: expect.stringContaining(words) });
+    expect(report.repeat).toContain(`--scenario ${scenario}`);
+  });
+
+  test.each([
+    ['reallocUpLeaks', 'realloc loses memory when it enlarges'],
+    ['reallocDownLeaks', 'realloc loses memory when it shrinks'],
+  ])('%s, by the leak pass', async (fault, words) => {
+    reuseWorkers();
+    const { report } = await withFault(fault, 'replay', MIXED);
+    expect(report.failures).toMatchObject([
+      { kind: 'leak', pass: 'leak', message: expect.stringContaining(words) },
+    ]);
+  });
+
+  test('the leak in the realloc of @thi.ng/malloc', async () => {
+    reuseWorkers();
+    const trace = file('move.rep', 'a 0 1600\na 1 1600\nr 0 6400\nf 0\nf 1');
+    const { report } = await stressJson([
+      '--allocator',
+      projectPath('docs/examples/thing-malloc.mjs'),
+      trace,
+    ]);
+    expect(report.failures).toMatchObject([{ kind: 'leak', message: expect.stringContaining('realloc') }]);
+  });
+
+  test('a reclaim that leaves the lock held', async () => {
+    useAllocatorClock();
+    const { report } = await withFault('keepsLock', 'kill', MIXED);
+    expect(report.failures[0]).toMatchObject({
+      kind: 'hang',
+      message: expect.stringContaining('reclaim must release'),
+    });
+  });
+});
+
+describe('a sound allocator passes', () => {
+  test.each(['shared', CACHED, 'explicit', 'bump'])('%s', async (allocator) => {
+    reuseWorkers();
+    const { report } = await stressJson([
+      '--allocator',
+      allocator,
+      ...WITHOUT_KILL,
+      '--heap-size',
+      '16MiB',
+      MIXED,
+    ]);
+    expect([report.failures, report.warnings, verdictsOf(report)]).toEqual([[], [], 'pass pass pass']);
+    expect(report.ops).toBeGreaterThan(1000);
+  });
+
+  test('the built-in heap, when threads are terminated inside calls', async () => {
+    const { ok, scenarios } = await runStress({ scenarios: ['kill'], threads: 2, traces: [MIXED] });
+    expect([ok, scenarios]).toMatchObject([
+      true,
+      [{ verdict: 'pass', threads: 3, note: expect.stringMatching(/, [1-9]\d* inside/) }],
+    ]);
+  });
+});
+
+describe('the reports', () => {
+  test('give each scenario a verdict of its own', async () => {
+    reuseWorkers();
+    const paths = ['xml', 'md', 'html'].map((extension) => join(folder, `scenarios.${extension}`));
+    const flags = ['--junit', '--markdown', '--html'].flatMap((flag, at) => [flag, paths[at]]);
+    const args = ['--allocator', CACHED, '--threads', '2', '--scenario', 'churn,limits', MIXED, ...flags];
+    const { code, stdout } = await stress(args, { FAULT: 'callocDirty' });
+    const [junit, markdown, html] = paths.map((path) => readFileSync(path, 'utf8'));
+    expect(code).toBe(1);
+    expect(junit).toMatch(
+      /tests="2" failures="1".*"scenario churn".*"scenario limits".*<failure type="not-zeroed"/s,
+    );
+    for (const text of [stdout, markdown, html]) expect(text).toMatch(/churn.*pass.*limits.*fail/s);
+  });
+
+  test('say which scenarios have not run, and why one was skipped', async () => {
+    reuseWorkers();
+    const { code, stdout } = await stress(['--allocator', SOUND, '--scenario', 'kill', MIXED]);
+    expect(code).toBe(0);
+    expect(stdout).toMatch(
+      /kill +skipped .*has no reclaim.*have not run: replay, producer-consumer, churn, limits/s,
+    );
+  });
+
+  test('fail on a warning about the allocator, if asked to, but not on one about the input', async () => {
+    reuseWorkers();
+    const junit = join(folder, 'warning.xml');
+    const { code, report } = await stressVariant('bump', [MIXED, '--fail-on-warning', '--junit', junit]);
+    expect([code, report.ok, report.failures]).toEqual([1, false, []]);
+    expect(report.failedWarnings).toEqual([expect.stringContaining('never seen to reuse')]);
+    expect(readFileSync(junit, 'utf8')).toContain('<failure type="warning"');
+    const harmless = await stressJson([MIXED, '--allocator', SOUND, '--layout', 'pow2', '--fail-on-warning']);
+    expect([harmless.code, harmless.report.warnings.length]).toEqual([0, 1]);
+  });
+});
+
+test('the gate counts a failing scenario against integrity', async () => {
+  reuseWorkers();
+  const args = [
+    'gate',
+    '--repeatable-only',
+    '--allocator',
+    CACHED,
+    '--against',
+    'bump',
+    '--scenario',
+    'limits',
+    MIXED,
+  ];
+  const { code, stdout } = await stress([...args, '--json', '-'], { FAULT: 'wraps' });
+  expect([code, JSON.parse(stdout)]).toMatchObject([
+    1,
+    { checks: [{ metric: 'integrity', verdict: 'fail' }], failures: [{ scenario: 'limits' }] },
+  ]);
+});
+
+test.each([
+  ['process.exit(3)', 'thread-exit', 'exit code 3'],
+  ['throw null', 'exception', 'uncaught null'],
+])('a timer that runs %s is a failure of the allocator', async (statement, kind, words) => {
+  const source = `export * from ${JSON.stringify(SOUND)}; setTimeout(() => { ${statement}; }, 30);`;
+  const { code, report } = await stressJson([
+    '--allocator',
+    file(`${kind}.mjs`, source),
+    MIXED,
+    '--duration',
+    '100ms',
+  ]);
+  expect([code, report.failures[0]]).toMatchObject([1, { kind, message: expect.stringContaining(words) }]);
+});
