@@ -34,7 +34,7 @@ function schedulesOf(target: ExploreTarget): Schedule[] {
 }
 
 async function rateRow({ name, options, renew }: Case): Promise<Row> {
-  const target = await searchTarget({}, resolveOptions({ ...options, seed: 1 }), console.warn);
+  const target = await searchTarget({}, resolveOptions({ ...options, seed: 1 }), ['replay'], console.warn);
   const schedules = schedulesOf(target);
   const rates: number[] = [];
   for (let run = 0; run < RUNS; run++) {

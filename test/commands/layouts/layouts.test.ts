@@ -6,7 +6,6 @@ import { rank } from '../../../dist/commands/layouts/ranking.js';
 import { recommend } from '../../../dist/commands/layouts/recommend.js';
 import { orderOf, sweep } from '../../../dist/commands/layouts/sweep.js';
 import { TrafficMap } from '../../../dist/commands/layouts/traffic-map.js';
-import { latenciesOf } from '../../../dist/engine/measure/latency.js';
 import { parseLayout } from '../../../dist/heap/layout.js';
 import { geometricMean } from '../../../dist/util/statistics.js';
 
@@ -105,7 +104,7 @@ describe('starved samples', () => {
     const summary = { ops: 1, peakHeapBytes: 1 };
     const bench = {
       warmUp: async () => {},
-      check: async () => ({ summary, peakLiveBytes: 1, latencyNs: latenciesOf([]) }),
+      check: async () => ({ summary, peakLiveBytes: 1, times: [], rounds: [] }),
       sample: async () => ({
         summary,
         locks: [],

@@ -1,3 +1,4 @@
+import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { beforeEach, describe, expect, test } from 'vitest';
 import { InputError, runScore } from '../../../dist/index.js';
@@ -13,7 +14,7 @@ const FAULTY = file('faulty.rep', FAULTY_TEXT);
 const weighted = (weight) => file(`w${weight}.rep`, `${weight}\n1\n2\n0\na 0 ${800 * (weight + 1)}\nf 0\n`);
 
 async function score(args, VARIANT = 'sound') {
-  const run = await stress(['score', '--json', '-', ...args], { VARIANT });
+  const run = await stress(['score', '--json', '-', ...args], { VARIANT, MARKER: join(folder, 'stalled') });
   if (run.stdout === '') throw new Error(`exit ${run.code}: ${run.stderr}`);
   return { ...run, report: JSON.parse(run.stdout) };
 }
@@ -61,6 +62,7 @@ describe('score', () => {
     ['moduleTop', true],
     ['hangsOnSecondHeap', true],
     ['random', false],
+    ['stallsOnce', false],
   ])('passes the sound allocator %s; timed with a cold JIT: %s', async (variant, cold) => {
     const { report } = await scoreVariant(variant, PLAIN, PLAIN);
     expect(report).toMatchObject({ ok: true, traces: [{ cold }, { cold }] });

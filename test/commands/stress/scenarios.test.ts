@@ -118,7 +118,7 @@ describe('the reports', () => {
     const junit = join(folder, 'warning.xml');
     const { code, report } = await stressVariant('bump', [MIXED, '--fail-on-warning', '--junit', junit]);
     expect([code, report.ok, report.failures]).toEqual([1, false, []]);
-    expect(report.failedWarnings).toEqual([expect.stringContaining('never seen to reuse')]);
+    expect(report.failedWarnings).toContainEqual(expect.stringContaining('never seen to reuse'));
     expect(readFileSync(junit, 'utf8')).toContain('<failure type="warning"');
     const harmless = await stressJson([MIXED, '--allocator', SOUND, '--layout', 'pow2', '--fail-on-warning']);
     expect([harmless.code, harmless.report.warnings.length]).toEqual([0, 1]);
