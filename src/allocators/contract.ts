@@ -21,8 +21,13 @@ export interface Allocator {
 
 /** The exports of a module given to `--allocator`. */
 export interface AllocatorModule {
-  create(buffer: SharedArrayBuffer, options: { threads: number; alignment: number }): void;
-  attach(buffer: SharedArrayBuffer, thread: number): Allocator;
+  create(
+    buffer: SharedArrayBuffer,
+    options: { threads: number; alignment: number; memory?: WasmMemory },
+  ): void;
+  attach(buffer: SharedArrayBuffer, thread: number, options: { memory?: WasmMemory }): Allocator;
+  /** Set it to `true` to get `memory`: a shared WebAssembly.Memory, whose buffer is `buffer`. */
+  wasmMemory?: boolean;
   /** Set it to `false` to make the tester put one lock around every call. */
   threadSafe?: boolean;
 }
@@ -41,11 +46,14 @@ export interface AllocatorSpec {
   /** A name in the registry, or `module`. */
   readonly name: string;
   readonly options: Readonly<Record<string, string>>;
-  readonly alignment: 8 | 16;
+  /** Only a handout's header can make it 4. */
+  readonly alignment: 4 | 8 | 16;
   readonly layout?: string;
   readonly threadCache?: boolean;
   /** Set for a `module` that is a .c or .wasm file. */
   readonly program?: Program;
+  /** Set for a `module` in JavaScript that asks for a WebAssembly.Memory. */
+  readonly wasmMemory?: boolean;
 }
 
 /** The three calls that a replay makes. `oldSize` serves allocators that have no realloc. */
@@ -82,7 +90,7 @@ export interface HeapMemory {
    */
   readonly lockBuffer?: SharedArrayBuffer;
   /**
-   * For an allocator in C: the WebAssembly memory of `buffer`, and the address at which the heap must end.
+   * For an allocator in WebAssembly: the memory of `buffer`, and the address at which the heap must end.
    */
   readonly wasm?: { readonly memory: WasmMemory; readonly heapLimit: number };
 }
@@ -92,6 +100,8 @@ export interface Driver {
   create(threads: number): void | Promise<void>;
   attach(thread: number): Handle | Promise<Handle>;
   facts(): HeapFacts;
+  /** The C functions, innermost first, that last wrote to the address which the program watches. */
+  lastWriter?(): string[];
 }
 
 /** How much memory a design wastes on purpose, so that the tester can give it a large enough heap. */
@@ -119,6 +129,8 @@ export interface AllocatorKind {
    * True if `check` and `heapBytes` read only shared state, so that it is enough to call them on one thread.
    */
   readonly checksAlike?: boolean;
+  /** True if `heapBytes` is the tester's own count, and needs no check. */
+  readonly measuresHeap?: boolean;
   /** True if a call's time grows with the number of blocks in the heap, including allocated ones. */
   readonly walksHeap?: boolean;
   /** The freed bytes that its thread caches keep by design. */

@@ -1,8 +1,8 @@
 import { LOCK_BYTES } from '../heap/lock.js';
 import { InputError } from '../util/input-error.js';
 import { formatBytes } from '../util/units.js';
-import { MOST_PAGES, PAGE_BYTES, type Program, Wasm } from './c/wasm.js';
-import type { HeapMemory } from './contract.js';
+import { MOST_PAGES, PAGE_BYTES, sharedMemory } from './c/wasm.js';
+import type { AllocatorSpec, HeapMemory } from './contract.js';
 
 function orInputError<Memory>(bytes: number, allocate: () => Memory): Memory {
   try {
@@ -17,31 +17,27 @@ export function reserve(bytes: number): SharedArrayBuffer {
   return orInputError(bytes, () => new SharedArrayBuffer(bytes));
 }
 
-/**
- * The address at which a heap ends. A C program's stack and globals come first, and are not part of
- * `heapBytes`.
- */
-export function heapEnd(heapBytes: number, program?: Program): number {
-  return program ? Math.min(program.heapStart + heapBytes, MOST_PAGES * PAGE_BYTES) : heapBytes;
-}
+type MemoryNeeds = Pick<AllocatorSpec, 'program' | 'wasmMemory'>;
 
-export function reserveForProgram(heapBytes: number, program: Program): NonNullable<HeapMemory['wasm']> {
-  const heapLimit = heapEnd(heapBytes, program);
-  const pages = Math.ceil(heapLimit / PAGE_BYTES);
-  const memory = orInputError(
-    heapLimit,
-    () => new Wasm.Memory({ initial: pages, maximum: pages, shared: true }),
-  );
-  return { memory, heapLimit };
+/**
+ * The address at which a heap ends. A C program's stacks and globals come first, and are not part of
+ * `heapBytes`. A WebAssembly memory has only whole pages.
+ */
+export function heapEnd(heapBytes: number, { program, wasmMemory }: MemoryNeeds = {}): number {
+  if (program) return Math.min(program.heapStart + heapBytes, MOST_PAGES * PAGE_BYTES);
+  return wasmMemory ? Math.ceil(heapBytes / PAGE_BYTES) * PAGE_BYTES : heapBytes;
 }
 
 /** Memory without a lock buffer, for an allocator that only one thread will call. */
-export function singleThreadMemory(heapBytes: number, program?: Program): HeapMemory {
-  if (!program) return { buffer: reserve(heapBytes) };
-  const wasm = reserveForProgram(heapBytes, program);
-  return { buffer: wasm.memory.buffer, wasm };
+export function singleThreadMemory(heapBytes: number, needs: MemoryNeeds = {}): HeapMemory {
+  if (!needs.program && !needs.wasmMemory) return { buffer: reserve(heapBytes) };
+  const heapLimit = heapEnd(heapBytes, needs);
+  const memory = orInputError(heapLimit, () =>
+    sharedMemory(Math.ceil(heapLimit / PAGE_BYTES), needs.program?.pointerBits ?? 32),
+  );
+  return { buffer: memory.buffer, wasm: { memory, heapLimit } };
 }
 
-export function createHeapMemory(heapBytes: number, program?: Program): HeapMemory {
-  return { ...singleThreadMemory(heapBytes, program), lockBuffer: new SharedArrayBuffer(LOCK_BYTES) };
+export function createHeapMemory(heapBytes: number, needs?: MemoryNeeds): HeapMemory {
+  return { ...singleThreadMemory(heapBytes, needs), lockBuffer: new SharedArrayBuffer(LOCK_BYTES) };
 }

@@ -39,14 +39,15 @@ export async function moduleDriver(
 ): Promise<Driver> {
   const { toHandle, behindOneLock } = await freshImport<Wrappers>(new URL('./wrappers.js', import.meta.url));
   const { buffer, lockBuffer } = heapMemory;
+  const wasm = module.wasmMemory ? { memory: heapMemory.wasm?.memory } : {};
   const lockOf = (thread: number): Locks | undefined =>
     module.threadSafe === false && lockBuffer ? new Locks(lockBuffer, 0, 1, thread) : undefined;
   return {
-    create: (threads) => module.create(buffer, { threads, alignment }),
+    create: (threads) => module.create(buffer, { threads, alignment, ...wasm }),
     async attach(thread: number): Promise<Handle> {
       const locks = lockOf(thread);
       locks?.acquire(0);
-      const allocator = await module.attach(buffer, thread);
+      const allocator = await module.attach(buffer, thread, wasm);
       locks?.release(0);
       requireMethods(allocator);
       const handle = toHandle(allocator, buffer);

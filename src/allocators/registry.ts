@@ -1,7 +1,9 @@
 import { resolve } from 'node:path';
 import { InputError } from '../util/input-error.js';
+import { readTextIfAny } from '../util/text-file.js';
+import { type CompileOptions, resolveBuild } from './c/build/settings.js';
 import { programKind } from './c/kind.js';
-import { programAt } from './c/program.js';
+import { compileProgram, readProgram } from './c/program.js';
 import type { AllocatorKind, AllocatorSpec } from './contract.js';
 import { sharedKind } from './shared.js';
 import { TEXTBOOK_KINDS } from './textbook/kinds.js';
@@ -14,7 +16,21 @@ const NAMED: ReadonlyMap<string, AllocatorKind> = new Map(
 
 export const ALLOCATOR_NAMES: readonly string[] = [...NAMED.keys()];
 
-export type HeapSettings = Pick<AllocatorSpec, 'alignment' | 'layout' | 'threadCache'>;
+export interface AllocatorSettings extends Pick<AllocatorSpec, 'layout' | 'threadCache'>, CompileOptions {
+  /** The default is that of a C file's handout, or 8. */
+  readonly alignment?: 8 | 16;
+  /** The most threads that will use the allocator. The default is 1. */
+  readonly threads?: number;
+  /** Builds C so that `explore` sees every access. */
+  readonly instrumented?: boolean;
+}
+
+const COMPILE_FLAGS = {
+  pointerBits: '--pointer-bits',
+  cflags: '--cflags',
+  sources: '--source',
+  symbols: '--symbol',
+} as const;
 
 export function kindOf(spec: Pick<AllocatorSpec, 'name' | 'program'>): AllocatorKind {
   return NAMED.get(spec.name) ?? (spec.program ? programKind : userModuleKind);
@@ -43,13 +59,42 @@ function identify(text: string): Pick<AllocatorSpec, 'name' | 'options'> {
   throw new InputError(`unknown allocator "${text}": choose ${names}, or a path such as ./mine.mjs or mm.c`);
 }
 
+/** Completes the spec of a user's file. It runs none of the file's code. */
+function withFile(spec: AllocatorSpec, settings: AllocatorSettings): AllocatorSpec {
+  const { path } = spec.options;
+  const { threads = 1, threadSafe = false, instrumented } = settings;
+  if (/\.wasm$/i.test(path)) return { ...spec, program: readProgram(path, threads, threadSafe) };
+  if (!/\.c$/i.test(path)) {
+    // The memory must exist before any thread imports the module. If the word is there by chance, no harm is done.
+    return /\bwasmMemory\b/.test(readTextIfAny(path) ?? '') ? { ...spec, wasmMemory: true } : spec;
+  }
+  const build = { ...resolveBuild(path, settings, settings.alignment), instrumented };
+  return { ...spec, alignment: build.alignment, program: compileProgram(build, threads) };
+}
+
+/** False for an option that is absent, off or empty. */
+export function isGiven(value: unknown): boolean {
+  return typeof value === 'object' ? Object.keys(value ?? {}).length > 0 : Boolean(value);
+}
+
+/** The flags for C that were given, but do not apply to this allocator. */
+function unusedCompileFlags({ program }: AllocatorSpec, settings: AllocatorSettings): string[] {
+  const flags = {
+    ...(program?.settings ? {} : COMPILE_FLAGS),
+    ...(program ? {} : { threadSafe: '--thread-safe' }),
+  };
+  return Object.entries(flags).flatMap(([key, flag]) =>
+    isGiven(settings[key as keyof CompileOptions]) ? flag : [],
+  );
+}
+
 /**
  * Reads `name`, `name:key=value,...` or a path. Settings that do not apply are dropped, with a warning.
  * A C file is compiled here, once.
  */
 export function parseAllocator(
   text: string,
-  settings: HeapSettings,
+  settings: AllocatorSettings,
   warn: (message: string) => void,
 ): AllocatorSpec {
   const identity = identify(text);
@@ -61,7 +106,7 @@ export function parseAllocator(
   };
   const spec: AllocatorSpec = {
     ...identity,
-    alignment: settings.alignment,
+    alignment: settings.alignment ?? 8,
     layout: applied('--layout', settings.layout, kind.defaults.layout),
     threadCache: applied(
       `--${settings.threadCache ? '' : 'no-'}thread-cache`,
@@ -70,6 +115,7 @@ export function parseAllocator(
     ),
   };
   kind.validate(spec);
-  const program = spec.name === 'module' && programAt(spec.options.path, spec.alignment);
-  return program ? { ...spec, program } : spec;
+  const complete = spec.name === 'module' ? withFile(spec, settings) : spec;
+  for (const flag of unusedCompileFlags(complete, settings)) warn(`${flag} has no effect on ${text}`);
+  return complete;
 }

@@ -25,7 +25,9 @@ async function load(
 ): Promise<Driver> {
   return {
     create(): void {
-      withSettings(() => SharedHeap.create({ buffer, layout, alignment, threadCache }).detach());
+      withSettings(() =>
+        SharedHeap.create({ buffer, layout, alignment: alignment as 8 | 16, threadCache }).detach(),
+      );
     },
     attach(thread: number): Handle {
       // The tester's own watchdog reports a hang, and knows more about it than a lock's timeout would.

@@ -44,6 +44,9 @@ async function load(
   if (missing.length > 0) {
     throw new InputError(`the allocator ${path} must export ${missing.join('() and ')}()`);
   }
+  if (module.wasmMemory && !heapMemory.wasm) {
+    throw new InputError(`the allocator ${path} must name its export wasmMemory in the file itself`);
+  }
   return moduleDriver(module as AllocatorModule, heapMemory, alignment);
 }
 

@@ -31,7 +31,9 @@ export function refuseOverwrites(operands: readonly string[], flags: Flags, save
   const inputs: ProtectedFile[] = [
     ...operands.map((path): ProtectedFile => ['trace', path]),
     ...filesOfFlags(flags, 'trace', 'file'),
-    ...filesOfFlags(flags, 'allocator', 'allocator', 'against').filter(([, path]) => existsSync(path)),
+    ...filesOfFlags(flags, 'allocator', 'allocator', 'against', 'source').filter(([, path]) =>
+      existsSync(path),
+    ),
   ];
   refuseOverwrite('save', flags.text('save'), inputs);
   const files = [...inputs, ...filesOfFlags(flags, savedFile, 'save', 'baseline', 'replay')];

@@ -12,6 +12,7 @@ const VERSION: string = createRequire(import.meta.url)('../../package.json').ver
 /** A command is loaded only when it is needed, so that `stress` starts quickly. */
 const SUBCOMMANDS: Readonly<Record<string, () => Promise<Command>>> = {
   layouts: async () => (await import('../commands/layouts/flags.js')).layoutsCommand,
+  compare: async () => (await import('../commands/compare/flags.js')).compareCommand,
   gate: async () => (await import('../commands/gate/flags.js')).gateCommand,
   score: async () => (await import('../commands/score/flags.js')).scoreCommand,
   explore: async () => (await import('../commands/explore/flags.js')).exploreCommand,

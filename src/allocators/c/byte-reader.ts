@@ -9,10 +9,10 @@ export class ByteReader {
     return this.position >= this.bytes.length;
   }
 
-  /** Reads a little-endian number of `length` bytes. */
+  /** Reads a little-endian number of `length` bytes. Bytes after the sixth are skipped. */
   fixed(length = 1): number {
     this.position += length;
-    return this.bytes.readUIntLE(this.position - length, length);
+    return this.bytes.readUIntLE(this.position - length, Math.min(6, length));
   }
 
   /** Reads a number of variable length, in the LEB128 encoding. */
@@ -28,6 +28,13 @@ export class ByteReader {
 
   skip(length: number): void {
     this.position += length;
+  }
+
+  /** Reads a string that begins with its length. */
+  name(): string {
+    const length = this.varying();
+    this.skip(length);
+    return this.bytes.toString('utf8', this.position - length, this.position);
   }
 
   /** Reads a string that ends with a zero byte. */

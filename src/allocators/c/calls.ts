@@ -3,13 +3,23 @@ import { formatAddress } from '../../util/units.js';
 import type { Allocator } from '../contract.js';
 import type { Machine } from './machine.js';
 
-/** WebAssembly returns signed numbers, hence `>>> 0`. */
-export function callsOf(machine: Machine): Allocator {
-  const { hs_malloc, hs_free, hs_realloc, hs_heap_bytes } = machine.exports;
+/** WebAssembly returns signed numbers, hence `>>> 0`. A size that `size_t` cannot hold is refused here. */
+export function callsOf(machine: Machine, pointerBits: 32 | 64): Allocator {
+  const { hs_malloc, hs_free, hs_realloc, hs_calloc, hs_aligned_alloc, hs_heap_bytes } = machine.exports;
+  const tooLarge = 2 ** pointerBits;
+  const withTwoSizes = (name: string, call?: (first: number, second: number) => number): typeof call =>
+    call &&
+    ((first, second) => {
+      try {
+        return Math.max(first, second) < tooLarge ? call(first, second) >>> 0 : 0;
+      } catch (error) {
+        throw machine.faultOf(error, `${name}(${first}, ${second})`);
+      }
+    });
   return {
     malloc(size: number): number {
       try {
-        return hs_malloc(size) >>> 0;
+        return size < tooLarge ? hs_malloc(size) >>> 0 : 0;
       } catch (error) {
         throw machine.faultOf(error, `mm_malloc(${size})`);
       }
@@ -25,11 +35,14 @@ export function callsOf(machine: Machine): Allocator {
       hs_realloc &&
       ((ptr: number, size: number): number => {
         try {
-          return hs_realloc(ptr, size) >>> 0;
+          return size < tooLarge ? hs_realloc(ptr, size) >>> 0 : 0;
         } catch (error) {
           throw machine.faultOf(error, `mm_realloc(${formatAddress(ptr)}, ${size})`);
         }
       }),
+    calloc: withTwoSizes('calloc', hs_calloc),
+    alignedAlloc: withTwoSizes('aligned_alloc', hs_aligned_alloc),
     heapBytes: () => hs_heap_bytes() >>> 0,
+    detach: () => machine.detach(),
   };
 }

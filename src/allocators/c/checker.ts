@@ -15,9 +15,10 @@ export class Checker {
   ) {}
 
   /** Throws a Fault if the heap is broken. Otherwise returns an empty array. */
-  check(): string[] {
+  check(callsOwnChecker: boolean): string[] {
     const { machine } = this;
     this.checkGuard('an earlier call');
+    if (!callsOwnChecker) return [];
     machine.host.recentOutput = '';
     let complaint: string | undefined;
     try {

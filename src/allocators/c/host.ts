@@ -1,15 +1,18 @@
 // The functions that a compiled allocator imports. runtime.h declares them.
 import { formatAddress } from '../../util/units.js';
 import type { FailureKind } from '../fault.js';
+import { instrumentationImports } from './instrumentation.js';
 import { format, stringAt } from './printf.js';
 import type { WasmFunctions } from './wasm.js';
 
-/** The size of the guard in memlib.c. The stack ends there. */
+/** The size of the guard in memory.c. The stack ends there. */
 const GUARD_BYTES = 4096;
 const OUTPUT_KEPT = 400;
 
 const { sqrt, cbrt, ceil, floor, trunc, exp, log, log2, log10, pow } = Math;
-const DOUBLE_MATH: WasmFunctions = {
+type NumberFunctions = Record<string, (...args: number[]) => unknown>;
+
+const DOUBLE_MATH: NumberFunctions = {
   ...{ sqrt, cbrt, ceil, floor, trunc, exp, log, log2, log10, pow },
   ...{ fabs: Math.abs, fmin: Math.min, fmax: Math.max },
   round: (x) => Math.sign(x) * Math.round(Math.abs(x)),
@@ -17,7 +20,7 @@ const DOUBLE_MATH: WasmFunctions = {
   fmod: (x, y) => x % y,
   ldexp: (x, exponent) => x * 2 ** exponent,
 };
-const MATH: WasmFunctions = Object.fromEntries(
+const MATH: NumberFunctions = Object.fromEntries(
   Object.entries(DOUBLE_MATH).flatMap(([name, body]) => [name, `${name}f`].map((it) => [it, body])),
 );
 
@@ -48,17 +51,31 @@ export class Host {
   constructor(
     private readonly memory: Buffer,
     private readonly show: (text: string) => void,
+    private readonly pointerBits: 32 | 64,
   ) {}
 
+  /** A 64-bit program passes its pointers and sizes as BigInts. */
   functions(): WasmFunctions {
-    const { memory } = this;
-    const text = (address: number): string => Buffer.from(stringAt(memory, address), 'latin1').toString();
+    const converting = Object.entries(this.numberFunctions()).map(([name, body]) => [
+      name,
+      (...args: (number | bigint)[]) => body(...args.map(Number)),
+    ]);
     return {
       ...MATH,
+      ...Object.fromEntries(converting),
+      ...instrumentationImports(this.memory.buffer as SharedArrayBuffer),
+    };
+  }
+
+  private numberFunctions(): NumberFunctions {
+    const { memory, pointerBits } = this;
+    const text = (address: number): string => Buffer.from(stringAt(memory, address), 'latin1').toString();
+    return {
+      hs_clock_ns: (isCalendar) => (isCalendar ? Date.now() * 1e6 : Number(process.hrtime.bigint())),
       hs_write: (from, length) => this.print(memory.toString('latin1', from >>> 0, (from >>> 0) + length)),
-      hs_print: (template, list) => this.print(format(memory, template, list)),
+      hs_print: (template, list) => this.print(format(memory, template, list, pointerBits)),
       hs_format(to, room, template, list): number {
-        const result = format(memory, template, list);
+        const result = format(memory, template, list, pointerBits);
         if (room !== 0) memory.write(`${result.slice(0, (room >>> 0) - 1)}\0`, to >>> 0, 'latin1');
         return result.length;
       },
@@ -78,8 +95,10 @@ export class Host {
         throw new Stop('exception', `wrote to address ${formatAddress(address)}, ${cause}`, address);
       },
       hs_outside_heap(...values): never {
-        const [block, size, start, end] = values.map((value) => value >>> 0);
-        const heap = `what mem_sbrk gave out, ${formatAddress(start)} to ${formatAddress(end)}`;
+        const [block, size, start, end] = values.map((value) =>
+          value < 0 ? value + 2 ** pointerBits : value,
+        );
+        const heap = `what mem_sbrk gave out, ${formatAddress(start)} to ${formatAddress(end)}, or a mapping`;
         throw new Stop(
           'out-of-bounds',
           `returned ${size} bytes at ${formatAddress(block)}, not within ${heap}`,
@@ -97,4 +116,6 @@ export class Host {
   }
 }
 
-export const HOST_FUNCTIONS: readonly string[] = Object.keys(new Host(Buffer.alloc(0), toStderr).functions());
+export const HOST_FUNCTIONS: readonly string[] = Object.keys(
+  new Host(Buffer.from(new ArrayBuffer(0)), toStderr, 32).functions(),
+);

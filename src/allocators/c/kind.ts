@@ -1,41 +1,61 @@
-import { InputError } from '../../util/input-error.js';
-import type { AllocatorKind, AllocatorModule, AllocatorSpec, Driver, HeapMemory } from '../contract.js';
+import type {
+  AllocatorKind,
+  AllocatorModule,
+  AllocatorSpec,
+  Driver,
+  HeapFacts,
+  HeapMemory,
+} from '../contract.js';
 import { freshImport } from '../fresh-import.js';
-import { reserveForProgram } from '../heap-memory.js';
+import { singleThreadMemory } from '../heap-memory.js';
 import { moduleDriver } from '../module-driver.js';
 import { userModuleKind } from '../user-module.js';
 import { Checker } from './checker.js';
+import { framesOf, frameText } from './debug/frames.js';
 import { toStderr } from './host.js';
+import { lockStatsOf } from './lock-stats.js';
 import { Machine } from './machine.js';
+import type { Program, WasmMemory } from './wasm.js';
 
-async function load({ program, alignment }: AllocatorSpec, heapMemory: HeapMemory): Promise<Driver> {
-  if (!program || !heapMemory.wasm) {
-    throw new InputError(
-      'this command cannot run an allocator in C: use stress, stress score or stress gate',
-    );
-  }
-  const { memory, heapLimit } = heapMemory.wasm;
+async function load(spec: AllocatorSpec, heapMemory: HeapMemory): Promise<Driver> {
+  const program = spec.program as Program;
+  const { memory, heapLimit } = heapMemory.wasm as NonNullable<HeapMemory['wasm']>;
   const { callsOf } = await freshImport<typeof import('./calls.js')>(new URL('./calls.js', import.meta.url));
-  const machine = new Machine(program, memory, program.reinitialize ? () => {} : toStderr);
+  const machine = new Machine(program, memory, program.quiet ? () => {} : toStderr);
   const checker = new Checker(machine, () => {
     const spare = new Machine(
       program,
-      reserveForProgram(heapLimit - program.heapStart, program).memory,
+      singleThreadMemory(heapLimit - program.heapStart, spec).wasm?.memory as WasmMemory,
       () => {},
     );
     spare.start(heapLimit);
     return spare;
   });
-  const allocator = { ...callsOf(machine), check: () => checker.check() };
+  const { hs_check_code, hs_check_passes, hs_lock_table } = machine.exports;
+  const hasChecker = !program.withoutChecker && Boolean(hs_check_code ?? hs_check_passes);
+  const allocator = { ...callsOf(machine, program.pointerBits), check: () => checker.check(hasChecker) };
   const module: AllocatorModule = {
-    threadSafe: false,
+    threadSafe: program.threadSafe,
     create: () => machine.start(heapLimit),
-    attach: () => allocator,
+    attach(_, thread) {
+      machine.attach(thread);
+      return allocator;
+    },
   };
-  const driver = await moduleDriver(module, heapMemory, alignment);
-  const hasChecker = Boolean(machine.exports.hs_check_code ?? machine.exports.hs_check_passes);
-  return { ...driver, attach: async (thread) => ({ ...(await driver.attach(thread)), hasChecker }) };
+  const driver = await moduleDriver(module, heapMemory, spec.alignment);
+  const ownLocks = (): HeapFacts => ({
+    locks: lockStatsOf(program, memory.buffer, (hs_lock_table?.() ?? 0) >>> 0),
+  });
+  return {
+    ...driver,
+    attach: async (thread) => ({ ...(await driver.attach(thread)), hasChecker }),
+    facts: program.threadSafe ? ownLocks : driver.facts,
+    lastWriter: () =>
+      framesOf(program, machine.lastWrite)
+        .filter(({ source }) => source)
+        .map(frameText),
+  };
 }
 
-/** A malloc-lab allocator. It runs like a user's module with `threadSafe = false`. */
-export const programKind: AllocatorKind = { ...userModuleKind, load };
+/** An allocator in C. It runs like a user's module. */
+export const programKind: AllocatorKind = { ...userModuleKind, checksAlike: true, measuresHeap: true, load };

@@ -1,10 +1,9 @@
 import { Fault } from '../fault.js';
+import { framesOf, frameText } from './debug/frames.js';
 import { Host, Stop } from './host.js';
-import { sourceAt } from './line-table.js';
+import { listenToAccesses } from './instrumentation.js';
 import { type Program, Wasm, type WasmMemory } from './wasm.js';
 
-const FRAME = /at (?:\S*\.)?(\S+) \(wasm:.*:(0x[\da-f]+)\)/g;
-const RUNTIME_FRAME = /^hs_/;
 const FRAMES_SHOWN = 6;
 /**
  * The requests that use a heap before it is initialized again. Every second block is freed, so that the free
@@ -12,7 +11,7 @@ const FRAMES_SHOWN = 6;
  */
 const FIRST_USE = [8, 24, 56, 112, 240, 500, 1000, 2040, 4072, 9000].flatMap((size) => [size, size]);
 
-/** What entry.c and memlib.c export. Users keep .wasm files with these exports, so they must not change. */
+/** What entry.c and the runtime export. Users keep .wasm files with these exports, so they must not change. */
 export interface Exports {
   hs_start(heapStart: number, heapLimit: number): void;
   hs_init(): number;
@@ -24,28 +23,46 @@ export interface Exports {
   hs_check_guard(): void;
   hs_heap_bytes(): number;
   hs_stack_overflowed(): number;
+  // Files of version 1 have none of these.
+  hs_calloc?(count: number, size: number): number;
+  hs_aligned_alloc?(alignment: number, size: number): number;
+  hs_enter_thread?(locals: number): void;
+  hs_attach?(): void;
+  hs_detach?(): void;
+  hs_lock_table?(): number;
+  hs_watch?(address: number): void;
+  readonly __stack_pointer?: { value: number | bigint };
 }
 
-/** One thread's instance of a program. All instances on a memory use one stack, so calls must not overlap. */
+/** One thread's instance of a program. Unless the program is thread-safe, all instances on a memory use one stack. */
 export class Machine {
   readonly host: Host;
   readonly exports: Exports;
+  /** The stack trace of the last write to `program.watch`. */
+  lastWrite: string | undefined;
   private readonly imports: object;
+  private readonly mainStack: number | bigint | undefined;
+  /** True from `start` until the next `attach`. Thread 0 keeps the thread-local values that mm_init has set. */
+  private hasJustStarted = false;
 
   constructor(
     private readonly program: Program,
     memory: WasmMemory,
     show: (text: string) => void,
   ) {
-    this.host = new Host(Buffer.from(memory.buffer), show);
+    this.host = new Host(Buffer.from(memory.buffer), show, program.pointerBits);
     this.imports = { env: { ...this.host.functions(), memory } };
     this.exports = this.instantiate();
+    this.mainStack = this.exports.__stack_pointer?.value;
   }
 
   /** Sets up the globals and an empty heap, and calls mm_init. */
   start(heapLimit: number): void {
     // The memory may have been zeroed since this instance was made. A new instance writes the globals again.
     this.instantiate();
+    this.enterThread(0);
+    this.hasJustStarted = true;
+    if (this.program.watch) this.watch(this.program.watch);
     this.init(heapLimit);
     if (!this.program.reinitialize) return;
     const blocks = FIRST_USE.map((size) => this.exports.hs_malloc(size));
@@ -53,13 +70,46 @@ export class Machine {
     this.init(heapLimit);
   }
 
-  private init(heapLimit: number): void {
+  attach(thread: number): void {
+    if (!this.hasJustStarted) this.enterThread(thread);
+    this.hasJustStarted = false;
+    this.run('the start of a thread', this.exports.hs_attach);
+  }
+
+  /** Runs what C runs when a thread ends, such as the destructors of its keys. */
+  detach(): void {
+    this.run('the end of a thread', this.exports.hs_detach);
+  }
+
+  private run(what: string, code?: () => void): void {
     try {
+      code?.();
+    } catch (error) {
+      throw this.faultOf(error, what);
+    }
+  }
+
+  /** A thread's area holds its variables, and above them its stack. */
+  private enterThread(thread: number): void {
+    const { threadsStart, threadBytes, threadSafe, pointerBits } = this.program;
+    const { __stack_pointer: stackPointer, hs_enter_thread } = this.exports;
+    const top = threadSafe ? threadsStart + (thread + 1) * threadBytes : Number(this.mainStack);
+    if (stackPointer) stackPointer.value = pointerBits === 64 ? BigInt(top) : top;
+    hs_enter_thread?.(threadsStart + thread * threadBytes);
+  }
+
+  private watch(address: number): void {
+    this.exports.hs_watch?.(address);
+    listenToAccesses(() => {
+      this.lastWrite = new Error().stack;
+    });
+  }
+
+  private init(heapLimit: number): void {
+    this.run('mm_init()', () => {
       this.exports.hs_start(this.program.heapStart, heapLimit);
       if (!this.exports.hs_init()) throw new Stop('exception', 'reported that it failed');
-    } catch (error) {
-      throw this.faultOf(error, 'mm_init()');
-    }
+    });
   }
 
   /**
@@ -69,7 +119,9 @@ export class Machine {
   faultOf(error: unknown, call: string): unknown {
     const stop = this.stopOf(error);
     if (!stop) return error;
-    const frames = this.framesOf(error as Error);
+    const frames = framesOf(this.program, (error as Error).stack)
+      .slice(0, FRAMES_SHOWN)
+      .map(frameText);
     const place = stop === error || frames.length === 0 ? '' : `, in ${frames[0]}`;
     const stack = frames.map((frame) => `at ${frame}`).join('\n') || undefined;
     return new Fault(stop.kind, `${call} ${stop.message}${place}`, { address: stop.address, stack });
@@ -87,13 +139,5 @@ export class Machine {
     if (!(error instanceof Wasm.RuntimeError || error instanceof RangeError)) return undefined;
     const overflowed = /call stack/.test(error.message) || this.exports.hs_stack_overflowed();
     return new Stop('exception', `trapped: ${overflowed ? 'stack overflow' : error.message}`);
-  }
-
-  private framesOf({ stack = '' }: Error): string[] {
-    const frames = [...stack.matchAll(FRAME)].filter(([, name]) => !RUNTIME_FRAME.test(name));
-    return frames.slice(0, FRAMES_SHOWN).map(([, name, offset]) => {
-      const source = sourceAt(this.program, Number(offset));
-      return source ? `${name} (${source})` : name;
-    });
   }
 }

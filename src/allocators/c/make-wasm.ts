@@ -1,29 +1,51 @@
-// A script: node make-wasm.js mm.c mm.wasm [8|16]
-
+// A script that compiles an allocator to a .wasm file. It takes the flags for C that the commands take.
 import { resolve } from 'node:path';
+import { parseArgs } from 'node:util';
 import { Destination } from '../../util/destination.js';
 import { InputError } from '../../util/input-error.js';
 import { isFile } from '../user-module.js';
-import { compile } from './compile.js';
+import { compile } from './build/compile.js';
+import { parseSymbols, resolveBuild } from './build/settings.js';
 import { toStderr } from './host.js';
 
-function makeWasm([source = '', target = '', alignment = '8', ...rest]: readonly string[]): void {
-  if (
-    !source.endsWith('.c') ||
-    !target.endsWith('.wasm') ||
-    !['8', '16'].includes(alignment) ||
-    rest.length > 0
-  ) {
-    throw new InputError('usage: node make-wasm.js FILE.c FILE.wasm [8|16]');
-  }
+const USAGE =
+  'usage: node make-wasm.js FILE.c FILE.wasm [8|16] [--thread-safe] [--pointer-bits 32|64] [--cflags=FLAGS] [--source FILE]... [--symbol NAME=FUNCTION]...';
+const LIST = { type: 'string', multiple: true } as const;
+
+function makeWasm(): void {
+  const { values, positionals } = parseArgs({
+    options: {
+      'thread-safe': { type: 'boolean' },
+      'pointer-bits': { type: 'string' },
+      cflags: LIST,
+      source: LIST,
+      symbol: LIST,
+    },
+    allowPositionals: true,
+  });
+  const [source = '', target = '', alignment, ...rest] = positionals;
+  const isUsage =
+    /\.c$/i.test(source) && /\.wasm$/i.test(target) && [undefined, '8', '16'].includes(alignment);
+  if (!isUsage || rest.length > 0) throw new InputError(USAGE);
   if (!isFile(source)) throw new InputError(`cannot compile ${source}: no such file`);
-  new Destination(target).write(compile(resolve(source), Number(alignment)));
+  const numberOf = (text?: string): number | undefined => (text === undefined ? undefined : Number(text));
+  const options = {
+    threadSafe: values['thread-safe'],
+    pointerBits: numberOf(values['pointer-bits']) as 32 | 64 | undefined,
+    cflags: values.cflags?.join(' '),
+    sources: values.source,
+    symbols: parseSymbols(values.symbol ?? []),
+  };
+  new Destination(target).write(
+    compile(resolveBuild(resolve(source), options, numberOf(alignment) as 8 | 16 | undefined)).bytes,
+  );
 }
 
 try {
-  makeWasm(process.argv.slice(2));
+  makeWasm();
 } catch (error) {
-  if (!(error instanceof InputError)) throw error;
-  toStderr(`error: ${error.message}\n`);
+  const isBadFlag = String((error as NodeJS.ErrnoException).code).startsWith('ERR_PARSE_ARGS');
+  if (!(error instanceof InputError || isBadFlag)) throw error;
+  toStderr(`error: ${isBadFlag ? USAGE : (error as Error).message}\n`);
   process.exitCode = 2;
 }

@@ -79,7 +79,7 @@ function partsOf(field: Field, args: Arguments): Parts {
   const { type, flags, precision } = field;
   if (type === 'c') return ['', String.fromCharCode(args.int() & 0xff)];
   if (type === 's') {
-    const address = args.int();
+    const address = Number(args.integer(field.bits));
     return ['', address === 0 ? '(null)' : stringAt(args.memory, address, precision)];
   }
   if (!/[feg]/i.test(type)) return integerParts(args.integer(field.bits), field);
@@ -95,7 +95,12 @@ function padded([prefix, body]: Parts, width: number, { flags, precision, type }
   return takesZeros ? prefix + body.padStart(length - prefix.length, '0') : (prefix + body).padStart(length);
 }
 
-export function format(memory: Buffer, formatAddress: number, listAddress: number): string {
+export function format(
+  memory: Buffer,
+  formatAddress: number,
+  listAddress: number,
+  pointerBits: number,
+): string {
   const args = new Arguments(memory, listAddress >>> 0);
   const amount = (text: string): number => (text === '*' ? args.int() : Number(text));
   return stringAt(memory, formatAddress).replace(
@@ -104,7 +109,8 @@ export function format(memory: Buffer, formatAddress: number, listAddress: numbe
       if (type === '%') return '%';
       const width = amount(widthText);
       const precision = precisionText === undefined ? -1 : amount(precisionText);
-      const field = { flags, type, bits: BITS[size] ?? 32, precision: precision < 0 ? undefined : precision };
+      const bits = BITS[size] ?? (size !== undefined || 'ps'.includes(type) ? pointerBits : 32);
+      const field = { flags, type, bits, precision: precision < 0 ? undefined : precision };
       const text = padded(partsOf(field, args), width, field);
       return /[A-Z]/.test(type) ? text.toUpperCase() : text;
     },

@@ -1,41 +1,43 @@
 import { readFileSync } from 'node:fs';
 import { InputError } from '../../util/input-error.js';
+import { KiB } from '../../util/units.js';
+import { compile } from './build/compile.js';
+import { type BuildSettings, describeHandout } from './build/settings.js';
 import { ByteReader } from './byte-reader.js';
-import { compile } from './compile.js';
 import { HOST_FUNCTIONS } from './host.js';
-import { MOST_PAGES, PAGE_BYTES, type Program, Wasm, type WasmModule } from './wasm.js';
+import { Section, sectionsOf } from './sections.js';
+import { allowMemory64, MOST_PAGES, PAGE_BYTES, type Program, Wasm, type WasmModule } from './wasm.js';
 
 const REQUIRED_EXPORTS = ['init', 'malloc', 'free', 'start', 'heap_bytes', 'check_guard', 'stack_overflowed'];
-const HEADER_BYTES = 8;
-const IMPORT_SECTION = 2;
-const CODE_SECTION = 10;
 const MEMORY_IMPORT = 2;
 const SHARED_WITH_MAXIMUM = 3;
+const IS_64_BIT = 4;
+const THREAD_STACK_BYTES = 256 * KiB;
 
-function sectionOffset(bytes: Buffer, wanted: number): number {
-  const reader = new ByteReader(bytes, HEADER_BYTES);
-  while (!reader.isDone) {
-    const [id, length] = [reader.fixed(), reader.varying()];
-    if (id === wanted) break;
-    reader.skip(length);
-  }
-  return reader.position;
-}
-
-/**
- * The pages for the module's stack and globals. Undefined unless it imports a shared memory of up to 4 GiB.
- */
-function staticPages(bytes: Buffer): number | undefined {
-  const reader = new ByteReader(bytes, sectionOffset(bytes, IMPORT_SECTION));
+/** The module's memory: its width, and the pages for the stack and the globals. Undefined unless it is shared and can be 4 GiB. */
+function importedMemory(bytes: Buffer): { pages: number; pointerBits: 32 | 64 } | undefined {
+  const reader = new ByteReader(bytes, sectionsOf(bytes).get(Section.imports)?.start ?? bytes.length);
   for (let left = reader.isDone ? 0 : reader.varying(); left > 0; left--) {
-    reader.skip(reader.varying());
-    reader.skip(reader.varying());
-    const [kind, detail] = [reader.fixed(), reader.varying()];
+    reader.name();
+    reader.name();
+    const [kind, flags] = [reader.fixed(), reader.varying()];
     if (kind !== MEMORY_IMPORT) continue;
-    const least = reader.varying();
-    return detail === SHARED_WITH_MAXIMUM && reader.varying() >= MOST_PAGES ? least : undefined;
+    const pages = reader.varying();
+    const fits = (flags & ~IS_64_BIT) === SHARED_WITH_MAXIMUM && reader.varying() >= MOST_PAGES;
+    return fits ? { pages, pointerBits: flags & IS_64_BIT ? 64 : 32 } : undefined;
   }
   return undefined;
+}
+
+/** The size of one thread's variables. The linker makes it the third global, after the stack pointer and their address. */
+function threadLocalBytes(bytes: Buffer): number {
+  const reader = new ByteReader(bytes, sectionsOf(bytes).get(Section.globals)?.start ?? bytes.length);
+  const values = Array.from({ length: reader.isDone ? 0 : reader.varying() }, () => {
+    // Its type, whether it can change, and a constant instruction, which `end` follows.
+    reader.skip(3);
+    return [reader.varying(true), reader.fixed()][0];
+  });
+  return values[2] ?? 0;
 }
 
 function isSupplied({ module, name, kind }: { module: string; name: string; kind: string }): boolean {
@@ -43,40 +45,66 @@ function isSupplied({ module, name, kind }: { module: string; name: string; kind
   return kind === 'memory' ? name === 'memory' : kind === 'function' && HOST_FUNCTIONS.includes(name);
 }
 
-function toProgram(path: string, bytes: Buffer): Program {
+function toProgram(path: string, bytes: Buffer, threads: number, asksThreadSafe: boolean): Program {
   const unusable = (reason: string): InputError =>
     new InputError(
-      `cannot use ${path}: ${reason}. Give the .c file, or make it with make-wasm.js (docs/c-allocators.md)`,
+      `cannot use ${path}: ${reason}. Give the .c file, make it with make-wasm.js (docs/c-allocators.md), or wrap it in a module (docs/wasm-allocators.md)`,
     );
   let module: WasmModule;
+  let memory: ReturnType<typeof importedMemory>;
   try {
+    memory = importedMemory(bytes);
+    if (memory?.pointerBits === 64) allowMemory64();
     module = new Wasm.Module(bytes);
   } catch (error) {
-    throw unusable(`it is not valid WebAssembly (${(error as Error).message})`);
+    throw unusable(
+      `it is not valid WebAssembly (${error instanceof RangeError ? 'it ends too early' : (error as Error).message})`,
+    );
   }
   const unknown = Wasm.Module.imports(module).find((it) => !isSupplied(it));
   if (unknown)
     throw unusable(`it imports ${unknown.module}.${unknown.name}, which the tester does not supply`);
-  const pages = staticPages(bytes);
-  if (pages === undefined) throw unusable('it does not import a shared memory that can be as large as 4 GiB');
-  const functions = Wasm.Module.exports(module).filter(({ kind }) => kind === 'function');
-  const missing = REQUIRED_EXPORTS.find((stem) => !functions.some(({ name }) => name === `hs_${stem}`));
+  if (!memory) throw unusable('it does not import a shared memory that can be as large as 4 GiB');
+  const has = (stem: string): boolean =>
+    Wasm.Module.exports(module).some(({ name, kind }) => kind === 'function' && name === `hs_${stem}`);
+  const missing = REQUIRED_EXPORTS.find((stem) => !has(stem));
   if (missing)
     throw unusable(`it is not linked with the tester's runtime, and does not export hs_${missing}`);
+  if (asksThreadSafe && !has('enter_thread'))
+    throw unusable('--thread-safe needs a file that this release has made');
+
+  const threadSafe = asksThreadSafe || has('thread_safe');
+  const localBytes = has('enter_thread') ? threadLocalBytes(bytes) : 0;
+  const threadBytes = Math.ceil(localBytes / (4 * KiB)) * 4 * KiB + (threadSafe ? THREAD_STACK_BYTES : 0);
+  const pages = memory.pages + Math.ceil((threads * threadBytes) / PAGE_BYTES);
   if (pages >= MOST_PAGES) throw unusable('its globals leave no room for a heap');
-  return { module, heapStart: pages * PAGE_BYTES, codeOffset: sectionOffset(bytes, CODE_SECTION) };
+  return {
+    module,
+    pointerBits: memory.pointerBits,
+    threadSafe,
+    hasInit: !threadSafe && !has('without_init'),
+    fromHandout: [],
+    threadsStart: memory.pages * PAGE_BYTES,
+    threadBytes,
+    heapStart: pages * PAGE_BYTES,
+    codeOffset: sectionsOf(bytes).get(Section.code)?.start ?? 0,
+  };
 }
 
-function readBinary(path: string): Buffer {
+/** Compiles a C file, and runs none of it. Its memory has room for `threads` threads. */
+export function compileProgram(settings: BuildSettings, threads: number, quiet = false): Program {
+  const { bytes, helpers } = compile(settings, quiet);
+  const program = toProgram(settings.path, bytes, threads, settings.threadSafe);
+  return { ...program, settings, fromHandout: describeHandout(settings, helpers) };
+}
+
+/** Reads a file that make-wasm.js has made. */
+export function readProgram(path: string, threads: number, threadSafe: boolean): Program {
+  let bytes: Buffer;
   try {
-    return readFileSync(path);
+    bytes = readFileSync(path);
   } catch (error) {
     throw new InputError(`cannot load the allocator ${path}: ${(error as Error).message}`);
   }
-}
-
-/** Compiles a .c file or reads a .wasm file, and runs none of it. Any other path gives undefined. */
-export function programAt(path: string, alignment: number): Program | undefined {
-  if (/\.c$/.test(path)) return toProgram(path, compile(path, alignment));
-  return /\.wasm$/i.test(path) ? toProgram(path, readBinary(path)) : undefined;
+  return toProgram(path, bytes, threads, threadSafe);
 }

@@ -1,8 +1,10 @@
 // Types for the part of the WebAssembly API that we use. TypeScript has them only together with all DOM
 // types.
+import { setFlagsFromString } from 'node:v8';
+import type { BuildSettings } from './build/settings.js';
 
 export type WasmModule = object;
-export type WasmFunctions = Record<string, (...args: number[]) => unknown>;
+export type WasmFunctions = Record<string, (...args: never[]) => unknown>;
 
 export interface WasmMemory {
   readonly buffer: SharedArrayBuffer;
@@ -16,7 +18,7 @@ interface Api {
     customSections(module: WasmModule, name: string): ArrayBuffer[];
   };
   Instance: new (module: WasmModule, imports: object) => { exports: unknown };
-  Memory: new (limits: { initial: number; maximum: number; shared: true }) => WasmMemory;
+  Memory: new (descriptor: object) => WasmMemory;
   RuntimeError: ErrorConstructor;
 }
 
@@ -26,10 +28,35 @@ export const PAGE_BYTES = 64 * 1024;
 /** One page less than 4 GiB, so that an access just below address 0 wraps to a missing page and traps. */
 export const MOST_PAGES = 0xffff;
 
+const HAS_STANDARD_MEMORY64 = Number.parseInt(process.versions.node, 10) >= 24;
+
+/** Before Node 24, 64-bit memories need a flag of V8. It holds for all threads. */
+export function allowMemory64(): void {
+  if (!HAS_STANDARD_MEMORY64) setFlagsFromString('--experimental-wasm-memory64');
+}
+
+/** A shared memory of fixed size. */
+export function sharedMemory(pages: number, pointerBits: 32 | 64): WasmMemory {
+  const size = pointerBits === 64 && HAS_STANDARD_MEMORY64 ? BigInt(pages) : pages;
+  const width = pointerBits === 32 ? {} : HAS_STANDARD_MEMORY64 ? { address: 'i64' } : { index: 'i64' };
+  return new Wasm.Memory({ initial: size, maximum: size, shared: true, ...width });
+}
+
 /** An allocator in C, compiled. It can be posted to a worker, and all threads share its machine code. */
 export interface Program {
   readonly module: WasmModule;
-  /** Where the stack and the globals end. */
+  readonly pointerBits: 32 | 64;
+  /** If true, threads call in at once, each on a stack of its own. */
+  readonly threadSafe: boolean;
+  /** True for a lab solution. Its driver calls mm_init once for each trace. */
+  readonly hasInit: boolean;
+  /** Undefined for a .wasm file. */
+  readonly settings?: BuildSettings;
+  /** Says what the build took from the handout's files. */
+  readonly fromHandout: readonly string[];
+  /** Where the main stack and the globals end. Here each thread has `threadBytes`, for its variables and its stack. */
+  readonly threadsStart: number;
+  readonly threadBytes: number;
   readonly heapStart: number;
   /** The position of the code in the file; the line table counts from there. */
   readonly codeOffset: number;
@@ -38,4 +65,10 @@ export interface Program {
    * memory. That is what mdriver does between traces.
    */
   readonly reinitialize?: boolean;
+  /** If set, what the program prints is dropped. That is for a replay which the user did not ask for. */
+  readonly quiet?: boolean;
+  /** If set, the allocator's own heap checker is never called. */
+  readonly withoutChecker?: boolean;
+  /** For an instrumented build: remember which code last wrote to this address. */
+  readonly watch?: number;
 }

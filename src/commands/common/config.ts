@@ -2,6 +2,7 @@
 
 import type { Workload } from '../../engine/replay/workload.js';
 import type { PassSettings } from '../../engine/workers/messages.js';
+import { type BuildReport, buildReportOf } from './allocator.js';
 import type { ResolvedOptions } from './options.js';
 import { DEFAULTS } from './options.js';
 
@@ -19,7 +20,9 @@ export interface RunConfig {
   /** Null where the allocator has no such setting. */
   readonly layout: string | null;
   readonly threadCache: boolean | null;
-  readonly align: 8 | 16;
+  /** Only the header of a C handout can make it 4. */
+  readonly align: 4 | 8 | 16;
+  readonly build: BuildReport | null;
   readonly heapSize: number;
   readonly timeoutMs: number;
 }
@@ -35,7 +38,8 @@ export function configOf(options: ResolvedOptions, { allocator, workload }: Pass
     allocator: options.allocator,
     layout: allocator.layout ?? null,
     threadCache: allocator.threadCache ?? null,
-    align: options.align,
+    align: allocator.alignment,
+    build: buildReportOf(allocator, options),
     heapSize: workload.heapBytes,
     timeoutMs: options.timeoutMs,
   };

@@ -1,5 +1,6 @@
 import { randomInt } from 'node:crypto';
 import { availableParallelism } from 'node:os';
+import type { CompileOptions } from '../../allocators/c/build/settings.js';
 import { MAX_HEAP_BYTES, MIN_HEAP_BYTES } from '../../engine/replay/workload.js';
 import { InputError } from '../../util/input-error.js';
 import type { WarningOptions } from '../../util/warnings.js';
@@ -15,7 +16,7 @@ export const DEFAULTS = {
 } as const;
 
 /** The options that several commands share. An option that is left out has the same default as its flag. */
-export interface RunOptions extends WarningOptions {
+export interface RunOptions extends WarningOptions, CompileOptions {
   /** Files, folders, globs or `-`. The default is the packaged traces. */
   readonly traces?: readonly string[];
   readonly threads?: number;
@@ -36,7 +37,7 @@ export interface RunOptions extends WarningOptions {
   readonly signal?: AbortSignal;
 }
 
-type Defaulted = 'traces' | 'threads' | 'seed' | 'crossFree' | 'allocator' | 'align' | 'timeoutMs';
+type Defaulted = 'traces' | 'threads' | 'seed' | 'crossFree' | 'allocator' | 'timeoutMs';
 export type ResolvedOptions = RunOptions & Required<Pick<RunOptions, Defaulted>>;
 
 /** Throws an InputError that states `rule`, unless the value is absent or valid. */
@@ -90,7 +91,6 @@ export function resolveOptions(options: RunOptions): ResolvedOptions {
     seed: options.seed ?? randomInt(1_000_000),
     crossFree: options.crossFree ?? DEFAULTS.crossFree,
     allocator: options.allocator ?? DEFAULTS.allocator,
-    align: options.align ?? DEFAULTS.align,
     timeoutMs: options.timeoutMs ?? DEFAULTS.timeoutMs,
     // An allocator may put a typed array over the whole buffer, so the element size must divide its length.
     heapSize: options.heapSize && options.heapSize - (options.heapSize % 16),

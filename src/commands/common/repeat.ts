@@ -42,6 +42,11 @@ export function commandLine(words: readonly string[], platform: string): string 
   return ['stress', ...words].map((word) => quote(word, platform)).join(' ');
 }
 
+/** The flag cannot say 4, but the handout's header will say it again. */
+export function alignFlag({ align }: Pick<RunConfig, 'align'>): number | null {
+  return align === 4 ? null : align;
+}
+
 export interface Repeatable extends Omit<RunConfig, 'heapSize'> {
   /** Null leaves the size to the command. */
   readonly heapSize: number | null;
@@ -59,14 +64,20 @@ export function repeatCommand(config: Repeatable, platform: string): string {
     seed: config.seed,
     'cross-free': config.crossFree,
     layout: config.layout,
-    align: config.align,
+    align: alignFlag(config),
     'heap-size': config.heapSize && exactSize(config.heapSize),
     timeout: exactTime(config.timeoutMs),
     'thread-cache': config.threadCache,
   });
   const strictness = config.failOnWarning ? ['--fail-on-warning'] : [];
   return commandLine(
-    [...flags, ...scenarioWords(config.scenarios ?? []), ...strictness, ...config.inputs.map(operand)],
+    [
+      ...flags,
+      ...(config.build?.flags ?? []),
+      ...scenarioWords(config.scenarios ?? []),
+      ...strictness,
+      ...config.inputs.map(operand),
+    ],
     platform,
   );
 }

@@ -1,4 +1,5 @@
 // The flags that describe a workload and an allocator.
+import { type CompileOptions, parseSymbols, ROLES } from '../../allocators/c/build/settings.js';
 import { ALLOCATOR_NAMES } from '../../allocators/registry.js';
 import { MAX_HEAP_BYTES, MIN_HEAP_BYTES } from '../../engine/replay/workload.js';
 import { SCENARIOS } from '../../engine/result.js';
@@ -11,6 +12,7 @@ import type { Flags } from './values.js';
 
 const WORKLOAD = 'Workload:';
 const ALLOCATOR = 'Allocator:';
+const IN_C = 'Allocators in C:';
 
 export const TRACE_HELP =
   'A TRACE is a .rep file, a folder, a glob, or - for stdin. If you name none, the traces that come with heapstress are used.';
@@ -57,6 +59,20 @@ export const RUN_FLAGS = {
   'heap-size': valueFlag(ALLOCATOR, `${HEAP_SIZE_HELP} (default: chosen to fit the workload)`),
 } satisfies FlagTable;
 
+export const COMPILE_FLAGS: FlagTable = {
+  'thread-safe': switchFlag(IN_C, 'The allocator does its own locking, so let the threads call it at once'),
+  'pointer-bits': valueFlag(
+    IN_C,
+    'Width of a pointer, 32 or 64 (default: as in the Makefile beside the file, or 32)',
+  ),
+  cflags: valueFlag(IN_C, 'More flags for the compiler, as in --cflags="-DX -Iinclude"'),
+  source: valueFlag(IN_C, 'Another C file to compile. Repeat the flag to name several'),
+  symbol: valueFlag(
+    IN_C,
+    `The name of a function, as in malloc=dlmalloc; for ${ROLES.join(', ')}. Repeat the flag to name several`,
+  ),
+};
+
 type RunFlagName = keyof typeof RUN_FLAGS;
 
 /** Some of the flags above, for a command that does not take them all. */
@@ -72,7 +88,8 @@ export function redescribed(name: RunFlagName, describe: string): Flag {
 type HeapFlags = Pick<
   RunOptions,
   'timeoutMs' | 'layout' | 'threadCache' | 'align' | 'heapSize' | 'failOnWarning'
->;
+> &
+  CompileOptions;
 
 export function readHeapFlags(flags: Flags): HeapFlags {
   return {
@@ -82,6 +99,11 @@ export function readHeapFlags(flags: Flags): HeapFlags {
     align: flags.number('align') as 8 | 16 | undefined,
     heapSize: flags.bytes('heap-size'),
     failOnWarning: flags.switch('fail-on-warning'),
+    threadSafe: flags.switch('thread-safe'),
+    pointerBits: flags.number('pointer-bits') as 32 | 64 | undefined,
+    cflags: flags.texts('cflags').join(' '),
+    sources: flags.texts('source'),
+    symbols: parseSymbols(flags.texts('symbol')),
   };
 }
 

@@ -9,6 +9,7 @@ import {
 } from '../../report/document.js';
 import { table } from '../../report/text-table.js';
 import { formatBytes, formatCount, formatNs, plural } from '../../util/units.js';
+import { buildFacts } from '../common/allocator.js';
 import { environmentSection, note, warningSection } from '../common/document-parts.js';
 import { failureSection, problemOf, withFailedWarnings } from '../common/failure.js';
 import { repeatCommands } from './repeat.js';
@@ -42,6 +43,7 @@ function setup({ config, schedules, seconds, failingSeed }: ExploreResult): Fact
   const seeds = `${scenarios}seed ${seed}${failingSeed === null ? '' : `, failing seed ${failingSeed}`}`;
   return [
     ['allocator', [allocator, layout, cache, `${formatBytes(heapSize)} heap`].filter(Boolean).join(', ')],
+    ...buildFacts(config.build),
     replay === null
       ? ['search', `${threads === null ? '2 or 3 threads' : plural(threads, 'thread')}, ${seeds}`]
       : ['replay', replay],

@@ -4,6 +4,7 @@ import { type Command, Exit, exitCodesHelp, type FlagTable, valueFlag } from '..
 import { showBar, tell } from '../common/console.js';
 import { outputFlags, prepareOutputs } from '../common/outputs.js';
 import {
+  COMPILE_FLAGS,
   HEAP_SIZE_HELP,
   RUN_FLAGS,
   readHeapFlags,
@@ -65,7 +66,7 @@ export const exploreCommand: Command = {
   summary: 'Find races by trying many thread schedules, and repeat them',
   usage: '[options] [TRACE...]',
   description: `Looks for races. It runs short workloads, made from the traces, with only one thread running at a time. A schedule decides at which accesses to the heap the threads switch. The first failure is reduced to a short example that you can repeat. ${TRACE_HELP}`,
-  flags: { ...EXPLORE_FLAGS, ...outputFlags(EXPLORE_FORMATS) },
+  flags: { ...EXPLORE_FLAGS, ...COMPILE_FLAGS, ...outputFlags(EXPLORE_FORMATS) },
   examples: [
     ['stress explore --allocator ./mine.mjs'],
     ['stress explore --allocator ./mine.mjs --seed 1234 --schedules 1'],

@@ -1,4 +1,4 @@
-import { commandLine, exactSize, exactTime, flagWords, operand } from '../common/repeat.js';
+import { alignFlag, commandLine, exactSize, exactTime, flagWords, operand } from '../common/repeat.js';
 import { scenarioWords } from '../common/scenarios.js';
 import type { ExploreResult } from './result.js';
 
@@ -6,6 +6,8 @@ import type { ExploreResult } from './result.js';
 export function repeatCommands(result: ExploreResult): [label: string, command: string][] {
   const { config, machine, failingSeed, savedTo, savedTrace } = result;
   const explore = (words: string[]): string => commandLine(['explore', ...words], machine.platform);
+  const align = config.align === 8 && !config.build ? null : alignFlag(config);
+  const forC = config.build?.flags ?? [];
   const flags = flagWords({
     allocator: config.allocator,
     seed: failingSeed,
@@ -13,7 +15,7 @@ export function repeatCommands(result: ExploreResult): [label: string, command: 
     threads: config.threads,
     'cross-free': config.crossFree,
     layout: config.layout,
-    align: config.align === 8 ? null : config.align,
+    align,
     'heap-size': exactSize(config.heapSize),
     timeout: exactTime(config.timeoutMs),
     'thread-cache': config.threadCache,
@@ -21,20 +23,23 @@ export function repeatCommands(result: ExploreResult): [label: string, command: 
   const commands: [string, string][] = [];
   if (savedTo !== null) commands.push(['To run the saved failure:', explore(['--replay', operand(savedTo)])]);
   if (savedTrace !== null) {
-    const { allocator, layout, align, threadCache } = config;
+    const { allocator, layout, threadCache } = config;
     const words = flagWords({
       allocator,
       threads: 1,
       layout,
-      align: align === 8 ? null : align,
+      align,
       'thread-cache': threadCache,
     });
-    commands.push(['To run it as a trace:', commandLine([...words, operand(savedTrace)], machine.platform)]);
+    commands.push([
+      'To run it as a trace:',
+      commandLine([...words, ...forC, operand(savedTrace)], machine.platform),
+    ]);
   }
   if (failingSeed !== null)
     commands.push([
       'To repeat it from its seed:',
-      explore([...flags, ...scenarioWords(config.scenarios), ...config.inputs.map(operand)]),
+      explore([...flags, ...forC, ...scenarioWords(config.scenarios), ...config.inputs.map(operand)]),
     ]);
   return commands;
 }

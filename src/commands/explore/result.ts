@@ -1,5 +1,7 @@
+import type { CompileOptions } from '../../allocators/c/build/settings.js';
 import type { ScenarioName } from '../../engine/result.js';
 import type { MachineFacts } from '../../util/machine.js';
+import type { BuildReport } from '../common/allocator.js';
 import type { RunOptions } from '../common/options.js';
 import type { ScenarioOption } from '../common/scenarios.js';
 import type { Finding } from './worker/messages.js';
@@ -9,7 +11,8 @@ type Shared = 'traces' | 'seed' | 'allocator' | 'layout' | 'threadCache' | 'alig
 /** The flags of `stress explore`. Each default is the command's. */
 export interface ExploreOptions
   extends Pick<RunOptions, Shared | 'signal' | 'onWarning' | 'failOnWarning'>,
-    ScenarioOption {
+    ScenarioOption,
+    CompileOptions {
   /** Default: each schedule has 2 or 3. */
   readonly threads?: number;
   /** The share of frees that another thread makes. Default: each schedule has its own. */
@@ -36,7 +39,8 @@ export interface ExploreConfig {
   readonly allocator: string;
   readonly layout: string | null;
   readonly threadCache: boolean | null;
-  readonly align: 8 | 16;
+  readonly align: 4 | 8 | 16;
+  readonly build: BuildReport | null;
   readonly heapSize: number;
   readonly timeoutMs: number;
   readonly replay: string | null;

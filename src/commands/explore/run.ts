@@ -1,12 +1,14 @@
 import { statSync } from 'node:fs';
+import { resolve } from 'node:path';
 import { Destination, unusedPath } from '../../util/destination.js';
 import { InputError } from '../../util/input-error.js';
 import { machineFacts } from '../../util/machine.js';
 import { collectWarnings, type Warn } from '../../util/warnings.js';
+import { buildReportOf } from '../common/allocator.js';
 import { resolveOptions, validateOption, wholeIn } from '../common/options.js';
 import { resolveScenarios } from '../common/scenarios.js';
 import type { ExploreConfig, ExploreOptions, ExploreResult } from './result.js';
-import { pathFrom, savedText } from './schedule/saved.js';
+import { pathFrom, savedText, withPaths } from './schedule/saved.js';
 import { asTraceText } from './schedule/serial.js';
 import { failureOf } from './search/failure-steps.js';
 import { ScheduleRunner } from './search/schedule-runner.js';
@@ -73,7 +75,13 @@ function save(
 ): Pick<ExploreResult, 'savedTo' | 'savedTrace'> {
   const module = target.allocator.options.path;
   const allocator = module ? pathFrom(path, module) : target.name;
-  const savedTo = tryToWrite(path, savedText({ ...config, ...script, allocator, failure: finding }), warn);
+  const compile =
+    target.allocator.program && withPaths(target.compileOptions, (file) => pathFrom(path, resolve(file)));
+  const savedTo = tryToWrite(
+    path,
+    savedText({ ...config, ...script, allocator, compile, failure: finding }),
+    warn,
+  );
   const trace = savedTo !== null && statSync(path).isFile() && asTraceText(script, target.heapBytes);
   return {
     savedTo,
@@ -122,6 +130,7 @@ export async function runExplore(given: ExploreOptions = {}): Promise<ExploreRes
     layout: target.allocator.layout ?? null,
     threadCache: target.allocator.threadCache ?? null,
     align: target.allocator.alignment,
+    build: buildReportOf(target.allocator, target.compileOptions),
     heapSize: target.heapBytes,
     timeoutMs: options.timeoutMs,
     replay: replay ?? null,

@@ -1,5 +1,6 @@
 import type { Block, Document, Fact, Problem, TestCase } from '../../report/document.js';
 import { plural } from '../../util/units.js';
+import { buildFacts } from '../common/allocator.js';
 import { allocatorFact, environmentSection, warningSection, workloadText } from '../common/document-parts.js';
 import { byScenario, failureSection, placeOf, problemOf, withFailedWarnings } from '../common/failure.js';
 import { scenarioCases, scenarioSection } from '../common/scenarios.js';
@@ -23,7 +24,7 @@ function subject({ config, failures }: GateResult): string {
 }
 
 function setup({ config, traces, seconds }: GateResult): Fact[] {
-  const facts = [allocatorFact(config)];
+  const facts = [allocatorFact(config), ...buildFacts(config.build)];
   if (config.baseline !== null) facts.push(['baseline', config.baseline]);
   if (config.against !== null) facts.push(['against', config.against]);
   return [...facts, ['workload', `${workloadText(config, traces.length)}, in ${seconds.toFixed(1)} s`]];

@@ -12,7 +12,7 @@ import { showBar, tell } from '../common/console.js';
 import { DEFAULTS } from '../common/options.js';
 import { outputFlags, prepareOutputs } from '../common/outputs.js';
 import { exactTime } from '../common/repeat.js';
-import { readRunFlags, redescribed, runFlags, TRACE_HELP } from '../common/run-flags.js';
+import { COMPILE_FLAGS, readRunFlags, redescribed, runFlags, TRACE_HELP } from '../common/run-flags.js';
 import type { Flags } from '../common/values.js';
 import { GATE_FORMATS } from './formats.js';
 import { runGate } from './index.js';
@@ -118,7 +118,7 @@ export const gateCommand: Command = {
   summary: 'Fail a CI job when an allocator is broken or has become worse',
   usage: '[options] [TRACE...]',
   description: `Fails when an allocator is broken, or is worse than a stored baseline or than another allocator. ${TRACE_HELP}`,
-  flags: { ...GATE_FLAGS, ...outputFlags(GATE_FORMATS) },
+  flags: { ...GATE_FLAGS, ...COMPILE_FLAGS, ...outputFlags(GATE_FORMATS) },
   examples: [
     ['stress gate --allocator ./mine.mjs --save baseline.json'],
     ['stress gate --allocator ./mine.mjs --baseline baseline.json'],

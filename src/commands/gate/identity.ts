@@ -5,6 +5,7 @@ import type { AllocatorSpec } from '../../allocators/contract.js';
 import { REFERENCE_VERSION } from '../../engine/measure/paced/reference.js';
 import { FREE, REALLOC, type Trace } from '../../trace/trace.js';
 import { InputError } from '../../util/input-error.js';
+import { DEFAULTS } from '../common/options.js';
 import type { Baseline, Sampled, Settings } from './baseline.js';
 import type { ResolvedGateOptions } from './options.js';
 
@@ -65,7 +66,7 @@ export function hashTraces(traces: readonly Trace[]): HashedTrace[] {
 export function settingsOf(options: ResolvedGateOptions, allocator: AllocatorSpec): Settings {
   const { name, layout, threadCache } = allocator;
   const pairs = name === 'module' ? [] : Object.entries(allocator.options).map((pair) => pair.join('='));
-  const { align, threads, rounds, crossFree, seed } = options;
+  const { align = DEFAULTS.align, threads, rounds, crossFree, seed } = options;
   return {
     allocator: pairs.length > 0 ? `${name}:${pairs.sort().join(',')}` : name,
     layout: layout ?? null,

@@ -1,11 +1,11 @@
 import { performance } from 'node:perf_hooks';
-import { parseAllocator } from '../../allocators/registry.js';
 import { REFERENCE_VERSION } from '../../engine/measure/paced/reference.js';
 import { loadTraces } from '../../trace/load.js';
 import { Destination } from '../../util/destination.js';
 import { InputError } from '../../util/input-error.js';
 import { machineFacts } from '../../util/machine.js';
 import { collectWarnings, type Warnings } from '../../util/warnings.js';
+import { allocatorFor } from '../common/allocator.js';
 import { configOf } from '../common/config.js';
 import { adviceOn, machineWarning } from './advice.js';
 import { AllocatorFailed, AllocatorUnderTest } from './allocator-under-test.js';
@@ -41,9 +41,8 @@ async function prepare(given: GateOptions, warnings: Warnings): Promise<Setup> {
   const options = resolveGateOptions(given, baseline?.settings.seed);
   const traces = hashTraces(await loadTraces(options.traces, warn));
   if (traces.every(({ trace }) => trace.ops === 0)) throw new InputError('the traces hold no operations');
-  const heap = { alignment: options.align, layout: options.layout, threadCache: options.threadCache };
   const allocatorNamed = (name: string, its = warnings): AllocatorUnderTest =>
-    new AllocatorUnderTest(name, parseAllocator(name, heap, warn), traces, options, its);
+    new AllocatorUnderTest(name, allocatorFor(name, options, options.threads, warn), traces, options, its);
   const tested = allocatorNamed(options.allocator);
   if (path !== undefined && baseline) {
     assertSameSetup(path, baseline, {

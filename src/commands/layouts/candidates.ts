@@ -1,11 +1,8 @@
 import type { AllocatorSpec } from '../../allocators/contract.js';
 import { ALLOCATOR_NAMES, kindOf, parseAllocator } from '../../allocators/registry.js';
-import { planWorkload, type Workload } from '../../engine/replay/workload.js';
-import type { SkippedTrace } from '../../engine/result.js';
-import type { Trace } from '../../trace/trace.js';
 import { InputError } from '../../util/input-error.js';
 import type { Warn } from '../../util/warnings.js';
-import type { SweepOptions } from './options.js';
+import type { SweepOptions } from '../common/sweep/options.js';
 
 const LONGEST_LABEL = 15;
 
@@ -46,23 +43,4 @@ export function askedCandidates(base: AllocatorSpec, layouts: readonly string[])
 
 export function suggestedCandidates(base: AllocatorSpec, layouts: readonly string[]): Candidate[] {
   return layouts.map((layout, index) => candidate(base, layout, `suggested-${index + 1}`, true));
-}
-
-/**
- * Gives all layouts the same traces and heap size. A trace that does not fit one layout is skipped for all.
- */
-export function planForAll(
-  traces: readonly Trace[],
-  candidates: readonly Candidate[],
-  options: SweepOptions,
-  onSkip: (trace: SkippedTrace) => void,
-): Workload {
-  const sizing = { threads: options.mostThreads, rounds: Infinity, heapBytes: options.heapSize, onSkip };
-  let fitting = traces;
-  for (const { allocator } of candidates) {
-    fitting = planWorkload(fitting, { ...sizing, allocator }).traces.map(({ trace }) => trace);
-  }
-  return candidates
-    .map(({ allocator }) => planWorkload(fitting, { ...sizing, allocator }))
-    .reduce((a, b) => ((b.heapBytes - a.heapBytes || b.worstCaseBytes - a.worstCaseBytes) > 0 ? b : a));
 }

@@ -1,29 +1,23 @@
-import type {
-  Block,
-  Document,
-  Fact,
-  KeyFigure,
-  LineChart,
-  Problem,
-  Section,
-  Suite,
-} from '../../report/document.js';
+import type { Block, Document, KeyFigure, Problem, Section, Suite } from '../../report/document.js';
 import { shareText } from '../../report/text.js';
 import { formatNs, formatRate, plural } from '../../util/units.js';
 import {
   allocatorFact,
-  clockText,
   contentionChart,
   environmentSection,
-  latencyChart,
   lockTable,
   notesSection,
   repeatSection,
   skippedCases,
-  traceCountText,
   warningSection,
 } from '../common/document-parts.js';
 import { failureSection, placeOf, problemOf } from '../common/failure.js';
+import {
+  latencySection,
+  scalingSection,
+  throughputChart,
+  workloadFact,
+} from '../common/sweep/document-parts.js';
 import { layoutFlag } from './recommend.js';
 import type { LayoutFailure, LayoutMeasurement, LayoutsResult, Recommendation } from './result.js';
 import {
@@ -33,7 +27,6 @@ import {
   hotBucketSection,
   inRankOrder,
   rankingSection,
-  scalingSection,
 } from './tables.js';
 
 type Measurements = readonly LayoutMeasurement[];
@@ -41,16 +34,6 @@ type Findings = Pick<Document, 'status' | 'summary' | 'figures' | 'sections'>;
 
 function layoutProblem(failure: LayoutFailure): Problem {
   return problemOf(failure, `layout ${failure.layout}, ${placeOf(failure)}`);
-}
-
-function setup({ config, traces, skipped, machine }: LayoutsResult): Fact[] {
-  const workload = [
-    traceCountText(traces.length, skipped.length),
-    `cross-free ${config.crossFree}`,
-    `seed ${config.seed}`,
-    plural(machine.cores, 'core'),
-  ];
-  return [allocatorFact({ ...config, layout: null }), ['workload', workload.join(', ')]];
 }
 
 function figures(best: LayoutMeasurement): KeyFigure[] {
@@ -62,31 +45,6 @@ function figures(best: LayoutMeasurement): KeyFigure[] {
     { name: 'Contended', value: shareText(best.contendedShare), caption: hot },
     { name: 'Utilization', value: shareText(best.utilization), caption: `p99 ${formatNs(best.p99Ns)}` },
   ].map((figure) => ({ ...figure, detail: 'file' }));
-}
-
-function throughputChart({ results }: LayoutsResult, ranked: Measurements): Section {
-  const series = ranked.map(({ label }) => ({
-    name: label,
-    points: results
-      .filter((one) => one.label === label)
-      .map(({ threads, opsPerSecond, spread }) => ({
-        x: threads,
-        y: opsPerSecond,
-        range: [spread.low, spread.high] as const,
-      })),
-  }));
-  const chart: LineChart = { kind: 'lines', title: 'Throughput by threads', x: 'threads', y: 'rate', series };
-  const caption =
-    'Each dot is the geometric mean of the repeats. Its vertical line covers the middle half of them.';
-  return { title: chart.title, blocks: [{ kind: 'chart', chart, caption }] };
-}
-
-function latencySection(ranked: Measurements, clockNs: number): Section {
-  const blocks = latencyChart(
-    ranked.map(({ label, latencyNs }) => [label, Object.values(latencyNs)]),
-    `All calls on ${conditionsOf(ranked[0])}. ${clockText(clockNs)}`,
-  );
-  return { title: 'Latency by percentile', blocks };
 }
 
 function contentionSections(measurements: Measurements): Section[] {
@@ -153,11 +111,11 @@ function measured(result: LayoutsResult, recommendation: Recommendation): Findin
       notesSection(result.notes),
       recommendationSection(recommendation),
       rankingSection(result),
-      throughputChart(result, ranked),
-      latencySection(ranked, result.clockNs),
+      throughputChart(result),
+      latencySection(ranked, conditionsOf(ranked[0]), result.clockNs),
       ...contentionSections(ranked),
       ...contentionSections(inRankOrder(result, result.cacheContrast)),
-      scalingSection(result),
+      scalingSection(result, 'layout'),
       ...lockSections(result, ranked),
       boundsSection(result),
     ],
@@ -196,7 +154,7 @@ export function layoutsDocument(result: LayoutsResult): Document {
     ...findings,
     command: 'stress layouts',
     subject: config.allocator,
-    setup: setup(result),
+    setup: [allocatorFact({ ...config, layout: null }), workloadFact(result)],
     sections: [warningSection(warnings), ...findings.sections, environmentSection(machine, traces)],
     suites: [suite(result)],
   };

@@ -1,4 +1,3 @@
-import { InputError } from '../../util/input-error.js';
 import {
   type Command,
   Exit,
@@ -7,19 +6,15 @@ import {
   switchFlag,
   valueFlag,
 } from '../common/command.js';
-import { say, showBar, tell } from '../common/console.js';
 import { DEFAULTS } from '../common/options.js';
 import { outputFlags, prepareOutputs } from '../common/outputs.js';
-import { LAYOUT_HELP, readHeapFlags, redescribed, runFlags, TRACE_HELP } from '../common/run-flags.js';
+import { LAYOUT_HELP, redescribed, runFlags, TRACE_HELP } from '../common/run-flags.js';
+import { COMPARISON, readSweepFlags, SWEEP_FLAGS } from '../common/sweep/flags.js';
 import type { Flags } from '../common/values.js';
-import { SAMPLE_MS } from './bench.js';
 import { ALLOCATORS_WITH_LAYOUT } from './candidates.js';
 import { LAYOUTS_FORMATS } from './formats.js';
-import { DEFAULT_REPEATS, MOST_DEFAULT_THREADS, STOCK_LAYOUTS } from './options.js';
-import type { LayoutsProgress } from './result.js';
+import { STOCK_LAYOUTS } from './options.js';
 import { runLayouts } from './run.js';
-
-const COMPARISON = 'Comparison:';
 
 const LAYOUTS_FLAGS: FlagTable = {
   layout: valueFlag(
@@ -27,18 +22,8 @@ const LAYOUTS_FLAGS: FlagTable = {
     `A layout to measure: ${LAYOUT_HELP}. Repeat the flag to name several (default: ${STOCK_LAYOUTS.join(', ')})`,
   ),
   suggest: switchFlag(COMPARISON, 'Also measure layouts that are made to fit the sizes in the traces'),
-  threads: valueFlag(
-    COMPARISON,
-    `Thread counts, such as 1,2,8. Layouts are ranked at the largest count (default: 1, half the cores and all the cores, at most ${MOST_DEFAULT_THREADS})`,
-  ),
-  repeats: valueFlag(COMPARISON, `Number of timed samples of each layout (default: ${DEFAULT_REPEATS})`),
+  ...SWEEP_FLAGS,
   verbose: { ...switchFlag(COMPARISON, 'List every bucket of every layout'), alias: 'v' },
-  rounds: redescribed(
-    'rounds',
-    `A sample replays the traces at least this many times (default: ${DEFAULTS.rounds})`,
-  ),
-  duration: redescribed('duration', `A sample runs for at least this long (default: ${SAMPLE_MS}ms)`),
-  ...runFlags('seed', 'cross-free', 'timeout'),
   allocator: redescribed(
     'allocator',
     `One of ${ALLOCATORS_WITH_LAYOUT.join(', ')} (default: ${DEFAULTS.allocator})`,
@@ -49,24 +34,6 @@ const LAYOUTS_FLAGS: FlagTable = {
   ),
   ...runFlags('align', 'heap-size'),
 };
-
-function readThreadCounts(flags: Flags): number[] | undefined {
-  const text = flags.text('threads');
-  if (text === undefined || /^ *\d+ *(, *\d+ *)*$/.test(text)) return text?.split(',').map(Number);
-  throw new InputError(`--threads must be a list of whole numbers such as 1,2,8, not "${text}"`);
-}
-
-/** Draws a bar on a terminal. Elsewhere it prints a line for each stage, and for every 25% of the timing. */
-function progressReporter(): (progress: LayoutsProgress) => void {
-  let lastLine = '';
-  return ({ stage, fraction }) => {
-    if (process.stderr.isTTY && process.env.TERM !== 'dumb') return showBar(stage, fraction);
-    const line =
-      stage === 'timing' ? `timing layouts: ${25 * Math.floor(4 * fraction)}%` : `${stage} layouts`;
-    if (line !== lastLine) say(line);
-    lastLine = line;
-  };
-}
 
 export const layoutsCommand: Command = {
   name: 'layouts',
@@ -83,19 +50,11 @@ export const layoutsCommand: Command = {
   async run(traces: readonly string[], flags: Flags): Promise<number> {
     const report = prepareOutputs(LAYOUTS_FORMATS, flags, flags.switch('verbose'));
     const result = await runLayouts({
-      ...readHeapFlags(flags),
+      ...readSweepFlags(flags, 'layouts'),
       traces,
       layouts: flags.texts('layout'),
-      threads: readThreadCounts(flags),
-      repeats: flags.number('repeats'),
       suggest: flags.switch('suggest'),
-      rounds: flags.number('rounds'),
-      durationMs: flags.milliseconds('duration'),
-      seed: flags.number('seed'),
-      crossFree: flags.number('cross-free'),
       allocator: flags.text('allocator'),
-      onWarning: (message) => tell('warning', message),
-      onProgress: progressReporter(),
     });
     await report(result);
     return result.ok ? Exit.passed : Exit.failed;

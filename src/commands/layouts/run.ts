@@ -9,16 +9,11 @@ import { machineFacts } from '../../util/machine.js';
 import { collectWarnings } from '../../util/warnings.js';
 import { summarizeTraces } from '../common/config.js';
 import { DEFAULTS } from '../common/options.js';
-import { Bench, SweepFailed } from './bench.js';
-import {
-  allocatorOf,
-  askedCandidates,
-  type Candidate,
-  planForAll,
-  suggestedCandidates,
-} from './candidates.js';
+import { Bench, SetupFailed } from '../common/sweep/bench.js';
+import { planForAll } from '../common/sweep/workload.js';
+import { allocatorOf, askedCandidates, type Candidate, suggestedCandidates } from './candidates.js';
 import { notesOn } from './notes.js';
-import { resolveSweepOptions, type SweepOptions } from './options.js';
+import { type ResolvedLayoutsOptions, resolveLayoutsOptions } from './options.js';
 import { rank } from './ranking.js';
 import { recommend } from './recommend.js';
 import type { LayoutFailure, LayoutsConfig, LayoutsOptions, LayoutsResult } from './result.js';
@@ -40,7 +35,7 @@ async function measure(
   base: AllocatorSpec,
   asked: readonly Candidate[],
   traces: readonly Trace[],
-  options: SweepOptions,
+  options: ResolvedLayoutsOptions,
   onSkip: (trace: SkippedTrace) => void,
 ): Promise<Outcome> {
   const candidates = [...asked];
@@ -60,15 +55,26 @@ async function measure(
       failures: [],
     };
   } catch (error) {
-    if (!(error instanceof SweepFailed)) throw error;
-    return { results: [], cacheContrast: [], workload, failures: error.failures };
+    if (!(error instanceof SetupFailed)) throw error;
+    const { allocator, threads } = error.setup;
+    const conditions = {
+      layout: allocator.layout ?? '',
+      threads,
+      threadCache: allocator.threadCache ?? null,
+    };
+    return {
+      results: [],
+      cacheContrast: [],
+      workload,
+      failures: error.failures.map((one) => ({ ...one, ...conditions })),
+    };
   } finally {
     await pool.stop();
   }
 }
 
-function configOf(options: SweepOptions, base: AllocatorSpec, workload: Workload): LayoutsConfig {
-  const { layouts, threads, repeats, suggest, seed, crossFree, allocator, align, timeoutMs } = options;
+function configOf(options: ResolvedLayoutsOptions, base: AllocatorSpec, workload: Workload): LayoutsConfig {
+  const { layouts, threads, repeats, suggest, seed, crossFree, allocator, timeoutMs } = options;
   return {
     inputs: options.traces,
     layouts,
@@ -81,7 +87,8 @@ function configOf(options: SweepOptions, base: AllocatorSpec, workload: Workload
     crossFree,
     allocator,
     threadCache: base.threadCache ?? null,
-    align,
+    align: base.alignment,
+    build: null,
     heapSize: workload.heapBytes,
     timeoutMs,
   };
@@ -100,7 +107,7 @@ function verdictOn({ results, cacheContrast }: Sweep, config: LayoutsConfig, cor
  * allocator gives a result with `ok: false`; only bad input (InputError) and the abort signal reject.
  */
 export async function runLayouts(given: LayoutsOptions = {}): Promise<LayoutsResult> {
-  const options = resolveSweepOptions(given);
+  const options = resolveLayoutsOptions(given);
   const skipped: SkippedTrace[] = [];
   const { warnings, warn } = collectWarnings(given);
   const base = allocatorOf(options, warn);

@@ -2,8 +2,8 @@ import type { AllocatorSpec } from '../../allocators/contract.js';
 import { Class } from '../../heap/blocks.js';
 import { parseLayout } from '../../heap/layout.js';
 import type { Trace } from '../../trace/trace.js';
-import type { Bench, Setup } from './bench.js';
-import type { SweepOptions } from './options.js';
+import type { Bench, Setup } from '../common/sweep/bench.js';
+import type { SweepOptions } from '../common/sweep/options.js';
 import { TrafficMap } from './traffic-map.js';
 
 const MOST_BOUNDS = Class.Max - 1;

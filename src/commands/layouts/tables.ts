@@ -1,14 +1,21 @@
 // The sections of a layouts report that are tables. Their rows are indented under their titles.
 import { hottestFirst, totalOf } from '../../engine/measure/lock-totals.js';
-import type { Block, Cell, Section, Table } from '../../report/document.js';
+import type { Cell, Section, Table } from '../../report/document.js';
 import { shareText } from '../../report/text.js';
 import { table } from '../../report/text-table.js';
 import { formatCount, formatNs, formatRate, plural } from '../../util/units.js';
 import { lockTable, NO_LOCK_TAKEN, note } from '../common/document-parts.js';
+import {
+  INDENT,
+  mops,
+  scalingText,
+  spreadText,
+  titled,
+  verdictText,
+} from '../common/sweep/document-parts.js';
 import type { LayoutMeasurement, LayoutsResult, RankedLayout } from './result.js';
 
 const HOTTEST_BUCKETS = 5;
-const INDENT = '  ';
 
 type Measurements = readonly LayoutMeasurement[];
 
@@ -24,30 +31,8 @@ export function inRankOrder({ ranking }: LayoutsResult, from: Measurements): Mea
   return ranking.flatMap(({ layout }) => from.findLast((one) => one.layout === layout) ?? []);
 }
 
-function mops({ opsPerSecond }: LayoutMeasurement): string {
-  const millions = opsPerSecond / 1e6;
-  return millions >= 100 ? millions.toFixed(0) : millions.toPrecision(3);
-}
-
-function scalingText({ scaling }: LayoutMeasurement): string {
-  return scaling === null ? '-' : `${scaling.toFixed(2)}×`;
-}
-
 function layoutTable(head: readonly string[], rows: Table['rows']): Table {
   return { kind: 'table', head: [`${INDENT}layout`, ...head], rows };
-}
-
-function titled(title: string, ...blocks: Block[]): Section {
-  return { title, titleInTerminal: true, blocks };
-}
-
-function verdictText({ rank, withinNoise, versusBest }: RankedLayout): string {
-  if (rank === 1) return 'fastest';
-  return withinNoise ? 'within noise' : `${Math.round(100 * (1 - versusBest.ratio))}% slower`;
-}
-
-function spreadText({ samples, spread, opsPerSecond }: LayoutMeasurement): string {
-  return samples.length > 1 ? `±${Math.round((50 * (spread.high - spread.low)) / opsPerSecond)}%` : '-';
 }
 
 function ratioTable(ranking: readonly RankedLayout[]): Table {
@@ -95,20 +80,6 @@ export function rankingSection(result: LayoutsResult): Section {
     ),
     ratioTable(ranking),
     measurementTable([...results, ...cacheContrast]),
-  );
-}
-
-export function scalingSection({ config: { threads }, ranking, results }: LayoutsResult): Section {
-  const cell = (one: LayoutMeasurement): string =>
-    one.threads === threads[0] ? mops(one) : `${mops(one)} (${scalingText(one)})`;
-  const rows = ranking.map(({ layout, label }) => [
-    INDENT + label,
-    ...results.filter((one) => one.layout === layout).map(cell),
-  ]);
-  const head = threads.map((count) => plural(count, 'thread'));
-  return titled(
-    'Scaling, in Mops/s of all threads',
-    ...(threads.length > 1 ? [layoutTable(head, rows)] : []),
   );
 }
 

@@ -1,5 +1,6 @@
 import type { Block, Cell, Document, KeyFigure, Section, Suite, Table } from '../../report/document.js';
 import { formatBytes, formatCount, plural } from '../../util/units.js';
+import { buildFacts } from '../common/allocator.js';
 import {
   allocatorFact,
   environmentSection,
@@ -60,7 +61,7 @@ function comparison(scores: readonly AllocatorScore[]): Table {
 }
 
 /** A full bar means `fastest` Kops in the tables of all allocators, so that they can be compared. */
-function traceSection(score: AllocatorScore, align: 8 | 16, fastest: number): Section {
+function traceSection(score: AllocatorScore, fastest: number): Section {
   const { allocator, traces, utilization, kops, timedOps } = score;
   const row = (trace: TraceScore): Cell[] => [
     traceLabel(trace),
@@ -85,7 +86,7 @@ function traceSection(score: AllocatorScore, align: 8 | 16, fastest: number): Se
     title: `Results for ${allocator}`,
     detail: 'file',
     blocks: [
-      { kind: 'facts', facts: [allocatorFact({ ...score, align })] },
+      { kind: 'facts', facts: [allocatorFact(score)] },
       { kind: 'table', head, rows: [...traces.map(row), total] },
     ],
   };
@@ -143,7 +144,7 @@ function suite({ allocator, traces, skipped }: AllocatorScore): Suite {
 }
 
 export function scoreDocument(result: ScoreResult): Document {
-  const { allocators, config } = result;
+  const { allocators } = result;
   const several = allocators.length > 1;
   const fastest = allocators
     .flatMap(({ traces }) => traces)
@@ -152,7 +153,7 @@ export function scoreDocument(result: ScoreResult): Document {
     command: 'stress score',
     status: result.ok ? 'pass' : 'fail',
     summary: summary(result),
-    setup: [],
+    setup: allocators.flatMap(({ allocator, build }) => buildFacts(build, several ? allocator : '')),
     figures: several ? [] : figures(allocators[0]),
     sections: [
       {
@@ -166,7 +167,7 @@ export function scoreDocument(result: ScoreResult): Document {
         blocks: [{ kind: 'preformatted', lines: (screen) => resultLines(result, screen) }],
       },
       { title: 'Side by side', detail: 'file', blocks: several ? [comparison(allocators)] : [] },
-      ...allocators.map((score) => traceSection(score, config.align, fastest)),
+      ...allocators.map((score) => traceSection(score, fastest)),
       { title: 'Notes', blocks: notes(result) },
       {
         title: 'Perf index',

@@ -8,7 +8,14 @@ import {
 } from '../common/command.js';
 import { say, showBar, tell } from '../common/console.js';
 import { outputFlags, prepareOutputs } from '../common/outputs.js';
-import { RUN_FLAGS, readHeapFlags, redescribed, runFlags, TRACE_HELP } from '../common/run-flags.js';
+import {
+  COMPILE_FLAGS,
+  RUN_FLAGS,
+  readHeapFlags,
+  redescribed,
+  runFlags,
+  TRACE_HELP,
+} from '../common/run-flags.js';
 import type { Flags } from '../common/values.js';
 import { SCORE_FORMATS } from './formats.js';
 import { DEFAULT_FORMULA, FORMULA_NAMES, parseFormula } from './formulas.js';
@@ -49,7 +56,7 @@ export const scoreCommand: Command = {
   summary: "Score an allocator as the malloc lab's mdriver does",
   usage: '[options] [TRACE...]',
   description: `Scores an allocator as the malloc lab's mdriver does. It runs each trace on a new heap and one thread, checks that the allocator is correct, and measures utilization and throughput. ${TRACE_HELP}`,
-  flags: { ...SCORE_FLAGS, ...outputFlags(SCORE_FORMATS) },
+  flags: { ...SCORE_FLAGS, ...COMPILE_FLAGS, ...outputFlags(SCORE_FORMATS) },
   examples: [
     ['stress score --allocator ./mine.mjs -t traces'],
     ['stress score --allocator ./mine.mjs -f short1.rep --check-every 1'],

@@ -110,14 +110,17 @@ function comparisonTable(scores: readonly AllocatorScore[], screen: Screen): str
   );
 }
 
-export function resultLines({ allocators, config: { align } }: ScoreResult, screen: Screen): string[] {
+export function resultLines({ allocators }: ScoreResult, screen: Screen): string[] {
   const several = allocators.length > 1;
   const tables = (several && !screen.verbose ? [] : allocators).map((score) => [
-    printable(`Results for ${score.allocator} (${settingsText({ ...score, align })}):`),
+    printable(`Results for ${score.allocator} (${settingsText(score)}):`),
     ...singleTable(score, screen),
   ]);
   if (several)
-    tables.push([`Results side by side (align ${align}):`, ...comparisonTable(allocators, screen)]);
+    tables.push([
+      `Results side by side (align ${[...new Set(allocators.map(({ align }) => align))].join(' and ')}):`,
+      ...comparisonTable(allocators, screen),
+    ]);
   return tables.flatMap((lines, index) => (index > 0 ? ['', ...lines] : lines));
 }
 

@@ -20,9 +20,12 @@ export class ReinitializationCheck {
   /** Takes a trace that was valid on a fresh heap. Returns a warning if it fails on a used one. */
   async findProblem(workload: Workload): Promise<string | undefined> {
     const { allocator, signal } = this;
-    if (!allocator.program || this.opsLeft <= 0) return undefined;
+    if (!allocator.program?.hasInit || this.opsLeft <= 0) return undefined;
     this.opsLeft -= roundOpsOf(workload);
-    const used = { ...allocator, program: { ...allocator.program, reinitialize: true } };
+    const used = {
+      ...allocator,
+      program: { ...allocator.program, reinitialize: true, quiet: true, withoutChecker: true },
+    };
     const runner = new SingleThreadRunner(used, this.memories, { timeoutMs: TIMEOUT_MS, signal });
     const checked = await runner.check(workload).finally(() => runner.stop());
     if (checked.valid) return undefined;

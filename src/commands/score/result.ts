@@ -1,6 +1,8 @@
+import type { CompileOptions } from '../../allocators/c/build/settings.js';
 import type { Failure, SkippedTrace } from '../../engine/result.js';
 import type { Weight } from '../../trace/trace.js';
 import type { MachineFacts } from '../../util/machine.js';
+import type { BuildReport } from '../common/allocator.js';
 import type { RunOptions } from '../common/options.js';
 
 export type Formula = 'classic' | 'sjtu' | 'pku';
@@ -9,7 +11,8 @@ type SharedOption = 'traces' | 'layout' | 'threadCache' | 'align' | 'heapSize' |
 
 /** The flags of `stress score`. An option that is left out has the same default as its flag. */
 export interface ScoreOptions
-  extends Pick<RunOptions, SharedOption | 'signal' | 'onWarning' | 'failOnWarning'> {
+  extends Pick<RunOptions, SharedOption | 'signal' | 'onWarning' | 'failOnWarning'>,
+    CompileOptions {
   /** One allocator, or several to compare. */
   readonly allocator?: string | readonly string[];
   readonly formula?: Formula;
@@ -75,6 +78,8 @@ export interface AllocatorScore extends Totals {
   /** Null where the allocator has no such setting. */
   readonly layout: string | null;
   readonly threadCache: boolean | null;
+  readonly align: 4 | 8 | 16;
+  readonly build: BuildReport | null;
   readonly ok: boolean;
   readonly traces: readonly TraceScore[];
   readonly skipped: readonly SkippedTrace[];
@@ -91,7 +96,8 @@ export interface ScoreConfig {
   readonly threadCache: boolean | null;
   readonly allocators: readonly string[];
   readonly formula: Formula;
-  readonly align: 8 | 16;
+  readonly align: 4 | 8 | 16;
+  readonly build: BuildReport | null;
   /** Null if the heap is sized for each trace. */
   readonly heapSize: number | null;
   readonly checkEvery: number | null;
@@ -99,7 +105,8 @@ export interface ScoreConfig {
 }
 
 /** The numbers at the top level are the first allocator's. `ok` is true only if all allocators are valid. */
-export interface ScoreResult extends Omit<AllocatorScore, 'allocator' | 'layout' | 'threadCache'> {
+export interface ScoreResult
+  extends Omit<AllocatorScore, 'allocator' | 'layout' | 'threadCache' | 'align' | 'build'> {
   readonly formatVersion: 1;
   readonly config: ScoreConfig;
   readonly machine: MachineFacts;

@@ -1,16 +1,19 @@
 import type { AllocatorSpec } from '../../allocators/contract.js';
-import { parseAllocator } from '../../allocators/registry.js';
 import { heapForTrace, planWorkload, type Workload } from '../../engine/replay/workload.js';
 import type { SkippedTrace } from '../../engine/result.js';
+import { WriterFinder } from '../../engine/verify/writer-finder.js';
 import { HeapMemories } from '../../engine/workers/heap-memories.js';
 import { SingleThreadRunner } from '../../engine/workers/single-thread-runner.js';
 import { loadTraces } from '../../trace/load.js';
 import type { Trace } from '../../trace/trace.js';
 import { InputError } from '../../util/input-error.js';
 import { machineFacts } from '../../util/machine.js';
+import { formatBytes } from '../../util/units.js';
 import { collectWarnings, type Warn, type Warnings } from '../../util/warnings.js';
+import { allocatorFor, buildReportOf } from '../common/allocator.js';
 import { type ResolvedOptions, resolveOptions, validateOption, wholeIn } from '../common/options.js';
 import { countsForThroughput, countsForUtilization, parseFormula, totalsOf } from './formulas.js';
+import { WidthCheck } from './other-width.js';
 import { ReinitializationCheck } from './reinitialization.js';
 import type { AllocatorScore, Formula, ScoreOptions, ScoreResult, TraceScore } from './result.js';
 import { scoreTrace } from './trace-score.js';
@@ -23,7 +26,11 @@ class AllocatorScorer {
   private readonly warnedOf = new Set<string>();
   private readonly spec: AllocatorSpec;
   private readonly reinitialization: ReinitializationCheck;
-  readonly runner: SingleThreadRunner;
+  private readonly widthCheck: WidthCheck;
+  private readonly writerFinder: WriterFinder;
+  private readonly runner: SingleThreadRunner;
+  /** The limit of the handout's own driver, unless the user gave a heap size. */
+  private readonly handoutLimit: number | undefined;
 
   constructor(
     readonly name: string,
@@ -31,8 +38,10 @@ class AllocatorScorer {
     memories: HeapMemories,
     private readonly warnings: Warnings,
   ) {
-    const { align, layout, threadCache } = options;
-    this.spec = parseAllocator(name, { alignment: align, layout, threadCache }, warnings.warn);
+    this.spec = allocatorFor(name, options, 1, warnings.warn);
+    this.handoutLimit = options.heapSize ? undefined : this.spec.program?.settings?.maxHeapBytes;
+    this.widthCheck = new WidthCheck(this.spec, memories, options.signal);
+    this.writerFinder = new WriterFinder(this.spec, options);
     this.runner = new SingleThreadRunner(this.spec, memories, options);
     this.reinitialization = new ReinitializationCheck(this.spec, memories, options.signal);
   }
@@ -41,10 +50,13 @@ class AllocatorScorer {
   plan(traces: readonly Trace[]): void {
     const { spec: allocator, name } = this;
     for (const trace of traces) {
-      const room = heapForTrace(trace, allocator, this.options.heapSize);
+      const room = heapForTrace(trace, allocator, this.options.heapSize ?? this.handoutLimit);
       if ('reason' in room) {
-        this.skipped.push({ name: trace.name, ...room });
-        this.warnings.warn(`skipped ${trace.name} for ${name}: it ${room.reason}`);
+        const reason = this.handoutLimit
+          ? room.reason.replace('--heap-size', "the handout's MAX_HEAP")
+          : room.reason;
+        this.skipped.push({ name: trace.name, reason });
+        this.warnings.warn(`skipped ${trace.name} for ${name}: it ${reason}`);
       } else {
         const sizing = { threads: 1, rounds: 1, allocator, ...room };
         this.workloads.set(trace, planWorkload([trace], { ...sizing, onSkip() {} }));
@@ -60,18 +72,31 @@ class AllocatorScorer {
       if (!this.warnedOf.has(topic)) this.warnings.warnOfAllocator(`${this.name}: ${message}`);
       this.warnedOf.add(topic);
     };
-    const score = await scoreTrace({ runner: this.runner, workload, index, checkEvery, warn });
+    const { runner, writerFinder } = this;
+    const score = await scoreTrace({ runner, writerFinder, workload, index, checkEvery, warn });
     this.scores.push(score);
     const problem = score.valid && (await this.reinitialization.findProblem(workload));
     if (problem) warn('reinitialization', problem);
+    const difference = await this.widthCheck.findDifference(workload, score);
+    if (difference) this.warnings.warn(`${this.name}: ${difference}`);
+  }
+
+  async stop(): Promise<void> {
+    await Promise.all([this.runner.stop(), this.widthCheck.stop()]);
   }
 
   result(formula: Formula): AllocatorScore {
     const { scores, spec } = this;
     const failures = scores.flatMap(({ failure }) => failure ?? []);
     const controlAreas = scores.flatMap(({ controlBytes }) => controlBytes ?? []);
+    const build = buildReportOf(spec, this.options);
+    const limit = this.handoutLimit
+      ? [`a heap of at most ${formatBytes(this.handoutLimit)} from MAX_HEAP`]
+      : [];
     return {
       allocator: this.name,
+      align: spec.alignment,
+      build: build && { ...build, fromHandout: [...build.fromHandout, ...limit] },
       layout: spec.layout ?? null,
       threadCache: spec.threadCache ?? null,
       ok: failures.length === 0,
@@ -107,7 +132,7 @@ async function scoreAll(
       }
     }
   } finally {
-    await Promise.all(scorers.map(({ runner }) => runner.stop()));
+    await Promise.all(scorers.map((scorer) => scorer.stop()));
   }
 }
 
@@ -136,7 +161,7 @@ export async function runScore(given: ScoreOptions = {}): Promise<ScoreResult> {
   await scoreAll(scorers, traces, given);
 
   const allocators = scorers.map((scorer) => scorer.result(formula));
-  const { allocator, layout, threadCache, ok: _, ...first } = allocators[0];
+  const { allocator, layout, threadCache, align, build, ok: _, ...first } = allocators[0];
   return {
     formatVersion: 1,
     ok: allocators.every(({ ok }) => ok) && failedWarnings.length === 0,
@@ -147,7 +172,8 @@ export async function runScore(given: ScoreOptions = {}): Promise<ScoreResult> {
       threadCache,
       allocators: names,
       formula,
-      align: options.align,
+      align,
+      build,
       heapSize: options.heapSize ?? null,
       checkEvery: given.checkEvery ?? null,
       timeoutMs: options.timeoutMs,

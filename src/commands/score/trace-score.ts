@@ -1,10 +1,16 @@
 // Scores one allocator on one trace: first whether it is correct, then its utilization, then its speed.
 
+import { kindOf } from '../../allocators/registry.js';
 import type { Workload } from '../../engine/replay/workload.js';
 import type { Failure } from '../../engine/result.js';
 import { explainNull } from '../../engine/verify/out-of-memory.js';
+import type { WriterFinder } from '../../engine/verify/writer-finder.js';
 import type { CheckTraceResult } from '../../engine/workers/jobs.js';
-import type { InvalidTrace, SingleThreadRunner } from '../../engine/workers/single-thread-runner.js';
+import type {
+  InvalidTrace,
+  SingleThreadRunner,
+  ValidTrace,
+} from '../../engine/workers/single-thread-runner.js';
 import { quoteOperation } from '../../trace/quote.js';
 import type { Trace } from '../../trace/trace.js';
 import { formatCount } from '../../util/units.js';
@@ -16,6 +22,7 @@ export interface TraceTask {
   /** Holds the one trace. */
   readonly workload: Workload;
   readonly index: number;
+  readonly writerFinder: WriterFinder;
   readonly checkEvery?: number;
   /** The message is shown after the allocator's name, once for each topic. */
   warn(topic: 'heapBytes' | 'cold' | 'checker', message: string): void;
@@ -69,7 +76,7 @@ async function withOperation(task: TraceTask, failure: Failure): Promise<ScoreFa
 }
 
 function warnOfLowHeapBytes(task: TraceTask, { heapBytes, spanBytes }: CheckTraceResult): void {
-  if (heapBytes === undefined || heapBytes >= spanBytes) return;
+  if (heapBytes === undefined || heapBytes >= spanBytes || kindOf(task.runner.allocator).measuresHeap) return;
   const claim = `heapBytes() says ${formatCount(heapBytes)} on ${traceOf(task).name}`;
   const fact = `its blocks span ${formatCount(spanBytes)} bytes`;
   task.warn(
@@ -99,11 +106,34 @@ function blankScore(task: TraceTask): TraceScore {
   };
 }
 
+/** mdriver calls a student's heap checker only when asked. So without --check-every, its complaint is only a warning. */
+async function checkAsMdriver({
+  runner,
+  workload,
+  checkEvery,
+  warn,
+}: TraceTask): Promise<ValidTrace | InvalidTrace> {
+  const checked = await runner.check(workload, checkEvery);
+  const { program } = runner.allocator;
+  if (checked.valid || !program || checkEvery !== undefined) return checked;
+  const { kind, message } = checked.failure;
+  if (kind !== 'heap-check' && !message.startsWith('check()')) return checked;
+  const advice =
+    'mdriver would not have called it, so it is not called again; --check-every N makes this a failure, and finds the operation';
+  warn(
+    'checker',
+    `its heap checker complains at the end of ${workload.traces[0].trace.name} (${message}). ${advice}`,
+  );
+  runner.allocator = { ...runner.allocator, program: { ...program, withoutChecker: true } };
+  return runner.check(workload);
+}
+
 export async function scoreTrace(task: TraceTask): Promise<TraceScore> {
   const { runner, workload } = task;
   const { ops, weight, peakLiveBytes } = traceOf(task);
-  const checked = await runner.check(workload, task.checkEvery);
-  if (!checked.valid) return invalid(task, await explain(task, checked));
+  const checked = await checkAsMdriver(task);
+  if (!checked.valid)
+    return invalid(task, await task.writerFinder.explain(await explain(task, checked), workload));
 
   warnOfLowHeapBytes(task, checked.result);
   if (task.checkEvery !== undefined && !checked.result.hasChecker) {

@@ -13,6 +13,7 @@ import type {
 import { shareText } from '../../report/text.js';
 import { sum } from '../../util/statistics.js';
 import { formatBytes, formatCount, formatNs, formatRate, plural } from '../../util/units.js';
+import { buildFacts } from '../common/allocator.js';
 import {
   allocatorFact,
   clockText,
@@ -95,7 +96,14 @@ function latency({ latencyNs, clockNs, config, machine }: StressResult): Section
 }
 
 function contention({ locks, config }: StressResult): Block[] {
-  if (locks.length === 0) return [note("The allocator's own locks are not visible to the tester.")];
+  if (locks.length === 0)
+    return [
+      note(
+        config.build?.threadSafe
+          ? 'The allocator took no pthread lock. Locks made of atomics are not counted.'
+          : "The allocator's own locks are not visible to the tester.",
+      ),
+    ];
   const hottest = locks
     .filter(({ acquisitions }) => acquisitions > 0)
     .sort((a, b) => b.waitNs - a.waitNs || b.acquisitions - a.acquisitions)
@@ -193,7 +201,11 @@ export function stressDocument(result: StressResult): Document {
     subject: config.allocator,
     summary: summary(result),
     caveat: passed && warnings.length > 0 ? plural(warnings.length, 'warning') : undefined,
-    setup: [allocatorFact(config), ['workload', workloadText(config, traces.length, skipped.length)]],
+    setup: [
+      allocatorFact(config),
+      ...buildFacts(config.build),
+      ['workload', workloadText(config, traces.length, skipped.length)],
+    ],
     figures: hasFigures ? figures(result) : [],
     sections: [
       {

@@ -1,7 +1,7 @@
 import { type Command, Exit, exitCodesHelp } from '../common/command.js';
 import { showProgress, tell } from '../common/console.js';
 import { outputFlags, prepareOutputs } from '../common/outputs.js';
-import { RUN_FLAGS, readRunFlags, TRACE_HELP } from '../common/run-flags.js';
+import { COMPILE_FLAGS, RUN_FLAGS, readRunFlags, TRACE_HELP } from '../common/run-flags.js';
 import type { Flags } from '../common/values.js';
 import { STRESS_FORMATS } from './formats.js';
 
@@ -10,7 +10,7 @@ export const stressCommand: Command = {
   summary: 'Test an allocator on many threads',
   usage: '[options] [TRACE...]',
   description: `Replays malloc traces on threads that share one heap, checks every byte, and reports throughput, latency and lock contention. ${TRACE_HELP}`,
-  flags: { ...RUN_FLAGS, ...outputFlags(STRESS_FORMATS) },
+  flags: { ...RUN_FLAGS, ...COMPILE_FLAGS, ...outputFlags(STRESS_FORMATS) },
   examples: [
     ['stress --threads 8 traces/*.rep', 'test the built-in heap'],
     ['stress --allocator ./mine.mjs', 'test your own allocator'],

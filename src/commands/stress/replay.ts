@@ -13,6 +13,7 @@ import {
 import type { Failure } from '../../engine/result.js';
 import { blowUpWarning } from '../../engine/verify/blow-up.js';
 import { judgeOutOfMemory } from '../../engine/verify/out-of-memory.js';
+import { WriterFinder } from '../../engine/verify/writer-finder.js';
 import type { PassSettings } from '../../engine/workers/messages.js';
 import { Pool } from '../../engine/workers/pool.js';
 import type { Warn } from '../../util/warnings.js';
@@ -76,8 +77,14 @@ export async function replay(
   const { worstCaseBytes } = settings.workload;
   const { checked, leaks } = await verify(pool, settings, options);
   const { summary, peakLiveBytes } = checked;
-  if (checked.failures.length > 0)
-    return { checked, failures: judgeOutOfMemory(checked.failures, settings, peakLiveBytes) };
+  if (checked.failures.length > 0) {
+    const [first, ...others] = judgeOutOfMemory(checked.failures, settings, peakLiveBytes);
+    const finder = new WriterFinder(settings.allocator, {
+      timeoutMs: settings.timeoutMs,
+      signal: options.signal,
+    });
+    return { checked, failures: [await finder.explain(first, settings.workload), ...others] };
+  }
   if (leaks?.failures.length) return { checked, failures: leaks.failures };
 
   const blowUp = blowUpWarning(summary.peakHeapBytes, peakLiveBytes, settings);

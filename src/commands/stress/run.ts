@@ -1,4 +1,3 @@
-import { parseAllocator } from '../../allocators/registry.js';
 import { latenciesOf, measureClockNs } from '../../engine/measure/latency.js';
 import { planWorkload } from '../../engine/replay/workload.js';
 import { SCENARIOS, type ScenarioName, type ScenarioResult, type SkippedTrace } from '../../engine/result.js';
@@ -10,6 +9,7 @@ import { machineFacts } from '../../util/machine.js';
 import { sum } from '../../util/statistics.js';
 import { plural } from '../../util/units.js';
 import { collectWarnings, type Warn } from '../../util/warnings.js';
+import { allocatorFor } from '../common/allocator.js';
 import { configOf, summarizeTraces } from '../common/config.js';
 import { DEFAULTS, type ResolvedOptions, resolveOptions } from '../common/options.js';
 import { resolveScenarios } from '../common/scenarios.js';
@@ -25,12 +25,8 @@ async function prepare(
   skipped: SkippedTrace[],
   warn: Warn,
 ): Promise<PassSettings> {
-  const { threads, seed, crossFree, timeoutMs, layout, threadCache } = options;
-  const allocator = parseAllocator(
-    options.allocator,
-    { alignment: options.align, layout, threadCache },
-    warn,
-  );
+  const { threads, seed, crossFree, timeoutMs } = options;
+  const allocator = allocatorFor(options.allocator, options, threads, warn);
   const rounds = options.durationMs === undefined ? (options.rounds ?? DEFAULTS.rounds) : Infinity;
   // The other scenarios take only their sizes from the traces, so the traces need not fit their heaps.
   const sizing = replays

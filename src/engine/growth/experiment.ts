@@ -94,7 +94,7 @@ export async function runExperiment(
   const { kind, load, threads, heapBytes, enoughBytes } = experiment;
   const sizes = sampleSizes({ ...base, threads }, heapBytes);
   const settings = withoutTraces(base, threads, heapBytes);
-  const bytes = heapEnd(heapBytes, base.allocator.program);
+  const bytes = heapEnd(heapBytes, base.allocator);
   const run = async (rounds: number, end: EndRule): Promise<Run> => {
     const memories = { shadowMemory: ShadowMemory.allocate(bytes), usedMemory: UsedMemory.allocate(bytes) };
     const job: GrowthJob = { kind, load, sizes, end, ...memories, limits: exactRounds(rounds) };

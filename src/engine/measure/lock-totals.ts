@@ -10,17 +10,16 @@ export function contendedShareOf(locks: readonly LockStats[]): number {
   return totalOf(locks, 'contended') / Math.max(1, totalOf(locks, 'acquisitions'));
 }
 
-/** Adds up several passes over one layout, lock by lock. */
+/** Adds up several passes of one allocator, lock by lock. An allocator in C lists only the locks that it has taken. */
 export function sumLocks(passes: readonly (readonly LockStats[])[]): LockStats[] {
-  return passes[0].map((lock, index) => {
-    const same = passes.map((locks) => locks[index]);
-    return {
-      ...lock,
-      acquisitions: totalOf(same, 'acquisitions'),
-      contended: totalOf(same, 'contended'),
-      waitNs: totalOf(same, 'waitNs'),
-    };
-  });
+  const byName = new Map<string, LockStats[]>();
+  for (const lock of passes.flat()) byName.set(lock.name, [...(byName.get(lock.name) ?? []), lock]);
+  return [...byName.values()].map((same) => ({
+    ...same[0],
+    acquisitions: totalOf(same, 'acquisitions'),
+    contended: totalOf(same, 'contended'),
+    waitNs: totalOf(same, 'waitNs'),
+  }));
 }
 
 /** The locks that were taken, the most often contended first. */

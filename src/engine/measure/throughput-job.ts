@@ -7,6 +7,7 @@ import { sharedNow } from '../workers/control-block.js';
 import { exactRounds, type ThroughputJob, type ThroughputResult } from '../workers/jobs.js';
 import { inTurn, type Session } from '../workers/session.js';
 import { byOperation, type TimeCounts } from './call-times.js';
+import { sumLocks } from './lock-totals.js';
 import { WarmUpDetector, type WarmUpRule } from './warm-up-detector.js';
 
 /** One window that is not 8% faster may be noise, or a pause between two tiers of the compiler. So wait for two. */
@@ -25,12 +26,13 @@ function warmUp({ control, status }: WorkerContext, replayer: Replayer, job: Thr
 }
 
 function lockTraffic(before: readonly LockStats[], after: readonly LockStats[]): LockStats[] {
-  return after.map((lock, index) => ({
+  const undone = before.map((lock) => ({
     ...lock,
-    acquisitions: lock.acquisitions - before[index].acquisitions,
-    contended: lock.contended - before[index].contended,
-    waitNs: lock.waitNs - before[index].waitNs,
+    acquisitions: -lock.acquisitions,
+    contended: -lock.contended,
+    waitNs: -lock.waitNs,
   }));
+  return sumLocks([after, undone]);
 }
 
 /** The heap and the allocator's code are warm by now, so these times are the allocator's own. */

@@ -77,9 +77,7 @@ export async function checkedPass(
   { rounds = 1, ms = 0, profile = false }: Partial<RunLimits> & { readonly profile?: boolean } = {},
   hooks: PassHooks = {},
 ): Promise<CheckedResult> {
-  const shadowMemory = ShadowMemory.allocate(
-    heapEnd(settings.workload.heapBytes, settings.allocator.program),
-  );
+  const shadowMemory = ShadowMemory.allocate(heapEnd(settings.workload.heapBytes, settings.allocator));
   const rangeMemory = profile ? TouchedRange.allocate() : undefined;
   const limits = { rounds, ms, maxRounds: Infinity };
   const job: CheckedReplayJob = { kind: 'checked-replay', limits, shadowMemory, rangeMemory };

@@ -39,7 +39,7 @@ function heapFailure(kind: FailureKind, message: string): Failure[] {
 }
 
 function shadowFor({ allocator }: PassSettings, heapBytes: number): SharedArrayBuffer {
-  return ShadowMemory.allocate(heapEnd(heapBytes, allocator.program));
+  return ShadowMemory.allocate(heapEnd(heapBytes, allocator));
 }
 
 function growthScenario(load: 'producer-consumer' | 'churn', leastThreads: number, cause: string): Scenario {

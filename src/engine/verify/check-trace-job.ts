@@ -4,7 +4,20 @@ import type { Cursor } from '../replay/schedule.js';
 import { NO_TRACE, TRACE } from '../workers/control-block.js';
 import type { CheckTraceJob } from '../workers/jobs.js';
 import type { Session } from '../workers/session.js';
+import { Fault } from './fault.js';
 import { PayloadChecker } from './payloads.js';
+
+/** If the program watches the byte that was overwritten, the fault gets the stack of the code that wrote it. */
+function namingWriter({ driver }: Session, action: () => void): void {
+  try {
+    action();
+  } catch (error) {
+    const frames = driver.lastWriter?.() ?? [];
+    if (!(error instanceof Fault) || error.kind !== 'corruption' || frames.length === 0) throw error;
+    const stack = frames.map((frame) => `at ${frame}`).join('\n');
+    throw new Fault(error.kind, error.message, { ...error.evidence, stack });
+  }
+}
 
 export async function checkTraceJob(session: Session, job: CheckTraceJob): Promise<void> {
   const { context, handle } = session;
@@ -19,7 +32,9 @@ export async function checkTraceJob(session: Session, job: CheckTraceJob): Promi
 
   while (cursor.position < ops) {
     context.status[TRACE] = cursor.index;
-    loop.burst(cursor, Math.min(ops, Math.max(cursor.position, job.checkAfter) + job.checkEvery));
+    namingWriter(session, () =>
+      loop.burst(cursor, Math.min(ops, Math.max(cursor.position, job.checkAfter) + job.checkEvery)),
+    );
     await session.check();
   }
 
@@ -35,7 +50,7 @@ export async function checkTraceJob(session: Session, job: CheckTraceJob): Promi
   });
 
   context.status[TRACE] = cursor.index;
-  loop.freeLeftovers(cursor, planned.leftovers);
+  namingWriter(session, () => loop.freeLeftovers(cursor, planned.leftovers));
   context.status[TRACE] = NO_TRACE;
   await session.close();
 }

@@ -65,8 +65,7 @@ class Coordinator<J extends Job> {
 
   private launch(): Promise<unknown> {
     const { settings, job } = this;
-    const memory =
-      settings.memory ?? createHeapMemory(settings.workload.heapBytes, settings.allocator.program);
+    const memory = settings.memory ?? createHeapMemory(settings.workload.heapBytes, settings.allocator);
     const mailMemory = Mailboxes.allocate(settings.threads, mailWords(job));
     const shared = { ...settings, job, memory, mailMemory, controlMemory: this.control.memory };
     return Promise.all(

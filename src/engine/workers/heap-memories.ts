@@ -2,8 +2,8 @@ import type { AllocatorSpec, HeapMemory } from '../../allocators/contract.js';
 import { singleThreadMemory } from '../../allocators/heap-memory.js';
 import { findDirty, wipe } from './wipe.js';
 
-function shapeOf(bytes: number, { program }: AllocatorSpec): string {
-  return `${program?.heapStart ?? 0}+${bytes}`;
+function shapeOf(bytes: number, { program, wasmMemory }: AllocatorSpec): string {
+  return `${program?.pointerBits} ${wasmMemory} ${program?.heapStart}+${bytes}`;
 }
 
 /**
@@ -15,7 +15,7 @@ export class HeapMemories {
 
   /** New memory, which costs nothing until it is touched. */
   blank(bytes: number, allocator: AllocatorSpec): HeapMemory {
-    const memory = singleThreadMemory(bytes, allocator.program);
+    const memory = singleThreadMemory(bytes, allocator);
     const shape = shapeOf(bytes, allocator);
     if (!this.kept.has(shape)) this.kept.set(shape, memory);
     return memory;

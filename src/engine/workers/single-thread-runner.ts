@@ -1,4 +1,5 @@
 import type { AllocatorSpec, HeapMemory } from '../../allocators/contract.js';
+import { kindOf } from '../../allocators/registry.js';
 import { MiB } from '../../util/units.js';
 import { TIMING_BUDGET_MS } from '../measure/time-trace-job.js';
 import { powerOfTwoAbove, type Workload } from '../replay/workload.js';
@@ -60,7 +61,7 @@ export class SingleThreadRunner {
   private hangsWhenWarm = false;
 
   constructor(
-    private readonly allocator: AllocatorSpec,
+    public allocator: AllocatorSpec,
     private readonly memories: HeapMemories,
     private readonly options: { readonly timeoutMs: number; readonly signal?: AbortSignal },
   ) {}
@@ -74,7 +75,8 @@ export class SingleThreadRunner {
     const { results, failures, controlBytes } = await this.run(workload, memory, job, this.options.timeoutMs);
     if (failures.length > 0) return { valid: false, failure: failures[0], afterTrace: results.length > 0 };
     const [result] = results;
-    const highWaterMark = highWaterMarkOf(result, controlBytes ?? 0);
+    const highWaterMark =
+      (kindOf(this.allocator).measuresHeap && result.heapBytes) || highWaterMarkOf(result, controlBytes ?? 0);
     return {
       valid: true,
       workload,
@@ -138,9 +140,11 @@ export class SingleThreadRunner {
     timeoutMs: number,
   ): Promise<Outcome<TimeTraceJob>> {
     const { fingerprint, highestAddress } = result;
+    // An allocator that maps pages works from the top of the buffer. Its pages are found as dirty ones.
+    const touchedBytes = highestAddress > bytes / 2 && result.spanBytes < bytes / 2 ? 0 : highestAddress;
     const mustRepeat = bytes !== workload.heapBytes;
     const job: TimeTraceJob = { kind: 'time-trace', limits: ONCE, maxRuns, fingerprint, mustRepeat };
-    return this.run(workload, this.memories.touched(bytes, this.allocator, highestAddress), job, timeoutMs);
+    return this.run(workload, this.memories.touched(bytes, this.allocator, touchedBytes), job, timeoutMs);
   }
 
   private async run<J extends Job>(

@@ -1,10 +1,11 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
+import { defaultThreads, resolveSweep } from '../../../dist/commands/common/sweep/options.js';
+import { orderOf } from '../../../dist/commands/common/sweep/trials.js';
 import { notesOn } from '../../../dist/commands/layouts/notes.js';
-import { defaultThreads, resolveSweepOptions } from '../../../dist/commands/layouts/options.js';
 import { rank } from '../../../dist/commands/layouts/ranking.js';
 import { recommend } from '../../../dist/commands/layouts/recommend.js';
-import { orderOf, sweep } from '../../../dist/commands/layouts/sweep.js';
+import { sweep } from '../../../dist/commands/layouts/sweep.js';
 import { TrafficMap } from '../../../dist/commands/layouts/traffic-map.js';
 import { parseLayout } from '../../../dist/heap/layout.js';
 import { geometricMean } from '../../../dist/util/statistics.js';
@@ -112,7 +113,7 @@ describe('starved samples', () => {
         starved: calls <= starvedCalls,
       }),
     };
-    const options = resolveSweepOptions({ threads: [2], repeats: 5 });
+    const options = resolveSweep({ threads: [2], repeats: 5 });
     return (await sweep(bench, [{ layout: 'pow2', allocator: {} }], options)).results[0];
   }
 

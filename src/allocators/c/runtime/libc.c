@@ -1,13 +1,15 @@
 /* The parts of the C library that allocators use. Every symbol is weak, so a file may define its own. */
-#include "runtime.h"
 #include <errno.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
-HS_WEAK int errno;
+static void report(const void *first, size_t size, int is_write);
+
+HS_WEAK _Thread_local int errno;
 /* Every stream is the tester's stderr. */
 HS_WEAK FILE *stdin, *stdout, *stderr;
 
@@ -63,7 +65,15 @@ HS_WEAK long long llabs(long long value) { return value < 0 ? -value : value; }
 HS_WEAK int ffs(int value) { return __builtin_ffs(value); }
 HS_WEAK char *getenv(const char *name) { return NULL; }
 HS_WEAK int getpagesize(void) { return 4096; }
-HS_WEAK long sysconf(int name) { return name == _SC_PAGESIZE ? getpagesize() : -1; }
+HS_WEAK long sysconf(int name) { return name == _SC_PAGESIZE ? getpagesize() : name == _SC_NPROCESSORS_ONLN ? 1 : -1; }
+HS_WEAK int getpid(void) { return 1; }
+/* The program never exits, and has no files. */
+HS_WEAK int atexit(void (*handler)(void)) { return 0; }
+HS_WEAK int open(const char *path, int flags, ...) { return errno = ENOENT, -1; }
+HS_WEAK int access(const char *path, int mode) { return errno = ENOENT, -1; }
+HS_WEAK ssize_t read(int file, void *to, size_t length) { return errno = EINVAL, -1; }
+HS_WEAK int close(int file) { return errno = EINVAL, -1; }
+HS_WEAK int getrusage(int who, struct rusage *usage) { return *usage = (struct rusage){0}, 0; }
 HS_WEAK unsigned sleep(unsigned seconds) { return 0; }
 
 static uint64_t random_state = 1;
@@ -71,9 +81,13 @@ HS_WEAK void srand(unsigned seed) { random_state = seed; }
 HS_WEAK int rand(void) { return (random_state = random_state * 6364136223846793005ull + 1) >> 33; }
 
 /* With bulk memory, each of these builtins is one instruction. */
-HS_WEAK void *memcpy(void *to, const void *from, size_t length) { return __builtin_memmove(to, from, length); }
-HS_WEAK void *memmove(void *to, const void *from, size_t length) { return __builtin_memmove(to, from, length); }
-HS_WEAK void *memset(void *to, int byte, size_t length) { return __builtin_memset(to, byte, length); }
+HS_WEAK void *memmove(void *to, const void *from, size_t length) {
+  return report(to, length, 1), __builtin_memmove(to, from, length);
+}
+HS_WEAK void *memcpy(void *to, const void *from, size_t length) {
+  return report(to, length, 1), __builtin_memmove(to, from, length);
+}
+HS_WEAK void *memset(void *to, int byte, size_t length) { return report(to, length, 1), __builtin_memset(to, byte, length); }
 HS_WEAK void bzero(void *to, size_t length) { memset(to, 0, length); }
 
 HS_WEAK int memcmp(const void *left, const void *right, size_t length) {
@@ -105,6 +119,25 @@ HS_WEAK char *strchr(const char *text, int byte) { return memchr(text, byte, str
 HS_WEAK char *strcpy(char *to, const char *from) { return memcpy(to, from, strlen(from) + 1); }
 HS_WEAK char *stpcpy(char *to, const char *from) { return strcpy(to, from) + strlen(from); }
 HS_WEAK char *strcat(char *to, const char *from) { return strcpy(to + strlen(to), from), to; }
+
+HS_WEAK char *strstr(const char *text, const char *part) {
+  for (size_t length = strlen(part); strncmp(text, part, length) != 0; text++)
+    if (!*text) return NULL;
+  return (char *)text;
+}
+
+HS_WEAK long strtol(const char *text, char **end, int base) {
+  long value = 0, sign = *text == '-' ? -1 : 1;
+  if (*text == '-' || *text == '+') text++;
+  if (base == 0) base = 10;
+  for (;; text++) {
+    int digit = *text >= '0' && *text <= '9' ? *text - '0' : (*text | 32) >= 'a' ? (*text | 32) - 'a' + 10 : base;
+    if (digit >= base) break;
+    value = value * base + digit;
+  }
+  if (end) *end = (char *)text;
+  return sign * value;
+}
 
 /* The compiler calls this for a 64-bit multiplication that is checked for overflow. */
 HS_WEAK unsigned __int128 __multi3(unsigned __int128 a, unsigned __int128 b) {

@@ -2,13 +2,15 @@
 import { readFile } from 'node:fs/promises';
 import { dirname, relative, resolve, sep } from 'node:path';
 import * as v from 'valibot';
+import { mapFlagPath } from '../../../allocators/c/build/handout.js';
+import { type CompileOptions, cflagsOf } from '../../../allocators/c/build/settings.js';
 import { MAX_HEAP_BYTES, MIN_HEAP_BYTES } from '../../../engine/replay/workload.js';
 import { InputError } from '../../../util/input-error.js';
 import { MAX_OPERATIONS } from '../worker/execution-state.js';
 import { CALLS, findInvalidOperation } from './schedule.js';
 
 const KIND = 'heapstress-failure';
-/** Version 2 adds `atLimits`, with its calls and sizes. Any other failure is still written as version 1. */
+/** Version 2 adds `compile`, and `atLimits` with its calls and sizes. Any other failure is still written as version 1. */
 const VERSION = 2;
 
 function whole(least: number, most: number): v.GenericSchema<number> {
@@ -30,14 +32,24 @@ const Operation = v.object({
   switches: v.optional(v.array(v.strictTuple([Uint32, Uint32]))),
 });
 
+/** The flags for an allocator in C. Their paths are relative to the saved file too. */
+const Compile = v.object({
+  threadSafe: v.optional(v.boolean()),
+  pointerBits: v.optional(v.picklist([32, 64])),
+  cflags: v.array(v.string()),
+  sources: v.array(v.string()),
+  symbols: v.optional(v.record(v.string(), v.union([v.string(), v.array(v.string())]))),
+});
+
 const Saved = v.object({
   ...Header.entries,
   /** A path starts with a dot and is relative to this file, so that the two can move together. */
   allocator: v.pipe(v.string(), v.nonEmpty()),
   layout: v.nullable(v.string()),
   threadCache: v.nullable(v.boolean()),
-  align: v.picklist([8, 16]),
+  align: v.picklist([4, 8, 16]),
   heapSize: v.pipe(whole(MIN_HEAP_BYTES, MAX_HEAP_BYTES), v.multipleOf(16)),
+  compile: v.optional(Compile),
   failure: v.object({ kind: v.string(), message: v.string() }),
   seed: Uint32,
   threads: whole(1, 256),
@@ -57,11 +69,26 @@ export function pathFrom(savePath: string, path: string): string {
   return (relativePath.startsWith(`..${sep}`) ? relativePath : `.${sep}${relativePath}`).split(sep).join('/');
 }
 
+export function withPaths(
+  options: CompileOptions,
+  change: (path: string) => string,
+): NonNullable<SavedFailure['compile']> {
+  const cflags = typeof options.cflags === 'string' ? cflagsOf(options) : (options.cflags ?? []);
+  return v.parse(Compile, {
+    ...options,
+    cflags: cflags.map((flag) => mapFlagPath(flag, change)),
+    sources: (options.sources ?? []).map(change),
+  });
+}
+
 /** JSON with one line for each operation. It is checked against the schema, so that it can be read back. */
 export function savedText(
   content: { [Key in keyof Omit<SavedFailure, 'kind' | 'formatVersion'>]: unknown },
 ): string {
-  const version = content.atLimits ? { formatVersion: VERSION } : { formatVersion: 1, atLimits: undefined };
+  const version =
+    content.atLimits || content.compile
+      ? { formatVersion: VERSION }
+      : { formatVersion: 1, atLimits: undefined };
   const { operations, ...rest } = v.parse(Saved, { ...content, kind: KIND, ...version });
   const lines = operations.map((operation) => `    ${JSON.stringify(operation)}`).join(',\n');
   return `${JSON.stringify(rest, null, 2).slice(0, -2)},\n  "operations": [\n${lines}\n  ]\n}\n`;
@@ -95,7 +122,7 @@ export async function readSaved(path: string): Promise<SavedFailure> {
   const saved = parsed.output;
   const problem = findInvalidOperation(saved);
   if (problem) throw damaged(path, problem);
-  return saved.allocator.startsWith('.')
-    ? { ...saved, allocator: resolve(dirname(path), saved.allocator) }
-    : saved;
+  const absolute = (file: string): string => resolve(dirname(path), file);
+  const allocator = saved.allocator.startsWith('.') ? absolute(saved.allocator) : saved.allocator;
+  return { ...saved, allocator, compile: saved.compile && withPaths(saved.compile, absolute) };
 }

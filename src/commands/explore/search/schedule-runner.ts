@@ -71,11 +71,11 @@ export class ScheduleRunner {
     private readonly timeoutMs: number,
     private readonly signal?: AbortSignal,
   ) {
-    const heapMemory = createHeapMemory(heapBytes);
+    const heapMemory = createHeapMemory(heapBytes, allocator);
     this.setup = {
       allocator,
       heapMemory,
-      shadowMemory: ShadowMemory.allocate(heapBytes),
+      shadowMemory: ShadowMemory.allocate(heapMemory.buffer.byteLength),
       stateMemory: this.state.memory,
     };
     this.pool = new Pool(MAX_THREADS, {
@@ -168,7 +168,7 @@ export class ScheduleRunner {
     if (inputError) throw new InputError(inputError);
     const ending = state.words[Word.ending];
     if (ending === Ending.asleep || ending === Ending.livelock) {
-      return stuckFinding(ending === Ending.livelock, state, schedule);
+      return stuckFinding(ending === Ending.livelock, state, schedule, this.setup.allocator.program);
     }
     const finding = replies.find((reply) => reply.finding)?.finding;
     return finding ?? (hungAfterMs === false ? undefined : hangFinding(state, schedule, hungAfterMs));

@@ -1,4 +1,5 @@
 // Describes what each thread waits for, when a schedule cannot continue.
+import type { Program } from '../../../allocators/c/wasm.js';
 import { formatNs } from '../../../util/units.js';
 import { operationText, prerequisitesOf, type Schedule } from '../schedule/schedule.js';
 import { type Event, type ExecutionState, Mode, Word } from '../worker/execution-state.js';
@@ -21,6 +22,7 @@ function describeWait(
   state: ExecutionState,
   { operations }: Schedule,
   events: readonly Event[],
+  program?: Program,
 ): string {
   const operation = state.operation[thread];
   const last = lastAtomic(events, operation);
@@ -30,13 +32,18 @@ function describeWait(
   const write = events.findLast(({ wrote }) => wrote === address);
   const writer = write ? `, last written by thread ${operations[write.operation].thread}` : '';
   const change = state.missed[thread] ? ', which has changed since' : '';
-  return `${who} waits on ${addressText(address)}${change}${writer}`;
+  return `${who} waits on ${addressText(address, program)}${change}${writer}`;
 }
 
-export function stuckFinding(livelock: boolean, state: ExecutionState, schedule: Schedule): Finding {
+export function stuckFinding(
+  livelock: boolean,
+  state: ExecutionState,
+  schedule: Schedule,
+  program?: Program,
+): Finding {
   const events = state.events();
   const threads = threadsInCalls(state, schedule);
-  const waits = threads.map((thread) => describeWait(thread, state, schedule, events)).join('; ');
+  const waits = threads.map((thread) => describeWait(thread, state, schedule, events, program)).join('; ');
   if (livelock) {
     const message = `the threads keep running, but no call returns: ${waits}`;
     return { kind: 'livelock', thread: threads[0], message };

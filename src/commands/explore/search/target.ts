@@ -1,6 +1,8 @@
 // What is explored: an allocator, the size of its heap, and the schedules to try.
+
+import type { CompileOptions } from '../../../allocators/c/build/settings.js';
 import type { AllocatorSpec } from '../../../allocators/contract.js';
-import { parseAllocator } from '../../../allocators/registry.js';
+import { isGiven } from '../../../allocators/registry.js';
 import type { ScenarioName } from '../../../engine/result.js';
 import { loadTraces } from '../../../trace/load.js';
 import type { Trace } from '../../../trace/trace.js';
@@ -8,7 +10,8 @@ import { InputError } from '../../../util/input-error.js';
 import { Random } from '../../../util/random.js';
 import { KiB, MiB } from '../../../util/units.js';
 import type { Warn } from '../../../util/warnings.js';
-import type { ResolvedOptions } from '../../common/options.js';
+import { allocatorFor, compileOptionsOf } from '../../common/allocator.js';
+import type { ResolvedOptions, RunOptions } from '../../common/options.js';
 import type { ExploreOptions } from '../result.js';
 import { drawInterleaving, drawSchedule, LEAST_PATIENCE, seedOf } from '../schedule/draw.js';
 import { readSaved } from '../schedule/saved.js';
@@ -20,6 +23,8 @@ export interface ExploreTarget {
   /** The allocator's name or path, as the user or the saved failure gives it. */
   readonly name: string;
   readonly allocator: AllocatorSpec;
+  /** The flags for C, as the user or the saved failure gives them. */
+  readonly compileOptions: CompileOptions;
   readonly heapBytes: number;
   /** The kind of the saved failure, in a replay. */
   readonly savedKind?: string;
@@ -41,13 +46,19 @@ const PROBE_TIMEOUT_MS = 1000;
 /** Only our own allocator gets requests that fill the heap. Any other might never reuse memory. */
 function scenarioSource(
   traces: Trace[],
-  { name }: AllocatorSpec,
+  { name, program }: AllocatorSpec,
   heapBytes: number,
   crossFree?: number,
 ): ScenarioSource {
   const isOwn = name === 'shared';
   const largestRequest = Math.min(LARGEST_REQUEST, Math.floor(heapBytes / (isOwn ? 8 : 512)));
-  return { traces, heapBytes, largestRequest, crossFree, earlyDetach: isOwn };
+  return {
+    traces,
+    heapBytes,
+    largestRequest,
+    crossFree,
+    earlyDetach: isOwn || (program?.threadSafe ?? false),
+  };
 }
 
 /**
@@ -82,14 +93,24 @@ async function heapSizeFor(
   return HEAP_SIZES[0];
 }
 
+function exploredAllocator(name: string, options: RunOptions, threads: number, warn: Warn): AllocatorSpec {
+  const allocator = allocatorFor(name, { ...options, instrumented: true }, threads, warn);
+  if (allocator.program?.threadSafe && !allocator.program.settings) {
+    throw new InputError(
+      `explore cannot switch threads inside ${name}, which is already compiled: give it the .c file`,
+    );
+  }
+  return allocator;
+}
+
 export async function searchTarget(
   given: ExploreOptions,
   options: ResolvedOptions,
   scenarios: readonly ScenarioName[],
   warn: Warn,
 ): Promise<ExploreTarget> {
-  const { allocator: name, align: alignment, layout, threadCache, seed } = options;
-  const allocator = parseAllocator(name, { alignment, layout, threadCache }, warn);
+  const { allocator: name, seed } = options;
+  const allocator = exploredAllocator(name, options, given.threads ?? 1, warn);
   const traces = (await loadTraces(options.traces, warn)).filter(({ largestRequest }) => largestRequest > 0);
   if (traces.length === 0) throw new InputError('nothing to explore: no trace asks for any memory');
   const heapBytes = options.heapSize ?? (await heapSizeFor(allocator, traces, given));
@@ -97,6 +118,7 @@ export async function searchTarget(
   return {
     name,
     allocator,
+    compileOptions: compileOptionsOf(options),
     heapBytes,
     scheduleAt: (at) => drawSchedule(seedOf(seed, at), source, given.threads, scenarios),
   };
@@ -123,7 +145,9 @@ export async function replayTarget(path: string, given: ExploreOptions, warn: Wa
   const name = given.allocator ?? saved.allocator;
   const inherited = name === saved.allocator ? saved : undefined;
   const settings = {
-    alignment: given.align ?? saved.align,
+    ...inherited?.compile,
+    ...Object.fromEntries(Object.entries(compileOptionsOf(given)).filter(([, value]) => isGiven(value))),
+    align: given.align ?? (saved.align === 4 ? undefined : saved.align),
     layout: given.layout ?? inherited?.layout ?? undefined,
     threadCache: given.threadCache ?? inherited?.threadCache ?? undefined,
   };
@@ -138,7 +162,8 @@ export async function replayTarget(path: string, given: ExploreOptions, warn: Wa
   };
   return {
     name,
-    allocator: parseAllocator(name, settings, warn),
+    allocator: exploredAllocator(name, settings, threads, warn),
+    compileOptions: compileOptionsOf(settings),
     heapBytes: given.heapSize ?? saved.heapSize,
     savedKind: saved.failure.kind,
     scheduleAt: (at) => (at === 0 ? script : drawInterleaving(seedOf(seed, at), script)),

@@ -1,6 +1,6 @@
-import type { HeapMemory } from '../../../allocators/contract.js';
 import type { ExecutionState } from './execution-state.js';
 import { type AtomicCall, METHODS, type View, withRealAtomics } from './intercept.js';
+import type { WorkerSetup } from './messages.js';
 import { addressOf, addressText, PRIVATE_WORD, sourceIn, TESTER_LOCK } from './places.js';
 import { type Scheduler, Stall } from './scheduler.js';
 import type { PlainAccess } from './views.js';
@@ -16,14 +16,14 @@ const MAX_LOGGED_CALLS = 200;
  */
 const MOST_PLAIN_POINTS = 200;
 
-function callText({ method, first, second }: AtomicCall, address: number): string {
+function callText({ method, first, second }: AtomicCall, place: string): string {
   const values = [first, second].filter((value) => value !== undefined).map(String);
-  return `${method}(${[addressText(address), ...values].join(', ')})`;
+  return `${method}(${[place, ...values].join(', ')})`;
 }
 
-function accessText({ key, value }: PlainAccess, address: number): string {
+function accessText({ key, value }: PlainAccess, place: string): string {
   if (Number.isNaN(Number(key))) return `plain ${key}()`;
-  return `plain ${value === undefined ? 'read of' : `write of ${value} to`} ${addressText(address)}`;
+  return `plain ${value === undefined ? 'read of' : `write of ${value} to`} ${place}`;
 }
 
 /**
@@ -46,7 +46,7 @@ export class AtomicsModel {
   constructor(
     private readonly scheduler: Scheduler,
     private readonly state: ExecutionState,
-    private readonly heapMemory: HeapMemory,
+    private readonly setup: WorkerSetup,
     private readonly operation: number,
     private readonly logEvents: boolean,
   ) {}
@@ -54,7 +54,7 @@ export class AtomicsModel {
   perform(call: AtomicCall): unknown {
     const { scheduler } = this;
     const { method, view, index } = call;
-    const address = addressOf(this.heapMemory, view, index);
+    const address = addressOf(this.setup.heapMemory, view, index);
     const key = METHODS.length * address + METHODS.indexOf(method);
     const swap =
       method === 'compareExchange' && address >= 0 ? { address, bytes: view.BYTES_PER_ELEMENT } : undefined;
@@ -72,17 +72,29 @@ export class AtomicsModel {
 
   /** A plain access is a scheduling point too. */
   beforePlainAccess(access: PlainAccess): void {
+    const address = addressOf(this.setup.heapMemory, access.view as View, Number(access.key));
+    this.beforeAccess(address, access.value !== undefined, (place) => accessText(access, place));
+  }
+
+  /** The same for instrumented C, which tells the address but not the value. */
+  beforeCompiledAccess(address: number, isWrite: boolean): void {
+    this.beforeAccess(address, isWrite, (place) => `plain ${isWrite ? 'write to' : 'read of'} ${place}`);
+  }
+
+  private beforeAccess(address: number, isWrite: boolean, describe: (place: string) => string): void {
     if (this.plainPoints++ >= MOST_PLAIN_POINTS) return;
     withRealAtomics(() => this.scheduler.schedulingPoint(false));
     if (!this.logEvents) return;
-    const address = addressOf(this.heapMemory, access.view as View, Number(access.key));
-    this.state.log({
-      operation: this.operation,
-      kind: 'plain',
-      text: accessText(access, address),
-      source: sourceIn(new Error().stack),
-      wrote: access.value === undefined ? undefined : address,
-    });
+    const [text, wrote] = [describe(this.placeOf(address)), isWrite ? address : undefined];
+    this.state.log({ operation: this.operation, kind: 'plain', text, source: this.source(), wrote });
+  }
+
+  private placeOf(address: number): string {
+    return addressText(address, this.setup.allocator.program);
+  }
+
+  private source(): string | undefined {
+    return sourceIn(new Error().stack, this.setup.allocator.program);
   }
 
   private apply({ method, native, view, index, first, second }: AtomicCall, address: number): unknown {
@@ -139,8 +151,8 @@ export class AtomicsModel {
     this.state.log({
       operation: this.operation,
       kind: 'atomic',
-      text: callText(call, address) + outcome,
-      source: address === TESTER_LOCK ? undefined : sourceIn(new Error().stack),
+      text: callText(call, this.placeOf(address)) + outcome,
+      source: address === TESTER_LOCK ? undefined : this.source(),
       wrote: changed ? address : undefined,
     });
   }

@@ -1,5 +1,8 @@
 // Names for the words that atomics touch, and for the lines that touch them.
 import { basename } from 'node:path';
+import { framesOf } from '../../../allocators/c/debug/frames.js';
+import { variableAt } from '../../../allocators/c/debug/variables.js';
+import type { Program } from '../../../allocators/c/wasm.js';
 import type { HeapMemory } from '../../../allocators/contract.js';
 import { mix } from '../../../util/random.js';
 import { formatAddress } from '../../../util/units.js';
@@ -32,8 +35,8 @@ export function peekInto({ buffer, lockBuffer }: HeapMemory): Peek {
   };
 }
 
-export function addressText(address: number): string {
-  if (address >= 0) return formatAddress(address);
+export function addressText(address: number, program?: Program): string {
+  if (address >= 0) return (program && variableAt(program, address)) || formatAddress(address);
   return address === TESTER_LOCK ? "the tester's lock" : 'a private word';
 }
 
@@ -42,9 +45,13 @@ function nameOf(file: string): string {
 }
 
 /** The allocator's innermost lines in a stack, such as `mine.mjs:12 < mine.mjs:40`. */
-export function sourceIn(stack: string | undefined): string | undefined {
-  const frames = [...String(stack).matchAll(/^\s+at (?:async )?(?:.*? \()?(.+?):(\d+):\d+\)?$/gm)]
+export function sourceIn(stack: string | undefined, program?: Program): string | undefined {
+  const lines = program ? framesOf(program, stack).flatMap(({ source }) => source ?? []) : moduleLines(stack);
+  return [...new Set(lines)].slice(0, FRAMES_SHOWN).join(' < ') || undefined;
+}
+
+function moduleLines(stack: string | undefined): string[] {
+  return [...String(stack).matchAll(/^\s+at (?:async )?(?:.*? \()?(.+?):(\d+):\d+\)?$/gm)]
     .filter(([, file]) => !file.startsWith(TESTER) && !ADAPTERS.test(file) && !file.includes('piscina'))
     .map(([, file, line]) => `${nameOf(file)}:${line}`);
-  return [...new Set(frames)].slice(0, FRAMES_SHOWN).join(' < ') || undefined;
 }

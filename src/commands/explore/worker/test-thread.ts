@@ -1,3 +1,4 @@
+import { listenToAccesses } from '../../../allocators/c/instrumentation.js';
 import type { Driver, Handle } from '../../../allocators/contract.js';
 import { describe, Fault } from '../../../engine/verify/fault.js';
 import { assertNoComplaints } from '../../../engine/workers/session.js';
@@ -35,7 +36,7 @@ export class TestThread {
     scheduler.awaitTurn();
     fixRandomAndClock(schedule.seed, thread, state.clockMs);
     if (thread === 0) await driver.create(schedule.threads);
-    if (schedule.plainAccesses) watchViewsOf(this.setup.heapMemory.buffer);
+    if (schedule.plainAccesses && !this.setup.allocator.program) watchViewsOf(this.setup.heapMemory.buffer);
     const [first, ...rest] = [...schedule.operations.keys()].filter(
       (at) => schedule.operations[at].thread === thread,
     );
@@ -82,20 +83,17 @@ export class TestThread {
   }
 
   private enterAllocator(): void {
-    const model = new AtomicsModel(
-      this.scheduler,
-      this.state,
-      this.setup.heapMemory,
-      this.index,
-      this.task.logEvents,
-    );
+    const model = new AtomicsModel(this.scheduler, this.state, this.setup, this.index, this.task.logEvents);
     routeAtomics((call) => model.perform(call));
-    if (this.task.schedule.plainAccesses) routePlainAccesses((access) => model.beforePlainAccess(access));
+    if (!this.task.schedule.plainAccesses) return;
+    routePlainAccesses((access) => model.beforePlainAccess(access));
+    listenToAccesses((address, isWrite) => model.beforeCompiledAccess(address, isWrite));
   }
 
   private leaveAllocator(result: unknown): void {
     routeAtomics(undefined);
     routePlainAccesses(undefined);
+    listenToAccesses(undefined);
     // The allocator may have caught the error that was meant to stop it.
     this.scheduler.stopIfOver();
     if (!this.task.logEvents) return;

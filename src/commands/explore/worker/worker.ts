@@ -1,4 +1,5 @@
 import { workerData } from 'piscina';
+import { listenToAccesses } from '../../../allocators/c/instrumentation.js';
 import type { Driver } from '../../../allocators/contract.js';
 import { loadKind } from '../../../allocators/load.js';
 import { describe, Fault } from '../../../engine/verify/fault.js';
@@ -18,7 +19,7 @@ let driver: Driver | undefined;
 sendOutputToStderr();
 intercept();
 // The wrappers of `Atomics` add stack frames, and the allocator's own frames must still fit.
-Error.stackTraceLimit = 16;
+Error.stackTraceLimit = 24;
 
 async function load(thread: number): Promise<Driver> {
   const { allocator, heapMemory } = setup;
@@ -48,6 +49,7 @@ export default async function work({ scheduleJson, ...rest }: PostedTask): Promi
   } catch (error) {
     routeAtomics(undefined);
     routePlainAccesses(undefined);
+    listenToAccesses(undefined);
     if (Atomics.load(state.words, Word.ending) !== Ending.none) return {};
     state.end(Ending.fault, task.schedule.threads);
     if (error instanceof InputError) return { inputError: error.message };

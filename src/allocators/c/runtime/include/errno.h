@@ -1,9 +1,17 @@
 #pragma once
+#define EPERM 1
+#define ENOENT 2
+#define EINTR 4
+#define EAGAIN 11
 #define ENOMEM 12
 #define EFAULT 14
+#define EBUSY 16
 #define EINVAL 22
 #define EDOM 33
 #define ERANGE 34
+#define EDEADLK 35
+#define ENOSYS 38
 #define EOVERFLOW 75
+#define ENOTSUP 95
 
-extern int errno;
+extern _Thread_local int errno;

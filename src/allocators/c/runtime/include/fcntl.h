@@ -1,3 +1,8 @@
 #pragma once
-/* Often included and never used. None of its functions exist here. */
+/* There are no files: open always fails. */
 #include <sys/types.h>
+
+#define O_RDONLY 0
+#define O_CLOEXEC 0x80000
+
+int open(const char *, int, ...);

@@ -36,9 +36,14 @@
 #define PRIxMAX "llx"
 #define PRIXMAX "llX"
 
-#define PRIdPTR "d"
-#define PRIiPTR "i"
-#define PRIoPTR "o"
-#define PRIuPTR "u"
-#define PRIxPTR "x"
-#define PRIXPTR "X"
+#if __SIZEOF_POINTER__ == 8
+#define HS_PTR "l"
+#else
+#define HS_PTR ""
+#endif
+#define PRIdPTR HS_PTR "d"
+#define PRIiPTR HS_PTR "i"
+#define PRIoPTR HS_PTR "o"
+#define PRIuPTR HS_PTR "u"
+#define PRIxPTR HS_PTR "x"
+#define PRIXPTR HS_PTR "X"

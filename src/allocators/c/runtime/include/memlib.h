@@ -2,8 +2,10 @@
 #include <stdint.h>
 #include <unistd.h>
 
-/* intptr_t is int here, so this agrees with every handout. */
 void *mem_sbrk(intptr_t increment);
+void *mem_map(size_t size);
+void mem_unmap(void *first, size_t size);
+void mem_reset(void);
 void *mem_heap_lo(void);
 void *mem_heap_hi(void);
 size_t mem_heapsize(void);

@@ -20,4 +20,6 @@ long labs(long);
 long long llabs(long long);
 int rand(void);
 void srand(unsigned);
+long strtol(const char *, char **, int);
+int atexit(void (*)(void));
 char *getenv(const char *);

@@ -14,4 +14,5 @@ char *strcpy(char *, const char *);
 char *strncpy(char *, const char *, size_t);
 char *strcat(char *, const char *);
 char *strchr(const char *, int);
+char *strstr(const char *, const char *);
 char *strerror(int);

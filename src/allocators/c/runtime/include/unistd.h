@@ -6,7 +6,16 @@
 #define STDERR_FILENO 2
 #define _SC_PAGESIZE 30
 #define _SC_PAGE_SIZE _SC_PAGESIZE
+#define _SC_NPROCESSORS_ONLN 84
+#define _SC_NPROCESSORS_CONF _SC_NPROCESSORS_ONLN
+#define R_OK 4
 
+void *sbrk(intptr_t);
+int getpid(void);
+int access(const char *, int);
+ssize_t read(int, void *, size_t);
+int close(int);
+int usleep(unsigned);
 int getpagesize(void);
 long sysconf(int);
 ssize_t write(int, const void *, size_t);

@@ -3,6 +3,7 @@
 
 typedef long ssize_t;
 typedef long off_t;
+typedef int pid_t;
 typedef char *caddr_t;
 typedef unsigned char u_char, u_int8_t;
 typedef unsigned short u_short, u_int16_t;

@@ -1,6 +1,7 @@
 // Turns a position in the code into a file and a line, by running DWARF 4's line program.
-import { ByteReader } from './byte-reader.js';
-import { type Program, Wasm } from './wasm.js';
+import { ByteReader } from '../byte-reader.js';
+import type { Program } from '../wasm.js';
+import { debugSection } from './debug-section.js';
 
 const Op = {
   extended: 0,
@@ -29,8 +30,8 @@ interface Row {
 }
 
 function readHeader(reader: ByteReader): Header {
-  // Two lengths, the version, and three settings that are constant on wasm32.
-  reader.skip(13);
+  // The version, a length, and three settings that are constant in WebAssembly.
+  reader.skip(9);
   const [lineBase, lineRange, opcodeBase] = [(reader.fixed() << 24) >> 24, reader.fixed(), reader.fixed()];
   const operandCounts = Array.from({ length: opcodeBase - 1 }, () => reader.fixed());
   while (reader.text() !== '');
@@ -42,10 +43,14 @@ function readHeader(reader: ByteReader): Header {
   return { lineBase, lineRange, operandCounts, files };
 }
 
-function* rowsOf(reader: ByteReader, { lineBase, lineRange, operandCounts }: Header): Generator<Row> {
+function* rowsOf(
+  reader: ByteReader,
+  end: number,
+  { lineBase, lineRange, operandCounts }: Header,
+): Generator<Row> {
   const opcodeBase = operandCounts.length + 1;
   let row: Row = { address: 0, file: 1, line: 1 };
-  while (!reader.isDone) {
+  while (reader.position < end) {
     const op = reader.fixed();
     if (op >= opcodeBase) {
       row.address += Math.floor((op - opcodeBase) / lineRange);
@@ -68,24 +73,45 @@ function* rowsOf(reader: ByteReader, { lineBase, lineRange, operandCounts }: Hea
   }
 }
 
-/**
- * Returns a place such as `mm.c:12`, or undefined if the line table is missing, is damaged or has no entry.
- * Only the allocator's own file has a line table.
- */
-export function sourceAt({ module, codeOffset }: Program, offset: number): string | undefined {
-  const address = offset - codeOffset;
-  try {
-    const reader = new ByteReader(Buffer.from(Wasm.Module.customSections(module, '.debug_line')[0]));
+interface Range {
+  readonly start: number;
+  readonly end: number;
+  readonly source: string;
+}
+
+/** The section has one table for each C file. */
+function readRanges(section: Buffer): Range[] {
+  const ranges: Range[] = [];
+  for (const reader = new ByteReader(section); !reader.isDone; ) {
+    const end = reader.fixed(4) + reader.position;
     const header = readHeader(reader);
     let last: Row | undefined;
-    for (const row of rowsOf(reader, header)) {
-      if (last && last.address <= address && address < row.address) {
-        return last.line > 0 ? `${header.files[last.file - 1]}:${last.line}` : undefined;
-      }
+    for (const row of rowsOf(reader, end, header)) {
+      if (last && last.line > 0)
+        ranges.push({
+          start: last.address,
+          end: row.address,
+          source: `${header.files[last.file - 1]}:${last.line}`,
+        });
       last = row.ends ? undefined : row;
     }
+  }
+  return ranges;
+}
+
+const rangesOf = new WeakMap<object, Range[]>();
+
+/**
+ * Returns a place such as `mm.c:12`, or undefined if the line table is missing, is damaged or has no entry.
+ * Only the allocator's own files have a line table.
+ */
+export function sourceAt({ module, codeOffset }: Program, offset: number): string | undefined {
+  try {
+    if (!rangesOf.has(module)) rangesOf.set(module, readRanges(debugSection(module, 'line')));
   } catch {
     // The function's name is still reported.
+    rangesOf.set(module, []);
   }
-  return undefined;
+  const address = offset - codeOffset;
+  return rangesOf.get(module)?.find(({ start, end }) => start <= address && address < end)?.source;
 }

@@ -10,9 +10,13 @@ export interface Definition {
 }
 
 const NOISE = /^#.*|"(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*'/gm;
-const ATTRIBUTE = /__attribute__\s*\(\((?:[^()]|\([^()]*\))*\)\)/g;
+const ATTRIBUTE = /__attribute__\s*\(\((?:[^()]|\((?:[^()]|\([^()]*\))*\))*\)\)/g;
 /** A name, its parameters, their declarations in the style of K&R, and a brace. */
 const HEAD = /\b(\w+)\s*\(([^(){};]*)\)\s*(?:\w[^(){};]*;\s*)*\{/g;
+
+export function withoutComments(source: string): string {
+  return source.replace(/\/\*[\s\S]*?\*\/|\/\/.*/g, ' ');
+}
 
 export function withoutNoise(preprocessed: string): string {
   return preprocessed.replace(NOISE, ' ').replace(ATTRIBUTE, ' ');
@@ -29,16 +33,30 @@ function topLevelOf(code: string): string {
   });
 }
 
+/** Where each name is first called or declared. A lab function counts wherever it is named. */
+function firstUses(code: string): Map<string, number> {
+  const first = new Map<string, number>();
+  for (const { 0: name, index } of code.matchAll(/\bmm_\w+|\b\w+(?=\s*\()/g)) if (!first.has(name)) first.set(name, index);
+  return first;
+}
+
 export function findDefinitions(code: string): Definition[] {
   const top = topLevelOf(code);
+  const [anywhere, atTop] = [code, top].map(firstUses);
   return [...top.matchAll(HEAD)].map(({ 1: name, 2: list, index }) => {
     const start = Math.max(top.lastIndexOf(';', index), top.lastIndexOf('}', index)) + 1;
-    const use = new RegExp(`\\b${name}\\b${name.startsWith('mm_') ? '' : '\\s*\\('}`);
     return {
       name,
       returns: top.slice(start, index).trim().replace(/\s+/g, ' '),
       parameters: /^\s*(void)?\s*$/.test(list) ? [] : list.split(',').map((parameter) => parameter.trim()),
-      usedEarly: code.search(use) < top.search(use),
+      usedEarly: anywhere.get(name) !== atTop.get(name),
     };
   });
+}
+
+/** Whether a source file defines this function or variable. It need not be preprocessed. */
+export function defines(source: string, name: string): boolean {
+  const code = withoutNoise(withoutComments(source));
+  const variable = new RegExp(`(?:^|[;}])(?![^;]*\\b(?:extern|static)\\b)[^;(){}]*\\b${name}\\s*[=;[]`);
+  return findDefinitions(code).some((one) => one.name === name) || variable.test(topLevelOf(code));
 }

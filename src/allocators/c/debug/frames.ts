@@ -1,0 +1,22 @@
+import type { Program } from '../wasm.js';
+import { sourceAt } from './line-table.js';
+
+const FRAME = /at (?:\S*\.)?(\S+) \(wasm:.*:(0x[\da-f]+)\)/g;
+const RUNTIME_FRAME = /^(hs_|__tsan_)/;
+
+export interface Frame {
+  readonly name: string;
+  /** Such as `mm.c:12`. Undefined for a function of the C library. */
+  readonly source?: string;
+}
+
+/** The C functions in a JavaScript stack trace, innermost first, without the tester's own. */
+export function framesOf(program: Program, stack = ''): Frame[] {
+  return [...stack.matchAll(FRAME)]
+    .filter(([, name]) => !RUNTIME_FRAME.test(name))
+    .map(([, name, offset]) => ({ name, source: sourceAt(program, Number(offset)) }));
+}
+
+export function frameText({ name, source }: Frame): string {
+  return source ? `${name} (${source})` : name;
+}

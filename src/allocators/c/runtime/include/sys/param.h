@@ -1,0 +1,5 @@
+#pragma once
+#include <limits.h>
+
+#define MIN(a, b) ((a) < (b) ? (a) : (b))
+#define MAX(a, b) ((a) > (b) ? (a) : (b))

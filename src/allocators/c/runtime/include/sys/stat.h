@@ -1,0 +1,3 @@
+#pragma once
+/* Often included and never used. None of its functions exist here. */
+#include <sys/types.h>

@@ -1,0 +1,92 @@
+// What the documents of the sweeps share.
+import type { Block, Fact, LineChart, Section } from '../../../report/document.js';
+import { plural } from '../../../util/units.js';
+import { clockText, latencyChart, traceCountText } from '../document-parts.js';
+import type { Measurement } from './measurement.js';
+import type { Rank } from './ranking.js';
+
+export const INDENT = '  ';
+
+export function mops({ opsPerSecond }: Measurement): string {
+  const millions = opsPerSecond / 1e6;
+  return millions >= 100 ? millions.toFixed(0) : millions.toPrecision(3);
+}
+
+export function scalingText({ scaling }: Measurement): string {
+  return scaling === null ? '-' : `${scaling.toFixed(2)}×`;
+}
+
+export function titled(title: string, ...blocks: Block[]): Section {
+  return { title, titleInTerminal: true, blocks };
+}
+
+export function verdictText({ rank, withinNoise, versusBest }: Rank): string {
+  if (rank === 1) return 'fastest';
+  return withinNoise ? 'within noise' : `${Math.round(100 * (1 - versusBest.ratio))}% slower`;
+}
+
+export function spreadText({ samples, spread, opsPerSecond }: Measurement): string {
+  return samples.length > 1 ? `±${Math.round((50 * (spread.high - spread.low)) / opsPerSecond)}%` : '-';
+}
+
+interface SweepResult {
+  readonly config: { readonly threads: readonly number[]; readonly crossFree: number; readonly seed: number };
+  readonly machine: { readonly cores: number };
+  readonly traces: readonly unknown[];
+  readonly skipped: readonly unknown[];
+  readonly ranking: readonly Rank[];
+  readonly results: readonly Measurement[];
+}
+
+export function workloadFact({ config, traces, skipped, machine }: SweepResult): Fact {
+  const parts = [
+    traceCountText(traces.length, skipped.length),
+    `cross-free ${config.crossFree}`,
+    `seed ${config.seed}`,
+    plural(machine.cores, 'core'),
+  ];
+  return ['workload', parts.join(', ')];
+}
+
+/** `what` is the title of the first column, such as "layout". */
+export function scalingSection(
+  { config: { threads }, ranking, results }: SweepResult,
+  what: string,
+): Section {
+  const cell = (one: Measurement): string =>
+    one.threads === threads[0] ? mops(one) : `${mops(one)} (${scalingText(one)})`;
+  const rows = ranking.map(({ label }) => [
+    INDENT + label,
+    ...results.filter((one) => one.label === label).map(cell),
+  ]);
+  const head = [INDENT + what, ...threads.map((count) => plural(count, 'thread'))];
+  return titled(
+    'Scaling, in Mops/s of all threads',
+    ...(threads.length > 1 ? [{ kind: 'table', head, rows } as const] : []),
+  );
+}
+
+export function throughputChart({ results, ranking }: SweepResult): Section {
+  const series = ranking.map(({ label }) => ({
+    name: label,
+    points: results
+      .filter((one) => one.label === label)
+      .map(({ threads, opsPerSecond, spread }) => ({
+        x: threads,
+        y: opsPerSecond,
+        range: [spread.low, spread.high] as const,
+      })),
+  }));
+  const chart: LineChart = { kind: 'lines', title: 'Throughput by threads', x: 'threads', y: 'rate', series };
+  const caption =
+    'Each dot is the geometric mean of the repeats. Its vertical line covers the middle half of them.';
+  return { title: chart.title, blocks: [{ kind: 'chart', chart, caption }] };
+}
+
+export function latencySection(ranked: readonly Measurement[], conditions: string, clockNs: number): Section {
+  const blocks = latencyChart(
+    ranked.map(({ label, latencyNs }) => [label, Object.values(latencyNs)]),
+    `All calls on ${conditions}. ${clockText(clockNs)}`,
+  );
+  return { title: 'Latency by percentile', blocks };
+}

@@ -1,0 +1,62 @@
+import type { Failure, SkippedTrace } from '../../engine/result.js';
+import type { MachineFacts } from '../../util/machine.js';
+import type { BuildReport } from '../common/allocator.js';
+import type { RunConfig, TraceSummary } from '../common/config.js';
+import type { Measurement } from '../common/sweep/measurement.js';
+import type { GivenSweepOptions } from '../common/sweep/options.js';
+import type { Rank } from '../common/sweep/ranking.js';
+
+/** The flags of `stress compare`. A setting such as `layout` or `cflags` goes to each allocator that takes it. */
+export interface CompareOptions extends Omit<GivenSweepOptions, 'allocator'> {
+  readonly allocators?: readonly string[];
+}
+
+export interface CompareConfig
+  extends Pick<
+    RunConfig,
+    'inputs' | 'rounds' | 'durationMs' | 'seed' | 'crossFree' | 'heapSize' | 'timeoutMs'
+  > {
+  readonly allocators: readonly string[];
+  /** In ascending order. The allocators are ranked at the last count. */
+  readonly threads: readonly number[];
+  readonly repeats: number;
+}
+
+export interface ComparedAllocator extends Pick<RunConfig, 'allocator' | 'layout' | 'threadCache' | 'align'> {
+  /** The name in the tables: that of a file without its folder, if that is unique. */
+  readonly label: string;
+  readonly build: BuildReport | null;
+  readonly ok: boolean;
+}
+
+export interface CompareMeasurement extends Measurement {
+  /** As it was given. */
+  readonly allocator: string;
+}
+
+export interface CompareFailure extends Failure {
+  readonly allocator: string;
+  readonly threads: number;
+}
+
+export interface CompareResult {
+  readonly formatVersion: 1;
+  /** False if any allocator failed. The others are still measured. */
+  readonly ok: boolean;
+  readonly config: CompareConfig;
+  readonly machine: MachineFacts;
+  readonly traces: readonly TraceSummary[];
+  readonly skipped: readonly SkippedTrace[];
+  readonly allocators: readonly ComparedAllocator[];
+  /** By allocator, then by threads. An allocator that failed has none, because its speed means nothing. */
+  readonly results: readonly CompareMeasurement[];
+  /** At the most threads, the fastest first. */
+  readonly ranking: readonly (Rank & { readonly allocator: string })[];
+  /** Sentences on why the ranking may mislead. */
+  readonly notes: readonly string[];
+  readonly clockNs: number;
+  readonly failures: readonly CompareFailure[];
+  readonly warnings: readonly string[];
+  /** The warnings that made `ok` false, under `failOnWarning`. */
+  readonly failedWarnings: readonly string[];
+}
