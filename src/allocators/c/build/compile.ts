@@ -20,7 +20,8 @@ const LAB_HEADERS = ['mm.h', 'memlib.h'];
 const TARGET_FLAGS = {
   // With intptr_t as int, our declaration of mem_sbrk agrees with that of every handout.
   32: ['--target=wasm32', '-U__INTPTR_TYPE__', '-D__INTPTR_TYPE__=int'],
-  64: ['--target=wasm64'],
+  // As on 64-bit Linux, uint64_t is the same type as size_t.
+  64: ['--target=wasm64', ...['-U__INT64_TYPE__', '-D__INT64_TYPE__=long', '-U__UINT64_TYPE__', '-D__UINT64_TYPE__=unsigned long']],
 };
 
 const COMMON_FLAGS = [
@@ -33,7 +34,9 @@ const COMMON_FLAGS = [
 ];
 
 const ALLOCATOR_FLAGS = [
-  ...['-DDRIVER', '-fgnu89-inline', '-g', '-gdwarf-4', '-fdebug-compilation-dir=.', '-idirafter', '.'],
+  // WebAssembly has only one model of thread-local variables, and the compiler crashes on any other.
+  ...['-Dtls_model(model)=', '-D__tls_model__(model)='],
+  ...['-DDRIVER', '-g', '-gdwarf-4', '-fdebug-compilation-dir=.', '-idirafter', '.'],
   ...['malloc', 'calloc', 'realloc', 'free', 'aligned_alloc', 'memalign'].map((name) => `-fno-builtin-${name}`),
 ];
 
@@ -101,10 +104,10 @@ class Build {
   }
 
   private attempt(): Compiled {
-    const { header, runtimeFlags } = this.dialect();
+    const { header, allocatorFlags, runtimeFlags } = this.dialect();
     const parts = [this.write('dialect.h', header), this.file, join(RUNTIME, 'entry.c')];
     const unit = [...parts.flatMap((part) => ['-include', part]), this.write('unit.c', '')];
-    const { stderr } = this.clang(...WARNINGS, '-c', ...unit, '-o', join(this.folder, 'mm.o'));
+    const { stderr } = this.clang(...WARNINGS, ...allocatorFlags, '-c', ...unit, '-o', join(this.folder, 'mm.o'));
     const mode = this.settings.instrumented ? ['-DHS_INSTRUMENTED'] : [];
     const runtime = [...runtimeFlags, ...mode, '-fno-builtin', '-c', join(RUNTIME, 'runtime.c')];
     this.tools.run('clang', [...this.baseFlags, ...runtime], this.folder);

@@ -75,7 +75,7 @@ type Entries = Partial<Record<Role, Definition>>;
 function findEntries({ symbols }: BuildSettings, definitions: readonly Definition[]): Entries {
   const first = (names: readonly string[]): Definition | undefined =>
     names.map((name) => definitions.find((one) => one.name === name)).find(Boolean);
-  const prefix = first(symbols.malloc ?? [])?.name.replace(/malloc$/, '');
+  const prefix = symbols.malloc ? first(symbols.malloc)?.name.replace(/malloc$/, '') : undefined;
   const entries = Object.entries(FUNCTIONS).map(([key, { stems, ...type }]) => {
     const role = key as Role;
     const prefixes = STANDARD_ROLES.includes(role) ? [prefix ?? 'mm_', 'mm_', ''] : ['mm_'];
@@ -124,6 +124,7 @@ function incrementType(code: string): string {
 export interface Dialect {
   /** Goes before the allocator's file. */
   readonly header: string;
+  readonly allocatorFlags: readonly string[];
   /** For compiling the runtime. */
   readonly runtimeFlags: readonly string[];
 }
@@ -143,6 +144,8 @@ export function dialectOf(settings: BuildSettings, preprocessed: string, others:
     ...macros.filter(([, value]) => value !== undefined).map(([macro, value]) => `#define ${macro} ${value}`),
     ...definitions.filter(({ usedEarly }) => usedEarly).flatMap(prototypeOf),
   ];
+  // Old solutions expect a plain `inline` function to be defined too. C99 code says `extern inline` for that.
+  const allocatorFlags = /\bextern\s+inline\b/.test(code) ? [] : ['-fgnu89-inline'];
   const runtimeFlags = [`-DHS_INCREMENT=${incrementType(code)}`, `-DHS_IS_LAB=${Number(isLab(settings, entries))}`];
-  return { header: `${lines.join('\n')}\n`, runtimeFlags };
+  return { header: `${lines.join('\n')}\n`, allocatorFlags, runtimeFlags };
 }

@@ -69,6 +69,8 @@ HS_WEAK long sysconf(int name) { return name == _SC_PAGESIZE ? getpagesize() : n
 HS_WEAK int getpid(void) { return 1; }
 /* The program never exits, and has no files. */
 HS_WEAK int atexit(void (*handler)(void)) { return 0; }
+HS_WEAK int __cxa_atexit(void (*handler)(void *), void *argument, void *library) { return 0; }
+HS_WEAK char **environ = (char *[]){NULL};
 HS_WEAK int open(const char *path, int flags, ...) { return errno = ENOENT, -1; }
 HS_WEAK int access(const char *path, int mode) { return errno = ENOENT, -1; }
 HS_WEAK ssize_t read(int file, void *to, size_t length) { return errno = EINVAL, -1; }
