@@ -13,7 +13,8 @@ const tsc = join(root, 'node_modules', 'typescript', 'bin', 'tsc');
 const npmCli = process.env.npm_execpath ?? '';
 assert(npmCli, 'start this with: npm run check:install');
 
-const WANTED = /^(package\.json|README\.md|LICENSE|dist\/.+\.(js|d\.ts)|traces\/.+\.rep(\.gz)?|.+\.[ch])$/;
+const WANTED =
+  /^(package\.json|README\.md|LICENSE|docs\/.+|dist\/.+\.(js|d\.ts)|traces\/.+\.rep(\.gz)?|.+\.[ch])$/;
 /** Stands for a file from an earlier build, which must not end up in the package. */
 const STALE = 'dist/stale.js';
 
@@ -84,6 +85,8 @@ function checkInstall(project: string, source: string): void {
   npm(project, 'install', source);
   checkContents(project);
   checkTypes(project);
+  const example = join('node_modules', 'heapstress', 'docs', 'examples', 'power-of-two.mjs');
+  assert.match(npm(project, 'exec', '--offline', '--no', '--', 'stress', '--allocator', example), /PASS/);
   for (const binary of ['stress', 'heapstress']) {
     // --offline stops npm from downloading another package of the same name if our command is missing.
     assert.match(

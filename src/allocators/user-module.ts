@@ -1,5 +1,5 @@
 import { realpathSync, statSync } from 'node:fs';
-import { createRequire } from 'node:module';
+import { createRequire, register } from 'node:module';
 import { pathToFileURL } from 'node:url';
 import { InputError } from '../util/input-error.js';
 import type { AllocatorKind, AllocatorModule, AllocatorSpec, Driver, HeapMemory } from './contract.js';
@@ -19,14 +19,21 @@ export function isFile(path: string): boolean {
   }
 }
 
+let hasHooks = false;
+
 async function importExports(path: string): Promise<Exports> {
+  // The hooks cost a thread, so a file that Node can load by itself does not get them.
+  if (!hasHooks && !/\.[cm]?js$/.test(path)) {
+    register('./module-hooks.js', import.meta.url);
+    hasHooks = true;
+  }
   try {
     // Node would otherwise hand out its one copy of a CommonJS module.
     delete createRequire(import.meta.url).cache[realpathSync(path)];
     return await freshImport<Exports>(pathToFileURL(path));
   } catch (error) {
     const code = String((error as NodeJS.ErrnoException | undefined)?.code);
-    if (error instanceof SyntaxError || UNLOADABLE.test(code)) {
+    if ((error as Error | undefined)?.name === 'SyntaxError' || UNLOADABLE.test(code)) {
       throw new InputError(`cannot load the allocator ${path}: ${error}`);
     }
     throw error;

@@ -1,6 +1,6 @@
 // Reads the arguments with yargs. It prints nothing and runs nothing.
 import yargs, { type Argv } from 'yargs';
-import { type Command, flagNames } from '../commands/common/command.js';
+import { type Command, flagNames, GENERAL_FLAGS } from '../commands/common/command.js';
 import { Flags } from '../commands/common/values.js';
 import { InputError } from '../util/input-error.js';
 import { flagSuggestion } from './suggest.js';
@@ -21,6 +21,39 @@ function addFlags(parser: Argv, { flags }: Command): void {
   for (const [name, { takesValue, alias = [] }] of Object.entries(flags)) {
     parser.option(name, takesValue ? { type: 'string', nargs: 1, alias } : { type: 'boolean', alias });
   }
+}
+
+const SWITCH_VALUES: Readonly<Record<string, boolean>> = {
+  true: true,
+  on: true,
+  yes: true,
+  1: true,
+  false: false,
+  off: false,
+  no: false,
+  0: false,
+};
+
+function switchesOf({ flags, subcommands = [] }: Command): string[] {
+  const own = Object.entries({ ...GENERAL_FLAGS, ...flags }).filter(([, { takesValue }]) => !takesValue);
+  return [
+    ...own.flatMap(([name, { alias }]) => (alias ? [name, alias] : name)),
+    ...subcommands.flatMap(switchesOf),
+  ];
+}
+
+/** yargs takes every value of a switch but `true` for false. So `--flag=on` is rewritten as `--flag=true` here. */
+function withPlainSwitches(args: readonly string[], switches: readonly string[]): string[] {
+  const end = args.includes('--') ? args.indexOf('--') : args.length;
+  return args.map((arg, at) => {
+    const [, flag, name, text] = /^(--([^=]+)|-[a-z]+)=(.*)$/is.exec(arg) ?? [];
+    if (at > end || flag === undefined || !switches.includes(name ?? flag.slice(-1))) return arg;
+    if (Object.hasOwn(SWITCH_VALUES, text.toLowerCase()))
+      return `${flag}=${SWITCH_VALUES[text.toLowerCase()]}`;
+    throw new InputError(
+      `${flag} is a switch: its value must be true, on, yes or 1, or false, off, no or 0, not "${text}"`,
+    );
+  });
 }
 
 export async function parseCommandLine(
@@ -61,9 +94,13 @@ export async function parseCommandLine(
   addSubcommands(parser, root, chosen.path);
   // With a callback, yargs passes its own help or version text to it, instead of printing that text.
   let output = '';
-  const argv = await parser.parseAsync(args, {}, (_error, _argv, text) => {
-    output = text;
-  });
+  const argv = await parser.parseAsync(
+    withPlainSwitches(args, switchesOf(root)),
+    {},
+    (_error, _argv, text) => {
+      output = text;
+    },
+  );
   const flags = new Flags(argv);
   // For the word `help` at the end of the arguments, yargs makes a help text but does not set the flag.
   const wantsHelp = flags.switch('help') || (output !== '' && !flags.switch('version'));

@@ -1,18 +1,19 @@
 import type { Stats } from 'node:fs';
 import { readdir, stat } from 'node:fs/promises';
-import { isAbsolute, join, sep } from 'node:path';
+import { join, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { glob, isDynamicPattern } from 'tinyglobby';
 import { InputError } from '../util/input-error.js';
 import type { Warn } from '../util/warnings.js';
 import { refusal } from './messages.js';
+import { withDistinctNames } from './names.js';
 import { explained, fileChunks, readTrace } from './read.js';
 import type { Trace } from './trace.js';
 
 const STDIN = '-';
 const PACKAGED_TRACES = fileURLToPath(new URL('../../traces', import.meta.url));
 const TRACE_FILE = /^[^.].*\.rep(\.gz)?$/is;
-const ALLOCATOR_FILE = /\.(c|wasm|[cm]?js)$/;
+const ALLOCATOR_FILE = /\.(c|wasm|[cm]?[jt]s)$/i;
 
 /**
  * Returns undefined if the input is not a file but a glob. The error code for that differs on Windows, where
@@ -36,11 +37,25 @@ async function filesInFolder(folder: string): Promise<string[]> {
   return names.map((entry) => join(folder, entry.name)).sort();
 }
 
+/** Splits a pattern after its longest beginning that is a folder. That part is taken literally, whatever its characters. */
+async function splitAtFolder(pattern: string): Promise<[folder: string, rest: string]> {
+  for (let end = pattern.lastIndexOf('/'); end >= 0; end = end > 0 ? pattern.lastIndexOf('/', end - 1) : -1) {
+    const folder = pattern.slice(0, end + 1);
+    if ((await stat(folder).catch(() => undefined))?.isDirectory()) return [folder, pattern.slice(end + 1)];
+  }
+  return ['', pattern];
+}
+
 async function filesMatching(input: string, pattern: string): Promise<string[]> {
-  const matches = await glob(pattern, { expandDirectories: false, absolute: isAbsolute(input) });
-  if (matches.length === 0) throw refusal(input, 0, 'no file matches this pattern');
-  // A file that is really named "-" must not turn into standard input.
-  return matches.sort().map((match) => (match === STDIN ? `.${sep}${match}` : match));
+  const [folder, rest] = await splitAtFolder(pattern);
+  // Brackets are common in the names of downloads. If they match nothing as a pattern, they are taken as text.
+  for (const candidate of new Set([rest, rest.replace(/[()[\]{}]/g, '\\$&')])) {
+    const matches = await glob(candidate, { cwd: folder || '.', expandDirectories: false });
+    const paths = matches.sort().map((match) => join(folder, match));
+    // A file that is really named "-" must not turn into standard input.
+    if (paths.length > 0) return paths.map((path) => (path === STDIN ? `.${sep}${path}` : path));
+  }
+  throw refusal(input, 0, 'no file matches this pattern');
 }
 
 async function filesOf(input: string): Promise<string[]> {
@@ -69,5 +84,5 @@ export async function loadTraces(inputs: readonly string[], warn: Warn): Promise
     if (file === STDIN) traces.push(await readTrace('stdin', process.stdin, warn));
     else traces.push({ ...(await readTrace(file, fileChunks(file), warn)), path: file });
   }
-  return traces;
+  return withDistinctNames(traces);
 }

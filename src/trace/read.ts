@@ -2,6 +2,7 @@ import { open } from 'node:fs/promises';
 import { pipeline, Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
 import { InputError } from '../util/input-error.js';
+import { encodingOf } from '../util/text-file.js';
 import type { Warn } from '../util/warnings.js';
 import { refusal } from './messages.js';
 import { RepParser } from './parser.js';
@@ -35,19 +36,12 @@ function isGzip(head: Uint8Array): boolean {
   return head[0] === 0x1f && head[1] === 0x8b;
 }
 
-/** A trace starts with ASCII, so UTF-16 can be recognized even without a byte-order mark. */
-function utf16Of([first, second]: Uint8Array): string | undefined {
-  if ((first === 0xff && second === 0xfe) || (first > 0 && second === 0)) return 'utf-16le';
-  if ((first === 0xfe && second === 0xff) || (first === 0 && second > 0)) return 'utf-16be';
-  return undefined;
-}
-
 function decoderFor(source: string, head: Uint8Array): ToUtf8 {
   if (Buffer.from(head.subarray(0, HEAD_BYTES)).toString('latin1') === 'PK\x03\x04') {
     throw refusal(source, 0, 'a zip archive, not a trace: unpack it first');
   }
-  const encoding = utf16Of(head);
-  if (!encoding) return (chunk) => chunk;
+  const encoding = encodingOf(head);
+  if (encoding === 'utf-8') return (chunk) => chunk;
   const decoder = new TextDecoder(encoding);
   return (chunk, last) => new TextEncoder().encode(decoder.decode(chunk, { stream: !last }));
 }
@@ -99,7 +93,7 @@ function unpacked(chunks: Chunks): Chunks {
 }
 
 /** The bytes of a stream, unpacked if they are gzip. The first chunk is enough to tell the encoding. */
-export async function plainChunks(chunks: Chunks): Promise<Chunks> {
+async function plainChunks(chunks: Chunks): Promise<Chunks> {
   const raw = await peek(chunks);
   return (isGzip(raw.head) ? await peek(unpacked(raw.all)) : raw).all;
 }

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 
-/** The encoding that a file's first bytes show. PowerShell writes UTF-16, with or without a byte order mark. */
+/** The encoding that a file's first bytes show. Our files begin with ASCII, so UTF-16 needs no byte order mark. */
 export function encodingOf([first, second]: Uint8Array): 'utf-8' | 'utf-16le' | 'utf-16be' {
   if ((first === 0xff && second === 0xfe) || (first > 0 && second === 0)) return 'utf-16le';
   return (first === 0xfe && second === 0xff) || (first === 0 && second > 0) ? 'utf-16be' : 'utf-8';

@@ -9,7 +9,8 @@ export function machineWarning(then: Sampled['machine']): string | undefined {
   const describe = ({ cpu, nodeMajor }: Sampled['machine']): string => `${cpu} with Node ${nodeMajor}`;
   const [before, now] = [describe(then), describe(thisMachine())];
   if (before === now) return undefined;
-  const remedy = 'another processor or Node version can change the timing ratios; --against avoids that';
+  const remedy =
+    'another processor or Node version changes the timing ratios, so the timings are inconclusive';
   return `the baseline was timed on ${before}, and this is ${now}: ${remedy}`;
 }
 
@@ -19,9 +20,17 @@ export interface GateOutcome {
   readonly verdict: Verdict;
   readonly saved: boolean;
   readonly similarCores: boolean;
+  readonly isOtherMachine?: boolean;
 }
 
-export function adviceOn({ config, checks, verdict, saved, similarCores }: GateOutcome): string[] {
+export function adviceOn({
+  config,
+  checks,
+  verdict,
+  saved,
+  similarCores,
+  isOtherMachine,
+}: GateOutcome): string[] {
   const hasBaseline = config.baseline !== null;
   const advice: [applies: boolean, text: string][] = [
     [
@@ -29,7 +38,11 @@ export function adviceOn({ config, checks, verdict, saved, similarCores }: GateO
       'If the change is intended, save a new baseline: use --save without --baseline.',
     ],
     [
-      verdict === 'inconclusive',
+      verdict === 'inconclusive' && isOtherMachine === true,
+      'The baseline is from another processor or Node version. Compare timings with --against, which runs both allocators here, and keep a baseline for --repeatable-only.',
+    ],
+    [
+      verdict === 'inconclusive' && !isOtherMachine,
       'A confidence interval still includes its limit. A longer --max-time, here or when saving the baseline, narrows it.',
     ],
     [

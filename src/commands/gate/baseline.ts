@@ -1,8 +1,8 @@
 // The baseline file. It has no path and no date, and a fixed order of keys, so that it changes only with the
 // results.
-import { readFile } from 'node:fs/promises';
 import * as v from 'valibot';
 import { InputError } from '../../util/input-error.js';
+import { readStoredJson } from '../common/stored-json.js';
 
 const BASELINE_KIND = 'heapstress-baseline';
 const BASELINE_VERSION = 1;
@@ -75,23 +75,12 @@ function damaged(path: string, cause: string): InputError {
   );
 }
 
-async function readJson(path: string): Promise<unknown> {
-  const text = await readFile(path, 'utf8').catch(({ code, message }: NodeJS.ErrnoException) => {
-    const causes: Record<string, string> = {
-      ENOENT: 'no such file; make one with --save',
-      EISDIR: 'it is a folder',
-    };
-    throw new InputError(`cannot read the baseline ${path}: ${causes[code ?? ''] ?? message}`);
-  });
-  try {
-    return JSON.parse(text.replace(/^\uFEFF/, ''));
-  } catch (error) {
-    throw damaged(path, `it is not JSON (${(error as Error).message})`);
-  }
-}
-
 export async function readBaseline(path: string): Promise<Baseline> {
-  const data = await readJson(path);
+  const data = await readStoredJson(path, {
+    missing: 'no such file; make one with --save',
+    unreadable: (cause) => new InputError(`cannot read the baseline ${path}: ${cause}`),
+    damaged: (cause) => damaged(path, cause),
+  });
   if (!v.is(v.pick(Header, ['kind']), data)) {
     throw new InputError(
       `${path} is not a baseline: it lacks "kind": "${BASELINE_KIND}"; make one with --save`,

@@ -3,6 +3,7 @@ import { createHash } from 'node:crypto';
 import { availableParallelism, cpus } from 'node:os';
 import type { AllocatorSpec } from '../../allocators/contract.js';
 import { REFERENCE_VERSION } from '../../engine/measure/paced/reference.js';
+import { fileNameOf } from '../../trace/names.js';
 import { FREE, REALLOC, type Trace } from '../../trace/trace.js';
 import { InputError } from '../../util/input-error.js';
 import { DEFAULTS } from '../common/options.js';
@@ -50,8 +51,9 @@ function hashOf({ ops, kinds, slots, sizes, slotCount }: Trace): string {
   return createHash('sha256').update(records).digest('hex');
 }
 
+/** The folders are left out, so that a baseline still matches when the traces have moved. */
 function keyOf({ name, hash }: Named): string {
-  return `${name}\0${hash}`;
+  return `${fileNameOf(name)}\0${hash}`;
 }
 
 /** Sorts by code unit, so that neither the order of the arguments nor the locale matters. */

@@ -87,10 +87,17 @@ async function measure(sampling: Sampling, options: ResolvedGateOptions): Promis
 }
 
 function samplingOf({ options, tested, against, baseline }: Setup, start: number, saving: boolean): Sampling {
+  const isOtherMachine = Boolean(baseline?.sampled && machineWarning(baseline.sampled.machine));
   const before = against?.samples ?? baseline?.sampled?.samples;
   return {
     allocators: against ? [tested, against] : [tested],
-    comparison: { before, now: tested.samples, paired: against !== undefined, limits: options.limits },
+    comparison: {
+      before,
+      now: tested.samples,
+      paired: against !== undefined,
+      isOtherMachine,
+      limits: options.limits,
+    },
     saving,
     deadline: start + options.maxTimeMs,
   };
@@ -164,7 +171,14 @@ export async function gate(given: GateOptions): Promise<GateResult> {
     failures,
     saved,
     seconds: (performance.now() - start) / 1000,
-    advice: adviceOn({ config, checks, verdict, saved, similarCores: hadSimilarCores(sampling.comparison) }),
+    advice: adviceOn({
+      config,
+      checks,
+      verdict,
+      saved,
+      similarCores: hadSimilarCores(sampling.comparison),
+      isOtherMachine: sampling.comparison.isOtherMachine,
+    }),
     warnings,
     failedWarnings,
   };

@@ -46,6 +46,8 @@ export interface Comparison {
   readonly now: Samples;
   /** Whether the samples at one index were taken side by side. */
   readonly paired: boolean;
+  /** True if `before` was timed on another processor or Node version. Its timings then prove nothing. */
+  readonly isOtherMachine?: boolean;
   readonly limits: GateLimits;
 }
 
@@ -87,6 +89,11 @@ export function hadSimilarCores({ before, now, paired }: Comparison): boolean {
   return Math.max(factor, 1 / factor) <= CROWDING_TOLERANCE;
 }
 
+/** No number of samples can decide such a check. */
+export function isIncomparable(kind: SampleKind, { isOtherMachine = false }: Comparison): boolean {
+  return isOtherMachine && kind !== 'heap';
+}
+
 function sampledCheck(sampled: SampledMetric, now: readonly number[], comparison: Comparison): GateCheck {
   const { kind, limit: key, ...metric } = sampled;
   const check = measured(metric, geometricMean(now), now.length);
@@ -94,7 +101,7 @@ function sampledCheck(sampled: SampledMetric, now: readonly number[], comparison
   if (!before) return check;
   const ratio = ratioOf(now, before, metric, comparison.paired);
   const limit = comparison.limits[key];
-  const isFair = kind !== 'threaded' || hadSimilarCores(comparison);
+  const isFair = !isIncomparable(kind, comparison) && (kind !== 'threaded' || hadSimilarCores(comparison));
   return {
     ...check,
     baseline: geometricMean(before),

@@ -4,7 +4,7 @@ import { estimate } from '../../util/statistics.js';
 import type { AllocatorUnderTest, SampleKind } from './allocator-under-test.js';
 import type { Series } from './baseline.js';
 import type { ResolvedGateOptions } from './options.js';
-import { CONFIDENCE, type Comparison, sampledChecks } from './sampled-checks.js';
+import { CONFIDENCE, type Comparison, isIncomparable, sampledChecks } from './sampled-checks.js';
 
 /** This many are taken even if the time is up, because fewer give no useful interval. */
 const MIN_SAMPLES = 3;
@@ -39,7 +39,8 @@ interface Tally {
 function hasEnoughSamples({ kind, taken }: Tally, { comparison, saving }: Sampling): boolean {
   if (taken >= MAX_SAMPLES) return true;
   if (taken < (saving ? SAMPLES_TO_SAVE : SAMPLES_TO_COMPARE)) return false;
-  if (sampledChecks(comparison, kind).some(({ verdict }) => verdict === 'inconclusive')) return false;
+  const isUnclear = sampledChecks(comparison, kind).some(({ verdict }) => verdict === 'inconclusive');
+  if (isUnclear && !isIncomparable(kind, comparison)) return false;
   if (!saving) return true;
   const { series, limit } = GOALS[kind];
   const { value, high } = estimate(comparison.now[series] ?? [], CONFIDENCE);

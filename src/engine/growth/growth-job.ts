@@ -38,7 +38,9 @@ async function repeatLoad(
     load.runRound();
     await inTurn(context, 1, async () => {
       // A generation may take memory for itself that never holds a block. Only the allocator can tell.
-      if (job.load === 'churn') used.reportedBytes = (await session.heapBytes()) ?? 0;
+      // For C, the answer takes a scan of all mapped pages, which is too slow to repeat.
+      if (job.load === 'churn' && !context.task.allocator.program)
+        used.reportedBytes = (await session.heapBytes()) ?? 0;
     });
     const rounds = history.used.push(used.usedBytes);
     history.reported.push(used.reportedBytes);

@@ -1,7 +1,11 @@
 import { performance } from 'node:perf_hooks';
+import { deflateSync, inflateSync } from 'node:zlib';
 import hdr, { type Histogram } from 'hdr-histogram-js';
 import type { ByOperation, Latency } from '../result.js';
 import { byOperation, LONGEST_NS, type TimeCounts } from './call-times.js';
+
+/** Places in HdrHistogram's format: two in its outer header, and two in the header inside the compressed data. */
+const Byte = { dataLength: 4, data: 8, normalizingOffset: 8, conversionRatio: 32 } as const;
 
 function newHistogram(): Histogram {
   return hdr.build({
@@ -17,6 +21,17 @@ export function histogramOf(counts: TimeCounts): Histogram {
   return histogram;
 }
 
+/** The library writes 1 for the normalizing offset, and the integer 1 for the conversion ratio. Other readers need 0 and 1.0. */
+function encode(histogram: Histogram): string {
+  const outer = Buffer.from(hdr.encodeIntoCompressedBase64(histogram), 'base64');
+  const inner = inflateSync(outer.subarray(Byte.data));
+  inner.writeInt32BE(0, Byte.normalizingOffset);
+  inner.writeDoubleBE(1, Byte.conversionRatio);
+  const data = deflateSync(inner);
+  outer.writeInt32BE(data.length, Byte.dataLength);
+  return Buffer.concat([outer.subarray(0, Byte.data), data]).toString('base64');
+}
+
 function latencyOf(histogram: Histogram): Latency {
   const at = (percentile: number): number =>
     histogram.totalCount ? histogram.getValueAtPercentile(percentile) : 0;
@@ -26,7 +41,7 @@ function latencyOf(histogram: Histogram): Latency {
     p99: at(99),
     p999: at(99.9),
     max: at(100),
-    histogram: hdr.encodeIntoCompressedBase64(histogram),
+    histogram: encode(histogram),
   };
 }
 

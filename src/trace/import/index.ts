@@ -3,7 +3,7 @@ import { InputError } from '../../util/input-error.js';
 import { MAX_LINE_BYTES } from '../limits.js';
 import { refusal } from '../messages.js';
 import { type TraceOutput, writePieces } from '../output.js';
-import { explained, fileChunks, plainChunks } from '../read.js';
+import { explained, fileChunks, textChunks } from '../read.js';
 import { isMtrace, MtraceReader } from './mtrace.js';
 import { type ImportCounts, type LogReader, Transcript } from './transcript.js';
 import { isValgrind, ValgrindReader } from './valgrind.js';
@@ -34,7 +34,7 @@ class Importer {
   async *pieces(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<string> {
     let partial = '';
     try {
-      for await (const chunk of await plainChunks(chunks)) {
+      for await (const chunk of textChunks(this.source, chunks)) {
         const lines = (partial + Buffer.from(chunk).toString('latin1')).split('\n');
         // A record is at the end of its line, so the start of a very long line is program output and can be
         // dropped.
@@ -47,8 +47,10 @@ class Importer {
     }
     // A last line without a newline may be cut in the middle of a number, so it is not read.
     if (partial !== '') this.transcript.counts.cutOffLines++;
-    if (this.reader?.waiting) this.transcript.counts.unfinishedCalls++;
+    if (partial.includes('\0\0')) this.read('\0\0');
+    this.reader?.finish();
     this.result(); // Refuses an empty trace before it replaces a file.
+    yield this.transcript.take();
   }
 
   result(): TraceImportResult {
@@ -71,7 +73,7 @@ class Importer {
     if (!isMtrace(line)) return undefined;
     if (this.pid !== undefined)
       throw refusal(this.source, 0, 'an mtrace log has no process ids, so --pid cannot be used with it');
-    return new MtraceReader(this.transcript);
+    return new MtraceReader(this.transcript, this.source);
   }
 }
 

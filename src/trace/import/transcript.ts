@@ -15,6 +15,7 @@ export interface ImportCounts {
   unknownReallocs: number;
   missingFrees: number;
   unfinishedCalls: number;
+  callsWithoutAddress: number;
   otherProcessCalls: number;
   otherLines: number;
   cutOffLines: number;
@@ -30,6 +31,7 @@ export class Transcript {
     unknownReallocs: 0,
     missingFrees: 0,
     unfinishedCalls: 0,
+    callsWithoutAddress: 0,
     otherProcessCalls: 0,
     otherLines: 0,
     cutOffLines: 0,
@@ -50,6 +52,21 @@ export class Transcript {
   malloc(address: bigint, size: bigint): void {
     if (address === NULL || size >= SIZE_BOUND) this.counts.failedCalls++;
     else this.place('a', this.nextId++, address, size);
+  }
+
+  /** Allocates a block whose address the log does not give. Returns its id, for `locate`. */
+  mallocWithoutAddress(size: bigint): number {
+    this.counts.callsWithoutAddress++;
+    this.emit(`a ${this.nextId} ${size}\n`);
+    return this.nextId++;
+  }
+
+  locate(id: number, address: bigint): void {
+    this.ids.set(address, id);
+  }
+
+  isLive(address: bigint): boolean {
+    return this.ids.has(address);
   }
 
   free(address: bigint): void {
@@ -104,6 +121,6 @@ export interface LogReader {
   readonly format: 'mtrace' | 'valgrind';
   /** False for a line that holds no part of a call. */
   read(line: string): boolean;
-  /** Whether a call still waits for the rest of its record. */
-  readonly waiting: boolean;
+  /** The log has ended. */
+  finish(): void;
 }

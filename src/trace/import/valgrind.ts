@@ -1,4 +1,5 @@
 import { type LogReader, SIZE_BOUND, type Transcript } from './transcript.js';
+import { UnlocatedBlocks } from './unlocated-blocks.js';
 
 /** `--PID-- `, with a time before the number under `--time-stamp=yes`. */
 const PREFIX = String.raw`--(?:[\d:.]{1,24} )?(\d{1,10})-- `;
@@ -8,6 +9,8 @@ const CALL = String.raw`(${FREES}|${REQUESTS}|malloc_usable_size)\(([\w, ]{1,80}
 const TOKEN = new RegExp(`(?:${PREFIX})?(?:${CALL}| = (0x[\\dA-F]{1,16}|\\d{1,20})$)`, 'g');
 const FIRST_CALL = new RegExp(PREFIX + CALL);
 const FREE = new RegExp(`^(?:${FREES})$`);
+/** No machine has served a larger request. */
+const LARGEST_SERVED = 2n ** 40n;
 const NUMBER = /0x[\dA-F]{1,16}|\d+/i;
 
 /** A call whose result is still to come. `from` is 0 unless it resizes a block. */
@@ -15,6 +18,8 @@ interface Request {
   readonly name: string;
   readonly from: bigint;
   readonly size: bigint;
+  /** 0 unless the call names one. */
+  readonly alignment: bigint;
 }
 
 export function isValgrind(line: string): boolean {
@@ -29,9 +34,10 @@ function requestOf(name: string, args: string): Request {
   const numbers = numbersIn(args);
   const from = name.startsWith('realloc') ? (numbers.shift() ?? 0n) : 0n;
   const labelled = /size (\d+)/.exec(args);
-  if (labelled) return { name, from, size: BigInt(labelled[1]) };
+  const alignment = BigInt(/\bal (\d+)/.exec(args)?.[1] ?? 0);
+  if (labelled) return { name, from, alignment, size: BigInt(labelled[1]) };
   const factors = name === 'calloc' || name === 'reallocarray' ? numbers : numbers.slice(-1);
-  return { name, from, size: factors.reduce((product, factor) => product * factor, 1n) };
+  return { name, from, alignment, size: factors.reduce((product, factor) => product * factor, 1n) };
 }
 
 /**
@@ -42,6 +48,7 @@ function requestOf(name: string, args: string): Request {
 export class ValgrindReader implements LogReader {
   readonly format = 'valgrind';
   private request: Request | undefined;
+  private readonly unlocated: UnlocatedBlocks;
   /**
    * The processes whose line is unfinished, oldest first. Text without a prefix belongs to the last of them.
    */
@@ -51,10 +58,12 @@ export class ValgrindReader implements LogReader {
   constructor(
     private readonly transcript: Transcript,
     private pid: number | undefined,
-  ) {}
+  ) {
+    this.unlocated = new UnlocatedBlocks(transcript);
+  }
 
-  get waiting(): boolean {
-    return this.request !== undefined;
+  finish(): void {
+    if (this.request && !this.recover(this.request)) this.transcript.counts.unfinishedCalls++;
   }
 
   read(line: string): boolean {
@@ -73,7 +82,7 @@ export class ValgrindReader implements LogReader {
 
   /** An allocation's result is an address, so `x = 5` is the program's output. */
   private isStray(result: string | undefined): boolean {
-    return this.waiting && result !== undefined && !result.startsWith('0x');
+    return this.request !== undefined && result !== undefined && !result.startsWith('0x');
   }
 
   private call(pid: number, name: string, args: string): void {
@@ -83,6 +92,7 @@ export class ValgrindReader implements LogReader {
       return;
     }
     this.abandon();
+    if (FREE.test(name) || name.startsWith('realloc')) this.unlocated.locate(numbersIn(args)[0]);
     if (FREE.test(name)) this.transcript.free(numbersIn(args)[0]);
     else if (name !== 'malloc_usable_size') this.request = requestOf(name, args);
   }
@@ -95,10 +105,20 @@ export class ValgrindReader implements LogReader {
     const { request } = this;
     this.request = undefined;
     if (!request || (request.name === 'realloc' && (request.from === 0n || request.size === 0n))) return;
+    if (this.recover(request)) return;
     this.transcript.counts[request.size >= SIZE_BOUND ? 'failedCalls' : 'unfinishedCalls']++;
   }
 
+  /** Takes a valid aligned request that has no result to have succeeded. */
+  private recover({ name, alignment, size }: Request): boolean {
+    const isPowerOfTwo = alignment > 0n && (alignment & (alignment - 1n)) === 0n;
+    const isValid = /^(posix_memalign|aligned_alloc)$/.test(name) && isPowerOfTwo && size < LARGEST_SERVED;
+    if (isValid) this.unlocated.add(alignment, size);
+    return isValid;
+  }
+
   private answer(address: bigint): void {
+    if (this.request && address !== 0n) this.unlocated.noteBlock(address, this.request.size);
     if (this.request) this.transcript.realloc(this.request.from, address, this.request.size);
     this.request = undefined;
   }

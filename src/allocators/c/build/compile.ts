@@ -10,7 +10,7 @@ import { defines } from './definitions.js';
 import { type Dialect, dialectOf, WITHOUT_OPTIONAL_TYPES } from './dialect.js';
 import type { BuildSettings } from './settings.js';
 import { BuildError, Toolchain } from './toolchain.js';
-import { portableWasm64 } from './wasm64.js';
+import { FIRST_WITH_WIDE_TABLE, portableWasm64 } from './wasm64.js';
 
 /** The package ships this folder as it is, so the build has nothing to copy. */
 const RUNTIME = fileURLToPath(new URL('../../../../src/allocators/c/runtime', import.meta.url));
@@ -137,7 +137,9 @@ class Build {
   /** Adds the helpers that define what the linker misses, until it misses nothing. Returns those helpers. */
   private linkWithHelpers(objects: readonly string[], used: readonly string[] = []): readonly string[] {
     const imports = `--allow-undefined-file=${this.write('imports.txt', HOST_FUNCTIONS.join('\n'))}`;
-    const width = this.settings.pointerBits === 64 ? ['-mwasm64', '--emit-relocs'] : [];
+    // Only a wide table needs the relocations, and lld 14 can crash while it writes them.
+    const relocations = this.tools.version >= FIRST_WITH_WIDE_TABLE ? ['--emit-relocs'] : [];
+    const width = this.settings.pointerBits === 64 ? ['-mwasm64', ...relocations] : [];
     try {
       this.tools.run('wasm-ld', [...LINK_FLAGS, ...width, imports, ...objects, '-o', 'mm.wasm'], this.folder);
       return used;

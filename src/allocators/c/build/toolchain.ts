@@ -56,10 +56,13 @@ function findTool(tool: Tool, preferred: readonly string[] = []): { command: str
 
 /** A compiler, and the linker that goes with it. Making one throws InputError if either is missing or too old. */
 export class Toolchain {
+  /** The compiler's major version. */
+  readonly version: number;
   private readonly commands: Readonly<Record<Tool, string>>;
 
   constructor() {
     const { command, version } = findTool('clang');
+    this.version = version;
     const beside = command.replace(/clang(?=[^/\\]*$)/, 'wasm-ld');
     const matching = [`wasm-ld-${version}`, ...(beside === command ? [] : [beside])];
     this.commands = { clang: command, 'wasm-ld': findTool('wasm-ld', matching).command };

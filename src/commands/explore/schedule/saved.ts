@@ -1,11 +1,11 @@
 // The file format of a saved failure. Every later release must be able to read each version of it.
-import { readFile } from 'node:fs/promises';
 import { dirname, relative, resolve, sep } from 'node:path';
 import * as v from 'valibot';
 import { mapFlagPath } from '../../../allocators/c/build/handout.js';
 import { type CompileOptions, cflagsOf } from '../../../allocators/c/build/settings.js';
 import { MAX_HEAP_BYTES, MIN_HEAP_BYTES } from '../../../engine/replay/workload.js';
 import { InputError } from '../../../util/input-error.js';
+import { readStoredJson } from '../../common/stored-json.js';
 import { MAX_OPERATIONS } from '../worker/execution-state.js';
 import { CALLS, findInvalidOperation } from './schedule.js';
 
@@ -98,20 +98,12 @@ function damaged(path: string, cause: string): InputError {
   return new InputError(`the saved failure ${path} is damaged: ${cause}`);
 }
 
-async function readJson(path: string): Promise<unknown> {
-  const text = await readFile(path, 'utf8').catch(({ code = '', message }: NodeJS.ErrnoException) => {
-    const causes: Record<string, string> = { ENOENT: 'no such file', EISDIR: 'it is a folder' };
-    throw new InputError(`cannot read the saved failure ${path}: ${causes[code] ?? message}`);
-  });
-  try {
-    return JSON.parse(text.replace(/^\uFEFF/, ''));
-  } catch (error) {
-    throw damaged(path, `it is not JSON (${(error as Error).message})`);
-  }
-}
-
 export async function readSaved(path: string): Promise<SavedFailure> {
-  const data = await readJson(path);
+  const data = await readStoredJson(path, {
+    missing: 'no such file',
+    unreadable: (cause) => new InputError(`cannot read the saved failure ${path}: ${cause}`),
+    damaged: (cause) => damaged(path, cause),
+  });
   if (!v.is(Header, data)) throw new InputError(`${path} is not a failure that stress explore saved`);
   if (data.formatVersion > VERSION) {
     const versions = `formatVersion ${data.formatVersion}, and this release reads up to ${VERSION}`;

@@ -1,0 +1,127 @@
+import { chmodSync, existsSync, mkdirSync, symlinkSync } from 'node:fs';
+import { join, relative } from 'node:path';
+import { describe, expect, it } from 'vitest';
+import { EXAMPLE, expectRefusal, noClang, planted, SHORT, score } from '../../support/c-allocators.js';
+import { file, folder, stress, stressJson } from '../../support/cli.js';
+
+const MAKEFILE = 'CFLAGS = -O2 -DNDEBUG\nOBJS = mdriver.o mm.o memlib.o list.o clock.o\nmdriver: $(OBJS)\n';
+
+describe.skipIf(noClang)('a lab solution', () => {
+  it("is built as its handout's Makefile and config.h say", async () => {
+    mkdirSync(join(folder, 'lab'));
+    file('lab/Makefile', MAKEFILE);
+    file('lab/config.h', '#define ALIGNMENT 16\n#define MAX_HEAP (1 << 20)\n');
+    file('lab/memlib.h', 'void *mem_sbrk(int increment);');
+    file('lab/list.c', 'unsigned long round_up(unsigned long size) { return (size + 15) & -16; }');
+    file('lab/clock.c', 'this file is not needed, and must not be compiled');
+    const source = `#include <assert.h>
+#include "memlib.h"
+unsigned long round_up(unsigned long);
+int mm_init(void) { assert(0); return 1lu << 32 >> 32 == 1 ? 0 : -1; }
+void *mm_malloc(unsigned long size) { return mem_sbrk(round_up(size)); }
+void mm_free(void *block) {}`;
+    const { report, stdout } = await score(file('lab/mm.c', source));
+    expect(report).toMatchObject({
+      ok: true,
+      warnings: [],
+      config: { align: 16, build: { pointerBits: 64 } },
+    });
+    expect(report.traces[0].heapSize).toBe(1 << 20);
+    expect(stdout).toMatch(/64 bits, -DNDEBUG, list\.c from Makefile.*align 16 from config\.h/s);
+  });
+
+  it('gets a warning when no Makefile gives the width, and the width matters', async () => {
+    const allocator = planted({ fault: 'mem_sbrk(1000 * sizeof(size_t))' });
+    expect((await score(allocator)).report.warnings).toEqual([
+      expect.stringMatching(/32 bits.*64-bit pointers it has a util/),
+    ]);
+    expect((await score(allocator, [SHORT, '--pointer-bits', '32'])).report.warnings).toEqual([]);
+  });
+
+  it('is valid with a stale heap checker, unless --check-every asks for it', async () => {
+    const allocator = planted({ top: 'void mm_checkheap(int verbose) { assert(!hurt); }' });
+    const { code, report } = await score(allocator);
+    expect([code, report.warnings]).toEqual([0, [expect.stringContaining('heap checker complains')]]);
+    expect((await score(allocator, [SHORT, '--check-every', '1'])).code).toBe(1);
+    expect((await score(allocator, [SHORT, '--fail-on-warning'])).code).toBe(1);
+  });
+
+  it.each(['32', '64'])('may map and unmap pages, with %s bits', async (bits) => {
+    const source = `#include "memlib.h"
+int mm_init(void) { return 0; }
+void *mm_malloc(size_t size) { return mem_map(4096); }
+void mm_free(void *block) { mem_unmap(block, size_to_unmap); }`;
+    const trace = file('pages.rep', 'a 0 100\na 1 100\nf 0\na 2 100\nf 1\nf 2');
+    const run = (size) =>
+      score(file('pages.c', source), [trace, '--pointer-bits', bits, `--cflags=-Dsize_to_unmap=${size}`]);
+    expect((await run(4096)).report.traces).toMatchObject([{ valid: true, heapBytes: 8192 }]);
+    expect((await run(100)).report.failures).toMatchObject([{ kind: 'exception', line: 3 }]);
+  });
+
+  it('is told which line wrote into a payload', async () => {
+    const allocator = planted({
+      top: 'static void put(char *at) { *at = 0; }',
+      fault: 'put((char *)mem_heap_lo() + 3)',
+    });
+    const stack = expect.stringMatching(/^at put \(mm\d+\.c:6\)\nat mm_malloc \(mm\d+\.c:9\)/);
+    const expected = { kind: 'corruption', message: expect.stringMatching(/by put \(mm\d+\.c:6\)/), stack };
+    expect((await score(allocator)).report.failures).toMatchObject([expected]);
+    expect(
+      (await stressJson(['--threads', '1', '--allocator', allocator, SHORT])).report.failures,
+    ).toMatchObject([expected]);
+  });
+
+  it('may have its functions in another file, under other names', async () => {
+    const other = file(
+      'other.c',
+      'void *sbrk(long); void *get(unsigned long size) { return sbrk((size + 7) & -8); } void put(void *block) {}',
+    );
+    const flags = [
+      '--source',
+      other,
+      '--symbol',
+      'malloc=get',
+      '--symbol',
+      'free=put',
+      '--pointer-bits',
+      '64',
+    ];
+    expect((await score(file('main.c', 'int unrelated;'), [SHORT, ...flags])).report).toMatchObject({
+      ok: true,
+    });
+    expect((await stress(['--allocator', other, '--symbol', 'maloc=get'])).stderr).toContain(
+      '--symbol must be like',
+    );
+  });
+});
+
+describe.skipIf(noClang || process.platform === 'win32')('the compiler', () => {
+  const onPath = (name) =>
+    process.env.PATH.split(':')
+      .map((place) => join(place, name))
+      .find(existsSync);
+
+  it('is found under a name with a version, and one that is too old is named', async () => {
+    const bin = join(folder, 'bin');
+    mkdirSync(bin);
+    chmodSync(file('bin/clang', '#!/bin/sh\necho clang version 9.0.1'), 0o755);
+    await expectRefusal(EXAMPLE, /version 9, which is too old.*apt install clang lld/s, { PATH: bin });
+    for (const tool of ['clang', 'wasm-ld']) symlinkSync(onPath(tool), join(bin, `${tool}-77`));
+    expect((await score(EXAMPLE, [SHORT], { PATH: bin })).code).toBe(0);
+  });
+
+  it('may be given by a relative path', async () => {
+    expect((await score(EXAMPLE, [SHORT], { HEAPSTRESS_CLANG: relative('.', onPath('clang')) })).code).toBe(
+      0,
+    );
+  });
+
+  it.skipIf(!onPath('clang-19') && !process.env.CI)(
+    'may be LLVM 19, whose 64-bit table older Nodes refuse',
+    async () => {
+      expect(
+        (await score(EXAMPLE, [SHORT, '--pointer-bits', '64'], { HEAPSTRESS_CLANG: 'clang-19' })).code,
+      ).toBe(0);
+    },
+  );
+});

@@ -1,0 +1,93 @@
+import { mkdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { gzipSync, inflateSync } from 'node:zlib';
+import { beforeEach, expect, test } from 'vitest';
+import { latenciesOf } from '../../dist/engine/measure/latency.js';
+import { loadTraces } from '../../dist/trace/load.js';
+import { file, folder, MIXED, stress, VARIANTS } from '../support/cli.js';
+import { fixture } from '../support/paths.js';
+import { reuseWorkers } from '../support/reuse-workers.js';
+
+beforeEach(reuseWorkers);
+
+const UNTIMED = file('untimed.rep', '2\n1\n2\n0\na 0 8\nf 0\n');
+const namesOf = async (...inputs) => (await loadTraces(inputs, () => {})).map(({ name }) => name);
+
+test.each([
+  ['on', true],
+  ['1', true],
+  ['YES', true],
+  ['off', false],
+  ['0', false],
+])('--thread-cache=%s is %s', async (value, wanted) => {
+  const { stdout } = await stress(['score', `--thread-cache=${value}`, UNTIMED, '--json', '-']);
+  expect(JSON.parse(stdout).config.threadCache).toBe(wanted);
+});
+
+test.each([['gate', '--fail-inconclusive=maybe'], ['--thread-cache='], ['score', '-v=2']])(
+  '%s %s is refused',
+  async (...args) => {
+    expect(await stress(args)).toMatchObject({ code: 2, stderr: expect.stringContaining('is a switch') });
+  },
+);
+
+test('a folder that exists is taken literally in a pattern', async () => {
+  for (const name of ['malloclab (1)', 'x[ab]{c,d}']) {
+    mkdirSync(join(folder, name));
+    file(`${name}/short (2).rep`, 'a 0 8');
+    for (const pattern of ['*.rep', 'short (2)*'])
+      expect(await namesOf(join(folder, name, pattern))).toEqual(['short (2).rep']);
+  }
+  expect(await namesOf(join(folder, 'mall*/*.rep'))).toEqual(['short (2).rep']);
+});
+
+test('traces of one file name get different names, and only the guilty one fails', async () => {
+  for (const name of ['a', 'b']) mkdirSync(join(folder, name));
+  const [guilty, innocent] = [file('a/t.rep', 'a 0 100\nr 0 300'), file('b/t.rep', 'a 0 8')];
+  expect(await namesOf(guilty, innocent, MIXED, MIXED)).toEqual([
+    'a/t.rep',
+    'b/t.rep',
+    'mixed.rep',
+    'mixed.rep (2)',
+  ]);
+  const { stdout } = await stress(
+    ['--threads', '1', '--allocator', VARIANTS, guilty, innocent, '--junit', '-'],
+    { VARIANT: 'reallocShifts' },
+  );
+  expect(stdout).toMatch(
+    /failures="1".*name="a\/t\.rep"[^>]*>\s*<failure.*name="b\/t\.rep"[^>]*>\s*<skipped/s,
+  );
+});
+
+test('a baseline is read in the encodings that traces are, and still matches traces of one name', async () => {
+  for (const name of ['c', 'd']) mkdirSync(join(folder, name));
+  const traces = [file('c/t.rep', 'a 0 100'), file('d/t.rep', 'a 0 8')];
+  const gate = (flag, path) => stress(['gate', '--repeatable-only', '--threads', '1', flag, path, ...traces]);
+  await gate('--save', join(folder, 'utf8.json'));
+  // The first release stored only the file's name.
+  const text = readFileSync(join(folder, 'utf8.json'), 'utf8').replace(/[cd]\/t\.rep/g, 't.rep');
+  const utf16 = () => Buffer.from(`\uFEFF${text}`, 'utf16le');
+  for (const bytes of [utf16(), utf16().swap16(), gzipSync(text), `\uFEFF${text}`]) {
+    expect(await gate('--baseline', file('encoded.json', bytes))).toMatchObject({ code: 0 });
+  }
+});
+
+test('a saved failure may be UTF-16 too', async () => {
+  const text = readFileSync(fixture('formats/failure-1.json'), 'utf8').replace(
+    '"formatVersion": 1',
+    '"formatVersion": 9',
+  );
+  const { stderr } = await stress(['explore', '--replay', file('wide.json', Buffer.from(text, 'utf16le'))]);
+  expect(stderr).toContain('it has formatVersion 9');
+});
+
+test("a histogram's header has the offset 0 and the ratio 1.0, as Java writes them", () => {
+  const { histogram } = latenciesOf([{ malloc: [[100, 3]], free: [], realloc: [] }]).malloc;
+  const outer = Buffer.from(histogram, 'base64');
+  const inner = inflateSync(outer.subarray(8));
+  expect([outer.readInt32BE(4), inner.readInt32BE(8), inner.readDoubleBE(32)]).toEqual([
+    outer.length - 8,
+    0,
+    1,
+  ]);
+});
