@@ -61,7 +61,10 @@ async function measure(
   const pools = candidates.map(() => new Pool(options.mostThreads));
   const entries = candidates.map((one, at) => ({
     ...one,
-    bench: new Bench(pools[at], workload, options, (message) => warn(`${one.name}: ${message}`)),
+    bench: new Bench(pools[at], workload, options, {
+      warmsUpEachSample: true,
+      warn: (message) => warn(`${one.name}: ${message}`),
+    }),
   }));
   const hasFailed = (name: string): boolean => failures.some(({ allocator }) => allocator === name);
   const guard: Guard = async ({ label, threads }, step) => {

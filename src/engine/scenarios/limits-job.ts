@@ -138,10 +138,21 @@ class LimitTests {
   }
 }
 
+/** Some allocators take many megabytes for each thread. On a heap that is too small for that, there is nothing to test. */
+function servesEveryThread({ control, status }: WorkerContext, calls: CheckedCalls): boolean {
+  const block = calls.malloc(64);
+  if (block === NO_BLOCK) control.markHeapFull();
+  control.barrier(status);
+  calls.freeAll([block]);
+  return !control.heapWasFull;
+}
+
 export async function limitsJob(session: Session, job: LimitsJob): Promise<void> {
   const { context } = session;
   const { calls, counts } = watchedCalls(session, job.shadowMemory);
   const tests = new LimitTests(context, calls);
+  if (!servesEveryThread(context, calls))
+    return session.report({ kind: 'limits', ...counts(), filledBytes: [], reused: false });
   await inTurn(context, 1, () => {
     tests.smallCalls();
     tests.hugeCalls();

@@ -84,6 +84,11 @@ const limits: Scenario = {
       hooks,
     );
     if (failures.length > 0) return { note: '', counts: results, failures };
+    if (results[0].filledBytes.length === 0) {
+      if (heapBytes < GiB) return limits.run(pool, settings, 4 * heapBytes, hooks);
+      const message = `a thread's first malloc returned null (0) on an empty heap of ${formatBytes(heapBytes)}`;
+      return { note: '', counts: results, failures: heapFailure('null-result', message) };
+    }
     const [first, ...later] = results[0].filledBytes.map((_, fill) =>
       sum(results.map(({ filledBytes }) => filledBytes[fill])),
     );

@@ -188,7 +188,7 @@ export interface GrowthResult extends SyntheticCounts {
 
 export interface LimitsResult extends SyntheticCounts {
   readonly kind: 'limits';
-  /** The bytes that this thread got each time that the heap was filled. */
+  /** The bytes that this thread got each time that the heap was filled. Empty if the heap was too small to start. */
   readonly filledBytes: readonly number[];
   /** Whether it saw the allocator return an address twice, before the heap was first full. */
   readonly reused: boolean;

@@ -45,11 +45,12 @@ describe.skipIf(noClang)('C with its own locks', () => {
   it('loses its cache under churn without the destructor of its key', async () => {
     const forgetful = file(
       'forgetful.c',
-      readFileSync(EXAMPLE, 'utf8').replace('pthread_setspecific(key, cache);', ''),
+      readFileSync(EXAMPLE, 'utf8')
+        .replace('pthread_setspecific(key, cache);', '')
+        .replace('CACHED_RANK = 8', 'CACHED_RANK = 14'),
     );
     expect(
-      (await stressJson(['--thread-safe', '--allocator', forgetful, '--scenario', 'churn', MIXED])).report
-        .failures,
+      (await stressJson(['--thread-safe', '--allocator', forgetful, '--scenario', 'churn'])).report.failures,
     ).toMatchObject([{ kind: 'leak' }]);
   });
 

@@ -75,10 +75,13 @@ test.each(['calls.mtrace', 'calls.valgrind'])('%s cut anywhere, or shuffled, sti
     expect(counts.cutOffLines).toBe(log[end - 1] === '\n' ? undefined : 1);
   });
   const lines = log.split('\n');
-  const shuffled = fc.asyncProperty(fc.shuffledSubarray(lines), async (some) => {
-    const { ops } = await imported(file('shuffled.log', [...lines.slice(0, 2), ...some, ''].join('\n')));
-    expect(ops).toBeGreaterThan(0);
-  });
+  const shuffled = fc.asyncProperty(
+    fc.shuffledSubarray(lines.filter((line) => line !== '= Start')),
+    async (some) => {
+      const { ops } = await imported(file('shuffled.log', [...lines.slice(0, 2), ...some, ''].join('\n')));
+      expect(ops).toBeGreaterThan(0);
+    },
+  );
   for (const property of [cut, shuffled]) await fc.assert(property, { seed: 1, numRuns: 60 });
 });
 

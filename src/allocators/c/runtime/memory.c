@@ -20,6 +20,7 @@ static int memory_lock;
 
 void __wasm_call_ctors(void);
 static void forget_mappings(void);
+static size_t too_many;
 static int is_mapped(const char *first, size_t size);
 static size_t peak_mapped_bytes(void);
 
@@ -80,7 +81,7 @@ static void *move_break(long long increment) {
     heap_break += increment;
     if (heap_break > highest_break) highest_break = heap_break;
     /* The system hands out zeroed memory, also when the break rises again. */
-    if (increment < 0) __builtin_memset(heap_break, 0, -increment);
+    if (increment < 0) __builtin_memset(heap_break, 0, -increment), too_many = 0;
   }
   unlock_memory();
   return old;

@@ -9,6 +9,8 @@ static unsigned char *page_flags;
 static size_t page_count;
 /* Every page from this one up is mapped, so a search starts below it. */
 static size_t search_from;
+/* No run of this many pages is free, or 0 if that is unknown. It makes a repeated failure quick. */
+static size_t too_many;
 static size_t written_pages, most_lab_bytes;
 
 static size_t page_of(const char *address) { return (size_t)(address - heap_start) / PAGE_BYTES; }
@@ -18,7 +20,7 @@ static size_t pages_for(size_t bytes) { return bytes / PAGE_BYTES + (bytes % PAG
 static void forget_mappings(void) {
   if (page_flags) __builtin_memset(map_start, 0, heap_end - map_start);
   page_flags = 0;
-  page_count = mapped_bytes = written_pages = most_lab_bytes = 0;
+  page_count = too_many = mapped_bytes = written_pages = most_lab_bytes = 0;
 }
 
 static int is_in_map(const char *first, size_t size) {
@@ -68,9 +70,9 @@ static char *map_pages(size_t count) {
   size_t lowest = pages_for(heap_break - heap_start), run = 0;
   while (search_from > lowest && page_flags[search_from - 1] & MAPPED) search_from--;
   size_t page = search_from;
-  if (count > page - lowest) return 0;
+  if (count > page - lowest || (too_many && count >= too_many)) return 0;
   while (run < count && page > lowest) run = page_flags[--page] & MAPPED ? 0 : run + 1;
-  if (run < count) return 0;
+  if (run < count) return too_many = count, NULL;
   for (size_t at = page; at < page + count; at++) page_flags[at] |= MAPPED;
   if (address_of(page) < map_start) map_start = address_of(page);
   mapped_bytes += count * PAGE_BYTES;
@@ -87,6 +89,7 @@ static size_t unmap_pages(size_t first, size_t count) {
     found++;
   }
   mapped_bytes -= found * PAGE_BYTES;
+  too_many = 0;
   if (first + count > search_from) search_from = first + count;
   while (page_of(map_start) < page_count && !(page_flags[page_of(map_start)] & MAPPED)) map_start += PAGE_BYTES;
   return found;

@@ -38,6 +38,12 @@ export class SetupFailed extends Error {
   }
 }
 
+interface BenchExtras {
+  readonly warn?: Warn;
+  /** Warms up until the speed stops rising. JavaScript needs longer than WebAssembly, so a short time would be unfair. */
+  readonly warmsUpEachSample?: boolean;
+}
+
 /** Runs passes of one workload on one pool, each on a fresh heap. Throws SetupFailed if the allocator fails in one. */
 export class Bench {
   /** The most rounds that the heap is known to hold, at any number of threads. */
@@ -47,7 +53,7 @@ export class Bench {
     private readonly pool: Pool,
     private readonly workload: Workload,
     private readonly options: SweepOptions,
-    private readonly warn: Warn = () => {},
+    private readonly extras: BenchExtras = {},
   ) {}
 
   /** At the most threads, this also looks for leaks in a user's allocator. */
@@ -59,24 +65,25 @@ export class Bench {
     const seeksLeaks = setup.threads === mostThreads && !kindOf(setup.allocator).countsUsedBytes;
     const leaks = seeksLeaks ? await leakPass(this.pool, settings, { signal }) : undefined;
     this.assertNoFailures(setup, leaks?.failures ?? [], 0);
-    if (leaks?.warning) this.warn(leaks.warning);
+    if (leaks?.warning) this.extras.warn?.(leaks.warning);
     this.maxRounds = Math.min(this.maxRounds, bareRoundLimit(settings, checked, leaks?.reusesMemory));
     return checked;
   }
 
   /** Runs the setup once, so that every worker compiles the code that it uses. */
   async warmUp(setup: Setup): Promise<void> {
-    if (!isImportedAnew(setup)) await this.bare(setup, { ms: 0 });
+    if (!this.extras.warmsUpEachSample) await this.bare(setup, { ms: 0 });
   }
 
   /** A short sample, which ignores --rounds and --duration. */
   probe(setup: Setup): Promise<BareResult> {
-    return this.bare(setup, { ms: SAMPLE_MS, warmUpMs: warmUpMsFor(setup) });
+    return this.bare(setup, { ms: SAMPLE_MS, warmUpMs: shortWarmUpMs(setup) });
   }
 
   sample(setup: Setup, timedRounds: readonly number[]): Promise<BareResult> {
     const { rounds, durationMs = SAMPLE_MS } = this.options;
-    return this.bare(setup, { rounds, ms: durationMs, timedRounds, warmUpMs: warmUpMsFor(setup) });
+    const warmUpMs = this.extras.warmsUpEachSample ? undefined : shortWarmUpMs(setup);
+    return this.bare(setup, { rounds, ms: durationMs, timedRounds, warmUpMs });
   }
 
   private async bare(setup: Setup, limits: BareLimits): Promise<BareResult> {
@@ -102,14 +109,6 @@ export class Bench {
   }
 }
 
-/** A user's JavaScript is imported again for each heap, so it starts every sample with a cold JIT. */
-function isImportedAnew({ allocator }: Setup): boolean {
-  return allocator.name === 'module' && !allocator.program;
-}
-
-/** Undefined lets the warm-up go on until the speed stops rising. */
-function warmUpMsFor(setup: Setup): number | undefined {
-  return isImportedAnew(setup)
-    ? undefined
-    : WARM_UP_MS * Math.max(1, Math.sqrt(setup.threads / availableParallelism()));
+function shortWarmUpMs({ threads }: Setup): number {
+  return WARM_UP_MS * Math.max(1, Math.sqrt(threads / availableParallelism()));
 }
