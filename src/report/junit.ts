@@ -44,10 +44,21 @@ function testCase(test: TestCase, classname: string): Markup {
   return element('testcase', { classname, name, time: seconds.toFixed(3) }, nested(children));
 }
 
+/** CI systems merge test cases of one name, so a name that comes again gets a number. */
+function withUniqueNames(cases: readonly TestCase[]): TestCase[] {
+  const counts = new Map<string, number>();
+  return cases.map((test) => {
+    const count = (counts.get(test.name) ?? 0) + 1;
+    counts.set(test.name, count);
+    return count > 1 ? { ...test, name: `${test.name} (${count})` } : test;
+  });
+}
+
 function testSuite(suite: Suite, command: string): Markup {
   const name = `${command}: ${suite.name}`;
   const attributes = { name, ...totals([suite]), skipped: suite.cases.filter(isSkipped).length };
-  return element('testsuite', attributes, nested(suite.cases.map((test) => testCase(test, name))));
+  const cases = withUniqueNames(suite.cases).map((test) => testCase(test, name));
+  return element('testsuite', attributes, nested(cases));
 }
 
 export function renderJunit({ command, suites }: Document): string {

@@ -12,23 +12,19 @@ function distinctEnd(path: string, others: readonly string[]): string {
   return parts.slice(-length).join('/');
 }
 
-/** A file that is given twice gets a number the second time, as in `t.rep (2)`. */
+/** A file that is given twice keeps one name. */
 export function withDistinctNames(traces: readonly Trace[]): Trace[] {
   const pathsByName = new Map<string, string[]>();
   for (const { name, path } of traces)
     pathsByName.set(name, [...(pathsByName.get(name) ?? []), resolve(path ?? name)]);
-  const counts = new Map<string, number>();
-  return traces.map((trace) => {
-    const name = trace.path
-      ? distinctEnd(resolve(trace.path), pathsByName.get(trace.name) ?? [])
-      : trace.name;
-    const count = (counts.get(name) ?? 0) + 1;
-    counts.set(name, count);
-    return { ...trace, name: count > 1 ? `${name} (${count})` : name };
-  });
+  return traces.map((trace) =>
+    trace.path
+      ? { ...trace, name: distinctEnd(resolve(trace.path), pathsByName.get(trace.name) ?? []) }
+      : trace,
+  );
 }
 
 /** Undoes `withDistinctNames`. */
 export function fileNameOf(name: string): string {
-  return name.replace(/^.*\/| \(\d+\)$/gs, '');
+  return name.slice(name.lastIndexOf('/') + 1);
 }

@@ -48,8 +48,10 @@ test('traces of one file name get different names, and only the guilty one fails
     'a/t.rep',
     'b/t.rep',
     'mixed.rep',
-    'mixed.rep (2)',
+    'mixed.rep',
   ]);
+  const twice = await stress(['score', '--allocator', 'bump', innocent, innocent, '--junit', '-']);
+  expect(twice.stdout).toMatch(/ name="t\.rep".* name="t\.rep \(2\)"/s);
   const { stdout } = await stress(
     ['--threads', '1', '--allocator', VARIANTS, guilty, innocent, '--junit', '-'],
     { VARIANT: 'reallocShifts' },

@@ -29,7 +29,10 @@ const FAILING_RUNS = {
   'stress-overlap': ['--threads 1 --allocator variants', { VARIANT: 'sameBlockTwice' }],
   'stress-exception': ['--threads 1 --allocator variants', { VARIANT: 'throws' }],
   'score-data-lost': ['score --allocator variants', { VARIANT: 'reallocShifts' }],
-  'layouts-misaligned': ['layouts --layout single --threads 1', { NODE_OPTIONS: BREAK_LAYOUT }],
+  'layouts-exception': [
+    'layouts --layout single --threads 1',
+    { NODE_OPTIONS: BREAK_LAYOUT, FAULT: 'throws' },
+  ],
   'gate-data-lost': ['gate --threads 1 --allocator variants --against bump', { VARIANT: 'reallocShifts' }],
   'gate-regressed': ['gate --repeatable-only --threads 1 --allocator bump --against explicit', {}],
   'explore-race': ['explore --allocator races --seed 1 --save saved', { FAULT: 'bump' }],

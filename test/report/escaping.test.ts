@@ -72,7 +72,7 @@ test('no text changes the structure of the Markdown, and each reads back', () =>
 test('JUnit is well-formed for any text, and each reads back', () => {
   forAllTexts((text) => {
     const all = readXml(renderJunit(documentOf(text)));
-    expect(all('testcase').map(({ name }) => name)).toEqual([printable(text), printable(text)]);
+    expect(all('testcase').map(({ name }) => name)).toEqual([printable(text), `${printable(text)} (2)`]);
     expect(all('failure')[0].text).toContain(printable(text));
     expect(all('testsuite')[0]).toMatchObject({ tests: '2', failures: '1', skipped: '1' });
   });

@@ -64,6 +64,13 @@ function allocateAgain({ calls, run }: WatchedCalls, used: UsedMemory, sizes: re
   }
 }
 
+/** The load's own sizes, largest first. Then ever smaller ones, which gather the gaps between them in few calls. */
+function recoverySizes(sizes: readonly number[]): number[] {
+  const largestFirst = [...new Set(sizes)].sort((a, b) => b - a);
+  for (let size = largestFirst[largestFirst.length - 1] >> 1; size > 0; size >>= 1) largestFirst.push(size);
+  return largestFirst;
+}
+
 export async function growthJob(session: Session, job: GrowthJob): Promise<void> {
   const { context } = session;
   const { control, task } = context;
@@ -89,7 +96,7 @@ export async function growthJob(session: Session, job: GrowthJob): Promise<void>
   }
 
   // Growth alone proves nothing: an allocator that never merges blocks grows too, but can hand them out again.
-  const largestFirst = [...new Set([...job.sizes, 1])].sort((a, b) => b - a);
+  const largestFirst = recoverySizes(job.sizes);
   const recover = async (sizes: readonly number[]): Promise<void> => {
     const mayAllocate = !onlyFrees(job.load, task.thread);
     await inTurn(context, task.threads, () => mayAllocate && allocateAgain(watched, used, sizes));

@@ -46,7 +46,7 @@ describe('a planted fault is caught', () => {
 
   test('the leak in the realloc of @thi.ng/malloc', async () => {
     reuseWorkers();
-    const trace = file('move.rep', 'a 0 1600\na 1 1600\nr 0 6400\nf 0\nf 1');
+    const trace = file('move.rep', 'a 0 16\na 1 16\nr 0 64\nf 0\nf 1');
     const { report } = await stressJson([
       '--allocator',
       projectPath('docs/examples/thing-malloc.mjs'),

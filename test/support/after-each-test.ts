@@ -1,0 +1,4 @@
+import { afterEach } from 'vitest';
+import { releaseOldHeaps } from '../fixtures/threads/release-heaps.mjs';
+
+afterEach(releaseOldHeaps);
