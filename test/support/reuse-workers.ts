@@ -1,6 +1,7 @@
 import { pathToFileURL } from 'node:url';
 import { onTestFinished, vi } from 'vitest';
 import { Pool } from '../../dist/engine/workers/pool.js';
+import { holdsManyHeaps, releaseOldHeaps } from '../fixtures/threads/release-heaps.mjs';
 import { fixture } from './paths.js';
 
 const { run, stop } = Pool.prototype;
@@ -27,7 +28,10 @@ export function reuseWorkers() {
     // The threads are replaced only when one of them hangs or has died.
     vi.spyOn(Pool.prototype, 'stop').mockImplementation(async () => unfinished.size > 0 && stopShared()),
   ];
-  onTestFinished(() => {
+  onTestFinished(async () => {
     for (const spy of spies) spy.mockRestore();
+    // An idle worker collects no garbage, so only its end releases the heaps that it has seen.
+    if (holdsManyHeaps()) await stopShared();
+    releaseOldHeaps();
   });
 }
