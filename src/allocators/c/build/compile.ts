@@ -21,7 +21,10 @@ const TARGET_FLAGS = {
   // With intptr_t as int, our declaration of mem_sbrk agrees with that of every handout.
   32: ['--target=wasm32', '-U__INTPTR_TYPE__', '-D__INTPTR_TYPE__=int'],
   // As on 64-bit Linux, uint64_t is the same type as size_t.
-  64: ['--target=wasm64', ...['-U__INT64_TYPE__', '-D__INT64_TYPE__=long', '-U__UINT64_TYPE__', '-D__UINT64_TYPE__=unsigned long']],
+  64: [
+    '--target=wasm64',
+    ...['-U__INT64_TYPE__', '-D__INT64_TYPE__=long', '-U__UINT64_TYPE__', '-D__UINT64_TYPE__=unsigned long'],
+  ],
 };
 
 const COMMON_FLAGS = [
@@ -37,13 +40,17 @@ const ALLOCATOR_FLAGS = [
   // WebAssembly has only one model of thread-local variables, and the compiler crashes on any other.
   ...['-Dtls_model(model)=', '-D__tls_model__(model)='],
   ...['-DDRIVER', '-g', '-gdwarf-4', '-fdebug-compilation-dir=.', '-idirafter', '.'],
-  ...['malloc', 'calloc', 'realloc', 'free', 'aligned_alloc', 'memalign'].map((name) => `-fno-builtin-${name}`),
+  ...['malloc', 'calloc', 'realloc', 'free', 'aligned_alloc', 'memalign'].map(
+    (name) => `-fno-builtin-${name}`,
+  ),
 ];
 
 /** See runtime/instrument.c. Without inlining, a stack trace also shows the line that called a small helper. */
 const INSTRUMENT_FLAGS = [
   ...['-Xclang', '-fsanitize=thread', '-fno-inline'],
-  ...['instrument-func-entry-exit=0', 'distinguish-volatile', 'instrument-read-before-write'].flatMap((flag) => ['-mllvm', `-tsan-${flag}`]),
+  ...['instrument-func-entry-exit=0', 'distinguish-volatile', 'instrument-read-before-write'].flatMap(
+    (flag) => ['-mllvm', `-tsan-${flag}`],
+  ),
 ];
 
 /**
@@ -52,7 +59,13 @@ const INSTRUMENT_FLAGS = [
 const WARNINGS = ['-Wreturn-type', '-Wuninitialized'];
 
 const LINK_FLAGS = [
-  ...['--no-entry', '--import-memory', '--shared-memory', `--max-memory=${2 ** 32}`, '--export=__stack_pointer'],
+  ...[
+    '--no-entry',
+    '--import-memory',
+    '--shared-memory',
+    `--max-memory=${2 ** 32}`,
+    '--export=__stack_pointer',
+  ],
   // The stack then overflows towards address 0, and not into the globals.
   ...['--stack-first', '-z', `stack-size=${MiB}`],
   // Otherwise a call with the wrong signature only gets a warning, and traps when it runs.
@@ -107,17 +120,33 @@ class Build {
     const { header, allocatorFlags, runtimeFlags } = this.dialect();
     const parts = [this.write('dialect.h', header), this.file, join(RUNTIME, 'entry.c')];
     const unit = [...parts.flatMap((part) => ['-include', part]), this.write('unit.c', '')];
-    const { stderr } = this.clang(...WARNINGS, ...allocatorFlags, '-c', ...unit, '-o', join(this.folder, 'mm.o'));
+    const { stderr } = this.clang(
+      ...WARNINGS,
+      ...allocatorFlags,
+      '-c',
+      ...unit,
+      '-o',
+      join(this.folder, 'mm.o'),
+    );
     const mode = this.settings.instrumented ? ['-DHS_INSTRUMENTED'] : [];
     const runtime = [...runtimeFlags, ...mode, '-fno-builtin', '-c', join(RUNTIME, 'runtime.c')];
     this.tools.run('clang', [...this.baseFlags, ...runtime], this.folder);
-    const helpers = this.linkWithHelpers(['mm.o', 'runtime.o', ...this.settings.sources.map(this.compileOther)]);
+    const helpers = this.linkWithHelpers([
+      'mm.o',
+      'runtime.o',
+      ...this.settings.sources.map(this.compileOther),
+    ]);
     const bytes = readFileSync(join(this.folder, 'mm.wasm'));
-    return { bytes: this.settings.pointerBits === 64 ? portableWasm64(bytes) : bytes, helpers, remarks: stderr };
+    return {
+      bytes: this.settings.pointerBits === 64 ? portableWasm64(bytes) : bytes,
+      helpers,
+      remarks: stderr,
+    };
   }
 
   private dialect(): Dialect {
-    const preprocess = (file: string): string => this.clang('-E', ...WITHOUT_OPTIONAL_TYPES, '-xc', file).stdout;
+    const preprocess = (file: string): string =>
+      this.clang('-E', ...WITHOUT_OPTIONAL_TYPES, '-xc', file).stdout;
     const [main, ...others] = [this.file, ...this.settings.sources].map(preprocess);
     try {
       return dialectOf(this.settings, main, others);
@@ -130,7 +159,13 @@ class Build {
 
   private readonly compileOther = (source: string): string => {
     const object = `${++this.objects}-${basename(source)}.o`;
-    this.clang('-c', '-xc', relative(this.home, source).replace(/^(?=-)/, './'), '-o', join(this.folder, object));
+    this.clang(
+      '-c',
+      '-xc',
+      relative(this.home, source).replace(/^(?=-)/, './'),
+      '-o',
+      join(this.folder, object),
+    );
     return object;
   };
 
@@ -146,7 +181,8 @@ class Build {
     } catch (error) {
       const missing = [...String(error).matchAll(/undefined symbol: (\w+)/g)].map(([, name]) => name);
       const isNeeded = (helper: string): boolean =>
-        !used.includes(helper) && [...new Set(missing)].some((name) => defines(readTextIfAny(helper) ?? '', name));
+        !used.includes(helper) &&
+        [...new Set(missing)].some((name) => defines(readTextIfAny(helper) ?? '', name));
       const needed = this.settings.helpers.filter(isNeeded);
       if (needed.length === 0) throw error;
       return this.linkWithHelpers([...objects, ...needed.map(this.compileOther)], [...used, ...needed]);
@@ -192,9 +228,14 @@ function temporaryFolder(): string {
 
 /** A tool's message, without the lines about includes that the build itself added. */
 function tidy(message: string): string[] {
-  const lines = message.trimEnd().split(/\r?\n/).filter((line) => !line.startsWith('In file included from <built-in>'));
+  const lines = message
+    .trimEnd()
+    .split(/\r?\n/)
+    .filter((line) => !line.startsWith('In file included from <built-in>'));
   // The linker repeats a missing name for each use of it.
-  return lines.filter((line, at) => !line.includes('undefined symbol') || lines.indexOf(line) === at).map((line) => line.replace(/^(\.[/\\])+/, ''));
+  return lines
+    .filter((line, at) => !line.includes('undefined symbol') || lines.indexOf(line) === at)
+    .map((line) => line.replace(/^(\.[/\\])+/, ''));
 }
 
 /** Compiles an allocator to WebAssembly. Unless it is `quiet`, it prints the compiler's messages. Throws InputError. */
@@ -209,7 +250,9 @@ export function compile(settings: BuildSettings, quiet = false): Compiled {
     if (!(error instanceof BuildError)) throw error;
     const lines = tidy(error.message);
     show(lines);
-    throw new InputError(`cannot compile ${settings.path}: ${lines.find((line) => line.includes('error: ')) ?? lines[0]}`);
+    throw new InputError(
+      `cannot compile ${settings.path}: ${lines.find((line) => line.includes('error: ')) ?? lines[0]}`,
+    );
   } finally {
     rmSync(folder, { recursive: true, force: true });
   }

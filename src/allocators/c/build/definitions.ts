@@ -36,7 +36,8 @@ function topLevelOf(code: string): string {
 /** Where each name is first called or declared. A lab function counts wherever it is named. */
 function firstUses(code: string): Map<string, number> {
   const first = new Map<string, number>();
-  for (const { 0: name, index } of code.matchAll(/\bmm_\w+|\b\w+(?=\s*\()/g)) if (!first.has(name)) first.set(name, index);
+  for (const { 0: name, index } of code.matchAll(/\bmm_\w+|\b\w+(?=\s*\()/g))
+    if (!first.has(name)) first.set(name, index);
   return first;
 }
 

@@ -61,7 +61,11 @@ const FUNCTIONS: Readonly<Record<Role, { stems: string[]; returns: string; param
   free: { stems: ['free'], returns: 'void', parameters: ['void *block'] },
   realloc: { stems: ['realloc'], returns: 'void *', parameters: ['void *block', 'size_t size'] },
   calloc: { stems: ['calloc'], returns: 'void *', parameters: ['size_t count', 'size_t size'] },
-  aligned_alloc: { stems: ['aligned_alloc', 'memalign'], returns: 'void *', parameters: ['size_t align', 'size_t size'] },
+  aligned_alloc: {
+    stems: ['aligned_alloc', 'memalign'],
+    returns: 'void *',
+    parameters: ['size_t align', 'size_t size'],
+  },
   check: { stems: ['checkheap', 'check'], returns: 'int', parameters: [] },
   thread_init: { stems: ['thread_init'], returns: 'void', parameters: [] },
   thread_exit: { stems: ['thread_exit'], returns: 'void', parameters: [] },
@@ -82,7 +86,10 @@ function findEntries({ symbols }: BuildSettings, definitions: readonly Definitio
     const given = symbols[role] ?? [];
     // A name that is not defined here may be a macro or an alias. If it is nothing, the linker will say so.
     const undefinedName = given.length === 1 ? { ...type, name: given[0], usedEarly: false } : undefined;
-    return [role, first(given) ?? undefinedName ?? first(prefixes.flatMap((start) => stems.map((stem) => start + stem)))];
+    return [
+      role,
+      first(given) ?? undefinedName ?? first(prefixes.flatMap((start) => stems.map((stem) => start + stem))),
+    ];
   });
   return Object.fromEntries(entries);
 }
@@ -93,7 +100,11 @@ function isLab({ threadSafe }: BuildSettings, { malloc, init }: Entries): boolea
 
 function entryMacros(settings: BuildSettings, entries: Entries): Record<string, string | undefined> {
   const { init, malloc, free, calloc, thread_init, thread_exit } = entries;
-  const missing = [!init && isLab(settings, entries) && 'mm_init', !malloc && 'mm_malloc', !free && 'mm_free'].filter(Boolean);
+  const missing = [
+    !init && isLab(settings, entries) && 'mm_init',
+    !malloc && 'mm_malloc',
+    !free && 'mm_free',
+  ].filter(Boolean);
   if (missing.length > 0) {
     const hint = 'if its functions have other names, give them as in --symbol malloc=my_malloc';
     throw new InputError(`the allocator ${settings.path} must define ${missing.join('() and ')}(); ${hint}`);
@@ -133,12 +144,18 @@ export interface Dialect {
 export function dialectOf(settings: BuildSettings, preprocessed: string, others: readonly string[]): Dialect {
   const code = withoutNoise(preprocessed);
   const definitions = findDefinitions(code);
-  const external = others.flatMap((text) => findDefinitions(withoutNoise(text))).filter(({ returns }) => !/\bstatic\b/.test(returns));
+  const external = others
+    .flatMap((text) => findDefinitions(withoutNoise(text)))
+    .filter(({ returns }) => !/\bstatic\b/.test(returns));
   const entries = findEntries(settings, [...definitions, ...external]);
-  const undeclared = Object.values(entries).filter((entry) => entry && !new RegExp(`\\b${entry.name}\\b`).test(code));
+  const undeclared = Object.values(entries).filter(
+    (entry) => entry && !new RegExp(`\\b${entry.name}\\b`).test(code),
+  );
   const declarations = undeclared.flatMap(prototypeOf).join(' ');
   const macros = Object.entries({ ...entryMacros(settings, entries), HS_DECLARATIONS: declarations });
-  const ownTypes = Object.entries(OPTIONAL_TYPES).filter(([type]) => new RegExp(`\\b${type}\\s*;`).test(code));
+  const ownTypes = Object.entries(OPTIONAL_TYPES).filter(([type]) =>
+    new RegExp(`\\b${type}\\s*;`).test(code),
+  );
   const lines = [
     ...ownTypes.map(([, macro]) => `#define ${macro}`),
     ...macros.filter(([, value]) => value !== undefined).map(([macro, value]) => `#define ${macro} ${value}`),
@@ -146,6 +163,9 @@ export function dialectOf(settings: BuildSettings, preprocessed: string, others:
   ];
   // Old solutions expect a plain `inline` function to be defined too. C99 code says `extern inline` for that.
   const allocatorFlags = /\bextern\s+inline\b/.test(code) ? [] : ['-fgnu89-inline'];
-  const runtimeFlags = [`-DHS_INCREMENT=${incrementType(code)}`, `-DHS_IS_LAB=${Number(isLab(settings, entries))}`];
+  const runtimeFlags = [
+    `-DHS_INCREMENT=${incrementType(code)}`,
+    `-DHS_IS_LAB=${Number(isLab(settings, entries))}`,
+  ];
   return { header: `${lines.join('\n')}\n`, allocatorFlags, runtimeFlags };
 }

@@ -43,7 +43,9 @@ function versionOf(command: string): number | undefined {
 function findTool(tool: Tool, preferred: readonly string[] = []): { command: string; version: number } {
   const chosen = process.env[VARIABLES[tool]];
   // The tools run in other folders, so a relative path must be resolved here.
-  const candidates = chosen ? [basename(chosen) === chosen ? chosen : resolve(chosen)] : [...preferred, tool, ...versionedNames(tool)];
+  const candidates = chosen
+    ? [basename(chosen) === chosen ? chosen : resolve(chosen)]
+    : [...preferred, tool, ...versionedNames(tool)];
   let problem: string | undefined;
   for (const command of candidates) {
     const version = versionOf(command);
@@ -51,7 +53,9 @@ function findTool(tool: Tool, preferred: readonly string[] = []): { command: str
     if (version >= OLDEST_VERSION) return { command, version };
     problem ??= `${tool} ${OLDEST_VERSION} or later, but ${command} is version ${version}, which is too old`;
   }
-  throw new InputError(`a C allocator needs ${problem ?? `${chosen || tool}, which was not found`}: ${remedyFor(tool)}`);
+  throw new InputError(
+    `a C allocator needs ${problem ?? `${chosen || tool}, which was not found`}: ${remedyFor(tool)}`,
+  );
 }
 
 /** A compiler, and the linker that goes with it. Making one throws InputError if either is missing or too old. */
@@ -72,7 +76,11 @@ export class Toolchain {
   run(tool: Tool, args: readonly string[], cwd: string): { stdout: string; stderr: string } {
     const command = this.commands[tool];
     const limits = { timeout: TIME_LIMIT_MS, maxBuffer: MOST_OUTPUT_BYTES };
-    const { error, status, signal, stdout, stderr } = spawnSync(command, args, { cwd, encoding: 'utf8', ...limits });
+    const { error, status, signal, stdout, stderr } = spawnSync(command, args, {
+      cwd,
+      encoding: 'utf8',
+      ...limits,
+    });
     if (error || signal) throw new InputError(`${command} did not finish: ${error?.message ?? signal}`);
     if (status === 0) return { stdout, stderr };
     if (/No available targets|unknown target triple/.test(stderr)) {
