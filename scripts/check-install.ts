@@ -1,5 +1,5 @@
-// Installs the last commit into empty folders, from a tarball and from a git URL, and checks that a new user
-// can run it and import it.
+// Checks that a new user can run and import the last commit: in a clone, and installed into empty folders from a
+// tarball and from a git URL.
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { mkdirSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
@@ -97,12 +97,34 @@ function checkInstall(project: string, source: string): void {
   console.log(`ok  ${source}`);
 }
 
+/** Both of the README's commands install, so the main job must still start after a second build. */
+function checkClone(clone: string, cache: string): void {
+  for (let installs = 0; installs < 2; installs++) {
+    npm(clone, 'install');
+    const output = npm(
+      clone,
+      'exec',
+      '--cache',
+      cache,
+      '--offline',
+      '--no',
+      '--',
+      'stress',
+      '--threads',
+      '1',
+    );
+    assert.match(output, /PASS/);
+  }
+  console.log(`ok  ${clone}`);
+}
+
 const scratch = mkdtempSync(join(tmpdir(), 'heapstress-install-'));
 try {
   const clone = join(scratch, 'clone');
   run(scratch, 'git', 'clone', '--quiet', root, clone);
   checkInstall(join(scratch, 'from tarball'), pack(clone));
   checkInstall(join(scratch, 'from git'), `git+${pathToFileURL(clone)}`);
+  checkClone(clone, join(scratch, 'npm cache'));
 } finally {
   rmSync(scratch, { recursive: true, force: true });
 }
