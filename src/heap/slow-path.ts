@@ -15,8 +15,11 @@ export const RECLAIM_WAIT_MS = 50;
 
 /** Everything that one handle does which may take a lock. Whatever such a call throws, the heap stays sound. */
 export class SlowPath {
-  /** That of the local heap which this handle used last. */
-  fast: FastPath | undefined;
+  /**
+   * The fast path of the local heap that this handle used last. It is set from the start, because a field that
+   * is added later changes the object's hidden class, and V8 then discards the code that it has compiled.
+   */
+  fast: FastPath | undefined = undefined;
   readonly leases: Leases;
   private readonly central: CentralHeap;
   private readonly recovery: Recovery;

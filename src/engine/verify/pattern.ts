@@ -24,7 +24,8 @@ const tableMemory = table.buffer;
 
 /** Where the pattern's byte at `position` lies in the table. */
 function tableOffset(key: number, position: number): number {
-  return (mix(key + Math.imul(position >>> 16, 0x61c88647)) & (OFFSETS - 1)) + (position & (PIECE - 1));
+  const hash = mix((key + Math.imul(position >>> 16, 0x61c88647)) | 0);
+  return (hash & (OFFSETS - 1)) + (position & (PIECE - 1));
 }
 
 function pieceEnd(position: number, end: number): number {

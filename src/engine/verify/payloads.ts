@@ -32,7 +32,7 @@ export class PayloadChecker {
   highestAddress = 0;
   readonly shadow: ShadowMemory;
   /** If set, it is told about every block that is allocated or freed. */
-  profiler: HeapProfiler | undefined;
+  profiler: HeapProfiler | undefined = undefined;
   private readonly heap: Buffer;
   private readonly keys: Random;
 

@@ -30,7 +30,7 @@ function releaseAllLeases(): void {
 /** One handle's way to the local heaps. Handles with the same owner share a lease. */
 export class Leases {
   /** The local heap that this handle used last. */
-  latest: LocalHeap | undefined;
+  latest: LocalHeap | undefined = undefined;
   private readonly heaps: LocalHeap[] = [];
   private readonly words: Uint32Array;
   private readonly requests: Requests;
