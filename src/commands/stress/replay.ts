@@ -2,6 +2,7 @@
 import { kindOf } from '../../allocators/registry.js';
 import { type LeakResult, leakPass } from '../../engine/growth/leak-pass.js';
 import {
+  areCoresCrowded,
   type BareResult,
   barePass,
   bareRoundLimit,
@@ -22,11 +23,16 @@ import type { StressOptions } from './options.js';
 /** A leak can make an allocator very slow. So if the checked pass takes this long, the leak pass starts beside it. */
 const EARLY_LEAK_PASS_MS = 3000;
 
+/** On crowded cores, the JIT compiler has finished once each thread has made about this many calls. */
+const WARM_OPS_PER_THREAD = 1e6;
+
 const BUSY_CORES =
   'Other processes had the cores for much of the run. Threads that take turns on a core are slow and rarely contend, so measure on a quieter machine.';
 const SLOW_ALLOCATOR =
   "The allocator's calls took nearly all the time of the checked pass, so that pass also gave the throughput.";
 const COLD_LATENCIES = 'The latencies include JIT compilation and first page faults.';
+const COLD_THROUGHPUT =
+  'With so many threads on a core, the JIT compiler may not finish in a run this short. More --rounds give a higher and steadier throughput.';
 
 export interface Replay {
   readonly checked: CheckedResult;
@@ -115,10 +121,10 @@ export async function replay(
   if (bare.failures.length > 0)
     return { checked, bare, failures: judgeOutOfMemory(bare.failures, settings, worstCaseBytes) };
   const isBusy = bare.starved && (await coresAreTaken(pool, settings, options));
-  return {
-    checked,
-    bare,
-    failures: [],
-    notes: [...(isBusy ? [BUSY_CORES] : []), ...(bare.times ? [] : [COLD_LATENCIES])],
-  };
+  const notes: string[] = [];
+  if (isBusy) notes.push(BUSY_CORES);
+  if (!bare.times) notes.push(COLD_LATENCIES);
+  if (areCoresCrowded(settings.threads) && summary.ops < WARM_OPS_PER_THREAD * settings.threads)
+    notes.push(COLD_THROUGHPUT);
+  return { checked, bare, failures: [], notes };
 }

@@ -20,8 +20,7 @@ const WINDOW_MS = 100;
 /** Added for each thread on a core. Each compiles its own code, so threads that share a core warm up slowly. */
 const WINDOW_MS_PER_THREAD = 25;
 const LONGEST_WARM_UP_MS = 1000;
-/** With more threads than this on a core, the slow calls are those that waited for it. Timing them again gains little. */
-const MOST_TIMED_THREADS_PER_CORE = 2;
+const MOST_THREADS_PER_CORE = 2;
 const MEASURE_MS = 300;
 const SLOW_ROUND_SECONDS = 5;
 const SLOW_CALL_SHARE = 0.85;
@@ -55,6 +54,11 @@ export interface BareResult {
   readonly times?: readonly ByOperation<TimeCounts>[];
   /** True if other processes seem to have used the cores for much of the time. */
   readonly starved: boolean;
+}
+
+/** True if the threads spend most of their time waiting for a core. So does the JIT compiler then. */
+export function areCoresCrowded(threads: number): boolean {
+  return threads > MOST_THREADS_PER_CORE * availableParallelism();
 }
 
 function largest(values: readonly number[]): number {
@@ -148,8 +152,8 @@ export async function barePass(
   hooks: PassHooks = {},
 ): Promise<BareResult> {
   const left = maxRounds - rounds - largest(timedRounds);
-  const isCrowded = settings.threads > MOST_TIMED_THREADS_PER_CORE * availableParallelism();
-  const isTimed = timedRounds.length > 0 && left >= 0 && !isCrowded;
+  // On crowded cores, the slow calls are those that waited for a core. Timing them again gains little.
+  const isTimed = timedRounds.length > 0 && left >= 0 && !areCoresCrowded(settings.threads);
   const spare = Math.max(0, Math.floor(isTimed ? left / 3 : (maxRounds - rounds) / 2));
   const job: ThroughputJob = {
     kind: 'throughput',
