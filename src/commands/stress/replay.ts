@@ -31,8 +31,7 @@ const BUSY_CORES =
 const SLOW_ALLOCATOR =
   "The allocator's calls took nearly all the time of the checked pass, so that pass also gave the throughput.";
 const COLD_LATENCIES = 'The latencies include JIT compilation and first page faults.';
-const COLD_THROUGHPUT =
-  'With so many threads on a core, the JIT compiler may not finish in a run this short. More --rounds give a higher and steadier throughput.';
+const COLD_RUN = 'JIT compilation slows a run this short; more --rounds give truer figures.';
 
 export interface Replay {
   readonly checked: CheckedResult;
@@ -123,8 +122,8 @@ export async function replay(
   const isBusy = bare.starved && (await coresAreTaken(pool, settings, options));
   const notes: string[] = [];
   if (isBusy) notes.push(BUSY_CORES);
-  if (!bare.times) notes.push(COLD_LATENCIES);
   if (areCoresCrowded(settings.threads) && summary.ops < WARM_OPS_PER_THREAD * settings.threads)
-    notes.push(COLD_THROUGHPUT);
+    notes.push(COLD_RUN);
+  else if (!bare.times) notes.push(COLD_LATENCIES);
   return { checked, bare, failures: [], notes };
 }

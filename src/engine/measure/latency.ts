@@ -56,12 +56,16 @@ export function overallP99(threads: readonly ByOperation<TimeCounts>[]): number 
   return histogram.totalCount ? histogram.getValueAtPercentile(99) : 0;
 }
 
-/** The median time between two readings of the clock. */
-export function measureClockNs(): number {
-  const samples = new Float64Array(20_000);
+function medianClockMs(samples: Float64Array): number {
   for (let i = 0; i < samples.length; i++) {
     const start = performance.now();
     samples[i] = performance.now() - start;
   }
-  return Math.round(samples.sort()[samples.length / 2] * 1e6);
+  return samples.sort()[samples.length / 2];
+}
+
+/** The median time between two readings of the clock. The first tries run before the JIT compiler, so the best counts. */
+export function measureClockNs(): number {
+  const samples = new Float64Array(2000);
+  return Math.round(Math.min(...Array.from({ length: 50 }, () => medianClockMs(samples))) * 1e6);
 }

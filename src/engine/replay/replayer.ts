@@ -70,6 +70,7 @@ export class Replayer {
    */
   private readonly waitsForReceiver: boolean;
   private neighbour = 0;
+  private mustMeet: boolean;
 
   constructor(
     private readonly context: WorkerContext,
@@ -82,6 +83,7 @@ export class Replayer {
     this.hasCrossFrees = crossFreeStep(task) > 0;
     this.waitsForReceiver = PASS_OF[task.job.kind] !== 'bare';
     this.neighbour = task.thread;
+    this.mustMeet = task.job.kind === 'checked-replay';
   }
 
   /** Waits for the other threads, and then replays. Afterwards this thread holds no block. */
@@ -91,17 +93,18 @@ export class Replayer {
     control.barrier(status, limits.ms || Infinity);
     for (let rounds = 0; rounds < limits.maxRounds && !isDone(); rounds++) {
       if (rounds >= limits.rounds && (limits.ms === 0 || control.timeIsUp)) break;
-      // A replay that requires no rounds is not measured, so it may stop in the middle of one.
-      this.round(limits.rounds === 0);
+      this.round(limits);
     }
     this.roundsEndedMs = sharedNow();
     if (this.hasCrossFrees) this.finishCrossFrees();
     status[TRACE] = NO_TRACE;
   }
 
-  private round(mayCutShort: boolean): void {
+  private round(limits: RunLimits): void {
     const { schedule, random, loop, ops } = this;
     const { control, status } = this.context;
+    // A replay that requires no rounds is not measured, so it may stop in the middle of one.
+    const mayCutShort = limits.rounds === 0;
     schedule.startRound();
     while (schedule.open.length > 0) {
       const cursor = schedule.pick();
@@ -113,6 +116,7 @@ export class Replayer {
       const end = Math.min(cursor.trace.ops, start + 1 + random.below(loop.longestBurst));
       // Start at a random credit, so that a regular pattern in a trace cannot decide which frees cross.
       loop.credit = random.next() & (CROSS_FREE_UNIT - 1);
+      if (this.mustMeet) this.meetAfterFirstCall(cursor, limits);
       // A full ring interrupts a burst. Continue it, so that the order of work depends only on the seed.
       do {
         status[TRACE] = cursor.index;
@@ -124,6 +128,18 @@ export class Replayer {
       if (end === cursor.trace.ops) this.close(cursor);
       control.pauseOrAbort(status);
     }
+  }
+
+  /**
+   * On busy cores, one thread could finish a short trace before the next has begun, and blocks that threads get
+   * twice would never be live together. So each thread waits for the others with its first block.
+   */
+  private meetAfterFirstCall(cursor: Cursor, { ms }: RunLimits): void {
+    const { control, status } = this.context;
+    this.mustMeet = false;
+    status[TRACE] = cursor.index;
+    this.loop.burst(cursor, cursor.position + 1);
+    control.barrier(status, ms || Infinity);
   }
 
   private close(cursor: Cursor): void {

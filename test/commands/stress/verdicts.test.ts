@@ -73,8 +73,13 @@ describe('a planted fault is caught', () => {
     expect(await firstFailure('oneThreadHangs', args)).toMatchObject({ kind: 'hang', thread: 1 });
   });
 
+  test('a block that two threads get, however short the trace', async () => {
+    const failure = await firstFailure('threadsShareARegion', [file('one-block.rep', 'a 0 64\nf 0\n')]);
+    expect(failure.kind).toMatch(/overlap|corruption/);
+  });
+
   test('a crash that only the bare pass reaches', async () => {
-    const failure = await firstFailure('throwsInBarePass');
+    const failure = await firstFailure('throwsInBarePass', [MIXED, '--heap-size', '64MiB']);
     expect(failure).toMatchObject({ kind: 'exception', pass: 'bare', trace: 'mixed.rep' });
     expect(failure.stack).toContain('variants.mjs');
   });
