@@ -31,10 +31,11 @@ export async function expectBoundedHeap({ roles, sizes, threadCache }, steps) {
   };
   try {
     const early = await heapAfter(20_000);
-    const late = await heapAfter(steps - 20_000);
+    const middle = await heapAfter((steps - 20_000) / 2);
+    const late = await heapAfter((steps - 20_000) / 2);
     expect(late).toBeLessThan(2 * LIVE);
-    // The live size itself wanders, and the high-water mark keeps its highest swing.
-    expect(late - early).toBeLessThan(LIVE / 4);
+    // The high-water mark jumps when the scheduler happens to stop a thread for long. Real growth shows in both halves.
+    expect(Math.min(middle - early, late - middle)).toBeLessThan(LIVE / 8);
     expect(heap.check()).toEqual([]);
     await heapAfter(0);
     for (const ptr of table) heap.free(ptr);

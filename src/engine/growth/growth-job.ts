@@ -5,8 +5,11 @@ import { Load, onlyFrees } from './loads.js';
 import { type Growth, keepsGrowing, lateGrowth, mayEnd } from './trend.js';
 import { UsedMemory } from './used-memory.js';
 
-/** A size is given up after this many blocks in a row that lie in memory which was never used. */
-const MOST_MISSES = 256;
+/**
+ * A size is given up after this many blocks in a row that lie in memory which was never used. One is enough for
+ * most allocators. A cache may hand out many new blocks before it returns to the old ones.
+ */
+const MISSES = { quick: 1, thorough: 256 };
 /** Requests of these shares of the heap use up the memory that was never used, in few calls. */
 const FILLING_SHARES = [1 / 128, 1 / 4096, 1 / 131072];
 
@@ -14,6 +17,12 @@ const FILLING_SHARES = [1 / 128, 1 / 4096, 1 / 131072];
 interface History {
   readonly used: number[];
   readonly reported: number[];
+}
+
+/** One try to allocate the used memory again. */
+interface Attempt {
+  readonly sizes: readonly number[];
+  readonly mostMisses: number;
 }
 
 function growingSeries({ used, reported }: History): number[] {
@@ -53,10 +62,18 @@ async function repeatLoad(
   return history;
 }
 
-/** Allocates blocks of each size in turn, for as long as they lie in used memory, and never frees them. */
-function allocateAgain({ calls, run }: WatchedCalls, used: UsedMemory, sizes: readonly number[]): void {
+/**
+ * Allocates blocks of each size in turn, for as long as they lie in used memory, and never frees them. It stops once
+ * the verdict is clear, because each block makes a list-based allocator slower.
+ */
+function allocateAgain(
+  { calls, run }: WatchedCalls,
+  used: UsedMemory,
+  { sizes, mostMisses }: Attempt,
+  isRecovered: () => boolean,
+): void {
   for (const size of sizes) {
-    for (let misses = 0; misses < MOST_MISSES; ) {
+    for (let misses = 0; misses < mostMisses && !isRecovered(); ) {
       const ptr = run('malloc', () => calls.handle.calls.malloc(size));
       if (!(ptr > 0)) break;
       misses = used.recover(ptr, size) ? 0 : misses + 1;
@@ -64,11 +81,17 @@ function allocateAgain({ calls, run }: WatchedCalls, used: UsedMemory, sizes: re
   }
 }
 
-/** The load's own sizes, largest first. Then ever smaller ones, which gather the gaps between them in few calls. */
-function recoverySizes(sizes: readonly number[]): number[] {
-  const largestFirst = [...new Set(sizes)].sort((a, b) => b - a);
-  for (let size = largestFirst[largestFirst.length - 1] >> 1; size > 0; size >>= 1) largestFirst.push(size);
-  return largestFirst;
+/** The cheapest try first. Each uses the load's own sizes, largest first, and then ever smaller ones for the gaps. */
+function attemptsFor(loadSizes: readonly number[], heapBytes: number): Attempt[] {
+  const sizes = [...new Set(loadSizes)].sort((a, b) => b - a);
+  for (let size = sizes[sizes.length - 1] >> 1; size > 0; size >>= 1) sizes.push(size);
+  const filling = FILLING_SHARES.map((share) => Math.ceil(share * heapBytes));
+  return [
+    { sizes, mostMisses: MISSES.quick },
+    { sizes, mostMisses: MISSES.thorough },
+    // Next fit returns to freed memory only when the rest of the heap is taken.
+    { sizes: [...filling, ...sizes], mostMisses: MISSES.thorough },
+  ];
 }
 
 export async function growthJob(session: Session, job: GrowthJob): Promise<void> {
@@ -96,16 +119,14 @@ export async function growthJob(session: Session, job: GrowthJob): Promise<void>
   }
 
   // Growth alone proves nothing: an allocator that never merges blocks grows too, but can hand them out again.
-  const largestFirst = recoverySizes(job.sizes);
-  const recover = async (sizes: readonly number[]): Promise<void> => {
-    const mayAllocate = !onlyFrees(job.load, task.thread);
-    await inTurn(context, task.threads, () => mayAllocate && allocateAgain(watched, used, sizes));
+  const isRecovered = (): boolean => 2 * used.lostBytes < Math.max(1, lateGrowth(history.used));
+  const mayAllocate = !onlyFrees(job.load, task.thread);
+  for (const attempt of attemptsFor(job.sizes, task.workload.heapBytes)) {
+    await inTurn(
+      context,
+      task.threads,
+      () => mayAllocate && allocateAgain(watched, used, attempt, isRecovered),
+    );
     report(history.used, used.lostBytes);
-  };
-  await recover(largestFirst);
-  const isRecovered = 2 * used.lostBytes < lateGrowth(history.used);
-  control.barrier(context.status);
-  // Next fit returns to freed memory only when the rest of the heap is taken.
-  const filling = FILLING_SHARES.map((share) => Math.ceil(share * task.workload.heapBytes));
-  if (!isRecovered) await recover([...filling, ...largestFirst]);
+  }
 }
