@@ -138,6 +138,12 @@ class LimitTests {
   }
 }
 
+function together({ control, status }: WorkerContext, action: () => void): void {
+  control.barrier(status);
+  action();
+  control.barrier(status);
+}
+
 /** Some allocators take many megabytes for each thread. On a heap that is too small for that, there is nothing to test. */
 function servesEveryThread({ control, status }: WorkerContext, calls: CheckedCalls): boolean {
   const block = calls.malloc(64);
@@ -160,10 +166,15 @@ export async function limitsJob(session: Session, job: LimitsJob): Promise<void>
   tests.smallCalls();
   const filledBytes: number[] = [];
   for (let fill = 0; fill < FILLS; fill++) {
-    context.control.barrier(context.status);
-    const blocks = tests.fill();
+    let blocks: Block[] = [];
+    const fillHeap = (): void => {
+      blocks = tests.fill();
+    };
+    // The last fill is judged by its bytes. Threads that map memory at the same moment can split the address space
+    // by chance, so they take turns for it.
+    if (fill === FILLS - 1) await inTurn(context, context.task.threads, fillHeap);
+    else together(context, fillHeap);
     filledBytes.push(blocks.reduce((sum, { size }) => sum + size, 0));
-    context.control.barrier(context.status);
     tests.useFullHeap(blocks);
     calls.freeAll(blocks);
   }

@@ -89,21 +89,20 @@ const limits: Scenario = {
       const message = `a thread's first malloc returned null (0) on an empty heap of ${formatBytes(heapBytes)}`;
       return { note: '', counts: results, failures: heapFailure('null-result', message) };
     }
-    const [first, ...later] = results[0].filledBytes.map((_, fill) =>
-      sum(results.map(({ filledBytes }) => filledBytes[fill])),
+    const [first, last] = [0, -1].map((fill) =>
+      sum(results.map(({ filledBytes }) => filledBytes.at(fill) ?? 0)),
     );
     const trial = {
       note: `${formatBytes(first)} fit in a heap of ${formatBytes(heapBytes)}`,
       counts: results,
       failures,
     };
-    const least = Math.min(...later);
-    if (first > 0 && least >= REFILL_SHARE * first) return trial;
+    if (first > 0 && last >= REFILL_SHARE * first) return trial;
     if (first > 0 && !results.some(({ reused }) => reused)) return { ...trial, warning: NEVER_REUSES };
     const message =
       first === 0
         ? 'after it had refused some very large requests, the allocator returned null (0) for every size'
-        : `the allocator does not recover from a full heap: it served ${formatBytes(first)}, but after all of that was freed, only ${formatBytes(least)}`;
+        : `the allocator does not recover from a full heap: it served ${formatBytes(first)}, but after all of that was freed, only ${formatBytes(last)}`;
     return { ...trial, failures: heapFailure('null-result', message) };
   },
 };
