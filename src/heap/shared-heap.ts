@@ -75,7 +75,7 @@ export class SharedHeap {
   /** 0 when the heap is full, or `size` is 0. */
   malloc(size: number): number {
     const isUsual = typeof size === 'number' && (size | 0) === size && size > 0 && size <= Fast.MaxRequest;
-    return (isUsual && this.slow.fast?.allocate(size)) || this.mallocSlowly(size);
+    return (isUsual && this.slow.latest.fast?.allocate(size)) || this.mallocSlowly(size);
   }
 
   /** Zeroed memory. 0 also when `count * size` overflows. */
@@ -115,7 +115,7 @@ export class SharedHeap {
 
   /** Frees a pointer, or a view that starts at one. Does nothing for 0. */
   free(block: number | ArrayBufferView): void {
-    if (typeof block !== 'number' || !this.slow.fast?.free(block)) this.freeSlowly(block);
+    if (typeof block !== 'number' || !this.slow.latest.fast?.free(block)) this.freeSlowly(block);
   }
 
   /** Like `malloc` for pointer 0, and like `free` for size 0. When it returns 0 for a full heap, `ptr` stays live. */
@@ -132,7 +132,7 @@ export class SharedHeap {
     if (slotSize !== 0) return size <= slotSize ? ptr : this.move(ptr, slotSize, size);
     const wanted = blockSizeFor(size, this.alignment);
     if (wanted > blockSize) {
-      return this.slow.fast?.extend(ptr, blockSize, wanted) ? ptr : this.grow(ptr, blockSize, size);
+      return this.slow.latest.fast?.extend(ptr, blockSize, wanted) ? ptr : this.grow(ptr, blockSize, size);
     }
     const slack = Math.max(Bytes.MinBlock, Math.min(blockSize, Bytes.HugeBlock) >>> Realloc.SlackShift);
     if (blockSize - wanted >= slack) this.freeLeftover(this.split(ptr, wanted));

@@ -16,10 +16,11 @@ export const RECLAIM_WAIT_MS = 50;
 /** Everything that one handle does which may take a lock. Whatever such a call throws, the heap stays sound. */
 export class SlowPath {
   /**
-   * The fast path of the local heap that this handle used last. It is set from the start, because a field that
-   * is added later changes the object's hidden class, and V8 then discards the code that it has compiled.
+   * The fast path of the local heap that this handle used last. V8 treats a property that never changes as a
+   * constant, so `fast` must not start as undefined. Adding it later changes the hidden class of its object and
+   * discards the code that uses that object, so it has an object of its own.
    */
-  fast: FastPath | undefined = undefined;
+  readonly latest: { fast?: FastPath } = {};
   readonly leases: Leases;
   private readonly central: CentralHeap;
   private readonly recovery: Recovery;
@@ -129,7 +130,7 @@ export class SlowPath {
   private allocator(): Allocator {
     const local = this.leases.acquire();
     if (!local) return this.central;
-    this.fast = local.fast;
+    this.latest.fast = local.fast;
     this.parts.space.callerIntent.at = local.intent.at;
     return local;
   }

@@ -95,3 +95,19 @@ it("the checker's set holds addresses past 2^31, and no address that was not add
     expect(set.delete(absent)).toBe(false);
   expect([set.delete(start), set.delete(start), ...set]).toEqual([true, false, start + 248, end - 8]);
 });
+
+it('a thread that stalls with much free memory does not make the others grow the heap by as much', () => {
+  const heap = SharedHeap.create({ bytes: 2 ** 30 });
+  // These handles never return to the event loop, so none can answer another's request for memory.
+  const others = Array.from({ length: 7 }, (_, index) =>
+    SharedHeap.attach(heap.buffer, 0, { owner: 100 + index }),
+  );
+  for (const other of others) other.malloc(100);
+  const blocks = Array.from({ length: 256 }, (_, index) => {
+    if (index % 8 === 0) heap.malloc(2000);
+    return heap.malloc(32_000);
+  });
+  for (const block of blocks) heap.free(block);
+  for (const index of blocks.keys()) others[index % others.length].malloc(32_000);
+  expect(heap.stats().heapBytes).toBeLessThan(1.5 * 256 * 32_000);
+});

@@ -2,8 +2,10 @@ import { Control } from '../memory-map.js';
 import type { Parts } from '../parts.js';
 import { Local } from './record.js';
 
-/** All local heaps together may hold this share of the capacity as free memory. */
+/** A local heap may hold this share of the capacity as free memory. */
 const SHARE_OF_CAPACITY = 32;
+/** And this many times its equal part of the heap, because a thread that waits for a core cannot give any back. */
+const EQUAL_PARTS = 2;
 /** The most that a local heap takes from the central heap at once, beyond what a call needs. */
 const CHUNK_BYTES = 512 * 1024;
 const CHUNKS_IN_A_SHARE = 8;
@@ -36,11 +38,16 @@ export class Budget {
 
   /** The most free bytes that one local heap may hold. */
   get share(): number {
+    const ofHeap = (EQUAL_PARTS * this.parts.arena.bytes) / this.openHeaps + HARMLESS_BYTES;
+    return Math.min(this.ofCapacity, ofHeap) | 0;
+  }
+
+  private get ofCapacity(): number {
     return (this.parts.settings.bytes / SHARE_OF_CAPACITY) | 0;
   }
 
   get chunkBytes(): number {
-    return (Math.min(CHUNK_BYTES, this.share / CHUNKS_IN_A_SHARE) / this.openHeaps) & -16;
+    return (Math.min(CHUNK_BYTES, this.ofCapacity / CHUNKS_IN_A_SHARE) / this.openHeaps) & -16;
   }
 
   /** Whether the free memory of all threads should be collected before the heap grows. */
