@@ -99,7 +99,9 @@ export async function growthJob(session: Session, job: GrowthJob): Promise<void>
   const { control, task } = context;
   const watched = watchedCalls(session, job.shadowMemory);
   const used = new UsedMemory(job.usedMemory);
-  const history = await repeatLoad(session, job, watched, used);
+  const history = await repeatLoad(session, job, watched, used).finally(() =>
+    session.report({ kind: job.kind, ...watched.counts(), growth: undefined }),
+  );
   const counts = watched.counts();
   const report = (bytesByRound: readonly number[], lostBytes: number): void => {
     const growth: Growth = {

@@ -102,8 +102,11 @@ export async function killJob(context: WorkerContext, reply: Reply, job: KillJob
   const session = await (task.isReplacement ? Session.join : Session.open)(context, reply);
   const calls = watchedCalls(session, job.shadowMemory);
   let tally = { terminations: 0, insideCalls: 0 };
-  if (session.handle.reclaim && task.thread === 0) tally = await supervise(session, job, calls);
-  else if (session.handle.reclaim) work(context, job, calls);
-  session.report({ kind: 'kill', ...calls.counts(), ...tally });
+  try {
+    if (session.handle.reclaim && task.thread === 0) tally = await supervise(session, job, calls);
+    else if (session.handle.reclaim) work(context, job, calls);
+  } finally {
+    session.report({ kind: 'kill', ...calls.counts(), ...tally });
+  }
   await session.close({ mayLoseBlocks: true });
 }

@@ -153,17 +153,12 @@ function servesEveryThread({ control, status }: WorkerContext, calls: CheckedCal
   return !control.heapWasFull;
 }
 
-export async function limitsJob(session: Session, job: LimitsJob): Promise<void> {
-  const { context } = session;
-  const { calls, counts } = watchedCalls(session, job.shadowMemory);
-  const tests = new LimitTests(context, calls);
-  if (!servesEveryThread(context, calls))
-    return session.report({ kind: 'limits', ...counts(), filledBytes: [], reused: false });
-  await inTurn(context, 1, () => {
-    tests.smallCalls();
-    tests.hugeCalls();
-  });
-  tests.smallCalls();
+/** Fills and empties the heap a few times. Returns the bytes that this thread got in each fill. */
+async function fillRepeatedly(
+  context: WorkerContext,
+  tests: LimitTests,
+  calls: CheckedCalls,
+): Promise<number[]> {
   const filledBytes: number[] = [];
   for (let fill = 0; fill < FILLS; fill++) {
     let blocks: Block[] = [];
@@ -178,6 +173,24 @@ export async function limitsJob(session: Session, job: LimitsJob): Promise<void>
     tests.useFullHeap(blocks);
     calls.freeAll(blocks);
   }
-  session.report({ kind: 'limits', ...counts(), filledBytes, reused: tests.reused });
+  return filledBytes;
+}
+
+export async function limitsJob(session: Session, job: LimitsJob): Promise<void> {
+  const { context } = session;
+  const { calls, counts } = watchedCalls(session, job.shadowMemory);
+  const tests = new LimitTests(context, calls);
+  let filledBytes: number[] = [];
+  try {
+    if (!servesEveryThread(context, calls)) return;
+    await inTurn(context, 1, () => {
+      tests.smallCalls();
+      tests.hugeCalls();
+    });
+    tests.smallCalls();
+    filledBytes = await fillRepeatedly(context, tests, calls);
+  } finally {
+    session.report({ kind: 'limits', ...counts(), filledBytes, reused: tests.reused });
+  }
   await session.close();
 }

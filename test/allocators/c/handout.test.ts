@@ -20,6 +20,7 @@ const OBJECTS = 'OBJS = mdriver.o mm.o memlib.o\n';
 test.each([
   ['CFLAGS = -Wall -m32', 32, []],
   ['CC = gcc -m32', 32, []],
+  ['CC = gcc\rCFLAGS = -DA \\\r\n -m32', 32, ['-DA']],
   ['CFLAGS = -O2 # -m32', 64, []],
   ['CFLAGS = -m32\nCFLAGS = -D A=1 \\\n  -DB\nCFLAGS += -UC', 64, ['-DA=1', '-DB', '-UC']],
   ['FAST = -DNDEBUG\n%.o: %.c\n\t$(CC) $(FAST) -c $<', 64, ['-DNDEBUG']],

@@ -31,6 +31,7 @@ describe('a planted fault is caught', () => {
     expect([code, verdictsOf(report)]).toEqual([1, 'fail']);
     expect(report.failures[0]).toMatchObject({ kind, scenario, message: expect.stringContaining(words) });
     expect(report.repeat).toContain(`--scenario ${scenario}`);
+    expect(report.ops).toBeGreaterThan(0);
   });
 
   test.each([

@@ -33,7 +33,7 @@ export class Makefile {
   private readonly conditions: { isActive: boolean; wasTaken: boolean }[] = [];
 
   constructor(text: string) {
-    for (const line of text.replace(/\\\r?\n/g, ' ').split(/\r?\n/)) {
+    for (const line of text.replace(/\r\n?/g, '\n').replaceAll('\\\n', ' ').split('\n')) {
       const code = line.replace(/(?<!\\)#.*/, '').trim();
       if (this.readConditional(code) || this.conditions.some(({ isActive }) => !isActive)) continue;
       if (line.startsWith('\t') && this.rules.length > 0 && !ASSIGNMENT.test(code))
