@@ -93,7 +93,8 @@ function summary({ allocators, ranking }: CompareResult, conditions: string): st
   if (failed.length > 0) return `${failed.join(', ')} failed, of ${plural(allocators.length, 'allocator')}`;
   if (ranking.length === 1) return `${ranking[0].label} measured, every byte checked`;
   const tied = ranking.filter(({ withinNoise }) => withinNoise).map(({ label }) => label);
-  return `${tied.join(' and ')} ${tied.length > 1 ? 'are' : 'is'} the fastest of ${ranking.length} on ${conditions}`;
+  if (tied.length > 1) return `${tied.join(' and ')} tie for first place on ${conditions}`;
+  return `${tied[0]} is the fastest of ${ranking.length} on ${conditions}`;
 }
 
 function suite(result: CompareResult, one: ComparedAllocator): Suite {

@@ -16,6 +16,8 @@ import { repeatCommands } from './repeat.js';
 import type { ExploreFailure, ExploreResult, ScheduleSize } from './result.js';
 
 const LAST_STEPS = 50;
+const SOURCE_COLUMN =
+  'The source is where the thread was at that step. The faulty line may be an earlier one.';
 const STEP_HEAD = ['#', 'thread', 'call', 'step', 'source'];
 const LIMITS_OF_A_PASS =
   'A pass covers only the schedules that were tried. The search does not model how the CPU or the JIT can reorder memory accesses, so run stress too.';
@@ -91,6 +93,7 @@ function stepSection(failure: ExploreFailure): Section {
     );
   }
   if (rows.length > 0) blocks.push(stepTable(rows.slice(-LAST_STEPS)));
+  if (failure.steps.some(({ source }) => source)) blocks.push(note(SOURCE_COLUMN));
   return { title: 'Who did what', blocks };
 }
 

@@ -90,8 +90,10 @@ export function thisMachine(): Sampled['machine'] {
 function settingDifferences(then: Settings, now: Settings): string[] {
   const show = (value: Settings[keyof Settings]): string =>
     typeof value === 'boolean' ? (value ? 'on' : 'off') : String(value ?? 'not set');
+  // Another allocator has other settings of its own, which the user did not change.
+  const ignored: (keyof Settings)[] = then.allocator === now.allocator ? [] : ['layout', 'threadCache'];
   return (Object.keys(SETTING_FLAGS) as (keyof Settings)[])
-    .filter((key) => then[key] !== now[key])
+    .filter((key) => then[key] !== now[key] && !ignored.includes(key))
     .map((key) => `${SETTING_FLAGS[key]} was ${show(then[key])} and is now ${show(now[key])}`);
 }
 

@@ -4,6 +4,8 @@ import { formatBytes, formatCount, plural } from '../../util/units.js';
 import { note } from '../common/document-parts.js';
 import type { GateCheck, GateConfig, GateResult, Unit, Verdict } from './result.js';
 
+const SUSTAINED_NOTE =
+  'Sustained throughput passes if its change is within the limit, however wide its interval.';
 const RATIO_NOTE = "× is a multiple of the reference allocator's throughput or mean call time.";
 
 export const STATUSES: Readonly<Record<Verdict, Status>> = {
@@ -80,6 +82,7 @@ export function checkTables(result: GateResult): Block[] {
     checkTable(checks.filter(isNotable), config),
     ...(checks.some(({ unit }) => unit === 'ratio') ? [note(RATIO_NOTE)] : []),
     intervalTable(result),
+    ...(checks.some(({ metric }) => metric === 'sustainedThroughput') ? [note(SUSTAINED_NOTE)] : []),
     { ...checkTable(others, config), folded, detail: 'file' },
   ];
   return blocks.filter((block) => block.kind !== 'table' || block.rows.length > 0);

@@ -113,11 +113,11 @@ function tieBreaks(ranked: Measurements, uncached: Measurements): TieBreak[] {
     ...byFigures,
     {
       keep: keepDefault,
-      explain: () => 'The remaining layouts measure about the same, and this one is the default.',
+      explain: () => 'No other difference is large enough to decide, so the default is kept.',
     },
     {
       keep: keepSimplest,
-      explain: () => 'The remaining layouts measure about the same, and this one is the simplest.',
+      explain: () => 'No other difference is large enough to decide, so the simplest is chosen.',
     },
   ];
 }

@@ -31,6 +31,8 @@ const BUSY_CORES =
 const SLOW_ALLOCATOR =
   "The allocator's calls took nearly all the time of the checked pass, so that pass also gave the throughput.";
 const COLD_LATENCIES = 'The latencies include JIT compilation and first page faults.';
+const EARLIER_DAMAGE =
+  'The trace line is where the damage was noticed, and an earlier call did it. "stress explore" with the same allocator looks for the fewest calls that cause it.';
 const COLD_RUN = 'JIT compilation slows a run this short; more --rounds give truer figures.';
 
 export interface Replay {
@@ -88,7 +90,9 @@ export async function replay(
       timeoutMs: settings.timeoutMs,
       signal: options.signal,
     });
-    return { checked, failures: [await finder.explain(first, settings.workload), ...others] };
+    const failures = [await finder.explain(first, settings.workload), ...others];
+    const hasNoCulprit = first.kind === 'corruption' && !failures[0].stack;
+    return { checked, failures, notes: hasNoCulprit ? [EARLIER_DAMAGE] : [] };
   }
   if (leaks?.failures.length) return { checked, failures: leaks.failures };
 

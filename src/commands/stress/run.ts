@@ -86,6 +86,8 @@ export async function runStress(given: StressOptions = {}): Promise<StressResult
   const others = await runScenarios(names, settings, options, warnOfAllocator, replayed?.failures);
   const failures = [...(replayed?.failures ?? []), ...others.failures];
   const scenarios = [...(replayed ? [replayResult(replayed, settings)] : []), ...others.results];
+  if (scenarios.every(({ verdict }) => verdict === 'skipped'))
+    warnOfAllocator(`nothing was tested: ${scenarios[0].note}`);
   const headline = replayed ? scenarios.slice(0, 1) : scenarios;
   const { checked, bare, notes = [] } = replayed ?? {};
   return {

@@ -105,6 +105,18 @@ describe('the reports', () => {
     for (const text of [stdout, markdown, html]) expect(text).toMatch(/churn.*pass.*limits.*fail/s);
   });
 
+  test('warn if all of them were skipped', async () => {
+    const { code, report } = await stressJson([
+      '--allocator',
+      SOUND,
+      '--scenario',
+      'kill',
+      '--fail-on-warning',
+      MIXED,
+    ]);
+    expect([code, report.failedWarnings]).toEqual([1, [expect.stringContaining('nothing was tested')]]);
+  });
+
   test('say which scenarios have not run, and why one was skipped', async () => {
     reuseWorkers();
     const { code, stdout } = await stress(['--allocator', SOUND, '--scenario', 'kill', MIXED]);
