@@ -11,9 +11,9 @@ import {
   MIXED,
   preloading,
   SHORT_RUN,
+  SOUND,
   start,
   stressInChild,
-  VARIANTS,
 } from '../support/cli.js';
 
 test("--version is the package's", async () => {
@@ -51,7 +51,7 @@ describe('a run that is cut short', () => {
     ['SIGKILL', null],
   ])('%s leaves the earlier report whole', async (signal, code) => {
     const path = file('earlier.json', 'earlier');
-    const chatty = file('chatty.mjs', `console.error('up'); export * from '${pathToFileURL(VARIANTS)}';`);
+    const chatty = file('chatty.mjs', `console.error('up'); export * from '${pathToFileURL(SOUND)}';`);
     const { child, done } = start([
       '--threads',
       '1',
