@@ -1,9 +1,10 @@
+import { availableParallelism } from 'node:os';
 import type { AllocatorSpec } from '../../allocators/contract.js';
 import { kindOf } from '../../allocators/registry.js';
 import { leakPass } from '../../engine/growth/leak-pass.js';
 import { totalOf } from '../../engine/measure/lock-totals.js';
 import { bareRoundLimit, checkedPass } from '../../engine/replay/passes.js';
-import { planWorkload, roundOpsOf, type Workload } from '../../engine/replay/workload.js';
+import { planWorkload, roundOpsOf } from '../../engine/replay/workload.js';
 import type { Failure, Progress, ScenarioResult, SkippedTrace } from '../../engine/result.js';
 import { runScenarios } from '../../engine/scenarios/run.js';
 import { blowUpWarning } from '../../engine/verify/blow-up.js';
@@ -73,19 +74,27 @@ export class AllocatorUnderTest {
     this.pool = new Pool(threads);
   }
 
-  /** Replays each trace in file order, on one thread and a fresh heap. The results are the same on any machine. */
+  /**
+   * Replays each trace in file order, on one thread and a fresh heap. The results are the same on any machine.
+   * Nothing is timed, so several traces run at once, which leaves more time for samples.
+   */
   async measureTraces(): Promise<void> {
     const { options, traces } = this;
-    const { allocator } = this.settings;
-    const runner = new SingleThreadRunner(allocator, new HeapMemories(), options);
-    const sizing = { threads: 1, rounds: 1, allocator, heapBytes: options.heapSize, onSkip: refuse };
+    const runners = Array.from(
+      { length: Math.min(availableParallelism(), options.threads) },
+      () => new SingleThreadRunner(this.settings.allocator, new HeapMemories(), options),
+    );
     try {
-      for (const hashed of traces) {
-        options.progress('repeatable', this.traceMetrics.length / traces.length);
-        this.traceMetrics.push(await this.measureTrace(runner, hashed, planWorkload([hashed.trace], sizing)));
+      for (let first = 0; first < traces.length; first += runners.length) {
+        options.progress('repeatable', first / traces.length);
+        const batch = traces.slice(first, first + runners.length);
+        const runs = batch.map((hashed, index) => this.measureTrace(runners[index], hashed));
+        // If several traces fail, the first in the list is reported, not the quickest.
+        await Promise.allSettled(runs);
+        for (const run of runs) this.traceMetrics.push(await run);
       }
     } finally {
-      await runner.stop();
+      await Promise.all(runners.map((runner) => runner.stop()));
     }
   }
 
@@ -136,13 +145,12 @@ export class AllocatorUnderTest {
     return this.pool.stop();
   }
 
-  private async measureTrace(
-    runner: SingleThreadRunner,
-    hashed: HashedTrace,
-    workload: Workload,
-  ): Promise<TraceMetrics> {
+  private async measureTrace(runner: SingleThreadRunner, hashed: HashedTrace): Promise<TraceMetrics> {
     const { name, hash, trace } = hashed;
     const { ops, peakLiveBytes } = trace;
+    const { allocator } = this.settings;
+    const sizing = { threads: 1, rounds: 1, allocator, heapBytes: this.options.heapSize, onSkip: refuse };
+    const workload = planWorkload([trace], sizing);
     const checked = await runner.check(workload);
     if (!checked.valid) {
       throw this.failed(judgeOutOfMemory([checked.failure], { ...this.settings, workload }, peakLiveBytes));
