@@ -75,8 +75,8 @@ export class AllocatorUnderTest {
   }
 
   /**
-   * Replays each trace in file order, on one thread and a fresh heap. The results are the same on any machine.
-   * Nothing is timed, so several traces run at once, which leaves more time for samples.
+   * Replays each trace from its first line to its last, on one thread and a fresh heap. The results are the same
+   * on any machine. Nothing here is timed, so several traces can run at once. That leaves more time for sampling.
    */
   async measureTraces(): Promise<void> {
     const { options, traces } = this;
@@ -89,7 +89,7 @@ export class AllocatorUnderTest {
         options.progress('repeatable', first / traces.length);
         const batch = traces.slice(first, first + runners.length);
         const runs = batch.map((hashed, index) => this.measureTrace(runners[index], hashed));
-        // If several traces fail, the first in the list is reported, not the quickest.
+        // Wait for all, then read them in order, so that the failure reported does not depend on timing.
         await Promise.allSettled(runs);
         for (const run of runs) this.traceMetrics.push(await run);
       }
