@@ -11,7 +11,7 @@ export default defineConfig({
     // Files that run in one process share its modules. Loading them again for each file is slow.
     isolate: false,
     globalSetup: 'test/support/temporary-folder.ts',
-    setupFiles: 'test/support/after-each-test.ts',
+    setupFiles: 'test/support/each-test.ts',
     testTimeout: 120_000,
     hookTimeout: 120_000,
     // Node loads the built code itself. Through Vite it would load and run more slowly than it does for users.

@@ -41,3 +41,41 @@ it('would notice one that does not', () => {
   expect(strays(join('heap', 'a.ts'), "import { x } from 'node:fs';")).toEqual(['node:fs']);
   expect(strays(join('report', 'a.ts'), "import { x } from '../engine/pool.js';")).toEqual(['engine']);
 });
+
+/** Each part of the engine may import only from those before it. */
+const ENGINE_ORDER = [
+  'result',
+  'jobs',
+  'workload',
+  'checks',
+  'workers',
+  'replay',
+  'growth',
+  'verify',
+  'scenarios',
+  'measure',
+  'worker',
+];
+
+const placeOf = (file) => ENGINE_ORDER.indexOf(file.split(sep)[1].replace(/\.[jt]s$/, ''));
+
+function upwardImports(file, text) {
+  return [...text.matchAll(/(?:from |import\()'(\.[^']+)'/g)]
+    .map(([, target]) => join(dirname(file), target))
+    .filter((target) => folderOf(target) === 'engine' && placeOf(target) > placeOf(file));
+}
+
+it('imports run one way inside the engine too', () => {
+  const files = readdirSync(SOURCE, { recursive: true }).filter(
+    (file) => folderOf(file) === 'engine' && file.endsWith('.ts'),
+  );
+  expect(files.filter((file) => placeOf(file) < 0)).toEqual([]);
+  expect(
+    files.flatMap((file) =>
+      upwardImports(file, readFileSync(join(SOURCE, file), 'utf8')).map((to) => `${file}: ${to}`),
+    ),
+  ).toEqual([]);
+  expect(
+    upwardImports(join('engine', 'workers', 'a.ts'), "import type { X } from '../replay/b.js';"),
+  ).toHaveLength(1);
+});

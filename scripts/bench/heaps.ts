@@ -6,6 +6,7 @@ export interface Heap {
   malloc(size: number): number;
   free(ptr: number): void;
   realloc(ptr: number, size: number): number;
+  stats?(): { heapBytes: number };
 }
 
 interface HeapFactory {

@@ -1,87 +1,97 @@
-// Times traces on one JavaScript allocator, in the same way as replay.c does for a native one.
+// One thread that repeats the plan, a slice at a time. replay.c does the same for a native malloc.
 
 import { parentPort, workerData } from 'node:worker_threads';
-import type { Trace } from '../../dist/trace/trace.js';
+import type { Slice } from '../../dist/engine/measure/sampler.js';
+import * as trace from '../../dist/trace/trace.js';
+import { sharedNow } from '../../dist/util/clock.js';
 import { HEAPS, type Heap } from './heaps.js';
-import { repeatsOf, type TimingMethod } from './support.js';
+import { Plan, Queue, type Request, STEP_WORDS, type Work } from './plan.js';
 
-interface Run {
-  readonly trace: Trace;
-  readonly buffer: SharedArrayBuffer;
+/** The thread checks its queues and the clock after this many steps. */
+const BATCH = 256;
+
+// Local copies: V8 loads an imported constant again at each use.
+const [{ MALLOC, REALLOC }, { Written, Read, Entries, Capacity }, stepWords] = [trace, Queue, STEP_WORDS];
+const { create, attach } = await HEAPS[workerData]();
+
+interface State {
+  readonly heap: Heap;
+  readonly bytes: Uint8Array;
+  readonly steps: Int32Array;
+  readonly blocks: Int32Array;
+  readonly incoming: Int32Array;
+  readonly outgoing: Int32Array;
+  readonly passEvery: number;
+  next: number;
+  frees: number;
 }
 
-export interface ReplayData {
-  /** A key of `HEAPS`. */
-  readonly name: string;
-  readonly runs: readonly Run[];
-  readonly method: TimingMethod;
+function open({ buffer, plan, queues, thread, passEvery }: Work): State {
+  if (thread === 0) create(buffer);
+  return {
+    heap: attach(buffer),
+    bytes: new Uint8Array(buffer),
+    steps: plan.subarray(Plan.Starts + plan[Plan.Traces]),
+    blocks: new Int32Array(plan[Plan.Slots]),
+    incoming: queues[thread],
+    outgoing: queues[(thread + 1) % queues.length],
+    passEvery,
+    next: plan[Plan.Starts + Math.floor((thread * plan[Plan.Traces]) / queues.length)],
+    frees: 0,
+  };
 }
 
-/** After this long on one trace, a slow allocator skips its remaining rounds. */
-const LONGEST_MS = 500;
-const WARM_UP_MS = 500;
-
-const { name, runs, method }: ReplayData = workerData;
-const { create, attach } = await HEAPS[name]();
-
-function replay(heap: Heap, { ops, kinds, slots, sizes }: Trace, blocks: Uint32Array): void {
-  for (let op = 0; op < ops; op++) {
-    const slot = slots[op];
-    if (kinds[op] === 0) {
-      blocks[slot] = heap.malloc(sizes[op]);
-    } else if (kinds[op] === 1) {
-      heap.free(blocks[slot]);
-      blocks[slot] = 0;
+/**
+ * `freesBefore` and the result count the frees since this thread last passed one to the next thread. If the
+ * next thread's queue is full, this thread frees the block itself.
+ */
+function runBatch(state: State, from: number, to: number, freesBefore: number): number {
+  const { heap, bytes, steps, blocks, outgoing, passEvery } = state;
+  const readByNext = Atomics.load(outgoing, Read);
+  let written = outgoing[Written];
+  let frees = freesBefore;
+  for (let word = from * stepWords; word < to * stepWords; word += stepWords) {
+    const slot = steps[word + 1];
+    if (steps[word] === MALLOC) {
+      blocks[slot] = heap.malloc(steps[word + 2]);
+      bytes[blocks[slot]] = 1;
+    } else if (steps[word] === REALLOC) {
+      blocks[slot] = heap.realloc(blocks[slot], steps[word + 2]);
     } else {
-      blocks[slot] = heap.realloc(blocks[slot], sizes[op]);
+      frees = passEvery === 0 || frees + 1 === passEvery ? 0 : frees + 1;
+      const isPassed = passEvery !== 0 && frees === 0 && written - readByNext < Capacity;
+      if (isPassed) outgoing[Entries + (written++ & (Capacity - 1))] = blocks[slot];
+      else heap.free(blocks[slot]);
     }
   }
+  Atomics.store(outgoing, Written, written);
+  return frees;
 }
 
-function freeLeftovers(heap: Heap, blocks: Uint32Array): void {
-  for (let slot = 0; slot < blocks.length; slot++) if (blocks[slot] !== 0) heap.free(blocks[slot]);
-  blocks.fill(0);
+function freeIncoming({ heap, incoming }: State): void {
+  const written = Atomics.load(incoming, Written);
+  for (let read = incoming[Read]; read < written; read++)
+    heap.free(incoming[Entries + (read & (Capacity - 1))]);
+  Atomics.store(incoming, Read, written);
 }
 
-function timeRound(heap: Heap, trace: Trace, blocks: Uint32Array, repeats: number): number {
-  const started = performance.now();
-  for (let repeat = 0; repeat < repeats; repeat++) {
-    if (repeat > 0) freeLeftovers(heap, blocks);
-    replay(heap, trace, blocks);
+function slice(state: State, start: number, ms: number): Slice {
+  const stepCount = state.steps.length / stepWords;
+  const zero = performance.now() - (sharedNow() - start);
+  let ops = 0;
+  while (performance.now() - zero < ms) {
+    const to = Math.min(state.next + BATCH, stepCount);
+    state.frees = runBatch(state, state.next, to, state.frees);
+    freeIncoming(state);
+    ops += to - state.next;
+    state.next = to % stepCount;
   }
-  const ms = performance.now() - started;
-  freeLeftovers(heap, blocks);
-  return ms;
+  return { ops, ms: performance.now() - zero };
 }
 
-function bestSeconds({ trace, buffer }: Run): number {
-  create(buffer);
-  const heap = attach(buffer);
-  const blocks = new Uint32Array(trace.slotCount);
-  let best = Infinity;
-  for (let round = 0, spent = 0; round < method.rounds && spent <= LONGEST_MS; round++) {
-    const ms = timeRound(heap, trace, blocks, repeatsOf(trace.ops, method));
-    best = Math.min(best, ms);
-    spent += ms;
-  }
-  return best / 1000;
-}
-
-/** Warms up the JIT on separate heaps, so that the measured heaps start empty. */
-function warmUp(): void {
-  for (const started = performance.now(); performance.now() - started < WARM_UP_MS; ) {
-    for (const { trace, buffer } of runs) {
-      const own = new SharedArrayBuffer(buffer.byteLength);
-      const blocks = new Uint32Array(trace.slotCount);
-      create(own);
-      const heap = attach(own);
-      for (let round = 0, until = performance.now() + 50; round < 5 && performance.now() < until; round++) {
-        replay(heap, trace, blocks);
-        freeLeftovers(heap, blocks);
-      }
-    }
-  }
-}
-
-warmUp();
-parentPort?.postMessage(runs.map(bestSeconds));
+let state: State;
+parentPort?.on('message', (request: Request) => {
+  if ('open' in request) state = open(request.open);
+  const done = 'open' in request ? {} : slice(state, request.start, request.ms);
+  parentPort?.postMessage({ ...done, heapBytes: state.heap.stats?.().heapBytes ?? 0 });
+});

@@ -1,84 +1,116 @@
 /*
- * The native side of the benchmark: replays one trace on whichever malloc is linked or preloaded.
+ * Does the same work as replay-worker.ts, on whichever malloc is linked or preloaded.
  *
- *   replay FILE ROUNDS REPEATS
+ *   replay PLAN THREADS PASS_EVERY
  *
- * FILE holds 32-bit words: the counts of operations and of slots, then every kind, every slot and every
- * size. In a round, the trace is replayed REPEATS times. Prints the best round's seconds.
+ * plan.ts describes the plan. Each line of the input gives the milliseconds of one slice. The answer is a
+ * line of JSON, with the steps of all threads and the time.
  */
+#include <pthread.h>
+#include <stdatomic.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <time.h>
+#include <unistd.h>
 
 enum { MALLOC, FREE, REALLOC };
+enum { BATCH = 256, CAPACITY = 1024, MAX_THREADS = 64 };
 
-static uint32_t ops, slot_count, *kinds, *slots, *sizes;
+struct step {
+  int32_t kind, slot, size;
+};
 
-static double now(void) {
+static struct thread {
+  _Alignas(128) atomic_long written;
+  _Alignas(128) atomic_long read;
+  _Alignas(128) long steps_made;
+  _Alignas(128) void *entries[CAPACITY];
+} threads[MAX_THREADS];
+
+static struct { int32_t traces, slots, steps; } counts;
+static int32_t *starts;
+static struct step *steps;
+static int thread_count, pass_every;
+static pthread_barrier_t barrier;
+static double slice_end;
+
+static double milliseconds(void) {
   struct timespec time;
   clock_gettime(CLOCK_MONOTONIC, &time);
-  return time.tv_sec + time.tv_nsec / 1e9;
+  return time.tv_sec * 1e3 + time.tv_nsec / 1e6;
 }
 
-static void replay(void **blocks) {
-  for (uint32_t op = 0; op < ops; op++) {
-    void **block = &blocks[slots[op]];
-    if (kinds[op] == MALLOC) {
-      *block = malloc(sizes[op]);
-    } else if (kinds[op] == FREE) {
-      free(*block);
-      *block = NULL;
+static int run_batch(const struct step *step, const struct step *end, void **blocks, struct thread *next, int frees) {
+  long read_by_next = next->read, written = next->written;
+  for (; step < end; step++) {
+    void **block = &blocks[step->slot];
+    if (step->kind == MALLOC) {
+      *block = malloc(step->size);
+      *(volatile char *)*block = 1;
+    } else if (step->kind == REALLOC) {
+      *block = realloc(*block, step->size);
     } else {
-      *block = realloc(*block, sizes[op]);
+      frees = pass_every == 0 || frees + 1 == pass_every ? 0 : frees + 1;
+      if (pass_every != 0 && frees == 0 && written - read_by_next < CAPACITY) next->entries[written++ % CAPACITY] = *block;
+      else free(*block);
     }
   }
+  next->written = written;
+  return frees;
 }
 
-static void free_leftovers(void **blocks) {
-  for (uint32_t slot = 0; slot < slot_count; slot++) {
-    free(blocks[slot]);
-    blocks[slot] = NULL;
-  }
+static void free_incoming(struct thread *self) {
+  long written = self->written;
+  for (long read = self->read; read < written; read++) free(self->entries[read % CAPACITY]);
+  self->read = written;
 }
 
-static double best_seconds(int rounds, int repeats) {
-  void **blocks = calloc(slot_count, sizeof *blocks);
-  double best = 1e9;
-  for (int round = 0; round < rounds; round++) {
-    double started = now();
-    for (int repeat = 0; repeat < repeats; repeat++) {
-      if (repeat > 0) free_leftovers(blocks);
-      replay(blocks);
+static void *run(void *argument) {
+  struct thread *self = argument;
+  int index = self - threads;
+  void **blocks = calloc(counts.slots, sizeof *blocks);
+  for (int from = starts[index * counts.traces / thread_count], frees = 0;;) {
+    pthread_barrier_wait(&barrier);
+    for (self->steps_made = 0; milliseconds() < slice_end;) {
+      int to = from + BATCH < counts.steps ? from + BATCH : counts.steps;
+      frees = run_batch(steps + from, steps + to, blocks, &threads[(index + 1) % thread_count], frees);
+      free_incoming(self);
+      self->steps_made += to - from;
+      from = to % counts.steps;
     }
-    double seconds = now() - started;
-    if (seconds < best) best = seconds;
-    free_leftovers(blocks);
+    pthread_barrier_wait(&barrier);
   }
-  return best;
 }
 
-static uint32_t *read_words(FILE *file, size_t count) {
-  uint32_t *words = malloc(count * sizeof *words);
-  if (!file || !words || fread(words, sizeof *words, count, file) != count) {
-    fputs("replay: cannot read the trace\n", stderr);
-    exit(2);
-  }
-  return words;
+static void *read_into(void *target, size_t size, size_t count, FILE *file) {
+  if (file && target && fread(target, size, count, file) == count) return target;
+  fputs("replay: cannot read the plan\n", stderr);
+  exit(2);
 }
 
 int main(int argc, char **argv) {
-  if (argc != 4) {
-    fputs("usage: replay FILE ROUNDS REPEATS\n", stderr);
+  if (argc != 4 || (thread_count = atoi(argv[2])) < 1 || thread_count > MAX_THREADS) {
+    fputs("usage: replay PLAN THREADS PASS_EVERY\n", stderr);
     return 2;
   }
+  pass_every = atoi(argv[3]);
   FILE *file = fopen(argv[1], "rb");
-  uint32_t *counts = read_words(file, 2);
-  ops = counts[0];
-  slot_count = counts[1];
-  kinds = read_words(file, ops);
-  slots = read_words(file, ops);
-  sizes = read_words(file, ops);
-  printf("%.9f\n", best_seconds(atoi(argv[2]), atoi(argv[3])));
-  return 0;
+  read_into(&counts, sizeof counts, 1, file);
+  starts = read_into(malloc(counts.traces * sizeof *starts), sizeof *starts, counts.traces, file);
+  steps = read_into(malloc(counts.steps * sizeof *steps), sizeof *steps, counts.steps, file);
+
+  pthread_t id;
+  pthread_barrier_init(&barrier, NULL, thread_count + 1);
+  for (int index = 0; index < thread_count; index++) pthread_create(&id, NULL, run, &threads[index]);
+  for (double ms; scanf("%lf", &ms) == 1; fflush(stdout)) {
+    double start = milliseconds();
+    slice_end = start + ms;
+    pthread_barrier_wait(&barrier);
+    pthread_barrier_wait(&barrier);
+    long sum = 0;
+    for (int index = 0; index < thread_count; index++) sum += threads[index].steps_made;
+    printf("{\"ops\": %ld, \"ms\": %f}\n", sum, milliseconds() - start);
+  }
+  _exit(0);
 }

@@ -1,12 +1,16 @@
+import { rateOf } from '../../dist/engine/measure/sampler.js';
 import type { Trace } from '../../dist/trace/trace.js';
-import { availableContenders, type Contender, megaOps, TURNS } from './contenders.js';
-import { median, printTable, shareOfRequests, type TraceSet, times, withSpread } from './support.js';
+import { estimate, geometricMean, pairedRatio } from '../../dist/util/statistics.js';
+import { type Contender, jsContender, nativeContenders, ONE_THREAD, race } from './contenders.js';
+import { HEAPS } from './heaps.js';
+import { packTraces } from './plan.js';
+import { printTable, shareOfRequests, type TraceSet, withMarginText } from './support.js';
 
 type TraceGroup = Pick<TraceSet, 'name' | 'traces'>;
 
 const SHORTEST_TRACE = 4000;
 const LARGEST_PEAK = 2 ** 28;
-const METHOD = { rounds: 30, roundOps: 0 };
+const SAMPLE_MS = 20;
 
 /** The traces in which at least 80% of the requests are under 64 bytes. Traces with the same name count once. */
 function smallObjectTraces(sets: readonly TraceSet[]): Trace[] {
@@ -26,38 +30,33 @@ export function traceGroups(sets: readonly TraceSet[], largestPeak: number): Tra
     .filter(({ traces }) => traces.length > 0);
 }
 
-/** `rates[contender][set]` has one result for each turn. */
-async function takeTurns(
-  contenders: readonly Contender[],
-  sets: readonly TraceGroup[],
-): Promise<number[][][]> {
-  const rates = contenders.map(() => sets.map((): number[] => []));
-  for (const [set, { traces }] of sets.entries()) {
-    for (let turn = 0; turn < TURNS; turn++) {
-      for (const [index, contender] of contenders.entries()) {
-        rates[index][set].push(await megaOps(contender, traces, METHOD));
-      }
-    }
+/** For each contender and each sample: the geometric mean of its speeds on the traces. */
+async function speedsOn(contenders: readonly Contender[], traces: readonly Trace[]): Promise<number[][]> {
+  const byTrace: number[][][] = [];
+  for (const trace of traces) {
+    const results = await race(contenders, packTraces([trace]), ONE_THREAD, SAMPLE_MS);
+    byTrace.push(results.map(({ series }) => series.samples.map(rateOf)));
   }
-  return rates;
+  return byTrace[0].map((samples, contender) =>
+    samples.map((_, index) => geometricMean(byTrace.map((speeds) => speeds[contender][index]))),
+  );
 }
 
 export async function oneThread(allSets: readonly TraceSet[]): Promise<void> {
   const sets = traceGroups(allSets, LARGEST_PEAK);
-  const contenders = await availableContenders();
-  const rates = await takeTurns(contenders, sets);
+  const contenders = [...Object.keys(HEAPS).map(jsContender), ...nativeContenders()];
+  const speeds: number[][][] = [];
+  for (const { traces } of sets) speeds.push(await speedsOn(contenders, traces));
+  await Promise.all(contenders.map((contender) => contender.stop()));
   const header = ['', ...sets.map(({ name }) => name)];
-  printTable(
-    `One thread, Mops/s: warm heap, best of ${METHOD.rounds}, geometric mean; median of ${TURNS} turns`,
-    [
-      header,
-      ...contenders.map(({ name }, index) => [name, ...rates[index].map((turns) => withSpread(turns))]),
-    ],
-  );
-  const ratios = (index: number): string[] =>
-    rates[index].map((turns, set) => times(median(rates[0][set]) / median(turns)));
+  const rows = (cell: (set: number[][], contender: number) => string): string[][] =>
+    contenders.map(({ name }, contender) => [name, ...speeds.map((set) => cell(set, contender))]);
+  printTable('One thread, a warm heap for each trace, Mops/s: geometric mean', [
+    header,
+    ...rows((set, contender) => withMarginText(estimate(set[contender].map((speed) => speed / 1e6)))),
+  ]);
   printTable('heapstress against', [
     header,
-    ...contenders.map(({ name }, index) => [name, ...ratios(index)]).slice(1),
+    ...rows((set, contender) => withMarginText(pairedRatio(set[0], set[contender]))).slice(1),
   ]);
 }

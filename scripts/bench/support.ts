@@ -6,19 +6,13 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { Worker } from 'node:worker_threads';
 import type { Trace } from '../../dist/trace/trace.js';
+import { type Estimate, median } from '../../dist/util/statistics.js';
 
 /** The traces of one folder. */
 export interface TraceSet {
   readonly name: string;
   readonly folder: string;
   readonly traces: readonly Trace[];
-}
-
-/** How a trace is timed. The fastest round counts. */
-export interface TimingMethod {
-  readonly rounds: number;
-  /** A round repeats the trace until it has made about this many operations, and at least once. */
-  readonly roundOps: number;
 }
 
 export type Row = readonly (string | number)[];
@@ -28,21 +22,16 @@ process.on('exit', () => rmSync(scratch, { recursive: true, force: true }));
 
 export const inProject = (path: string): string => fileURLToPath(new URL(`../../${path}`, import.meta.url));
 
-export const geometricMean = (values: readonly number[]): number =>
-  Math.exp(values.reduce((sum, value) => sum + Math.log(value), 0) / values.length);
-
-export const median = (values: readonly number[]): number =>
-  values.toSorted((a, b) => a - b)[values.length >> 1];
+/** "value ±margin", where the margin is that of the 95% interval. */
+export function withMarginText({ value, high }: Estimate): string {
+  return `${value.toPrecision(3)} ±${(100 * (high / value - 1)).toFixed(0)}%`;
+}
 
 /** "median (lowest-highest)" */
 export function withSpread(values: readonly number[], digits = 1): string {
   const [middle, low, high] = [median(values), Math.min(...values), Math.max(...values)];
   return `${middle.toFixed(digits)} (${low.toFixed(digits)}-${high.toFixed(digits)})`;
 }
-
-/** How many times one round replays a trace of `ops` operations. */
-export const repeatsOf = (ops: number, { roundOps }: TimingMethod): number =>
-  Math.max(1, Math.round(roundOps / ops));
 
 export const times = (ratio: number): string => `${ratio.toFixed(2)}×`;
 export const percent = (share: number): string => `${(100 * share).toFixed(1)}%`;

@@ -1,10 +1,12 @@
 import { join } from 'node:path';
+import { throughputOf } from '../../dist/engine/measure/sampler.js';
 import { runStress } from '../../dist/index.js';
 import type { Trace } from '../../dist/trace/trace.js';
-import { jsContender, megaOps, TURNS } from './contenders.js';
+import { median } from '../../dist/util/statistics.js';
+import { jsContender, ONE_THREAD, race } from './contenders.js';
+import { packTraces } from './plan.js';
 import {
   inProcess,
-  median,
   printTable,
   type Row,
   shareOfRequests,
@@ -13,8 +15,8 @@ import {
   withSpread,
 } from './support.js';
 
-/** Like the bare pass, it runs one long round to warm up the heap, and another to measure the mean rate. */
-const PLAIN_LOOP = { rounds: 2, roundOps: 12_000_000 };
+const TURNS = 3;
+const SAMPLE_MS = 100;
 const ROUND_COUNTS = [1, 10, 100];
 
 const RUN = `
@@ -24,14 +26,16 @@ const RUN = `
 `;
 
 async function overheadRow(folder: string, trace: Trace): Promise<Row> {
-  const plainLoop = await jsContender('heapstress');
+  const plainLoop = jsContender('heapstress');
   const [bare, plain]: number[][] = [[], []];
   for (let turn = 0; turn < TURNS; turn++) {
     const { passes } = await runStress({ traces: [join(folder, trace.name)], threads: 1 });
     if (!passes.bare) throw new Error(`stress failed on ${trace.name}`);
     bare.push(passes.bare.ops / passes.bare.seconds / 1e6);
-    plain.push(await megaOps(plainLoop, [trace], PLAIN_LOOP));
+    const [{ series }] = await race([plainLoop], packTraces([trace]), ONE_THREAD, SAMPLE_MS);
+    plain.push(throughputOf(series).value / 1e6);
   }
+  await plainLoop.stop();
   return [trace.name, withSpread(bare), withSpread(plain), times(median(bare) / median(plain))];
 }
 

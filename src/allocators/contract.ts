@@ -100,6 +100,8 @@ export interface Driver {
   create(threads: number): void | Promise<void>;
   attach(thread: number): Handle | Promise<Handle>;
   facts(): HeapFacts;
+  /** For each lock in `facts`, a view whose first word is not 0 while the lock is held. */
+  lockWords?(): Int32Array[];
   /** The C functions, innermost first, that last wrote to the address which the program watches. */
   lastWriter?(): string[];
 }

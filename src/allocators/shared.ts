@@ -1,6 +1,11 @@
+import { GROWTH_LOCK } from '../heap/central/class-locks.js';
 import { HeapError, SharedHeap } from '../heap/index.js';
 import { DEFAULT_LAYOUT, parseLayout } from '../heap/layout.js';
+import { Line } from '../heap/lock.js';
 import { MAX_OWNER } from '../heap/owner.js';
+import { type Parts, partsOf } from '../heap/parts.js';
+import { type HandleOptions, handleOptionsFrom, readSettings } from '../heap/settings.js';
+import { statsOf } from '../heap/stats.js';
 import { InputError } from '../util/input-error.js';
 import type { AllocatorKind, AllocatorSpec, Driver, Handle, HeapFacts, HeapMemory } from './contract.js';
 
@@ -19,19 +24,28 @@ function withSettings(action: () => unknown): void {
   }
 }
 
+/** The tester's own watchdog reports a hang, and knows more about it than a lock's timeout would. */
+function optionsOf(owner: number): HandleOptions {
+  return { owner, lockTimeoutMs: Number.POSITIVE_INFINITY };
+}
+
 async function load(
   { layout, alignment, threadCache }: AllocatorSpec,
   { buffer }: HeapMemory,
 ): Promise<Driver> {
+  // Reading the counters needs no handle, and happens after every slice.
+  let known: Parts | undefined;
+  const parts = (): Parts =>
+    (known ??= partsOf(buffer, readSettings(buffer, 0), handleOptionsFrom(optionsOf(MAX_OWNER))));
   return {
     create(): void {
+      known = undefined;
       withSettings(() =>
         SharedHeap.create({ buffer, layout, alignment: alignment as 8 | 16, threadCache }).detach(),
       );
     },
     attach(thread: number): Handle {
-      // The tester's own watchdog reports a hang, and knows more about it than a lock's timeout would.
-      const heap = SharedHeap.attach(buffer, 0, { owner: thread, lockTimeoutMs: Number.POSITIVE_INFINITY });
+      const heap = SharedHeap.attach(buffer, 0, optionsOf(thread));
       return {
         calls: heap,
         calloc: (count, size) => heap.calloc(count, size),
@@ -44,8 +58,13 @@ async function load(
       };
     },
     facts(): HeapFacts {
-      const { locks, usedBytes, controlBytes } = SharedHeap.attach(buffer, 0, { owner: MAX_OWNER }).stats();
+      const { locks, usedBytes, controlBytes } = statsOf(parts(), undefined);
       return { locks, usedBytes, controlBytes };
+    },
+    lockWords(): Int32Array[] {
+      const { classes, locks } = parts();
+      const numbers = [...Array.from({ length: classes.count }, (_, index) => index + 1), GROWTH_LOCK];
+      return numbers.map((lock) => locks.words.subarray(lock * Line.Words));
     },
   };
 }

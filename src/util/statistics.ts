@@ -7,6 +7,16 @@ export interface Estimate {
   readonly high: number;
 }
 
+/** A confidence interval as a report gives it. `high` is null if it has no bounds, because JSON has no Infinity. */
+export interface Interval {
+  readonly low: number;
+  readonly high: number | null;
+}
+
+export function intervalOf({ low, high }: Estimate, round = (value: number): number => value): Interval {
+  return { low: round(low), high: Number.isFinite(high) ? round(high) : null };
+}
+
 export function sum(values: readonly number[]): number {
   return values.reduce((total, value) => total + value, 0);
 }
@@ -58,24 +68,39 @@ export function studentT(confidence: number, freedom: number): number {
   return Math.sqrt(freedom) * Math.tan(high);
 }
 
-function fromLogs(centre: number, margin: number): Estimate {
-  return { value: Math.exp(centre), low: Math.exp(centre - margin), high: Math.exp(centre + margin) };
+/** `margin` is on a logarithmic scale, so the interval never reaches 0. */
+export function withMargin(value: number, margin: number): Estimate {
+  return { value, low: value * Math.exp(-margin), high: value * Math.exp(margin) };
+}
+
+/** Half the width of the confidence interval of the mean. */
+function marginOf(values: readonly number[], confidence: number): number {
+  if (values.length < 2) return Infinity;
+  return studentT(confidence, values.length - 1) * Math.sqrt(variance(values) / values.length);
+}
+
+/** Adds an error that more samples would not reduce. The two errors are independent, so their squares add up. */
+export function widened({ value, high }: Estimate, margin: number): Estimate {
+  return withMargin(value, Math.hypot(Math.log(high / value) || 0, margin));
 }
 
 /** The geometric mean of positive values, with its confidence interval. */
 export function estimate(values: readonly number[], confidence = 0.95): Estimate {
-  const logs = values.map(Math.log);
-  if (logs.length < 2) return fromLogs(mean(logs), Infinity);
-  return fromLogs(
-    mean(logs),
-    studentT(confidence, logs.length - 1) * Math.sqrt(variance(logs) / logs.length),
-  );
+  return withMargin(geometricMean(values), marginOf(values.map(Math.log), confidence));
+}
+
+/** The sum of `over` ÷ the sum of `under`, where one index is one sample. It is 0 if either sum is. */
+export function ratioOfSums(over: readonly number[], under: readonly number[], confidence = 0.95): Estimate {
+  if (sum(over) === 0 || sum(under) === 0) return { value: 0, low: 0, high: 0 };
+  const value = sum(over) / sum(under);
+  const errors = over.map((amount, index) => (amount - value * under[index]) / mean(over));
+  return withMargin(value, marginOf(errors, confidence));
 }
 
 /** `over` ÷ `under`, where the values at one index were measured side by side. */
 export function pairedRatio(over: readonly number[], under: readonly number[], confidence = 0.95): Estimate {
   return estimate(
-    over.map((value, index) => value / under[index]),
+    over.slice(0, under.length).map((value, index) => value / under[index]),
     confidence,
   );
 }
@@ -87,10 +112,10 @@ export function unpairedRatio(
   confidence = 0.95,
 ): Estimate {
   const [a, b] = [over.map(Math.log), under.map(Math.log)];
-  const centre = mean(a) - mean(b);
-  if (a.length < 2 || b.length < 2) return fromLogs(centre, Infinity);
+  const ratio = Math.exp(mean(a) - mean(b));
+  if (a.length < 2 || b.length < 2) return withMargin(ratio, Infinity);
   const [errorA, errorB] = [variance(a) / a.length, variance(b) / b.length];
-  if (errorA + errorB === 0) return fromLogs(centre, 0);
+  if (errorA + errorB === 0) return withMargin(ratio, 0);
   const freedom = (errorA + errorB) ** 2 / (errorA ** 2 / (a.length - 1) + errorB ** 2 / (b.length - 1));
-  return fromLogs(centre, studentT(confidence, Math.round(freedom)) * Math.sqrt(errorA + errorB));
+  return withMargin(ratio, studentT(confidence, Math.round(freedom)) * Math.sqrt(errorA + errorB));
 }

@@ -1,6 +1,13 @@
 import { expect, test } from 'vitest';
 import { Random } from '../../dist/util/random.js';
-import { estimate, median, pairedRatio, studentT, unpairedRatio } from '../../dist/util/statistics.js';
+import {
+  estimate,
+  median,
+  pairedRatio,
+  ratioOfSums,
+  studentT,
+  unpairedRatio,
+} from '../../dist/util/statistics.js';
 
 test.each([
   [0.95, 1, 12.706],
@@ -38,4 +45,10 @@ test('a 95% interval holds the true ratio 95 times in 100, though the spreads di
   const intervals = Array.from({ length: 2000 }, () => unpairedRatio(draw(10, 3, 0.02), draw(5, 4, 0.1)));
   const held = intervals.filter(({ low, high }) => low < 0.75 && 0.75 < high).length / intervals.length;
   expect(Math.abs(held - 0.95)).toBeLessThan(0.02);
+});
+
+test('a ratio of sums weighs each sample by its size, and has no bounds from one sample', () => {
+  expect(ratioOfSums([10, 10], [1, 9]).value).toBe(2);
+  expect(ratioOfSums([2, 20], [1, 10])).toEqual({ value: 2, low: 2, high: 2 });
+  expect(ratioOfSums([2], [1])).toEqual({ value: 2, low: 0, high: Infinity });
 });

@@ -1,7 +1,7 @@
 // The parts of a result that say what was run.
 
-import type { Workload } from '../../engine/replay/workload.js';
-import type { PassSettings } from '../../engine/workers/messages.js';
+import type { PassSettings } from '../../engine/workload/settings.js';
+import type { Workload } from '../../engine/workload/workload.js';
 import { type BuildReport, buildReportOf } from './allocator.js';
 import type { ResolvedOptions } from './options.js';
 import { DEFAULTS } from './options.js';

@@ -1,10 +1,12 @@
 // The parts that the documents of several commands share.
+
 import type { LockStats } from '../../allocators/contract.js';
 import type { Latency, SkippedTrace } from '../../engine/result.js';
 import type { Block, Fact, LineChart, Section, Table, TestCase } from '../../report/document.js';
 import { percentileCurve } from '../../report/histograms.js';
 import { shareText } from '../../report/text.js';
 import type { MachineFacts } from '../../util/machine.js';
+import type { Interval } from '../../util/statistics.js';
 import { formatCount, formatNs, plural } from '../../util/units.js';
 import type { RunConfig } from './config.js';
 import { type Repeatable, repeatCommand } from './repeat.js';
@@ -85,6 +87,14 @@ export function workloadText(config: RunConfig, traces: number, skipped = 0): st
 
 export function skippedCases(skipped: readonly SkippedTrace[]): TestCase[] {
   return skipped.map(({ name, reason }) => ({ name, skipped: `it ${reason}` }));
+}
+
+/** Such as "12.1 to 13.4 Mops/s". If both ends have the same unit, it is written once. */
+export function rangeText({ low, high }: Interval, format: (value: number) => string): string {
+  if (high === null) return 'unknown';
+  const [from, to] = [format(low), format(high)];
+  const unitOf = (text: string): string => text.replace(/^[<\d.,]+/, '');
+  return `${unitOf(from) === unitOf(to) ? from.replace(unitOf(from), '') : from} to ${to}`;
 }
 
 export function clockText(clockNs: number): string {

@@ -1,7 +1,7 @@
 import { randomInt } from 'node:crypto';
 import { availableParallelism } from 'node:os';
 import type { CompileOptions } from '../../allocators/c/build/settings.js';
-import { MAX_HEAP_BYTES, MIN_HEAP_BYTES } from '../../engine/replay/workload.js';
+import { MAX_HEAP_BYTES, MIN_HEAP_BYTES } from '../../engine/workload/workload.js';
 import { InputError } from '../../util/input-error.js';
 import type { WarningOptions } from '../../util/warnings.js';
 

@@ -1,8 +1,8 @@
 // The flags that describe a workload and an allocator.
 import { type CompileOptions, parseSymbols, ROLES } from '../../allocators/c/build/settings.js';
 import { ALLOCATOR_NAMES } from '../../allocators/registry.js';
-import { MAX_HEAP_BYTES, MIN_HEAP_BYTES } from '../../engine/replay/workload.js';
 import { SCENARIOS } from '../../engine/result.js';
+import { MAX_HEAP_BYTES, MIN_HEAP_BYTES } from '../../engine/workload/workload.js';
 import { DEFAULT_LAYOUT } from '../../heap/layout.js';
 import { Exit, type Flag, type FlagTable, switchFlag, valueFlag } from './command.js';
 import { DEFAULTS, MAX_THREADS, type RunOptions } from './options.js';

@@ -16,9 +16,9 @@ import { failureSection, placeOf, problemOf, withFailedWarnings } from '../commo
 import {
   INDENT,
   latencySection,
+  marginText,
   mops,
   scalingSection,
-  spreadText,
   throughputChart,
   titled,
   verdictText,
@@ -48,11 +48,11 @@ function rankingSection(
   ranked: readonly CompareMeasurement[],
   conditions: string,
 ): Section {
-  const { ranking, allocators, config } = result;
+  const { ranking, allocators } = result;
   const passed = ranked.map((one, at): Cell[] => [
     INDENT + one.label,
     { text: mops(one), bar: ranking[at].versusBest.ratio },
-    spreadText(one),
+    marginText(one),
     { text: verdictText(ranking[at]), status: 'pass' },
     formatNs(one.p99Ns),
     formatBytes(one.peakHeapBytes),
@@ -69,8 +69,8 @@ function rankingSection(
       '-',
       '-',
     ]);
-  const head = [`${INDENT}allocator`, 'Mops/s', 'spread', 'verdict', 'p99', 'peak heap', 'contended'];
-  const legend = `Mops/s is the geometric mean of ${plural(config.repeats, 'repeat')}, and the spread holds half of them. Contended is the share of lock acquisitions that had to wait, or "-" if the tester saw no lock.`;
+  const head = [`${INDENT}allocator`, 'Mops/s', '95%', 'verdict', 'p99', 'peak heap', 'contended'];
+  const legend = `± is the 95% interval. The verdict is more precise than that, because it compares slices that ran side by side. Contended is the share of lock acquisitions that had to wait, or "-" if the tester saw no lock.`;
   return titled(
     `Ranking on ${conditions}`,
     { kind: 'table', head, rows: [...passed, ...failed] },

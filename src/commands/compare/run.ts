@@ -1,40 +1,37 @@
 import { basename } from 'node:path';
 import type { AllocatorSpec } from '../../allocators/contract.js';
 import { measureClockNs } from '../../engine/measure/latency.js';
-import type { Workload } from '../../engine/replay/workload.js';
 import type { SkippedTrace } from '../../engine/result.js';
-import { Pool } from '../../engine/workers/pool.js';
+import type { Workload } from '../../engine/workload/workload.js';
 import { loadTraces } from '../../trace/load.js';
 import { machineFacts } from '../../util/machine.js';
 import { collectWarnings, type Warn } from '../../util/warnings.js';
 import { allocatorFor, buildReportOf } from '../common/allocator.js';
 import { summarizeTraces } from '../common/config.js';
 import { DEFAULTS } from '../common/options.js';
-import { Bench, SetupFailed } from '../common/sweep/bench.js';
+import { Bench, type Entry } from '../common/sweep/bench.js';
 import { measurementOf } from '../common/sweep/measurement.js';
 import { sweepNotes } from '../common/sweep/notes.js';
 import { distinct, resolveSweep, type SweepOptions } from '../common/sweep/options.js';
 import { rank } from '../common/sweep/ranking.js';
-import { type Guard, runTrials } from '../common/sweep/trials.js';
+import { finishAll, openAll, timeAll } from '../common/sweep/trials.js';
 import { planForAll } from '../common/sweep/workload.js';
-import type {
-  CompareConfig,
-  ComparedAllocator,
-  CompareFailure,
-  CompareOptions,
-  CompareResult,
-} from './result.js';
+import type { CompareConfig, ComparedAllocator, CompareOptions, CompareResult } from './result.js';
 
 export const DEFAULT_ALLOCATORS: readonly string[] = ['shared', 'segregated', 'explicit'];
 
-interface Candidate {
+const SAMPLE_MS = 80;
+/** V8 compiles the same source a little differently each time. So each ranked figure comes from several copies. */
+const COPIES = 3;
+
+interface NamedAllocator {
   readonly name: string;
   readonly label: string;
   readonly allocator: AllocatorSpec;
 }
 
 /** A flag is meant for the allocators that take it. So there is a warning only if none of them does. */
-function candidatesOf(names: readonly string[], options: SweepOptions, warn: Warn): Candidate[] {
+function candidatesOf(names: readonly string[], options: SweepOptions, warn: Warn): NamedAllocator[] {
   const unused: string[] = [];
   const candidates = names.map((name) => {
     const allocator = allocatorFor(name, options, options.mostThreads, (message) =>
@@ -52,41 +49,36 @@ function candidatesOf(names: readonly string[], options: SweepOptions, warn: War
 
 /** Each allocator has threads of its own, so neither its failure nor its JIT state can affect the others. */
 async function measure(
-  candidates: readonly Candidate[],
+  candidates: readonly NamedAllocator[],
   workload: Workload,
   options: SweepOptions,
   warn: Warn,
 ): Promise<Pick<CompareResult, 'results' | 'failures'>> {
-  const failures: CompareFailure[] = [];
-  const pools = candidates.map(() => new Pool(options.mostThreads));
-  const entries = candidates.map((one, at) => ({
+  const benched = candidates.map((one) => ({
     ...one,
-    bench: new Bench(pools[at], workload, options, {
-      warmsUpEachSample: true,
-      warn: (message) => warn(`${one.name}: ${message}`),
-    }),
+    bench: new Bench(workload, options, (message) => warn(`${one.name}: ${message}`)),
   }));
-  const hasFailed = (name: string): boolean => failures.some(({ allocator }) => allocator === name);
-  const guard: Guard = async ({ label, threads }, step) => {
-    const at = candidates.findIndex((one) => one.label === label);
-    const { name } = candidates[at];
-    if (hasFailed(name)) return;
-    await step().catch(async (error) => {
-      if (!(error instanceof SetupFailed)) throw error;
-      failures.push(...error.failures.map((failure) => ({ ...failure, allocator: name, threads })));
-      await pools[at].stop();
-    });
-  };
+  const entries = benched.flatMap((one) => options.threads.map((threads) => ({ ...one, threads })));
+  const copiesOf = ({ threads }: Entry): number =>
+    threads === options.mostThreads && candidates.length > 1 ? Math.min(COPIES, options.repeats) : 1;
   try {
-    const groups = options.threads.map((threads) => entries.map((entry) => ({ ...entry, threads })));
-    const trials = (await runTrials(groups, options, guard)).flat();
-    const results = candidates.flatMap(({ name }) => {
-      const own = hasFailed(name) ? [] : trials.filter((trial) => trial.name === name);
-      return own.map((trial) => ({ allocator: name, ...measurementOf(trial, own[0]) }));
-    });
+    const opened = await openAll(entries, options, copiesOf);
+    const trials = await finishAll(opened, await timeAll(opened, options, { sampleMs: SAMPLE_MS }));
+    const results = trials.map((trial) => ({
+      allocator: trial.name,
+      ...measurementOf(
+        trial,
+        trials.find(({ name }) => name === trial.name),
+      ),
+    }));
+    const failures = benched.flatMap(({ name, bench: { failure } }) =>
+      failure
+        ? failure.failures.map((one) => ({ ...one, allocator: name, threads: failure.entry.threads }))
+        : [],
+    );
     return { results, failures };
   } finally {
-    await Promise.all(pools.map((pool) => pool.stop()));
+    await Promise.all(benched.map(({ bench }) => bench.stop()));
   }
 }
 

@@ -1,39 +1,24 @@
 import { availableParallelism } from 'node:os';
 import type { AllocatorSpec } from '../../allocators/contract.js';
-import { kindOf } from '../../allocators/registry.js';
-import { leakPass } from '../../engine/growth/leak-pass.js';
+import { judgeOutOfMemory } from '../../engine/checks/out-of-memory.js';
 import { totalOf } from '../../engine/measure/lock-totals.js';
-import { bareRoundLimit, checkedPass } from '../../engine/replay/passes.js';
-import { planWorkload, roundOpsOf } from '../../engine/replay/workload.js';
 import type { Failure, Progress, ScenarioResult, SkippedTrace } from '../../engine/result.js';
 import { runScenarios } from '../../engine/scenarios/run.js';
-import { blowUpWarning } from '../../engine/verify/blow-up.js';
-import { judgeOutOfMemory } from '../../engine/verify/out-of-memory.js';
-import { coordinate, type Outcome } from '../../engine/workers/coordinator.js';
-import { HeapMemories } from '../../engine/workers/heap-memories.js';
-import { exactRounds, type Job, type PacedJob, type RunLimits } from '../../engine/workers/jobs.js';
-import type { PassSettings } from '../../engine/workers/messages.js';
+import { TraceChecker } from '../../engine/verify/trace-checker.js';
+import { verify } from '../../engine/verify/verify.js';
+import { coordinate } from '../../engine/workers/coordinator.js';
 import { Pool } from '../../engine/workers/pool.js';
-import { SingleThreadRunner } from '../../engine/workers/single-thread-runner.js';
+import type { PassSettings } from '../../engine/workload/settings.js';
+import { planWorkload, roundOpsOf } from '../../engine/workload/workload.js';
 import { InputError } from '../../util/input-error.js';
 import type { Warnings } from '../../util/warnings.js';
-import type { Samples, Series, TraceMetrics } from './baseline.js';
+import type { Samples, SeriesName, TraceMetrics } from './baseline.js';
 import type { HashedTrace } from './identity.js';
-import { singleThreadRatios, threadedRatios } from './iterations.js';
 import type { ResolvedGateOptions } from './options.js';
 import type { GateFailure } from './result.js';
 
-/** What a sample measures: the peak heap, the speed on one thread, or the speed on all threads. */
-export type SampleKind = 'heap' | 'single' | 'threaded';
-
-/** Short traces are repeated until a thread does this many operations in one iteration. */
-const ITERATION_OPS: Readonly<Record<SampleKind, number>> = {
-  heap: 500_000,
-  single: 30_000,
-  threaded: 100_000,
-};
-/** If the heap holds only a limited number of rounds, timed iterations are shortened so that this many fit. */
-const MIN_ITERATIONS = 20;
+/** Short traces are repeated until a thread does this many operations for one sample of the peak heap. */
+const PEAK_HEAP_OPS = 500_000;
 const DIGITS = 5;
 
 /** Ends the run, because measurements of a faulty allocator mean nothing. */
@@ -55,7 +40,8 @@ export class AllocatorUnderTest {
   readonly samples: Samples = {};
   scenarios: readonly ScenarioResult[] = [];
   private readonly pool: Pool;
-  private maxRounds = Infinity;
+  /** How many rounds a thread may replay on a new heap. It is known after `verify`. */
+  mostRounds = 0;
   private heapFromAddresses = false;
 
   constructor(
@@ -82,7 +68,7 @@ export class AllocatorUnderTest {
     const { options, traces } = this;
     const runners = Array.from(
       { length: Math.min(availableParallelism(), options.threads) },
-      () => new SingleThreadRunner(this.settings.allocator, new HeapMemories(), options),
+      () => new TraceChecker(this.settings.allocator, options),
     );
     try {
       for (let first = 0; first < traces.length; first += runners.length) {
@@ -98,26 +84,18 @@ export class AllocatorUnderTest {
     }
   }
 
-  /** Runs the checked pass on all threads, and the leak pass if the allocator does not count its used bytes. */
   async verify(): Promise<void> {
-    const { options, pool, settings } = this;
-    const { signal, rounds } = options;
-    const checked = await checkedPass(
-      pool,
-      settings,
-      { rounds },
-      { signal, onProgress: ({ fraction }) => options.progress('integrity', fraction) },
-    );
-    this.assertNoFailures(checked.failures, checked.peakLiveBytes);
-    const leaks = kindOf(settings.allocator).countsUsedBytes
-      ? undefined
-      : await leakPass(pool, settings, { signal });
-    if (leaks?.warning) this.warn(leaks.warning);
-    if (leaks?.failures.length) throw this.failed(leaks.failures);
-    this.maxRounds = bareRoundLimit(settings, checked, leaks?.reusesMemory);
+    const { signal, rounds, progress } = this.options;
+    const onProgress = ({ fraction }: Progress): void => progress('integrity', fraction);
+    const { failures, warnings, mostRounds, checked } = await verify(this.pool, this.settings, {
+      rounds,
+      signal,
+      onProgress,
+    });
+    this.assertNoFailures(failures);
+    for (const warning of warnings) this.warn(warning);
+    this.mostRounds = mostRounds;
     this.heapFromAddresses = checked.heapFromAddresses;
-    const blowUp = blowUpWarning(checked.summary.peakHeapBytes, checked.peakLiveBytes, settings);
-    if (blowUp) this.warn(blowUp);
   }
 
   async runScenarios(): Promise<void> {
@@ -130,22 +108,37 @@ export class AllocatorUnderTest {
       (message) => this.warn(message),
     );
     this.scenarios = results;
-    if (failures.length > 0) throw this.failed(failures);
+    this.assertNoFailures(failures);
   }
 
-  async sample(kind: SampleKind): Promise<void> {
-    const values = kind === 'heap' ? await this.peakHeap() : await this.time(kind);
-    for (const [name, value] of Object.entries(values) as [Series, number][]) {
-      const stored = kind === 'heap' ? value : Number(value.toPrecision(DIGITS));
+  async samplePeakHeap(): Promise<void> {
+    const { settings } = this;
+    const rounds = Math.min(this.mostRounds, Math.ceil(PEAK_HEAP_OPS / roundOpsOf(settings.workload)));
+    const job = { kind: 'peak-heap', rounds } as const;
+    const { results, heapBytes, failures } = await coordinate(this.pool, settings, job, {
+      signal: this.options.signal,
+    });
+    this.assertNoFailures(judgeOutOfMemory(failures, settings, settings.workload.worstCaseBytes));
+    const sizes = this.heapFromAddresses ? results.map(({ highestAddress }) => highestAddress) : [heapBytes];
+    this.add({ peakHeapBytes: Math.max(1, ...sizes) });
+  }
+
+  add(values: Partial<Record<SeriesName, number>>): void {
+    for (const [name, value] of Object.entries(values) as [SeriesName, number][]) {
+      const stored = Number.isInteger(value) ? value : Number(value.toPrecision(DIGITS));
       this.samples[name] = [...(this.samples[name] ?? []), stored];
     }
+  }
+
+  assertNoFailures(failures: readonly Failure[]): void {
+    if (failures.length > 0) throw this.failed(failures);
   }
 
   stop(): Promise<void> {
     return this.pool.stop();
   }
 
-  private async measureTrace(runner: SingleThreadRunner, hashed: HashedTrace): Promise<TraceMetrics> {
+  private async measureTrace(runner: TraceChecker, hashed: HashedTrace): Promise<TraceMetrics> {
     const { name, hash, trace } = hashed;
     const { ops, peakLiveBytes } = trace;
     const { allocator } = this.settings;
@@ -158,38 +151,6 @@ export class AllocatorUnderTest {
     const { locks } = checked.result;
     const lockAcquisitions = locks.length > 0 ? totalOf(locks, 'acquisitions') : null;
     return { name, hash, ops, peakLiveBytes, heapBytes: checked.highWaterMark, lockAcquisitions };
-  }
-
-  private async peakHeap(): Promise<{ peakHeapBytes: number }> {
-    const limits = this.limitsFor('heap', this.maxRounds);
-    const { results, heapBytes } = await this.run(this.pool, { kind: 'peak-heap', limits });
-    const sizes = this.heapFromAddresses ? results.map(({ highestAddress }) => highestAddress) : [heapBytes];
-    return { peakHeapBytes: Math.max(1, ...sizes) };
-  }
-
-  /** Each sample starts new threads. Compiled code, memory and cores vary by chance, and samples must be independent. */
-  private async time(kind: 'single' | 'threaded'): Promise<Partial<Record<Series, number>>> {
-    const pool = new Pool(kind === 'single' ? 1 : this.settings.threads);
-    const limits = this.limitsFor(kind, this.maxRounds / MIN_ITERATIONS);
-    const job: PacedJob = { kind: `paced-${kind}`, limits, maxIterations: this.maxRounds / limits.rounds };
-    const [result] = (await this.run(pool, job).finally(() => pool.stop())).results;
-    return result.kind === 'paced-single' ? singleThreadRatios(result) : threadedRatios(result);
-  }
-
-  private limitsFor(kind: SampleKind, maxRounds: number): RunLimits {
-    const wanted = Math.ceil(ITERATION_OPS[kind] / roundOpsOf(this.settings.workload));
-    return exactRounds(Math.max(1, Math.min(Math.floor(maxRounds), wanted)));
-  }
-
-  private async run<J extends Job>(pool: Pool, job: J): Promise<Outcome<J>> {
-    const settings = { ...this.settings, threads: pool.size };
-    const outcome = await coordinate(pool, settings, job, { signal: this.options.signal });
-    this.assertNoFailures(outcome.failures, settings.workload.worstCaseBytes);
-    return outcome;
-  }
-
-  private assertNoFailures(failures: readonly Failure[], liveBytes: number): void {
-    if (failures.length > 0) throw this.failed(judgeOutOfMemory(failures, this.settings, liveBytes));
   }
 
   private warn(message: string): void {

@@ -66,8 +66,8 @@ export type Settings = v.InferOutput<typeof Settings>;
 export type TraceMetrics = v.InferOutput<typeof TraceMetrics>;
 export type Sampled = v.InferOutput<typeof Sampled>;
 export type Baseline = v.InferOutput<typeof Baseline>;
-export type Series = keyof Sampled['samples'];
-export type Samples = { [Name in Series]?: number[] };
+export type SeriesName = keyof Sampled['samples'];
+export type Samples = { [Name in SeriesName]?: number[] };
 
 function damaged(path: string, cause: string): InputError {
   return new InputError(

@@ -1,5 +1,5 @@
 import { performance } from 'node:perf_hooks';
-import { REFERENCE_VERSION } from '../../engine/measure/paced/reference.js';
+import { REFERENCE_VERSION } from '../../engine/measure/reference.js';
 import { loadTraces } from '../../trace/load.js';
 import { Destination } from '../../util/destination.js';
 import { InputError } from '../../util/input-error.js';
@@ -21,8 +21,9 @@ import {
 } from './identity.js';
 import { type GateOptions, type ResolvedGateOptions, resolveGateOptions, validateMode } from './options.js';
 import type { GateCheck, GateConfig, GateFailure, GateResult } from './result.js';
-import { CONFIDENCE, hadSimilarCores, sampledChecks } from './sampled-checks.js';
+import { CONFIDENCE, hadSimilarCores, type SampleKind, sampledChecks } from './sampled-checks.js';
 import { type Sampling, takeSamples } from './sampling.js';
+import { timeOneSet } from './timing.js';
 
 interface Setup {
   readonly options: ResolvedGateOptions;
@@ -66,14 +67,19 @@ async function prepare(given: GateOptions, warnings: Warnings): Promise<Setup> {
   };
 }
 
-async function measure(sampling: Sampling, options: ResolvedGateOptions): Promise<readonly GateFailure[]> {
+function allocatorsOf({ tested, against }: Setup): AllocatorUnderTest[] {
+  return against ? [tested, against] : [tested];
+}
+
+async function measure(setup: Setup, sampling: Sampling): Promise<readonly GateFailure[]> {
+  const { options, tested } = setup;
   try {
-    for (const allocator of sampling.allocators) {
+    for (const allocator of allocatorsOf(setup)) {
       await allocator.measureTraces();
       await allocator.verify();
     }
     const start = performance.now();
-    await sampling.allocators[0].runScenarios();
+    await tested.runScenarios();
     // The scenarios must not use up the time that is meant for samples.
     const deadline = sampling.deadline + performance.now() - start;
     if (!options.repeatableOnly) await takeSamples({ ...sampling, deadline }, options);
@@ -82,15 +88,19 @@ async function measure(sampling: Sampling, options: ResolvedGateOptions): Promis
     if (error instanceof AllocatorFailed) return error.failures;
     throw error;
   } finally {
-    await Promise.all(sampling.allocators.map((allocator) => allocator.stop()));
+    await Promise.all(allocatorsOf(setup).map((allocator) => allocator.stop()));
   }
 }
 
-function samplingOf({ options, tested, against, baseline }: Setup, start: number, saving: boolean): Sampling {
+function samplingOf(setup: Setup, start: number, saving: boolean): Sampling {
+  const { options, tested, against, baseline } = setup;
   const isOtherMachine = Boolean(baseline?.sampled && machineWarning(baseline.sampled.machine));
   const before = against?.samples ?? baseline?.sampled?.samples;
   return {
-    allocators: against ? [tested, against] : [tested],
+    async take(kind: SampleKind): Promise<void> {
+      if (kind !== 'heap') return timeOneSet(allocatorsOf(setup), kind, options.signal);
+      for (const allocator of allocatorsOf(setup)) await allocator.samplePeakHeap();
+    },
     comparison: {
       before,
       now: tested.samples,
@@ -143,7 +153,7 @@ export async function gate(given: GateOptions): Promise<GateResult> {
   const { warnings, failedWarnings } = collected;
   const setup = await prepare(given, collected);
   const sampling = samplingOf(setup, start, destination !== undefined);
-  const failures = await measure(sampling, setup.options);
+  const failures = await measure(setup, sampling);
   const checks = [
     integrityCheck(failures.length),
     ...(failures.length > 0 ? [] : metricChecks(setup, sampling)),

@@ -1,7 +1,6 @@
 // The checks whose values vary from run to run. They are judged by a confidence interval.
-import { type Estimate, geometricMean, pairedRatio, unpairedRatio } from '../../util/statistics.js';
-import type { SampleKind } from './allocator-under-test.js';
-import type { Samples, Series } from './baseline.js';
+import { type Estimate, geometricMean, pairedRatio, unpairedRatio, widened } from '../../util/statistics.js';
+import type { Samples, SeriesName } from './baseline.js';
 import { type Metric, measured } from './checks.js';
 import type { GateCheck, GateLimits, Verdict } from './result.js';
 
@@ -18,8 +17,11 @@ const DRIFT = 0.05;
  */
 const CROWDING_TOLERANCE = 1.25;
 
+/** What a sample measures: the peak heap, the speed on one thread, or the speed on all threads. */
+export type SampleKind = 'heap' | 'single' | 'threaded';
+
 interface SampledMetric extends Metric {
-  readonly metric: Series;
+  readonly metric: SeriesName;
   readonly kind: SampleKind;
   readonly limit: keyof GateLimits;
 }
@@ -51,12 +53,6 @@ export interface Comparison {
   readonly limits: GateLimits;
 }
 
-/** Widens the interval by the drift. The two errors are independent, so their squares add up. */
-function withDrift({ value, high }: Estimate): Estimate {
-  const margin = Math.exp(Math.hypot(Math.log(high / value), DRIFT));
-  return { value, low: value / margin, high: value * margin };
-}
-
 function ratioOf(
   now: readonly number[],
   before: readonly number[],
@@ -65,7 +61,7 @@ function ratioOf(
 ): Estimate {
   if (paired) return pairedRatio(now, before, CONFIDENCE);
   const ratio = unpairedRatio(now, before, CONFIDENCE);
-  return metric.unit === 'ratio' ? withDrift(ratio) : ratio;
+  return metric.unit === 'ratio' ? widened(ratio, DRIFT) : ratio;
 }
 
 function verdictOn(

@@ -10,7 +10,7 @@ export const ALLOCATORS_WITH_LAYOUT = ALLOCATOR_NAMES.filter(
   (name) => kindOf({ name }).defaults.layout !== undefined,
 );
 
-export interface Candidate {
+export interface Layout {
   readonly layout: string;
   readonly label: string;
   readonly suggested: boolean;
@@ -27,13 +27,13 @@ export function allocatorOf(options: SweepOptions, warn: Warn): AllocatorSpec {
   );
 }
 
-function candidate(base: AllocatorSpec, layout: string, label: string, suggested: boolean): Candidate {
+function candidate(base: AllocatorSpec, layout: string, label: string, suggested: boolean): Layout {
   const allocator = { ...base, layout };
   kindOf(allocator).validate(allocator);
   return { layout, label, suggested, allocator };
 }
 
-export function askedCandidates(base: AllocatorSpec, layouts: readonly string[]): Candidate[] {
+export function askedCandidates(base: AllocatorSpec, layouts: readonly string[]): Layout[] {
   const needLabel = layouts.filter((layout) => layout.length > LONGEST_LABEL || /\s/.test(layout));
   return layouts.map((layout) => {
     const label = needLabel.includes(layout) ? `custom-${needLabel.indexOf(layout) + 1}` : layout;
@@ -41,6 +41,6 @@ export function askedCandidates(base: AllocatorSpec, layouts: readonly string[])
   });
 }
 
-export function suggestedCandidates(base: AllocatorSpec, layouts: readonly string[]): Candidate[] {
+export function suggestedCandidates(base: AllocatorSpec, layouts: readonly string[]): Layout[] {
   return layouts.map((layout, index) => candidate(base, layout, `suggested-${index + 1}`, true));
 }

@@ -7,6 +7,7 @@ import {
   environmentSection,
   lockTable,
   notesSection,
+  rangeText,
   repeatSection,
   skippedCases,
   warningSection,
@@ -22,11 +23,12 @@ import { layoutFlag } from './recommend.js';
 import type { LayoutFailure, LayoutMeasurement, LayoutsResult, Recommendation } from './result.js';
 import {
   bucketSection,
-  cacheSection,
+  cacheSections,
   conditionsOf,
-  hotBucketSection,
+  contentionSection,
   inRankOrder,
-  rankingSection,
+  saturationSection,
+  speedSection,
 } from './tables.js';
 
 type Measurements = readonly LayoutMeasurement[];
@@ -38,16 +40,16 @@ function layoutProblem(failure: LayoutFailure): Problem {
 
 function figures(best: LayoutMeasurement): KeyFigure[] {
   const hot = best.hotBucket === null ? 'no thread waited for a lock' : `hot bucket ${best.hotBucket}`;
-  const mean = `geometric mean of ${plural(best.samples.length, 'repeat')}`;
+  const interval = `95% interval ${rangeText(best.opsPerSecondInterval, formatRate)}`;
   return [
     { name: 'Recommended', value: best.label, caption: conditionsOf(best) },
-    { name: 'Throughput', value: formatRate(best.opsPerSecond), caption: mean },
+    { name: 'Throughput', value: formatRate(best.opsPerSecond), caption: interval },
     { name: 'Contended', value: shareText(best.contendedShare), caption: hot },
     { name: 'Utilization', value: shareText(best.utilization), caption: `p99 ${formatNs(best.p99Ns)}` },
   ].map((figure) => ({ ...figure, detail: 'file' }));
 }
 
-function contentionSections(measurements: Measurements): Section[] {
+function contentionCharts(measurements: Measurements): Section[] {
   const locking = measurements.filter(({ locks }) => locks.length > 0);
   if (locking.length === 0) return [];
   const tables = locking.map(({ label, locks, opsPerSecond, contendedShare }) => ({
@@ -59,15 +61,9 @@ function contentionSections(measurements: Measurements): Section[] {
 }
 
 /** An allocator without a thread cache runs behind one lock, so its buckets cannot contend separately. */
-function lockSections(result: LayoutsResult, ranked: Measurements): Section[] {
-  if (result.config.threadCache === null) return [];
-  const buckets = ranked.map(
-    (one): Section => ({
-      ...bucketSection(one),
-      detail: one.layout === result.recommended ? undefined : 'verbose',
-    }),
-  );
-  return [cacheSection(result), hotBucketSection(ranked), ...buckets];
+function bucketSections({ config }: LayoutsResult, ranked: Measurements): Section[] {
+  if (config.threadCache === null) return [];
+  return ranked.map((one) => ({ ...bucketSection(one), detail: 'verbose' }));
 }
 
 /** Gives the bounds of each layout that the tables show by a short label. */
@@ -102,21 +98,24 @@ function recommendationSection({ label, reason, flag, code }: Recommendation): S
 }
 
 function measured(result: LayoutsResult, recommendation: Recommendation): Findings {
-  const ranked = inRankOrder(result, result.results);
+  const [ranked, cached] = [inRankOrder(result, 'off'), inRankOrder(result, 'on')];
   return {
     status: 'pass',
     summary: `${plural(ranked.length, 'layout')} compared, every byte checked`,
-    figures: ranked.filter(({ layout }) => layout === recommendation.layout).flatMap(figures),
+    figures: figures(ranked[0]),
     sections: [
       notesSection(result.notes),
       recommendationSection(recommendation),
-      rankingSection(result),
+      contentionSection(ranked),
+      speedSection(result, ranked),
+      saturationSection(ranked),
+      ...cacheSections(cached),
       throughputChart(result),
       latencySection(ranked, conditionsOf(ranked[0]), result.clockNs),
-      ...contentionSections(ranked),
-      ...contentionSections(inRankOrder(result, result.cacheContrast)),
+      ...contentionCharts(ranked),
+      ...contentionCharts(cached),
       scalingSection(result, 'layout'),
-      ...lockSections(result, ranked),
+      ...bucketSections(result, ranked),
       boundsSection(result),
     ],
   };

@@ -30,7 +30,7 @@ const LAYOUTS_FLAGS: FlagTable = {
   ),
   'thread-cache': redescribed(
     'thread-cache',
-    'Rank the layouts with the thread cache on. This is the default; --no-thread-cache ranks them with it off',
+    'Measure scaling with the thread cache on. This is the default; --no-thread-cache turns it off. The ranking is always without it',
   ),
   ...runFlags('align', 'heap-size'),
 };

@@ -1,42 +1,22 @@
-// Chooses the fastest layout. If several are equally fast, a list of tie-breaks drops layouts until one is left.
-import { DEFAULT_LAYOUT, parseLayout } from '../../heap/layout.js';
-import { formatRate, plural } from '../../util/units.js';
-import { rank } from './ranking.js';
+// Drops the layouts that are clearly worse, and chooses the finest of the rest. A choice by the smallest measured
+// figure would change from run to run, whenever two layouts are nearly equal.
+
+import { parseLayout } from '../../heap/layout.js';
+import { shareText } from '../../report/text.js';
+import { formatRate } from '../../util/units.js';
+import { rank } from '../common/sweep/ranking.js';
 import type { LayoutMeasurement, LayoutsConfig, Recommendation } from './result.js';
 
-/** Contention and utilization vary from run to run, so only a difference this large breaks a tie. */
-const CONTENTION_FACTOR = 1.5;
+/** Contention and utilization vary from run to run, so only a difference this large counts. */
+const CONTENTION_FACTOR = 1.3;
 const CONTENTION_MARGIN = 0.005;
-const UTILIZATION_FACTOR = 0.8;
+const UTILIZATION_FACTOR = 0.75;
 
 type Measurements = readonly LayoutMeasurement[];
 
-interface TieBreak {
-  /** Returns the layouts that are good enough, and always at least one. */
-  keep(layouts: Measurements): Measurements;
-  /** A sentence on why `chosen` is better than those that `keep` dropped. */
-  explain(chosen: LayoutMeasurement, dropped: Measurements): string;
-}
-
-/** A figure that can break a tie. */
-interface Figure {
-  readonly name: string;
-  readonly isMoreBetter: boolean;
-  of(measurement: LayoutMeasurement): number;
-  format(value: number): string;
-  keep(layouts: Measurements): Measurements;
-}
-
 function keepFast(layouts: Measurements): Measurements {
-  return among(
-    layouts,
-    rank(layouts).filter(({ withinNoise }) => withinNoise),
-  );
-}
-
-function keepUncontended(layouts: Measurements): Measurements {
-  const least = Math.min(...layouts.map(({ contendedShare }) => contendedShare));
-  return layouts.filter((one) => one.contendedShare <= least * CONTENTION_FACTOR + CONTENTION_MARGIN);
+  const tied = rank(layouts).filter(({ withinNoise }) => withinNoise);
+  return layouts.filter(({ label }) => tied.some((one) => one.label === label));
 }
 
 function keepCompact(layouts: Measurements): Measurements {
@@ -44,110 +24,52 @@ function keepCompact(layouts: Measurements): Measurements {
   return layouts.filter(({ utilization }) => utilization >= most * UTILIZATION_FACTOR);
 }
 
-function keepDefault(layouts: Measurements): Measurements {
-  const usual = layouts.filter(({ layout }) => layout === DEFAULT_LAYOUT);
-  return usual.length > 0 ? usual : layouts;
+function keepUncontended(layouts: Measurements): Measurements {
+  const least = Math.min(...layouts.map(({ contendedShare }) => contendedShare));
+  return layouts.filter((one) => one.contendedShare <= least * CONTENTION_FACTOR + CONTENTION_MARGIN);
 }
 
-/** Prefers a layout that the user named to a suggested list of bounds, and then the fewest buckets. */
-function keepSimplest(layouts: Measurements): Measurements {
-  const buckets = ({ layout }: LayoutMeasurement): number => parseLayout(layout).length;
-  return layouts
-    .toSorted((a, b) => Number(a.suggested) - Number(b.suggested) || buckets(a) - buckets(b))
-    .slice(0, 1);
+export function bucketCount({ layout }: LayoutMeasurement): number {
+  return parseLayout(layout).length + 1;
 }
 
-/** The measurements of those layouts that are in `others` too. */
-function among(layouts: Measurements, others: readonly { readonly layout: string }[]): Measurements {
-  return layouts.filter(({ layout }) => others.some((other) => other.layout === layout));
+/** The best of the layouts other than `chosen`, where a lower `cost` is better. */
+function runnerUp(
+  layouts: Measurements,
+  chosen: LayoutMeasurement,
+  cost: (one: LayoutMeasurement) => number,
+): LayoutMeasurement {
+  return layouts.filter((one) => one !== chosen).sort((a, b) => cost(a) - cost(b))[0];
 }
 
-const percent = (share: number): string => `${(100 * share).toFixed(1)}%`;
-
-const UTILIZATION: Figure = {
-  name: 'utilization',
-  isMoreBetter: true,
-  of: (one) => one.utilization,
-  format: percent,
-  keep: keepCompact,
-};
-const SPEED: Figure = {
-  name: 'throughput',
-  isMoreBetter: true,
-  of: (one) => one.opsPerSecond,
-  format: formatRate,
-  keep: keepFast,
-};
-const CONTENTION: Figure = {
-  name: 'contended share',
-  isMoreBetter: false,
-  of: (one) => one.contendedShare,
-  format: percent,
-  keep: keepUncontended,
-};
-
-/** Breaks a tie by one figure, read from `source`. The explanation starts with the words of `opening`. */
-function byFigure(figure: Figure, source: Measurements, opening: string): TieBreak {
-  return {
-    keep: (layouts) => among(layouts, figure.keep(among(source, layouts))),
-    explain(chosen, dropped): string {
-      const sign = figure.isMoreBetter ? -1 : 1;
-      const [own] = among(source, [chosen]);
-      const [next] = among(source, dropped).toSorted((a, b) => sign * (figure.of(a) - figure.of(b)));
-      const [ours, theirs] = [own, next].map((one) => figure.format(figure.of(one)));
-      const others = dropped.length > 1 ? `, the best of the ${dropped.length} layouts that do worse` : '';
-      return `${opening} ${figure.name} is ${ours}, against ${theirs} for ${next.label}${others}.`;
-    },
-  };
-}
-
-/** With the cache on, the layout hardly matters, and the peak heap varies by chance. So the runs without it decide. */
-function tieBreaks(ranked: Measurements, uncached: Measurements): TieBreak[] {
-  const byFigures =
-    uncached.length === 0
-      ? [UTILIZATION, CONTENTION].map((figure) => byFigure(figure, ranked, 'Its'))
-      : [SPEED, UTILIZATION, CONTENTION].map((figure) =>
-          byFigure(figure, uncached, 'With the cache off, its'),
-        );
-  return [
-    ...byFigures,
-    {
-      keep: keepDefault,
-      explain: () => 'No other difference is large enough to decide, so the default is kept.',
-    },
-    {
-      keep: keepSimplest,
-      explain: () => 'No other difference is large enough to decide, so the simplest is chosen.',
-    },
-  ];
-}
-
-function tieSentence(tied: Measurements, ranked: Measurements): string {
-  const count =
-    tied.length === ranked.length ? `all ${tied.length}` : `${tied.length} of the ${ranked.length}`;
-  const tie = `${count} layouts tie on ${plural(tied[0].threads, 'thread')}: their speeds are within the noise of each other.`;
-  if (!tied[0].threadCache) return `Here ${tie}`;
-  const locks = 1000 * Math.max(...tied.map(({ acquisitionsPerOp }) => acquisitionsPerOp));
-  return `With the cache on, ${tie} They take at most ${plural(Math.ceil(locks), 'class lock')} in 1,000 calls.`;
-}
-
-function choose(ranked: Measurements, uncached: Measurements): { chosen: LayoutMeasurement; reason: string } {
-  const tied = keepFast(ranked);
-  const where = `on ${plural(ranked[0].threads, 'thread')}`;
-  if (ranked.length === 1) return { chosen: tied[0], reason: 'It is the only layout measured.' };
-  if (tied.length === 1)
-    return { chosen: tied[0], reason: `It is the fastest ${where}, by more than the noise.` };
-  let layouts = tied;
-  const decisions = tieBreaks(ranked, uncached).map(({ keep, explain }) => {
-    const before = layouts;
-    layouts = keep(before);
-    return { explain, dropped: before.filter((one) => !layouts.includes(one)) };
-  });
-  const [chosen] = layouts;
-  const reasons = decisions.flatMap(({ explain, dropped }) =>
-    dropped.length > 0 ? explain(chosen, dropped) : [],
+function choose(all: Measurements): { chosen: LayoutMeasurement; reason: string } {
+  const fast = keepFast(all);
+  const compact = keepCompact(fast);
+  const [chosen] = keepUncontended(compact).toSorted((a, b) => bucketCount(b) - bucketCount(a));
+  const because = (reason: string): ReturnType<typeof choose> => ({ chosen, reason });
+  if (all.length === 1) return because('It is the only layout measured.');
+  if (fast.length === 1) {
+    const next = runnerUp(all, chosen, ({ opsPerSecond }) => -opsPerSecond);
+    const speeds = `${formatRate(chosen.opsPerSecond)} against ${formatRate(next.opsPerSecond)}`;
+    return because(`It is the fastest by more than the noise: ${speeds} for ${next.label}.`);
+  }
+  const tie = `Of the ${fast.length} layouts that tie for speed`;
+  if (compact.length === 1) {
+    const next = runnerUp(fast, chosen, ({ utilization }) => -utilization);
+    const shares = `${shareText(chosen.utilization)} against ${shareText(next.utilization)}`;
+    return because(`${tie}, it has the best utilization: ${shares} for ${next.label}.`);
+  }
+  const among =
+    compact.length < fast.length
+      ? `Of the ${compact.length} layouts that tie for speed and use memory well`
+      : tie;
+  const next = runnerUp(compact, chosen, ({ contendedShare }) => contendedShare);
+  const [own, other] = [chosen, next].map(({ contendedShare }) => shareText(contendedShare));
+  if (own !== other && chosen.contendedShare < next.contendedShare)
+    return because(`${among}, it is the least contended: ${own} against ${other} for ${next.label}.`);
+  return because(
+    `${among}, none is much less contended, and it has the most buckets of those that are as good.`,
   );
-  return { chosen, reason: [tieSentence(tied, ranked), ...reasons].join(' ') };
 }
 
 function withoutSpaces(layout: string): string {
@@ -168,13 +90,9 @@ export function layoutFlag(layout: string): string {
   return `--layout ${withoutSpaces(layout)}`;
 }
 
-/** `ranked` and `contrast` were both measured on the most threads, with opposite settings of the cache. */
-export function recommend(
-  ranked: Measurements,
-  contrast: Measurements,
-  config: LayoutsConfig,
-): Recommendation {
-  const { chosen, reason } = choose(ranked, config.threadCache ? contrast : []);
+/** `classLocks` are the measurements at the most threads, with the cache off. */
+export function recommend(classLocks: Measurements, config: LayoutsConfig): Recommendation {
+  const { chosen, reason } = choose(classLocks);
   const { layout, label } = chosen;
   const code = config.threadCache === null ? null : codeFor(withoutSpaces(layout), config);
   return { layout, label, reason, flag: layoutFlag(layout), code };

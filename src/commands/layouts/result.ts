@@ -1,5 +1,6 @@
 import type { Failure, SkippedTrace } from '../../engine/result.js';
 import type { MachineFacts } from '../../util/machine.js';
+import type { Interval } from '../../util/statistics.js';
 import type { RunConfig, TraceSummary } from '../common/config.js';
 import type { Measurement } from '../common/sweep/measurement.js';
 import type { GivenSweepOptions } from '../common/sweep/options.js';
@@ -30,12 +31,20 @@ export interface LayoutMeasurement extends Measurement {
   readonly threadCache: boolean | null;
   /** The name of the lock that was contended most often; null if none ever was. */
   readonly hotBucket: string | null;
+  /**
+   * The number of threads that would keep `saturationBucket` held all the time, so that more threads add no speed.
+   * These three are null with the cache on, below the most threads, and if no lock was ever seen held.
+   */
+  readonly saturationThreads: number | null;
+  readonly saturationThreadsInterval: Interval | null;
+  readonly saturationBucket: string | null;
 }
 
-/** A layout's place at the most threads. */
-export interface RankedLayout extends Rank {
-  readonly layout: string;
-}
+type RankedFigure =
+  'layout' | 'contendedShare' | 'waitNsPerOp' | 'hotBucket' | 'saturationThreads' | 'saturationBucket';
+
+/** A layout's place on the class locks: at the most threads, and with the cache off. */
+export interface RankedLayout extends Rank, Pick<LayoutMeasurement, RankedFigure> {}
 
 export interface Recommendation {
   readonly layout: string;
@@ -68,7 +77,7 @@ export interface LayoutsResult {
    * Each layout at the most threads, with the opposite cache setting; empty if the allocator has no cache.
    */
   readonly cacheContrast: readonly LayoutMeasurement[];
-  /** The fastest first. */
+  /** The recommended layout first, and then the others from the fastest down. */
   readonly ranking: readonly RankedLayout[];
   /** As `--layout` and `SharedHeap.create` take it. */
   readonly recommended: string | null;

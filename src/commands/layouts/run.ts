@@ -1,20 +1,19 @@
 import type { AllocatorSpec } from '../../allocators/contract.js';
 import { measureClockNs } from '../../engine/measure/latency.js';
-import type { Workload } from '../../engine/replay/workload.js';
 import type { SkippedTrace } from '../../engine/result.js';
-import { Pool } from '../../engine/workers/pool.js';
+import type { Workload } from '../../engine/workload/workload.js';
 import { loadTraces } from '../../trace/load.js';
 import type { Trace } from '../../trace/trace.js';
 import { machineFacts } from '../../util/machine.js';
 import { collectWarnings } from '../../util/warnings.js';
 import { summarizeTraces } from '../common/config.js';
 import { DEFAULTS } from '../common/options.js';
-import { Bench, SetupFailed } from '../common/sweep/bench.js';
+import { Bench } from '../common/sweep/bench.js';
 import { planForAll } from '../common/sweep/workload.js';
-import { allocatorOf, askedCandidates, type Candidate, suggestedCandidates } from './candidates.js';
+import { allocatorOf, askedCandidates, type Layout, suggestedCandidates } from './candidates.js';
 import { notesOn } from './notes.js';
 import { type ResolvedLayoutsOptions, resolveLayoutsOptions } from './options.js';
-import { rank } from './ranking.js';
+import { atMostThreads, rank } from './ranking.js';
 import { recommend } from './recommend.js';
 import type { LayoutFailure, LayoutsConfig, LayoutsOptions, LayoutsResult } from './result.js';
 import { suggestLayouts } from './suggest.js';
@@ -31,45 +30,35 @@ function tracesOf(workload: Workload): Trace[] {
   return workload.traces.map(({ trace }) => trace);
 }
 
+function failuresOn({ failure }: Bench): LayoutFailure[] {
+  if (!failure) return [];
+  const { allocator, threads } = failure.entry;
+  const conditions = { layout: allocator.layout ?? '', threads, threadCache: allocator.threadCache ?? null };
+  return failure.failures.map((one) => ({ ...one, ...conditions }));
+}
+
 async function measure(
   base: AllocatorSpec,
-  asked: readonly Candidate[],
+  asked: readonly Layout[],
   traces: readonly Trace[],
   options: ResolvedLayoutsOptions,
   onSkip: (trace: SkippedTrace) => void,
 ): Promise<Outcome> {
   const candidates = [...asked];
   let workload = planForAll(traces, candidates, options, onSkip);
-  const pool = new Pool(options.mostThreads);
+  let bench = new Bench(workload, options);
   try {
     if (options.suggest) {
-      const bench = new Bench(pool, workload, options);
       const layouts = await suggestLayouts(tracesOf(workload), base, bench, options);
       const unasked = layouts.filter((layout) => !options.layouts.includes(layout));
       candidates.push(...suggestedCandidates(base, unasked));
+      await bench.stop();
       workload = planForAll(tracesOf(workload), candidates, options, onSkip);
+      if (!bench.failure) bench = new Bench(workload, options);
     }
-    return {
-      ...(await sweep(new Bench(pool, workload, options), candidates, options)),
-      workload,
-      failures: [],
-    };
-  } catch (error) {
-    if (!(error instanceof SetupFailed)) throw error;
-    const { allocator, threads } = error.setup;
-    const conditions = {
-      layout: allocator.layout ?? '',
-      threads,
-      threadCache: allocator.threadCache ?? null,
-    };
-    return {
-      results: [],
-      cacheContrast: [],
-      workload,
-      failures: error.failures.map((one) => ({ ...one, ...conditions })),
-    };
+    return { ...(await sweep(bench, candidates, options)), workload, failures: failuresOn(bench) };
   } finally {
-    await pool.stop();
+    await bench.stop();
   }
 }
 
@@ -94,12 +83,17 @@ function configOf(options: ResolvedLayoutsOptions, base: AllocatorSpec, workload
   };
 }
 
-function verdictOn({ results, cacheContrast }: Sweep, config: LayoutsConfig, cores: number): Verdict {
-  const ranked = results.filter(({ threads }) => threads === config.threads.at(-1));
+function verdictOn(measured: Sweep, config: LayoutsConfig, cores: number): Verdict {
+  const ranked = atMostThreads(measured, 'off');
   if (ranked.length === 0) return { ranking: [], recommended: null, recommendation: null, notes: [] };
-  const recommendation = recommend(ranked, cacheContrast, config);
-  const notes = notesOn(ranked, config, cores);
-  return { ranking: rank(ranked), recommended: recommendation.layout, recommendation, notes };
+  const recommendation = recommend(ranked, config);
+  const recommended = recommendation.layout;
+  return {
+    ranking: rank(ranked, recommended),
+    recommended,
+    recommendation,
+    notes: notesOn(ranked, config, cores),
+  };
 }
 
 /**

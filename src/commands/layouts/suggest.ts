@@ -1,8 +1,10 @@
 import type { AllocatorSpec } from '../../allocators/contract.js';
+import { locksOf } from '../../engine/measure/contention.js';
+import { sample } from '../../engine/measure/sampler.js';
 import { Class } from '../../heap/blocks.js';
 import { parseLayout } from '../../heap/layout.js';
 import type { Trace } from '../../trace/trace.js';
-import type { Bench, Setup } from '../common/sweep/bench.js';
+import type { Bench } from '../common/sweep/bench.js';
 import type { SweepOptions } from '../common/sweep/options.js';
 import { TrafficMap } from './traffic-map.js';
 
@@ -10,14 +12,29 @@ const MOST_BOUNDS = Class.Max - 1;
 /** Two layouts are suggested: one short enough to read, and one with as many buckets as a heap allows. */
 const SUGGESTED_BOUNDS = [32, MOST_BOUNDS];
 const PROBES = 4;
+const PROBE_MS = 120;
 
 /** Each probe uses the narrowest buckets where the probe before it found the most lock traffic. */
-async function probeLocks(map: TrafficMap, bench: Bench, setup: Setup, options: SweepOptions): Promise<void> {
-  await bench.warmUp(setup);
+async function probeLocks(
+  map: TrafficMap,
+  bench: Bench,
+  base: AllocatorSpec,
+  options: SweepOptions,
+): Promise<void> {
   for (let probe = 0; probe < PROBES; probe++) {
     options.onProgress?.({ stage: 'probing', fraction: probe / PROBES });
-    const allocator = { ...setup.allocator, layout: map.bounds(MOST_BOUNDS).join(',') };
-    map.correct((await bench.probe({ ...setup, allocator })).locks);
+    const allocator = { ...base, threadCache: false, layout: map.bounds(MOST_BOUNDS).join(',') };
+    const entry = { label: 'probe', allocator, threads: options.mostThreads, bench };
+    const verified = await bench.check(entry);
+    const heap = verified && (await bench.open(entry, verified, 1));
+    if (!heap) return;
+    const [series] = await sample([heap.candidate], {
+      samples: 1,
+      sampleMs: PROBE_MS,
+      signal: options.signal,
+    });
+    await heap.finish();
+    map.correct(locksOf(series));
   }
 }
 
@@ -38,7 +55,6 @@ export async function suggestLayouts(
   const map = new TrafficMap(traces, base.alignment);
   // The textbook designs have a single lock, so their layouts are derived from the request sizes alone.
   if (base.name !== 'shared') return SUGGESTED_BOUNDS.map((count) => withPowersOfTwo(map, count).join(','));
-  const setup = { allocator: { ...base, threadCache: false }, threads: options.mostThreads };
-  await probeLocks(map, bench, setup, options);
+  await probeLocks(map, bench, base, options);
   return SUGGESTED_BOUNDS.map((count) => map.bounds(count).join(','));
 }

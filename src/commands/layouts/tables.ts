@@ -1,21 +1,23 @@
 // The sections of a layouts report that are tables. Their rows are indented under their titles.
-import { hottestFirst, totalOf } from '../../engine/measure/lock-totals.js';
+
+import { hottestFirst } from '../../engine/measure/lock-totals.js';
 import type { Cell, Section, Table } from '../../report/document.js';
 import { shareText } from '../../report/text.js';
-import { table } from '../../report/text-table.js';
 import { formatCount, formatNs, formatRate, plural } from '../../util/units.js';
-import { lockTable, NO_LOCK_TAKEN, note } from '../common/document-parts.js';
+import { lockTable, NO_LOCK_TAKEN, note, rangeText } from '../common/document-parts.js';
 import {
   INDENT,
+  marginText,
   mops,
   scalingText,
-  spreadText,
   titled,
   verdictText,
 } from '../common/sweep/document-parts.js';
+import { atMostThreads } from './ranking.js';
+import { bucketCount } from './recommend.js';
 import type { LayoutMeasurement, LayoutsResult, RankedLayout } from './result.js';
 
-const HOTTEST_BUCKETS = 5;
+const BUCKETS_IN_ROW = 2;
 
 type Measurements = readonly LayoutMeasurement[];
 
@@ -27,8 +29,9 @@ export function conditionsOf({
 }
 
 /** Each layout's measurement at the most threads, in the order of the ranking. */
-export function inRankOrder({ ranking }: LayoutsResult, from: Measurements): Measurements {
-  return ranking.flatMap(({ layout }) => from.findLast((one) => one.layout === layout) ?? []);
+export function inRankOrder(result: LayoutsResult, cache: 'on' | 'off'): Measurements {
+  const from = atMostThreads(result, cache);
+  return result.ranking.flatMap(({ layout }) => from.find((one) => one.layout === layout) ?? []);
 }
 
 function layoutTable(head: readonly string[], rows: Table['rows']): Table {
@@ -49,90 +52,103 @@ function measurementTable(all: Measurements): Table {
   const rows = all.map((one): Cell[] => [
     `${one.label}, ${conditionsOf(one)}`,
     { text: formatRate(one.opsPerSecond), bar: one.opsPerSecond / fastest },
-    `${formatRate(one.spread.low)} to ${formatRate(one.spread.high)}`,
+    rangeText(one.opsPerSecondInterval, formatRate),
     scalingText(one),
     formatNs(one.p99Ns),
     shareText(one.utilization),
     shareText(one.contendedShare),
     one.hotBucket ?? '-',
   ]);
-  const head = ['throughput', 'quartiles', 'scaling', 'p99', 'utilization', 'contended', 'hot bucket'];
+  const head = ['throughput', '95% interval', 'scaling', 'p99', 'utilization', 'contended', 'hot bucket'];
   return { ...layoutTable(head, rows), folded: 'Every measurement', detail: 'file' };
 }
 
-export function rankingSection(result: LayoutsResult): Section {
-  const { ranking, recommended, results, cacheContrast, config } = result;
-  const ranked = inRankOrder(result, results);
-  const rows = ranked.map((one, index): Cell[] => [
-    `${one.layout === recommended ? '* ' : INDENT}${one.label}`,
-    { text: mops(one), bar: ranking[index].versusBest.ratio },
-    spreadText(one),
-    verdictText(ranking[index]),
-    formatNs(one.p99Ns),
-    `${Math.round(100 * one.utilization)}%`,
-    shareText(one.contendedShare),
+function waitText({ waitNsPerOp }: LayoutMeasurement): string {
+  return waitNsPerOp > 0 && waitNsPerOp < 0.1 ? '<0.1 ns' : formatNs(Number(waitNsPerOp.toPrecision(2)));
+}
+
+function contentionCells(one: LayoutMeasurement): Cell[] {
+  const contended = { text: shareText(one.contendedShare), bar: one.contendedShare };
+  return [contended, rangeText(one.contendedShareInterval, shareText), waitText(one)];
+}
+
+const CONTENTION_HEAD = ['contended', '95% interval', 'wait/op'];
+
+function hotBucketsText({ locks }: LayoutMeasurement): string {
+  const hot = hottestFirst(locks).filter(({ contended }) => contended > 0);
+  return (
+    hot
+      .slice(0, BUCKETS_IN_ROW)
+      .map(({ name }) => name)
+      .join(', ') || 'none'
+  );
+}
+
+export function contentionSection(ranked: Measurements): Section {
+  const rows = ranked.map((one, index) => [
+    (index === 0 ? '* ' : INDENT) + one.label,
+    ...contentionCells(one),
+    hotBucketsText(one),
   ]);
   return titled(
-    `Ranking on ${conditionsOf(ranked[0])}`,
-    layoutTable(['Mops/s', 'spread', 'verdict', 'p99', 'utilization', 'contended'], rows),
-    note(
-      `* recommended. Mops/s is the geometric mean of ${plural(config.repeats, 'repeat')}, and the spread holds half of them. Contended is the share of lock acquisitions that had to wait.`,
-    ),
+    `Where threads wait, on ${conditionsOf(ranked[0])}`,
+    layoutTable([...CONTENTION_HEAD, 'hot buckets'], rows),
+    note('* recommended. Contended is the share of lock acquisitions that had to wait.'),
+  );
+}
+
+export function speedSection(result: LayoutsResult, ranked: Measurements): Section {
+  const { ranking, results, cacheContrast } = result;
+  const rows = ranked.map((one, index): Cell[] => [
+    INDENT + one.label,
+    formatCount(bucketCount(one)),
+    { text: mops(one), bar: ranking[index].versusBest.ratio },
+    marginText(one),
+    verdictText(ranking[index]),
+    formatNs(one.p99Ns),
+    shareText(one.utilization),
+  ]);
+  return titled(
+    `Speed on ${conditionsOf(ranked[0])}`,
+    layoutTable(['buckets', 'Mops/s', '95%', 'verdict', 'p99', 'utilization'], rows),
     ratioTable(ranking),
     measurementTable([...results, ...cacheContrast]),
   );
 }
 
-/** For an allocator that has a thread cache. */
-export function cacheSection(result: LayoutsResult): Section {
-  const both = [inRankOrder(result, result.results), inRankOrder(result, result.cacheContrast)];
-  const [on, off] = result.config.threadCache ? both : both.reverse();
-  const figures: readonly ((one: LayoutMeasurement) => string)[] = [
-    mops,
-    ({ acquisitionsPerOp }) => acquisitionsPerOp.toFixed(3),
-    ({ contendedShare }) => shareText(contendedShare),
-  ];
-  // Each column is a small table of its own, so that its arrows line up in the terminal.
-  const columns = figures.map((figure) =>
-    table(
-      on.map((one, index) => [figure(off[index]), '→', figure(one)]),
-      ' ',
-      0,
-    ),
+export function saturationSection(ranked: Measurements): Section {
+  const count = (threads: number): string => formatCount(Number(threads.toPrecision(2)));
+  const rows = ranked.map(
+    ({ label, saturationThreads: threads, saturationThreadsInterval: range, saturationBucket }) => [
+      INDENT + label,
+      ...(threads && range
+        ? [saturationBucket ?? '-', shareText(1 / threads), count(threads), rangeText(range, count)]
+        : ['none', '-', '-', '-']),
+    ],
   );
-  const rows = on.map(({ label }, index) => [INDENT + label, ...columns.map((column) => column[index])]);
   return titled(
-    `Thread cache off → on, on ${plural(on[0].threads, 'thread')}`,
-    layoutTable(['Mops/s', 'locks per op', 'contended'], rows),
+    'Forecast for more cores',
+    layoutTable(['busiest lock', 'held', 'saturates at threads', '95% interval'], rows),
+    note('Held is the share of its time for which one thread alone holds that lock.'),
   );
 }
 
-export function hotBucketSection(ranked: Measurements): Section {
-  const rows = ranked.map(({ label, locks, hotBucket }) => {
-    const hot = locks.find(({ name }) => name === hotBucket);
-    const figures = hot
-      ? [hot.name, shareText(hot.contended, totalOf(locks, 'contended')), formatNs(hot.waitNs)]
-      : ['none', '-', '-'];
-    return [INDENT + label, formatCount(locks.filter(({ maxSize }) => maxSize > 0).length), ...figures];
-  });
-  return titled(
-    `Hot buckets on ${conditionsOf(ranked[0])}`,
-    layoutTable(['buckets', 'hot bucket (bytes)', 'of all contention', 'waited'], rows),
-  );
+/** Empty for an allocator that has no thread cache. */
+export function cacheSections(cached: Measurements): Section[] {
+  if (cached.length === 0) return [];
+  const rows = cached.map((one) => [
+    INDENT + one.label,
+    ...contentionCells(one),
+    one.acquisitionsPerOp.toFixed(3),
+    `${mops(one)} ${marginText(one)}`,
+  ]);
+  const title = `What the thread cache leaves of it, on ${plural(cached[0].threads, 'thread')}`;
+  return [titled(title, layoutTable([...CONTENTION_HEAD, 'locks/op', 'Mops/s'], rows))];
 }
 
-/** The hottest buckets, and then, as a detail, the other buckets that were used. */
+/** The buckets that were used, the hottest first. */
 export function bucketSection(one: LayoutMeasurement): Section {
-  const title = `Buckets of ${one.label} on ${conditionsOf(one)}`;
   const used = hottestFirst(one.locks);
-  if (used.length === 0) return titled(title, note(NO_LOCK_TAKEN));
-  const hottest = lockTable(used.slice(0, HOTTEST_BUCKETS), 'bytes', INDENT);
-  const others = one.locks.filter((lock) => used.indexOf(lock) >= HOTTEST_BUCKETS);
-  if (others.length === 0) return titled(title, hottest);
-  return titled(
-    title,
-    hottest,
-    { kind: 'hint', text: `And ${others.length} more; --verbose lists every bucket of every layout.` },
-    { ...lockTable(others, 'the others', INDENT), folded: 'The other buckets, by size', detail: 'verbose' },
-  );
+  const block = used.length === 0 ? note(NO_LOCK_TAKEN) : lockTable(used, 'bytes', INDENT);
+  return titled(`Buckets of ${one.label} on ${conditionsOf(one)}`, block);
 }

@@ -1,10 +1,12 @@
 import type { Block, Cell, Document, KeyFigure, Section, Suite, Table } from '../../report/document.js';
+import type { Interval } from '../../util/statistics.js';
 import { formatBytes, formatCount, plural } from '../../util/units.js';
 import { buildFacts } from '../common/allocator.js';
 import {
   allocatorFact,
   environmentSection,
   note,
+  rangeText,
   skippedCases,
   warningSection,
 } from '../common/document-parts.js';
@@ -28,7 +30,11 @@ function summary({ allocators, config }: ScoreResult): string {
   return `${best.allocator} ${verb} ${best.score.toFixed(1)} of 100, by the ${config.formula} formula`;
 }
 
-function figures({ score, utilization, kops, points, traces }: AllocatorScore): KeyFigure[] {
+function kopsRange(interval: Interval): string {
+  return rangeText(interval, (kops) => kops.toFixed(0));
+}
+
+function figures({ score, utilization, kops, kopsInterval, points, traces }: AllocatorScore): KeyFigure[] {
   const valid = traces.filter((trace) => trace.valid).length;
   const earned = (half: number): string =>
     valid === traces.length ? `${half.toFixed(1)} points` : 'of the valid traces';
@@ -38,7 +44,7 @@ function figures({ score, utilization, kops, points, traces }: AllocatorScore): 
     {
       name: 'Throughput',
       value: `${formatCount(Math.round(kops))} Kops`,
-      caption: earned(points.throughput),
+      caption: `${earned(points.throughput)}; 95% interval ${kopsRange(kopsInterval)}`,
     },
     { name: 'Valid', value: `${valid} of ${traces.length}`, caption: 'traces' },
   ].map((figure) => ({ ...figure, detail: 'file' }));
@@ -105,9 +111,10 @@ function notes({ allocators }: ScoreResult): Block[] {
   const legend = ([1, 2, 3, 0] as const)
     .filter((weight) => weights.has(weight))
     .map((weight) => LEGENDS[weight]);
-  const remarks = allocators.flatMap(({ allocator, skipped, traces }) => {
+  const remarks = allocators.flatMap(({ allocator, skipped, traces, timedOps, kopsInterval }) => {
     const whose = allocators.length > 1 ? `${allocator}: ` : '';
     return [
+      ...(timedOps > 0 ? [`95% interval of the total Kops: ${kopsRange(kopsInterval)}`] : []),
       ...(traces.some(({ cold }) => cold) ? ['timed with a cold JIT'] : []),
       ...skipped.map(({ name, reason }) => `skipped ${name}: it ${reason}`),
     ].map((remark) => whose + remark);

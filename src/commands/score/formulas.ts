@@ -1,6 +1,6 @@
 import type { Weight } from '../../trace/trace.js';
 import { InputError } from '../../util/input-error.js';
-import { sum } from '../../util/statistics.js';
+import { intervalOf, sum, withMargin } from '../../util/statistics.js';
 import type { Formula, Totals, TraceScore } from './result.js';
 
 /** The points rise linearly, from 0 at `from` to `points` at `to`. */
@@ -56,5 +56,11 @@ export function totalsOf(traces: readonly TraceScore[], formula: Formula): Total
     throughput: earned(FORMULAS[formula].kops, kops),
   };
   const score = traces.every(({ valid }) => valid) ? points.utilization + points.throughput : 0;
-  return { utilization, kops, timedOps, seconds, points, score };
+  // A busy machine slows many traces alike, so their errors add up, and do not cancel.
+  const errors = timed.map(
+    (trace) =>
+      (trace.seconds ?? 0) * (Math.log((trace.kopsInterval?.high ?? Infinity) / (trace.kops ?? 0)) || 0),
+  );
+  const kopsInterval = intervalOf(withMargin(kops, sum(errors) / seconds || 0));
+  return { utilization, kops, kopsInterval, timedOps, seconds, points, score };
 }

@@ -1,8 +1,7 @@
 import { compileProgram } from '../../allocators/c/program.js';
 import type { AllocatorSpec } from '../../allocators/contract.js';
-import { roundOpsOf, type Workload } from '../../engine/replay/workload.js';
-import type { HeapMemories } from '../../engine/workers/heap-memories.js';
-import { SingleThreadRunner } from '../../engine/workers/single-thread-runner.js';
+import { TraceChecker } from '../../engine/verify/trace-checker.js';
+import { roundOpsOf, type Workload } from '../../engine/workload/workload.js';
 import { InputError } from '../../util/input-error.js';
 import { percent } from './mdriver.js';
 import type { TraceScore } from './result.js';
@@ -16,11 +15,10 @@ const SMALLEST_DIFFERENCE = 0.001;
 export class WidthCheck {
   private opsLeft = ENOUGH_OPS;
   private isDone: boolean;
-  private runner: SingleThreadRunner | undefined;
+  private runner: TraceChecker | undefined;
 
   constructor(
     private readonly allocator: AllocatorSpec,
-    private readonly memories: HeapMemories,
     private readonly signal?: AbortSignal,
   ) {
     this.isDone = !allocator.program?.settings?.isWidthAssumed;
@@ -50,7 +48,7 @@ export class WidthCheck {
   }
 
   /** Undefined if the file does not compile for 64 bits. */
-  private start(): SingleThreadRunner | undefined {
+  private start(): TraceChecker | undefined {
     const { allocator, signal } = this;
     const settings = allocator.program?.settings;
     if (this.runner || !settings) return this.runner;
@@ -60,10 +58,13 @@ export class WidthCheck {
         quiet: true,
         withoutChecker: true,
       };
-      this.runner = new SingleThreadRunner({ ...allocator, program }, this.memories, {
-        timeoutMs: TIMEOUT_MS,
-        signal,
-      });
+      this.runner = new TraceChecker(
+        { ...allocator, program },
+        {
+          timeoutMs: TIMEOUT_MS,
+          signal,
+        },
+      );
     } catch (error) {
       if (!(error instanceof InputError)) throw error;
     }

@@ -1,7 +1,6 @@
 import type { AllocatorSpec } from '../../allocators/contract.js';
-import { roundOpsOf, type Workload } from '../../engine/replay/workload.js';
-import type { HeapMemories } from '../../engine/workers/heap-memories.js';
-import { SingleThreadRunner } from '../../engine/workers/single-thread-runner.js';
+import { TraceChecker } from '../../engine/verify/trace-checker.js';
+import { roundOpsOf, type Workload } from '../../engine/workload/workload.js';
 
 /** A free list that was not reset causes a failure early, so the check ends after this many operations. */
 const ENOUGH_OPS = 4000;
@@ -13,7 +12,6 @@ export class ReinitializationCheck {
 
   constructor(
     private readonly allocator: AllocatorSpec,
-    private readonly memories: HeapMemories,
     private readonly signal?: AbortSignal,
   ) {}
 
@@ -26,7 +24,7 @@ export class ReinitializationCheck {
       ...allocator,
       program: { ...allocator.program, reinitialize: true, quiet: true, withoutChecker: true },
     };
-    const runner = new SingleThreadRunner(used, this.memories, { timeoutMs: TIMEOUT_MS, signal });
+    const runner = new TraceChecker(used, { timeoutMs: TIMEOUT_MS, signal });
     const checked = await runner.check(workload).finally(() => runner.stop());
     if (checked.valid) return undefined;
     this.opsLeft = 0;

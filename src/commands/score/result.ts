@@ -2,6 +2,7 @@ import type { CompileOptions } from '../../allocators/c/build/settings.js';
 import type { Failure, SkippedTrace } from '../../engine/result.js';
 import type { Weight } from '../../trace/trace.js';
 import type { MachineFacts } from '../../util/machine.js';
+import type { Interval } from '../../util/statistics.js';
 import type { BuildReport } from '../common/allocator.js';
 import type { RunOptions } from '../common/options.js';
 
@@ -50,9 +51,10 @@ export interface TraceScore {
   readonly controlBytes: number | null;
   /** The size of the buffer. */
   readonly heapSize: number;
-  /** These two are from the fastest of `runs` timed runs, and null if the trace was not timed. */
+  /** The mean of `runs` warm runs, and its 95% interval. These three are null if the trace was not timed. */
   readonly seconds: number | null;
   readonly kops: number | null;
+  readonly kopsInterval: Interval | null;
   readonly runs: number;
   /**
    * True if the allocator had to be imported again for each timed run, so that its code was not yet
@@ -65,6 +67,7 @@ export interface TraceScore {
 export interface Totals {
   readonly utilization: number;
   readonly kops: number;
+  readonly kopsInterval: Interval;
   /** The operations and the time behind `kops`. */
   readonly timedOps: number;
   readonly seconds: number;

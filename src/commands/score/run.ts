@@ -1,9 +1,10 @@
 import type { AllocatorSpec } from '../../allocators/contract.js';
-import { heapForTrace, planWorkload, type Workload } from '../../engine/replay/workload.js';
+import { sample } from '../../engine/measure/sampler.js';
+import { TraceTimer } from '../../engine/measure/trace-timer.js';
 import type { SkippedTrace } from '../../engine/result.js';
+import { TraceChecker } from '../../engine/verify/trace-checker.js';
 import { WriterFinder } from '../../engine/verify/writer-finder.js';
-import { HeapMemories } from '../../engine/workers/heap-memories.js';
-import { SingleThreadRunner } from '../../engine/workers/single-thread-runner.js';
+import { heapForTrace, planWorkload, type Workload } from '../../engine/workload/workload.js';
 import { loadTraces } from '../../trace/load.js';
 import type { Trace } from '../../trace/trace.js';
 import { InputError } from '../../util/input-error.js';
@@ -16,10 +17,20 @@ import { countsForThroughput, countsForUtilization, parseFormula, totalsOf } fro
 import { WidthCheck } from './other-width.js';
 import { ReinitializationCheck } from './reinitialization.js';
 import type { AllocatorScore, Formula, ScoreOptions, ScoreResult, TraceScore } from './result.js';
-import { scoreTrace } from './trace-score.js';
+import { checkTrace, type TraceTask, withTime } from './trace-score.js';
+
+const TIMING = { samples: 6, sampleMs: 10 };
+/** For each allocator. A trace that takes longer than this is timed once. */
+const TIMING_LIMIT_MS = 1500;
+
+interface Checked extends Awaited<ReturnType<typeof checkTrace>> {
+  readonly scorer: AllocatorScorer;
+  readonly task: TraceTask;
+}
 
 /** Scores one allocator, trace by trace. */
 class AllocatorScorer {
+  readonly timer: TraceTimer;
   private readonly scores: TraceScore[] = [];
   private readonly skipped: SkippedTrace[] = [];
   private readonly workloads = new Map<Trace, Workload>();
@@ -28,22 +39,22 @@ class AllocatorScorer {
   private readonly reinitialization: ReinitializationCheck;
   private readonly widthCheck: WidthCheck;
   private readonly writerFinder: WriterFinder;
-  private readonly runner: SingleThreadRunner;
+  private readonly runner: TraceChecker;
   /** The limit of the handout's own driver, unless the user gave a heap size. */
   private readonly handoutLimit: number | undefined;
 
   constructor(
     readonly name: string,
     private readonly options: ResolvedOptions,
-    memories: HeapMemories,
     private readonly warnings: Warnings,
   ) {
     this.spec = allocatorFor(name, options, 1, warnings.warn);
     this.handoutLimit = options.heapSize ? undefined : this.spec.program?.settings?.maxHeapBytes;
-    this.widthCheck = new WidthCheck(this.spec, memories, options.signal);
+    this.widthCheck = new WidthCheck(this.spec, options.signal);
     this.writerFinder = new WriterFinder(this.spec, options);
-    this.runner = new SingleThreadRunner(this.spec, memories, options);
-    this.reinitialization = new ReinitializationCheck(this.spec, memories, options.signal);
+    this.runner = new TraceChecker(this.spec, options);
+    this.timer = new TraceTimer(this.spec, options);
+    this.reinitialization = new ReinitializationCheck(this.spec, options.signal);
   }
 
   /** Sizes a heap for each trace alone, so that a trace's score does not depend on the other traces. */
@@ -65,15 +76,20 @@ class AllocatorScorer {
     if (this.workloads.size === 0) throw new InputError(`nothing to run: no trace fits the heap of ${name}`);
   }
 
-  async score(trace: Trace, index: number, checkEvery?: number): Promise<void> {
+  /** Undefined if the trace does not fit. */
+  async check(trace: Trace, index: number, checkEvery?: number): Promise<Checked | undefined> {
     const workload = this.workloads.get(trace);
-    if (!workload) return;
+    if (!workload) return undefined;
     const warn = (topic: string, message: string): void => {
       if (!this.warnedOf.has(topic)) this.warnings.warnOfAllocator(`${this.name}: ${message}`);
       this.warnedOf.add(topic);
     };
     const { runner, writerFinder } = this;
-    const score = await scoreTrace({ runner, writerFinder, workload, index, checkEvery, warn });
+    const task = { runner, writerFinder, workload, index, checkEvery, warn };
+    return { scorer: this, task, ...(await checkTrace(task)) };
+  }
+
+  async add({ workload, warn }: TraceTask, score: TraceScore): Promise<void> {
     this.scores.push(score);
     const problem = score.valid && (await this.reinitialization.findProblem(workload));
     if (problem) warn('reinitialization', problem);
@@ -82,7 +98,7 @@ class AllocatorScorer {
   }
 
   async stop(): Promise<void> {
-    await Promise.all([this.runner.stop(), this.widthCheck.stop()]);
+    await Promise.all([this.runner.stop(), this.timer.stop(), this.widthCheck.stop()]);
   }
 
   result(formula: Formula): AllocatorScore {
@@ -117,7 +133,20 @@ function warnOfUnweighted(traces: readonly Trace[], warn: Warn): void {
     warn(`no trace's weight counts for ${parts.join(' or ')}, so no points are given for that`);
 }
 
-/** The allocators take turns on each trace, so that a busy moment on the machine slows all of them. */
+/** Times the allocators side by side on one trace, so that a busy moment on the machine slows all of them. */
+async function timeAndAdd(all: readonly Checked[], signal?: AbortSignal): Promise<void> {
+  const timers = all.flatMap(({ scorer, toTime }) => (toTime ? scorer.timer.begin(toTime) : []));
+  const series = await sample(timers, { ...TIMING, limitMs: timers.length * TIMING_LIMIT_MS, signal });
+  for (const timer of timers) await timer.finish();
+  for (const { scorer, task, score, toTime } of all) {
+    const { timer } = scorer;
+    await scorer.add(
+      task,
+      toTime ? await withTime(task, score, timer, series[timers.indexOf(timer)]) : score,
+    );
+  }
+}
+
 async function scoreAll(
   scorers: readonly AllocatorScorer[],
   traces: readonly Trace[],
@@ -125,11 +154,14 @@ async function scoreAll(
 ): Promise<void> {
   try {
     for (const [index, trace] of traces.entries()) {
+      const checked: Checked[] = [];
       for (const [turn, scorer] of scorers.entries()) {
         const fraction = (index + turn / scorers.length) / traces.length;
         given.onProgress?.({ allocator: scorer.name, trace: trace.name, fraction });
-        await scorer.score(trace, index, given.checkEvery);
+        const one = await scorer.check(trace, index, given.checkEvery);
+        if (one) checked.push(one);
       }
+      await timeAndAdd(checked, given.signal);
     }
   } finally {
     await Promise.all(scorers.map((scorer) => scorer.stop()));
@@ -153,8 +185,7 @@ export async function runScore(given: ScoreOptions = {}): Promise<ScoreResult> {
   const { warnings, failedWarnings, warn } = collected;
   const named = [given.allocator ?? []].flat();
   const names = named.length > 0 ? named : [options.allocator];
-  const memories = new HeapMemories();
-  const scorers = names.map((name) => new AllocatorScorer(name, options, memories, collected));
+  const scorers = names.map((name) => new AllocatorScorer(name, options, collected));
   const traces = await loadTraces(options.traces, warn);
   for (const scorer of scorers) scorer.plan(traces);
   warnOfUnweighted(traces, warn);

@@ -1,31 +1,30 @@
 // Scores one allocator on one trace: first whether it is correct, then its utilization, then its speed.
 
 import { kindOf } from '../../allocators/registry.js';
-import type { Workload } from '../../engine/replay/workload.js';
+import { explainNull } from '../../engine/checks/out-of-memory.js';
+import type { CheckTraceResult } from '../../engine/jobs.js';
+import { opsIn, type Series, throughputOf } from '../../engine/measure/sampler.js';
+import type { TraceTimer } from '../../engine/measure/trace-timer.js';
 import type { Failure } from '../../engine/result.js';
-import { explainNull } from '../../engine/verify/out-of-memory.js';
+import type { InvalidTrace, TraceChecker, ValidTrace } from '../../engine/verify/trace-checker.js';
 import type { WriterFinder } from '../../engine/verify/writer-finder.js';
-import type { CheckTraceResult } from '../../engine/workers/jobs.js';
-import type {
-  InvalidTrace,
-  SingleThreadRunner,
-  ValidTrace,
-} from '../../engine/workers/single-thread-runner.js';
+import type { Workload } from '../../engine/workload/workload.js';
 import { quoteOperation } from '../../trace/quote.js';
 import type { Trace } from '../../trace/trace.js';
+import { intervalOf } from '../../util/statistics.js';
 import { formatCount } from '../../util/units.js';
 import { kopsOf } from './formulas.js';
 import type { ScoreFailure, TraceScore } from './result.js';
 
 export interface TraceTask {
-  readonly runner: SingleThreadRunner;
+  readonly runner: TraceChecker;
   /** Holds the one trace. */
   readonly workload: Workload;
   readonly index: number;
   readonly writerFinder: WriterFinder;
   readonly checkEvery?: number;
   /** The message is shown after the allocator's name, once for each topic. */
-  warn(topic: 'heapBytes' | 'cold' | 'checker', message: string): void;
+  warn(topic: 'heapBytes' | 'cold' | 'checker' | 'reinitialization', message: string): void;
 }
 
 function traceOf({ workload }: TraceTask): Trace {
@@ -92,7 +91,7 @@ async function invalid(task: TraceTask, failure: Failure): Promise<TraceScore> {
 function blankScore(task: TraceTask): TraceScore {
   const { name, ops, weight, peakLiveBytes } = traceOf(task);
   const space = { heapBytes: 0, utilization: 0, controlBytes: null, heapSize: task.workload.heapBytes };
-  const time = { seconds: null, kops: null, runs: 0, cold: false };
+  const time = { seconds: null, kops: null, kopsInterval: null, runs: 0, cold: false };
   return {
     name,
     index: task.index,
@@ -128,19 +127,22 @@ async function checkAsMdriver({
   return runner.check(workload);
 }
 
-export async function scoreTrace(task: TraceTask): Promise<TraceScore> {
-  const { runner, workload } = task;
-  const { ops, weight, peakLiveBytes } = traceOf(task);
+/** The score without a time. `toTime` is given if the trace should be timed. */
+export async function checkTrace(task: TraceTask): Promise<{ score: TraceScore; toTime?: ValidTrace }> {
+  const { workload } = task;
+  const { weight, peakLiveBytes } = traceOf(task);
   const checked = await checkAsMdriver(task);
   if (!checked.valid)
-    return invalid(task, await task.writerFinder.explain(await explain(task, checked), workload));
+    return {
+      score: await invalid(task, await task.writerFinder.explain(await explain(task, checked), workload)),
+    };
 
   warnOfLowHeapBytes(task, checked.result);
   if (task.checkEvery !== undefined && !checked.result.hasChecker) {
     task.warn('checker', 'it has no heap checker, so --check-every has none to run');
   }
   const heapBytes = checked.highWaterMark;
-  const untimed: TraceScore = {
+  const score: TraceScore = {
     ...blankScore(task),
     valid: true,
     heapBytes,
@@ -148,14 +150,29 @@ export async function scoreTrace(task: TraceTask): Promise<TraceScore> {
     controlBytes: checked.controlBytes,
   };
   // A trace of weight 2 counts only for utilization, and may be very slow. mdriver does not time it either.
-  if (weight === 2) return untimed;
+  return { score, toTime: weight === 2 ? undefined : checked };
+}
 
-  const timing = await runner.time(checked);
-  if (!timing.valid) return invalid(task, withNote(timing.failure, 'in a timed run'));
-  if (!timing.warm) {
+/** Adds what the sampler has measured with `timer`. */
+export async function withTime(
+  task: TraceTask,
+  score: TraceScore,
+  timer: TraceTimer,
+  series: Series,
+): Promise<TraceScore> {
+  if (timer.failure) return invalid(task, withNote(timer.failure, 'in a timed run'));
+  if (timer.isCold) {
     const cause = 'it keeps variables from one heap to the next, so it is timed with a cold JIT';
     task.warn('cold', `${cause}; reset them in create() to get its true Kops`);
   }
-  const seconds = timing.bestMs / 1000;
-  return { ...untimed, seconds, kops: kopsOf(ops, seconds), runs: timing.runs, cold: !timing.warm };
+  const runsPerSecond = throughputOf(series);
+  const kops = (perSecond: number): number => kopsOf(score.ops, 1 / perSecond);
+  return {
+    ...score,
+    seconds: 1 / runsPerSecond.value,
+    kops: kops(runsPerSecond.value),
+    kopsInterval: intervalOf(runsPerSecond, kops),
+    runs: opsIn(series.samples.flat()),
+    cold: timer.isCold,
+  };
 }

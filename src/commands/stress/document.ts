@@ -1,5 +1,5 @@
-import { totalOf } from '../../engine/measure/lock-totals.js';
-import type { Failure, HeapProfile } from '../../engine/result.js';
+import { hottestFirst } from '../../engine/measure/lock-totals.js';
+import type { Failure, HeapProfile, Latency } from '../../engine/result.js';
 import type {
   Block,
   Document,
@@ -24,6 +24,7 @@ import {
   NO_LOCK_TAKEN,
   note,
   notesSection,
+  rangeText,
   repeatSection,
   skippedCases,
   warningSection,
@@ -35,6 +36,7 @@ import { settingsToRepeat } from './repeat.js';
 import type { StressResult } from './result.js';
 
 const HOTTEST_LOCKS = 4;
+const NO_HOTTEST_LOCK = 'No lock stands out: their order may differ in the next run.';
 
 function stressProblem(failure: Failure): Problem {
   return problemOf(failure, placeOf(failure));
@@ -47,6 +49,10 @@ function peakHeap({ peakHeapBytes, peakLiveBytes, controlBytes }: StressResult):
   return { name: 'Peak heap', value: formatBytes(peakHeapBytes), caption };
 }
 
+function throughputCaption({ opsPerSecondInterval }: StressResult): string {
+  return `(95% interval ${rangeText(opsPerSecondInterval, formatRate)}), with the checks off`;
+}
+
 function figures(result: StressResult): KeyFigure[] {
   const { opsPerSecond, latencyNs, locks } = result;
   const { p50, p99, count } = latencyNs.malloc;
@@ -54,7 +60,7 @@ function figures(result: StressResult): KeyFigure[] {
     {
       name: 'Throughput',
       value: formatRate(opsPerSecond),
-      caption: 'in all, with the checks and the clock off',
+      caption: throughputCaption(result),
     },
     peakHeap(result),
   ];
@@ -67,25 +73,25 @@ function figures(result: StressResult): KeyFigure[] {
     });
   }
   if (locks.length > 0) {
-    const value = shareText(totalOf(locks, 'contended'), totalOf(locks, 'acquisitions'));
-    all.push({ name: 'Contended', value, caption: 'of lock acquisitions', detail: 'file' });
+    const caption = `of lock acquisitions (${rangeText(result.contendedShareInterval, shareText)})`;
+    all.push({ name: 'Contended', value: shareText(result.contendedShare), caption, detail: 'file' });
   }
   return all;
 }
 
-function latency({ latencyNs, clockNs, config, machine }: StressResult): Section {
-  const calls = Object.entries(latencyNs);
+function latency({ latencyNs, coldMaxNs, clockNs, config, machine }: StressResult): Section {
+  const calls = Object.entries(latencyNs) as [keyof typeof latencyNs, Latency][];
   const rows = calls.map(([name, { count, p50, p99, p999, max }]) => [
     name,
     formatCount(count),
-    ...[p50, p99, p999, max].map((ns) => (count > 0 ? formatNs(ns) : '-')),
+    ...[p50, p99, p999, max, coldMaxNs[name]].map((ns) => (count > 0 ? formatNs(ns) : '-')),
   ]);
   const blocks: Block[] = [
     ...latencyChart(
       calls.map(([name, times]) => [name, [times]]),
       'Each step to the right is ten times rarer, and each step up ten times slower.',
     ),
-    { kind: 'table', head: ['latency', 'calls', 'p50', 'p99', 'p99.9', 'max'], rows },
+    { kind: 'table', head: ['latency', 'calls', 'p50', 'p99', 'p99.9', 'max', 'cold max'], rows },
     note(clockText(clockNs)),
   ];
   if (config.threads > machine.cores) {
@@ -95,7 +101,7 @@ function latency({ latencyNs, clockNs, config, machine }: StressResult): Section
   return { title: 'Latency', blocks };
 }
 
-function contention({ locks, config }: StressResult): Block[] {
+function contention({ locks, hottestLock, contendedShare, config }: StressResult): Block[] {
   if (locks.length === 0)
     return [
       note(
@@ -104,10 +110,7 @@ function contention({ locks, config }: StressResult): Block[] {
           : "The allocator's own locks are not visible to the tester.",
       ),
     ];
-  const hottest = locks
-    .filter(({ acquisitions }) => acquisitions > 0)
-    .sort((a, b) => b.waitNs - a.waitNs || b.acquisitions - a.acquisitions)
-    .slice(0, HOTTEST_LOCKS);
+  const hottest = hottestFirst(locks).slice(0, HOTTEST_LOCKS);
   if (hottest.length === 0) return [note(NO_LOCK_TAKEN)];
   const all: Block = {
     ...lockTable(locks, 'lock'),
@@ -117,6 +120,7 @@ function contention({ locks, config }: StressResult): Block[] {
   return [
     contentionChart([{ name: config.layout ?? config.allocator, locks }]),
     lockTable(hottest, 'hottest locks'),
+    ...(hottestLock === null && contendedShare > 0 ? [note(NO_HOTTEST_LOCK)] : []),
     ...(locks.length > hottest.length ? [all] : []),
   ];
 }
@@ -150,7 +154,8 @@ function heap({ timeline, map }: HeapProfile): Section[] {
 }
 
 /** All traces run on one heap at once. When one fails, the run ends and the others get no verdict. */
-function replayCases({ traces, skipped, failures: all }: StressResult): TestCase[] {
+function replayCases(result: StressResult): TestCase[] {
+  const { traces, skipped, failures: all } = result;
   const failures = all.filter(({ scenario }) => !scenario);
   const names = new Set(traces.map(({ name }) => name));
   const caseOf = (name: string, own: typeof failures): TestCase => ({
@@ -165,10 +170,14 @@ function replayCases({ traces, skipped, failures: all }: StressResult): TestCase
         failures.filter(({ trace }) => trace === name),
       ),
     ),
-    caseOf(
-      'the heap as a whole',
-      failures.filter(({ trace }) => trace === null || !names.has(trace)),
-    ),
+    {
+      ...caseOf(
+        'the heap as a whole',
+        failures.filter(({ trace }) => trace === null || !names.has(trace)),
+      ),
+      output:
+        failures.length > 0 ? undefined : `${formatRate(result.opsPerSecond)} ${throughputCaption(result)}`,
+    },
     ...skippedCases(skipped),
   ];
 }

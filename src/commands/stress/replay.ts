@@ -1,77 +1,141 @@
 // The `replay` scenario: the checked pass, the leak pass and the bare pass.
-import { kindOf } from '../../allocators/registry.js';
-import { type LeakResult, leakPass } from '../../engine/growth/leak-pass.js';
+
+import { blowUpWarning } from '../../engine/checks/blow-up.js';
+import type { TimeCounts } from '../../engine/jobs.js';
+import { slowestCalls } from '../../engine/measure/latency.js';
 import {
-  areCoresCrowded,
-  type BareResult,
-  barePass,
-  bareRoundLimit,
-  type CheckedResult,
-  checkedPass,
-  coresAreTaken,
-  isTooSlowForBarePass,
-} from '../../engine/replay/passes.js';
-import type { Failure } from '../../engine/result.js';
-import { blowUpWarning } from '../../engine/verify/blow-up.js';
-import { judgeOutOfMemory } from '../../engine/verify/out-of-memory.js';
+  isStarved,
+  ReferenceCandidate,
+  ReplayCandidate,
+  type ReplaySlice,
+} from '../../engine/measure/replay-candidate.js';
+import { opsIn, type Series, sample, throughputOf } from '../../engine/measure/sampler.js';
+import type { ByOperation, Failure, PassSummary } from '../../engine/result.js';
+import type { CheckedResult } from '../../engine/verify/checked-pass.js';
+import { type Verified, verify } from '../../engine/verify/verify.js';
 import { WriterFinder } from '../../engine/verify/writer-finder.js';
-import type { PassSettings } from '../../engine/workers/messages.js';
-import { Pool } from '../../engine/workers/pool.js';
+import type { Pool } from '../../engine/workers/pool.js';
+import type { PassSettings } from '../../engine/workload/settings.js';
+import { sum } from '../../util/statistics.js';
+import { formatNs } from '../../util/units.js';
 import type { Warn } from '../../util/warnings.js';
 import type { StressOptions } from './options.js';
 
-/** A leak can make an allocator very slow. So if the checked pass takes this long, the leak pass starts beside it. */
-const EARLY_LEAK_PASS_MS = 3000;
-
-/** On crowded cores, the JIT compiler has finished once each thread has made about this many calls. */
-const WARM_OPS_PER_THREAD = 1e6;
+const SAMPLES = 10;
+const SAMPLE_MS = 80;
+/** The samples grow longer until the throughput is known to within this factor, or the replay has taken this long. */
+const WANTED_MARGIN = 1.05;
+const WANTED_MS = 8000;
+/** A stall with the clock off gets a note if it is longer than this, and far longer than any call that was timed. */
+const NOTABLE_STALL_MS = 500;
+const SLOW_ROUND_SECONDS = 5;
+const SLOW_CALL_SHARE = 0.85;
 
 const BUSY_CORES =
   'Other processes had the cores for much of the run. Threads that take turns on a core are slow and rarely contend, so measure on a quieter machine.';
 const SLOW_ALLOCATOR =
-  "The allocator's calls took nearly all the time of the checked pass, so that pass also gave the throughput.";
-const COLD_LATENCIES = 'The latencies include JIT compilation and first page faults.';
+  'The allocator is too slow to replay the traces again, so the latencies are those of the checked pass.';
+const SMALL_HEAP =
+  'The heap holds too few rounds for a warm-up, so the figures include JIT compilation and first page faults.';
+const UNSETTLED =
+  'The speed did not settle: it kept rising or falling, so a longer run may give another figure.';
 const EARLIER_DAMAGE =
   'The trace line is where the damage was noticed, and an earlier call did it. "stress explore" with the same allocator looks for the fewest calls that cause it.';
-const COLD_RUN = 'JIT compilation slows a run this short; more --rounds give truer figures.';
+
+export interface Bare {
+  readonly series: Series<ReplaySlice>;
+  readonly summary: PassSummary;
+  /** Undefined if no rounds were timed. */
+  readonly times?: readonly ByOperation<TimeCounts>[];
+}
 
 export interface Replay {
   readonly checked: CheckedResult;
-  readonly bare?: BareResult;
+  readonly bare?: Bare;
   readonly failures: readonly Failure[];
   readonly notes?: readonly string[];
 }
 
-/** Runs the checked pass, and the leak pass if the allocator does not count its used bytes. */
-async function verify(
-  pool: Pool,
-  settings: PassSettings,
-  options: StressOptions,
-): Promise<{ checked: CheckedResult; leaks?: LeakResult }> {
-  const limits = { rounds: options.rounds, ms: options.durationMs, profile: options.heapProfile };
-  if (kindOf(settings.allocator).countsUsedBytes)
-    return { checked: await checkedPass(pool, settings, limits, options) };
+/** True if a round is long, and the checks add almost nothing to it. More whole rounds would show the same again. */
+function isVerySlow({ summary, rounds, callShare }: CheckedResult): boolean {
+  return summary.seconds / Math.max(...rounds) > SLOW_ROUND_SECONDS && callShare > SLOW_CALL_SHARE;
+}
 
-  const [leakFound, over] = [new AbortController(), new AbortController()];
-  const earlyPool = new Pool(2);
-  let early: Promise<LeakResult | undefined> | undefined;
-  const timer = setTimeout(() => {
-    const signal = AbortSignal.any([over.signal, ...(options.signal ? [options.signal] : [])]);
-    // If it is aborted or meets bad input, the checked pass or a second leak pass will report that.
-    early = leakPass(earlyPool, settings, { signal }).catch(() => undefined);
-    void early.then((leaks) => leaks?.failures.length && leakFound.abort());
-  }, EARLY_LEAK_PASS_MS);
-  try {
-    const checked = await checkedPass(pool, settings, limits, { ...options, stop: leakFound.signal });
-    clearTimeout(timer);
-    if (checked.failures.length > 0) return { checked };
-    return { checked, leaks: (await early) ?? (await leakPass(pool, settings, options)) };
-  } finally {
-    clearTimeout(timer);
-    over.abort();
-    await early;
-    await earlyPool.stop();
-  }
+async function explainFailures(
+  { settings, checked, failures }: Verified,
+  { signal }: StressOptions,
+): Promise<Replay> {
+  const finder = new WriterFinder(settings.allocator, { timeoutMs: settings.timeoutMs, signal });
+  const first = await finder.explain(failures[0], settings.workload);
+  const hasNoCulprit = first.kind === 'corruption' && !first.stack;
+  return { checked, failures: [first, ...failures.slice(1)], notes: hasNoCulprit ? [EARLIER_DAMAGE] : [] };
+}
+
+/**
+ * Whether other processes compete for the cores now. Idle cores in a bare pass do not prove it, because threads
+ * may sleep at locks that the tester cannot see. The reference allocator never sleeps.
+ */
+async function coresAreTaken(pool: Pool, settings: PassSettings, signal?: AbortSignal): Promise<boolean> {
+  const reference = await ReferenceCandidate.start(pool, settings, signal);
+  const slice = await reference.slice(2 * SAMPLE_MS, false);
+  return slice !== undefined && isStarved([slice], settings.threads);
+}
+
+function stallNote(
+  { longestPauseMs }: ReplayCandidate,
+  times: readonly ByOperation<TimeCounts>[],
+): string | false {
+  const slowestMs = Math.max(...Object.values(slowestCalls(times))) / 1e6;
+  const isNotable = longestPauseMs > Math.max(NOTABLE_STALL_MS, 2 * slowestMs);
+  return (
+    isNotable &&
+    `A thread stalled for ${formatNs(1e6 * longestPauseMs)} while its calls were not being timed.`
+  );
+}
+
+async function barePass(
+  pool: Pool,
+  { settings, checked, mostRounds }: Verified,
+  options: StressOptions,
+  extendUntil: number,
+): Promise<Replay> {
+  const { signal, rounds = 1 } = options;
+  const isSlow = isVerySlow(checked);
+  const lengths = isSlow ? {} : { leastRounds: rounds, timedRounds: checked.rounds };
+  const candidate = await ReplayCandidate.start(pool, { settings, mostRounds }, { ...lengths, signal });
+  const [series] = await sample([candidate], {
+    samples: SAMPLES,
+    sampleMs: SAMPLE_MS,
+    isPrecise: ([one]) => throughputOf(one).high <= WANTED_MARGIN * throughputOf(one).value,
+    extendUntil,
+    signal,
+    onProgress: (fraction) => options.onProgress?.({ pass: 'bare', fraction }),
+  });
+  const { heapBytes, times } = await candidate.finish();
+  if (candidate.failures.length > 0) return { checked, failures: candidate.failures };
+  const slices = series.samples.flat();
+  const summary = {
+    ops: opsIn(slices),
+    seconds: sum(slices.map(({ ms }) => ms)) / 1000,
+    crossFrees: sum(slices.map(({ crossFrees }) => crossFrees)),
+    peakHeapBytes: heapBytes,
+  };
+  const isLimited = candidate.isUsedUp || (!times && !isSlow);
+  const notes = [
+    !isLimited &&
+      isStarved(slices, settings.threads) &&
+      (await coresAreTaken(pool, settings, signal)) &&
+      BUSY_CORES,
+    isSlow && SLOW_ALLOCATOR,
+    isLimited ? SMALL_HEAP : !series.settled && UNSETTLED,
+    stallNote(candidate, [...checked.times, ...(times ?? [])]),
+  ];
+  return {
+    checked,
+    bare: { series, summary, times },
+    failures: [],
+    notes: notes.filter((note) => note !== false),
+  };
 }
 
 /** Each pass runs only if those before it found nothing. */
@@ -81,53 +145,16 @@ export async function replay(
   options: StressOptions,
   warn: Warn,
 ): Promise<Replay> {
-  const { worstCaseBytes } = settings.workload;
-  const { checked, leaks } = await verify(pool, settings, options);
-  const { summary, peakLiveBytes } = checked;
-  if (checked.failures.length > 0) {
-    const [first, ...others] = judgeOutOfMemory(checked.failures, settings, peakLiveBytes);
-    const finder = new WriterFinder(settings.allocator, {
-      timeoutMs: settings.timeoutMs,
-      signal: options.signal,
-    });
-    const failures = [await finder.explain(first, settings.workload), ...others];
-    const hasNoCulprit = first.kind === 'corruption' && !failures[0].stack;
-    return { checked, failures, notes: hasNoCulprit ? [EARLIER_DAMAGE] : [] };
-  }
-  if (leaks?.failures.length) return { checked, failures: leaks.failures };
-
-  const blowUp = blowUpWarning(summary.peakHeapBytes, peakLiveBytes, settings);
-  const caveat = checked.heapFromAddresses
-    ? '; the heap size is taken from the highest address, so define heapBytes() if that is wrong'
-    : '';
-  if (blowUp) warn(blowUp + caveat);
-  if (leaks?.warning) warn(leaks.warning);
-
-  if (isTooSlowForBarePass(checked)) {
-    const opsPerSecond = Math.round(summary.ops / summary.seconds);
-    return {
-      checked,
-      bare: { ...checked, opsPerSecond, starved: false },
-      failures: [],
-      notes: [SLOW_ALLOCATOR],
-    };
-  }
-  const maxRounds = bareRoundLimit(settings, checked, leaks?.reusesMemory);
-  const bare = await barePass(
-    pool,
+  const extendUntil = performance.now() + WANTED_MS;
+  const verified = await verify(pool, settings, options);
+  if (verified.failures.length > 0) return explainFailures(verified, options);
+  for (const warning of verified.warnings) warn(warning);
+  const replayed = await barePass(pool, verified, options, extendUntil);
+  const lateBlowUp = blowUpWarning(
+    replayed.bare?.summary.peakHeapBytes ?? 0,
+    settings.workload.worstCaseBytes,
     settings,
-    { rounds: options.rounds, maxRounds, timedRounds: checked.rounds },
-    options,
   );
-  const lateBlowUp = blowUpWarning(bare.summary.peakHeapBytes, worstCaseBytes, settings);
-  if (lateBlowUp && !blowUp) warn(`in the longer bare pass, ${lateBlowUp}`);
-  if (bare.failures.length > 0)
-    return { checked, bare, failures: judgeOutOfMemory(bare.failures, settings, worstCaseBytes) };
-  const isBusy = bare.starved && (await coresAreTaken(pool, settings, options));
-  const notes: string[] = [];
-  if (isBusy) notes.push(BUSY_CORES);
-  if (areCoresCrowded(settings.threads) && summary.ops < WARM_OPS_PER_THREAD * settings.threads)
-    notes.push(COLD_RUN);
-  else if (!bare.times) notes.push(COLD_LATENCIES);
-  return { checked, bare, failures: [], notes };
+  if (lateBlowUp && !verified.blowUp) warn(`in the longer bare pass, ${lateBlowUp}`);
+  return replayed;
 }

@@ -10,6 +10,7 @@ import type {
   SkippedTrace,
 } from '../../engine/result.js';
 import type { MachineFacts } from '../../util/machine.js';
+import type { Interval } from '../../util/statistics.js';
 import type { RunConfig, TraceSummary } from '../common/config.js';
 
 export interface StressConfig extends RunConfig {
@@ -28,6 +29,8 @@ export interface StressResult {
   readonly ops: number;
   /** From the bare pass; 0 if that did not finish. */
   readonly opsPerSecond: number;
+  /** Each interval in a report has 95% confidence. */
+  readonly opsPerSecondInterval: Interval;
   /** The two peaks are from the checked pass, over all threads. */
   readonly peakHeapBytes: number;
   readonly peakLiveBytes: number;
@@ -37,10 +40,17 @@ export interface StressResult {
   readonly skipped: readonly SkippedTrace[];
   /** From the bare pass. If that could not time its calls, they are from the checked pass. */
   readonly latencyNs: ByOperation<Latency>;
+  /** The slowest calls of the checked pass, which ran cold code on a new heap. */
+  readonly coldMaxNs: ByOperation<number>;
   /** The time that reading the clock takes. Every latency includes it. */
   readonly clockNs: number;
-  /** From the timed part of the bare pass. */
+  /** From the same slices of the bare pass as `opsPerSecond`. */
   readonly locks: readonly LockStats[];
+  /** The share of all acquisitions that had to wait, from 0 to 1. */
+  readonly contendedShare: number;
+  readonly contendedShareInterval: Interval;
+  /** The name of the lock that is clearly contended most; null if no lock stands out. */
+  readonly hottestLock: string | null;
   readonly passes: { readonly checked: PassSummary; readonly bare: PassSummary | null };
   readonly failures: readonly Failure[];
   readonly scenarios: readonly ScenarioResult[];

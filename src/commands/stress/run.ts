@@ -1,12 +1,14 @@
-import { latenciesOf, measureClockNs } from '../../engine/measure/latency.js';
-import { planWorkload } from '../../engine/replay/workload.js';
+import { contendedShareIn, hottestLockIn, locksOf } from '../../engine/measure/contention.js';
+import { latenciesOf, measureClockNs, slowestCalls } from '../../engine/measure/latency.js';
+import { throughputOf } from '../../engine/measure/sampler.js';
 import { SCENARIOS, type ScenarioName, type ScenarioResult, type SkippedTrace } from '../../engine/result.js';
 import { runScenarios } from '../../engine/scenarios/run.js';
-import type { PassSettings } from '../../engine/workers/messages.js';
 import { Pool } from '../../engine/workers/pool.js';
+import type { PassSettings } from '../../engine/workload/settings.js';
+import { planWorkload } from '../../engine/workload/workload.js';
 import { loadTraces } from '../../trace/load.js';
 import { machineFacts } from '../../util/machine.js';
-import { sum } from '../../util/statistics.js';
+import { intervalOf, sum } from '../../util/statistics.js';
 import { plural } from '../../util/units.js';
 import { collectWarnings, type Warn } from '../../util/warnings.js';
 import { allocatorFor } from '../common/allocator.js';
@@ -90,6 +92,8 @@ export async function runStress(given: StressOptions = {}): Promise<StressResult
     warnOfAllocator(`nothing was tested: ${scenarios[0].note}`);
   const headline = replayed ? scenarios.slice(0, 1) : scenarios;
   const { checked, bare, notes = [] } = replayed ?? {};
+  const series = bare?.series ?? { samples: [], settled: true };
+  const [throughput, contended] = [throughputOf(series), contendedShareIn(series)];
   return {
     formatVersion: 1,
     ok: failures.length === 0 && failedWarnings.length === 0,
@@ -101,15 +105,20 @@ export async function runStress(given: StressOptions = {}): Promise<StressResult
     },
     machine: machineFacts(),
     ops: sum(headline.map(({ ops }) => ops)),
-    opsPerSecond: bare?.opsPerSecond ?? 0,
+    opsPerSecond: Math.round(throughput.value),
+    opsPerSecondInterval: intervalOf(throughput, Math.round),
     peakHeapBytes: Math.max(...headline.map(({ peakHeapBytes }) => peakHeapBytes)),
     peakLiveBytes: Math.max(...headline.map(({ peakLiveBytes }) => peakLiveBytes)),
     controlBytes: checked?.controlBytes ?? null,
     traces: summarizeTraces(settings.workload),
     skipped,
     latencyNs: latenciesOf(bare?.times ?? checked?.times ?? []),
+    coldMaxNs: slowestCalls(checked?.times ?? []),
     clockNs: measureClockNs(),
-    locks: bare?.locks ?? [],
+    locks: locksOf(series),
+    contendedShare: contended.value,
+    contendedShareInterval: intervalOf(contended),
+    hottestLock: hottestLockIn(series) ?? null,
     passes: { checked: checked?.summary ?? NO_PASS, bare: bare?.summary ?? null },
     scenarios,
     failures,

@@ -1,15 +1,22 @@
 // Finds out whether a load makes a heap lose memory, by comparing a short run of it with a long one.
+
 import { heapEnd } from '../../allocators/heap-memory.js';
 import { formatBytes, KiB, plural } from '../../util/units.js';
+import { ShadowMemory } from '../checks/shadow-memory.js';
+import {
+  type EndRule,
+  exactRounds,
+  type Growth,
+  type GrowthJob,
+  type LoadName,
+  type SyntheticCounts,
+} from '../jobs.js';
 import type { Failure } from '../result.js';
-import { ShadowMemory } from '../verify/shadow-memory.js';
 import { coordinate, type PassHooks } from '../workers/coordinator.js';
-import { exactRounds, type GrowthJob, type SyntheticCounts } from '../workers/jobs.js';
-import type { PassSettings } from '../workers/messages.js';
 import type { Pool } from '../workers/pool.js';
-import type { LoadName } from './loads.js';
+import type { PassSettings } from '../workload/settings.js';
 import { sampleSizes } from './sizes.js';
-import { type EndRule, type Growth, keepsGrowing, lateGrowth } from './trend.js';
+import { keepsGrowing, lateGrowth } from './trend.js';
 import { UsedMemory } from './used-memory.js';
 
 const SHORT_ROUNDS = 32;

@@ -1,8 +1,8 @@
-import { type WatchedCalls, watchedCalls } from '../verify/watched-calls.js';
-import type { GrowthJob } from '../workers/jobs.js';
+import type { Growth, GrowthJob } from '../jobs.js';
 import { inTurn, type Session } from '../workers/session.js';
+import { type WatchedCalls, watchedCalls } from '../workers/watched-calls.js';
 import { Load, onlyFrees } from './loads.js';
-import { type Growth, keepsGrowing, lateGrowth, mayEnd } from './trend.js';
+import { keepsGrowing, lateGrowth, mayEnd } from './trend.js';
 import { UsedMemory } from './used-memory.js';
 
 /**

@@ -1,11 +1,11 @@
 import { REALLOC } from '../../trace/trace.js';
 import { MiB } from '../../util/units.js';
+import type { LoadName } from '../jobs.js';
 import type { Failure } from '../result.js';
 import type { PassHooks } from '../workers/coordinator.js';
-import type { PassSettings } from '../workers/messages.js';
 import type { Pool } from '../workers/pool.js';
+import type { PassSettings } from '../workload/settings.js';
 import { type Finding, runExperiment } from './experiment.js';
-import type { LoadName } from './loads.js';
 
 const SMALLEST_HEAP = 256 * MiB;
 const LENGTH = { longRounds: 128, enoughBytes: 16 * MiB };

@@ -1,6 +1,6 @@
 import { Random } from '../../util/random.js';
 import { MiB } from '../../util/units.js';
-import type { PassSettings } from '../workers/messages.js';
+import type { PassSettings } from '../workload/settings.js';
 import { LIVE_BLOCKS } from './loads.js';
 
 const ROUND_REQUESTS = 1024;

@@ -1,21 +1,10 @@
 // Decides whether a heap keeps growing while the same work is repeated. It compares rounds, and reads no clock.
+import type { EndRule } from '../jobs.js';
 
 /** The first rounds fill the heap for the first time, and say nothing of a trend. */
 const START_UP_SHARE = 1 / 16;
 /** A correct allocator can reach this much new memory by chance. */
 const CHANCE_BYTES = 4096;
-
-/** What one run of repeated work did to a fresh heap. */
-export interface Growth {
-  /** The size of the heap after each round. */
-  readonly bytesByRound: readonly number[];
-  /** The round in which malloc first returned memory that had been used before; null if it never did. */
-  readonly firstReuse: number | null;
-  /** Whether the allocator returned null. */
-  readonly ranOut: boolean;
-  /** The memory that could not be allocated again after every block was freed. 0 if the heap stopped growing. */
-  readonly lostBytes: number;
-}
 
 function bytesAt(bytesByRound: readonly number[], share: number): number {
   return bytesByRound[Math.ceil((bytesByRound.length - 1) * share)];
@@ -36,13 +25,6 @@ export function keepsGrowing(bytesByRound: readonly number[]): boolean {
   );
   return end - middle > Math.max(CHANCE_BYTES, (middle - start) / 2) && end - late > (end - middle) / 4;
 }
-
-/** When a run ends, if that is before its last round. */
-export type EndRule =
-  /** As soon as the heap keeps growing, because that makes some allocators slow. Or when it has long been still. */
-  | { readonly run: 'short'; readonly endsWhenStill: boolean }
-  /** When the growth has slowed down, or has reached a size that no cache or quarantine should have. */
-  | { readonly run: 'long'; readonly enoughBytes: number; readonly enoughRounds: number };
 
 const LEAST_ROUNDS = { growing: 8, still: 16, long: 32 };
 

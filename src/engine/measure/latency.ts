@@ -1,8 +1,9 @@
 import { performance } from 'node:perf_hooks';
 import { deflateSync, inflateSync } from 'node:zlib';
 import hdr, { type Histogram } from 'hdr-histogram-js';
+import type { TimeCounts } from '../jobs.js';
+import { byOperation, LONGEST_NS } from '../replay/call-times.js';
 import type { ByOperation, Latency } from '../result.js';
-import { byOperation, LONGEST_NS, type TimeCounts } from './call-times.js';
 
 /** Places in HdrHistogram's format: two in its outer header, and two in the header inside the compressed data. */
 const Byte = { dataLength: 4, data: 8, normalizingOffset: 8, conversionRatio: 32 } as const;
@@ -48,6 +49,11 @@ function latencyOf(histogram: Histogram): Latency {
 /** Merges what the threads recorded. */
 export function latenciesOf(threads: readonly ByOperation<TimeCounts>[]): ByOperation<Latency> {
   return byOperation((name) => latencyOf(histogramOf(threads.flatMap((thread) => thread[name]))));
+}
+
+/** In nanoseconds; 0 for an operation that was never called. */
+export function slowestCalls(threads: readonly ByOperation<TimeCounts>[]): ByOperation<number> {
+  return byOperation((name) => Math.max(0, ...threads.map((thread) => thread[name].at(-1)?.[0] ?? 0)));
 }
 
 /** The 99th percentile of malloc, free and realloc together. */

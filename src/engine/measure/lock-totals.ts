@@ -6,10 +6,6 @@ export function totalOf(locks: readonly LockStats[], counter: Counter): number {
   return locks.reduce((sum, lock) => sum + lock[counter], 0);
 }
 
-export function contendedShareOf(locks: readonly LockStats[]): number {
-  return totalOf(locks, 'contended') / Math.max(1, totalOf(locks, 'acquisitions'));
-}
-
 /** Adds up several passes of one allocator, lock by lock. An allocator in C lists only the locks that it has taken. */
 export function sumLocks(passes: readonly (readonly LockStats[])[]): LockStats[] {
   const byName = new Map<string, LockStats[]>();
@@ -20,6 +16,17 @@ export function sumLocks(passes: readonly (readonly LockStats[])[]): LockStats[]
     contended: totalOf(same, 'contended'),
     waitNs: totalOf(same, 'waitNs'),
   }));
+}
+
+/** What happened between two readings of the counters. */
+export function lockTraffic(before: readonly LockStats[], after: readonly LockStats[]): LockStats[] {
+  const undone = before.map((lock) => ({
+    ...lock,
+    acquisitions: -lock.acquisitions,
+    contended: -lock.contended,
+    waitNs: -lock.waitNs,
+  }));
+  return sumLocks([after, undone]);
 }
 
 /** The locks that were taken, the most often contended first. */

@@ -1,84 +1,78 @@
 import { performance } from 'node:perf_hooks';
-import type { Handle } from '../../allocators/contract.js';
-import { freshImport } from '../../allocators/fresh-import.js';
-import type { WorkerContext } from '../replay/replayer.js';
-import { ACTIVITY, Activity, NO_TRACE, OP, TRACE } from '../workers/control-block.js';
-import type { TimeTraceJob } from '../workers/jobs.js';
+import type { TimeTraceJob } from '../jobs.js';
+import { Footprint } from '../replay/footprint.js';
+import { importBareLoop } from '../replay/load-loops.js';
+import type { Loop } from '../replay/replayer.js';
+import type { Cursor } from '../replay/schedule.js';
+import { Activity, NO_TRACE, TRACE } from '../workers/control-block.js';
+import type { StepRunner } from '../workers/messages.js';
 import { type Session, watched } from '../workers/session.js';
-import { findDirty, wipe } from '../workers/wipe.js';
-import { WarmUpDetector, type WarmUpRule } from './warm-up-detector.js';
+import { findDirty, wipe } from './wipe.js';
 
-type TimedLoop = typeof import('./timed-loop.js');
-
-const WARM_UP: WarmUpRule = { improvement: 0.97, runs: 3, ms: 100 };
-/** A new thread compiles the whole allocator in the background, and may not get faster until that is done. */
-const FIRST_WARM_UP: WarmUpRule = { ...WARM_UP, ms: 300 };
-/** No new run starts after this long, so a slower trace is timed once. */
-export const TIMING_BUDGET_MS = 1000;
-
-let threadIsNew = true;
-
-interface Run {
-  readonly ms: number;
-  readonly fingerprint: number;
-}
-
-/** Returns a function that times the trace on an empty heap, and afterwards frees what is left. */
-function stopwatch({ task, status }: WorkerContext, { replayBare }: TimedLoop): (handle: Handle) => Run {
-  const [{ trace, leftovers }] = task.workload.traces;
-  const ptrs = new Uint32Array(trace.slotCount);
-  const lengths = new Uint32Array(trace.slotCount);
-  return ({ calls }) => {
-    status[TRACE] = 0;
-    status[ACTIVITY] = Activity.burst;
-    const start = performance.now();
-    const fingerprint = replayBare(calls, trace, ptrs, lengths, status);
-    const ms = performance.now() - start;
-    status[ACTIVITY] = Activity.free;
-    for (const op of leftovers) {
-      status[OP] = op;
-      calls.free(ptrs[trace.slots[op]]);
-    }
-    status[ACTIVITY] = Activity.working;
-    status[TRACE] = NO_TRACE;
-    ptrs.fill(0);
-    lengths.fill(0);
-    return { ms, fingerprint };
-  };
-}
+/** The addresses of this many runs are compared with those of the check. Later runs do without that cost. */
+const COMPARED_RUNS = 2;
 
 /**
- * The allocator is imported once for all runs, so that its code gets warm. If its addresses change from
- * one run to the next, it has kept state from an earlier heap, and the job reports no result.
+ * Each run replays the trace on an empty heap. The allocator is imported once for all runs, so that its code gets
+ * warm. If its addresses change from one run to the next, it has kept state from an earlier heap, and the step
+ * reports no result. A slice counts each run as one operation.
  */
-export async function timeTraceJob(session: Session, job: TimeTraceJob): Promise<void> {
-  const { context, driver } = session;
-  const { buffer } = context.task.memory;
-  const time = stopwatch(context, await freshImport<TimedLoop>(new URL('./timed-loop.js', import.meta.url)));
-  const detector = new WarmUpDetector(threadIsNew ? FIRST_WARM_UP : WARM_UP);
-  threadIsNew = false;
-  let { handle } = session;
-  const first = time(handle);
-  detector.add([first.ms], first.ms);
-  let [runs, spentMs] = [1, first.ms];
+export async function timeTraceJob(session: Session, job: TimeTraceJob): Promise<StepRunner> {
+  const { context } = session;
+  const { status, task } = context;
+  const [planned] = task.workload.traces;
+  const comparing = await importBareLoop(Footprint.prototype);
+  const bare = await importBareLoop(session.handle.calls);
+  const cursor: Cursor = {
+    ...planned,
+    index: 0,
+    blocks: new Uint32Array(2 * planned.trace.slotCount),
+    position: 0,
+  };
+  let runs = 0;
   // An allocator that returns the same addresses writes to the same memory in every run. A randomized one may not.
-  const repeats = first.fingerprint === job.fingerprint;
-  if (job.mustRepeat && !repeats) return;
+  let repeats = true;
   let dirty: Buffer[] | undefined;
-  while (runs < job.maxRuns && spentMs < TIMING_BUDGET_MS && !detector.isWarm) {
-    await watched(context, Activity.detach, () => handle.detach());
-    if (repeats) dirty ??= findDirty(buffer);
-    const start = performance.now();
-    wipe(dirty ?? findDirty(buffer));
-    await watched(context, Activity.create, () => driver.create(1));
-    handle = await watched(context, Activity.attach, () => driver.attach(0));
-    const run = time(handle);
-    if (repeats && run.fingerprint !== job.fingerprint) return;
-    const elapsedMs = performance.now() - start;
-    detector.add([run.ms], elapsedMs);
-    spentMs += elapsedMs;
-    runs++;
+
+  function wipeHeap(): void {
+    if (!repeats || !dirty) dirty = findDirty(task.memory.buffer);
+    wipe(dirty);
   }
-  await watched(context, Activity.detach, () => handle.detach());
-  session.report({ kind: 'time-trace', bestMs: detector.bestTimes[0], runs });
+
+  /** Returns the milliseconds, without those for freeing what the trace leaves live. */
+  function timeRun(loop: Loop): number {
+    cursor.position = 0;
+    cursor.blocks.fill(0);
+    status[TRACE] = cursor.index;
+    const start = performance.now();
+    loop.burst(cursor, planned.trace.ops);
+    const ms = performance.now() - start;
+    loop.freeLeftovers(cursor, planned.leftovers);
+    status[TRACE] = NO_TRACE;
+    return ms;
+  }
+
+  /** Undefined if the addresses are not the expected ones. */
+  async function nextRun(): Promise<number | undefined> {
+    if (runs++ > 0) await session.recreate(wipeHeap);
+    const { calls } = session.handle;
+    if (runs > COMPARED_RUNS) return timeRun(new bare.BareLoop(calls, context));
+    const footprint = new Footprint(calls);
+    const ms = timeRun(new comparing.BareLoop(footprint, context));
+    const isSame = footprint.fingerprint === job.fingerprint;
+    if (runs === 1) repeats = isSame || job.mustRepeat;
+    return isSame || !repeats ? ms : undefined;
+  }
+
+  return async (step) => {
+    if (step.kind === 'finish') return watched(context, Activity.detach, () => session.handle.detach());
+    const end = performance.now() + step.ms;
+    let [ops, elapsedMs] = [0, 0];
+    do {
+      const ms = await nextRun();
+      if (ms === undefined) return;
+      elapsedMs += ms;
+    } while (++ops < step.mostOps && performance.now() < end);
+    session.report({ kind: 'slice', ops, elapsedMs, crossFrees: 0, longestPauseMs: 0 });
+  };
 }

@@ -1,9 +1,13 @@
 // Each allocator gets a new copy of this module, so that V8 can inline that allocator's functions.
+
+import { performance } from 'node:perf_hooks';
 import type { Calls } from '../../allocators/contract.js';
 import * as kinds from '../../trace/trace.js';
-import { unusableResult } from '../verify/fault.js';
+import { unusableResult } from '../checks/fault.js';
 import * as controlBlock from '../workers/control-block.js';
-import { type Mailboxes, PTR, SIZE } from './mailboxes.js';
+import { type Mailboxes, PTR, SIZE } from '../workers/mailboxes.js';
+import type { WorkerContext } from '../workers/session.js';
+import { byOperation, CallTimes } from './call-times.js';
 import * as replayer from './replayer.js';
 import type { Cursor } from './schedule.js';
 
@@ -13,20 +17,22 @@ const { ACTIVITY, Activity, HEARTBEAT, NO_TRACE, OP, TRACE } = controlBlock;
 const { CROSS_FREE_UNIT } = replayer;
 
 /**
- * Replays as fast as possible: it reads no clock, fills no block and uses no atomics. A block's record is its
- * address and size.
+ * Replays as fast as possible: it fills no block, uses no atomics, and reads no clock unless `isTimed` is set.
+ * So one compiled loop gives both the throughput and the latencies. A block's record is its address and size.
  */
 export class BareLoop implements replayer.Loop {
   readonly blockWords = 2;
   readonly longestBurst = 2048;
+  readonly times = byOperation(() => new CallTimes());
   credit = 0;
+  isTimed = false;
   private readonly step: number;
   private readonly status: Int32Array;
   private readonly mail: Mailboxes;
 
   constructor(
     private readonly calls: Calls,
-    context: replayer.WorkerContext,
+    context: WorkerContext,
   ) {
     this.step = replayer.crossFreeStep(context.task);
     this.status = context.status;
@@ -34,7 +40,7 @@ export class BareLoop implements replayer.Loop {
   }
 
   burst(cursor: Cursor, stop: number): void {
-    const { calls, status, mail, step } = this;
+    const { calls, status, mail, step, isTimed, times } = this;
     const { blocks } = cursor;
     const { kinds, slots, sizes } = cursor.trace;
     let { credit } = this;
@@ -47,7 +53,9 @@ export class BareLoop implements replayer.Loop {
       const at = slots[op] << 1;
       if (kind === MALLOC) {
         const size = sizes[op];
+        const start = isTimed ? performance.now() : 0;
         const ptr = calls.malloc(size);
+        if (isTimed) times.malloc.recordSince(start);
         if (!(ptr > 0) && size > 0) throw unusableResult(`malloc(${size})`, ptr);
         blocks[at] = ptr;
         blocks[at + 1] = size;
@@ -56,7 +64,9 @@ export class BareLoop implements replayer.Loop {
         blocks[at] = 0;
         credit = (credit + step) | 0;
         if (credit < CROSS_FREE_UNIT) {
+          const start = isTimed ? performance.now() : 0;
           calls.free(ptr);
+          if (isTimed) times.free.recordSince(start);
         } else {
           credit -= CROSS_FREE_UNIT;
           mail.add(ptr, blocks[at + 1]);
@@ -70,6 +80,7 @@ export class BareLoop implements replayer.Loop {
     cursor.position = end;
   }
 
+  /** These frees are not in the trace, so they stay out of the latencies. */
   freeLeftovers({ blocks, trace }: Cursor, ops: Uint32Array): void {
     const { calls, status } = this;
     status[ACTIVITY] = Activity.free;
@@ -83,18 +94,22 @@ export class BareLoop implements replayer.Loop {
   }
 
   freeTaken(count: number): void {
-    const { calls, status } = this;
+    const { calls, status, isTimed, times } = this;
     const { taken, recordWords } = this.mail;
     status[TRACE] = NO_TRACE;
     status[ACTIVITY] = Activity.free;
     for (let at = PTR; at < count * recordWords; at += recordWords) {
       status[HEARTBEAT]++;
+      const start = isTimed ? performance.now() : 0;
       calls.free(taken[at]);
+      if (isTimed) times.free.recordSince(start);
     }
   }
 
   private realloc(blocks: Uint32Array, at: number, size: number): void {
+    const start = this.isTimed ? performance.now() : 0;
     const ptr = this.calls.realloc(blocks[at], size, blocks[at + SIZE]);
+    if (this.isTimed) this.times.realloc.recordSince(start);
     if (!(ptr > 0) && size > 0) throw unusableResult(`realloc to ${size} bytes`, ptr);
     // As in C, realloc to 0 bytes may return a block, which must be freed.
     if (size === 0 && ptr > 0) this.calls.free(ptr);

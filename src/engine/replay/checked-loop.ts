@@ -1,18 +1,18 @@
 // Each allocator gets a new copy of this module, so that V8 can inline that allocator's functions.
+
 import { performance } from 'node:perf_hooks';
 import type { Calls } from '../../allocators/contract.js';
 import { FREE, MALLOC } from '../../trace/trace.js';
-import { byOperation, CallTimes } from '../measure/call-times.js';
-import { unusableResult } from '../verify/fault.js';
-import { PayloadChecker } from '../verify/payloads.js';
+import type { PayloadChecker } from '../checks/payloads.js';
 import { ACTIVITY, Activity, HEARTBEAT, OP, TRACE } from '../workers/control-block.js';
-import { FROM_OP, FROM_TRACE, KEY, PTR, SIZE } from './mailboxes.js';
-import { CROSS_FREE_UNIT, crossFreeStep, type Loop, type WorkerContext } from './replayer.js';
+import { FROM_OP, FROM_TRACE, KEY, PTR, SIZE } from '../workers/mailboxes.js';
+import type { WorkerContext } from '../workers/session.js';
+import { byOperation, CallTimes } from './call-times.js';
+import { CROSS_FREE_UNIT, crossFreeStep, type Loop } from './replayer.js';
 import type { Cursor } from './schedule.js';
 
 /**
- * Times every call and, if it has a checker, checks every byte. A block's record is its address, its size and the key of its
- * pattern.
+ * Checks every byte, and times every call. A block's record is its address, its size and the key of its pattern.
  */
 export class CheckedLoop implements Loop {
   readonly blockWords = 3;
@@ -20,17 +20,12 @@ export class CheckedLoop implements Loop {
   readonly times = byOperation(() => new CallTimes());
   credit = 0;
   private readonly step: number;
-  /** A flag beside a checker that is always there. So V8 can run the same optimized code with and without checks. */
-  private readonly checks: boolean;
-  private readonly checker: PayloadChecker;
 
   constructor(
     private readonly calls: Calls,
     private readonly context: WorkerContext,
-    checker?: PayloadChecker,
+    private readonly checker: PayloadChecker,
   ) {
-    this.checks = checker !== undefined;
-    this.checker = checker ?? new PayloadChecker(new SharedArrayBuffer(0), 8);
     this.step = crossFreeStep(context.task);
   }
 
@@ -91,8 +86,7 @@ export class CheckedLoop implements Loop {
     const start = this.enter(Activity.malloc);
     const ptr = this.calls.malloc(size);
     this.times.malloc.record(this.leave(start));
-    if (this.checks) blocks[at + KEY] = this.checker.allocated(ptr, size);
-    if (!(ptr > 0) && size > 0) throw unusableResult(`malloc(${size})`, ptr);
+    blocks[at + KEY] = this.checker.allocated(ptr, size);
     blocks[at + PTR] = ptr;
     blocks[at + SIZE] = size;
   }
@@ -100,7 +94,7 @@ export class CheckedLoop implements Loop {
   /** Returns the milliseconds that the call took. */
   private free(blocks: Uint32Array, at: number): number {
     const ptr = blocks[at + PTR];
-    if (this.checks) this.checker.releasing(ptr, blocks[at + SIZE], blocks[at + KEY] | 0);
+    this.checker.releasing(ptr, blocks[at + SIZE], blocks[at + KEY] | 0);
     blocks[at + PTR] = blocks[at + SIZE] = 0;
     const start = this.enter(Activity.free);
     this.calls.free(ptr);
@@ -111,12 +105,11 @@ export class CheckedLoop implements Loop {
     const oldPtr = blocks[at + PTR];
     const oldSize = blocks[at + SIZE];
     const key = blocks[at + KEY] | 0;
-    if (this.checks) this.checker.releasing(oldPtr, oldSize, key);
+    this.checker.releasing(oldPtr, oldSize, key);
     const start = this.enter(Activity.realloc);
     const ptr = this.calls.realloc(oldPtr, size, oldSize);
     this.times.realloc.record(this.leave(start));
-    if (this.checks) blocks[at + KEY] = this.checker.reallocated(ptr, size, oldPtr, oldSize, key);
-    if (size > 0 && !(ptr > 0)) throw unusableResult(`realloc to ${size} bytes`, ptr);
+    blocks[at + KEY] = this.checker.reallocated(ptr, size, oldPtr, oldSize, key);
     blocks[at + PTR] = ptr;
     blocks[at + SIZE] = size;
     // As in C, realloc to 0 bytes may return a block, which must be freed.

@@ -1,16 +1,9 @@
+import { sharedNow } from '../../util/clock.js';
 import { Random } from '../../util/random.js';
-import {
-  ACTIVITY,
-  Activity,
-  type ControlBlock,
-  HEARTBEAT,
-  NO_TRACE,
-  sharedNow,
-  TRACE,
-} from '../workers/control-block.js';
-import { PASS_OF, type RunLimits } from '../workers/jobs.js';
+import { PASS_OF, type RunLimits } from '../jobs.js';
+import { ACTIVITY, Activity, HEARTBEAT, NO_TRACE, TRACE } from '../workers/control-block.js';
 import type { Task } from '../workers/messages.js';
-import type { Mailboxes } from './mailboxes.js';
+import type { WorkerContext } from '../workers/session.js';
 import { type Cursor, Schedule } from './schedule.js';
 
 /**
@@ -38,14 +31,6 @@ export interface Loop {
   freeTaken(count: number): void;
 }
 
-/** What a worker thread needs during a job. */
-export interface WorkerContext {
-  readonly task: Task;
-  readonly control: ControlBlock;
-  readonly status: Int32Array;
-  readonly mail: Mailboxes;
-}
-
 export function crossFreeStep({ threads, crossFree }: Task): number {
   return threads > 1 ? Math.ceil(crossFree * CROSS_FREE_UNIT) : 0;
 }
@@ -55,11 +40,12 @@ export function crossFreeStep({ threads, crossFree }: Task): number {
  * exchanges blocks to free with the other threads.
  */
 export class Replayer {
+  /** The rounds that this thread has finished. */
+  rounds = 0;
   crossFrees = 0;
-  /** Frees of blocks that the traces left live. */
-  leftoverFrees = 0;
-  /** When the last round of the latest replay ended, on the clock of `sharedNow`. */
+  /** When the last round of `run` ended, on the clock of `sharedNow`. */
   roundsEndedMs = 0;
+  /** Holds one number: the operations of the traces that this thread has replayed. */
   readonly ops: Float64Array;
   private readonly random: Random;
   private readonly schedule: Schedule;
@@ -70,7 +56,11 @@ export class Replayer {
    */
   private readonly waitsForReceiver: boolean;
   private neighbour = 0;
-  private mustMeet: boolean;
+  /** Frees of blocks that the traces left live, and of mail, less the frees that this thread has mailed. */
+  private extraCalls = 0;
+  /** The trace of the current burst, and the position at which that burst ends. */
+  private cursor: Cursor | undefined = undefined;
+  private burstEnd = 0;
 
   constructor(
     private readonly context: WorkerContext,
@@ -83,71 +73,77 @@ export class Replayer {
     this.hasCrossFrees = crossFreeStep(task) > 0;
     this.waitsForReceiver = PASS_OF[task.job.kind] !== 'bare';
     this.neighbour = task.thread;
-    this.mustMeet = task.job.kind === 'checked-replay';
   }
 
-  /** Waits for the other threads, and then replays. Afterwards this thread holds no block. */
-  run(limits: RunLimits, isDone: () => boolean = () => false): void {
-    const { control, status } = this.context;
-    this.ops[0] = this.crossFrees = this.leftoverFrees = 0;
-    control.barrier(status, limits.ms || Infinity);
-    for (let rounds = 0; rounds < limits.maxRounds && !isDone(); rounds++) {
-      if (rounds >= limits.rounds && (limits.ms === 0 || control.timeIsUp)) break;
-      this.round(limits);
-    }
-    this.roundsEndedMs = sharedNow();
-    if (this.hasCrossFrees) this.finishCrossFrees();
-    status[TRACE] = NO_TRACE;
+  /** The calls that this thread has made into the allocator. */
+  get calls(): number {
+    return this.ops[0] + this.extraCalls;
   }
 
-  private round(limits: RunLimits): void {
-    const { schedule, random, loop, ops } = this;
+  /** Waits for the other threads, and then replays whole rounds. Afterwards this thread holds no block. */
+  run({ rounds, ms }: Pick<RunLimits, 'rounds' | 'ms'>): void {
     const { control, status } = this.context;
-    // A replay that requires no rounds is not measured, so it may stop in the middle of one.
-    const mayCutShort = limits.rounds === 0;
-    schedule.startRound();
-    while (schedule.open.length > 0) {
-      const cursor = schedule.pick();
-      const start = cursor.position;
-      if (mayCutShort && control.timeIsUp) {
-        this.abandon(cursor);
-        continue;
-      }
-      const end = Math.min(cursor.trace.ops, start + 1 + random.below(loop.longestBurst));
-      // Start at a random credit, so that a regular pattern in a trace cannot decide which frees cross.
-      loop.credit = random.next() & (CROSS_FREE_UNIT - 1);
-      if (this.mustMeet) this.meetAfterFirstCall(cursor, limits);
-      // A full ring interrupts a burst. Continue it, so that the order of work depends only on the seed.
-      do {
-        status[TRACE] = cursor.index;
-        loop.burst(cursor, end);
-        status[HEARTBEAT]++;
-        if (this.hasCrossFrees) this.exchangeFrees();
-      } while (cursor.position < end);
-      ops[0] += end - start;
-      if (end === cursor.trace.ops) this.close(cursor);
-      control.pauseOrAbort(status);
-    }
-  }
-
-  /**
-   * On busy cores, one thread could finish a short trace before the next has begun, and blocks that threads get
-   * twice would never be live together. So each thread waits for the others with its first block.
-   */
-  private meetAfterFirstCall(cursor: Cursor, { ms }: RunLimits): void {
-    const { control, status } = this.context;
-    this.mustMeet = false;
-    status[TRACE] = cursor.index;
-    this.loop.burst(cursor, cursor.position + 1);
+    const goal = this.rounds + rounds;
+    control.barrier(status);
+    // On busy cores, one thread could finish a short trace before the next has begun, and blocks that threads get
+    // twice would never be live together. So each thread waits for the others with its first block.
+    this.advance(1);
     control.barrier(status, ms || Infinity);
+    while (this.rounds < goal || this.schedule.open.length > 0 || (ms > 0 && !control.timeIsUp))
+      this.advance(this.loop.longestBurst);
+    this.roundsEndedMs = sharedNow();
+    this.stop();
+  }
+
+  /** Replays up to `mostOps` operations of one burst. The order of work depends only on the seed. */
+  advance(mostOps: number): void {
+    const { loop } = this;
+    const { control, status, mail } = this.context;
+    const cursor = this.cursor ?? this.startBurst();
+    const start = cursor.position;
+    const end = Math.min(this.burstEnd, start + mostOps);
+    const { added } = mail;
+    // A full ring interrupts the loop.
+    do {
+      status[TRACE] = cursor.index;
+      loop.burst(cursor, end);
+      status[HEARTBEAT]++;
+      if (this.hasCrossFrees) this.exchangeFrees();
+    } while (cursor.position < end);
+    this.ops[0] += end - start;
+    this.extraCalls -= (mail.added - added) | 0;
+    if (end === this.burstEnd) this.cursor = undefined;
+    if (end === cursor.trace.ops) this.close(cursor);
+    control.pauseOrAbort(status);
+  }
+
+  /** Leaves the current round, if any. Afterwards this thread holds no block. */
+  stop(): void {
+    const { open } = this.schedule;
+    this.cursor = undefined;
+    while (open.length > 0) this.abandon(open[0]);
+    if (this.hasCrossFrees) this.finishCrossFrees();
+    this.context.status[TRACE] = NO_TRACE;
+  }
+
+  private startBurst(): Cursor {
+    const { schedule, random, loop } = this;
+    if (schedule.open.length === 0) schedule.startRound();
+    const cursor = schedule.pick();
+    this.cursor = cursor;
+    this.burstEnd = Math.min(cursor.trace.ops, cursor.position + 1 + random.below(loop.longestBurst));
+    // Start at a random credit, so that a regular pattern in a trace cannot decide which frees cross.
+    loop.credit = random.next() & (CROSS_FREE_UNIT - 1);
+    return cursor;
   }
 
   private close(cursor: Cursor): void {
     const { leftovers } = cursor;
     this.context.status[TRACE] = cursor.index;
     this.loop.freeLeftovers(cursor, leftovers);
-    this.leftoverFrees += leftovers.length;
+    this.extraCalls += leftovers.length;
     this.schedule.close(cursor);
+    if (this.schedule.open.length === 0) this.rounds++;
   }
 
   private abandon(cursor: Cursor): void {
@@ -174,9 +170,14 @@ export class Replayer {
       const count = this.neighbour === task.thread ? 0 : mail.take(this.neighbour);
       if (count === 0) continue;
       if (this.waitsForReceiver) mail.wakeSender(this.neighbour);
-      this.loop.freeTaken(count);
+      this.freeTaken(count);
       this.crossFrees += count;
     }
+  }
+
+  private freeTaken(count: number): void {
+    this.loop.freeTaken(count);
+    this.extraCalls += count;
   }
 
   /** A thread empties all other rings before it sleeps, so two full threads never wait for each other. */
@@ -188,7 +189,7 @@ export class Replayer {
       mail.awaitReceiver();
       control.pauseOrAbort(status);
     } else {
-      this.loop.freeTaken(mail.take(task.thread));
+      this.freeTaken(mail.take(task.thread));
     }
     mail.post();
   }

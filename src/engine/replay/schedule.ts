@@ -1,8 +1,6 @@
 import type { Random } from '../../util/random.js';
-import type { PlannedTrace, Workload } from './workload.js';
-
-/** The most traces that a thread replays at the same time. */
-export const MAX_OPEN = 4;
+import type { PlannedTrace, Workload } from '../workload/workload.js';
+import { MAX_OPEN } from '../workload/workload.js';
 
 /** One thread's place in one trace, and the blocks that it holds there. */
 export interface Cursor extends PlannedTrace {

@@ -1,4 +1,4 @@
-import { type Block, NO_BLOCK } from '../verify/checked-calls.js';
+import { type Block, NO_BLOCK } from '../checks/checked-calls.js';
 
 export const SLOTS = 64;
 const SLOT_WORDS = 3;

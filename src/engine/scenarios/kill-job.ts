@@ -1,13 +1,13 @@
 // Thread 0 makes no call while a thread is being terminated. So it cannot be stuck behind that thread's lock.
+
 import { Random } from '../../util/random.js';
-import type { WorkerContext } from '../replay/replayer.js';
-import { type Block, NO_BLOCK } from '../verify/checked-calls.js';
-import { Fault, unusableResult } from '../verify/fault.js';
-import { type WatchedCalls, watchedCalls } from '../verify/watched-calls.js';
+import { type Block, NO_BLOCK } from '../checks/checked-calls.js';
+import { Fault, unusableResult } from '../checks/fault.js';
+import type { KillJob } from '../jobs.js';
 import { Activity } from '../workers/control-block.js';
-import type { KillJob } from '../workers/jobs.js';
 import type { Reply } from '../workers/messages.js';
-import { Session, watched } from '../workers/session.js';
+import { Session, type WorkerContext, watched } from '../workers/session.js';
+import { type WatchedCalls, watchedCalls } from '../workers/watched-calls.js';
 import { BlockTable, SLOTS } from './block-table.js';
 
 /** Only these slots hold checked blocks. The others keep a thread inside the allocator for most of its time. */

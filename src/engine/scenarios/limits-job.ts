@@ -1,11 +1,10 @@
 import { Random } from '../../util/random.js';
 import { formatAddress } from '../../util/units.js';
-import type { WorkerContext } from '../replay/replayer.js';
-import { type Block, type CheckedCalls, NO_BLOCK } from '../verify/checked-calls.js';
-import { Fault } from '../verify/fault.js';
-import { watchedCalls } from '../verify/watched-calls.js';
-import type { LimitsJob } from '../workers/jobs.js';
-import { inTurn, type Session } from '../workers/session.js';
+import { type Block, type CheckedCalls, NO_BLOCK } from '../checks/checked-calls.js';
+import { Fault } from '../checks/fault.js';
+import type { LimitsJob } from '../jobs.js';
+import { inTurn, type Session, type WorkerContext } from '../workers/session.js';
+import { watchedCalls } from '../workers/watched-calls.js';
 import { ALIGNMENTS, hugeSizes, nudge, OVERFLOWING_PRODUCTS } from './edge-cases.js';
 
 /** A sequence is a few calls on a few blocks. Then all are freed, so the next one often gets the heap's last block. */

@@ -1,11 +1,11 @@
 import { sum } from '../../util/statistics.js';
 import type { Warn } from '../../util/warnings.js';
 import { NEVER_REUSES } from '../growth/leak-pass.js';
-import { wasteOf } from '../replay/workload.js';
 import type { Failure, ScenarioName, ScenarioResult } from '../result.js';
 import type { PassHooks } from '../workers/coordinator.js';
-import type { PassSettings } from '../workers/messages.js';
 import { Pool } from '../workers/pool.js';
+import type { PassSettings } from '../workload/settings.js';
+import { wasteOf } from '../workload/workload.js';
 import { SYNTHETIC_SCENARIOS, type Trial } from './scenarios.js';
 
 /** More threads would need more memory and time, and the faults that these scenarios look for need few. */

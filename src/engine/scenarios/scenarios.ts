@@ -1,17 +1,18 @@
 // The scenarios other than `replay`, as the coordinator's thread sees them. Each is one try on a fresh heap.
+
 import { heapEnd } from '../../allocators/heap-memory.js';
 import { sum } from '../../util/statistics.js';
 import { formatBytes, GiB, MiB, plural } from '../../util/units.js';
+import { ShadowMemory } from '../checks/shadow-memory.js';
 import { runExperiment, withoutTraces } from '../growth/experiment.js';
 import { NEVER_REUSES, probeForLeak, RAN_OUT } from '../growth/leak-pass.js';
 import { sampleSizes } from '../growth/sizes.js';
-import { powerOfTwoAbove } from '../replay/workload.js';
+import { exactRounds, type KillJob, type LimitsJob, type SyntheticCounts } from '../jobs.js';
 import type { Failure, FailureKind, ScenarioName } from '../result.js';
-import { ShadowMemory } from '../verify/shadow-memory.js';
 import { coordinate, type PassHooks } from '../workers/coordinator.js';
-import { exactRounds, type KillJob, type LimitsJob, type SyntheticCounts } from '../workers/jobs.js';
-import type { PassSettings } from '../workers/messages.js';
 import type { Pool } from '../workers/pool.js';
+import type { PassSettings } from '../workload/settings.js';
+import { powerOfTwoAbove } from '../workload/workload.js';
 import { BlockTable } from './block-table.js';
 
 const GROWTH_LENGTH = { longRounds: 512, enoughBytes: 64 * MiB };

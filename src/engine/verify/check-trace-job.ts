@@ -1,11 +1,11 @@
-import { Footprint } from '../measure/footprint.js';
+import { Fault } from '../checks/fault.js';
+import { PayloadChecker } from '../checks/payloads.js';
+import type { CheckTraceJob } from '../jobs.js';
 import { CheckedLoop } from '../replay/checked-loop.js';
+import { Footprint } from '../replay/footprint.js';
 import type { Cursor } from '../replay/schedule.js';
 import { NO_TRACE, TRACE } from '../workers/control-block.js';
-import type { CheckTraceJob } from '../workers/jobs.js';
 import type { Session } from '../workers/session.js';
-import { Fault } from './fault.js';
-import { PayloadChecker } from './payloads.js';
 
 /** If the program watches the byte that was overwritten, the fault gets the stack of the code that wrote it. */
 function namingWriter({ driver }: Session, action: () => void): void {

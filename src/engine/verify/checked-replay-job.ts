@@ -1,13 +1,14 @@
+import { sharedNow } from '../../util/clock.js';
 import { sum } from '../../util/statistics.js';
-import { byOperation } from '../measure/call-times.js';
-import { HeapProfiler } from '../measure/profile/profiler.js';
-import { TouchedRange } from '../measure/profile/touched-range.js';
-import { loadCheckedLoop } from '../replay/load-loops.js';
+import { PayloadChecker } from '../checks/payloads.js';
+import { HeapProfiler } from '../checks/profile/profiler.js';
+import { TouchedRange } from '../checks/profile/touched-range.js';
+import type { CheckedReplayJob, CheckedReplayResult } from '../jobs.js';
+import { byOperation } from '../replay/call-times.js';
+import { importCheckedLoop } from '../replay/load-loops.js';
 import { Replayer } from '../replay/replayer.js';
-import { Aborted, sharedNow } from '../workers/control-block.js';
-import type { CheckedReplayJob, CheckedReplayResult } from '../workers/jobs.js';
+import { Aborted } from '../workers/control-block.js';
 import { inTurn, type Session } from '../workers/session.js';
-import { PayloadChecker } from './payloads.js';
 
 export async function checkedReplayJob(session: Session, job: CheckedReplayJob): Promise<void> {
   const { context, handle } = session;
@@ -16,7 +17,8 @@ export async function checkedReplayJob(session: Session, job: CheckedReplayJob):
   const checker = new PayloadChecker(memory.buffer, allocator.alignment, { thread, seed, shadowMemory });
   checker.profiler =
     rangeMemory && new HeapProfiler(checker.shadow, new TouchedRange(rangeMemory, memory.buffer.byteLength));
-  const loop = await loadCheckedLoop(handle.calls, context, checker);
+  const { CheckedLoop } = await importCheckedLoop(handle.calls);
+  const loop = new CheckedLoop(handle.calls, context, checker);
   const replayer = new Replayer(context, loop);
   let result: CheckedReplayResult;
   try {
@@ -26,7 +28,7 @@ export async function checkedReplayJob(session: Session, job: CheckedReplayJob):
     if (!(error instanceof Aborted)) context.control.abort(thread);
     throw error;
   } finally {
-    const times = byOperation((operation) => loop.times[operation].timeCounts());
+    const times = byOperation((operation) => loop.times[operation].take());
     const allTimes = Object.values(times).flat();
     result = {
       kind: 'checked-replay',

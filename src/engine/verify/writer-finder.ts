@@ -2,10 +2,9 @@ import { compileProgram } from '../../allocators/c/program.js';
 import type { Program } from '../../allocators/c/wasm.js';
 import type { AllocatorSpec } from '../../allocators/contract.js';
 import { InputError } from '../../util/input-error.js';
-import type { Workload } from '../replay/workload.js';
 import type { Failure } from '../result.js';
-import { HeapMemories } from '../workers/heap-memories.js';
-import { SingleThreadRunner } from '../workers/single-thread-runner.js';
+import type { Workload } from '../workload/workload.js';
+import { type SingleThreadOptions, TraceChecker } from './trace-checker.js';
 
 /** Finds the line of C that wrote into a live block. It replays the failing trace on one thread, with an instrumented build. */
 export class WriterFinder {
@@ -13,7 +12,7 @@ export class WriterFinder {
 
   constructor(
     private readonly allocator: AllocatorSpec,
-    private readonly options: { readonly timeoutMs: number; readonly signal?: AbortSignal },
+    private readonly options: SingleThreadOptions,
   ) {}
 
   /** Returns the failure as it is, unless it is a corruption by C code that happens again on one thread. */
@@ -43,7 +42,7 @@ export class WriterFinder {
   }
 
   private async replay(program: Program, workload: Workload): Promise<Failure | undefined> {
-    const runner = new SingleThreadRunner({ ...this.allocator, program }, new HeapMemories(), this.options);
+    const runner = new TraceChecker({ ...this.allocator, program }, this.options);
     const checked = await runner.check(workload).finally(() => runner.stop());
     return !checked.valid && checked.failure.kind === 'corruption' ? checked.failure : undefined;
   }

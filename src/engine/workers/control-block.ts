@@ -1,3 +1,4 @@
+import { sharedNow } from '../../util/clock.js';
 import type { ThreadState, WatchedThreads } from './watchdog.js';
 
 /** What a thread is doing. Only the states from `import` on run an allocator's code, and can hang. */
@@ -66,11 +67,6 @@ const OPS_BYTE = 16;
 /** Thrown in a worker to end its job after the job was aborted. */
 export class Aborted extends Error {}
 
-/** Milliseconds on a clock that all threads share. */
-export function sharedNow(): number {
-  return Number(process.hrtime.bigint()) / 1e6;
-}
-
 /**
  * The memory that the coordinator and the workers of one job share: a barrier, commands, and each thread's
  * status.
@@ -127,13 +123,6 @@ export class ControlBlock implements WatchedThreads {
     }
     if (this.aborted) throw new Aborted();
     status[ACTIVITY] = Activity.working;
-  }
-
-  /** Waits for every thread, and returns the milliseconds since the barrier before. All threads get the same number. */
-  timeBarrier(status: Int32Array): number {
-    const start = this.lastBarrierMs;
-    this.barrier(status);
-    return this.lastBarrierMs - start;
   }
 
   get hasPassedBarrier(): boolean {

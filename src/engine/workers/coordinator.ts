@@ -1,14 +1,15 @@
 import { createHeapMemory } from '../../allocators/heap-memory.js';
 import { InputError } from '../../util/input-error.js';
 import { formatNs, plural } from '../../util/units.js';
-import { Mailboxes } from '../replay/mailboxes.js';
-import { roundOpsOf } from '../replay/workload.js';
+import { allocatorFrames, describe } from '../checks/fault.js';
+import { type Job, PASS_OF, type ResultOf, type RunLimits, type Step } from '../jobs.js';
 import type { Failure, PassName, Progress } from '../result.js';
-import { allocatorFrames, describe } from '../verify/fault.js';
+import type { PassSettings } from '../workload/settings.js';
+import { roundOpsOf } from '../workload/workload.js';
 import { ControlBlock } from './control-block.js';
 import { locate } from './failure-location.js';
-import { type Job, PASS_OF, type ResultOf } from './jobs.js';
-import { mailWords, type PassSettings, type Reply, type Task } from './messages.js';
+import { Mailboxes } from './mailboxes.js';
+import { mailWords, type Reply, type StepTask, type Task } from './messages.js';
 import { type Pool, WorkerEnded } from './pool.js';
 import { ticksUntil, Watchdog } from './watchdog.js';
 
@@ -22,7 +23,7 @@ export interface PassHooks {
   readonly onProgress?: (progress: Progress) => void;
 }
 
-export interface Outcome<J extends Job> {
+export interface Outcome<J extends Job | Step> {
   /** One for each thread. After a failure, the threads that did not get far enough have none. */
   readonly results: readonly ResultOf<J>[];
   /** The size of the heap after the job, as the allocator reports it; 0 if it does not. */
@@ -33,10 +34,16 @@ export interface Outcome<J extends Job> {
   readonly failures: readonly Failure[];
 }
 
-/** Starts one job on the workers and supervises it. No allocator's code runs on this thread. */
-class Coordinator<J extends Job> {
+let jobs = 0;
+
+/**
+ * Runs one job on a fresh heap, and supervises it. No allocator's code runs on this thread. Whatever the
+ * allocator does, each method returns, and the pool stays usable.
+ */
+export class Coordinator {
+  readonly control: ControlBlock;
+  private readonly id = ++jobs;
   private readonly pass: PassName;
-  private readonly control: ControlBlock;
   private readonly replies = new Map<number, Reply>();
   private readonly failures: Failure[] = [];
   private startError: string | undefined;
@@ -46,34 +53,48 @@ class Coordinator<J extends Job> {
   constructor(
     private readonly pool: Pool,
     private readonly settings: PassSettings,
-    private readonly job: J,
+    private readonly job: Job,
+    private readonly hooks: PassHooks,
   ) {
+    if (settings.threads > pool.size)
+      throw new RangeError(`${settings.threads} threads on a pool of ${pool.size}`);
     this.pass = PASS_OF[job.kind];
     this.control = new ControlBlock(settings.threads);
   }
 
-  async run(hooks: PassHooks): Promise<Outcome<J>> {
-    const done = this.launch();
+  start<J extends Job>(): Promise<Outcome<J>> {
+    const { settings, job, id } = this;
+    const memory = settings.memory ?? createHeapMemory(settings.workload.heapBytes, settings.allocator);
+    const mailMemory = Mailboxes.allocate(settings.threads, mailWords(job));
+    const shared = { ...settings, id, job, memory, mailMemory, controlMemory: this.control.memory };
+    return this.run(job.kind, (thread) => ({ ...shared, thread }));
+  }
+
+  /** Continues a job that waits for steps. After a failure, the job takes no more. */
+  step<S extends Step>(step: S): Promise<Outcome<S>> {
+    return this.run(step.kind, (thread) => ({ id: this.id, thread, step }));
+  }
+
+  private async run<J extends Job | Step>(
+    kind: string,
+    taskFor: (thread: number) => Task | StepTask,
+  ): Promise<Outcome<J>> {
+    const { threads } = this.settings;
+    this.replies.clear();
     try {
-      await this.supervise(done, hooks);
-      return this.outcome();
+      await this.supervise(
+        Promise.all(Array.from({ length: threads }, (_, thread) => this.work(taskFor(thread)))),
+      );
+      return this.outcome(kind);
     } finally {
-      this.control.abort();
-      if (this.replies.size < this.settings.threads) await this.pool.stop();
+      if (this.replies.size < threads) {
+        this.control.abort();
+        await this.pool.stop();
+      }
     }
   }
 
-  private launch(): Promise<unknown> {
-    const { settings, job } = this;
-    const memory = settings.memory ?? createHeapMemory(settings.workload.heapBytes, settings.allocator);
-    const mailMemory = Mailboxes.allocate(settings.threads, mailWords(job));
-    const shared = { ...settings, job, memory, mailMemory, controlMemory: this.control.memory };
-    return Promise.all(
-      Array.from({ length: settings.threads }, (_, thread) => this.work({ ...shared, thread })),
-    );
-  }
-
-  private async work(task: Task): Promise<void> {
+  private async work(task: Task | StepTask): Promise<void> {
     try {
       this.replies.set(task.thread, await this.pool.run(task));
     } catch (error) {
@@ -85,8 +106,9 @@ class Coordinator<J extends Job> {
     }
   }
 
-  private async supervise(done: Promise<unknown>, { signal, stop, onProgress }: PassHooks): Promise<void> {
-    const { control } = this;
+  private async supervise(done: Promise<unknown>): Promise<void> {
+    const { control, job } = this;
+    const { signal, stop, onProgress } = this.hooks;
     const watchdog = new Watchdog(control, this.settings.timeoutMs);
     let graceMs = GRACE_MS;
     for await (const elapsedMs of ticksUntil(done)) {
@@ -100,7 +122,7 @@ class Coordinator<J extends Job> {
       control.checkTimeLimit();
       this.terminateOnRequest();
       this.reportHang(watchdog.findHung(elapsedMs));
-      onProgress?.({ pass: this.pass, fraction: this.fraction() });
+      if ('limits' in job) onProgress?.({ pass: this.pass, fraction: this.fraction(job.limits) });
     }
   }
 
@@ -116,9 +138,8 @@ class Coordinator<J extends Job> {
     );
   }
 
-  private fraction(): number {
+  private fraction({ rounds, ms }: RunLimits): number {
     const { threads, workload } = this.settings;
-    const { rounds, ms } = this.job.limits;
     const wanted = threads * rounds * roundOpsOf(workload);
     return Math.min(wanted > 0 ? this.control.totalOps / wanted : 1, ms > 0 ? this.control.timeFraction : 1);
   }
@@ -168,7 +189,7 @@ class Coordinator<J extends Job> {
     this.control.abort(failure.thread ?? undefined);
   }
 
-  private outcome(): Outcome<J> {
+  private outcome<J extends Job | Step>(kind: string): Outcome<J> {
     const replies = [...this.replies.values()];
     const inputError = this.startError ?? replies.find((reply) => reply.inputError)?.inputError;
     if (inputError) throw new InputError(inputError);
@@ -177,7 +198,7 @@ class Coordinator<J extends Job> {
     return {
       results: replies
         .map(({ result }) => result)
-        .filter((result): result is ResultOf<J> => result?.kind === this.job.kind),
+        .filter((result): result is ResultOf<J> => result?.kind === kind),
       heapBytes: Math.max(0, ...replies.map(({ heapBytes }) => heapBytes ?? 0)),
       controlBytes: replies.find(({ controlBytes }) => controlBytes !== undefined)?.controlBytes ?? null,
       failures: failures.sort((a, b) => rank(a) - rank(b)),
@@ -185,14 +206,12 @@ class Coordinator<J extends Job> {
   }
 }
 
-/** Runs one job on a fresh heap. Whatever the allocator does, this returns, and the pool stays usable. */
+/** Runs a job that takes no steps. */
 export function coordinate<J extends Job>(
   pool: Pool,
   settings: PassSettings,
   job: J,
   hooks: PassHooks,
 ): Promise<Outcome<J>> {
-  if (settings.threads > pool.size)
-    throw new RangeError(`${settings.threads} threads on a pool of ${pool.size}`);
-  return new Coordinator(pool, settings, job).run(hooks);
+  return new Coordinator(pool, settings, job, hooks).start();
 }

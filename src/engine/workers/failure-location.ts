@@ -1,5 +1,5 @@
-import type { Workload } from '../replay/workload.js';
 import type { Failure } from '../result.js';
+import type { Workload } from '../workload/workload.js';
 import { ACTIVITY, Activity, HEARTBEAT, OP, TRACE } from './control-block.js';
 
 const CALL_NAMES = ['malloc', 'free', 'realloc'];

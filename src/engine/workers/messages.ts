@@ -1,24 +1,15 @@
 // What the coordinator and the workers send each other.
-import type { AllocatorSpec, HeapMemory } from '../../allocators/contract.js';
-import { BARE_RECORD_WORDS, CHECKED_RECORD_WORDS } from '../replay/mailboxes.js';
-import type { Workload } from '../replay/workload.js';
-import type { Failure } from '../result.js';
-import { type Job, type JobResult, PASS_OF } from './jobs.js';
 
-/** The settings that every job needs. */
-export interface PassSettings {
-  readonly allocator: AllocatorSpec;
-  readonly workload: Workload;
-  readonly threads: number;
-  readonly seed: number;
-  readonly crossFree: number;
-  readonly timeoutMs: number;
-  /** Zeroed memory for the heap. Without it, the coordinator reserves new memory. */
-  readonly memory?: HeapMemory;
-}
+import type { HeapMemory } from '../../allocators/contract.js';
+import { type Job, type JobResult, PASS_OF, type Step } from '../jobs.js';
+import type { Failure } from '../result.js';
+import type { PassSettings } from '../workload/settings.js';
+import { BARE_RECORD_WORDS, CHECKED_RECORD_WORDS } from './mailboxes.js';
 
 /** What one thread is asked to do. */
 export interface Task extends PassSettings {
+  /** The same in all threads of one job. */
+  readonly id: number;
   readonly job: Job;
   readonly thread: number;
   readonly memory: HeapMemory;
@@ -27,6 +18,14 @@ export interface Task extends PassSettings {
   /** True if this thread takes the place of one that the job had terminated. The heap exists already. */
   readonly isReplacement?: boolean;
 }
+
+/** Continues the job with this id. */
+export interface StepTask extends Pick<Task, 'id' | 'thread'> {
+  readonly step: Step;
+}
+
+/** What a job returns if it waits for steps. The worker calls it for each of them. */
+export type StepRunner = (step: Step) => void | Promise<void>;
 
 /** What one thread sends back. It fills this in as it works, so a failure does not lose the earlier parts. */
 export interface Reply {

@@ -1,5 +1,5 @@
 import { Piscina } from 'piscina';
-import type { Reply, Task } from './messages.js';
+import type { Reply, StepTask, Task } from './messages.js';
 
 /** The file that each worker runs, and the data that it is given once, at its start. */
 export interface WorkerScript {
@@ -7,7 +7,7 @@ export interface WorkerScript {
   readonly data?: unknown;
 }
 
-const REPLAY_WORKER: WorkerScript = { url: new URL('./worker.js', import.meta.url) };
+const REPLAY_WORKER: WorkerScript = { url: new URL('../worker.js', import.meta.url) };
 
 /** A worker ended, or could not start. `cause` is what it threw, or Piscina's error for an exit. */
 export class WorkerEnded extends Error {
@@ -32,7 +32,10 @@ interface Worker<PoolTask, PoolReply> {
  * The worker threads of a whole command, numbered from 0 to `size - 1`. A worker starts at its first task.
  * Each has a Piscina of its own, so that a thread number always means the same worker, with the same modules.
  */
-export class Pool<PoolTask extends { readonly thread: number } = Task, PoolReply extends object = Reply> {
+export class Pool<
+  PoolTask extends { readonly thread: number } = Task | StepTask,
+  PoolReply extends object = Reply,
+> {
   private readonly workers = new Map<number, Worker<PoolTask, PoolReply>>();
 
   constructor(

@@ -1,15 +1,23 @@
 import type { Driver, Handle } from '../../allocators/contract.js';
 import { loadKind } from '../../allocators/load.js';
 import { formatBytes } from '../../util/units.js';
-import type { WorkerContext } from '../replay/replayer.js';
-import { describe, Fault } from '../verify/fault.js';
-import { ACTIVITY, Activity, HEARTBEAT, NO_TRACE, TRACE } from './control-block.js';
-import type { JobResult } from './jobs.js';
-import type { Reply } from './messages.js';
+import { describe, Fault } from '../checks/fault.js';
+import type { JobResult } from '../jobs.js';
+import { ACTIVITY, Activity, type ControlBlock, HEARTBEAT, NO_TRACE, TRACE } from './control-block.js';
+import type { Mailboxes } from './mailboxes.js';
+import type { Reply, Task } from './messages.js';
 
 /** `check` may read state that only its own thread has, so it runs on up to this many threads. */
 const CHECKING_THREADS = 16;
 const COMPLAINTS_SHOWN = 5;
+
+/** What a worker thread needs during a job. */
+export interface WorkerContext {
+  readonly task: Task;
+  readonly control: ControlBlock;
+  readonly status: Int32Array;
+  readonly mail: Mailboxes;
+}
 
 /** Runs the allocator's code, and sets the status words so that the watchdog can see a hang in it. */
 export async function watched<T>(
@@ -88,6 +96,15 @@ export class Session {
     await watched(this.context, Activity.detach, () => this.handle.detach());
     this.driver = await load(this.context);
     this.handle = await attach(this.context, this.driver);
+  }
+
+  /** Detaches, and makes a new heap with the same copy of the allocator's module. For one thread only. */
+  async recreate(wipe: () => void): Promise<void> {
+    const { context, driver } = this;
+    await watched(context, Activity.detach, () => this.handle.detach());
+    wipe();
+    await watched(context, Activity.create, () => driver.create(1));
+    this.handle = await attach(context, driver);
   }
 
   /** Sets this thread's result. The coordinator gets it even if the job fails afterwards. */

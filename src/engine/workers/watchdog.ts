@@ -1,5 +1,5 @@
 import { availableParallelism } from 'node:os';
-import { sharedNow } from './control-block.js';
+import { sharedNow } from '../../util/clock.js';
 
 const TICK_MS = 20;
 /** A longer gap between ticks means that the process was suspended, which is no fault of the allocator. */

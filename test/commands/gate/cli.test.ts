@@ -66,8 +66,9 @@ test('a baseline with timings holds samples of each sampled figure', async () =>
   const { code } = await gate(['--allocator', 'explicit', '--max-time', '1ms', '--save', path, MIXED]);
   const { throughput, peakHeapBytes } = JSON.parse(text(path)).sampled.samples;
   expect(code).toBe(0);
-  for (const samples of [throughput, peakHeapBytes])
-    expect(samples.filter((sample) => sample > 0)).toHaveLength(3);
+  expect([throughput, peakHeapBytes].map((samples) => samples.filter((sample) => sample > 0).length)).toEqual(
+    [4, 3],
+  );
 });
 
 const compare = (...args) => [...QUICK, '--baseline', BASELINE, MIXED, ...args];

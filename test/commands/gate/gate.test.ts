@@ -2,10 +2,10 @@ import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { repeatableChecks } from '../../../dist/commands/gate/checks.js';
-import { singleThreadRatios } from '../../../dist/commands/gate/iterations.js';
 import { resolveGateOptions } from '../../../dist/commands/gate/options.js';
 import { sampledChecks } from '../../../dist/commands/gate/sampled-checks.js';
 import { takeSamples } from '../../../dist/commands/gate/sampling.js';
+import { ratiosOf } from '../../../dist/commands/gate/timing.js';
 
 const options = resolveGateOptions({});
 const { limits } = options;
@@ -15,7 +15,7 @@ const verdicts = (before, now, paired = false) =>
   sampledChecks({ before, now, paired, limits }).map(({ verdict }) => verdict);
 
 test('the reference allocator is frozen, since stored baselines are multiples of its speed', () => {
-  const source = readFileSync(new URL('../../../src/engine/measure/paced/reference.ts', import.meta.url));
+  const source = readFileSync(new URL('../../../src/engine/measure/reference.ts', import.meta.url));
   expect(createHash('sha256').update(source).digest('hex')).toBe(
     '291e9511f010f1a010a71a0183c9a89cfdfcc0350f4f575f62a3d4da390d198e',
   );
@@ -69,28 +69,27 @@ test('a loss on one trace is not hidden by a gain on another, and more locking f
 
 test('a slower machine moves no ratio, and a stall moves only the sustained one', () => {
   const sample = (speed, stallMs = 0) => {
-    const usual = { ops: 8192, sliceMs: [2 / speed, 2 / speed], referenceMs: [1 / speed, 1 / speed] };
-    return {
-      iterations: [usual, usual, usual, { ...usual, sliceMs: [2 / speed + stallMs, 2 / speed] }],
-      latencyIterations: [{ ...usual, p99Ns: 1e6 / speed }],
-    };
+    const slice = (ops, ms = 4) => ({ ops: ops * speed, ms, times: [{ malloc: [[128 / speed, 1]] }] });
+    const bare = [slice(2000), slice(2000), slice(2000), slice(2000, 4 + stallMs)];
+    return { bare, anchor: bare, timed: bare, reference: bare.map(() => slice(4000)) };
   };
-  const ratios = { throughput: 0.5, sustainedThroughput: 0.5, p99: 4096 };
-  expect([singleThreadRatios(sample(1)), singleThreadRatios(sample(0.25))]).toEqual([ratios, ratios]);
-  expect(singleThreadRatios(sample(1, 16))).toEqual({ ...ratios, sustainedThroughput: 0.25 });
+  const ratios = { throughput: 0.5, sustainedThroughput: 0.5, p99: 0.128 };
+  expect([ratiosOf(sample(1)), ratiosOf(sample(0.25))]).toEqual([ratios, ratios]);
+  expect(ratiosOf(sample(1, 16))).toEqual({ ...ratios, sustainedThroughput: 0.25 });
 });
 
 async function timingsTaken(spread, deadline = Infinity) {
-  const now = { throughput: [] };
+  const now = { throughput: [], peakHeapBytes: [] };
   const values = around(1, spread, 200);
-  const sample = async (kind) => kind === 'single' && now.throughput.push(values.pop());
+  const take = async (kind) =>
+    kind === 'single' ? now.throughput.push(values.pop()) : now.peakHeapBytes.push(1);
   const comparison = { before: { throughput: around(1, 0.01) }, now, paired: false, limits };
-  await takeSamples({ allocators: [{ sample }], comparison, saving: false, deadline }, options);
+  await takeSamples({ take, comparison, saving: false, deadline }, options);
   return now.throughput.length;
 }
 
 test('sampling goes on while the answer is unclear and there is time', async () => {
-  expect(await timingsTaken(0.01)).toBe(6);
+  expect(await timingsTaken(0.01)).toBe(8);
   expect(await timingsTaken(0.2)).toBeGreaterThan(15);
   expect(await timingsTaken(0.2, 0)).toBe(3);
 });

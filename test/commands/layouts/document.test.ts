@@ -14,21 +14,24 @@ const STORED = JSON.parse(
   readFileSync(new URL('../../fixtures/formats/report-layouts-1.json', import.meta.url), 'utf8'),
 );
 const SCREEN = { colors: picocolors.createColors(false), columns: Infinity, verbose: false };
-const LAYOUTS = ['single', 'pow2', 'tlsf:4', 'linear:8'];
+const LAYOUTS = ['single', 'pow2', 'tlsf:4', 'tlsf:16'];
 
 /** The result of a sweep in which the layouts had these samples, in Mops/s. */
 function resultOf(samplesByLayout) {
   const results = samplesByLayout.map((millions, index) => {
     const samples = millions.map((sample) => sample * 1e6);
     const layout = LAYOUTS[index];
-    return { ...STORED.results[0], layout, label: layout, samples, opsPerSecond: geometricMean(samples) };
+    const range = { low: 0, high: 1 };
+    const intervals = { opsPerSecondInterval: range, contendedShareInterval: range, waitNsPerOp: 0 };
+    const same = { ...STORED.results[0], ...intervals, threadCache: false };
+    return { ...same, layout, label: layout, samples, opsPerSecond: geometricMean(samples) };
   });
-  const recommendation = recommend(results, results, STORED.config);
-  const ranking = rank(results);
+  const recommendation = recommend(results, STORED.config);
+  const ranking = rank(results, recommendation.layout);
   return {
     ...STORED,
     results,
-    cacheContrast: results,
+    cacheContrast: [],
     ranking,
     recommendation,
     recommended: recommendation.layout,
@@ -55,15 +58,15 @@ test('every format gives the same order, gap and verdict', () => {
   );
   for (const report of [renderTerminal(document, SCREEN), renderMarkdown(document), renderHtml(document)]) {
     expect(rowsIn(report)).toEqual([
-      [12, 'fastest'],
       [11.8, 'within noise'],
+      [12, 'fastest'],
       [10.4, '13% slower'],
       [9.92, '17% slower'],
     ]);
   }
 });
 
-test('no layout is within noise below a slower one, and none of the slower is recommended', () => {
+test('the recommended layout stands first and is never a slower one, and the others follow by speed', () => {
   const repeats = fc.array(fc.integer({ min: -9, max: 9 }), { minLength: 7, maxLength: 7 });
   const layout = fc
     .tuple(fc.integer({ min: 70, max: 100 }), fc.constantFrom(0.1, 1, 5), repeats)
@@ -72,12 +75,12 @@ test('no layout is within noise below a slower one, and none of the slower is re
     const { results, ranking, recommended } = resultOf(samples);
     const speeds = ranking.map(({ layout }) => results.find((one) => one.layout === layout).opsPerSecond);
     for (const [index, { withinNoise, versusBest }] of ranking.entries()) {
-      expect(versusBest.ratio).toBeCloseTo(speeds[index] / speeds[0], 9);
-      if (index === 0) continue;
+      expect(versusBest.ratio).toBeCloseTo(speeds[index] / Math.max(...speeds), 9);
+      if (index <= 1) continue;
       expect(versusBest.ratio).toBeLessThanOrEqual(ranking[index - 1].versusBest.ratio + 1e-9);
       if (withinNoise) expect(ranking[index - 1].withinNoise).toBe(true);
     }
-    expect(ranking.find(({ layout }) => layout === recommended).withinNoise).toBe(true);
+    expect(ranking[0]).toMatchObject({ layout: recommended, rank: 1, withinNoise: true });
   };
   fc.assert(fc.property(fc.array(layout, { minLength: 2, maxLength: 4 }), holds), { seed: 1, numRuns: 200 });
 });

@@ -1,11 +1,9 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { defaultThreads, resolveSweep } from '../../../dist/commands/common/sweep/options.js';
-import { orderOf } from '../../../dist/commands/common/sweep/trials.js';
+import { defaultThreads } from '../../../dist/commands/common/sweep/options.js';
+import { isRankingClear, rank } from '../../../dist/commands/common/sweep/ranking.js';
 import { notesOn } from '../../../dist/commands/layouts/notes.js';
-import { rank } from '../../../dist/commands/layouts/ranking.js';
 import { recommend } from '../../../dist/commands/layouts/recommend.js';
-import { sweep } from '../../../dist/commands/layouts/sweep.js';
 import { TrafficMap } from '../../../dist/commands/layouts/traffic-map.js';
 import { parseLayout } from '../../../dist/heap/layout.js';
 import { geometricMean } from '../../../dist/util/statistics.js';
@@ -16,9 +14,8 @@ const times = (factor) => STEADY.map((sample) => sample * factor);
 
 function measured(layout, samples, more = {}) {
   const opsPerSecond = geometricMean(samples);
-  const spread = { low: opsPerSecond, high: opsPerSecond };
   const usual = { threads: 2, suggested: false, contendedShare: 0.01, utilization: 0.9, starvedSamples: 0 };
-  return { layout, label: layout, samples, opsPerSecond, spread, ...usual, ...more };
+  return { layout, label: layout, samples, opsPerSecond, settled: true, ...usual, ...more };
 }
 
 describe('the ranking', () => {
@@ -29,8 +26,17 @@ describe('the ranking', () => {
     ['a loss in every repeat, one of them disturbed', [90, 91, 89, 9, 92, 88, 90], false],
   ])('%s', (_, samples, withinNoise) => {
     expect(rank([measured('single', samples), measured('pow2', STEADY)])).toMatchObject([
-      { layout: 'pow2', rank: 1, withinNoise: true },
-      { layout: 'single', rank: 2, withinNoise },
+      { label: 'pow2', rank: 1, withinNoise: true },
+      { label: 'single', rank: 2, withinNoise },
+    ]);
+  });
+
+  test('is not clear while an interval holds both a tie and a loss', () => {
+    const isClear = (samples) => isRankingClear([measured('pow2', STEADY), measured('single', samples)]);
+    expect([times(0.8), times(0.99), [80, 100, 90, 105, 95, 85, 100]].map(isClear)).toEqual([
+      true,
+      true,
+      false,
     ]);
   });
 
@@ -41,46 +47,32 @@ describe('the ranking', () => {
 });
 
 describe('the recommendation', () => {
-  const tied = [measured('tlsf:4', times(1.02)), measured('pow2', STEADY)];
+  const choice = (finer, coarser) => recommend([measured('pow2', STEADY, coarser), finer], CONFIG);
 
-  test('keeps the default against a lead within the noise', () => {
-    expect(recommend(tied, tied, CONFIG)).toMatchObject({
-      layout: 'pow2',
-      reason: expect.stringContaining('within the noise'),
+  test.each([0.98, 1.02])('is the finer of two equal layouts, whichever leads by chance: %f', (lead) => {
+    expect(choice(measured('tlsf:4', times(lead), { contendedShare: 0.011 }))).toMatchObject({
+      layout: 'tlsf:4',
+      reason: expect.stringContaining('most buckets'),
     });
   });
 
-  test('follows a clear lead', () => {
-    const field = [measured('tlsf:4', times(1.2)), measured('pow2', STEADY)];
-    expect(recommend(field, [], CONFIG).layout).toBe('tlsf:4');
-  });
-
-  test('breaks a tie by what the cache hides', () => {
-    const uncached = [measured('tlsf:4', times(0.2)), measured('pow2', times(0.1))];
-    const cached = tied.map((one) => ({ ...one, threadCache: true, acquisitionsPerOp: 0.0025 }));
-    const { layout, reason } = recommend(cached, uncached, CONFIG);
-    expect(layout).toBe('tlsf:4');
-    expect(reason).toMatch(
-      /^With the cache on, all 2 layouts tie on 2 threads.* 3 class locks in 1,000 calls/,
-    );
-    expect(reason).toMatch(
-      /With the cache off, its throughput is 20\S* ops\/s, against 10\S* ops\/s for pow2\.$/,
-    );
-  });
-
-  test('does not follow a chance lead in utilization with the cache on', () => {
-    const cached = [measured('single', STEADY), measured('pow2', STEADY, { utilization: 0.5 })];
-    const uncached = [measured('single', times(0.1)), measured('pow2', times(0.2))];
-    expect(recommend(cached, uncached, CONFIG).layout).toBe('pow2');
-  });
-
-  test.each([{ contendedShare: 0.2 }, { utilization: 0.4 }])('breaks a tie against %o', (flaw) => {
-    expect(recommend([tied[0], measured('pow2', STEADY, flaw)], [], CONFIG).layout).toBe('tlsf:4');
+  test.each([
+    [times(0.9), {}, /fastest .* 100\S* ops\/s against 90\S* ops\/s for tlsf:4\.$/],
+    [STEADY, { contendedShare: 0.2 }, /least contended: 1\.0% against 20\.0% for tlsf:4\.$/],
+    [STEADY, { utilization: 0.4 }, /best utilization: 90\.0% against 40\.0% for tlsf:4\.$/],
+  ])('is not a layout that is clearly worse: %#', (samples, flaw, reason) => {
+    expect(choice(measured('tlsf:4', samples, flaw))).toMatchObject({
+      layout: 'pow2',
+      reason: expect.stringMatching(reason),
+    });
   });
 });
 
 test('notes name what limits the figures', () => {
   expect(notesOn([measured('pow2', STEADY)], CONFIG, 2)).toEqual([]);
+  expect(notesOn([measured('pow2', STEADY, { settled: false })], CONFIG, 2)[0]).toMatch(
+    /pow2 did not settle/,
+  );
   expect(notesOn([measured('pow2', STEADY)], CONFIG, 1)[0]).toMatch(/2 threads share 1 core/);
   expect(notesOn([measured('pow2', STEADY, { starvedSamples: 3 })], CONFIG, 2)[0]).toMatch(/3 of the 7/);
 });
@@ -92,42 +84,6 @@ test('the default thread counts always contend', () => {
     [1, 4, 8],
     [1, 8, 16],
   ]);
-});
-
-test('each repeat takes every layout once, in another order', () => {
-  const orders = [0, 1, 2, 3, 4, 5].map((repeat) => orderOf([...'abc'], repeat).join(''));
-  expect(orders.sort()).toEqual(['abc', 'acb', 'bac', 'bca', 'cab', 'cba']);
-});
-
-describe('starved samples', () => {
-  async function sweepStarving(starvedCalls, scale = 1) {
-    let calls = 0;
-    const summary = { ops: 1, peakHeapBytes: 1 };
-    const bench = {
-      warmUp: async () => {},
-      check: async () => ({ summary, peakLiveBytes: 1, times: [], rounds: [] }),
-      sample: async () => ({
-        summary,
-        locks: [],
-        opsPerSecond: scale * ++calls,
-        starved: calls <= starvedCalls,
-      }),
-    };
-    const options = resolveSweep({ threads: [2], repeats: 5 });
-    return (await sweep(bench, [{ layout: 'pow2', allocator: {} }], options)).results[0];
-  }
-
-  test('are taken again', async () => {
-    expect(await sweepStarving(1)).toMatchObject({ samples: [2, 3, 4, 5, 6], starvedSamples: 0 });
-  });
-
-  test('do not count towards the throughput, which is the geometric mean of the others', async () => {
-    expect((await sweepStarving(1, 1000)).opsPerSecond).toBe(Math.round(1000 * (2 * 3 * 4 * 5 * 6) ** 0.2));
-  });
-
-  test('are kept and counted on a machine that stays busy', async () => {
-    expect(await sweepStarving(Infinity)).toMatchObject({ samples: [2, 3, 4, 5, 6], starvedSamples: 5 });
-  });
 });
 
 describe('suggested bounds', () => {

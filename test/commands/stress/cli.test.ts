@@ -28,8 +28,15 @@ describe('stress', () => {
       expect(p50 <= p99 && p99 <= p999 && p999 <= max).toBe(true);
     }
     expect(report.passes.checked.crossFrees / 18_000).toBeCloseTo(0.5, 1);
-    expect(report.opsPerSecond).toBeGreaterThan(0);
+    const { low, high } = report.opsPerSecondInterval;
+    expect([0 < low, low < report.opsPerSecond, report.opsPerSecond < high]).toEqual([true, true, true]);
     expect(report.peakLiveBytes).toBeGreaterThanOrEqual(report.traces[0].peakLiveBytes);
+  });
+
+  test('the warm-up hides no stall', async () => {
+    const args = [MIXED, '--threads', '1', '--heap-size', '64MiB'];
+    expect((await stressVariant('stallsEarly', args)).report.coldMaxNs.malloc).toBeGreaterThan(190e6);
+    expect((await stressVariant('stallsInWarmUp', args)).report.notes.join()).toMatch(/stalled for [\d.]+ s/);
   });
 
   test('runs whole rounds for a duration', async () => {

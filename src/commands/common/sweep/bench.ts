@@ -1,114 +1,110 @@
-import { availableParallelism } from 'node:os';
 import type { AllocatorSpec } from '../../../allocators/contract.js';
-import { kindOf } from '../../../allocators/registry.js';
-import { leakPass } from '../../../engine/growth/leak-pass.js';
-import {
-  type BareLimits,
-  type BareResult,
-  barePass,
-  bareRoundLimit,
-  type CheckedResult,
-  checkedPass,
-} from '../../../engine/replay/passes.js';
-import type { Workload } from '../../../engine/replay/workload.js';
-import type { Failure } from '../../../engine/result.js';
-import { judgeOutOfMemory } from '../../../engine/verify/out-of-memory.js';
-import type { PassSettings } from '../../../engine/workers/messages.js';
-import type { Pool } from '../../../engine/workers/pool.js';
+import type { LeakResult } from '../../../engine/growth/leak-pass.js';
+import type { TimeCounts } from '../../../engine/jobs.js';
+import type { LockPolls } from '../../../engine/measure/lock-polls.js';
+import { ReplayCandidate, type ReplaySlice } from '../../../engine/measure/replay-candidate.js';
+import type { Candidate, Slice } from '../../../engine/measure/sampler.js';
+import type { ByOperation, Failure } from '../../../engine/result.js';
+import { needsNewThread } from '../../../engine/verify/trace-checker.js';
+import { type Verified, verify } from '../../../engine/verify/verify.js';
+import { Pool } from '../../../engine/workers/pool.js';
+import type { Workload } from '../../../engine/workload/workload.js';
 import type { Warn } from '../../../util/warnings.js';
 import type { SweepOptions } from './options.js';
-
-export const SAMPLE_MS = 120;
-/** A short warm-up, in which a fresh heap grows and the replay loop is compiled. The allocator is already warm. */
-const WARM_UP_MS = 50;
-
 /** An allocator, with its layout and cache setting, on some number of threads. */
-export interface Setup {
+export interface Entry {
+  readonly label: string;
   readonly allocator: AllocatorSpec;
   readonly threads: number;
+  readonly bench: Bench;
 }
 
-/** The speed of a faulty allocator means nothing, so this ends its measurement. */
-export class SetupFailed extends Error {
-  constructor(
-    readonly setup: Setup,
-    readonly failures: readonly Failure[],
-  ) {
-    super(failures[0].message);
-  }
+export interface EntryFailure {
+  readonly entry: Entry;
+  readonly failures: readonly Failure[];
 }
 
-interface BenchExtras {
-  readonly warn?: Warn;
-  /** Warms up until the speed stops rising. JavaScript needs longer than WebAssembly, so a short time would be unfair. */
-  readonly warmsUpEachSample?: boolean;
-}
-
-/** Runs passes of one workload on one pool, each on a fresh heap. Throws SetupFailed if the allocator fails in one. */
+/** The threads and the heaps of one allocator. Its first failure ends all its entries, because its speed then means nothing. */
 export class Bench {
-  /** The most rounds that the heap is known to hold, at any number of threads. */
-  private maxRounds = Infinity;
+  failure: EntryFailure | undefined;
+  private readonly pools = new Map<string, Pool>();
+  private readonly compiled = new Set<string>();
+  private leaks: LeakResult | undefined;
 
   constructor(
-    private readonly pool: Pool,
     private readonly workload: Workload,
     private readonly options: SweepOptions,
-    private readonly extras: BenchExtras = {},
+    private readonly warn?: Warn,
   ) {}
 
-  /** At the most threads, this also looks for leaks in a user's allocator. */
-  async check(setup: Setup): Promise<CheckedResult> {
-    const { rounds, signal, mostThreads } = this.options;
-    const settings = this.settings(setup);
-    const checked = await checkedPass(this.pool, settings, { rounds }, { signal });
-    this.assertNoFailures(setup, checked.failures, checked.peakLiveBytes);
-    const seeksLeaks = setup.threads === mostThreads && !kindOf(setup.allocator).countsUsedBytes;
-    const leaks = seeksLeaks ? await leakPass(this.pool, settings, { signal }) : undefined;
-    this.assertNoFailures(setup, leaks?.failures ?? [], 0);
-    if (leaks?.warning) this.extras.warn?.(leaks.warning);
-    this.maxRounds = Math.min(this.maxRounds, bareRoundLimit(settings, checked, leaks?.reusesMemory));
-    return checked;
+  async check(entry: Entry): Promise<Verified | undefined> {
+    if (this.failure) return undefined;
+    const { rounds, signal, seed, crossFree, timeoutMs, mostThreads } = this.options;
+    const { allocator, threads } = entry;
+    const settings = { allocator, threads, workload: this.workload, seed, crossFree, timeoutMs };
+    // The leak pass looks at more kinds of call with more threads, so the largest count always has one.
+    const knownLeaks = threads === mostThreads ? undefined : this.leaks;
+    const verified = await verify(this.poolFor(entry), settings, { rounds, signal, knownLeaks });
+    this.leaks = verified.leaks;
+    if (verified.leaks?.warning) this.warn?.(verified.leaks.warning);
+    return this.passed(entry, verified.failures) ? verified : undefined;
   }
 
-  /** Runs the setup once, so that every worker compiles the code that it uses. */
-  async warmUp(setup: Setup): Promise<void> {
-    if (!this.extras.warmsUpEachSample) await this.bare(setup, { ms: 0 });
+  /** Each `copy` has threads of its own. Only the first replays timed rounds at its end. */
+  async open(entry: Entry, verified: Verified, leastRounds: number, copy = 0): Promise<OpenHeap | undefined> {
+    if (this.failure) return undefined;
+    const pool = this.poolFor(entry, copy);
+    const code = [copy, entry.threads, entry.allocator.threadCache].join();
+    const isCompiled = this.compiled.has(code);
+    this.compiled.add(code);
+    const timedRounds = copy === 0 ? verified.checked.rounds : undefined;
+    const { signal } = this.options;
+    const replay = await ReplayCandidate.start(pool, verified, {
+      leastRounds,
+      timedRounds,
+      isCompiled,
+      signal,
+    });
+    const unlessFailed = async <T>(action: () => Promise<T>): Promise<T | undefined> => {
+      const result = this.failure ? undefined : await action();
+      return this.passed(entry, replay.failures) ? result : undefined;
+    };
+    const guarded = <S extends Slice>(candidate: Candidate<S>): Candidate<S> => ({
+      ...candidate,
+      slice: (ms, isWarmUp) => unlessFailed(() => candidate.slice(ms, isWarmUp)),
+    });
+    if (!this.passed(entry, replay.failures)) return undefined;
+    return {
+      candidate: guarded(replay),
+      watched: guarded(replay.watched()),
+      finish: () => unlessFailed(async () => ({ ...(await replay.finish()), isUsedUp: replay.isUsedUp })),
+    };
   }
 
-  /** A short sample, which ignores --rounds and --duration. */
-  probe(setup: Setup): Promise<BareResult> {
-    return this.bare(setup, { ms: SAMPLE_MS, warmUpMs: shortWarmUpMs(setup) });
+  async stop(): Promise<void> {
+    await Promise.all([...this.pools.values()].map((pool) => pool.stop()));
   }
 
-  sample(setup: Setup, timedRounds: readonly number[]): Promise<BareResult> {
-    const { rounds, durationMs = SAMPLE_MS } = this.options;
-    const warmUpMs = this.extras.warmsUpEachSample ? undefined : shortWarmUpMs(setup);
-    return this.bare(setup, { rounds, ms: durationMs, timedRounds, warmUpMs });
+  /**
+   * Heaps that run the same code share their threads, so that code is compiled once. But a user's module may keep
+   * one heap's state in the files that it imports, so each of its heaps gets threads of its own.
+   */
+  private poolFor({ allocator, threads }: Entry, copy = 0): Pool {
+    const key = [copy, needsNewThread(allocator) && threads].join();
+    const pool = this.pools.get(key) ?? new Pool(this.options.mostThreads);
+    this.pools.set(key, pool);
+    return pool;
   }
 
-  private async bare(setup: Setup, limits: BareLimits): Promise<BareResult> {
-    const { pool, maxRounds, options } = this;
-    const bare = await barePass(
-      pool,
-      this.settings(setup),
-      { ...limits, maxRounds },
-      { signal: options.signal },
-    );
-    this.assertNoFailures(setup, bare.failures, this.workload.worstCaseBytes);
-    return bare;
-  }
-
-  private settings({ allocator, threads }: Setup): PassSettings {
-    const { seed, crossFree, timeoutMs } = this.options;
-    return { allocator, threads, workload: this.workload, seed, crossFree, timeoutMs };
-  }
-
-  private assertNoFailures(setup: Setup, failures: readonly Failure[], liveBytes: number): void {
-    if (failures.length > 0)
-      throw new SetupFailed(setup, judgeOutOfMemory(failures, this.settings(setup), liveBytes));
+  private passed(entry: Entry, failures: readonly Failure[]): boolean {
+    if (failures.length > 0) this.failure ??= { entry, failures };
+    return !this.failure;
   }
 }
 
-function shortWarmUpMs({ threads }: Setup): number {
-  return WARM_UP_MS * Math.max(1, Math.sqrt(threads / availableParallelism()));
+/** A heap in a bare pass. Each method returns undefined once the allocator has failed. */
+export interface OpenHeap {
+  readonly candidate: Candidate<ReplaySlice>;
+  readonly watched: Candidate<ReplaySlice & LockPolls>;
+  finish(): Promise<{ times?: readonly ByOperation<TimeCounts>[]; isUsedUp: boolean } | undefined>;
 }

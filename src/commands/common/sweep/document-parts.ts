@@ -20,13 +20,15 @@ export function titled(title: string, ...blocks: Block[]): Section {
   return { title, titleInTerminal: true, blocks };
 }
 
-export function verdictText({ rank, withinNoise, versusBest }: Rank): string {
-  if (rank === 1) return 'fastest';
-  return withinNoise ? 'within noise' : `${Math.round(100 * (1 - versusBest.ratio))}% slower`;
+export function verdictText({ withinNoise, versusBest: { ratio } }: Rank): string {
+  if (ratio === 1) return 'fastest';
+  return withinNoise ? 'within noise' : `${Math.round(100 * (1 - ratio))}% slower`;
 }
 
-export function spreadText({ samples, spread, opsPerSecond }: Measurement): string {
-  return samples.length > 1 ? `±${Math.round((50 * (spread.high - spread.low)) / opsPerSecond)}%` : '-';
+/** The 95% interval of the throughput, as a share of it. */
+export function marginText({ opsPerSecond, opsPerSecondInterval: { low, high } }: Measurement): string {
+  const margin = Math.round((50 * ((high ?? 0) - low)) / Math.max(1, opsPerSecond));
+  return high === null ? '-' : margin > 99 ? '>99%' : `±${margin}%`;
 }
 
 interface SweepResult {
@@ -71,15 +73,14 @@ export function throughputChart({ results, ranking }: SweepResult): Section {
     name: label,
     points: results
       .filter((one) => one.label === label)
-      .map(({ threads, opsPerSecond, spread }) => ({
+      .map(({ threads, opsPerSecond, opsPerSecondInterval: { low, high } }) => ({
         x: threads,
         y: opsPerSecond,
-        range: [spread.low, spread.high] as const,
+        range: high === null ? undefined : ([low, high] as const),
       })),
   }));
   const chart: LineChart = { kind: 'lines', title: 'Throughput by threads', x: 'threads', y: 'rate', series };
-  const caption =
-    'Each dot is the geometric mean of the repeats. Its vertical line covers the middle half of them.';
+  const caption = 'The vertical line at each dot is its 95% interval.';
   return { title: chart.title, blocks: [{ kind: 'chart', chart, caption }] };
 }
 

@@ -1,10 +1,8 @@
 import { InputError } from '../../../util/input-error.js';
 import { type FlagTable, valueFlag } from '../command.js';
 import { say, showBar, tell } from '../console.js';
-import { DEFAULTS } from '../options.js';
 import { readHeapFlags, redescribed, runFlags } from '../run-flags.js';
 import type { Flags } from '../values.js';
-import { SAMPLE_MS } from './bench.js';
 import {
   DEFAULT_REPEATS,
   type GivenSweepOptions,
@@ -25,9 +23,9 @@ export const SWEEP_FLAGS: FlagTable = {
   ),
   rounds: redescribed(
     'rounds',
-    `A sample replays the traces at least this many times (default: ${DEFAULTS.rounds})`,
+    'A sample replays the traces at least this many times (default: once in all samples together)',
   ),
-  duration: redescribed('duration', `A sample runs for at least this long (default: ${SAMPLE_MS}ms)`),
+  duration: redescribed('duration', 'A sample runs for at least this long (default: chosen by the command)'),
   ...runFlags('seed', 'cross-free', 'timeout'),
 };
 

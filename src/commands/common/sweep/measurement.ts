@@ -1,17 +1,26 @@
 import type { LockStats } from '../../../allocators/contract.js';
+import { contendedShareIn, locksOf, waitNsPerOpIn } from '../../../engine/measure/contention.js';
 import { latenciesOf, overallP99 } from '../../../engine/measure/latency.js';
-import { contendedShareOf, sumLocks, totalOf } from '../../../engine/measure/lock-totals.js';
+import { totalOf } from '../../../engine/measure/lock-totals.js';
+import { isStarved } from '../../../engine/measure/replay-candidate.js';
+import { opsIn, rateOf, type Series, throughputOf } from '../../../engine/measure/sampler.js';
 import type { ByOperation, Latency } from '../../../engine/result.js';
-import { geometricMean, median } from '../../../util/statistics.js';
+import { type Interval, intervalOf, median } from '../../../util/statistics.js';
 import type { Trial } from './trials.js';
+
+export type Speed = Pick<Measurement, 'opsPerSecond' | 'samples'>;
 
 /** One candidate at one thread count. */
 export interface Measurement {
   /** Short, and unique to the candidate. */
   readonly label: string;
   readonly threads: number;
-  /** The geometric mean of `samples`. */
+  /** The operations of all samples, divided by their time. */
   readonly opsPerSecond: number;
+  /** Each interval in a report has 95% confidence. */
+  readonly opsPerSecondInterval: Interval;
+  /** False if the speed was still changing at the end, or if the heap held too few rounds for a warm-up. */
+  readonly settled: boolean;
   /** Operations a second in each repeat, in order. */
   readonly samples: readonly number[];
   /** How many of `samples` ran while other processes had the cores. */
@@ -22,7 +31,7 @@ export interface Measurement {
    * The throughput divided by that of the same candidate at the fewest threads; null if that was not measured.
    */
   readonly scaling: number | null;
-  /** For malloc, free and realloc together. This and the latencies are from the first sample. */
+  /** For malloc, free and realloc together. This and the latencies are from rounds after the samples. */
   readonly p99Ns: number;
   readonly latencyNs: ByOperation<Latency>;
   /** The two peaks are from the checked pass. */
@@ -34,6 +43,10 @@ export interface Measurement {
   readonly acquisitionsPerOp: number;
   /** The share of acquisitions that had to wait for their lock, from 0 to 1. */
   readonly contendedShare: number;
+  readonly contendedShareInterval: Interval;
+  /** The time that threads waited for locks, divided by all operations. */
+  readonly waitNsPerOp: number;
+  readonly waitNsPerOpInterval: Interval;
   readonly locks: readonly LockStats[];
 }
 
@@ -43,26 +56,31 @@ function quartiles(values: readonly number[]): Measurement['spread'] {
   return { low: median(sorted.slice(0, half)), high: median(sorted.slice(-half)) };
 }
 
-function throughputOf({ samples }: Trial): number {
-  return Math.round(geometricMean(samples.map(({ opsPerSecond }) => opsPerSecond)));
+export function speedOf(series: Series): Speed {
+  return {
+    opsPerSecond: Math.round(throughputOf(series).value),
+    samples: series.samples.map((slices) => Math.round(rateOf(slices))),
+  };
 }
 
 export function measurementOf(trial: Trial, onFewestThreads?: Trial): Measurement {
-  const { label, threads, checked } = trial;
+  const { label, threads, checked, series, times } = trial;
   const { peakLiveBytes } = checked;
   const { peakHeapBytes } = checked.summary;
-  const times = trial.samples[0].times ?? checked.times;
-  const samples = trial.samples.map(({ opsPerSecond }) => opsPerSecond);
-  const ops = trial.samples.reduce((sum, { summary }) => sum + summary.ops, 0);
-  const locks = sumLocks(trial.samples.map((sample) => sample.locks));
+  const { opsPerSecond, samples } = speedOf(series);
+  const [contended, wait] = [contendedShareIn(series), waitNsPerOpIn(series)];
+  const ops = opsIn(series.samples.flat());
+  const locks = locksOf(series);
   return {
     label,
     threads,
-    opsPerSecond: throughputOf(trial),
+    opsPerSecond,
+    opsPerSecondInterval: intervalOf(throughputOf(series), Math.round),
+    settled: series.settled && !trial.isUsedUp,
     samples,
-    starvedSamples: trial.samples.filter(({ starved }) => starved).length,
+    starvedSamples: series.samples.filter((slices) => isStarved(slices, threads)).length,
     spread: quartiles(samples),
-    scaling: onFewestThreads ? throughputOf(trial) / throughputOf(onFewestThreads) : null,
+    scaling: onFewestThreads ? opsPerSecond / speedOf(onFewestThreads.series).opsPerSecond : null,
     p99Ns: overallP99(times),
     latencyNs: latenciesOf(times),
     peakHeapBytes,
@@ -70,7 +88,10 @@ export function measurementOf(trial: Trial, onFewestThreads?: Trial): Measuremen
     utilization: peakLiveBytes / Math.max(1, peakHeapBytes),
     ops,
     acquisitionsPerOp: totalOf(locks, 'acquisitions') / Math.max(1, ops),
-    contendedShare: contendedShareOf(locks),
+    contendedShare: contended.value,
+    contendedShareInterval: intervalOf(contended),
+    waitNsPerOp: wait.value,
+    waitNsPerOpInterval: intervalOf(wait),
     locks,
   };
 }

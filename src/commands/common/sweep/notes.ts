@@ -1,16 +1,13 @@
-import { median } from '../../../util/statistics.js';
 import { plural } from '../../../util/units.js';
 import type { Measurement } from './measurement.js';
 
 /** With fewer repeats, the confidence interval is so wide that only a very large difference shows. */
 const ENOUGH_REPEATS = 4;
-/** If the quartiles differ by more than this share of the throughput, the machine was probably busy. */
-const NOISY_SPREAD = 0.2;
 
 /** The reasons, if any, why a ranking may mislead. `ranked` are the measurements at the most threads. */
 export function sweepNotes(ranked: readonly Measurement[], repeats: number, cores: number): string[] {
   const { threads } = ranked[0];
-  const spread = median(ranked.map(({ spread, opsPerSecond }) => (spread.high - spread.low) / opsPerSecond));
+  const unsettled = ranked.filter(({ settled }) => !settled).map(({ label }) => label);
   const starved = ranked.reduce((sum, { starvedSamples }) => sum + starvedSamples, 0);
   const notes: [boolean, string][] = [
     [
@@ -27,8 +24,8 @@ export function sweepNotes(ranked: readonly Measurement[], repeats: number, core
       `With ${plural(repeats, 'repeat')}, a real difference is hard to tell from noise: raise --repeats.`,
     ],
     [
-      spread > NOISY_SPREAD,
-      'The timings vary widely. Use a quieter machine, or raise --repeats or --duration.',
+      unsettled.length > 0,
+      `The speed of ${unsettled.join(', ')} did not settle: it was still changing, or the heap held too few rounds for a warm-up.`,
     ],
   ];
   return notes.filter(([applies]) => applies).map(([, note]) => note);

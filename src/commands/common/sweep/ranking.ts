@@ -1,29 +1,49 @@
-// One figure ranks the candidates: the paired ratio, which compares two candidates repeat by repeat.
-// It equals the ratio of their geometric means, so the throughputs that a report shows are in the same order.
-import { pairedRatio } from '../../../util/statistics.js';
-import type { Measurement } from './measurement.js';
+// Ranks candidates by their throughput. The interval of a ratio compares two candidates sample by sample.
 
-/** The addresses of code and data alone can change a timing by this much, in every repeat. */
-const SMALLEST_DIFFERENCE = 0.03;
+import { type Estimate, pairedRatio, withMargin } from '../../../util/statistics.js';
+import type { Measurement, Speed } from './measurement.js';
+
+/** Two copies of one allocator can differ by a few percent in every sample, by chance in their compiled code. */
+const SMALLEST_DIFFERENCE = 0.05;
+/** A ratio whose interval is this narrow is known well enough, even if it lies near `SMALLEST_DIFFERENCE`. */
+const WANTED_MARGIN = 1.025;
 /** Between two equal candidates, the chance that one loses all of this many repeats is below 5%. */
 const CONVINCING_LOSSES = 6;
 
 export interface Rank {
   readonly label: string;
-  /** From 1, in the order of `versusBest.ratio`. */
+  /** From 1. */
   readonly rank: number;
-  /** Throughput over the first's, paired by repeat, with its 95% interval; null from one repeat. */
+  /** Throughput over that of the fastest, with its 95% interval; null from one repeat. */
   readonly versusBest: { readonly ratio: number; readonly low: number | null; readonly high: number | null };
-  /** False if this candidate, or one ranked above it, is clearly slower than the first. */
+  /** False if this candidate, or a faster one, is clearly slower than the fastest. */
   readonly withinNoise: boolean;
 }
 
-/** One disturbed repeat widens the confidence interval a lot, so losing every repeat counts as proof too. */
-function isClearlySlower(one: Measurement, other: Measurement): boolean {
+function ratioOf(one: Speed, other: Speed): Estimate {
   const { value, high } = pairedRatio(one.samples, other.samples);
+  return withMargin(one.opsPerSecond / other.opsPerSecond, Math.log(high / value));
+}
+
+/** One disturbed repeat widens the confidence interval a lot, so losing every repeat counts as proof too. */
+function isClearlySlower(one: Speed, other: Speed): boolean {
+  const { value, high } = ratioOf(one, other);
   const alwaysLost = one.samples.every((sample, repeat) => sample < other.samples[repeat]);
   const isProven = high < 1 || (alwaysLost && one.samples.length >= CONVINCING_LOSSES);
   return isProven && value < 1 - SMALLEST_DIFFERENCE;
+}
+
+function fastestFirst<S extends Speed>(speeds: readonly S[]): S[] {
+  return speeds.toSorted((a, b) => b.opsPerSecond - a.opsPerSecond);
+}
+
+/** True if longer samples are unlikely to change who ties with the fastest. */
+export function isRankingClear(speeds: readonly Speed[]): boolean {
+  const [best, ...others] = fastestFirst(speeds);
+  return others.every((one) => {
+    const { value, low, high } = ratioOf(one, best);
+    return high < 1 - SMALLEST_DIFFERENCE || low > 1 - SMALLEST_DIFFERENCE || high < WANTED_MARGIN * value;
+  });
 }
 
 /**
@@ -31,11 +51,11 @@ function isClearlySlower(one: Measurement, other: Measurement): boolean {
  * every candidate below it, however much its own samples vary.
  */
 export function rank(measurements: readonly Measurement[]): Rank[] {
-  const sorted = measurements.toSorted((a, b) => pairedRatio(b.samples, a.samples).value - 1);
+  const sorted = fastestFirst(measurements);
   const [best] = sorted;
   const firstSlower = sorted.findIndex((one) => isClearlySlower(one, best));
   return sorted.map((one, index) => {
-    const { value, low, high } = pairedRatio(one.samples, best.samples);
+    const { value, low, high } = ratioOf(one, best);
     const isBounded = Number.isFinite(high);
     return {
       label: one.label,

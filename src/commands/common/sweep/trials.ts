@@ -1,84 +1,110 @@
-// Checks and times the candidates of a sweep, in turns.
-import type { BareResult, CheckedResult } from '../../../engine/replay/passes.js';
-import type { Bench, Setup } from './bench.js';
+// Checks the candidates of a sweep, and then measures them side by side.
+
+import type { TimeCounts } from '../../../engine/jobs.js';
+import type { ReplaySlice } from '../../../engine/measure/replay-candidate.js';
+import { type Plan, type Series, sample } from '../../../engine/measure/sampler.js';
+import type { ByOperation } from '../../../engine/result.js';
+import type { CheckedResult } from '../../../engine/verify/checked-pass.js';
+import type { Verified } from '../../../engine/verify/verify.js';
+import type { Entry, OpenHeap } from './bench.js';
+import { speedOf } from './measurement.js';
 import type { SweepOptions } from './options.js';
-
-/** Starved samples are taken again. The retakes may add at most this share to a sweep's samples. */
-const RETAKE_SHARE = 0.25;
-
-export interface Entry extends Setup {
-  readonly label: string;
-  readonly bench: Bench;
-}
+import { isRankingClear } from './ranking.js';
 
 export interface Trial extends Entry {
   readonly checked: CheckedResult;
-  readonly samples: BareResult[];
+  readonly series: Series<ReplaySlice>;
+  readonly times: readonly ByOperation<TimeCounts>[];
+  /** True if the heap held too few rounds for a warm-up. */
+  readonly isUsedUp: boolean;
 }
 
-/** Runs one step for an entry. It may catch a failure, and then skip that entry's later steps. */
-export type Guard = (entry: Entry, step: () => Promise<unknown>) => Promise<unknown>;
-
-/** The entries of a group run one after another, under much the same load. Their order changes with each repeat. */
-export function orderOf<T>(group: readonly T[], repeat: number): T[] {
-  const first = (repeat >> 1) % group.length;
-  const rotated = [...group.slice(first), ...group.slice(0, first)];
-  return repeat % 2 === 0 ? rotated : rotated.reverse();
+/** An entry that has passed its checks, and has its heaps open. */
+export interface Opened<E extends Entry> {
+  readonly entry: E;
+  readonly checked: CheckedResult;
+  readonly heaps: readonly OpenHeap[];
 }
 
-async function checkAll<E extends Entry>(
-  groups: readonly E[][],
+/** Leaves out the entries whose allocator fails. */
+export async function openAll<E extends Entry>(
+  entries: readonly E[],
   options: SweepOptions,
-  guard: Guard,
-): Promise<(E & Trial)[][]> {
-  const trials: (E & Trial)[][] = groups.map(() => []);
-  for (const [index, group] of groups.entries()) {
-    for (const entry of group) {
-      options.onProgress?.({ stage: 'checking', fraction: trials.flat().length / groups.flat().length });
-      await guard(entry, async () =>
-        trials[index].push({ ...entry, checked: await entry.bench.check(entry), samples: [] }),
-      );
-    }
+  copiesOf: (entry: E) => number = () => 1,
+): Promise<Opened<E>[]> {
+  const verified: (Verified | undefined)[] = [];
+  for (const entry of entries) {
+    options.onProgress?.({ stage: 'checking', fraction: verified.length / entries.length });
+    verified.push(await entry.bench.check(entry));
   }
-  return trials;
+  const opened: Opened<E>[] = [];
+  for (const [index, entry] of entries.entries()) {
+    const [own, copies] = [verified[index], copiesOf(entry)];
+    const leastRounds = (options.rounds === undefined ? 1 : options.repeats * options.rounds) / copies;
+    const heaps: (OpenHeap | undefined)[] = [];
+    for (let copy = 0; own && copy < copies; copy++)
+      heaps.push(await entry.bench.open(entry, own, leastRounds, copy));
+    if (own) opened.push({ entry, checked: own.checked, heaps: heaps.filter((heap) => heap !== undefined) });
+  }
+  return opened.filter(({ entry }) => !entry.bench.failure);
 }
 
-/** The entries of one bench share their threads and their code, so one warm-up is enough for all of them in a group. */
-async function warmUp(groups: readonly Entry[][], options: SweepOptions, guard: Guard): Promise<void> {
-  for (const group of groups) {
-    const lastOfEachBench = new Map(group.map((entry) => [entry.bench, entry]));
-    for (const entry of lastOfEachBench.values()) {
-      if (entry.threads === options.mostThreads) await guard(entry, () => entry.bench.warmUp(entry));
-    }
-  }
+/** The copies of an entry make one series, in which each sample has slices of them all. */
+function mergeCopies(copies: readonly Series<ReplaySlice>[]): Series<ReplaySlice> {
+  return {
+    samples: copies[0].samples.map((_, index) => copies.flatMap(({ samples }) => samples[index] ?? [])),
+    settled: copies.some(({ settled }) => settled),
+  };
 }
 
-async function timeAll(groups: readonly Trial[][], options: SweepOptions, guard: Guard): Promise<void> {
-  const turns = Array.from({ length: options.repeats }, (_, repeat) =>
-    groups.flatMap((group) => orderOf(group, repeat)),
-  ).flat();
-  let retakes = Math.floor(RETAKE_SHARE * turns.length);
-  for (const [done, trial] of turns.entries()) {
-    options.onProgress?.({ stage: 'timing', fraction: done / turns.length });
-    // The first sample also gives the latencies.
-    const timedRounds = trial.samples.length === 0 ? trial.checked.rounds : [];
-    await guard(trial, async () => {
-      let sample = await trial.bench.sample(trial, timedRounds);
-      for (; sample.starved && retakes > 0; retakes--) sample = await trial.bench.sample(trial, timedRounds);
-      trial.samples.push(sample);
-    });
-  }
-  options.onProgress?.({ stage: 'timing', fraction: 1 });
+export interface Timing extends Pick<Plan, 'extendUntil'> {
+  /** The length of a sample, unless the user chose one. */
+  readonly sampleMs: number;
+  /** The part of the progress bar that this takes. */
+  readonly progress?: readonly [from: number, to: number];
 }
 
-/** The entries within a group are compared with each other. */
-export async function runTrials<E extends Entry>(
-  groups: readonly E[][],
+/** Measures the entries side by side. It goes on for longer while those on the most threads cannot be ranked. */
+export async function timeAll<E extends Entry>(
+  opened: readonly Opened<E>[],
   options: SweepOptions,
-  guard: Guard = (_, step) => step(),
-): Promise<(E & Trial)[][]> {
-  const trials = await checkAll(groups, options, guard);
-  await warmUp(trials, options, guard);
-  await timeAll(trials, options, guard);
-  return trials;
+  { sampleMs, extendUntil, progress: [from, to] = [0, 1] }: Timing,
+): Promise<Series<ReplaySlice>[]> {
+  const heaps = opened.flatMap((one) => one.heaps);
+  const byEntry = (all: readonly Series<ReplaySlice>[]): Series<ReplaySlice>[] =>
+    opened.map((one) => mergeCopies(one.heaps.map((heap) => all[heaps.indexOf(heap)])));
+  const isRanked = ({ entry }: Opened<E>): boolean =>
+    entry.threads === options.mostThreads && !entry.bench.failure;
+  const all = await sample(
+    heaps.map(({ candidate }) => candidate),
+    {
+      samples: options.repeats,
+      sampleMs: options.durationMs ?? sampleMs,
+      isPrecise: (series) =>
+        isRankingClear(
+          byEntry(series)
+            .filter((_, at) => isRanked(opened[at]))
+            .map(speedOf),
+        ),
+      extendUntil,
+      signal: options.signal,
+      onProgress: (fraction) =>
+        options.onProgress?.({ stage: 'timing', fraction: from + fraction * (to - from) }),
+    },
+  );
+  return byEntry(all);
+}
+
+/** Times the calls of each entry, and closes its heaps. `series` is what `timeAll` gave for them. */
+export async function finishAll<E extends Entry>(
+  opened: readonly Opened<E>[],
+  series: readonly Series<ReplaySlice>[],
+): Promise<(E & Trial)[]> {
+  const trials: (E & Trial)[] = [];
+  for (const [index, { entry, checked, heaps }] of opened.entries()) {
+    const { times = checked.times, isUsedUp = false } = (await heaps[0].finish()) ?? {};
+    for (const heap of heaps.slice(1)) await heap.finish();
+    trials.push({ ...entry, checked, series: series[index], times, isUsedUp });
+  }
+  return trials.filter(({ bench }) => !bench.failure);
 }

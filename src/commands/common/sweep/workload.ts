@@ -1,6 +1,6 @@
 import type { AllocatorSpec } from '../../../allocators/contract.js';
-import { planWorkload, type Workload, wasteOf } from '../../../engine/replay/workload.js';
 import type { SkippedTrace } from '../../../engine/result.js';
+import { planWorkload, type Workload, wasteOf } from '../../../engine/workload/workload.js';
 import type { Trace } from '../../../trace/trace.js';
 import type { SweepOptions } from './options.js';
 

@@ -3,7 +3,7 @@ import { dirname, relative, resolve, sep } from 'node:path';
 import * as v from 'valibot';
 import { mapFlagPath } from '../../../allocators/c/build/handout.js';
 import { type CompileOptions, cflagsOf } from '../../../allocators/c/build/settings.js';
-import { MAX_HEAP_BYTES, MIN_HEAP_BYTES } from '../../../engine/replay/workload.js';
+import { MAX_HEAP_BYTES, MIN_HEAP_BYTES } from '../../../engine/workload/workload.js';
 import { InputError } from '../../../util/input-error.js';
 import { readStoredJson } from '../../common/stored-json.js';
 import { MAX_OPERATIONS } from '../worker/execution-state.js';

@@ -1,10 +1,10 @@
 import type { AllocatorSpec } from '../../../allocators/contract.js';
 import { createHeapMemory } from '../../../allocators/heap-memory.js';
-import { describe } from '../../../engine/verify/fault.js';
-import { ShadowMemory } from '../../../engine/verify/shadow-memory.js';
+import { describe } from '../../../engine/checks/fault.js';
+import { ShadowMemory } from '../../../engine/checks/shadow-memory.js';
+import { findDirty, wipe } from '../../../engine/measure/wipe.js';
 import { Pool, WorkerEnded } from '../../../engine/workers/pool.js';
 import { type ThreadState, ticksUntil, Watchdog } from '../../../engine/workers/watchdog.js';
-import { findDirty, wipe } from '../../../engine/workers/wipe.js';
 import { InputError } from '../../../util/input-error.js';
 import type { Operation, Schedule, Switch } from '../schedule/schedule.js';
 import { Ending, type Event, ExecutionState, MAX_THREADS, Mode, Word } from '../worker/execution-state.js';

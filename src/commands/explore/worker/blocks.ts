@@ -1,8 +1,8 @@
 import type { Handle } from '../../../allocators/contract.js';
-import { type Block, type CallRunner, CheckedCalls, NO_BLOCK } from '../../../engine/verify/checked-calls.js';
-import { Fault } from '../../../engine/verify/fault.js';
-import { mayRunOut, nullMessage } from '../../../engine/verify/out-of-memory.js';
-import { PayloadChecker } from '../../../engine/verify/payloads.js';
+import { type Block, type CallRunner, CheckedCalls, NO_BLOCK } from '../../../engine/checks/checked-calls.js';
+import { Fault } from '../../../engine/checks/fault.js';
+import { mayRunOut, nullMessage } from '../../../engine/checks/out-of-memory.js';
+import { PayloadChecker } from '../../../engine/checks/payloads.js';
 import { makesBlock, type Operation } from '../schedule/schedule.js';
 import type { ExecutionState } from './execution-state.js';
 import type { Task, WorkerSetup } from './messages.js';

@@ -1,6 +1,6 @@
 import { listenToAccesses } from '../../../allocators/c/instrumentation.js';
 import type { Driver, Handle } from '../../../allocators/contract.js';
-import { describe, Fault } from '../../../engine/verify/fault.js';
+import { describe, Fault } from '../../../engine/checks/fault.js';
 import { assertNoComplaints } from '../../../engine/workers/session.js';
 import { formatAddress, formatBytes } from '../../../util/units.js';
 import { freesEverything, type Operation, operationText } from '../schedule/schedule.js';

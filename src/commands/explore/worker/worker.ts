@@ -2,7 +2,7 @@ import { workerData } from 'piscina';
 import { listenToAccesses } from '../../../allocators/c/instrumentation.js';
 import type { Driver } from '../../../allocators/contract.js';
 import { loadKind } from '../../../allocators/load.js';
-import { describe, Fault } from '../../../engine/verify/fault.js';
+import { describe, Fault } from '../../../engine/checks/fault.js';
 import { sendOutputToStderr } from '../../../engine/workers/output.js';
 import { InputError } from '../../../util/input-error.js';
 import { Ending, ExecutionState, Word } from './execution-state.js';

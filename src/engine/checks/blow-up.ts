@@ -1,0 +1,26 @@
+// Blow-up is Hoard's word for a heap that grows far beyond the bytes that are live.
+
+import { kindOf } from '../../allocators/registry.js';
+import { formatBytes, KiB, MiB } from '../../util/units.js';
+import type { PassSettings } from '../workload/settings.js';
+import { wasteOf } from '../workload/workload.js';
+
+/** Rounding to powers of two alone can double the heap, so the limit is higher than that. */
+const BLOW_UP_RATIO = 3;
+
+/** Undefined if the heap is in proportion, or if the design is known to waste memory. */
+export function blowUpWarning(
+  heapBytes: number,
+  liveBytes: number,
+  { allocator, threads }: PassSettings,
+): string | undefined {
+  if (wasteOf(allocator)) return undefined;
+  const allowance = MiB + threads * 128 * KiB + (kindOf(allocator).cacheBytes?.(allocator) ?? 0);
+  if (liveBytes === 0 || heapBytes <= BLOW_UP_RATIO * liveBytes + allowance) return undefined;
+  const ratio = `${(heapBytes / liveBytes).toFixed(1)}×`;
+  const advice =
+    threads > 1
+      ? '; if this does not happen with --threads 1, a thread does not reuse the blocks that other threads freed'
+      : '';
+  return `heap blow-up: ${formatBytes(heapBytes)} of heap for at most ${formatBytes(liveBytes)} live (${ratio})${advice}`;
+}

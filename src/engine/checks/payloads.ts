@@ -1,0 +1,159 @@
+import { Random } from '../../util/random.js';
+import { formatAddress, formatCount } from '../../util/units.js';
+import type { FailureKind } from '../result.js';
+import { Fault, unusableResult } from './fault.js';
+import { fillPattern, findMismatch, patternByte } from './pattern.js';
+import type { HeapProfiler } from './profile/profiler.js';
+import { LAST_NAMED_THREAD, ShadowMemory } from './shadow-memory.js';
+
+const EVIDENCE_BYTES = 8;
+/** From about this size on, adding a header can overflow a signed 32-bit number. */
+const WRAPPING_SIZE = 2 ** 31 - 2 ** 16;
+
+/** Which call made a block: the old address for realloc, nothing for malloc, or the text of another call. */
+type Origin = number | string | undefined;
+
+function callText(origin: Origin, size: number): string {
+  if (typeof origin === 'string') return origin;
+  return origin === undefined ? `malloc(${size})` : `realloc(${formatAddress(origin)}, ${size})`;
+}
+
+function hex(length: number, byteAt: (index: number) => number): string {
+  return Array.from({ length }, (_, index) => byteAt(index).toString(16).padStart(2, '0')).join(' ');
+}
+
+/**
+ * Checks the addresses that an allocator returns, and that it leaves payloads unchanged. A failed check
+ * throws a Fault. The caller keeps each block's address, size and key. Threads that share a heap must share
+ * `shadowMemory`.
+ */
+export class PayloadChecker {
+  /** The end of the highest block seen. */
+  highestAddress = 0;
+  readonly shadow: ShadowMemory;
+  /** If set, it is told about every block that is allocated or freed. */
+  profiler: HeapProfiler | undefined = undefined;
+  private readonly heap: Buffer;
+  private readonly keys: Random;
+
+  constructor(
+    buffer: SharedArrayBuffer,
+    private readonly alignment: number,
+    { thread = 0, seed = 0, shadowMemory = ShadowMemory.allocate(buffer.byteLength) } = {},
+  ) {
+    this.heap = Buffer.from(buffer);
+    this.shadow = new ShadowMemory(shadowMemory, thread);
+    this.keys = new Random(~seed, thread);
+  }
+
+  /** Checks and fills the result of `malloc(size)`, or of `call`. Returns the block's key. */
+  allocated(ptr: number, size: number, call?: string): number {
+    this.checkAndClaim(ptr, size, call);
+    return this.fillWithNewKey(ptr, size);
+  }
+
+  /** Like `allocated`, for a block that must hold only zeros. */
+  allocatedZeroed(ptr: number, size: number, call: string): number {
+    this.checkAndClaim(ptr, size, call);
+    const position = this.heap.subarray(ptr, ptr + size).findIndex((byte) => byte !== 0);
+    if (position < 0) return this.fillWithNewKey(ptr, size);
+    const message = `${call} returned ${formatAddress(ptr)}, but byte ${formatCount(position)} is not zero`;
+    throw this.mismatch('not-zeroed', message, ptr, size, undefined, position);
+  }
+
+  /** Checks that `realloc(ptr, wanted)`, which returned null, left the block alone. It is then live again. */
+  keptAfterNull(ptr: number, size: number, key: number, wanted: number): void {
+    const call = `${callText(ptr, wanted)} returned null (0), so the old block must stay valid`;
+    const position = findMismatch(this.heap, ptr, key, size);
+    if (position >= 0) {
+      const message = `${call}, but byte ${formatCount(position)} of it has changed`;
+      throw this.mismatch('realloc-data-lost', message, ptr, size, key, position);
+    }
+    if (this.shadow.findClaim(ptr, size)) {
+      throw new Fault('overlap', `${call}, but another thread was given its memory`, { address: ptr });
+    }
+    this.shadow.claim(ptr, size);
+  }
+
+  /** Checks a block's pattern, and marks the block as free. Call it just before free or realloc. */
+  releasing(ptr: number, size: number, key: number): void {
+    if (size === 0) return;
+    const position = findMismatch(this.heap, ptr, key, size);
+    if (position >= 0) {
+      const block = `the live ${formatCount(size)}-byte block at ${formatAddress(ptr)}`;
+      const message = `${block} was overwritten at byte ${formatCount(position)}`;
+      throw this.mismatch('corruption', message, ptr, size, key, position);
+    }
+    this.shadow.release(ptr, size);
+    this.profiler?.tick();
+  }
+
+  /** Checks the result of `realloc(oldPtr, size)`, and fills the rest. Returns the block's key. */
+  reallocated(ptr: number, size: number, oldPtr: number, oldSize: number, key: number): number {
+    this.checkAndClaim(ptr, size, oldPtr);
+    const kept = Math.min(size, oldSize);
+    const position = findMismatch(this.heap, ptr, key, kept);
+    if (position >= 0) {
+      const loss = `byte ${formatCount(position)} of the ${formatCount(kept)} it had to keep is wrong`;
+      const message = `${callText(oldPtr, size)} returned ${formatAddress(ptr)}, but ${loss}`;
+      throw this.mismatch('realloc-data-lost', message, ptr, kept, key, position);
+    }
+    // A block that moved gets a new key. Otherwise a later realloc could move it back, copy nothing, and pass
+    // because the old bytes are still there.
+    if (ptr !== oldPtr || kept === 0) return this.fillWithNewKey(ptr, size);
+    fillPattern(this.heap, ptr, key, kept, size);
+    return key;
+  }
+
+  private fillWithNewKey(ptr: number, size: number): number {
+    const key = this.keys.next();
+    fillPattern(this.heap, ptr, key, 0, size);
+    return key;
+  }
+
+  private checkAndClaim(ptr: number, size: number, origin: Origin): void {
+    if (!Number.isInteger(ptr) || ptr < 0 || (ptr === 0 && size > 0)) {
+      throw unusableResult(callText(origin, size), ptr);
+    }
+    const misplacement = this.findMisplacement(ptr, size);
+    if (misplacement) {
+      const [kind, what] = misplacement;
+      const message = `${callText(origin, size)} returned ${formatAddress(ptr)}, which ${what}`;
+      throw new Fault(kind, message, { address: ptr });
+    }
+    if (size === 0) return;
+    const liveBytes = this.shadow.claim(ptr, size);
+    this.profiler?.claimed(ptr, size, liveBytes);
+    this.highestAddress = Math.max(this.highestAddress, ptr + size);
+  }
+
+  private findMisplacement(ptr: number, size: number): [FailureKind, string] | undefined {
+    if (ptr + size > this.heap.length) {
+      const hint = size >= WRAPPING_SIZE ? ' (the size may have wrapped round to a small number)' : '';
+      return ['out-of-bounds', `reaches past the heap's end at ${formatAddress(this.heap.length)}${hint}`];
+    }
+    if (size === 0) return undefined;
+    if (ptr & (this.alignment - 1)) return ['misaligned', `is not a multiple of ${this.alignment}`];
+    const claim = this.shadow.findClaim(ptr, size);
+    if (!claim) return undefined;
+    const holder = `thread ${claim.thread}${claim.thread === LAST_NAMED_THREAD ? ' or above' : ''}`;
+    return ['overlap', `overlaps a live block of ${holder} at ${formatAddress(claim.address)}`];
+  }
+
+  /** Without a key, zeros were expected. */
+  private mismatch(
+    kind: FailureKind,
+    message: string,
+    ptr: number,
+    size: number,
+    key: number | undefined,
+    at: number,
+  ): Fault {
+    const length = Math.min(EVIDENCE_BYTES, size - at);
+    return new Fault(kind, message, {
+      address: ptr + at,
+      expected: hex(length, (index) => (key === undefined ? 0 : patternByte(key, at + index))),
+      found: hex(length, (index) => this.heap[ptr + at + index]),
+    });
+  }
+}

@@ -1,0 +1,56 @@
+import type { LockStats } from '../../allocators/contract.js';
+import type { FinishStep, SliceStep, TimeCounts } from '../jobs.js';
+import { byOperation } from '../replay/call-times.js';
+import { importBareLoop } from '../replay/load-loops.js';
+import { Replayer } from '../replay/replayer.js';
+import type { ByOperation } from '../result.js';
+import type { StepRunner } from '../workers/messages.js';
+import type { Session } from '../workers/session.js';
+import { lockTraffic } from './lock-totals.js';
+import { runSlice } from './slice.js';
+
+/** In the warm-up, the clock is on for one stride in this many. */
+const TIMED_STRIDE = 8;
+
+export async function bareReplayJob(session: Session): Promise<StepRunner> {
+  const { context, handle, driver } = session;
+  const { control, status, task } = context;
+  const { BareLoop } = await importBareLoop(handle.calls);
+  const loop = new BareLoop(handle.calls, context);
+  const replayer = new Replayer(context, loop);
+  const takeTimes = (): ByOperation<TimeCounts> => byOperation((operation) => loop.times[operation].take());
+  const readLocks = (): readonly LockStats[] => (task.thread === 0 ? driver.facts().locks : []);
+  control.barrier(status);
+  let locks = readLocks();
+  session.report({ kind: 'bare-replay', lockWords: (task.thread === 0 && driver.lockWords?.()) || [] });
+
+  function slice(step: SliceStep): void {
+    loop.isTimed = step.mode === 'timed';
+    // V8 leaves out code that has never run. If the warm-up timed no call, the latencies would need a new compilation.
+    const afterStride = (strides: number): void => {
+      if (step.mode === 'warm-up') loop.isTimed = strides % TIMED_STRIDE === 0;
+    };
+    const result = runSlice(context, replayer, step, afterStride);
+    const times = takeTimes();
+    const before = locks;
+    locks = readLocks();
+    session.report({
+      ...result,
+      locks: lockTraffic(before, locks),
+      times: step.mode === 'timed' ? times : undefined,
+    });
+  }
+
+  function finish({ timedRounds }: FinishStep): Promise<void> {
+    loop.isTimed = false;
+    replayer.stop();
+    if (timedRounds) {
+      loop.isTimed = true;
+      replayer.run({ rounds: timedRounds[task.thread], ms: 0 });
+      session.report({ kind: 'finish', times: takeTimes() });
+    }
+    return session.close();
+  }
+
+  return (step) => (step.kind === 'slice' ? slice(step) : finish(step));
+}

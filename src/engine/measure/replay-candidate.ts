@@ -1,0 +1,186 @@
+// The bare pass, as the coordinator's thread sees it.
+
+import { availableParallelism } from 'node:os';
+import type { LockStats } from '../../allocators/contract.js';
+import { sum } from '../../util/statistics.js';
+import { judgeOutOfMemory } from '../checks/out-of-memory.js';
+import type { BareReplayJob, Job, SliceStep, Step, TimeCounts } from '../jobs.js';
+import type { ByOperation, Failure } from '../result.js';
+import type { Verified } from '../verify/verify.js';
+import { Coordinator, type Outcome } from '../workers/coordinator.js';
+import type { Pool } from '../workers/pool.js';
+import type { PassSettings } from '../workload/settings.js';
+import { roundOpsOf } from '../workload/workload.js';
+import { type LockPolls, pollLocks } from './lock-polls.js';
+import { totalOf } from './lock-totals.js';
+import { type Candidate, processorMs, type Slice } from './sampler.js';
+
+const SLICE_MS = 20;
+const LONGEST_SLICE_MS = 250;
+const WARM_UP_OPS_PER_THREAD = 1e6;
+/** Threads are starved if they get less than this share of the processor time that they could use. */
+const FAIR_SHARE = 0.8;
+/** A heap that holds only so many rounds is spread over this many slices. */
+const SLICES_OF_LIMITED_HEAP = 20;
+
+export interface ReplaySlice extends Slice {
+  readonly crossFrees: number;
+  /** The processor time of the whole process. */
+  readonly processorMs: number;
+  readonly locks: readonly LockStats[];
+  /** What each thread recorded. It is empty unless the slice was timed. */
+  readonly times: readonly ByOperation<TimeCounts>[];
+}
+
+/** Threads that share a core need longer slices, so that each gets that core several times. */
+export function sliceMsFor(threads: number): number {
+  return Math.min(LONGEST_SLICE_MS, SLICE_MS * Math.max(1, threads / availableParallelism()));
+}
+
+/**
+ * True if the threads left the cores unused, although they were not asleep at a lock that the tester can see.
+ * Threads that take turns on one core rarely want a lock at the same moment, so every lock then looks uncontended.
+ */
+export function isStarved(slices: readonly ReplaySlice[], threads: number): boolean {
+  const ms = sum(slices.map((slice) => slice.ms));
+  const sleeping =
+    totalOf(
+      slices.flatMap(({ locks }) => locks),
+      'waitNs',
+    ) /
+    1e6 /
+    ms;
+  const cores = sum(slices.map((slice) => slice.processorMs)) / ms;
+  return cores < FAIR_SHARE * Math.min(threads - sleeping, availableParallelism());
+}
+
+/** A job that all threads run in slices. */
+class SlicedJob implements Candidate<ReplaySlice> {
+  readonly sliceMs: number;
+  /** Once there are any, the job has ended. */
+  failures: readonly Failure[] = [];
+  /** The longest that a thread stood still in any slice, those of the warm-up included. */
+  longestPauseMs = 0;
+  protected readonly coordinator: Coordinator;
+  protected opsLeft = Infinity;
+  protected mostOps = Infinity;
+
+  constructor(
+    pool: Pool,
+    readonly settings: PassSettings,
+    job: Job,
+    signal?: AbortSignal,
+  ) {
+    this.coordinator = new Coordinator(pool, settings, job, { signal });
+    this.sliceMs = sliceMsFor(settings.threads);
+  }
+
+  slice(ms: number, isWarmUp: boolean): Promise<ReplaySlice | undefined> {
+    return this.runSlice(ms, isWarmUp ? 'warm-up' : 'bare');
+  }
+
+  protected async runSlice(ms: number, mode: SliceStep['mode']): Promise<ReplaySlice | undefined> {
+    if (this.opsLeft <= 0) return undefined;
+    const before = processorMs();
+    const step = { kind: 'slice', ms, mostOps: Math.min(this.mostOps, this.opsLeft), mode } as const;
+    const results = (await this.attempt(() => this.coordinator.step(step)))?.results;
+    if (!results) return undefined;
+    this.opsLeft -= Math.max(...results.map(({ ops }) => ops));
+    this.longestPauseMs = Math.max(this.longestPauseMs, ...results.map((result) => result.longestPauseMs));
+    return {
+      ops: sum(results.map(({ ops }) => ops)),
+      ms: Math.max(...results.map(({ elapsedMs }) => elapsedMs)),
+      crossFrees: sum(results.map(({ crossFrees }) => crossFrees)),
+      processorMs: processorMs() - before,
+      locks: results.flatMap(({ locks }) => locks ?? []),
+      times: results.flatMap(({ times }) => times ?? []),
+    };
+  }
+
+  /** Undefined if the allocator fails now, or has failed before. */
+  protected async attempt<J extends Job | Step>(
+    run: () => Promise<Outcome<J>>,
+  ): Promise<Outcome<J> | undefined> {
+    if (this.failures.length > 0) return undefined;
+    const outcome = await run();
+    this.failures = judgeOutOfMemory(outcome.failures, this.settings, this.settings.workload.worstCaseBytes);
+    return this.failures.length > 0 ? undefined : outcome;
+  }
+}
+
+/** The reference allocator, on as many threads as `settings` has. */
+export class ReferenceCandidate extends SlicedJob {
+  static async start(pool: Pool, settings: PassSettings, signal?: AbortSignal): Promise<ReferenceCandidate> {
+    const memory = { buffer: new SharedArrayBuffer(0) };
+    const candidate = new ReferenceCandidate(pool, { ...settings, memory }, { kind: 'reference' }, signal);
+    await candidate.attempt(() => candidate.coordinator.start());
+    return candidate;
+  }
+}
+
+export interface BareOptions {
+  /** The samples must hold at least this many rounds of each thread. */
+  readonly leastRounds?: number;
+  /** The rounds that `finish` replays on each thread with every call timed, if the heap can hold them. */
+  readonly timedRounds?: readonly number[];
+  /** True if an earlier candidate runs the same code on the same threads, and so has it compiled. */
+  readonly isCompiled?: boolean;
+  readonly signal?: AbortSignal;
+}
+
+/** An allocator that replays the workload with no checks, on a heap of its own. */
+export class ReplayCandidate extends SlicedJob {
+  leastOps = 0;
+  warmUpOps = 0;
+  private lockWords: readonly Int32Array[] = [];
+  private timedRounds: readonly number[] | undefined;
+
+  static async start(
+    pool: Pool,
+    { settings, mostRounds }: Pick<Verified, 'settings' | 'mostRounds'>,
+    { leastRounds = 0, timedRounds, isCompiled, signal }: BareOptions,
+  ): Promise<ReplayCandidate> {
+    const candidate = new ReplayCandidate(pool, settings, { kind: 'bare-replay' }, signal);
+    const roundOps = roundOpsOf(settings.workload);
+    const timed = Math.max(...(timedRounds ?? [0]));
+    candidate.timedRounds = 2 * timed <= mostRounds ? timedRounds : undefined;
+    candidate.warmUpOps = isCompiled ? 0 : settings.threads * WARM_UP_OPS_PER_THREAD;
+    candidate.leastOps = leastRounds * settings.threads * roundOps;
+    candidate.opsLeft = (mostRounds - (candidate.timedRounds ? timed : 0)) * roundOps || 0;
+    candidate.mostOps = Math.ceil(candidate.opsLeft / SLICES_OF_LIMITED_HEAP);
+    const started = await candidate.attempt(() => candidate.coordinator.start<BareReplayJob>());
+    candidate.lockWords = started?.results.flatMap(({ lockWords }) => lockWords) ?? [];
+    return candidate;
+  }
+
+  /** True if the heap could not hold as many operations as the sampler asked for. */
+  get isUsedUp(): boolean {
+    return this.opsLeft <= 0;
+  }
+
+  /** The same heap as another candidate, whose slices time every call. */
+  timed(): Candidate<ReplaySlice> {
+    return { sliceMs: this.sliceMs, isWarm: true, slice: (ms) => this.runSlice(ms, 'timed') };
+  }
+
+  /** The same heap as another candidate. In its slices one thread works alone, and its locks are watched. */
+  watched(): Candidate<ReplaySlice & LockPolls> {
+    const slice = async (ms: number): Promise<(ReplaySlice & LockPolls) | undefined> => {
+      const running = this.runSlice(ms, 'alone');
+      const polls = await pollLocks(this.lockWords, this.coordinator.control, running);
+      const done = await running;
+      return done && { ...done, ...polls };
+    };
+    return { sliceMs: SLICE_MS, isWarm: true, slice };
+  }
+
+  /** Frees every block, and checks the heap. `times` is undefined if no rounds were timed. */
+  async finish(): Promise<{ readonly heapBytes: number; readonly times?: ByOperation<TimeCounts>[] }> {
+    const { timedRounds } = this;
+    const outcome = await this.attempt(() => this.coordinator.step({ kind: 'finish', timedRounds } as const));
+    return {
+      heapBytes: outcome?.heapBytes ?? 0,
+      times: timedRounds && outcome?.results.map(({ times }) => times),
+    };
+  }
+}

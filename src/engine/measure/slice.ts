@@ -1,0 +1,54 @@
+// The only loop that times an allocator on several threads.
+
+import { performance } from 'node:perf_hooks';
+import { sharedNow } from '../../util/clock.js';
+import type { SliceResult, SliceStep } from '../jobs.js';
+import type { WorkerContext } from '../workers/session.js';
+
+/** A thread reads the clock about this often, so that all threads stop at nearly the same moment. */
+const CLOCK_INTERVAL_MS = 0.25;
+const LONGEST_STRIDE = 2048;
+
+/** Work that can stop after a few operations, and go on from there. */
+export interface Work {
+  readonly calls: number;
+  readonly crossFrees: number;
+  advance(mostOps: number): void;
+}
+
+/**
+ * Runs one thread's part of a slice, and returns when all threads have stopped. A stride is the work between two
+ * readings of the clock.
+ */
+export function runSlice(
+  { control, status, task }: WorkerContext,
+  work: Work,
+  step: SliceStep,
+  afterStride?: (strides: number) => void,
+): SliceResult {
+  const { calls, crossFrees } = work;
+  const mostOps = step.mode === 'alone' && task.thread > 0 ? 0 : step.mostOps;
+  control.barrier(status);
+  // `performance.now` is the cheaper clock, but each thread has its own zero.
+  const start = performance.now() - (sharedNow() - control.lastBarrierMs);
+  let now = performance.now();
+  let longestPauseMs = 0;
+  let stride = 1;
+  // Each thread makes at least one call, however late it gets a core.
+  for (let strides = 0; work.calls - calls < mostOps && (strides === 0 || now - start < step.ms); strides++) {
+    const before = now;
+    work.advance(Math.min(stride, mostOps));
+    afterStride?.(strides);
+    now = performance.now();
+    longestPauseMs = Math.max(longestPauseMs, now - before);
+    stride = now - before < CLOCK_INTERVAL_MS ? Math.min(2 * stride, LONGEST_STRIDE) : (stride + 1) >> 1;
+  }
+  control.barrier(status);
+  return {
+    kind: 'slice',
+    ops: work.calls - calls,
+    crossFrees: work.crossFrees - crossFrees,
+    elapsedMs: now - start,
+    longestPauseMs,
+  };
+}

@@ -1,0 +1,126 @@
+import type { AllocatorSpec, HeapMemory } from '../../allocators/contract.js';
+import { singleThreadMemory } from '../../allocators/heap-memory.js';
+import { MiB } from '../../util/units.js';
+import type { SliceStep } from '../jobs.js';
+import type { Failure } from '../result.js';
+import { needsNewThread, type SingleThreadOptions, type ValidTrace } from '../verify/trace-checker.js';
+import { Coordinator, type Outcome } from '../workers/coordinator.js';
+import { Pool } from '../workers/pool.js';
+import { ONE_THREAD } from '../workload/settings.js';
+import { powerOfTwoAbove } from '../workload/workload.js';
+import type { Candidate, Slice } from './sampler.js';
+import { findDirty, wipe } from './wipe.js';
+
+const SLICE_MS = 10;
+const COLD_RUNS = 3;
+/** A warm run starts again when it makes no progress for this long, plus twice the time that the check took. */
+const WARM_TIMEOUT_MS = 1000;
+const MIN_SMALL_HEAP_BYTES = 8 * MiB;
+
+/**
+ * - `small-heap`: like `warm`, in a smaller buffer, which is quicker to clear between runs. The time counts only if
+ *   the allocator returns the same addresses as in the check.
+ * - `warm`: imports the allocator once, and calls `create` for each run. The contract does not require that to
+ *   work, so a failure here is not reported.
+ * - `cold`: imports the allocator again for each run.
+ */
+type Method = 'small-heap' | 'warm' | 'cold';
+
+/** Times one allocator on one trace at a time. In its slices, one operation is one run of the whole trace. */
+export class TraceTimer implements Candidate {
+  readonly sliceMs = SLICE_MS;
+  failure: Failure | undefined;
+  /** The best method that has not failed for this allocator. */
+  private method: Method = 'small-heap';
+  private hasStalled = false;
+  private trace!: ValidTrace;
+  private coldRuns = 0;
+  private job: Coordinator | undefined;
+  private readonly pool = new Pool(1);
+  /** One buffer of each size is used again and again, so that timed runs have no page faults. */
+  private readonly memories = new Map<number, HeapMemory>();
+
+  constructor(
+    private readonly allocator: AllocatorSpec,
+    private readonly options: SingleThreadOptions,
+  ) {}
+
+  get isCold(): boolean {
+    return this.method === 'cold';
+  }
+
+  /** The next slices time this trace, until `finish`. */
+  begin(trace: ValidTrace): this {
+    this.trace = trace;
+    this.coldRuns = 0;
+    this.failure = undefined;
+    return this;
+  }
+
+  async slice(ms: number): Promise<Slice | undefined> {
+    while (!this.failure && this.coldRuns < COLD_RUNS) {
+      const { isCold } = this;
+      const { results, failures } = await this.step({
+        kind: 'slice',
+        ms,
+        mostOps: isCold ? 1 : Infinity,
+        mode: 'bare',
+      });
+      if (isCold || results.length === 0) await this.finish();
+      if (isCold) this.coldRuns++;
+      if (results.length > 0) return { ops: results[0].ops, ms: results[0].elapsedMs };
+      if (isCold) this.failure = failures[0];
+      // A busy machine can stall a thread too. Only a second stall, for the whole timeout, is the allocator's.
+      else if (failures[0]?.kind === 'hang' && !this.hasStalled) this.hasStalled = true;
+      else this.method = this.heapBytes < this.trace.workload.heapBytes ? 'warm' : 'cold';
+    }
+    return undefined;
+  }
+
+  async finish(): Promise<void> {
+    await this.job?.step({ kind: 'finish' });
+    this.job = undefined;
+    if (needsNewThread(this.allocator)) await this.pool.stop();
+  }
+
+  stop(): Promise<void> {
+    return this.pool.stop();
+  }
+
+  private get heapBytes(): number {
+    const { workload, result } = this.trace;
+    const smallBytes = powerOfTwoAbove(Math.max(MIN_SMALL_HEAP_BYTES, 2 * result.highestAddress));
+    return Math.min(workload.heapBytes, this.method === 'small-heap' ? smallBytes : Infinity);
+  }
+
+  private async step(step: SliceStep): Promise<Pick<Outcome<SliceStep>, 'results' | 'failures'>> {
+    const job = this.job ?? this.newJob();
+    const { failures } = this.job ? { failures: [] } : await job.start();
+    const outcome = failures.length > 0 ? { results: [], failures } : await job.step(step);
+    this.job = outcome.failures.length > 0 ? undefined : job;
+    return outcome;
+  }
+
+  private newJob(): Coordinator {
+    const { allocator, heapBytes, options } = this;
+    const { workload, result, elapsedMs } = this.trace;
+    const isPatient = this.isCold || this.hasStalled;
+    const timeoutMs = Math.min(options.timeoutMs, isPatient ? Infinity : WARM_TIMEOUT_MS + 2 * elapsedMs);
+    const settings = { ...ONE_THREAD, allocator, workload, memory: this.zeroedMemory(), timeoutMs };
+    const { fingerprint } = result;
+    const job = { kind: 'time-trace', fingerprint, mustRepeat: heapBytes < workload.heapBytes } as const;
+    return new Coordinator(this.pool, settings, job, { signal: options.signal });
+  }
+
+  private zeroedMemory(): HeapMemory {
+    const { heapBytes, memories } = this;
+    const { highestAddress, spanBytes } = this.trace.result;
+    const memory = memories.get(heapBytes) ?? singleThreadMemory(heapBytes, this.allocator);
+    memories.set(heapBytes, memory);
+    // An allocator that maps pages works from the top of the buffer. Its pages are found as dirty ones.
+    const isAtTop = highestAddress > heapBytes / 2 && spanBytes < heapBytes / 2;
+    wipe([Buffer.from(memory.buffer, 0, isAtTop ? 0 : highestAddress)]);
+    wipe(findDirty(memory.buffer));
+    return memory;
+  }
+}

@@ -1,0 +1,73 @@
+import type { LockStats } from '../../allocators/contract.js';
+import { heapEnd } from '../../allocators/heap-memory.js';
+import { sum } from '../../util/statistics.js';
+import { mergeRecordings } from '../checks/profile/merge.js';
+import { TouchedRange } from '../checks/profile/touched-range.js';
+import { ShadowMemory } from '../checks/shadow-memory.js';
+import type { CheckedReplayJob, ReplayCounts, RunLimits, TimeCounts } from '../jobs.js';
+import type { ByOperation, Failure, HeapProfile, PassSummary } from '../result.js';
+import { coordinate, type PassHooks } from '../workers/coordinator.js';
+import type { Pool } from '../workers/pool.js';
+import type { PassSettings } from '../workload/settings.js';
+import { roundOpsOf } from '../workload/workload.js';
+
+export interface CheckedResult {
+  readonly summary: PassSummary;
+  readonly failures: readonly Failure[];
+  readonly peakLiveBytes: number;
+  /** True if the allocator has no usable `heapBytes`, so that the highest address serves as the peak heap. */
+  readonly heapFromAddresses: boolean;
+  readonly controlBytes: number | null;
+  /** What each thread recorded. These times include the work of the JIT compiler, and the first touch of each page. */
+  readonly times: readonly ByOperation<TimeCounts>[];
+  /** The whole rounds that each thread replayed. */
+  readonly rounds: readonly number[];
+  /** The share of the threads' time that they spent inside calls. */
+  readonly callShare: number;
+  readonly locks: readonly LockStats[];
+  /** Null unless `profile` was asked for. */
+  readonly heapProfile: HeapProfile | null;
+}
+
+function largest(values: readonly number[]): number {
+  return Math.max(0, ...values);
+}
+
+function summarize(results: readonly ReplayCounts[], peakHeapBytes: number): PassSummary {
+  return {
+    ops: sum(results.map(({ ops }) => ops)),
+    seconds: largest(results.map(({ elapsedMs }) => elapsedMs)) / 1000,
+    crossFrees: sum(results.map(({ crossFrees }) => crossFrees)),
+    peakHeapBytes,
+  };
+}
+
+/** Replays whole rounds, at least `rounds` and for at least `ms`, checking every byte and timing every call. */
+export async function checkedPass(
+  pool: Pool,
+  settings: PassSettings,
+  { rounds = 1, ms = 0, profile = false }: Partial<RunLimits> & { readonly profile?: boolean } = {},
+  hooks: PassHooks = {},
+): Promise<CheckedResult> {
+  const shadowMemory = ShadowMemory.allocate(heapEnd(settings.workload.heapBytes, settings.allocator));
+  const rangeMemory = profile ? TouchedRange.allocate() : undefined;
+  const limits = { rounds, ms, maxRounds: Infinity };
+  const job: CheckedReplayJob = { kind: 'checked-replay', limits, shadowMemory, rangeMemory };
+  const { results, heapBytes, controlBytes, failures } = await coordinate(pool, settings, job, hooks);
+  const peakLiveBytes = largest(results.map((result) => result.peakLiveBytes));
+  const highestAddress = largest(results.map((result) => result.highestAddress));
+  // A size below the live bytes cannot be the heap's peak.
+  const heapFromAddresses = heapBytes < peakLiveBytes;
+  return {
+    summary: summarize(results, heapFromAddresses ? highestAddress : heapBytes),
+    failures,
+    peakLiveBytes,
+    heapFromAddresses,
+    controlBytes,
+    heapProfile: mergeRecordings(results.flatMap(({ recording }) => recording ?? [])),
+    times: results.map(({ times }) => times),
+    rounds: results.map(({ ownOps }) => Math.floor(ownOps / Math.max(1, roundOpsOf(settings.workload)))),
+    locks: results.flatMap(({ locks }) => locks),
+    callShare: sum(results.map(({ callMs }) => callMs)) / sum(results.map(({ busyMs }) => busyMs)),
+  };
+}

@@ -1,0 +1,99 @@
+// Decides whether an allocator is sound on a workload. Every command does this before it measures a speed.
+
+import { kindOf } from '../../allocators/registry.js';
+import { blowUpWarning } from '../checks/blow-up.js';
+import { judgeOutOfMemory } from '../checks/out-of-memory.js';
+import { type LeakResult, leakPass } from '../growth/leak-pass.js';
+import type { Failure } from '../result.js';
+import type { PassHooks } from '../workers/coordinator.js';
+import { Pool } from '../workers/pool.js';
+import type { PassSettings } from '../workload/settings.js';
+import { bytesWithoutReuse, wasteOf } from '../workload/workload.js';
+import { type CheckedResult, checkedPass } from './checked-pass.js';
+
+/** A leak can make an allocator very slow. So if the checked pass takes this long, the leak pass starts beside it. */
+const EARLY_LEAK_PASS_MS = 3000;
+
+export interface VerifyOptions extends PassHooks {
+  readonly rounds?: number;
+  readonly durationMs?: number;
+  readonly heapProfile?: boolean;
+  /** What the leak pass found for this allocator on other settings. It then does not run again. */
+  readonly knownLeaks?: LeakResult;
+}
+
+export interface Verified {
+  readonly settings: PassSettings;
+  readonly checked: CheckedResult;
+  /** Undefined if the leak pass was not needed. */
+  readonly leaks?: LeakResult;
+  readonly failures: readonly Failure[];
+  readonly blowUp?: string;
+  /** The warnings about the allocator, `blowUp` included. */
+  readonly warnings: readonly string[];
+  /** How many rounds a thread may replay on a new heap without filling it. */
+  readonly mostRounds: number;
+}
+
+/** The leak pass is left out if the allocator counts its used bytes, or if the checked pass has failed. */
+async function runPasses(
+  pool: Pool,
+  settings: PassSettings,
+  options: VerifyOptions,
+): Promise<Pick<Verified, 'checked' | 'leaks'>> {
+  const limits = { rounds: options.rounds, ms: options.durationMs, profile: options.heapProfile };
+  if (options.knownLeaks || kindOf(settings.allocator).countsUsedBytes)
+    return { checked: await checkedPass(pool, settings, limits, options), leaks: options.knownLeaks };
+
+  const [leakFound, over] = [new AbortController(), new AbortController()];
+  const earlyPool = new Pool(2);
+  let early: Promise<LeakResult | undefined> | undefined;
+  const timer = setTimeout(() => {
+    const signal = AbortSignal.any([over.signal, ...(options.signal ? [options.signal] : [])]);
+    // If it is aborted or meets bad input, the checked pass or a second leak pass will report that.
+    early = leakPass(earlyPool, settings, { signal }).catch(() => undefined);
+    void early.then((leaks) => leaks?.failures.length && leakFound.abort());
+  }, EARLY_LEAK_PASS_MS);
+  try {
+    const checked = await checkedPass(pool, settings, limits, { ...options, stop: leakFound.signal });
+    clearTimeout(timer);
+    if (checked.failures.length > 0) return { checked };
+    return { checked, leaks: (await early) ?? (await leakPass(pool, settings, options)) };
+  } finally {
+    clearTimeout(timer);
+    over.abort();
+    await early;
+    await earlyPool.stop();
+  }
+}
+
+function mostRoundsFor({ allocator, workload, threads }: PassSettings, leaks?: LeakResult): number {
+  const reuse = wasteOf(allocator)?.reuse;
+  if (leaks?.reusesMemory !== false && reuse !== 'never' && reuse !== 'unreliable') return Infinity;
+  const roundBytes = threads * bytesWithoutReuse(workload.traces.map(({ trace }) => trace));
+  return Math.floor(workload.heapBytes / 4 / roundBytes);
+}
+
+function blowUpIn(
+  { summary, peakLiveBytes, heapFromAddresses }: CheckedResult,
+  settings: PassSettings,
+): string | undefined {
+  const warning = blowUpWarning(summary.peakHeapBytes, peakLiveBytes, settings);
+  const caveat = '; the heap size is taken from the highest address, so define heapBytes() if that is wrong';
+  return warning && heapFromAddresses ? warning + caveat : warning;
+}
+
+/** Throws an InputError if the allocator failed only because its heap was too small. */
+export async function verify(pool: Pool, settings: PassSettings, options: VerifyOptions): Promise<Verified> {
+  const { checked, leaks } = await runPasses(pool, settings, options);
+  const failures = [
+    ...judgeOutOfMemory(checked.failures, settings, checked.peakLiveBytes),
+    ...(leaks?.failures ?? []),
+  ];
+  if (failures.length > 0) return { settings, checked, failures, warnings: [], mostRounds: 0 };
+  const blowUp = blowUpIn(checked, settings);
+  const warnings = [blowUp, leaks?.warning].filter((warning) => warning !== undefined);
+  // The checked pass has shown that its own rounds fit.
+  const mostRounds = Math.max(mostRoundsFor(settings, leaks), Math.min(...checked.rounds));
+  return { settings, checked, leaks, failures, blowUp, warnings, mostRounds };
+}

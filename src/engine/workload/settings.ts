@@ -1,0 +1,16 @@
+import type { AllocatorSpec, HeapMemory } from '../../allocators/contract.js';
+import type { Workload } from './workload.js';
+
+/** The settings that every job needs. */
+export interface PassSettings {
+  readonly allocator: AllocatorSpec;
+  readonly workload: Workload;
+  readonly threads: number;
+  readonly seed: number;
+  readonly crossFree: number;
+  readonly timeoutMs: number;
+  /** Zeroed memory for the heap. Without it, the coordinator reserves new memory. */
+  readonly memory?: HeapMemory;
+}
+
+export const ONE_THREAD = { threads: 1, seed: 0, crossFree: 0 } as const;

@@ -1,4 +1,0 @@
-import { afterEach } from 'vitest';
-import { releaseOldHeaps } from '../fixtures/threads/release-heaps.mjs';
-
-afterEach(releaseOldHeaps);
