@@ -8,6 +8,8 @@ import { percent, scratch } from './bench/support.js';
 import type { Changes } from './trials/allocator.js';
 import {
   allocatorFile,
+  type Calibrated,
+  calibrate,
   calibrateDelay,
   longest,
   type Outcome,
@@ -78,9 +80,42 @@ async function baselineTrials(trials: number): Promise<Outcome[]> {
   return unchanged(await series(trials, {}, ['--baseline', BASELINE]), 0.85);
 }
 
+/** The amount of a change that moves a count by about `wanted`. */
+async function calibrateCount(name: 'work' | 'padding', metric: string, wanted: number): Promise<Calibrated> {
+  async function lossOf(amount: number): Promise<number> {
+    const { report } = await gate({ [name]: amount }, ['--baseline', BASELINE, '--repeatable-only']);
+    return Math.abs(report.checks.find((check) => check.metric === metric)?.change ?? 0);
+  }
+  return calibrate(name, lossOf, { first: name === 'work' ? 1 : wanted, wanted, tolerance: wanted / 10 });
+}
+
+async function countTrials(trials: number): Promise<Outcome[]> {
+  await gate({}, ['--save', BASELINE, '--repeatable-only']);
+  const [work, padding] = [
+    await calibrateCount('work', 'workPerOp', 0.05),
+    await calibrateCount('padding', 'utilization', 0.01),
+  ];
+  const flags = ['--baseline', BASELINE, '--repeatable-only'];
+  const busier = await series(trials, { work: work.amount }, flags);
+  const padded = await series(Math.ceil(trials / 4), { padding: padding.amount }, flags);
+  const namesCause = (run: GateRun): boolean =>
+    fails('workPerOp')(run) && run.report.workByFunction[0].name === 'extraWork';
+  return [
+    tally(`${percent(work.loss)} more work fails, and its function is named`, busier, namesCause, 1),
+    tally(
+      `${(100 * padding.loss).toFixed(2)} points less utilization fails`,
+      padded,
+      fails('utilization'),
+      1,
+    ),
+    longest('a run', busier, 5),
+  ];
+}
+
 const PARTS: Readonly<Record<string, (trials: number) => Promise<Outcome[]>>> = {
   against: againstTrials,
   baseline: baselineTrials,
+  counts: countTrials,
 };
 const { trials, only } = readArguments(20, Object.keys(PARTS));
 for (const part of only) printOutcomes(`stress gate on traces/: ${part}`, await PARTS[part](trials));

@@ -34,7 +34,7 @@ async function roundTimer(path: string): Promise<() => number> {
     thread: 0,
     seed: 1,
     crossFree: 0,
-    job: { kind: 'bare-replay' },
+    job: { kind: 'bare-replay', withReference: false },
   } as Task;
   const mail = new Mailboxes(Mailboxes.allocate(1, 2), 0, 2, workload.inFlightBytes);
   const context = { task, control, mail, status: control.status(0) };

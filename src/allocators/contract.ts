@@ -95,6 +95,15 @@ export interface HeapMemory {
   readonly wasm?: { readonly memory: WasmMemory; readonly heapLimit: number };
 }
 
+/** How much of one function's code has run. */
+export interface FunctionWork {
+  readonly name: string;
+  /** An absolute path for JavaScript, and a file's name for C. */
+  readonly file: string;
+  readonly line: number;
+  readonly work: number;
+}
+
 /** An allocator, loaded in one thread and bound to one heap. */
 export interface Driver {
   create(threads: number): void | Promise<void>;
@@ -104,6 +113,8 @@ export interface Driver {
   lockWords?(): Int32Array[];
   /** The C functions, innermost first, that last wrote to the address which the program watches. */
   lastWriter?(): string[];
+  /** For C that was built to count its work: the counts so far. */
+  work?(): FunctionWork[];
 }
 
 /** How much memory a design wastes on purpose, so that the tester can give it a large enough heap. */

@@ -1,6 +1,6 @@
 // The jobs that worker threads run, and the result that each thread returns. `kind` tells them apart.
 
-import type { LockStats } from '../allocators/contract.js';
+import type { FunctionWork, LockStats } from '../allocators/contract.js';
 import type { ByOperation, HeapSample, PassName } from './result.js';
 
 /**
@@ -29,6 +29,8 @@ export interface CheckedReplayJob {
 /** All threads replay the workload with no checks, one step at a time. */
 export interface BareReplayJob {
   readonly kind: 'bare-replay';
+  /** Runs the reference allocator after every few thousand calls, on the same thread. */
+  readonly withReference: boolean;
 }
 
 /** All threads run the reference allocator, one step at a time. */
@@ -98,13 +100,21 @@ export interface TimeTraceJob {
   readonly mustRepeat: boolean;
 }
 
-/** All threads replay the workload in lockstep, so that the peak heap is much the same in every run. */
+/** All threads replay the workload in turns, so that the peak heap is the same in every run. */
 export interface PeakHeapJob {
   readonly kind: 'peak-heap';
   readonly rounds: number;
+  /** Lets all threads take each turn at once, as they did for baselines of version 1. */
+  readonly atOnce: boolean;
+}
+
+/** One thread replays the traces one after another, and counts how much of the allocator's code runs. */
+export interface CountWorkJob {
+  readonly kind: 'count-work';
 }
 
 export type Job =
+  | CountWorkJob
   | CheckedReplayJob
   | BareReplayJob
   | ReferenceJob
@@ -145,6 +155,7 @@ export const PASS_OF: Readonly<Record<Job['kind'], PassName>> = {
   'bare-replay': 'bare',
   reference: 'bare',
   'time-trace': 'bare',
+  'count-work': 'bare',
   'peak-heap': 'bare',
 };
 
@@ -199,6 +210,8 @@ export interface SliceResult extends ReplayCounts {
   readonly longestPauseMs: number;
   /** Thread 0 reports what happened at the locks during the slice. */
   readonly locks?: readonly LockStats[];
+  /** What the reference allocator did during the slice. `elapsedMs` leaves that time out. */
+  readonly reference?: { readonly ops: number; readonly ms: number };
   /** Only for a timed slice. */
   readonly times?: ByOperation<TimeCounts>;
 }
@@ -267,7 +280,16 @@ export interface PeakHeapResult {
   readonly highestAddress: number;
 }
 
+export interface CountWorkResult {
+  readonly kind: 'count-work';
+  readonly calls: number;
+  /** Empty if `problem` says why nothing was counted. */
+  readonly functions: readonly FunctionWork[];
+  readonly problem?: string;
+}
+
 export type JobResult =
+  | CountWorkResult
   | CheckedReplayResult
   | BareReplayResult
   | SliceResult

@@ -37,6 +37,8 @@ async function runJob(context: WorkerContext, reply: Reply): Promise<unknown> {
   if (job.kind === 'kill') return (await import('./scenarios/kill-job.js')).killJob(context, reply, job);
   if (job.kind === 'reference')
     return (await import('./measure/reference-job.js')).referenceJob(context, reply);
+  if (job.kind === 'count-work')
+    return (await import('./measure/work/count-job.js')).countWorkJob(context, reply);
   const session = await Session.open(context, reply);
   switch (job.kind) {
     case 'checked-replay':
@@ -49,7 +51,7 @@ async function runJob(context: WorkerContext, reply: Reply): Promise<unknown> {
     case 'limits':
       return (await import('./scenarios/limits-job.js')).limitsJob(session, job);
     case 'bare-replay':
-      return (await import('./measure/bare-replay-job.js')).bareReplayJob(session);
+      return (await import('./measure/bare-replay-job.js')).bareReplayJob(session, job);
     case 'time-trace':
       return (await import('./measure/time-trace-job.js')).timeTraceJob(session, job);
     case 'peak-heap':

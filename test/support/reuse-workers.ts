@@ -19,7 +19,9 @@ function stopShared() {
  */
 export function reuseWorkers() {
   const spies = [
-    vi.spyOn(Pool.prototype, 'run').mockImplementation(async (task) => {
+    vi.spyOn(Pool.prototype, 'run').mockImplementation(async function (task) {
+      // Counting needs a thread on which the allocator has never run, and spoils that thread.
+      if (task.job?.kind === 'count-work') return run.call(this, task).finally(() => stop.call(this));
       unfinished.add(task);
       const reply = await run.call(shared, { ...task, env: { ...process.env } });
       unfinished.delete(task);

@@ -47,6 +47,8 @@ export function toStderr(text: string): void {
 export class Host {
   /** The end of what was printed, for a failure's message. */
   recentOutput = '';
+  /** For a build that counts its work: a stack trace from each basic block that has run. Block 1 comes first. */
+  readonly blockStacks: (string | undefined)[] = [];
 
   constructor(
     private readonly memory: Buffer,
@@ -79,6 +81,7 @@ export class Host {
         if (room !== 0) memory.write(`${result.slice(0, (room >>> 0) - 1)}\0`, to >>> 0, 'latin1');
         return result.length;
       },
+      hs_number_block: () => this.blockStacks.push(new Error().stack),
       hs_exit(status): never {
         throw new Stop('thread-exit', `called exit(${status})`);
       },

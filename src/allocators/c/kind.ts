@@ -16,6 +16,7 @@ import { toStderr } from './host.js';
 import { lockStatsOf } from './lock-stats.js';
 import { Machine } from './machine.js';
 import type { Program, WasmMemory } from './wasm.js';
+import { readWork } from './work.js';
 
 async function load(spec: AllocatorSpec, heapMemory: HeapMemory): Promise<Driver> {
   const program = spec.program as Program;
@@ -50,6 +51,7 @@ async function load(spec: AllocatorSpec, heapMemory: HeapMemory): Promise<Driver
     ...driver,
     attach: async (thread) => ({ ...(await driver.attach(thread)), hasChecker }),
     facts: program.threadSafe ? ownLocks : driver.facts,
+    work: () => readWork(program, machine),
     lastWriter: () =>
       framesOf(program, machine.lastWrite)
         .filter(({ source }) => source)

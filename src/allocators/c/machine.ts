@@ -31,6 +31,7 @@ export interface Exports {
   hs_detach?(): void;
   hs_lock_table?(): number;
   hs_watch?(address: number): void;
+  hs_block_work?(block: number): number;
   readonly __stack_pointer?: { value: number | bigint };
 }
 

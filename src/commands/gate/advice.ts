@@ -20,6 +20,8 @@ export interface GateOutcome {
   readonly verdict: Verdict;
   readonly saved: boolean;
   readonly similarCores: boolean;
+  /** What each side's `workPerOp` counts. */
+  readonly workUnits: { readonly before?: string; readonly now?: string };
   readonly isOtherMachine?: boolean;
 }
 
@@ -29,6 +31,7 @@ export function adviceOn({
   verdict,
   saved,
   similarCores,
+  workUnits: { before, now },
   isOtherMachine,
 }: GateOutcome): string[] {
   const hasBaseline = config.baseline !== null;
@@ -52,6 +55,14 @@ export function adviceOn({
     [
       !similarCores,
       'The threads got more or less processor time than when the baseline was saved, so threaded throughput cannot be compared. Use --against to compare it.',
+    ],
+    [
+      hasBaseline && !saved && now !== undefined && before === undefined,
+      'The baseline has no count of work, so workPerOp was not judged. Save a new one with --save to get that check.',
+    ],
+    [
+      before !== undefined && now !== undefined && before !== now,
+      `workPerOp was not judged, because one side counts ${before} and the other ${now}.`,
     ],
     [
       verdict === 'improved' && hasBaseline && !saved,

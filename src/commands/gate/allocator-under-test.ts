@@ -1,7 +1,7 @@
-import { availableParallelism } from 'node:os';
 import type { AllocatorSpec } from '../../allocators/contract.js';
 import { judgeOutOfMemory } from '../../engine/checks/out-of-memory.js';
 import { totalOf } from '../../engine/measure/lock-totals.js';
+import { countWork, type Work } from '../../engine/measure/work/count.js';
 import type { Failure, Progress, ScenarioResult, SkippedTrace } from '../../engine/result.js';
 import { runScenarios } from '../../engine/scenarios/run.js';
 import { TraceChecker } from '../../engine/verify/trace-checker.js';
@@ -19,6 +19,8 @@ import type { GateFailure } from './result.js';
 
 /** Short traces are repeated until a thread does this many operations for one sample of the peak heap. */
 const PEAK_HEAP_OPS = 500_000;
+/** A fixed number, so that each trace follows the same traces on its thread, on any machine. */
+const TRACES_AT_ONCE = 2;
 const DIGITS = 5;
 
 /** Ends the run, because measurements of a faulty allocator mean nothing. */
@@ -39,6 +41,8 @@ export class AllocatorUnderTest {
   readonly traceMetrics: TraceMetrics[] = [];
   readonly samples: Samples = {};
   scenarios: readonly ScenarioResult[] = [];
+  /** Undefined if it cannot be counted. */
+  work: Work | undefined;
   private readonly pool: Pool;
   /** How many rounds a thread may replay on a new heap. It is known after `verify`. */
   mostRounds = 0;
@@ -67,8 +71,8 @@ export class AllocatorUnderTest {
   async measureTraces(): Promise<void> {
     const { options, traces } = this;
     const runners = Array.from(
-      { length: Math.min(availableParallelism(), options.threads) },
-      () => new TraceChecker(this.settings.allocator, options),
+      { length: TRACES_AT_ONCE },
+      () => new TraceChecker(this.settings.allocator, { ...options, keepsThread: true }),
     );
     try {
       for (let first = 0; first < traces.length; first += runners.length) {
@@ -82,6 +86,13 @@ export class AllocatorUnderTest {
     } finally {
       await Promise.all(runners.map((runner) => runner.stop()));
     }
+  }
+
+  async countWork(): Promise<void> {
+    const counted = await countWork(this.settings, this.options.signal);
+    if ('failures' in counted) this.assertNoFailures(counted.failures);
+    else if ('work' in counted) this.work = counted.work;
+    else this.warnings.warn(`the work of ${this.name} is not counted: ${counted.problem}`);
   }
 
   async verify(): Promise<void> {
@@ -111,10 +122,10 @@ export class AllocatorUnderTest {
     this.assertNoFailures(failures);
   }
 
-  async samplePeakHeap(): Promise<void> {
+  async samplePeakHeap(atOnce: boolean): Promise<void> {
     const { settings } = this;
     const rounds = Math.min(this.mostRounds, Math.ceil(PEAK_HEAP_OPS / roundOpsOf(settings.workload)));
-    const job = { kind: 'peak-heap', rounds } as const;
+    const job = { kind: 'peak-heap', rounds, atOnce } as const;
     const { results, heapBytes, failures } = await coordinate(this.pool, settings, job, {
       signal: this.options.signal,
     });

@@ -5,7 +5,8 @@ import { InputError } from '../../util/input-error.js';
 import { readStoredJson } from '../common/stored-json.js';
 
 const BASELINE_KIND = 'heapstress-baseline';
-const BASELINE_VERSION = 1;
+/** Version 1 had no `work`, `peaksAtOnce` or `referenceSpeed`. */
+const BASELINE_VERSION = 2;
 
 const count = v.pipe(v.number(), v.safeInteger(), v.minValue(0));
 const amount = v.pipe(v.number(), v.finite(), v.minValue(0));
@@ -37,11 +38,19 @@ const TraceMetrics = v.object({
   lockAcquisitions: v.nullable(count),
 });
 
+const StoredWork = v.object({
+  unit: v.string(),
+  perOp: amount,
+  functions: v.array(v.object({ name: v.string(), file: v.string(), perOp: amount })),
+});
+
 const Samples = v.object({
   peakHeapBytes: series,
   throughput: series,
   sustainedThroughput: series,
   p99: series,
+  /** The reference allocator's calls a second, in each sample of the three figures above. */
+  referenceSpeed: v.optional(series),
   threadedThroughput: v.optional(series),
   /** How many times longer the threads took for the reference allocator than they would on idle cores. */
   crowding: v.optional(series),
@@ -50,20 +59,25 @@ const Samples = v.object({
 const Sampled = v.object({
   referenceVersion: count,
   machine: v.object({ cpu: v.string(), cores: count, nodeMajor: count }),
+  /** See `PeakHeapJob`. */
+  peaksAtOnce: v.optional(v.boolean(), true),
   samples: Samples,
 });
 
 const Baseline = v.object({
   ...Header.entries,
-  formatVersion: v.literal(BASELINE_VERSION),
+  formatVersion: v.picklist([1, BASELINE_VERSION]),
   settings: Settings,
   traces: v.pipe(v.array(TraceMetrics), v.minLength(1)),
+  /** Null if the allocator's work could not be counted. */
+  work: v.optional(v.nullable(StoredWork), null),
   /** Null if the baseline was saved with --repeatable-only. */
   sampled: v.nullable(Sampled),
 });
 
 export type Settings = v.InferOutput<typeof Settings>;
 export type TraceMetrics = v.InferOutput<typeof TraceMetrics>;
+export type StoredWork = v.InferOutput<typeof StoredWork>;
 export type Sampled = v.InferOutput<typeof Sampled>;
 export type Baseline = v.InferOutput<typeof Baseline>;
 export type SeriesName = keyof Sampled['samples'];
@@ -98,7 +112,7 @@ export async function readBaseline(path: string): Promise<Baseline> {
 }
 
 /** The schema puts the keys in order, and makes sure that what is written can be read. */
-export function baselineText(contents: Pick<Baseline, 'settings' | 'traces' | 'sampled'>): string {
+export function baselineText(contents: Pick<Baseline, 'settings' | 'traces' | 'work' | 'sampled'>): string {
   const baseline = v.parse(Baseline, { kind: BASELINE_KIND, formatVersion: BASELINE_VERSION, ...contents });
   return `${JSON.stringify(baseline, null, 2)}\n`;
 }

@@ -1,4 +1,4 @@
-// The checks whose values are the same in every run: integrity, utilization and lock acquisitions.
+// The checks whose values are the same in every run: integrity, utilization and lock acquisitions. Work is in work.ts.
 import { mean } from '../../util/statistics.js';
 import type { TraceMetrics } from './baseline.js';
 import type { GateCheck, GateLimits, Verdict } from './result.js';
@@ -27,7 +27,12 @@ export function integrityCheck(failures: number): GateCheck {
   return { ...measured(INTEGRITY, failures), baseline: 0, verdict: failures > 0 ? 'fail' : 'pass' };
 }
 
-function exactCheck(metric: Metric, baseline: number | null, current: number, limit: number): GateCheck {
+export function exactCheck(
+  metric: Metric,
+  baseline: number | null,
+  current: number,
+  limit: number,
+): GateCheck {
   if (baseline === null) return measured(metric, current);
   const scale = metric.unit === 'share' ? 1 : baseline;
   const change = current === baseline ? 0 : (current - baseline) / scale;

@@ -5,7 +5,19 @@ import { allocatorFact, environmentSection, warningSection, workloadText } from 
 import { byScenario, failureSection, placeOf, problemOf, withFailedWarnings } from '../common/failure.js';
 import { scenarioCases, scenarioSection } from '../common/scenarios.js';
 import type { GateCheck, GateFailure, GateResult } from './result.js';
-import { changeText, checkTables, figureText, isNotable, nameOf, STATUSES } from './tables.js';
+import {
+  changeText,
+  checkTables,
+  figureText,
+  isNotable,
+  nameOf,
+  placeOfFunction,
+  STATUSES,
+  workSection,
+} from './tables.js';
+import { growthOf } from './work.js';
+
+const CAUSES_SHOWN = 3;
 
 function finding({ verdict, checks, failures, config }: GateResult): string {
   if (failures.length > 0) return plural(failures.length, 'integrity failure');
@@ -60,7 +72,7 @@ function sentence(check: GateCheck): string {
   return `${nameOf(check)} went from ${figureText(baseline, unit)} to ${current}${by} (${range}limit ${changeText(limit, unit)})`;
 }
 
-function testCase(check: GateCheck, { config, failures }: GateResult): TestCase {
+function testCase(check: GateCheck, { config, failures, workByFunction }: GateResult): TestCase {
   const { metric: name, verdict } = check;
   const message = sentence(check);
   if (name === 'integrity' && failures.length > 0) return { name, problems: failures.map(gateProblem) };
@@ -68,7 +80,12 @@ function testCase(check: GateCheck, { config, failures }: GateResult): TestCase 
   if (verdict === 'inconclusive' && !config.failInconclusive)
     return { name, skipped: `inconclusive: ${message}` };
   const type = verdict === 'fail' ? 'regression' : verdict;
-  return { name, problems: [{ kind: 'problem', type, place: nameOf(check), message, evidence: [] }] };
+  const causes =
+    name === 'workPerOp' ? workByFunction.filter((one) => growthOf(one) > 0).slice(0, CAUSES_SHOWN) : [];
+  const evidence = causes.map(
+    (one) => `${one.name} (${placeOfFunction(one)}) grew by ${growthOf(one).toFixed(2)}`,
+  );
+  return { name, problems: [{ kind: 'problem', type, place: nameOf(check), message, evidence }] };
 }
 
 export function gateDocument(result: GateResult): Document {
@@ -93,6 +110,7 @@ export function gateDocument(result: GateResult): Document {
       },
       { title: 'Changes against their limits', blocks: changeChart(result) },
       { title: 'Checks', blocks: failures.length > 0 ? [] : checkTables(result) },
+      workSection(result),
       scenarioSection(scenarios),
       warningSection(result.warnings),
       environmentSection(result.machine, result.traces),

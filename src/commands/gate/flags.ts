@@ -25,6 +25,7 @@ const LIMIT = 'Limits (write 10% or 0.1):';
 const LIMIT_HELP: Readonly<Record<keyof GateLimits, string>> = {
   utilization: 'Allowed loss of utilization on any trace, in percentage points',
   locksPerOp: 'Allowed growth of locks taken per operation',
+  workPerOp: "Allowed growth of the allocator's code that runs per operation",
   peakHeapBytes: 'Allowed growth of the peak heap size on several threads',
   throughput: 'Allowed loss of throughput',
   p99: 'Allowed growth of the 99th percentile of latency',
@@ -36,7 +37,7 @@ const GATE_FLAGS: FlagTable = {
   against: valueFlag(GATE, 'Compare with this allocator, by running the two in turn'),
   'repeatable-only': switchFlag(
     GATE,
-    'Check only what does not depend on timing: integrity, utilization and locks',
+    'Check only what does not depend on timing: integrity, utilization, locks and work',
   ),
   'threaded-timing': switchFlag(GATE, 'Also check throughput on --threads threads, not only on one thread'),
   'fail-inconclusive': switchFlag(

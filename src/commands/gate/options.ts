@@ -35,24 +35,25 @@ export interface ResolvedGateOptions extends ResolvedOptions {
   readonly threadedTiming: boolean;
   readonly failInconclusive: boolean;
   readonly maxTimeMs: number;
-  readonly limits: GateLimits;
+  readonly limits: Required<GateLimits>;
   progress(stage: GateProgress['stage'], fraction: number): void;
 }
 
 /** A fixed number instead of the number of cores, so that a baseline works on any machine. */
 export const DEFAULT_THREADS = 4;
 export const DEFAULT_SEED = 1;
-export const DEFAULT_MAX_TIME_MS = 25_000;
+export const DEFAULT_MAX_TIME_MS = 18_000;
 
 export const LIMITS: Readonly<Record<keyof GateLimits, { flag: string; usual: number; below: number }>> = {
   utilization: { flag: 'max-utilization-loss', usual: 0.005, below: 1 },
   locksPerOp: { flag: 'max-lock-growth', usual: 0.02, below: Infinity },
+  workPerOp: { flag: 'max-work-growth', usual: 0.02, below: Infinity },
   peakHeapBytes: { flag: 'max-heap-growth', usual: 0.25, below: Infinity },
   throughput: { flag: 'max-throughput-loss', usual: 0.12, below: 1 },
   p99: { flag: 'max-p99-growth', usual: 0.5, below: Infinity },
 };
 
-function resolveLimits(given: Partial<GateLimits> = {}): GateLimits {
+function resolveLimits(given: Partial<GateLimits> = {}): Required<GateLimits> {
   const entries = Object.entries(LIMITS).map(([key, { flag, usual, below }]) => {
     const limit = given[key as keyof GateLimits] ?? usual;
     const rule = below === 1 ? 'a share from 0 to below 1, such as 0.1 or 10%' : 'a share from 0 up';

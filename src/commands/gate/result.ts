@@ -10,7 +10,8 @@ export type Unit = 'failures' | 'share' | 'perOp' | 'bytes' | 'ratio';
 
 export interface GateCheck {
   /**
-   * `integrity`, `utilization`, `locksPerOp`, `peakHeapBytes`, `throughput`, `sustainedThroughput`, `p99` or
+   * `integrity`, `utilization`, `locksPerOp`, `workPerOp`,
+   * `peakHeapBytes`, `throughput`, `sustainedThroughput`, `p99` or
    * `threadedThroughput`. A check of one trace is named as in `utilization:tiny.rep`.
    */
   readonly metric: string;
@@ -41,6 +42,8 @@ export interface GateCheck {
 export interface GateLimits {
   readonly utilization: number;
   readonly locksPerOp: number;
+  /** Optional only so that limits which a program has written out in full stay valid. */
+  readonly workPerOp?: number;
   readonly peakHeapBytes: number;
   readonly throughput: number;
   readonly p99: number;
@@ -57,7 +60,7 @@ export interface GateConfig extends RunConfig {
   readonly threadedTiming: boolean;
   readonly failInconclusive: boolean;
   readonly maxTimeMs: number;
-  readonly limits: GateLimits;
+  readonly limits: Required<GateLimits>;
   /** The confidence level of every interval, from 0 to 1. */
   readonly confidence: number;
 }
@@ -65,6 +68,18 @@ export interface GateConfig extends RunConfig {
 export interface GateFailure extends Failure {
   /** As it was given: the allocator under test, or the one of `--against`. */
   readonly allocator: string;
+}
+
+/** One function's part of `workPerOp`. */
+export interface FunctionChange {
+  readonly name: string;
+  /** Relative to the working folder, if it lies inside it. For C, and for a function that has gone, only the name. */
+  readonly file: string;
+  /** Null for a function that no longer runs. */
+  readonly line: number | null;
+  /** 0 for a new function, and null when there is nothing to compare with. */
+  readonly baseline: number | null;
+  readonly current: number;
 }
 
 export interface GateResult {
@@ -78,6 +93,8 @@ export interface GateResult {
   readonly traces: readonly { readonly name: string; readonly ops: number; readonly hash: string }[];
   /** `integrity` comes first. If it failed, it is the only check. */
   readonly checks: readonly GateCheck[];
+  /** The largest growth first. It is empty if the allocator's work cannot be counted. */
+  readonly workByFunction: readonly FunctionChange[];
   /** Those other than `replay`. Their failures count for `integrity`. */
   readonly scenarios: readonly ScenarioResult[];
   readonly failures: readonly GateFailure[];

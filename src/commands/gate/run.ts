@@ -24,6 +24,7 @@ import type { GateCheck, GateConfig, GateFailure, GateResult } from './result.js
 import { CONFIDENCE, hadSimilarCores, type SampleKind, sampledChecks } from './sampled-checks.js';
 import { type Sampling, takeSamples } from './sampling.js';
 import { timeOneSet } from './timing.js';
+import { compareWork, storedWork } from './work.js';
 
 interface Setup {
   readonly options: ResolvedGateOptions;
@@ -76,7 +77,9 @@ async function measure(setup: Setup, sampling: Sampling): Promise<readonly GateF
   try {
     for (const allocator of allocatorsOf(setup)) {
       await allocator.measureTraces();
-      await allocator.verify();
+      // The other allocator is tested on threads only if it will be timed.
+      if (allocator === tested || !options.repeatableOnly) await allocator.verify();
+      await allocator.countWork();
     }
     const start = performance.now();
     await tested.runScenarios();
@@ -92,6 +95,11 @@ async function measure(setup: Setup, sampling: Sampling): Promise<readonly GateF
   }
 }
 
+/** A run must measure its peaks as its baseline did, and a baseline that it saves must say so. */
+function hasPeaksAtOnce({ baseline }: Setup): boolean {
+  return baseline?.sampled?.peaksAtOnce ?? false;
+}
+
 function samplingOf(setup: Setup, start: number, saving: boolean): Sampling {
   const { options, tested, against, baseline } = setup;
   const isOtherMachine = Boolean(baseline?.sampled && machineWarning(baseline.sampled.machine));
@@ -99,7 +107,7 @@ function samplingOf(setup: Setup, start: number, saving: boolean): Sampling {
   return {
     async take(kind: SampleKind): Promise<void> {
       if (kind !== 'heap') return timeOneSet(allocatorsOf(setup), kind, options.signal);
-      for (const allocator of allocatorsOf(setup)) await allocator.samplePeakHeap();
+      for (const allocator of allocatorsOf(setup)) await allocator.samplePeakHeap(hasPeaksAtOnce(setup));
     },
     comparison: {
       before,
@@ -113,19 +121,34 @@ function samplingOf(setup: Setup, start: number, saving: boolean): Sampling {
   };
 }
 
-function metricChecks({ options, tested, against, baseline }: Setup, { comparison }: Sampling): GateCheck[] {
+function metricChecks(
+  { options, tested, against, baseline }: Setup,
+  work: readonly GateCheck[],
+  { comparison }: Sampling,
+): GateCheck[] {
   const before = against?.traceMetrics ?? (baseline && inOrder(baseline.traces));
-  return [...repeatableChecks(before, tested.traceMetrics, options.limits), ...sampledChecks(comparison)];
+  return [
+    ...repeatableChecks(before, tested.traceMetrics, options.limits),
+    ...work,
+    ...sampledChecks(comparison),
+  ];
 }
 
-function newBaseline({ options, tested }: Setup): string {
+function newBaseline(setup: Setup): string {
+  const { options, tested } = setup;
   const samples = tested.samples as Sampled['samples'];
   return baselineText({
     settings: settingsOf(options, tested.settings.allocator),
     traces: tested.traceMetrics,
+    work: tested.work ? storedWork(tested.work) : null,
     sampled: options.repeatableOnly
       ? null
-      : { referenceVersion: REFERENCE_VERSION, machine: thisMachine(), samples },
+      : {
+          referenceVersion: REFERENCE_VERSION,
+          machine: thisMachine(),
+          peaksAtOnce: hasPeaksAtOnce(setup),
+          samples,
+        },
   });
 }
 
@@ -154,9 +177,16 @@ export async function gate(given: GateOptions): Promise<GateResult> {
   const setup = await prepare(given, collected);
   const sampling = samplingOf(setup, start, destination !== undefined);
   const failures = await measure(setup, sampling);
+  const { tested, against, baseline, options } = setup;
+  const workBefore = against?.work ? storedWork(against.work) : baseline?.work;
+  const work = compareWork(
+    workBefore,
+    failures.length > 0 ? undefined : tested.work,
+    options.limits.workPerOp,
+  );
   const checks = [
     integrityCheck(failures.length),
-    ...(failures.length > 0 ? [] : metricChecks(setup, sampling)),
+    ...(failures.length > 0 ? [] : metricChecks(setup, work.checks, sampling)),
   ];
   const verdict = worstVerdict(checks);
   // A run that may have regressed must not become the baseline either.
@@ -177,6 +207,7 @@ export async function gate(given: GateOptions): Promise<GateResult> {
     machine: machineFacts(),
     traces: setup.traces.map(({ name, hash, trace }) => ({ name, ops: trace.ops, hash })),
     checks,
+    workByFunction: work.workByFunction,
     scenarios: setup.tested.scenarios,
     failures,
     saved,
@@ -186,6 +217,7 @@ export async function gate(given: GateOptions): Promise<GateResult> {
       checks,
       verdict,
       saved,
+      workUnits: { before: workBefore?.unit, now: tested.work?.unit },
       similarCores: hadSimilarCores(sampling.comparison),
       isOtherMachine: sampling.comparison.isOtherMachine,
     }),

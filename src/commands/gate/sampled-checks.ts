@@ -1,5 +1,13 @@
 // The checks whose values vary from run to run. They are judged by a confidence interval.
-import { type Estimate, geometricMean, pairedRatio, unpairedRatio, widened } from '../../util/statistics.js';
+import {
+  type Estimate,
+  estimate,
+  geometricMean,
+  mean,
+  pairedRatio,
+  unpairedRatio,
+  widened,
+} from '../../util/statistics.js';
 import type { Samples, SeriesName } from './baseline.js';
 import { type Metric, measured } from './checks.js';
 import type { GateCheck, GateLimits, Verdict } from './result.js';
@@ -10,7 +18,12 @@ export const CONFIDENCE = 0.99;
  * All samples of a run can differ by this share from those of a run at another time. More samples do not
  * help.
  */
-const DRIFT = 0.05;
+const DRIFT = 0.04;
+/** The samples of one set share their compiled code, which can be this much faster or slower by chance. */
+const COPY_ERROR = 0.03;
+/** A sample is compared with this many stored ones. If their reference speed differs, this share of that is an error. */
+const MATCHES = 6;
+const GAP_ERROR = 0.25;
 /**
  * If the processor time that the threads got differs by more than this factor, their contention cannot be
  * compared.
@@ -23,7 +36,7 @@ export type SampleKind = 'heap' | 'single' | 'threaded';
 interface SampledMetric extends Metric {
   readonly metric: SeriesName;
   readonly kind: SampleKind;
-  readonly limit: keyof GateLimits;
+  readonly limit: 'peakHeapBytes' | 'throughput' | 'p99';
 }
 
 const SPEED = { unit: 'ratio', better: 'higher', limit: 'throughput' } as const;
@@ -53,15 +66,49 @@ export interface Comparison {
   readonly limits: GateLimits;
 }
 
+/**
+ * A busy processor does not slow all code alike, so it changes even a multiple of the reference by a tenth or more.
+ * Each sample is therefore compared with the stored ones in which the reference ran at the most similar speed.
+ */
+function matchedRatio(
+  now: readonly number[],
+  before: readonly number[],
+  speeds: Record<'now' | 'before', readonly number[]>,
+): Estimate {
+  const matches = speeds.now.map((speed) =>
+    before
+      .map((value, index) => ({ value, gap: Math.abs(Math.log(speeds.before[index] / speed)) }))
+      .sort((a, b) => a.gap - b.gap)
+      .slice(0, MATCHES),
+  );
+  const ratio = pairedRatio(
+    now,
+    matches.map((near) => geometricMean(near.map(({ value }) => value))),
+    CONFIDENCE,
+  );
+  const stored = estimate(before, CONFIDENCE);
+  const gap = mean(matches.flat().map((match) => match.gap));
+  return widened(ratio, Math.hypot(DRIFT, Math.log(stored.high / stored.value), GAP_ERROR * gap));
+}
+
 function ratioOf(
   now: readonly number[],
   before: readonly number[],
-  metric: Metric,
-  paired: boolean,
+  kind: SampleKind,
+  comparison: Comparison,
 ): Estimate {
-  if (paired) return pairedRatio(now, before, CONFIDENCE);
-  const ratio = unpairedRatio(now, before, CONFIDENCE);
-  return metric.unit === 'ratio' ? widened(ratio, DRIFT) : ratio;
+  // A busy machine changes times, and not sizes.
+  if (kind === 'heap') return unpairedRatio(now, before, CONFIDENCE);
+  if (comparison.paired) return widened(pairedRatio(now, before, CONFIDENCE), COPY_ERROR);
+  const speeds = {
+    now: comparison.now.referenceSpeed ?? [],
+    before: comparison.before?.referenceSpeed ?? [],
+  };
+  const canMatch =
+    kind === 'single' && speeds.now.length === now.length && speeds.before.length === before.length;
+  return canMatch
+    ? matchedRatio(now, before, speeds)
+    : widened(unpairedRatio(now, before, CONFIDENCE), DRIFT);
 }
 
 function verdictOn(
@@ -95,7 +142,7 @@ function sampledCheck(sampled: SampledMetric, now: readonly number[], comparison
   const check = measured(metric, geometricMean(now), now.length);
   const before = comparison.before?.[metric.metric];
   if (!before) return check;
-  const ratio = ratioOf(now, before, metric, comparison.paired);
+  const ratio = ratioOf(now, before, kind, comparison);
   const limit = comparison.limits[key];
   const isFair = !isIncomparable(kind, comparison) && (kind !== 'threaded' || hadSimilarCores(comparison));
   return {

@@ -1,33 +1,22 @@
 // Decides which sample to take next, and when there are enough.
 
 import { performance } from 'node:perf_hooks';
-import { estimate } from '../../util/statistics.js';
 import type { SeriesName } from './baseline.js';
 import type { ResolvedGateOptions } from './options.js';
-import {
-  CONFIDENCE,
-  type Comparison,
-  isIncomparable,
-  type SampleKind,
-  sampledChecks,
-} from './sampled-checks.js';
+import { type Comparison, isIncomparable, type SampleKind, sampledChecks } from './sampled-checks.js';
 import { SAMPLES_PER_SET } from './timing.js';
 
-/** This many are taken even if the time is up, because fewer give no useful interval. */
-const MIN_SAMPLES = 3;
+/** This many are taken even if the time is up, because fewer give no interval. */
+const MIN_SAMPLES = 2;
 const MAX_SAMPLES = 200;
-/** A baseline is precise enough when its interval's margin is at most this share of the limit. */
-const BASELINE_MARGIN = 0.2;
 
 /** A few samples can agree by chance. So while there is time, `least` are taken before any verdict. */
 const GOALS = {
-  heap: { series: 'peakHeapBytes', limit: 'peakHeapBytes', least: 5, timeShare: 1 },
-  single: { series: 'throughput', limit: 'throughput', least: 2 * SAMPLES_PER_SET, timeShare: 3 },
-  threaded: { series: 'threadedThroughput', limit: 'throughput', least: 2 * SAMPLES_PER_SET, timeShare: 3 },
-} as const satisfies Record<
-  SampleKind,
-  { series: SeriesName; limit: string; least: number; timeShare: number }
->;
+  // Two peaks are equal, unless the allocator uses chance.
+  heap: { series: 'peakHeapBytes', least: 2, timeShare: 1 },
+  single: { series: 'throughput', least: 2 * SAMPLES_PER_SET, timeShare: 3 },
+  threaded: { series: 'threadedThroughput', least: 2 * SAMPLES_PER_SET, timeShare: 3 },
+} as const satisfies Record<SampleKind, { series: SeriesName; least: number; timeShare: number }>;
 
 export interface Sampling {
   /** Adds one or more samples of this kind to `comparison`. */
@@ -52,15 +41,12 @@ function samplesOf(kind: SampleKind, { comparison }: Sampling): readonly number[
 
 function hasEnoughSamples(kind: SampleKind, sampling: Sampling): boolean {
   const { comparison, saving } = sampling;
-  const { least, limit } = GOALS[kind];
   const samples = samplesOf(kind, sampling);
   if (samples.length >= MAX_SAMPLES) return true;
-  if (samples.length < (saving ? 2 * least : least)) return false;
+  // A baseline gets all the time there is, so that it has samples from quiet and from busy moments.
+  if (samples.length < GOALS[kind].least || (saving && new Set(samples).size > 1)) return false;
   const isUnclear = sampledChecks(comparison, kind).some(({ verdict }) => verdict === 'inconclusive');
-  if (isUnclear && !isIncomparable(kind, comparison)) return false;
-  if (!saving) return true;
-  const { value, high } = estimate(samples, CONFIDENCE);
-  return high / value - 1 <= BASELINE_MARGIN * comparison.limits[limit];
+  return !isUnclear || isIncomparable(kind, comparison);
 }
 
 function nextTally(tallies: readonly Tally[], sampling: Sampling): Tally | undefined {

@@ -1,11 +1,14 @@
 // The tables of a gate's checks, and the text of the figures in them.
-import type { Block, Cell, Status, Table } from '../../report/document.js';
+
+import type { Block, Cell, Section, Status, Table } from '../../report/document.js';
 import { formatBytes, formatCount, plural } from '../../util/units.js';
 import { note } from '../common/document-parts.js';
-import type { GateCheck, GateConfig, GateResult, Unit, Verdict } from './result.js';
+import type { FunctionChange, GateCheck, GateConfig, GateResult, Unit, Verdict } from './result.js';
+import { growthOf } from './work.js';
 
 const SUSTAINED_NOTE =
   'Sustained throughput passes if its change is within the limit, however wide its interval.';
+const FUNCTIONS_SHOWN = 8;
 const RATIO_NOTE = "× is a multiple of the reference allocator's throughput or mean call time.";
 
 export const STATUSES: Readonly<Record<Verdict, Status>> = {
@@ -18,7 +21,7 @@ export const STATUSES: Readonly<Record<Verdict, Status>> = {
 const FIGURES: Readonly<Record<Unit, (value: number) => string>> = {
   failures: formatCount,
   share: (value) => `${(100 * value).toFixed(2)}%`,
-  perOp: (value) => value.toFixed(4),
+  perOp: (value) => value.toFixed(value < 10 ? 4 : 2),
   bytes: (value) => formatBytes(Math.round(value)),
   ratio: (value) => `${Number(value.toPrecision(3))}×`,
 };
@@ -86,4 +89,35 @@ export function checkTables(result: GateResult): Block[] {
     { ...checkTable(others, config), folded, detail: 'file' },
   ];
   return blocks.filter((block) => block.kind !== 'table' || block.rows.length > 0);
+}
+
+export function placeOfFunction({ file, line }: FunctionChange): string {
+  return line === null ? file : `${file}:${line}`;
+}
+
+/** The functions whose work changed most, in the direction of the whole change. The terminal shows them only if that matters. */
+export function workSection({ checks, workByFunction }: GateResult): Section {
+  const check = checks.find(({ metric }) => metric === 'workPerOp');
+  const sign = (check?.change ?? 0) < 0 ? -1 : 1;
+  const changed = (sign > 0 ? workByFunction : workByFunction.toReversed()).filter(
+    (one) => sign * growthOf(one) > 0,
+  );
+  const rows = changed
+    .slice(0, FUNCTIONS_SHOWN)
+    .map((one) => [
+      `${one.name} (${placeOfFunction(one)})`,
+      ...[one.baseline, one.current].map((work) => work?.toFixed(2) ?? '-'),
+      check?.baseline ? changeText(growthOf(one) / check.baseline, 'perOp') : '',
+    ]);
+  const title =
+    check?.baseline === null
+      ? 'The functions that do the most work'
+      : `The functions whose work ${sign > 0 ? 'grew' : 'fell'} most`;
+  return {
+    title,
+    titleInTerminal: true,
+    detail: check?.verdict === 'pass' ? 'file' : undefined,
+    blocks:
+      rows.length > 0 ? [{ kind: 'table', head: ['function', 'before', 'now', 'of the total'], rows }] : [],
+  };
 }

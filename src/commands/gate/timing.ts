@@ -1,4 +1,4 @@
-// Times the allocators beside the reference allocator, and turns the slices into multiples of its speed.
+// Times the allocators side by side, and turns their slices into multiples of the reference allocator's speed.
 
 import { overallP99 } from '../../engine/measure/latency.js';
 import {
@@ -6,45 +6,48 @@ import {
   ReplayCandidate,
   type ReplaySlice,
 } from '../../engine/measure/replay-candidate.js';
-import { rateOf, sample } from '../../engine/measure/sampler.js';
+import { rateOf, type Slice, sample } from '../../engine/measure/sampler.js';
 import { Pool } from '../../engine/workers/pool.js';
 import { median, sum } from '../../util/statistics.js';
 import type { AllocatorUnderTest } from './allocator-under-test.js';
+import type { SeriesName } from './baseline.js';
 
-export const SAMPLES_PER_SET = 4;
-const SAMPLE_MS = 80;
-const SLICE_MS = 5;
+export const SAMPLES_PER_SET = 6;
+const ONE_THREAD_PLAN = { sampleMs: 30, sliceMs: 10 };
+const THREADED_PLAN = { sampleMs: 120 };
 /** A clock's tick can be longer than a call, and a ratio needs a time above zero. */
 const SHORTEST_NS = 1;
 
 type Slices = readonly ReplaySlice[];
+type Figures = Partial<Record<SeriesName, number>>;
 
-/** The median over the turns of one speed divided by another. A few disturbed slices do not move it. */
-function typicalRatio(over: Slices, under: Slices): number {
+function referencesIn(slices: Slices): Slice[] {
+  return slices.flatMap(({ reference }) => reference ?? []);
+}
+
+/** The median of one speed divided by another, slice by slice. A few disturbed slices do not move it. */
+function typicalRatio(over: readonly Slice[], under: readonly Slice[]): number {
   return median(over.map((slice, turn) => rateOf([slice]) / rateOf([under[turn % under.length]])));
 }
 
-/**
- * The figures of one sample. `anchor` is the allocator that this one is compared with, or else this one. Going
- * through it keeps the reference's own noise out of that comparison.
- */
-export function ratiosOf(
-  slices: Readonly<Record<'bare' | 'timed' | 'anchor' | 'reference', Slices>>,
-): Record<'throughput' | 'sustainedThroughput' | 'p99', number> {
-  const { bare, timed, anchor, reference } = slices;
-  const p99Ns = median(timed.map(({ times }) => overallP99(times)));
+/** The figures of one sample. In `timed`, every call was timed. */
+export function oneThreadFigures(bare: Slices, timed: Slices): Figures {
+  const p99s = referencesIn(timed).map(
+    (reference, at) => (Math.max(SHORTEST_NS, overallP99(timed[at].times)) * rateOf([reference])) / 1e9,
+  );
   return {
-    throughput: typicalRatio(bare, anchor) * typicalRatio(anchor, reference),
-    sustainedThroughput: rateOf(bare) / rateOf(reference),
-    p99: (Math.max(SHORTEST_NS, p99Ns) * median(reference.map((slice) => rateOf([slice])))) / 1e9,
+    throughput: typicalRatio(bare, referencesIn(bare)),
+    sustainedThroughput: rateOf(bare) / rateOf(referencesIn(bare)),
+    p99: median(p99s),
+    referenceSpeed: Math.round(rateOf(referencesIn(bare))),
   };
 }
 
-/** How many times longer the threads took than they would on a core each. */
-function crowdingIn(reference: Slices, threads: number): number {
-  return (
-    (threads * sum(reference.map(({ ms }) => ms))) / sum(reference.map(({ processorMs }) => processorMs))
-  );
+function threadedFigures(bare: Slices, reference: Slices, threads: number): Figures {
+  // How many times longer the threads took than they would on a core each.
+  const crowding =
+    (threads * sum(reference.map(({ ms }) => ms))) / sum(reference.map(({ processorMs }) => processorMs));
+  return { threadedThroughput: typicalRatio(bare, reference), crowding };
 }
 
 /**
@@ -60,46 +63,38 @@ export async function timeOneSet(
   const threads = isSingle ? 1 : allocators[0].settings.threads;
   const pools = Array.from({ length: allocators.length + 1 }, () => new Pool(threads));
   try {
-    const [reference, ...replays] = await Promise.all([
-      ReferenceCandidate.start(pools[0], { ...allocators[0].settings, threads }, signal),
-      ...allocators.map(({ settings, mostRounds }, at) =>
-        ReplayCandidate.start(
+    const replays: ReplayCandidate[] = [];
+    for (const [at, { settings, mostRounds }] of allocators.entries()) {
+      const options = { leastRounds: 1, withReference: isSingle, signal };
+      replays.push(
+        await ReplayCandidate.start(
           pools[at + 1],
           { settings: { ...settings, threads }, mostRounds },
-          { leastRounds: 1, signal },
+          options,
         ),
-      ),
-    ]);
-    const timed = isSingle ? replays.map((replay) => replay.timed()) : [];
+      );
+    }
+    // Threads would not contend if they ran the reference between their calls. So there it is a candidate of its own.
+    const others = isSingle
+      ? replays.map((replay) => replay.timed())
+      : [await ReferenceCandidate.start(pools[0], allocators[0].settings, signal)];
     const plan = {
+      ...(isSingle ? ONE_THREAD_PLAN : THREADED_PLAN),
       samples: SAMPLES_PER_SET,
-      sampleMs: SAMPLE_MS,
-      sliceMs: isSingle ? SLICE_MS : undefined,
       extendUntil: 0,
       signal,
     };
-    const [references, ...series] = (await sample([reference, ...replays, ...timed], plan)).map(
-      ({ samples }) => samples,
-    );
+    const series = await sample([...replays, ...others], plan);
     for (const [at, allocator] of allocators.entries()) {
       await replays[at].finish();
       allocator.assertNoFailures(replays[at].failures);
-    }
-    for (const [at, allocator] of allocators.entries()) {
-      for (const [index, bare] of series[at].entries()) {
-        const slices = {
-          bare,
-          anchor: series[allocators.length - 1][index],
-          reference: references[index],
-          timed: series[allocators.length + at]?.[index] ?? [],
-        };
-        const { throughput, ...others } = ratiosOf(slices);
+      const other = series[replays.length + (isSingle ? at : 0)].samples;
+      for (const [index, bare] of series[at].samples.entries())
         allocator.add(
           isSingle
-            ? { throughput, ...others }
-            : { threadedThroughput: throughput, crowding: crowdingIn(slices.reference, threads) },
+            ? oneThreadFigures(bare, other[index] ?? other[0] ?? bare)
+            : threadedFigures(bare, other[index], threads),
         );
-      }
     }
   } finally {
     await Promise.all(pools.map((pool) => pool.stop()));

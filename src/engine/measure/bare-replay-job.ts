@@ -1,5 +1,5 @@
 import type { LockStats } from '../../allocators/contract.js';
-import type { FinishStep, SliceStep, TimeCounts } from '../jobs.js';
+import type { BareReplayJob, FinishStep, SliceStep, TimeCounts } from '../jobs.js';
 import { byOperation } from '../replay/call-times.js';
 import { importBareLoop } from '../replay/load-loops.js';
 import { Replayer } from '../replay/replayer.js';
@@ -7,12 +7,13 @@ import type { ByOperation } from '../result.js';
 import type { StepRunner } from '../workers/messages.js';
 import type { Session } from '../workers/session.js';
 import { lockTraffic } from './lock-totals.js';
+import { ReferencePacer } from './reference-job.js';
 import { runSlice } from './slice.js';
 
 /** In the warm-up, the clock is on for one stride in this many. */
 const TIMED_STRIDE = 8;
 
-export async function bareReplayJob(session: Session): Promise<StepRunner> {
+export async function bareReplayJob(session: Session, job: BareReplayJob): Promise<StepRunner> {
   const { context, handle, driver } = session;
   const { control, status, task } = context;
   const { BareLoop } = await importBareLoop(handle.calls);
@@ -20,6 +21,7 @@ export async function bareReplayJob(session: Session): Promise<StepRunner> {
   const replayer = new Replayer(context, loop);
   const takeTimes = (): ByOperation<TimeCounts> => byOperation((operation) => loop.times[operation].take());
   const readLocks = (): readonly LockStats[] => (task.thread === 0 ? driver.facts().locks : []);
+  const pacer = job.withReference ? new ReferencePacer() : undefined;
   control.barrier(status);
   let locks = readLocks();
   session.report({ kind: 'bare-replay', lockWords: (task.thread === 0 && driver.lockWords?.()) || [] });
@@ -29,13 +31,17 @@ export async function bareReplayJob(session: Session): Promise<StepRunner> {
     // V8 leaves out code that has never run. If the warm-up timed no call, the latencies would need a new compilation.
     const afterStride = (strides: number): void => {
       if (step.mode === 'warm-up') loop.isTimed = strides % TIMED_STRIDE === 0;
+      pacer?.keepUpWith(replayer.calls);
     };
     const result = runSlice(context, replayer, step, afterStride);
     const times = takeTimes();
+    const reference = pacer?.take();
     const before = locks;
     locks = readLocks();
     session.report({
       ...result,
+      elapsedMs: result.elapsedMs - (reference?.ms ?? 0),
+      reference,
       locks: lockTraffic(before, locks),
       times: step.mode === 'timed' ? times : undefined,
     });

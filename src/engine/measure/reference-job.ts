@@ -1,16 +1,46 @@
 import type { Reply, StepRunner } from '../workers/messages.js';
 import type { WorkerContext } from '../workers/session.js';
 import { REFERENCE_OPS, Reference } from './reference.js';
-import { runSlice, type Work } from './slice.js';
+import type { Slice } from './sampler.js';
+import { type Resumable, runSlice } from './slice.js';
 
-class ReferenceWork implements Work {
+class ReferenceWork implements Resumable {
   calls = 0;
   readonly crossFrees = 0;
+  readonly isBetweenRounds = true;
   private readonly reference = new Reference();
 
   advance(): void {
     this.reference.slice();
     this.calls += REFERENCE_OPS;
+  }
+}
+
+/**
+ * Runs the reference allocator between another allocator's calls. The two then share a core and its caches, a tenth
+ * of a millisecond apart, so a busy machine slows them alike.
+ */
+export class ReferencePacer {
+  private readonly reference = new Reference();
+  private dueAt = 0;
+  private ops = 0;
+  private ms = 0;
+
+  /** `calls` is the other allocator's total so far. However slow that is, each slice gets one run of the reference. */
+  keepUpWith(calls: number): void {
+    if (calls < this.dueAt && this.ops > 0) return;
+    this.dueAt = Math.min(this.dueAt, calls) + REFERENCE_OPS;
+    const start = performance.now();
+    this.reference.slice();
+    this.ms += performance.now() - start;
+    this.ops += REFERENCE_OPS;
+  }
+
+  /** What the reference has done since the last call of this method. */
+  take(): Slice {
+    const { ops, ms } = this;
+    this.ops = this.ms = 0;
+    return { ops, ms };
   }
 }
 

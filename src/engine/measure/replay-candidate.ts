@@ -28,6 +28,8 @@ export interface ReplaySlice extends Slice {
   /** The processor time of the whole process. */
   readonly processorMs: number;
   readonly locks: readonly LockStats[];
+  /** With `withReference`: what the reference allocator did between thread 0's calls. */
+  readonly reference?: Slice;
   /** What each thread recorded. It is empty unless the slice was timed. */
   readonly times: readonly ByOperation<TimeCounts>[];
 }
@@ -92,6 +94,7 @@ class SlicedJob implements Candidate<ReplaySlice> {
       ms: Math.max(...results.map(({ elapsedMs }) => elapsedMs)),
       crossFrees: sum(results.map(({ crossFrees }) => crossFrees)),
       processorMs: processorMs() - before,
+      reference: results[0].reference,
       locks: results.flatMap(({ locks }) => locks ?? []),
       times: results.flatMap(({ times }) => times ?? []),
     };
@@ -125,6 +128,8 @@ export interface BareOptions {
   readonly timedRounds?: readonly number[];
   /** True if an earlier candidate runs the same code on the same threads, and so has it compiled. */
   readonly isCompiled?: boolean;
+  /** See `BareReplayJob`. */
+  readonly withReference?: boolean;
   readonly signal?: AbortSignal;
 }
 
@@ -138,9 +143,9 @@ export class ReplayCandidate extends SlicedJob {
   static async start(
     pool: Pool,
     { settings, mostRounds }: Pick<Verified, 'settings' | 'mostRounds'>,
-    { leastRounds = 0, timedRounds, isCompiled, signal }: BareOptions,
+    { leastRounds = 0, timedRounds, isCompiled, withReference = false, signal }: BareOptions,
   ): Promise<ReplayCandidate> {
-    const candidate = new ReplayCandidate(pool, settings, { kind: 'bare-replay' }, signal);
+    const candidate = new ReplayCandidate(pool, settings, { kind: 'bare-replay', withReference }, signal);
     const roundOps = roundOpsOf(settings.workload);
     const timed = Math.max(...(timedRounds ?? [0]));
     candidate.timedRounds = 2 * timed <= mostRounds ? timedRounds : undefined;

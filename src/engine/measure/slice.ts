@@ -8,11 +8,15 @@ import type { WorkerContext } from '../workers/session.js';
 /** A thread reads the clock about this often, so that all threads stop at nearly the same moment. */
 const CLOCK_INTERVAL_MS = 0.25;
 const LONGEST_STRIDE = 2048;
+/** One thread alone may go on this much longer, to end a slice with a round. All slices then hold the same work. */
+const OVERTIME_MS = 50;
 
 /** Work that can stop after a few operations, and go on from there. */
-export interface Work {
+export interface Resumable {
   readonly calls: number;
   readonly crossFrees: number;
+  /** True at the start, and after the last operation of a round. */
+  readonly isBetweenRounds: boolean;
   advance(mostOps: number): void;
 }
 
@@ -22,7 +26,7 @@ export interface Work {
  */
 export function runSlice(
   { control, status, task }: WorkerContext,
-  work: Work,
+  work: Resumable,
   step: SliceStep,
   afterStride?: (strides: number) => void,
 ): SliceResult {
@@ -34,8 +38,12 @@ export function runSlice(
   let now = performance.now();
   let longestPauseMs = 0;
   let stride = 1;
-  // Each thread makes at least one call, however late it gets a core.
-  for (let strides = 0; work.calls - calls < mostOps && (strides === 0 || now - start < step.ms); strides++) {
+  let hasBegunRound = false;
+  for (let strides = 0; work.calls - calls < mostOps; strides++) {
+    const overtimeMs = task.threads === 1 && hasBegunRound && !work.isBetweenRounds ? OVERTIME_MS : 0;
+    // Each thread makes at least one call, however late it gets a core.
+    if (strides > 0 && now - start >= step.ms + overtimeMs) break;
+    hasBegunRound ||= work.isBetweenRounds;
     const before = now;
     work.advance(Math.min(stride, mostOps));
     afterStride?.(strides);

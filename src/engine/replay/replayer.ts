@@ -80,6 +80,10 @@ export class Replayer {
     return this.ops[0] + this.extraCalls;
   }
 
+  get isBetweenRounds(): boolean {
+    return this.schedule.open.length === 0;
+  }
+
   /** Waits for the other threads, and then replays whole rounds. Afterwards this thread holds no block. */
   run({ rounds, ms }: Pick<RunLimits, 'rounds' | 'ms'>): void {
     const { control, status } = this.context;
@@ -89,7 +93,7 @@ export class Replayer {
     // twice would never be live together. So each thread waits for the others with its first block.
     this.advance(1);
     control.barrier(status, ms || Infinity);
-    while (this.rounds < goal || this.schedule.open.length > 0 || (ms > 0 && !control.timeIsUp))
+    while (this.rounds < goal || !this.isBetweenRounds || (ms > 0 && !control.timeIsUp))
       this.advance(this.loop.longestBurst);
     this.roundsEndedMs = sharedNow();
     this.stop();
@@ -128,7 +132,7 @@ export class Replayer {
 
   private startBurst(): Cursor {
     const { schedule, random, loop } = this;
-    if (schedule.open.length === 0) schedule.startRound();
+    if (this.isBetweenRounds) schedule.startRound();
     const cursor = schedule.pick();
     this.cursor = cursor;
     this.burstEnd = Math.min(cursor.trace.ops, cursor.position + 1 + random.below(loop.longestBurst));
@@ -143,7 +147,7 @@ export class Replayer {
     this.loop.freeLeftovers(cursor, leftovers);
     this.extraCalls += leftovers.length;
     this.schedule.close(cursor);
-    if (this.schedule.open.length === 0) this.rounds++;
+    if (this.isBetweenRounds) this.rounds++;
   }
 
   private abandon(cursor: Cursor): void {

@@ -47,6 +47,8 @@ export function needsNewThread({ name, program }: AllocatorSpec): boolean {
 export interface SingleThreadOptions {
   readonly timeoutMs: number;
   readonly signal?: AbortSignal;
+  /** Imports a user's module again on the same thread, as the passes of `stress` do. That is much quicker. */
+  readonly keepsThread?: boolean;
 }
 
 /** Checks one allocator on one trace at a time, on one worker thread. Each workload has one trace. */
@@ -69,7 +71,7 @@ export class TraceChecker {
     const job: CheckTraceJob = { kind: 'check-trace', shadowMemory, checkEvery, checkAfter };
     const settings = { ...ONE_THREAD, allocator, workload, memory, timeoutMs };
     const { results, failures, controlBytes } = await coordinate(pool, settings, job, { signal });
-    if (needsNewThread(allocator)) await pool.stop();
+    if (needsNewThread(allocator) && !this.options.keepsThread) await pool.stop();
     if (failures.length > 0) return { valid: false, failure: failures[0], afterTrace: results.length > 0 };
     const [result] = results;
     const highWaterMark =

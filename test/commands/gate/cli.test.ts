@@ -65,9 +65,9 @@ test('a baseline with timings holds samples of each sampled figure', async () =>
   const path = join(folder, 'timed.json');
   const { code } = await gate(['--allocator', 'explicit', '--max-time', '1ms', '--save', path, MIXED]);
   const { throughput, peakHeapBytes } = JSON.parse(text(path)).sampled.samples;
-  expect(code).toBe(0);
+  expect([code, peakHeapBytes[0]]).toEqual([0, peakHeapBytes[1]]);
   expect([throughput, peakHeapBytes].map((samples) => samples.filter((sample) => sample > 0).length)).toEqual(
-    [4, 3],
+    [6, 2],
   );
 });
 
@@ -88,7 +88,7 @@ test.each([
     'trace gone.rep is missing',
     () => withEdit(({ traces }) => traces.push({ ...traces[0], name: 'gone.rep' })),
   ],
-  ['from a newer heapstress', () => withEdit((it) => Object.assign(it, { formatVersion: 2 }))],
+  ['from a newer heapstress', () => withEdit((it) => Object.assign(it, { formatVersion: 3 }))],
   [
     'traces.0.heapBytes is wrong',
     () => withEdit(({ traces }) => Object.assign(traces[0], { heapBytes: -1 })),

@@ -5,7 +5,7 @@ import { repeatableChecks } from '../../../dist/commands/gate/checks.js';
 import { resolveGateOptions } from '../../../dist/commands/gate/options.js';
 import { sampledChecks } from '../../../dist/commands/gate/sampled-checks.js';
 import { takeSamples } from '../../../dist/commands/gate/sampling.js';
-import { ratiosOf } from '../../../dist/commands/gate/timing.js';
+import { oneThreadFigures } from '../../../dist/commands/gate/timing.js';
 
 const options = resolveGateOptions({});
 const { limits } = options;
@@ -69,13 +69,26 @@ test('a loss on one trace is not hidden by a gain on another, and more locking f
 
 test('a slower machine moves no ratio, and a stall moves only the sustained one', () => {
   const sample = (speed, stallMs = 0) => {
-    const slice = (ops, ms = 4) => ({ ops: ops * speed, ms, times: [{ malloc: [[128 / speed, 1]] }] });
-    const bare = [slice(2000), slice(2000), slice(2000), slice(2000, 4 + stallMs)];
-    return { bare, anchor: bare, timed: bare, reference: bare.map(() => slice(4000)) };
+    const beside = { reference: { ops: 4000 * speed, ms: 4 }, times: [{ malloc: [[128 / speed, 1]] }] };
+    const slices = [4, 4, 4, 4 + stallMs].map((ms) => ({ ops: 2000 * speed, ms, ...beside }));
+    return oneThreadFigures(slices, slices);
   };
   const ratios = { throughput: 0.5, sustainedThroughput: 0.5, p99: 0.128 };
-  expect([ratiosOf(sample(1)), ratiosOf(sample(0.25))]).toEqual([ratios, ratios]);
-  expect(ratiosOf(sample(1, 16))).toEqual({ ...ratios, sustainedThroughput: 0.25 });
+  expect([sample(1), sample(0.25)]).toMatchObject([ratios, ratios]);
+  expect(sample(1, 16)).toMatchObject({ ...ratios, sustainedThroughput: 0.25 });
+});
+
+test('a sample is compared with the stored ones from an equally busy machine', () => {
+  const both = (quiet, busy) => [...around(quiet, 0.01, 20), ...around(busy, 0.01, 20)];
+  const before = { throughput: both(1, 0.8), referenceSpeed: both(30, 18) };
+  const now = (centre, speed) => ({ throughput: around(centre, 0.01), referenceSpeed: around(speed, 0.01) });
+  expect([now(0.8, 18), now(1, 30), now(0.8, 30)].flatMap((one) => verdicts(before, one))).toEqual([
+    'pass',
+    'pass',
+    'fail',
+  ]);
+  const onlyQuiet = { throughput: around(1, 0.01), referenceSpeed: around(30, 0.01) };
+  expect(verdicts(onlyQuiet, now(0.8, 18))).toEqual(['inconclusive']);
 });
 
 async function timingsTaken(spread, deadline = Infinity) {
@@ -89,7 +102,7 @@ async function timingsTaken(spread, deadline = Infinity) {
 }
 
 test('sampling goes on while the answer is unclear and there is time', async () => {
-  expect(await timingsTaken(0.01)).toBe(8);
+  expect(await timingsTaken(0.01)).toBe(12);
   expect(await timingsTaken(0.2)).toBeGreaterThan(15);
-  expect(await timingsTaken(0.2, 0)).toBe(3);
+  expect(await timingsTaken(0.2, 0)).toBe(2);
 });

@@ -37,7 +37,7 @@ test('the slices of a rising speed are left out', async () => {
 
 test('a level stretch does not end the warm-up before enough operations are done', async () => {
   const speedAt = (n) => (n < 20 ? 1 : 100);
-  expect(throughputOf((await sample([candidate(speedAt, { warmUpOps: 1000 })], PLAN))[0]).value).toBe(
+  expect(throughputOf((await sample([candidate(speedAt, { warmUpOps: 1000 })], PLAN))[0]).value).toBeCloseTo(
     100_000,
   );
 });

@@ -53,6 +53,15 @@ const INSTRUMENT_FLAGS = [
   ),
 ];
 
+/** See runtime/count.c. Without optimization, the counts follow the source, and no function is inlined. */
+const COUNT_FLAGS = [
+  '-O0',
+  ...['type=3', 'trace-pc-guard', 'no-prune', 'trace-loads', 'trace-stores'].flatMap((flag) => [
+    '-Xclang',
+    `-fsanitize-coverage-${flag}`,
+  ]),
+];
+
 /**
  * These two warnings are shown: such code may work on another machine and fail here with no visible cause.
  */
@@ -128,7 +137,8 @@ class Build {
       '-o',
       join(this.folder, 'mm.o'),
     );
-    const mode = this.settings.instrumented ? ['-DHS_INSTRUMENTED'] : [];
+    const { instrumented, counted } = this.settings;
+    const mode = [...(instrumented ? ['-DHS_INSTRUMENTED'] : []), ...(counted ? ['-DHS_COUNTED'] : [])];
     const runtime = [...runtimeFlags, ...mode, '-fno-builtin', '-c', join(RUNTIME, 'runtime.c')];
     this.tools.run('clang', [...this.baseFlags, ...runtime], this.folder);
     const helpers = this.linkWithHelpers([
@@ -191,10 +201,15 @@ class Build {
 
   /** Compiles the user's own code. */
   private clang(...args: string[]): { stdout: string; stderr: string } {
-    const { alignment, cflags, instrumented } = this.settings;
+    const { alignment, cflags, instrumented, counted } = this.settings;
     // The user may share the .wasm file, so it must not contain the names of their folders.
     const anonymous = [this.folder, RUNTIME, this.home].map((place) => `-fdebug-prefix-map=${place}=.`);
-    const own = [`-DHS_ALIGNMENT=${alignment}`, ...cflags, ...(instrumented ? INSTRUMENT_FLAGS : [])];
+    const own = [
+      `-DHS_ALIGNMENT=${alignment}`,
+      ...cflags,
+      ...(instrumented ? INSTRUMENT_FLAGS : []),
+      ...(counted ? COUNT_FLAGS : []),
+    ];
     const flags = [...this.baseFlags, ...ALLOCATOR_FLAGS, ...anonymous, ...this.overlayFlags, ...own];
     return this.tools.run('clang', [...flags, ...args], this.home);
   }

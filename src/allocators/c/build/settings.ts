@@ -58,6 +58,8 @@ export interface BuildSettings {
   readonly taken: Readonly<Record<string, readonly string[]>>;
   /** Every load, store and atomic calls the tester. */
   readonly instrumented?: boolean;
+  /** Every block, load and store is counted. */
+  readonly counted?: boolean;
 }
 
 /** Reads the values of `--symbol`, such as `malloc=dlmalloc`. */

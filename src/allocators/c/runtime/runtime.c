@@ -6,6 +6,7 @@
 #include "memlib.c"
 #include "mman.c"
 #include "instrument.c"
+#include "count.c"
 #include "locks.c"
 #include "threads.c"
 #include "wide-atomics.c"

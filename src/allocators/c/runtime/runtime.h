@@ -21,6 +21,9 @@ _Noreturn void hs_outside_heap(void *, unsigned long, char *, char *);
 void hs_access(hs_address, int hs_is_write);
 long long hs_atomic(int hs_method, hs_address, int hs_bytes, long long, long long);
 
+/* Defined in host.ts. Only a build that counts its work calls it. It returns a number for the calling block, from 1 up. */
+unsigned hs_number_block(void);
+
 /* Defined in memory.c and threads.c. */
 void hs_after_call(void);
 hs_address hs_after_allocation(void *, unsigned long);

@@ -1,0 +1,63 @@
+import { Random } from '../../../util/random.js';
+import { BareLoop } from '../../replay/bare-loop.js';
+import { ACTIVITY, Activity, TRACE } from '../../workers/control-block.js';
+import type { Reply } from '../../workers/messages.js';
+import { Session, type WorkerContext } from '../../workers/session.js';
+import { Coverage } from './coverage.js';
+
+/** Gives this thread a clock and random numbers that are the same in every run, in case the allocator uses them. */
+function removeChance(): void {
+  const random = new Random(0, 0);
+  let microseconds = 0;
+  Math.random = () => (random.next() >>> 0) / 2 ** 32;
+  crypto.getRandomValues = (array) => {
+    const bytes = new Uint8Array(array.buffer, array.byteOffset, array.byteLength);
+    bytes.set(bytes.map(() => random.next()));
+    return array;
+  };
+  performance.now = () => ++microseconds / 1000;
+  Date.now = () => Math.floor(performance.now());
+  process.hrtime.bigint = () => BigInt(1000 * ++microseconds);
+}
+
+/** Returns the number of calls. The order depends on no seed, so that stored counts stay valid. */
+function replayInOrder({ context, handle }: Session): number {
+  const loop = new BareLoop(handle.calls, context);
+  let calls = 0;
+  for (const [index, planned] of context.task.workload.traces.entries()) {
+    const { trace, leftovers } = planned;
+    const cursor = {
+      ...planned,
+      index,
+      blocks: new Uint32Array(loop.blockWords * trace.slotCount),
+      position: 0,
+    };
+    context.status[TRACE] = index;
+    loop.burst(cursor, trace.ops);
+    loop.freeLeftovers(cursor, leftovers);
+    calls += trace.ops + leftovers.length;
+  }
+  context.status[ACTIVITY] = Activity.working;
+  return calls;
+}
+
+/** Counts all that runs, from the allocator's import on. The thread is of no use afterwards. */
+export async function countWorkJob(context: WorkerContext, reply: Reply): Promise<void> {
+  removeChance();
+  const coverage = context.task.allocator.program ? undefined : new Coverage();
+  await coverage?.start();
+  const session = await Session.open(context, reply);
+  const calls = replayInOrder(session);
+  try {
+    const functions = (await coverage?.finish()) ?? session.driver.work?.() ?? [];
+    session.report({ kind: 'count-work', calls, functions });
+  } catch (error) {
+    if (!(error instanceof SyntaxError)) throw error;
+    session.report({
+      kind: 'count-work',
+      calls,
+      functions: [],
+      problem: `our parser does not know its syntax (${error.message})`,
+    });
+  }
+}
