@@ -3,7 +3,7 @@ import { SharedHeap } from '../../dist/heap/index.js';
 import type { Allocator } from '../../dist/index.js';
 
 export interface Changes {
-  /** Bytes that each call fills. That takes time inside a built-in function, which no count of work can see. */
+  /** Numbers that each call searches. That takes time inside a built-in function, which no count of work can see. */
   readonly delay?: number;
   /** Steps of arithmetic that `extraWork` adds to each malloc. A fraction is carried over to the next call. */
   readonly work?: number;
@@ -20,7 +20,7 @@ export function attachWith(
   buffer: SharedArrayBuffer,
 ): Allocator {
   const heap = SharedHeap.attach(buffer);
-  const filler = new Uint8Array(1 + Math.round(delay));
+  const zeros = new Float64Array(1 + Math.round(delay));
   const owed = new Float64Array(1);
   const state = new Int32Array(1);
   function extraWork(): void {
@@ -29,12 +29,12 @@ export function attachWith(
   const padded = (size: number): number => size + Math.round(size * padding);
   return {
     malloc(size) {
-      filler.fill(1);
+      zeros.indexOf(1);
       extraWork();
       return heap.malloc(padded(size));
     },
     free(ptr) {
-      filler.fill(1);
+      zeros.indexOf(1);
       heap.free(ptr);
     },
     realloc: (ptr, size) => heap.realloc(ptr, padded(size)),

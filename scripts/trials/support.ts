@@ -93,7 +93,7 @@ export function calibrateDelay(wanted: number): Promise<Calibrated> {
       ratios.push(...(await inWorker<number[]>(new URL('./calibration.js', import.meta.url), files)));
     return 1 - median(ratios);
   }
-  return calibrate('delay', lossOf, { first: 4000 * wanted, wanted, tolerance: 0.01 });
+  return calibrate('delay', lossOf, { first: 100 * wanted, wanted, tolerance: 0.01 });
 }
 
 /** An outcome that needs at least `share` of the runs to be good. */

@@ -95,17 +95,21 @@ export class AllocatorUnderTest {
     else this.warnings.warn(`the work of ${this.name} is not counted: ${counted.problem}`);
   }
 
-  async verify(): Promise<void> {
+  async verify(threads = this.settings.threads): Promise<void> {
     const { signal, rounds, progress } = this.options;
     const onProgress = ({ fraction }: Progress): void => progress('integrity', fraction);
-    const { failures, warnings, mostRounds, checked } = await verify(this.pool, this.settings, {
-      rounds,
-      signal,
-      onProgress,
-    });
+    const { failures, warnings, mostRounds, checked } = await verify(
+      this.pool,
+      { ...this.settings, threads },
+      {
+        rounds,
+        signal,
+        onProgress,
+      },
+    );
     this.assertNoFailures(failures);
     for (const warning of warnings) this.warn(warning);
-    this.mostRounds = mostRounds;
+    this.mostRounds = Math.max(1, Math.floor((mostRounds * threads) / this.settings.threads));
     this.heapFromAddresses = checked.heapFromAddresses;
   }
 

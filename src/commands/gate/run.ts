@@ -77,8 +77,9 @@ async function measure(setup: Setup, sampling: Sampling): Promise<readonly GateF
   try {
     for (const allocator of allocatorsOf(setup)) {
       await allocator.measureTraces();
-      // The other allocator is tested on threads only if it will be timed.
-      if (allocator === tested || !options.repeatableOnly) await allocator.verify();
+      if (allocator === tested) await allocator.verify();
+      // The other allocator is not on trial. To time it, we only need to know whether it reuses memory.
+      else if (!options.repeatableOnly) await allocator.verify(1);
       await allocator.countWork();
     }
     const start = performance.now();
@@ -105,8 +106,9 @@ function samplingOf(setup: Setup, start: number, saving: boolean): Sampling {
   const isOtherMachine = Boolean(baseline?.sampled && machineWarning(baseline.sampled.machine));
   const before = against?.samples ?? baseline?.sampled?.samples;
   return {
-    async take(kind: SampleKind): Promise<void> {
-      if (kind !== 'heap') return timeOneSet(allocatorsOf(setup), kind, options.signal);
+    async take(kind: SampleKind, deadline: number): Promise<void> {
+      if (kind !== 'heap')
+        return timeOneSet(allocatorsOf(setup), kind, { signal: options.signal, extendUntil: deadline });
       for (const allocator of allocatorsOf(setup)) await allocator.samplePeakHeap(hasPeaksAtOnce(setup));
     },
     comparison: {

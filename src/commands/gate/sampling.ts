@@ -13,14 +13,14 @@ const MAX_SAMPLES = 200;
 /** A few samples can agree by chance. So while there is time, `least` are taken before any verdict. */
 const GOALS = {
   // Two peaks are equal, unless the allocator uses chance.
-  heap: { series: 'peakHeapBytes', least: 2, timeShare: 1 },
+  heap: { series: 'peakHeapBytes', least: 2, timeShare: 9 },
   single: { series: 'throughput', least: 2 * SAMPLES_PER_SET, timeShare: 3 },
   threaded: { series: 'threadedThroughput', least: 2 * SAMPLES_PER_SET, timeShare: 3 },
 } as const satisfies Record<SampleKind, { series: SeriesName; least: number; timeShare: number }>;
 
 export interface Sampling {
   /** Adds one or more samples of this kind to `comparison`. */
-  take(kind: SampleKind): Promise<void>;
+  take(kind: SampleKind, deadline: number): Promise<void>;
   /** It refers to the allocators' own samples, so it always includes the newest. */
   readonly comparison: Comparison;
   readonly saving: boolean;
@@ -67,7 +67,7 @@ export async function takeSamples(sampling: Sampling, options: ResolvedGateOptio
   for (let tally = nextTally(tallies, sampling); tally; tally = nextTally(tallies, sampling)) {
     const start = performance.now();
     options.progress('sampling', start < deadline ? (start - begin) / (deadline - begin) : 1);
-    await sampling.take(tally.kind);
+    await sampling.take(tally.kind, deadline);
     tally.latestMs = performance.now() - start;
     tally.spentMs += tally.latestMs;
   }

@@ -6,15 +6,17 @@ import {
   ReplayCandidate,
   type ReplaySlice,
 } from '../../engine/measure/replay-candidate.js';
-import { rateOf, type Slice, sample } from '../../engine/measure/sampler.js';
+import { type Plan, rateOf, type Series, type Slice, sample } from '../../engine/measure/sampler.js';
 import { Pool } from '../../engine/workers/pool.js';
-import { median, sum } from '../../util/statistics.js';
+import { median, pairedRatio, sum } from '../../util/statistics.js';
 import type { AllocatorUnderTest } from './allocator-under-test.js';
 import type { SeriesName } from './baseline.js';
+import { CONFIDENCE } from './sampled-checks.js';
 
 export const SAMPLES_PER_SET = 6;
 const ONE_THREAD_PLAN = { sampleMs: 30, sliceMs: 10 };
 const THREADED_PLAN = { sampleMs: 120 };
+const WANTED_MARGIN = 1.06;
 /** A clock's tick can be longer than a call, and a ratio needs a time above zero. */
 const SHORTEST_NS = 1;
 
@@ -43,6 +45,15 @@ export function oneThreadFigures(bare: Slices, timed: Slices): Figures {
   };
 }
 
+/** Longer samples cost less than a new set, which needs a warm-up. Against a baseline, more sets help more. */
+function isPrecise(allocators: readonly Series<ReplaySlice>[]): boolean {
+  const [own, other] = allocators.map(({ samples }) =>
+    samples.map((slices) => typicalRatio(slices, referencesIn(slices))),
+  );
+  const { value, high } = pairedRatio(own, other ?? own, CONFIDENCE);
+  return high < WANTED_MARGIN * value;
+}
+
 function threadedFigures(bare: Slices, reference: Slices, threads: number): Figures {
   // How many times longer the threads took than they would on a core each.
   const crowding =
@@ -57,7 +68,7 @@ function threadedFigures(bare: Slices, reference: Slices, threads: number): Figu
 export async function timeOneSet(
   allocators: readonly AllocatorUnderTest[],
   kind: 'single' | 'threaded',
-  signal?: AbortSignal,
+  { signal, extendUntil }: Pick<Plan, 'signal' | 'extendUntil'>,
 ): Promise<void> {
   const isSingle = kind === 'single';
   const threads = isSingle ? 1 : allocators[0].settings.threads;
@@ -81,7 +92,9 @@ export async function timeOneSet(
     const plan = {
       ...(isSingle ? ONE_THREAD_PLAN : THREADED_PLAN),
       samples: SAMPLES_PER_SET,
-      extendUntil: 0,
+      isPrecise: (all: readonly Series<ReplaySlice>[]) =>
+        !isSingle || isPrecise(all.slice(0, replays.length)),
+      extendUntil,
       signal,
     };
     const series = await sample([...replays, ...others], plan);
