@@ -44,6 +44,7 @@ it('would notice one that does not', () => {
 
 /** Each part of the engine may import only from those before it. */
 const ENGINE_ORDER = [
+  'sequences',
   'result',
   'jobs',
   'workload',

@@ -10,6 +10,8 @@ export interface Allocator {
   calloc?(count: number, size: number): number;
   /** `alignment` is a power of two. */
   alignedAlloc?(alignment: number, size: number): number;
+  /** The bytes that may be used at `ptr`: at least those that were asked for. */
+  usableSize?(ptr: number): number;
   /** Repairs the heap after `thread` was ended, perhaps inside a call. Other threads keep running. */
   reclaim?(thread: number): void;
   /** If it is missing, the tester uses the highest address that the allocator returned. */
@@ -64,7 +66,7 @@ export interface Calls {
 }
 
 /** One thread's access to a heap. Results of a user's code are `unknown` until they are checked. */
-export interface Handle extends Pick<Allocator, 'calloc' | 'alignedAlloc' | 'reclaim'> {
+export interface Handle extends Pick<Allocator, 'calloc' | 'alignedAlloc' | 'usableSize' | 'reclaim'> {
   readonly calls: Calls;
   readonly heapBytes?: () => unknown;
   /** False if `check` has no checker of the allocator's own to call. */

@@ -9,6 +9,7 @@ const OPTIONAL_METHODS = [
   'realloc',
   'calloc',
   'alignedAlloc',
+  'usableSize',
   'reclaim',
   'heapBytes',
   'check',

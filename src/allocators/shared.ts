@@ -50,6 +50,7 @@ async function load(
         calls: heap,
         calloc: (count, size) => heap.calloc(count, size),
         alignedAlloc: (boundary, size) => heap.alignedAlloc(boundary, size),
+        usableSize: (ptr) => heap.usableSize(ptr),
         reclaim: (ended) => heap.reclaim(ended),
         heapBytes: () => heap.stats().heapBytes,
         hasChecker: true,

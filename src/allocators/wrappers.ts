@@ -27,6 +27,7 @@ export function toHandle(allocator: Allocator, buffer: SharedArrayBuffer): Handl
     },
     calloc: allocator.calloc?.bind(allocator),
     alignedAlloc: allocator.alignedAlloc?.bind(allocator),
+    usableSize: allocator.usableSize?.bind(allocator),
     reclaim: allocator.reclaim?.bind(allocator),
     heapBytes: allocator.heapBytes?.bind(allocator),
     hasChecker: Boolean(allocator.check),
@@ -51,7 +52,7 @@ function acquireFromEnded(locks: Locks, ended: number): void {
  * because only one thread at a time calls them.
  */
 export function behindOneLock(handle: Handle, locks: Locks): Handle {
-  const { calls, calloc, alignedAlloc, reclaim } = handle;
+  const { calls, calloc, alignedAlloc, usableSize, reclaim } = handle;
   const locked =
     <Args extends unknown[], Result>(call: (...args: Args) => Result) =>
     (...args: Args): Result => {
@@ -84,6 +85,7 @@ export function behindOneLock(handle: Handle, locks: Locks): Handle {
     },
     calloc: calloc && locked(calloc),
     alignedAlloc: alignedAlloc && locked(alignedAlloc),
+    usableSize: usableSize && locked(usableSize),
     detach: locked(handle.detach),
     reclaim:
       reclaim &&

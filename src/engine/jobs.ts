@@ -2,6 +2,7 @@
 
 import type { FunctionWork, LockStats } from '../allocators/contract.js';
 import type { ByOperation, HeapSample, PassName } from './result.js';
+import type { Operation } from './sequences/operations.js';
 
 /**
  * The length of one replay. In a round, a thread replays every trace once. The thread stops when it has
@@ -70,7 +71,26 @@ export interface GrowthJob extends SyntheticJob {
   readonly end: EndRule;
 }
 
-/** All threads make the calls at the edges of the contract, and fill the heap. */
+/** The threads make the calls of a sequence, one call at a time. */
+export interface SequenceJob {
+  readonly kind: 'sequence';
+  readonly operations: readonly Operation[];
+  readonly shadowMemory: SharedArrayBuffer;
+  /** Holds the bytes served so far, and then the SharedBlocks. */
+  readonly stateMemory: SharedArrayBuffer;
+  /** Refusing a request of up to this size is a failure, while the heap has been used little. */
+  readonly mustServe: number;
+  /** If given, the sequence runs this many times. Then the threads fill the heap, to see what is left of it. */
+  readonly repeats?: number;
+}
+
+/** One thread looks for the sizes at which the allocator changes its behaviour. */
+export interface EdgesJob {
+  readonly kind: 'edges';
+  readonly largest: number;
+}
+
+/** All threads fill the heap, and use it while it is full. */
 export interface LimitsJob extends SyntheticJob {
   readonly kind: 'limits';
 }
@@ -120,6 +140,8 @@ export type Job =
   | ReferenceJob
   | GrowthJob
   | LimitsJob
+  | SequenceJob
+  | EdgesJob
   | KillJob
   | CheckTraceJob
   | TimeTraceJob
@@ -150,6 +172,8 @@ export const PASS_OF: Readonly<Record<Job['kind'], PassName>> = {
   'check-trace': 'checked',
   growth: 'checked',
   limits: 'checked',
+  sequence: 'checked',
+  edges: 'checked',
   kill: 'checked',
   'leak-probe': 'leak',
   'bare-replay': 'bare',
@@ -250,8 +274,19 @@ export interface LimitsResult extends SyntheticCounts {
   readonly kind: 'limits';
   /** The bytes that this thread got each time that the heap was filled. Empty if the heap was too small to start. */
   readonly filledBytes: readonly number[];
-  /** Whether it saw the allocator return an address twice, before the heap was first full. */
-  readonly reused: boolean;
+}
+
+export interface SequenceResult extends SyntheticCounts {
+  readonly kind: 'sequence';
+  /** After `repeats`: about how much of the heap this thread could still allocate. NaN if it never got a null. */
+  readonly capacity: number;
+}
+
+export interface EdgesResult {
+  readonly kind: 'edges';
+  readonly edges: readonly number[];
+  /** The optional calls that the allocator does not have. */
+  readonly lacks: readonly ('calloc' | 'alignedAlloc' | 'usableSize')[];
 }
 
 export interface KillResult extends SyntheticCounts {
@@ -296,6 +331,8 @@ export type JobResult =
   | FinishResult
   | GrowthResult
   | LimitsResult
+  | SequenceResult
+  | EdgesResult
   | KillResult
   | CheckTraceResult
   | PeakHeapResult;

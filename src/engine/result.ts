@@ -1,4 +1,5 @@
 import type { Evidence, FailureKind } from '../allocators/fault.js';
+import type { Sequence } from './sequences/operations.js';
 
 export type { Evidence, FailureKind };
 
@@ -8,8 +9,8 @@ export type { Evidence, FailureKind };
  */
 export type PassName = 'checked' | 'leak' | 'bare';
 
-/** `replay` replays the traces. The others make their own work, with the sizes of the traces or with extreme ones. */
-export const SCENARIOS = ['replay', 'producer-consumer', 'churn', 'limits', 'kill'] as const;
+/** `replay` replays the traces. The others make their own work, with the sizes of the traces or with generated ones. */
+export const SCENARIOS = ['replay', 'producer-consumer', 'churn', 'limits', 'calls', 'kill'] as const;
 export type ScenarioName = (typeof SCENARIOS)[number];
 
 export interface ScenarioResult {
@@ -35,6 +36,11 @@ export interface Failure extends Evidence {
   readonly trace: string | null;
   readonly line: number | null;
   readonly message: string;
+  /** For generated calls: the fewest that were found to fail, as lines of code, and the seed that finds them again. */
+  readonly calls?: readonly string[];
+  readonly seed?: number;
+  /** The same calls as data, unless they show a leak. */
+  readonly sequence?: Sequence & { readonly heapSize: number };
 }
 
 export interface Latency {

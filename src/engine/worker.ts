@@ -39,6 +39,8 @@ async function runJob(context: WorkerContext, reply: Reply): Promise<unknown> {
     return (await import('./measure/reference-job.js')).referenceJob(context, reply);
   if (job.kind === 'count-work')
     return (await import('./measure/work/count-job.js')).countWorkJob(context, reply);
+  if (job.kind === 'sequence')
+    return (await import('./scenarios/calls/sequence-job.js')).sequenceJob(context, reply, job);
   const session = await Session.open(context, reply);
   switch (job.kind) {
     case 'checked-replay':
@@ -48,6 +50,8 @@ async function runJob(context: WorkerContext, reply: Reply): Promise<unknown> {
     case 'leak-probe':
     case 'growth':
       return (await import('./growth/growth-job.js')).growthJob(session, job);
+    case 'edges':
+      return (await import('./scenarios/calls/edges-job.js')).edgesJob(session, job);
     case 'limits':
       return (await import('./scenarios/limits-job.js')).limitsJob(session, job);
     case 'bare-replay':

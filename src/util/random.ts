@@ -78,6 +78,10 @@ export class Random {
     return Math.min(this.spread(min, max), this.spread(min, max));
   }
 
+  pick<T>(items: readonly T[]): T {
+    return items[this.below(items.length)];
+  }
+
   /** Picks an item. Earlier items are more likely. */
   favourite<T>(items: readonly T[]): T {
     return items[Math.min(this.below(items.length), this.below(items.length))];

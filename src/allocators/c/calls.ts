@@ -5,7 +5,8 @@ import type { Machine } from './machine.js';
 
 /** WebAssembly returns signed numbers, hence `>>> 0`. A size that `size_t` cannot hold is refused here. */
 export function callsOf(machine: Machine, pointerBits: 32 | 64): Allocator {
-  const { hs_malloc, hs_free, hs_realloc, hs_calloc, hs_aligned_alloc, hs_heap_bytes } = machine.exports;
+  const { hs_malloc, hs_free, hs_realloc, hs_calloc, hs_aligned_alloc, hs_usable_size, hs_heap_bytes } =
+    machine.exports;
   const tooLarge = 2 ** pointerBits;
   const withTwoSizes = (name: string, call?: (first: number, second: number) => number): typeof call =>
     call &&
@@ -42,6 +43,15 @@ export function callsOf(machine: Machine, pointerBits: 32 | 64): Allocator {
       }),
     calloc: withTwoSizes('calloc', hs_calloc),
     alignedAlloc: withTwoSizes('aligned_alloc', hs_aligned_alloc),
+    usableSize:
+      hs_usable_size &&
+      ((ptr: number): number => {
+        try {
+          return hs_usable_size(ptr);
+        } catch (error) {
+          throw machine.faultOf(error, `malloc_usable_size(${formatAddress(ptr)})`);
+        }
+      }),
     heapBytes: () => hs_heap_bytes() >>> 0,
     detach: () => machine.detach(),
   };

@@ -31,6 +31,9 @@ export interface Exports {
   hs_detach?(): void;
   hs_lock_table?(): number;
   hs_watch?(address: number): void;
+  // Files of version 2 lack this.
+  hs_usable_size?(ptr: number): number;
+  // Only a build that counts its work has this.
   hs_block_work?(block: number): number;
   readonly __stack_pointer?: { value: number | bigint };
 }

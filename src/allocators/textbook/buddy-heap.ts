@@ -50,7 +50,7 @@ export class BuddyHeap extends TextbookHeap {
     return rankFor(size) === this.tree.allocatedRank(this.pageAt(ptr)) ? ptr : 0;
   }
 
-  protected usableSize(ptr: number): number {
+  usableSize(ptr: number): number {
     return pagesOf(this.tree.allocatedRank(this.pageAt(ptr))) * PAGE_BYTES;
   }
 

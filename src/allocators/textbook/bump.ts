@@ -41,7 +41,7 @@ export class BumpHeap extends TextbookHeap {
     this.memory.countUsed(-bumpBlockBytes(this.usableSize(ptr), this.alignment));
   }
 
-  protected usableSize(ptr: number): number {
+  usableSize(ptr: number): number {
     return this.memory.load(ptr - HEADER_BYTES);
   }
 

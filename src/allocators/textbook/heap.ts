@@ -18,7 +18,7 @@ export abstract class TextbookHeap {
   /** `size` is above 0. Returns 0 when the heap is full. */
   protected abstract allocate(size: number): number;
   protected abstract release(ptr: number): void;
-  protected abstract usableSize(ptr: number): number;
+  abstract usableSize(ptr: number): number;
   /** Checks the heap. Returns the total size of the allocated blocks, or undefined if damage hides it. */
   protected abstract inspect(complain: Complain): number | undefined;
 

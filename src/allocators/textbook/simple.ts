@@ -73,7 +73,7 @@ export class SimpleHeap extends TextbookHeap {
     return classOf(this.classes.bounds, size) === this.classAt(block) ? block : 0;
   }
 
-  protected usableSize(block: number): number {
+  usableSize(block: number): number {
     return this.classes.bounds[this.classAt(block)];
   }
 

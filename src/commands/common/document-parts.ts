@@ -47,8 +47,13 @@ export function environmentSection(
 }
 
 /** The terminal shows this command only after a failure. */
-export function repeatSection(config: Repeatable, machine: MachineFacts, afterFailure: boolean): Section {
-  const caveat = afterFailure && config.threads > 1 ? ' (a race may take several tries)' : '';
+export function repeatSection(
+  config: Repeatable,
+  machine: MachineFacts,
+  afterFailure: boolean,
+  isExact = false,
+): Section {
+  const caveat = afterFailure && !isExact && config.threads > 1 ? ' (a race may take several tries)' : '';
   const label = `To repeat this workload${caveat}:`;
   return {
     title: 'Run it again',

@@ -5,6 +5,7 @@ import { formatAddress, plural } from '../../util/units.js';
 
 export const FAILURES_IN_TERMINAL = 3;
 const FAILURES_IN_FILE = 10;
+const CALLS_SHOWN = 40;
 
 /** Where a failure was seen. */
 export function placeOf({ pass, scenario, thread, trace, line }: Failure): string {
@@ -15,13 +16,32 @@ export function placeOf({ pass, scenario, thread, trace, line }: Failure): strin
   ].join(', ');
 }
 
+function shortened(calls: readonly string[]): readonly string[] {
+  if (calls.length <= CALLS_SHOWN) return calls;
+  return [
+    `(${plural(calls.length - CALLS_SHOWN, 'earlier call')}; --json lists all)`,
+    ...calls.slice(-CALLS_SHOWN),
+  ];
+}
+
 export function problemOf(
-  { kind, message, address, expected, found, stack }: Evidence & { kind: string; message: string },
+  {
+    kind,
+    message,
+    address,
+    expected,
+    found,
+    stack,
+    calls = [],
+  }: Evidence & Pick<Failure, 'message' | 'calls'> & { kind: string },
   place: string,
 ): Problem {
   const evidence = [
     ...(address === undefined ? [] : [`address   ${formatAddress(address)}`]),
     ...(expected === undefined ? [] : [`expected  ${expected}`, `found     ${found}`]),
+    ...(calls.length > 0
+      ? ['after these calls on an empty heap:', ...shortened(calls).map((line) => `  ${line}`)]
+      : []),
   ];
   return { kind: 'problem', type: kind, place, message, evidence, stack: stack?.split('\n') };
 }

@@ -29,7 +29,7 @@ const EXPLORE_FLAGS: FlagTable = {
   duration: valueFlag(SEARCH, 'Search for this long, such as 30s or 5m'),
   scenario: valueFlag(
     SEARCH,
-    'replay takes its requests from the traces; limits uses extreme sizes and fills the heap; all does both (default: replay)',
+    'replay takes its requests from the traces; calls generates every kind of call; limits adds extreme sizes and fills the heap; all does all three (default: replay)',
   ),
   seed: valueFlag(SEARCH, 'The same seed gives the same schedules (default: random)'),
   threads: valueFlag(

@@ -113,7 +113,7 @@ export async function runExplore(given: ExploreOptions = {}): Promise<ExploreRes
     timeoutMs: given.timeoutMs ?? 1000 * DEFAULT_TIMEOUT_SECONDS,
   });
   const bounds = boundsOf(given);
-  const scenarios = resolveScenarios(given, ['replay', 'limits']);
+  const scenarios = resolveScenarios(given, ['replay', 'limits', 'calls']);
   const { warnings, failedWarnings, warn, warnOfAllocator } = collectWarnings(given);
   const { replay } = given;
   const target = await (replay === undefined

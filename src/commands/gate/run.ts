@@ -26,6 +26,9 @@ import { type Sampling, takeSamples } from './sampling.js';
 import { timeOneSet } from './timing.js';
 import { compareWork, storedWork } from './work.js';
 
+/** About the time that a set of samples still needs after its throughput is measured. */
+const LATENCY_MS = 1000;
+
 interface Setup {
   readonly options: ResolvedGateOptions;
   readonly traces: readonly HashedTrace[];
@@ -108,7 +111,10 @@ function samplingOf(setup: Setup, start: number, saving: boolean): Sampling {
   return {
     async take(kind: SampleKind, deadline: number): Promise<void> {
       if (kind !== 'heap')
-        return timeOneSet(allocatorsOf(setup), kind, { signal: options.signal, extendUntil: deadline });
+        return timeOneSet(allocatorsOf(setup), kind, {
+          signal: options.signal,
+          extendUntil: deadline - LATENCY_MS,
+        });
       for (const allocator of allocatorsOf(setup)) await allocator.samplePeakHeap(hasPeaksAtOnce(setup));
     },
     comparison: {

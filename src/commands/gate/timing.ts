@@ -8,15 +8,16 @@ import {
 } from '../../engine/measure/replay-candidate.js';
 import { type Plan, rateOf, type Series, type Slice, sample } from '../../engine/measure/sampler.js';
 import { Pool } from '../../engine/workers/pool.js';
-import { median, pairedRatio, sum } from '../../util/statistics.js';
+import { estimate, median, sum } from '../../util/statistics.js';
 import type { AllocatorUnderTest } from './allocator-under-test.js';
 import type { SeriesName } from './baseline.js';
 import { CONFIDENCE } from './sampled-checks.js';
 
 export const SAMPLES_PER_SET = 6;
-const ONE_THREAD_PLAN = { sampleMs: 30, sliceMs: 10 };
+const ONE_THREAD_PLAN = { sampleMs: 60, sliceMs: 10 };
+const LATENCY_PLAN = { sampleMs: 20, extendUntil: 0 };
 const THREADED_PLAN = { sampleMs: 120 };
-const WANTED_MARGIN = 1.06;
+const WANTED_MARGIN = 1.05;
 /** A clock's tick can be longer than a call, and a ratio needs a time above zero. */
 const SHORTEST_NS = 1;
 
@@ -32,25 +33,26 @@ function typicalRatio(over: readonly Slice[], under: readonly Slice[]): number {
   return median(over.map((slice, turn) => rateOf([slice]) / rateOf([under[turn % under.length]])));
 }
 
-/** The figures of one sample. In `timed`, every call was timed. */
-export function oneThreadFigures(bare: Slices, timed: Slices): Figures {
+/**
+ * The figures of one sample. In `timed`, every call was timed. `other` is the allocator of --against, if any. Each
+ * thread's copy of the reference is a little faster or slower by chance, so both allocators use the other's copy.
+ */
+export function oneThreadFigures(bare: Slices, timed: Slices, other: Slices = bare): Figures {
   const p99s = referencesIn(timed).map(
     (reference, at) => (Math.max(SHORTEST_NS, overallP99(timed[at].times)) * rateOf([reference])) / 1e9,
   );
   return {
-    throughput: typicalRatio(bare, referencesIn(bare)),
-    sustainedThroughput: rateOf(bare) / rateOf(referencesIn(bare)),
+    throughput: typicalRatio(bare, other) * typicalRatio(other, referencesIn(other)),
+    sustainedThroughput: rateOf(bare) / rateOf(referencesIn(other)),
     p99: median(p99s),
     referenceSpeed: Math.round(rateOf(referencesIn(bare))),
   };
 }
 
 /** Longer samples cost less than a new set, which needs a warm-up. Against a baseline, more sets help more. */
-function isPrecise(allocators: readonly Series<ReplaySlice>[]): boolean {
-  const [own, other] = allocators.map(({ samples }) =>
-    samples.map((slices) => typicalRatio(slices, referencesIn(slices))),
-  );
-  const { value, high } = pairedRatio(own, other ?? own, CONFIDENCE);
+function isPrecise([own, other = own]: readonly Series<ReplaySlice>[]): boolean {
+  const ratios = own.samples.map((slices, at) => typicalRatio(slices, other.samples[at] ?? slices));
+  const { value, high } = estimate(ratios, CONFIDENCE);
   return high < WANTED_MARGIN * value;
 }
 
@@ -61,6 +63,40 @@ function threadedFigures(bare: Slices, reference: Slices, threads: number): Figu
   return { threadedThroughput: typicalRatio(bare, reference), crowding };
 }
 
+type Limits = Pick<Plan, 'signal' | 'extendUntil'>;
+
+/** For each allocator, the figures of each sample. */
+async function onOneThread(replays: readonly ReplayCandidate[], limits: Limits): Promise<Figures[][]> {
+  const bare = await sample(replays, { ...limits, ...ONE_THREAD_PLAN, samples: SAMPLES_PER_SET, isPrecise });
+  const timed = await sample(
+    replays.map((replay) => replay.timed()),
+    { ...limits, ...LATENCY_PLAN, samples: SAMPLES_PER_SET },
+  );
+  return bare.map(({ samples }, at) =>
+    samples.map((slices, index) =>
+      oneThreadFigures(slices, timed[at].samples[index] ?? slices, bare.at(-1)?.samples[index]),
+    ),
+  );
+}
+
+/** Threads would not contend if they ran the reference between their calls. So here it is a candidate of its own. */
+async function onAllThreads(
+  replays: readonly ReplayCandidate[],
+  pool: Pool,
+  { signal }: Limits,
+): Promise<Figures[][]> {
+  const { settings } = replays[0];
+  const candidates = [await ReferenceCandidate.start(pool, settings, signal), ...replays];
+  const [reference, ...series] = await sample(candidates, {
+    ...THREADED_PLAN,
+    samples: SAMPLES_PER_SET,
+    signal,
+  });
+  return series.map(({ samples }) =>
+    samples.map((slices, index) => threadedFigures(slices, reference.samples[index], settings.threads)),
+  );
+}
+
 /**
  * Adds a few samples to each allocator. A set starts new threads, because compiled code and the place of memory
  * vary by chance, and the samples must show that.
@@ -68,46 +104,23 @@ function threadedFigures(bare: Slices, reference: Slices, threads: number): Figu
 export async function timeOneSet(
   allocators: readonly AllocatorUnderTest[],
   kind: 'single' | 'threaded',
-  { signal, extendUntil }: Pick<Plan, 'signal' | 'extendUntil'>,
+  limits: Limits,
 ): Promise<void> {
   const isSingle = kind === 'single';
   const threads = isSingle ? 1 : allocators[0].settings.threads;
   const pools = Array.from({ length: allocators.length + 1 }, () => new Pool(threads));
+  const options = { leastRounds: 1, withReference: isSingle, signal: limits.signal };
   try {
-    const replays: ReplayCandidate[] = [];
-    for (const [at, { settings, mostRounds }] of allocators.entries()) {
-      const options = { leastRounds: 1, withReference: isSingle, signal };
-      replays.push(
-        await ReplayCandidate.start(
-          pools[at + 1],
-          { settings: { ...settings, threads }, mostRounds },
-          options,
-        ),
-      );
-    }
-    // Threads would not contend if they ran the reference between their calls. So there it is a candidate of its own.
-    const others = isSingle
-      ? replays.map((replay) => replay.timed())
-      : [await ReferenceCandidate.start(pools[0], allocators[0].settings, signal)];
-    const plan = {
-      ...(isSingle ? ONE_THREAD_PLAN : THREADED_PLAN),
-      samples: SAMPLES_PER_SET,
-      isPrecise: (all: readonly Series<ReplaySlice>[]) =>
-        !isSingle || isPrecise(all.slice(0, replays.length)),
-      extendUntil,
-      signal,
-    };
-    const series = await sample([...replays, ...others], plan);
+    const replays = await Promise.all(
+      allocators.map(({ settings, mostRounds }, at) =>
+        ReplayCandidate.start(pools[at + 1], { settings: { ...settings, threads }, mostRounds }, options),
+      ),
+    );
+    const figures = await (isSingle ? onOneThread(replays, limits) : onAllThreads(replays, pools[0], limits));
     for (const [at, allocator] of allocators.entries()) {
       await replays[at].finish();
       allocator.assertNoFailures(replays[at].failures);
-      const other = series[replays.length + (isSingle ? at : 0)].samples;
-      for (const [index, bare] of series[at].samples.entries())
-        allocator.add(
-          isSingle
-            ? oneThreadFigures(bare, other[index] ?? other[0] ?? bare)
-            : threadedFigures(bare, other[index], threads),
-        );
+      for (const one of figures[at]) allocator.add(one);
     }
   } finally {
     await Promise.all(pools.map((pool) => pool.stop()));

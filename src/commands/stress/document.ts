@@ -226,7 +226,10 @@ export function stressDocument(result: StressResult): Document {
       scenarioSection(scenarios),
       notesSection(notes),
       ...(heapProfile ? heap(heapProfile) : []),
-      { ...repeatSection(settingsToRepeat(result), machine, !passed), lastInTerminal: true },
+      {
+        ...repeatSection(settingsToRepeat(result), machine, !passed, failures[0]?.calls !== undefined),
+        lastInTerminal: true,
+      },
       environmentSection(machine, traces),
     ],
     suites: [suite(result)],

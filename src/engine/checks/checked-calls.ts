@@ -1,6 +1,7 @@
 import type { Handle } from '../../allocators/contract.js';
 import { formatAddress } from '../../util/units.js';
-import { Fault } from './fault.js';
+import type { Operation } from '../sequences/operations.js';
+import { describe, Fault } from './fault.js';
 import type { PayloadChecker } from './payloads.js';
 
 /** A live block. `key` selects the pattern that fills it. */
@@ -8,12 +9,14 @@ export interface Block {
   readonly ptr: number;
   readonly size: number;
   readonly key: number;
+  /** The size that was asked for, if `usableSize` has promised more since. `realloc` need keep only this much. */
+  readonly asked?: number;
 }
 
 /** Stands for a null pointer. It is the result of a request that the allocator refused. */
 export const NO_BLOCK: Block = { ptr: 0, size: 0, key: 0 };
 
-export type CallName = 'malloc' | 'free' | 'realloc' | 'calloc' | 'alignedAlloc';
+export type CallName = 'malloc' | 'free' | 'realloc' | 'calloc' | 'alignedAlloc' | 'usableSize';
 
 /** Runs one call into the allocator, so that a watchdog or a scheduler can follow it. */
 export type CallRunner = <Result>(name: CallName, call: () => Result) => Result;
@@ -58,12 +61,40 @@ export class CheckedCalls {
   /** Returns `old` itself if the allocator refused, and NO_BLOCK if it freed the block for size 0. */
   realloc(old: Block, size: number): Block {
     const { checker } = this;
+    const { asked = old.size } = old;
     checker.releasing(old.ptr, old.size, old.key);
-    const ptr = this.run('realloc', () => this.handle.calls.realloc(old.ptr, size, old.size));
-    if (ptr !== 0) return { ptr, size, key: checker.reallocated(ptr, size, old.ptr, old.size, old.key) };
+    const ptr = this.run('realloc', () => this.handle.calls.realloc(old.ptr, size, asked));
+    if (ptr !== 0) return { ptr, size, key: checker.reallocated(ptr, size, old.ptr, asked, old.key) };
     if (size === 0) return NO_BLOCK;
     checker.keptAfterNull(old.ptr, old.size, old.key, size);
     return old;
+  }
+
+  /** Asks how many bytes the block has, and writes them all. */
+  usableSize(old: Block): Block {
+    const { ptr, size, key, asked = size } = old;
+    const { usableSize } = this.handle;
+    if (!usableSize || ptr === 0) return old;
+    const usable = this.run('usableSize', () => usableSize(ptr));
+    const call = `usableSize(${formatAddress(ptr)})`;
+    if (!Number.isInteger(usable) || usable < asked) {
+      const message = `${call} returned ${describe(usable)}, but the block was made for ${asked} bytes`;
+      throw new Fault('bad-result', message, { address: ptr });
+    }
+    this.checker.releasing(ptr, size, key);
+    const origin = `${call} promises ${usable} bytes, but the call for ${asked} bytes`;
+    return { ptr, size: usable, key: this.checker.allocated(ptr, usable, origin), asked };
+  }
+
+  /** Makes the call of an operation on a block. `old` is that block before the call, and the result is it afterwards. */
+  perform({ call, size = 0, argument = 0 }: Operation, old: Block): Block {
+    if (call === 'malloc') return this.malloc(size);
+    if (call === 'calloc') return this.calloc(argument, size);
+    if (call === 'alignedAlloc') return this.alignedAlloc(argument, size);
+    if (call === 'realloc') return this.realloc(old, size);
+    if (call === 'usableSize') return this.usableSize(old);
+    if (call === 'free') this.free(old);
+    return NO_BLOCK;
   }
 
   free({ ptr, size, key }: Block): void {

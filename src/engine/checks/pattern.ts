@@ -62,3 +62,21 @@ export function findMismatch(heap: Buffer, ptr: number, key: number, size: numbe
   }
   return -1;
 }
+
+const ZEROS = Buffer.alloc(PIECE);
+
+/** The first of the block's `size` positions that does not hold 0, or -1. */
+export function findNonZero(heap: Buffer, ptr: number, size: number): number {
+  for (let position = 0; position < size; position += PIECE) {
+    const piece = heap.subarray(ptr + position, ptr + Math.min(size, position + PIECE));
+    if (piece.compare(ZEROS, 0, piece.length) !== 0)
+      return (
+        position +
+        Math.max(
+          0,
+          piece.findIndex((byte) => byte !== 0),
+        )
+      );
+  }
+  return -1;
+}

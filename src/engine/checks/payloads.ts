@@ -2,7 +2,7 @@ import { Random } from '../../util/random.js';
 import { formatAddress, formatCount } from '../../util/units.js';
 import type { FailureKind } from '../result.js';
 import { Fault, unusableResult } from './fault.js';
-import { fillPattern, findMismatch, patternByte } from './pattern.js';
+import { fillPattern, findMismatch, findNonZero, patternByte } from './pattern.js';
 import type { HeapProfiler } from './profile/profiler.js';
 import { LAST_NAMED_THREAD, ShadowMemory } from './shadow-memory.js';
 
@@ -55,7 +55,7 @@ export class PayloadChecker {
   /** Like `allocated`, for a block that must hold only zeros. */
   allocatedZeroed(ptr: number, size: number, call: string): number {
     this.checkAndClaim(ptr, size, call);
-    const position = this.heap.subarray(ptr, ptr + size).findIndex((byte) => byte !== 0);
+    const position = findNonZero(this.heap, ptr, size);
     if (position < 0) return this.fillWithNewKey(ptr, size);
     const message = `${call} returned ${formatAddress(ptr)}, but byte ${formatCount(position)} is not zero`;
     throw this.mismatch('not-zeroed', message, ptr, size, undefined, position);

@@ -7,7 +7,7 @@ import type { Cursor } from '../replay/schedule.js';
 import { Activity, NO_TRACE, TRACE } from '../workers/control-block.js';
 import type { StepRunner } from '../workers/messages.js';
 import { type Session, watched } from '../workers/session.js';
-import { findDirty, wipe } from './wipe.js';
+import { findDirty, wipe } from '../workers/wipe.js';
 
 /** The addresses of this many runs are compared with those of the check. Later runs do without that cost. */
 const COMPARED_RUNS = 2;

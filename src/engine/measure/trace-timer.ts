@@ -6,10 +6,10 @@ import type { Failure } from '../result.js';
 import { needsNewThread, type SingleThreadOptions, type ValidTrace } from '../verify/trace-checker.js';
 import { Coordinator, type Outcome } from '../workers/coordinator.js';
 import { Pool } from '../workers/pool.js';
+import { findDirty, wipe } from '../workers/wipe.js';
 import { ONE_THREAD } from '../workload/settings.js';
 import { powerOfTwoAbove } from '../workload/workload.js';
 import type { Candidate, Slice } from './sampler.js';
-import { findDirty, wipe } from './wipe.js';
 
 const SLICE_MS = 10;
 const COLD_RUNS = 3;

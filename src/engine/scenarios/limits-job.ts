@@ -5,12 +5,7 @@ import { Fault } from '../checks/fault.js';
 import type { LimitsJob } from '../jobs.js';
 import { inTurn, type Session, type WorkerContext } from '../workers/session.js';
 import { watchedCalls } from '../workers/watched-calls.js';
-import { ALIGNMENTS, hugeSizes, nudge, OVERFLOWING_PRODUCTS } from './edge-cases.js';
 
-/** A sequence is a few calls on a few blocks. Then all are freed, so the next one often gets the heap's last block. */
-const SEQUENCES = 400;
-const SEQUENCE_CALLS = 12;
-const SEQUENCE_BLOCKS = 4;
 const FILLS = 3;
 /** Filling starts with large blocks, so that even an allocator which searches all blocks stays quick. */
 const LARGEST_SHARE = 1 / 256;
@@ -19,8 +14,6 @@ const CALLS_ON_FULL_HEAP = 64;
 
 /** One thread's calls. */
 class LimitTests {
-  reused = false;
-  private readonly seen = new Set<number>();
   private readonly random: Random;
   private readonly heapBytes: number;
 
@@ -30,36 +23,6 @@ class LimitTests {
   ) {
     this.random = new Random(context.task.seed, context.task.thread);
     this.heapBytes = context.task.workload.heapBytes;
-  }
-
-  /** Small requests, null pointers, size 0, and realloc by a few bytes. */
-  smallCalls(): void {
-    const { calls, random, context } = this;
-    // Even an allocator that never reuses memory needs only a small part of the heap for these.
-    const sequences = Math.min(SEQUENCES, this.heapBytes / context.task.threads / 2 ** 14);
-    for (let sequence = 0; sequence < sequences; sequence++) {
-      const blocks = Array.from({ length: random.between(1, SEQUENCE_BLOCKS) }, () => NO_BLOCK);
-      for (let call = 0; call < SEQUENCE_CALLS; call++) {
-        const at = random.below(blocks.length);
-        blocks[at] = blocks[at] === NO_BLOCK ? this.smallBlock() : this.change(blocks[at]);
-      }
-      calls.freeAll(blocks);
-      context.control.pauseOrAbort(context.status);
-    }
-  }
-
-  /** Each request must be refused, or really served. */
-  hugeCalls(): void {
-    const { calls } = this;
-    for (const size of hugeSizes(this.heapBytes)) {
-      const small = calls.malloc(100);
-      calls.freeAll([calls.malloc(size)]);
-      calls.freeAll([calls.calloc(1, size)]);
-      calls.freeAll([calls.alignedAlloc(64, size)]);
-      calls.freeAll([this.enlarge(small, size)]);
-    }
-    for (const [count, size] of OVERFLOWING_PRODUCTS)
-      calls.freeAll([calls.calloc(count, size), calls.calloc(size, count)]);
   }
 
   /** Allocates until every size is refused. */
@@ -91,32 +54,6 @@ class LimitTests {
       ];
       blocks.push(...wanted.filter((one) => one !== NO_BLOCK));
     }
-  }
-
-  private smallBlock(): Block {
-    const { calls, random } = this;
-    const size = random.percent(3) ? 0 : random.skewed(1, 256) + random.below(40);
-    const choice = random.below(16);
-    if (choice === 0) calls.free(NO_BLOCK);
-    if (choice === 1) return calls.realloc(NO_BLOCK, size);
-    if (choice <= 5 && calls.handle.calloc) return calls.calloc(size, random.between(1, 8));
-    if (choice === 6 && calls.handle.alignedAlloc && size > 0) {
-      const alignment = random.favourite(ALIGNMENTS);
-      // C11 allows an allocator to refuse a size that is not a multiple of the alignment.
-      return calls.alignedAlloc(alignment, random.percent(50) ? size : alignment);
-    }
-    const block = calls.malloc(size);
-    this.reused ||= block.size > 0 && this.seen.has(block.ptr);
-    if (block.size > 0) this.seen.add(block.ptr);
-    return block;
-  }
-
-  private change(block: Block): Block {
-    const { calls, random } = this;
-    if (random.percent(55)) return calls.realloc(block, nudge(block.size, random));
-    // As in C, realloc to 0 bytes may return a block, which must be freed.
-    calls.freeAll([random.percent(10) ? calls.realloc(block, 0) : block]);
-    return NO_BLOCK;
   }
 
   /** If realloc fails but frees the block, then the next requests of its size are likely to get it. */
@@ -182,14 +119,9 @@ export async function limitsJob(session: Session, job: LimitsJob): Promise<void>
   let filledBytes: number[] = [];
   try {
     if (!servesEveryThread(context, calls)) return;
-    await inTurn(context, 1, () => {
-      tests.smallCalls();
-      tests.hugeCalls();
-    });
-    tests.smallCalls();
     filledBytes = await fillRepeatedly(context, tests, calls);
   } finally {
-    session.report({ kind: 'limits', ...counts(), filledBytes, reused: tests.reused });
+    session.report({ kind: 'limits', ...counts(), filledBytes });
   }
   await session.close();
 }

@@ -6,7 +6,8 @@ import type { PassHooks } from '../workers/coordinator.js';
 import { Pool } from '../workers/pool.js';
 import type { PassSettings } from '../workload/settings.js';
 import { wasteOf } from '../workload/workload.js';
-import { SYNTHETIC_SCENARIOS, type Trial } from './scenarios.js';
+import { SYNTHETIC_SCENARIOS } from './scenarios.js';
+import type { Trial } from './trial.js';
 
 /** More threads would need more memory and time, and the faults that these scenarios look for need few. */
 export const MOST_SCENARIO_THREADS = 16;
@@ -34,13 +35,12 @@ async function repeat(
 ): Promise<Trial[]> {
   const { rounds = 1, durationMs = 0, signal } = options;
   const scenario = SYNTHETIC_SCENARIOS[name];
-  const heapBytes = options.heapSize ?? scenario.heapBytes(settings.threads);
   const start = performance.now();
   const trials: Trial[] = [];
   for (let fraction = 0; fraction < 1; ) {
     options.onProgress?.({ pass: 'checked', scenario: name, fraction });
     const seed = (settings.seed + trials.length) >>> 0;
-    const trial = await scenario.run(pool, { ...settings, seed }, heapBytes, { signal });
+    const trial = await scenario.run(pool, { ...settings, seed }, { signal }, options.heapSize);
     trials.push(trial);
     if (trial.skipped || trial.failures.length > 0) break;
     fraction = Math.min(
@@ -90,7 +90,8 @@ export async function runScenarios(
   const afterHang: Trial = { note: 'an earlier scenario hung', counts: [], failures: [], skipped: true };
   try {
     for (const name of names.filter((one): one is SyntheticName => one !== 'replay')) {
-      const threads = Math.max(SYNTHETIC_SCENARIOS[name].leastThreads, Math.min(settings.threads, pool.size));
+      const { leastThreads, mostThreads = pool.size } = SYNTHETIC_SCENARIOS[name];
+      const threads = Math.max(leastThreads, Math.min(settings.threads, mostThreads));
       const start = performance.now();
       const hasHung = [...earlier, ...failures].some(({ kind }) => kind === 'hang');
       const trials = hasHung ? [afterHang] : await repeat(name, pool, { ...settings, threads }, options);

@@ -7,36 +7,30 @@ import { ShadowMemory } from '../checks/shadow-memory.js';
 import { runExperiment, withoutTraces } from '../growth/experiment.js';
 import { NEVER_REUSES, probeForLeak, RAN_OUT } from '../growth/leak-pass.js';
 import { sampleSizes } from '../growth/sizes.js';
-import { exactRounds, type KillJob, type LimitsJob, type SyntheticCounts } from '../jobs.js';
-import type { Failure, FailureKind, ScenarioName } from '../result.js';
+import { exactRounds, type KillJob, type LimitsJob } from '../jobs.js';
+import type { ScenarioName } from '../result.js';
 import { coordinate, type PassHooks } from '../workers/coordinator.js';
 import type { Pool } from '../workers/pool.js';
 import type { PassSettings } from '../workload/settings.js';
 import { powerOfTwoAbove } from '../workload/workload.js';
 import { BlockTable } from './block-table.js';
+import { type Batch, CALL_BATCHES, CallsSearch, SEQUENCE_THREADS } from './calls/search.js';
+import { heapFailure, type Trial } from './trial.js';
 
 const GROWTH_LENGTH = { longRounds: 512, enoughBytes: 64 * MiB };
 const TERMINATIONS = { rounds: 16, ms: 0, maxRounds: 32 };
+/** The limits scenario starts with these. No thread ends in them, because not every allocator allows that. */
+const EXTREME_CALLS: readonly Batch[] = [
+  { count: 12, length: 400, always: ['nothing', 'huge'], never: ['threadEnds', 'bursts'] },
+];
 /** After a full heap was emptied, at least this share of its bytes must be available again. */
 const REFILL_SHARE = 1 / 2;
 
-export interface Trial {
-  readonly note: string;
-  readonly counts: readonly SyntheticCounts[];
-  readonly failures: readonly Failure[];
-  readonly warning?: string;
-  readonly skipped?: boolean;
-}
-
 export interface Scenario {
   readonly leastThreads: number;
-  /** Used unless the user chose a size. */
-  heapBytes(threads: number): number;
-  run(pool: Pool, settings: PassSettings, heapBytes: number, hooks: PassHooks): Promise<Trial>;
-}
-
-function heapFailure(kind: FailureKind, message: string): Failure[] {
-  return [{ kind, pass: 'checked', thread: null, trace: null, line: null, message }];
+  readonly mostThreads?: number;
+  /** `heapSize` is the size that the user chose, if any. */
+  run(pool: Pool, settings: PassSettings, hooks: PassHooks, heapSize?: number): Promise<Trial>;
 }
 
 function shadowFor({ allocator }: PassSettings, heapBytes: number): SharedArrayBuffer {
@@ -46,8 +40,7 @@ function shadowFor({ allocator }: PassSettings, heapBytes: number): SharedArrayB
 function growthScenario(load: 'producer-consumer' | 'churn', leastThreads: number, cause: string): Scenario {
   return {
     leastThreads,
-    heapBytes: () => GiB,
-    async run(pool, settings, heapBytes, hooks): Promise<Trial> {
+    async run(pool, settings, hooks, heapBytes = GiB): Promise<Trial> {
       const experiment = {
         kind: 'growth',
         load,
@@ -64,55 +57,82 @@ function growthScenario(load: 'producer-consumer' | 'churn', leastThreads: numbe
       const alone = (await probeForLeak(pool, settings, 'own-frees', hooks)).verdict;
       if (alone === 'never-reuses') return { ...unjudged, warning: NEVER_REUSES };
       const lead = alone === 'loses' ? 'malloc and free lose memory, even on one thread' : cause;
-      return { note: '', counts, failures: heapFailure('leak', `${lead}: ${evidence}`) };
+      return { note: '', counts, failures: [heapFailure('leak', `${lead}: ${evidence}`)] };
     },
   };
 }
 
+async function fillHeap(
+  pool: Pool,
+  settings: PassSettings,
+  hooks: PassHooks,
+  heapBytes: number,
+): Promise<Trial> {
+  const job: LimitsJob = {
+    kind: 'limits',
+    limits: exactRounds(1),
+    shadowMemory: shadowFor(settings, heapBytes),
+  };
+  const { results, failures } = await coordinate(
+    pool,
+    withoutTraces(settings, settings.threads, heapBytes),
+    job,
+    hooks,
+  );
+  if (failures.length > 0) return { note: '', counts: results, failures };
+  if (results[0].filledBytes.length === 0) {
+    if (heapBytes < GiB) return fillHeap(pool, settings, hooks, 4 * heapBytes);
+    const message = `a thread's first malloc returned null (0) on an empty heap of ${formatBytes(heapBytes)}`;
+    return { note: '', counts: results, failures: [heapFailure('null-result', message)] };
+  }
+  const [first, last] = [0, -1].map((fill) =>
+    sum(results.map(({ filledBytes }) => filledBytes.at(fill) ?? 0)),
+  );
+  const trial = {
+    note: `${formatBytes(first)} fit in a heap of ${formatBytes(heapBytes)}`,
+    counts: results,
+    failures,
+  };
+  if (last >= REFILL_SHARE * first) return trial;
+  if ((await probeForLeak(pool, settings, 'own-frees', hooks)).verdict === 'never-reuses')
+    return { ...trial, warning: NEVER_REUSES };
+  const message = `the allocator does not recover from a full heap: it served ${formatBytes(first)}, but after all of that was freed, only ${formatBytes(last)}`;
+  return { ...trial, failures: [heapFailure('null-result', message)] };
+}
+
 const limits: Scenario = {
   leastThreads: 1,
-  heapBytes: (threads) => powerOfTwoAbove(Math.max(64, 8 * threads) * MiB),
-  async run(pool, settings, heapBytes, hooks): Promise<Trial> {
-    const job: LimitsJob = {
-      kind: 'limits',
-      limits: exactRounds(1),
-      shadowMemory: shadowFor(settings, heapBytes),
-    };
-    const { results, failures } = await coordinate(
+  async run(pool, settings, hooks, heapSize): Promise<Trial> {
+    const search = new CallsSearch(pool, settings, heapSize, hooks);
+    const extremes = search.trial(await search.findFault(EXTREME_CALLS));
+    if (extremes.failures.length > 0) return extremes;
+    const filled = await fillHeap(
       pool,
-      withoutTraces(settings, settings.threads, heapBytes),
-      job,
+      settings,
       hooks,
+      heapSize ?? powerOfTwoAbove(Math.max(64, 8 * settings.threads) * MiB),
     );
-    if (failures.length > 0) return { note: '', counts: results, failures };
-    if (results[0].filledBytes.length === 0) {
-      if (heapBytes < GiB) return limits.run(pool, settings, 4 * heapBytes, hooks);
-      const message = `a thread's first malloc returned null (0) on an empty heap of ${formatBytes(heapBytes)}`;
-      return { note: '', counts: results, failures: heapFailure('null-result', message) };
-    }
-    const [first, last] = [0, -1].map((fill) =>
-      sum(results.map(({ filledBytes }) => filledBytes.at(fill) ?? 0)),
-    );
-    const trial = {
-      note: `${formatBytes(first)} fit in a heap of ${formatBytes(heapBytes)}`,
-      counts: results,
-      failures,
-    };
-    if (first > 0 && last >= REFILL_SHARE * first) return trial;
-    if (first > 0 && !results.some(({ reused }) => reused)) return { ...trial, warning: NEVER_REUSES };
-    const message =
-      first === 0
-        ? 'after it had refused some very large requests, the allocator returned null (0) for every size'
-        : `the allocator does not recover from a full heap: it served ${formatBytes(first)}, but after all of that was freed, only ${formatBytes(last)}`;
-    return { ...trial, failures: heapFailure('null-result', message) };
+    return { ...filled, counts: [...extremes.counts, ...filled.counts] };
+  },
+};
+
+const calls: Scenario = {
+  leastThreads: SEQUENCE_THREADS,
+  mostThreads: SEQUENCE_THREADS,
+  async run(pool, settings, hooks, heapSize): Promise<Trial> {
+    const search = new CallsSearch(pool, settings, heapSize, hooks);
+    await search.findEdges();
+    const found = (await search.findFault(CALL_BATCHES)) ?? (await search.findLeak());
+    return typeof found === 'string'
+      ? search.trial(undefined, `; leaks not judged: ${found}`)
+      : search.trial(found);
   },
 };
 
 const kill: Scenario = {
   // One thread reclaims, and one keeps working while another is terminated.
   leastThreads: 3,
-  heapBytes: () => GiB,
-  async run(pool, settings, heapBytes, hooks): Promise<Trial> {
+  async run(pool, settings, hooks, heapBytes = GiB): Promise<Trial> {
     const { threads } = settings;
     const job: KillJob = {
       kind: 'kill',
@@ -158,5 +178,6 @@ export const SYNTHETIC_SCENARIOS: Readonly<Record<Exclude<ScenarioName, 'replay'
   ),
   churn: growthScenario('churn', 1, 'memory is lost when a thread detaches and a new one attaches'),
   limits,
+  calls,
   kill,
 };

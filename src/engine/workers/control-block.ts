@@ -19,6 +19,7 @@ export const Activity = {
   calloc: 12,
   alignedAlloc: 13,
   reclaim: 14,
+  usableSize: 15,
 } as const;
 export type Activity = (typeof Activity)[keyof typeof Activity];
 
@@ -50,6 +51,8 @@ const HEAP_FULL = 6;
 /** The thread that the coordinator is asked to terminate, plus 1. */
 const TO_TERMINATE = 7;
 const LAST_ACTIVITY = 8;
+/** The number of the step that may run, in a job whose threads take turns. An abort makes it negative. */
+const TURN = 9;
 const DEADLINE_BYTE = 40;
 
 const NAP_MS = 2;
@@ -175,6 +178,8 @@ export class ControlBlock implements WatchedThreads {
     Atomics.compareExchange(this.words, FIRST_TO_FAIL, 0, thread + 1);
     Atomics.store(this.words, COMMAND, ABORT);
     Atomics.notify(this.words, COMMAND);
+    Atomics.or(this.words, TURN, 1 << 31);
+    Atomics.notify(this.words, TURN);
     this.nextGeneration();
   }
 
@@ -217,6 +222,27 @@ export class ControlBlock implements WatchedThreads {
     status[ACTIVITY] = Activity.waiting;
     Atomics.wait(this.words, COMMAND, RUN, NAP_MS);
     this.pauseOrAbort(status);
+  }
+
+  /** The number of steps that have ended. */
+  get turn(): number {
+    return Atomics.load(this.words, TURN) & ~(1 << 31);
+  }
+
+  /** Waits until `step` steps have ended. */
+  awaitTurn(step: number, status: Int32Array): void {
+    status[ACTIVITY] = Activity.waiting;
+    for (let seen = Atomics.load(this.words, TURN); seen !== step; seen = Atomics.load(this.words, TURN)) {
+      if (seen < 0) throw new Aborted();
+      Atomics.wait(this.words, TURN, seen);
+    }
+    status[ACTIVITY] = Activity.working;
+  }
+
+  /** Waking the others is slow, so leave it out if the next step is this thread's too. */
+  endTurn(wakesOthers: boolean): void {
+    Atomics.add(this.words, TURN, 1);
+    if (wakesOthers) Atomics.notify(this.words, TURN);
   }
 
   markFinished(): void {

@@ -1,4 +1,4 @@
-import type { Driver, Handle } from '../../allocators/contract.js';
+import type { Driver, Handle, HeapFacts } from '../../allocators/contract.js';
 import { loadKind } from '../../allocators/load.js';
 import { formatBytes } from '../../util/units.js';
 import { describe, Fault } from '../checks/fault.js';
@@ -55,7 +55,7 @@ export function assertNoComplaints(complaints: unknown): void {
   throw new Fault('heap-check', `check() reports: ${shown.join('; ')}${more}`);
 }
 
-async function load(context: WorkerContext): Promise<Driver> {
+export async function loadDriver(context: WorkerContext): Promise<Driver> {
   const { allocator, memory } = context.task;
   const kind = await loadKind(allocator);
   return watched(context, Activity.import, () => kind.load(allocator, memory));
@@ -63,6 +63,12 @@ async function load(context: WorkerContext): Promise<Driver> {
 
 function attach(context: WorkerContext, driver: Driver): Promise<Handle> {
   return watched(context, Activity.attach, () => driver.attach(context.task.thread));
+}
+
+/** Call this when every block is free and every thread has detached. */
+export function assertNothingUsed({ usedBytes }: HeapFacts): void {
+  if (usedBytes)
+    throw new Fault('leak', `${formatBytes(usedBytes)} still in use after every block was freed`);
 }
 
 /** One thread's allocator, from its import to the checks on the emptied heap. */
@@ -78,23 +84,23 @@ export class Session {
   static async open(context: WorkerContext, reply: Reply): Promise<Session> {
     context.status[TRACE] = NO_TRACE;
     context.control.barrier(context.status);
-    const driver = await load(context);
+    const driver = await loadDriver(context);
     await inTurn(context, 1, () =>
       watched(context, Activity.create, () => driver.create(context.task.threads)),
     );
     return new Session(context, driver, await attach(context, driver), reply);
   }
 
-  /** Attaches to a heap on which other threads are already working. */
-  static async join(context: WorkerContext, reply: Reply): Promise<Session> {
-    const driver = await load(context);
+  /** Attaches to a heap that exists already. */
+  static async join(context: WorkerContext, reply: Reply, loaded?: Driver): Promise<Session> {
+    const driver = loaded ?? (await loadDriver(context));
     return new Session(context, driver, await attach(context, driver), reply);
   }
 
   /** Detaches, and goes on as a new thread would: with a new copy of the allocator's module. */
   async reattach(): Promise<void> {
     await watched(this.context, Activity.detach, () => this.handle.detach());
-    this.driver = await load(this.context);
+    this.driver = await loadDriver(this.context);
     this.handle = await attach(this.context, this.driver);
   }
 
@@ -124,10 +130,9 @@ export class Session {
     await inTurn(context, 1, async () => {
       if (context.task.threads > 1) await this.check();
       await watched(context, Activity.detach, () => handle.detach());
-      const { usedBytes, controlBytes } = this.driver.facts();
-      this.reply.controlBytes = controlBytes;
-      if (usedBytes && !mayLoseBlocks)
-        throw new Fault('leak', `${formatBytes(usedBytes)} still in use after every block was freed`);
+      const facts = this.driver.facts();
+      this.reply.controlBytes = facts.controlBytes;
+      if (!mayLoseBlocks) assertNothingUsed(facts);
     });
   }
 

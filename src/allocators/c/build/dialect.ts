@@ -66,12 +66,21 @@ const FUNCTIONS: Readonly<Record<Role, { stems: string[]; returns: string; param
     returns: 'void *',
     parameters: ['size_t align', 'size_t size'],
   },
+  // A function that is named only `usable_size` is often a helper, which takes a block's header.
+  usable_size: { stems: ['malloc_usable_size'], returns: 'size_t', parameters: ['void *block'] },
   check: { stems: ['checkheap', 'check'], returns: 'int', parameters: [] },
   thread_init: { stems: ['thread_init'], returns: 'void', parameters: [] },
   thread_exit: { stems: ['thread_exit'], returns: 'void', parameters: [] },
 };
 /** Only these may have no prefix, or share that of malloc. A function named `init` or `check` could be anything. */
-const STANDARD_ROLES: readonly Role[] = ['malloc', 'free', 'realloc', 'calloc', 'aligned_alloc'];
+const STANDARD_ROLES: readonly Role[] = [
+  'malloc',
+  'free',
+  'realloc',
+  'calloc',
+  'aligned_alloc',
+  'usable_size',
+];
 
 type Entries = Partial<Record<Role, Definition>>;
 
@@ -118,6 +127,7 @@ function entryMacros(settings: BuildSettings, entries: Entries): Record<string, 
     HS_REALLOC: entries.realloc?.name,
     HS_CALLOC: calloc?.name,
     HS_ALIGNED_ALLOC: entries.aligned_alloc?.name,
+    HS_USABLE_SIZE: entries.usable_size?.name,
     // The versions of the lab that require calloc also require free(NULL) to work.
     HS_FREE_TAKES_NULL: calloc || malloc?.name !== 'mm_malloc' ? '1' : '0',
     HS_WITHOUT_INIT: init ? undefined : '1',

@@ -13,6 +13,7 @@ export const ROLES = [
   'realloc',
   'calloc',
   'aligned_alloc',
+  'usable_size',
   'check',
   'thread_init',
   'thread_exit',
@@ -23,6 +24,8 @@ export type Role = (typeof ROLES)[number];
 const ROLE_ALIASES: Readonly<Record<string, Role>> = {
   alignedAlloc: 'aligned_alloc',
   memalign: 'aligned_alloc',
+  usableSize: 'usable_size',
+  malloc_usable_size: 'usable_size',
   checkheap: 'check',
   attach: 'thread_init',
   detach: 'thread_exit',

@@ -54,6 +54,10 @@ HS_ENTRY(hs_aligned_alloc) hs_address hs_aligned_alloc(hs_size hs_alignment, hs_
 }
 #endif
 
+#ifdef HS_USABLE_SIZE
+HS_ENTRY(hs_usable_size) hs_size hs_usable_size(hs_address hs_block) { return HS_CALL(HS_USABLE_SIZE)(HS_POINTER(hs_block)); }
+#endif
+
 #ifdef HS_CHECK_PASSES
 HS_ENTRY(hs_check_passes) int hs_check_passes(void) { return HS_CHECK_PASSES; }
 #endif

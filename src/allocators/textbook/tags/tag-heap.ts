@@ -66,7 +66,7 @@ export class TagHeap extends TextbookHeap {
     return resized;
   }
 
-  protected usableSize(block: number): number {
+  usableSize(block: number): number {
     return this.blocks.size(block) - this.blocks.overhead;
   }
 

@@ -1,12 +1,16 @@
 // Makes a random schedule from a seed. It does not depend on earlier schedules, so it can be repeated alone.
 
 import type { ScenarioName } from '../../../engine/result.js';
+import { generateSequence } from '../../../engine/sequences/generate.js';
+import { type Operation, withEnding } from '../../../engine/sequences/operations.js';
 import { mix, Random } from '../../../util/random.js';
-import { drawLimitOperations } from './limits.js';
-import { drawOperations, pick, type ScenarioSource } from './scenarios.js';
+import { MiB } from '../../../util/units.js';
+import { drawOperations, type ScenarioSource, sizesFrom } from './scenarios.js';
 import type { Scenario, Schedule, StrategySpec } from './schedule.js';
 
 export const DEFAULT_THREAD_COUNTS = [2, 3];
+
+const GENERATED_CALLS = 32;
 
 export const LEAST_PATIENCE = 4;
 /** With a large value, a lock that spins for a while before it sleeps gets as far as sleeping. */
@@ -26,8 +30,8 @@ export function seedOf(searchSeed: number, index: number): number {
  * scheduling points. That is known only after a run, so each schedule makes a random guess.
  */
 function drawPct(random: Random, threads: number, operations: number): StrategySpec {
-  const points = operations * pick(random, [2, 4, 6, 12]);
-  const changes = pick(random, [1, 2, 3, 5, 8]);
+  const points = operations * random.pick([2, 4, 6, 12]);
+  const changes = random.pick([1, 2, 3, 5, 8]);
   return {
     kind: 'pct',
     priorities: Array.from({ length: threads }, () => 1 + random.below(2 ** 20)),
@@ -42,14 +46,37 @@ export function drawInterleaving(
 ): Schedule {
   const random = new Random(seed, 1);
   const density = plainAccesses ? PLAIN_DENSITY : 1;
-  const strategy = pick<StrategySpec>(random, [
-    drawPct(random, threads, operations.length * density),
-    { kind: 'random', oneIn: density * pick(random, [3, 6, 12, 24, 48]) },
-    { kind: 'overtake', oneIn: density * pick(random, [3, 6, 12]) },
+  const strategy = random.pick<StrategySpec>([
+    drawPct(random, threads, operations.filter(({ serial }) => !serial).length * density),
+    { kind: 'random', oneIn: density * random.pick([3, 6, 12, 24, 48]) },
+    { kind: 'overtake', oneIn: density * random.pick([3, 6, 12]) },
     // The ABA strategy switches only at a compare-and-swap, so watching plain accesses would add nothing.
-    ...(plainAccesses ? [] : [{ kind: 'aba', oneIn: pick(random, [2, 3, 6]) } as const]),
+    ...(plainAccesses ? [] : [{ kind: 'aba', oneIn: random.pick([2, 3, 6]) } as const]),
   ]);
-  return { seed, threads, operations, plainAccesses, atLimits, strategy, patience: pick(random, PATIENCES) };
+  return { seed, threads, operations, plainAccesses, atLimits, strategy, patience: random.pick(PATIENCES) };
+}
+
+/** With `isExtreme`, some requests cannot be served, and a few others fill the heap. */
+function drawCalls(source: ScenarioSource, threads: number, random: Random, isExtreme: boolean): Operation[] {
+  const { heapBytes, alignment, earlyDetach } = source;
+  const sequence = generateSequence(random, {
+    threads,
+    length: GENERATED_CALLS,
+    heapBytes,
+    largest:
+      isExtreme && random.percent(40)
+        ? Math.floor(0.6 * heapBytes)
+        : Math.max(source.largestRequest, Math.min(MiB, heapBytes / 16)),
+    budgetBytes: isExtreme ? 3 * heapBytes : heapBytes / 4,
+    alignment,
+    sizes: {
+      typical: sizesFrom(source, random, 8),
+      edges: isExtreme ? [0.6, 0.4, 0.24].map((share) => Math.floor(share * heapBytes)) : [],
+    },
+    always: ['otherThreads', ...(isExtreme ? (['nothing', 'huge'] as const) : [])],
+    never: ['bursts', ...(earlyDetach ? [] : (['threadEnds'] as const))],
+  });
+  return withEnding(sequence, earlyDetach);
 }
 
 export function drawSchedule(
@@ -61,8 +88,11 @@ export function drawSchedule(
   const random = new Random(seed, 0);
   const usual = DEFAULT_THREAD_COUNTS[random.below(DEFAULT_THREAD_COUNTS.length)];
   const threads = givenThreads ?? usual;
-  const atLimits = pick(new Random(seed, 2), scenarios) === 'limits';
-  const operations = (atLimits ? drawLimitOperations : drawOperations)(source, threads, random);
+  const scenario = new Random(seed, 2).pick(scenarios);
+  const atLimits = scenario !== 'replay';
+  const operations = atLimits
+    ? drawCalls(source, threads, random, scenario === 'limits')
+    : drawOperations(source, threads, random);
   return drawInterleaving(seed, {
     threads,
     operations,

@@ -1,17 +1,21 @@
 // The file format of a saved failure. Every later release must be able to read each version of it.
+
 import { dirname, relative, resolve, sep } from 'node:path';
 import * as v from 'valibot';
 import { mapFlagPath } from '../../../allocators/c/build/handout.js';
 import { type CompileOptions, cflagsOf } from '../../../allocators/c/build/settings.js';
+import { CALLS, findInvalidOperation } from '../../../engine/sequences/operations.js';
 import { MAX_HEAP_BYTES, MIN_HEAP_BYTES } from '../../../engine/workload/workload.js';
 import { InputError } from '../../../util/input-error.js';
 import { readStoredJson } from '../../common/stored-json.js';
 import { MAX_OPERATIONS } from '../worker/execution-state.js';
-import { CALLS, findInvalidOperation } from './schedule.js';
 
 const KIND = 'heapstress-failure';
-/** Version 2 adds `compile`, and `atLimits` with its calls and sizes. Any other failure is still written as version 1. */
-const VERSION = 2;
+/**
+ * Version 2 adds `compile`, and `atLimits` with its calls and sizes. Version 3 adds `serial`, the calls `null` and
+ * `usableSize`, and threads that attach again. A failure is written in the oldest version that can hold it.
+ */
+const VERSION = 3;
 
 function whole(least: number, most: number): v.GenericSchema<number> {
   return v.pipe(v.number(), v.integer(), v.minValue(least), v.maxValue(most));
@@ -29,6 +33,7 @@ const Operation = v.object({
   argument: v.optional(Size),
   trace: v.optional(v.string()),
   line: v.optional(Uint32),
+  serial: v.optional(v.boolean()),
   switches: v.optional(v.array(v.strictTuple([Uint32, Uint32]))),
 });
 
@@ -81,15 +86,26 @@ export function withPaths(
   });
 }
 
+function oldestVersionFor({ operations, threads, atLimits, compile }: SavedFailure): number {
+  const attachesAgain = operations.filter(({ call }) => call === 'attach').length > threads;
+  if (
+    attachesAgain ||
+    operations.some(({ serial, call }) => serial || call === 'null' || call === 'usableSize')
+  )
+    return 3;
+  return atLimits || compile ? 2 : 1;
+}
+
 /** JSON with one line for each operation. It is checked against the schema, so that it can be read back. */
 export function savedText(
   content: { [Key in keyof Omit<SavedFailure, 'kind' | 'formatVersion'>]: unknown },
 ): string {
-  const version =
-    content.atLimits || content.compile
-      ? { formatVersion: VERSION }
-      : { formatVersion: 1, atLimits: undefined };
-  const { operations, ...rest } = v.parse(Saved, { ...content, kind: KIND, ...version });
+  const all = v.parse(Saved, { ...content, kind: KIND, formatVersion: VERSION });
+  const { operations, ...rest } = {
+    ...all,
+    formatVersion: oldestVersionFor(all),
+    atLimits: all.atLimits || undefined,
+  };
   const lines = operations.map((operation) => `    ${JSON.stringify(operation)}`).join(',\n');
   return `${JSON.stringify(rest, null, 2).slice(0, -2)},\n  "operations": [\n${lines}\n  ]\n}\n`;
 }
@@ -112,7 +128,8 @@ export async function readSaved(path: string): Promise<SavedFailure> {
   const parsed = v.safeParse(Saved, data, { abortEarly: true });
   if (!parsed.success) throw damaged(path, `${v.getDotPath(parsed.issues[0])}: ${parsed.issues[0].message}`);
   const saved = parsed.output;
-  const problem = findInvalidOperation(saved);
+  const empty = saved.atLimits ? -1 : saved.operations.findIndex(({ size }) => size === 0);
+  const problem = empty < 0 ? findInvalidOperation(saved) : `operations.${empty} has no block or no size`;
   if (problem) throw damaged(path, problem);
   const absolute = (file: string): string => resolve(dirname(path), file);
   const allocator = saved.allocator.startsWith('.') ? absolute(saved.allocator) : saved.allocator;

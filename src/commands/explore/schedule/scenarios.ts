@@ -1,14 +1,16 @@
 // Makes short, valid lists of operations. All sizes come from the traces, so the allocator gets only the
 // kinds of request that it was written for.
 
+import { type Operation, withEnding } from '../../../engine/sequences/operations.js';
 import { FREE, type Trace } from '../../../trace/trace.js';
 import type { Random } from '../../../util/random.js';
-import type { Operation } from './schedule.js';
+import { KiB } from '../../../util/units.js';
 
 export interface ScenarioSource {
   /** Each trace has at least one request above 0 bytes. */
   readonly traces: readonly Trace[];
   readonly heapBytes: number;
+  readonly alignment: number;
   /** Larger requests from the traces are scaled down. */
   readonly largestRequest: number;
   /** The share of frees and reallocs that another thread makes. Default: each schedule has its own. */
@@ -17,13 +19,24 @@ export interface ScenarioSource {
   readonly earlyDetach: boolean;
 }
 
+const PAGE_SIZES = [4 * KiB, 16 * KiB, 64 * KiB, 64 * KiB];
+const MOST_BLOCKS_IN_PAGE = 32;
+
 type Origin = Pick<Operation, 'trace' | 'line'>;
 
-export function pick<T>(random: Random, choices: readonly T[]): T {
-  return choices[random.below(choices.length)];
+/** Random sizes from the traces. */
+export function sizesFrom({ traces }: ScenarioSource, random: Random, count: number): number[] {
+  return Array.from({ length: count }, () => {
+    const { ops, sizes } = random.pick(traces);
+    let op = random.below(ops);
+    while (sizes[op] === 0) op = (op + 1) % ops;
+    return sizes[op];
+  });
 }
 
-export class ScenarioBuilder {
+class ScenarioBuilder {
+  /** Whether the next operations run without switches. See `Operation.serial`. */
+  serial: true | undefined;
   private readonly operations: Operation[] = [];
   /** The thread that made each live block. */
   private readonly owners = new Map<number, number>();
@@ -35,60 +48,44 @@ export class ScenarioBuilder {
     readonly threads: number,
     readonly random: Random,
   ) {
-    const share = pick(random, [0, 0.1, 0.3, 0.6]);
+    const share = random.pick([0, 0.1, 0.3, 0.6]);
     this.crossFree = source.crossFree ?? share;
     for (let thread = 0; thread < threads; thread++) this.operations.push({ thread, call: 'attach' });
   }
 
   malloc(thread: number, size: number, origin?: Origin): number {
-    return this.allocate({ thread, call: 'malloc', size: this.scaledDown(size), ...origin });
-  }
-
-  /** Makes a block, with the call and the size exactly as given. */
-  allocate(operation: Operation): number {
     const block = ++this.blocks;
-    this.owners.set(block, operation.thread);
-    this.operations.push({ ...operation, block });
+    this.owners.set(block, thread);
+    this.add({ thread, call: 'malloc', block, size: this.scaledDown(size), ...origin });
     return block;
   }
 
   realloc(block: number, size: number, origin?: Origin): void {
-    this.reallocExactly(block, this.scaledDown(size), origin);
-  }
-
-  reallocExactly(block: number, size: number, origin?: Origin): void {
-    this.operations.push({ thread: this.threadFor(block), call: 'realloc', block, size, ...origin });
-  }
-
-  free(block: number, origin?: Origin): void {
-    this.operations.push({ thread: this.threadFor(block), call: 'free', block, ...origin });
-    this.owners.delete(block);
-  }
-
-  /** Random sizes from the traces. */
-  sizes(count: number): number[] {
-    return Array.from({ length: count }, () => {
-      const { ops, sizes } = pick(this.random, this.source.traces);
-      let op = this.random.below(ops);
-      while (sizes[op] === 0) op = (op + 1) % ops;
-      return sizes[op];
+    this.add({
+      thread: this.threadFor(block),
+      call: 'realloc',
+      block,
+      size: this.scaledDown(size),
+      ...origin,
     });
   }
 
-  /** Frees the remaining blocks and ends as `stress` does: checks, detaches, and a last check on thread 0. */
+  free(block: number, origin?: Origin, thread = this.threadFor(block)): void {
+    this.add({ thread, call: 'free', block, ...origin });
+    this.owners.delete(block);
+  }
+
+  sizes(count: number): number[] {
+    return sizesFrom(this.source, this.random, count);
+  }
+
   finish(): Operation[] {
     for (const block of [...this.owners.keys()]) this.free(block);
-    const others = Array.from({ length: this.threads - 1 }, (_, index) => index + 1);
-    const each = (threads: number[], call: 'check' | 'detach'): Operation[] =>
-      threads.map((thread) => ({ thread, call }));
-    const checks = this.source.earlyDetach || others.length === 0 ? [] : each([0, ...others], 'check');
-    return [
-      ...this.operations,
-      ...checks,
-      ...each(others, 'detach'),
-      ...each([0], 'check'),
-      ...each([0], 'detach'),
-    ];
+    return withEnding({ threads: this.threads, operations: this.operations }, this.source.earlyDetach);
+  }
+
+  private add(operation: Operation): void {
+    this.operations.push({ ...operation, serial: this.serial });
   }
 
   private threadFor(block: number): number {
@@ -109,15 +106,15 @@ export class ScenarioBuilder {
 /** Each thread holds up to `depth` blocks, so the same few addresses are used again and again. */
 function churn(builder: ScenarioBuilder, sizes: readonly number[], length: number, depth: number): void {
   const { random, threads } = builder;
-  const reallocs = pick(random, [0, 0, 1, 3]);
+  const reallocs = random.pick([0, 0, 1, 3]);
   const held = Array.from({ length: threads }, (): number[] => []);
   for (let op = 0; op < Math.max(length, 3 * threads); op++) {
     const thread = random.below(threads);
     const own = held[thread];
     if (own.length === 0 || (own.length < depth && random.below(2) === 0)) {
-      own.push(builder.malloc(thread, pick(random, sizes)));
+      own.push(builder.malloc(thread, random.pick(sizes)));
     } else if (random.below(8) < reallocs) {
-      builder.realloc(pick(random, own), pick(random, sizes));
+      builder.realloc(random.pick(own), random.pick(sizes));
     } else {
       builder.free(own.splice(random.below(own.length), 1)[0]);
     }
@@ -126,7 +123,7 @@ function churn(builder: ScenarioBuilder, sizes: readonly number[], length: numbe
 
 function fewBlocks(builder: ScenarioBuilder): void {
   const { random } = builder;
-  churn(builder, builder.sizes(1 + random.below(2)), pick(random, [12, 24, 48]), 2 + random.below(3));
+  churn(builder, builder.sizes(1 + random.below(2)), random.pick([12, 24, 48]), 2 + random.below(3));
 }
 
 /**
@@ -160,7 +157,7 @@ function largeSizes(builder: ScenarioBuilder): void {
 function bursts(builder: ScenarioBuilder): void {
   const { random, threads } = builder;
   const size = Math.min(...builder.sizes(3));
-  const count = Math.ceil(pick(random, [12, 40, 72]) * Math.min(threads, 3));
+  const count = Math.ceil(random.pick([12, 40, 72]) * Math.min(threads, 3));
   for (const share of [1, 3]) {
     const blocks = Array.from({ length: Math.ceil(count / share) }, (_, at) =>
       builder.malloc(at % threads, size),
@@ -174,7 +171,7 @@ function bursts(builder: ScenarioBuilder): void {
 function tracePieces(builder: ScenarioBuilder): void {
   const { random, threads, source } = builder;
   const length = Math.max(4, Math.ceil(40 / threads));
-  const { name, ops, kinds, slots, sizes, lines } = pick(random, source.traces);
+  const { name, ops, kinds, slots, sizes, lines } = random.pick(source.traces);
   for (let thread = 0; thread < threads; thread++) {
     const blocks = new Map<number, number>();
     const start = random.below(Math.max(1, ops - length));
@@ -192,7 +189,48 @@ function tracePieces(builder: ScenarioBuilder): void {
   }
 }
 
+/**
+ * Races that need a deep state, such as two threads that free the last blocks of one page. A long set-up without
+ * switches fills some pages, and frees all but a few neighbouring blocks. Only the few calls after it can be interrupted.
+ * Then pages are filled again, which shows damage that would otherwise stay hidden.
+ */
+function lastBlocks(builder: ScenarioBuilder): void {
+  const { random, threads, source } = builder;
+  const pageBytes = Math.min(random.pick(PAGE_SIZES), 4 * source.largestRequest);
+  const size = Math.min(
+    source.largestRequest,
+    Math.max(builder.sizes(1)[0], Math.ceil(pageBytes / random.spread(3, MOST_BLOCKS_IN_PAGE))),
+  );
+  const owner = random.below(threads);
+  const fill = (pages: number, each = size): number[] =>
+    Array.from({ length: 2 + Math.ceil((pages * pageBytes) / each) }, () => builder.malloc(owner, each));
+  builder.serial = true;
+  const blocks = fill(random.between(1, 3));
+  const last = blocks.splice(random.below(blocks.length - 1), random.pick([2, 2, threads, 4]));
+  const keptPercent = random.pick([0, 0, 0, 10]);
+  const freer = random.percent(70) ? owner : random.below(threads);
+  for (const block of blocks) if (!random.percent(keptPercent)) builder.free(block, undefined, freer);
+
+  builder.serial = undefined;
+  const sizes = [size, random.percent(50) ? size : Math.ceil((size * random.between(5, 20)) / 10)];
+  for (let turn = 0; last.length > 0; turn++) {
+    const thread = (owner + turn) % threads;
+    builder.free(random.take(last), undefined, thread);
+    for (let count = random.below(thread === owner ? 4 : 2); count > 0; count--)
+      builder.malloc(thread, random.pick(sizes));
+  }
+
+  builder.serial = true;
+  for (const each of new Set(sizes)) {
+    for (const block of fill(2, each)) if (random.percent(30)) builder.free(block, undefined, owner);
+    fill(1, each);
+  }
+}
+
 const SHAPES = [
+  lastBlocks,
+  lastBlocks,
+  lastBlocks,
   rotation,
   rotation,
   fewBlocks,
@@ -207,7 +245,7 @@ const SHAPES = [
 
 export function drawOperations(source: ScenarioSource, threads: number, random: Random): Operation[] {
   const builder = new ScenarioBuilder(source, threads, random);
-  pick(random, SHAPES)(builder);
+  random.pick(SHAPES)(builder);
   return builder.finish();
 }
 

@@ -1,13 +1,14 @@
 // Schedules with one thread. If one of them fails, the bug is not a race.
+import { makesBlock, type Operation } from '../../../engine/sequences/operations.js';
 import type { Random } from '../../../util/random.js';
-import { makesBlock, type Operation, type Schedule } from './schedule.js';
+import type { Schedule } from './schedule.js';
 
 /** Thread 0 makes all the calls on blocks, in the order of `ranks`, which has a number for each operation. */
 export function onOneThread(schedule: Schedule, ranks: readonly number[]): Schedule {
   const onBlocks = [...schedule.operations.entries()]
     .filter(([, { block }]) => block !== undefined)
     .sort(([a], [b]) => ranks[a] - ranks[b])
-    .map(([, operation]): Operation => ({ ...operation, thread: 0, switches: undefined }));
+    .map(([, operation]): Operation => ({ ...operation, thread: 0, switches: undefined, serial: undefined }));
   const operations: Operation[] = [
     { thread: 0, call: 'attach' },
     ...onBlocks,

@@ -1,7 +1,8 @@
 // Turns the event log of a failing schedule into the steps that the report shows.
 
+import { blockOperations, operationText } from '../../../engine/sequences/operations.js';
 import type { ExploreFailure, ExploreStep, ScheduleSize } from '../result.js';
-import { blockOperations, operationText, type Schedule, switchCount } from '../schedule/schedule.js';
+import { type Schedule, switchCount } from '../schedule/schedule.js';
 import type { Event } from '../worker/execution-state.js';
 import type { Finding } from '../worker/messages.js';
 import type { FoundFailure } from './search.js';

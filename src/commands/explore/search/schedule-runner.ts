@@ -2,11 +2,12 @@ import type { AllocatorSpec } from '../../../allocators/contract.js';
 import { createHeapMemory } from '../../../allocators/heap-memory.js';
 import { describe } from '../../../engine/checks/fault.js';
 import { ShadowMemory } from '../../../engine/checks/shadow-memory.js';
-import { findDirty, wipe } from '../../../engine/measure/wipe.js';
+import type { Operation, Switch } from '../../../engine/sequences/operations.js';
 import { Pool, WorkerEnded } from '../../../engine/workers/pool.js';
 import { type ThreadState, ticksUntil, Watchdog } from '../../../engine/workers/watchdog.js';
+import { findDirty, wipe } from '../../../engine/workers/wipe.js';
 import { InputError } from '../../../util/input-error.js';
-import type { Operation, Schedule, Switch } from '../schedule/schedule.js';
+import type { Schedule } from '../schedule/schedule.js';
 import { Ending, type Event, ExecutionState, MAX_THREADS, Mode, Word } from '../worker/execution-state.js';
 import type { Finding, PostedTask, Reply, WorkerSetup } from '../worker/messages.js';
 import { hangFinding, stuckFinding } from './stuck.js';
@@ -91,7 +92,9 @@ export class ScheduleRunner {
     const { state } = this;
     this.signal?.throwIfAborted();
     const reload = renew !== 'heap';
-    if (renew === 'threads' || (reload && ++this.imports > MOST_IMPORTS)) await this.stop();
+    this.imports +=
+      Number(reload) + schedule.operations.filter(({ call }) => call === 'attach').length - schedule.threads;
+    if (renew === 'threads' || this.imports > MOST_IMPORTS) await this.stop();
     this.resetState(schedule);
     const replies: Reply[] = [];
     const scheduleJson = JSON.stringify(schedule);
@@ -125,9 +128,8 @@ export class ScheduleRunner {
     for (const memory of [heapMemory.buffer, heapMemory.lockBuffer, shadowMemory])
       if (memory) wipe(findDirty(memory));
     state.reset();
-    for (const [index, { call, thread }] of operations.entries()) {
-      if (call === 'attach') state.operation[thread] = index;
-    }
+    for (let index = operations.length - 1; index >= 0; index--)
+      state.operation[operations[index].thread] = index;
     if (strategy.kind === 'pct') state.priority.set(strategy.priorities);
     state.giveTurn(0);
   }

@@ -1,6 +1,7 @@
+import { areBothDamage } from '../../../engine/sequences/shrink.js';
 import type { Schedule } from '../schedule/schedule.js';
 import { type Outcome, RENEWALS, type Renewal, type ScheduleRunner } from './schedule-runner.js';
-import { Shrinker } from './shrink.js';
+import { ScheduleShrinker } from './shrink.js';
 
 /**
  * Some schedules run twice, to find out whether the allocator's module keeps state from earlier schedules:
@@ -11,9 +12,6 @@ const PROBE_EVERY = 256;
 /** Shorter timeouts, for repeating a schedule that has hung and for the many runs of shrinking. */
 const REPEAT_HANG_MS = 1000;
 const SHRINK_HANG_MS = 200;
-
-/** One bug shows as any of these, depending on which check meets the damage first. */
-const DAMAGE: ReadonlySet<unknown> = new Set(['overlap', 'corruption', 'realloc-data-lost']);
 
 export interface FoundFailure {
   /** The schedule as it first failed. `outcome` is that of the shrunk one, once it has been shrunk. */
@@ -88,11 +86,10 @@ export class Search {
     const { script, finding } = failure.outcome;
     const timeoutMs = Math.min(this.timeoutMs, SHRINK_HANG_MS);
     const failsAlike = ({ finding: other, script: { threads } }: Outcome): boolean =>
-      other?.kind === finding?.kind ||
-      (threads === 1 && [other, finding].every((it) => DAMAGE.has(it?.kind)));
+      other?.kind === finding?.kind || (threads === 1 && areBothDamage(other?.kind, finding?.kind));
     // A failure stops the module in the middle of a call, so each attempt needs at least a new import.
     for (const renew of RENEWALS.slice(this.renew === 'threads' ? 2 : 1)) {
-      const smallest = await new Shrinker(script, async (schedule) => {
+      const smallest = await new ScheduleShrinker(script, async (schedule) => {
         const outcome = await this.runner.run(schedule, { renew, timeoutMs });
         return failsAlike(outcome) ? outcome : undefined;
       }).shrink();

@@ -1,7 +1,9 @@
 // Describes what each thread waits for, when a schedule cannot continue.
+
 import type { Program } from '../../../allocators/c/wasm.js';
+import { operationText } from '../../../engine/sequences/operations.js';
 import { formatNs } from '../../../util/units.js';
-import { operationText, prerequisitesOf, type Schedule } from '../schedule/schedule.js';
+import { prerequisitesOf, type Schedule } from '../schedule/schedule.js';
 import { type Event, type ExecutionState, Mode, Word } from '../worker/execution-state.js';
 import type { Finding } from '../worker/messages.js';
 import { addressText } from '../worker/places.js';

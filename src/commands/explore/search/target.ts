@@ -46,7 +46,7 @@ const PROBE_TIMEOUT_MS = 1000;
 /** Only our own allocator gets requests that fill the heap. Any other might never reuse memory. */
 function scenarioSource(
   traces: Trace[],
-  { name, program }: AllocatorSpec,
+  { name, program, alignment }: AllocatorSpec,
   heapBytes: number,
   crossFree?: number,
 ): ScenarioSource {
@@ -55,6 +55,7 @@ function scenarioSource(
   return {
     traces,
     heapBytes,
+    alignment,
     largestRequest,
     crossFree,
     earlyDetach: isOwn || (program?.threadSafe ?? false),

@@ -3,7 +3,7 @@ import { type Block, type CallRunner, CheckedCalls, NO_BLOCK } from '../../../en
 import { Fault } from '../../../engine/checks/fault.js';
 import { mayRunOut, nullMessage } from '../../../engine/checks/out-of-memory.js';
 import { PayloadChecker } from '../../../engine/checks/payloads.js';
-import { makesBlock, type Operation } from '../schedule/schedule.js';
+import { makesBlock, type Operation } from '../../../engine/sequences/operations.js';
 import type { ExecutionState } from './execution-state.js';
 import type { Task, WorkerSetup } from './messages.js';
 
@@ -14,7 +14,7 @@ const HIDDEN_SHARE = 1 / 4;
 
 /** Makes one thread's calls on the blocks that all threads share, and checks the results. */
 export class CheckedBlocks {
-  private readonly calls: CheckedCalls;
+  readonly calls: CheckedCalls;
   private readonly heapBytes: number;
   private readonly atLimits: boolean;
   /** For each block, its index in the arrays of the execution state. */
@@ -42,31 +42,23 @@ export class CheckedBlocks {
 
   perform(operation: Operation): void {
     const { state } = this;
-    const { call, size = 0 } = operation;
+    const { size = 0 } = operation;
     const place = this.places.get(operation.block) as number;
-    const isNull = state.address[place] === 0;
-    const old = isNull
-      ? NO_BLOCK
-      : { ptr: state.address[place], size: state.size[place], key: state.key[place] };
+    const old = state.blocks.get(place);
     this.countRequested(size);
     const block = this.call(operation, old);
-    if (block === old && call !== 'free' && !this.atLimits)
-      this.assertHeapIsFull(isNull ? 'malloc' : 'realloc', size);
+    if (block === old && size > 0 && !this.atLimits)
+      this.assertHeapIsFull(old === NO_BLOCK ? 'malloc' : 'realloc', size);
     this.countRequested(block.size - size - old.size);
-    [state.address[place], state.size[place], state.key[place]] = [block.ptr, block.size, block.key];
+    state.blocks.set(place, block);
     if (block !== old && block !== NO_BLOCK) state.addToFingerprint(block.ptr);
   }
 
-  /** Returns what the block is after the call. It is null if the heap was full when it was to be made. */
-  private call({ call, size = 0, argument = 0 }: Operation, old: Block): Block {
+  /** A block is null if the heap was full when it was to be made. Only generated calls pass that on. */
+  private call(operation: Operation, old: Block): Block {
     const { calls } = this;
-    const passesOld = old !== NO_BLOCK || this.atLimits;
-    if (call === 'calloc') return calls.calloc(argument, size);
-    if (call === 'alignedAlloc') return calls.alignedAlloc(argument, size);
-    if (call !== 'free')
-      return call === 'realloc' && passesOld ? calls.realloc(old, size) : calls.malloc(size);
-    if (passesOld) calls.free(old);
-    return NO_BLOCK;
+    if (old !== NO_BLOCK || this.atLimits || makesBlock(operation)) return calls.perform(operation, old);
+    return operation.call === 'realloc' ? calls.malloc(operation.size ?? 0) : NO_BLOCK;
   }
 
   private countRequested(bytes: number): void {
@@ -89,11 +81,11 @@ export class CheckedBlocks {
   }
 
   private largestGap(): number {
-    const { address, size } = this.state;
+    const blocks = [...this.places.values()].map((place) => this.state.blocks.get(place));
     let [end, gap] = [0, 0];
-    for (const place of [...this.places.values()].sort((a, b) => address[a] - address[b])) {
-      gap = Math.max(gap, address[place] - end);
-      end = address[place] + size[place];
+    for (const { ptr, size } of blocks.sort((a, b) => a.ptr - b.ptr)) {
+      gap = Math.max(gap, ptr - end);
+      end = ptr + size;
     }
     return Math.max(gap, this.heapBytes - end);
   }

@@ -1,5 +1,6 @@
 // The state of one running schedule, in shared memory. Only the thread that has the turn uses it, so it needs
 // no atomics. The main thread reads it at the end, which works even when a thread hangs.
+import { SharedBlocks } from '../../../engine/checks/shared-blocks.js';
 import { mix } from '../../../util/random.js';
 
 export const MAX_OPERATIONS = 4096;
@@ -77,11 +78,9 @@ export class ExecutionState {
   readonly limitMs: Float64Array;
   /** For each sleeping thread: whether its word had changed by the time the schedule ended. */
   readonly missed: Int32Array;
-  /** One entry for each operation. A block's address, size and key are at the index of its malloc. */
+  /** One entry for each operation. A block is at the index of the operation that makes it. */
   readonly done: Int32Array;
-  readonly address: Float64Array;
-  readonly size: Float64Array;
-  readonly key: Int32Array;
+  readonly blocks: SharedBlocks;
   /** The time that the allocator sees. */
   readonly clockMs: Float64Array;
   /** The bytes of all live blocks and running requests: the current sum and its peak. */
@@ -104,9 +103,7 @@ export class ExecutionState {
     this.limitMs = this.floats(MAX_THREADS);
     this.missed = this.ints(MAX_THREADS);
     this.done = this.ints(MAX_OPERATIONS);
-    this.address = this.floats(MAX_OPERATIONS);
-    this.size = this.floats(MAX_OPERATIONS);
-    this.key = this.ints(MAX_OPERATIONS);
+    this.blocks = new SharedBlocks(this.floats(SharedBlocks.bytesFor(MAX_OPERATIONS) / 8));
     this.clockMs = this.floats(1);
     this.requestedBytes = this.floats(2);
     this.stateBytes = this.laidOut;

@@ -1,9 +1,9 @@
 import { listenToAccesses } from '../../../allocators/c/instrumentation.js';
 import type { Driver, Handle } from '../../../allocators/contract.js';
-import { describe, Fault } from '../../../engine/checks/fault.js';
-import { assertNoComplaints } from '../../../engine/workers/session.js';
-import { formatAddress, formatBytes } from '../../../util/units.js';
-import { freesEverything, type Operation, operationText } from '../schedule/schedule.js';
+import { describe } from '../../../engine/checks/fault.js';
+import { freesEverything, type Operation, operationText } from '../../../engine/sequences/operations.js';
+import { assertNoComplaints, assertNothingUsed } from '../../../engine/workers/session.js';
+import { formatAddress } from '../../../util/units.js';
 import { AtomicsModel } from './atomics-model.js';
 import { CheckedBlocks } from './blocks.js';
 import { type ExecutionState, Mode } from './execution-state.js';
@@ -24,7 +24,9 @@ export class TestThread {
     private readonly setup: WorkerSetup,
     private readonly task: Task,
     private readonly state: ExecutionState,
-    private readonly driver: Driver,
+    private driver: Driver,
+    /** Imports the allocator again, as a new thread would. */
+    private readonly reload: () => Promise<Driver>,
   ) {
     this.scheduler = new Scheduler(state, task.schedule, task.thread, peekInto(setup.heapMemory));
   }
@@ -43,10 +45,14 @@ export class TestThread {
     const handle = await this.attach(first);
     const blocks = new CheckedBlocks(this.setup, this.task, state, handle, (_, call) => this.scheduled(call));
     for (const index of rest) {
-      this.perform(this.begin(index), handle, blocks);
-      scheduler.complete(index);
+      if (schedule.operations[index].call === 'attach') {
+        blocks.calls.handle = await this.attach(index, true);
+      } else {
+        this.perform(this.begin(index), blocks);
+        scheduler.complete(index);
+      }
     }
-    if (scheduler.isLast() && freesEverything(schedule)) this.assertNoLeak();
+    if (scheduler.isLast() && freesEverything(schedule)) assertNothingUsed(this.driver.facts());
     scheduler.leave();
   }
 
@@ -60,8 +66,9 @@ export class TestThread {
   }
 
   /** Unlike the other calls, `attach` may be asynchronous. */
-  private async attach(index: number): Promise<Handle> {
+  private async attach(index: number, isAgain = false): Promise<Handle> {
     this.begin(index);
+    if (isAgain) this.driver = await this.reload();
     this.enterAllocator();
     const handle = await this.driver.attach(this.task.thread);
     this.leaveAllocator(undefined);
@@ -69,7 +76,8 @@ export class TestThread {
     return handle;
   }
 
-  private perform(operation: Operation, handle: Handle, blocks: CheckedBlocks): void {
+  private perform(operation: Operation, blocks: CheckedBlocks): void {
+    const { handle } = blocks.calls;
     if (operation.call === 'check') assertNoComplaints(this.scheduled(() => handle.check()));
     else if (operation.call === 'detach') this.scheduled(() => handle.detach());
     else blocks.perform(operation);
@@ -85,7 +93,8 @@ export class TestThread {
   private enterAllocator(): void {
     const model = new AtomicsModel(this.scheduler, this.state, this.setup, this.index, this.task.logEvents);
     routeAtomics((call) => model.perform(call));
-    if (!this.task.schedule.plainAccesses) return;
+    const { plainAccesses, operations } = this.task.schedule;
+    if (!plainAccesses || operations[this.index].serial) return;
     routePlainAccesses((access) => model.beforePlainAccess(access));
     listenToAccesses((address, isWrite) => model.beforeCompiledAccess(address, isWrite));
   }
@@ -100,11 +109,5 @@ export class TestThread {
     const text = typeof result === 'number' && result >= 0 ? formatAddress(result) : describe(result);
     const isVoid = result === undefined || Array.isArray(result);
     this.state.log({ operation: this.index, kind: 'end', text: isVoid ? '' : text });
-  }
-
-  private assertNoLeak(): void {
-    const { usedBytes } = this.driver.facts();
-    if (usedBytes)
-      throw new Fault('leak', `${formatBytes(usedBytes)} still in use after every block was freed`);
   }
 }

@@ -21,9 +21,8 @@ intercept();
 // The wrappers of `Atomics` add stack frames, and the allocator's own frames must still fit.
 Error.stackTraceLimit = 24;
 
-async function load(thread: number): Promise<Driver> {
+async function load(): Promise<Driver> {
   const { allocator, heapMemory } = setup;
-  fixRandomAndClock(0, thread);
   return (await loadKind(allocator)).load(allocator, heapMemory);
 }
 
@@ -42,8 +41,9 @@ export default async function work({ scheduleJson, ...rest }: PostedTask): Promi
   const task: Task = { ...rest, schedule: JSON.parse(scheduleJson) };
   let testThread: TestThread | undefined;
   try {
-    if (task.reload || !driver) driver = await load(task.thread);
-    testThread = new TestThread(setup, task, state, driver);
+    fixRandomAndClock(0, task.thread);
+    if (task.reload || !driver) driver = await load();
+    testThread = new TestThread(setup, task, state, driver, load);
     await testThread.run();
     return {};
   } catch (error) {

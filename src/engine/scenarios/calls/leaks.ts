@@ -1,0 +1,104 @@
+// Finds out whether a sequence loses memory. It is repeated on one heap, and then the heap is filled. What the repeats
+// have lost is missing from that fill, even if it never held a block, and even if the heap had room to spare.
+
+import { sum } from '../../../util/statistics.js';
+import { MiB } from '../../../util/units.js';
+import type { Failure } from '../../result.js';
+import { bytesOf, makesBlock, type Operation, type Sequence } from '../../sequences/operations.js';
+import { keeping } from '../../sequences/shrink.js';
+import type { SequenceRunner } from './runner.js';
+
+const FEW_REPEATS = 2;
+/** Each test has this many times the repeats of the test before. A leak then loses that many times as much. */
+const FACTOR = 4;
+const FIRST_TEST = { repeats: 128, bytes: 128 * MiB };
+/** No cache or quarantine is expected to hold back this much. */
+const ENOUGH = { bytes: 32 * MiB, blocks: 100_000, threadEnds: 500 };
+/** An allocator that hangs on a full heap is the business of the limits scenario. */
+const TIMEOUT_MS = 5000;
+
+export interface Loss {
+  readonly repeats: number;
+  readonly bytes: number;
+}
+
+/** A check has failed during the repeats, or the heap could not be filled. */
+export class Unmeasurable extends Error {
+  constructor(readonly failure?: Failure) {
+    super('the loss cannot be measured');
+  }
+}
+
+function countOf({ operations }: Sequence, isCounted: (operation: Operation) => boolean): number {
+  return operations.filter(isCounted).length;
+}
+
+function endsThread({ call }: Operation): boolean {
+  return call === 'detach';
+}
+
+export class LeakTest {
+  private latest?: { readonly sequence: Sequence; readonly repeats: number; readonly capacity: number };
+
+  constructor(
+    private readonly runner: SequenceRunner,
+    private readonly heapBytes: number,
+  ) {}
+
+  /** What a moderate number of repeats lose. A cache that fills, or chance, may be the cause. */
+  async firstLoss(sequence: Sequence): Promise<Loss> {
+    const bytes = sum(sequence.operations.map(bytesOf).filter((size) => size < this.heapBytes / 2));
+    const most = Math.min(
+      FIRST_TEST.bytes / bytes,
+      FIRST_TEST.repeats / Math.max(1, countOf(sequence, endsThread)),
+    );
+    const repeats = Math.max(FACTOR * FEW_REPEATS, Math.floor(most));
+    return { repeats, bytes: await this.lossBetween(sequence, FEW_REPEATS, repeats) };
+  }
+
+  /** Repeats the sequence ever more often. Returns the loss if it keeps growing in proportion, for long enough. */
+  async findLeak(sequence: Sequence): Promise<Loss | undefined> {
+    let loss = await this.firstLoss(sequence);
+    const [blocks, ends] = [countOf(sequence, makesBlock), countOf(sequence, endsThread)];
+    for (let [latest, tests] = [loss.bytes, 1]; latest > 0; tests++) {
+      const { repeats, bytes } = loss;
+      if (bytes >= Math.min(ENOUGH.bytes, this.heapBytes / 4)) return loss;
+      if (tests > 1 && repeats * blocks >= ENOUGH.blocks) return loss;
+      if (tests > 1 && repeats * ends >= ENOUGH.threadEnds)
+        return (await this.needsThreadEnds(sequence, loss)) ? loss : undefined;
+      const more = await this.lossBetween(sequence, repeats, FACTOR * repeats);
+      latest = more >= (FACTOR / 2) * latest || bytes + more >= this.heapBytes / 4 ? more : 0;
+      loss = { repeats: FACTOR * repeats, bytes: bytes + more };
+    }
+    return undefined;
+  }
+
+  /** Threads are too slow to start for a quarantine to fill. But a quarantine would also grow if no thread ended. */
+  private async needsThreadEnds(sequence: Sequence, { repeats, bytes }: Loss): Promise<boolean> {
+    return (
+      (await this.lossBetween(
+        keeping(sequence, (one) => !endsThread(one)),
+        FEW_REPEATS,
+        repeats,
+      )) <
+      bytes / FACTOR
+    );
+  }
+
+  private async lossBetween(sequence: Sequence, fewer: number, more: number): Promise<number> {
+    return (await this.capacityAfter(sequence, fewer)) - (await this.capacityAfter(sequence, more));
+  }
+
+  private async capacityAfter(sequence: Sequence, repeats: number): Promise<number> {
+    if (this.latest?.sequence === sequence && this.latest.repeats === repeats) return this.latest.capacity;
+    const { failure, done, capacity } = await this.runner.run(sequence, {
+      heapBytes: this.heapBytes,
+      repeats,
+      timeoutMs: TIMEOUT_MS,
+    });
+    const isInRepeats = done < repeats * sequence.operations.length && failure?.kind !== 'hang';
+    if (failure || Number.isNaN(capacity)) throw new Unmeasurable(isInRepeats ? failure : undefined);
+    this.latest = { sequence, repeats, capacity };
+    return capacity;
+  }
+}

@@ -1,0 +1,214 @@
+// The `calls` scenario: generates sequences, runs them, and shrinks the first that fails.
+
+import type { FailureKind } from '../../../allocators/fault.js';
+import { Random } from '../../../util/random.js';
+import { formatBytes, formatCount, GiB, MiB, plural } from '../../../util/units.js';
+import { probeForLeak } from '../../growth/leak-pass.js';
+import { sampleSizes } from '../../growth/sizes.js';
+import type { EdgesResult } from '../../jobs.js';
+import type { Failure } from '../../result.js';
+import { type GeneratorOptions, generateSequence } from '../../sequences/generate.js';
+import { bytesOf, freesEveryBlock, listing, type Sequence, withEnding } from '../../sequences/operations.js';
+import { areBothDamage, Shrinker } from '../../sequences/shrink.js';
+import { LARGE_BYTES } from '../../sequences/sizes.js';
+import type { PassHooks } from '../../workers/coordinator.js';
+import type { Pool } from '../../workers/pool.js';
+import type { PassSettings } from '../../workload/settings.js';
+import type { Trial } from '../trial.js';
+import { heapFailure } from '../trial.js';
+import { LeakTest, type Loss, Unmeasurable } from './leaks.js';
+import { type SequenceRun, SequenceRunner } from './runner.js';
+
+export const SEQUENCE_THREADS = 3;
+const LARGEST_REQUEST = 40 * MiB;
+/** A heap is cleared for each sequence, so it starts small. It grows if the allocator turns out to need more. */
+const FIRST_HEAP_BYTES = 16 * MiB;
+const LARGE_HEAP_BYTES = 256 * MiB;
+const MOST_HEAP_BYTES = 2 * GiB - 64 * MiB;
+/** An allocator may show any of these when it cannot get the memory that it reserves. */
+const OUT_OF_MEMORY: readonly FailureKind[] = ['null-result', 'out-of-bounds', 'exception'];
+const EDGES_TIMEOUT_MS = 2000;
+const SHRINK_HANG_MS = 300;
+const SMALL_BUDGET_BYTES = 2 * MiB;
+const LARGE_BUDGET_BYTES = 64 * MiB;
+
+/** A kind of sequence, and how many of them one try has. */
+export interface Batch extends Pick<GeneratorOptions, 'length' | 'always' | 'never'> {
+  readonly count: number;
+  readonly isLarge?: boolean;
+}
+
+/** Short sequences give many first calls of a heap. Long ones reach states that take time to build. */
+export const CALL_BATCHES: readonly Batch[] = [
+  { count: 40, length: 12 },
+  { count: 20, length: 12, isLarge: true },
+  { count: 50, length: 400 },
+  { count: 30, length: 100, isLarge: true },
+];
+const LEAK_BATCHES: readonly Batch[] = [
+  {
+    count: 1,
+    length: 40,
+    always: ['calloc', 'alignedAlloc', 'realloc', 'usableSize', 'nothing', 'huge', 'otherThreads'],
+    never: ['threadEnds', 'bursts'],
+  },
+  { count: 7, length: 40, never: ['threadEnds', 'bursts'] },
+  { count: 3, length: 10, isLarge: true, never: ['threadEnds', 'bursts'] },
+  { count: 2, length: 20, always: ['threadEnds', 'otherThreads'], never: ['bursts', 'huge'] },
+];
+
+/** The operations after the failing one have not run. */
+function upToFailure({ threads, operations }: Sequence, { done }: SequenceRun): Sequence {
+  const ran = operations.slice(0, done + 1);
+  const late = operations.filter(
+    (one, at) => at > done && operations.findIndex(({ thread }) => thread === one.thread) === at,
+  );
+  return { threads, operations: [...ran, ...late] };
+}
+
+export class CallsSearch {
+  private readonly runner: SequenceRunner;
+  private readonly random: Random;
+  private smallHeapBytes = FIRST_HEAP_BYTES;
+  private known: Omit<EdgesResult, 'kind'> = { edges: [], lacks: [] };
+  private sequences = 0;
+
+  /** `heapSize` is the size that the user chose, if any. */
+  constructor(
+    pool: Pool,
+    private readonly settings: PassSettings,
+    private readonly heapSize: number | undefined,
+    hooks: PassHooks,
+  ) {
+    this.runner = new SequenceRunner(pool, settings, hooks);
+    this.random = new Random(settings.seed, -2);
+  }
+
+  async findEdges(): Promise<void> {
+    const heapBytes = this.heapSize ?? MOST_HEAP_BYTES / 4;
+    this.known = await this.runner.findEdges(Math.min(LARGEST_REQUEST, heapBytes / 4), {
+      heapBytes,
+      timeoutMs: EDGES_TIMEOUT_MS,
+    });
+  }
+
+  async findFault(batches: readonly Batch[]): Promise<Failure | undefined> {
+    for (const batch of batches) {
+      for (let made = 0; made < batch.count; made++) {
+        const generated = this.generate(batch);
+        const sequence = { ...generated, operations: withEnding(generated) };
+        const run = await this.runWithRoom(sequence, batch);
+        if (run.failure)
+          return this.shrinkFault(upToFailure(sequence, run), run.failure, this.heapFor(batch));
+      }
+    }
+    return undefined;
+  }
+
+  /** Returns a note instead, if leaks cannot be judged. */
+  async findLeak(): Promise<Failure | string | undefined> {
+    const { pool, hooks } = this.runner;
+    const { verdict, evidence } = await probeForLeak(pool, this.settings, 'own-frees', hooks);
+    if (verdict === 'loses')
+      return heapFailure('leak', `malloc and free lose memory, even on one thread: ${evidence}`);
+    if (verdict !== 'steady') return 'memory is not reused';
+    try {
+      for (const batch of LEAK_BATCHES) {
+        const test = new LeakTest(
+          this.runner,
+          this.heapSize ?? Math.max(4 * FIRST_HEAP_BYTES, this.heapFor(batch)),
+        );
+        for (let made = 0; made < batch.count; made++) {
+          const sequence = this.generate(batch, 1 / 8);
+          const loss = await test.findLeak(sequence);
+          if (loss) return await this.shrinkLeak(test, sequence, loss);
+        }
+      }
+      return undefined;
+    } catch (error) {
+      if (!(error instanceof Unmeasurable)) throw error;
+      return error.failure ?? 'the heap could not be filled';
+    }
+  }
+
+  trial(failure?: Failure, remark = ''): Trial {
+    const { counts } = this.runner;
+    return { note: plural(this.sequences, 'sequence') + remark, counts, failures: failure ? [failure] : [] };
+  }
+
+  private heapFor({ isLarge }: Batch): number {
+    return this.heapSize ?? Math.max(this.smallHeapBytes, isLarge ? LARGE_HEAP_BYTES : 0);
+  }
+
+  private generate(batch: Batch, budgetShare = 1): Sequence {
+    const { settings, known } = this;
+    const heapBytes = this.heapFor(batch);
+    this.sequences++;
+    return generateSequence(this.random, {
+      ...batch,
+      threads: SEQUENCE_THREADS,
+      heapBytes,
+      largest: Math.min(batch.isLarge ? LARGEST_REQUEST : LARGE_BYTES, heapBytes / 4),
+      budgetBytes: budgetShare * (batch.isLarge ? LARGE_BUDGET_BYTES : SMALL_BUDGET_BYTES),
+      alignment: settings.allocator.alignment,
+      sizes: { typical: sampleSizes(settings, heapBytes), edges: known.edges },
+      never: [...(batch.never ?? []), ...known.lacks],
+    });
+  }
+
+  /** A failure that a larger heap prevents is no fault. That larger heap is then used from here on. */
+  private async runWithRoom(sequence: Sequence, batch: Batch): Promise<SequenceRun> {
+    const first = await this.runner.run(sequence, { heapBytes: this.heapFor(batch) });
+    // A request that overflows the heap is out of bounds only on a small one, but that is a fault.
+    const asksTooMuch =
+      bytesOf(sequence.operations[first.done] ?? { thread: 0, call: 'check' }) > LARGEST_REQUEST;
+    if (this.heapSize || asksTooMuch || !first.failure || !OUT_OF_MEMORY.includes(first.failure.kind))
+      return first;
+    for (let bytes = this.heapFor(batch); bytes < MOST_HEAP_BYTES; ) {
+      bytes = Math.min(MOST_HEAP_BYTES, 4 * bytes);
+      const again = await this.runner.run(sequence, { heapBytes: bytes });
+      if (again.done <= first.done) continue;
+      this.smallHeapBytes = bytes;
+      return again.failure ? this.runWithRoom(sequence, batch) : again;
+    }
+    return first;
+  }
+
+  private async shrinkFault(sequence: Sequence, failure: Failure, heapBytes: number): Promise<Failure> {
+    let latest = failure;
+    const smallest = await new Shrinker(sequence, async (tried) => {
+      const run = await this.runner.run(tried, { heapBytes, timeoutMs: SHRINK_HANG_MS });
+      if (
+        !run.failure ||
+        (run.failure.kind !== failure.kind && !areBothDamage(run.failure.kind, failure.kind))
+      )
+        return undefined;
+      if (failure.kind !== 'hang') latest = run.failure;
+      return upToFailure(tried, run);
+    }).shrink();
+    const thread = smallest.operations.findLast(({ call }) => call !== 'attach')?.thread;
+    return { ...latest, ...(failure.kind === 'hang' && { thread }), ...this.exampleOf(smallest, heapBytes) };
+  }
+
+  private async shrinkLeak(test: LeakTest, sequence: Sequence, loss: Loss): Promise<Failure> {
+    // The quick test alone could end at a sequence that only fills a cache. So the result gets the full test.
+    const smallest = await new Shrinker(sequence, async (tried) => {
+      const first = freesEveryBlock(tried) ? await test.firstLoss(tried) : undefined;
+      return first && first.bytes / first.repeats >= Math.min(64, loss.bytes / loss.repeats / 8)
+        ? tried
+        : undefined;
+    }).shrink();
+    const confirmed = await test.findLeak(smallest);
+    const { repeats, bytes } = confirmed ?? loss;
+    const message = `these calls free every block, but lose about ${formatBytes(Math.round(bytes / repeats))} each time: after ${formatCount(repeats)} repeats, ${formatBytes(bytes)} less of the heap could be allocated`;
+    return {
+      ...heapFailure('leak', message),
+      calls: listing(confirmed ? smallest : sequence),
+      seed: this.settings.seed,
+    };
+  }
+
+  private exampleOf(sequence: Sequence, heapSize: number): Pick<Failure, 'calls' | 'seed' | 'sequence'> {
+    return { calls: listing(sequence), seed: this.settings.seed, sequence: { ...sequence, heapSize } };
+  }
+}

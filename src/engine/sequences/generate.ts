@@ -1,0 +1,225 @@
+// Generates sequences in which any call may follow any other, on any block and any thread.
+// Each part of a sequence uses only a random few features and sizes. Rare combinations then come often, which they
+// would not if every call drew from everything. This is swarm testing (Groce and others, ISSTA 2012).
+
+import type { Random } from '../../util/random.js';
+import { KiB, MiB } from '../../util/units.js';
+import type { Operation, Sequence } from './operations.js';
+import {
+  hugeSizes,
+  type KnownSizes,
+  LARGE_BYTES,
+  nudge,
+  OVERFLOWING_PRODUCTS,
+  sizeFamilies,
+} from './sizes.js';
+
+const FEATURES = [
+  'malloc',
+  'calloc',
+  'alignedAlloc',
+  'realloc',
+  'usableSize',
+  // Size 0, and null pointers.
+  'nothing',
+  // Sizes that cannot be served.
+  'huge',
+  // Many blocks of one size, one after another.
+  'bursts',
+  'otherThreads',
+  'threadEnds',
+] as const;
+export type Feature = (typeof FEATURES)[number];
+
+const MAKERS = ['malloc', 'calloc', 'alignedAlloc', 'realloc'] as const;
+const LARGEST_ALIGNMENT = 8 * MiB;
+const LONGEST_BURST = 300;
+
+export interface GeneratorOptions {
+  readonly threads: number;
+  /** The calls to make, roughly. Bursts come on top. */
+  readonly length: number;
+  readonly heapBytes: number;
+  /** No request is larger, except the huge ones. */
+  readonly largest: number;
+  /** The requests stop being large once they add up to this. */
+  readonly budgetBytes: number;
+  readonly alignment: number;
+  readonly sizes: KnownSizes;
+  readonly never?: readonly Feature[];
+  readonly always?: readonly Feature[];
+}
+
+interface Variable {
+  readonly block: number;
+  readonly maker: number;
+  /** The size that it was last given; 0 after a huge request, which has probably failed. */
+  size: number;
+}
+
+class Generator {
+  readonly operations: Operation[] = [];
+  private readonly live: Variable[] = [];
+  private readonly attached = new Set<number>();
+  private blocks = 0;
+  private spentBytes = 0;
+  private thread: number;
+  // These are drawn anew for each part.
+  private features: readonly Feature[] = [];
+  private palette: readonly number[] = [];
+
+  constructor(
+    private readonly random: Random,
+    private readonly options: GeneratorOptions,
+  ) {
+    this.thread = random.below(options.threads);
+  }
+
+  addPart(length: number): void {
+    const { random } = this;
+    const { never = [], always = [], largest, sizes } = this.options;
+    this.features = FEATURES.filter(
+      (one) => !never.includes(one) && (random.percent(50) || always.includes(one)),
+    );
+    const families = sizeFamilies(sizes);
+    this.palette = Array.from({ length: random.between(1, 4) }, () => {
+      const isLarge = largest > LARGE_BYTES && random.percent(65);
+      const most = Math.min(largest, isLarge ? Infinity : random.pick([256, LARGE_BYTES]));
+      return random.pick(families)(random, isLarge ? LARGE_BYTES : 1, most);
+    });
+    const mostLive = random.pick([1, 2, 4, 8, 24]);
+    for (let step = 0; step < length; step++) {
+      if (random.percent(this.has('otherThreads') ? 40 : 2)) this.thread = random.below(this.options.threads);
+      if (this.has('threadEnds') && random.percent(10)) this.endThread();
+      else if (this.has('bursts') && random.percent(6)) this.burst();
+      else if (random.below(mostLive + 1) >= this.live.length || random.percent(10))
+        this.make(this.nextSize());
+      else this.change();
+    }
+    if (random.percent(50)) this.freeAll();
+  }
+
+  freeAll(): void {
+    while (this.live.length > 0) this.free(this.random.take(this.live));
+  }
+
+  private has(feature: Feature): boolean {
+    return this.features.includes(feature);
+  }
+
+  private add(operation: Omit<Operation, 'thread'>, thread = this.thread): void {
+    if (!this.attached.has(thread)) this.operations.push({ thread, call: 'attach' });
+    this.attached.add(thread);
+    this.operations.push({ thread, ...operation });
+  }
+
+  private endThread(): void {
+    this.add({ call: 'detach' });
+    this.attached.delete(this.thread);
+  }
+
+  /** For realloc, `present` is the block's size. */
+  private nextSize(present = 0): number {
+    const { random, options } = this;
+    if (this.has('nothing') && random.percent(10)) return 0;
+    if (this.has('huge') && random.percent(12)) return random.pick(hugeSizes(options.heapBytes));
+    const base =
+      present > 0 && random.percent(50)
+        ? Math.ceil(present * random.pick([1, 1, 1, 0.5, 1.5, 2]))
+        : random.pick(this.palette);
+    const size = Math.min(options.largest, random.percent(50) ? base : nudge(base, random));
+    this.spentBytes += size;
+    return this.spentBytes > options.budgetBytes ? 1 + (size % KiB) : size;
+  }
+
+  private make(size: number): void {
+    const { random, options } = this;
+    const block = ++this.blocks;
+    const call = random.pick(MAKERS.filter((maker) => this.has(maker))) ?? 'malloc';
+    const isHuge = size > options.largest;
+    this.live.push({ block, maker: this.thread, size: isHuge ? 0 : size });
+    if (this.has('nothing') && random.percent(5)) {
+      this.add({ call: 'null', block });
+    } else if (call === 'calloc') {
+      const count = random.pick([1, 1, 2, 3, 8, size].filter((factor) => size % factor === 0));
+      const [argument, each] =
+        isHuge && random.percent(50) ? random.pick(OVERFLOWING_PRODUCTS) : [count, size / count];
+      this.add(
+        random.percent(50)
+          ? { call, block, argument, size: each }
+          : { call, block, argument: each, size: argument },
+      );
+    } else if (call === 'alignedAlloc') {
+      const most = Math.min(LARGEST_ALIGNMENT, random.percent(50) ? 4 * KiB : options.largest);
+      const argument =
+        2 ** Math.floor(Math.log2(random.spread(Math.max(8, options.alignment), 2 * Math.max(16, most) - 1)));
+      // C11 allows an allocator to refuse a size that is not a multiple of the alignment.
+      this.add({
+        call,
+        block,
+        argument,
+        size: random.percent(70) ? size : argument * Math.ceil(size / argument),
+      });
+    } else {
+      if (call === 'realloc') this.add({ call: 'null', block });
+      this.add({ call, block, size });
+    }
+  }
+
+  private change(): void {
+    const { random, live } = this;
+    const variable = random.percent(40) ? live[live.length - 1] : random.pick(live);
+    const { block } = variable;
+    if (this.has('usableSize') && random.percent(30)) {
+      this.add({ call: 'usableSize', block });
+    } else if (this.has('realloc') && random.percent(50)) {
+      const size = this.nextSize(variable.size);
+      if (size <= this.options.largest) variable.size = size;
+      this.add({ call: 'realloc', block, size });
+    } else {
+      this.free(live.splice(live.indexOf(variable), 1)[0]);
+    }
+  }
+
+  private free({ block, maker }: Variable): void {
+    this.add({ call: 'free', block }, this.has('otherThreads') ? this.thread : maker);
+  }
+
+  /** Enough blocks to fill a page or a cache. Most are freed at once, perhaps by another thread. */
+  private burst(): void {
+    const { random, live, options } = this;
+    const size = random.pick(this.palette);
+    const count = Math.min(
+      random.spread(4, LONGEST_BURST),
+      (options.budgetBytes - this.spentBytes) / 2 / size,
+    );
+    const before = live.length;
+    for (let made = 1; made <= count; made++) this.make(size);
+    this.spentBytes += size * (live.length - before);
+    this.thread = random.percent(50) ? this.thread : random.below(options.threads);
+    const blocks = live.splice(before);
+    for (const variable of random.percent(50) ? blocks : blocks.reverse()) {
+      if (random.below((count + 1) | 0) < 2) live.push(variable);
+      else this.free(variable);
+    }
+  }
+}
+
+/** The sequence frees every block. Its threads may still be attached at its end. */
+export function generateSequence(random: Random, options: GeneratorOptions): Sequence {
+  const generator = new Generator(random, options);
+  for (let left = options.length; left > 0; ) {
+    const length = Math.min(left, random.between(8, 48));
+    generator.addPart(length);
+    left -= length;
+  }
+  generator.freeAll();
+  const { threads } = options;
+  const unused = Array.from({ length: threads }, (_, thread) => thread).filter((thread) =>
+    generator.operations.every((operation) => operation.thread !== thread),
+  );
+  return {
+    threads,
+    operations: [...generator.operations, ...unused.map((thread): Operation => ({ thread, call: 'attach' }))],
+  };
+}

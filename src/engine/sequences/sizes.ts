@@ -1,0 +1,67 @@
+// The sizes of generated requests. Most lie at or beside an edge, because that is where allocators go wrong.
+import type { Random } from '../../util/random.js';
+import { KiB, MiB } from '../../util/units.js';
+
+/** From here on a request is large: it takes long to fill and to check, and many allocators map it separately. */
+export const LARGE_BYTES = 128 * KiB;
+const PAGE_SIZES = [4 * KiB, 16 * KiB, 64 * KiB, MiB];
+/** A header or some padding may lie between a request and the edge of its block. */
+const NUDGES = [0, 0, 0, 0, 1, -1, 1, -1, 4, -4, 8, -8, -7, -9, 16, -16, -15, -17, -24, -32, -64];
+
+/** Headers and rounding add up to about this much to a size, which can then overflow. */
+const MARGINS = [0, 1, 4, 8, 15, 16, 24, 32, 64, 4096, 65536];
+
+/** Sizes around the points at which 32-bit arithmetic wraps round, and around the heap's size. */
+export function hugeSizes(heapBytes: number): number[] {
+  const around = (size: number): number[] => MARGINS.flatMap((margin) => [size - margin, size + margin]);
+  // Anything much smaller than the heap might be served, and leave nothing for the other calls.
+  const nearHeap = around(heapBytes).filter((size) => size >= heapBytes - 64);
+  return [...new Set([...around(2 ** 32), ...around(2 ** 31), ...nearHeap])];
+}
+
+/** Arguments of calloc whose product wraps round to a small number, in 32 or in 64 bits. */
+export const OVERFLOWING_PRODUCTS: readonly (readonly [count: number, size: number])[] = [
+  [2 ** 16 + 1, 2 ** 16],
+  [2 ** 16, 2 ** 16],
+  [2 ** 31 + 1, 2],
+  [16, 2 ** 28 + 1],
+  [2 ** 32 - 1, 2 ** 32 - 1],
+  [2 ** 32 + 1, 2 ** 32],
+  [2 ** 48 + 1, 2 ** 16],
+];
+
+/** What is known about the sizes that matter to one allocator. */
+export interface KnownSizes {
+  /** Requests from the traces. */
+  readonly typical: readonly number[];
+  /** The sizes after which the allocator was seen to behave differently. */
+  readonly edges: readonly number[];
+}
+
+export function nudge(size: number, random: Random): number {
+  return Math.max(1, size + (random.percent(80) ? random.pick(NUDGES) : random.between(-40, 40)));
+}
+
+/** Draws a size from about `least` to `most`. */
+export type SizeFamily = (random: Random, least: number, most: number) => number;
+
+function among(sizes: readonly number[]): SizeFamily {
+  return (random, least, most) => {
+    const inRange = sizes.filter((size) => size >= least && size <= most);
+    return inRange.length > 0 ? random.pick(inRange) : random.spread(least, most);
+  };
+}
+
+export function sizeFamilies({ typical, edges }: KnownSizes): SizeFamily[] {
+  return [
+    (random, least, most) => random.spread(least, most),
+    (random, least, most) => 2 ** Math.floor(Math.log2(random.spread(least, most))),
+    (random, least, most) => {
+      const page = random.pick(PAGE_SIZES);
+      return Math.min(most, page * Math.ceil(random.spread(least, most) / page));
+    },
+    among(typical),
+    among(edges),
+    among(edges),
+  ];
+}
