@@ -1,7 +1,8 @@
 import { resolveOptions } from '../../dist/commands/common/options.js';
-import { blockOperations, type Schedule } from '../../dist/commands/explore/schedule/schedule.js';
+import type { Schedule } from '../../dist/commands/explore/schedule/schedule.js';
 import { type Renewal, ScheduleRunner } from '../../dist/commands/explore/search/schedule-runner.js';
 import { type ExploreTarget, searchTarget } from '../../dist/commands/explore/search/target.js';
+import { blockOperations } from '../../dist/engine/sequences/operations.js';
 import type { ExploreOptions } from '../../dist/index.js';
 import { inProject, printTable, type Row, withSpread } from './support.js';
 

@@ -1,5 +1,4 @@
 import type { Evidence, FailureKind } from '../allocators/fault.js';
-import type { Sequence } from './sequences/operations.js';
 
 export type { Evidence, FailureKind };
 
@@ -39,8 +38,6 @@ export interface Failure extends Evidence {
   /** For generated calls: the fewest that were found to fail, as lines of code, and the seed that finds them again. */
   readonly calls?: readonly string[];
   readonly seed?: number;
-  /** The same calls as data, unless they show a leak. */
-  readonly sequence?: Sequence & { readonly heapSize: number };
 }
 
 export interface Latency {

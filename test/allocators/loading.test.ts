@@ -65,3 +65,9 @@ test('a stored .wasm file with 64-bit pointers and its own locks needs no compil
   expect(report).toMatchObject({ ok: true, config: { build: { threadSafe: true, pointerBits: 64 } } });
   expect(report.locks.map(({ name }) => name)).toContain('classes[9].lock');
 });
+
+test('a stored .wasm file keeps its malloc_usable_size, which here promises too much', async () => {
+  const args = ['--allocator', fixture('formats/mm-3.wasm'), '--scenario', 'calls', '--seed', '1'];
+  const { report } = await stressJson(args, { PATH: '' });
+  expect(report.failures[0].calls).toContainEqual(expect.stringContaining('usableSize(b'));
+});

@@ -13,8 +13,9 @@ import { buildFacts } from '../common/allocator.js';
 import { environmentSection, note, warningSection } from '../common/document-parts.js';
 import { failureSection, problemOf, withFailedWarnings } from '../common/failure.js';
 import { repeatCommands } from './repeat.js';
-import type { ExploreFailure, ExploreResult, ScheduleSize } from './result.js';
+import type { ExploreFailure, ExploreResult, ExploreStep, ScheduleSize } from './result.js';
 
+const LEAST_LEFT_OUT = 5;
 const LAST_STEPS = 50;
 const SOURCE_COLUMN =
   'The source is where the thread was at that step. The faulty line may be an earlier one.';
@@ -69,12 +70,29 @@ function shrinkText({ original, shrunk, isRace }: ExploreFailure): string {
   return isRace ? size : `This is no race: one thread is enough. ${size}`;
 }
 
-/** When several steps in a row belong to one call, only the first names the call. */
+/** Equal for calls that differ only in their block. */
+function patternOf(step?: ExploreStep): string | undefined {
+  return step?.action.startsWith('returns') ? `${step.thread} ${step.call.replace(/\bb\d+/, '')}` : undefined;
+}
+
+/**
+ * When several steps in a row belong to one call, only the first names the call. Of a long series of like calls, such
+ * as those that fill a page, only the first and the last are shown.
+ */
 function stepRows({ steps }: ExploreFailure): string[][] {
-  return steps.map(({ thread, call, action, source }, at) => {
+  const rows: string[][] = [];
+  for (let at = 0; at < steps.length; at++) {
+    const { thread, call, action, source } = steps[at];
     const isSameCall = steps[at - 1]?.thread === thread && steps[at - 1].call === call;
-    return [`${at + 1}`, `${thread}`, isSameCall ? '' : call, action, source ?? ''];
-  });
+    rows.push([`${at + 1}`, `${thread}`, isSameCall ? '' : call, action, source ?? '']);
+    const pattern = patternOf(steps[at]);
+    let between = 0;
+    while (pattern && [1, 2].every((ahead) => patternOf(steps[at + between + ahead]) === pattern)) between++;
+    if (between < LEAST_LEFT_OUT) continue;
+    rows.push(['', `${thread}`, `(${between} more like this)`, '', '']);
+    at += between;
+  }
+  return rows;
 }
 
 function stepTable(rows: readonly string[][]): Table {
@@ -86,7 +104,7 @@ function stepSection(failure: ExploreFailure): Section {
   const earlier = rows.slice(0, -LAST_STEPS);
   const blocks: Block[] = [{ kind: 'text', text: failure.repeatable ? shrinkText(failure) : NOT_REPEATABLE }];
   if (earlier.length > 0) {
-    const count = plural(earlier.length, 'earlier step');
+    const count = plural(earlier.length, 'earlier row');
     blocks.push(
       { ...stepTable(earlier), folded: count, detail: 'file' },
       { kind: 'hint', text: `(${count}; --json lists all)` },

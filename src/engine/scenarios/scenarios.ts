@@ -121,8 +121,10 @@ const calls: Scenario = {
   mostThreads: SEQUENCE_THREADS,
   async run(pool, settings, hooks, heapSize): Promise<Trial> {
     const search = new CallsSearch(pool, settings, heapSize, hooks);
-    await search.findEdges();
-    const found = (await search.findFault(CALL_BATCHES)) ?? (await search.findLeak());
+    const found =
+      (await search.findFaultAtEdges()) ??
+      (await search.findFault(CALL_BATCHES)) ??
+      (await search.findLeak());
     return typeof found === 'string'
       ? search.trial(undefined, `; leaks not judged: ${found}`)
       : search.trial(found);

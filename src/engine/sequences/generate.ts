@@ -223,3 +223,17 @@ export function generateSequence(random: Random, options: GeneratorOptions): Seq
     operations: [...generator.operations, ...unused.map((thread): Operation => ({ thread, call: 'attach' }))],
   };
 }
+
+/** On one thread: two blocks of each edge's size and of one byte more. They are often neighbours, so a short block shows. */
+export function sweepOf(edges: readonly number[]): Sequence {
+  const sizes = [...new Set(edges.flatMap((edge) => [edge, edge + 1]))];
+  const operations = sizes.flatMap((size, at): Operation[] => {
+    const blocks = [2 * at + 1, 2 * at + 2];
+    return [
+      ...blocks.map((block): Operation => ({ thread: 0, call: 'malloc', block, size })),
+      { thread: 0, call: 'usableSize', block: blocks[0] },
+      ...blocks.map((block): Operation => ({ thread: 0, call: 'free', block })),
+    ];
+  });
+  return { threads: 1, operations: [{ thread: 0, call: 'attach' }, ...operations] };
+}

@@ -62,6 +62,16 @@ function withoutThread<S extends Sequence>(sequence: S, removed: number, success
   return keeping({ ...sequence, threads: sequence.threads - 1, operations }, () => true);
 }
 
+/** Makes a block with malloc, if it was made by a realloc of a null pointer. */
+function withMalloc<S extends Sequence>(sequence: S, made?: number): S {
+  const [nullPointer, next] = sequence.operations.filter(({ block }) => block === made);
+  if (next?.call !== 'realloc') return sequence;
+  const operations = sequence.operations
+    .filter((operation) => operation !== nullPointer)
+    .map((operation): Operation => (operation === next ? { ...next, call: 'malloc' } : operation));
+  return { ...sequence, operations };
+}
+
 /** The same operation with a plainer call, or with a smaller size. */
 function plainerForms(operation: Operation): Operation[] {
   const { call, argument = 1 } = operation;
@@ -148,6 +158,8 @@ export class Shrinker<S extends Sequence> {
   }
 
   private async simplify(): Promise<void> {
+    for (const { block } of this.best.operations.filter(({ call }) => call === 'null'))
+      await this.attempt(withMalloc(this.best, block));
     for (let at = 0; at < this.best.operations.length && !this.isLate; at++) {
       const { operations } = this.best;
       for (const form of plainerForms(operations[at])) {

@@ -17,7 +17,7 @@ test('the built-in heap passes the limits scenario', async () => {
   });
 });
 
-test('a fault at the limits is found, and saved as version 2', async () => {
+test('a fault at the limits is found, and saved in the oldest version that can hold it', async () => {
   const saved = join(folder, 'limits.json');
   const args = [
     '--scenario',

@@ -92,7 +92,7 @@ describe('stress', () => {
     [['--rounds', '2', '--duration', '1s'], 'not both'],
     [['--timeout', 'soon'], 'such as 500ms'],
     [['--cross-free', '-1'], '0 to 1'],
-    [['--scenario', 'chrun'], 'churn, limits, kill or all'],
+    [['--scenario', 'chrun'], 'churn, limits, calls, kill or all'],
     [['--align', '4'], '8 or 16'],
     [['--heap-size', '5GiB'], '4GiB'],
     [['--heap-size', '16KiB'], 'no trace fits'],

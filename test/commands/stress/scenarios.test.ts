@@ -122,7 +122,7 @@ describe('the reports', () => {
     const { code, stdout } = await stress(['--allocator', SOUND, '--scenario', 'kill', MIXED]);
     expect(code).toBe(0);
     expect(stdout).toMatch(
-      /kill +skipped .*has no reclaim.*have not run: replay, producer-consumer, churn, limits/s,
+      /kill +skipped .*has no reclaim.*have not run: replay, producer-consumer, churn, limits, calls/s,
     );
   });
 

@@ -20,6 +20,8 @@ const PLAIN_ONE_IN = 4;
 /** Watching plain accesses multiplies the number of scheduling points by about this much. */
 const PLAIN_DENSITY = 2;
 
+const OVERTAKES_AFTER_SET_UP = [2, 2, 3, 3, 3, 4, 4, 6];
+
 /** Schedule 0 has the search's own seed. */
 export function seedOf(searchSeed: number, index: number): number {
   return (searchSeed + mix(index)) >>> 0;
@@ -46,7 +48,10 @@ export function drawInterleaving(
 ): Schedule {
   const random = new Random(seed, 1);
   const density = plainAccesses ? PLAIN_DENSITY : 1;
+  // After a long set-up, only a few calls can be interrupted. A schedule that interrupts none of them is wasted.
+  const afterSetUp = operations.some(({ serial }) => serial) ? OVERTAKES_AFTER_SET_UP : [];
   const strategy = random.pick<StrategySpec>([
+    ...afterSetUp.map((oneIn): StrategySpec => ({ kind: 'overtake', oneIn: density * oneIn })),
     drawPct(random, threads, operations.filter(({ serial }) => !serial).length * density),
     { kind: 'random', oneIn: density * random.pick([3, 6, 12, 24, 48]) },
     { kind: 'overtake', oneIn: density * random.pick([3, 6, 12]) },

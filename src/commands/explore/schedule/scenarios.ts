@@ -50,7 +50,6 @@ class ScenarioBuilder {
   ) {
     const share = random.pick([0, 0.1, 0.3, 0.6]);
     this.crossFree = source.crossFree ?? share;
-    for (let thread = 0; thread < threads; thread++) this.operations.push({ thread, call: 'attach' });
   }
 
   malloc(thread: number, size: number, origin?: Origin): number {
@@ -81,7 +80,12 @@ class ScenarioBuilder {
 
   finish(): Operation[] {
     for (const block of [...this.owners.keys()]) this.free(block);
-    return withEnding({ threads: this.threads, operations: this.operations }, this.source.earlyDetach);
+    const { threads, operations, serial } = this;
+    const starts = Array.from(
+      { length: threads },
+      (_, thread): Operation => ({ thread, call: 'attach', serial }),
+    );
+    return withEnding({ threads, operations: [...starts, ...operations] }, this.source.earlyDetach);
   }
 
   private add(operation: Operation): void {
@@ -205,23 +209,24 @@ function lastBlocks(builder: ScenarioBuilder): void {
   const fill = (pages: number, each = size): number[] =>
     Array.from({ length: 2 + Math.ceil((pages * pageBytes) / each) }, () => builder.malloc(owner, each));
   builder.serial = true;
-  const blocks = fill(random.between(1, 3));
+  const blocks = fill(random.pick([1, 1, 2, 3]));
   const last = blocks.splice(random.below(blocks.length - 1), random.pick([2, 2, threads, 4]));
   const keptPercent = random.pick([0, 0, 0, 10]);
   const freer = random.percent(70) ? owner : random.below(threads);
   for (const block of blocks) if (!random.percent(keptPercent)) builder.free(block, undefined, freer);
 
   builder.serial = undefined;
-  const sizes = [size, random.percent(50) ? size : Math.ceil((size * random.between(5, 20)) / 10)];
+  // A page that has just become empty may be used again, for its own size or for another.
+  const sizes = [size, Math.ceil(size * random.pick([0.4, 0.6, 1.5, 2]))];
   for (let turn = 0; last.length > 0; turn++) {
     const thread = (owner + turn) % threads;
     builder.free(random.take(last), undefined, thread);
-    for (let count = random.below(thread === owner ? 4 : 2); count > 0; count--)
-      builder.malloc(thread, random.pick(sizes));
+    if (thread !== owner && random.percent(20)) builder.malloc(thread, size);
   }
+  if (random.percent(80)) fill(1, random.percent(65) ? size : sizes[1]);
 
   builder.serial = true;
-  for (const each of new Set(sizes)) {
+  for (const each of sizes) {
     for (const block of fill(2, each)) if (random.percent(30)) builder.free(block, undefined, owner);
     fill(1, each);
   }

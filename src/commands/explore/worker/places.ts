@@ -12,9 +12,9 @@ import type { View } from './intercept.js';
 export const TESTER_LOCK = -1;
 export const PRIVATE_WORD = -2;
 
-/** The folder of the whole explore command. Stack frames from there are the tester's, not the allocator's. */
-const TESTER = new URL('..', import.meta.url).href;
-const ADAPTERS = /^node:|\/allocators\/(wrappers|module-driver|shared)\.js|\/engine\/verify\//;
+/** Stack frames from these folders are the tester's, not the allocator's. */
+const TESTER = ['..', '../../../engine/'].map((folder) => new URL(folder, import.meta.url).href);
+const ADAPTERS = /^node:|\/allocators\/(wrappers|module-driver|shared)\.js/;
 const FRAMES_SHOWN = 2;
 
 export function addressOf({ buffer, lockBuffer }: HeapMemory, view: View, index: number): number {
@@ -52,6 +52,11 @@ export function sourceIn(stack: string | undefined, program?: Program): string |
 
 function moduleLines(stack: string | undefined): string[] {
   return [...String(stack).matchAll(/^\s+at (?:async )?(?:.*? \()?(.+?):(\d+):\d+\)?$/gm)]
-    .filter(([, file]) => !file.startsWith(TESTER) && !ADAPTERS.test(file) && !file.includes('piscina'))
+    .filter(
+      ([, file]) =>
+        !TESTER.some((folder) => file.startsWith(folder)) &&
+        !ADAPTERS.test(file) &&
+        !file.includes('piscina'),
+    )
     .map(([, file, line]) => `${nameOf(file)}:${line}`);
 }

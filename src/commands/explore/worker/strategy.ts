@@ -30,8 +30,10 @@ export type Strategy = (choice: Choice) => number;
 /** In a spin loop, the strategy is asked at only one point in this many. */
 const SPIN_POINTS = 64;
 /** The most operations that may begin while `overtake` and `aba` hold a thread back. */
-const LONGEST_LEAD = 6;
+const SHORT_LEAD = 6;
 const ABA_LEAD = 16;
+/** Now and then, `overtake` lets the other thread go as far as to use up a page. */
+const LONG_LEAD = { operations: 64, oneIn: 3 };
 /**
  * After fewer changes, such as a pop and a push of one block, the list behind the word is the same as before.
  */
@@ -68,7 +70,9 @@ function overtake(seed: number, oneIn: number, state: ExecutionState): Strategy 
     const next = atRandom(choice);
     if (next !== thread && point > 0 && !forced) {
       words[Word.overtaken] = thread;
-      words[Word.lead] = 1 + ((mix(seed ^ words[Word.choices]) >>> 2) % LONGEST_LEAD);
+      const draw = mix(seed ^ words[Word.choices]) >>> 2;
+      const isLong = (draw >>> 12) % LONG_LEAD.oneIn === 0;
+      words[Word.lead] = isLong ? LONG_LEAD.operations : 1 + (draw % SHORT_LEAD);
     }
     return next;
   };

@@ -14,6 +14,8 @@ const FACTOR = 4;
 const FIRST_TEST = { repeats: 128, bytes: 128 * MiB };
 /** No cache or quarantine is expected to hold back this much. */
 const ENOUGH = { bytes: 32 * MiB, blocks: 100_000, threadEnds: 500 };
+/** Every sequence is slow to judge on an allocator with a quarantine. It gets fewer, by this limit on their operations. */
+const BUDGET_OPERATIONS = 150_000;
 /** An allocator that hangs on a full heap is the business of the limits scenario. */
 const TIMEOUT_MS = 5000;
 
@@ -38,12 +40,17 @@ function endsThread({ call }: Operation): boolean {
 }
 
 export class LeakTest {
+  private operations = 0;
   private latest?: { readonly sequence: Sequence; readonly repeats: number; readonly capacity: number };
 
   constructor(
     private readonly runner: SequenceRunner,
     private readonly heapBytes: number,
   ) {}
+
+  get isSpent(): boolean {
+    return this.operations > BUDGET_OPERATIONS;
+  }
 
   /** What a moderate number of repeats lose. A cache that fills, or chance, may be the cause. */
   async firstLoss(sequence: Sequence): Promise<Loss> {
@@ -96,6 +103,7 @@ export class LeakTest {
       repeats,
       timeoutMs: TIMEOUT_MS,
     });
+    this.operations += done;
     const isInRepeats = done < repeats * sequence.operations.length && failure?.kind !== 'hang';
     if (failure || Number.isNaN(capacity)) throw new Unmeasurable(isInRepeats ? failure : undefined);
     this.latest = { sequence, repeats, capacity };

@@ -7,7 +7,7 @@ import { probeForLeak } from '../../growth/leak-pass.js';
 import { sampleSizes } from '../../growth/sizes.js';
 import type { EdgesResult } from '../../jobs.js';
 import type { Failure } from '../../result.js';
-import { type GeneratorOptions, generateSequence } from '../../sequences/generate.js';
+import { type GeneratorOptions, generateSequence, sweepOf } from '../../sequences/generate.js';
 import { bytesOf, freesEveryBlock, listing, type Sequence, withEnding } from '../../sequences/operations.js';
 import { areBothDamage, Shrinker } from '../../sequences/shrink.js';
 import { LARGE_BYTES } from '../../sequences/sizes.js';
@@ -27,6 +27,7 @@ const LARGE_HEAP_BYTES = 256 * MiB;
 const MOST_HEAP_BYTES = 2 * GiB - 64 * MiB;
 /** An allocator may show any of these when it cannot get the memory that it reserves. */
 const OUT_OF_MEMORY: readonly FailureKind[] = ['null-result', 'out-of-bounds', 'exception'];
+const LARGEST_SWEPT_EDGE = MiB;
 const EDGES_TIMEOUT_MS = 2000;
 const SHRINK_HANG_MS = 300;
 const SMALL_BUDGET_BYTES = 2 * MiB;
@@ -38,6 +39,8 @@ export interface Batch extends Pick<GeneratorOptions, 'length' | 'always' | 'nev
   readonly isLarge?: boolean;
 }
 
+type Room = Pick<Batch, 'isLarge'>;
+
 /** Short sequences give many first calls of a heap. Long ones reach states that take time to build. */
 export const CALL_BATCHES: readonly Batch[] = [
   { count: 40, length: 12 },
@@ -47,12 +50,12 @@ export const CALL_BATCHES: readonly Batch[] = [
 ];
 const LEAK_BATCHES: readonly Batch[] = [
   {
-    count: 1,
-    length: 40,
+    count: 2,
+    length: 120,
     always: ['calloc', 'alignedAlloc', 'realloc', 'usableSize', 'nothing', 'huge', 'otherThreads'],
     never: ['threadEnds', 'bursts'],
   },
-  { count: 7, length: 40, never: ['threadEnds', 'bursts'] },
+  { count: 6, length: 40, never: ['threadEnds', 'bursts'] },
   { count: 3, length: 10, isLarge: true, never: ['threadEnds', 'bursts'] },
   { count: 2, length: 20, always: ['threadEnds', 'otherThreads'], never: ['bursts', 'huge'] },
 ];
@@ -84,25 +87,33 @@ export class CallsSearch {
     this.random = new Random(settings.seed, -2);
   }
 
-  async findEdges(): Promise<void> {
+  /** Finds the edges, which later sequences favour, and tries each of them once. */
+  async findFaultAtEdges(): Promise<Failure | undefined> {
     const heapBytes = this.heapSize ?? MOST_HEAP_BYTES / 4;
     this.known = await this.runner.findEdges(Math.min(LARGEST_REQUEST, heapBytes / 4), {
       heapBytes,
       timeoutMs: EDGES_TIMEOUT_MS,
     });
+    const edges = this.known.edges.filter((size) => size <= LARGEST_SWEPT_EDGE);
+    return this.test(sweepOf(edges), { isLarge: true });
   }
 
   async findFault(batches: readonly Batch[]): Promise<Failure | undefined> {
     for (const batch of batches) {
       for (let made = 0; made < batch.count; made++) {
-        const generated = this.generate(batch);
-        const sequence = { ...generated, operations: withEnding(generated) };
-        const run = await this.runWithRoom(sequence, batch);
-        if (run.failure)
-          return this.shrinkFault(upToFailure(sequence, run), run.failure, this.heapFor(batch));
+        const failure = await this.test(this.generate(batch, this.heapFor(batch)), batch);
+        if (failure) return failure;
       }
     }
     return undefined;
+  }
+
+  private async test(calls: Sequence, room: Room): Promise<Failure | undefined> {
+    const sequence = { ...calls, operations: withEnding(calls) };
+    const run = await this.runWithRoom(sequence, room);
+    // This allocator has needed every enlargement of the heap, so it may be right to want still more.
+    if (run.failure?.kind === 'null-result' && this.smallHeapBytes === MOST_HEAP_BYTES) return undefined;
+    return run.failure && this.shrinkFault(upToFailure(sequence, run), run.failure, this.heapFor(room));
   }
 
   /** Returns a note instead, if leaks cannot be judged. */
@@ -114,12 +125,10 @@ export class CallsSearch {
     if (verdict !== 'steady') return 'memory is not reused';
     try {
       for (const batch of LEAK_BATCHES) {
-        const test = new LeakTest(
-          this.runner,
-          this.heapSize ?? Math.max(4 * FIRST_HEAP_BYTES, this.heapFor(batch)),
-        );
-        for (let made = 0; made < batch.count; made++) {
-          const sequence = this.generate(batch, 1 / 8);
+        const heapBytes = this.heapSize ?? Math.max(4 * FIRST_HEAP_BYTES, this.heapFor(batch));
+        const test = new LeakTest(this.runner, heapBytes);
+        for (let made = 0; made < batch.count && !test.isSpent; made++) {
+          const sequence = this.generate(batch, heapBytes, 1 / 8);
           const loss = await test.findLeak(sequence);
           if (loss) return await this.shrinkLeak(test, sequence, loss);
         }
@@ -136,13 +145,12 @@ export class CallsSearch {
     return { note: plural(this.sequences, 'sequence') + remark, counts, failures: failure ? [failure] : [] };
   }
 
-  private heapFor({ isLarge }: Batch): number {
+  private heapFor({ isLarge }: Room): number {
     return this.heapSize ?? Math.max(this.smallHeapBytes, isLarge ? LARGE_HEAP_BYTES : 0);
   }
 
-  private generate(batch: Batch, budgetShare = 1): Sequence {
+  private generate(batch: Batch, heapBytes: number, budgetShare = 1): Sequence {
     const { settings, known } = this;
-    const heapBytes = this.heapFor(batch);
     this.sequences++;
     return generateSequence(this.random, {
       ...batch,
@@ -157,7 +165,7 @@ export class CallsSearch {
   }
 
   /** A failure that a larger heap prevents is no fault. That larger heap is then used from here on. */
-  private async runWithRoom(sequence: Sequence, batch: Batch): Promise<SequenceRun> {
+  private async runWithRoom(sequence: Sequence, batch: Room): Promise<SequenceRun> {
     const first = await this.runner.run(sequence, { heapBytes: this.heapFor(batch) });
     // A request that overflows the heap is out of bounds only on a small one, but that is a fault.
     const asksTooMuch =
@@ -187,7 +195,7 @@ export class CallsSearch {
       return upToFailure(tried, run);
     }).shrink();
     const thread = smallest.operations.findLast(({ call }) => call !== 'attach')?.thread;
-    return { ...latest, ...(failure.kind === 'hang' && { thread }), ...this.exampleOf(smallest, heapBytes) };
+    return { ...latest, ...(failure.kind === 'hang' && { thread }), ...this.exampleOf(smallest) };
   }
 
   private async shrinkLeak(test: LeakTest, sequence: Sequence, loss: Loss): Promise<Failure> {
@@ -200,15 +208,14 @@ export class CallsSearch {
     }).shrink();
     const confirmed = await test.findLeak(smallest);
     const { repeats, bytes } = confirmed ?? loss;
-    const message = `these calls free every block, but lose about ${formatBytes(Math.round(bytes / repeats))} each time: after ${formatCount(repeats)} repeats, ${formatBytes(bytes)} less of the heap could be allocated`;
+    const message = `these calls free every block, but lose memory: after ${formatCount(repeats)} repeats, ${formatBytes(bytes)} less of the heap could be allocated`;
     return {
       ...heapFailure('leak', message),
-      calls: listing(confirmed ? smallest : sequence),
-      seed: this.settings.seed,
+      ...this.exampleOf(confirmed ? smallest : sequence),
     };
   }
 
-  private exampleOf(sequence: Sequence, heapSize: number): Pick<Failure, 'calls' | 'seed' | 'sequence'> {
-    return { calls: listing(sequence), seed: this.settings.seed, sequence: { ...sequence, heapSize } };
+  private exampleOf(sequence: Sequence): Pick<Failure, 'calls' | 'seed'> {
+    return { calls: listing(sequence), seed: this.settings.seed };
   }
 }
