@@ -16,6 +16,7 @@ const FLAGS_OF: Readonly<Record<string, readonly string[]>> = {
 /** Together these are `--scenario all` and `explore`. The quick ones come first, and the first failure ends the row. */
 const CHECKS: Readonly<Record<string, readonly string[]>> = {
   replay: ['--threads', '2', inProject('traces/mixed.rep')],
+  'a warning': ['--threads', '2', '--fail-on-warning', inProject('traces/mixed.rep')],
   'other scenarios': ['--threads', '2', '--scenario', 'producer-consumer,churn,limits,kill'],
   calls: ['--scenario', 'calls'],
   explore: ['explore', '--schedules', '300', '--save', join(scratch, 'failure.json')],

@@ -10,6 +10,7 @@ test.each(CALLS_FAULTS.slice(2))('%s is found as %s, and shrunk', async (fault, 
 
 test.each([
   ['threadEndLeaks', 'detach()'],
+  ['oneCacheLeaks', 'detach()'],
   ['reallocToZeroLeaks', ', 0)'],
   ['largeLeaks', 'free('],
 ])('%s is found as a leak', async (fault, call) => {

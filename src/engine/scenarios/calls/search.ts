@@ -2,13 +2,20 @@
 
 import type { FailureKind } from '../../../allocators/fault.js';
 import { Random } from '../../../util/random.js';
-import { formatBytes, formatCount, GiB, MiB, plural } from '../../../util/units.js';
+import { formatBytes, formatCount, GiB, KiB, MiB, plural } from '../../../util/units.js';
 import { probeForLeak } from '../../growth/leak-pass.js';
 import { sampleSizes } from '../../growth/sizes.js';
 import type { EdgesResult } from '../../jobs.js';
 import type { Failure } from '../../result.js';
 import { type GeneratorOptions, generateSequence, sweepOf } from '../../sequences/generate.js';
-import { bytesOf, freesEveryBlock, listing, type Sequence, withEnding } from '../../sequences/operations.js';
+import {
+  bytesOf,
+  freesEveryBlock,
+  listing,
+  type Operation,
+  type Sequence,
+  withEnding,
+} from '../../sequences/operations.js';
 import { areBothDamage, Shrinker } from '../../sequences/shrink.js';
 import { LARGE_BYTES } from '../../sequences/sizes.js';
 import type { PassHooks } from '../../workers/coordinator.js';
@@ -28,6 +35,7 @@ const MOST_HEAP_BYTES = 2 * GiB - 64 * MiB;
 /** An allocator may show any of these when it cannot get the memory that it reserves. */
 const OUT_OF_MEMORY: readonly FailureKind[] = ['null-result', 'out-of-bounds', 'exception'];
 const LARGEST_SWEPT_EDGE = MiB;
+const LARGEST_CACHED_EDGE = 32 * KiB;
 const EDGES_TIMEOUT_MS = 2000;
 const SHRINK_HANG_MS = 300;
 const SMALL_BUDGET_BYTES = 2 * MiB;
@@ -124,14 +132,9 @@ export class CallsSearch {
       return heapFailure('leak', `malloc and free lose memory, even on one thread: ${evidence}`);
     if (verdict !== 'steady') return 'memory is not reused';
     try {
-      for (const batch of LEAK_BATCHES) {
-        const heapBytes = this.heapSize ?? Math.max(4 * FIRST_HEAP_BYTES, this.heapFor(batch));
-        const test = new LeakTest(this.runner, heapBytes);
-        for (let made = 0; made < batch.count && !test.isSpent; made++) {
-          const sequence = this.generate(batch, heapBytes, 1 / 8);
-          const loss = await test.findLeak(sequence);
-          if (loss) return await this.shrinkLeak(test, sequence, loss);
-        }
+      for (const [test, sequence] of this.leakTests()) {
+        const loss = await test.findLeak(sequence);
+        if (loss) return await this.shrinkLeak(test, sequence, loss);
       }
       return undefined;
     } catch (error) {
@@ -143,6 +146,20 @@ export class CallsSearch {
   trial(failure?: Failure, remark = ''): Trial {
     const { counts } = this.runner;
     return { note: plural(this.sequences, 'sequence') + remark, counts, failures: failure ? [failure] : [] };
+  }
+
+  private *leakTests(): Generator<[LeakTest, Sequence]> {
+    const heapOf = (room: Room): number =>
+      this.heapSize ?? Math.max(4 * FIRST_HEAP_BYTES, this.heapFor(room));
+    for (const batch of LEAK_BATCHES) {
+      const test = new LeakTest(this.runner, heapOf(batch));
+      for (let made = 0; made < batch.count && !test.isSpent; made++)
+        yield [test, this.generate(batch, heapOf(batch), 1 / 8)];
+    }
+    // A thread that ends may forget its cache of just one size.
+    const { operations } = sweepOf(this.known.edges.filter((size) => size <= LARGEST_CACHED_EDGE));
+    const ending: Operation = { thread: 0, call: 'detach' };
+    yield [new LeakTest(this.runner, heapOf({})), { threads: 1, operations: [...operations, ending] }];
   }
 
   private heapFor({ isLarge }: Room): number {
