@@ -8,7 +8,7 @@ export const CALLS_FAULTS = [
   [
     'firstCallIsRealloc',
     'exception',
-    /^thread (\d): +b1 = malloc\(\d+\)\nthread (?!\1)\d: +b1 = realloc\(b1, \d+\)$/,
+    /^thread (\d): +b1 = malloc\(\d+\)\n(thread (?!\1)|.*detach.*\n.*attach.*\nthread )\d: +b1 = realloc\(b1, \d+\)$/,
   ],
   ['oneSize', 'bad-result', /^.*b1 = malloc\(8177\)\n.*usableSize\(b1\).*$/],
   ['reallocOfAligned', 'realloc-data-lost', /^.*b1 = alignedAlloc\(.*\n.*realloc\(b1, \d+\)$/],

@@ -25,8 +25,10 @@ interface Attempt {
   readonly mostMisses: number;
 }
 
+/** `reported` counts if it grows much faster than `used`: then the new memory does not go to blocks. */
 function growingSeries({ used, reported }: History): number[] {
-  return !keepsGrowing(used) && keepsGrowing(reported) ? reported : used;
+  const isFaster = !keepsGrowing(used) || lateGrowth(reported) > 4 * lateGrowth(used);
+  return isFaster && keepsGrowing(reported) ? reported : used;
 }
 
 /** All threads read the same shared values between two barriers, so all stop after the same round. */
@@ -113,9 +115,10 @@ export async function growthJob(session: Session, job: GrowthJob): Promise<void>
     session.report({ kind: job.kind, ...counts, growth: task.thread === 0 ? growth : undefined });
   };
 
-  if (!control.heapWasFull && !keepsGrowing(history.used)) {
-    const { reported } = history;
-    if (keepsGrowing(reported)) report(reported, reported[reported.length - 1] - reported[0]);
+  const { reported } = history;
+  const growsUnused = growingSeries(history) === reported;
+  if (!control.heapWasFull && (growsUnused || !keepsGrowing(history.used))) {
+    if (growsUnused) report(reported, reported[reported.length - 1] - reported[0]);
     else report(history.used, 0);
     return session.close();
   }

@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest';
-import { stress } from '../../support/cli.js';
+import { MIXED, stress } from '../../support/cli.js';
 import { explore } from '../../support/explore.js';
 import { fixture } from '../../support/paths.js';
 
-const HEAP = { heapSize: 16 * 2 ** 20 };
+const HEAP = { heapSize: 16 * 2 ** 20, traces: [MIXED] };
 
 test('a race between the frees of the last blocks of a full page is found', async () => {
   const { failures } = await explore('pages', 'last-blocks', HEAP);

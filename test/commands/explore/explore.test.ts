@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { drawSchedule } from '../../../dist/commands/explore/schedule/draw.js';
-import { findInvalidOperation, freesEverything } from '../../../dist/commands/explore/schedule/schedule.js';
 import { MAX_OPERATIONS } from '../../../dist/commands/explore/worker/execution-state.js';
+import { findInvalidOperation, freesEverything } from '../../../dist/engine/sequences/operations.js';
 import { runExplore } from '../../../dist/index.js';
 import { loadTraces } from '../../../dist/trace/load.js';
 import { MIXED } from '../../support/cli.js';

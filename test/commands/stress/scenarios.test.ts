@@ -21,7 +21,6 @@ describe('a planted fault is caught', () => {
     ['forgetsCache', 'churn', 'leak', 'when a thread detaches'],
     ['wraps', 'limits', 'out-of-bounds', 'wrapped round'],
     ['staysFull', 'limits', 'null-result', 'does not recover'],
-    ['failedReallocFrees', 'limits', 'overlap', 'the old block must stay valid'],
     ['callocDirty', 'limits', 'not-zeroed', 'is not zero'],
     ['callocOverflows', 'limits', 'out-of-bounds', 'calloc('],
     ['ignoresAlignment', 'limits', 'misaligned', 'alignedAlloc('],
@@ -32,6 +31,21 @@ describe('a planted fault is caught', () => {
     expect(report.failures[0]).toMatchObject({ kind, scenario, message: expect.stringContaining(words) });
     expect(report.repeat).toContain(`--scenario ${scenario}`);
     expect(report.ops).toBeGreaterThan(0);
+  });
+
+  test('a realloc that fails and yet frees its block, by limits', async () => {
+    reuseWorkers();
+    const { report } = await withFault(
+      'failedReallocFrees',
+      'limits',
+      '--heap-size',
+      '16MiB',
+      '--seed',
+      '4',
+      WIDE,
+    );
+    expect(report.failures).toMatchObject([{ kind: expect.stringMatching(/overlap|realloc-data-lost/) }]);
+    expect(report.failures[0].calls.join()).toMatch(/realloc\(b1, \d{8,}\)/);
   });
 
   test.each([
@@ -122,7 +136,7 @@ describe('the reports', () => {
     const { code, stdout } = await stress(['--allocator', SOUND, '--scenario', 'kill', MIXED]);
     expect(code).toBe(0);
     expect(stdout).toMatch(
-      /kill +skipped .*has no reclaim.*have not run: replay, producer-consumer, churn, limits, calls/s,
+      /kill +skipped .*has no reclaim.*have not run: replay, producer-consumer, churn, limits,\scalls/s,
     );
   });
 

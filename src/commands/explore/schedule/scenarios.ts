@@ -20,7 +20,8 @@ export interface ScenarioSource {
 }
 
 const PAGE_SIZES = [4 * KiB, 16 * KiB, 64 * KiB, 64 * KiB];
-const MOST_BLOCKS_IN_PAGE = 32;
+const USUAL_BLOCKS_IN_PAGE = 32;
+const SIZES_TO_CHOOSE_FROM = 256;
 
 type Origin = Pick<Operation, 'trace' | 'line'>;
 
@@ -200,14 +201,16 @@ function tracePieces(builder: ScenarioBuilder): void {
  */
 function lastBlocks(builder: ScenarioBuilder): void {
   const { random, threads, source } = builder;
+  const choices = builder.sizes(SIZES_TO_CHOOSE_FROM).map((size) => Math.min(size, source.largestRequest));
+  const nearest = (wanted: number): number =>
+    choices.reduce((a, b) => (Math.abs(Math.log(a / wanted)) <= Math.abs(Math.log(b / wanted)) ? a : b));
   const pageBytes = Math.min(random.pick(PAGE_SIZES), 4 * source.largestRequest);
-  const size = Math.min(
-    source.largestRequest,
-    Math.max(builder.sizes(1)[0], Math.ceil(pageBytes / random.spread(3, MOST_BLOCKS_IN_PAGE))),
-  );
+  const size = nearest(pageBytes / random.spread(3, USUAL_BLOCKS_IN_PAGE));
   const owner = random.below(threads);
-  const fill = (pages: number, each = size): number[] =>
-    Array.from({ length: 2 + Math.ceil((pages * pageBytes) / each) }, () => builder.malloc(owner, each));
+  const fill = (pages: number, each = size): number[] => {
+    const inPage = Math.min(pageBytes / each, 2 * USUAL_BLOCKS_IN_PAGE);
+    return Array.from({ length: 2 + Math.ceil(pages * inPage) }, () => builder.malloc(owner, each));
+  };
   builder.serial = true;
   const blocks = fill(random.pick([1, 1, 2, 3]));
   const last = blocks.splice(random.below(blocks.length - 1), random.pick([2, 2, threads, 4]));
@@ -217,7 +220,7 @@ function lastBlocks(builder: ScenarioBuilder): void {
 
   builder.serial = undefined;
   // A page that has just become empty may be used again, for its own size or for another.
-  const sizes = [size, Math.ceil(size * random.pick([0.4, 0.6, 1.5, 2]))];
+  const sizes = [size, nearest(size * random.pick([0.4, 0.6, 1.5, 2]))];
   for (let turn = 0; last.length > 0; turn++) {
     const thread = (owner + turn) % threads;
     builder.free(random.take(last), undefined, thread);
