@@ -23,13 +23,17 @@ export interface TerminationResult {
 }
 
 const THREADS = 3;
-/** The most that a terminated thread can leak: both blocks of a realloc with their padding, or a run and its gap. */
+/** The most that a terminated thread can leak: both blocks of a realloc with their padding. */
 const MOST_LOST_BYTES = 2.5 * LARGEST_BLOCK;
 
 /** Throws if a block is overwritten, the heap check fails, a lock is never released, or too much memory leaks. */
 export async function terminateUnderLoad(settings: TerminationSettings): Promise<TerminationResult> {
   const { terminations, threadCache, supervised, seed } = settings;
-  const heap = SharedHeap.create({ bytes: 2 ** 26 + terminations * MOST_LOST_BYTES, threadCache });
+  const heap = SharedHeap.create({
+    bytes: 2 ** 26 + terminations * MOST_LOST_BYTES,
+    threadCache,
+    eagerPages: true,
+  });
   const table = new Uint32Array(new SharedArrayBuffer(4 * TABLE_ENTRIES));
   const trader = new Trader(heap, table, seed);
   const random = new Random(seed, 1);

@@ -108,7 +108,8 @@ export interface FunctionWork {
 
 /** An allocator, loaded in one thread and bound to one heap. */
 export interface Driver {
-  create(threads: number): void | Promise<void>;
+  /** `isForFewCalls` tells the built-in heap to use its pages at once, which so few calls would never earn. */
+  create(threads: number, isForFewCalls?: boolean): void | Promise<void>;
   attach(thread: number): Handle | Promise<Handle>;
   facts(): HeapFacts;
   /** For each lock in `facts`, a view whose first word is not 0 while the lock is held. */

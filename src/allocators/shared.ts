@@ -1,17 +1,16 @@
-import { GROWTH_LOCK } from '../heap/central/class-locks.js';
 import { HeapError, SharedHeap } from '../heap/index.js';
 import { DEFAULT_LAYOUT, parseLayout } from '../heap/layout.js';
 import { Line } from '../heap/lock.js';
+import { GROWTH_LOCK } from '../heap/memory-map.js';
 import { MAX_OWNER } from '../heap/owner.js';
 import { type Parts, partsOf } from '../heap/parts.js';
 import { type HandleOptions, handleOptionsFrom, readSettings } from '../heap/settings.js';
-import { statsOf } from '../heap/stats.js';
+import { heapBytesOf, statsOf } from '../heap/stats.js';
 import { InputError } from '../util/input-error.js';
 import type { AllocatorKind, AllocatorSpec, Driver, Handle, HeapFacts, HeapMemory } from './contract.js';
 
 /**
- * The extra memory that the local heaps may hold: their chunks, and free blocks too few to be worth
- * returning.
+ * The extra memory that the local heaps may hold: their spares, and the free slots of their pages.
  */
 const LOCAL_HEAP_BYTES = 4 * 2 ** 20;
 
@@ -30,7 +29,7 @@ function optionsOf(owner: number): HandleOptions {
 }
 
 async function load(
-  { layout, alignment, threadCache }: AllocatorSpec,
+  { layout, alignment, threadCache, options }: AllocatorSpec,
   { buffer }: HeapMemory,
 ): Promise<Driver> {
   // Reading the counters needs no handle, and happens after every slice.
@@ -38,10 +37,17 @@ async function load(
   const parts = (): Parts =>
     (known ??= partsOf(buffer, readSettings(buffer, 0), handleOptionsFrom(optionsOf(MAX_OWNER))));
   return {
-    create(): void {
+    create(_threads: number, isForFewCalls = false): void {
+      const eagerPages = options.pages ? options.pages === 'eager' : isForFewCalls;
       known = undefined;
       withSettings(() =>
-        SharedHeap.create({ buffer, layout, alignment: alignment as 8 | 16, threadCache }).detach(),
+        SharedHeap.create({
+          buffer,
+          layout,
+          alignment: alignment as 8 | 16,
+          threadCache,
+          eagerPages,
+        }).detach(),
       );
     },
     attach(thread: number): Handle {
@@ -52,7 +58,7 @@ async function load(
         alignedAlloc: (boundary, size) => heap.alignedAlloc(boundary, size),
         usableSize: (ptr) => heap.usableSize(ptr),
         reclaim: (ended) => heap.reclaim(ended),
-        heapBytes: () => heap.stats().heapBytes,
+        heapBytes: () => heapBytesOf(parts()),
         hasChecker: true,
         check: () => heap.check(),
         detach: () => heap.detach(),
@@ -71,11 +77,15 @@ async function load(
 }
 
 export const sharedKind: AllocatorKind = {
-  optionKeys: [],
+  optionKeys: ['pages'],
   defaults: { layout: DEFAULT_LAYOUT, threadCache: true },
   countsUsedBytes: true,
   checksAlike: true,
   cacheBytes: ({ threadCache }) => (threadCache ? LOCAL_HEAP_BYTES : 0),
-  validate: (spec) => withSettings(() => parseLayout(spec.layout ?? DEFAULT_LAYOUT)),
+  validate({ layout = DEFAULT_LAYOUT, options: { pages = 'earned' } }: AllocatorSpec): void {
+    if (pages !== 'earned' && pages !== 'eager')
+      throw new InputError(`allocator shared: pages must be earned or eager, not "${pages}"`);
+    withSettings(() => parseLayout(layout));
+  },
   load,
 };

@@ -16,11 +16,15 @@ export class AddressSet {
     this.bits[this.wordOf(address)] |= this.bitOf(address);
   }
 
-  /** False if it was no member. Any number may be asked for. */
+  /** Any number may be asked for. */
+  has(address: number): boolean {
+    return address % STEP === 0 && (this.bits[this.wordOf(address)] & this.bitOf(address)) !== 0;
+  }
+
+  /** False if it was no member. */
   delete(address: number): boolean {
-    const word = this.wordOf(address);
-    if (address % STEP !== 0 || (this.bits[word] & this.bitOf(address)) === 0) return false;
-    this.bits[word] ^= this.bitOf(address);
+    if (!this.has(address)) return false;
+    this.bits[this.wordOf(address)] ^= this.bitOf(address);
     return true;
   }
 

@@ -1,18 +1,17 @@
 /*
  * A block is named by the address of its payload. Its 4-byte header lies just before it:
  *
- *                   -4      -3      -2         0        4        8           size - 8
- *                  +-------+-------+----------+--------+--------+--------+- -+--------+
- *   in use         | left  | state | size / 8 | payload                               |
- *   free, central  | left  | class | size / 8 | next   | prev   |            | size   |
- *   free, local    | left  | state |          | next   | prev   | size   |   | size   |
- *                  +-------+-------+----------+--------+--------+--------+- -+--------+
+ *             -4      -3      -2         0        4               size - 8
+ *            +-------+-------+----------+--------+--------+- - - -+--------+
+ *   in use   | left  | state | size / 8 | payload                          |
+ *   free     | left  | class | size / 8 | next   | prev   |       | size   |
+ *            +-------+-------+----------+--------+--------+- - - -+--------+
  *
- * `left` repeats the state of the block before this one when that block is free, and is 0 otherwise. So the
- * first two bytes, the boundary, say for both sides whether they are free, and who may merge with them.
+ * `left` is the class of the block before this one when that block is free, and 0 otherwise. So the first two
+ * bytes, the boundary, say for both sides whether they are free, and which lock guards them.
  *
  * A block's state, its size and the `left` byte after it have one writer at a time:
- * - for a free block of the central heap, whoever holds the lock of its class;
+ * - for a free block, whoever holds the lock of its class;
  * - for any other block, the thread that holds it.
  * The fields are separate bytes, so that each writer changes its own with a plain store.
  */
@@ -32,9 +31,9 @@ export const enum Class {
   Max = 240,
 }
 
-/** The states above the classes. Below `Used`, each local heap has two of its own: see `usedStateOf`. */
+/** The states above the classes. */
 export const enum State {
-  /** Live, and handed out by the central heap. */
+  /** The program has the block, or it is a page. */
   Used = 0xfb,
   /** Freed and not yet merged: it waits in a singly linked list. */
   Cached = 0xfc,
@@ -42,21 +41,6 @@ export const enum State {
   End = 0xfd,
   /** No header any more. Kept so that a second free of a merged block is still recognised. */
   Merged = 0xfe,
-}
-
-/** The state of a live block that this local heap handed out. Its free blocks have the next higher state. */
-export function usedStateOf(localHeap: number): number {
-  return State.Used - 2 - 2 * localHeap;
-}
-
-/** The local heap that a used or a free state belongs to. */
-export function localHeapOf(state: number): number {
-  return (State.Used - 1 - state) >> 1;
-}
-
-/** Classes and local heaps share the values of the state byte. */
-export function mostLocalHeaps(classCount: number): number {
-  return (State.Used - 1 - classCount) >> 1;
 }
 
 const HUGE_SHIFT = 19;
@@ -74,13 +58,7 @@ export function alignedBlockSize(size: number, alignment: number): number {
   return padding < Bytes.MinBlock ? size + padding : size;
 }
 
-/** The bytes to skip from `block` to an aligned address: none, or enough to be a block. */
-export function gapBefore(block: number, alignment: number): number {
-  const gap = -block & (alignment - 1);
-  return gap === 0 || gap >= Bytes.MinBlock ? gap : gap + alignment;
-}
-
-/** With `FastPath` and `Bins`, the only code that knows the bytes of a header. */
+/** With `FastPath` and the hot paths of `central/`, the only code that knows the bytes of a header. */
 export class Blocks {
   readonly bytes: Uint8Array;
   readonly halves: Uint16Array;
@@ -116,7 +94,7 @@ export class Blocks {
     this.bytes[block - 3] = state;
   }
 
-  /** `Class.None` unless the block is free in the central heap. */
+  /** `Class.None` unless the block is free. */
   freeClassOf(block: number): number {
     const state = this.stateOf(block);
     return state <= this.classCount ? state : Class.None;
@@ -141,39 +119,25 @@ export class Blocks {
     this.bytes[block - 4] = state;
   }
 
-  /** The size of a block that is free in a local heap. */
-  localSizeOf(block: number): number {
-    return this.words[(block >>> 2) + 2];
-  }
-
   /** The footer before `block`. It is payload unless the left neighbour is free. */
   leftSizeOf(block: number): number {
     return this.words[(block >>> 2) - 2];
   }
 
-  /** Writes all the tags of a free block, whose class the caller has locked. */
-  markFree(block: number, size: number, sizeClass: number): void {
-    const right = block + size;
-    this.setSize(block, size);
-    this.setState(block, sizeClass);
-    this.words[(right >>> 2) - 2] = size;
-    this.setLeftState(right, sizeClass);
-  }
-
-  /** Writes the epilogue where there was no header, so no other thread can be looking at it. */
-  startEpilogue(end: number): void {
-    this.words[(end >>> 2) - 1] = State.End << 8;
+  /** Writes a header, with no size yet, where there was none. So no other thread can be looking at it. */
+  startHeader(block: number, state: number): void {
+    this.words[(block >>> 2) - 1] = state << 8;
   }
 
   /**
    * Cuts a block that this thread holds in two, and returns the second part. It makes no call, at which the
    * thread could be stopped: a huge second part can take over the first one's entry in the table of sizes.
    */
-  split(block: number, size: number, firstSize: number, secondState: number): number {
+  split(block: number, size: number, firstSize: number): number {
     const { halves, words, hugeSizes } = this;
     const second = block + firstSize;
     const rest = size - firstSize;
-    words[(second >>> 2) - 1] = (secondState << 8) | (rest < Bytes.HugeBlock ? rest << 13 : 0);
+    words[(second >>> 2) - 1] = (State.Used << 8) | (rest < Bytes.HugeBlock ? rest << 13 : 0);
     if (rest >= Bytes.HugeBlock) words[hugeSizes + (second >>> HUGE_SHIFT)] = rest;
     if (firstSize >= Bytes.HugeBlock) words[hugeSizes + (block >>> HUGE_SHIFT)] = firstSize;
     else halves[(block >>> 1) - 1] = firstSize >>> 3;
@@ -186,36 +150,24 @@ export class Blocks {
     this.setState(second, State.Merged);
   }
 
-  /** Like `join`, and moves the payload of `second` to the start. The result is below `Bytes.HugeBlock`. */
-  joinAndMove(first: number, second: number, secondSize: number): void {
+  /** Like `join`, and moves the payload of `second` to `first`, which it returns. The result is below `Bytes.HugeBlock`. */
+  joinAndMove(first: number, second: number, secondSize: number): number {
     const { bytes, halves, words } = this;
-    const [granules, state] = [halves[(first >>> 1) - 1], bytes[second - 3]];
+    const granules = halves[(first >>> 1) - 1];
     halves[(first >>> 1) - 1] = granules + (secondSize >>> 3);
     bytes[second - 3] = State.Merged;
     try {
       words.copyWithin(first >>> 2, second >>> 2, ((second + secondSize) >>> 2) - 1);
     } catch (error) {
       // After a stack overflow the program still uses `second`, and there may be no room for another call.
-      bytes[second - 3] = state;
+      bytes[second - 3] = State.Used;
       halves[(first >>> 1) - 1] = granules;
       throw error;
     }
+    return first;
   }
 
-  /** Marks a held block free in a class. False if the block before it is free in the central heap, or has just changed. */
-  announceFree(block: number, sizeClass: number): boolean {
-    const left = this.leftStateOf(block);
-    const wanted = boundary(left, sizeClass);
-    return !this.isClass(left) && this.swapBoundary(block, boundary(left, this.stateOf(block)), wanted);
-  }
-
-  /** Tells `block` that the block before it is free. False if it is free in the central heap, or has just changed. */
-  announceFreeLeft(block: number, leftClass: number): boolean {
-    const state = this.stateOf(block);
-    return !this.isClass(state) && this.swapBoundary(block, boundary(0, state), boundary(leftClass, state));
-  }
-
-  /** `length` is a multiple of 4. The ranges may overlap if `to` is the lower. */
+  /** `length` is a multiple of 4. */
   copy(to: number, from: number, length: number): void {
     const { words } = this;
     const target = to >>> 2;
@@ -241,7 +193,7 @@ export class Blocks {
     this.words[(block >>> 2) + 1] = prev;
   }
 
-  /** Puts `node` first in the doubly linked list whose head is `words[head]`. */
+  /** Puts `node` first in the doubly linked list whose head is `words[head]`. The first node's `prev` is 0. */
   link(head: number, node: number): void {
     const first = this.words[head];
     this.setNext(node, first);
@@ -261,20 +213,7 @@ export class Blocks {
     return true;
   }
 
-  private isClass(state: number): boolean {
-    return state !== Class.None && state <= this.classCount;
-  }
-
-  private swapBoundary(block: number, expected: number, wanted: number): boolean {
-    return Atomics.compareExchange(this.halves, (block >>> 1) - 2, expected, wanted) === expected;
-  }
-
   private hugeSizeOf(block: number): number {
     return this.words[this.hugeSizes + (block >>> HUGE_SHIFT)];
   }
-}
-
-/** Little-endian, which `create` makes sure of. */
-function boundary(left: number, state: number): number {
-  return left | (state << 8);
 }

@@ -1,10 +1,11 @@
 import { AddressSet } from './address-set.js';
-import { Bytes, State, usedStateOf } from './blocks.js';
-import { binOf, Lists, Local, quickListOf } from './local/record.js';
+import { Bytes, State } from './blocks.js';
+import { localClassOf } from './local/local-classes.js';
+import { List, Local, listsOf, Outbox } from './local/record.js';
 import { ownerOf } from './lock.js';
 import { Control } from './memory-map.js';
+import { classIn, ownerIn, Page, PageWord, pageOf, slotCountIn, slotSizeIn, slotsThatFit } from './pages.js';
 import type { Parts } from './parts.js';
-import { Page, runOf, slotSizeIn, slotsPerRun } from './slots.js';
 import { type WalkedBlock, walkBlocks } from './walk.js';
 
 /** One overwritten header can break a rule at every block after it. */
@@ -20,17 +21,17 @@ class HeapChecker {
   private readonly words: Uint32Array;
   /** What the walk found and the lists must account for. */
   private readonly freeBlocks: AddressSet;
-  private readonly partlyFreeRuns: AddressSet;
+  private readonly partialPages: AddressSet;
   /** Every slot that no list has claimed yet. */
   private readonly slots: AddressSet;
-  private runCount = 0;
+  private pageBytes = 0;
 
   constructor(private readonly parts: Parts) {
     const { arena, map, blocks } = parts;
     const end = Math.min(arena.end, map.limit);
     this.words = blocks.words;
     this.freeBlocks = new AddressSet(map.firstBlock, end);
-    this.partlyFreeRuns = new AddressSet(map.firstBlock, end);
+    this.partialPages = new AddressSet(map.firstBlock, end);
     this.slots = new AddressSet(map.firstBlock, end);
   }
 
@@ -39,9 +40,15 @@ class HeapChecker {
     this.checkLocks();
     if (!this.checkBlocks()) return this.problems;
     this.checkCentralLists();
-    this.checkRunLists();
     for (let index = 0; index < map.localHeapCount; index++) this.checkLocalHeap(index);
-    this.checkWaiting('the list of orphans', map.controlWords + Control.Orphans);
+    this.walkList(
+      'the list of orphans',
+      map.controlWords + Control.Orphans,
+      this.freeBlocks,
+      undefined,
+      () => true,
+    );
+    for (const page of this.partialPages) this.report(`page ${page} has free slots, and is in no list`);
     for (const block of this.freeBlocks) this.report(`free block ${block} is in no list`);
     this.checkPageMap();
     return this.problems;
@@ -52,7 +59,7 @@ class HeapChecker {
     return false;
   }
 
-  /** A local heap's own lock may be held between calls. Then no step may be under way in it. */
+  /** A local heap's own lock may be held between calls. */
   private checkLocks(): void {
     const { map, locks } = this.parts;
     const checkLock = (name: string, lock: number): void => {
@@ -63,12 +70,8 @@ class HeapChecker {
       );
     };
     for (let lock = 0; lock <= map.recoveryLock; lock++) checkLock(`lock ${lock}`, lock);
-    for (let index = 0; index < map.localHeapCount; index++) {
-      const record = map.recordOf(index);
-      checkLock(`the inbox lock of local heap ${index}`, map.lockAt(record + Local.InboxLock));
-      if (this.words[record + Local.Intent] !== 0)
-        checkLock(`the lock of local heap ${index}`, map.lockAt(record));
-    }
+    for (let index = 0; index < map.localHeapCount; index++)
+      checkLock(`the inbox lock of local heap ${index}`, map.inboxLockOf(index));
   }
 
   /** False when a size is so wrong that the walk cannot go on. */
@@ -92,47 +95,47 @@ class HeapChecker {
   }
 
   private checkBlock({ block, size, kind }: WalkedBlock): void {
-    const { blocks, classes, slots } = this.parts;
+    const { blocks, classes } = this.parts;
     const state = blocks.stateOf(block);
-    const hasFooter = kind === 'central' || kind === 'local';
-    if (blocks.leftStateOf(block + size) !== (hasFooter ? state : 0)) {
+    if (blocks.leftStateOf(block + size) !== (kind === 'free' ? state : 0)) {
       this.report(`block ${block + size} is wrong about whether the block before it is free`);
     }
     if (kind === 'unknown') this.report(`block ${block} has the unknown state ${state}`);
+    else if (kind === 'page') this.checkPage(block);
     else if (kind !== 'used') this.freeBlocks.add(block);
-    else if (slots.slotSizeAt(block) !== 0) this.checkRun(block, size);
-    if (!hasFooter) return;
+    if (kind !== 'free') return;
     const footer = blocks.leftSizeOf(block + size);
     if (footer !== size)
       this.report(`free block ${block} has size ${size} in its header, and ${footer} in its footer`);
-    if (kind === 'central' && state !== classes.classOf(size))
-      this.report(`free block ${block} names the wrong class`);
-    if (kind === 'central' ? blocks.leftClassOf(block) !== 0 : blocks.leftStateOf(block) === state)
-      this.report(`free block ${block} follows a free block`);
+    if (state !== classes.classOf(size)) this.report(`free block ${block} names the wrong class`);
+    if (blocks.leftClassOf(block) !== 0) this.report(`free block ${block} follows a free block`);
   }
 
-  private checkRun(run: number, size: number): boolean {
-    const { slots, settings } = this.parts;
-    const slotSize = slots.slotSizeAt(run);
-    if (run !== runOf(run) || size < Page.Bytes) return this.report(`run ${run} does not fill a page`);
-    if (slotSize > Page.MaxSlot || slotSize % settings.alignment !== 0) {
-      return this.report(`run ${run} has slot size ${slotSize} in the page map`);
+  private checkPage(page: number): boolean {
+    const { map, pages } = this.parts;
+    const entry = pages.entryAt(page);
+    const bytes = pages.bytesOf(page);
+    const isKnown = classIn(entry) < map.localClassCount && ownerIn(entry) >>> 0 < map.localHeapCount;
+    if (
+      pageOf(page, entry) !== page ||
+      !isKnown ||
+      slotCountIn(entry) !== slotsThatFit(bytes, slotSizeIn(entry))
+    )
+      return this.report(`the page map is wrong about block ${page}`);
+    for (let offset = 0; offset < bytes; offset += Page.Unit) {
+      if (pages.entryAt(page + offset) !== (entry | offset))
+        return this.report(`the entries of page ${page} disagree`);
     }
-    this.runCount++;
-    for (let index = 0; index < slotsPerRun(slotSize); index++) this.slots.add(run + index * slotSize);
-    const freeCount = slots.freeCountOf(run);
-    if (freeCount >= slotsPerRun(slotSize)) return this.report(`run ${run} is empty, yet not freed`);
-    if (freeCount > 0) this.partlyFreeRuns.add(slots.nodeOf(run));
-    for (let slot = slots.firstFreeOf(run), left = freeCount; left > 0; slot = slots.nextOf(slot), left--) {
-      if (runOf(slot) !== run || !this.claimSlot(slot, slotSize))
-        return this.report(`the free slots of run ${run} are damaged at ${slot}`);
-    }
-    return true;
-  }
-
-  private claimSlot(slot: number, slotSize: number): boolean {
-    const { slots } = this.parts;
-    return this.slots.delete(slot) && slots.slotSizeAt(slot) === slotSize && slots.hasChecksum(slot);
+    this.pageBytes += bytes;
+    for (const slot of pages.slotsOf(page)) this.slots.add(slot);
+    const first = page >>> 2;
+    const isInPage = (slot: number): boolean => pageOf(slot, pages.entryAt(slot)) === page;
+    const count = this.checkSlots(`page ${page}`, first + PageWord.Free, isInPage) / slotSizeIn(entry);
+    if (count === slotCountIn(entry)) this.freeBlocks.add(page);
+    else if (count > 0) this.partialPages.add(page);
+    return (
+      count === this.words[first + PageWord.FreeCount] || this.report(`page ${page} miscounts its free slots`)
+    );
   }
 
   private checkCentralLists(): void {
@@ -140,84 +143,63 @@ class HeapChecker {
     for (let sizeClass = 1; sizeClass <= classes.count; sizeClass++) {
       let bytes = 0;
       for (let bin = classes.firstBin[sizeClass]; bin < classes.firstBin[sizeClass + 1]; bin++) {
-        this.walkList(`free list ${bin}`, map.binHeadWords[bin], this.freeBlocks, 0, (block) => {
-          bytes += blocks.sizeOf(block);
-          return blocks.stateOf(block) === sizeClass && classes.binOf(blocks.sizeOf(block)) === bin;
-        });
+        this.walkList(
+          `free list ${bin}`,
+          map.binHeadWords[bin],
+          this.freeBlocks,
+          4 * map.binHeadWords[bin],
+          (block) => {
+            bytes += blocks.sizeOf(block);
+            return blocks.stateOf(block) === sizeClass && classes.binOf(blocks.sizeOf(block)) === bin;
+          },
+        );
       }
       if (bytes !== lists.bytesIn(sizeClass)) this.report(`class ${sizeClass} miscounts its free bytes`);
       if (bytes > 0 && !lists.isMarked(sizeClass)) this.report(`the bitmap misses class ${sizeClass}`);
     }
   }
 
-  private checkRunLists(): void {
-    const { slots, runs } = this.parts;
-    for (const tag of runs.tags()) {
-      const name = `a list of ${slotSizeIn(tag)}-byte runs`;
-      this.walkList(name, runs.headOf(tag), this.partlyFreeRuns, 0, (node) => slots.tagAt(node) === tag);
-    }
-    for (const node of this.partlyFreeRuns)
-      this.report(`run ${runOf(node)} has free slots, and is in no list`);
-  }
-
   private checkLocalHeap(index: number): void {
-    const record = this.parts.map.recordOf(index);
+    const { words } = this;
+    const { blocks, map, pages, settings } = this.parts;
+    const record = map.recordOf(index);
     const name = `local heap ${index}`;
-    let [cached, remote] = [0, 0];
-    for (let size = Bytes.MinBlock as number; size <= Lists.MaxQuick; size += 8) {
-      cached += this.checkWaiting(`a quick list of ${name}`, quickListOf(record, size), size);
-    }
-    for (let box = 0; box < Lists.Outboxes; box++) {
-      remote += this.checkWaiting(`an outbox of ${name}`, record + Local.Outboxes + box);
-    }
-    for (let slotSize = 8; slotSize <= Page.MaxSlot; slotSize += 8) {
-      cached += this.checkSlotList(name, record + Local.Slots - 1 + slotSize / 8, slotSize);
-      remote += this.checkSlotList(name, record + Local.RemoteSlots - 1 + slotSize / 8, slotSize);
-    }
-    const counts = [
-      [Local.FreeBytes, this.checkBins(name, record, usedStateOf(index) + 1)],
-      [Local.CachedBytes, cached],
-      [Local.RemoteBytes, remote],
-      [Local.InboxBytes, this.checkWaiting(`the inbox of ${name}`, record + Local.Inbox)],
-    ];
-    if (counts.some(([word, bytes]) => this.words[record + word] !== bytes))
-      this.report(`${name} miscounts its free bytes`);
-  }
-
-  private checkBins(name: string, record: number, freeState: number): number {
-    const { blocks } = this.parts;
-    let bytes = 0;
-    for (let bin = 0; bin < Lists.Bins; bin++) {
-      const head = record + Local.Bins + bin;
-      const isMarked = (this.words[record + Local.Bitmap + (bin >> 5)] & (1 << bin)) !== 0;
-      if (isMarked !== (this.words[head] !== 0))
-        this.report(`the bitmap of ${name} is wrong about bin ${bin}`);
-      this.walkList(`bin ${bin} of ${name}`, head, this.freeBlocks, 4 * head, (block) => {
-        bytes += blocks.localSizeOf(block);
-        return blocks.stateOf(block) === freeState && binOf(blocks.localSizeOf(block)) === bin;
+    const expectCount = (counter: number, count: number): boolean =>
+      words[counter] === count || this.report(`${name} miscounts its free bytes`);
+    let spareBytes = 0;
+    for (let localClass = 0; localClass < map.localClassCount; localClass++) {
+      const lists = listsOf(record, localClass);
+      const hasClass = (address: number): boolean => classIn(pages.entryAt(address)) === localClass;
+      const isOwnPage = (page: number): boolean => hasClass(page) && ownerIn(pages.entryAt(page)) === index;
+      this.checkSlots(name, lists + List.Ready, hasClass);
+      this.walkList(`the partial pages of ${name}`, lists + List.Partial, this.partialPages, 0, isOwnPage);
+      this.walkList(`the spares of ${name}`, lists + List.Spare, this.freeBlocks, undefined, (spare) => {
+        const usable = (blocks.sizeOf(spare) - Bytes.Header) & -settings.alignment;
+        spareBytes += blocks.sizeOf(spare);
+        return blocks.stateOf(spare) === State.Cached
+          ? localClassOf(usable + 1) - 1 === localClass
+          : isOwnPage(spare);
       });
     }
-    return bytes;
+    expectCount(record + Local.SpareBytes, spareBytes);
+    for (let owner = 0; owner < map.localHeapCount; owner++) {
+      const outbox = map.outboxOf(record, owner);
+      expectCount(outbox + Outbox.Bytes, this.checkSlots(`an outbox of ${name}`, outbox + Outbox.First));
+    }
+    expectCount(record + Local.InboxBytes, this.checkSlots(`the inbox of ${name}`, record + Local.Inbox));
+    this.checkSlots(name, record + Local.Unsorted);
   }
 
-  private checkWaiting(name: string, head: number, size?: number): number {
-    const { blocks } = this.parts;
+  /** Crosses each slot off, which also ends a cycle. Returns their bytes. */
+  private checkSlots(name: string, head: number, belongs: (slot: number) => boolean = () => true): number {
+    const { pages } = this.parts;
     let bytes = 0;
-    this.walkList(name, head, this.freeBlocks, undefined, (block) => {
-      bytes += blocks.sizeOf(block);
-      return (
-        blocks.stateOf(block) === State.Cached && blocks.sizeOf(block) === (size ?? blocks.sizeOf(block))
-      );
-    });
-    return bytes;
-  }
-
-  private checkSlotList(name: string, head: number, slotSize: number): number {
-    let bytes = 0;
-    for (let slot = this.words[head]; slot !== 0; slot = this.parts.slots.nextOf(slot), bytes += slotSize) {
-      if (this.claimSlot(slot, slotSize)) continue;
-      this.report(`the free slots of ${name} are damaged at ${slot}`);
-      break;
+    for (let slot = this.words[head]; slot !== 0; slot = pages.nextOf(slot)) {
+      if (!this.slots.delete(slot) || !pages.hasChecksum(slot) || !belongs(slot)) {
+        this.report(`the free slots of ${name} are damaged at ${slot}`);
+        break;
+      }
+      bytes += slotSizeIn(pages.entryAt(slot));
     }
     return bytes;
   }
@@ -243,11 +225,12 @@ class HeapChecker {
   }
 
   private checkPageMap(): void {
-    const { slots, map, arena } = this.parts;
-    let pages = 0;
-    for (let page = runOf(map.firstBlock); page < arena.end; page += Page.Bytes) {
-      if (slots.slotSizeAt(page) !== 0) pages++;
+    const { pages, map, arena } = this.parts;
+    let bytes = 0;
+    for (let unit = pageOf(map.firstBlock, 0); unit < arena.end; unit += Page.Unit) {
+      if (pages.entryAt(unit) !== 0) bytes += Page.Unit;
     }
-    if (pages !== this.runCount) this.report(`the page map has ${pages} runs, and the heap ${this.runCount}`);
+    if (bytes !== this.pageBytes)
+      this.report(`the page map has ${bytes} bytes of pages, and the heap ${this.pageBytes}`);
   }
 }

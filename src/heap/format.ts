@@ -1,9 +1,10 @@
 import { Bytes, State } from './blocks.js';
+import { sizeOfLocalClass } from './local/local-classes.js';
+import { Tuning } from './local/tuning.js';
 import { Control, MemoryMap } from './memory-map.js';
 import type { Parts } from './parts.js';
 import { type Settings, writeSettings } from './settings.js';
 import { SizeClasses } from './size-classes.js';
-import { Page } from './slots.js';
 import { walkBlocks } from './walk.js';
 
 /** Lays out an empty heap. */
@@ -11,20 +12,18 @@ export function formatHeap(buffer: SharedArrayBuffer, settings: Settings): void 
   const map = new MemoryMap(settings, new SizeClasses(settings.bounds, settings.alignment));
   const bytes = new Uint8Array(buffer, 0, map.tablesEnd);
   if (!settings.startsZeroed) bytes.fill(0, settings.byteOffset, map.firstBlock).fill(0, map.limit);
-  placeFirstEnd(bytes, map);
+  startEmpty(bytes, map, settings);
   writeSettings(buffer, settings);
 }
 
 /** Empties a quiet heap. The headers are erased, so that old pointers stay invalid when the heap has grown again. */
 export function resetHeap(parts: Parts): void {
-  const { blocks, map, arena, slots, runs } = parts;
+  const { blocks, map, arena, settings } = parts;
   const { bytes, words } = blocks;
   const { end } = arena;
   const control = map.controlWords;
   try {
     for (const { block } of walkBlocks(parts)) {
-      if (block % Page.Bytes === 0 && slots.slotSizeAt(block) !== 0)
-        runs.close(block, slots.slotSizeAt(block));
       blocks.setState(block, 0);
     }
   } finally {
@@ -32,11 +31,15 @@ export function resetHeap(parts: Parts): void {
     words[control + Control.DirtyEnd] = Math.max(words[control + Control.DirtyEnd], end);
     words.fill(0, control + Control.OpenHeaps, map.firstBlock >>> 2);
     bytes.fill(0, map.limit);
-    placeFirstEnd(bytes, map);
+    startEmpty(bytes, map, settings);
   }
 }
 
-function placeFirstEnd(bytes: Uint8Array, map: MemoryMap): void {
+function startEmpty(bytes: Uint8Array, map: MemoryMap, { eagerPages }: Settings): void {
+  const words = new Int32Array(bytes.buffer, 0, map.firstBlock >>> 2);
   bytes[map.firstBlock - Bytes.Header + 1] = State.End;
-  new Uint32Array(bytes.buffer, 4 * (map.controlWords + Control.End), 1)[0] = map.firstBlock;
+  words[map.controlWords + Control.End] = map.firstBlock;
+  words[map.controlWords + Control.IsBusy] = Number(eagerPages);
+  for (let localClass = 0; localClass < map.localClassCount && !eagerPages; localClass++)
+    words[map.missWords + localClass] = Tuning.MissesToEarn + sizeOfLocalClass(localClass);
 }

@@ -24,8 +24,8 @@ const enum Counter {
   WaitNs = 3,
 }
 
-/** About a microsecond: longer than a holder that is running needs, shorter than a sleep costs. */
-const SPINS = 100;
+/** A few microseconds: longer than a holder that is running needs, shorter than a sleep costs. */
+const SPINS = 250;
 
 export interface LockCounters {
   acquisitions: number;
@@ -62,7 +62,8 @@ export class Locks {
   }
 
   acquire(lock: number): void {
-    if (!this.tryAcquire(lock)) this.acquireContended(lock);
+    if (Atomics.compareExchange(this.words, lock * Line.Words, LockWord.Unlocked, this.holder))
+      this.acquireContended(lock);
     this.counts[lock * Line.Doubles + Counter.Acquisitions]++;
   }
 
@@ -73,9 +74,8 @@ export class Locks {
   }
 
   release(lock: number): void {
-    const word = lock * Line.Words;
-    const held = Atomics.exchange(this.words, word, LockWord.Unlocked);
-    if ((held & LockWord.Awaited) !== 0) Atomics.notify(this.words, word, 1);
+    if (Atomics.exchange(this.words, lock * Line.Words, LockWord.Unlocked) & LockWord.Awaited)
+      this.wakeOne(lock);
   }
 
   wordOf(lock: number): number {
@@ -85,6 +85,10 @@ export class Locks {
   /** Changes a lock word, unless another thread changed it first. */
   replace(lock: number, expected: number, wanted: number): boolean {
     return Atomics.compareExchange(this.words, lock * Line.Words, expected, wanted) === expected;
+  }
+
+  private wakeOne(lock: number): void {
+    Atomics.notify(this.words, lock * Line.Words, 1);
   }
 
   wakeAll(lock: number): void {

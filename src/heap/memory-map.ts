@@ -1,22 +1,29 @@
 /*
- *   | settings | supervisor | control | bitmap | locks | blocks -> ... | records | list heads | huge sizes | page map |
- *   '------------------ control area ------------------'         limit '------------------- tables ------------------'
+ *   | settings | supervisor | control | bitmap | locks | misses | blocks -> ... | records | list heads | huge sizes | page map |
+ *   '----------------------- control area ----------------------'         limit '------------------- tables ------------------'
  */
-import { Bytes, mostLocalHeaps } from './blocks.js';
-import { Local } from './local/record.js';
-import { Line, LOCK_BYTES } from './lock.js';
+import { Bytes } from './blocks.js';
+import { localClassOf, sizeOfLocalClass } from './local/local-classes.js';
+import { List, Local, listsOf, Outbox } from './local/record.js';
+import { Line } from './lock.js';
+import { Page } from './pages.js';
 import { badSetting, type Settings, settingsBytes } from './settings.js';
 import type { SizeClasses } from './size-classes.js';
-import { Page, Tag } from './slots.js';
 
 const CACHE_LINE = 64;
-export const RUN_LISTS = Page.MaxSlot / 8;
+const KiB = 1024;
+/** A page's entry has 7 bits for its owner. */
+const MOST_LOCAL_HEAPS = 127;
+/** A spare's size must fit its header. */
+const LARGEST_LOCAL_SIZE = Bytes.HugeBlock / 2;
 
-/** The records of the local heaps get this share of the capacity. */
-const RECORD_SHARE = 256;
-/** A small heap still gets a few records, one for each 32 KiB. */
-const FEWEST_RECORDS = 4;
-const BYTES_FOR_A_RECORD = 32 * 1024;
+/**
+ * Guards the end of the heap. It has the number that no class has.
+ *
+ * The order of locks is: an inbox, the growth lock, the classes from the largest down, the recovery lock. A thread
+ * never waits for a lock that comes before one it holds, nor for that of a local heap. So no cycle of waiters can form.
+ */
+export const GROWTH_LOCK = 0;
 
 /** The words of the control line. Every thread reads it, and all of them change rarely. */
 export const enum Control {
@@ -28,7 +35,7 @@ export const enum Control {
   Generation,
   /** Counts the handles ever made. */
   Handles,
-  /** The local heaps that are open, which share the budget. */
+  /** The local heaps that are open, which share the limits. */
   OpenHeaps,
   /** The local heaps that were ever open. They are the first ones. */
   UsedHeaps,
@@ -36,10 +43,10 @@ export const enum Control {
   RepairsDue,
   /** The first of the blocks that a repair left to be freed. */
   Orphans,
-  /** The alignment for which each class's `NoFit` holds. */
-  NoFitAlignment,
-  /** The most bytes that were seen in use at once. */
-  PeakUsed,
+  /** The alignment, plus its offset, for which each class's `NoFit` holds. */
+  NoFitPlacement,
+  /** Not 0 once the heap has had enough traffic to spend space on speed. */
+  IsBusy,
   /** The length that the heap may reach without another collection. */
   CollectAt,
   /** Counts the answers to requests for free memory. A thread that has asked sleeps on it. */
@@ -47,12 +54,11 @@ export const enum Control {
 }
 
 /** What a class keeps on its lock's cache line, around the lock's counters. */
-export const enum Spare {
+export const enum ClassWord {
   /** If not 0, the class has no fit for this many bytes. */
   NoFit = 1,
-  FreeBlockBytes = 8,
-  FreeSlotBytes = 9,
-  /** Two words: see `Intent`. */
+  FreeBytes = 8,
+  /** Two words: see `intent.ts`. */
   Intent = 10,
   /** The heads of its first bins. A class with more has the rest in the table. */
   Heads = 12,
@@ -67,19 +73,24 @@ export class MemoryMap {
   /** The growth lock, one lock for each class, and the recovery lock. */
   readonly locks: number;
   readonly recoveryLock: number;
+  /** A counter for each local class: see `Refill`. */
+  readonly missWords: number;
   readonly controlBytes: number;
   readonly firstBlock: number;
   /** The highest address that the epilogue can have. */
   readonly limit: number;
   readonly localHeapCount: number;
+  readonly localClassCount: number;
+  /** 0 when there are no local heaps. */
+  readonly largestLocalSize: number;
   /** Where the head of each free list lies. */
   readonly binHeadWords: Int32Array;
-  readonly runHeadWords: number;
   /** These two are indexed by absolute address, so their entry 0 may lie before the table. */
   readonly hugeSizeWords: number;
-  readonly pageMap: number;
+  readonly pageMapWords: number | undefined;
   readonly tablesEnd: number;
-  private readonly records: number;
+  private readonly recordsWord: number;
+  private readonly recordWords: number;
 
   constructor(settings: Settings, classes: SizeClasses) {
     const { byteOffset, bytes, alignment } = settings;
@@ -89,26 +100,29 @@ export class MemoryMap {
     this.bitmapWords = (controlLines + CACHE_LINE) / 4;
     this.locks = controlLines + 2 * CACHE_LINE;
     this.recoveryLock = classes.count + 1;
-    const controlEnd = this.locks + (this.recoveryLock + 1) * LOCK_BYTES;
+    this.missWords = this.lockWordOf(this.recoveryLock + 1);
+    this.localHeapCount = settings.threadCache ? localHeapsFor(bytes) : 0;
+    const hasPages = this.localHeapCount > 0;
+    this.localClassCount = hasPages ? localClassOf(Math.min(bytes / 256, LARGEST_LOCAL_SIZE)) + 1 : 0;
+    this.largestLocalSize = hasPages ? sizeOfLocalClass(this.localClassCount - 1) & -alignment : 0;
+    const controlEnd = roundUp(4 * (this.missWords + this.localClassCount), CACHE_LINE);
     this.controlBytes = controlEnd - byteOffset;
     this.firstBlock = controlEnd + alignment;
 
-    this.localHeapCount = settings.threadCache
-      ? Math.min(recordsFor(bytes), mostLocalHeaps(classes.count))
-      : 0;
     this.tablesEnd = roundDown(byteOffset + bytes, 4);
-    const pages = this.tablesEnd - roundUp(entriesFor(bytes, Page.Bytes), 4);
-    const hugeSizes = pages - 4 * entriesFor(bytes, Bytes.HugeBlock);
-    this.pageMap = pages - Math.floor(byteOffset / Page.Bytes);
-    this.hugeSizeWords = hugeSizes / 4 - Math.floor(byteOffset / Bytes.HugeBlock);
-    this.runHeadWords = hugeSizes / 4 - RUN_LISTS * Math.min(Tag.Owners, this.localHeapCount);
-    const headTable = this.runHeadWords - classes.binCount;
+    const pageMap = this.tablesEnd / 4 - (hasPages ? entriesFor(bytes, Page.Unit) : 0);
+    const hugeSizes = pageMap - entriesFor(bytes, Bytes.HugeBlock);
+    this.pageMapWords = hasPages ? pageMap - Math.floor(byteOffset / Page.Unit) : undefined;
+    this.hugeSizeWords = hugeSizes - Math.floor(byteOffset / Bytes.HugeBlock);
+    const headTable = hugeSizes - classes.binCount;
     this.binHeadWords = Int32Array.from(classes.classOfBin, (sizeClass, bin) => {
-      const place = Spare.Heads + bin - classes.firstBin[sizeClass];
+      const place = ClassWord.Heads + bin - classes.firstBin[sizeClass];
       return place < Line.Words ? this.lockWordOf(sizeClass) + place : headTable + bin;
     });
-    this.records = roundDown(headTable * 4, CACHE_LINE) - 4 * Local.Words * this.localHeapCount;
-    this.limit = this.records;
+    const listWords = List.Words * this.localClassCount + Outbox.Words * this.localHeapCount;
+    this.recordWords = roundUp(Local.Lists + listWords, Line.Words);
+    this.recordsWord = roundDown(headTable, Line.Words) - this.recordWords * this.localHeapCount;
+    this.limit = 4 * this.recordsWord;
 
     if (this.limit - this.firstBlock < Bytes.MinBlock) {
       const needed = bytes + roundUp(this.firstBlock + Bytes.MinBlock - this.limit, CACHE_LINE);
@@ -121,27 +135,29 @@ export class MemoryMap {
     return (this.locks >>> 2) + lock * Line.Words;
   }
 
-  /** The number of the lock whose line starts at `word`. The locks in the records are numbered in this way. */
-  lockAt(word: number): number {
-    return (word - (this.locks >>> 2)) >> 4;
-  }
-
-  /** Whether this is the lock of a local heap. */
-  isLease(lock: number): boolean {
-    return (
-      lock > this.recoveryLock && (this.lockWordOf(lock) - this.recordOf(0)) % Local.Words === Local.Lock
-    );
-  }
-
   /** The first word of a local heap's record. */
   recordOf(localHeap: number): number {
-    return (this.records >>> 2) + localHeap * Local.Words;
+    return this.recordsWord + localHeap * this.recordWords;
+  }
+
+  outboxOf(record: number, owner: number): number {
+    return listsOf(record, this.localClassCount) + Outbox.Words * owner;
+  }
+
+  /** The number of a local heap's lock. Locks are numbered by their cache lines. */
+  leaseOf(localHeap: number): number {
+    return (this.recordOf(localHeap) + Local.Lock - this.lockWordOf(0)) >> 4;
+  }
+
+  inboxLockOf(localHeap: number): number {
+    return this.leaseOf(localHeap) + (Local.InboxLock >> 4);
   }
 }
 
-function recordsFor(bytes: number): number {
-  const byShare = bytes / RECORD_SHARE / (4 * Local.Words);
-  return Math.floor(Math.max(byShare, Math.min(FEWEST_RECORDS, bytes / BYTES_FOR_A_RECORD)));
+/** One for each 256 KiB. A small heap still gets a few. */
+function localHeapsFor(bytes: number): number {
+  const count = Math.max(bytes / (256 * KiB), Math.min(4, bytes / (32 * KiB)));
+  return Math.floor(Math.min(count, MOST_LOCAL_HEAPS));
 }
 
 /** One more than would fit, since the heap need not start on a multiple of `stride`. */

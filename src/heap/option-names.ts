@@ -8,6 +8,7 @@ const OTHER_NAMES: Readonly<Record<string, readonly string[]>> = {
   layout: ['buckets', 'classes', 'sizeclasses', 'bins'],
   alignment: ['align'],
   threadCache: ['cache', 'tcache'],
+  eagerPages: [],
   owner: ['thread', 'threadid', 'tid', 'ownerid'],
   lockTimeoutMs: ['timeout', 'timeoutms', 'locktimeout'],
 };

@@ -5,7 +5,12 @@ import { subdividedPowersOfTwo } from './layout.js';
 const BINS_PER_POWER_OF_TWO = 4;
 
 const NO_LIMIT = 2 ** 32 - 1;
-/** `binOf` starts from a table with 2^5 entries for each power of two. */
+const enum Table {
+  /** Sizes below this have their bin in a table. */
+  Bytes = 16 << 10,
+}
+
+/** For larger ones, the search starts from a table with 2^5 entries for each power of two. */
 const HINT_BITS = 5;
 
 /**
@@ -20,6 +25,7 @@ export class SizeClasses {
   /** Class c has the bins from `firstBin[c]` up to `firstBin[c + 1]`. */
   readonly firstBin: Uint16Array;
   private readonly largestInBin: Uint32Array;
+  private readonly smallBins = new Uint16Array(Table.Bytes / 8);
   private readonly binHints = new Uint16Array(32 << HINT_BITS);
 
   constructor(bounds: readonly number[], alignment: number) {
@@ -40,9 +46,15 @@ export class SizeClasses {
       while (binLimits[bin] < smallestSizeOf(hint)) bin++;
       this.binHints[hint] = bin;
     }
+    for (let bin = 0, from = 0; from < this.smallBins.length; from = (binLimits[bin++] >>> 3) + 1)
+      this.smallBins.fill(bin, from, (binLimits[bin] >>> 3) + 1);
   }
 
   binOf(blockSize: number): number {
+    return blockSize < Table.Bytes ? this.smallBins[blockSize >> 3] : this.searchBin(blockSize);
+  }
+
+  private searchBin(blockSize: number): number {
     let bin = this.binHints[hintOf(blockSize)];
     while (blockSize > this.largestInBin[bin]) bin++;
     return bin;

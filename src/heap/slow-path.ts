@@ -1,111 +1,106 @@
-import type { Allocator } from './allocator.js';
-import { CentralHeap } from './central/central-heap.js';
+import { checkedSize, pointerOf } from './arguments.js';
+import { alignedBlockSize, Bytes, blockSizeFor } from './blocks.js';
+import type { Placement } from './central/placement.js';
 import { HeapError, isLockTimeout } from './errors.js';
-import type { FastPath } from './local/fast-path.js';
+import { Guard } from './guard.js';
+import { Collector } from './local/collector.js';
+import type { Fallback } from './local/fast-path.js';
+import { sendSlot } from './local/inboxes.js';
 import { Leases } from './local/leases.js';
-import { Local } from './local/record.js';
-import { holderCodeOf, Line, LockWord } from './lock.js';
+import { Refill } from './local/refill.js';
+import { holderCodeOf } from './lock.js';
 import { Control } from './memory-map.js';
 import type { Parts } from './parts.js';
-import { Recovery } from './recovery/recovery.js';
-import { Supervision } from './supervision.js';
+import { Pointers } from './pointers.js';
 
 /** How long `reclaim` waits for a lock, whose holder may be another ended thread that is still to be reclaimed. */
 export const RECLAIM_WAIT_MS = 50;
 
-/** Everything that one handle does which may take a lock. Whatever such a call throws, the heap stays sound. */
-export class SlowPath {
-  /**
-   * The fast path of the local heap that this handle used last. V8 treats a property that never changes as a
-   * constant, so `fast` must not start as undefined. Adding it later changes the hidden class of its object and
-   * discards the code that uses that object, so it has an object of its own.
-   */
-  readonly latest: { fast?: FastPath } = {};
+/** One handle's calls that may take a lock. With the cache off, that is all of them. */
+export class SlowPath implements Fallback {
+  readonly guard: Guard;
   readonly leases: Leases;
-  private readonly central: CentralHeap;
-  private readonly recovery: Recovery;
-  private readonly supervision: Supervision;
-  private readonly words: Uint32Array;
-  private readonly control: number;
-  private generation: number;
+  /** Blocks that a call had no more use for, and could not free because a lock did not come. */
+  readonly leftovers: number[] = [];
+  private readonly pointers: Pointers;
+  private readonly collector: Collector;
+  private readonly refill: Refill;
+  private readonly largestRequest: number;
 
   constructor(private readonly parts: Parts) {
-    this.words = parts.blocks.words;
-    this.control = parts.map.controlWords;
-    this.generation = Atomics.load(this.words, this.control + Control.Generation);
+    const { blocks, map } = parts;
     // Never 0, which in a record stands for no handle.
-    const handle = (Atomics.add(this.words, this.control + Control.Handles, 1) % 2 ** 30) + 1;
-    this.central = new CentralHeap(parts);
-    this.recovery = new Recovery(parts);
-    this.leases = new Leases(parts, this.central, this.recovery, handle);
-    this.supervision = new Supervision(parts);
-    this.supervision.register();
+    const handle = (Atomics.add(blocks.words, map.controlWords + Control.Handles, 1) % 2 ** 30) + 1;
+    this.guard = new Guard(parts);
+    this.pointers = new Pointers(parts);
+    this.leases = new Leases(parts, handle, this);
+    this.collector = new Collector(parts, this.leases);
+    this.refill = new Refill(parts, this.collector);
+    this.largestRequest = map.limit - map.firstBlock - Bytes.Header;
   }
 
-  get isStale(): boolean {
-    return this.words[this.control + Control.Generation] !== this.generation;
+  malloc(size: number, placement = this.parts.arena.plain): number {
+    if (this.leftovers.length > 0) this.freeLeftovers();
+    return this.isServable(size) ? this.guard.run(this.allocate, size, placement) : 0;
   }
 
-  assertCurrent(): void {
-    if (!this.isStale) return;
-    throw new HeapError('STALE_HANDLE', 'the heap was reset after this handle was made: attach to it again');
-  }
-
-  /** Call before judging a pointer: in a step that an exception has ended, a free block can look used. */
-  settle(): void {
-    this.assertCurrent();
-    if (this.recovery.isDue) this.guard(() => {});
-  }
-
-  /** Makes this the only handle that may still be used. */
-  renew(): void {
-    this.generation = (Atomics.add(this.words, this.control + Control.Generation, 1) + 1) >>> 0;
-  }
-
-  /** Runs `action` on this thread's local heap, or on the central heap if it has none. */
-  call<Result>(action: (allocator: Allocator) => Result): Result {
-    return this.guard(() => action(this.allocator()));
-  }
-
-  /** Like `call`. If `action` returns 0, the memory of idle threads is collected, and the central heap tries again. */
-  allocate(action: (allocator: Allocator) => number): number {
-    return this.guard(() => action(this.allocator()) || this.collectAndRetry(action));
-  }
-
-  /** Frees a block, or with `isSlot` a slot. Returns as `Allocator.freeSlot` does. */
-  free(ptr: number, size: number, isSlot: boolean): number {
-    let [isFreed, run] = [false, 0];
-    try {
-      this.call((allocator) => {
-        if (isSlot) run = allocator.freeSlot(ptr, size);
-        else allocator.freeBlock(ptr, size);
-        isFreed = true;
-        allocator.keepLimits();
-      });
-    } catch (error) {
-      // A timeout tells the caller that nothing has changed. The budget can wait for a later call.
-      if (!isFreed || !isLockTimeout(error)) throw error;
+  /** It waits for locks only before it frees, so after a timeout the block is still live. */
+  free(block: number | ArrayBufferView): void {
+    if (block === 0) {
+      this.guard.assertCurrent();
+      return;
     }
-    return run;
+    const ptr = typeof block === 'number' ? block : pointerOf(block, this.parts);
+    if (this.guard.run(this.release, ptr, this.usableSize(ptr))) this.keepLimits();
+  }
+
+  /** The free has taken place, so a lock that does not come is no error. */
+  keepLimits(idleClass?: number): void {
+    try {
+      this.guard.run(this.trim, idleClass);
+    } catch (error) {
+      if (!isLockTimeout(error)) throw error;
+    }
+  }
+
+  /** Throws unless the pointer is live. */
+  usableSize(ptr: number): number {
+    this.guard.settle();
+    const usable = this.pointers.usableAt(ptr);
+    if (usable === 0) throw this.pointers.errorFor(ptr);
+    return usable;
+  }
+
+  /** False for 0, and for a size that no empty heap could hold. Throws for one that is no size. */
+  isServable(size: number): boolean {
+    if (typeof size === 'number' && size >>> 0 === size && size !== 0 && size <= this.largestRequest)
+      return true;
+    this.guard.assertCurrent();
+    checkedSize(size);
+    return false;
+  }
+
+  /** For the failed free of a block that a call had no more use for. The call has made its change, and must return. */
+  postpone(ptr: number, error: unknown): void {
+    // After a stack overflow it is unknown whether the block is free.
+    if (!(error instanceof HeapError)) return;
+    if (error.code !== 'LOCK_TIMEOUT') throw error;
+    this.leftovers.push(ptr);
   }
 
   detach(): void {
-    this.guard(() => {
-      this.recovery.freeOrphans();
+    this.freeLeftovers();
+    this.guard.run(() => {
+      this.guard.recovery.freeOrphans();
       this.leases.detach();
+      this.collector.closeIdle(false);
     });
-  }
-
-  /** For an action that needs a quiet heap. It keeps the supervisor out, and repairs what an exception has left. */
-  quietly<Result>(action: () => Result): Result {
-    this.guard(() => this.leases.repairOwn());
-    return this.supervision.exclusively(action);
   }
 
   /** Marks the locks of a thread that has ended. Whoever waits for one of them then repairs it. */
   abandon(owner: number): void {
-    this.recovery.abandon(holderCodeOf(owner));
-    this.supervision.releaseFor(owner);
+    this.guard.recovery.abandon(holderCodeOf(owner));
+    this.guard.supervision.releaseFor(owner);
   }
 
   /** Takes back the free memory of ended threads. False if a lock was in the way: a later collection gets the rest. */
@@ -114,9 +109,9 @@ export class SlowPath {
     const { timeoutMs } = locks;
     locks.timeoutMs = Math.min(timeoutMs, RECLAIM_WAIT_MS);
     try {
-      this.guard(() => {
-        this.leases.closeIdle();
-        this.recovery.freeOrphans();
+      this.guard.run(() => {
+        this.collector.closeIdle(true);
+        this.guard.recovery.freeOrphans();
       });
       return true;
     } catch (error) {
@@ -127,50 +122,46 @@ export class SlowPath {
     }
   }
 
-  private allocator(): Allocator {
-    const local = this.leases.acquire();
-    if (!local) return this.central;
-    this.latest.fast = local.fast;
-    this.parts.space.callerIntent.at = local.intent.at;
-    return local;
+  private freeLeftovers(): void {
+    for (const ptr of this.leftovers.splice(0)) {
+      try {
+        this.free(ptr);
+      } catch (error) {
+        this.postpone(ptr, error);
+      }
+    }
   }
 
-  private collectAndRetry(action: (allocator: Allocator) => number): number {
-    return this.leases.collect(() => {
-      this.parts.space.callerIntent.at = 0;
-      this.recovery.freeOrphans();
-      return action(this.central);
+  private readonly allocate = (request: number, placement: Placement): number => {
+    const { arena, settings, space } = this.parts;
+    const size = alignedBlockSize(blockSizeFor(request, settings.alignment), placement.alignment);
+    const heap = this.leases.acquire();
+    const ptr = heap
+      ? this.refill.allocate(heap, request, size, placement)
+      : space.takeFit(size, placement) || arena.takeOrGrow(size, placement);
+    return ptr || this.allocateInFullHeap(request, size, placement);
+  };
+
+  private allocateInFullHeap(request: number, size: number, placement: Placement): number {
+    const { arena, settings } = this.parts;
+    return this.collector.collectAll(() => {
+      this.guard.recovery.freeOrphans();
+      const block = arena.takeOrGrow(size, placement) || arena.takeLastResort(size, placement);
+      return block || (placement.alignment === settings.alignment ? this.collector.takeAnySlot(request) : 0);
     });
   }
 
-  private guard<Result>(action: () => Result): Result {
-    const { recovery, words } = this;
-    const { locks, space, map } = this.parts;
-    this.assertCurrent();
-    this.supervision.register();
-    try {
-      // A repair takes all the locks that name this thread. So it must be over before the thread takes new ones.
-      if (recovery.isDue) recovery.repair();
-      space.callerIntent.at = 0;
-      return action();
-    } catch (error) {
-      // `Recovery.abandon`, with no call of our own: after a stack overflow there may be no room for one.
-      for (let at = 0; at < recovery.allLocks.length; at++) {
-        const lock = recovery.allLocks[at];
-        const index = lock * Line.Words;
-        for (
-          let word = locks.words[index];
-          (word & ~LockWord.Awaited) === locks.holder;
-          word = locks.words[index]
-        ) {
-          if (lock > map.recoveryLock) locks.words[index + Local.Handle] = 0;
-          Atomics.compareExchange(locks.words, index, word, word | LockWord.Abandoned);
-        }
-      }
-      Atomics.add(words, this.control + Control.RepairsDue, 1);
-      for (let at = 0; at < recovery.allLocks.length; at++)
-        Atomics.notify(locks.words, recovery.allLocks[at] * Line.Words);
-      throw error;
-    }
-  }
+  /** True if the local heap is now over a limit. */
+  private readonly release = (ptr: number, usable: number): boolean => {
+    const { pages, space } = this.parts;
+    const fast = this.leases.acquire()?.fast;
+    const entry = pages.entryAt(ptr);
+    if (fast && entry !== 0) return fast.put(ptr, entry);
+    if (fast?.keepBlock(ptr)) return fast.hasTooManySpares;
+    if (entry !== 0) sendSlot(this.parts, ptr);
+    else space.release(ptr, usable + Bytes.Header);
+    return false;
+  };
+
+  private readonly trim = (idleClass?: number): void => this.leases.acquire()?.keepLimits(idleClass);
 }

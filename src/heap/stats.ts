@@ -1,11 +1,10 @@
 import { Bytes } from './blocks.js';
-import { GROWTH_LOCK } from './central/class-locks.js';
-import { heldBytesOf } from './local/budget.js';
-import { binOf, Lists, Local } from './local/record.js';
+import { sizeOfLocalClass } from './local/local-classes.js';
+import { List, Local, listsOf, Outbox } from './local/record.js';
 import type { LockCounters } from './lock.js';
-import { Control, RUN_LISTS } from './memory-map.js';
+import { Control, GROWTH_LOCK } from './memory-map.js';
+import { Page, PageWord, slotSizeIn } from './pages.js';
 import type { Parts } from './parts.js';
-import { Page } from './slots.js';
 
 export interface LockStats extends LockCounters {
   name: string;
@@ -34,7 +33,7 @@ export interface HeapStats {
 
 /** `localHeap` is that of the handle that asks, if it has one. */
 export function statsOf(parts: Parts, localHeap: number | undefined): HeapStats {
-  const { settings, classes, map, arena, lists, runs, locks } = parts;
+  const { settings, classes, map, arena, lists, locks } = parts;
   const classLocks: LockStats[] = [];
   let freeBytes = lists.peekBytes();
   for (let sizeClass = 1; sizeClass <= classes.count; sizeClass++) {
@@ -42,9 +41,12 @@ export function statsOf(parts: Parts, localHeap: number | undefined): HeapStats 
     const bound: number | undefined = settings.bounds[sizeClass - 1];
     const name = bound === undefined ? `${minSize}+` : `${minSize}-${bound}`;
     classLocks.push({ name, minSize, maxSize: bound ?? 2 ** 32 - 1, ...locks.counters(sizeClass) });
-    freeBytes += runs.freeBytesIn(sizeClass);
   }
-  const cachedBytes = localHeap === undefined ? 0 : heldBytesOf(parts.blocks.words, map.recordOf(localHeap));
+  for (let index = 0; index < usedHeapsOf(parts); index++) {
+    const record = map.recordOf(index);
+    if (parts.blocks.words[record + Local.IsOpen] === 0) freeBytes += freeBytesOf(parts, record);
+  }
+  const cachedBytes = localHeap === undefined ? 0 : freeBytesOf(parts, map.recordOf(localHeap));
   return {
     heapBytes: heapBytesOf(parts),
     controlBytes: map.controlBytes,
@@ -57,20 +59,46 @@ export function statsOf(parts: Parts, localHeap: number | undefined): HeapStats 
 }
 
 /** All the blocks, and as much of each table as the heap can have used. */
-function heapBytesOf({ arena, blocks, classes, locks, map, settings }: Parts): number {
-  const { words } = blocks;
+export function heapBytesOf(parts: Parts): number {
+  const { arena, classes, locks, map, pages, settings } = parts;
   const blockBytes = arena.bytes;
   let heads = 0;
   for (let sizeClass = 1; sizeClass <= classes.count && heads === 0; sizeClass++) {
     if (locks.counters(sizeClass).acquisitions > 0) heads = classes.binOf(blockBytes) + 1;
   }
-  const usedHeaps = Math.min(words[map.controlWords + Control.UsedHeaps], map.localHeapCount);
+  const earned = pages.words
+    .subarray(map.missWords, map.missWords + map.localClassCount)
+    .filter((left) => left <= 0);
+  const usedHeaps = usedHeapsOf(parts);
+  let pagesEnd = map.firstBlock;
   for (let index = 0; index < usedHeaps; index++) {
-    const record = map.recordOf(index);
-    heads += binOf(blockBytes) + (words[record + Local.QuickLimit] >> 3);
-    if (words[record + Local.HasSlots] !== 0) heads += Lists.SlotSizes + RUN_LISTS;
-    if (usedHeaps > 1) heads += Lists.Outboxes + Lists.SlotSizes + 1;
+    heads += List.Words * earned.length + Outbox.Words * (usedHeaps - 1);
+    pagesEnd = Math.max(pagesEnd, parts.blocks.words[map.recordOf(index) + Local.PagesEnd]);
   }
-  const tables = 4 * Math.ceil(blockBytes / Bytes.HugeBlock) + Math.ceil(blockBytes / Page.Bytes);
-  return settings.alignment + blockBytes + 4 * heads + tables;
+  const entries =
+    Math.ceil(blockBytes / Bytes.HugeBlock) + Math.ceil((pagesEnd - map.firstBlock) / Page.Unit);
+  return settings.alignment + blockBytes + 4 * (heads + entries);
+}
+
+function usedHeapsOf({ blocks, map }: Parts): number {
+  return Math.min(blocks.words[map.controlWords + Control.UsedHeaps], map.localHeapCount);
+}
+
+/** Counted here, so that the fast path need not. Another thread may change the lists meanwhile, so each walk is bounded. */
+function freeBytesOf(parts: Parts, record: number): number {
+  const { arena, blocks, map, pages } = parts;
+  const { words } = blocks;
+  let bytes = words[record + Local.SpareBytes] + words[record + Local.InboxBytes];
+  for (let owner = 0; owner < usedHeapsOf(parts); owner++)
+    bytes += words[map.outboxOf(record, owner) + Outbox.Bytes];
+  for (let localClass = 0; localClass < map.localClassCount; localClass++) {
+    const lists = listsOf(record, localClass);
+    let slot = words[lists + List.Ready];
+    for (; slot !== 0 && pages.hasChecksum(slot) && bytes < arena.bytes; slot = pages.nextOf(slot))
+      bytes += sizeOfLocalClass(localClass);
+    let page = words[lists + List.Partial];
+    for (; page !== 0 && pages.entryAt(page) !== 0 && bytes < arena.bytes; page = blocks.nextOf(page))
+      bytes += (words[(page >>> 2) + PageWord.FreeCount] || 1) * slotSizeIn(pages.entryAt(page));
+  }
+  return Math.min(bytes, arena.bytes);
 }

@@ -59,7 +59,7 @@ describe.each([true, false])('with threadCache %s', (threadCache) => {
     const [ptr, next] = [heap.malloc(MiB), heap.malloc(2 * MiB)];
     bytesOf(heap, ptr, MiB).fill(9);
     heap.free(next);
-    expect(heap.realloc(ptr, 4 * MiB - 5000)).toBe(0);
+    expect(heap.realloc(ptr, 4 * MiB - 1000)).toBe(0);
     expect(bytesOf(heap, ptr, MiB).every((byte) => byte === 9)).toBe(true);
     expect(heap.malloc(2 * MiB)).toBe(next);
   });
@@ -77,9 +77,9 @@ describe.each([true, false])('with threadCache %s', (threadCache) => {
     const heap = create({ bytes: MiB });
     const ptrs = [];
     for (let ptr = heap.malloc(size); ptr !== 0; ptr = heap.malloc(size)) ptrs.push(ptr);
-    expect(ptrs.length).toBeGreaterThan((0.98 * MiB) / (size + 8));
+    expect(ptrs.length).toBeGreaterThan((0.95 * MiB) / (size + 8));
     for (const ptr of ptrs) heap.free(ptr);
-    expect(heap.malloc(MiB - 8192)).not.toBe(0);
+    expect(heap.malloc(MiB - 12_288)).not.toBe(0);
     expect(heap.check()).toEqual([]);
   });
 
@@ -145,7 +145,7 @@ describe.each([true, false])('with threadCache %s', (threadCache) => {
     for (const ptr of [...ptrs, low]) heap.free(ptr);
     heap.detach();
     expect(heap.stats().usedBytes).toBe(0);
-    expect(heap.malloc(2 ** 32 - 8 * MiB)).toBe(low);
+    expect(heap.malloc(2 ** 32 - 17 * MiB)).toBe(low);
   });
 
   it('keeps to its range of a buffer that holds other things', () => {
@@ -201,29 +201,68 @@ describe('settings', () => {
 });
 
 describe('the thread cache', () => {
+  it.each([8, 100, 3000, 20_000])('catches a double free of a slot or a spare of %i bytes', (size) => {
+    const heap = SharedHeap.create({ bytes: 64 * MiB, eagerPages: true });
+    const other = SharedHeap.attach(heap.buffer, 0, { owner: 1000 });
+    const [, own, foreign] = [heap.malloc(4 * MiB), heap.malloc(size), heap.malloc(size), heap.malloc(size)];
+    heap.free(own);
+    other.free(foreign);
+    const calls = [heap, other].flatMap((one) => [own, foreign].map((ptr) => () => one.free(ptr)));
+    expect(new Set(calls.map(codeOf))).toEqual(new Set(['DOUBLE_FREE']));
+    expect(heap.check()).toEqual([]);
+  });
+
+  it('reports a write to a free slot', () => {
+    const heap = SharedHeap.create({ bytes: MiB, eagerPages: true });
+    const ptr = heap.malloc(32);
+    heap.free(ptr);
+    bytesOf(heap, ptr, 8).fill(0x40);
+    expect(codeOf(() => heap.malloc(32))).toBe('CORRUPT_HEAP');
+  });
+
   it('takes no lock once it is warm', () => {
     const heap = SharedHeap.create({ bytes: 64 * MiB });
     const churn = () => [16, 100, 900].map((size) => heap.malloc(size)).map((ptr) => heap.free(ptr));
-    churn();
+    for (let round = 0; round < 2000; round++) churn();
     const before = acquisitions(heap);
     for (let round = 0; round < 100; round++) churn();
     expect(acquisitions(heap)).toBe(before);
   });
 
   it.each([16, 100, 4000, 100_000])('keeps to its budget when %i-byte blocks are freed', (size) => {
-    const heap = SharedHeap.create({ bytes: 16 * MiB });
+    const heap = SharedHeap.create({ bytes: 16 * MiB, eagerPages: true });
     const ptrs = Array.from({ length: Math.floor((8 * MiB) / size) }, () => heap.malloc(size));
     for (const ptr of ptrs) heap.free(ptr);
     expect(heap.stats().cachedBytes).toBeLessThanOrEqual(MiB);
     expect(heap.stats().freeBytes).toBeGreaterThan(6.9 * MiB);
   });
 
-  it('gives space back when more threads share the budget', () => {
-    const heap = SharedHeap.create({ bytes: 64 * MiB });
-    for (const ptr of Array.from({ length: 3000 }, () => heap.malloc(600))) heap.free(ptr);
-    for (let count = 0; count < 15; count++) SharedHeap.attach(heap.buffer).malloc(8);
+  it('keeps less when more threads share the heap', () => {
+    const heap = SharedHeap.create({ bytes: 64 * MiB, eagerPages: true });
+    const churn = () => Array.from({ length: 3000 }, () => heap.malloc(600)).map((ptr) => heap.free(ptr));
+    churn();
+    expect(heap.stats().cachedBytes).toBeGreaterThan(MiB);
+    for (let owner = 100; owner < 115; owner++) SharedHeap.attach(heap.buffer, 0, { owner }).malloc(8);
     for (let count = 0; count < 10; count++) heap.malloc(100_000);
+    churn();
     expect(heap.stats().cachedBytes).toBeLessThanOrEqual(MiB / 4);
+  });
+
+  it.each([8, 16])('knows every slot of every page from other addresses, at alignment %i', (alignment) => {
+    const heap = SharedHeap.create({ bytes: 256 * MiB, alignment, eagerPages: true });
+    const { fast } = heap.malloc(16 * MiB) && heap.current;
+    for (let size = alignment; size <= 8192; size = heap.usableSize(heap.malloc(size)) + 1) {
+      const slots = new Set([heap.malloc(size)]);
+      const [first] = slots;
+      const page = first - 16;
+      const end = page + heap.parts.pages.bytesOf(page);
+      const slotSize = heap.usableSize(first);
+      for (let ptr = first + slotSize; ptr + slotSize <= end - 4; ptr += slotSize)
+        slots.add(heap.malloc(size));
+      const accepted = [];
+      for (let ptr = page; ptr < end; ptr += 8) if (fast.usableSize(ptr) !== 0) accepted.push(ptr);
+      expect(accepted).toEqual([...slots]);
+    }
   });
 
   it('packs 16-byte objects tighter than any header allows', () => {

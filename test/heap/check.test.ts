@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { SharedHeap } from '../../dist/heap/index.js';
 
-/** Two free blocks in one list, used blocks around them, and a run with two free slots. */
+/** Two free blocks in one list, and used blocks around them. */
 function soundHeap() {
   const heap = SharedHeap.create({ bytes: 1 << 20 });
   const [used, older, , newer, beside] = Array.from({ length: 6 }, () => heap.malloc(2000));
@@ -10,8 +10,8 @@ function soundHeap() {
   for (const ptr of [older, newer, ...slots.slice(100, 102)]) heap.free(ptr);
   heap.detach();
   expect(heap.check()).toEqual([]);
-  const [first, second] = heap.parts.blocks.prevOf(newer) === 0 ? [newer, older] : [older, newer];
-  return { heap, ...heap.parts, used, first, second, beside, slot: slots[100], run: slots[100] & -1024 };
+  const [first, second] = heap.parts.blocks.nextOf(newer) !== 0 ? [newer, older] : [older, newer];
+  return { heap, ...heap.parts, used, first, second, beside };
 }
 
 const binHead = ({ map, classes }, size) => map.binHeadWords[classes.binOf(size)];
@@ -26,62 +26,56 @@ it.each([
   ['unknown state', (h) => h.blocks.setState(h.used, 0xff)],
   ['in its footer', (h) => h.blocks.setNext(h.first + 2000, 64)],
   ['whether the block before it is free', (h) => h.blocks.setLeftState(h.beside, 0)],
-  ['follows a free block', (h) => h.lists.insert(h.beside, 2008, h.classes.binOf(2008))],
+  [
+    'follows a free block',
+    (h) => h.lists.insert(h.beside, 2008, h.classes.binOf(2008), h.classes.classOf(2008)),
+  ],
   ['wrong class', (h) => h.blocks.setState(h.first, 1)],
   ['disagree', (h) => h.blocks.setPrev(h.second, h.used)],
   ['outside the heap', (h) => h.blocks.setNext(h.second, 1 << 30)],
   ['closes a cycle', (h) => h.blocks.setNext(h.second, h.first)],
   ['is in no list', (h) => h.blocks.setNext(h.first, 0)],
-  [
-    'in the wrong list',
-    (h) => [h.blocks.unlink(binHead(h, 2008), h.first), h.blocks.link(binHead(h, 16), h.first)],
-  ],
-  ['miscounts', (h) => h.blocks.unlink(binHead(h, 2008), h.first)],
+  ['in the wrong list', (h) => [h.lists.remove(h.first, 0, 1), h.blocks.link(binHead(h, 16), h.first)]],
+  ['miscounts', (h) => h.lists.remove(h.first, 0, 1)],
   ['bitmap', (h) => h.blocks.words.fill(0, h.map.bitmapWords, h.map.bitmapWords + 1)],
   ['is held', (h) => h.locks.acquire(3)],
-  ['free slots of run', (h) => h.slots.markLive(h.slot)],
-  ['empty, yet not freed', (h) => h.slots.setFreeSlots(h.run, h.slot, 31)],
-  ['has slot size', (h) => h.slots.setTag(h.run, 9)],
-  ['does not fill a page', (h) => h.slots.setTag(h.used, 4)],
-  [
-    'has free slots, and is in no list',
-    (h) => h.blocks.unlink(h.map.runHeadWords + 3, h.slots.nodeOf(h.run)),
-  ],
-  ['page map has', (h) => h.slots.setTag(h.first + 1000, 1)],
 ])('reports "%s"', (complaint, damage) => {
   const parts = soundHeap();
   damage(parts);
   expect(parts.heap.check().join('\n')).toContain(complaint);
 });
 
-/** A local heap with a block in a bin, one in a quick list, one in an outbox, and free slots. */
+/** A local heap with a spare block, a partial page, ready slots, and a slot in an outbox. */
 function soundLocalHeap() {
-  const heap = SharedHeap.create({ bytes: 1 << 20 });
-  const foreign = SharedHeap.attach(heap.buffer, 0, { owner: 1000 }).malloc(100);
-  for (let use = 0; use < 200; use++) heap.free(heap.malloc(100));
-  const [binned, , quick] = [heap.malloc(2000), heap.malloc(2000), heap.malloc(100)];
-  const slots = Array.from({ length: 200 }, () => heap.malloc(32));
-  for (const ptr of [binned, quick, slots[199], foreign]) heap.free(ptr);
+  const heap = SharedHeap.create({ bytes: 1 << 20, eagerPages: true });
+  const slots = Array.from({ length: 100 }, () => heap.malloc(32));
+  const foreign = SharedHeap.attach(heap.buffer, 0, { owner: 1000 }).malloc(32);
+  const [spare, used] = [heap.malloc(2048), heap.malloc(2048)];
+  heap.malloc(300_000);
+  // The first of these frees fill the ready list, and the last goes to its page.
+  for (const ptr of [spare, foreign, ...slots.slice(31, 70), slots[0]]) heap.free(ptr);
   expect(heap.check()).toEqual([]);
-  return {
-    heap,
-    ...heap.parts,
-    binned,
-    quick,
-    foreign,
-    slot: slots[199],
-    record: heap.slow.leases.latest.record,
-  };
+  const record = heap.parts.map.recordOf(0);
+  return { heap, ...heap.parts, spare, used, foreign, record, page: slots[0] & -1024, ready: slots[31] };
 }
 
+/** Words of a local heap's record, and of a page. */
+const [SPARE_BYTES, LISTS, FREE_COUNT] = [2, 32, 3];
+const partialPages = ({ record }, localClass) => record + LISTS + 4 * localClass + 2;
+
 it.each([
-  ['in bin', (h) => h.blocks.setPrev(h.binned, 8)],
-  ['wrong list: a quick list', (h) => h.blocks.link(h.record + 128, h.quick)],
-  ['an outbox of local heap', (h) => h.blocks.setNext(h.foreign, h.foreign)],
-  ['the free slots of local heap', (h) => h.slots.markLive(h.slot)],
-  ['the bitmap of local heap', (h) => h.blocks.words.fill(0, h.record + 12, h.record + 14)],
-  ['local heap 1 miscounts', (h) => h.blocks.words[h.record + 6]++],
-  ['the inbox lock of local heap', (h) => h.locks.tryAcquire(h.map.lockAt(h.record + 32))],
+  ['the free slots of page', (h) => h.blocks.setPrev(h.page + 16, 0)],
+  ['the free slots of local heap', (h) => h.blocks.setPrev(h.ready, 0)],
+  ['an outbox of local heap', (h) => h.pages.markFree(h.foreign, h.foreign)],
+  ['miscounts its free slots', (h) => h.blocks.words[h.page / 4 + FREE_COUNT]++],
+  ['has free slots, and is in no list', (h) => h.blocks.unlink(partialPages(h, 3), h.page)],
+  ['wrong list: the partial pages', (h) => h.pages.setOwner(h.page, 1)],
+  ['in the partial pages of local heap', (h) => h.blocks.setPrev(h.page, 8)],
+  ['the spares of local heap 0 leads to', (h) => h.blocks.setNext(h.spare, h.spare)],
+  ['local heap 0 miscounts', (h) => h.blocks.words[h.record + SPARE_BYTES]++],
+  ['the page map is wrong', (h) => h.pages.setBlank(h.page, 0, 3)],
+  ['the page map has', (h) => h.pages.setBlank(h.used + 1024 - 8, 0, 3)],
+  ['the inbox lock of local heap', (h) => h.locks.tryAcquire(h.map.inboxLockOf(0))],
 ])('reports "%s" in a local heap', (complaint, damage) => {
   const parts = soundLocalHeap();
   damage(parts);

@@ -86,7 +86,7 @@ describe.each([true, false])('with threadCache %s', (threadCache) => {
 });
 
 it('detaches on Symbol.dispose', () => {
-  const heap = SharedHeap.create({ bytes: MiB });
+  const heap = SharedHeap.create({ bytes: MiB, eagerPages: true });
   heap.free(heap.malloc(100));
   expect(heap.stats().cachedBytes).toBeGreaterThan(0);
   heap[Symbol.dispose]();

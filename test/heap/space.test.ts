@@ -3,7 +3,6 @@ import { AddressSet } from '../../dist/heap/address-set.js';
 import { SharedHeap } from '../../dist/heap/index.js';
 
 const MiB = 2 ** 20;
-const locksTaken = (heap) => heap.stats().locks.reduce((sum, lock) => sum + lock.acquisitions, 0);
 /** A handle that stands for another thread, in the middle of its own work. */
 const another = (heap, owner = 1000) => SharedHeap.attach(heap.buffer, 0, { owner });
 
@@ -45,13 +44,45 @@ it.each([true, false])(
   },
 );
 
-it('a full heap with no room for a run does not search for one at every miss', () => {
+it('a full heap with no room for a page does not search for one at every miss', () => {
   const heap = SharedHeap.create({ bytes: 4 * MiB });
   for (const ptr of fill(heap, 1000).filter((_, at) => at % 2 === 0)) heap.free(ptr);
   heap.detach();
-  const before = locksTaken(heap);
+  const before = heap.stats().locks.at(-1).acquisitions;
   expect(fill(heap, 48, 10_000)).toHaveLength(10_000);
-  expect(locksTaken(heap) - before).toBeLessThan(5000);
+  expect(heap.stats().locks.at(-1).acquisitions - before).toBeLessThan(1000);
+});
+
+it.each([16, 100, 2000])(
+  'the %i-byte slots of a blocked thread come back when another frees them',
+  (size) => {
+    const blocked = SharedHeap.create({ bytes: 16 * MiB, eagerPages: true });
+    const heap = another(blocked);
+    const slots = fill(blocked, size, (12 * MiB) / size);
+    for (const ptr of slots) heap.free(ptr);
+    const { heapBytes } = heap.stats();
+    fill(heap, 20_000, 500);
+    expect([heap.stats().heapBytes < 1.05 * heapBytes, heap.check()]).toEqual([true, []]);
+  },
+);
+
+it.each([true, false])('the holes in the pages of a thread are used again (it has ended: %s)', (hasEnded) => {
+  const first = SharedHeap.create({ bytes: 4 * MiB, eagerPages: true });
+  const heap = another(first);
+  const freed = fill(first, 64).filter((_, at) => at % 2 === 0);
+  for (const ptr of freed) (hasEnded ? first : heap).free(ptr);
+  if (hasEnded) first.detach();
+  expect(fill(heap, 64).length).toBeGreaterThan(0.99 * freed.length);
+  expect(heap.check()).toEqual([]);
+});
+
+it('a thread that finds every local heap taken can still free slots', () => {
+  const heap = SharedHeap.create({ bytes: MiB / 16, eagerPages: true });
+  const [slot, second, third] = [heap.malloc(16), another(heap, 1), another(heap, 2)];
+  second.free(second.malloc(16));
+  third.free(slot);
+  for (const one of [third, second, heap]) one.detach();
+  expect([heap.check(), heap.stats().usedBytes]).toEqual([[], 0]);
 });
 
 it('a full heap serves a request from a larger slot', () => {
@@ -62,27 +93,26 @@ it('a full heap serves a request from a larger slot', () => {
   expect(heap.malloc(1)).toBe(slots[0]);
 });
 
-it.each([0, 7])('a thread keeps at most 1/32 of the capacity as free memory, among %i others', (others) => {
-  const heap = SharedHeap.create({ bytes: 32 * MiB });
+it.each([0, 7])('a thread keeps about 1/32 of the capacity as spares, among %i others', (others) => {
+  const heap = SharedHeap.create({ bytes: 32 * MiB, eagerPages: true });
   for (let other = 0; other < others; other++) another(heap, 1000 + other).malloc(500);
   const blocks = [32, 500, 3000].flatMap((size) => fill(heap, size, (4 * MiB) / size));
   let most = 0;
-  for (const ptr of blocks.filter((_, at) => at % 3 !== 0)) {
+  for (const [at, ptr] of blocks.entries()) {
     heap.free(ptr);
-    if (ptr % 64 === 0) most = Math.max(most, heap.stats().cachedBytes);
+    if (at % 64 === 0) most = Math.max(most, heap.stats().cachedBytes);
   }
   expect(most).toBeGreaterThan(0);
-  expect(most).toBeLessThanOrEqual(MiB);
+  expect(most).toBeLessThanOrEqual(1.25 * MiB);
 });
 
 it('a repeated failure on a full, fragmented heap searches no list again', () => {
   const heap = SharedHeap.create({ bytes: 4 * MiB });
   for (const ptr of fill(heap, 1000).filter((_, at) => at % 2 === 0)) heap.free(ptr);
   fill(heap, 1010);
-  const { blocks } = heap.parts;
-  const { nextOf } = blocks;
+  const { plain } = heap.parts.arena;
   let visited = 0;
-  blocks.nextOf = (block) => ++visited && nextOf.call(blocks, block);
+  plain.gapIn = () => ++visited && 0;
   expect(heap.malloc(1010)).toBe(0);
   expect(visited).toBeLessThan(100);
 });

@@ -3,7 +3,7 @@ import { expect } from 'vitest';
 import { SharedHeap } from '../../dist/heap/index.js';
 
 const size = fc.oneof(
-  fc.constantFrom(8, 16, 64),
+  fc.constantFrom(8, 16, 64, 100),
   fc.integer({ min: 1, max: 300 }),
   fc.integer({ min: 1, max: 20_000 }),
   fc.integer({ min: 400_000, max: 700_000 }),
@@ -19,7 +19,8 @@ const settings = fc.record({
   bytes: fc.constantFrom(40_000, 300_000, 8 << 20),
   layout: fc.constantFrom('single', 'pow2', 'linear:24', 'tlsf:4', 'tlsf:32', '17,18,100,5000'),
   alignment: fc.constantFrom(8, 16),
-  threadCache: fc.boolean(),
+  threadCache: fc.constantFrom(true, true, false),
+  eagerPages: fc.boolean(),
 });
 
 /** The blocks that should be live. Each is filled to its usable size with a byte of its own. */
@@ -68,7 +69,7 @@ function perform(model, heap, { call, pick, size }, alignment) {
 }
 
 /** Checks `runs` random lists of calls. The variables SEED and RUNS choose other lists, or more of them. */
-export function expectToAgreeWithModel(runs) {
+export function expectToAgreeWithModel(runs, more = {}) {
   fc.assert(
     fc.property(settings, fc.array(step, { minLength: 20, maxLength: 120 }), (options, steps) => {
       const first = SharedHeap.create(options);
@@ -84,6 +85,6 @@ export function expectToAgreeWithModel(runs) {
       for (const heap of heaps) heap.detach();
       expect([first.check(), first.stats().usedBytes]).toEqual([[], 0]);
     }),
-    { seed: Number(process.env.SEED ?? 1), numRuns: Number(process.env.RUNS ?? runs) },
+    { seed: Number(process.env.SEED ?? 1), numRuns: Number(process.env.RUNS ?? runs), ...more },
   );
 }

@@ -1,31 +1,34 @@
-import { type Blocks, Bytes, gapBefore, State } from '../blocks.js';
-import { Control, type MemoryMap, Spare } from '../memory-map.js';
-import { type ClassLocks, GROWTH_LOCK } from './class-locks.js';
+import { type Blocks, Bytes, Class, State } from '../blocks.js';
+import { clearIntent, setIntent } from '../intent.js';
+import type { Locks } from '../lock.js';
+import { ClassWord, Control, GROWTH_LOCK, type MemoryMap } from '../memory-map.js';
+import type { FreeLists } from './free-lists.js';
 import type { FreeSpace } from './free-space.js';
+import type { Handover, Placement } from './placement.js';
 
-/** No block has this state. */
-const NO_LOCAL_HEAP = -1;
-
-/**
- * The stretch of the buffer that has been cut into blocks. It grows at its end, and never shrinks.
- *
- * Only under the growth lock may a thread hold a whole free block that it might give back: whoever misses
- * that block comes here, waits, and looks again.
- */
+/** The stretch of the buffer that has been cut into blocks. It grows at its end, and never shrinks. */
 export class Arena {
-  /** Where the memory that this handle last added began. `calloc` resets and reads it. */
-  grownFrom = 0;
+  /** The last block for which this handle has grown the heap, and where the new memory began. For `calloc`. */
+  grownFor = 0;
+  private grownFrom = 0;
+  /** The word of the growth lock's intent. */
+  readonly intent: number;
+  readonly clearIntent: Handover;
   private readonly endWord: number;
-  private readonly growthIntent: number;
 
+  /** `plain` is the placement of a block that needs only the heap's own alignment. */
   constructor(
     private readonly blocks: Blocks,
+    private readonly lists: FreeLists,
     private readonly space: FreeSpace,
-    private readonly locks: ClassLocks,
+    private readonly locks: Locks,
     private readonly map: MemoryMap,
+    readonly plain: Placement,
+    private readonly startsZeroed: boolean,
   ) {
     this.endWord = map.controlWords + Control.End;
-    this.growthIntent = map.lockWordOf(GROWTH_LOCK) + Spare.Intent;
+    this.intent = map.lockWordOf(GROWTH_LOCK) + ClassWord.Intent;
+    this.clearIntent = () => clearIntent(blocks.words, this.intent);
   }
 
   /** The address of the epilogue. Without the growth lock, it may have moved on since. */
@@ -37,91 +40,98 @@ export class Arena {
     return this.end - this.map.firstBlock;
   }
 
-  /**
-   * Like `FreeSpace.takeFit`, but grows the heap when nothing fits. 0 when it cannot grow. A local heap passes
-   * the state of its free blocks. If one of them is the last block, the result only makes up what that one lacks.
-   */
-  takeOrGrow(least: number, most: number, alignment: number, freeState = NO_LOCAL_HEAP): number {
-    const { space } = this;
-    this.lock();
+  /** For a caller that has found no fit. 0 when the heap cannot grow. */
+  takeOrGrow(size: number, placement: Placement): number {
+    this.locks.acquire(GROWTH_LOCK);
     // Look again: the thread before us may have left enough.
-    const block = space.takeFitSurely(least, most, alignment) || this.grow(least, most, alignment, freeState);
-    this.unlock();
+    const block = this.space.takeFitSurely(size, placement) || this.grow(size, placement);
+    this.locks.release(GROWTH_LOCK);
     return block;
   }
 
   /** For a heap that cannot grow: searches whole lists, so 0 means that no free block fits. */
-  takeLastResort(size: number, alignment: number): number {
-    this.lock();
-    const block = this.space.takeLastResort(size, alignment);
-    this.unlock();
-    return block;
-  }
-
-  /** Makes a used block of `size` bytes or more at `block`, if only free space lies from there to the end. */
-  growAt(block: number, size: number): boolean {
-    const { blocks, space } = this;
-    if (block + size > this.map.limit) return false;
-    this.lock();
-    const { end } = this;
-    const last = block === end ? end : space.takeLeftOf(end);
-    if (last === block) this.lengthenLast(block, Math.max(size, end - block));
-    else if (last !== 0) space.release(last, blocks.sizeOf(last));
-    this.unlock();
-    return last === block;
-  }
-
-  /** A caller with no intent of its own uses that of the growth lock, while it holds the lock. */
-  lock(): void {
-    const { callerIntent } = this.space;
+  takeLastResort(size: number, placement: Placement): number {
     this.locks.acquire(GROWTH_LOCK);
-    if (callerIntent.at === 0) callerIntent.at = this.growthIntent;
-  }
-
-  unlock(): void {
-    const { callerIntent } = this.space;
-    if (callerIntent.at === this.growthIntent) {
-      callerIntent.clear();
-      callerIntent.at = 0;
-    }
+    const block = this.space.takeLastResort(size, placement);
     this.locks.release(GROWTH_LOCK);
-  }
-
-  /** A free last block counts toward the new one. */
-  private grow(least: number, most: number, alignment: number, freeState: number): number {
-    const { blocks, space, end } = this;
-    const block = space.takeLeftOf(end) || end;
-    const localBytes = blocks.leftStateOf(block) === freeState ? blocks.leftSizeOf(block) : 0;
-    const extra = gapBefore(block - localBytes, alignment) - localBytes;
-    const room = this.map.limit - block;
-    const size = Math.min(Math.max(most + extra, Bytes.MinBlock), room);
-    const lastSize = end - block;
-    if (Math.max(least + extra, Bytes.MinBlock) > room) {
-      if (lastSize > 0) space.release(block, lastSize);
-      return 0;
-    }
-    if (size > lastSize) {
-      this.lengthenLast(block, size);
-    } else if (lastSize - size >= Bytes.MinBlock) {
-      space.release(blocks.split(block, lastSize, size, State.Used), lastSize - size);
-      space.callerIntent.set(block, block + size);
-    }
     return block;
   }
 
-  /** `block` is the epilogue, or the last block and held. */
-  private lengthenLast(block: number, size: number): void {
-    const { blocks, end } = this;
-    if (block + size === end) return;
-    this.space.callerIntent.set(block, block + size);
-    this.placeEnd(block + size);
-    blocks.setState(end, end === block ? State.Used : State.Merged);
-    blocks.setSize(block, size);
-    this.grownFrom = end;
+  /** Zeroes bytes of a new block. It skips memory that was added for it: that is zero, but for a free block's words at its ends. */
+  zero(block: number, start: number, length: number): void {
+    const { bytes, words } = this.blocks;
+    const end = start + length;
+    const isFresh = this.startsZeroed && block === this.grownFor;
+    const dirtyEnd =
+      Math.max(start, this.grownFrom, words[this.map.controlWords + Control.DirtyEnd]) + Bytes.MinBlock;
+    if (isFresh && dirtyEnd < end) bytes.fill(0, start, dirtyEnd).fill(0, end - Bytes.MinBlock, end);
+    else bytes.fill(0, start, end);
   }
 
-  private placeEnd(end: number): void {
-    this.blocks.startEpilogue(end);
-    this.blocks.words[this.endWord] = end;
+  /**
+   * Lengthens a live block to `least` bytes, and if it can to `most`, into the free space beside it. Returns
+   * where the block then starts, or 0 if it must move.
+   */
+  extend(block: number, least: number, most: number): number {
+    const { blocks, lists, space } = this;
+    const size = blocks.sizeOf(block);
+    const right = block + size;
+    const missing = Math.max(least - size, Bytes.MinBlock);
+    const wanted = Math.max(most - size, missing);
+    if (!space.takeAt(right, missing, wanted)) {
+      const freeBytes = blocks.freeClassOf(right) === Class.None ? 0 : blocks.sizeOf(right);
+      if (right + freeBytes !== this.end) return 0;
+      // A heap that is mostly free must not grow, or each realloc of its last block would push the end further.
+      if (lists.peekBytes() > this.bytes / 2 && lists.peekFit(least)) return 0;
+      // Each step back costs a copy, so it is a long one.
+      const shift = Math.max(wanted, (size >>> 4) & -this.plain.alignment);
+      if (size + shift < Bytes.HugeBlock && space.takeBefore(block, shift))
+        return blocks.joinAndMove(block - shift, block, size);
+      if (!this.growAt(right, missing, wanted)) return 0;
+    }
+    blocks.join(block, right, size + blocks.sizeOf(right));
+    return block;
+  }
+
+  private growAt(block: number, least: number, most: number): boolean {
+    this.locks.acquire(GROWTH_LOCK);
+    const size = Math.max(least, Math.min(most, this.map.limit - block));
+    const taken = this.grow(size, this.plain, block);
+    this.locks.release(GROWTH_LOCK);
+    return taken !== 0;
+  }
+
+  /** Adds what the free last block lacks, if there is one. With `at`, the result must start there. */
+  private grow(size: number, placement: Placement, at?: number): number {
+    const { blocks } = this;
+    for (;;) {
+      const { end } = this;
+      // Read without its lock, the last block may change. Then `releaseAndTake` fails, and we start again.
+      const lastSize = blocks.leftClassOf(end) === Class.None ? 0 : blocks.leftSizeOf(end);
+      const start = end - lastSize + (lastSize % this.plain.alignment);
+      const missing = Math.max(start + placement.gapIn(start) + size - end, Bytes.MinBlock);
+      if (start !== (at ?? start) || end + missing > this.map.limit) return 0;
+      this.addPiece(end, missing);
+      let block = end;
+      if (start === end && missing === size) {
+        placement.onTaken?.(block);
+        this.clearIntent(block);
+      } else {
+        block = this.space.releaseAndTake(end, this.clearIntent, start, size, placement);
+      }
+      this.grownFor = block;
+      this.grownFrom = end;
+      if (block !== 0) return block;
+    }
+  }
+
+  /** Makes a used block of the epilogue, and leaves it in the intent. */
+  private addPiece(end: number, size: number): void {
+    const { blocks } = this;
+    setIntent(blocks.words, this.intent, end, end + size);
+    blocks.startHeader(end + size, State.End);
+    blocks.words[this.endWord] = end + size;
+    blocks.setSize(end, size);
+    blocks.setState(end, State.Used);
   }
 }

@@ -1,65 +1,93 @@
-import { type Blocks, Class, gapBefore } from '../blocks.js';
+import { type Blocks, Bytes, Class } from '../blocks.js';
 import { corruptHeap } from '../errors.js';
 import { Line } from '../lock.js';
-import { type MemoryMap, Spare } from '../memory-map.js';
+import { ClassWord, type MemoryMap } from '../memory-map.js';
 import type { SizeClasses } from '../size-classes.js';
+import type { Placement } from './placement.js';
 
-/** Blocks compared in one bin. More would fit closer, and hold the lock longer. */
-export const SEARCH_TRIES = 16;
-/** More than any list can hold, yet an end to the walk of a damaged one. */
-const EVERY_BLOCK = 2 ** 28;
+export const enum Search {
+  /** Blocks compared in one bin. More would fit closer, and hold the lock longer. */
+  Tries = 8,
+  /** More than any list can hold, yet an end to the walk of a damaged one. */
+  EveryBlock = 1 << 28,
+}
 
 /**
  * The free lists, and the bitmap of the classes that have a free block. Whoever changes or searches a
  * class holds its lock. The methods that only peek need none, and their answers are hints.
+ *
+ * A free block's `prev` is the address of the word that points at it, which may be the head of its bin. The hot
+ * methods are written out on the arrays: through `Blocks` they pass V8's inlining budget, and take twice as long.
  */
 export class FreeLists {
+  private readonly bytes: Uint8Array;
+  private readonly halves: Uint16Array;
   private readonly words: Uint32Array;
   private readonly heads: Int32Array;
   private readonly bitmap: number;
   private readonly lockWords: number;
+  private readonly classCount: number;
 
   constructor(
     private readonly blocks: Blocks,
     private readonly classes: SizeClasses,
     map: MemoryMap,
   ) {
+    this.bytes = blocks.bytes;
+    this.halves = blocks.halves;
     this.words = blocks.words;
     this.heads = map.binHeadWords;
     this.bitmap = map.bitmapWords;
     this.lockWords = map.lockWordOf(0);
-  }
-
-  firstIn(bin: number): number {
-    return this.words[this.heads[bin]];
+    this.classCount = classes.count;
   }
 
   bytesIn(sizeClass: number): number {
-    return this.words[this.byteCountOf(sizeClass)];
+    return this.words[this.lockWords + sizeClass * Line.Words + ClassWord.FreeBytes];
   }
 
   isMarked(sizeClass: number): boolean {
     return (this.words[this.bitmap + (sizeClass >> 5)] & (1 << sizeClass)) !== 0;
   }
 
-  insert(block: number, size: number, bin: number): void {
-    const sizeClass = this.classes.classOfBin[bin];
-    this.blocks.markFree(block, size, sizeClass);
-    this.blocks.link(this.heads[bin], block);
-    this.words[this.byteCountOf(sizeClass)] += size;
-    const noFit = this.spareOf(sizeClass, Spare.NoFit);
-    if (size >= this.words[noFit]) this.words[noFit] = 0;
-    this.mark(sizeClass);
-  }
+  /** Writes all the tags of a free block, and lists it. The head changes last, so the `next` links stay whole. */
+  insert(block: number, size: number, bin: number, sizeClass: number): void {
+    const { bytes, words } = this;
+    const right = block + size;
+    if (size < Bytes.HugeBlock) this.halves[(block >>> 1) - 1] = size >>> 3;
+    else this.blocks.setSize(block, size);
+    bytes[block - 3] = sizeClass;
+    words[(right >>> 2) - 2] = size;
+    bytes[right - 4] = sizeClass;
 
-  mark(sizeClass: number): void {
-    if (!this.isMarked(sizeClass)) Atomics.or(this.words, this.bitmap + (sizeClass >> 5), 1 << sizeClass);
+    const head = this.heads[bin];
+    const first = words[head];
+    words[block >>> 2] = first;
+    words[(block >>> 2) + 1] = head << 2;
+    if (first !== 0) words[(first >>> 2) + 1] = block;
+    words[head] = block;
+
+    const line = this.lockWords + sizeClass * Line.Words;
+    const before = words[line + ClassWord.FreeBytes];
+    words[line + ClassWord.FreeBytes] = before + size;
+    if (size >= words[line + ClassWord.NoFit]) words[line + ClassWord.NoFit] = 0;
+    if (before === 0 && !this.isMarked(sizeClass)) this.mark(sizeClass);
   }
 
   /** Leaves the class marked. */
   remove(block: number, size: number, sizeClass: number): void {
-    this.words[this.byteCountOf(sizeClass)] -= size;
-    if (!this.blocks.unlink(this.heads[this.classes.binOf(size)], block)) throw corruptHeap(block);
+    const { words } = this;
+    const next = words[block >>> 2];
+    const prev = words[(block >>> 2) + 1];
+    if (words[prev >>> 2] !== block || (next !== 0 && words[(next >>> 2) + 1] !== block))
+      throw corruptHeap(block);
+    words[prev >>> 2] = next;
+    if (next !== 0) words[(next >>> 2) + 1] = prev;
+    words[this.lockWords + sizeClass * Line.Words + ClassWord.FreeBytes] -= size;
+  }
+
+  mark(sizeClass: number): void {
+    Atomics.or(this.words, this.bitmap + (sizeClass >> 5), 1 << sizeClass);
   }
 
   /** Left to a search that fails: a busy class empties and fills all the time, and every thread reads the bitmap. */
@@ -70,81 +98,67 @@ export class FreeLists {
 
   peekBytes(): number {
     let bytes = 0;
-    for (let sizeClass = 1; sizeClass <= this.classes.count; sizeClass++) bytes += this.bytesIn(sizeClass);
+    for (let sizeClass = 1; sizeClass <= this.classCount; sizeClass++) bytes += this.bytesIn(sizeClass);
     return bytes;
   }
 
-  /** Peeks for the first marked class from `sizeClass` up. */
-  nextMarked(sizeClass: number): number {
-    for (let from = sizeClass; from <= this.classes.count; from = (from | 31) + 1) {
-      const marks = this.words[this.bitmap + (from >> 5)] & (-1 << from);
-      if (marks !== 0) return (from | 31) - Math.clz32(marks & -marks);
+  /** Peeks for the first marked class from `from` up that has at least `leastBytes` listed right now. */
+  nextMarked(from: number, leastBytes: number): number {
+    const { words, bitmap, lockWords, classCount } = this;
+    for (let first = from; first <= classCount; first = (first | 31) + 1) {
+      for (let marks = words[bitmap + (first >> 5)] & (-1 << first); marks !== 0; marks &= (marks - 1) | 0) {
+        const sizeClass = (first | 31) - Math.clz32(marks & (-marks | 0));
+        if (words[lockWords + sizeClass * Line.Words + ClassWord.FreeBytes] >= leastBytes) return sizeClass;
+      }
     }
     return Class.None;
-  }
-
-  /** Peeks for the first class from `sizeClass` up that has a block listed right now. */
-  nextStocked(sizeClass: number): number {
-    let found = this.nextMarked(sizeClass);
-    while (found !== Class.None && this.bytesIn(found) === 0) found = this.nextMarked(found + 1);
-    return found;
   }
 
   /** Peeks whether the first block of some list holds `size` bytes. */
   peekFit(size: number): boolean {
     for (let bin = this.classes.binOf(size); bin < this.classes.binCount; bin++) {
-      const first = this.firstIn(bin);
+      const first = this.words[this.heads[bin]];
       if (first !== 0 && this.blocks.sizeOf(first) >= size) return true;
     }
     return false;
   }
 
   /** The closest fit among the first `tries` blocks of the class's first bin that has one, or 0. */
-  bestFit(sizeClass: number, size: number, alignment: number, tries: number): number {
-    const { classes } = this;
-    const pastClass = classes.firstBin[sizeClass + 1];
-    for (let bin = Math.max(classes.binOf(size), classes.firstBin[sizeClass]); bin < pastClass; bin++) {
-      const first = this.firstIn(bin);
-      const block = first === 0 ? 0 : this.bestFrom(first, size, alignment, tries);
-      if (block !== 0) return block;
+  bestFit(sizeClass: number, sizeBin: number, size: number, placement: Placement, tries: number): number {
+    const { halves, heads, words } = this;
+    const { firstBin } = this.classes;
+    for (
+      let bin = Math.max(sizeBin, firstBin[sizeClass]), past = firstBin[sizeClass + 1];
+      bin < past;
+      bin++
+    ) {
+      let best = 0;
+      let bestSize = 0;
+      for (let block = words[heads[bin]], tried = 0; block !== 0; block = words[block >>> 2]) {
+        const blockSize = halves[(block >>> 1) - 1] << 3 || this.blocks.sizeOf(block);
+        if ((best === 0 || blockSize < bestSize) && blockSize >= size + placement.gapIn(block)) {
+          if (blockSize === size) return block;
+          best = block;
+          bestSize = blockSize;
+        }
+        // A longer search is for any fit at all.
+        if (++tried >= (best === 0 ? tries : Search.Tries)) break;
+      }
+      if (best !== 0) return best;
     }
     return 0;
   }
 
   /** Like `bestFit`, but through whole lists. A failure is remembered until a block that large is listed. */
-  anyFit(sizeClass: number, size: number, alignment: number): number {
-    const noFit = this.spareOf(sizeClass, Spare.NoFit);
+  anyFit(sizeClass: number, size: number, placement: Placement): number {
+    const noFit = this.lockWords + sizeClass * Line.Words + ClassWord.NoFit;
     if (this.words[noFit] !== 0 && size >= this.words[noFit]) return 0;
-    const block = this.bestFit(sizeClass, size, alignment, EVERY_BLOCK);
+    const block = this.bestFit(sizeClass, this.classes.binOf(size), size, placement, Search.EveryBlock);
     if (block === 0) this.words[noFit] = size;
     return block;
   }
 
   forgetFailures(sizeClass: number): void {
-    this.words[this.spareOf(sizeClass, Spare.NoFit)] = 0;
-  }
-
-  private bestFrom(first: number, size: number, alignment: number, tries: number): number {
-    const { blocks } = this;
-    let best = 0;
-    let bestSize = 0;
-    for (let block = first, left = tries; block !== 0 && left > 0; block = blocks.nextOf(block), left--) {
-      // A longer search is for any fit at all.
-      if (best !== 0 && tries - left >= SEARCH_TRIES) break;
-      const blockSize = blocks.sizeOf(block);
-      if (blockSize < size + gapBefore(block, alignment) || (best !== 0 && blockSize >= bestSize)) continue;
-      if (blockSize === size) return block;
-      best = block;
-      bestSize = blockSize;
-    }
-    return best;
-  }
-
-  private byteCountOf(sizeClass: number): number {
-    return this.spareOf(sizeClass, Spare.FreeBlockBytes);
-  }
-
-  private spareOf(sizeClass: number, place: Spare): number {
-    return this.lockWords + sizeClass * Line.Words + place;
+    this.words[this.lockWords + sizeClass * Line.Words + ClassWord.NoFit] = 0;
   }
 }

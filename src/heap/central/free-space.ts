@@ -1,10 +1,11 @@
-import { type Blocks, Bytes, Class, gapBefore, State } from '../blocks.js';
+import { type Blocks, Bytes, Class, State } from '../blocks.js';
 import { corruptHeap } from '../errors.js';
-import { Intent } from '../intent.js';
-import { Control, type MemoryMap, Spare } from '../memory-map.js';
+import type { Locks } from '../lock.js';
+import { Line } from '../lock.js';
+import { ClassWord, Control, type MemoryMap } from '../memory-map.js';
 import type { SizeClasses } from '../size-classes.js';
-import type { ClassLocks } from './class-locks.js';
-import { type FreeLists, SEARCH_TRIES } from './free-lists.js';
+import { type FreeLists, Search } from './free-lists.js';
+import type { Handover, Placement } from './placement.js';
 
 /**
  * Splitting and merging. Each step holds the locks of all the classes that it touches, three at most,
@@ -12,220 +13,246 @@ import { type FreeLists, SEARCH_TRIES } from './free-lists.js';
  * grow the heap finds the class marked, and waits at its lock.
  *
  * A step takes all its locks before it changes anything, and clears its intent before it releases any. An
- * exception leaves the locks held, for `Recovery`.
+ * exception leaves the locks held, for `Recovery`. The `take` methods return a used block, or 0.
  *
- * The `take` methods return a used block of `least` bytes or more, and keep up to `most` of what they
- * find. With an alignment, the block starts with a gap before those bytes, for the caller to cut off.
+ * `merge` and `cut` are each one function on the arrays. Split into steps, they pass V8's inlining budget.
  */
 export class FreeSpace {
-  /** The caller's intent. A block that is taken enters it, and one that is released leaves it, within the step. */
-  readonly callerIntent: Intent;
-  private readonly stepIntent: Intent;
+  private readonly bytes: Uint8Array;
+  private readonly halves: Uint16Array;
+  private readonly words: Uint32Array;
+  private readonly classOfBin: Uint8Array;
+  /** Where the intent beside lock 0 lies. */
+  private readonly intents: number;
 
   constructor(
     private readonly blocks: Blocks,
     private readonly classes: SizeClasses,
     private readonly lists: FreeLists,
-    private readonly locks: ClassLocks,
+    private readonly locks: Locks,
     private readonly map: MemoryMap,
   ) {
-    this.callerIntent = new Intent(blocks.words, 0);
-    this.stepIntent = new Intent(blocks.words, 0);
+    this.bytes = blocks.bytes;
+    this.halves = blocks.halves;
+    this.words = blocks.words;
+    this.classOfBin = classes.classOfBin;
+    this.intents = map.lockWordOf(0) + ClassWord.Intent;
   }
 
-  /** A close fit from `firstClass` or above, or 0. It passes over a block that another thread is working on. */
-  takeFit(firstClass: number, least: number, most: number, alignment: number): number {
+  /** Takes a close fit. It passes over a block that another thread is working on. */
+  takeFit(size: number, placement: Placement): number {
     const { lists } = this;
-    let block = 0;
-    for (let sizeClass = lists.nextStocked(firstClass); sizeClass !== Class.None; ) {
-      block = this.takeFrom(sizeClass, least, most, alignment);
-      sizeClass = block === 0 ? lists.nextStocked(sizeClass + 1) : Class.None;
+    const bin = this.classes.binOf(size);
+    for (let from = this.classOfBin[bin]; ; ) {
+      const sizeClass = lists.nextMarked(from, size);
+      if (sizeClass === Class.None) return 0;
+      const block = this.takeFrom(sizeClass, bin, size, placement);
+      if (block !== 0) return block;
+      from = sizeClass + 1;
     }
-    return block;
   }
 
   /** Before the heap grows: waits at each marked class for the blocks that are being split or merged. */
-  takeFitSurely(least: number, most: number, alignment: number): number {
+  takeFitSurely(size: number, placement: Placement): number {
     const { lists } = this;
-    let from = this.classes.classOf(least);
-    for (
-      let sizeClass = lists.nextMarked(from);
-      sizeClass !== Class.None;
-      sizeClass = lists.nextMarked(from)
-    ) {
-      const block = this.takeFrom(sizeClass, least, most, alignment);
+    const bin = this.classes.binOf(size);
+    for (let from = this.classOfBin[bin]; ; ) {
+      const sizeClass = lists.nextMarked(from, 0);
+      if (sizeClass === Class.None) return 0;
+      const block = this.takeFrom(sizeClass, bin, size, placement);
       if (block !== 0) return block;
       // A class that emptied while we waited may have passed its block down: look below it again.
       if (lists.isMarked(sizeClass)) from = sizeClass + 1;
     }
-    return 0;
   }
 
   /** For a full heap: holds every class that could serve, so that 0 means that no free block fits. */
-  takeLastResort(least: number, alignment: number): number {
+  takeLastResort(size: number, placement: Placement): number {
     const { classes, locks } = this;
-    const lowest = classes.classOf(least);
-    let block = 0;
+    const lowest = classes.classOf(size);
+    let fit = 0;
     let found = lowest - 1;
-    this.rememberFailuresFor(alignment);
+    this.rememberFailuresFor(placement);
     for (let sizeClass = classes.count; sizeClass >= lowest; sizeClass--) locks.acquire(sizeClass);
-    while (block === 0 && found < classes.count) block = this.lists.anyFit(++found, least, alignment);
+    while (fit === 0 && found < classes.count) fit = this.lists.anyFit(++found, size, placement);
     for (let sizeClass = classes.count; sizeClass >= lowest; sizeClass--) {
       if (sizeClass !== found) locks.release(sizeClass);
     }
-    if (block !== 0) this.cut(block, found, least + gapBefore(block, alignment));
+    const block = fit && this.cut(fit, found, placement.gapIn(fit), size, placement.onTaken);
     locks.release(found);
     return block;
   }
 
-  /** Takes the front of `block`, which follows one that the caller holds. False unless it is free and fits. */
-  takeRight(block: number, least: number, most: number): boolean {
+  /** Takes up to `most` bytes from the front of `block`, if it is free and has `least`. The caller holds the block before it. */
+  takeAt(block: number, least: number, most: number): boolean {
     const { blocks, locks } = this;
     for (;;) {
       const sizeClass = blocks.freeClassOf(block);
       if (sizeClass === Class.None || blocks.sizeOf(block) < least) return false;
       locks.acquire(sizeClass);
       const fits = blocks.freeClassOf(block) === sizeClass && blocks.sizeOf(block) >= least;
-      if (fits) this.cut(block, sizeClass, most);
+      if (fits) this.cut(block, sizeClass, 0, most);
       locks.release(sizeClass);
       if (fits) return true;
     }
   }
 
-  /** Takes all of the block before `block`, which the caller holds. 0 if it is not free. For `Arena`. */
-  takeLeftOf(block: number): number {
+  /** Takes the last `size` bytes of a larger free block that lies before `block`, which the caller holds. */
+  takeBefore(block: number, size: number): boolean {
     const { blocks, locks } = this;
-    for (;;) {
-      const sizeClass = blocks.leftClassOf(block);
-      if (sizeClass === Class.None) return 0;
-      locks.acquire(sizeClass);
-      const size = blocks.leftClassOf(block) === sizeClass ? blocks.leftSizeOf(block) : 0;
-      if (size !== 0) this.cut(block - size, sizeClass, size);
-      else if (blocks.leftClassOf(block) === sizeClass) throw corruptHeap(block);
-      locks.release(sizeClass);
-      if (size !== 0) return block - size;
-    }
+    const sizeClass = blocks.leftClassOf(block);
+    if (sizeClass === Class.None || blocks.leftSizeOf(block) < size + Bytes.MinBlock) return false;
+    locks.acquire(sizeClass);
+    const gap = blocks.leftClassOf(block) === sizeClass ? blocks.leftSizeOf(block) - size : 0;
+    if (gap >= Bytes.MinBlock) this.cut(block - size - gap, sizeClass, gap, size);
+    locks.release(sizeClass);
+    return gap >= Bytes.MinBlock;
   }
 
   /** Frees a block that the caller holds, merged with its free neighbours. */
-  release(block: number, size: number): void {
-    const { blocks, locks } = this;
-    const right = block + size;
-    for (let done = false; !done; ) {
-      // Read without a lock, these only say which locks to take.
-      const leftClass = blocks.leftClassOf(block);
-      const rightClass = blocks.freeClassOf(right);
-      const leftSize = leftClass === Class.None ? 0 : blocks.leftSizeOf(block);
-      const rightSize = rightClass === Class.None ? 0 : blocks.sizeOf(right);
-      const mergedClass = this.classes.classOf((leftSize + size + rightSize) >>> 0);
-      locks.acquireClasses(leftClass, rightClass, mergedClass);
-      done = this.tryMerge(block, size, leftClass, rightClass, mergedClass);
-      locks.releaseClasses(leftClass, rightClass, mergedClass);
-    }
+  release(block: number, size: number, onFreed?: Handover): void {
+    this.merge(block, size, onFreed, false);
   }
 
-  private takeFrom(sizeClass: number, least: number, most: number, alignment: number): number {
+  /** Frees `piece`. If the merged block starts at `start` and is large enough, cuts from it before any other thread can. */
+  releaseAndTake(
+    piece: number,
+    onFreed: Handover,
+    start: number,
+    size: number,
+    placement: Placement,
+  ): number {
+    const { blocks } = this;
+    const merged = this.merge(piece, blocks.sizeOf(piece), onFreed, true);
+    const sizeClass = blocks.freeClassOf(merged);
+    const gap = placement.gapIn(merged);
+    const fits = merged === start && blocks.sizeOf(merged) >= gap + size;
+    const block = fits ? this.cut(merged, sizeClass, gap, size, placement.onTaken) : 0;
+    this.locks.release(sizeClass);
+    return block;
+  }
+
+  private takeFrom(sizeClass: number, bin: number, size: number, placement: Placement): number {
     const { lists, locks } = this;
     locks.acquire(sizeClass);
-    const block = lists.bestFit(sizeClass, least, alignment, SEARCH_TRIES);
-    if (block !== 0) this.cut(block, sizeClass, gapBefore(block, alignment) + most);
-    else lists.unmarkIfEmpty(sizeClass);
+    const fit = lists.bestFit(sizeClass, bin, size, placement, Search.Tries);
+    const block = fit && this.cut(fit, sizeClass, placement.gapIn(fit), size, placement.onTaken);
+    if (fit === 0) lists.unmarkIfEmpty(sizeClass);
     locks.release(sizeClass);
     return block;
   }
 
-  /** A search that failed for one alignment says nothing about another. The caller holds the growth lock. */
-  private rememberFailuresFor(alignment: number): void {
-    const { words } = this.blocks;
-    const remembered = this.map.controlWords + Control.NoFitAlignment;
-    if (words[remembered] === alignment) return;
+  /** A search that failed for one placement says nothing about another. The caller holds the growth lock. */
+  private rememberFailuresFor({ alignment, offset }: Placement): void {
+    const remembered = this.map.controlWords + Control.NoFitPlacement;
+    if (this.words[remembered] === alignment + offset) return;
     for (let sizeClass = 1; sizeClass <= this.classes.count; sizeClass++) {
       this.locks.acquire(sizeClass);
       this.lists.forgetFailures(sizeClass);
       this.locks.release(sizeClass);
     }
-    words[remembered] = alignment;
+    this.words[remembered] = alignment + offset;
   }
 
-  /** False, with nothing changed, when the three locks turn out to be the wrong ones. */
-  private tryMerge(
-    block: number,
-    size: number,
-    leftClass: number,
-    rightClass: number,
-    mergedClass: number,
-  ): boolean {
-    const { blocks, lists } = this;
+  /** Returns the merged block. With `keepsLock`, the caller must release the lock of its class. */
+  private merge(block: number, size: number, onFreed: Handover | undefined, keepsLock: boolean): number {
+    const { bytes, classes, halves, lists, locks, words } = this;
     const right = block + size;
-    if (blocks.leftClassOf(block) !== leftClass || blocks.freeClassOf(right) !== rightClass) return false;
-    const leftSize = leftClass === Class.None ? 0 : blocks.leftSizeOf(block);
-    const rightSize = rightClass === Class.None ? 0 : blocks.sizeOf(right);
-    const mergedSize = leftSize + size + rightSize;
-    const bin = this.classes.binOf(mergedSize >>> 0);
-    if (this.classes.classOfBin[bin] !== mergedClass) return false;
+    for (;;) {
+      // Read without a lock, these only say which locks to take.
+      const leftClass = bytes[block - 4];
+      const rightState = bytes[right - 3];
+      const rightClass = rightState > Class.Max ? Class.None : rightState;
+      if (leftClass > classes.count || rightClass > classes.count) throw corruptHeap(block);
+      const leftSize = leftClass && words[(block >>> 2) - 2];
+      const rightSize = rightClass && (halves[(right >>> 1) - 1] << 3 || this.blocks.sizeOf(right));
+      const bin = classes.binOf((leftSize + size + rightSize) >>> 0);
+      const mergedClass = this.classOfBin[bin];
+      const high = Math.max(leftClass, rightClass);
+      const low = Math.min(leftClass, rightClass);
+      const first = Math.max(mergedClass, high);
+      locks.acquire(first);
+      if (high !== Class.None && high !== first) locks.acquire(high);
+      if (low !== Class.None && low !== high) locks.acquire(low);
 
-    const state = blocks.stateOf(block);
-    this.beginStep(mergedClass, block, right + rightSize);
-    // Before the intent widens: a repair marks only the first header in it, and this one must not stay "in use".
-    if (leftClass !== Class.None) blocks.setState(block, State.Merged);
-    this.stepIntent.set(block - leftSize, right + rightSize);
-    const isClaimed = this.claimBoundaries(block, right, leftClass, rightClass, mergedClass);
-    if (isClaimed) {
-      if (leftClass !== Class.None) lists.remove(block - leftSize, leftSize, leftClass);
-      if (rightClass !== Class.None) {
-        lists.remove(right, rightSize, rightClass);
-        blocks.setState(right, State.Merged);
+      const intent = this.intents + first * Line.Words;
+      const state = bytes[block - 3];
+      words[intent + 1] = right;
+      words[intent] = block;
+      // At a boundary that no lock guards, the free is announced by compare-and-swap. So of two neighbours that are
+      // freed at once, one always finds the other. A boundary is `left | state << 8`.
+      const rightBoundary = bytes[right - 3] << 8;
+      const isClaimed =
+        (leftClass === Class.None
+          ? Atomics.compareExchange(halves, (block >>> 1) - 2, state << 8, mergedClass << 8) === state << 8
+          : bytes[block - 4] === leftClass && words[(block >>> 2) - 2] === leftSize) &&
+        (rightClass === Class.None
+          ? rightBoundary > Class.Max << 8 &&
+            Atomics.compareExchange(halves, (right >>> 1) - 2, rightBoundary, rightBoundary | mergedClass) ===
+              rightBoundary
+          : rightBoundary === rightClass << 8 &&
+            (halves[(right >>> 1) - 1] << 3 || this.blocks.sizeOf(right)) === rightSize);
+      // No other thread can cause these, so another try would not help.
+      if (isClaimed ? first !== mergedClass : bytes[right - 4] !== 0 || rightBoundary === 0)
+        throw corruptHeap(block);
+      if (isClaimed) {
+        onFreed?.(block);
+        // Before the intent widens: a repair marks only the first header in it, and this one must not stay "in use".
+        if (leftSize !== 0) bytes[block - 3] = State.Merged;
+        words[intent + 1] = right + rightSize;
+        words[intent] = block - leftSize;
+        if (leftSize !== 0) lists.remove(block - leftSize, leftSize, leftClass);
+        if (rightSize !== 0) lists.remove(right, rightSize, rightClass);
+        if (rightSize !== 0) bytes[right - 3] = State.Merged;
+        lists.insert(block - leftSize, leftSize + size + rightSize, bin, mergedClass);
+      } else {
+        // Whoever saw our announcement is waiting for our lock, and will look again.
+        bytes[block - 3] = state;
       }
-      lists.insert(block - leftSize, mergedSize, bin);
-      this.callerIntent.clear();
-    } else {
-      // Whoever saw an announcement is waiting for our lock, and will look again.
-      blocks.setState(block, state);
+      words[intent] = 0;
+      if (low !== Class.None && low !== high) locks.release(low);
+      if (high !== Class.None && high !== first) locks.release(high);
+      if (!isClaimed || !keepsLock) locks.release(first);
+      if (isClaimed) return block - leftSize;
     }
-    this.stepIntent.clear();
-    return isClaimed;
   }
 
-  /**
-   * Announces the free by compare-and-swap at each boundary that no lock guards. So of two neighbours that are
-   * freed at once, one always finds the other. False if the neighbour changed first.
-   */
-  private claimBoundaries(
-    block: number,
-    right: number,
-    leftClass: number,
-    rightClass: number,
-    mergedClass: number,
-  ): boolean {
-    const { blocks } = this;
-    if (leftClass === Class.None && !blocks.announceFree(block, mergedClass)) return false;
-    if (rightClass !== Class.None || blocks.announceFreeLeft(right, mergedClass)) return true;
-    if (blocks.leftStateOf(right) !== 0) throw corruptHeap(right);
-    return false;
+  /** Takes up to `most` bytes, after a `gap`, from a free block whose class is locked. What lies around them stays free. */
+  private cut(block: number, sizeClass: number, gap: number, most: number, onTaken?: Handover): number {
+    const { bytes, classes, halves, lists, locks, words } = this;
+    if (bytes[block - 3] !== sizeClass) throw corruptHeap(block);
+    const end = block + (halves[(block >>> 1) - 1] << 3 || this.blocks.sizeOf(block));
+    const taken = block + gap;
+    const size = end - taken - most < Bytes.MinBlock ? end - taken : most;
+    const rest = taken + size;
+    const restBin = classes.binOf(end - rest);
+    const restClass = rest === end ? Class.None : this.classOfBin[restBin];
+    const gapClass = gap && classes.classOf(gap);
+    const high = Math.max(restClass, gapClass);
+    const low = Math.min(restClass, gapClass);
+    if (high !== Class.None && high !== sizeClass) locks.acquire(high);
+    if (low !== Class.None && low !== high) locks.acquire(low);
+
+    const intent = this.intents + sizeClass * Line.Words;
+    words[intent + 1] = end;
+    words[intent] = block;
+    lists.remove(block, end - block, sizeClass);
+    bytes[rest - 4] = 0;
+    if (rest !== end) lists.insert(rest, end - rest, restBin, restClass);
+    if (gap !== 0) this.keepGap(block, gap, gapClass);
+    if (size < Bytes.HugeBlock) halves[(taken >>> 1) - 1] = size >>> 3;
+    else this.blocks.setSize(taken, size);
+    bytes[taken - 3] = State.Used;
+    onTaken?.(taken);
+    words[intent] = 0;
+    if (low !== Class.None && low !== high) locks.release(low);
+    if (high !== Class.None && high !== sizeClass) locks.release(high);
+    return taken;
   }
 
-  /** Takes `keep` bytes from the front of a free block whose class is locked. */
-  private cut(block: number, sizeClass: number, keep: number): void {
-    const { blocks, classes, lists, locks } = this;
-    if (blocks.freeClassOf(block) !== sizeClass) throw corruptHeap(block);
-    const size = blocks.sizeOf(block);
-    const rest = size - keep < Bytes.MinBlock ? 0 : size - keep;
-    const restBin = classes.binOf(rest);
-    const restClass = rest === 0 ? sizeClass : classes.classOfBin[restBin];
-    if (restClass !== sizeClass) locks.acquire(restClass);
-
-    this.beginStep(sizeClass, block, block + size);
-    lists.remove(block, size, sizeClass);
-    if (rest === 0) blocks.setLeftState(block + size, 0);
-    else lists.insert(blocks.split(block, size, keep, restClass), rest, restBin);
-    blocks.setState(block, State.Used);
-    this.callerIntent.set(block, block + size - rest);
-    this.stepIntent.clear();
-    if (restClass !== sizeClass) locks.release(restClass);
-  }
-
-  private beginStep(lock: number, start: number, end: number): void {
-    this.stepIntent.at = this.map.lockWordOf(lock) + Spare.Intent;
-    this.stepIntent.set(start, end);
+  private keepGap(block: number, gap: number, gapClass: number): void {
+    this.lists.insert(block, gap, this.classes.binOf(gap), gapClass);
+    // The block after it may start with the mark of a free slot: see `Pages`.
+    this.blocks.setNext(block + gap, 0);
   }
 }

@@ -1,171 +1,303 @@
 /*
- * The common cases of malloc and free, which take no lock and change only this thread's local heap.
+ * The common cases of malloc and free: one pop from, or one push onto, the ready list of a local class. What
+ * follows them here takes no lock either, and changes only this local heap.
  *
- * They are written out on the arrays, in place of calling `Blocks` and `Slots`, whose formats they must
- * follow. In smaller functions they pass V8's inlining budget, and take a third longer.
- *
- * A pop or a push needs no intent: in this order of stores, a thread that is stopped loses that one block.
+ * It is all written out on the arrays, in place of calling `Blocks` and `Pages`, whose formats it must follow.
+ * No method makes a call between two stores that belong together, so a stack overflow cannot part them.
  */
 import { Bytes, State } from '../blocks.js';
 import { corruptHeap } from '../errors.js';
 import { Control } from '../memory-map.js';
+import { Entry, ownerBitsOf, Page, PageWord } from '../pages.js';
 import type { Parts } from '../parts.js';
-import { Page, slotStarts, Tag } from '../slots.js';
-import type { Bins } from './bins.js';
-import { Lists, Local } from './record.js';
+import { localClassOf, sizeOfLocalClass } from './local-classes.js';
+import { List, Local, Misses, Outbox } from './record.js';
+import { Tuning } from './tuning.js';
 
-const SLOT_STARTS = slotStarts();
-
-export const enum Fast {
-  MaxRequest = 1 << 20,
-  /** Blocks up to this size are cut in batches, on the slow path. */
-  MaxBatched = 256,
+/** What the fast path calls when it cannot go on. These also explain a bad argument. */
+export interface Fallback {
+  malloc(size: number): number;
+  free(ptr: number): void;
+  /** A block has been freed, and the local heap now holds too much. The ready slots of `idleClass` should go back too. */
+  keepLimits(idleClass?: number): void;
 }
+
+/** What `entryOf` returns for a pointer that is no slot. */
+const enum NoSlot {
+  MayBeBlock,
+  Refused,
+}
+
+const enum Quotient {
+  FractionBits = 0x7f_ffff,
+}
+
+const SIZES = Int32Array.from({ length: 256 }, (_, localClass) => sizeOfLocalClass(localClass & 127));
+/** An offset / 8 times this has the slot's index in the bits where an entry has the count of slots. */
+const RECIPROCALS = SIZES.map((size) => Math.ceil((8 << Entry.SlotsShift) / size));
+/** By alignment / 16, and then by (size - 1) / 8. */
+const CLASSES = [8, 16].map((alignment) =>
+  Uint8Array.from({ length: Page.MaxSlot / 8 }, (_, at) => localClassOf(((8 * at) | (alignment - 1)) + 1)),
+);
 
 export class FastPath {
   private readonly bytes: Uint8Array;
   private readonly words: Int32Array;
-  /** The words of this local heap's record. */
+  /** The words from this local heap's record on. */
   private readonly fields: Int32Array;
+  private readonly classes: Uint8Array;
+  private readonly outboxes: number;
+  private readonly ownerBits: number;
   private readonly linkMask: number;
   private readonly checksumMask: number;
   private readonly firstBlock: number;
+  private readonly blockBytes: number;
+  private readonly endWord: number;
   private readonly pageMap: number;
-  private readonly control: number;
-  private readonly usedState: number;
+  private readonly misses: number;
+  private readonly classCount: number;
+  private readonly largestSize: number;
+  private readonly largestSlot: number;
   private readonly padding: number;
+  /** V8 does not inline a call through an array. So `malloc` and `free` stay small enough to be inlined themselves. */
+  private readonly outOfLine = [this.mallocMore, this.freeMore] as const;
 
   constructor(
-    { blocks, slots, map, settings }: Parts,
-    record: number,
+    { blocks, pages, map, settings }: Parts,
+    localHeap: number,
     private readonly handle: number,
-    private readonly bins: Bins,
-    private readonly ownerBits: number,
+    private readonly fallback: Fallback,
   ) {
     this.bytes = blocks.bytes;
-    this.words = slots.words;
-    this.fields = slots.words.subarray(record, record + Local.Words);
-    this.linkMask = slots.linkMask;
-    this.checksumMask = slots.checksumMask;
+    this.words = pages.words;
+    this.fields = pages.words.subarray(map.recordOf(localHeap));
+    this.classes = CLASSES[settings.alignment >> 4];
+    this.outboxes = map.outboxOf(0, -1);
+    this.ownerBits = ownerBitsOf(localHeap);
+    this.linkMask = pages.linkMask;
+    this.checksumMask = pages.checksumMask;
     this.firstBlock = map.firstBlock;
-    this.pageMap = map.pageMap;
-    this.control = map.controlWords;
-    this.usedState = bins.usedState;
+    this.blockBytes = map.limit - map.firstBlock;
+    this.endWord = map.controlWords + Control.End;
+    this.pageMap = map.pageMapWords ?? 0;
+    this.misses = map.missWords;
+    this.classCount = map.localClassCount;
+    this.largestSize = map.largestLocalSize;
+    this.largestSlot = Math.min(Page.MaxSlot, map.largestLocalSize);
     this.padding = settings.alignment - 1;
   }
 
-  /** For a whole `request` from 1 to `Fast.MaxRequest`. 0 leaves it to the slow path. */
-  allocate(request: number): number {
-    const { bytes, words, fields, padding } = this;
-    if (fields[Local.Handle] !== this.handle) return 0;
-    if (request <= Page.MaxSlot) {
-      const slotSize = (request + padding) & ~padding;
-      const list = Local.Slots - 1 + (slotSize >> 3);
-      const slot = fields[list];
-      if (slot !== 0) {
-        const word = slot >>> 2;
-        const link = words[word];
-        if ((link ^ words[word + 1] ^ slot) !== this.checksumMask) throw corruptHeap(slot >>> 0);
-        fields[list] = link ^ this.linkMask;
-        words[word] = words[word + 1] = 0;
-        fields[Local.CachedBytes] -= slotSize;
+  malloc(size: number): number {
+    const { words, fields } = this;
+    const isSmall = typeof size === 'number' && (size | 0) === size && (size - 1) >>> 0 < this.largestSlot;
+    if (isSmall && fields[Local.Handle] === this.handle) {
+      const lists = Local.Lists + (this.classes[(size - 1) >> 3] << Entry.ClassShift);
+      const slot = fields[lists];
+      if (slot !== 0 && (words[slot >>> 2] ^ words[(slot >>> 2) + 1] ^ slot) === this.checksumMask) {
+        fields[lists] = words[slot >>> 2] ^ this.linkMask;
+        fields[lists + List.Surplus]--;
+        words[slot >>> 2] = words[(slot >>> 2) + 1] = 0;
         return slot >>> 0;
       }
     }
-    const size = Math.max((request + Bytes.Header + padding) & ~padding, Bytes.MinBlock);
-    if (size > Lists.MaxQuick) return this.split(size);
-    const list = Local.Quick - 2 + (size >> 3);
-    const block = fields[list] >>> 0;
-    if (block === 0) return size > Fast.MaxBatched ? this.split(size) : 0;
-    if (bytes[block - 3] !== State.Cached) throw corruptHeap(block);
-    bytes[block - 3] = this.usedState;
-    fields[list] = words[block >>> 2];
-    fields[Local.CachedBytes] -= size;
-    return block;
+    return this.outOfLine[0].call(this, size) >>> 0;
   }
 
-  /** False, with nothing changed, leaves it to the slow path, which also explains a bad pointer. */
-  free(ptr: number): boolean {
-    const { bytes, words, fields } = this;
-    const end = words[this.control + Control.End] >>> 0;
-    if ((ptr & ~this.padding) >>> 0 !== ptr || ptr < this.firstBlock || ptr >= end) return false;
-    if (fields[Local.Handle] !== this.handle) return false;
-    const tag = bytes[this.pageMap + (ptr >>> Page.Shift)];
-    const word = ptr >>> 2;
-    if (tag !== 0) {
-      const granules = tag & Tag.SizeBits;
-      const checksum = ptr ^ this.checksumMask;
-      if ((SLOT_STARTS[(ptr & (Page.Bytes - 1)) >> 3] & (1 << granules)) === 0) return false;
-      if ((words[word] ^ words[word + 1]) === checksum) return false;
-      const isOwn = (tag ^ this.ownerBits) === granules;
-      const counter = isOwn ? Local.CachedBytes : Local.RemoteBytes;
-      const list = (isOwn ? Local.Slots : Local.RemoteSlots) - 1 + granules;
-      const waiting = fields[counter];
-      // Each counter is followed by its limit.
-      if (waiting > fields[counter + 1]) return false;
-      const link = fields[list] ^ this.linkMask;
-      words[word] = link;
-      words[word + 1] = link ^ checksum;
-      fields[list] = ptr;
-      fields[counter] = waiting + (granules << 3);
-      return true;
-    }
-    const header = words[word - 1];
-    const size = (header >>> 16) << 3;
-    const right = ptr + size;
-    if (size < Bytes.MinBlock || right > end) return false;
-    const boundary = words[(right >>> 2) - 1];
-    if ((boundary & 0xff) !== 0 || (boundary & 0xff00) === 0) return false;
-    const state = (header >> 8) & 0xff;
-    if (state !== this.usedState) return this.freeRemote(ptr, size, state);
-    if (size > fields[Local.QuickLimit]) return this.merge(ptr, size);
-    const cached = fields[Local.CachedBytes];
-    if (cached > fields[Local.CachedLimit]) return false;
-    const list = Local.Quick - 2 + (size >> 3);
-    words[word] = fields[list];
-    fields[list] = ptr;
-    bytes[ptr - 3] = State.Cached;
-    fields[Local.CachedBytes] = cached + size;
-    return true;
-  }
-
-  /** Lengthens a live block into a free block of this heap that follows it. False leaves it to the slow path. */
-  extend(block: number, size: number, wanted: number): boolean {
-    const { fields } = this;
-    if (fields[Local.Handle] !== this.handle || fields[Local.Intent] !== 0) return false;
-    return this.bins.extend(block, size, wanted);
-  }
-
-  /** An intent between calls was left by an exception: the slow path repairs the bins first. */
-  private split(size: number): number {
-    const { fields } = this;
-    if ((fields[Local.Intent] | fields[Local.Inbox]) !== 0) return 0;
-    const block = this.bins.find(size);
-    return block === 0 ? 0 : this.bins.take(block, size);
-  }
-
-  private merge(block: number, size: number): boolean {
-    const { fields } = this;
-    if (fields[Local.Intent] !== 0) return false;
-    if (fields[Local.FreeBytes] + size > fields[Local.FreeLimit]) return false;
-    if (size <= Lists.MaxQuick) fields[Local.QuickLimit]++;
-    this.bins.put(block, size);
-    return true;
-  }
-
-  private freeRemote(block: number, size: number, state: number): boolean {
+  free(ptr: number): void {
     const { words, fields } = this;
-    // Used states are odd.
-    const owner = (State.Used - 2 - state) >> 1;
-    if ((state & 1) === 0 || owner < 0 || owner >= words[this.control + Control.UsedHeaps]) return false;
-    const waiting = fields[Local.RemoteBytes] + size;
-    if (waiting > fields[Local.RemoteLimit]) return false;
-    const outbox = Local.Outboxes + (owner & (Lists.Outboxes - 1));
-    words[block >>> 2] = fields[outbox];
-    words[(block >>> 2) + 1] = owner;
-    fields[outbox] = block;
+    const entry = this.entryOf(ptr);
+    if ((entry & Entry.OwnerBits) === this.ownerBits) {
+      const lists = Local.Lists + (entry & Entry.ClassBits);
+      const count = fields[lists + List.Surplus];
+      if (count < entry >>> Entry.SlotsShift) {
+        const link = fields[lists] ^ this.linkMask;
+        words[ptr >>> 2] = link;
+        words[(ptr >>> 2) + 1] = link ^ ptr ^ this.checksumMask;
+        fields[lists] = ptr;
+        fields[lists + List.Surplus] = count + 1;
+        return;
+      }
+    }
+    this.outOfLine[1].call(this, ptr, entry);
+  }
+
+  /** 0 leaves it to the slow path. */
+  usableSize(ptr: number): number {
+    const entry = this.entryOf(ptr);
+    if (entry === NoSlot.MayBeBlock) return Math.max(this.blockSizeOf(ptr) - Bytes.Header, 0);
+    return entry === NoSlot.Refused ? 0 : SIZES[(entry & Entry.ClassBits) >> Entry.ClassShift];
+  }
+
+  /** A slot or a spare block of this class, or 0 if the local heap has none. */
+  take(localClass: number): number {
+    const { words, fields } = this;
+    const lists = Local.Lists + List.Words * localClass;
+    if (fields[lists + List.Ready] === 0) {
+      const block = this.refill(lists);
+      if (fields[lists + List.Ready] === 0) return block;
+    }
+    const slot = fields[lists + List.Ready] >>> 0;
+    if ((words[slot >>> 2] ^ words[(slot >>> 2) + 1] ^ slot) !== this.checksumMask) throw corruptHeap(slot);
+    fields[lists + List.Ready] = words[slot >>> 2] ^ this.linkMask;
+    fields[lists + List.Surplus]--;
+    words[slot >>> 2] = words[(slot >>> 2) + 1] = 0;
+    return slot;
+  }
+
+  /** Puts a slot back in its page, or in the outbox for the page's owner. True if that passes a limit. */
+  put(slot: number, entry: number): boolean {
+    const { words } = this;
+    if ((entry & Entry.OwnerBits) !== this.ownerBits) return this.post(slot, entry);
+    const page = ((slot & -Page.Unit) - (entry & Entry.OffsetBits)) >>> 2;
+    const count = words[page + PageWord.FreeCount] + 1;
+    const isOver = (count === 1 || count === entry >>> Entry.SlotsShift) && this.relist(page, entry, count);
+    const link = words[page + PageWord.Free] ^ this.linkMask;
+    words[slot >>> 2] = link;
+    words[(slot >>> 2) + 1] = link ^ slot ^ this.checksumMask;
+    words[page + PageWord.Free] = slot;
+    words[page + PageWord.FreeCount] = count;
+    return isOver;
+  }
+
+  /** A block has no owner. Whichever thread frees it keeps it as a spare, if its class wants blocks. */
+  keepBlock(block: number): boolean {
+    const { words, fields } = this;
+    const size = this.blockSizeOf(block);
+    // The largest class that the block can serve.
+    const localClass = size === 0 ? -1 : localClassOf(((size - Bytes.Header) & ~this.padding) + 1) - 1;
+    if (localClass >>> 0 >= this.classCount || words[this.misses + localClass] !== Misses.KeepsBlocks)
+      return false;
+    const spares = Local.Lists + List.Words * localClass + List.Spare;
+    words[block >>> 2] = fields[spares];
+    fields[spares] = block;
     this.bytes[block - 3] = State.Cached;
-    fields[Local.RemoteBytes] = waiting;
+    fields[Local.SpareBytes] += size;
     return true;
+  }
+
+  get hasTooManySpares(): boolean {
+    return this.fields[Local.SpareBytes] > this.fields[Local.SpareLimit];
+  }
+
+  private mallocMore(size: number): number {
+    const { fields } = this;
+    const hasClass = typeof size === 'number' && (size | 0) === size && size > 0 && size <= this.largestSize;
+    const mayTake =
+      hasClass &&
+      fields[Local.Handle] === this.handle &&
+      ++fields[Local.SlowCalls] !== Tuning.SlowCallsUntilBusy;
+    return (
+      (mayTake && this.take(localClassOf(((size - 1) | this.padding) + 1))) || this.fallback.malloc(size)
+    );
+  }
+
+  private freeMore(ptr: number, entry: number): void {
+    const { fallback, fields } = this;
+    if (entry === NoSlot.Refused || (entry === NoSlot.MayBeBlock && !this.keepBlock(ptr))) {
+      fallback.free(ptr);
+    } else if (entry === NoSlot.MayBeBlock ? this.hasTooManySpares : this.put(ptr, entry)) {
+      fallback.keepLimits();
+    } else if ((entry & Entry.OwnerBits) === this.ownerBits) {
+      // In a long row of frees, each ready slot could keep a whole page from becoming empty.
+      const lists = Local.Lists + (entry & Entry.ClassBits);
+      const isLongRow = ++fields[lists + List.Surplus] >> 2 >= entry >>> Entry.SlotsShift;
+      if (isLongRow && fields[lists + List.Ready] !== 0)
+        fallback.keepLimits((entry & Entry.ClassBits) >> Entry.ClassShift);
+    }
+  }
+
+  /** The page map's entry for a live slot. Any value may be passed. */
+  private entryOf(ptr: number): number {
+    const { words } = this;
+    if (
+      typeof ptr !== 'number' ||
+      (ptr & -8) >>> 0 !== ptr ||
+      (ptr - this.firstBlock) >>> 0 >= this.blockBytes
+    )
+      return NoSlot.Refused;
+    if (this.fields[Local.Handle] !== this.handle) return NoSlot.Refused;
+    const entry = words[this.pageMap + (ptr >>> Page.UnitShift)];
+    // One multiplication tells whether the offset is that of a slot: Lemire's test of divisibility.
+    const offset = ((entry & Entry.OffsetBits) | (ptr & (Page.Unit - 1))) - Page.Header;
+    const reciprocal = RECIPROCALS[(entry & Entry.ClassBits) >> Entry.ClassShift];
+    const quotient = Math.imul(offset >> 3, reciprocal);
+    if ((quotient | Quotient.FractionBits) >>> 0 >= entry >>> 0) return entry && NoSlot.Refused;
+    if ((quotient & Quotient.FractionBits) >= reciprocal) return NoSlot.Refused;
+    return (words[ptr >>> 2] ^ words[(ptr >>> 2) + 1] ^ ptr) === this.checksumMask ? NoSlot.Refused : entry;
+  }
+
+  /** 0 unless the block is live, and its size is in its header. */
+  private blockSizeOf(block: number): number {
+    const { words } = this;
+    const header = words[(block >>> 2) - 1];
+    const size = (header >>> 16) << 3;
+    if ((header & 0xff00) !== State.Used << 8 || size < Bytes.MinBlock || (block & this.padding) !== 0)
+      return 0;
+    if (block + size > words[this.endWord] >>> 0) return 0;
+    const boundary = words[((block + size) >>> 2) - 1];
+    return (boundary & 0xff) === 0 && (boundary & 0xff00) !== 0 ? size : 0;
+  }
+
+  /** Makes all the free slots of one page ready. Returns 0, or a spare block in their place. */
+  private refill(lists: number): number {
+    const { words, fields } = this;
+    let page = fields[lists + List.Partial] >>> 2;
+    if (page !== 0) {
+      const next = words[page + PageWord.Next];
+      fields[lists + List.Partial] = next;
+      if (next !== 0) words[(next >>> 2) + PageWord.Prev] = 0;
+    } else {
+      const spare = fields[lists + List.Spare] >>> 0;
+      if (spare === 0) return 0;
+      page = spare >>> 2;
+      const header = words[page - 1];
+      const isBlock = (header & 0xff00) === State.Cached << 8;
+      if (isBlock) this.bytes[spare - 3] = State.Used;
+      else if (!words[this.pageMap + (spare >>> Page.UnitShift)]) throw corruptHeap(spare);
+      fields[lists + List.Spare] = words[page + PageWord.Next];
+      fields[Local.SpareBytes] -= (header >>> 16) << 3;
+      if (isBlock) return spare;
+    }
+    fields[lists + List.Ready] = words[page + PageWord.Free];
+    fields[lists + List.Surplus] = words[page + PageWord.FreeCount];
+    words[page + PageWord.Free] = words[page + PageWord.FreeCount] = 0;
+    return 0;
+  }
+
+  /** A full page, which is in no list, becomes partial. A partial page becomes a spare. `page` is its first word. */
+  private relist(page: number, entry: number, freeCount: number): boolean {
+    const { words, fields } = this;
+    const lists = Local.Lists + (entry & Entry.ClassBits);
+    const first = fields[lists + List.Partial];
+    if (freeCount === 1) {
+      words[page + PageWord.Next] = first;
+      words[page + PageWord.Prev] = 0;
+      if (first !== 0) words[(first >>> 2) + PageWord.Prev] = page << 2;
+      fields[lists + List.Partial] = page << 2;
+      return false;
+    }
+    const next = words[page + PageWord.Next];
+    const prev = words[page + PageWord.Prev];
+    if ((prev === 0 ? first : words[(prev >>> 2) + PageWord.Next]) !== page << 2) throw corruptHeap(page * 4);
+    if (prev === 0) fields[lists + List.Partial] = next;
+    else words[(prev >>> 2) + PageWord.Next] = next;
+    if (next !== 0) words[(next >>> 2) + PageWord.Prev] = prev;
+    words[page + PageWord.Next] = fields[lists + List.Spare];
+    fields[lists + List.Spare] = page << 2;
+    fields[Local.SpareBytes] += (words[page - 1] >>> 16) << 3;
+    return fields[Local.SpareBytes] > fields[Local.SpareLimit];
+  }
+
+  private post(slot: number, entry: number): boolean {
+    const { words, fields } = this;
+    const outbox = this.outboxes + Outbox.Words * ((entry & Entry.OwnerBits) >> Entry.OwnerShift);
+    const first = fields[outbox + Outbox.First];
+    const bytes = fields[outbox + Outbox.Bytes] + SIZES[(entry & Entry.ClassBits) >> Entry.ClassShift];
+    words[slot >>> 2] = first ^ this.linkMask;
+    words[(slot >>> 2) + 1] = first ^ this.linkMask ^ slot ^ this.checksumMask;
+    if (first === 0) fields[outbox + Outbox.Last] = slot;
+    fields[outbox + Outbox.First] = slot;
+    fields[outbox + Outbox.Bytes] = bytes;
+    return bytes >= fields[Local.OutboxLimit];
   }
 }

@@ -3,69 +3,68 @@
  * it over when its thread idles or ends.
  */
 
-export const enum Lists {
-  /** Free blocks lie in bins, `1 << BinBits` to each power of two. The last bin has no upper bound. */
-  BinBits = 2,
-  Bins = 64,
-  /** Freed blocks up to this size can wait, unmerged, in a quick list for their exact size. */
-  MaxQuick = 1024,
-  SlotSizes = 8,
-  /** Blocks for other local heaps are sorted into this many outboxes. */
-  // biome-ignore lint/suspicious/noDuplicateEnumValues: these are constants that happen to be equal
-  Outboxes = 8,
-}
-
 /** The words of a record. All but the inbox's line belong to the holder of `Lock`. */
 export const enum Local {
   Lock = 0,
   /** The number of the handle that may use the fast path, or 0. Other threads write requests here: see `Requests`. */
   Handle = 1,
-  /** Two words: see `Intent`. */
-  Intent = 2,
-  /** The bytes in the quick lists and the slot lists, and their bound. */
-  CachedBytes = 4,
-  CachedLimit = 5,
-  /** The bytes in the bins, and their bound. */
-  FreeBytes = 6,
-  FreeLimit = 7,
-  /** The bytes in the outboxes and the lists of other owners' slots, and their bound. */
-  RemoteBytes = 8,
-  RemoteLimit = 9,
-  /** The largest size that uses its quick list. It starts at 0, and rises with use. */
-  QuickLimit = 10,
-  /** Not 0 once the slot lists have been used. */
-  HasSlots = 11,
-  /** A bit for each bin that has a block. */
-  Bitmap = 12,
-  /** All ones while other local heaps are open, and else 0: see `Bins.take`. */
-  TailMask = 14,
-
-  /** For each slot size, how many blocks were cut for it before it got runs. */
-  Demand = 16,
-  /** From here on, most members are the first of a row of list heads, whose lengths are in `Lists`. */
-  Outboxes = 24,
+  /** The bytes in all the `Spare` lists, and their bound. */
+  SpareBytes = 2,
+  SpareLimit = 3,
+  /** An outbox with this many bytes is sent. */
+  OutboxLimit = 4,
+  /** A list of free slots that are on the way to their pages, and the one that has just left that list. */
+  Unsorted = 5,
+  Moving = 6,
+  /** The local class whose spares go back next. */
+  NextToEvict = 7,
+  /** Counts up to `Tuning.SlowCallsUntilBusy`. */
+  SlowCalls = 8,
+  /** Not 0 from a thread's first call until it detaches, or its memory is collected. */
+  IsOpen = 9,
+  /** The end of the highest page that it has made, for `heapBytes`. */
+  PagesEnd = 10,
+  /** The size that its pages may have in a busy heap. */
+  PageBytes = 11,
+  /** The most free memory that it has lately seen in the central heap, beyond fragments. */
+  IdleBytes = 12,
 
   /** A cache line that other threads write, under `InboxLock`. */
-  InboxLock = 32,
-  Inbox = 40,
-  InboxBytes = 41,
-  /** Not 0 while the local heap is in use, and so takes blocks into its inbox. */
-  IsOpen = 42,
+  InboxLock = 16,
+  Inbox = 24,
+  InboxBytes = 25,
 
-  RemoteSlots = 48,
-  Slots = 56,
-  Bins = 64,
-  /** The list for size `s` is at `Quick + s / 8 - 2`. */
-  Quick = 128,
-  Words = 256,
+  /** The lists of each local class. After them comes an outbox for each local heap. */
+  Lists = 32,
 }
 
-export function quickListOf(record: number, size: number): number {
-  return record + Local.Quick + (size >> 3) - 2;
+/** What a record has for each local class. */
+export const enum List {
+  /** The slots that `malloc` hands out next, about a page's worth at most. Their pages count them as used. */
+  Ready,
+  /** The length of that list, plus the frees that have passed it by since it was filled. Only a hint. */
+  Surplus,
+  /** The pages that have both free and used slots. This list is doubly linked. */
+  Partial,
+  /** Empty pages, and freed blocks of this size. */
+  Spare,
+  Words,
 }
 
-export function binOf(size: number): number {
-  const granules = size >>> 3;
-  const shift = 31 - Lists.BinBits - Math.clz32(granules | (1 << Lists.BinBits));
-  return Math.min((shift << Lists.BinBits) + (granules >>> shift), Lists.Bins - 1);
+/** The values of a local class's counter of misses, which all threads share. It starts above 0: see `Refill`. */
+export const enum Misses {
+  KeepsBlocks = 0,
+  HasPages = -1,
+}
+
+/** Freed slots of one other local heap's pages. */
+export const enum Outbox {
+  First,
+  Last,
+  Bytes,
+  Words,
+}
+
+export function listsOf(record: number, localClass: number): number {
+  return record + Local.Lists + List.Words * localClass;
 }

@@ -22,7 +22,7 @@ export class Requests {
   private readonly answers: number;
 
   constructor(private readonly parts: Parts) {
-    this.words = parts.slots.words;
+    this.words = parts.pages.words;
     this.answers = parts.map.controlWords + Control.Answers;
   }
 
@@ -38,19 +38,24 @@ export class Requests {
     Atomics.notify(this.words, this.answers);
   }
 
-  /** Asks every other thread that holds a local heap with free memory, and calls `attempt` after each answer, until it returns a block. */
-  ask(records: readonly number[], attempt: () => number): number {
+  /** Asks every other thread that holds a local heap, and calls `attempt` after each answer, until it returns a block. */
+  ask(localHeaps: number, attempt: () => number): number {
     const { words } = this;
+    const records = Array.from({ length: localHeaps }, (_, index) => this.parts.map.recordOf(index));
     const asked = records.filter((record) => this.askOne(record));
     const waitMs = Math.min(ANSWER_WAIT_MS, this.parts.locks.timeoutMs);
     for (let pending = asked; pending.length > 0; ) {
       const answers = Atomics.load(words, this.answers);
       const before = pending.length;
+      const progress = this.progressOf(pending);
       pending = pending.filter((record) => this.isPending(record));
       if (pending.length < before) {
         const block = attempt();
         if (block !== 0) return block;
-      } else if (sleep(words, this.answers, answers, waitMs) === 'timed-out') {
+      } else if (
+        sleep(words, this.answers, answers, waitMs) === 'timed-out' &&
+        this.progressOf(pending) === progress
+      ) {
         for (const record of pending)
           Atomics.compareExchange(words, record + Local.Handle, Request.Pending, Request.Overdue);
         return attempt();
@@ -70,6 +75,15 @@ export class Requests {
     }
   }
 
+  /** Changes while these threads sort slots or give spares back, which can take longer than one wait. */
+  private progressOf(records: readonly number[]): number {
+    const { words } = this;
+    return records.reduce(
+      (sum, record) => sum + words[record + Local.Moving] + words[record + Local.SpareBytes],
+      0,
+    );
+  }
+
   private isPending(record: number): boolean {
     return Atomics.load(this.words, record + Local.Handle) === Request.Pending && this.isHeldByOther(record);
   }
@@ -81,13 +95,8 @@ export class Requests {
 
   /** The holder may also be a thread that is collecting this local heap. It answers when it has done so. */
   private askOne(record: number): boolean {
-    const { words } = this.parts.blocks;
     const seen = Atomics.load(this.words, record + Local.Handle);
-    // The asker empties the inboxes itself. Were they counted, two askers could each wait for the other.
-    const ownBytes =
-      words[record + Local.CachedBytes] + words[record + Local.FreeBytes] + words[record + Local.RemoteBytes];
-    const isEmpty = ownBytes === 0 && words[record + Local.Intent] === 0;
-    if (isEmpty || seen === Request.Overdue || !this.isHeldByOther(record)) return false;
+    if (seen === Request.Overdue || !this.isHeldByOther(record)) return false;
     Atomics.compareExchange(this.words, record + Local.Handle, seen, Request.Pending);
     return true;
   }

@@ -56,7 +56,7 @@ function takeBackMemory(): void {
 function tryTakeBackMemory(): boolean {
   try {
     return supervision.exclusively(() => {
-      if (slow.isStale) slow = new SlowPath(parts);
+      if (slow.guard.isStale) slow = new SlowPath(parts);
       return slow.collectEnded();
     });
   } catch (error) {

@@ -1,4 +1,5 @@
-import type { ArrayType, SharedHeap } from '../shared-heap.js';
+import type { ArrayType } from '../arguments.js';
+import type { SharedHeap } from '../shared-heap.js';
 import type { HeapStats } from '../stats.js';
 import { Call, CallLog } from './call-log.js';
 import { repOf } from './rep.js';

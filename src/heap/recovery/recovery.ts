@@ -5,12 +5,14 @@
  * releases them. A repair waits for no other lock, so it also works while other stopped threads hold some.
  * And it can start again from any point, so the repairing thread may be stopped too.
  */
-import { Intent } from '../intent.js';
+
+import { clearIntent, intentAt, setIntent } from '../intent.js';
 import { Local } from '../local/record.js';
 import { LockWord } from '../lock.js';
-import { Control, Spare } from '../memory-map.js';
+import { ClassWord, Control, GROWTH_LOCK } from '../memory-map.js';
 import type { Parts } from '../parts.js';
 import { ListRepair } from './list-repair.js';
+import { repairLocalHeaps } from './local-repair.js';
 
 export class Recovery {
   /** Every lock of the heap. */
@@ -27,8 +29,8 @@ export class Recovery {
     this.allLocks = new Int32Array(map.recoveryLock + 1 + 2 * map.localHeapCount);
     for (let lock = 0; lock <= map.recoveryLock; lock++) this.allLocks[lock] = lock;
     for (let index = 0, at = map.recoveryLock + 1; index < map.localHeapCount; index++) {
-      this.allLocks[at++] = map.lockAt(map.recordOf(index) + Local.Lock);
-      this.allLocks[at++] = map.lockAt(map.recordOf(index) + Local.InboxLock);
+      this.allLocks[at++] = map.leaseOf(index);
+      this.allLocks[at++] = map.inboxLockOf(index);
     }
     locks.onAbandoned = (lock) => (lock === map.recoveryLock ? this.freeRecoveryLock() : this.repair());
   }
@@ -56,18 +58,18 @@ export class Recovery {
     const { arena, blocks, locks, map, space } = this.parts;
     while (this.words[this.orphans] !== 0) {
       // The growth lock comes with an intent. An orphan may be most of the heap, and must not be lost.
-      arena.lock();
+      locks.acquire(GROWTH_LOCK);
       locks.acquire(map.recoveryLock);
       // A repair that was stopped may have listed an orphan, which the next repair would list again.
       this.repairMarked();
       const block = this.words[this.orphans];
       if (block !== 0) {
-        space.callerIntent.set(block, block + blocks.sizeOf(block));
+        setIntent(this.words, arena.intent, block, block + blocks.sizeOf(block));
         this.words[this.orphans] = blocks.nextOf(block);
       }
       locks.release(map.recoveryLock);
-      if (block !== 0) space.release(block, blocks.sizeOf(block));
-      arena.unlock();
+      if (block !== 0) space.release(block, blocks.sizeOf(block), arena.clearIntent);
+      locks.release(GROWTH_LOCK);
     }
   }
 
@@ -94,7 +96,7 @@ export class Recovery {
     return among.filter((lock) => {
       for (let word = locks.wordOf(lock); (word & ~LockWord.Flags) === holder; word = locks.wordOf(lock)) {
         // After an exception the holder still runs. Its fast path must be closed before a repair can begin.
-        if (map.isLease(lock)) this.words[map.lockWordOf(lock) + Local.Handle] = 0;
+        if (lock > map.recoveryLock) this.words[map.lockWordOf(lock) + Local.Handle] = 0;
         if (locks.replace(lock, word, word | LockWord.Abandoned)) return true;
       }
       return false;
@@ -117,22 +119,15 @@ export class Recovery {
       holder,
       [...this.allLocks].filter((lock) => lock !== map.recoveryLock),
     );
-    const lists = new ListRepair(this.parts, held);
-    const intents = held
-      .filter((lock) => lock < map.recoveryLock || map.isLease(lock))
-      .map((lock) => map.lockWordOf(lock) + (lock < map.recoveryLock ? Spare.Intent : Local.Intent))
-      .map((at) => new Intent(this.words, at))
-      .filter(({ start }) => start !== 0)
-      .sort((a, b) => a.end - a.start - (b.end - b.start));
-    for (const intent of intents) {
-      // Two ranges are apart, or one lies in the other.
-      const isInside = intents.some(
-        (it) => it !== intent && it.start !== 0 && it.start <= intent.start && intent.end <= it.end,
-      );
-      if (isInside) intent.clear();
-    }
-    lists.rebuild(intents.filter(({ start }) => start !== 0));
-    for (const intent of intents) intent.clear();
+    const centralLocks = held.filter((lock) => lock < map.recoveryLock);
+    const intents = centralLocks.map((lock) => map.lockWordOf(lock) + ClassWord.Intent);
+    // A thread has one range at most. While a step takes it over from the growth lock, two intents name it.
+    const range = intents.map((at) => intentAt(this.words, at)).find(({ start }) => start !== 0);
+    const lists = new ListRepair(this.parts, range);
+    for (const lock of centralLocks) if (lock !== GROWTH_LOCK) lists.rebuildClass(lock);
+    repairLocalHeaps(this.parts, held, lists);
+    lists.orphanRange();
+    for (const at of intents) clearIntent(this.words, at);
     for (const lock of held) {
       locks.release(lock);
       locks.wakeAll(lock);

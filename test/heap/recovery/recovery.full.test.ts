@@ -8,7 +8,12 @@ import { fixture } from '../../support/paths.js';
 
 describe.each([true, false])('with threadCache %s', (threadCache) => {
   it('a thread can be stopped at every step of many calls, and so can its reclaimer', async () => {
-    const workerData = { threadCache, seed: 1, calls: Number(process.env.CALLS ?? 300) };
+    const workerData = {
+      threadCache,
+      eagerPages: true,
+      seed: Number(process.env.SEED ?? 1),
+      calls: Number(process.env.CALLS ?? 300),
+    };
     const worker = new Worker(fixture('recovery/every-step.mjs'), { workerData });
     const [{ steps, nestedSteps }] = await once(worker, 'message');
     expect(steps).toBeGreaterThan(3000);

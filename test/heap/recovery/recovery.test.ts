@@ -35,7 +35,7 @@ function fill(heap, size) {
 describe.each([true, false])('with threadCache %s', (threadCache) => {
   const create = (options) => SharedHeap.create({ bytes: 4 * MiB, threadCache, ...options });
   const stopAtEveryStep = async (more) => {
-    const workerData = { threadCache, seed: 1, calls: 30, ...more };
+    const workerData = { threadCache, eagerPages: true, seed: 1, calls: 30, ...more };
     return (await once(new Worker(fixture('every-step.mjs'), { workerData }), 'message'))[0];
   };
 
@@ -105,7 +105,7 @@ describe.each([true, false])('with threadCache %s', (threadCache) => {
 
 describe('free memory that another thread holds', () => {
   it('comes back by reclaim', async () => {
-    const heap = SharedHeap.create({ bytes: MiB });
+    const heap = SharedHeap.create({ bytes: MiB, eagerPages: true });
     const owner = await ended(heap, 'holdCache');
     expect(heap.stats().usedBytes).toBeGreaterThan(0);
     heap.reclaim(owner);

@@ -3,7 +3,7 @@ import { expect, it } from 'vitest';
 import { SharedHeap } from '../../../dist/heap/index.js';
 
 /** Words of a local heap's record. */
-const Local = { Handle: 1, InboxLock: 32 };
+const Local = { Handle: 1, InboxLock: 16 };
 const MiB = 2 ** 20;
 const withCode = (code) => expect.objectContaining({ code });
 
@@ -60,14 +60,17 @@ it("a repair closes the holder's fast path first", () => {
   before(other.parts.locks, 'release', () => {
     handle = blocks.words[map.recordOf(0) + Local.Handle];
   });
-  other.slow.recovery.repair();
+  other.slow.guard.recovery.repair();
   expect(handle).toBe(0);
 });
 
 it('a free that has taken place does not throw, even if returning its memory times out', () => {
-  const [heap, other] = pair();
-  const [ptr] = [heap.malloc(200_000), heap.malloc(2000)];
-  whileLocked(other, () => heap.free(ptr));
+  const [heap, other] = pair({ eagerPages: true });
+  const blocks = Array.from({ length: 20 }, () => heap.malloc(16_000));
+  const ptr = blocks.at(-1);
+  whileLocked(other, () => {
+    for (const block of blocks) heap.free(block);
+  });
   expect(() => heap.free(ptr)).toThrow(withCode('DOUBLE_FREE'));
   expect(heap.check()).toEqual([]);
 });
@@ -89,7 +92,7 @@ it("a repair does not take an inbox lock's counter for an intent", () => {
   const ptr = heap.malloc(MiB);
   const { locks, blocks, map } = heap.parts;
   const line = map.recordOf(0) + Local.InboxLock;
-  locks.tryAcquire(map.lockAt(line));
+  locks.tryAcquire(map.inboxLockOf(0));
   blocks.words.set([ptr, ptr + 4096], line + 2);
   other.reclaim(1);
   expect([other.check(), other.liveBlocks().length]).toEqual([[], 1]);
@@ -100,7 +103,7 @@ it('a block whose free was stopped halfway is not live after the repair', () => 
   const [left, ptr, right] = Array.from({ length: 4 }, () => heap.malloc(2000));
   heap.free(left);
   heap.free(right);
-  before(heap.parts.space, 'claimBoundaries', () => {
+  before(heap.parts.lists, 'remove', () => {
     throw new RangeError('stopped');
   });
   expect(() => heap.free(ptr)).toThrow('stopped');

@@ -37,7 +37,7 @@ export class TestThread {
     state.mode[thread] = Mode.ready;
     scheduler.awaitTurn();
     fixRandomAndClock(schedule.seed, thread, state.clockMs);
-    if (thread === 0) await driver.create(schedule.threads);
+    if (thread === 0) await driver.create(schedule.threads, true);
     if (schedule.plainAccesses && !this.setup.allocator.program) watchViewsOf(this.setup.heapMemory.buffer);
     const [first, ...rest] = [...schedule.operations.keys()].filter(
       (at) => schedule.operations[at].thread === thread,

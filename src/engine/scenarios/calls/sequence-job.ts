@@ -64,7 +64,7 @@ class SequenceThread {
 
   async create(): Promise<void> {
     const driver = await loadDriver(this.context);
-    await watched(this.context, Activity.create, () => driver.create(this.context.task.threads));
+    await watched(this.context, Activity.create, () => driver.create(this.context.task.threads, true));
     this.creator = driver;
   }
 
