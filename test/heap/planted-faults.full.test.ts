@@ -2,14 +2,14 @@
 import { pathToFileURL } from 'node:url';
 import { expect, onTestFinished, test } from 'vitest';
 import { Pages } from '../../dist/heap/pages.js';
-import { folder, stress } from '../support/cli.js';
+import { folder, stressInChild } from '../support/cli.js';
 import { expectToAgreeWithModel } from '../support/heap-model.js';
 import { fixture, projectPath } from '../support/paths.js';
 
 const withFault = (FAULT, args) =>
-  stress([...args, '--seed', '1'], {
+  stressInChild([...args, '--seed', '1'], {
     FAULT,
-    NODE_OPTIONS: `--import ${pathToFileURL(fixture('allocators/break-pages.mjs'))}`,
+    NODE_OPTIONS: `--import=${pathToFileURL(fixture('allocators/break-pages.mjs'))}`,
   });
 const explore = (schedules, ...more) => [
   ...['explore', projectPath('traces/small.rep'), '--schedules', schedules],
