@@ -10,6 +10,7 @@ import { commandTimes } from './bench/command.js';
 import { explore } from './bench/explore.js';
 import { growth } from './bench/growth.js';
 import { loading } from './bench/loading.js';
+import { scopes } from './bench/scopes.js';
 import { space } from './bench/space.js';
 import { oneThread } from './bench/speed.js';
 import { inProject, type TraceSet } from './bench/support.js';
@@ -21,6 +22,7 @@ const SECTIONS: Readonly<Record<string, (sets: readonly TraceSet[]) => void | Pr
   threads: severalThreads,
   space,
   growth,
+  scopes,
   command: commandTimes,
   tester,
   loading,

@@ -1,5 +1,6 @@
-// npm run soak -- [--minutes N] [--terminations N] [--seed N] [TRACE...]
-// Runs `stress` on the shared heap with many random settings. Then it terminates threads that are using a heap.
+// npm run soak -- [--minutes N] [--terminations N] [--aborts N] [--seed N] [TRACE...]
+// Runs `stress` on the shared heap with many random settings. Then it terminates threads that are using a heap,
+// and aborts Piscina tasks.
 import { randomInt } from 'node:crypto';
 import { parseArgs } from 'node:util';
 import picocolors from 'picocolors';
@@ -7,6 +8,7 @@ import { stressDocument } from '../dist/commands/stress/document.js';
 import { runStress, type StressOptions } from '../dist/index.js';
 import { renderTerminal } from '../dist/report/terminal.js';
 import { Random } from '../dist/util/random.js';
+import { abortTasks } from './soak/aborts.js';
 import { terminateUnderLoad } from './soak/terminations.js';
 
 const CHOICES = {
@@ -57,13 +59,25 @@ async function terminate(total: number, firstSeed: number): Promise<void> {
   console.log(`${count(total)} terminations, ${count(lost)} bytes lost, no failure`);
 }
 
+async function abort(total: number, seed: number): Promise<void> {
+  for (const task of ['scratch', 'sort'] as const) {
+    for (const threadCache of total > 0 ? [true, false] : []) {
+      const lost = await abortTasks({ task, aborts: total / 2, threadCache, seed });
+      const sizes = `${lost.length} blocks lost, the largest of ${Math.max(0, ...lost)} bytes`;
+      console.log(`ok  ${task}, threadCache ${threadCache}, ${count(total / 2)} aborts, ${sizes}`);
+    }
+  }
+}
+
 const { values, positionals } = parseArgs({
   options: {
     minutes: { type: 'string', default: '10' },
     terminations: { type: 'string', default: '10000' },
+    aborts: { type: 'string', default: '1000' },
     seed: { type: 'string', default: String(randomInt(1_000_000)) },
   },
   allowPositionals: true,
 });
 await stressFor(Number(values.minutes), Number(values.seed), positionals);
 await terminate(Number(values.terminations), Number(values.seed));
+await abort(Number(values.aborts), Number(values.seed));

@@ -1,14 +1,16 @@
 // node word-index.mjs WORD FILE...
 // Piscina workers index one file each, into the heap. The main thread reads their results there, with no copy.
+// A file that takes too long is given up, and the heap loses nothing.
 import { readFileSync } from 'node:fs';
 import { isMainThread } from 'node:worker_threads';
 import { SharedHeap } from 'heapstress/heap';
-import { supervise } from 'heapstress/heap/node';
+import { runTask, supervise } from 'heapstress/heap/node';
 import { Piscina } from 'piscina';
 
 // An index is a linked list. Each node starts with these fields, and goes on with the word's line numbers
 // and then its characters.
 const [NEXT, LINE_COUNT, WORD_LENGTH, FIELDS] = [0, 1, 2, 3];
+const TIME_LIMIT_MS = 60_000;
 
 /** Runs in a worker. Returns a pointer to the first node. */
 export default function indexFile(file) {
@@ -20,14 +22,22 @@ export default function indexFile(file) {
       linesOf.get(word).push(at + 1);
     }
   }
-  let first = 0;
-  for (const [word, lines] of linesOf) {
-    const node = heap.allocArray(Uint32Array, FIELDS + lines.length + word.length);
-    if (!node) throw new Error('the heap is full');
-    node.set([first, lines.length, word.length, ...lines, ...Buffer.from(word)]);
-    first = node.byteOffset;
+  // If this task throws or is aborted, the scope's blocks are freed. In Node 24: `using scope = heap.scope()`.
+  const scope = heap.scope();
+  try {
+    const nodes = [];
+    for (const [word, lines] of linesOf) {
+      const node = scope.allocArray(Uint32Array, FIELDS + lines.length + word.length);
+      if (!node) throw new Error('the heap is full');
+      node.set([nodes.at(-1)?.byteOffset ?? 0, lines.length, word.length, ...lines, ...Buffer.from(word)]);
+      nodes.push(node);
+    }
+    // Keep the result last, when nothing more can fail.
+    for (const node of nodes) scope.keep(node);
+    return nodes.at(-1)?.byteOffset ?? 0;
+  } finally {
+    scope.close();
   }
-  return first;
 }
 
 function* nodesOf(heap, first) {
@@ -47,11 +57,13 @@ if (isMainThread) {
   const heap = SharedHeap.create({ bytes: 64 << 20 });
   const stop = await supervise(heap);
   const pool = new Piscina({ filename: import.meta.url, workerData: heap.buffer });
-  const indexes = await Promise.all(files.map((file) => pool.run(file)));
-  // The blocks outlive the threads that made them.
+  const signal = AbortSignal.timeout(TIME_LIMIT_MS);
+  const results = await Promise.allSettled(files.map((file) => runTask(pool, file, { signal })));
+  // The kept blocks outlive the threads that made them.
   await pool.destroy();
   await stop();
-  for (const [at, first] of indexes.entries()) {
+  for (const [at, { value: first = 0, reason }] of results.entries()) {
+    if (reason) console.error(`${files[at]}: ${reason.message}`);
     for (const { ptr, lines, word } of nodesOf(heap, first)) {
       if (word === wanted) console.log(`${files[at]}: ${lines.join(', ')}`);
       heap.free(ptr);

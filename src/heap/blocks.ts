@@ -33,6 +33,8 @@ export const enum Class {
 
 /** The states above the classes. */
 export const enum State {
+  /** No header, but the end of a scope's prefix: see `Prefixes`. */
+  Prefix = 0xfa,
   /** The program has the block, or it is a page. */
   Used = 0xfb,
   /** Freed and not yet merged: it waits in a singly linked list. */

@@ -13,7 +13,7 @@ export function intentAt(words: Uint32Array, at: number): Range {
   return { start: words[at], end: words[at + 1] };
 }
 
-/** The end goes first. So the range is valid between the two stores, as long as it only widens. */
+/** The end goes first. So a range that was cleared is never valid with an old end. */
 export function setIntent(words: Uint32Array, at: number, start: number, end: number): void {
   words[at + 1] = end;
   words[at] = start;

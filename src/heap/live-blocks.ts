@@ -11,16 +11,20 @@ export interface LiveBlock {
 }
 
 export function liveBlocksOf(parts: Parts): LiveBlock[] {
-  const { pages, map, arena } = parts;
+  const { pages, prefixes, map, arena } = parts;
   const live: LiveBlock[] = [];
+  const add = (ptr: number, size: number): void => {
+    if (size <= prefixes.bytes || !prefixes.isAt(ptr)) live.push({ ptr, size });
+    else if (prefixes.hasPayload(ptr)) live.push({ ptr: ptr + prefixes.bytes, size: size - prefixes.bytes });
+  };
   let reached = map.firstBlock;
   for (const { block, size, kind } of walkBlocks(parts)) {
     if (kind === 'unknown') throw corruptHeap(block);
     reached = block + size;
-    if (kind === 'used') live.push({ ptr: block, size: size - Bytes.Header });
+    if (kind === 'used') add(block, size - Bytes.Header);
     if (kind !== 'page') continue;
     const slotSize = slotSizeIn(pages.entryAt(block));
-    for (const ptr of pages.slotsOf(block)) if (!pages.isFree(ptr)) live.push({ ptr, size: slotSize });
+    for (const ptr of pages.slotsOf(block)) if (!pages.isFree(ptr)) add(ptr, slotSize);
   }
   if (reached !== arena.end) throw corruptHeap(reached);
   return live;

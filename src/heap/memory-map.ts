@@ -1,6 +1,6 @@
 /*
- *   | settings | supervisor | control | bitmap | locks | misses | blocks -> ... | records | list heads | huge sizes | page map |
- *   '----------------------- control area ----------------------'         limit '------------------- tables ------------------'
+ *   | settings | supervisor | control | bitmap | locks | misses | blocks -> ... | records | roots | list heads | huge sizes | page map |
+ *   '----------------------- control area ----------------------'         limit '----------------------- tables ----------------------'
  */
 import { Bytes } from './blocks.js';
 import { localClassOf, sizeOfLocalClass } from './local/local-classes.js';
@@ -14,6 +14,7 @@ const CACHE_LINE = 64;
 const KiB = 1024;
 /** A page's entry has 7 bits for its owner. */
 const MOST_LOCAL_HEAPS = 127;
+const MOST_ROOTS = 4096;
 /** A spare's size must fit its header. */
 const LARGEST_LOCAL_SIZE = Bytes.HugeBlock / 2;
 
@@ -83,6 +84,9 @@ export class MemoryMap {
   readonly localClassCount: number;
   /** 0 when there are no local heaps. */
   readonly largestLocalSize: number;
+  /** See `Roots`. */
+  readonly rootWords: number;
+  readonly rootCount: number;
   /** Where the head of each free list lies. */
   readonly binHeadWords: Int32Array;
   /** These two are indexed by absolute address, so their entry 0 may lie before the table. */
@@ -121,7 +125,9 @@ export class MemoryMap {
     });
     const listWords = List.Words * this.localClassCount + Outbox.Words * this.localHeapCount;
     this.recordWords = roundUp(Local.Lists + listWords, Line.Words);
-    this.recordsWord = roundDown(headTable, Line.Words) - this.recordWords * this.localHeapCount;
+    this.rootCount = Math.min(8 + Math.floor(bytes / (16 * KiB)), MOST_ROOTS);
+    this.rootWords = headTable - 2 * this.rootCount;
+    this.recordsWord = roundDown(this.rootWords, Line.Words) - this.recordWords * this.localHeapCount;
     this.limit = 4 * this.recordsWord;
 
     if (this.limit - this.firstBlock < Bytes.MinBlock) {

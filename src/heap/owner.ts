@@ -15,7 +15,7 @@ interface NodeThreads {
 }
 
 interface NodeGlobals {
-  process?: { getBuiltinModule?(name: string): unknown };
+  process?: { getBuiltinModule?(name: string): unknown; emitWarning?(message: string, name: string): void };
 }
 
 /** So that a thread which attaches to one buffer again keeps its number. */
@@ -28,6 +28,10 @@ export function isOwner(value: unknown): value is number {
 /** Found without an import, which a browser could not load. Undefined on other hosts. */
 export function nodeThreads(): NodeThreads | undefined {
   return (globalThis as NodeGlobals).process?.getBuiltinModule?.('worker_threads') as NodeThreads | undefined;
+}
+
+export function warn(message: string): void {
+  (globalThis as NodeGlobals).process?.emitWarning?.(message, 'HeapWarning');
 }
 
 /** Node's `threadId`. On other hosts, a number that `nextNumber` draws from a counter in the heap. */

@@ -7,6 +7,7 @@ import { Locks } from './lock.js';
 import { Control, MemoryMap } from './memory-map.js';
 import { defaultOwner } from './owner.js';
 import { Pages } from './pages.js';
+import { Prefixes } from './scopes/prefixes.js';
 import type { HandleSettings, Settings } from './settings.js';
 import { SizeClasses } from './size-classes.js';
 
@@ -19,6 +20,7 @@ export interface Parts {
   readonly map: MemoryMap;
   readonly blocks: Blocks;
   readonly pages: Pages;
+  readonly prefixes: Prefixes;
   readonly locks: Locks;
   readonly lists: FreeLists;
   readonly space: FreeSpace;
@@ -30,6 +32,7 @@ export function partsOf(buffer: SharedArrayBuffer, settings: Settings, handle: H
   const map = new MemoryMap(settings, classes);
   const blocks = new Blocks(buffer, map.tablesEnd, map.hugeSizeWords, classes.count);
   const pages = new Pages(blocks, map.pageMapWords, settings.secret);
+  const prefixes = new Prefixes(pages.words, settings);
   const nextNumber = (): number => Atomics.add(blocks.words, map.controlWords + Control.Handles, 1);
   const owner = handle.owner ?? defaultOwner(buffer, settings.secret[0], nextNumber);
   const locks = new Locks(buffer, map.locks, map.leaseOf(map.localHeapCount), owner);
@@ -45,5 +48,5 @@ export function partsOf(buffer: SharedArrayBuffer, settings: Settings, handle: H
     new Placement(settings.alignment),
     settings.startsZeroed,
   );
-  return { buffer, settings, owner, classes, map, blocks, pages, locks, lists, space, arena };
+  return { buffer, settings, owner, classes, map, blocks, pages, prefixes, locks, lists, space, arena };
 }

@@ -3,18 +3,21 @@ import { doubleFree, HeapError, invalidPointer } from './errors.js';
 import { Control } from './memory-map.js';
 import { type Pages, slotSizeIn } from './pages.js';
 import type { Parts } from './parts.js';
+import type { Prefixes } from './scopes/prefixes.js';
 
 /** Checks the pointers that a program passes in. */
 export class Pointers {
   private readonly blocks: Blocks;
   private readonly pages: Pages;
+  private readonly prefixes: Prefixes;
   private readonly alignment: number;
   private readonly firstBlock: number;
   private readonly endWord: number;
 
-  constructor({ blocks, pages, settings, map }: Parts) {
+  constructor({ blocks, pages, prefixes, settings, map }: Parts) {
     this.blocks = blocks;
     this.pages = pages;
+    this.prefixes = prefixes;
     this.alignment = settings.alignment;
     this.firstBlock = map.firstBlock;
     this.endWord = map.controlWords + Control.End;
@@ -32,8 +35,20 @@ export class Pointers {
     return isLive ? size - Bytes.Header : 0;
   }
 
-  /** Why `usableAt` has refused a pointer. */
-  errorFor(ptr: number): HeapError {
+  /** For a pointer from a scope, the live slot or block in which it lies. Else 0. */
+  baseOf(ptr: number): number {
+    const base = this.isInHeap(ptr) ? ptr - this.prefixes.bytes : 0;
+    return this.usableAt(base) > this.prefixes.bytes && this.prefixes.hasPayload(base) ? base : 0;
+  }
+
+  /** Why a pointer is not live. With `mayHavePrefix`, it may be that of a scope's block which has been freed. */
+  errorFor(ptr: number, mayHavePrefix: boolean): HeapError {
+    const error = this.plainErrorFor(ptr);
+    if (!mayHavePrefix || !this.isInHeap(ptr) || this.usableAt(ptr - this.prefixes.bytes) !== 0) return error;
+    return this.plainErrorFor(ptr - this.prefixes.bytes).code === 'DOUBLE_FREE' ? doubleFree(ptr) : error;
+  }
+
+  private plainErrorFor(ptr: number): HeapError {
     const { blocks, pages } = this;
     if (!this.isInHeap(ptr)) return invalidPointer(ptr);
     if (pages.entryAt(ptr) !== 0) return pages.isSlot(ptr) ? doubleFree(ptr) : invalidPointer(ptr);

@@ -9,11 +9,6 @@ const enum Slack {
   ShrinkShift = 3,
 }
 
-export interface Allocator {
-  malloc(size: number): number;
-  free(ptr: number): void;
-}
-
 /** Resizes slots and blocks that are known to be live. */
 export class Resizer {
   private readonly blocks: Blocks;
@@ -22,7 +17,7 @@ export class Resizer {
   constructor(
     private readonly parts: Parts,
     private readonly slow: SlowPath,
-    private readonly heap: Allocator,
+    private readonly heap: { malloc(size: number): number },
   ) {
     this.blocks = parts.blocks;
     this.alignment = parts.settings.alignment;
@@ -38,7 +33,7 @@ export class Resizer {
 
   private shrink(block: number, size: number, wanted: number): void {
     const slack = Math.max(Bytes.MinBlock, Math.min(size, Bytes.HugeBlock) >>> Slack.ShrinkShift);
-    if (size - wanted >= slack) this.discard(this.blocks.split(block, size, wanted));
+    if (size - wanted >= slack) this.slow.discard(this.blocks.split(block, size, wanted));
   }
 
   private grow(block: number, usable: number, size: number): number {
@@ -63,15 +58,7 @@ export class Resizer {
     const moved = this.heap.malloc(size);
     if (moved === 0) return 0;
     this.blocks.copy(moved, ptr, usable);
-    this.discard(ptr);
+    this.slow.discard(ptr);
     return moved;
-  }
-
-  private discard(ptr: number): void {
-    try {
-      this.heap.free(ptr);
-    } catch (error) {
-      this.slow.postpone(ptr, error);
-    }
   }
 }

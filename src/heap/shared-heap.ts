@@ -1,6 +1,7 @@
 import { type ArrayType, checkedAlignment, checkedProduct, elementSizeOf } from './arguments.js';
 import { Placement } from './central/placement.js';
 import { checkHeap } from './check.js';
+import { defineDispose, type WithDispose } from './dispose.js';
 import { HeapError } from './errors.js';
 import { formatHeap, resetHeap } from './format.js';
 import { type LiveBlock, liveBlocksOf } from './live-blocks.js';
@@ -8,6 +9,9 @@ import type { FastPath } from './local/fast-path.js';
 import { isOwner } from './owner.js';
 import { type Parts, partsOf } from './parts.js';
 import { Resizer } from './realloc.js';
+import { OpenScopes } from './scopes/open-scopes.js';
+import { resizeInAnyScope } from './scopes/resize.js';
+import { Scope } from './scopes/scope.js';
 import {
   type HandleOptions,
   type HeapOptions,
@@ -32,6 +36,7 @@ export class SharedHeap {
   private readonly current: { readonly fast?: FastPath };
   private readonly slow: SlowPath;
   private readonly resizer: Resizer;
+  private openScopes: OpenScopes | undefined = undefined;
 
   private constructor(private readonly parts: Parts) {
     this.buffer = parts.buffer;
@@ -101,7 +106,8 @@ export class SharedHeap {
       this.free(ptr);
       return 0;
     }
-    const usable = this.usableSize(ptr);
+    const usable = this.current.fast?.usableSize(ptr) || this.slow.plainUsableSize(ptr);
+    if (usable === 0) return resizeInAnyScope(this.parts, this.slow, ptr, size);
     return this.slow.isServable(size) ? this.resizer.resize(ptr, usable, size) : 0;
   }
 
@@ -110,6 +116,14 @@ export class SharedHeap {
     if (ptr !== 0) return this.current.fast?.usableSize(ptr) || this.slow.usableSize(ptr);
     this.slow.guard.assertCurrent();
     return 0;
+  }
+
+  /** Opens a scope: its blocks are freed when it is closed, or when this thread is reclaimed. */
+  scope(): Scope {
+    const { parts, slow } = this;
+    slow.guard.assertCurrent();
+    this.openScopes ??= new OpenScopes(parts, slow.scopeBlocks, slow.roots);
+    return new Scope(this, parts, slow, this.openScopes);
   }
 
   stats(): HeapStats {
@@ -132,11 +146,12 @@ export class SharedHeap {
     this.slow.guard.quietly(() => {
       this.slow.guard.renew();
       this.slow.leftovers.length = 0;
+      this.openScopes = undefined;
       resetHeap(this.parts);
     });
   }
 
-  /** Repairs what a thread that has ended left half done, releases its locks, and takes back its free memory. */
+  /** Repairs what a thread that has ended left half done, releases its locks, and frees its scopes and its free memory. */
   reclaim(owner: number): void {
     if (!isOwner(owner)) {
       throw new HeapError('BAD_ARGUMENT', `an owner is a whole number, 0 or more, not ${String(owner)}`);
@@ -158,10 +173,5 @@ export class SharedHeap {
   }
 }
 
-/** `Symbol.dispose` where the program's types have it, so that these declarations also compile without it. */
-type DisposeKey = SymbolConstructor extends { readonly dispose: infer Key extends symbol } ? Key : never;
-export interface SharedHeap extends Record<DisposeKey, () => void> {}
-
-// Older engines have no `Symbol.dispose`; transpilers then use this registered symbol.
-const dispose: symbol = (Symbol as { dispose?: symbol }).dispose ?? Symbol.for('Symbol.dispose');
-Object.defineProperty(SharedHeap.prototype, dispose, { value: SharedHeap.prototype.detach, writable: true });
+export interface SharedHeap extends WithDispose {}
+defineDispose(SharedHeap.prototype, SharedHeap.prototype.detach);

@@ -12,6 +12,8 @@ import { holderCodeOf } from './lock.js';
 import { Control } from './memory-map.js';
 import type { Parts } from './parts.js';
 import { Pointers } from './pointers.js';
+import { Roots } from './scopes/roots.js';
+import { ScopeBlocks } from './scopes/scope-blocks.js';
 
 /** How long `reclaim` waits for a lock, whose holder may be another ended thread that is still to be reclaimed. */
 export const RECLAIM_WAIT_MS = 50;
@@ -22,7 +24,9 @@ export class SlowPath implements Fallback {
   readonly leases: Leases;
   /** Blocks that a call had no more use for, and could not free because a lock did not come. */
   readonly leftovers: number[] = [];
-  private readonly pointers: Pointers;
+  readonly pointers: Pointers;
+  readonly roots: Roots;
+  readonly scopeBlocks: ScopeBlocks;
   private readonly collector: Collector;
   private readonly refill: Refill;
   private readonly largestRequest: number;
@@ -36,12 +40,16 @@ export class SlowPath implements Fallback {
     this.leases = new Leases(parts, handle, this);
     this.collector = new Collector(parts, this.leases);
     this.refill = new Refill(parts, this.collector);
+    this.roots = new Roots(parts);
+    this.scopeBlocks = new ScopeBlocks(parts, this);
     this.largestRequest = map.limit - map.firstBlock - Bytes.Header;
   }
 
   malloc(size: number, placement = this.parts.arena.plain): number {
     if (this.leftovers.length > 0) this.freeLeftovers();
-    return this.isServable(size) ? this.guard.run(this.allocate, size, placement) : 0;
+    if (!this.isServable(size)) return 0;
+    const ptr = this.guard.run(this.allocate, size, placement);
+    return ptr === 0 && this.freeEndedScopes() ? this.guard.run(this.allocate, size, placement) : ptr;
   }
 
   /** It waits for locks only before it frees, so after a timeout the block is still live. */
@@ -51,7 +59,13 @@ export class SlowPath implements Fallback {
       return;
     }
     const ptr = typeof block === 'number' ? block : pointerOf(block, this.parts);
-    if (this.guard.run(this.release, ptr, this.usableSize(ptr))) this.keepLimits();
+    const usable = this.plainUsableSize(ptr);
+    if (usable === 0) {
+      const base = this.baseOf(ptr);
+      this.scopeBlocks.free(base, this.parts.prefixes.entryOf(base));
+    } else if (this.guard.run(this.release, ptr, usable)) {
+      this.keepLimits();
+    }
   }
 
   /** The free has taken place, so a lock that does not come is no error. */
@@ -65,10 +79,13 @@ export class SlowPath implements Fallback {
 
   /** Throws unless the pointer is live. */
   usableSize(ptr: number): number {
+    return this.plainUsableSize(ptr) || this.pointers.usableAt(this.baseOf(ptr)) - this.parts.prefixes.bytes;
+  }
+
+  /** 0 for a pointer that is not live, or has a prefix. */
+  plainUsableSize(ptr: number): number {
     this.guard.settle();
-    const usable = this.pointers.usableAt(ptr);
-    if (usable === 0) throw this.pointers.errorFor(ptr);
-    return usable;
+    return this.pointers.usableAt(ptr);
   }
 
   /** False for 0, and for a size that no empty heap could hold. Throws for one that is no size. */
@@ -80,16 +97,23 @@ export class SlowPath implements Fallback {
     return false;
   }
 
-  /** For the failed free of a block that a call had no more use for. The call has made its change, and must return. */
-  postpone(ptr: number, error: unknown): void {
-    // After a stack overflow it is unknown whether the block is free.
-    if (!(error instanceof HeapError)) return;
-    if (error.code !== 'LOCK_TIMEOUT') throw error;
-    this.leftovers.push(ptr);
+  /** Frees a block that a call has no more use for. That call has made its change, so it must return its result. */
+  discard(ptr: number): void {
+    const { fast } = this.leases.current;
+    try {
+      if (fast === undefined) this.free(ptr);
+      else fast.free(ptr);
+    } catch (error) {
+      // After a stack overflow it is unknown whether the block is free.
+      if (!(error instanceof HeapError)) return;
+      if (error.code !== 'LOCK_TIMEOUT') throw error;
+      this.leftovers.push(ptr);
+    }
   }
 
   detach(): void {
     this.freeLeftovers();
+    this.freeEndedScopes();
     this.guard.run(() => {
       this.guard.recovery.freeOrphans();
       this.leases.detach();
@@ -97,19 +121,23 @@ export class SlowPath implements Fallback {
     });
   }
 
-  /** Marks the locks of a thread that has ended. Whoever waits for one of them then repairs it. */
+  /** Marks the locks and the scopes of a thread that has ended. Whoever waits for a lock then repairs it. */
   abandon(owner: number): void {
     this.guard.recovery.abandon(holderCodeOf(owner));
     this.guard.supervision.releaseFor(owner);
+    this.roots.abandon(holderCodeOf(owner));
   }
 
-  /** Takes back the free memory of ended threads. False if a lock was in the way: a later collection gets the rest. */
+  /** Takes back the scopes and the free memory of ended threads. False if a lock was in the way: a later collection gets the rest. */
   collectEnded(): boolean {
     const { locks } = this.parts;
     const { timeoutMs } = locks;
     locks.timeoutMs = Math.min(timeoutMs, RECLAIM_WAIT_MS);
     try {
+      const hadScopes = this.freeEndedScopes();
       this.guard.run(() => {
+        // Their blocks are now in this thread's local heap.
+        if (hadScopes) this.leases.detach();
         this.collector.closeIdle(true);
         this.guard.recovery.freeOrphans();
       });
@@ -122,14 +150,22 @@ export class SlowPath implements Fallback {
     }
   }
 
+  private baseOf(ptr: number): number {
+    const base = this.pointers.baseOf(ptr);
+    if (base === 0) throw this.pointers.errorFor(ptr, this.roots.wereUsed);
+    return base;
+  }
+
   private freeLeftovers(): void {
-    for (const ptr of this.leftovers.splice(0)) {
-      try {
-        this.free(ptr);
-      } catch (error) {
-        this.postpone(ptr, error);
-      }
-    }
+    for (const ptr of this.leftovers.splice(0)) this.discard(ptr);
+  }
+
+  private freeEndedScopes(): boolean {
+    return this.roots.collect((entry) => {
+      // The repair comes first: it decides whether the block of the thread's last call is still in its scope.
+      this.guard.settle();
+      this.scopeBlocks.freeAll(entry);
+    });
   }
 
   private readonly allocate = (request: number, placement: Placement): number => {

@@ -3,7 +3,7 @@
  * the channel when the thread ends, however it ends. This file imports nothing, so it also loads in browsers.
  */
 import { holderCodeOf, Locks, LockWord, sleep } from './lock.js';
-import { nodeThreads, type Port } from './owner.js';
+import { nodeThreads, type Port, warn } from './owner.js';
 import type { Parts } from './parts.js';
 
 /** The first message from a thread to its supervisor. Later ones, on `port`, are further owners. */
@@ -14,8 +14,16 @@ export interface Registration<ThePort = Port> {
   readonly received: Int32Array;
 }
 
+interface AsyncAtomics {
+  waitAsync(words: Int32Array, index: number, value: number): { value: Promise<unknown> };
+}
+
 /** On the line of the lock, after its counters. */
 const SUPERVISOR_WORD = 8;
+/** The supervisor keeps `Atomics.waitAsync` calls pending on this word. They end with its thread, however that ends. */
+const PRESENCE_WORD = 9;
+const ENDED_WARNING =
+  'The thread that called supervise() has ended, and its supervisor with it. Threads that end are no longer reclaimed. Call supervise() from a thread that outlives the others.';
 /** Node passes a registration through the main thread's event loop. A busy main thread gets this long. */
 const REGISTRATION_WAIT_MS = 1000;
 
@@ -38,17 +46,32 @@ export class Supervision {
   register(): void {
     const supervisor = this.lock.words[SUPERVISOR_WORD];
     if (supervisor === this.registeredWith) return;
+    this.registerWith(supervisor);
+  }
+
+  private registerWith(supervisor: number): void {
+    if (supervisor !== 0 && Atomics.notify(this.lock.words, PRESENCE_WORD, 1) === 0) {
+      if (this.stop(supervisor)) warn(ENDED_WARNING);
+      return;
+    }
     if (supervisor !== 0) sendOwner(supervisor, this.owner);
     this.registeredWith = supervisor;
+  }
+
+  /** For the supervisor: one pending wait, which is settled when a thread asks whether the supervisor still runs. */
+  awaitQuestion(): Promise<unknown> {
+    return (Atomics as unknown as AsyncAtomics).waitAsync(this.lock.words, PRESENCE_WORD, 0).value;
   }
 
   start(supervisorThread: number): void {
     Atomics.store(this.lock.words, SUPERVISOR_WORD, supervisorThread);
   }
 
-  /** Does nothing if another supervisor has taken over. */
-  stop(supervisorThread: number): void {
-    Atomics.compareExchange(this.lock.words, SUPERVISOR_WORD, supervisorThread, 0);
+  /** False, with nothing done, if another supervisor has taken over. */
+  stop(supervisorThread: number): boolean {
+    return (
+      Atomics.compareExchange(this.lock.words, SUPERVISOR_WORD, supervisorThread, 0) === supervisorThread
+    );
   }
 
   exclusively<Result>(action: () => Result): Result {

@@ -80,6 +80,10 @@ describe.skipIf(noBrowser)('the heap in Chromium', () => {
     expect([error, problems[0]]).toEqual(['LOCK_TIMEOUT', expect.stringMatching(/is held by owner/)]);
   });
 
+  test('`using` closes a scope', async () => {
+    expect(await inPage('withScope()')).toEqual([true]);
+  });
+
   test('a page that is not isolated is told so', async () => {
     await expect(inPage('onOwnBuffer(true)', '/plain')).rejects.toThrow(/cross-origin isolated/);
   });

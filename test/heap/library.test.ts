@@ -133,6 +133,6 @@ it('the word index example finds a word, and frees all its blocks', () => {
   const pathOf = (path) => fileURLToPath(new URL(`../../docs/examples/${path}`, import.meta.url));
   const args = [pathOf('word-index.mjs'), 'Piscina', pathOf('word-index.mjs'), pathOf('mm.c')];
   expect(execFileSync(process.execPath, args, { encoding: 'utf8' })).toMatch(
-    /^.*word-index\.mjs: 2, 7, \d+, \d+\n0 blocks leaked\n$/,
+    /^.*word-index\.mjs: 2, 8, \d+, \d+\n0 blocks leaked\n$/,
   );
 });

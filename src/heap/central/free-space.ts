@@ -197,6 +197,8 @@ export class FreeSpace {
         throw corruptHeap(block);
       if (isClaimed) {
         onFreed?.(block);
+        // If the block is a scope's, this takes it out: see `Prefixes`.
+        words[block >>> 2] = 0;
         // Before the intent widens: a repair marks only the first header in it, and this one must not stay "in use".
         if (leftSize !== 0) bytes[block - 3] = State.Merged;
         words[intent + 1] = right + rightSize;
@@ -243,7 +245,12 @@ export class FreeSpace {
     if (size < Bytes.HugeBlock) halves[(taken >>> 1) - 1] = size >>> 3;
     else this.blocks.setSize(taken, size);
     bytes[taken - 3] = State.Used;
-    onTaken?.(taken);
+    if (onTaken !== undefined) {
+      // A repair overwrites the first word of its range, and that must be the word that the handover writes.
+      words[intent + 1] = rest;
+      words[intent] = taken;
+      onTaken(taken);
+    }
     words[intent] = 0;
     if (low !== Class.None && low !== high) locks.release(low);
     if (high !== Class.None && high !== sizeClass) locks.release(high);

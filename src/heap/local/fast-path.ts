@@ -6,6 +6,7 @@
  * No method makes a call between two stores that belong together, so a stack overflow cannot part them.
  */
 import { Bytes, State } from '../blocks.js';
+import type { Placement } from '../central/placement.js';
 import { corruptHeap } from '../errors.js';
 import { Control } from '../memory-map.js';
 import { Entry, ownerBitsOf, Page, PageWord } from '../pages.js';
@@ -16,7 +17,7 @@ import { Tuning } from './tuning.js';
 
 /** What the fast path calls when it cannot go on. These also explain a bad argument. */
 export interface Fallback {
-  malloc(size: number): number;
+  malloc(size: number, placement?: Placement): number;
   free(ptr: number): void;
   /** A block has been freed, and the local heap now holds too much. The ready slots of `idleClass` should go back too. */
   keepLimits(idleClass?: number): void;
@@ -87,7 +88,8 @@ export class FastPath {
     this.padding = settings.alignment - 1;
   }
 
-  malloc(size: number): number {
+  /** `placement` is only for a block that comes from the central heap. */
+  malloc(size: number, placement?: Placement): number {
     const { words, fields } = this;
     const isSmall = typeof size === 'number' && (size | 0) === size && (size - 1) >>> 0 < this.largestSlot;
     if (isSmall && fields[Local.Handle] === this.handle) {
@@ -100,7 +102,7 @@ export class FastPath {
         return slot >>> 0;
       }
     }
-    return this.outOfLine[0].call(this, size) >>> 0;
+    return this.outOfLine[0].call(this, size, placement) >>> 0;
   }
 
   free(ptr: number): void {
@@ -179,7 +181,7 @@ export class FastPath {
     return this.fields[Local.SpareBytes] > this.fields[Local.SpareLimit];
   }
 
-  private mallocMore(size: number): number {
+  private mallocMore(size: number, placement?: Placement): number {
     const { fields } = this;
     const hasClass = typeof size === 'number' && (size | 0) === size && size > 0 && size <= this.largestSize;
     const mayTake =
@@ -187,7 +189,8 @@ export class FastPath {
       fields[Local.Handle] === this.handle &&
       ++fields[Local.SlowCalls] !== Tuning.SlowCallsUntilBusy;
     return (
-      (mayTake && this.take(localClassOf(((size - 1) | this.padding) + 1))) || this.fallback.malloc(size)
+      (mayTake && this.take(localClassOf(((size - 1) | this.padding) + 1))) ||
+      this.fallback.malloc(size, placement)
     );
   }
 

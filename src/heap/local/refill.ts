@@ -107,9 +107,11 @@ export class Refill {
   private takeLarger(heap: LocalHeap, { localClass, pageBytes }: Order): number {
     if (localClass === NO_CLASS || pageBytes !== 0 || !this.isBusy) return 0;
     const last = Math.min(localClass + Tuning.LargerClasses, this.parts.map.localClassCount - 1);
-    let block = 0;
-    for (let larger = localClass + 1; block === 0 && larger <= last; larger++) block = heap.fast.take(larger);
-    return block;
+    for (let larger = localClass + 1; larger <= last; larger++) {
+      const block = heap.fast.take(larger);
+      if (block !== 0) return block;
+    }
+    return 0;
   }
 
   private takeFit(heap: LocalHeap, { localClass, pageBytes, blockSize, placement }: Order): number {
@@ -128,15 +130,15 @@ export class Refill {
     const { arena, map } = this.parts;
     const limit = heap.setLimits();
     const kept = this.isBusy ? Math.min(limit, Tuning.BusyBytes) >> 2 : 0;
-    let block = 0;
-    while (block === 0 && heap.spareBytes > kept) {
+    while (heap.spareBytes > kept) {
       heap.evict(Math.max(kept, (heap.spareBytes >> 1) - (order.pageBytes || order.blockSize)));
-      block = this.takeFit(heap, order);
+      const block = this.takeFit(heap, order);
+      if (block !== 0) return block;
     }
-    if (block !== 0 || !this.collector.isDue) return block;
+    if (!this.collector.isDue) return 0;
     const keepsReady = this.isBusy && arena.bytes < Tuning.BusyBytes;
     for (let localClass = map.localClassCount - 1; localClass >= 0 && !keepsReady; localClass--) {
-      if (heap.returnReady(localClass) && heap.evict(0)) block = this.takeFit(heap, order);
+      const block = heap.returnReady(localClass) && heap.evict(0) ? this.takeFit(heap, order) : 0;
       if (block !== 0) return block;
     }
     return this.collector.collectBeforeGrowth(

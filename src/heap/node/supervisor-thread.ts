@@ -20,7 +20,14 @@ export interface HeapPlace {
   readonly byteOffset: number;
 }
 
-/** When asked to stop, it gives up on a lock that stays held after this many tries. */
+/** The supervisor closes the port once it has reclaimed the threads that had ended. */
+export interface CatchUpRequest {
+  readonly done: MessagePort;
+}
+
+/** So many threads may ask whether the supervisor runs, before it next gets a core. */
+const MOST_QUESTIONS = 1024;
+/** When it catches up, it gives up on a lock that stays held after this many tries. */
 const LAST_TRIES = 20;
 
 const { buffer, byteOffset }: HeapPlace = workerData;
@@ -66,8 +73,8 @@ function tryTakeBackMemory(): boolean {
   }
 }
 
-async function stop(): Promise<void> {
-  supervision.stop(threadId);
+/** Reclaims every thread that has ended so far. */
+async function catchUp(): Promise<void> {
   // Reading a port to its end makes Node notice that it has closed, and tell us in the next turn.
   for (const [port, owners] of running) {
     for (let got = receiveMessageOnPort(port); got; got = receiveMessageOnPort(port))
@@ -76,11 +83,22 @@ async function stop(): Promise<void> {
   await nextTurn();
   await nextTurn();
   for (let left = LAST_TRIES; left > 0 && isMemoryOwed; left--) await nextTurn();
-  process.exit();
 }
 
-process.on('workerMessage', watch);
-parentPort?.on('message', stop);
+async function stayPresent(): Promise<void> {
+  for (;;) await supervision.awaitQuestion();
+}
+
+process.on('workerMessage', (message: Registration<MessagePort> | CatchUpRequest) => {
+  if ('owner' in message) watch(message);
+  else catchUp().then(() => message.done.close());
+});
+parentPort?.on('message', async () => {
+  supervision.stop(threadId);
+  await catchUp();
+  process.exit();
+});
+for (let count = 0; count < MOST_QUESTIONS; count++) stayPresent();
 supervision.start(threadId);
 // Threads that are running already register at their next slow call, which this brings about.
 new Requests(parts).interruptAll();
