@@ -51,7 +51,12 @@ export class Resizer {
   private readonly extend = (block: number, size: number): number => {
     const wanted = blockSizeFor(size, this.alignment);
     const slack = (Math.min(wanted, Bytes.HugeBlock) >>> Slack.GrowthShift) & -this.alignment;
-    return this.parts.arena.extend(block, wanted, wanted + slack);
+    return this.parts.arena.extend(
+      block,
+      wanted,
+      wanted + slack,
+      this.slow.leases.acquire()?.spareBytes ?? 0,
+    );
   };
 
   private move(ptr: number, usable: number, size: number): number {

@@ -70,9 +70,9 @@ export class Arena {
 
   /**
    * Lengthens a live block to `least` bytes, and if it can to `most`, into the free space beside it. Returns
-   * where the block then starts, or 0 if it must move.
+   * where the block then starts, or 0 if it must move. `spareBytes` is the free memory in the caller's local heap.
    */
-  extend(block: number, least: number, most: number): number {
+  extend(block: number, least: number, most: number, spareBytes: number): number {
     const { blocks, lists, space } = this;
     const size = blocks.sizeOf(block);
     const right = block + size;
@@ -82,7 +82,8 @@ export class Arena {
       const freeBytes = blocks.freeClassOf(right) === Class.None ? 0 : blocks.sizeOf(right);
       if (right + freeBytes !== this.end) return 0;
       // A heap that is mostly free must not grow, or each realloc of its last block would push the end further.
-      if (lists.peekBytes() > this.bytes / 2 && lists.peekFit(least)) return 0;
+      const isMostlyFree = lists.peekBytes() + spareBytes > this.bytes / 2;
+      if (isMostlyFree && (spareBytes > least || lists.peekFit(least))) return 0;
       // Each step back costs a copy, so it is a long one.
       const shift = Math.max(wanted, (size >>> 4) & -this.plain.alignment);
       if (size + shift < Bytes.HugeBlock && space.takeBefore(block, shift))

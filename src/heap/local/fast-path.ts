@@ -60,8 +60,11 @@ export class FastPath {
   private readonly largestSize: number;
   private readonly largestSlot: number;
   private readonly padding: number;
-  /** V8 does not inline a call through an array. So `malloc` and `free` stay small enough to be inlined themselves. */
-  private readonly outOfLine = [this.mallocMore, this.freeMore] as const;
+  /**
+   * V8 does not inline a `call` through an array, so `malloc` and `free` stay small enough to be inlined themselves.
+   * These are arrow functions, in which V8 still treats this object's fields as constants.
+   */
+  private readonly outOfLine: readonly [FastPath['mallocMore'], FastPath['freeMore']];
 
   constructor(
     { blocks, pages, map, settings }: Parts,
@@ -86,6 +89,7 @@ export class FastPath {
     this.largestSize = map.largestLocalSize;
     this.largestSlot = Math.min(Page.MaxSlot, map.largestLocalSize);
     this.padding = settings.alignment - 1;
+    this.outOfLine = [this.mallocMore, this.freeMore];
   }
 
   /** `placement` is only for a block that comes from the central heap. */
@@ -181,7 +185,7 @@ export class FastPath {
     return this.fields[Local.SpareBytes] > this.fields[Local.SpareLimit];
   }
 
-  private mallocMore(size: number, placement?: Placement): number {
+  private readonly mallocMore = (size: number, placement?: Placement): number => {
     const { fields } = this;
     const hasClass = typeof size === 'number' && (size | 0) === size && size > 0 && size <= this.largestSize;
     const mayTake =
@@ -192,9 +196,9 @@ export class FastPath {
       (mayTake && this.take(localClassOf(((size - 1) | this.padding) + 1))) ||
       this.fallback.malloc(size, placement)
     );
-  }
+  };
 
-  private freeMore(ptr: number, entry: number): void {
+  private readonly freeMore = (ptr: number, entry: number): void => {
     const { fallback, fields } = this;
     if (entry === NoSlot.Refused || (entry === NoSlot.MayBeBlock && !this.keepBlock(ptr))) {
       fallback.free(ptr);
@@ -203,11 +207,11 @@ export class FastPath {
     } else if ((entry & Entry.OwnerBits) === this.ownerBits) {
       // In a long row of frees, each ready slot could keep a whole page from becoming empty.
       const lists = Local.Lists + (entry & Entry.ClassBits);
-      const isLongRow = ++fields[lists + List.Surplus] >> 2 >= entry >>> Entry.SlotsShift;
-      if (isLongRow && fields[lists + List.Ready] !== 0)
-        fallback.keepLimits((entry & Entry.ClassBits) >> Entry.ClassShift);
+      const localClass = (entry & Entry.ClassBits) >> Entry.ClassShift;
+      const isLongRow = ++fields[lists + List.Surplus] * SIZES[localClass] > fields[Local.SpareLimit];
+      if (isLongRow && fields[lists + List.Ready] !== 0) fallback.keepLimits(localClass);
     }
-  }
+  };
 
   /** The page map's entry for a live slot. Any value may be passed. */
   private entryOf(ptr: number): number {

@@ -4,7 +4,10 @@ import type { Parts } from '../parts.js';
 import type { SlowPath } from '../slow-path.js';
 import { Kind, type Prefixes } from './prefixes.js';
 
-/** Allocates and frees the blocks of scopes, so that none is lost if the thread stops. */
+/**
+ * Allocates and frees the blocks of scopes, so that none is lost if the thread stops. The hot methods are arrow
+ * functions: V8 then treats this object as a constant, although each scope that leads to it is new.
+ */
 export class ScopeBlocks {
   private readonly words: Int32Array;
   private readonly prefixes: Prefixes;
@@ -32,7 +35,7 @@ export class ScopeBlocks {
   }
 
   /** Returns the program's pointer, or 0. `entry` must be empty, and `size` a whole number above 0. */
-  allocate(entry: number, kind: Kind, size: number, placement = this.plain): number {
+  readonly allocate = (entry: number, kind: Kind, size: number, placement = this.plain): number => {
     const { prefixes, words } = this;
     const { fast } = this.current;
     const mark = (entry << 1) | kind;
@@ -47,7 +50,7 @@ export class ScopeBlocks {
     words[((base + prefixes.bytes) >>> 2) - 1] = prefixes.tag;
     words[entry] = base;
     return base + prefixes.bytes;
-  }
+  };
 
   free(base: number, entry: number): void {
     const { fast } = this.current;
@@ -57,7 +60,7 @@ export class ScopeBlocks {
   }
 
   /** Frees the block of an entry, and before that all the blocks that it leads to. So it can start again at any point. */
-  freeAll(entry: number): void {
+  readonly freeAll = (entry: number): void => {
     const { prefixes, words } = this;
     const base = prefixes.blockIn(entry);
     if (base !== 0 && prefixes.kindOf(base) === Kind.Table) {
@@ -66,10 +69,10 @@ export class ScopeBlocks {
       for (let inner = first; inner < end; inner++) {
         const block = words[inner] === 0 ? 0 : prefixes.blockIn(inner);
         if (block !== 0 && prefixes.kindOf(block) === Kind.Table) this.freeAll(inner);
-        else if (block !== 0) this.free(block, inner);
+        else if (block !== 0) this.free(block, 0);
       }
     }
     if (base !== 0) this.free(base, entry);
     else prefixes.clear(entry);
-  }
+  };
 }

@@ -2,6 +2,8 @@ import { Kind } from './prefixes.js';
 import type { ScopeBlocks } from './scope-blocks.js';
 
 const FIRST_ENTRIES = 62;
+/** A table grows fourfold until it has this many entries, and then doubles. */
+const MANY_ENTRIES = 16_384;
 
 /** The words of one block of entries. Its first entry is kept for the next such block. */
 interface Segment {
@@ -11,7 +13,7 @@ interface Segment {
 
 /**
  * The entries of one scope. Any thread empties an entry when it frees that block, and only the scope's own thread
- * fills one. It searches for an empty one in circles, and doubles the table when a round has found too few.
+ * fills one. It searches for an empty one in circles, and enlarges the table when a round has found too few.
  */
 export class Table {
   private readonly segments: Segment[] = [];
@@ -69,7 +71,8 @@ export class Table {
   /** In a heap that is nearly full, it makes do with a smaller segment. */
   private grow(): boolean {
     const entry = this.segments.at(-1)?.first ?? this.anchor();
-    for (let count = Math.max(this.capacity, FIRST_ENTRIES); entry !== 0 && count > 2; count >>= 2) {
+    const wanted = Math.max(FIRST_ENTRIES, (this.capacity < MANY_ENTRIES ? 3 : 1) * this.capacity);
+    for (let count = wanted; entry !== 0 && count > 2; count >>= 2) {
       const first = this.blocks.allocate(entry, Kind.Table, 4 * count) >>> 2;
       if (first === 0) continue;
       this.words.fill(0, first, first + count);
