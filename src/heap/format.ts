@@ -3,6 +3,7 @@ import { sizeOfLocalClass } from './local/local-classes.js';
 import { Tuning } from './local/tuning.js';
 import { Control, MemoryMap } from './memory-map.js';
 import type { Parts } from './parts.js';
+import { Roots } from './scopes/roots.js';
 import { type Settings, writeSettings } from './settings.js';
 import { SizeClasses } from './size-classes.js';
 import { walkBlocks } from './walk.js';
@@ -18,12 +19,15 @@ export function formatHeap(buffer: SharedArrayBuffer, settings: Settings): void 
 
 /** Empties a quiet heap. The headers are erased, so that old pointers stay invalid when the heap has grown again. */
 export function resetHeap(parts: Parts): void {
-  const { blocks, map, arena, settings } = parts;
+  const { blocks, map, arena, pages, settings } = parts;
+  const hadScopes = new Roots(parts).wereUsed;
   const { bytes, words } = blocks;
   const { end } = arena;
   const control = map.controlWords;
   try {
-    for (const { block } of walkBlocks(parts)) {
+    for (const { block, kind } of walkBlocks(parts)) {
+      // The first word may be the mark of a scope's block.
+      for (const ptr of kind === 'page' && hadScopes ? pages.slotsOf(block) : [block]) blocks.setNext(ptr, 0);
       blocks.setState(block, 0);
     }
   } finally {

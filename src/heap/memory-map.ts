@@ -44,7 +44,7 @@ export const enum Control {
   RepairsDue,
   /** The first of the blocks that a repair left to be freed. */
   Orphans,
-  /** The alignment, plus its offset, for which each class's `NoFit` holds. */
+  /** Names the placement for which each class's `NoFit` holds. */
   NoFitPlacement,
   /** Not 0 once the heap has had enough traffic to spend space on speed. */
   IsBusy,

@@ -107,7 +107,9 @@ export class SlowPath implements Fallback {
       // After a stack overflow it is unknown whether the block is free.
       if (!(error instanceof HeapError)) return;
       if (error.code !== 'LOCK_TIMEOUT') throw error;
-      this.leftovers.push(ptr);
+      // A block that is still in a scope is freed with it.
+      const base = this.pointers.baseOf(ptr);
+      if (base === 0 || this.parts.prefixes.entryOf(base) === 0) this.leftovers.push(ptr);
     }
   }
 

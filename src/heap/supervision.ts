@@ -27,6 +27,8 @@ const ENDED_WARNING =
 /** Node passes a registration through the main thread's event loop. A busy main thread gets this long. */
 const REGISTRATION_WAIT_MS = 1000;
 
+/** Each thread asks a supervisor only once whether it runs, so that its pending waits do not run out. */
+const seenRunning = new Set<number>();
 /** This thread's channels, by the supervisor's thread id. */
 const channels = new Map<number, { port: Port; owners: Set<number> }>();
 
@@ -50,10 +52,12 @@ export class Supervision {
   }
 
   private registerWith(supervisor: number): void {
-    if (supervisor !== 0 && Atomics.notify(this.lock.words, PRESENCE_WORD, 1) === 0) {
+    const isNew = supervisor !== 0 && !seenRunning.has(supervisor);
+    if (isNew && Atomics.notify(this.lock.words, PRESENCE_WORD, 1) === 0) {
       if (this.stop(supervisor)) warn(ENDED_WARNING);
       return;
     }
+    seenRunning.add(supervisor);
     if (supervisor !== 0) sendOwner(supervisor, this.owner);
     this.registeredWith = supervisor;
   }

@@ -104,6 +104,18 @@ describe.each([{ eagerPages: true }, { eagerPages: true, alignment: 16 }, { thre
       expectEmpty(heap);
     });
 
+    it('meets nothing of the scopes before a reset', () => {
+      const heap = create();
+      heap.malloc(8);
+      const old = heap.scope();
+      for (let at = 0; at < 61; at++) old.malloc(24);
+      heap.reset();
+      const scope = heap.scope();
+      scope.malloc(24);
+      scope.close();
+      expectEmpty(heap);
+    });
+
     it('works past 2^31', () => {
       const heap = create({ bytes: 2 ** 32 });
       const low = heap.malloc(2 ** 31 + MiB);

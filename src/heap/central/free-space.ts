@@ -145,13 +145,14 @@ export class FreeSpace {
   /** A search that failed for one placement says nothing about another. The caller holds the growth lock. */
   private rememberFailuresFor({ alignment, offset }: Placement): void {
     const remembered = this.map.controlWords + Control.NoFitPlacement;
-    if (this.words[remembered] === alignment + offset) return;
+    const key = alignment + Math.sign(offset);
+    if (this.words[remembered] === key) return;
     for (let sizeClass = 1; sizeClass <= this.classes.count; sizeClass++) {
       this.locks.acquire(sizeClass);
       this.lists.forgetFailures(sizeClass);
       this.locks.release(sizeClass);
     }
-    this.words[remembered] = alignment + offset;
+    this.words[remembered] = key;
   }
 
   /** Returns the merged block. With `keepsLock`, the caller must release the lock of its class. */
@@ -175,23 +176,28 @@ export class FreeSpace {
       if (high !== Class.None && high !== first) locks.acquire(high);
       if (low !== Class.None && low !== high) locks.acquire(low);
 
-      const intent = this.intents + first * Line.Words;
       const state = bytes[block - 3];
+      const rightBoundary = bytes[right - 3] << 8;
+      const isLeftSame =
+        leftClass === Class.None || (bytes[block - 4] === leftClass && words[(block >>> 2) - 2] === leftSize);
+      const isRightSame =
+        rightClass === Class.None
+          ? rightBoundary > Class.Max << 8
+          : rightBoundary === rightClass << 8 &&
+            (halves[(right >>> 1) - 1] << 3 || this.blocks.sizeOf(right)) === rightSize;
+      const intent = this.intents + first * Line.Words;
       words[intent + 1] = right;
       words[intent] = block;
       // At a boundary that no lock guards, the free is announced by compare-and-swap. So of two neighbours that are
       // freed at once, one always finds the other. A boundary is `left | state << 8`.
-      const rightBoundary = bytes[right - 3] << 8;
       const isClaimed =
-        (leftClass === Class.None
-          ? Atomics.compareExchange(halves, (block >>> 1) - 2, state << 8, mergedClass << 8) === state << 8
-          : bytes[block - 4] === leftClass && words[(block >>> 2) - 2] === leftSize) &&
-        (rightClass === Class.None
-          ? rightBoundary > Class.Max << 8 &&
-            Atomics.compareExchange(halves, (right >>> 1) - 2, rightBoundary, rightBoundary | mergedClass) ===
-              rightBoundary
-          : rightBoundary === rightClass << 8 &&
-            (halves[(right >>> 1) - 1] << 3 || this.blocks.sizeOf(right)) === rightSize);
+        isLeftSame &&
+        isRightSame &&
+        (leftClass !== Class.None ||
+          Atomics.compareExchange(halves, (block >>> 1) - 2, state << 8, first << 8) === state << 8) &&
+        (rightClass !== Class.None ||
+          Atomics.compareExchange(halves, (right >>> 1) - 2, rightBoundary, rightBoundary | first) ===
+            rightBoundary);
       // No other thread can cause these, so another try would not help.
       if (isClaimed ? first !== mergedClass : bytes[right - 4] !== 0 || rightBoundary === 0)
         throw corruptHeap(block);

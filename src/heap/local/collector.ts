@@ -48,9 +48,12 @@ export class Collector {
     this.collectOthers(own, this.words[own.record + Local.SpareLimit]);
     own.evict(spareBytes);
     const block = attempt();
-    const next = Math.min(arena.bytes + arena.bytes / Tuning.GrowthParts, map.limit);
-    if (block === 0) this.words[map.controlWords + Control.CollectAt] = next;
-    return block;
+    if (block !== 0) return block;
+    this.words[map.controlWords + Control.CollectAt] = Math.min(
+      arena.bytes * (1 + 1 / Tuning.GrowthParts),
+      map.limit,
+    );
+    return 0;
   }
 
   /**

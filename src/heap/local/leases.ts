@@ -65,7 +65,8 @@ export class Leases {
     if (!heap) return undefined;
     this.latest = heap;
     this.current.fast = heap.fast;
-    if (words[heap.record + Local.IsOpen] === 0) this.open(heap);
+    // A repair marks a local heap as open, even if its thread was stopped before it had counted it.
+    if (words[heap.record + Local.IsOpen] === 0 || heap.index >= this.usedHeaps) this.open(heap);
     if (this.requests.isAsked(heap.record)) {
       heap.releaseAll();
       this.requests.dismiss(heap.record);

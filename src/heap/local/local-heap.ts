@@ -106,7 +106,7 @@ export class LocalHeap {
   /** Gives back what is over the limits, and the ready slots of `idleClass`. */
   keepLimits(idleClass?: number): void {
     if (idleClass !== undefined) this.returnReady(idleClass);
-    this.send(this.words[this.record + Local.OutboxLimit]);
+    this.send(this.words[this.record + Local.OutboxLimit] || 1);
     if (!this.fast.hasTooManySpares) return;
     const limit = this.setLimits();
     this.evict(limit - (limit >> 2));

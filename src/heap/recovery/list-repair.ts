@@ -37,8 +37,9 @@ export class ListRepair {
   orphanRange(): void {
     const { blocks, arena, map } = this.parts;
     const { start } = this.range;
-    // The thread may have been about to grow the heap.
+    // The thread may have been about to grow the heap, and memory beyond the end must stay zero.
     const end = Math.min(this.range.end, arena.end);
+    if (start !== 0 && end < this.range.end) blocks.startHeader(this.range.end, 0);
     if (!this.isInHeap(start) || end - start < Bytes.MinBlock) return;
     const orphans = map.controlWords + Control.Orphans;
     // An earlier repair may have got as far as listing it.

@@ -24,6 +24,8 @@ export class OpenScopes {
   reserve(): number {
     this.table ??= new Table(this.parts.pages.words, this.blocks, () => {
       this.root ||= this.roots.claim();
+      // A `leave` that has thrown may have left a table here.
+      if (this.root !== 0) this.blocks.freeAll(this.root);
       return this.root;
     });
     return this.table.reserve();

@@ -1,5 +1,5 @@
 // Calls that end in LOCK_TIMEOUT, and the repairs after them. Handles with different owners stand for threads.
-import { expect, it } from 'vitest';
+import { expect, it, vi } from 'vitest';
 import { SharedHeap } from '../../../dist/heap/index.js';
 
 /** Words of a local heap's record. */
@@ -109,4 +109,46 @@ it('a block whose free was stopped halfway is not live after the repair', () => 
   expect(() => heap.free(ptr)).toThrow('stopped');
   expect(() => heap.free(ptr)).toThrow(withCode('DOUBLE_FREE'));
   expect(heap.check()).toEqual([]);
+});
+
+it('a local heap whose first thread was stopped before it had opened it serves the next one', () => {
+  const [heap, stopped] = pair({ eagerPages: true });
+  const slot = heap.malloc(24);
+  stopped.slow.leases.borrow(1);
+  heap.reclaim(2);
+  const next = SharedHeap.attach(heap.buffer, 0, { owner: 3 });
+  next.free(slot);
+  heap.free(next.malloc(24));
+  for (const one of [heap, next]) one.detach();
+  expect([SharedHeap.attach(heap.buffer).check(), heap.stats().usedBytes]).toEqual([[], 0]);
+});
+
+it("the old block of a scope's realloc is freed once, though a lock is in the way", () => {
+  const [heap, other] = pair({ threadCache: false });
+  const scope = heap.scope();
+  const ptr = scope.malloc(2000);
+  before(heap.parts.blocks, 'copy', () => other.parts.locks.acquire(other.parts.classes.classOf(2016)));
+  scope.realloc(ptr, 5000);
+  other.parts.locks.release(other.parts.classes.classOf(2016));
+  scope.close();
+  expect([heap.malloc(8)]).toEqual(heap.liveBlocks().map((block) => block.ptr));
+});
+
+it('a free announces only a class whose lock it holds, though its neighbour has just been cut', () => {
+  const [heap, other] = pair({ threadCache: false, bytes: 16 * MiB });
+  const [left, ptr, right] = [heap.malloc(100), heap.malloc(100), heap.malloc(MiB), heap.malloc(100)];
+  heap.free(right);
+  // The size of a huge block is read after its class.
+  before(heap.parts.blocks, 'sizeOf', () => before(heap.parts.blocks, 'sizeOf', () => other.malloc(40)));
+  const { compareExchange } = Atomics;
+  const announced = [];
+  vi.spyOn(Atomics, 'compareExchange').mockImplementation((view, index, expected, wanted) => {
+    if (view instanceof Uint16Array)
+      announced.push(heap.parts.locks.wordOf(wanted >> 8 > 240 ? wanted & 255 : wanted >> 8));
+    return compareExchange(view, index, expected, wanted);
+  });
+  heap.free(ptr);
+  vi.restoreAllMocks();
+  heap.free(left);
+  expect([new Set(announced), heap.check()]).toEqual([new Set([heap.parts.locks.holder]), []]);
 });
