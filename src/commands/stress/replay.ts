@@ -25,7 +25,7 @@ const SAMPLES = 10;
 const SAMPLE_MS = 80;
 /** The samples grow longer until the throughput is known to within this factor, or the replay has taken this long. */
 const WANTED_MARGIN = 1.05;
-const WANTED_MS = 8000;
+const WANTED_MS = 5000;
 /** A stall with the clock off gets a note if it is longer than this, and far longer than any call that was timed. */
 const NOTABLE_STALL_MS = 500;
 const SLOW_ROUND_SECONDS = 5;

@@ -11,7 +11,7 @@ import { corruptHeap } from '../errors.js';
 import { Control } from '../memory-map.js';
 import { Entry, ownerBitsOf, Page, PageWord } from '../pages.js';
 import type { Parts } from '../parts.js';
-import { localClassOf, sizeOfLocalClass } from './local-classes.js';
+import { localClassOf } from './local-classes.js';
 import { List, Local, Misses, Outbox } from './record.js';
 import { Tuning } from './tuning.js';
 
@@ -33,12 +33,16 @@ const enum Quotient {
   FractionBits = 0x7f_ffff,
 }
 
-const SIZES = Int32Array.from({ length: 256 }, (_, localClass) => sizeOfLocalClass(localClass & 127));
+// These tables are made without the functions that the calls use: the gate cannot count one that has already run.
+const SIZES = new Int32Array(256);
+for (let at = 0, size = 8; at < 128; size += Math.max(8, 1 << (28 - Math.clz32(size)))) SIZES[at++] = size;
 /** An offset / 8 times this has the slot's index in the bits where an entry has the count of slots. */
 const RECIPROCALS = SIZES.map((size) => Math.ceil((8 << Entry.SlotsShift) / size));
 /** By alignment / 16, and then by (size - 1) / 8. */
 const CLASSES = [8, 16].map((alignment) =>
-  Uint8Array.from({ length: Page.MaxSlot / 8 }, (_, at) => localClassOf(((8 * at) | (alignment - 1)) + 1)),
+  new Uint8Array(Page.MaxSlot / 8).map((_, at) =>
+    SIZES.findIndex((size) => size > ((8 * at) | (alignment - 1))),
+  ),
 );
 
 export class FastPath {
@@ -171,7 +175,11 @@ export class FastPath {
     const size = this.blockSizeOf(block);
     // The largest class that the block can serve.
     const localClass = size === 0 ? -1 : localClassOf(((size - Bytes.Header) & ~this.padding) + 1) - 1;
-    if (localClass >>> 0 >= this.classCount || words[this.misses + localClass] !== Misses.KeepsBlocks)
+    if (
+      localClass < 0 ||
+      localClass >= this.classCount ||
+      words[this.misses + localClass] !== Misses.KeepsBlocks
+    )
       return false;
     const spares = Local.Lists + List.Words * localClass + List.Spare;
     words[block >>> 2] = fields[spares];

@@ -35,8 +35,8 @@ test('an address that is given out again before free or realloc returns is a new
   const recorder = new HeapRecorder(heap, log);
   const ptr = recorder.malloc(1000);
   heap.malloc(1000); // So that the block cannot grow in place.
-  const free = heap.free.bind(heap);
-  heap.free = (old) => {
+  const free = heap.slow.free.bind(heap.slow);
+  heap.slow.free = (old) => {
     free(old);
     expect(other.malloc(1000)).toBe(ptr);
   };
