@@ -1,4 +1,6 @@
 import { type Blocks, Bytes, blockSizeFor, State } from './blocks.js';
+import { Misses } from './local/record.js';
+import { classIn } from './pages.js';
 import type { Parts } from './parts.js';
 import type { SlowPath } from './slow-path.js';
 
@@ -25,10 +27,18 @@ export class Resizer {
 
   /** `usable` is what `ptr` has now, and `size` is not 0. Returns 0 for a full heap. */
   resize(ptr: number, usable: number, size: number): number {
-    const isSlot = this.parts.pages.entryAt(ptr) !== 0;
-    if (size > usable) return isSlot ? this.move(ptr, usable, size) : this.grow(ptr, usable, size);
-    if (!isSlot) this.shrink(ptr, usable + Bytes.Header, blockSizeFor(size, this.alignment));
+    const entry = this.parts.pages.entryAt(ptr);
+    if (size > usable) return entry !== 0 ? this.move(ptr, usable, size) : this.grow(ptr, usable, size);
+    if (entry === 0) this.shrink(ptr, usable + Bytes.Header, blockSizeFor(size, this.alignment));
+    else if (size < usable >> 1) this.noteWaste(entry);
     return ptr;
+  }
+
+  /** A slot cannot give its tail back. `Refill` must hear of that, or a program that shrinks to fit would waste its pages. */
+  private noteWaste(entry: number): void {
+    const { map, pages } = this.parts;
+    const counter = map.missWords + classIn(entry);
+    if (pages.words[counter] === Misses.HasPages) pages.words[counter] = Misses.WastesPages;
   }
 
   private shrink(block: number, size: number, wanted: number): void {

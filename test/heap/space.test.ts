@@ -85,6 +85,15 @@ it('a thread that finds every local heap taken can still free slots', () => {
   expect([heap.check(), heap.stats().usedBytes]).toEqual([[], 0]);
 });
 
+it.each([256, 4096])('blocks of %i bytes that are shrunk to fit stay in place, and waste little', (size) => {
+  const heap = SharedHeap.create({ bytes: 256 * MiB, eagerPages: true });
+  for (let count = 0; count < 50_000; count++) {
+    const ptr = heap.malloc(size);
+    if (heap.realloc(ptr, 40) !== ptr) expect.unreachable('it has moved');
+  }
+  expect(heap.stats().heapBytes).toBeLessThan(50_000 * (56 + size / 8));
+});
+
 it('a full heap serves a request from a larger slot', () => {
   const heap = SharedHeap.create({ bytes: MiB });
   const slots = fill(heap, 64).filter((ptr) => heap.usableSize(ptr) === 64);

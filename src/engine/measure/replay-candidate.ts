@@ -17,7 +17,8 @@ import { type Candidate, processorMs, type Slice } from './sampler.js';
 
 const SLICE_MS = 20;
 const LONGEST_SLICE_MS = 250;
-const WARM_UP_OPS_PER_THREAD = 1e6;
+/** For each thread. Even with compiled code, a new heap must first fill its caches. */
+const WARM_UP_OPS = { code: 1e6, heap: 2e5 };
 /** Threads are starved if they get less than this share of the processor time that they could use. */
 const FAIR_SHARE = 0.8;
 /** A heap that holds only so many rounds is spread over this many slices. */
@@ -149,7 +150,7 @@ export class ReplayCandidate extends SlicedJob {
     const roundOps = roundOpsOf(settings.workload);
     const timed = Math.max(...(timedRounds ?? [0]));
     candidate.timedRounds = 2 * timed <= mostRounds ? timedRounds : undefined;
-    candidate.warmUpOps = isCompiled ? 0 : settings.threads * WARM_UP_OPS_PER_THREAD;
+    candidate.warmUpOps = settings.threads * (isCompiled ? WARM_UP_OPS.heap : WARM_UP_OPS.code);
     candidate.leastOps = leastRounds * settings.threads * roundOps;
     candidate.opsLeft = (mostRounds - (candidate.timedRounds ? timed : 0)) * roundOps || 0;
     candidate.mostOps = Math.ceil(candidate.opsLeft / SLICES_OF_LIMITED_HEAP);

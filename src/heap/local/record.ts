@@ -51,10 +51,12 @@ export const enum List {
   Words,
 }
 
-/** The values of a local class's counter of misses, which all threads share. It starts above 0: see `Refill`. */
+/** The values of a local class's counter of misses, which all threads share. Above 0, the class is not earned: see `Refill`. */
 export const enum Misses {
   KeepsBlocks = 0,
   HasPages = -1,
+  /** A slot has been shrunk to less than half. */
+  WastesPages = -2,
 }
 
 /** Freed slots of one other local heap's pages. */

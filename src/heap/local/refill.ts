@@ -84,7 +84,7 @@ export class Refill {
     }
     const size = sizeOfLocalClass(localClass);
     const pageBytes = this.pageBytesFor(heap, size);
-    const state = pageBytes === 0 ? Misses.KeepsBlocks : Misses.HasPages;
+    const state = pageBytes === 0 ? Misses.KeepsBlocks : Math.min(missesLeft, Misses.HasPages);
     // Every free of a block reads the counter, so it is not written needlessly.
     if (missesLeft !== state) words[counter] = state;
     if (pageBytes !== 0) return { localClass, pageBytes, blockSize, placement };
@@ -148,14 +148,15 @@ export class Refill {
   }
 
   private grow(heap: LocalHeap, { localClass, pageBytes, blockSize, placement }: Order): number {
-    const { arena, map } = this.parts;
-    if (pageBytes !== 0) {
-      const slot = heap.startPage(arena.takeOrGrow(pageBytes, heap.pagePlacement(localClass)));
-      if (slot !== 0) return slot;
-      // There is no room for a page. The class must earn the next try.
-      this.words[map.missWords + localClass] = Tuning.MissesToEarn;
-      return this.parts.space.takeFit(blockSize, placement) || arena.takeOrGrow(blockSize, placement);
-    }
-    return arena.takeOrGrow(blockSize, placement);
+    const { arena, map, space } = this.parts;
+    if (pageBytes === 0) return arena.takeOrGrow(blockSize, placement);
+    const counter = map.missWords + localClass;
+    const isWasteful = this.words[counter] === Misses.WastesPages;
+    const slot = isWasteful ? 0 : heap.startPage(arena.takeOrGrow(pageBytes, heap.pagePlacement(localClass)));
+    if (slot !== 0) return slot;
+    // The class must earn its next page again, and gets blocks meanwhile.
+    this.words[counter] =
+      Tuning.MissesToEarn * (isWasteful ? slotsThatFit(pageBytes, sizeOfLocalClass(localClass)) : 1);
+    return space.takeFit(blockSize, placement) || arena.takeOrGrow(blockSize, placement);
   }
 }

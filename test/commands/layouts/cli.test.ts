@@ -16,7 +16,13 @@ async function layouts(args, env?, runner = stress) {
 beforeEach(reuseWorkers);
 
 test('measures each layout at each thread count, and again with the thread cache off', async () => {
-  const { code, report, stderr } = await layouts([...TWO, '--threads', '2,1']);
+  const { code, report, stderr } = await layouts([
+    ...TWO,
+    '--threads',
+    '2,1',
+    '--allocator',
+    'shared:pages=eager',
+  ]);
   expect(code).toBe(0);
   expect(report.results.map((one) => [one.layout, one.threads, one.threadCache, one.locks.length])).toEqual([
     ['single', 1, true, 2],
