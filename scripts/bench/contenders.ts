@@ -51,14 +51,14 @@ const WARM_UP_OPS_PER_THREAD = 1e6;
 /** Its workers live on from one heap to the next, so its code is compiled once. */
 export function jsContender(name: string): Contender {
   const workers: Worker[] = [];
+  // One for all its heaps: V8 would keep so many that Linux refuses to start the native peers.
+  const buffer = new SharedArrayBuffer(2 * GiB - 16);
   const ask = async (thread: number, message: Request): Promise<Slice & { heapBytes: number }> => {
     workers[thread] ??= new Worker(new URL('./replay-worker.js', import.meta.url), { workerData: name });
     workers[thread].postMessage(message);
     return (await once(workers[thread], 'message'))[0];
   };
   async function open(plan: Int32Array, { threads, passEvery }: Setting): Promise<Run> {
-    const warmUpOps = workers.length < threads ? threads * WARM_UP_OPS_PER_THREAD : 0;
-    const buffer = new SharedArrayBuffer(2 * GiB - 16);
     const queues = Array.from(
       { length: threads },
       () => new Int32Array(new SharedArrayBuffer(4 * Queue.Words)),
@@ -67,7 +67,7 @@ export function jsContender(name: string): Contender {
       await ask(thread, { open: { buffer, plan, queues, thread, passEvery } });
     return {
       sliceMs: sliceMsFor(threads),
-      warmUpOps,
+      warmUpOps: threads * WARM_UP_OPS_PER_THREAD,
       leastOps: threads * plan[Plan.Steps],
       async slice(ms: number): Promise<Slice> {
         const start = sharedNow();
