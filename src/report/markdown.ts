@@ -79,7 +79,10 @@ export function renderMarkdown(document: Document): string {
   const { command, status, setup, figures, sections } = document;
   const facts = [
     ...setup,
-    ...figures.map(({ name, value, caption }) => [name, `${value} ${caption.includes('(') ? caption : `(${caption})`}`] as const),
+    ...figures.map(
+      ({ name, value, caption }) =>
+        [name, `${value} ${caption.includes('(') ? caption : `(${caption})`}`] as const,
+    ),
   ];
   const parts = [
     `## ${SIGNS[status]} ${STATUS_WORDS[status]}: ${plain(command)}`,

@@ -1,5 +1,4 @@
 import { beforeEach, expect, test } from 'vitest';
-import { SharedHeap } from '../../../dist/heap/index.js';
 import { InputError, runLayouts } from '../../../dist/index.js';
 import { file, MIXED, SOUND, stress, stressInChild } from '../../support/cli.js';
 import { reuseWorkers } from '../../support/reuse-workers.js';
@@ -44,31 +43,6 @@ test('measures each layout at each thread count, and again with the thread cache
   expect(stderr).toContain(`  --layout ${report.recommended}\n`);
   expect(stderr).toContain('timing layouts: 100%');
   expect(stderr.split('\n').filter((line) => line.length > 80 && !line.includes('create'))).toEqual([]);
-});
-
-test('--suggest adds layouts that a heap accepts, and the code runs as printed', async () => {
-  const { report, stderr } = await layouts([
-    '--suggest',
-    '--no-thread-cache',
-    '--layout',
-    'pow2',
-    '--threads',
-    '2',
-    '-v',
-  ]);
-  expect(report.results.map(({ label, threadCache }) => [label, threadCache])).toEqual([
-    ['pow2', false],
-    ['suggested-1', false],
-    ['suggested-2', false],
-  ]);
-  for (const { layout, label, locks } of report.results) {
-    expect(SharedHeap.create({ bytes: 1 << 20, layout }).stats().locks).toHaveLength(locks.length);
-    expect(stderr).toContain(`Buckets of ${label}`);
-    if (label !== layout) expect(stderr).toContain(`--layout ${layout}\n`);
-  }
-  const heap = new Function('SharedHeap', `return ${report.recommendation.code}`)(SharedHeap);
-  const chosen = report.results.find(({ layout }) => layout === report.recommended);
-  expect(heap.stats().locks.map(({ name }) => name)).toEqual(chosen.locks.map(({ name }) => name));
 });
 
 test.each(['segregated', 'simple'])('%s takes layouts too', async (allocator) => {

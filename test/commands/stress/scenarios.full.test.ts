@@ -1,6 +1,7 @@
 import { spawn } from 'node:child_process';
 import { availableParallelism } from 'node:os';
 import { expect, onTestFinished, test } from 'vitest';
+import { runStress } from '../../../dist/index.js';
 import { MIXED, SOUND, stressJson, VARIANTS } from '../../support/cli.js';
 import { fixture } from '../../support/paths.js';
 
@@ -46,4 +47,12 @@ test('a run says so when other processes have the cores', async () => {
   });
   const { report } = await stressJson(['--allocator', SOUND, MIXED]);
   expect(report.notes).toContainEqual(expect.stringContaining('Other processes had the cores'));
+});
+
+test('the built-in heap passes when threads are terminated inside calls', async () => {
+  const { ok, scenarios } = await runStress({ scenarios: ['kill'], threads: 2, traces: [MIXED] });
+  expect([ok, scenarios]).toMatchObject([
+    true,
+    [{ verdict: 'pass', threads: 3, note: expect.stringMatching(/, [1-9]\d* inside/) }],
+  ]);
 });

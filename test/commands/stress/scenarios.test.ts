@@ -1,7 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { runStress } from '../../../dist/index.js';
 import { file, folder, MIXED, SOUND, stress, stressJson, stressVariant } from '../../support/cli.js';
 import { fixture, projectPath } from '../../support/paths.js';
 import { reuseWorkers } from '../../support/reuse-workers.js';
@@ -93,14 +92,6 @@ describe('a sound allocator passes', () => {
     ]);
     expect([report.failures, report.warnings, verdictsOf(report)]).toEqual([[], [], 'pass pass pass']);
     expect(report.ops).toBeGreaterThan(1000);
-  });
-
-  test('the built-in heap, when threads are terminated inside calls', async () => {
-    const { ok, scenarios } = await runStress({ scenarios: ['kill'], threads: 2, traces: [MIXED] });
-    expect([ok, scenarios]).toMatchObject([
-      true,
-      [{ verdict: 'pass', threads: 3, note: expect.stringMatching(/, [1-9]\d* inside/) }],
-    ]);
   });
 });
 
