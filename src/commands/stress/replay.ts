@@ -26,6 +26,8 @@ const SAMPLE_MS = 80;
 /** The samples grow longer until the throughput is known to within this factor, or the replay has taken this long. */
 const WANTED_MARGIN = 1.05;
 const WANTED_MS = 5000;
+/** A speed that has not settled gets this much longer. */
+const SETTLING_MS = 3000;
 /** A stall with the clock off gets a note if it is longer than this, and far longer than any call that was timed. */
 const NOTABLE_STALL_MS = 500;
 const SLOW_ROUND_SECONDS = 5;
@@ -106,8 +108,9 @@ async function barePass(
   const [series] = await sample([candidate], {
     samples: SAMPLES,
     sampleMs: SAMPLE_MS,
-    isPrecise: ([one]) => throughputOf(one).high <= WANTED_MARGIN * throughputOf(one).value,
-    extendUntil,
+    isPrecise: ([one]) =>
+      performance.now() > extendUntil || throughputOf(one).high <= WANTED_MARGIN * throughputOf(one).value,
+    extendUntil: extendUntil + SETTLING_MS,
     signal,
     onProgress: (fraction) => options.onProgress?.({ pass: 'bare', fraction }),
   });
