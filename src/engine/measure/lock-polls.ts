@@ -25,8 +25,8 @@ export async function pollLocks(
   let [polls, isRunning] = [0, true];
   const stop = (): boolean => (isRunning = false);
   for (running.then(stop, stop); isRunning; await nextTurn()) {
-    // Sleeping lets the worker go on, even if the two share one core.
-    Atomics.wait(NEVER_NOTIFIED, 0, 0, POLL_INTERVAL_MS);
+    // Sleeping lets the worker go on, even if the two share one core. Regular polls could fall in step with the worker.
+    Atomics.wait(NEVER_NOTIFIED, 0, 0, 2 * Math.random() * POLL_INTERVAL_MS);
     if (Atomics.load(status, ACTIVITY) < Activity.import) continue;
     polls++;
     for (let lock = 0; lock < held.length; lock++) if (lockWords[lock][0] !== 0) held[lock]++;

@@ -14,11 +14,23 @@ describe('our own heap', () => {
     });
   });
 
-  const SWAP = /return Atomics.compareExchange\((.*), expected, wanted\) === expected;/;
+  const SWAP = /Atomics.compareExchange\((halves, [^,]*), ([^,]*), ([^)]*)\)/g;
   test.each([
-    ['a store for the boundary swap', false, 'blocks.js', SWAP, 'Atomics.store($1, wanted); return true;'],
+    [
+      'a store for the boundary swap',
+      false,
+      join('central', 'free-space.js'),
+      SWAP,
+      '(Atomics.store($1, $3), $2)',
+    ],
     ['a release that wakes nobody', true, 'lock.js', /Atomics.notify\(.*\);/, ';'],
-    ['a run that is never closed', true, join('central', 'runs.js'), /slots.setTag\(run, 0\);/, ''],
+    [
+      'a page that stays in the map',
+      true,
+      join('local', 'local-heap.js'),
+      /parts.pages.clearEntries\(.*\);/,
+      ';',
+    ],
   ])('fails in a copy with %s', async (name, threadCache, source, sound, faulty) => {
     const copy = join(folder, name.replaceAll(' ', '-'));
     for (const part of ['dist', 'package.json'])

@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process';
 import { availableParallelism } from 'node:os';
 import { expect, onTestFinished, test } from 'vitest';
 import { runStress } from '../../../dist/index.js';
-import { MIXED, SOUND, stressJson, VARIANTS } from '../../support/cli.js';
+import { MIXED, SOUND, stressInChild, stressJson, VARIANTS } from '../../support/cli.js';
 import { fixture } from '../../support/paths.js';
 
 const CACHED = fixture('allocators/cached.mjs');
@@ -45,8 +45,9 @@ test('a run says so when other processes have the cores', async () => {
   onTestFinished(() => {
     for (const hog of hogs) hog.kill();
   });
-  const { report } = await stressJson(['--allocator', SOUND, MIXED]);
-  expect(report.notes).toContainEqual(expect.stringContaining('Other processes had the cores'));
+  // In this process the slices would be too short for the system's count of processor time.
+  const { stdout } = await stressInChild(['--allocator', SOUND, '--json', '-', MIXED]);
+  expect(JSON.parse(stdout).notes).toContainEqual(expect.stringContaining('Other processes had the cores'));
 });
 
 test('the built-in heap passes when threads are terminated inside calls', async () => {
