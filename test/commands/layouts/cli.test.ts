@@ -39,7 +39,8 @@ test('measures each layout at each thread count, and again with the thread cache
   expect(report.cacheContrast[0]).toMatchObject({ layout: 'single', threads: 2, threadCache: false });
   expect(report.cacheContrast[0].acquisitionsPerOp).toBeGreaterThan(report.results[1].acquisitionsPerOp);
   expect(report.ranking[0].layout).toBe(report.recommended);
-  expect(report.ranking.map(({ saturationThreads }) => saturationThreads >= 1)).toEqual([true, true]);
+  // In slices this short, no poll may find a lock held. The full suite tests the forecast itself.
+  for (const { saturationThreads: most } of report.ranking) expect(most === null || most >= 1).toBe(true);
   expect(stderr).toContain(`  --layout ${report.recommended}\n`);
   expect(stderr).toContain('timing layouts: 100%');
   expect(stderr.split('\n').filter((line) => line.length > 80 && !line.includes('create'))).toEqual([]);
