@@ -13,6 +13,7 @@ import type { Candidate, Slice } from './sampler.js';
 
 const SLICE_MS = 10;
 const COLD_RUNS = 3;
+const SHORT_RUN_MS = 100;
 /** A warm run starts again when it makes no progress for this long, plus twice the time that the check took. */
 const WARM_TIMEOUT_MS = 1000;
 const MIN_SMALL_HEAP_BYTES = 8 * MiB;
@@ -60,6 +61,7 @@ export class TraceTimer implements Candidate {
   async slice(ms: number): Promise<Slice | undefined> {
     while (!this.failure && this.coldRuns < COLD_RUNS) {
       const { isCold } = this;
+      const isFirst = !isCold && !this.job;
       const { results, failures } = await this.step({
         kind: 'slice',
         ms,
@@ -68,6 +70,8 @@ export class TraceTimer implements Candidate {
       });
       if (isCold || results.length === 0) await this.finish();
       if (isCold) this.coldRuns++;
+      // Only a second run shows that this method works, and a short one costs little.
+      if (isFirst && results[0]?.ops === 1 && results[0].elapsedMs < SHORT_RUN_MS) continue;
       if (results.length > 0) return { ops: results[0].ops, ms: results[0].elapsedMs };
       if (isCold) this.failure = failures[0];
       // A busy machine can stall a thread too. Only a second stall, for the whole timeout, is the allocator's.
