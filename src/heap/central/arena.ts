@@ -84,7 +84,7 @@ export class Arena {
       // A heap that is mostly free must not grow, or each realloc of its last block would push the end further.
       const isMostlyFree = lists.peekBytes() + spareBytes > this.bytes / 2;
       if (isMostlyFree && (spareBytes > least || lists.peekFit(least))) return 0;
-      // Each step back costs a copy, so it is a long one.
+      // Moving the block left copies it, so move it far enough that this is rare.
       const shift = Math.max(wanted, (size >>> 4) & -this.plain.alignment);
       if (size + shift < Bytes.HugeBlock && space.takeBefore(block, shift))
         return blocks.joinAndMove(block - shift, block, size);

@@ -41,7 +41,7 @@ export class Collector {
     return arena.bytes >= this.words[map.controlWords + Control.CollectAt];
   }
 
-  /** It waits for no other thread. */
+  /** Collects spare memory before the heap grows, without waiting for another thread. */
   collectBeforeGrowth(own: LocalHeap, attempt: Attempt): number {
     const { arena, map } = this.parts;
     const { spareBytes } = own;

@@ -46,7 +46,7 @@ export class LocalHeap {
     return this.pagePlacements[localClass];
   }
 
-  /** Takes the first slot of a blank page. Passes 0 through. */
+  /** Takes the first slot of a blank page. Returns 0 if there is no page (`page` is 0). */
   startPage(page: number): number {
     if (page === 0) return 0;
     const { pages } = this.parts;
