@@ -56,7 +56,9 @@ if (isMainThread) {
   const [wanted, ...files] = process.argv.slice(2);
   const heap = SharedHeap.create({ bytes: 64 << 20 });
   const stop = await supervise(heap);
-  const pool = new Piscina({ filename: import.meta.url, workerData: heap.buffer });
+  // Without this flag, Node 20 can crash when a worker is ended while it loads this file.
+  const execArgv = ['--no-experimental-require-module'];
+  const pool = new Piscina({ filename: import.meta.url, workerData: heap.buffer, execArgv });
   const signal = AbortSignal.timeout(TIME_LIMIT_MS);
   const results = await Promise.allSettled(files.map((file) => runTask(pool, file, { signal })));
   // The kept blocks outlive the threads that made them.

@@ -31,7 +31,14 @@ export async function abortTasks({
   const heap = SharedHeap.create({ bytes: 64 * MiB, threadCache, eagerPages: true });
   const stop = await supervise(heap);
   const filename = new URL('./aborted-task.js', import.meta.url).href;
-  const pool = new Piscina({ filename, workerData: heap.buffer, minThreads: THREADS, maxThreads: THREADS });
+  const pool = new Piscina({
+    filename,
+    workerData: heap.buffer,
+    minThreads: THREADS,
+    maxThreads: THREADS,
+    // Node 20 aborts the process if a thread is terminated while `require` loads an ES module.
+    execArgv: ['--no-experimental-require-module'],
+  });
   const random = new Random(seed, 0);
 
   async function abortOne(): Promise<void> {

@@ -1,12 +1,13 @@
 import { Piscina } from 'piscina';
 import type { Reply, StepTask, Task } from './messages.js';
 
-/** The file that each worker runs, and the data that it is given once, at its start. */
+/** The file that each worker runs, and the data that it finds in `workerData.data`. */
 export interface WorkerScript {
   readonly url: URL;
   readonly data?: unknown;
 }
 
+const LOADER = new URL('./load-worker.cjs', import.meta.url);
 const REPLAY_WORKER: WorkerScript = { url: new URL('../worker.js', import.meta.url) };
 
 /** A worker ended, or could not start. `cause` is what it threw, or Piscina's error for an exit. */
@@ -69,8 +70,8 @@ export class Pool<
 
   private start(thread: number): Worker<PoolTask, PoolReply> {
     const piscina = new Piscina<PoolTask, PoolReply>({
-      filename: this.script.url.href,
-      workerData: this.script.data,
+      filename: LOADER.href,
+      workerData: { url: this.script.url.href, data: this.script.data },
       minThreads: 1,
       maxThreads: 1,
       atomics: 'disabled',

@@ -10,7 +10,8 @@ import { fixture } from '../../support/paths.js';
 async function startPool(maxThreads) {
   const heap = SharedHeap.create({ bytes: 16 << 20 });
   const stop = await supervise(heap);
-  const pool = new Piscina({ filename: fixture('recovery/tasks.mjs'), workerData: heap.buffer, maxThreads });
+  const [filename, execArgv] = [fixture('recovery/tasks.mjs'), ['--no-experimental-require-module']];
+  const pool = new Piscina({ filename, workerData: heap.buffer, maxThreads, execArgv });
   onTestFinished(() => pool.destroy().then(stop));
   return { heap, pool };
 }

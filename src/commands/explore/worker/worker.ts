@@ -12,7 +12,7 @@ import { sourceIn } from './places.js';
 import { TestThread } from './test-thread.js';
 import { routePlainAccesses, watchViewsOf } from './views.js';
 
-const setup: WorkerSetup = workerData;
+const setup: WorkerSetup = workerData.data;
 const state = new ExecutionState(setup.stateMemory);
 let driver: Driver | undefined;
 
