@@ -20,11 +20,12 @@ export function reserve(bytes: number): SharedArrayBuffer {
 type MemoryNeeds = Pick<AllocatorSpec, 'program' | 'wasmMemory'>;
 
 /**
- * The address at which a heap ends. A C program's stacks and globals come first, and are not part of
+ * The address at which a heap ends. A C program's stacks and globals are not part of
  * `heapBytes`. A WebAssembly memory has only whole pages.
  */
 export function heapEnd(heapBytes: number, { program, wasmMemory }: MemoryNeeds = {}): number {
-  if (program) return Math.min(program.heapStart + heapBytes, MOST_PAGES * PAGE_BYTES);
+  if (program)
+    return Math.min(program.heapStart + heapBytes, (MOST_PAGES - program.threadPages) * PAGE_BYTES);
   return wasmMemory ? Math.ceil(heapBytes / PAGE_BYTES) * PAGE_BYTES : heapBytes;
 }
 
@@ -33,7 +34,10 @@ export function singleThreadMemory(heapBytes: number, needs: MemoryNeeds = {}): 
   if (!needs.program && !needs.wasmMemory) return { buffer: reserve(heapBytes) };
   const heapLimit = heapEnd(heapBytes, needs);
   const memory = orInputError(heapLimit, () =>
-    sharedMemory(Math.ceil(heapLimit / PAGE_BYTES), needs.program?.pointerBits ?? 32),
+    sharedMemory(
+      Math.ceil(heapLimit / PAGE_BYTES) + (needs.program?.threadPages ?? 0),
+      needs.program?.pointerBits ?? 32,
+    ),
   );
   return { buffer: memory.buffer, wasm: { memory, heapLimit } };
 }

@@ -1,9 +1,11 @@
 import { resolve } from 'node:path';
 import { InputError } from '../util/input-error.js';
 import { readTextIfAny } from '../util/text-file.js';
+import { languageOf } from './c/build/language.js';
 import { type CompileOptions, resolveBuild } from './c/build/settings.js';
+import { firstBuild } from './c/first-build.js';
 import { programKind } from './c/kind.js';
-import { compileProgram, readProgram } from './c/program.js';
+import { readProgram } from './c/program.js';
 import type { AllocatorKind, AllocatorSpec } from './contract.js';
 import { sharedKind } from './shared.js';
 import { TEXTBOOK_KINDS } from './textbook/kinds.js';
@@ -59,17 +61,21 @@ function identify(text: string): Pick<AllocatorSpec, 'name' | 'options'> {
   throw new InputError(`unknown allocator "${text}": choose ${names}, or a path such as ./mine.mjs or mm.c`);
 }
 
-/** Completes the spec of a user's file. It runs none of the file's code. */
-function withFile(spec: AllocatorSpec, settings: AllocatorSettings): AllocatorSpec {
+/** Completes the spec of a user's file. */
+function withFile(
+  spec: AllocatorSpec,
+  settings: AllocatorSettings,
+  warn: (message: string) => void,
+): AllocatorSpec {
   const { path } = spec.options;
   const { threads = 1, threadSafe = false, instrumented } = settings;
   if (/\.wasm$/i.test(path)) return { ...spec, program: readProgram(path, threads, threadSafe) };
-  if (!/\.c$/i.test(path)) {
+  if (!languageOf(path)) {
     // The memory must exist before any thread imports the module. If the word is there by chance, no harm is done.
     return /\bwasmMemory\b/.test(readTextIfAny(path) ?? '') ? { ...spec, wasmMemory: true } : spec;
   }
   const build = { ...resolveBuild(path, settings, settings.alignment), instrumented };
-  return { ...spec, alignment: build.alignment, program: compileProgram(build, threads) };
+  return { ...spec, alignment: build.alignment, program: firstBuild(build, threads, warn).program };
 }
 
 /** False for an option that is absent, off or empty. */
@@ -115,7 +121,7 @@ export function parseAllocator(
     ),
   };
   kind.validate(spec);
-  const complete = spec.name === 'module' ? withFile(spec, settings) : spec;
+  const complete = spec.name === 'module' ? withFile(spec, settings, warn) : spec;
   for (const flag of unusedCompileFlags(complete, settings)) warn(`${flag} has no effect on ${text}`);
   return complete;
 }

@@ -14,7 +14,11 @@ export function callsOf(machine: Machine, pointerBits: 32 | 64): Allocator {
       try {
         return Math.max(first, second) < tooLarge ? call(first, second) >>> 0 : 0;
       } catch (error) {
-        throw machine.faultOf(error, `${name}(${first}, ${second})`);
+        throw machine.faultOf(
+          error,
+          `${name}(${first}, ${second})`,
+          Math.max(first * second, first + second),
+        );
       }
     });
   return {
@@ -22,7 +26,7 @@ export function callsOf(machine: Machine, pointerBits: 32 | 64): Allocator {
       try {
         return size < tooLarge ? hs_malloc(size) >>> 0 : 0;
       } catch (error) {
-        throw machine.faultOf(error, `mm_malloc(${size})`);
+        throw machine.faultOf(error, `mm_malloc(${size})`, size);
       }
     },
     free(ptr: number): void {
@@ -38,7 +42,7 @@ export function callsOf(machine: Machine, pointerBits: 32 | 64): Allocator {
         try {
           return size < tooLarge ? hs_realloc(ptr, size) >>> 0 : 0;
         } catch (error) {
-          throw machine.faultOf(error, `mm_realloc(${formatAddress(ptr)}, ${size})`);
+          throw machine.faultOf(error, `mm_realloc(${formatAddress(ptr)}, ${size})`, size);
         }
       }),
     calloc: withTwoSizes('calloc', hs_calloc),

@@ -90,7 +90,17 @@ export class Host {
       },
       hs_assert_failed(condition, file, line, caller): never {
         const place = `${text(file).replace(/^(\.[/\\])+/, '')}:${line}`;
-        throw new Stop('exception', `failed assert(${text(condition)}) in ${text(caller)}, at ${place}`);
+        // glibc passes the caller's whole signature.
+        const name = /[^\s*&(]+(?=\(|$)/.exec(text(caller))?.[0];
+        throw new Stop('exception', `failed assert(${text(condition)}) in ${name}, at ${place}`);
+      },
+      hs_uncaught(type): never {
+        throw new Stop(
+          'exception',
+          `threw ${text(type)
+            .replace(/^St\d+/, 'std::')
+            .replace(/^\d+/, '')}`,
+        );
       },
       hs_null_written(address): never {
         const cause =
@@ -101,7 +111,7 @@ export class Host {
         const [block, size, start, end] = values.map((value) =>
           value < 0 ? value + 2 ** pointerBits : value,
         );
-        const heap = `what mem_sbrk gave out, ${formatAddress(start)} to ${formatAddress(end)}, or a mapping`;
+        const heap = `what mem_sbrk or sbrk gave out, ${formatAddress(start)} to ${formatAddress(end)}, or a mapping`;
         throw new Stop(
           'out-of-bounds',
           `returned ${size} bytes at ${formatAddress(block)}, not within ${heap}`,
@@ -119,6 +129,8 @@ export class Host {
   }
 }
 
-export const HOST_FUNCTIONS: readonly string[] = Object.keys(
-  new Host(Buffer.from(new ArrayBuffer(0)), toStderr, 32).functions(),
-);
+export const HOST_FUNCTIONS: readonly string[] = [
+  ...Object.keys(new Host(Buffer.from(new ArrayBuffer(0)), toStderr, 32).functions()),
+  // Machine supplies this one.
+  'hs_call_back',
+];

@@ -16,6 +16,9 @@ const METHODS = [
   'notify',
 ] as const;
 
+/** In the order of the numbers that WebAssembly's own wait returns. */
+const WAIT_RESULTS: readonly unknown[] = ['ok', 'not-equal', 'timed-out'];
+
 type AccessListener = (address: number, isWrite: boolean) => void;
 type AtomicMethod = (view: unknown, index: number, ...values: unknown[]) => unknown;
 
@@ -47,7 +50,9 @@ export function instrumentationImports(buffer: SharedArrayBuffer): WasmFunctions
       const method = (...values: unknown[]): unknown =>
         (Atomics[name] as AtomicMethod)(views[bytes], (address >>> 0) / bytes, ...values);
       if (name === 'wait')
-        return BigInt(method(Number(first), second < 0 ? undefined : Number(second) / 1e6) !== 'ok');
+        return BigInt(
+          WAIT_RESULTS.indexOf(method(Number(first), second < 0 ? undefined : Number(second) / 1e6)),
+        );
       const operands = [first, second].slice(0, name === 'load' ? 0 : name === 'compareExchange' ? 2 : 1);
       return BigInt(
         method(...operands.map((value) => (bytes === 8 ? value : Number(BigInt.asIntN(32, value))))) as

@@ -29,7 +29,7 @@ async function load(spec: AllocatorSpec, heapMemory: HeapMemory): Promise<Driver
       singleThreadMemory(heapLimit - program.heapStart, spec).wasm?.memory as WasmMemory,
       () => {},
     );
-    spare.start(heapLimit);
+    spare.start(heapLimit, 1);
     return spare;
   });
   const { hs_check_code, hs_check_passes, hs_lock_table } = machine.exports;
@@ -37,7 +37,7 @@ async function load(spec: AllocatorSpec, heapMemory: HeapMemory): Promise<Driver
   const allocator = { ...callsOf(machine, program.pointerBits), check: () => checker.check(hasChecker) };
   const module: AllocatorModule = {
     threadSafe: program.threadSafe,
-    create: () => machine.start(heapLimit),
+    create: (_, { threads }) => machine.start(heapLimit, threads),
     attach(_, thread) {
       machine.attach(thread);
       return allocator;

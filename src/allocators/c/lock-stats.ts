@@ -11,8 +11,8 @@ const ROW_WORDS = 8;
 export function lockStatsOf(program: Program, buffer: SharedArrayBuffer, tableAddress: number): LockStats[] {
   const table = new BigUint64Array(buffer, tableAddress, ROWS * ROW_WORDS);
   const rows: number[][] = [];
-  for (let at = 0; at < table.length && table[at + 1] > 0n; at += ROW_WORDS)
-    rows.push(Array.from(table.slice(at, at + 4), Number));
+  for (let at = 0; at < table.length; at += ROW_WORDS)
+    if (table[at + 1] > 0n) rows.push(Array.from(table.slice(at, at + 4), Number));
   const names = new Set<string>();
   return rows
     .sort(([a], [b]) => a - b)

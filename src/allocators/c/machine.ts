@@ -1,10 +1,14 @@
+import { formatBytes, MiB } from '../../util/units.js';
 import { Fault } from '../fault.js';
 import { framesOf, frameText } from './debug/frames.js';
 import { Host, Stop } from './host.js';
 import { listenToAccesses } from './instrumentation.js';
-import { type Program, Wasm, type WasmMemory } from './wasm.js';
+import { missingFunctions } from './missing.js';
+import { PAGE_BYTES, type Program, Wasm, type WasmMemory } from './wasm.js';
 
 const FRAMES_SHOWN = 6;
+/** An allocator that asks the system for this much more than its caller wants is reserving address space. */
+const RESERVATION_BYTES = 16 * MiB;
 /**
  * The requests that use a heap before it is initialized again. Every second block is freed, so that the free
  * lists of many size classes are not empty.
@@ -31,7 +35,11 @@ export interface Exports {
   hs_detach?(): void;
   hs_lock_table?(): number;
   hs_watch?(address: number): void;
-  // Files of version 2 lack this.
+  // Files of version 2 lack these.
+  hs_set_processors?(count: number): void;
+  hs_set_thread?(thread: number): void;
+  hs_refused_bytes?(): number;
+  readonly __indirect_function_table?: { get(index: number): (argument: unknown) => unknown };
   hs_usable_size?(ptr: number): number;
   // Only a build that counts its work has this.
   hs_block_work?(block: number): number;
@@ -45,6 +53,7 @@ export class Machine {
   /** The stack trace of the last write to `program.watch`. */
   lastWrite: string | undefined;
   private readonly imports: object;
+  private readonly threadsStart: number;
   private readonly mainStack: number | bigint | undefined;
   /** True from `start` until the next `attach`. Thread 0 keeps the thread-local values that mm_init has set. */
   private hasJustStarted = false;
@@ -55,16 +64,20 @@ export class Machine {
     show: (text: string) => void,
   ) {
     this.host = new Host(Buffer.from(memory.buffer), show, program.pointerBits);
-    this.imports = { env: { ...this.host.functions(), memory } };
+    const hs_call_back = (index: number | bigint, argument: unknown): unknown =>
+      this.exports.__indirect_function_table?.get(Number(index))(argument);
+    this.imports = { env: { ...this.host.functions(), ...missingFunctions(program), hs_call_back, memory } };
+    this.threadsStart = memory.buffer.byteLength - program.threadPages * PAGE_BYTES;
     this.exports = this.instantiate();
     this.mainStack = this.exports.__stack_pointer?.value;
   }
 
   /** Sets up the globals and an empty heap, and calls mm_init. */
-  start(heapLimit: number): void {
+  start(heapLimit: number, threads: number): void {
     // The memory may have been zeroed since this instance was made. A new instance writes the globals again.
     this.instantiate();
     this.enterThread(0);
+    this.exports.hs_set_processors?.(threads);
     this.hasJustStarted = true;
     if (this.program.watch) this.watch(this.program.watch);
     this.init(heapLimit);
@@ -89,17 +102,19 @@ export class Machine {
     try {
       code?.();
     } catch (error) {
-      throw this.faultOf(error, what);
+      throw this.faultOf(error, what, -Infinity);
     }
   }
 
   /** A thread's area holds its variables, and above them its stack. */
   private enterThread(thread: number): void {
-    const { threadsStart, threadBytes, threadSafe, pointerBits } = this.program;
+    const { threadsStart } = this;
+    const { threadBytes, threadSafe, pointerBits } = this.program;
     const { __stack_pointer: stackPointer, hs_enter_thread } = this.exports;
     const top = threadSafe ? threadsStart + (thread + 1) * threadBytes : Number(this.mainStack);
     if (stackPointer) stackPointer.value = pointerBits === 64 ? BigInt(top) : top;
     hs_enter_thread?.(threadsStart + thread * threadBytes);
+    this.exports.hs_set_thread?.(thread);
   }
 
   private watch(address: number): void {
@@ -118,9 +133,9 @@ export class Machine {
 
   /**
    * Turns a trap or a Stop into a Fault that says why `call` did not return, with C's function names and
-   * lines.
+   * lines. `size` is what the call was asked for. If the heap was too small for a reservation, that is the cause.
    */
-  faultOf(error: unknown, call: string): unknown {
+  faultOf(error: unknown, call: string, size = Infinity): unknown {
     const stop = this.stopOf(error);
     if (!stop) return error;
     const frames = framesOf(this.program, (error as Error).stack)
@@ -128,7 +143,15 @@ export class Machine {
       .map(frameText);
     const place = stop === error || frames.length === 0 ? '' : `, in ${frames[0]}`;
     const stack = frames.map((frame) => `at ${frame}`).join('\n') || undefined;
-    return new Fault(stop.kind, `${call} ${stop.message}${place}`, { address: stop.address, stack });
+    const refused = this.exports.hs_refused_bytes?.() ?? 0;
+    const isTooSmall = refused > Math.max(0, 2 * size + RESERVATION_BYTES);
+    const cause = isTooSmall ? ` was refused ${formatBytes(refused)} by the system, and then` : '';
+    const evidence = { address: stop.address, stack };
+    return new Fault(
+      isTooSmall ? 'null-result' : stop.kind,
+      `${call}${cause} ${stop.message}${place}`,
+      evidence,
+    );
   }
 
   /**
@@ -140,6 +163,7 @@ export class Machine {
 
   private stopOf(error: unknown): Stop | undefined {
     if (error instanceof Stop) return error;
+    if (error instanceof Wasm.Exception) return new Stop('exception', 'threw an exception');
     if (!(error instanceof Wasm.RuntimeError || error instanceof RangeError)) return undefined;
     const overflowed = /call stack/.test(error.message) || this.exports.hs_stack_overflowed();
     return new Stop('exception', `trapped: ${overflowed ? 'stack overflow' : error.message}`);

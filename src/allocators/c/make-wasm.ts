@@ -4,8 +4,9 @@ import { parseArgs } from 'node:util';
 import { Destination } from '../../util/destination.js';
 import { InputError } from '../../util/input-error.js';
 import { isFile } from '../user-module.js';
-import { compile } from './build/compile.js';
+import { languageOf } from './build/language.js';
 import { parseSymbols, resolveBuild } from './build/settings.js';
+import { firstBuild } from './first-build.js';
 import { toStderr } from './host.js';
 
 const USAGE =
@@ -24,8 +25,7 @@ function makeWasm(): void {
     allowPositionals: true,
   });
   const [source = '', target = '', alignment, ...rest] = positionals;
-  const isUsage =
-    /\.c$/i.test(source) && /\.wasm$/i.test(target) && [undefined, '8', '16'].includes(alignment);
+  const isUsage = languageOf(source) && /\.wasm$/i.test(target) && [undefined, '8', '16'].includes(alignment);
   if (!isUsage || rest.length > 0) throw new InputError(USAGE);
   if (!isFile(source)) throw new InputError(`cannot compile ${source}: no such file`);
   const numberOf = (text?: string): number | undefined => (text === undefined ? undefined : Number(text));
@@ -36,9 +36,9 @@ function makeWasm(): void {
     sources: values.source,
     symbols: parseSymbols(values.symbol ?? []),
   };
-  new Destination(target).write(
-    compile(resolveBuild(resolve(source), options, numberOf(alignment) as 8 | 16 | undefined)).bytes,
-  );
+  const settings = resolveBuild(resolve(source), options, numberOf(alignment) as 8 | 16 | undefined);
+  const { compiled } = firstBuild(settings, 1, (message) => toStderr(`warning: ${message}\n`));
+  new Destination(target).write(compiled.bytes);
 }
 
 try {

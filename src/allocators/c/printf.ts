@@ -64,14 +64,22 @@ function integerParts(raw: bigint, { flags, precision = 1, bits, type }: Field):
   return [type === 'o' ? '0' : '0x', body];
 }
 
+/** Like toFixed, but C rounds an exact half to the even digit, and never uses an exponent. */
+function fixed(size: number, decimals: number): string {
+  if (size >= 1e21) return `${BigInt(size)}${(0).toFixed(decimals).slice(1)}`;
+  const longer = size.toFixed(MOST_DECIMALS + 10).replace(/0+$/, '');
+  const isEvenHalf = /[02468]\.?5$/.test(longer) && longer.split('.')[1].length === decimals + 1;
+  return isEvenHalf ? longer.replace(/\.?5$/, '') : size.toFixed(decimals);
+}
+
 function floatDigits(size: number, type: string, precision: number): string {
   if (!Number.isFinite(size)) return Number.isNaN(size) ? 'nan' : 'inf';
-  if (type === 'f') return size.toFixed(precision);
+  if (type === 'f') return fixed(size, precision);
   if (type === 'e') return size.toExponential(precision).replace(/(?<=e[+-])\d$/, '0$&');
   const decimals = Math.max(1, precision) - 1;
   const exponent = Number(size.toExponential(decimals).split('e')[1]);
   const isPlain = exponent >= -4 && exponent <= decimals;
-  const digits = isPlain ? size.toFixed(decimals - exponent) : floatDigits(size, 'e', decimals);
+  const digits = isPlain ? fixed(size, decimals - exponent) : floatDigits(size, 'e', decimals);
   return digits.replace(/(\.\d*?[1-9])0*(?=e|$)|\.0*(?=e|$)/, '$1');
 }
 
@@ -85,7 +93,7 @@ function partsOf(field: Field, args: Arguments): Parts {
   if (!/[feg]/i.test(type)) return integerParts(args.integer(field.bits), field);
   const value = args.double();
   const digits = floatDigits(Math.abs(value), type.toLowerCase(), Math.min(precision ?? 6, MOST_DECIMALS));
-  return [signOf(value < 0, flags), digits];
+  return [signOf(value < 0 || Object.is(value, -0), flags), digits];
 }
 
 function padded([prefix, body]: Parts, width: number, { flags, precision, type }: Field): string {

@@ -1,10 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { InputError } from '../../util/input-error.js';
 import { KiB } from '../../util/units.js';
-import { compile } from './build/compile.js';
+import { type Compiled, compile } from './build/compile.js';
 import { type BuildSettings, describeHandout } from './build/settings.js';
 import { ByteReader } from './byte-reader.js';
-import { HOST_FUNCTIONS } from './host.js';
 import { Section, sectionsOf } from './sections.js';
 import { allowMemory64, MOST_PAGES, PAGE_BYTES, type Program, Wasm, type WasmModule } from './wasm.js';
 
@@ -40,9 +39,10 @@ function threadLocalBytes(bytes: Buffer): number {
   return values[2] ?? 0;
 }
 
+/** Any function will do: one that the runtime lacks is reported when it is called. */
 function isSupplied({ module, name, kind }: { module: string; name: string; kind: string }): boolean {
   if (module !== 'env') return false;
-  return kind === 'memory' ? name === 'memory' : kind === 'function' && HOST_FUNCTIONS.includes(name);
+  return kind === 'memory' ? name === 'memory' : kind === 'function';
 }
 
 function toProgram(path: string, bytes: Buffer, threads: number, asksThreadSafe: boolean): Program {
@@ -76,26 +76,34 @@ function toProgram(path: string, bytes: Buffer, threads: number, asksThreadSafe:
   const threadSafe = asksThreadSafe || has('thread_safe');
   const localBytes = has('enter_thread') ? threadLocalBytes(bytes) : 0;
   const threadBytes = Math.ceil(localBytes / (4 * KiB)) * 4 * KiB + (threadSafe ? THREAD_STACK_BYTES : 0);
-  const pages = memory.pages + Math.ceil((threads * threadBytes) / PAGE_BYTES);
-  if (pages >= MOST_PAGES) throw unusable('its globals leave no room for a heap');
+  const threadPages = Math.ceil((threads * threadBytes) / PAGE_BYTES);
+  if (memory.pages + threadPages >= MOST_PAGES) throw unusable('its globals leave no room for a heap');
   return {
     module,
     pointerBits: memory.pointerBits,
     threadSafe,
     hasInit: !threadSafe && !has('without_init'),
     fromHandout: [],
-    threadsStart: memory.pages * PAGE_BYTES,
+    heapStart: memory.pages * PAGE_BYTES,
+    threadPages,
     threadBytes,
-    heapStart: pages * PAGE_BYTES,
     codeOffset: sectionsOf(bytes).get(Section.code)?.start ?? 0,
   };
 }
 
-/** Compiles a C file, and runs none of it. Its memory has room for `threads` threads. */
-export function compileProgram(settings: BuildSettings, threads: number, quiet = false): Program {
-  const { bytes, helpers } = compile(settings, quiet);
+/** The program's memory has room for `threads` threads. */
+export function programOf(
+  settings: BuildSettings,
+  { bytes, helpers, sourceAdvice }: Compiled,
+  threads: number,
+): Program {
   const program = toProgram(settings.path, bytes, threads, settings.threadSafe);
-  return { ...program, settings, fromHandout: describeHandout(settings, helpers) };
+  return { ...program, settings, sourceAdvice, fromHandout: describeHandout(settings, helpers) };
+}
+
+/** Builds an allocator once more, with other settings. It prints nothing, and runs none of it. */
+export function compileProgram(settings: BuildSettings, threads: number): Program {
+  return programOf(settings, compile(settings), threads);
 }
 
 /** Reads a file that make-wasm.js has made. */

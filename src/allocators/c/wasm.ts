@@ -19,6 +19,7 @@ interface Api {
   };
   Instance: new (module: WasmModule, imports: object) => { exports: unknown };
   Memory: new (descriptor: object) => WasmMemory;
+  Exception: new () => object;
   RuntimeError: ErrorConstructor;
 }
 
@@ -54,10 +55,13 @@ export interface Program {
   readonly settings?: BuildSettings;
   /** Says what the build took from the handout's files. */
   readonly fromHandout: readonly string[];
-  /** Where the main stack and the globals end. Here each thread has `threadBytes`, for its variables and its stack. */
-  readonly threadsStart: number;
-  readonly threadBytes: number;
+  /** Names the files that define functions which the build lacks. */
+  readonly sourceAdvice?: string;
+  /** Where the main stack and the globals end. */
   readonly heapStart: number;
+  /** The memory ends with these pages. There each thread has `threadBytes`, for its variables and its stack. */
+  readonly threadPages: number;
+  readonly threadBytes: number;
   /** The position of the code in the file; the line table counts from there. */
   readonly codeOffset: number;
   /**

@@ -21,7 +21,7 @@ export class WidthCheck {
     private readonly allocator: AllocatorSpec,
     private readonly signal?: AbortSignal,
   ) {
-    this.isDone = !allocator.program?.settings?.isWidthAssumed;
+    this.isDone = !allocator.program?.settings?.isWidthAssumed || allocator.program.pointerBits === 64;
   }
 
   /** Takes a trace's score with 32 bits. Returns a warning, at most once, if 64 bits give another result. */
@@ -54,7 +54,7 @@ export class WidthCheck {
     if (this.runner || !settings) return this.runner;
     try {
       const program = {
-        ...compileProgram({ ...settings, pointerBits: 64 }, 1, true),
+        ...compileProgram({ ...settings, pointerBits: 64 }, 1),
         quiet: true,
         withoutChecker: true,
       };

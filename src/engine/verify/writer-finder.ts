@@ -34,7 +34,7 @@ export class WriterFinder {
   private build(): Program | undefined {
     const settings = this.allocator.program?.settings;
     try {
-      this.instrumented ??= settings && compileProgram({ ...settings, instrumented: true }, 1, true);
+      this.instrumented ??= settings && compileProgram({ ...settings, instrumented: true }, 1);
     } catch (error) {
       if (!(error instanceof InputError)) throw error;
     }

@@ -1,85 +1,25 @@
 import { existsSync, mkdtempSync, readFileSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { basename, dirname, join, relative, resolve } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { InputError } from '../../../util/input-error.js';
 import { readTextIfAny } from '../../../util/text-file.js';
-import { MiB } from '../../../util/units.js';
-import { HOST_FUNCTIONS, toStderr } from '../host.js';
-import { defines } from './definitions.js';
-import { type Dialect, dialectOf, WITHOUT_OPTIONAL_TYPES } from './dialect.js';
+import { adviceFor } from './advice.js';
+import { namesDefinedIn } from './definitions.js';
+import { type Dialect, dialectOf } from './dialect.js';
+import { allocatorFlags, baseFlags } from './flags.js';
+import { COMMON, Headers, RUNTIME } from './headers.js';
+import { withHighHeap } from './high-heap.js';
+import { type Language, languageOf } from './language.js';
+import { Linker, undefinedIn } from './link.js';
 import type { BuildSettings } from './settings.js';
+import { isSameName, siblingAdvice } from './siblings.js';
 import { BuildError, Toolchain } from './toolchain.js';
-import { FIRST_WITH_WIDE_TABLE, portableWasm64 } from './wasm64.js';
+import { portableWasm64 } from './wasm64.js';
 
-/** The package ships this folder as it is, so the build has nothing to copy. */
-const RUNTIME = fileURLToPath(new URL('../../../../src/allocators/c/runtime', import.meta.url));
-const INCLUDE = join(RUNTIME, 'include');
 const LAB_HEADERS = ['mm.h', 'memlib.h'];
 
-const TARGET_FLAGS = {
-  // With intptr_t as int, our declaration of mem_sbrk agrees with that of every handout.
-  32: ['--target=wasm32', '-U__INTPTR_TYPE__', '-D__INTPTR_TYPE__=int'],
-  // As on 64-bit Linux, uint64_t is the same type as size_t.
-  64: [
-    '--target=wasm64',
-    ...['-U__INT64_TYPE__', '-D__INT64_TYPE__=long', '-U__UINT64_TYPE__', '-D__UINT64_TYPE__=unsigned long'],
-  ],
-};
-
-const COMMON_FLAGS = [
-  ...['-matomics', '-mbulk-memory', '-mmutable-globals', '-ftls-model=local-exec', '-O2', '-std=gnu17'],
-  ...['-nostdlibinc', '-isystem', INCLUDE],
-  // The optimizer must not exploit type punning, overflows, null accesses or endless loops.
-  ...['-fno-strict-aliasing', '-fwrapv', '-fno-delete-null-pointer-checks', '-fno-finite-loops'],
-  // Turning warnings off also allows old-style C that newer compilers reject by default.
-  ...['-Wno-everything', '-fno-color-diagnostics'],
-];
-
-const ALLOCATOR_FLAGS = [
-  // WebAssembly has only one model of thread-local variables, and the compiler crashes on any other.
-  ...['-Dtls_model(model)=', '-D__tls_model__(model)='],
-  ...['-DDRIVER', '-g', '-gdwarf-4', '-fdebug-compilation-dir=.', '-idirafter', '.'],
-  ...['malloc', 'calloc', 'realloc', 'free', 'aligned_alloc', 'memalign'].map(
-    (name) => `-fno-builtin-${name}`,
-  ),
-];
-
-/** See runtime/instrument.c. Without inlining, a stack trace also shows the line that called a small helper. */
-const INSTRUMENT_FLAGS = [
-  ...['-Xclang', '-fsanitize=thread', '-fno-inline'],
-  ...['instrument-func-entry-exit=0', 'distinguish-volatile', 'instrument-read-before-write'].flatMap(
-    (flag) => ['-mllvm', `-tsan-${flag}`],
-  ),
-];
-
-/** See runtime/count.c. Without optimization, the counts follow the source, and no function is inlined. */
-const COUNT_FLAGS = [
-  '-O0',
-  ...['type=3', 'trace-pc-guard', 'no-prune', 'trace-loads', 'trace-stores'].flatMap((flag) => [
-    '-Xclang',
-    `-fsanitize-coverage-${flag}`,
-  ]),
-];
-
-/**
- * These two warnings are shown: such code may work on another machine and fail here with no visible cause.
- */
+/** These two warnings are shown: such code may work on another machine and fail here with no visible cause. */
 const WARNINGS = ['-Wreturn-type', '-Wuninitialized'];
-
-const LINK_FLAGS = [
-  ...[
-    '--no-entry',
-    '--import-memory',
-    '--shared-memory',
-    `--max-memory=${2 ** 32}`,
-    '--export=__stack_pointer',
-  ],
-  // The stack then overflows towards address 0, and not into the globals.
-  ...['--stack-first', '-z', `stack-size=${MiB}`],
-  // Otherwise a call with the wrong signature only gets a warning, and traps when it runs.
-  ...['--fatal-warnings', '--error-limit=0'],
-];
 
 export interface Compiled {
   readonly bytes: Buffer;
@@ -87,15 +27,39 @@ export interface Compiled {
   readonly helpers: readonly string[];
   /** The compiler's warnings. */
   readonly remarks: string;
+  /** Names the files that define functions which the build lacks. */
+  readonly sourceAdvice?: string;
+  /** Set if the init function has parameters. It gets 0 for each, and this is what to say if that does not work. */
+  readonly initAdvice?: string;
 }
+
+/** The compiler or the linker has refused the allocator. `output` is all that it printed. */
+export class CompileError extends InputError {
+  constructor(
+    message: string,
+    readonly output: string,
+  ) {
+    super(message);
+  }
+}
+
+/** One way to build the allocator: with the system's headers or ours, and with the lab's headers or ours. */
+interface Variant {
+  readonly isPortable: boolean;
+  readonly flags: readonly string[];
+}
+
+const languageOfSource = (file: string): Language => languageOf(file) ?? 'c';
 
 /** The build of one allocator, in a folder of its own. */
 class Build {
   private readonly tools = new Toolchain();
+  private readonly headers = new Headers(this.tools);
   private readonly home: string;
   private readonly file: string;
-  private readonly baseFlags: readonly string[];
-  private overlayFlags: readonly string[] = [];
+  private readonly hasCxx: boolean;
+  private variant: Variant = { isPortable: false, flags: [] };
+  private heapPointer: number | undefined;
   private objects = 0;
 
   constructor(
@@ -104,114 +68,193 @@ class Build {
   ) {
     this.home = realpathSync(dirname(settings.path));
     this.file = `./${basename(settings.path)}`;
-    this.baseFlags = [...TARGET_FLAGS[settings.pointerBits], ...COMMON_FLAGS];
+    this.hasCxx = [settings.path, ...settings.sources].some((file) => languageOf(file) === 'c++');
+  }
+
+  /** Returns the first variant that builds. Otherwise throws the first error that is not in one of the lab's headers. */
+  run(): Compiled {
+    const errors: BuildError[] = [];
+    for (this.variant of this.variants()) {
+      try {
+        return this.attempt();
+      } catch (error) {
+        if (!(error instanceof BuildError)) throw error;
+        errors.push(error);
+      }
+    }
+    throw (
+      errors.find(({ message }) => !/\b(mm|memlib)\.h:\d+:\d+: (fatal )?error/.test(message)) ?? errors[0]
+    );
   }
 
   /**
-   * A student may have edited the lab's headers, so theirs are tried first. If that fails, ours replace them.
+   * A student may have edited the lab's headers, so theirs are tried before ours. Our headers of C come after the
+   * system's: they declare fewer names, which suits a file that was written for a strict standard.
    */
-  run(): Compiled {
+  private variants(): Variant[] {
     const own = LAB_HEADERS.filter((name) => existsSync(join(this.home, name)));
-    try {
-      return this.attempt();
-    } catch (first) {
-      if (own.length === 0 || !(first instanceof BuildError)) throw first;
-      try {
-        this.overlayFlags = ['-ivfsoverlay', this.overlay(own)];
-        return this.attempt();
-      } catch (second) {
-        throw /\b(mm|memlib)\.h:\d+:\d+: (fatal )?error/.test(first.message) ? second : first;
-      }
-    }
+    const labFlags = own.length > 0 ? [[], ['-ivfsoverlay', this.overlay(own)]] : [[]];
+    const libraries = this.hasCxx ? [false] : this.headers.hasGlibc ? [false, true] : [true];
+    return libraries.flatMap((isPortable) => labFlags.map((flags) => ({ isPortable, flags })));
   }
 
   private attempt(): Compiled {
-    const { header, allocatorFlags, runtimeFlags } = this.dialect();
-    const parts = [this.write('dialect.h', header), this.file, join(RUNTIME, 'entry.c')];
-    const unit = [...parts.flatMap((part) => ['-include', part]), this.write('unit.c', '')];
-    const { stderr } = this.clang(
-      ...WARNINGS,
-      ...allocatorFlags,
-      '-c',
-      ...unit,
-      '-o',
-      join(this.folder, 'mm.o'),
-    );
-    const { instrumented, counted } = this.settings;
-    const mode = [...(instrumented ? ['-DHS_INSTRUMENTED'] : []), ...(counted ? ['-DHS_COUNTED'] : [])];
-    const runtime = [...runtimeFlags, ...mode, '-fno-builtin', '-c', join(RUNTIME, 'runtime.c')];
-    this.tools.run('clang', [...this.baseFlags, ...runtime], this.folder);
-    const helpers = this.linkWithHelpers([
-      'mm.o',
-      'runtime.o',
-      ...this.settings.sources.map(this.compileOther),
-    ]);
+    const { settings } = this;
+    const dialect = this.dialect();
+    this.heapPointer = dialect.heapPointer;
+    const remarks = this.compileWithEntries(dialect);
+    const objects = ['mm.o', ...settings.sources.map(this.compileOther), ...this.compileRuntime(dialect)];
+    const linked = this.link(objects, dialect);
     const bytes = readFileSync(join(this.folder, 'mm.wasm'));
+    const { entries, definitions } = dialect;
     return {
-      bytes: this.settings.pointerBits === 64 ? portableWasm64(bytes) : bytes,
-      helpers,
-      remarks: stderr,
+      ...linked,
+      bytes: settings.pointerBits === 64 ? portableWasm64(bytes) : bytes,
+      remarks: tidy(remarks).join('\n'),
+      initAdvice: entries.init?.parameters.length ? adviceFor(settings, entries, definitions) : undefined,
     };
   }
 
   private dialect(): Dialect {
-    const preprocess = (file: string): string =>
-      this.clang('-E', ...WITHOUT_OPTIONAL_TYPES, '-xc', file).stdout;
-    const [main, ...others] = [this.file, ...this.settings.sources].map(preprocess);
+    const run = (mode: string, file: string): string =>
+      this.tools.run('clang', [...this.flagsFor(file), mode, file], this.home).stdout;
+    const [main, ...others] = [this.file, ...this.settings.sources].map((file) => run('-E', file));
     try {
       return dialectOf(this.settings, main, others);
     } catch (error) {
       // A missing or extra brace hides functions from us. Then the compiler's error is more useful than ours.
-      this.clang('-fsyntax-only', '-xc', this.file);
+      run('-fsyntax-only', this.file);
       throw error;
+    }
+  }
+
+  /** Compiles the allocator's file together with entry.c. Returns the warnings. */
+  private compileWithEntries({ header, allocatorFlags, entries, definitions }: Dialect): string {
+    const parts = [this.write('dialect.h', header), this.file, join(RUNTIME, 'entry.c')];
+    const flags = [...this.flagsFor(this.file), ...WARNINGS, ...allocatorFlags];
+    try {
+      return this.compile(
+        [...flags, ...parts.flatMap((part) => ['-include', part])],
+        this.write('unit', ''),
+        'mm.o',
+      );
+    } catch (error) {
+      const cause = /^(.*?):\d+:\d+: (?:fatal )?error: (.*)/m.exec(
+        error instanceof BuildError ? error.message : '',
+      );
+      if (!cause?.[1].endsWith(join(RUNTIME, 'entry.c'))) throw error;
+      const advice = adviceFor(this.settings, {}, definitions);
+      throw new InputError(
+        `cannot call ${entries.malloc?.name} and the other functions of ${this.settings.path}: ${cause[2]}. ${advice}`,
+      );
     }
   }
 
   private readonly compileOther = (source: string): string => {
     const object = `${++this.objects}-${basename(source)}.o`;
-    this.clang(
-      '-c',
-      '-xc',
-      relative(this.home, source).replace(/^(?=-)/, './'),
-      '-o',
-      join(this.folder, object),
-    );
+    this.compile(this.flagsFor(source), relative(this.home, source).replace(/^(?=-)/, './'), object);
     return object;
   };
 
-  /** Adds the helpers that define what the linker misses, until it misses nothing. Returns those helpers. */
-  private linkWithHelpers(objects: readonly string[], used: readonly string[] = []): readonly string[] {
-    const imports = `--allow-undefined-file=${this.write('imports.txt', HOST_FUNCTIONS.join('\n'))}`;
-    // Only a wide table needs the relocations, and lld 14 can crash while it writes them.
-    const relocations = this.tools.version >= FIRST_WITH_WIDE_TABLE ? ['--emit-relocs'] : [];
-    const width = this.settings.pointerBits === 64 ? ['-mwasm64', ...relocations] : [];
-    try {
-      this.tools.run('wasm-ld', [...LINK_FLAGS, ...width, imports, ...objects, '-o', 'mm.wasm'], this.folder);
-      return used;
-    } catch (error) {
-      const missing = [...String(error).matchAll(/undefined symbol: (\w+)/g)].map(([, name]) => name);
-      const isNeeded = (helper: string): boolean =>
-        !used.includes(helper) &&
-        [...new Set(missing)].some((name) => defines(readTextIfAny(helper) ?? '', name));
-      const needed = this.settings.helpers.filter(isNeeded);
-      if (needed.length === 0) throw error;
-      return this.linkWithHelpers([...objects, ...needed.map(this.compileOther)], [...used, ...needed]);
-    }
+  private compileRuntime({ runtimeFlags }: Dialect): string[] {
+    const { settings, headers } = this;
+    const mode = [
+      ...(settings.instrumented ? ['-DHS_INSTRUMENTED'] : []),
+      ...(settings.counted ? ['-DHS_COUNTED'] : []),
+    ];
+    const flags = [
+      ...baseFlags(settings, 'c'),
+      ...headers.runtime(),
+      ...runtimeFlags,
+      ...mode,
+      '-fno-builtin',
+    ];
+    this.compile(flags, join(RUNTIME, 'runtime.c'), 'runtime.o');
+    if (!this.hasCxx) return ['runtime.o'];
+    const cxxFlags = [
+      ...baseFlags(settings, 'c++'),
+      ...headers.system('c++'),
+      '-O1',
+      '-fno-access-control',
+      '-D__regparm__(count)=',
+    ];
+    this.compile(cxxFlags, join(RUNTIME, 'cxx', 'runtime.cc'), 'cxx.o');
+    return ['runtime.o', 'cxx.o'];
   }
 
-  /** Compiles the user's own code. */
-  private clang(...args: string[]): { stdout: string; stderr: string } {
-    const { alignment, cflags, instrumented, counted } = this.settings;
-    // The user may share the .wasm file, so it must not contain the names of their folders.
-    const anonymous = [this.folder, RUNTIME, this.home].map((place) => `-fdebug-prefix-map=${place}=.`);
-    const own = [
-      `-DHS_ALIGNMENT=${alignment}`,
-      ...cflags,
-      ...(instrumented ? INSTRUMENT_FLAGS : []),
-      ...(counted ? COUNT_FLAGS : []),
+  /** Adds the handout's helpers that define what the linker misses, until they define no more of it. */
+  private link(
+    objects: string[],
+    { entries, definitions }: Dialect,
+  ): Pick<Compiled, 'helpers' | 'sourceAdvice'> {
+    const { settings } = this;
+    const defined = definitions.map(({ name }) => name);
+    const linker = new Linker(this.tools, this.folder, settings.pointerBits, (name) =>
+      defined.includes(name),
+    );
+    const helpers: string[] = [];
+    let missing = linker.tryToLink(objects);
+    for (;;) {
+      const isMissing = (name: string): boolean => missing.some((linked) => isSameName(linked, name));
+      const needed = settings.helpers.filter(
+        (file) =>
+          missing.length > 0 &&
+          !helpers.includes(file) &&
+          namesDefinedIn(readTextIfAny(file) ?? '').some(isMissing),
+      );
+      if (needed.length === 0) break;
+      helpers.push(...needed);
+      objects.push(...needed.map(this.compileOther));
+      missing = linker.tryToLink(objects);
+    }
+    if (missing.length === 0) return { helpers };
+    const sourceAdvice = siblingAdvice(
+      { ...settings, sources: [...settings.sources, ...helpers] },
+      missing,
+      defined,
+    );
+    const refusal = (name: string): InputError =>
+      new InputError(
+        `cannot link ${settings.path}: undefined symbol: ${name}${sourceAdvice ? `. ${sourceAdvice}` : ''}`,
+      );
+    const entry = Object.values(entries).find(
+      (one) => one && missing.some((name) => isSameName(name, one.name)),
+    );
+    if (entry) throw refusal(entry.name);
+    try {
+      linker.linkWithout(objects, missing);
+    } catch (error) {
+      const [variable] = undefinedIn(String(error));
+      throw variable && sourceAdvice ? refusal(variable) : error;
+    }
+    return { helpers, sourceAdvice };
+  }
+
+  /** The flags for a file of the user's. */
+  private flagsFor(file: string): string[] {
+    const { settings, headers, variant } = this;
+    const language = languageOfSource(file);
+    return [
+      ...baseFlags(settings, language),
+      ...(variant.isPortable ? headers.portable() : headers.system(language)),
+      // The user may share the .wasm file, so it must not contain the names of their folders.
+      ...[this.folder, RUNTIME, this.home].map((place) => `-fdebug-prefix-map=${place}=.`),
+      ...variant.flags,
+      ...allocatorFlags(settings, language),
+      `-x${language}`,
     ];
-    const flags = [...this.baseFlags, ...ALLOCATOR_FLAGS, ...anonymous, ...this.overlayFlags, ...own];
-    return this.tools.run('clang', [...flags, ...args], this.home);
+  }
+
+  /** Makes an object in the build's folder, and returns the warnings. */
+  private compile(flags: readonly string[], source: string, object: string): string {
+    const { tools, heapPointer, settings } = this;
+    const output = ['-c', '-o', join(this.folder, object)];
+    if (heapPointer === undefined) return tools.run('clang', [...flags, ...output, source], this.home).stderr;
+    const toIr = [`-DHS_HEAP_POINTER=${heapPointer}ul`, '-S', '-emit-llvm', '-o', '-'];
+    const { stdout, stderr } = tools.run('clang', [...flags, ...toIr, source], this.home);
+    const ir = this.write('unit.ll', withHighHeap(stdout, heapPointer));
+    tools.run('clang', [...baseFlags(settings, 'c'), ...output, ir], this.home);
+    return stderr;
   }
 
   /**
@@ -222,7 +265,7 @@ class Build {
     const roots = names.map((name) => ({
       type: 'file',
       name: join(this.home, name),
-      'external-contents': join(INCLUDE, name),
+      'external-contents': join(COMMON, name),
     }));
     return this.write('overlay.yaml', JSON.stringify({ version: 0, roots }));
   }
@@ -253,21 +296,16 @@ function tidy(message: string): string[] {
     .map((line) => line.replace(/^(\.[/\\])+/, ''));
 }
 
-/** Compiles an allocator to WebAssembly. Unless it is `quiet`, it prints the compiler's messages. Throws InputError. */
-export function compile(settings: BuildSettings, quiet = false): Compiled {
+/** Compiles an allocator to WebAssembly, and prints nothing. Throws InputError. */
+export function compile(settings: BuildSettings): Compiled {
   const folder = temporaryFolder();
-  const show = (lines: readonly string[]): unknown => quiet || toStderr(`${lines.join('\n')}\n`);
   try {
-    const compiled = new Build(settings, folder).run();
-    if (compiled.remarks) show(tidy(compiled.remarks));
-    return compiled;
+    return new Build(settings, folder).run();
   } catch (error) {
     if (!(error instanceof BuildError)) throw error;
     const lines = tidy(error.message);
-    show(lines);
-    throw new InputError(
-      `cannot compile ${settings.path}: ${lines.find((line) => line.includes('error: ')) ?? lines[0]}`,
-    );
+    const cause = lines.find((line) => line.includes('error: ')) ?? lines[0];
+    throw new CompileError(`cannot compile ${settings.path}: ${cause}`, lines.join('\n'));
   } finally {
     rmSync(folder, { recursive: true, force: true });
   }

@@ -1,13 +1,15 @@
-// Versions of the malloc lab differ in their types and conventions. This writes a header that adapts entry.c
-// to the user's file.
+// Allocators differ in their types and conventions, and so do the versions of the malloc lab. This writes a header
+// that adapts entry.c to the user's file.
 import { InputError } from '../../../util/input-error.js';
-import { type Definition, findDefinitions, withoutNoise } from './definitions.js';
+import { adviceFor } from './advice.js';
+import { type Definition, findDefinitions, isStatic, ownCodeOf } from './definitions.js';
+import { type Entries, findEntries, fitsRole, nameLike } from './entries.js';
+import { languageOf } from './language.js';
 import type { BuildSettings, Role } from './settings.js';
+import { siblingAdvice } from './siblings.js';
 
-/** Types that the headers supply unless the file has its own. */
+/** Types that our headers supply unless the file has its own. */
 const OPTIONAL_TYPES = { team_t: 'HS_OWN_TEAM', uint: 'HS_OWN_UINT', ulong: 'HS_OWN_ULONG' };
-/** Preprocessing with these set shows which of the types the file defines. */
-export const WITHOUT_OPTIONAL_TYPES = Object.values(OPTIONAL_TYPES).map((macro) => `-D${macro}`);
 
 const KEYWORDS =
   /\b(static|extern|inline|const|void|_Bool|char|short|int|long|signed|unsigned|float|double)\b/g;
@@ -22,13 +24,17 @@ function plainType(type: string): string | undefined {
   return type.replace(STANDARD_TYPES, (_, stem: string) => `__${stem.toUpperCase()}_TYPE__`);
 }
 
+function parameterType(parameter: string): string | undefined {
+  return plainType(parameter.replace(/\w+$/, '')) || undefined;
+}
+
 /**
  * A prototype replaces the one in the lab's mm.h, and allows a call before the declaration, as old gcc does.
  */
 function prototypeOf({ name, returns, parameters }: Definition): string[] {
   const result = plainType(returns);
   if (result === undefined) return [];
-  const types = parameters.map((parameter) => plainType(parameter.replace(/\w+$/, '')));
+  const types = parameters.map(parameterType);
   return [`${result} ${name}(${types.every(Boolean) ? types.join(', ') : ''});`];
 }
 
@@ -54,70 +60,32 @@ function checkerMacros(checker: Definition | undefined): Record<string, string> 
     : { HS_CHECK_PASSES: successOf(checker) };
 }
 
-/** The usual names of each function, after a prefix such as `mm_`; and its type, for one that the file only links to. */
-const FUNCTIONS: Readonly<Record<Role, { stems: string[]; returns: string; parameters: string[] }>> = {
-  init: { stems: ['init'], returns: 'int', parameters: [] },
-  malloc: { stems: ['malloc'], returns: 'void *', parameters: ['size_t size'] },
-  free: { stems: ['free'], returns: 'void', parameters: ['void *block'] },
-  realloc: { stems: ['realloc'], returns: 'void *', parameters: ['void *block', 'size_t size'] },
-  calloc: { stems: ['calloc'], returns: 'void *', parameters: ['size_t count', 'size_t size'] },
-  aligned_alloc: {
-    stems: ['aligned_alloc', 'memalign'],
-    returns: 'void *',
-    parameters: ['size_t align', 'size_t size'],
-  },
-  // A function that is named only `usable_size` is often a helper, which takes a block's header.
-  usable_size: { stems: ['malloc_usable_size'], returns: 'size_t', parameters: ['void *block'] },
-  check: { stems: ['checkheap', 'check'], returns: 'int', parameters: [] },
-  thread_init: { stems: ['thread_init'], returns: 'void', parameters: [] },
-  thread_exit: { stems: ['thread_exit'], returns: 'void', parameters: [] },
-};
-/** Only these may have no prefix, or share that of malloc. A function named `init` or `check` could be anything. */
-const STANDARD_ROLES: readonly Role[] = [
-  'malloc',
-  'free',
-  'realloc',
-  'calloc',
-  'aligned_alloc',
-  'usable_size',
-];
-
-type Entries = Partial<Record<Role, Definition>>;
-
-/** With `--symbol malloc=dlmalloc`, the others are looked for with the same prefix: dlfree, dlrealloc and so on. */
-function findEntries({ symbols }: BuildSettings, definitions: readonly Definition[]): Entries {
-  const first = (names: readonly string[]): Definition | undefined =>
-    names.map((name) => definitions.find((one) => one.name === name)).find(Boolean);
-  const prefix = symbols.malloc ? first(symbols.malloc)?.name.replace(/malloc$/, '') : undefined;
-  const entries = Object.entries(FUNCTIONS).map(([key, { stems, ...type }]) => {
-    const role = key as Role;
-    const prefixes = STANDARD_ROLES.includes(role) ? [prefix ?? 'mm_', 'mm_', ''] : ['mm_'];
-    const given = symbols[role] ?? [];
-    // A name that is not defined here may be a macro or an alias. If it is nothing, the linker will say so.
-    const undefinedName = given.length === 1 ? { ...type, name: given[0], usedEarly: false } : undefined;
-    return [
-      role,
-      first(given) ?? undefinedName ?? first(prefixes.flatMap((start) => stems.map((stem) => start + stem))),
-    ];
-  });
-  return Object.fromEntries(entries);
+/** Throws InputError, with advice, unless the tester can call these functions. */
+function assertCallable(
+  settings: BuildSettings,
+  entries: Entries,
+  definitions: readonly Definition[],
+  isLab: boolean,
+): void {
+  const { init, malloc, free } = entries;
+  const lead = `the allocator ${settings.path}`;
+  if (malloc && free && isLab && !init) throw new InputError(`${lead} must define mm_init()`);
+  const areFit = Object.entries(entries).every(([role, entry]) => !entry || fitsRole(role as Role, entry));
+  if (!areFit) throw new InputError(`${lead} needs a wrapper. ${adviceFor(settings, entries, definitions)}`);
+  if (malloc && free) return;
+  const missing = malloc ? [nameLike(malloc.name, 'free') ?? 'free'] : ['mm_malloc', 'malloc'];
+  const names = definitions.map(({ name }) => name);
+  const sibling = (malloc ?? free) && siblingAdvice(settings, missing, names);
+  const advice = sibling ?? adviceFor(settings, entries, definitions);
+  throw new InputError(`${lead} must define ${missing.map((name) => `${name}()`).join(' or ')}. ${advice}`);
 }
 
-function isLab({ threadSafe }: BuildSettings, { malloc, init }: Entries): boolean {
-  return !threadSafe && (malloc?.name === 'mm_malloc' || init?.name === 'mm_init');
-}
-
-function entryMacros(settings: BuildSettings, entries: Entries): Record<string, string | undefined> {
+function entryMacros(
+  settings: BuildSettings,
+  entries: Entries,
+  isLab: boolean,
+): Record<string, string | undefined> {
   const { init, malloc, free, calloc, thread_init, thread_exit } = entries;
-  const missing = [
-    !init && isLab(settings, entries) && 'mm_init',
-    !malloc && 'mm_malloc',
-    !free && 'mm_free',
-  ].filter(Boolean);
-  if (missing.length > 0) {
-    const hint = 'if its functions have other names, give them as in --symbol malloc=my_malloc';
-    throw new InputError(`the allocator ${settings.path} must define ${missing.join('() and ')}(); ${hint}`);
-  }
   return {
     HS_INIT_SUCCEEDS: init ? successOf(init) : '1',
     HS_THREAD_INIT: thread_init ? callOf(thread_init) : '',
@@ -130,7 +98,8 @@ function entryMacros(settings: BuildSettings, entries: Entries): Record<string, 
     HS_USABLE_SIZE: entries.usable_size?.name,
     // The versions of the lab that require calloc also require free(NULL) to work.
     HS_FREE_TAKES_NULL: calloc || malloc?.name !== 'mm_malloc' ? '1' : '0',
-    HS_WITHOUT_INIT: init ? undefined : '1',
+    HS_SIZE_TYPE: parameterType(malloc?.parameters[0] ?? '') ?? '__SIZE_TYPE__',
+    HS_WITHOUT_INIT: isLab ? undefined : '1',
     HS_THREAD_SAFE: settings.threadSafe ? '1' : undefined,
     ...checkerMacros(entries.check),
   };
@@ -148,34 +117,63 @@ export interface Dialect {
   readonly allocatorFlags: readonly string[];
   /** For compiling the runtime. */
   readonly runtimeFlags: readonly string[];
+  /** Where the heap seems to start, if that is above 4 GiB. */
+  readonly heapPointer?: number;
+  readonly entries: Entries;
+  /** The functions of all the allocator's files. */
+  readonly definitions: readonly Definition[];
 }
 
-/** Takes the preprocessed file, and those of `--source`. Throws InputError if a function that is needed is missing. */
+/** Takes the preprocessed file, and those of `--source`. Throws InputError if the tester cannot call the allocator. */
 export function dialectOf(settings: BuildSettings, preprocessed: string, others: readonly string[]): Dialect {
-  const code = withoutNoise(preprocessed);
-  const definitions = findDefinitions(code);
-  const external = others
-    .flatMap((text) => findDefinitions(withoutNoise(text)))
-    .filter(({ returns }) => !/\bstatic\b/.test(returns));
-  const entries = findEntries(settings, [...definitions, ...external]);
+  const isC = languageOf(settings.path) === 'c';
+  const [code, ...otherCode] = [preprocessed, ...others].map(ownCodeOf);
+  const own = findDefinitions(code);
+  const definitions = [...own, ...otherCode.flatMap(findDefinitions).filter((one) => !isStatic(one))];
+  const entries = findEntries(settings, definitions);
+  const { init, malloc, free } = entries;
+  const isOwn = (pattern: RegExp): boolean => definitions.some(({ name }) => pattern.test(name));
+  const usesMemlib = /\bm(em|m)_(sbrk|map)\b/.test(preprocessed) && !isOwn(/^mem_sbrk$/);
+  const isLab =
+    usesMemlib && !settings.threadSafe && (malloc?.name === 'mm_malloc' || init?.name === 'mm_init');
+  assertCallable(settings, entries, definitions, isLab);
+
   const undeclared = Object.values(entries).filter(
-    (entry) => entry && !new RegExp(`\\b${entry.name}\\b`).test(code),
+    (entry) => entry && !new RegExp(`\\b${entry.name.replace(/.*::/, '')}\\b`).test(preprocessed),
   );
-  const declarations = undeclared.flatMap(prototypeOf).join(' ');
-  const macros = Object.entries({ ...entryMacros(settings, entries), HS_DECLARATIONS: declarations });
+  const macros = {
+    ...entryMacros(settings, entries, isLab),
+    HS_DECLARATIONS: undeclared.flatMap(prototypeOf).join(' '),
+  };
   const ownTypes = Object.entries(OPTIONAL_TYPES).filter(([type]) =>
     new RegExp(`\\b${type}\\s*;`).test(code),
   );
   const lines = [
     ...ownTypes.map(([, macro]) => `#define ${macro}`),
-    ...macros.filter(([, value]) => value !== undefined).map(([macro, value]) => `#define ${macro} ${value}`),
-    ...definitions.filter(({ usedEarly }) => usedEarly).flatMap(prototypeOf),
+    ...Object.entries(macros).flatMap(([macro, value]) =>
+      value === undefined ? [] : `#define ${macro} ${value}`,
+    ),
+    ...own.filter(({ usedEarly }) => isC && usedEarly).flatMap(prototypeOf),
   ];
-  // Old solutions expect a plain `inline` function to be defined too. C99 code says `extern inline` for that.
-  const allocatorFlags = /\bextern\s+inline\b/.test(code) ? [] : ['-fgnu89-inline'];
-  const runtimeFlags = [
-    `-DHS_INCREMENT=${incrementType(code)}`,
-    `-DHS_IS_LAB=${Number(isLab(settings, entries))}`,
-  ];
-  return { header: `${lines.join('\n')}\n`, allocatorFlags, runtimeFlags };
+  const allCode = [code, ...otherCode].join('\n');
+  const usesHeapBase = /\b(__heap_base|hs_heap_end|hs_memory_size)\b/.test(allCode);
+  const facts = {
+    HS_IS_LAB: isLab,
+    HS_HAS_WHOLE_MEMORY: usesHeapBase && !/\b(hs_memory_grow|sbrk|mmap)\b/.test(allCode),
+    // The lab forbids the system's malloc, and an allocator with that name replaces it.
+    HS_HAS_SYSTEM_MALLOC:
+      !isLab && !isOwn(/^(malloc|free)$/) && malloc?.name !== 'malloc' && free?.name !== 'free',
+  };
+  return {
+    header: `${lines.join('\n')}\n`,
+    // Old solutions expect a plain `inline` function to be defined too. C99 code says `extern inline` for that.
+    allocatorFlags: isC && !/\bextern\s+inline\b/.test(code) ? ['-fgnu89-inline'] : [],
+    runtimeFlags: [
+      `-DHS_INCREMENT=${incrementType(code)}`,
+      ...Object.entries(facts).map(([macro, holds]) => `-D${macro}=${Number(holds)}`),
+    ],
+    heapPointer: isLab && isC && settings.pointerBits === 64 ? settings.heapPointer : undefined,
+    entries,
+    definitions,
+  };
 }

@@ -14,6 +14,8 @@ export interface Handout {
   readonly alignment?: { readonly value: 4 | 8 | 16; readonly file: string };
   /** The most that the driver's mem_sbrk gives out. */
   readonly maxHeap?: { readonly value: number };
+  /** Where the driver maps its heap, if that is a fixed place above 4 GiB. */
+  readonly heapPointer?: number;
 }
 
 const MAKEFILES = ['GNUmakefile', 'makefile', 'Makefile'];
@@ -21,6 +23,7 @@ const MAKEFILES = ['GNUmakefile', 'makefile', 'Makefile'];
 const HEADERS = ['config.h', 'memlib.h'];
 /** The tester takes the place of these. */
 const DRIVER_FILES = /^(mdriver|memlib)/;
+const USUAL_HEAP_POINTER = 0x8_0000_0000;
 
 const stemOf = (path: string): string => basename(path, extname(path));
 
@@ -54,7 +57,7 @@ function readMakefile(path: string): Pick<Handout, 'pointerBits' | 'cflags' | 'h
   const applying = ['all', '%.o', '.c.o', `${stemOf(path)}.o`, ...(driver?.targets ?? [])];
   const rules = makefile.rules.filter(({ targets }) => targets.some((target) => applying.includes(target)));
   if (!driver) return { cflags: [], helpers: [] };
-  const commands = ['$(CC) $(CPPFLAGS) $(CFLAGS)', ...rules.flatMap(({ recipe }) => recipe)];
+  const commands = ['$(CC) $(CPPFLAGS) $(CFLAGS) $(CXXFLAGS)', ...rules.flatMap(({ recipe }) => recipe)];
   const words = normalizeFlags(shellWords(makefile.expand(commands.join(' '))), folder);
   const stems = rules
     .flatMap(({ prerequisites }) => prerequisites.filter((file) => /\.[oc]$/.test(file)).map(stemOf))
@@ -89,6 +92,16 @@ function readSetting(folder: string, name: string): { value: number; file: strin
   return undefined;
 }
 
+/** Without the driver's files, the place is that of the 64-bit handouts of CMU and PKU. */
+function readHeapPointer(folder: string): number | undefined {
+  const [memlib, config = ''] = ['memlib.c', 'config.h'].map((file) => readTextIfAny(join(folder, file)));
+  if (memlib === undefined) return USUAL_HEAP_POINTER;
+  const place = /\(\s*void\s*\*\s*\)\s*(0x[1-9a-f][\da-f]{0,3}0{8})(?![\da-f])/i.exec(
+    withoutComments(memlib + config),
+  );
+  return place ? Number(place[1]) : undefined;
+}
+
 export function readHandout(path: string): Handout {
   const alignment = readSetting(dirname(path), 'ALIGNMENT');
   const maxHeap = readSetting(dirname(path), 'MAX_HEAP|MAX_DENSE_HEAP');
@@ -96,6 +109,7 @@ export function readHandout(path: string): Handout {
     ...readMakefile(path),
     alignment:
       alignment && [4, 8, 16].includes(alignment.value) ? (alignment as Handout['alignment']) : undefined,
+    heapPointer: readHeapPointer(dirname(path)),
     maxHeap: maxHeap && maxHeap.value >= 2 ** 14 && maxHeap.value <= 2 ** 32 ? maxHeap : undefined,
   };
 }

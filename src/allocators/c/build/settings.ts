@@ -3,6 +3,7 @@ import { statSync } from 'node:fs';
 import { basename, resolve } from 'node:path';
 import { InputError } from '../../../util/input-error.js';
 import { normalizeFlags, readHandout } from './handout.js';
+import { languageOf } from './language.js';
 import { shellWords } from './makefile.js';
 
 /** The functions that `--symbol` can name. */
@@ -52,6 +53,8 @@ export interface BuildSettings {
   readonly alignment: 4 | 8 | 16;
   /** The limit of the handout's own driver. */
   readonly maxHeapBytes?: number;
+  /** See Handout. */
+  readonly heapPointer?: number;
   readonly cflags: readonly string[];
   readonly sources: readonly string[];
   /** See Handout. */
@@ -80,7 +83,7 @@ function resolveSymbols(given: CompileOptions['symbols'] = {}): BuildSettings['s
     const plain = key.replace(/^mm_/, '');
     const role = Object.hasOwn(ROLE_ALIASES, plain) ? ROLE_ALIASES[plain] : plain;
     const names = [value].flat();
-    if (ROLES.includes(role as Role) && names.every((name) => /^[a-z_]\w*$/i.test(name)))
+    if (ROLES.includes(role as Role) && names.every((name) => /^[a-z_]\w*(::\w+)*$/i.test(name)))
       return [role, names];
     throw new InputError(
       `--symbol must be like malloc=dlmalloc, for one of ${ROLES.join(', ')}; not "${key}=${names.join()}"`,
@@ -115,10 +118,11 @@ export function resolveBuild(path: string, options: CompileOptions, align?: 8 | 
   return {
     path,
     threadSafe: options.threadSafe ?? false,
-    pointerBits: pointerBits || (handout.pointerBits ?? 32),
+    pointerBits: pointerBits || (handout.pointerBits ?? (languageOf(path) === 'c++' ? 64 : 32)),
     isWidthAssumed: !pointerBits && !handout.pointerBits,
     alignment: align ?? alignment?.value ?? 8,
     maxHeapBytes: handout.maxHeap?.value,
+    heapPointer: handout.heapPointer,
     cflags: [...handout.cflags, ...own.filter((flag) => !/^-m(32|64)$/.test(flag))],
     sources: [...new Set(sources.map((source) => resolve(source)))].filter((source) => source !== path),
     helpers: handout.helpers,

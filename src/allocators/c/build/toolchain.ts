@@ -78,6 +78,7 @@ export class Toolchain {
     const limits = { timeout: TIME_LIMIT_MS, maxBuffer: MOST_OUTPUT_BYTES };
     const { error, status, signal, stdout, stderr } = spawnSync(command, args, {
       cwd,
+      input: '',
       encoding: 'utf8',
       ...limits,
     });

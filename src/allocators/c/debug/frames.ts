@@ -1,8 +1,8 @@
 import type { Program } from '../wasm.js';
 import { sourceAt } from './line-table.js';
 
-const FRAME = /at (?:\S*\.)?(\S+) \(wasm:.*:(0x[\da-f]+)\)/g;
-const RUNTIME_FRAME = /^(hs_|__tsan_)/;
+const FRAME = /at (?:[\w.-]*\.)?(.+) \(wasm:.*:(0x[\da-f]+)\)/g;
+const RUNTIME_FRAME = /^(hs_|__tsan_|__assert_fail|__gthread|([^(<]* )?(std|__gnu_cxx)::)/;
 
 export interface Frame {
   readonly name: string;
@@ -10,11 +10,14 @@ export interface Frame {
   readonly source?: string;
 }
 
-/** The C functions in a JavaScript stack trace, innermost first, without the tester's own. */
+/** The C functions in a JavaScript stack trace, innermost first, without the tester's own and libstdc++'s. */
 export function framesOf(program: Program, stack = ''): Frame[] {
   return [...stack.matchAll(FRAME)]
     .filter(([, name]) => !RUNTIME_FRAME.test(name))
-    .map(([, name, offset]) => ({ name, source: sourceAt(program, Number(offset)) }));
+    .map(([, name, offset]) => ({
+      name: name.replace(/(?<=\w)\([^()]*\)( const)?$/, ''),
+      source: sourceAt(program, Number(offset)),
+    }));
 }
 
 export function frameText({ name, source }: Frame): string {

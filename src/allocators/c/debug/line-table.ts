@@ -1,4 +1,5 @@
 // Turns a position in the code into a file and a line, by running DWARF 4's line program.
+import { SYSTEM_FOLDER } from '../build/headers.js';
 import { ByteReader } from '../byte-reader.js';
 import type { Program } from '../wasm.js';
 import { debugSection } from './debug-section.js';
@@ -19,7 +20,8 @@ interface Header {
   readonly lineRange: number;
   /** For each standard opcode, from 1. */
   readonly operandCounts: readonly number[];
-  readonly files: readonly string[];
+  /** Undefined for a header of the system. */
+  readonly files: readonly (string | undefined)[];
 }
 
 interface Row {
@@ -34,11 +36,12 @@ function readHeader(reader: ByteReader): Header {
   reader.skip(9);
   const [lineBase, lineRange, opcodeBase] = [(reader.fixed() << 24) >> 24, reader.fixed(), reader.fixed()];
   const operandCounts = Array.from({ length: opcodeBase - 1 }, () => reader.fixed());
-  while (reader.text() !== '');
-  const files: string[] = [];
+  const folders = ['.'];
+  for (let name = reader.text(); name !== ''; name = reader.text()) folders.push(name);
+  const files: (string | undefined)[] = [];
   for (let name = reader.text(); name !== ''; name = reader.text()) {
-    files.push(name.replace(/.*[/\\]/, ''));
-    for (let field = 0; field < 3; field++) reader.varying();
+    const [folder] = [reader.varying(), reader.varying(), reader.varying()];
+    files.push(`${folders[folder]}${name}`.includes(SYSTEM_FOLDER) ? undefined : name.replace(/.*[/\\]/, ''));
   }
   return { lineBase, lineRange, operandCounts, files };
 }
@@ -87,7 +90,7 @@ function readRanges(section: Buffer): Range[] {
     const header = readHeader(reader);
     let last: Row | undefined;
     for (const row of rowsOf(reader, end, header)) {
-      if (last && last.line > 0)
+      if (last && last.line > 0 && header.files[last.file - 1])
         ranges.push({
           start: last.address,
           end: row.address,

@@ -2,8 +2,24 @@
 import type { Program } from '../wasm.js';
 import { type Entry, readEntries } from './entries.js';
 
-const Tag = { array: 0x01, pointer: 0x0f, structure: 0x13, union: 0x17, variable: 0x34 };
-const Attribute = { location: 0x02, name: 0x03, byteSize: 0x0b, count: 0x37, memberOffset: 0x38, type: 0x49 };
+const Tag = {
+  array: 0x01,
+  class: 0x02,
+  member: 0x0d,
+  pointer: 0x0f,
+  structure: 0x13,
+  union: 0x17,
+  variable: 0x34,
+};
+const Attribute = {
+  location: 0x02,
+  name: 0x03,
+  byteSize: 0x0b,
+  count: 0x37,
+  memberOffset: 0x38,
+  declaration: 0x47,
+  type: 0x49,
+};
 
 function numberOf(entry: Entry | undefined, attribute: number): number | undefined {
   const value = entry?.attributes.get(attribute);
@@ -38,18 +54,24 @@ class Variables {
   private pathIn(parts: readonly Entry[], start: number, offset: number): string | undefined {
     for (const part of parts) {
       const inside = offset - (numberOf(part, start) ?? 0);
-      const type = this.typeOf(part);
+      // A static member of a class has its name and its type where it is declared.
+      const declared = this.entries.get(numberOf(part, Attribute.declaration) ?? -1) ?? part;
+      const type = this.typeOf(declared);
       if (inside < 0 || inside >= this.sizeOf(type)) continue;
-      const name = nameOf(part);
-      // The fields of a lock are the runtime's, and say nothing to the user.
-      return name.startsWith('hs_') ? '' : (name && `.${name}`) + this.pathTo(type, inside);
+      const name = nameOf(declared);
+      // The fields of a lock are the library's, and say nothing to the user.
+      return part.tag === Tag.member && /^(hs_|__|_M_)/.test(name)
+        ? ''
+        : (name && `.${name}`) + this.pathTo(type, inside);
     }
     return undefined;
   }
 
   private pathTo(type: Entry | undefined, offset: number): string {
-    if (type?.tag === Tag.structure || type?.tag === Tag.union)
-      return this.pathIn(type.children, Attribute.memberOffset, offset) ?? '';
+    if (type?.tag === Tag.structure || type?.tag === Tag.class || type?.tag === Tag.union) {
+      const members = type.children.filter(({ attributes }) => attributes.has(Attribute.memberOffset));
+      return this.pathIn(members, Attribute.memberOffset, offset) ?? '';
+    }
     if (type?.tag !== Tag.array) return '';
     let [path, rest, stride] = ['', offset, this.sizeOf(type)];
     for (const dimension of type.children) {

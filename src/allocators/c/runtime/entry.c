@@ -5,19 +5,41 @@
 
 HS_DECLARATIONS
 
-/* Calls through a pointer, so that the function is not inlined and its name shows in a stack trace. */
+/* HS_CALL keeps a function from being inlined, so that its name shows in a stack trace. The tester's own loads
+   and stores are no scheduling points. */
+#ifdef __cplusplus
+/* A function of C++ may be overloaded, and then has no single address. */
+#define HS_CALL(hs_function) hs_function
+#define HS_ENTRY(hs_name) extern "C" HS_EXPORT(hs_name) __attribute__((no_sanitize("thread"), optnone, noinline))
+#else
 #define HS_CALL(hs_function) ({ static __typeof__(hs_function) *volatile hs_target = hs_function; hs_target; })
-/* The tester's own loads and stores are no scheduling points. */
 #define HS_ENTRY(hs_name) HS_EXPORT(hs_name) __attribute__((no_sanitize("thread")))
-#define HS_POINTER(hs_block) (void *)(unsigned long)(hs_block)
+#endif
+
+/* To throw std::bad_alloc is to return null. */
+#ifdef __cpp_exceptions
+#define HS_RETURN_BLOCK(hs_call, hs_bytes) \
+  try { return hs_after_allocation((void *)hs_call, hs_bytes); } catch (...) { hs_expect_bad_alloc(); } \
+  return hs_after_allocation(0, 0)
+#else
+#define HS_RETURN_BLOCK(hs_call, hs_bytes) return hs_after_allocation((void *)hs_call, hs_bytes)
+#endif
+
+/* A size that malloc's parameter cannot hold is refused here, and not cut short. */
+#define HS_SIZE(hs_name, hs_wanted) \
+  unsigned long hs_name = hs_wanted; \
+  if (sizeof(HS_SIZE_TYPE) < sizeof hs_name && (unsigned long)(HS_SIZE_TYPE)hs_name != hs_name) return 0
 
 HS_ENTRY(hs_init) int hs_init(void) {
-  int hs_succeeded = HS_INIT_SUCCEEDS;
+  if (!HS_INIT_SUCCEEDS) return 0;
   hs_after_call();
-  return hs_succeeded;
+  return 1;
 }
 
-HS_ENTRY(hs_attach) void hs_attach(void) { HS_THREAD_INIT; }
+HS_ENTRY(hs_attach) void hs_attach(void) {
+  HS_THREAD_INIT;
+  hs_after_call();
+}
 
 HS_ENTRY(hs_detach) void hs_detach(void) {
   HS_THREAD_EXIT;
@@ -25,8 +47,8 @@ HS_ENTRY(hs_detach) void hs_detach(void) {
 }
 
 HS_ENTRY(hs_malloc) hs_address hs_malloc(hs_size hs_wanted) {
-  unsigned long hs_bytes = hs_wanted;
-  return hs_after_allocation((void *)HS_CALL(HS_MALLOC)(hs_bytes), hs_bytes);
+  HS_SIZE(hs_bytes, hs_wanted);
+  HS_RETURN_BLOCK(HS_CALL(HS_MALLOC)(hs_bytes), hs_bytes);
 }
 
 HS_ENTRY(hs_free) void hs_free(hs_address hs_block) {
@@ -36,21 +58,23 @@ HS_ENTRY(hs_free) void hs_free(hs_address hs_block) {
 
 #ifdef HS_REALLOC
 HS_ENTRY(hs_realloc) hs_address hs_realloc(hs_address hs_block, hs_size hs_wanted) {
-  unsigned long hs_bytes = hs_wanted;
-  return hs_after_allocation((void *)HS_CALL(HS_REALLOC)(HS_POINTER(hs_block), hs_bytes), hs_bytes);
+  HS_SIZE(hs_bytes, hs_wanted);
+  HS_RETURN_BLOCK(HS_CALL(HS_REALLOC)(HS_POINTER(hs_block), hs_bytes), hs_bytes);
 }
 #endif
 
 #ifdef HS_CALLOC
-HS_ENTRY(hs_calloc) hs_address hs_calloc(hs_size hs_count, hs_size hs_each) {
-  return hs_after_allocation((void *)HS_CALL(HS_CALLOC)((unsigned long)hs_count, (unsigned long)hs_each), 1);
+HS_ENTRY(hs_calloc) hs_address hs_calloc(hs_size hs_wanted_count, hs_size hs_wanted) {
+  HS_SIZE(hs_count, hs_wanted_count);
+  HS_SIZE(hs_each, hs_wanted);
+  HS_RETURN_BLOCK(HS_CALL(HS_CALLOC)(hs_count, hs_each), hs_count * hs_each);
 }
 #endif
 
 #ifdef HS_ALIGNED_ALLOC
 HS_ENTRY(hs_aligned_alloc) hs_address hs_aligned_alloc(hs_size hs_alignment, hs_size hs_wanted) {
-  unsigned long hs_bytes = hs_wanted;
-  return hs_after_allocation((void *)HS_CALL(HS_ALIGNED_ALLOC)((unsigned long)hs_alignment, hs_bytes), hs_bytes);
+  HS_SIZE(hs_bytes, hs_wanted);
+  HS_RETURN_BLOCK(HS_CALL(HS_ALIGNED_ALLOC)((unsigned long)hs_alignment, hs_bytes), hs_bytes);
 }
 #endif
 

@@ -10,15 +10,15 @@ enum { LOAD, STORE, ADD, SUB, AND, OR, XOR, EXCHANGE, COMPARE_EXCHANGE, WAIT, NO
 static hs_address watched;
 HS_EXPORT(hs_watch) void hs_watch(hs_address address) { watched = address; }
 
-extern char __global_base, __heap_base;
+extern char __global_base;
 
 static void report(const void *first, size_t size, int is_write) {
-  const char *at = first;
-  int is_own_stack = at < &__global_base || (at >= &__heap_base && at < heap_start);
-  if (watched ? is_write && watched - (size_t)at < size : !is_own_stack) hs_access((size_t)at, is_write);
+  size_t at = HS_ADDRESS(first);
+  int is_own_stack = at < (size_t)&__global_base || at >= HS_ADDRESS(heap_end);
+  if (watched ? is_write && watched - at < size : !is_own_stack) hs_access(at, is_write);
 }
 
-#define ATOMIC(method, word, first, second) hs_atomic(method, (size_t)(word), sizeof *(word), first, second)
+#define ATOMIC(method, word, first, second) hs_atomic(method, HS_ADDRESS(word), sizeof *(word), first, second)
 
 /* A loop may spin on a volatile variable. Reading it as an atomic lets the scheduler notice that. */
 #define PLAIN_HOOKS(bytes, volatile_read)                                          \
@@ -52,6 +52,8 @@ HOOKS(8, 64)
 PLAIN_HOOKS(16, report(at, 16, 0))
 
 void __tsan_init(void) {}
+void __tsan_vptr_read(void **at) { report(at, sizeof *at, 0); }
+void __tsan_vptr_update(void **at, void *value) { report(at, sizeof *at, 1); }
 void __tsan_atomic_thread_fence(int order) {}
 void __tsan_atomic_signal_fence(int order) {}
 void *__tsan_memset(void *to, int byte, size_t length) { return memset(to, byte, length); }
@@ -80,4 +82,6 @@ static void report(const void *first, size_t size, int is_write) {}
 #endif
 
 #define FOR_EVER (-1)
+/* A result of wait_on. */
+#define TIMED_OUT 2
 #define EVERYONE 0x7fffffff

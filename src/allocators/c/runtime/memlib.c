@@ -1,7 +1,4 @@
 /* The malloc lab's memlib. HS_INCREMENT is the type that the handout's header gives to mem_sbrk's parameter. */
-#include <string.h>
-
-static size_t mapped_bytes;
 
 HS_WEAK void *mem_sbrk(HS_INCREMENT increment) {
   if (increment >= 0) return move_break(increment);
@@ -15,7 +12,7 @@ HS_WEAK size_t mem_heapsize(void) { return heap_break - heap_start + mapped_byte
 HS_WEAK size_t mem_pagesize(void) { return PAGE_BYTES; }
 HS_WEAK void mem_init(void) {}
 HS_WEAK void mem_deinit(void) {}
-HS_WEAK void mem_reset_brk(void) { heap_break = highest_break = heap_start; }
+HS_WEAK void mem_reset_brk(void) { heap_break = used_end = heap_start; }
 HS_WEAK void *mem_memcpy(void *to, const void *from, size_t length) { return memmove(to, from, length); }
 HS_WEAK void *mem_memset(void *to, int byte, size_t length) { return memset(to, byte, length); }
 HS_WEAK void mem_write(void *to, uint64_t value, size_t length) { memcpy(to, &value, length); }
@@ -24,6 +21,27 @@ HS_WEAK uint64_t mem_read(const void *from, size_t length) {
   uint64_t value = 0;
   memcpy(&value, from, length);
   return value;
+}
+
+HS_WEAK void *mem_map(size_t size) {
+  if (size % PAGE_BYTES) printf("mem_map: the size %zu is not a multiple of the page size\n", size), hs_abort();
+  lock_memory();
+  char *first = map_pages(size / PAGE_BYTES);
+  if (mapped_bytes > most_lab_bytes) most_lab_bytes = mapped_bytes;
+  unlock_memory();
+  return first;
+}
+
+HS_WEAK void mem_unmap(void *first, size_t size) {
+  lock_memory();
+  int is_valid = size % PAGE_BYTES == 0 && (size_t)first % PAGE_BYTES == 0 && is_in_map(first, size) && unmap_pages(page_of(first), size / PAGE_BYTES) == size / PAGE_BYTES;
+  unlock_memory();
+  if (!is_valid) printf("mem_unmap: the %zu bytes at %p are not whole, mapped pages\n", size, first), hs_abort();
+}
+
+HS_WEAK void mem_reset(void) {
+  forget_mappings();
+  map_start = heap_end;
 }
 
 /* Some courses spell the same calls with mm_. */

@@ -1,10 +1,8 @@
-/* The memory, from address 0 up: the null guard, the main stack (growing down), the globals, an area for
-   each thread, and the heap. In the heap, sbrk works upwards from the start, and mmap downwards from the end. */
-#include <errno.h>
-#include <sched.h>
-#include <stdint.h>
+/* The memory, from address 0 up: the null guard, the main stack (growing down), the globals, the heap, and an
+   area for each thread. In the heap, sbrk works upwards from the start, and mmap downwards from the end. */
 
 #define PAGE_BYTES 4096
+#define WASM_PAGE_BYTES 65536
 /* WebAssembly cannot protect address 0, so the guard is filled with a pattern that is checked after calls.
    As a pointer, the pattern points into the last 64 KiB, which our memories never have, so using it traps. */
 #define POISON 0xffff8aa8ffff8aa8ull
@@ -12,11 +10,19 @@
 #define GUARD_WORDS_EACH_CALL 8
 
 static uint64_t *const guard = 0;
-static char *heap_start, *heap_break, *highest_break, *heap_end;
+static char *heap_start, *heap_break, *heap_end;
+/* The highest break so far. Of a region that was given out whole, only the part up to the highest block counts. */
+static char *used_end;
+/* The blocks that lie in the allocator's global arrays are between these. */
+static char *static_start, *static_end;
 /* The lowest mapped address, or heap_end. The break cannot pass it. */
 static char *map_start;
 /* Guards the variables above, and those of mman.c. No scheduling point of explore lies inside it. */
 static int memory_lock;
+/* The size that sbrk or mmap has refused during this thread's current call. */
+static _Thread_local hs_size refused_bytes;
+/* What the allocator knows as __heap_end. */
+char *hs_heap_end;
 
 void __wasm_call_ctors(void);
 static void forget_mappings(void);
@@ -30,11 +36,30 @@ static void lock_memory(void) {
 
 static void unlock_memory(void) { __atomic_store_n(&memory_lock, 0, __ATOMIC_SEQ_CST); }
 
+static void *refuse(hs_size bytes) {
+  if (bytes > refused_bytes) refused_bytes = bytes;
+  return errno = ENOMEM, (void *)-1;
+}
+
+HS_EXPORT(hs_refused_bytes) hs_size hs_refused_bytes(void) { return refused_bytes; }
+
+void *heapstress_region(size_t *bytes) {
+  lock_memory();
+  char *first = heap_break;
+  *bytes = map_start - first;
+  heap_break = map_start;
+  unlock_memory();
+  return first;
+}
+
 HS_EXPORT(hs_start) void hs_start(hs_address start, hs_address end) {
   for (int word = 0; word < GUARD_WORDS; word++) guard[word] = POISON;
   forget_mappings();
-  heap_start = heap_break = highest_break = (char *)(size_t)start;
-  heap_end = map_start = (char *)(size_t)end;
+  heap_start = heap_break = used_end = HS_POINTER(start);
+  heap_end = map_start = HS_POINTER(end);
+  /* An allocator for WebAssembly that never grows its memory expects all of it to be there. */
+  if (HS_HAS_WHOLE_MEMORY) heap_break = (char *)((size_t)heap_end & -WASM_PAGE_BYTES);
+  hs_heap_end = heap_break;
   __wasm_call_ctors();
 }
 
@@ -45,41 +70,60 @@ HS_EXPORT(hs_check_guard) void hs_check_guard(void) {
   }
 }
 
-/* A trap leaves the stack pointer where it was. Below address 0, it has wrapped around. */
+/* A trap leaves the stack pointer where it was. Below address 0, it has wrapped around, past the end of the memory. */
 HS_EXPORT(hs_stack_overflowed) int hs_stack_overflowed(void) {
-  return (intptr_t)__builtin_frame_address(0) < PAGE_BYTES;
+  size_t top = (size_t)__builtin_frame_address(0);
+  return top < PAGE_BYTES || top / WASM_PAGE_BYTES > __builtin_wasm_memory_size(0);
 }
 
 HS_EXPORT(hs_heap_bytes) unsigned hs_heap_bytes(void) {
-  size_t used = highest_break - heap_start + peak_mapped_bytes(), all = heap_end - heap_start;
-  return used < all ? used : all;
+  size_t used = used_end - heap_start + peak_mapped_bytes(), all = heap_end - heap_start;
+  return (used < all ? used : all) + (static_end - static_start);
 }
 
 void hs_after_call(void) {
+  refused_bytes = 0;
   /* A stack overflow writes to the guard's last word first. */
   uint64_t change = guard[GUARD_WORDS - 1] ^ POISON;
   for (int word = 0; word < GUARD_WORDS_EACH_CALL; word++) change |= guard[word] ^ POISON;
   if (change) hs_check_guard();
 }
 
-hs_address hs_after_allocation(void *block, size_t size) {
+static int is_within(const char *first, size_t size, const char *start, const char *end) {
+  return first >= start && first <= end && size <= (size_t)(end - first);
+}
+
+/* Checks a block that lies beyond all memory that is known to be in use, and counts it as used. */
+static void add_block(char *first, size_t size) {
   /* The lab's rules forbid blocks in global arrays. Other allocators may have them. */
-  char *first = block, *lowest = HS_IS_LAB ? heap_start : (char *)PAGE_BYTES;
+  if (!is_within(first, size, HS_IS_LAB ? heap_start : (char *)PAGE_BYTES, heap_break))
+    hs_outside_heap(first, size, heap_start, heap_break);
+  lock_memory();
+  char *end = first + size;
+  if (end > used_end) used_end = end;
+  if (first < heap_start) {
+    if (!static_start || first < static_start) static_start = first;
+    if (end > static_end) static_end = end < heap_start ? end : heap_start;
+  }
+  unlock_memory();
+}
+
+hs_address hs_after_allocation(void *block, size_t size) {
   hs_after_call();
-  int is_below_break = first >= lowest && first <= heap_break && size <= (size_t)(heap_break - first);
-  if (first && size && !is_below_break && !is_mapped(first, size)) hs_outside_heap(block, size, heap_start, heap_break);
-  return (size_t)block;
+  char *end = used_end < heap_break ? used_end : heap_break;
+  int is_known = is_within(block, size, heap_start, end) || is_within(block, size, static_start, static_end);
+  if (block && size && !is_known && !is_mapped(block, size)) add_block(block, size);
+  return HS_ADDRESS(block);
 }
 
 static void *move_break(long long increment) {
-  char *old = (char *)-1;
   lock_memory();
+  char *old = heap_break;
   if (increment < -(long long)(size_t)(heap_break - heap_start) || increment > (long long)(size_t)(map_start - heap_break)) {
-    errno = ENOMEM;
+    old = refuse(increment);
   } else {
-    old = heap_break;
     heap_break += increment;
-    if (heap_break > highest_break) highest_break = heap_break;
+    if (increment > 0 && heap_break > used_end) used_end = heap_break;
     /* The system hands out zeroed memory, also when the break rises again. */
     if (increment < 0) __builtin_memset(heap_break, 0, -increment), too_many = 0;
   }
@@ -88,3 +132,11 @@ static void *move_break(long long increment) {
 }
 
 HS_WEAK void *sbrk(intptr_t increment) { return move_break(increment); }
+HS_WEAK int brk(void *end) { return move_break((long long)(size_t)end - (size_t)heap_break) == (void *)-1 ? -1 : 0; }
+
+unsigned long hs_memory_size(void) { return (size_t)heap_break / WASM_PAGE_BYTES; }
+
+unsigned long hs_memory_grow(unsigned long pages) {
+  char *old = move_break(pages < UINT32_MAX ? (long long)pages * WASM_PAGE_BYTES : INT64_MAX);
+  return old == (char *)-1 ? -1 : (size_t)old / WASM_PAGE_BYTES;
+}

@@ -1,14 +1,17 @@
-/* A thread's identity, its thread-local data, and waiting. The tester makes the threads, so there is no pthread_create. */
-#include <time.h>
+/* A thread's identity, and its thread-local data. The tester makes the threads, so there is no pthread_create. */
 
 #define MOST_KEYS 128
+#define MOST_OBJECTS 64
 /* A destructor may store new values, so POSIX asks for this many rounds. */
 #define DESTRUCTOR_ROUNDS 4
-#define YIELD_NS 1000
 
 static void (*destructors[MOST_KEYS])(void *);
 static unsigned key_count;
 static _Thread_local void *key_values[MOST_KEYS];
+
+/* The thread_local objects of C++ that this thread has constructed. */
+static _Thread_local struct { void (*destructor)(void *), *object; } objects[MOST_OBJECTS];
+static _Thread_local int object_count;
 
 void __wasm_init_tls(void *);
 
@@ -18,7 +21,10 @@ HS_EXPORT(hs_enter_thread) void hs_enter_thread(hs_address locals) {
   __wasm_init_tls((void *)(size_t)locals);
 }
 
+void *hs_thread_pointer(void) { return key_values; }
 HS_WEAK pthread_t pthread_self(void) { return (pthread_t)key_values; }
+HS_WEAK int pthread_equal(pthread_t one, pthread_t other) { return one == other; }
+HS_WEAK int pthread_atfork(void (*before)(void), void (*parent)(void), void (*child)(void)) { return 0; }
 
 HS_WEAK int pthread_key_create(pthread_key_t *key, void (*destructor)(void *)) {
   unsigned next = __sync_fetch_and_add(&key_count, 1);
@@ -34,57 +40,44 @@ HS_WEAK int pthread_setspecific(pthread_key_t key, const void *value) {
   return key < MOST_KEYS ? (key_values[key] = (void *)value, 0) : EINVAL;
 }
 
+HS_WEAK int __cxa_thread_atexit(void (*destructor)(void *), void *object, void *library) {
+  if (object_count == MOST_OBJECTS) return -1;
+  objects[object_count].destructor = destructor;
+  return objects[object_count++].object = object, 0;
+}
+
+HS_ALIAS(__cxa_thread_atexit_impl, __cxa_thread_atexit);
+
 void hs_run_destructors(void) {
+  while (object_count > 0) {
+    object_count--;
+    hs_call_back(objects[object_count].destructor, objects[object_count].object);
+  }
   for (int round = 0; round < DESTRUCTOR_ROUNDS; round++) {
     for (int key = 0; key < MOST_KEYS; key++) {
       void *value = key_values[key];
       key_values[key] = 0;
-      if (value && destructors[key]) destructors[key](value);
+      if (value && destructors[key]) hs_call_back(destructors[key], value);
     }
   }
 }
 
-enum { NOT_STARTED, RUNNING, DONE };
+/* The state of something that runs once. C++ guards its static variables with such a word, and tests the lowest bit. */
+enum { NOT_STARTED, DONE, RUNNING };
 
-HS_WEAK int pthread_once(pthread_once_t *state, void (*initialize)(void)) {
-  if (load_word(state) == DONE) return 0;
-  if (compare_and_swap(state, NOT_STARTED, RUNNING) == NOT_STARTED) {
-    initialize();
-    swap_word(state, DONE);
-    wake(state, EVERYONE);
+/* Returns true in the one thread that must run it. The others wait here until it is done. */
+HS_WEAK int __cxa_guard_acquire(int *state) {
+  while (load_word(state) != DONE) {
+    if (compare_and_swap(state, NOT_STARTED, RUNNING) == NOT_STARTED) return 1;
+    wait_on(state, RUNNING, FOR_EVER);
   }
-  while (load_word(state) != DONE) wait_on(state, RUNNING, FOR_EVER);
   return 0;
 }
 
-/* The word counts the signals. Waking more threads than asked is allowed, so a signal wakes them all. */
-HS_WEAK int pthread_cond_broadcast(pthread_cond_t *signals) { return __sync_fetch_and_add(signals, 1), wake(signals, EVERYONE), 0; }
+HS_WEAK void __cxa_guard_release(int *state) { swap_word(state, DONE), wake(state, EVERYONE); }
+HS_WEAK void __cxa_guard_abort(int *state) { swap_word(state, NOT_STARTED), wake(state, EVERYONE); }
 
-HS_WEAK int pthread_cond_wait(pthread_cond_t *signals, pthread_mutex_t *mutex) {
-  int seen = load_word(signals);
-  pthread_mutex_unlock(mutex);
-  wait_on(signals, seen, FOR_EVER);
-  return pthread_mutex_lock(mutex);
+HS_WEAK int pthread_once(pthread_once_t *state, void (*initialize)(void)) {
+  if (__cxa_guard_acquire(state)) hs_call_back(initialize, NULL), __cxa_guard_release(state);
+  return 0;
 }
-
-static int sleep_for(long long ns) {
-  static _Thread_local int never_changes;
-  return wait_on(&never_changes, 0, ns), 0;
-}
-
-/* WebAssembly cannot yield. The shortest sleep gives the core away too. */
-HS_WEAK int sched_yield(void) { return sleep_for(YIELD_NS); }
-HS_WEAK int usleep(unsigned microseconds) { return sleep_for(1000ll * microseconds); }
-HS_WEAK int nanosleep(const struct timespec *time, struct timespec *left) { return sleep_for(time->tv_sec * 1000000000ll + time->tv_nsec); }
-
-HS_WEAK int clock_gettime(clockid_t clock, struct timespec *now) {
-  long long ns = hs_clock_ns(clock == CLOCK_REALTIME);
-  return *now = (struct timespec){ns / 1000000000, ns % 1000000000}, 0;
-}
-
-HS_WEAK time_t time(time_t *result) {
-  time_t now = hs_clock_ns(1) / 1e9;
-  return result ? *result = now : now;
-}
-
-HS_WEAK clock_t clock(void) { return (long long)(hs_clock_ns(0) / 1e3); }

@@ -34,25 +34,42 @@ _Bool wide_compare_exchange(size_t size, void *object, void *expected, void *val
   return is_same;
 }
 
-/* Newer compilers call these for exactly 16 bytes. */
-__int128 load_16(void *, int) NAMED(load_16);
-void store_16(void *, __int128, int) NAMED(store_16);
-_Bool compare_exchange_16(void *, void *, __int128, int, int) NAMED(compare_exchange_16);
+_Bool wide_is_lock_free(size_t, void *) NAMED(is_lock_free);
+_Bool wide_is_lock_free(size_t size, void *object) { return size <= 8; }
 
-__int128 load_16(void *object, int order) {
-  __int128 result;
+/* For exactly 16 bytes, the compiler may call these. An instrumented build calls them by the second name. */
+#define DEFINE_16(result, name, ...)                                               \
+  result name##_16(__VA_ARGS__) NAMED(name##_16);                                  \
+  result __tsan_atomic128_##name(__VA_ARGS__) __attribute__((alias("__atomic_" #name "_16"))); \
+  result name##_16(__VA_ARGS__)
+
+DEFINE_16(wide_t, load, wide_t *object, int order) {
+  wide_t result;
   return wide_load(16, object, &result, order), result;
 }
 
-void store_16(void *object, __int128 value, int order) { wide_store(16, object, &value, order); }
+DEFINE_16(void, store, wide_t *object, wide_t value, int order) { wide_store(16, object, &value, order); }
 
-_Bool compare_exchange_16(void *object, void *expected, __int128 value, int order, int failure_order) {
+DEFINE_16(_Bool, compare_exchange, wide_t *object, wide_t *expected, wide_t value, int order, int failure_order) {
   return wide_compare_exchange(16, object, expected, &value, order, failure_order);
 }
 
-__int128 __tsan_atomic128_load(void *object, int order) { return load_16(object, order); }
-void __tsan_atomic128_store(void *object, __int128 value, int order) { store_16(object, value, order); }
-
-__int128 __tsan_atomic128_compare_exchange_val(void *object, __int128 expected, __int128 value, int order, int failure_order) {
+DEFINE_16(wide_t, compare_exchange_val, wide_t *object, wide_t expected, wide_t value, int order, int failure_order) {
   return compare_exchange_16(object, &expected, value, order, failure_order), expected;
 }
+
+#define DEFINE_CHANGE(name, next)                                  \
+  DEFINE_16(wide_t, name, wide_t *object, wide_t value, int order) { \
+    pthread_mutex_lock(&wide_atomics);                             \
+    wide_t old = *object;                                          \
+    *object = next;                                                \
+    pthread_mutex_unlock(&wide_atomics);                           \
+    return old;                                                    \
+  }
+
+DEFINE_CHANGE(exchange, value)
+DEFINE_CHANGE(fetch_add, old + value)
+DEFINE_CHANGE(fetch_sub, old - value)
+DEFINE_CHANGE(fetch_and, old & value)
+DEFINE_CHANGE(fetch_or, old | value)
+DEFINE_CHANGE(fetch_xor, old ^ value)

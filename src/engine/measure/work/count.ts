@@ -40,7 +40,7 @@ function countable(
   if (!settings)
     return allocator.program || allocator.wasmMemory ? { problem: PREBUILT } : { allocator, unit: JS_UNIT };
   try {
-    const program = { ...compileProgram({ ...settings, counted: true }, 1, true), quiet: true };
+    const program = { ...compileProgram({ ...settings, counted: true }, 1), quiet: true };
     return {
       allocator: { ...allocator, program },
       unit: `blocks, loads and stores of clang ${new Toolchain().version}`,

@@ -5,7 +5,7 @@
 #define CLOCK_MONOTONIC 1
 #define CLOCKS_PER_SEC 1000000
 
-typedef long long time_t;
+typedef long time_t;
 typedef long clock_t;
 typedef int clockid_t;
 

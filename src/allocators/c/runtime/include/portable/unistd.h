@@ -7,7 +7,7 @@
 #define _SC_PAGESIZE 30
 #define _SC_PAGE_SIZE _SC_PAGESIZE
 #define _SC_NPROCESSORS_ONLN 84
-#define _SC_NPROCESSORS_CONF _SC_NPROCESSORS_ONLN
+#define _SC_NPROCESSORS_CONF 83
 #define R_OK 4
 
 void *sbrk(intptr_t);

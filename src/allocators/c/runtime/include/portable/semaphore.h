@@ -1,10 +1,10 @@
 #pragma once
 #include <pthread.h>
 
-typedef struct hs_lock sem_t;
+typedef HS_SIZED(int hs_word, 16, 32) sem_t;
 
 int sem_init(sem_t *, int, unsigned);
 int sem_wait(sem_t *);
 int sem_trywait(sem_t *);
 int sem_post(sem_t *);
-static inline int sem_destroy(sem_t *hs_semaphore) { return 0; }
+int sem_destroy(sem_t *);

@@ -1,3 +1,4 @@
 #pragma once
 
 int sched_yield(void);
+int sched_getcpu(void);

@@ -1,0 +1,65 @@
+// The build that a command starts with. It chooses the width of a pointer if nothing else has, and refuses an
+// allocator that would fail only because of how it is run here.
+import { InputError } from '../../util/input-error.js';
+import { formatBytes, GiB } from '../../util/units.js';
+import { type Compiled, CompileError, compile } from './build/compile.js';
+import type { BuildSettings } from './build/settings.js';
+import { toStderr } from './host.js';
+import { programOf } from './program.js';
+import { type Trial, tryFirstCalls } from './trial.js';
+import type { Program } from './wasm.js';
+
+interface Built {
+  readonly compiled: Compiled;
+  readonly program: Program;
+}
+
+/** A build and its trial, or the compiler's refusal. */
+type Attempt = Trial & (Built | { readonly error: CompileError });
+
+function attempt(settings: BuildSettings, threads: number): Attempt {
+  try {
+    const compiled = compile(settings);
+    const program = programOf(settings, compiled, threads);
+    return { compiled, program, ...tryFirstCalls(program, settings.alignment) };
+  } catch (error) {
+    if (!(error instanceof CompileError)) throw error;
+    return { error, blocks: -1, refusedBytes: 0, problem: 'it does not compile' };
+  }
+}
+
+function withBetterWidth(
+  first: Attempt,
+  settings: BuildSettings,
+  threads: number,
+  warn: (message: string) => void,
+): Attempt {
+  const pointerBits = settings.pointerBits === 32 ? 64 : 32;
+  const second = attempt({ ...settings, pointerBits, isWidthAssumed: false }, threads);
+  if (second.blocks <= first.blocks) return first;
+  warn(
+    `no Makefile gives the width of a pointer, and with ${settings.pointerBits} bits ${first.problem}. So it was built for ${pointerBits} bits; choose with --pointer-bits 32 or --pointer-bits 64`,
+  );
+  return second;
+}
+
+/** Compiles the allocator, and prints the compiler's messages. Throws InputError. */
+export function firstBuild(settings: BuildSettings, threads: number, warn: (message: string) => void): Built {
+  const first = attempt(settings, threads);
+  const chosen =
+    first.problem && settings.isWidthAssumed ? withBetterWidth(first, settings, threads, warn) : first;
+  if ('error' in chosen) {
+    toStderr(`${chosen.error.output}\n`);
+    throw chosen.error;
+  }
+  const { compiled, blocks, refusedBytes } = chosen;
+  if (compiled.remarks) toStderr(`${compiled.remarks}\n`);
+  if (refusedBytes >= 2 * GiB) {
+    throw new InputError(
+      `cannot test ${settings.path}: it asks the system for ${formatBytes(refusedBytes)} of address space, and WebAssembly has 4 GiB in all. If it has a setting to reserve less, give that with --cflags`,
+    );
+  }
+  if (blocks === 0 && compiled.initAdvice)
+    throw new InputError(`the allocator ${settings.path} needs a wrapper. ${compiled.initAdvice}`);
+  return chosen;
+}

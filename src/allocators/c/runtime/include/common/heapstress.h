@@ -1,0 +1,8 @@
+#pragma once
+#include <stddef.h>
+
+#ifdef __cplusplus
+extern "C"
+#endif
+/* For an allocator that manages a given region. Returns all of the heap that is left, and stores its size. */
+void *heapstress_region(size_t *bytes);
