@@ -170,7 +170,7 @@ export class Coordinator {
     const { place, call } = wasIdle
       ? { place: { thread, trace: null, line: null }, call: 'a callback' }
       : locate(thread, this.control.status(thread), this.settings.workload);
-    const code = /^worker exited with code: (\d+)/.exec(error instanceof Error ? error.message : '')?.[1];
+    const code = /^worker exited with code: (-?\d+)/.exec(error instanceof Error ? error.message : '')?.[1];
     const where = { pass: this.pass, ...place };
     if (code !== undefined) {
       this.fail({

@@ -34,6 +34,7 @@ describe('a planted fault is caught', () => {
     ['freeBeforeCopy', 'realloc-data-lost'],
     ['throws', 'exception'],
     ['exits', 'thread-exit'],
+    ['exitsNegative', 'thread-exit'],
     ['spins', 'hang'],
     ['deadlocks', 'hang'],
   ])('%s, with the thread and the line of the trace', async (variant, kind) => {
