@@ -1,10 +1,9 @@
-import type { Stats } from 'node:fs';
 import { readdir, stat } from 'node:fs/promises';
 import { join, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { glob, isDynamicPattern } from 'tinyglobby';
 import { InputError } from '../util/input-error.js';
 import type { Warn } from '../util/warnings.js';
+import { filesMatching } from './glob.js';
 import { refusal } from './messages.js';
 import { withDistinctNames } from './names.js';
 import { explained, fileChunks, readTrace } from './read.js';
@@ -13,20 +12,8 @@ import type { Trace } from './trace.js';
 const STDIN = '-';
 const PACKAGED_TRACES = fileURLToPath(new URL('../../traces', import.meta.url));
 const TRACE_FILE = /^[^.].*\.rep(\.gz)?$/is;
+const GLOB_CHARACTER = /[*?[{(]/;
 const ALLOCATOR_FILE = /\.(c|wasm|[cm]?[jt]s)$/i;
-
-/**
- * Returns undefined if the input is not a file but a glob. The error code for that differs on Windows, where
- * `*` is not valid in a path.
- */
-async function statOrPattern(input: string, pattern: string): Promise<Stats | undefined> {
-  try {
-    return await stat(input);
-  } catch (error) {
-    if (isDynamicPattern(pattern)) return undefined;
-    throw explained(input, error);
-  }
-}
 
 async function filesInFolder(folder: string): Promise<string[]> {
   const entries = await readdir(folder, { withFileTypes: true }).catch((error) => {
@@ -37,35 +24,23 @@ async function filesInFolder(folder: string): Promise<string[]> {
   return names.map((entry) => join(folder, entry.name)).sort();
 }
 
-/** Splits a pattern after its longest beginning that is a folder. That part is taken literally, whatever its characters. */
-async function splitAtFolder(pattern: string): Promise<[folder: string, rest: string]> {
-  for (let end = pattern.lastIndexOf('/'); end >= 0; end = end > 0 ? pattern.lastIndexOf('/', end - 1) : -1) {
-    const folder = pattern.slice(0, end + 1);
-    if ((await stat(folder).catch(() => undefined))?.isDirectory()) return [folder, pattern.slice(end + 1)];
-  }
-  return ['', pattern];
-}
-
-async function filesMatching(input: string, pattern: string): Promise<string[]> {
-  const [folder, rest] = await splitAtFolder(pattern);
-  // Brackets are common in the names of downloads. If they match nothing as a pattern, they are taken as text.
-  for (const candidate of new Set([rest, rest.replace(/[()[\]{}]/g, '\\$&')])) {
-    const matches = await glob(candidate, { cwd: folder || '.', expandDirectories: false });
-    const paths = matches.sort().map((match) => join(folder, match));
-    // A file that is really named "-" must not turn into standard input.
-    if (paths.length > 0) return paths.map((path) => (path === STDIN ? `.${sep}${path}` : path));
-  }
-  throw refusal(input, 0, 'no file matches this pattern');
+/** `error` says why the input is not a plain path. */
+async function expandGlob(input: string, error: unknown): Promise<string[]> {
+  if (!GLOB_CHARACTER.test(input)) throw explained(input, error);
+  const paths = await filesMatching(input.split(sep).join('/'));
+  if (paths.length === 0) throw refusal(input, 0, 'no file matches this pattern');
+  // A file that is really named "-" must not turn into standard input.
+  return paths.map((path) => (path === STDIN ? `.${sep}${path}` : path));
 }
 
 async function filesOf(input: string): Promise<string[]> {
   if (input === STDIN) return [STDIN];
   if (input === '') throw new InputError("a trace's path is empty");
   if (ALLOCATOR_FILE.test(input)) throw refusal(input, 0, 'not a trace: an allocator goes after --allocator');
-  const pattern = input.split(sep).join('/');
-  const found = await statOrPattern(input, pattern);
-  if (!found) return filesMatching(input, pattern);
-  return found.isDirectory() ? filesInFolder(input) : [input];
+  return stat(input).then(
+    (found) => (found.isDirectory() ? filesInFolder(input) : [input]),
+    (error) => expandGlob(input, error),
+  );
 }
 
 /**
