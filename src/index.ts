@@ -1,5 +1,5 @@
 export { BuddyAllocator, BuddyError, type BuddyOptions } from './allocators/buddy/buddy-allocator.js';
-export type { Allocator, AllocatorModule, LockStats } from './allocators/contract.js';
+export type { Alignment, Allocator, AllocatorModule, LockStats } from './allocators/contract.js';
 export type { CompareOptions, CompareResult } from './commands/compare/result.js';
 export { runCompare } from './commands/compare/run.js';
 export type { ExploreFailure, ExploreOptions, ExploreResult } from './commands/explore/result.js';

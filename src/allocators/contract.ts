@@ -43,13 +43,17 @@ export interface LockStats {
   readonly waitNs: number;
 }
 
+export const ALIGNMENTS = [1, 2, 4, 8, 16] as const;
+export type Alignment = (typeof ALIGNMENTS)[number];
+/** The built-in allocators keep words in their blocks, so they cannot align to less. */
+export const LEAST_BUILT_IN_ALIGNMENT = 8;
+
 /** An allocator and its settings, as plain data that can be posted to a worker. */
 export interface AllocatorSpec {
   /** A name in the registry, or `module`. */
   readonly name: string;
   readonly options: Readonly<Record<string, string>>;
-  /** Only a handout's header can make it 4. */
-  readonly alignment: 4 | 8 | 16;
+  readonly alignment: Alignment;
   readonly layout?: string;
   readonly threadCache?: boolean;
   /** Set for a `module` that is a .c or .wasm file. */

@@ -4,7 +4,12 @@ import { readTextIfAny } from '../util/text-file.js';
 import { type CompileOptions, resolveBuild } from './c/build/settings.js';
 import { programKind } from './c/kind.js';
 import { compileProgram, readProgram } from './c/program.js';
-import type { AllocatorKind, AllocatorSpec } from './contract.js';
+import {
+  type Alignment,
+  type AllocatorKind,
+  type AllocatorSpec,
+  LEAST_BUILT_IN_ALIGNMENT,
+} from './contract.js';
 import { sharedKind } from './shared.js';
 import { TEXTBOOK_KINDS } from './textbook/kinds.js';
 import { isFile, userModuleKind } from './user-module.js';
@@ -18,7 +23,7 @@ export const ALLOCATOR_NAMES: readonly string[] = [...NAMED.keys()];
 
 export interface AllocatorSettings extends Pick<AllocatorSpec, 'layout' | 'threadCache'>, CompileOptions {
   /** The default is that of a C file's handout, or 8. */
-  readonly alignment?: 8 | 16;
+  readonly alignment?: Alignment;
   /** The most threads that will use the allocator. The default is 1. */
   readonly threads?: number;
   /** Builds C so that `explore` sees every access. */
@@ -48,6 +53,10 @@ function parseOptions(name: string, text: string, keys: readonly string[]): Reco
     options[key] = value;
   }
   return options;
+}
+
+export function isBuiltIn(text: string): boolean {
+  return NAMED.has(text.split(':', 1)[0]);
 }
 
 function identify(text: string): Pick<AllocatorSpec, 'name' | 'options'> {
@@ -114,6 +123,11 @@ export function parseAllocator(
       kind.defaults.threadCache,
     ),
   };
+  if (isBuiltIn(text) && spec.alignment < LEAST_BUILT_IN_ALIGNMENT) {
+    throw new InputError(
+      `--align ${spec.alignment} is only for an allocator of your own: the built-in ${spec.name} takes 8 or 16`,
+    );
+  }
   kind.validate(spec);
   const complete = spec.name === 'module' ? withFile(spec, settings) : spec;
   for (const flag of unusedCompileFlags(complete, settings)) warn(`${flag} has no effect on ${text}`);

@@ -1,15 +1,17 @@
 // A script that compiles an allocator to a .wasm file. It takes the flags for C that the commands take.
+
 import { resolve } from 'node:path';
 import { parseArgs } from 'node:util';
 import { Destination } from '../../util/destination.js';
 import { InputError } from '../../util/input-error.js';
+import type { Alignment } from '../contract.js';
 import { isFile } from '../user-module.js';
 import { compile } from './build/compile.js';
 import { parseSymbols, resolveBuild } from './build/settings.js';
 import { toStderr } from './host.js';
 
 const USAGE =
-  'usage: node make-wasm.js FILE.c FILE.wasm [8|16] [--thread-safe] [--pointer-bits 32|64] [--cflags=FLAGS] [--source FILE]... [--symbol NAME=FUNCTION]...';
+  'usage: node make-wasm.js FILE.c FILE.wasm [1|2|4|8|16] [--thread-safe] [--pointer-bits 32|64] [--cflags=FLAGS] [--source FILE]... [--symbol NAME=FUNCTION]...';
 const LIST = { type: 'string', multiple: true } as const;
 
 function makeWasm(): void {
@@ -25,7 +27,9 @@ function makeWasm(): void {
   });
   const [source = '', target = '', alignment, ...rest] = positionals;
   const isUsage =
-    /\.c$/i.test(source) && /\.wasm$/i.test(target) && [undefined, '8', '16'].includes(alignment);
+    /\.c$/i.test(source) &&
+    /\.wasm$/i.test(target) &&
+    [undefined, '1', '2', '4', '8', '16'].includes(alignment);
   if (!isUsage || rest.length > 0) throw new InputError(USAGE);
   if (!isFile(source)) throw new InputError(`cannot compile ${source}: no such file`);
   const numberOf = (text?: string): number | undefined => (text === undefined ? undefined : Number(text));
@@ -37,7 +41,7 @@ function makeWasm(): void {
     symbols: parseSymbols(values.symbol ?? []),
   };
   new Destination(target).write(
-    compile(resolveBuild(resolve(source), options, numberOf(alignment) as 8 | 16 | undefined)).bytes,
+    compile(resolveBuild(resolve(source), options, numberOf(alignment) as Alignment | undefined)).bytes,
   );
 }
 

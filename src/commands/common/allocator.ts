@@ -1,7 +1,7 @@
 // From a command's options to its allocator, and what the reports say about how C was built.
 import type { CompileOptions } from '../../allocators/c/build/settings.js';
-import type { AllocatorSpec } from '../../allocators/contract.js';
-import { parseAllocator } from '../../allocators/registry.js';
+import { type Alignment, type AllocatorSpec, LEAST_BUILT_IN_ALIGNMENT } from '../../allocators/contract.js';
+import { isBuiltIn, parseAllocator } from '../../allocators/registry.js';
 import type { Fact } from '../../report/document.js';
 import type { Warn } from '../../util/warnings.js';
 import type { RunOptions } from './options.js';
@@ -27,6 +27,16 @@ export function compileOptionsOf({
   symbols,
 }: CompileOptions): CompileOptions {
   return { threadSafe, pointerBits, cflags, sources, symbols };
+}
+
+/** An alignment below 8 is meant for the user's allocators among `all`. A built-in one beside them gets 8. */
+export function alignmentAmong(
+  all: readonly string[],
+  name: string,
+  align?: Alignment,
+): Alignment | undefined {
+  const isForOthers = isBuiltIn(name) && !all.every(isBuiltIn);
+  return isForOthers && align && align < LEAST_BUILT_IN_ALIGNMENT ? LEAST_BUILT_IN_ALIGNMENT : align;
 }
 
 /** `threads` is the most that will use it. */

@@ -1,5 +1,6 @@
 // The parts of a result that say what was run.
 
+import type { Alignment } from '../../allocators/contract.js';
 import type { PassSettings } from '../../engine/workload/settings.js';
 import type { Workload } from '../../engine/workload/workload.js';
 import { type BuildReport, buildReportOf } from './allocator.js';
@@ -20,8 +21,7 @@ export interface RunConfig {
   /** Null where the allocator has no such setting. */
   readonly layout: string | null;
   readonly threadCache: boolean | null;
-  /** Only the header of a C handout can make it 4. */
-  readonly align: 4 | 8 | 16;
+  readonly align: Alignment;
   readonly build: BuildReport | null;
   readonly heapSize: number;
   readonly timeoutMs: number;

@@ -1,6 +1,7 @@
 import { randomInt } from 'node:crypto';
 import { availableParallelism } from 'node:os';
 import type { CompileOptions } from '../../allocators/c/build/settings.js';
+import { ALIGNMENTS, type Alignment } from '../../allocators/contract.js';
 import { MAX_HEAP_BYTES, MIN_HEAP_BYTES } from '../../engine/workload/workload.js';
 import { InputError } from '../../util/input-error.js';
 import type { WarningOptions } from '../../util/warnings.js';
@@ -27,7 +28,7 @@ export interface RunOptions extends WarningOptions, CompileOptions {
   readonly allocator?: string;
   readonly layout?: string;
   readonly threadCache?: boolean;
-  readonly align?: 8 | 16;
+  readonly align?: Alignment;
   /** In bytes. */
   readonly heapSize?: number;
   readonly timeoutMs?: number;
@@ -72,7 +73,9 @@ export function resolveOptions(options: RunOptions): ResolvedOptions {
     'a share from 0 to 1',
     (share) => share >= 0 && share <= 1,
   );
-  validateOption('--align', options.align, '8 or 16', (align) => align === 8 || align === 16);
+  validateOption('--align', options.align, '1, 2, 4, 8 or 16', (align) =>
+    ALIGNMENTS.includes(align as Alignment),
+  );
   validateOption(
     '--heap-size',
     options.heapSize,

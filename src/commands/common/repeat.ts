@@ -42,11 +42,6 @@ export function commandLine(words: readonly string[], platform: string): string 
   return ['stress', ...words].map((word) => quote(word, platform)).join(' ');
 }
 
-/** The flag cannot say 4, but the handout's header will say it again. */
-export function alignFlag({ align }: Pick<RunConfig, 'align'>): number | null {
-  return align === 4 ? null : align;
-}
-
 export interface Repeatable extends Omit<RunConfig, 'heapSize'> {
   /** Null leaves the size to the command. */
   readonly heapSize: number | null;
@@ -64,7 +59,7 @@ export function repeatCommand(config: Repeatable, platform: string): string {
     seed: config.seed,
     'cross-free': config.crossFree,
     layout: config.layout,
-    align: alignFlag(config),
+    align: config.align,
     'heap-size': config.heapSize && exactSize(config.heapSize),
     timeout: exactTime(config.timeoutMs),
     'thread-cache': config.threadCache,

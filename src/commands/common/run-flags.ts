@@ -1,5 +1,7 @@
 // The flags that describe a workload and an allocator.
+
 import { type CompileOptions, parseSymbols, ROLES } from '../../allocators/c/build/settings.js';
+import type { Alignment } from '../../allocators/contract.js';
 import { ALLOCATOR_NAMES } from '../../allocators/registry.js';
 import { SCENARIOS } from '../../engine/result.js';
 import { MAX_HEAP_BYTES, MIN_HEAP_BYTES } from '../../engine/workload/workload.js';
@@ -55,7 +57,10 @@ export const RUN_FLAGS = {
     ALLOCATOR,
     'Let each thread keep free blocks for itself. This is the default; --no-thread-cache turns it off',
   ),
-  align: valueFlag(ALLOCATOR, `Alignment of every block in bytes, 8 or 16 (default: ${DEFAULTS.align})`),
+  align: valueFlag(
+    ALLOCATOR,
+    `Alignment of every block in bytes: 8 or 16, or for your own allocator also 1, 2 or 4 (default: ${DEFAULTS.align})`,
+  ),
   'heap-size': valueFlag(ALLOCATOR, `${HEAP_SIZE_HELP} (default: chosen to fit the workload)`),
 } satisfies FlagTable;
 
@@ -96,7 +101,7 @@ export function readHeapFlags(flags: Flags): HeapFlags {
     timeoutMs: flags.milliseconds('timeout'),
     layout: flags.text('layout'),
     threadCache: flags.switch('thread-cache'),
-    align: flags.number('align') as 8 | 16 | undefined,
+    align: flags.number('align') as Alignment | undefined,
     heapSize: flags.bytes('heap-size'),
     failOnWarning: flags.switch('fail-on-warning'),
     threadSafe: flags.switch('thread-safe'),

@@ -6,7 +6,7 @@ import type { Workload } from '../../engine/workload/workload.js';
 import { loadTraces } from '../../trace/load.js';
 import { machineFacts } from '../../util/machine.js';
 import { collectWarnings, type Warn } from '../../util/warnings.js';
-import { allocatorFor, buildReportOf } from '../common/allocator.js';
+import { alignmentAmong, allocatorFor, buildReportOf } from '../common/allocator.js';
 import { summarizeTraces } from '../common/config.js';
 import { DEFAULTS } from '../common/options.js';
 import { Bench, type Entry } from '../common/sweep/bench.js';
@@ -34,7 +34,8 @@ interface NamedAllocator {
 function candidatesOf(names: readonly string[], options: SweepOptions, warn: Warn): NamedAllocator[] {
   const unused: string[] = [];
   const candidates = names.map((name) => {
-    const allocator = allocatorFor(name, options, options.mostThreads, (message) =>
+    const align = alignmentAmong(names, name, options.align);
+    const allocator = allocatorFor(name, { ...options, align }, options.mostThreads, (message) =>
       unused.push(message.split(' ')[0]),
     );
     const isUnique = names.filter((other) => basename(other) === basename(name)).length === 1;

@@ -1,4 +1,4 @@
-import { alignFlag, commandLine, exactSize, exactTime, flagWords, operand } from '../common/repeat.js';
+import { commandLine, exactSize, exactTime, flagWords, operand } from '../common/repeat.js';
 import { scenarioWords } from '../common/scenarios.js';
 import type { ExploreResult } from './result.js';
 
@@ -6,7 +6,7 @@ import type { ExploreResult } from './result.js';
 export function repeatCommands(result: ExploreResult): [label: string, command: string][] {
   const { config, machine, failingSeed, savedTo, savedTrace } = result;
   const explore = (words: string[]): string => commandLine(['explore', ...words], machine.platform);
-  const align = config.align === 8 && !config.build ? null : alignFlag(config);
+  const align = config.align === 8 && !config.build ? null : config.align;
   const forC = config.build?.flags ?? [];
   const flags = flagWords({
     allocator: config.allocator,

@@ -1,4 +1,5 @@
 import type { CompileOptions } from '../../allocators/c/build/settings.js';
+import type { Alignment } from '../../allocators/contract.js';
 import type { ScenarioName } from '../../engine/result.js';
 import type { MachineFacts } from '../../util/machine.js';
 import type { BuildReport } from '../common/allocator.js';
@@ -39,7 +40,7 @@ export interface ExploreConfig {
   readonly allocator: string;
   readonly layout: string | null;
   readonly threadCache: boolean | null;
-  readonly align: 4 | 8 | 16;
+  readonly align: Alignment;
   readonly build: BuildReport | null;
   readonly heapSize: number;
   readonly timeoutMs: number;

@@ -5,7 +5,7 @@ import { Destination } from '../../util/destination.js';
 import { InputError } from '../../util/input-error.js';
 import { machineFacts } from '../../util/machine.js';
 import { collectWarnings, type Warnings } from '../../util/warnings.js';
-import { allocatorFor } from '../common/allocator.js';
+import { alignmentAmong, allocatorFor } from '../common/allocator.js';
 import { configOf } from '../common/config.js';
 import { adviceOn, machineWarning } from './advice.js';
 import { AllocatorFailed, AllocatorUnderTest } from './allocator-under-test.js';
@@ -46,8 +46,12 @@ async function prepare(given: GateOptions, warnings: Warnings): Promise<Setup> {
   const options = resolveGateOptions(given, baseline?.settings.seed);
   const traces = hashTraces(await loadTraces(options.traces, warn));
   if (traces.every(({ trace }) => trace.ops === 0)) throw new InputError('the traces hold no operations');
-  const allocatorNamed = (name: string, its = warnings): AllocatorUnderTest =>
-    new AllocatorUnderTest(name, allocatorFor(name, options, options.threads, warn), traces, options, its);
+  const names = [options.allocator, given.against ?? []].flat();
+  const allocatorNamed = (name: string, its = warnings): AllocatorUnderTest => {
+    const align = alignmentAmong(names, name, options.align);
+    const allocator = allocatorFor(name, { ...options, align }, options.threads, warn);
+    return new AllocatorUnderTest(name, allocator, traces, options, its);
+  };
   const tested = allocatorNamed(options.allocator);
   if (path !== undefined && baseline) {
     assertSameSetup(path, baseline, {

@@ -1,4 +1,5 @@
 import type { CompileOptions } from '../../allocators/c/build/settings.js';
+import type { Alignment } from '../../allocators/contract.js';
 import type { Failure, SkippedTrace } from '../../engine/result.js';
 import type { Weight } from '../../trace/trace.js';
 import type { MachineFacts } from '../../util/machine.js';
@@ -81,7 +82,7 @@ export interface AllocatorScore extends Totals {
   /** Null where the allocator has no such setting. */
   readonly layout: string | null;
   readonly threadCache: boolean | null;
-  readonly align: 4 | 8 | 16;
+  readonly align: Alignment;
   readonly build: BuildReport | null;
   readonly ok: boolean;
   readonly traces: readonly TraceScore[];
@@ -99,7 +100,7 @@ export interface ScoreConfig {
   readonly threadCache: boolean | null;
   readonly allocators: readonly string[];
   readonly formula: Formula;
-  readonly align: 4 | 8 | 16;
+  readonly align: Alignment;
   readonly build: BuildReport | null;
   /** Null if the heap is sized for each trace. */
   readonly heapSize: number | null;

@@ -11,7 +11,7 @@ import { InputError } from '../../util/input-error.js';
 import { machineFacts } from '../../util/machine.js';
 import { formatBytes } from '../../util/units.js';
 import { collectWarnings, type Warn, type Warnings } from '../../util/warnings.js';
-import { allocatorFor, buildReportOf } from '../common/allocator.js';
+import { alignmentAmong, allocatorFor, buildReportOf } from '../common/allocator.js';
 import { type ResolvedOptions, resolveOptions, validateOption, wholeIn } from '../common/options.js';
 import { countsForThroughput, countsForUtilization, parseFormula, totalsOf } from './formulas.js';
 import { WidthCheck } from './other-width.js';
@@ -185,7 +185,10 @@ export async function runScore(given: ScoreOptions = {}): Promise<ScoreResult> {
   const { warnings, failedWarnings, warn } = collected;
   const named = [given.allocator ?? []].flat();
   const names = named.length > 0 ? named : [options.allocator];
-  const scorers = names.map((name) => new AllocatorScorer(name, options, collected));
+  const scorers = names.map(
+    (name) =>
+      new AllocatorScorer(name, { ...options, align: alignmentAmong(names, name, options.align) }, collected),
+  );
   const traces = await loadTraces(options.traces, warn);
   for (const scorer of scorers) scorer.plan(traces);
   warnOfUnweighted(traces, warn);

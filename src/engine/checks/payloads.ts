@@ -18,6 +18,12 @@ function callText(origin: Origin, size: number): string {
   return origin === undefined ? `malloc(${size})` : `realloc(${formatAddress(origin)}, ${size})`;
 }
 
+function misalignmentText(ptr: number, alignment: number): string {
+  const lowestBit = ptr & -ptr;
+  const forAny = lowestBit > 1 ? ', or --align 1 if it does not align at all' : '';
+  return `is not a multiple of ${alignment}; if the allocator need not align that far, use --align ${lowestBit}${forAny}`;
+}
+
 function hex(length: number, byteAt: (index: number) => number): string {
   return Array.from({ length }, (_, index) => byteAt(index).toString(16).padStart(2, '0')).join(' ');
 }
@@ -39,10 +45,10 @@ export class PayloadChecker {
   constructor(
     buffer: SharedArrayBuffer,
     private readonly alignment: number,
-    { thread = 0, seed = 0, shadowMemory = ShadowMemory.allocate(buffer.byteLength) } = {},
+    { thread = 0, seed = 0, shadowMemory = ShadowMemory.allocate(buffer.byteLength, alignment) } = {},
   ) {
     this.heap = Buffer.from(buffer);
-    this.shadow = new ShadowMemory(shadowMemory, thread);
+    this.shadow = new ShadowMemory(shadowMemory, thread, alignment);
     this.keys = new Random(~seed, thread);
   }
 
@@ -133,7 +139,7 @@ export class PayloadChecker {
       return ['out-of-bounds', `reaches past the heap's end at ${formatAddress(this.heap.length)}${hint}`];
     }
     if (size === 0) return undefined;
-    if (ptr & (this.alignment - 1)) return ['misaligned', `is not a multiple of ${this.alignment}`];
+    if (ptr & (this.alignment - 1)) return ['misaligned', misalignmentText(ptr, this.alignment)];
     const claim = this.shadow.findClaim(ptr, size);
     if (!claim) return undefined;
     const holder = `thread ${claim.thread}${claim.thread === LAST_NAMED_THREAD ? ' or above' : ''}`;

@@ -101,9 +101,13 @@ export async function runExperiment(
   const { kind, load, threads, heapBytes, enoughBytes } = experiment;
   const sizes = sampleSizes({ ...base, threads }, heapBytes);
   const settings = withoutTraces(base, threads, heapBytes);
+  const { alignment } = base.allocator;
   const bytes = heapEnd(heapBytes, base.allocator);
   const run = async (rounds: number, end: EndRule): Promise<Run> => {
-    const memories = { shadowMemory: ShadowMemory.allocate(bytes), usedMemory: UsedMemory.allocate(bytes) };
+    const memories = {
+      shadowMemory: ShadowMemory.allocate(bytes, alignment),
+      usedMemory: UsedMemory.allocate(bytes, alignment),
+    };
     const job: GrowthJob = { kind, load, sizes, end, ...memories, limits: exactRounds(rounds) };
     const { results, failures } = await coordinate(pool, settings, job, { signal: hooks.signal });
     const growth = results.find((result) => result.growth)?.growth;

@@ -100,7 +100,7 @@ export async function growthJob(session: Session, job: GrowthJob): Promise<void>
   const { context } = session;
   const { control, task } = context;
   const watched = watchedCalls(session, job.shadowMemory);
-  const used = new UsedMemory(job.usedMemory);
+  const used = new UsedMemory(job.usedMemory, task.allocator.alignment);
   const history = await repeatLoad(session, job, watched, used).finally(() =>
     session.report({ kind: job.kind, ...watched.counts(), growth: undefined }),
   );

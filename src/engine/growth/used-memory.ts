@@ -1,7 +1,6 @@
 import { reserve } from '../../allocators/heap-memory.js';
+import { granuleFor } from '../checks/shadow-memory.js';
 
-/** Blocks start at multiples of 8, so two live blocks never share a mark. */
-const GRANULE = 8;
 const HEADER_BYTES = 64;
 /** The headers and padding before a block that was allocated again. They are not lost, although no payload covers them. */
 const BLOCK_OVERHEAD = 32;
@@ -16,23 +15,25 @@ const Count = { used: 0, recovered: 1, firstReuse: 2, reportedKiB: 3 } as const;
 export class UsedMemory {
   private readonly counts: Uint32Array;
   private readonly marks: Uint8Array;
+  private readonly granule: number;
 
-  static allocate(heapBytes: number): SharedArrayBuffer {
-    return reserve(HEADER_BYTES + Math.ceil(heapBytes / GRANULE));
+  static allocate(heapBytes: number, alignment: number): SharedArrayBuffer {
+    return reserve(HEADER_BYTES + Math.ceil(heapBytes / granuleFor(alignment)));
   }
 
-  constructor(memory: SharedArrayBuffer) {
+  constructor(memory: SharedArrayBuffer, alignment: number) {
+    this.granule = granuleFor(alignment);
     this.counts = new Uint32Array(memory, 0, HEADER_BYTES / 4);
     this.marks = new Uint8Array(memory, HEADER_BYTES);
   }
 
   get usedBytes(): number {
-    return GRANULE * Atomics.load(this.counts, Count.used);
+    return this.granule * Atomics.load(this.counts, Count.used);
   }
 
   /** The used bytes that `recover` has not been given. */
   get lostBytes(): number {
-    return Math.max(0, this.usedBytes - GRANULE * Atomics.load(this.counts, Count.recovered));
+    return Math.max(0, this.usedBytes - this.granule * Atomics.load(this.counts, Count.recovered));
   }
 
   get firstReuse(): number | null {
@@ -57,7 +58,7 @@ export class UsedMemory {
 
   /** Call it for each result of malloc, before `add`. */
   noteReuse(ptr: number, round: number): void {
-    const isReused = this.marks[Math.floor(ptr / GRANULE)] !== Mark.unused;
+    const isReused = this.marks[Math.floor(ptr / this.granule)] !== Mark.unused;
     if (isReused && this.firstReuse === null) Atomics.store(this.counts, Count.firstReuse, round + 1);
   }
 
@@ -70,9 +71,9 @@ export class UsedMemory {
 
   private mark(start: number, end: number, from: number, to: number): number {
     const { marks } = this;
-    const last = Math.min(marks.length, Math.ceil(end / GRANULE));
+    const last = Math.min(marks.length, Math.ceil(end / this.granule));
     let changed = 0;
-    for (let granule = Math.max(0, Math.floor(start / GRANULE)); granule < last; granule++) {
+    for (let granule = Math.max(0, Math.floor(start / this.granule)); granule < last; granule++) {
       if (marks[granule] !== from) continue;
       marks[granule] = to;
       changed++;

@@ -34,7 +34,7 @@ export interface Scenario {
 }
 
 function shadowFor({ allocator }: PassSettings, heapBytes: number): SharedArrayBuffer {
-  return ShadowMemory.allocate(heapEnd(heapBytes, allocator));
+  return ShadowMemory.allocate(heapEnd(heapBytes, allocator), allocator.alignment);
 }
 
 function growthScenario(load: 'producer-consumer' | 'churn', leastThreads: number, cause: string): Scenario {

@@ -49,7 +49,8 @@ export async function checkedPass(
   { rounds = 1, ms = 0, profile = false }: Partial<RunLimits> & { readonly profile?: boolean } = {},
   hooks: PassHooks = {},
 ): Promise<CheckedResult> {
-  const shadowMemory = ShadowMemory.allocate(heapEnd(settings.workload.heapBytes, settings.allocator));
+  const { allocator, workload } = settings;
+  const shadowMemory = ShadowMemory.allocate(heapEnd(workload.heapBytes, allocator), allocator.alignment);
   const rangeMemory = profile ? TouchedRange.allocate() : undefined;
   const limits = { rounds, ms, maxRounds: Infinity };
   const job: CheckedReplayJob = { kind: 'checked-replay', limits, shadowMemory, rangeMemory };

@@ -67,7 +67,7 @@ export class TraceChecker {
     signal?.throwIfAborted();
     const start = performance.now();
     const memory = singleThreadMemory(workload.heapBytes, allocator);
-    const shadowMemory = ShadowMemory.allocate(memory.buffer.byteLength);
+    const shadowMemory = ShadowMemory.allocate(memory.buffer.byteLength, allocator.alignment);
     const job: CheckTraceJob = { kind: 'check-trace', shadowMemory, checkEvery, checkAfter };
     const settings = { ...ONE_THREAD, allocator, workload, memory, timeoutMs };
     const { results, failures, controlBytes } = await coordinate(pool, settings, job, { signal });

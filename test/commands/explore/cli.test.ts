@@ -65,7 +65,7 @@ test.each([
   [['--replay', join(folder, 'absent.json')], 'no such file'],
   [['--replay', MIXED], 'it is not JSON'],
   [['--replay', file('other.json', '{}')], 'is not a failure that stress explore saved'],
-  [['--replay', saved('newer.json', { formatVersion: 4 })], 'from a newer heapstress'],
+  [['--replay', saved('newer.json', { formatVersion: 5 })], 'from a newer heapstress'],
   [['--replay', saved('threads.json', { threads: 0 })], 'is damaged: threads'],
   [['--replay', saved('stray.json', { operations: strayFree })], 'operations.1 cannot free b1'],
   [['--replay', VERSION_1, '--seed', '1'], '--seed cannot go with it'],

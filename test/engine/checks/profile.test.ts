@@ -6,9 +6,9 @@ import { ShadowMemory } from '../../../src/engine/checks/shadow-memory.js';
 import { GiB, KiB, MiB } from '../../../src/util/units.js';
 
 function heapOf(bytes, threads = 1) {
-  const [shadowMemory, rangeMemory] = [ShadowMemory.allocate(bytes), TouchedRange.allocate()];
+  const [shadowMemory, rangeMemory] = [ShadowMemory.allocate(bytes, 8), TouchedRange.allocate()];
   const contexts = Array.from({ length: threads }, (_, thread) => {
-    const shadow = new ShadowMemory(shadowMemory, thread);
+    const shadow = new ShadowMemory(shadowMemory, thread, 8);
     return { shadow, profiler: new HeapProfiler(shadow, new TouchedRange(rangeMemory, bytes)) };
   });
   const recordings = () => contexts.map(({ profiler }) => profiler.finish());

@@ -1,7 +1,9 @@
 // How a C file is built: what the user asked for, completed from the handout beside the file.
+
 import { statSync } from 'node:fs';
 import { basename, resolve } from 'node:path';
 import { InputError } from '../../../util/input-error.js';
+import type { Alignment } from '../../contract.js';
 import { normalizeFlags, readHandout } from './handout.js';
 import { shellWords } from './makefile.js';
 
@@ -49,7 +51,7 @@ export interface BuildSettings {
   readonly pointerBits: 32 | 64;
   /** True if neither a flag nor a Makefile gave the width. */
   readonly isWidthAssumed: boolean;
-  readonly alignment: 4 | 8 | 16;
+  readonly alignment: Alignment;
   /** The limit of the handout's own driver. */
   readonly maxHeapBytes?: number;
   readonly cflags: readonly string[];
@@ -94,7 +96,7 @@ export function cflagsOf({ cflags = [] }: CompileOptions): string[] {
 }
 
 /** The user's own choices come first. `path` is absolute. */
-export function resolveBuild(path: string, options: CompileOptions, align?: 8 | 16): BuildSettings {
+export function resolveBuild(path: string, options: CompileOptions, align?: Alignment): BuildSettings {
   const { sources = [] } = options;
   if (![undefined, 32, 64].includes(options.pointerBits)) {
     throw new InputError(`--pointer-bits must be 32 or 64, not ${options.pointerBits}`);

@@ -4,6 +4,7 @@ import { dirname, relative, resolve, sep } from 'node:path';
 import * as v from 'valibot';
 import { mapFlagPath } from '../../../allocators/c/build/handout.js';
 import { type CompileOptions, cflagsOf } from '../../../allocators/c/build/settings.js';
+import { ALIGNMENTS } from '../../../allocators/contract.js';
 import { CALLS, findInvalidOperation } from '../../../engine/sequences/operations.js';
 import { MAX_HEAP_BYTES, MIN_HEAP_BYTES } from '../../../engine/workload/workload.js';
 import { InputError } from '../../../util/input-error.js';
@@ -13,9 +14,10 @@ import { MAX_OPERATIONS } from '../worker/execution-state.js';
 const KIND = 'heapstress-failure';
 /**
  * Version 2 adds `compile`, and `atLimits` with its calls and sizes. Version 3 adds `serial`, the calls `null` and
- * `usableSize`, and threads that attach again. A failure is written in the oldest version that can hold it.
+ * `usableSize`, and threads that attach again. Version 4 adds the alignments 1 and 2. A failure is written in the
+ * oldest version that can hold it.
  */
-const VERSION = 3;
+const VERSION = 4;
 
 function whole(least: number, most: number): v.GenericSchema<number> {
   return v.pipe(v.number(), v.integer(), v.minValue(least), v.maxValue(most));
@@ -52,7 +54,7 @@ const Saved = v.object({
   allocator: v.pipe(v.string(), v.nonEmpty()),
   layout: v.nullable(v.string()),
   threadCache: v.nullable(v.boolean()),
-  align: v.picklist([4, 8, 16]),
+  align: v.picklist(ALIGNMENTS),
   heapSize: v.pipe(whole(MIN_HEAP_BYTES, MAX_HEAP_BYTES), v.multipleOf(16)),
   compile: v.optional(Compile),
   failure: v.object({ kind: v.string(), message: v.string() }),
@@ -86,7 +88,8 @@ export function withPaths(
   });
 }
 
-function oldestVersionFor({ operations, threads, atLimits, compile }: SavedFailure): number {
+function oldestVersionFor({ operations, threads, atLimits, compile, align }: SavedFailure): number {
+  if (align < 4) return 4;
   const attachesAgain = operations.filter(({ call }) => call === 'attach').length > threads;
   if (
     attachesAgain ||

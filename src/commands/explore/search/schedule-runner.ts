@@ -76,7 +76,7 @@ export class ScheduleRunner {
     this.setup = {
       allocator,
       heapMemory,
-      shadowMemory: ShadowMemory.allocate(heapMemory.buffer.byteLength),
+      shadowMemory: ShadowMemory.allocate(heapMemory.buffer.byteLength, allocator.alignment),
       stateMemory: this.state.memory,
     };
     this.pool = new Pool(MAX_THREADS, {

@@ -10,7 +10,7 @@ import { InputError } from '../../../util/input-error.js';
 import { Random } from '../../../util/random.js';
 import { KiB, MiB } from '../../../util/units.js';
 import type { Warn } from '../../../util/warnings.js';
-import { allocatorFor, compileOptionsOf } from '../../common/allocator.js';
+import { alignmentAmong, allocatorFor, compileOptionsOf } from '../../common/allocator.js';
 import type { ResolvedOptions, RunOptions } from '../../common/options.js';
 import type { ExploreOptions } from '../result.js';
 import { drawInterleaving, drawSchedule, LEAST_PATIENCE, seedOf } from '../schedule/draw.js';
@@ -148,7 +148,7 @@ export async function replayTarget(path: string, given: ExploreOptions, warn: Wa
   const settings = {
     ...inherited?.compile,
     ...Object.fromEntries(Object.entries(compileOptionsOf(given)).filter(([, value]) => isGiven(value))),
-    align: given.align ?? (saved.align === 4 ? undefined : saved.align),
+    align: given.align ?? alignmentAmong([saved.allocator], name, saved.align),
     layout: given.layout ?? inherited?.layout ?? undefined,
     threadCache: given.threadCache ?? inherited?.threadCache ?? undefined,
   };

@@ -101,7 +101,7 @@ export class SequenceRunner {
       if (buffer) wipe(findDirty(buffer));
     const { heap, shadow } = used ?? {
       heap: createHeapMemory(heapBytes, allocator),
-      shadow: ShadowMemory.allocate(heapEnd(heapBytes, allocator)),
+      shadow: ShadowMemory.allocate(heapEnd(heapBytes, allocator), allocator.alignment),
     };
     this.memories.set(heapBytes, { heap, shadow });
     const settings = {
