@@ -68,8 +68,8 @@ export function completionCommand(loadRoot: () => Promise<Command>): Command {
       'Prints a script that lets the Tab key complete commands, flags and files. If you name no shell, the SHELL environment variable decides.',
     flags: {},
     examples: [
-      ['eval "$(stress completion bash)"', 'put this in ~/.bashrc'],
-      ['eval "$(stress completion zsh)"', 'put this in ~/.zshrc, after compinit'],
+      ['eval "$(heapstress completion bash)"', 'put this in ~/.bashrc'],
+      ['eval "$(heapstress completion zsh)"', 'put this in ~/.zshrc, after compinit'],
     ],
     async run(operands: readonly string[]): Promise<number> {
       const shell = operands.join(' ') || basename(process.env.SHELL ?? '', '.exe');

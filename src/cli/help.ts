@@ -1,5 +1,6 @@
 import stringWidth from 'string-width';
 import { type Command, GENERAL_FLAGS } from '../commands/common/command.js';
+import { pasteable } from '../commands/common/command-line.js';
 import { PROSE_WIDTH, wrap } from '../report/text.js';
 
 type Entry = readonly [term: string, meaning?: string];
@@ -17,6 +18,16 @@ function list(heading: string, entries: readonly Entry[], width: number): string
     ];
   });
   return entries.length > 0 ? [heading, ...lines] : [];
+}
+
+/** Each purpose is a shell comment, and a long command goes on after a backslash, so that all of it can be pasted. */
+function exampleList(examples: readonly Entry[], width: number): string[] {
+  const lines = examples.flatMap(([example, purpose]) => {
+    const command = example.replace(/^stress (.*)/, (_, args) => pasteable(args));
+    const parts = wrap(command, '  ', '    ', width - 2);
+    return [...(purpose ? wrap(purpose, '  # ', '  # ', width) : []), ...parts.join(' \\\n').split('\n')];
+  });
+  return examples.length > 0 ? ['Examples:', ...lines] : [];
 }
 
 function flagLists({ flags }: Command, width: number): string[][] {
@@ -39,7 +50,7 @@ export function helpText(path: string, command: Command, screenWidth: number): s
     wrap(description, '', '', width),
     list('Commands:', commandEntries, width),
     ...flagLists(command, width),
-    list('Examples:', examples, width),
+    exampleList(examples, width),
     footer ? wrap(footer, '', '', width) : [],
   ];
   return sections.flatMap((lines) => (lines.length > 0 ? `${lines.join('\n')}\n` : [])).join('\n');

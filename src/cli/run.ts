@@ -35,7 +35,7 @@ function print(text: string): number {
 async function dispatch(args: readonly string[]): Promise<number> {
   if (args[0] === '--version') return print(`${VERSION}\n`);
   // Check the command before the flags. Otherwise `stress scroe --formula pku` would complain about --formula.
-  if (!NAMES.includes(args[0])) refuseMistypedCommand(args[0], NAMES, 'stress');
+  if (!NAMES.includes(args[0])) refuseMistypedCommand(args[0], NAMES, []);
   const { parseCommandLine } = await import('./parse.js');
   const root = await loadRoot(NAMES.filter((name) => args.includes(name)));
   const { command, path, operands, flags, wantsHelp } = await parseCommandLine(args, root, VERSION);
@@ -45,7 +45,7 @@ async function dispatch(args: readonly string[]): Promise<number> {
   }
   if (flags.switch('version')) return print(`${VERSION}\n`);
   const subcommands = isRoot ? NAMES : (command.subcommands ?? []).map(({ name }) => name);
-  refuseMistypedCommand(operands[0], subcommands, path.join(' '));
+  refuseMistypedCommand(operands[0], subcommands, path.slice(1));
   refuseOverwrites(operands, flags, command.name === 'gate' ? 'baseline' : 'saved failure');
   return command.run(operands, flags);
 }

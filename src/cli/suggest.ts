@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs';
 import damerauLevenshtein from 'damerau-levenshtein';
+import { pasteable } from '../commands/common/command-line.js';
 import { InputError } from '../util/input-error.js';
 
 /** The name that the user probably meant: `typed` is that name with a typing mistake, or its beginning. */
@@ -18,12 +19,14 @@ function closest(typed: string, names: readonly string[]): string | undefined {
 export function refuseMistypedCommand(
   operand: string | undefined,
   commands: readonly string[],
-  parent: string,
+  parents: readonly string[],
 ): void {
   if (operand === undefined || !/^[\w-]+$/.test(operand) || existsSync(operand)) return;
   const meant = closest(operand, commands);
   if (meant)
-    throw new InputError(`"${operand}" is not a command or a file. Did you mean "${parent} ${meant}"?`);
+    throw new InputError(
+      `"${operand}" is not a command or a file. Did you mean "${pasteable([...parents, meant].join(' '))}"?`,
+    );
 }
 
 /** Returns ". Did you mean …?" to append to yargs's message about unknown flags, or an empty string. */

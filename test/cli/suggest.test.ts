@@ -1,16 +1,16 @@
 import { expect, test } from 'vitest';
-import { stress } from '../support/cli.js';
+import { FROM_CHECKOUT, stress } from '../support/cli.js';
 
 test.each([
-  [['scroe', '--formula', 'pku'], '"stress score"'],
-  [['--threads', '2', 'layout'], '"stress layouts"'],
-  [['trace', 'improt', 'a.log'], '"stress trace import"'],
+  [['scroe', '--formula', 'pku'], '"node dist/cli/main.js score"'],
+  [['--threads', '2', 'layout'], '"node dist/cli/main.js layouts"'],
+  [['trace', 'improt', 'a.log'], '"node dist/cli/main.js trace import"'],
   [['trace', 'generate', 'tiny', '--sede', '1'], '--seed?'],
   [['--thraeds', '2'], '--threads?'],
   [['score', '--formla=pku'], '--formula?'],
   [['--no-thread-cahce'], '--no-thread-cache?'],
 ])('%j gets a suggestion', async (args, meant) => {
-  expect(await stress(args)).toMatchObject({
+  expect(await stress(args, FROM_CHECKOUT)).toMatchObject({
     code: 2,
     stderr: expect.stringContaining(`Did you mean ${meant}`),
   });

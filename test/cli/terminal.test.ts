@@ -1,7 +1,7 @@
 import stringWidth from 'string-width';
 import { describe, expect, test } from 'vitest';
 import { progressLine } from '../../dist/commands/common/console.js';
-import { MIXED, SHORT_RUN, stress, VARIANTS } from '../support/cli.js';
+import { FROM_CHECKOUT, MIXED, SHORT_RUN, stress, VARIANTS } from '../support/cli.js';
 import { expectToFit40Columns } from '../support/report-readers.js';
 import { reuseWorkers } from '../support/reuse-workers.js';
 
@@ -25,7 +25,9 @@ test('a terminal gets colour, unless NO_COLOR is set', async () => {
 describe('narrow terminals', () => {
   test.each(Object.keys(RUNS))('%s fits 40 columns', async (name) => {
     if (name === 'gate') reuseWorkers();
-    expectToFit40Columns(await stress(RUNS[name], {}, { stdout: 40 }));
+    expectToFit40Columns(
+      await stress(RUNS[name], name.includes('help') ? FROM_CHECKOUT : {}, { stdout: 40 }),
+    );
   });
 
   test('the command to paste stays on one line', async () => {
@@ -35,12 +37,12 @@ describe('narrow terminals', () => {
       { VARIANT: 'sameBlockTwice' },
       { stdout: 40 },
     );
-    expect(stdout).toMatch(/^ {2}stress --allocator .*mixed\.rep/m);
+    expect(stdout).toMatch(/^ {2}\S.* --allocator .*mixed\.rep/m);
   });
 
   test('an error breaks between words', async () => {
-    expect((await stress(['scroe'], {}, { stderr: 40 })).stderr).toBe(
-      'error: "scroe" is not a command or a\n  file. Did you mean "stress score"?\n',
+    expect((await stress(['scroe'], FROM_CHECKOUT, { stderr: 40 })).stderr).toBe(
+      'error: "scroe" is not a command or a\n  file. Did you mean "node\n  dist/cli/main.js score"?\n',
     );
   });
 

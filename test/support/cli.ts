@@ -1,7 +1,7 @@
 // Runs the command line, and holds the files that tests give to it.
 import { spawn } from 'node:child_process';
 import { mkdtempSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { expect, inject, vi } from 'vitest';
 import { releaseOldHeaps } from '../fixtures/threads/release-heaps.mjs';
@@ -33,6 +33,9 @@ export const MIXED = file('mixed.rep', mixedTrace());
 
 /** A passing run that is over at once: `bump` never reuses memory, so a small heap limits the timed rounds. */
 export const SHORT_RUN = ['--threads', '1', '--allocator', 'bump', '--heap-size', '4MiB', MIXED];
+
+/** An environment in which the program is not installed, so that it calls itself `node dist/cli/main.js`. */
+export const FROM_CHECKOUT = { PATH: dirname(file('node', '')), INIT_CWD: '.' };
 
 /** Starts the built program as a child process. */
 export function start(args, env = {}) {

@@ -1,19 +1,10 @@
 // Writes commands that a user can paste into a shell to repeat a run.
 
 import type { ScenarioName } from '../../engine/result.js';
-import { printable } from '../../report/text.js';
 import { GiB, KiB, MiB } from '../../util/units.js';
+import { commandLine } from './command-line.js';
 import type { RunConfig } from './config.js';
 import { scenarioWords } from './scenarios.js';
-
-/** Quotes one argument for the platform's usual shell. */
-export function quote(word: string, platform: string): string {
-  if (platform === 'win32')
-    return /^[\w./:\\-]+$/.test(word) ? word : `"${printable(word).replaceAll('"', '""')}"`;
-  if (/^[\w./:,=@+-]+$/.test(word)) return word;
-  if (printable(word) === word) return `'${word.replaceAll("'", "'\\''")}'`;
-  return `$'${printable(word.replace(/[\\']/g, '\\$&'))}'`;
-}
 
 /** A size as a flag takes it, without rounding. */
 export function exactSize(bytes: number): string {
@@ -36,10 +27,6 @@ export function flagWords(flags: Readonly<Record<string, string | number | boole
 /** A path that starts with a dash would be read as a flag. */
 export function operand(path: string): string {
   return /^-./.test(path) ? `./${path}` : path;
-}
-
-export function commandLine(words: readonly string[], platform: string): string {
-  return ['stress', ...words].map((word) => quote(word, platform)).join(' ');
 }
 
 export interface Repeatable extends Omit<RunConfig, 'heapSize'> {

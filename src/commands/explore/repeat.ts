@@ -1,4 +1,5 @@
-import { commandLine, exactSize, exactTime, flagWords, operand } from '../common/repeat.js';
+import { commandLine } from '../common/command-line.js';
+import { exactSize, exactTime, flagWords, operand } from '../common/repeat.js';
 import { scenarioWords } from '../common/scenarios.js';
 import type { ExploreResult } from './result.js';
 

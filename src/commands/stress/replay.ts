@@ -19,6 +19,7 @@ import type { PassSettings } from '../../engine/workload/settings.js';
 import { sum } from '../../util/statistics.js';
 import { formatNs } from '../../util/units.js';
 import type { Warn } from '../../util/warnings.js';
+import { pasteable } from '../common/command-line.js';
 import type { StressOptions } from './options.js';
 
 const SAMPLES = 10;
@@ -41,8 +42,6 @@ const SMALL_HEAP =
   'The heap holds too few rounds for a warm-up, so the figures include JIT compilation and first page faults.';
 const UNSETTLED =
   'The speed did not settle: it kept rising or falling, so a longer run may give another figure.';
-const EARLIER_DAMAGE =
-  'The trace line is where the damage was noticed, and an earlier call did it. "stress explore" with the same allocator looks for the fewest calls that cause it.';
 
 export interface Bare {
   readonly series: Series<ReplaySlice>;
@@ -63,6 +62,10 @@ function isVerySlow({ summary, rounds, callShare }: CheckedResult): boolean {
   return summary.seconds / Math.max(...rounds) > SLOW_ROUND_SECONDS && callShare > SLOW_CALL_SHARE;
 }
 
+function earlierDamageNote(): string {
+  return `The trace line is where the damage was noticed, and an earlier call did it. "${pasteable('explore')}" with the same allocator looks for the fewest calls that cause it.`;
+}
+
 async function explainFailures(
   { settings, checked, failures }: Verified,
   { signal }: StressOptions,
@@ -70,7 +73,11 @@ async function explainFailures(
   const finder = new WriterFinder(settings.allocator, { timeoutMs: settings.timeoutMs, signal });
   const first = await finder.explain(failures[0], settings.workload);
   const hasNoCulprit = first.kind === 'corruption' && !first.stack;
-  return { checked, failures: [first, ...failures.slice(1)], notes: hasNoCulprit ? [EARLIER_DAMAGE] : [] };
+  return {
+    checked,
+    failures: [first, ...failures.slice(1)],
+    notes: hasNoCulprit ? [earlierDamageNote()] : [],
+  };
 }
 
 /**
