@@ -51,6 +51,7 @@ const ENGINE_ORDER = [
   'checks',
   'workers',
   'replay',
+  'reservation',
   'growth',
   'verify',
   'scenarios',

@@ -90,6 +90,12 @@ export interface EdgesJob {
   readonly largest: number;
 }
 
+/** Each thread allocates blocks of these sizes, to see whether the heap holds what the allocator reserves. */
+export interface ReservationJob {
+  readonly kind: 'reservation';
+  readonly sizes: readonly number[];
+}
+
 /** All threads fill the heap, and use it while it is full. */
 export interface LimitsJob extends SyntheticJob {
   readonly kind: 'limits';
@@ -142,6 +148,7 @@ export type Job =
   | LimitsJob
   | SequenceJob
   | EdgesJob
+  | ReservationJob
   | KillJob
   | CheckTraceJob
   | TimeTraceJob
@@ -174,6 +181,7 @@ export const PASS_OF: Readonly<Record<Job['kind'], PassName>> = {
   limits: 'checked',
   sequence: 'checked',
   edges: 'checked',
+  reservation: 'checked',
   kill: 'checked',
   'leak-probe': 'leak',
   'bare-replay': 'bare',
@@ -282,6 +290,12 @@ export interface SequenceResult extends SyntheticCounts {
   readonly capacity: number;
 }
 
+export interface ReservationResult {
+  readonly kind: 'reservation';
+  /** Whether any block lay close to the one before it. */
+  readonly hasNeighbours: boolean;
+}
+
 export interface EdgesResult {
   readonly kind: 'edges';
   readonly edges: readonly number[];
@@ -333,6 +347,7 @@ export type JobResult =
   | LimitsResult
   | SequenceResult
   | EdgesResult
+  | ReservationResult
   | KillResult
   | CheckTraceResult
   | PeakHeapResult;

@@ -40,6 +40,11 @@ export interface Failure extends Evidence {
   readonly seed?: number;
 }
 
+/** A failure of the heap as a whole, and not of one call. */
+export function heapFailure(kind: FailureKind, message: string): Failure {
+  return { kind, pass: 'checked', thread: null, trace: null, line: null, message };
+}
+
 export interface Latency {
   readonly count: number;
   readonly p50: number;

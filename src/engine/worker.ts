@@ -52,6 +52,8 @@ async function runJob(context: WorkerContext, reply: Reply): Promise<unknown> {
       return (await import('./growth/growth-job.js')).growthJob(session, job);
     case 'edges':
       return (await import('./scenarios/calls/edges-job.js')).edgesJob(session, job);
+    case 'reservation':
+      return (await import('./reservation/reservation-job.js')).reservationJob(session, job);
     case 'limits':
       return (await import('./scenarios/limits-job.js')).limitsJob(session, job);
     case 'bare-replay':

@@ -54,7 +54,7 @@ async function measure(
   workload: Workload,
   options: SweepOptions,
   warn: Warn,
-): Promise<Pick<CompareResult, 'results' | 'failures'>> {
+): Promise<Pick<CompareResult, 'results' | 'failures'> & { heapBytes: number }> {
   const benched = candidates.map((one) => ({
     ...one,
     bench: new Bench(workload, options, (message) => warn(`${one.name}: ${message}`)),
@@ -77,13 +77,17 @@ async function measure(
         ? failure.failures.map((one) => ({ ...one, allocator: name, threads: failure.entry.threads }))
         : [],
     );
-    return { results, failures };
+    return {
+      results,
+      failures,
+      heapBytes: Math.max(...benched.map(({ bench }) => bench.workload.heapBytes)),
+    };
   } finally {
     await Promise.all(benched.map(({ bench }) => bench.stop()));
   }
 }
 
-function configOf(options: SweepOptions, allocators: readonly string[], workload: Workload): CompareConfig {
+function configOf(options: SweepOptions, allocators: readonly string[], heapSize: number): CompareConfig {
   const {
     traces: inputs,
     threads,
@@ -103,7 +107,7 @@ function configOf(options: SweepOptions, allocators: readonly string[], workload
     ...length,
     seed,
     crossFree,
-    heapSize: workload.heapBytes,
+    heapSize,
     timeoutMs,
   };
 }
@@ -123,7 +127,7 @@ export async function runCompare(given: CompareOptions = {}): Promise<CompareRes
     warn(`skipped ${trace.name}: it ${trace.reason}`);
   });
   options.signal?.throwIfAborted();
-  const { results, failures } = await measure(candidates, workload, options, warnOfAllocator);
+  const { results, failures, heapBytes } = await measure(candidates, workload, options, warnOfAllocator);
   const ranked = results.filter(({ threads }) => threads === options.mostThreads);
   const nameOf = new Map(candidates.map(({ label, name }) => [label, name]));
   const machine = machineFacts();
@@ -141,7 +145,7 @@ export async function runCompare(given: CompareOptions = {}): Promise<CompareRes
   return {
     formatVersion: 1,
     ok: failures.length === 0 && failedWarnings.length === 0,
-    config: configOf(options, names, workload),
+    config: configOf(options, names, heapBytes),
     machine,
     traces: summarizeTraces(workload),
     skipped,

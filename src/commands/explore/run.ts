@@ -1,5 +1,6 @@
 import { statSync } from 'node:fs';
 import { resolve } from 'node:path';
+import { withAdvice } from '../../engine/checks/out-of-memory.js';
 import { Destination, unusedPath } from '../../util/destination.js';
 import { InputError } from '../../util/input-error.js';
 import { machineFacts } from '../../util/machine.js';
@@ -151,7 +152,7 @@ export async function runExplore(given: ExploreOptions = {}): Promise<ExploreRes
       machine: machineFacts(),
       schedules,
       seconds,
-      failures: failure ? [failureOf(failure)] : [],
+      failures: failure ? [withAdvice(failureOf(failure), target.advice)] : [],
       failingSeed: failure && replay === undefined ? failure.found.seed : null,
       ...(failure && given.save !== undefined
         ? save(given.save, failure, target, config, warn)

@@ -1,14 +1,15 @@
 import type { AllocatorSpec } from '../../allocators/contract.js';
-import { judgeOutOfMemory } from '../../engine/checks/out-of-memory.js';
+import { judgeOutOfMemory, withAdvice } from '../../engine/checks/out-of-memory.js';
 import { totalOf } from '../../engine/measure/lock-totals.js';
 import { countWork, type Work } from '../../engine/measure/work/count.js';
+import { heapNeededFor } from '../../engine/reservation/enough-heap.js';
 import type { Failure, Progress, ScenarioResult, SkippedTrace } from '../../engine/result.js';
 import { runScenarios } from '../../engine/scenarios/run.js';
 import { TraceChecker } from '../../engine/verify/trace-checker.js';
 import { verify } from '../../engine/verify/verify.js';
 import { coordinate } from '../../engine/workers/coordinator.js';
 import { Pool } from '../../engine/workers/pool.js';
-import type { PassSettings } from '../../engine/workload/settings.js';
+import { type PassSettings, withHeap } from '../../engine/workload/settings.js';
 import { planWorkload, roundOpsOf } from '../../engine/workload/workload.js';
 import { InputError } from '../../util/input-error.js';
 import type { Warnings } from '../../util/warnings.js';
@@ -37,7 +38,8 @@ function refuse({ name, reason }: SkippedTrace): never {
 
 /** One allocator, and what has been measured of it so far. */
 export class AllocatorUnderTest {
-  readonly settings: PassSettings;
+  /** The heap grows if the allocator turns out to need that. */
+  settings: PassSettings;
   readonly traceMetrics: TraceMetrics[] = [];
   readonly samples: Samples = {};
   scenarios: readonly ScenarioResult[] = [];
@@ -95,10 +97,16 @@ export class AllocatorUnderTest {
     else this.warnings.warn(`the work of ${this.name} is not counted: ${counted.problem}`);
   }
 
+  /** For an allocator that is not verified on all its threads, because `verify` would find its heap too. */
+  async findHeap(threads = this.settings.threads): Promise<void> {
+    const { heapBytes } = await heapNeededFor({ ...this.settings, threads }, this.options.signal);
+    this.settings = withHeap(this.settings, heapBytes);
+  }
+
   async verify(threads = this.settings.threads): Promise<void> {
     const { signal, rounds, progress } = this.options;
     const onProgress = ({ fraction }: Progress): void => progress('integrity', fraction);
-    const { failures, warnings, mostRounds, checked } = await verify(
+    const { failures, warnings, mostRounds, checked, settings } = await verify(
       this.pool,
       { ...this.settings, threads },
       {
@@ -107,6 +115,7 @@ export class AllocatorUnderTest {
         onProgress,
       },
     );
+    this.settings = withHeap(this.settings, settings.workload.heapBytes);
     this.assertNoFailures(failures);
     for (const warning of warnings) this.warn(warning);
     this.mostRounds = Math.max(1, Math.floor((mostRounds * threads) / this.settings.threads));
@@ -158,10 +167,11 @@ export class AllocatorUnderTest {
     const { ops, peakLiveBytes } = trace;
     const { allocator } = this.settings;
     const sizing = { threads: 1, rounds: 1, allocator, heapBytes: this.options.heapSize, onSkip: refuse };
-    const workload = planWorkload([trace], sizing);
-    const checked = await runner.check(workload);
+    const checked = await runner.check(planWorkload([trace], sizing));
     if (!checked.valid) {
-      throw this.failed(judgeOutOfMemory([checked.failure], { ...this.settings, workload }, peakLiveBytes));
+      const { failure, workload, advice } = checked;
+      const [judged] = judgeOutOfMemory([failure], { ...this.settings, workload }, peakLiveBytes);
+      throw this.failed([withAdvice(judged, advice)]);
     }
     const { locks } = checked.result;
     const lockAcquisitions = locks.length > 0 ? totalOf(locks, 'acquisitions') : null;

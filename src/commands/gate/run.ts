@@ -84,6 +84,7 @@ async function measure(setup: Setup, sampling: Sampling): Promise<readonly GateF
   try {
     for (const allocator of allocatorsOf(setup)) {
       await allocator.measureTraces();
+      if (allocator !== tested) await allocator.findHeap(options.repeatableOnly ? 1 : undefined);
       if (allocator === tested) await allocator.verify();
       // The other allocator is not on trial. To time it, we only need to know whether it reuses memory.
       else if (!options.repeatableOnly) await allocator.verify(1);

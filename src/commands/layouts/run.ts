@@ -56,7 +56,11 @@ async function measure(
       workload = planForAll(tracesOf(workload), candidates, options, onSkip);
       if (!bench.failure) bench = new Bench(workload, options);
     }
-    return { ...(await sweep(bench, candidates, options)), workload, failures: failuresOn(bench) };
+    return {
+      ...(await sweep(bench, candidates, options)),
+      workload: bench.workload,
+      failures: failuresOn(bench),
+    };
   } finally {
     await bench.stop();
   }

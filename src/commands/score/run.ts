@@ -4,7 +4,7 @@ import { TraceTimer } from '../../engine/measure/trace-timer.js';
 import type { SkippedTrace } from '../../engine/result.js';
 import { TraceChecker } from '../../engine/verify/trace-checker.js';
 import { WriterFinder } from '../../engine/verify/writer-finder.js';
-import { heapForTrace, planWorkload, type Workload } from '../../engine/workload/workload.js';
+import { planWorkload, type Workload, whyTooLarge } from '../../engine/workload/workload.js';
 import { loadTraces } from '../../trace/load.js';
 import type { Trace } from '../../trace/trace.js';
 import { InputError } from '../../util/input-error.js';
@@ -25,7 +25,6 @@ const TIMING_LIMIT_MS = 1500;
 
 interface Checked extends Awaited<ReturnType<typeof checkTrace>> {
   readonly scorer: AllocatorScorer;
-  readonly task: TraceTask;
 }
 
 /** Scores one allocator, trace by trace. */
@@ -60,16 +59,15 @@ class AllocatorScorer {
   /** Sizes a heap for each trace alone, so that a trace's score does not depend on the other traces. */
   plan(traces: readonly Trace[]): void {
     const { spec: allocator, name } = this;
+    const heapBytes = this.options.heapSize ?? this.handoutLimit;
     for (const trace of traces) {
-      const room = heapForTrace(trace, allocator, this.options.heapSize ?? this.handoutLimit);
-      if ('reason' in room) {
-        const reason = this.handoutLimit
-          ? room.reason.replace('--heap-size', "the handout's MAX_HEAP")
-          : room.reason;
+      const cause = whyTooLarge(trace, allocator, heapBytes);
+      if (cause !== undefined) {
+        const reason = this.handoutLimit ? cause.replace('--heap-size', "the handout's MAX_HEAP") : cause;
         this.skipped.push({ name: trace.name, reason });
         this.warnings.warn(`skipped ${trace.name} for ${name}: it ${reason}`);
       } else {
-        const sizing = { threads: 1, rounds: 1, allocator, ...room };
+        const sizing = { threads: 1, rounds: 1, allocator, heapBytes };
         this.workloads.set(trace, planWorkload([trace], { ...sizing, onSkip() {} }));
       }
     }
@@ -86,7 +84,7 @@ class AllocatorScorer {
     };
     const { runner, writerFinder } = this;
     const task = { runner, writerFinder, workload, index, checkEvery, warn };
-    return { scorer: this, task, ...(await checkTrace(task)) };
+    return { scorer: this, ...(await checkTrace(task)) };
   }
 
   async add({ workload, warn }: TraceTask, score: TraceScore): Promise<void> {

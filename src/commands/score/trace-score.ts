@@ -1,7 +1,7 @@
 // Scores one allocator on one trace: first whether it is correct, then its utilization, then its speed.
 
 import { kindOf } from '../../allocators/registry.js';
-import { explainNull } from '../../engine/checks/out-of-memory.js';
+import { explainNull, withAdvice } from '../../engine/checks/out-of-memory.js';
 import type { CheckTraceResult } from '../../engine/jobs.js';
 import { opsIn, type Series, throughputOf } from '../../engine/measure/sampler.js';
 import type { TraceTimer } from '../../engine/measure/trace-timer.js';
@@ -127,15 +127,17 @@ async function checkAsMdriver({
   return runner.check(workload);
 }
 
-/** The score without a time. `toTime` is given if the trace should be timed. */
-export async function checkTrace(task: TraceTask): Promise<{ score: TraceScore; toTime?: ValidTrace }> {
-  const { workload } = task;
-  const { weight, peakLiveBytes } = traceOf(task);
-  const checked = await checkAsMdriver(task);
-  if (!checked.valid)
-    return {
-      score: await invalid(task, await task.writerFinder.explain(await explain(task, checked), workload)),
-    };
+/** The score without a time. `task` has the heap that was used. `toTime` is given if the trace should be timed. */
+export async function checkTrace(
+  given: TraceTask,
+): Promise<{ task: TraceTask; score: TraceScore; toTime?: ValidTrace }> {
+  const { weight, peakLiveBytes } = traceOf(given);
+  const checked = await checkAsMdriver(given);
+  const task = { ...given, workload: checked.workload };
+  if (!checked.valid) {
+    const failure = withAdvice(await explain(task, checked), checked.advice);
+    return { task, score: await invalid(task, await task.writerFinder.explain(failure, task.workload)) };
+  }
 
   warnOfLowHeapBytes(task, checked.result);
   if (task.checkEvery !== undefined && !checked.result.hasChecker) {
@@ -150,7 +152,7 @@ export async function checkTrace(task: TraceTask): Promise<{ score: TraceScore; 
     controlBytes: checked.controlBytes,
   };
   // A trace of weight 2 counts only for utilization, and may be very slow. mdriver does not time it either.
-  return { score, toTime: weight === 2 ? undefined : checked };
+  return { task, score, toTime: weight === 2 ? undefined : checked };
 }
 
 /** Adds what the sampler has measured with `timer`. */

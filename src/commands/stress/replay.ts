@@ -51,6 +51,8 @@ export interface Bare {
 }
 
 export interface Replay {
+  /** Those that were used, with a larger heap if the allocator needs one. */
+  readonly settings: PassSettings;
   readonly checked: CheckedResult;
   readonly bare?: Bare;
   readonly failures: readonly Failure[];
@@ -74,6 +76,7 @@ async function explainFailures(
   const first = await finder.explain(failures[0], settings.workload);
   const hasNoCulprit = first.kind === 'corruption' && !first.stack;
   return {
+    settings,
     checked,
     failures: [first, ...failures.slice(1)],
     notes: hasNoCulprit ? [earlierDamageNote()] : [],
@@ -122,7 +125,7 @@ async function barePass(
     onProgress: (fraction) => options.onProgress?.({ pass: 'bare', fraction }),
   });
   const { heapBytes, times } = await candidate.finish();
-  if (candidate.failures.length > 0) return { checked, failures: candidate.failures };
+  if (candidate.failures.length > 0) return { settings, checked, failures: candidate.failures };
   const slices = series.samples.flat();
   const summary = {
     ops: opsIn(slices),
@@ -141,6 +144,7 @@ async function barePass(
     stallNote(candidate, [...checked.times, ...(times ?? [])]),
   ];
   return {
+    settings,
     checked,
     bare: { series, summary, times },
     failures: [],

@@ -98,7 +98,7 @@ export async function runStress(given: StressOptions = {}): Promise<StressResult
     formatVersion: 1,
     ok: failures.length === 0 && failedWarnings.length === 0,
     config: {
-      ...configOf(options, settings),
+      ...configOf(options, replayed?.settings ?? settings),
       scenarios: names,
       scenarioHeapSize: options.heapSize ?? null,
       failOnWarning: options.failOnWarning ?? false,

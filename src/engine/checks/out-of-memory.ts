@@ -6,6 +6,8 @@ import type { Failure } from '../result.js';
 import type { PassSettings } from '../workload/settings.js';
 import { wasteOf } from '../workload/workload.js';
 
+const RAISE_HEAP_SIZE = '; if the allocator needs more room by design, raise --heap-size';
+
 /** Rounding and fragmentation can cost half the heap, so above that a correct allocator may return null. */
 export function mayRunOut(neededBytes: number, heapBytes: number): boolean {
   return neededBytes > heapBytes / 2;
@@ -17,8 +19,13 @@ function withHeapUse(message: string, liveBytes: number, heapBytes: number): str
 
 /** Completes the message for a null that counts as the allocator's failure. */
 export function nullMessage(message: string, liveBytes: number, heapBytes: number): string {
-  const advice = 'if the allocator needs more room by design, raise --heap-size';
-  return `${withHeapUse(message, liveBytes, heapBytes)}; ${advice}`;
+  return `${withHeapUse(message, liveBytes, heapBytes)}${RAISE_HEAP_SIZE}`;
+}
+
+/** If no heap was large enough for a null, `advice` replaces the advice to raise --heap-size. */
+export function withAdvice<F extends { kind: string; message: string }>(failure: F, advice?: string): F {
+  if (advice === undefined || failure.kind !== 'null-result') return failure;
+  return { ...failure, message: `${failure.message.replace(RAISE_HEAP_SIZE, '')}; ${advice}` };
 }
 
 /** Says how full the heap was when the allocator returned null. Other failures stay as they are. */

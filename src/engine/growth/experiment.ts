@@ -2,6 +2,7 @@
 
 import { heapEnd } from '../../allocators/heap-memory.js';
 import { formatBytes, KiB, plural } from '../../util/units.js';
+import { withAdvice } from '../checks/out-of-memory.js';
 import { ShadowMemory } from '../checks/shadow-memory.js';
 import {
   type EndRule,
@@ -11,10 +12,12 @@ import {
   type LoadName,
   type SyntheticCounts,
 } from '../jobs.js';
-import type { Failure } from '../result.js';
+import { withEnoughHeap } from '../reservation/enough-heap.js';
+import { type Failure, heapFailure } from '../result.js';
 import { coordinate, type PassHooks } from '../workers/coordinator.js';
 import type { Pool } from '../workers/pool.js';
-import type { PassSettings } from '../workload/settings.js';
+import { mayBeOutOfMemory } from '../workload/larger-heap.js';
+import { type PassSettings, withHeap } from '../workload/settings.js';
 import { sampleSizes } from './sizes.js';
 import { keepsGrowing, lateGrowth } from './trend.js';
 import { UsedMemory } from './used-memory.js';
@@ -31,6 +34,7 @@ export interface Experiment {
   readonly load: LoadName;
   readonly threads: number;
   readonly heapBytes: number;
+  readonly isHeapFixed: boolean;
   /** The long run ends at the first of these. No cache or quarantine is expected to hold back more. */
   readonly longRounds: number;
   readonly enoughBytes: number;
@@ -52,6 +56,8 @@ export interface Finding {
   readonly counts: readonly SyntheticCounts[];
   /** Describes the growth, for a message. */
   readonly evidence: string;
+  /** Whether the allocator returned null. */
+  readonly ranOut?: boolean;
 }
 
 interface Run extends Pick<Finding, 'failures' | 'counts'> {
@@ -92,14 +98,15 @@ function describeGrowth(
   return `in ${rounds} of the same work, with at most ${live} live, the memory in use grew from ${first} to ${last}${ending}; with every block freed, ${formatBytes(lostBytes)} of it could not be allocated again`;
 }
 
-export async function runExperiment(
+async function compareRuns(
   pool: Pool,
   base: PassSettings,
   experiment: Experiment,
   hooks: PassHooks,
 ): Promise<Finding> {
-  const { kind, load, threads, heapBytes, enoughBytes } = experiment;
-  const sizes = sampleSizes({ ...base, threads }, heapBytes);
+  const { kind, load, threads, enoughBytes } = experiment;
+  const { heapBytes } = base.workload;
+  const sizes = sampleSizes(base, heapBytes);
   const settings = withoutTraces(base, threads, heapBytes);
   const { alignment } = base.allocator;
   const bytes = heapEnd(heapBytes, base.allocator);
@@ -132,5 +139,34 @@ export async function runExperiment(
   if (!short.growth || !long.growth)
     return { verdict: 'failed', failures: long.failures, counts, evidence: '' };
   const evidence = describeGrowth(long.growth, long.counts, load);
-  return { verdict: verdictOn(short.growth, long.growth), failures: [], counts, evidence };
+  return {
+    verdict: verdictOn(short.growth, long.growth),
+    failures: [],
+    counts,
+    evidence,
+    ranOut: long.growth.ranOut,
+  };
+}
+
+export async function runExperiment(
+  pool: Pool,
+  base: PassSettings,
+  experiment: Experiment,
+  hooks: PassHooks,
+): Promise<Finding> {
+  const { threads, heapBytes, isHeapFixed } = experiment;
+  const { result, advice } = await withEnoughHeap(
+    withHeap({ ...base, threads }, heapBytes, isHeapFixed),
+    (settings) => compareRuns(pool, settings, experiment, hooks),
+    ({ ranOut, failures }) => ranOut || mayBeOutOfMemory(failures[0]),
+    hooks.signal,
+  );
+  if (advice === undefined) return result;
+  // The allocator cannot serve these threads at all, so its growth means nothing.
+  const refusal = heapFailure(
+    'null-result',
+    `the allocator returned null (0) in a heap of ${formatBytes(heapBytes)}`,
+  );
+  const failures = result.ranOut ? [refusal] : result.failures;
+  return { ...result, verdict: 'failed', failures: failures.map((one) => withAdvice(one, advice)) };
 }

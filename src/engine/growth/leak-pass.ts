@@ -48,7 +48,8 @@ export function probeForLeak(
 ): Promise<Finding> {
   const heapBytes = Math.max(SMALLEST_HEAP, settings.workload.heapBytes);
   const threads = load === 'exchange' ? 2 : 1;
-  return runExperiment(pool, settings, { kind: 'leak-probe', load, threads, heapBytes, ...LENGTH }, hooks);
+  const experiment = { kind: 'leak-probe', load, threads, heapBytes, isHeapFixed: false, ...LENGTH } as const;
+  return runExperiment(pool, settings, experiment, hooks);
 }
 
 /** Looks for leaks from outside, in an allocator that does not count its used bytes. */

@@ -3,19 +3,22 @@
 import { heapEnd } from '../../allocators/heap-memory.js';
 import { sum } from '../../util/statistics.js';
 import { formatBytes, GiB, MiB, plural } from '../../util/units.js';
+import { withAdvice } from '../checks/out-of-memory.js';
 import { ShadowMemory } from '../checks/shadow-memory.js';
 import { runExperiment, withoutTraces } from '../growth/experiment.js';
 import { NEVER_REUSES, probeForLeak, RAN_OUT } from '../growth/leak-pass.js';
 import { sampleSizes } from '../growth/sizes.js';
 import { exactRounds, type KillJob, type LimitsJob } from '../jobs.js';
-import type { ScenarioName } from '../result.js';
-import { coordinate, type PassHooks } from '../workers/coordinator.js';
+import { withEnoughHeap } from '../reservation/enough-heap.js';
+import { heapFailure, type ScenarioName } from '../result.js';
+import { coordinate, type Outcome, type PassHooks } from '../workers/coordinator.js';
 import type { Pool } from '../workers/pool.js';
-import type { PassSettings } from '../workload/settings.js';
+import { mayBeOutOfMemory } from '../workload/larger-heap.js';
+import { type PassSettings, withHeap } from '../workload/settings.js';
 import { powerOfTwoAbove } from '../workload/workload.js';
 import { BlockTable } from './block-table.js';
 import { type Batch, CALL_BATCHES, CallsSearch, SEQUENCE_THREADS } from './calls/search.js';
-import { heapFailure, type Trial } from './trial.js';
+import type { Trial } from './trial.js';
 
 const GROWTH_LENGTH = { longRounds: 512, enoughBytes: 64 * MiB };
 const TERMINATIONS = { rounds: 16, ms: 0, maxRounds: 32 };
@@ -33,19 +36,20 @@ export interface Scenario {
   run(pool: Pool, settings: PassSettings, hooks: PassHooks, heapSize?: number): Promise<Trial>;
 }
 
-function shadowFor({ allocator }: PassSettings, heapBytes: number): SharedArrayBuffer {
+function shadowFor({ allocator, workload: { heapBytes } }: PassSettings): SharedArrayBuffer {
   return ShadowMemory.allocate(heapEnd(heapBytes, allocator), allocator.alignment);
 }
 
 function growthScenario(load: 'producer-consumer' | 'churn', leastThreads: number, cause: string): Scenario {
   return {
     leastThreads,
-    async run(pool, settings, hooks, heapBytes = GiB): Promise<Trial> {
+    async run(pool, settings, hooks, heapSize): Promise<Trial> {
       const experiment = {
         kind: 'growth',
         load,
         threads: settings.threads,
-        heapBytes,
+        heapBytes: heapSize ?? GiB,
+        isHeapFixed: heapSize !== undefined,
         ...GROWTH_LENGTH,
       } as const;
       const { verdict, failures, counts, evidence } = await runExperiment(pool, settings, experiment, hooks);
@@ -62,29 +66,33 @@ function growthScenario(load: 'producer-consumer' | 'churn', leastThreads: numbe
   };
 }
 
+async function fillOnce(pool: Pool, settings: PassSettings, hooks: PassHooks): Promise<Outcome<LimitsJob>> {
+  const job: LimitsJob = { kind: 'limits', limits: exactRounds(1), shadowMemory: shadowFor(settings) };
+  const outcome = await coordinate(pool, settings, job, hooks);
+  if (outcome.failures.length > 0 || outcome.results[0].filledBytes.length > 0) return outcome;
+  const message = `a thread's first malloc returned null (0) on an empty heap of ${formatBytes(settings.workload.heapBytes)}`;
+  return { ...outcome, failures: [heapFailure('null-result', message)] };
+}
+
 async function fillHeap(
   pool: Pool,
   settings: PassSettings,
   hooks: PassHooks,
-  heapBytes: number,
+  heapSize?: number,
 ): Promise<Trial> {
-  const job: LimitsJob = {
-    kind: 'limits',
-    limits: exactRounds(1),
-    shadowMemory: shadowFor(settings, heapBytes),
-  };
-  const { results, failures } = await coordinate(
-    pool,
-    withoutTraces(settings, settings.threads, heapBytes),
-    job,
-    hooks,
+  const { threads } = settings;
+  const firstBytes = heapSize ?? powerOfTwoAbove(Math.max(64, 8 * threads) * MiB);
+  // A large heap is slow to fill. Without the traces, it grows only until each thread gets a first block.
+  const filled = await withEnoughHeap(
+    withHeap(withoutTraces(settings, threads, firstBytes), firstBytes, heapSize !== undefined),
+    (tried) => fillOnce(pool, tried, hooks),
+    ({ failures }) => mayBeOutOfMemory(failures[0]),
+    hooks.signal,
   );
-  if (failures.length > 0) return { note: '', counts: results, failures };
-  if (results[0].filledBytes.length === 0) {
-    if (heapBytes < GiB) return fillHeap(pool, settings, hooks, 4 * heapBytes);
-    const message = `a thread's first malloc returned null (0) on an empty heap of ${formatBytes(heapBytes)}`;
-    return { note: '', counts: results, failures: [heapFailure('null-result', message)] };
-  }
+  const { results, failures } = filled.result;
+  const { heapBytes } = filled.settings.workload;
+  if (failures.length > 0)
+    return { note: '', counts: results, failures: failures.map((one) => withAdvice(one, filled.advice)) };
   const [first, last] = [0, -1].map((fill) =>
     sum(results.map(({ filledBytes }) => filledBytes.at(fill) ?? 0)),
   );
@@ -106,12 +114,7 @@ const limits: Scenario = {
     const search = new CallsSearch(pool, settings, heapSize, hooks);
     const extremes = search.trial(await search.findFault(EXTREME_CALLS));
     if (extremes.failures.length > 0) return extremes;
-    const filled = await fillHeap(
-      pool,
-      settings,
-      hooks,
-      heapSize ?? powerOfTwoAbove(Math.max(64, 8 * settings.threads) * MiB),
-    );
+    const filled = await fillHeap(pool, settings, hooks, heapSize);
     return { ...filled, counts: [...extremes.counts, ...filled.counts] };
   },
 };
@@ -131,24 +134,29 @@ const calls: Scenario = {
   },
 };
 
+function killThreads(pool: Pool, settings: PassSettings, hooks: PassHooks): Promise<Outcome<KillJob>> {
+  const { threads, workload } = settings;
+  const job: KillJob = {
+    kind: 'kill',
+    limits: TERMINATIONS,
+    sizes: sampleSizes(settings, workload.heapBytes),
+    shadowMemory: shadowFor(settings),
+    tableMemory: BlockTable.allocate(threads),
+  };
+  return coordinate(pool, withoutTraces(settings, threads, workload.heapBytes), job, hooks);
+}
+
 const kill: Scenario = {
   // One thread reclaims, and one keeps working while another is terminated.
   leastThreads: 3,
-  async run(pool, settings, hooks, heapBytes = GiB): Promise<Trial> {
-    const { threads } = settings;
-    const job: KillJob = {
-      kind: 'kill',
-      limits: TERMINATIONS,
-      sizes: sampleSizes(settings, heapBytes),
-      shadowMemory: shadowFor(settings, heapBytes),
-      tableMemory: BlockTable.allocate(threads),
-    };
-    const { results, failures } = await coordinate(
-      pool,
-      withoutTraces(settings, threads, heapBytes),
-      job,
-      hooks,
+  async run(pool, settings, hooks, heapSize): Promise<Trial> {
+    const { result, advice } = await withEnoughHeap(
+      withHeap(settings, heapSize ?? GiB, heapSize !== undefined),
+      (tried) => killThreads(pool, tried, hooks),
+      ({ failures }) => mayBeOutOfMemory(failures[0]),
+      hooks.signal,
     );
+    const { results, failures } = result;
     const [terminations, inside] = [
       sum(results.map((it) => it.terminations)),
       sum(results.map((it) => it.insideCalls)),
@@ -162,7 +170,7 @@ const kill: Scenario = {
             ...failure,
             message: `${failure.message}; reclaim must release the locks of the terminated thread`,
           }
-        : failure,
+        : withAdvice(failure, advice),
     );
     return {
       note: `${plural(terminations, 'thread')} ended, ${inside} inside a call`,

@@ -15,8 +15,7 @@ const MARGINS = [0, 1, 4, 8, 15, 16, 24, 32, 64, 4096, 65536];
 export function hugeSizes(heapBytes: number): number[] {
   const around = (size: number): number[] => MARGINS.flatMap((margin) => [size - margin, size + margin]);
   // Anything much smaller than the heap might be served, and leave nothing for the other calls.
-  const nearHeap = around(heapBytes).filter((size) => size >= heapBytes - 64);
-  return [...new Set([...around(2 ** 32), ...around(2 ** 31), ...nearHeap])];
+  return [...new Set([2 ** 32, 2 ** 31, heapBytes].flatMap(around))].filter((size) => size >= heapBytes - 64);
 }
 
 /** Arguments of calloc whose product wraps round to a small number, in 32 or in 64 bits. */

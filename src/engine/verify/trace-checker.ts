@@ -3,10 +3,12 @@ import { singleThreadMemory } from '../../allocators/heap-memory.js';
 import { kindOf } from '../../allocators/registry.js';
 import { ShadowMemory } from '../checks/shadow-memory.js';
 import type { CheckTraceJob, CheckTraceResult } from '../jobs.js';
+import { withEnoughHeap } from '../reservation/enough-heap.js';
 import type { Failure } from '../result.js';
 import { coordinate } from '../workers/coordinator.js';
 import { Pool } from '../workers/pool.js';
-import { ONE_THREAD } from '../workload/settings.js';
+import { mayBeOutOfMemory } from '../workload/larger-heap.js';
+import { ONE_THREAD, type PassSettings } from '../workload/settings.js';
 import type { Workload } from '../workload/workload.js';
 
 /** A trace that the allocator replayed correctly. */
@@ -22,6 +24,9 @@ export interface ValidTrace {
 
 export interface InvalidTrace {
   readonly valid: false;
+  readonly workload: Workload;
+  /** See `HeapChoice`. */
+  readonly advice?: string;
   readonly failure: Failure;
   /** True if every operation succeeded, and the failure came while the heap was emptied or checked afterwards. */
   readonly afterTrace: boolean;
@@ -60,27 +65,47 @@ export class TraceChecker {
     private readonly options: SingleThreadOptions,
   ) {}
 
-  /** The allocator's heap checker runs as `checkEvery` and `checkAfter` say, and always after the last operation. */
+  /**
+   * The allocator's heap checker runs as `checkEvery` and `checkAfter` say, and always after the last operation.
+   * The result's workload has a larger heap, if the allocator needs one.
+   */
   async check(workload: Workload, checkEvery = Infinity, checkAfter = 0): Promise<ValidTrace | InvalidTrace> {
-    const { allocator, pool } = this;
     const { timeoutMs, signal } = this.options;
+    const { result, advice } = await withEnoughHeap(
+      { ...ONE_THREAD, allocator: this.allocator, workload, timeoutMs },
+      (settings) => this.checkOnce(settings, { checkEvery, checkAfter }),
+      (checked) => !checked.valid && mayBeOutOfMemory(checked.failure),
+      signal,
+    );
+    return result.valid ? result : { ...result, advice };
+  }
+
+  stop(): Promise<void> {
+    return this.pool.stop();
+  }
+
+  private async checkOnce(
+    settings: PassSettings,
+    checks: Pick<CheckTraceJob, 'checkEvery' | 'checkAfter'>,
+  ): Promise<ValidTrace | InvalidTrace> {
+    const { allocator, workload } = settings;
+    const { pool } = this;
+    const { signal } = this.options;
     signal?.throwIfAborted();
     const start = performance.now();
     const memory = singleThreadMemory(workload.heapBytes, allocator);
     const shadowMemory = ShadowMemory.allocate(memory.buffer.byteLength, allocator.alignment);
-    const job: CheckTraceJob = { kind: 'check-trace', shadowMemory, checkEvery, checkAfter };
-    const settings = { ...ONE_THREAD, allocator, workload, memory, timeoutMs };
-    const { results, failures, controlBytes } = await coordinate(pool, settings, job, { signal });
+    const job: CheckTraceJob = { kind: 'check-trace', shadowMemory, ...checks };
+    const { results, failures, controlBytes } = await coordinate(pool, { ...settings, memory }, job, {
+      signal,
+    });
     if (needsNewThread(allocator) && !this.options.keepsThread) await pool.stop();
-    if (failures.length > 0) return { valid: false, failure: failures[0], afterTrace: results.length > 0 };
+    if (failures.length > 0)
+      return { valid: false, workload, failure: failures[0], afterTrace: results.length > 0 };
     const [result] = results;
     const highWaterMark =
       (kindOf(allocator).measuresHeap && result.heapBytes) || highWaterMarkOf(result, controlBytes ?? 0);
     const elapsedMs = performance.now() - start;
     return { valid: true, workload, result, highWaterMark, controlBytes, elapsedMs };
-  }
-
-  stop(): Promise<void> {
-    return this.pool.stop();
   }
 }

@@ -2,11 +2,13 @@
 
 import { kindOf } from '../../allocators/registry.js';
 import { blowUpWarning } from '../checks/blow-up.js';
-import { judgeOutOfMemory } from '../checks/out-of-memory.js';
+import { judgeOutOfMemory, withAdvice } from '../checks/out-of-memory.js';
 import { type LeakResult, leakPass } from '../growth/leak-pass.js';
+import { withEnoughHeap } from '../reservation/enough-heap.js';
 import type { Failure } from '../result.js';
 import type { PassHooks } from '../workers/coordinator.js';
 import { Pool } from '../workers/pool.js';
+import { mayBeOutOfMemory } from '../workload/larger-heap.js';
 import type { PassSettings } from '../workload/settings.js';
 import { bytesWithoutReuse, wasteOf } from '../workload/workload.js';
 import { type CheckedResult, checkedPass } from './checked-pass.js';
@@ -23,6 +25,7 @@ export interface VerifyOptions extends PassHooks {
 }
 
 export interface Verified {
+  /** They have a larger heap than those given, if the allocator needs one. */
   readonly settings: PassSettings;
   readonly checked: CheckedResult;
   /** Undefined if the leak pass was not needed. */
@@ -84,10 +87,18 @@ function blowUpIn(
 }
 
 /** Throws an InputError if the allocator failed only because its heap was too small. */
-export async function verify(pool: Pool, settings: PassSettings, options: VerifyOptions): Promise<Verified> {
-  const { checked, leaks } = await runPasses(pool, settings, options);
+export async function verify(pool: Pool, given: PassSettings, options: VerifyOptions): Promise<Verified> {
+  const { result, settings, advice } = await withEnoughHeap(
+    given,
+    (tried) => runPasses(pool, tried, options),
+    ({ checked }) => mayBeOutOfMemory(checked.failures[0]),
+    options.signal,
+  );
+  const { checked, leaks } = result;
   const failures = [
-    ...judgeOutOfMemory(checked.failures, settings, checked.peakLiveBytes),
+    ...judgeOutOfMemory(checked.failures, settings, checked.peakLiveBytes).map((one) =>
+      withAdvice(one, advice),
+    ),
     ...(leaks?.failures ?? []),
   ];
   if (failures.length > 0) return { settings, checked, failures, warnings: [], mostRounds: 0 };

@@ -1,5 +1,10 @@
 // Zeroes used memory for the next run. New memory would cause page faults, which would be timed too.
 
+import { MiB } from '../../util/units.js';
+
+/** Searching more than this for dirty ranges takes longer than the page faults of new memory. */
+export const MOST_WIPED_BYTES = 256 * MiB;
+
 const ZEROS = Buffer.alloc(32 * 1024);
 
 /** The ranges of `buffer` that hold anything but zeros. */

@@ -14,3 +14,11 @@ export interface PassSettings {
 }
 
 export const ONE_THREAD = { threads: 1, seed: 0, crossFree: 0 } as const;
+
+export function withHeap(
+  settings: PassSettings,
+  heapBytes: number,
+  isHeapFixed: boolean = settings.workload.isHeapFixed,
+): PassSettings {
+  return { ...settings, workload: { ...settings.workload, heapBytes, isHeapFixed } };
+}

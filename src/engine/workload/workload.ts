@@ -27,6 +27,8 @@ export interface PlannedTrace {
 export interface Workload {
   readonly traces: readonly PlannedTrace[];
   readonly heapBytes: number;
+  /** True if the user or a handout chose `heapBytes`. No larger heap is tried then. */
+  readonly isHeapFixed: boolean;
   /** A thread opens another trace only if its open traces then need no more than this together. */
   readonly openBytes: number;
   /** The limit for the bytes in a thread's mailbox. One block may go over it. */
@@ -157,16 +159,10 @@ function findTooLarge(traces: readonly SizedTrace[], sizing: Sizing): Map<SizedT
   return tooLarge;
 }
 
-/** The heap size for one replay of one trace on one thread, or the reason why the trace does not fit. */
-export function heapForTrace(
-  trace: Trace,
-  allocator: AllocatorSpec,
-  heapBytes?: number,
-): { heapBytes: number } | { reason: string } {
-  const sizing = { threads: 1, rounds: 1, heapBytes, allocator };
+/** Why one replay of the trace on one thread does not fit the heap. Undefined if it fits. */
+export function whyTooLarge(trace: Trace, allocator: AllocatorSpec, heapBytes?: number): string | undefined {
   const sized = { trace, needBytes: heapNeedOf(trace, wasteOf(allocator)) };
-  const reason = findTooLarge([sized], sizing).get(sized);
-  return reason ? { reason } : { heapBytes: heapBytes ?? defaultHeapBytes([sized], sizing) };
+  return findTooLarge([sized], { threads: 1, rounds: 1, heapBytes, allocator }).get(sized);
 }
 
 /** Sizes the heap, and leaves out the traces that cannot fit it. */
@@ -200,6 +196,7 @@ export function planWorkload(all: readonly Trace[], options: WorkloadOptions): W
   return {
     traces: traces.map((one) => ({ ...one, leftovers: findLeftovers(one.trace) })),
     heapBytes,
+    isHeapFixed: options.heapBytes !== undefined,
     openBytes: oneAtATime ? 0 : share / 3,
     inFlightBytes,
     worstCaseBytes: threads * (threadNeed + inFlightBytes),

@@ -32,7 +32,8 @@ export class Bench {
   private leaks: LeakResult | undefined;
 
   constructor(
-    private readonly workload: Workload,
+    /** Its heap grows if the allocator turns out to need that. */
+    public workload: Workload,
     private readonly options: SweepOptions,
     private readonly warn?: Warn,
   ) {}
@@ -45,6 +46,7 @@ export class Bench {
     // The leak pass looks at more kinds of call with more threads, so the largest count always has one.
     const knownLeaks = threads === mostThreads ? undefined : this.leaks;
     const verified = await verify(this.poolFor(entry), settings, { rounds, signal, knownLeaks });
+    this.workload = verified.settings.workload;
     this.leaks = verified.leaks;
     if (verified.leaks?.warning) this.warn?.(verified.leaks.warning);
     return this.passed(entry, verified.failures) ? verified : undefined;

@@ -11,6 +11,8 @@ import type { Scenario, Schedule, StrategySpec } from './schedule.js';
 export const DEFAULT_THREAD_COUNTS = [2, 3];
 
 const GENERATED_CALLS = 32;
+/** Every byte of a block is written and checked, so filling more would take seconds for each schedule. */
+const MOST_FILLED_BYTES = 64 * MiB;
 
 export const LEAST_PATIENCE = 4;
 /** With a large value, a lock that spins for a while before it sleeps gets as far as sleeping. */
@@ -64,19 +66,20 @@ export function drawInterleaving(
 /** With `isExtreme`, some requests cannot be served, and a few others fill the heap. */
 function drawCalls(source: ScenarioSource, threads: number, random: Random, isExtreme: boolean): Operation[] {
   const { heapBytes, alignment, earlyDetach } = source;
+  const filledBytes = Math.min(heapBytes, MOST_FILLED_BYTES);
   const sequence = generateSequence(random, {
     threads,
     length: GENERATED_CALLS,
     heapBytes,
     largest:
       isExtreme && random.percent(40)
-        ? Math.floor(0.6 * heapBytes)
+        ? Math.floor(0.6 * filledBytes)
         : Math.max(source.largestRequest, Math.min(MiB, heapBytes / 16)),
-    budgetBytes: isExtreme ? 3 * heapBytes : heapBytes / 4,
+    budgetBytes: isExtreme ? 3 * filledBytes : heapBytes / 4,
     alignment,
     sizes: {
       typical: sizesFrom(source, random, 8),
-      edges: isExtreme ? [0.6, 0.4, 0.24].map((share) => Math.floor(share * heapBytes)) : [],
+      edges: isExtreme ? [0.6, 0.4, 0.24].map((share) => Math.floor(share * filledBytes)) : [],
     },
     always: ['otherThreads', ...(isExtreme ? (['nothing', 'huge'] as const) : [])],
     never: ['bursts', ...(earlyDetach ? [] : (['threadEnds'] as const))],

@@ -1,11 +1,9 @@
 import type { AllocatorSpec } from '../../../allocators/contract.js';
-import { createHeapMemory } from '../../../allocators/heap-memory.js';
 import { describe } from '../../../engine/checks/fault.js';
-import { ShadowMemory } from '../../../engine/checks/shadow-memory.js';
 import type { Operation, Switch } from '../../../engine/sequences/operations.js';
+import { EmptyHeaps } from '../../../engine/workers/empty-heaps.js';
 import { Pool, WorkerEnded } from '../../../engine/workers/pool.js';
 import { type ThreadState, ticksUntil, Watchdog } from '../../../engine/workers/watchdog.js';
-import { findDirty, wipe } from '../../../engine/workers/wipe.js';
 import { InputError } from '../../../util/input-error.js';
 import type { Schedule } from '../schedule/schedule.js';
 import { Ending, type Event, ExecutionState, MAX_THREADS, Mode, Word } from '../worker/execution-state.js';
@@ -64,6 +62,7 @@ export class ScheduleRunner {
   private readonly state = new ExecutionState();
   private readonly setup: WorkerSetup;
   private readonly pool: Pool<PostedTask, Reply>;
+  private readonly heaps: EmptyHeaps;
   private imports = 0;
 
   constructor(
@@ -72,13 +71,8 @@ export class ScheduleRunner {
     private readonly timeoutMs: number,
     private readonly signal?: AbortSignal,
   ) {
-    const heapMemory = createHeapMemory(heapBytes, allocator);
-    this.setup = {
-      allocator,
-      heapMemory,
-      shadowMemory: ShadowMemory.allocate(heapMemory.buffer.byteLength, allocator.alignment),
-      stateMemory: this.state.memory,
-    };
+    this.heaps = new EmptyHeaps(allocator);
+    this.setup = { allocator, ...this.heaps.take(heapBytes), stateMemory: this.state.memory };
     this.pool = new Pool(MAX_THREADS, {
       url: new URL('../worker/worker.js', import.meta.url),
       data: this.setup,
@@ -91,7 +85,10 @@ export class ScheduleRunner {
   ): Promise<Outcome> {
     const { state } = this;
     this.signal?.throwIfAborted();
-    const reload = renew !== 'heap';
+    await this.heaps.releaseUsed(() => this.stop());
+    const heap = this.heaps.take(this.heapBytes);
+    const newHeap = heap.heapMemory === this.setup.heapMemory ? undefined : heap;
+    const reload = renew !== 'heap' || newHeap !== undefined;
     this.imports +=
       Number(reload) + schedule.operations.filter(({ call }) => call === 'attach').length - schedule.threads;
     if (renew === 'threads' || this.imports > MOST_IMPORTS) await this.stop();
@@ -99,7 +96,9 @@ export class ScheduleRunner {
     const replies: Reply[] = [];
     const scheduleJson = JSON.stringify(schedule);
     const tasks = Array.from({ length: schedule.threads }, async (_, thread) => {
-      replies.push(await this.perform({ thread, scheduleJson, reload, logEvents }, schedule.threads));
+      replies.push(
+        await this.perform({ thread, scheduleJson, newHeap, reload, logEvents }, schedule.threads),
+      );
     });
     const hung = await this.hangs(Promise.all(tasks), timeoutMs);
     const finding = this.findingOf(schedule, replies, hung && timeoutMs);
@@ -124,9 +123,6 @@ export class ScheduleRunner {
 
   private resetState({ operations, strategy }: Schedule): void {
     const { state } = this;
-    const { heapMemory, shadowMemory } = this.setup;
-    for (const memory of [heapMemory.buffer, heapMemory.lockBuffer, shadowMemory])
-      if (memory) wipe(findDirty(memory));
     state.reset();
     for (let index = operations.length - 1; index >= 0; index--)
       state.operation[operations[index].thread] = index;

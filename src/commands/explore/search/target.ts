@@ -4,6 +4,7 @@ import type { CompileOptions } from '../../../allocators/c/build/settings.js';
 import type { AllocatorSpec } from '../../../allocators/contract.js';
 import { isGiven } from '../../../allocators/registry.js';
 import type { ScenarioName } from '../../../engine/result.js';
+import { chooseHeap, type HeapChoice, mayBeOutOfMemory } from '../../../engine/workload/larger-heap.js';
 import { loadTraces } from '../../../trace/load.js';
 import type { Trace } from '../../../trace/trace.js';
 import { InputError } from '../../../util/input-error.js';
@@ -19,13 +20,12 @@ import { type ScenarioSource, widestOperations } from '../schedule/scenarios.js'
 import type { Schedule } from '../schedule/schedule.js';
 import { ScheduleRunner } from './schedule-runner.js';
 
-export interface ExploreTarget {
+export interface ExploreTarget extends HeapChoice {
   /** The allocator's name or path, as the user or the saved failure gives it. */
   readonly name: string;
   readonly allocator: AllocatorSpec;
   /** The flags for C, as the user or the saved failure gives them. */
   readonly compileOptions: CompileOptions;
-  readonly heapBytes: number;
   /** The kind of the saved failure, in a replay. */
   readonly savedKind?: string;
   scheduleAt(index: number): Schedule;
@@ -35,12 +35,9 @@ export interface ExploreTarget {
  * The heap for our own allocator. It is so small that splitting, merging, growing and running out all happen.
  */
 const OWN_HEAP_BYTES = 64 * KiB;
-/**
- * The heap is cleared before each schedule, so an allocator gets the smallest of these sizes that is enough.
- */
-const HEAP_SIZES = [8 * MiB, 64 * MiB, 512 * MiB];
+/** The heap is cleared before each schedule, so any other allocator starts with a small one too. */
+const FIRST_HEAP_BYTES = 8 * MiB;
 const LARGEST_REQUEST = 128 * KiB;
-const OUT_OF_MEMORY_KINDS = ['null-result', 'out-of-bounds', 'exception'];
 const PROBE_TIMEOUT_MS = 1000;
 
 /** Only our own allocator gets requests that fill the heap. Any other might never reuse memory. */
@@ -62,20 +59,17 @@ function scenarioSource(
   };
 }
 
-/**
- * Returns the first size of which half is enough for the widest scenario, run without thread switches. The
- * result does not depend on the user's seed.
- */
-async function heapSizeFor(
+/** The probe is the widest scenario, run without thread switches. It does not depend on the user's seed. */
+async function heapFor(
   allocator: AllocatorSpec,
   traces: Trace[],
   given: ExploreOptions,
-): Promise<number> {
-  if (allocator.name === 'shared') return OWN_HEAP_BYTES;
-  const threads = given.threads ?? 3;
-  for (const bytes of HEAP_SIZES) {
+): Promise<HeapChoice> {
+  if (allocator.name === 'shared') return { heapBytes: OWN_HEAP_BYTES };
+  return chooseHeap(FIRST_HEAP_BYTES, given.threads ?? 3, async (bytes, threads) => {
+    // The heap that is chosen will be up to twice as large, and so will its requests.
     const operations = widestOperations(
-      scenarioSource(traces, allocator, bytes, 0),
+      scenarioSource(traces, allocator, 2 * bytes, 0),
       threads,
       new Random(0, 0),
     );
@@ -87,11 +81,10 @@ async function heapSizeFor(
       plainAccesses: false,
       strategy: { kind: 'script' },
     };
-    const runner = new ScheduleRunner(allocator, bytes / 2, PROBE_TIMEOUT_MS, given.signal);
+    const runner = new ScheduleRunner(allocator, bytes, PROBE_TIMEOUT_MS, given.signal);
     const { finding } = await runner.run(schedule, { renew: 'heap' }).finally(() => runner.stop());
-    if (!finding || !OUT_OF_MEMORY_KINDS.includes(finding.kind)) return bytes;
-  }
-  return HEAP_SIZES[0];
+    return !mayBeOutOfMemory(finding);
+  });
 }
 
 function exploredAllocator(name: string, options: RunOptions, threads: number, warn: Warn): AllocatorSpec {
@@ -114,13 +107,13 @@ export async function searchTarget(
   const allocator = exploredAllocator(name, options, given.threads ?? 1, warn);
   const traces = (await loadTraces(options.traces, warn)).filter(({ largestRequest }) => largestRequest > 0);
   if (traces.length === 0) throw new InputError('nothing to explore: no trace asks for any memory');
-  const heapBytes = options.heapSize ?? (await heapSizeFor(allocator, traces, given));
-  const source = scenarioSource(traces, allocator, heapBytes, given.crossFree);
+  const heap = options.heapSize ? { heapBytes: options.heapSize } : await heapFor(allocator, traces, given);
+  const source = scenarioSource(traces, allocator, heap.heapBytes, given.crossFree);
   return {
     name,
     allocator,
     compileOptions: compileOptionsOf(options),
-    heapBytes,
+    ...heap,
     scheduleAt: (at) => drawSchedule(seedOf(seed, at), source, given.threads, scenarios),
   };
 }

@@ -1,13 +1,13 @@
 // The messages between the main thread and the workers.
-import type { AllocatorSpec, HeapMemory } from '../../../allocators/contract.js';
+
+import type { AllocatorSpec } from '../../../allocators/contract.js';
 import type { Evidence, FailureKind } from '../../../engine/result.js';
+import type { EmptyHeap } from '../../../engine/workers/empty-heaps.js';
 import type { Schedule } from '../schedule/schedule.js';
 
-/** What stays the same from one schedule to the next. */
-export interface WorkerSetup {
+/** What a worker is given at its start. */
+export interface WorkerSetup extends EmptyHeap {
   readonly allocator: AllocatorSpec;
-  readonly heapMemory: HeapMemory;
-  readonly shadowMemory: SharedArrayBuffer;
   readonly stateMemory: SharedArrayBuffer;
 }
 
@@ -29,6 +29,8 @@ export interface Finding extends Evidence {
 /** The schedule is posted as JSON, because one string is copied much faster than many small objects. */
 export interface PostedTask extends Omit<Task, 'schedule'> {
   readonly scheduleJson: string;
+  /** Replaces the worker's heap. The allocator must then be imported again. */
+  readonly newHeap?: EmptyHeap;
 }
 
 export interface Reply {

@@ -37,7 +37,8 @@ function findingOf(error: unknown, thread: number, doing: string): Finding {
   };
 }
 
-export default async function work({ scheduleJson, ...rest }: PostedTask): Promise<Reply> {
+export default async function work({ scheduleJson, newHeap, ...rest }: PostedTask): Promise<Reply> {
+  Object.assign(setup, newHeap);
   const task: Task = { ...rest, schedule: JSON.parse(scheduleJson) };
   let testThread: TestThread | undefined;
   try {

@@ -1,15 +1,12 @@
-import type { HeapMemory } from '../../../allocators/contract.js';
-import { createHeapMemory, heapEnd } from '../../../allocators/heap-memory.js';
 import { sum } from '../../../util/statistics.js';
-import { ShadowMemory } from '../../checks/shadow-memory.js';
 import { SharedBlocks } from '../../checks/shared-blocks.js';
 import { withoutTraces } from '../../growth/experiment.js';
 import type { EdgesResult, SequenceJob, SyntheticCounts } from '../../jobs.js';
 import type { Failure } from '../../result.js';
 import type { Sequence } from '../../sequences/operations.js';
 import { Coordinator, coordinate, type PassHooks } from '../../workers/coordinator.js';
+import { EmptyHeaps } from '../../workers/empty-heaps.js';
 import type { Pool } from '../../workers/pool.js';
-import { findDirty, wipe } from '../../workers/wipe.js';
 import type { PassSettings } from '../../workload/settings.js';
 
 export interface SequenceRun {
@@ -30,11 +27,7 @@ export interface RunSettings {
 /** Runs sequences, each on an empty heap. */
 export class SequenceRunner {
   readonly counts: SyntheticCounts[] = [];
-  /** New memory for each sequence would cause page faults, and V8 would be slow to release it. So it is cleared. */
-  private readonly memories = new Map<
-    number,
-    { readonly heap: HeapMemory; readonly shadow: SharedArrayBuffer }
-  >();
+  private readonly heaps: EmptyHeaps;
   /** The allocator has to serve the traces, so it must serve requests of their sizes. */
   private readonly mustServe: number;
 
@@ -43,6 +36,7 @@ export class SequenceRunner {
     readonly settings: PassSettings,
     readonly hooks: PassHooks,
   ) {
+    this.heaps = new EmptyHeaps(settings.allocator);
     this.mustServe = settings.workload.traces.reduce(
       (most, { trace }) => Math.max(most, trace.largestRequest),
       0,
@@ -54,7 +48,7 @@ export class SequenceRunner {
     { heapBytes, repeats, timeoutMs }: RunSettings,
   ): Promise<SequenceRun> {
     const blocks = 1 + operations.reduce((most, { block = 0 }) => Math.max(most, block), 0);
-    const { settings, shadow } = this.emptyHeap(threads, heapBytes, timeoutMs);
+    const { settings, shadow } = await this.emptyHeap(threads, heapBytes, timeoutMs);
     const stateMemory = new SharedArrayBuffer(8 + SharedBlocks.bytesFor(blocks));
     const mustServe = repeats === undefined ? this.mustServe : 0;
     const job: SequenceJob = {
@@ -80,7 +74,7 @@ export class SequenceRunner {
     largest: number,
     { heapBytes, timeoutMs }: RunSettings,
   ): Promise<Omit<EdgesResult, 'kind'>> {
-    const { settings } = this.emptyHeap(1, heapBytes, timeoutMs);
+    const { settings } = await this.emptyHeap(1, heapBytes, timeoutMs);
     const { results } = await coordinate(
       this.pool,
       settings,
@@ -90,23 +84,17 @@ export class SequenceRunner {
     return results[0] ?? { edges: [], lacks: [] };
   }
 
-  private emptyHeap(
+  private async emptyHeap(
     threads: number,
     heapBytes: number,
     mostMs = Infinity,
-  ): { settings: PassSettings; shadow: SharedArrayBuffer } {
-    const { allocator, timeoutMs } = this.settings;
-    const used = this.memories.get(heapBytes);
-    for (const buffer of used ? [used.heap.buffer, used.heap.lockBuffer, used.shadow] : [])
-      if (buffer) wipe(findDirty(buffer));
-    const { heap, shadow } = used ?? {
-      heap: createHeapMemory(heapBytes, allocator),
-      shadow: ShadowMemory.allocate(heapEnd(heapBytes, allocator), allocator.alignment),
-    };
-    this.memories.set(heapBytes, { heap, shadow });
+  ): Promise<{ settings: PassSettings; shadow: SharedArrayBuffer }> {
+    const { timeoutMs } = this.settings;
+    await this.heaps.releaseUsed(() => this.pool.stop());
+    const { heapMemory, shadowMemory: shadow } = this.heaps.take(heapBytes);
     const settings = {
       ...withoutTraces(this.settings, threads, heapBytes),
-      memory: heap,
+      memory: heapMemory,
       timeoutMs: Math.min(timeoutMs, mostMs),
     };
     return { settings, shadow };

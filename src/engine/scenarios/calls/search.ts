@@ -1,12 +1,12 @@
 // The `calls` scenario: generates sequences, runs them, and shrinks the first that fails.
 
-import type { FailureKind } from '../../../allocators/fault.js';
 import { Random } from '../../../util/random.js';
-import { formatBytes, formatCount, GiB, KiB, MiB, plural } from '../../../util/units.js';
+import { formatBytes, formatCount, KiB, MiB, plural } from '../../../util/units.js';
+import { withAdvice } from '../../checks/out-of-memory.js';
 import { probeForLeak } from '../../growth/leak-pass.js';
 import { sampleSizes } from '../../growth/sizes.js';
 import type { EdgesResult } from '../../jobs.js';
-import type { Failure } from '../../result.js';
+import { type Failure, heapFailure } from '../../result.js';
 import { type GeneratorOptions, generateSequence, sweepOf } from '../../sequences/generate.js';
 import {
   bytesOf,
@@ -20,9 +20,14 @@ import { areBothDamage, Shrinker } from '../../sequences/shrink.js';
 import { LARGE_BYTES } from '../../sequences/sizes.js';
 import type { PassHooks } from '../../workers/coordinator.js';
 import type { Pool } from '../../workers/pool.js';
+import {
+  heapsAbove,
+  LARGEST_HEAP_BYTES,
+  LARGEST_WAS_TRIED,
+  mayBeOutOfMemory,
+} from '../../workload/larger-heap.js';
 import type { PassSettings } from '../../workload/settings.js';
 import type { Trial } from '../trial.js';
-import { heapFailure } from '../trial.js';
 import { LeakTest, type Loss, Unmeasurable } from './leaks.js';
 import { type SequenceRun, SequenceRunner } from './runner.js';
 
@@ -31,9 +36,7 @@ const LARGEST_REQUEST = 40 * MiB;
 /** A heap is cleared for each sequence, so it starts small. It grows if the allocator turns out to need more. */
 const FIRST_HEAP_BYTES = 16 * MiB;
 const LARGE_HEAP_BYTES = 256 * MiB;
-const MOST_HEAP_BYTES = 2 * GiB - 64 * MiB;
-/** An allocator may show any of these when it cannot get the memory that it reserves. */
-const OUT_OF_MEMORY: readonly FailureKind[] = ['null-result', 'out-of-bounds', 'exception'];
+const EDGES_HEAP_BYTES = 496 * MiB;
 const LARGEST_SWEPT_EDGE = MiB;
 const LARGEST_CACHED_EDGE = 32 * KiB;
 const EDGES_TIMEOUT_MS = 2000;
@@ -77,6 +80,10 @@ function upToFailure({ threads, operations }: Sequence, { done }: SequenceRun): 
   return { threads, operations: [...ran, ...late] };
 }
 
+function withEndingOf(calls: Sequence): Sequence {
+  return { ...calls, operations: withEnding(calls) };
+}
+
 export class CallsSearch {
   private readonly runner: SequenceRunner;
   private readonly random: Random;
@@ -97,7 +104,9 @@ export class CallsSearch {
 
   /** Finds the edges, which later sequences favour, and tries each of them once. */
   async findFaultAtEdges(): Promise<Failure | undefined> {
-    const heapBytes = this.heapSize ?? MOST_HEAP_BYTES / 4;
+    // One block shows whether the allocator needs a larger heap from the start.
+    await this.runWithRoom(withEndingOf(sweepOf([1])), {});
+    const heapBytes = this.heapSize ?? Math.max(EDGES_HEAP_BYTES, this.smallHeapBytes);
     this.known = await this.runner.findEdges(Math.min(LARGEST_REQUEST, heapBytes / 4), {
       heapBytes,
       timeoutMs: EDGES_TIMEOUT_MS,
@@ -117,11 +126,15 @@ export class CallsSearch {
   }
 
   private async test(calls: Sequence, room: Room): Promise<Failure | undefined> {
-    const sequence = { ...calls, operations: withEnding(calls) };
+    const sequence = withEndingOf(calls);
     const run = await this.runWithRoom(sequence, room);
     // This allocator has needed every enlargement of the heap, so it may be right to want still more.
-    if (run.failure?.kind === 'null-result' && this.smallHeapBytes === MOST_HEAP_BYTES) return undefined;
-    return run.failure && this.shrinkFault(upToFailure(sequence, run), run.failure, this.heapFor(room));
+    if (run.failure?.kind === 'null-result' && this.smallHeapBytes === LARGEST_HEAP_BYTES) return undefined;
+    if (!run.failure) return undefined;
+    return withAdvice(
+      await this.shrinkFault(upToFailure(sequence, run), run.failure, this.heapFor(room)),
+      run.advice,
+    );
   }
 
   /** Returns a note instead, if leaks cannot be judged. */
@@ -181,22 +194,23 @@ export class CallsSearch {
     });
   }
 
-  /** A failure that a larger heap prevents is no fault. That larger heap is then used from here on. */
-  private async runWithRoom(sequence: Sequence, batch: Room): Promise<SequenceRun> {
+  /**
+   * A sequence has no races, so it is its own probe: a failure that a larger heap prevents is no fault. That larger
+   * heap is then used from here on.
+   */
+  private async runWithRoom(sequence: Sequence, batch: Room): Promise<SequenceRun & { advice?: string }> {
     const first = await this.runner.run(sequence, { heapBytes: this.heapFor(batch) });
     // A request that overflows the heap is out of bounds only on a small one, but that is a fault.
     const asksTooMuch =
       bytesOf(sequence.operations[first.done] ?? { thread: 0, call: 'check' }) > LARGEST_REQUEST;
-    if (this.heapSize || asksTooMuch || !first.failure || !OUT_OF_MEMORY.includes(first.failure.kind))
-      return first;
-    for (let bytes = this.heapFor(batch); bytes < MOST_HEAP_BYTES; ) {
-      bytes = Math.min(MOST_HEAP_BYTES, 4 * bytes);
+    if (this.heapSize || asksTooMuch || !mayBeOutOfMemory(first.failure)) return first;
+    for (const bytes of heapsAbove(this.heapFor(batch))) {
       const again = await this.runner.run(sequence, { heapBytes: bytes });
       if (again.done <= first.done) continue;
       this.smallHeapBytes = bytes;
       return again.failure ? this.runWithRoom(sequence, batch) : again;
     }
-    return first;
+    return { ...first, advice: LARGEST_WAS_TRIED };
   }
 
   private async shrinkFault(sequence: Sequence, failure: Failure, heapBytes: number): Promise<Failure> {

@@ -1,0 +1,56 @@
+// Runs a test again on a larger heap, if the allocator failed because it reserves much address space. A second try
+// alone could pass by luck, or hide a leak. So a probe must first show that the allocator needs the space.
+
+import type { ReservationJob } from '../jobs.js';
+import { coordinate } from '../workers/coordinator.js';
+import { Pool } from '../workers/pool.js';
+import { chooseHeap, type HeapChoice, mayBeOutOfMemory } from '../workload/larger-heap.js';
+import { type PassSettings, withHeap } from '../workload/settings.js';
+import { typicalRequests } from './requests.js';
+
+const PROBE_TIMEOUT_MS = 2000;
+
+/** The heap that the allocator needs for the traces and threads of `settings`. It is never a smaller one. */
+export async function heapNeededFor(settings: PassSettings, signal?: AbortSignal): Promise<HeapChoice> {
+  const { allocator, workload } = settings;
+  if (workload.isHeapFixed) return { heapBytes: workload.heapBytes };
+  const traces = workload.traces.map(({ trace }) => trace);
+  const quiet = {
+    ...settings,
+    allocator: { ...allocator, program: allocator.program && { ...allocator.program, quiet: true } },
+    timeoutMs: Math.min(settings.timeoutMs, PROBE_TIMEOUT_MS),
+  };
+  const pool = new Pool(settings.threads);
+  let blowsUp = false;
+  const choice = await chooseHeap(workload.heapBytes, settings.threads, async (heapBytes, threads) => {
+    const job: ReservationJob = { kind: 'reservation', sizes: typicalRequests(traces, heapBytes, threads) };
+    const { results, failures } = await coordinate(pool, { ...withHeap(quiet, heapBytes), threads }, job, {
+      signal,
+    });
+    // Space that is reserved serves many blocks. An allocator that spends it on every block only wastes it.
+    if (failures.length === 0) blowsUp = !results.some(({ hasNeighbours }) => hasNeighbours);
+    return !mayBeOutOfMemory(failures[0]);
+  }).finally(() => pool.stop());
+  return blowsUp ? { heapBytes: workload.heapBytes } : choice;
+}
+
+export interface Attempt<Result> {
+  readonly result: Result;
+  /** Those of the last try. */
+  readonly settings: PassSettings;
+  /** See `HeapChoice`. */
+  readonly advice?: string;
+}
+
+export async function withEnoughHeap<Result>(
+  settings: PassSettings,
+  run: (settings: PassSettings) => Promise<Result>,
+  mayHaveRunOut: (result: Result) => boolean,
+  signal?: AbortSignal,
+): Promise<Attempt<Result>> {
+  const result = await run(settings);
+  if (!mayHaveRunOut(result)) return { result, settings };
+  const { heapBytes, advice } = await heapNeededFor(settings, signal);
+  if (heapBytes === settings.workload.heapBytes) return { result, settings, advice };
+  return withEnoughHeap(withHeap(settings, heapBytes), run, mayHaveRunOut, signal);
+}

@@ -1,0 +1,34 @@
+import { beforeEach, expect, test } from 'vitest';
+import { MIXED, stressJson } from '../support/cli.js';
+import { fixture } from '../support/paths.js';
+import { reuseWorkers } from '../support/reuse-workers.js';
+
+const RESERVING = ['--allocator', fixture('allocators/reserving.mjs'), MIXED];
+const failureOf = async (env, ...args) => (await stressJson([...RESERVING, ...args], env)).report.failures[0];
+
+beforeEach(reuseWorkers);
+
+test('a fault behind a large reservation is found, and its command has the larger heap', async () => {
+  const { report } = await stressJson(RESERVING, { SPAN: '200', FAULT: 'leak' });
+  expect(report).toMatchObject({ failures: [{ kind: 'leak' }], config: { heapSize: 2 ** 30 } });
+  expect(report.repeat).toContain('--heap-size 1GiB');
+});
+
+test.each([
+  ['--heap-size is given', {}, ['--heap-size', '512MiB'], /raise --heap-size$/],
+  ['no heap serves', { SPAN: '5000' }, [], /the largest heap \(.*\) was tried too$/],
+  [
+    'the threads are too many',
+    { SPAN: '3000' },
+    [],
+    /address space is too small .* 2 threads.* --threads 1$/,
+  ],
+  ['a size is always refused', { SPAN: '0', FAULT: 'null' }, [], /was tried too$/],
+  ['a second try would pass', { SPAN: '0', FAULT: 'null-once' }, [], /in a heap of 256 MiB/],
+  ['every block takes far too much', { SPAN: '0', FAULT: 'blow-up' }, [], /in a heap of 256 MiB/],
+])('a null is a failure if %s', async (_, env, args, message) => {
+  expect(await failureOf(env, ...args)).toMatchObject({
+    kind: 'null-result',
+    message: expect.stringMatching(message),
+  });
+});
