@@ -14,7 +14,7 @@ test('the printed command shows the same calls again', async () => {
   reuseWorkers();
   const env = { RARE: 'promisesTooMuch' };
   const first = await stress(['--allocator', RARE_FAULTS, '--scenario', 'calls'], env);
-  const command = first.stdout.match(/^ *stress (--.*)$/m)[1];
+  const command = first.stdout.match(/ (--allocator .*?)\)?$/m)[1];
   const second = await stress(command.split(' '), env);
   const callsOf = ({ stdout }) => stdout.match(/thread \d: .*/g);
   expect([first.code, second.code]).toEqual([1, 1]);
