@@ -38,7 +38,10 @@ describe.each(Object.entries(COMMANDS))('%s', (_, args) => {
 
   test('keeps to --heap-size', async () => {
     const { failures } = await reportOf([...args, '--heap-size', '256MiB'], { REFUSAL: 'create' });
-    expect(failures[0]).toMatchObject({ kind: 'null-result', message: 'mmap was refused' });
+    expect(failures[0]).toMatchObject({
+      kind: 'null-result',
+      message: expect.stringMatching(/^mmap was refused/),
+    });
   });
 });
 
@@ -61,6 +64,12 @@ test('the gate times both allocators on larger heaps', async () => {
   });
   expect(report.failures).toEqual([]);
   expect(report.checks.map(({ metric }) => metric)).toContain('peakHeapBytes');
+});
+
+test('a leak behind a reservation is found, and its command has the larger heap', async () => {
+  const report = await reportOf(COMMANDS.stress, { SPAN: '200', FAULT: 'leak' });
+  expect(report).toMatchObject({ failures: [{ kind: 'leak' }], config: { heapSize: 2 ** 30 } });
+  expect(report.repeat).toContain('--heap-size 1GiB');
 });
 
 test.each(['churn', 'calls'])('%s finds a leak behind a reservation', async (scenario) => {

@@ -8,12 +8,6 @@ const failureOf = async (env, ...args) => (await stressJson([...RESERVING, ...ar
 
 beforeEach(reuseWorkers);
 
-test('a fault behind a large reservation is found, and its command has the larger heap', async () => {
-  const { report } = await stressJson(RESERVING, { SPAN: '200', FAULT: 'leak' });
-  expect(report).toMatchObject({ failures: [{ kind: 'leak' }], config: { heapSize: 2 ** 30 } });
-  expect(report.repeat).toContain('--heap-size 1GiB');
-});
-
 test.each([
   ['--heap-size is given', {}, ['--heap-size', '512MiB'], /raise --heap-size$/],
   ['no heap serves', { SPAN: '5000' }, [], /the largest heap \(.*\) was tried too$/],

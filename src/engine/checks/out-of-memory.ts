@@ -3,6 +3,7 @@
 import { InputError } from '../../util/input-error.js';
 import { formatBytes } from '../../util/units.js';
 import type { Failure } from '../result.js';
+import { LARGEST_HEAP_BYTES } from '../workload/larger-heap.js';
 import type { PassSettings } from '../workload/settings.js';
 import { wasteOf } from '../workload/workload.js';
 
@@ -19,7 +20,7 @@ function withHeapUse(message: string, liveBytes: number, heapBytes: number): str
 
 /** Completes the message for a null that counts as the allocator's failure. */
 export function nullMessage(message: string, liveBytes: number, heapBytes: number): string {
-  return `${withHeapUse(message, liveBytes, heapBytes)}${RAISE_HEAP_SIZE}`;
+  return withHeapUse(message, liveBytes, heapBytes) + (heapBytes < LARGEST_HEAP_BYTES ? RAISE_HEAP_SIZE : '');
 }
 
 /** If no heap was large enough for a null, `advice` replaces the advice to raise --heap-size. */

@@ -16,7 +16,7 @@ export type Probe = (heapBytes: number, threads: number) => Promise<boolean>;
 
 export interface HeapChoice {
   readonly heapBytes: number;
-  /** Set if no heap is large enough. It ends the message of the failure. */
+  /** Set if no heap is large enough, or only just. It ends the message of a failure. */
   readonly advice?: string;
 }
 
@@ -43,14 +43,17 @@ async function adviceFor(threads: number, serves: Probe): Promise<string> {
   return `${LARGEST_WAS_TRIED}: ${cause}, but is enough for --threads ${fewer}`;
 }
 
-/** The smallest heap from `heapBytes` up that serves the probe. If there is none, `heapBytes` with advice. */
+/** The smallest heap from `heapBytes` up that serves the probe. If none does, it stays at `heapBytes`. */
 export async function chooseHeap(heapBytes: number, threads: number, serves: Probe): Promise<HeapChoice> {
   if (await serves(probedPartOf(heapBytes), threads)) return { heapBytes };
   if (!(await serves(LARGEST_HEAP_BYTES, threads)))
     return { heapBytes, advice: await adviceFor(threads, serves) };
   for (const larger of heapsAbove(heapBytes)) {
-    if (larger === LARGEST_HEAP_BYTES || (await serves(probedPartOf(larger), threads)))
-      return { heapBytes: larger };
+    if (await serves(probedPartOf(larger), threads)) return { heapBytes: larger };
   }
-  return { heapBytes };
+  const remedy = threads > 1 ? `, so the address space may be too small for ${threads} threads` : '';
+  return {
+    heapBytes: Math.max(heapBytes, LARGEST_HEAP_BYTES),
+    advice: `${LARGEST_WAS_TRIED}: the allocator reserves most of it${remedy}`,
+  };
 }
