@@ -59,7 +59,9 @@ describe('stress', () => {
     const args = [MIXED, '--allocator', VARIANTS, '--json', json, '--seed', '5'];
     const { code, stdout } = await stress(args, { VARIANT: 'reallocShifts' });
     expect(code).toBe(1);
-    expect(stdout).toMatch(/mixed\.rep:2.*address +0x.*expected +\w\w.*found +\w\w.* --allocator .*--seed 5/s);
+    expect(stdout).toMatch(
+      /mixed\.rep:2.*address +0x.*expected +\w\w.*found +\w\w.* --allocator .*--seed 5/s,
+    );
     expect(JSON.parse(readFileSync(json, 'utf8')).ok).toBe(false);
     expect(readdirSync(folder).filter((name) => name.endsWith('.tmp'))).toEqual([]);
   });
