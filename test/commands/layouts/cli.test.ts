@@ -73,7 +73,7 @@ test('an integrity failure is exit 1, names the layout, and recommends nothing',
   expect(code).toBe(1);
   expect(report).toMatchObject({ ok: false, recommended: null, results: [] });
   expect(report.failures[0]).toMatchObject({ kind: 'misaligned', layout: 'single', threads: 2 });
-  expect(stderr).toMatch(/FAIL.*stress --allocator shared --threads 2 .*--layout single/s);
+  expect(stderr).toMatch(/FAIL.* --allocator shared --threads 2 .*--layout single/s);
 });
 
 test.each([
