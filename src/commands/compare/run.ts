@@ -6,7 +6,7 @@ import type { Workload } from '../../engine/workload/workload.js';
 import { loadTraces } from '../../trace/load.js';
 import { machineFacts } from '../../util/machine.js';
 import { collectWarnings, type Warn } from '../../util/warnings.js';
-import { allocatorFor, buildReportOf } from '../common/allocator.js';
+import { alignmentAmong, allocatorFor, buildReportOf } from '../common/allocator.js';
 import { summarizeTraces } from '../common/config.js';
 import { DEFAULTS } from '../common/options.js';
 import { Bench, type Entry } from '../common/sweep/bench.js';
@@ -34,7 +34,8 @@ interface NamedAllocator {
 function candidatesOf(names: readonly string[], options: SweepOptions, warn: Warn): NamedAllocator[] {
   const unused: string[] = [];
   const candidates = names.map((name) => {
-    const allocator = allocatorFor(name, options, options.mostThreads, (message) =>
+    const align = alignmentAmong(names, name, options.align);
+    const allocator = allocatorFor(name, { ...options, align }, options.mostThreads, (message) =>
       unused.push(message.split(' ')[0]),
     );
     const isUnique = names.filter((other) => basename(other) === basename(name)).length === 1;
@@ -53,7 +54,7 @@ async function measure(
   workload: Workload,
   options: SweepOptions,
   warn: Warn,
-): Promise<Pick<CompareResult, 'results' | 'failures'>> {
+): Promise<Pick<CompareResult, 'results' | 'failures'> & { heapBytes: number }> {
   const benched = candidates.map((one) => ({
     ...one,
     bench: new Bench(workload, options, (message) => warn(`${one.name}: ${message}`)),
@@ -76,13 +77,17 @@ async function measure(
         ? failure.failures.map((one) => ({ ...one, allocator: name, threads: failure.entry.threads }))
         : [],
     );
-    return { results, failures };
+    return {
+      results,
+      failures,
+      heapBytes: Math.max(...benched.map(({ bench }) => bench.workload.heapBytes)),
+    };
   } finally {
     await Promise.all(benched.map(({ bench }) => bench.stop()));
   }
 }
 
-function configOf(options: SweepOptions, allocators: readonly string[], workload: Workload): CompareConfig {
+function configOf(options: SweepOptions, allocators: readonly string[], heapSize: number): CompareConfig {
   const {
     traces: inputs,
     threads,
@@ -102,7 +107,7 @@ function configOf(options: SweepOptions, allocators: readonly string[], workload
     ...length,
     seed,
     crossFree,
-    heapSize: workload.heapBytes,
+    heapSize,
     timeoutMs,
   };
 }
@@ -122,7 +127,7 @@ export async function runCompare(given: CompareOptions = {}): Promise<CompareRes
     warn(`skipped ${trace.name}: it ${trace.reason}`);
   });
   options.signal?.throwIfAborted();
-  const { results, failures } = await measure(candidates, workload, options, warnOfAllocator);
+  const { results, failures, heapBytes } = await measure(candidates, workload, options, warnOfAllocator);
   const ranked = results.filter(({ threads }) => threads === options.mostThreads);
   const nameOf = new Map(candidates.map(({ label, name }) => [label, name]));
   const machine = machineFacts();
@@ -140,7 +145,7 @@ export async function runCompare(given: CompareOptions = {}): Promise<CompareRes
   return {
     formatVersion: 1,
     ok: failures.length === 0 && failedWarnings.length === 0,
-    config: configOf(options, names, workload),
+    config: configOf(options, names, heapBytes),
     machine,
     traces: summarizeTraces(workload),
     skipped,

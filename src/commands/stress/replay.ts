@@ -19,6 +19,7 @@ import type { PassSettings } from '../../engine/workload/settings.js';
 import { sum } from '../../util/statistics.js';
 import { formatNs } from '../../util/units.js';
 import type { Warn } from '../../util/warnings.js';
+import { pasteable } from '../common/command-line.js';
 import type { StressOptions } from './options.js';
 
 const SAMPLES = 10;
@@ -41,8 +42,6 @@ const SMALL_HEAP =
   'The heap holds too few rounds for a warm-up, so the figures include JIT compilation and first page faults.';
 const UNSETTLED =
   'The speed did not settle: it kept rising or falling, so a longer run may give another figure.';
-const EARLIER_DAMAGE =
-  'The trace line is where the damage was noticed, and an earlier call did it. "stress explore" with the same allocator looks for the fewest calls that cause it.';
 
 export interface Bare {
   readonly series: Series<ReplaySlice>;
@@ -52,6 +51,8 @@ export interface Bare {
 }
 
 export interface Replay {
+  /** Those that were used, with a larger heap if the allocator needs one. */
+  readonly settings: PassSettings;
   readonly checked: CheckedResult;
   readonly bare?: Bare;
   readonly failures: readonly Failure[];
@@ -63,6 +64,10 @@ function isVerySlow({ summary, rounds, callShare }: CheckedResult): boolean {
   return summary.seconds / Math.max(...rounds) > SLOW_ROUND_SECONDS && callShare > SLOW_CALL_SHARE;
 }
 
+function earlierDamageNote(): string {
+  return `The trace line is where the damage was noticed, and an earlier call did it. "${pasteable('explore')}" with the same allocator looks for the fewest calls that cause it.`;
+}
+
 async function explainFailures(
   { settings, checked, failures }: Verified,
   { signal }: StressOptions,
@@ -70,7 +75,12 @@ async function explainFailures(
   const finder = new WriterFinder(settings.allocator, { timeoutMs: settings.timeoutMs, signal });
   const first = await finder.explain(failures[0], settings.workload);
   const hasNoCulprit = first.kind === 'corruption' && !first.stack;
-  return { checked, failures: [first, ...failures.slice(1)], notes: hasNoCulprit ? [EARLIER_DAMAGE] : [] };
+  return {
+    settings,
+    checked,
+    failures: [first, ...failures.slice(1)],
+    notes: hasNoCulprit ? [earlierDamageNote()] : [],
+  };
 }
 
 /**
@@ -115,7 +125,7 @@ async function barePass(
     onProgress: (fraction) => options.onProgress?.({ pass: 'bare', fraction }),
   });
   const { heapBytes, times } = await candidate.finish();
-  if (candidate.failures.length > 0) return { checked, failures: candidate.failures };
+  if (candidate.failures.length > 0) return { settings, checked, failures: candidate.failures };
   const slices = series.samples.flat();
   const summary = {
     ops: opsIn(slices),
@@ -134,6 +144,7 @@ async function barePass(
     stallNote(candidate, [...checked.times, ...(times ?? [])]),
   ];
   return {
+    settings,
     checked,
     bare: { series, summary, times },
     failures: [],
