@@ -36,10 +36,13 @@ export interface AllocatorModule {
 
 export interface LockStats {
   readonly name: string;
+  /** The smallest and the largest request of the lock's size class, if it guards one. */
   readonly minSize: number;
   readonly maxSize: number;
   readonly acquisitions: number;
+  /** The acquisitions that found the lock taken. */
   readonly contended: number;
+  /** The total time that threads waited for the lock. */
   readonly waitNs: number;
 }
 

@@ -21,6 +21,7 @@ export interface ScenarioResult {
   /** Calls into the allocator that were checked. */
   readonly ops: number;
   readonly seconds: number;
+  /** Outside `replay`, this is the highest address. */
   readonly peakHeapBytes: number;
   readonly peakLiveBytes: number;
 }
@@ -44,6 +45,7 @@ export interface Latency {
   readonly count: number;
   readonly p50: number;
   readonly p99: number;
+  /** The 99.9th percentile. */
   readonly p999: number;
   readonly max: number;
   /** HdrHistogram's compressed base64. */

@@ -21,7 +21,7 @@ export interface HeapOptions extends HandleOptions {
   layout?: Layout;
   /** Default 8. */
   alignment?: 8 | 16;
-  /** Default true. */
+  /** Gives each thread a local heap, which it uses with no locks. Default true. */
   threadCache?: boolean;
   /** The heap starts as if it were busy: every size gets pages or spare blocks at once. Default false. */
   eagerPages?: boolean;

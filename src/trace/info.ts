@@ -17,8 +17,10 @@ export interface TraceInfo {
   readonly frees: number;
   readonly peakLiveBytes: number;
   readonly peakLiveBlocks: number;
+  /** The sum of the sizes of all requests. */
   readonly requestedBytes: number;
   readonly largestRequest: number;
+  /** The number of blocks that are still live at the end. */
   readonly neverFreed: number;
   /** Bytes asked for by each malloc and realloc. */
   readonly sizes: readonly TraceBucket[];

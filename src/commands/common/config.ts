@@ -15,6 +15,7 @@ export interface RunConfig {
   readonly rounds: number | null;
   readonly durationMs: number | null;
   readonly seed: number;
+  /** The share of blocks that another thread frees. */
   readonly crossFree: number;
   readonly allocator: string;
   /** Null where the allocator has no such setting. */
@@ -23,6 +24,7 @@ export interface RunConfig {
   /** Only the header of a C handout can make it 4. */
   readonly align: 4 | 8 | 16;
   readonly build: BuildReport | null;
+  /** The size of the buffer, in bytes. */
   readonly heapSize: number;
   readonly timeoutMs: number;
 }
@@ -46,7 +48,9 @@ export function configOf(options: ResolvedOptions, { allocator, workload }: Pass
 }
 
 export interface TraceSummary {
+  /** The file's name. Files of one name get their folders too, as in `a/t.rep`. */
   readonly name: string;
+  /** This and `peakLiveBytes` are for one replay on one thread. */
   readonly ops: number;
   readonly peakLiveBytes: number;
 }

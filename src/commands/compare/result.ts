@@ -54,6 +54,7 @@ export interface CompareResult {
   readonly ranking: readonly (Rank & { readonly allocator: string })[];
   /** Sentences on why the ranking may mislead. */
   readonly notes: readonly string[];
+  /** The time that reading the clock takes. Every latency includes it. */
   readonly clockNs: number;
   readonly failures: readonly CompareFailure[];
   readonly warnings: readonly string[];

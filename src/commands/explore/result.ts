@@ -72,6 +72,7 @@ export interface ExploreFailure extends Finding {
   readonly repeatable: boolean;
   /** False if one thread is enough for the failure. Null if it does not repeat, so that this is unknown. */
   readonly isRace: boolean | null;
+  /** The schedule as it was found, and after shrinking. */
   readonly original: ScheduleSize;
   readonly shrunk: ScheduleSize;
   readonly steps: readonly ExploreStep[];
@@ -90,6 +91,7 @@ export interface ExploreResult {
   readonly failures: readonly ExploreFailure[];
   /** Give this seed, `schedules: 1` and the same other options to repeat the failure. Null in a replay. */
   readonly failingSeed: number | null;
+  /** The file that holds the failure; null if none was saved. */
   readonly savedTo: string | null;
   /** A `.rep` file beside `savedTo`, if the failure needs only one thread and a trace can hold its calls. */
   readonly savedTrace: string | null;

@@ -90,6 +90,7 @@ export interface GateResult {
   readonly verdict: Verdict;
   readonly config: GateConfig;
   readonly machine: MachineFacts;
+  /** `hash` is a SHA-256 of the trace's operations. */
   readonly traces: readonly { readonly name: string; readonly ops: number; readonly hash: string }[];
   /** `integrity` comes first. If it failed, it is the only check. */
   readonly checks: readonly GateCheck[];

@@ -84,6 +84,7 @@ export interface LayoutsResult {
   readonly recommendation: Recommendation | null;
   /** Sentences on why the ranking may mislead, such as more threads than cores. */
   readonly notes: readonly string[];
+  /** The time that reading the clock takes. Every latency includes it. */
   readonly clockNs: number;
   readonly failures: readonly LayoutFailure[];
   readonly warnings: readonly string[];

@@ -42,10 +42,12 @@ export interface TraceScore {
   readonly index: number;
   readonly valid: boolean;
   readonly ops: number;
+  /** What the trace counts for: 0 validity only, 1 both figures, 2 utilization, 3 throughput. */
   readonly weight: Weight;
   readonly peakLiveBytes: number;
   /** The heap's high-water mark. Like `utilization`, 0 for an invalid trace. */
   readonly heapBytes: number;
+  /** `peakLiveBytes` divided by `heapBytes`, from 0 to 1. */
   readonly utilization: number;
   /** The fixed control area, which `heapBytes` leaves out; null if unknown. */
   readonly controlBytes: number | null;
@@ -65,7 +67,9 @@ export interface TraceScore {
 }
 
 export interface Totals {
+  /** The mean of the traces that count for it, from 0 to 1. An invalid trace counts as 0. */
   readonly utilization: number;
+  /** Thousands of operations a second, over the valid traces that count for throughput. */
   readonly kops: number;
   readonly kopsInterval: Interval;
   /** The operations and the time behind `kops`. */
@@ -73,6 +77,7 @@ export interface Totals {
   readonly seconds: number;
   /** The points for each part of the formula. They add up to `score` if every trace is valid. */
   readonly points: { readonly utilization: number; readonly throughput: number };
+  /** From 0 to 100; 0 if any trace is invalid. */
   readonly score: number;
 }
 

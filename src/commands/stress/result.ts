@@ -20,6 +20,7 @@ export interface StressConfig extends RunConfig {
   readonly failOnWarning: boolean;
 }
 
+/** `--json` writes this, and adds `repeat`: the command that repeats the workload. */
 export interface StressResult {
   readonly formatVersion: 1;
   readonly ok: boolean;
@@ -37,6 +38,7 @@ export interface StressResult {
   /** The allocator's fixed control area, which `peakHeapBytes` leaves out; null if unknown. */
   readonly controlBytes: number | null;
   readonly traces: readonly TraceSummary[];
+  /** The traces that do not fit the heap on all threads at once. */
   readonly skipped: readonly SkippedTrace[];
   /** From the bare pass. If that could not time its calls, they are from the checked pass. */
   readonly latencyNs: ByOperation<Latency>;
@@ -51,6 +53,7 @@ export interface StressResult {
   readonly contendedShareInterval: Interval;
   /** The name of the lock that is clearly contended most; null if no lock stands out. */
   readonly hottestLock: string | null;
+  /** `bare` is null if that pass did not run. */
   readonly passes: { readonly checked: PassSummary; readonly bare: PassSummary | null };
   readonly failures: readonly Failure[];
   readonly scenarios: readonly ScenarioResult[];
@@ -59,6 +62,6 @@ export interface StressResult {
   readonly failedWarnings: readonly string[];
   /** Sentences on what limits the figures or the verdict. */
   readonly notes: readonly string[];
-  /** From the checked pass; null if no block was ever live. */
+  /** From the checked pass. Null without `--html` or the option `heapProfile`, and if no block was ever live. */
   readonly heapProfile: HeapProfile | null;
 }

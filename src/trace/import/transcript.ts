@@ -9,16 +9,27 @@ export const SIZE_BOUND = 2n ** 64n;
 
 /** How many calls or lines an import left out or repaired, for each cause. */
 export interface ImportCounts {
+  /** Calls that returned null. They are dropped. */
   failedCalls: number;
+  /** `free(NULL)` is dropped. */
   nullFrees: number;
+  /** Frees of a block that is older than the log, or already freed. They are dropped. */
   unknownFrees: number;
+  /** Reallocs of such a block. They become allocations. */
   unknownReallocs: number;
+  /** An address was returned while it was still live, so a free was added. */
   missingFrees: number;
+  /** Calls with no result in the log. They are dropped. */
   unfinishedCalls: number;
+  /** `posix_memalign` as valgrind 3.21 to 3.23 log it. A later free of an unknown address goes to the nearest such block. */
   callsWithoutAddress: number;
+  /** Calls of other processes than the chosen one. They are dropped. */
   otherProcessCalls: number;
+  /** Lines that are no call, such as the program's own output. */
   otherLines: number;
+  /** A last line with no line end is dropped. */
   cutOffLines: number;
+  /** Calls after the most operations that a trace may have. They are dropped. */
   callsPastLimit: number;
 }
 

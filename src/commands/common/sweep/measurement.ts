@@ -37,6 +37,7 @@ export interface Measurement {
   /** The two peaks are from the checked pass. */
   readonly peakHeapBytes: number;
   readonly peakLiveBytes: number;
+  /** `peakLiveBytes` divided by `peakHeapBytes`. */
   readonly utilization: number;
   /** The operations in all timed samples. `locks` covers the same samples. */
   readonly ops: number;
