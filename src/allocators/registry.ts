@@ -6,7 +6,12 @@ import { type CompileOptions, resolveBuild } from './c/build/settings.js';
 import { firstBuild } from './c/first-build.js';
 import { programKind } from './c/kind.js';
 import { readProgram } from './c/program.js';
-import { type Alignment, type AllocatorKind, type AllocatorSpec, LEAST_BUILT_IN_ALIGNMENT } from './contract.js';
+import {
+  type Alignment,
+  type AllocatorKind,
+  type AllocatorSpec,
+  LEAST_BUILT_IN_ALIGNMENT,
+} from './contract.js';
 import { sharedKind } from './shared.js';
 import { TEXTBOOK_KINDS } from './textbook/kinds.js';
 import { isFile, userModuleKind } from './user-module.js';

@@ -14,6 +14,7 @@ const CLOSED_PIPE = ['EPIPE', 'EOF'];
 export function reportError(error: unknown): number {
   if (error instanceof InputError) {
     tell('error', error.message);
+    for (const line of error.listing) say(`    ${line}`);
     return Exit.badInput;
   }
   tell('error', 'heapstress itself failed; this does not mean that the allocator has a bug');

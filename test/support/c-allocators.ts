@@ -10,6 +10,7 @@ const { HEAPSTRESS_CLANG, HEAPSTRESS_WASM_LD, CI } = process.env;
 const works = (tool) => spawnSync(tool, ['--version']).status === 0;
 /** For `describe.skipIf`. Under CI nothing is skipped, so a missing compiler fails there. */
 export const noClang = !CI && ![HEAPSTRESS_CLANG || 'clang', HEAPSTRESS_WASM_LD || 'wasm-ld'].every(works);
+export const noLlvm19 = !CI && !works('clang-19');
 if (noClang) process.stderr.write('Skipping the tests of C allocators: install clang and lld\n');
 
 /** The request for 666 bytes, on line 3, triggers the planted fault. */

@@ -6,7 +6,7 @@ import { type Compiled, CompileError, compile } from './build/compile.js';
 import type { BuildSettings } from './build/settings.js';
 import { toStderr } from './host.js';
 import { programOf } from './program.js';
-import { type Trial, tryFirstCalls } from './trial.js';
+import { measurePool, type Trial, tryFirstCalls } from './trial.js';
 import type { Program } from './wasm.js';
 
 interface Built {
@@ -24,8 +24,14 @@ function attempt(settings: BuildSettings, threads: number): Attempt {
     return { compiled, program, ...tryFirstCalls(program, settings.alignment) };
   } catch (error) {
     if (!(error instanceof CompileError)) throw error;
-    return { error, blocks: -1, refusedBytes: 0, problem: 'it does not compile' };
+    return { error, hasServed: false, refusedBytes: 0, problem: 'it does not compile' };
   }
+}
+
+/** A build that passes is best. One that was refused memory is better than one that fails for no known cause, and few errors of the compiler are better than many. */
+function rankOf(attempt: Attempt): number {
+  if ('error' in attempt) return -attempt.error.output.split('error: ').length;
+  return attempt.problem ? 1 + Number(attempt.refusedBytes > 0) : 3;
 }
 
 function withBetterWidth(
@@ -36,7 +42,8 @@ function withBetterWidth(
 ): Attempt {
   const pointerBits = settings.pointerBits === 32 ? 64 : 32;
   const second = attempt({ ...settings, pointerBits, isWidthAssumed: false }, threads);
-  if (second.blocks <= first.blocks) return first;
+  if ('error' in second) return rankOf(second) < rankOf(first) ? first : second;
+  if (rankOf(second) <= rankOf(first)) return first;
   warn(
     `no Makefile gives the width of a pointer, and with ${settings.pointerBits} bits ${first.problem}. So it was built for ${pointerBits} bits; choose with --pointer-bits 32 or --pointer-bits 64`,
   );
@@ -52,14 +59,17 @@ export function firstBuild(settings: BuildSettings, threads: number, warn: (mess
     toStderr(`${chosen.error.output}\n`);
     throw chosen.error;
   }
-  const { compiled, blocks, refusedBytes } = chosen;
+  const { compiled, program, problem, hasServed, refusedBytes } = chosen;
   if (compiled.remarks) toStderr(`${compiled.remarks}\n`);
-  if (refusedBytes >= 2 * GiB) {
+  if (!hasServed && refusedBytes >= 2 * GiB) {
     throw new InputError(
       `cannot test ${settings.path}: it asks the system for ${formatBytes(refusedBytes)} of address space, and WebAssembly has 4 GiB in all. If it has a setting to reserve less, give that with --cflags`,
     );
   }
-  if (blocks === 0 && compiled.initAdvice)
-    throw new InputError(`the allocator ${settings.path} needs a wrapper. ${compiled.initAdvice}`);
-  return chosen;
+  if (!hasServed && compiled.setUpRefusal)
+    throw compiled.setUpRefusal(`the allocator ${settings.path} seems not to be set up: ${problem}`);
+  return {
+    compiled,
+    program: { ...program, poolBytes: chosen.usesGlobals ? measurePool(program) : undefined },
+  };
 }

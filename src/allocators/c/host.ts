@@ -47,6 +47,8 @@ export function toStderr(text: string): void {
 export class Host {
   /** The end of what was printed, for a failure's message. */
   recentOutput = '';
+  /** The error that is ending the current call. C++ runs destructors on the way out, and they may fail too. */
+  stoppedBy: unknown;
   /** For a build that counts its work: a stack trace from each basic block that has run. Block 1 comes first. */
   readonly blockStacks: (string | undefined)[] = [];
 
@@ -56,11 +58,18 @@ export class Host {
     private readonly pointerBits: 32 | 64,
   ) {}
 
-  /** A 64-bit program passes its pointers and sizes as BigInts. */
-  functions(): WasmFunctions {
-    const converting = Object.entries(this.numberFunctions()).map(([name, body]) => [
+  /** `more` are supplied too. A 64-bit program passes its pointers and sizes as BigInts. */
+  functions(more: NumberFunctions = {}): WasmFunctions {
+    const converting = Object.entries({ ...this.numberFunctions(), ...more }).map(([name, body]) => [
       name,
-      (...args: (number | bigint)[]) => body(...args.map(Number)),
+      (...args: (number | bigint)[]) => {
+        try {
+          return body(...args.map(Number));
+        } catch (error) {
+          this.stoppedBy ??= error;
+          throw error;
+        }
+      },
     ]);
     return {
       ...MATH,

@@ -38,7 +38,7 @@ export interface Exports {
   // Files of version 2 lack these.
   hs_set_processors?(count: number): void;
   hs_set_thread?(thread: number): void;
-  hs_refused_bytes?(): number;
+  hs_refused_bytes?(isEver: boolean): number;
   readonly __indirect_function_table?: { get(index: number): (argument: unknown) => unknown };
   hs_usable_size?(ptr: number): number;
   // Only a build that counts its work has this.
@@ -66,7 +66,7 @@ export class Machine {
     this.host = new Host(Buffer.from(memory.buffer), show, program.pointerBits);
     const hs_call_back = (index: number | bigint, argument: unknown): unknown =>
       this.exports.__indirect_function_table?.get(Number(index))(argument);
-    this.imports = { env: { ...this.host.functions(), ...missingFunctions(program), hs_call_back, memory } };
+    this.imports = { env: { ...this.host.functions(missingFunctions(program)), hs_call_back, memory } };
     this.threadsStart = memory.buffer.byteLength - program.threadPages * PAGE_BYTES;
     this.exports = this.instantiate();
     this.mainStack = this.exports.__stack_pointer?.value;
@@ -135,7 +135,9 @@ export class Machine {
    * Turns a trap or a Stop into a Fault that says why `call` did not return, with C's function names and
    * lines. `size` is what the call was asked for. If the heap was too small for a reservation, that is the cause.
    */
-  faultOf(error: unknown, call: string, size = Infinity): unknown {
+  faultOf(thrown: unknown, call: string, size = Infinity): unknown {
+    const error = this.host.stoppedBy ?? thrown;
+    this.host.stoppedBy = undefined;
     const stop = this.stopOf(error);
     if (!stop) return error;
     const frames = framesOf(this.program, (error as Error).stack)
@@ -143,7 +145,7 @@ export class Machine {
       .map(frameText);
     const place = stop === error || frames.length === 0 ? '' : `, in ${frames[0]}`;
     const stack = frames.map((frame) => `at ${frame}`).join('\n') || undefined;
-    const refused = this.exports.hs_refused_bytes?.() ?? 0;
+    const refused = this.exports.hs_refused_bytes?.(false) ?? 0;
     const isTooSmall = refused > Math.max(0, 2 * size + RESERVATION_BYTES);
     const cause = isTooSmall ? ` was refused ${formatBytes(refused)} by the system, and then` : '';
     const evidence = { address: stop.address, stack };

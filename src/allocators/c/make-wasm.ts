@@ -27,7 +27,10 @@ function makeWasm(): void {
     allowPositionals: true,
   });
   const [source = '', target = '', alignment, ...rest] = positionals;
-  const isUsage = languageOf(source) && /\.wasm$/i.test(target) && [undefined, '1', '2', '4', '8', '16'].includes(alignment);
+  const isUsage =
+    languageOf(source) &&
+    /\.wasm$/i.test(target) &&
+    [undefined, '1', '2', '4', '8', '16'].includes(alignment);
   if (!isUsage || rest.length > 0) throw new InputError(USAGE);
   if (!isFile(source)) throw new InputError(`cannot compile ${source}: no such file`);
   const numberOf = (text?: string): number | undefined => (text === undefined ? undefined : Number(text));
@@ -49,5 +52,6 @@ try {
   const isBadFlag = String((error as NodeJS.ErrnoException).code).startsWith('ERR_PARSE_ARGS');
   if (!(error instanceof InputError || isBadFlag)) throw error;
   toStderr(`error: ${isBadFlag ? USAGE : (error as Error).message}\n`);
+  for (const line of error instanceof InputError ? error.listing : []) toStderr(`    ${line}\n`);
   process.exitCode = 2;
 }

@@ -3,7 +3,7 @@ import { InputError } from '../../util/input-error.js';
 import { ByteReader } from './byte-reader.js';
 import { framesOf, frameText } from './debug/frames.js';
 import { HOST_FUNCTIONS } from './host.js';
-import { type Program, Wasm, type WasmFunctions, type WasmModule } from './wasm.js';
+import { type Program, Wasm, type WasmModule } from './wasm.js';
 
 const FUNCTION_NAMES = 1;
 
@@ -19,11 +19,11 @@ function storedName(module: WasmModule, index: number): string | undefined {
   return new Map(names).get(index);
 }
 
-export function missingFunctions(program: Program): WasmFunctions {
+export function missingFunctions(program: Program): Record<string, () => never> {
   const imports = Wasm.Module.imports(program.module).filter(({ kind }) => kind === 'function');
   const refusals = imports.map(({ name }, index) => {
     const refuse = (): never => {
-      const caller = framesOf(program, new Error().stack).find(({ source }) => source);
+      const caller = framesOf(program, new Error().stack).find((frame) => frame.name !== name);
       const advice = program.sourceAdvice ?? 'Define it in a file of your own, and add that with --source';
       const what = `${caller ? frameText(caller) : 'the allocator'} called ${storedName(program.module, index) ?? name}`;
       throw new InputError(`${what}, which neither its files nor the tester's library define. ${advice}`);

@@ -1,6 +1,7 @@
 // A few calls on one thread, which show whether a build can work at all. Their result is never a verdict.
 import { runInNewContext } from 'node:vm';
 import { GiB, MiB } from '../../util/units.js';
+import type { Allocator } from '../contract.js';
 import { singleThreadMemory } from '../heap-memory.js';
 import { callsOf } from './calls.js';
 import { Machine } from './machine.js';
@@ -9,53 +10,83 @@ import type { Program, WasmMemory } from './wasm.js';
 const SIZES = [24, 8, 100, 16, 56, 300, 13, 1000, 40, 72, 2040, 20];
 const ROUNDS = 3;
 const TIME_LIMIT_MS = 3000;
-/** The second is tried only if the first has refused the allocator. */
-const HEAP_SIZES = [64 * MiB, 4 * GiB];
+const SMALL_HEAP_BYTES = 64 * MiB;
+const MOST_POOL_BLOCKS = 1000;
 
-export interface Trial {
-  /** How many of the blocks were sound, before the first that was not. */
-  readonly blocks: number;
+interface Outcome {
   /** What went wrong, if anything did. */
   readonly problem?: string;
-  /** The most memory that the allocator asked for in one call, and did not get. */
+  /** If something did: the most memory that the allocator has asked the system for in vain. */
   readonly refusedBytes: number;
 }
 
-function tryWith(program: Program, alignment: number, heapBytes: number): Trial {
+export interface Trial extends Outcome {
+  /** Whether malloc has returned a block. */
+  readonly hasServed: boolean;
+  /** Whether the first block lay in a global array. */
+  readonly usesGlobals?: boolean;
+}
+
+/** Runs on the calling thread, with a heap of its own, and prints nothing. */
+function onNewHeap(
+  program: Program,
+  heapBytes: number,
+  work: (calls: Allocator, buffer: SharedArrayBuffer) => void,
+): Outcome {
   const { buffer, wasm } = singleThreadMemory(heapBytes, { program });
   const machine = new Machine(program, wasm?.memory as WasmMemory, () => {});
-  const { malloc, free } = callsOf(machine, program.pointerBits);
-  const live: Uint8Array[] = [];
-  let blocks = 0;
-  const makeCalls = (): void => {
+  const run = (): void => {
     machine.start(wasm?.heapLimit as number, 1);
     machine.attach(0);
+    work(callsOf(machine, program.pointerBits), buffer);
+  };
+  try {
+    runInNewContext('run()', { run }, { timeout: TIME_LIMIT_MS });
+    return { refusedBytes: 0 };
+  } catch (error) {
+    const { code, message } = error as NodeJS.ErrnoException;
+    const problem = code === 'ERR_SCRIPT_EXECUTION_TIMEOUT' ? 'a call did not return' : message;
+    return { problem, refusedBytes: machine.exports.hs_refused_bytes?.(true) ?? 0 };
+  }
+}
+
+function tryWith(program: Program, alignment: number, heapBytes: number): Trial {
+  let first = 0;
+  const outcome = onNewHeap(program, heapBytes, ({ malloc, free }, buffer) => {
+    const live: Uint8Array[] = [];
+    const isDamaged = (block: Uint8Array): boolean => block.some((byte) => byte !== block.length % 256);
     for (let round = 0; round < ROUNDS; round++) {
       for (const size of SIZES) {
         const ptr = malloc(size);
+        first ||= ptr;
         if (ptr === 0) throw new Error(`malloc(${size}) returned null`);
         if (ptr % alignment !== 0) throw new Error(`malloc(${size}) is not aligned to ${alignment} bytes`);
         live.push(new Uint8Array(buffer, ptr, size).fill(size));
-        if (live.some((block) => block.some((byte) => byte !== block.length % 256)))
-          throw new Error('a block was overwritten');
-        blocks++;
+        if (live.some(isDamaged)) throw new Error('a block was overwritten');
       }
       // Every second block goes, so that the next round has holes to fill.
       for (let at = live.length - 1; at >= 0; at -= 2) free(live.splice(at, 1)[0].byteOffset);
     }
-  };
-  try {
-    runInNewContext('makeCalls()', { makeCalls }, { timeout: TIME_LIMIT_MS });
-    return { blocks, refusedBytes: 0 };
-  } catch (error) {
-    const { code, message } = error as NodeJS.ErrnoException;
-    const problem = code === 'ERR_SCRIPT_EXECUTION_TIMEOUT' ? 'a call did not return' : message;
-    return { blocks, problem, refusedBytes: machine.exports.hs_refused_bytes?.() ?? 0 };
-  }
+  });
+  return { ...outcome, hasServed: first > 0, usesGlobals: first > 0 && first < program.heapStart };
 }
 
-/** Runs on the calling thread, and prints nothing. */
 export function tryFirstCalls(program: Program, alignment: number): Trial {
-  const first = tryWith(program, alignment, HEAP_SIZES[0]);
-  return first.refusedBytes > 0 ? tryWith(program, alignment, HEAP_SIZES[1]) : first;
+  const first = tryWith(program, alignment, SMALL_HEAP_BYTES);
+  return first.refusedBytes > 0 ? tryWith(program, alignment, 4 * GiB) : first;
+}
+
+/** Fills an allocator whose only memory is a global array, and returns how much fit. Undefined for any other. */
+export function measurePool(program: Program): number | undefined {
+  let bytes = 0;
+  const { problem } = onNewHeap(program, SMALL_HEAP_BYTES, ({ malloc }) => {
+    for (let size = program.heapStart, blocks = 0; size >= 64; ) {
+      const ptr = malloc(size);
+      if (ptr + size > program.heapStart || ++blocks > MOST_POOL_BLOCKS)
+        throw new Error('it has more memory');
+      if (ptr === 0) size = Math.floor(size / 2);
+      else bytes += size;
+    }
+  });
+  return problem || bytes === 0 ? undefined : bytes - (bytes % 16);
 }

@@ -57,6 +57,8 @@ export interface Program {
   readonly fromHandout: readonly string[];
   /** Names the files that define functions which the build lacks. */
   readonly sourceAdvice?: string;
+  /** For an allocator whose only memory is a global array: how much it can hand out. */
+  readonly poolBytes?: number;
   /** Where the main stack and the globals end. */
   readonly heapStart: number;
   /** The memory ends with these pages. There each thread has `threadBytes`, for its variables and its stack. */

@@ -36,7 +36,7 @@ function candidatesOf(names: readonly string[], options: SweepOptions, warn: War
   const candidates = names.map((name) => {
     const align = alignmentAmong(names, name, options.align);
     const allocator = allocatorFor(name, { ...options, align }, options.mostThreads, (message) =>
-      unused.push(message.split(' ')[0]),
+      message.startsWith('--') ? unused.push(message.split(' ')[0]) : warn(`${name}: ${message}`),
     );
     const isUnique = names.filter((other) => basename(other) === basename(name)).length === 1;
     return { name, label: isUnique ? basename(name) : name, allocator };

@@ -64,7 +64,11 @@ async function explain(task: TraceTask, { failure: seen, afterTrace }: InvalidTr
   const failure = checkEvery !== undefined && checkEvery > 1 ? await pinpoint(task, seen, checkEvery) : seen;
   if (!failure) return withNote(seen, 'a second replay passed, so an earlier operation may be at fault');
   // As in mdriver, running out of memory makes the trace invalid, however small the heap is.
-  return explainNull(failure, traceOf(task).peakLiveBytes, workload.heapBytes);
+  return explainNull(
+    failure,
+    traceOf(task).peakLiveBytes,
+    task.runner.allocator.program?.poolBytes ?? workload.heapBytes,
+  );
 }
 
 async function withOperation(task: TraceTask, failure: Failure): Promise<ScoreFailure> {

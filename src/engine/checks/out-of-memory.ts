@@ -52,6 +52,13 @@ export function judgeOutOfMemory(
       throw new InputError(`${cause}: raise --heap-size, or lower --threads, --rounds or --duration`);
     }
     const largestRequest = traces.reduce((most, { trace }) => Math.max(most, trace.largestRequest), 0);
+    const poolBytes = allocator.program?.poolBytes;
+    if (poolBytes && mayRunOut(liveBytes + largestRequest, poolBytes)) {
+      const cause = withHeapUse(failures[0].message, liveBytes, poolBytes);
+      throw new InputError(
+        `the allocator's global array is too small for this workload: ${cause}; enlarge it, lower --threads, or use smaller traces`,
+      );
+    }
     if (mayRunOut(liveBytes + largestRequest, heapBytes)) {
       const cause = withHeapUse(failures[0].message, liveBytes, heapBytes);
       throw new InputError(

@@ -40,7 +40,8 @@ async function repeat(
   for (let fraction = 0; fraction < 1; ) {
     options.onProgress?.({ pass: 'checked', scenario: name, fraction });
     const seed = (settings.seed + trials.length) >>> 0;
-    const trial = await scenario.run(pool, { ...settings, seed }, { signal }, options.heapSize);
+    const heapSize = options.heapSize ?? settings.allocator.program?.poolBytes;
+    const trial = await scenario.run(pool, { ...settings, seed }, { signal }, heapSize);
     trials.push(trial);
     if (trial.skipped || trial.failures.length > 0) break;
     fraction = Math.min(

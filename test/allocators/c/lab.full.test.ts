@@ -1,7 +1,15 @@
 import { chmodSync, existsSync, mkdirSync, symlinkSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { EXAMPLE, expectRefusal, noClang, planted, SHORT, score } from '../../support/c-allocators.js';
+import {
+  EXAMPLE,
+  expectRefusal,
+  noClang,
+  noLlvm19,
+  planted,
+  SHORT,
+  score,
+} from '../../support/c-allocators.js';
 import { file, folder, stress, stressJson } from '../../support/cli.js';
 
 const MAKEFILE = 'CFLAGS = -O2 -DNDEBUG\nOBJS = mdriver.o mm.o memlib.o list.o clock.o\nmdriver: $(OBJS)\n';
@@ -116,12 +124,9 @@ describe.skipIf(noClang || process.platform === 'win32')('the compiler', () => {
     );
   });
 
-  it.skipIf(!onPath('clang-19') && !process.env.CI)(
-    'may be LLVM 19, whose 64-bit table older Nodes refuse',
-    async () => {
-      expect(
-        (await score(EXAMPLE, [SHORT, '--pointer-bits', '64'], { HEAPSTRESS_CLANG: 'clang-19' })).code,
-      ).toBe(0);
-    },
-  );
+  it.skipIf(noLlvm19)('may be LLVM 19, whose 64-bit table older Nodes refuse', async () => {
+    expect(
+      (await score(EXAMPLE, [SHORT, '--pointer-bits', '64'], { HEAPSTRESS_CLANG: 'clang-19' })).code,
+    ).toBe(0);
+  });
 });

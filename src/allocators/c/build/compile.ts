@@ -3,16 +3,16 @@ import { tmpdir } from 'node:os';
 import { basename, dirname, join, relative, resolve } from 'node:path';
 import { InputError } from '../../../util/input-error.js';
 import { readTextIfAny } from '../../../util/text-file.js';
-import { adviceFor } from './advice.js';
+import { refusalOf, setUpRefusalOf } from './advice.js';
 import { namesDefinedIn } from './definitions.js';
 import { type Dialect, dialectOf } from './dialect.js';
 import { allocatorFlags, baseFlags } from './flags.js';
 import { COMMON, Headers, RUNTIME } from './headers.js';
 import { withHighHeap } from './high-heap.js';
-import { type Language, languageOf } from './language.js';
+import { languageOf } from './language.js';
 import { Linker, undefinedIn } from './link.js';
 import type { BuildSettings } from './settings.js';
-import { isSameName, siblingAdvice } from './siblings.js';
+import { headerAdvice, isSameName, siblingAdvice } from './siblings.js';
 import { BuildError, Toolchain } from './toolchain.js';
 import { portableWasm64 } from './wasm64.js';
 
@@ -29,8 +29,8 @@ export interface Compiled {
   readonly remarks: string;
   /** Names the files that define functions which the build lacks. */
   readonly sourceAdvice?: string;
-  /** Set if the init function has parameters. It gets 0 for each, and this is what to say if that does not work. */
-  readonly initAdvice?: string;
+  /** Set if the allocator may not have been set up. It makes the error for a first call that fails. */
+  readonly setUpRefusal?: (problem: string) => InputError;
 }
 
 /** The compiler or the linker has refused the allocator. `output` is all that it printed. */
@@ -49,8 +49,6 @@ interface Variant {
   readonly flags: readonly string[];
 }
 
-const languageOfSource = (file: string): Language => languageOf(file) ?? 'c';
-
 /** The build of one allocator, in a folder of its own. */
 class Build {
   private readonly tools = new Toolchain();
@@ -68,7 +66,7 @@ class Build {
   ) {
     this.home = realpathSync(dirname(settings.path));
     this.file = `./${basename(settings.path)}`;
-    this.hasCxx = [settings.path, ...settings.sources].some((file) => languageOf(file) === 'c++');
+    this.hasCxx = [settings.language, ...settings.sources.map(languageOf)].includes('c++');
   }
 
   /** Returns the first variant that builds. Otherwise throws the first error that is not in one of the lab's headers. */
@@ -106,12 +104,11 @@ class Build {
     const objects = ['mm.o', ...settings.sources.map(this.compileOther), ...this.compileRuntime(dialect)];
     const linked = this.link(objects, dialect);
     const bytes = readFileSync(join(this.folder, 'mm.wasm'));
-    const { entries, definitions } = dialect;
     return {
       ...linked,
       bytes: settings.pointerBits === 64 ? portableWasm64(bytes) : bytes,
       remarks: tidy(remarks).join('\n'),
-      initAdvice: entries.init?.parameters.length ? adviceFor(settings, entries, definitions) : undefined,
+      setUpRefusal: setUpRefusalOf(settings, dialect),
     };
   }
 
@@ -143,10 +140,9 @@ class Build {
         error instanceof BuildError ? error.message : '',
       );
       if (!cause?.[1].endsWith(join(RUNTIME, 'entry.c'))) throw error;
-      const advice = adviceFor(this.settings, {}, definitions);
-      throw new InputError(
-        `cannot call ${entries.malloc?.name} and the other functions of ${this.settings.path}: ${cause[2]}. ${advice}`,
-      );
+      const known = Object.entries(entries).filter(([, entry]) => definitions.includes(entry));
+      const problem = `cannot call the allocator ${this.settings.path}: ${cause[2]}`;
+      throw refusalOf(problem, this.settings, Object.fromEntries(known), definitions);
     }
   }
 
@@ -167,7 +163,7 @@ class Build {
       ...headers.runtime(),
       ...runtimeFlags,
       ...mode,
-      '-fno-builtin',
+      '-ffreestanding',
     ];
     this.compile(flags, join(RUNTIME, 'runtime.c'), 'runtime.o');
     if (!this.hasCxx) return ['runtime.o'];
@@ -233,7 +229,7 @@ class Build {
   /** The flags for a file of the user's. */
   private flagsFor(file: string): string[] {
     const { settings, headers, variant } = this;
-    const language = languageOfSource(file);
+    const language = file === this.file ? settings.language : (languageOf(file) ?? 'c');
     return [
       ...baseFlags(settings, language),
       ...(variant.isPortable ? headers.portable() : headers.system(language)),
@@ -305,7 +301,10 @@ export function compile(settings: BuildSettings): Compiled {
     if (!(error instanceof BuildError)) throw error;
     const lines = tidy(error.message);
     const cause = lines.find((line) => line.includes('error: ')) ?? lines[0];
-    throw new CompileError(`cannot compile ${settings.path}: ${cause}`, lines.join('\n'));
+    throw new CompileError(
+      `cannot compile ${settings.path}: ${cause}${headerAdvice(settings, cause)}`,
+      lines.join('\n'),
+    );
   } finally {
     rmSync(folder, { recursive: true, force: true });
   }

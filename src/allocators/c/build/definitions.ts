@@ -7,7 +7,11 @@ export interface Definition {
   readonly returns: string;
   readonly parameters: readonly string[];
   /** Used in a function's body before anything declares it. */
-  readonly usedEarly: boolean;
+  readonly usedEarly?: boolean;
+  /** Named in the body of some function of the same file. */
+  readonly isCalled?: boolean;
+  /** A member of a class. Only those that are defined outside their class are found. */
+  readonly isMember?: boolean;
 }
 
 const PARENTHESES = String.raw`\((?:[^()]|\((?:[^()]|\([^()]*\))*\))*\)`;
@@ -69,6 +73,12 @@ function firstUses(code: string): Map<string, number> {
   return first;
 }
 
+function countWords(code: string): Map<string, number> {
+  const counts = new Map<string, number>();
+  for (const word of code.match(/\w+/g) ?? []) counts.set(word, (counts.get(word) ?? 0) + 1);
+  return counts;
+}
+
 function parametersIn(list: string): string[] {
   const parameters = /^\s*(void)?\s*$/.test(list) ? [] : (list.match(/(?:\([^()]*\)|<[^<>]*>|[^,])+/g) ?? []);
   return parameters.map((parameter) => parameter.trim().replace(/\s+/g, ' '));
@@ -77,6 +87,8 @@ function parametersIn(list: string): string[] {
 export function findDefinitions(code: string): Definition[] {
   const { text: top, namespaces } = topLevelOf(code);
   const [anywhere, atTop] = [code, top].map(firstUses);
+  const [words, topWords] = [code, top].map(countWords);
+  const classes = new Set([...code.matchAll(/\b(?:class|struct)\s+(\w+)/g)].map(([, name]) => name));
   return [...top.matchAll(HEAD)].map(({ 1: name, 2: list, index }) => {
     const start = Math.max(top.lastIndexOf(';', index), top.lastIndexOf('}', index)) + 1;
     return {
@@ -84,6 +96,8 @@ export function findDefinitions(code: string): Definition[] {
       returns: top.slice(start, index).trim().replace(/\s+/g, ' '),
       parameters: parametersIn(list),
       usedEarly: anywhere.get(name) !== atTop.get(name),
+      isCalled: words.get(name) !== topWords.get(name),
+      isMember: classes.has(name.split('::').at(-2) ?? '::'),
     };
   });
 }

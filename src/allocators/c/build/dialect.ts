@@ -1,10 +1,9 @@
 // Allocators differ in their types and conventions, and so do the versions of the malloc lab. This writes a header
 // that adapts entry.c to the user's file.
 import { InputError } from '../../../util/input-error.js';
-import { adviceFor } from './advice.js';
+import { refusalOf } from './advice.js';
 import { type Definition, findDefinitions, isStatic, ownCodeOf } from './definitions.js';
 import { type Entries, findEntries, fitsRole, nameLike } from './entries.js';
-import { languageOf } from './language.js';
 import type { BuildSettings, Role } from './settings.js';
 import { siblingAdvice } from './siblings.js';
 
@@ -71,13 +70,20 @@ function assertCallable(
   const lead = `the allocator ${settings.path}`;
   if (malloc && free && isLab && !init) throw new InputError(`${lead} must define mm_init()`);
   const areFit = Object.entries(entries).every(([role, entry]) => !entry || fitsRole(role as Role, entry));
-  if (!areFit) throw new InputError(`${lead} needs a wrapper. ${adviceFor(settings, entries, definitions)}`);
+  // In C++, a declaration may give a parameter a default. So there the compiler decides.
+  if (!areFit && settings.language === 'c')
+    throw refusalOf(`cannot call ${lead}`, settings, entries, definitions);
   if (malloc && free) return;
   const missing = malloc ? [nameLike(malloc.name, 'free') ?? 'free'] : ['mm_malloc', 'malloc'];
+  const optional = ['realloc', 'calloc', 'aligned_alloc'].flatMap(
+    (stem) => nameLike(malloc?.name ?? 'malloc', stem) ?? [],
+  );
   const names = definitions.map(({ name }) => name);
-  const sibling = (malloc ?? free) && siblingAdvice(settings, missing, names);
-  const advice = sibling ?? adviceFor(settings, entries, definitions);
-  throw new InputError(`${lead} must define ${missing.map((name) => `${name}()`).join(' or ')}. ${advice}`);
+  const sibling = (malloc ?? free) && siblingAdvice(settings, [...missing, ...optional], names);
+  const problem = `${lead} must define ${missing.map((name) => `${name}()`).join(' or ')}`;
+  throw sibling
+    ? new InputError(`${problem}. ${sibling}`)
+    : refusalOf(problem, settings, entries, definitions);
 }
 
 function entryMacros(
@@ -119,6 +125,9 @@ export interface Dialect {
   readonly runtimeFlags: readonly string[];
   /** Where the heap seems to start, if that is above 4 GiB. */
   readonly heapPointer?: number;
+  readonly isLab: boolean;
+  /** Whether the allocator calls heapstress_region. */
+  readonly takesRegion: boolean;
   readonly entries: Entries;
   /** The functions of all the allocator's files. */
   readonly definitions: readonly Definition[];
@@ -126,7 +135,7 @@ export interface Dialect {
 
 /** Takes the preprocessed file, and those of `--source`. Throws InputError if the tester cannot call the allocator. */
 export function dialectOf(settings: BuildSettings, preprocessed: string, others: readonly string[]): Dialect {
-  const isC = languageOf(settings.path) === 'c';
+  const isC = settings.language === 'c';
   const [code, ...otherCode] = [preprocessed, ...others].map(ownCodeOf);
   const own = findDefinitions(code);
   const definitions = [...own, ...otherCode.flatMap(findDefinitions).filter((one) => !isStatic(one))];
@@ -173,6 +182,8 @@ export function dialectOf(settings: BuildSettings, preprocessed: string, others:
       ...Object.entries(facts).map(([macro, holds]) => `-D${macro}=${Number(holds)}`),
     ],
     heapPointer: isLab && isC && settings.pointerBits === 64 ? settings.heapPointer : undefined,
+    isLab,
+    takesRegion: /\bheapstress_region\b/.test(allCode),
     entries,
     definitions,
   };

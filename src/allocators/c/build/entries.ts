@@ -60,7 +60,7 @@ export function findEntries({ symbols }: BuildSettings, definitions: readonly De
       : stems.map((stem) => `mm_${stem}`);
     const fits = (definition: Definition): boolean => fitsRole(role, definition);
     // A name that is not defined here may be a macro or an alias. If it is nothing, the compiler or the linker will say so.
-    const undefinedName = given.length === 1 ? { ...type, name: given[0], usedEarly: false } : undefined;
+    const undefinedName = given.length === 1 ? { ...type, name: given[0] } : undefined;
     return [role, all(given).find(fits) ?? all(given)[0] ?? undefinedName ?? all(usual).find(fits)];
   });
   return Object.fromEntries(entries);

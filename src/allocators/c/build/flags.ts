@@ -39,7 +39,7 @@ const ALLOCATOR_FLAGS = [
 const INSTRUMENT_FLAGS = [
   ...['-Xclang', '-fsanitize=thread', '-fno-inline'],
   // This makes libstdc++'s atomics real calls too.
-  '-D__always_inline__=',
+  '-D__always_inline__=__unused__',
   ...['instrument-func-entry-exit=0', 'distinguish-volatile', 'instrument-read-before-write'].flatMap(
     (flag) => ['-mllvm', `-tsan-${flag}`],
   ),

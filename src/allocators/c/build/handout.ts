@@ -23,6 +23,8 @@ const MAKEFILES = ['GNUmakefile', 'makefile', 'Makefile'];
 const HEADERS = ['config.h', 'memlib.h'];
 /** The tester takes the place of these. */
 const DRIVER_FILES = /^(mdriver|memlib)/;
+/** The words of a compiler's command that set the width of a pointer. */
+const WIDTH = /^(-m(32|64)|(--target=)?wasm(32|64)(-.*)?|emcc)$/;
 const USUAL_HEAP_POINTER = 0x8_0000_0000;
 
 const stemOf = (path: string): string => basename(path, extname(path));
@@ -64,7 +66,7 @@ function readMakefile(path: string): Pick<Handout, 'pointerBits' | 'cflags' | 'h
     .filter((stem) => stem !== stemOf(path) && stem !== 'mm' && !DRIVER_FILES.test(stem));
   return {
     // Without -m32, a compiler on today's machines builds for 64 bits.
-    pointerBits: words.findLast((word) => /^-m(32|64)$/.test(word)) === '-m32' ? 32 : 64,
+    pointerBits: /32|emcc/.test(words.findLast((word) => WIDTH.test(word)) ?? '') ? 32 : 64,
     cflags: [...new Set(words.filter((word) => /^-[DUI]./.test(word) && word !== `-I${folder}`))],
     helpers: [...new Set(stems)].map((stem) => join(folder, `${stem}.c`)),
   };

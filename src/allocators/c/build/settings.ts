@@ -5,7 +5,7 @@ import { basename, resolve } from 'node:path';
 import { InputError } from '../../../util/input-error.js';
 import type { Alignment } from '../../contract.js';
 import { normalizeFlags, readHandout } from './handout.js';
-import { languageOf } from './language.js';
+import { type Language, languageOfAllocator } from './language.js';
 import { shellWords } from './makefile.js';
 
 /** The functions that `--symbol` can name. */
@@ -48,6 +48,7 @@ export interface CompileOptions {
 
 export interface BuildSettings {
   readonly path: string;
+  readonly language: Language;
   readonly threadSafe: boolean;
   readonly pointerBits: 32 | 64;
   /** True if neither a flag nor a Makefile gave the width. */
@@ -109,6 +110,7 @@ export function resolveBuild(path: string, options: CompileOptions, align?: Alig
   const own = cflagsOf(options);
   const width = own.findLast((flag) => /^-m(32|64)$/.test(flag));
   const pointerBits = options.pointerBits ?? (width && (Number(width.slice(2)) as 32 | 64));
+  const language = languageOfAllocator(path);
   const handout = readHandout(path);
   const alignment = align === undefined ? handout.alignment : undefined;
   const fromMakefile = [
@@ -119,8 +121,9 @@ export function resolveBuild(path: string, options: CompileOptions, align?: Alig
   if (alignment) taken[alignment.file] = [`align ${alignment.value}`];
   return {
     path,
+    language,
     threadSafe: options.threadSafe ?? false,
-    pointerBits: pointerBits || (handout.pointerBits ?? (languageOf(path) === 'c++' ? 64 : 32)),
+    pointerBits: pointerBits || (handout.pointerBits ?? (language === 'c++' ? 64 : 32)),
     isWidthAssumed: !pointerBits && !handout.pointerBits,
     alignment: align ?? alignment?.value ?? 8,
     maxHeapBytes: handout.maxHeap?.value,

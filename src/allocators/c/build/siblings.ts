@@ -13,17 +13,29 @@ export function isSameName(linked: string, defined: string): boolean {
   return `::${linked.replace(/\(.*/, '')}`.endsWith(`::${defined}`);
 }
 
-/** The source files beside the allocator's and below it, and then those in the folders next to its own. */
-function filesNear({ path, sources }: BuildSettings): string[] {
+/** The matching files beside the allocator's and below it, and then those in the rest of the project. */
+function filesNear({ path, sources }: BuildSettings, pattern: string): string[] {
   const folder = dirname(path);
-  // Only the project that the user is working in is searched.
-  const isInProject = dirname(folder).startsWith(process.cwd() + sep) || dirname(folder) === process.cwd();
-  const files = [folder, ...(isInProject ? [dirname(folder), process.cwd()] : [])].flatMap((cwd) =>
-    globSync('**/*.{c,cc,cpp,cxx}', { cwd, absolute: true, deep: 3, ignore: NOT_THE_ALLOCATOR }).sort(
-      (a, b) => a.split('/').length - b.split('/').length || a.localeCompare(b),
-    ),
+  // The project is the folder that the user is working in, if the allocator is inside it.
+  const places = folder.startsWith(process.cwd() + sep) ? [folder, dirname(folder), process.cwd()] : [folder];
+  const byDepth = (a: string, b: string): number =>
+    a.split('/').length - b.split('/').length || a.localeCompare(b);
+  const files = places.flatMap((cwd) =>
+    globSync(`**/${pattern}`, { cwd, absolute: true, deep: 3, ignore: NOT_THE_ALLOCATOR }).sort(byDepth),
   );
   return [...new Set(files)].filter((file) => file !== path && !sources.includes(file)).slice(0, MOST_FILES);
+}
+
+const quoted = (word: string): string =>
+  /^[\w./=+-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
+
+/** If the compiler's error is about a header that lies nearby, this is a sentence that says how to find it. */
+export function headerAdvice(settings: BuildSettings, error: string): string {
+  const header = /'([\w./-]+)' file not found/.exec(error)?.[1];
+  const [file] = header && !header.includes('..') ? filesNear(settings, header) : [];
+  if (!header || !file) return '';
+  const folder = relative('.', file.slice(0, -header.length)) || '.';
+  return `. It is in ${folder}: add ${quoted(`-I${folder}`)} to --cflags`;
 }
 
 /**
@@ -35,7 +47,7 @@ export function siblingAdvice(
   missing: readonly string[],
   defined: readonly string[],
 ): string | undefined {
-  const siblings = filesNear(settings)
+  const siblings = filesNear(settings, '*.{c,cc,cpp,cxx}')
     .map((file) => ({ file: relative('.', file), text: withoutComments(readTextIfAny(file) ?? '') }))
     .map((sibling) => ({ ...sibling, names: namesDefinedIn(sibling.text) }))
     .filter(({ names }) => !names.includes('main'));
@@ -51,7 +63,6 @@ export function siblingAdvice(
     for (const called of sibling.text.match(/[\w:]+(?=\s*\()/g) ?? []) wanted.add(called);
   }
   if (found.length === 0) return undefined;
-  const quoted = (file: string): string => (/^[\w./-]+$/.test(file) ? file : JSON.stringify(file));
   const flags = found.map(({ file }) => `--source ${quoted(file)}`).join(' ');
   return `${found[0].file} defines ${found[0].name}: add ${flags}`;
 }

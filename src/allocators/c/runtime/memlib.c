@@ -12,7 +12,7 @@ HS_WEAK size_t mem_heapsize(void) { return heap_break - heap_start + mapped_byte
 HS_WEAK size_t mem_pagesize(void) { return PAGE_BYTES; }
 HS_WEAK void mem_init(void) {}
 HS_WEAK void mem_deinit(void) {}
-HS_WEAK void mem_reset_brk(void) { heap_break = used_end = heap_start; }
+HS_WEAK void mem_reset_brk(void) { heap_break = highest_break = heap_start; }
 HS_WEAK void *mem_memcpy(void *to, const void *from, size_t length) { return memmove(to, from, length); }
 HS_WEAK void *mem_memset(void *to, int byte, size_t length) { return memset(to, byte, length); }
 HS_WEAK void mem_write(void *to, uint64_t value, size_t length) { memcpy(to, &value, length); }

@@ -11,16 +11,18 @@
 
 static uint64_t *const guard = 0;
 static char *heap_start, *heap_break, *heap_end;
-/* The highest break so far. Of a region that was given out whole, only the part up to the highest block counts. */
-static char *used_end;
-/* The blocks that lie in the allocator's global arrays are between these. */
-static char *static_start, *static_end;
+/* The highest break that sbrk has set. */
+static char *highest_break;
+/* All blocks from a global array or from a given region lie between these. Only that part counts as heap. */
+static char *pool_start, *pool_end;
 /* The lowest mapped address, or heap_end. The break cannot pass it. */
 static char *map_start;
 /* Guards the variables above, and those of mman.c. No scheduling point of explore lies inside it. */
 static int memory_lock;
 /* The size that sbrk or mmap has refused during this thread's current call. */
 static _Thread_local hs_size refused_bytes;
+/* The largest size that they have ever refused. */
+static hs_size most_refused_bytes;
 /* What the allocator knows as __heap_end. */
 char *hs_heap_end;
 
@@ -38,16 +40,18 @@ static void unlock_memory(void) { __atomic_store_n(&memory_lock, 0, __ATOMIC_SEQ
 
 static void *refuse(hs_size bytes) {
   if (bytes > refused_bytes) refused_bytes = bytes;
+  if (bytes > most_refused_bytes) most_refused_bytes = bytes;
   return errno = ENOMEM, (void *)-1;
 }
 
-HS_EXPORT(hs_refused_bytes) hs_size hs_refused_bytes(void) { return refused_bytes; }
+HS_EXPORT(hs_refused_bytes) hs_size hs_refused_bytes(int is_ever) { return is_ever ? most_refused_bytes : refused_bytes; }
 
 void *heapstress_region(size_t *bytes) {
   lock_memory();
   char *first = heap_break;
-  *bytes = map_start - first;
-  heap_break = map_start;
+  /* The rest stays for mmap, and so for the system's malloc and for `new`. */
+  *bytes = (size_t)(map_start - first) / 16 * 15 / PAGE_BYTES * PAGE_BYTES;
+  heap_break += *bytes;
   unlock_memory();
   return first;
 }
@@ -55,7 +59,7 @@ void *heapstress_region(size_t *bytes) {
 HS_EXPORT(hs_start) void hs_start(hs_address start, hs_address end) {
   for (int word = 0; word < GUARD_WORDS; word++) guard[word] = POISON;
   forget_mappings();
-  heap_start = heap_break = used_end = HS_POINTER(start);
+  heap_start = heap_break = highest_break = HS_POINTER(start);
   heap_end = map_start = HS_POINTER(end);
   /* An allocator for WebAssembly that never grows its memory expects all of it to be there. */
   if (HS_HAS_WHOLE_MEMORY) heap_break = (char *)((size_t)heap_end & -WASM_PAGE_BYTES);
@@ -77,8 +81,8 @@ HS_EXPORT(hs_stack_overflowed) int hs_stack_overflowed(void) {
 }
 
 HS_EXPORT(hs_heap_bytes) unsigned hs_heap_bytes(void) {
-  size_t used = used_end - heap_start + peak_mapped_bytes(), all = heap_end - heap_start;
-  return (used < all ? used : all) + (static_end - static_start);
+  size_t used = highest_break - heap_start + peak_mapped_bytes(), all = heap_end - heap_start;
+  return (used < all ? used : all) + (pool_end - pool_start);
 }
 
 void hs_after_call(void) {
@@ -99,19 +103,17 @@ static void add_block(char *first, size_t size) {
   if (!is_within(first, size, HS_IS_LAB ? heap_start : (char *)PAGE_BYTES, heap_break))
     hs_outside_heap(first, size, heap_start, heap_break);
   lock_memory();
-  char *end = first + size;
-  if (end > used_end) used_end = end;
-  if (first < heap_start) {
-    if (!static_start || first < static_start) static_start = first;
-    if (end > static_end) static_end = end < heap_start ? end : heap_start;
-  }
+  /* What sbrk gave out is counted already. */
+  char *end = first + size > heap_start && first + size <= highest_break ? heap_start : first + size;
+  if (!pool_start || first < pool_start) pool_start = first;
+  if (end > pool_end) pool_end = end;
   unlock_memory();
 }
 
 hs_address hs_after_allocation(void *block, size_t size) {
   hs_after_call();
-  char *end = used_end < heap_break ? used_end : heap_break;
-  int is_known = is_within(block, size, heap_start, end) || is_within(block, size, static_start, static_end);
+  char *end = highest_break < heap_break ? highest_break : heap_break;
+  int is_known = is_within(block, size, heap_start, end) || is_within(block, size, pool_start, pool_end);
   if (block && size && !is_known && !is_mapped(block, size)) add_block(block, size);
   return HS_ADDRESS(block);
 }
@@ -123,7 +125,7 @@ static void *move_break(long long increment) {
     old = refuse(increment);
   } else {
     heap_break += increment;
-    if (increment > 0 && heap_break > used_end) used_end = heap_break;
+    if (increment > 0 && heap_break > highest_break) highest_break = heap_break;
     /* The system hands out zeroed memory, also when the break rises again. */
     if (increment < 0) __builtin_memset(heap_break, 0, -increment), too_many = 0;
   }

@@ -107,7 +107,8 @@ export async function searchTarget(
   const allocator = exploredAllocator(name, options, given.threads ?? 1, warn);
   const traces = (await loadTraces(options.traces, warn)).filter(({ largestRequest }) => largestRequest > 0);
   if (traces.length === 0) throw new InputError('nothing to explore: no trace asks for any memory');
-  const heap = options.heapSize ? { heapBytes: options.heapSize } : await heapFor(allocator, traces, given);
+  const heapBytes = options.heapSize ?? allocator.program?.poolBytes;
+  const heap = heapBytes ? { heapBytes } : await heapFor(allocator, traces, given);
   const source = scenarioSource(traces, allocator, heap.heapBytes, given.crossFree);
   return {
     name,

@@ -3,6 +3,12 @@
 template class std::allocator<char>;
 template class std::basic_string<char>;
 
+// FNV-1a.
+size_t std::_Hash_bytes(const void *first, size_t length, size_t seed) {
+  for (size_t at = 0; at < length; at++) seed = (seed ^ static_cast<const unsigned char *>(first)[at]) * 0x01000193;
+  return seed;
+}
+
 namespace std::__detail {
 
 void _List_node_base::_M_hook(_List_node_base *next) noexcept {

@@ -3,8 +3,8 @@
 // The headers read a few fields of a stream, so there is a real, zeroed one. Its first word leads to the offset of
 // its basic_ios part, and that points to the table by which std::endl widens its character.
 alignas(16) char hs_out[sizeof(std::ostream)] __asm__("_ZSt4cout");
-extern char hs_error[] __asm__("_ZSt4cerr") __attribute__((alias("_ZSt4cout")));
-extern char hs_log[] __asm__("_ZSt4clog") __attribute__((alias("_ZSt4cout")));
+extern char hs_error[sizeof hs_out] __asm__("_ZSt4cerr") __attribute__((alias("_ZSt4cout")));
+extern char hs_log[sizeof hs_out] __asm__("_ZSt4clog") __attribute__((alias("_ZSt4cout")));
 
 std::ios_base::Init::Init() {}
 std::ios_base::Init::~Init() {}
@@ -42,10 +42,15 @@ std::ostream &hs_flush(std::ostream &stream) { return stream; }
 // An optimized build inlines these, and any other build calls them.
 template std::ostream &std::endl(std::ostream &);
 template std::ostream &std::flush(std::ostream &);
+template std::ostream &std::operator<<(std::ostream &, const std::string &);
 template std::ostream &std::operator<<(std::ostream &, char);
 template std::ostream &std::operator<<(std::ostream &, const char *);
 template std::ostream &std::ostream::operator<<(std::ostream &(*)(std::ostream &));
 template std::ostream &std::ostream::operator<<(unsigned);
 template std::ostream &std::ostream::operator<<(long);
 template std::ostream &std::ostream::operator<<(unsigned long);
+template std::ostream &std::ostream::operator<<(long long);
+template std::ostream &std::ostream::operator<<(unsigned long long);
+template std::ostream &std::ostream::operator<<(bool);
+template std::ostream &std::ostream::operator<<(double);
 template std::ostream &std::ostream::operator<<(const void *);

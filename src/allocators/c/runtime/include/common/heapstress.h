@@ -4,5 +4,5 @@
 #ifdef __cplusplus
 extern "C"
 #endif
-/* For an allocator that manages a given region. Returns all of the heap that is left, and stores its size. */
+/* For an allocator that manages a given region. Returns nearly all of the heap that is left, and stores its size. */
 void *heapstress_region(size_t *bytes);
