@@ -68,8 +68,6 @@ export function firstBuild(settings: BuildSettings, threads: number, warn: (mess
   }
   if (!hasServed && compiled.setUpRefusal)
     throw compiled.setUpRefusal(`the allocator ${settings.path} seems not to be set up: ${problem}`);
-  return {
-    compiled,
-    program: { ...program, poolBytes: chosen.usesGlobals ? measurePool(program) : undefined },
-  };
+  const poolBytes = chosen.usesGlobals ? measurePool(program) : undefined;
+  return { compiled, program: { ...program, poolBytes, reservedBytes: chosen.reservedBytes } };
 }

@@ -23,6 +23,8 @@ interface Outcome {
 export interface Trial extends Outcome {
   /** Whether malloc has returned a block. */
   readonly hasServed: boolean;
+  /** Set if a small heap was too small: how much the allocator had asked for at once. */
+  readonly reservedBytes?: number;
   /** Whether the first block lay in a global array. */
   readonly usesGlobals?: boolean;
 }
@@ -73,7 +75,8 @@ function tryWith(program: Program, alignment: number, heapBytes: number): Trial 
 
 export function tryFirstCalls(program: Program, alignment: number): Trial {
   const first = tryWith(program, alignment, SMALL_HEAP_BYTES);
-  return first.refusedBytes > 0 ? tryWith(program, alignment, 4 * GiB) : first;
+  if (first.refusedBytes === 0) return first;
+  return { ...tryWith(program, alignment, 4 * GiB), reservedBytes: first.refusedBytes };
 }
 
 /** Fills an allocator whose only memory is a global array, and returns how much fit. Undefined for any other. */

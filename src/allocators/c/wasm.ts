@@ -59,6 +59,8 @@ export interface Program {
   readonly sourceAdvice?: string;
   /** For an allocator whose only memory is a global array: how much it can hand out. */
   readonly poolBytes?: number;
+  /** For an allocator that reserves much address space before its first block: the largest piece. */
+  readonly reservedBytes?: number;
   /** Where the main stack and the globals end. */
   readonly heapStart: number;
   /** The memory ends with these pages. There each thread has `threadBytes`, for its variables and its stack. */

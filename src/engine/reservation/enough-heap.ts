@@ -4,7 +4,13 @@
 import type { ReservationJob } from '../jobs.js';
 import { coordinate } from '../workers/coordinator.js';
 import { Pool } from '../workers/pool.js';
-import { chooseHeap, type HeapChoice, mayBeOutOfMemory } from '../workload/larger-heap.js';
+import {
+  chooseHeap,
+  type HeapChoice,
+  heapsAbove,
+  LARGEST_HEAP_BYTES,
+  mayBeOutOfMemory,
+} from '../workload/larger-heap.js';
 import { type PassSettings, withHeap } from '../workload/settings.js';
 import { typicalRequests } from './requests.js';
 
@@ -31,7 +37,12 @@ export async function heapNeededFor(settings: PassSettings, signal?: AbortSignal
     if (failures.length === 0) blowsUp = !results.some(({ hasNeighbours }) => hasNeighbours);
     return !mayBeOutOfMemory(failures[0]);
   }).finally(() => pool.stop());
-  return blowsUp ? { heapBytes: workload.heapBytes } : choice;
+  const heapBytes = blowsUp ? workload.heapBytes : choice.heapBytes;
+  // An allocator may reserve space and also have a bug, which fails every probe. It still needs its space.
+  const reserved = allocator.program?.reservedBytes ?? 0;
+  if (heapBytes < 2 * reserved)
+    return { heapBytes: Math.max(heapBytes, heapsAbove(2 * reserved)[0] ?? LARGEST_HEAP_BYTES) };
+  return blowsUp ? { heapBytes } : choice;
 }
 
 export interface Attempt<Result> {

@@ -98,7 +98,7 @@ describe.skipIf(noClang)('a C allocator', () => {
   });
 
   it("shows the linker's message", () =>
-    expectRefusal(planted({ fault: 'absent()' }), /undefined symbol: absent/));
+    expectRefusal(planted({ fault: 'extern int absent; absent++' }), /undefined symbol: absent/));
   it('needs mm_init', () => expectRefusal(planted({ init: '' }), /must define mm_init\(\)/));
   it('needs wasm-ld', () =>
     expectRefusal(EXAMPLE, /install clang and lld/, { HEAPSTRESS_WASM_LD: 'absent-ld' }));
