@@ -33,7 +33,7 @@ export const enum Class {
 
 /** The states above the classes. */
 export const enum State {
-  /** No header, but the end of a scope's prefix: see `Prefixes`. */
+  /** This word is not a block's header. It ends the prefix that a scope puts before a payload: see `Prefixes`. */
   Prefix = 0xfa,
   /** The program has the block, or it is a page. */
   Used = 0xfb,

@@ -78,8 +78,13 @@ test.each(['churn', 'calls'])('%s finds a leak behind a reservation', async (sce
 });
 
 test('explore says when the threads are too many', async () => {
-  const { failures } = await reportOf(COMMANDS.explore, { SPAN: '1500' });
-  expect(failures[0].message).toMatch(/address space is too small .* --threads 2$/);
+  const { code, stderr } = await stressInChild([...COMMANDS.explore, '--allocator', MODULE, MIXED], {
+    SPAN: '1500',
+  });
+  expect([code, stderr]).toEqual([
+    2,
+    expect.stringMatching(/too small for the address space .* --threads 2\n/),
+  ]);
 });
 
 describe.skipIf(noClang)('an allocator in C that maps 300 MiB for each thread', () => {

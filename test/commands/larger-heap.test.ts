@@ -11,12 +11,6 @@ beforeEach(reuseWorkers);
 test.each([
   ['--heap-size is given', {}, ['--heap-size', '512MiB'], /raise --heap-size$/],
   ['no heap serves', { SPAN: '5000' }, [], /the largest heap \(.*\) was tried too$/],
-  [
-    'the threads are too many',
-    { SPAN: '3000' },
-    [],
-    /address space is too small .* 2 threads.* --threads 1$/,
-  ],
   ['a size is always refused', { SPAN: '0', FAULT: 'null' }, [], /was tried too$/],
   ['a second try would pass', { SPAN: '0', FAULT: 'null-once' }, [], /in a heap of 256 MiB/],
   ['every block takes far too much', { SPAN: '0', FAULT: 'blow-up' }, [], /in a heap of 256 MiB/],

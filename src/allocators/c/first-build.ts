@@ -61,6 +61,7 @@ export function firstBuild(settings: BuildSettings, threads: number, warn: (mess
   }
   const { compiled, program, problem, hasServed, refusedBytes } = chosen;
   if (compiled.remarks) toStderr(`${compiled.remarks}\n`);
+  if (!hasServed && chosen.refusal) throw chosen.refusal;
   if (!hasServed && refusedBytes >= 2 * GiB) {
     throw new InputError(
       `cannot test ${settings.path}: it asks the system for ${formatBytes(refusedBytes)} of address space, and WebAssembly has 4 GiB in all. If it has a setting to reserve less, give that with --cflags`,

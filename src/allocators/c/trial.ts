@@ -1,5 +1,6 @@
 // A few calls on one thread, which show whether a build can work at all. Their result is never a verdict.
 import { runInNewContext } from 'node:vm';
+import { InputError } from '../../util/input-error.js';
 import { GiB, MiB } from '../../util/units.js';
 import type { Allocator } from '../contract.js';
 import { singleThreadMemory } from '../heap-memory.js';
@@ -16,6 +17,8 @@ const MOST_POOL_BLOCKS = 1000;
 interface Outcome {
   /** What went wrong, if anything did. */
   readonly problem?: string;
+  /** Set if the cause is a function that the build lacks. */
+  readonly refusal?: InputError;
   /** If something did: the most memory that the allocator has asked the system for in vain. */
   readonly refusedBytes: number;
 }
@@ -48,7 +51,11 @@ function onNewHeap(
   } catch (error) {
     const { code, message } = error as NodeJS.ErrnoException;
     const problem = code === 'ERR_SCRIPT_EXECUTION_TIMEOUT' ? 'a call did not return' : message;
-    return { problem, refusedBytes: machine.exports.hs_refused_bytes?.(true) ?? 0 };
+    return {
+      problem,
+      refusal: error instanceof InputError ? error : undefined,
+      refusedBytes: machine.exports.hs_refused_bytes?.(true) ?? 0,
+    };
   }
 }
 

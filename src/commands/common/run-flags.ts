@@ -47,7 +47,7 @@ export const RUN_FLAGS = {
   ),
   allocator: valueFlag(
     ALLOCATOR,
-    `The path of your own JS module, mm.c or mm.wasm, or a built-in allocator: ${ALLOCATOR_NAMES.join(', ')} (default: ${DEFAULTS.allocator}). Some take options, as in explicit:fit=best,order=address`,
+    `The path of your own JS module, C or C++ file or mm.wasm, or a built-in allocator: ${ALLOCATOR_NAMES.join(', ')} (default: ${DEFAULTS.allocator}). Some take options, as in explicit:fit=best,order=address`,
   ),
   layout: valueFlag(
     ALLOCATOR,
@@ -68,10 +68,10 @@ export const COMPILE_FLAGS: FlagTable = {
   'thread-safe': switchFlag(IN_C, 'The allocator does its own locking, so let the threads call it at once'),
   'pointer-bits': valueFlag(
     IN_C,
-    'Width of a pointer, 32 or 64 (default: as in the Makefile beside the file, or 32)',
+    'Width of a pointer, 32 or 64 (default: as in the Makefile beside the file, or 32 for C and 64 for C++)',
   ),
   cflags: valueFlag(IN_C, 'More flags for the compiler, as in --cflags="-DX -Iinclude"'),
-  source: valueFlag(IN_C, 'Another C file to compile. Repeat the flag to name several'),
+  source: valueFlag(IN_C, 'Another C or C++ file to compile. Repeat the flag to name several'),
   symbol: valueFlag(
     IN_C,
     `The name of a function, as in malloc=dlmalloc; for ${ROLES.join(', ')}. Repeat the flag to name several`,

@@ -1,5 +1,6 @@
 // Chooses a larger heap for an allocator that reserves more address space than the tester gave it.
 
+import { InputError } from '../../util/input-error.js';
 import { formatBytes, GiB, MiB, plural } from '../../util/units.js';
 
 /** Below 4 GiB, so that the heap's end fits in 32 bits. */
@@ -33,14 +34,15 @@ function probedPartOf(heapBytes: number): number {
   return MiB * Math.floor((PROBED_SHARE * heapBytes) / MiB);
 }
 
-/** Fewer threads are the remedy only if the heap's size is what limits them. */
+/** Throws InputError if the heap's size is what limits the threads: that is no fault of the allocator. */
 async function adviceFor(threads: number, serves: Probe): Promise<string> {
   if (threads === 1 || !(await serves(LARGEST_HEAP_BYTES, 1))) return LARGEST_WAS_TRIED;
   let fewer = Math.ceil(threads / 2);
   while (fewer > 1 && !(await serves(LARGEST_HEAP_BYTES, fewer))) fewer = Math.ceil(fewer / 2);
   if (await serves(LARGEST_HEAP_BYTES / 8, fewer)) return LARGEST_WAS_TRIED;
-  const cause = `the address space is too small for what the allocator reserves on ${plural(threads, 'thread')}`;
-  return `${LARGEST_WAS_TRIED}: ${cause}, but is enough for --threads ${fewer}`;
+  throw new InputError(
+    `the largest heap (${formatBytes(LARGEST_HEAP_BYTES)}) is too small for the address space that the allocator reserves on ${plural(threads, 'thread')}: use --threads ${fewer}`,
+  );
 }
 
 /** The smallest heap from `heapBytes` up that serves the probe. If none does, it stays at `heapBytes`. */

@@ -84,7 +84,7 @@ export class Arena {
       // A heap that is mostly free must not grow, or each realloc of its last block would push the end further.
       const isMostlyFree = lists.peekBytes() + spareBytes > this.bytes / 2;
       if (isMostlyFree && (spareBytes > least || lists.peekFit(least))) return 0;
-      // Moving the block left copies it, so move it far enough that this is rare.
+      // Moving the block left copies it, so move it by at least a sixteenth of its size, to make that rare.
       const shift = Math.max(wanted, (size >>> 4) & -this.plain.alignment);
       if (size + shift < Bytes.HugeBlock && space.takeBefore(block, shift))
         return blocks.joinAndMove(block - shift, block, size);
@@ -109,6 +109,7 @@ export class Arena {
       const { end } = this;
       // Read without its lock, the last block may change. Then `releaseAndTake` fails, and we start again.
       const lastSize = blocks.leftClassOf(end) === Class.None ? 0 : blocks.leftSizeOf(end);
+      // For the same reason `lastSize` may be any number. The remainder keeps `start` aligned even then.
       const start = end - lastSize + (lastSize % this.plain.alignment);
       const missing = Math.max(start + placement.gapIn(start) + size - end, Bytes.MinBlock);
       if (start !== (at ?? start) || end + missing > this.map.limit) return 0;

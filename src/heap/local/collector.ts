@@ -25,7 +25,7 @@ export class Collector {
     const { leases } = this;
     for (let index = 0; index < leases.usedHeaps; index++) {
       const hasPage =
-        leases.isIdle(index) && this.words[this.listsOf(index, localClass) + List.Partial] !== 0;
+        leases.isIdle(index) && this.words[this.classListsAt(index, localClass) + List.Partial] !== 0;
       const other = hasPage ? leases.borrow(index) : undefined;
       if (!other) continue;
       own.adoptPage(other, localClass);
@@ -92,8 +92,8 @@ export class Collector {
   }
 
   /**
-   * Empties the local heaps that no thread holds: the closed ones, and with `alsoOpen` those of idle threads.
-   * That sends slots to other inboxes, so it goes round again while one of them has some.
+   * Empties the local heaps that are closed. With `alsoOpen`, it also empties those whose thread is not in a call.
+   * Emptying one can put slots into the inbox of another, so it repeats until those inboxes are empty too.
    */
   closeIdle(alsoOpen: boolean): void {
     const { leases, words } = this;
@@ -127,7 +127,7 @@ export class Collector {
     return false;
   }
 
-  private listsOf(index: number, localClass: number): number {
+  private classListsAt(index: number, localClass: number): number {
     return listsOf(this.parts.map.recordOf(index), localClass);
   }
 }

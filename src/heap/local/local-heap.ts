@@ -122,12 +122,17 @@ export class LocalHeap {
     const threads = words[map.controlWords + Control.OpenHeaps] || 1;
     const idleNow = threads === 1 ? 0 : lists.peekBytes() - arena.bytes / Tuning.FragmentedParts;
     const idle = Math.max(idleNow, words[record + Local.IdleBytes] * (1 - 1 / Tuning.IdleDecay));
-    const length = arena.bytes + Math.min(3 * arena.bytes, Tuning.BusyBytes);
+    const length = arena.bytes + Math.min(Tuning.SmallHeapGrowth * arena.bytes, Tuning.BusyBytes);
     const base =
-      threads === 1 ? length : Math.max(length / Tuning.LengthParts, Math.min(length, Tuning.BusyBytes >> 2));
+      threads === 1
+        ? length
+        : Math.max(length / Tuning.LengthParts, Math.min(length, Tuning.BusyBytes / Tuning.KeptParts));
     const limit = Math.min((base + idle) / threads, settings.bytes / Tuning.CapacityParts) | 0;
     words[record + Local.IdleBytes] = idle;
-    words[record + Local.PageBytes] = Math.min((base + 8 * idle) / threads / Tuning.PageParts, Page.MaxBytes);
+    words[record + Local.PageBytes] = Math.min(
+      (base + Tuning.IdleWeight * idle) / threads / Tuning.PageParts,
+      Page.MaxBytes,
+    );
     words[record + Local.SpareLimit] = limit;
     words[record + Local.OutboxLimit] = Math.min(Tuning.BatchBytes, 1 + limit / threads);
     return limit;

@@ -129,7 +129,7 @@ export class Refill {
   private makeRoom(heap: LocalHeap, order: Order): number {
     const { arena, map } = this.parts;
     const limit = heap.setLimits();
-    const kept = this.isBusy ? Math.min(limit, Tuning.BusyBytes) >> 2 : 0;
+    const kept = this.isBusy ? (Math.min(limit, Tuning.BusyBytes) / Tuning.KeptParts) | 0 : 0;
     while (heap.spareBytes > kept) {
       heap.evict(Math.max(kept, (heap.spareBytes >> 1) - (order.pageBytes || order.blockSize)));
       const block = this.takeFit(heap, order);

@@ -1,4 +1,7 @@
-/** Every number that trades speed against space in the local heaps. `Refill` and `LocalHeap.setLimits` apply them. */
+/**
+ * The numbers that trade speed against space in the local heaps. `Refill` and `LocalHeap.setLimits` apply them.
+ * A name that ends in `Parts` is a divisor: 32 means a thirty-second.
+ */
 export const enum Tuning {
   /** A local class is earned after this many misses, and one more for each byte of its size. */
   MissesToEarn = 32,
@@ -8,13 +11,19 @@ export const enum Tuning {
   CentralCallWeight = 3,
   /** The space that a small, busy heap may spend on speed. */
   BusyBytes = 2 << 20,
-  /** Several threads share this part of the heap's length as spares, and as much again as was idle. */
+  /** A small heap's limits are set as if it were longer: by this many times its length, up to `BusyBytes`. */
+  SmallHeapGrowth = 3,
+  /** This part of the spares that a busy heap allows is kept, even when the heap must grow. */
+  KeptParts = 4,
+  /** With several threads, their spares together may be this part of the heap's length, plus what has been idle. */
   LengthParts = 32,
   /** This part of a heap may be free through fragmentation alone. Only more than that counts as idle. */
   FragmentedParts = 3,
   /** A local heap forgets that memory was idle after about this many changes of its limits. */
   IdleDecay = 1024,
-  /** Its spares never pass this part of the capacity. */
+  /** For the size of a page, an idle byte counts this many times. */
+  IdleWeight = 8,
+  /** The spares of one local heap are never more than this part of the capacity. */
   CapacityParts = 32,
   /** A single thread's pages are this part of the heap's length. A page has at least this many slots. */
   PageParts = 128,

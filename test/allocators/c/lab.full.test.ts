@@ -38,6 +38,49 @@ void mm_free(void *block) {}`;
     expect(stdout).toMatch(/64 bits, -DNDEBUG, list\.c from Makefile.*align 16 from config\.h/s);
   });
 
+  describe('that keeps only the low 32 bits of a pointer', () => {
+    const source = (base) => `#include <string.h>
+#include "memlib.h"
+typedef struct { unsigned next, size, more[6]; } header_t;
+static unsigned first;
+__attribute__((noinline)) unsigned size_in(header_t copy) { return copy.size; }
+int mm_init(void) { first = 0; return mem_sbrk(8) == (void *)-1 ? -1 : 0; }
+void *mm_malloc(size_t size) {
+  header_t *block = (header_t *)((char *)${base} + first);
+  if (first && size_in(*block) >= size) return first = block->next, block + 1;
+  block = memset(mem_sbrk(sizeof *block + (size + 7) / 8 * 8), 0, sizeof *block);
+  return block->size = size, block + 1;
+}
+void mm_free(void *payload) { header_t *block = (header_t *)payload - 1; block->next = first; first = (unsigned)(long)block; }`;
+    const trace = file('reuse.rep', 'a 0 96\nf 0\na 1 80\nr 1 200\na 2 8');
+
+    it.each([
+      ['mem_heap_lo()', {}],
+      ['0x800000000', {}],
+      ...(noLlvm19 ? [] : [['0x800000000', { HEAPSTRESS_CLANG: 'clang-19' }]]),
+    ])("passes where its handout's memlib.c puts the heap, with the base %s and %j", async (base, env) => {
+      mkdirSync(join(folder, 'high'), { recursive: true });
+      file('high/Makefile', MAKEFILE);
+      file('high/memlib.c', 'void mem_init(void) { heap = mmap((void *)0x800000000, MAX_HEAP); }');
+      const allocator = file('high/mm.c', source(base));
+      expect((await score(allocator, [trace], env)).report.traces).toMatchObject([
+        { valid: true, heapBytes: 8 + 128 + 232 },
+      ]);
+      expect((await stress(['explore', '--schedules', '5', '--allocator', allocator, trace], env)).code).toBe(
+        0,
+      );
+    });
+
+    it('passes without its handout too', async () => {
+      const { report } = await score(file('alone.c', source('mem_heap_lo()')), [
+        trace,
+        '--pointer-bits',
+        '64',
+      ]);
+      expect(report).toMatchObject({ ok: true, traces: [{ heapBytes: 8 + 128 + 232 }] });
+    });
+  });
+
   it('gets a warning when no Makefile gives the width, and the width matters', async () => {
     const allocator = planted({ fault: 'mem_sbrk(1000 * sizeof(size_t))' });
     expect((await score(allocator)).report.warnings).toEqual([

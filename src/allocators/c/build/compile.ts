@@ -27,6 +27,8 @@ export interface Compiled {
   readonly helpers: readonly string[];
   /** The compiler's warnings. */
   readonly remarks: string;
+  /** False if the allocator mentions a function that nothing defines. */
+  readonly isComplete: boolean;
   /** Names the files that define functions which the build lacks. */
   readonly sourceAdvice?: string;
   /** Set if the allocator may not have been set up. It makes the error for a first call that fails. */
@@ -69,17 +71,25 @@ class Build {
     this.hasCxx = [settings.language, ...settings.sources.map(languageOf)].includes('c++');
   }
 
-  /** Returns the first variant that builds. Otherwise throws the first error that is not in one of the lab's headers. */
+  /**
+   * Returns the first variant that lacks no function, or else the first that builds at all. Otherwise throws the first
+   * error that is not in one of the lab's headers.
+   */
   run(): Compiled {
     const errors: BuildError[] = [];
+    let incomplete: Compiled | undefined;
     for (this.variant of this.variants()) {
       try {
-        return this.attempt();
+        const compiled = this.attempt();
+        if (compiled.isComplete) return compiled;
+        incomplete ??= compiled;
       } catch (error) {
-        if (!(error instanceof BuildError)) throw error;
-        errors.push(error);
+        if (error instanceof BuildError) errors.push(error);
+        // A refusal with advice holds for every variant, unless an earlier one got further.
+        else if (!(error instanceof InputError && (incomplete || errors.length > 0))) throw error;
       }
     }
+    if (incomplete) return incomplete;
     throw (
       errors.find(({ message }) => !/\b(mm|memlib)\.h:\d+:\d+: (fatal )?error/.test(message)) ?? errors[0]
     );
@@ -87,7 +97,7 @@ class Build {
 
   /**
    * A student may have edited the lab's headers, so theirs are tried before ours. Our headers of C come after the
-   * system's: they declare fewer names, which suits a file that was written for a strict standard.
+   * system's: they declare fewer names, which suits a file for a strict standard, and do not claim to be Linux.
    */
   private variants(): Variant[] {
     const own = LAB_HEADERS.filter((name) => existsSync(join(this.home, name)));
@@ -182,7 +192,7 @@ class Build {
   private link(
     objects: string[],
     { entries, definitions }: Dialect,
-  ): Pick<Compiled, 'helpers' | 'sourceAdvice'> {
+  ): Pick<Compiled, 'helpers' | 'isComplete' | 'sourceAdvice'> {
     const { settings } = this;
     const defined = definitions.map(({ name }) => name);
     const linker = new Linker(this.tools, this.folder, settings.pointerBits, (name) =>
@@ -203,7 +213,7 @@ class Build {
       objects.push(...needed.map(this.compileOther));
       missing = linker.tryToLink(objects);
     }
-    if (missing.length === 0) return { helpers };
+    if (missing.length === 0) return { helpers, isComplete: true };
     const sourceAdvice = siblingAdvice(
       { ...settings, sources: [...settings.sources, ...helpers] },
       missing,
@@ -223,7 +233,7 @@ class Build {
       const [variable] = undefinedIn(String(error));
       throw variable && sourceAdvice ? refusal(variable) : error;
     }
-    return { helpers, sourceAdvice };
+    return { helpers, isComplete: false, sourceAdvice };
   }
 
   /** The flags for a file of the user's. */

@@ -76,5 +76,7 @@ export function withHighHeap(ir: string, heapPointer: number): string {
       ? rewrite(head, list, (operand) => INTRINSIC.test(callee) || operand.includes('byval('))
       : line;
   });
-  return `${lines.join('\n')}\n${translation(ir, heapPointer)}`;
+  // The optimizer runs again, and must not turn a call such as memset into an access that is not translated.
+  const changed = lines.join('\n').replace(/^attributes #\d+ = \{/gm, '$& "no-builtins"');
+  return `${changed}\n${translation(ir, heapPointer)}`;
 }

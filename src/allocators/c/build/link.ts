@@ -56,7 +56,8 @@ export class Linker {
       this.link(['--import-undefined', ...objects]);
     } catch (error) {
       const variables = undefinedIn(String(error)).filter((name) => missing.includes(name));
-      if (variables.length === 0 || !variables.every((name) => /\bstd::|__cxx|^__/.test(name))) throw error;
+      if (variables.length === 0 || !variables.every((name) => /^typeinfo |\bstd::|__cxx|^__/.test(name)))
+        throw error;
       this.link(['--allow-undefined', ...objects]);
     }
   }

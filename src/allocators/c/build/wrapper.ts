@@ -32,7 +32,7 @@ function callOf(definition: Definition, pointers: string[], sizes: string[]): st
 /** The statement that sets the allocator up. Undefined if it seems to need none. */
 function setUpOf({ init, malloc }: Entries, handle: string | undefined): string | undefined {
   if (!malloc) return '/* If the allocator needs a region, give it this one. */';
-  if (malloc.isMember) return `heap = new ${handle?.slice(0, -2)}(region, bytes);`;
+  if (malloc.isMember) return `static ${handle?.slice(0, -2)} object(region, bytes); heap = &object;`;
   if (!init) return handle && 'heap = 0; /* Create it here, in the region if it needs one. */';
   const takesHandle = handle !== undefined && handleType(init) === handle;
   const takesEnd = init.parameters.slice(1).some((parameter) => BYTE_POINTER.test(parameter));

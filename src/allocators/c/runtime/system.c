@@ -40,6 +40,14 @@ HS_WEAK int __sched_cpucount(size_t bytes, const unsigned char *set) {
 }
 
 HS_WEAK int getrusage(int who, struct rusage *usage) { return *usage = (struct rusage){0}, 0; }
+
+/* The first fields of struct sysinfo. The machine's memory is the heap. */
+struct memory_info { long uptime; unsigned long loads[3], total, available, others[4]; short processes; unsigned long high[2]; unsigned unit; };
+
+HS_WEAK int sysinfo(struct memory_info *info) {
+  return *info = (struct memory_info){.total = page_of(heap_end), .available = page_of(heap_end), .unit = PAGE_BYTES}, 0;
+}
+
 /* Nothing has a limit. */
 HS_WEAK int getrlimit(int resource, unsigned long limits[2]) { return limits[0] = limits[1] = -1, 0; }
 HS_WEAK int prctl(int option, ...) { return fail_with(EINVAL); }

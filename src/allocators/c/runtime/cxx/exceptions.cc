@@ -24,7 +24,7 @@ void *__cxa_allocate_exception(size_t) noexcept {
 }
 
 void __cxa_free_exception(void *) noexcept {}
-void __cxa_throw(void *, std::type_info *type, void *(*)(void *)) { throw_as(type ? type->name() : "std::exception"); }
+void __cxa_throw(void *, std::type_info *type, void *(*)(void *)) { throw_as(type ? type->name() : "an exception"); }
 void __cxa_rethrow() { throw_as(thrown_type); }
 void *__cxa_begin_catch(void *object) noexcept { return object; }
 void __cxa_end_catch() {}
