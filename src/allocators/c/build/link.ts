@@ -1,7 +1,12 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { InputError } from '../../../util/input-error.js';
+import { readTextIfAny } from '../../../util/text-file.js';
 import { MiB } from '../../../util/units.js';
 import { HOST_FUNCTIONS } from '../host.js';
+import type { Compiler, Workspace } from './compiler.js';
+import { namesDefinedIn } from './definitions.js';
+import { isSameName, siblingAdvice } from './siblings.js';
 import { BuildError, type Toolchain } from './toolchain.js';
 import { FIRST_WITH_WIDE_TABLE } from './wasm64.js';
 
@@ -13,12 +18,12 @@ const LINK_FLAGS = [
 ];
 
 /** The names that a linker's message says are undefined. */
-export function undefinedIn(message: string): string[] {
+function undefinedIn(message: string): string[] {
   return [...new Set([...message.matchAll(/undefined symbol: (.+)/g)].map(([, name]) => name))];
 }
 
 /** Links objects in `folder` to mm.wasm. */
-export class Linker {
+class Linker {
   private readonly flags: readonly string[];
 
   constructor(
@@ -72,4 +77,56 @@ export class Linker {
     const wrong = mismatches.find(([, text, name]) => !(this.isOwn(name) && / runtime\.o/.test(text)));
     if (wrong) throw new BuildError(`wasm-ld: error: ${wrong[1]}`);
   }
+}
+
+export interface Linked {
+  /** The helpers of the handout that were needed. */
+  readonly helpers: readonly string[];
+  /** False if the allocator mentions a function that nothing defines. */
+  readonly isComplete: boolean;
+  /** Names the files that define functions which the build lacks. */
+  readonly sourceAdvice?: string;
+}
+
+/** Adds the handout's helpers that define what the linker misses, until they define no more of it. */
+export function link(
+  { settings, tools, folder }: Workspace,
+  compiler: Compiler,
+  first: readonly string[],
+): Linked {
+  const { entries, definitions } = compiler.dialect;
+  const defined = definitions.map(({ name }) => name);
+  const linker = new Linker(tools, folder, settings.pointerBits, (name) => defined.includes(name));
+  const [objects, helpers] = [[...first], [] as string[]];
+  let missing = linker.tryToLink(objects);
+  const isMissing = (name: string): boolean => missing.some((linked) => isSameName(linked, name));
+  const isNeeded = (file: string): boolean =>
+    !helpers.includes(file) && namesDefinedIn(readTextIfAny(file) ?? '').some(isMissing);
+  while (missing.length > 0) {
+    const helper = settings.helpers.find(isNeeded);
+    if (!helper) break;
+    helpers.push(helper);
+    objects.push(compiler.compileOther(helper));
+    missing = linker.tryToLink(objects);
+  }
+  if (missing.length === 0) return { helpers, isComplete: true };
+
+  const sourceAdvice = siblingAdvice(
+    { ...settings, sources: [...settings.sources, ...helpers] },
+    missing,
+    defined,
+  );
+  const refusal = (name: string): InputError =>
+    new InputError(
+      [`cannot link ${settings.path}: undefined symbol: ${name}`, sourceAdvice ?? []].flat().join('. '),
+    );
+  const entry = Object.values(entries).find((one) => one && isMissing(one.name));
+  if (entry) throw refusal(entry.name);
+  try {
+    linker.linkWithout(objects, missing);
+  } catch (error) {
+    const [variable] = undefinedIn(String(error));
+    throw variable && sourceAdvice ? refusal(variable) : error;
+  }
+  return { helpers, isComplete: false, sourceAdvice };
 }

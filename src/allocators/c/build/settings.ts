@@ -5,7 +5,7 @@ import { basename, resolve } from 'node:path';
 import { InputError } from '../../../util/input-error.js';
 import type { Alignment } from '../../contract.js';
 import { normalizeFlags, readHandout } from './handout.js';
-import { type Language, languageOfAllocator } from './language.js';
+import { type Language, languageOf, languageOfAllocator } from './language.js';
 import { shellWords } from './makefile.js';
 
 /** The functions that `--symbol` can name. */
@@ -93,6 +93,10 @@ function resolveSymbols(given: CompileOptions['symbols'] = {}): BuildSettings['s
     );
   });
   return Object.fromEntries(entries);
+}
+
+export function hasCxx({ language, sources }: BuildSettings): boolean {
+  return [language, ...sources.map(languageOf)].includes('c++');
 }
 
 export function cflagsOf({ cflags = [] }: CompileOptions): string[] {
