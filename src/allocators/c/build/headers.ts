@@ -71,7 +71,7 @@ export class Headers {
     return ['-isystem', COMMON, '-isystem', PORTABLE];
   }
 
-  /** The runtime takes only the numbers of system calls from the machine. */
+  /** The runtime takes only Linux's own headers from the machine. */
   runtime(): string[] {
     return [...this.portable(), ...this.cFolders().flatMap((folder) => ['-idirafter', folder])];
   }

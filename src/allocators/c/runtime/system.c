@@ -40,14 +40,6 @@ HS_WEAK int __sched_cpucount(size_t bytes, const unsigned char *set) {
 }
 
 HS_WEAK int getrusage(int who, struct rusage *usage) { return *usage = (struct rusage){0}, 0; }
-
-/* The first fields of struct sysinfo. The machine's memory is the heap. */
-struct memory_info { long uptime; unsigned long loads[3], total, available, others[4]; short processes; unsigned long high[2]; unsigned unit; };
-
-HS_WEAK int sysinfo(struct memory_info *info) {
-  return *info = (struct memory_info){.total = page_of(heap_end), .available = page_of(heap_end), .unit = PAGE_BYTES}, 0;
-}
-
 /* Nothing has a limit. */
 HS_WEAK int getrlimit(int resource, unsigned long limits[2]) { return limits[0] = limits[1] = -1, 0; }
 HS_WEAK int prctl(int option, ...) { return fail_with(EINVAL); }
@@ -99,9 +91,15 @@ static long futex(int *word, int operation, int value, const struct timespec *ti
   return result == 0 ? 0 : fail_with(result == TIMED_OUT ? ETIMEDOUT : EAGAIN);
 }
 
-/* The numbers differ between machines, so they come from the machine's own header, if it has one. */
+/* These numbers and layouts differ between machines, so they come from Linux's headers, if the machine has them. */
 #if __has_include(<asm/unistd.h>)
 #include <asm/unistd.h>
+#include <linux/sysinfo.h>
+
+/* The machine's memory is the heap. */
+HS_WEAK int sysinfo(struct sysinfo *info) {
+  return *info = (struct sysinfo){.totalram = page_of(heap_end), .freeram = page_of(heap_end), .mem_unit = PAGE_BYTES}, 0;
+}
 
 HS_WEAK long syscall(long number, ...) {
   va_list list;

@@ -78,8 +78,12 @@ static Node *neighbour_of(Node *node, Side side, Side other) {
 
 Node *std::_Rb_tree_increment(Node *node) throw() { return neighbour_of(node, RIGHT, LEFT); }
 Node *std::_Rb_tree_decrement(Node *node) throw() { return is_header(node) ? node->_M_right : neighbour_of(node, LEFT, RIGHT); }
-const Node *std::_Rb_tree_increment(const Node *node) throw() { return _Rb_tree_increment(const_cast<Node *>(node)); }
-const Node *std::_Rb_tree_decrement(const Node *node) throw() { return _Rb_tree_decrement(const_cast<Node *>(node)); }
+
+// Newer versions of libstdc++ do not declare these two.
+namespace std {
+const Node *_Rb_tree_increment(const Node *node) throw() { return _Rb_tree_increment(const_cast<Node *>(node)); }
+const Node *_Rb_tree_decrement(const Node *node) throw() { return _Rb_tree_decrement(const_cast<Node *>(node)); }
+}
 
 void std::_Rb_tree_insert_and_rebalance(bool is_left, Node *node, Node *parent, Node &header) throw() {
   *node = {_S_black, parent, nullptr, nullptr};

@@ -8,7 +8,9 @@ std::condition_variable::condition_variable() noexcept = default;
 std::condition_variable::~condition_variable() noexcept = default;
 void std::condition_variable::notify_one() noexcept { pthread_cond_signal(native_handle()); }
 void std::condition_variable::notify_all() noexcept { pthread_cond_broadcast(native_handle()); }
-void std::condition_variable::wait(unique_lock<mutex> &lock) { pthread_cond_wait(native_handle(), lock.mutex()->native_handle()); }
+void std::condition_variable::wait(unique_lock<mutex> &lock) noexcept(_GLIBCXX_RELEASE < 12) {
+  pthread_cond_wait(native_handle(), lock.mutex()->native_handle());
+}
 
 unsigned std::thread::hardware_concurrency() noexcept { return sysconf(_SC_NPROCESSORS_ONLN); }
 
