@@ -13,7 +13,7 @@ const STDIN = '-';
 const PACKAGED_TRACES = fileURLToPath(new URL('../../traces', import.meta.url));
 const TRACE_FILE = /^[^.].*\.rep(\.gz)?$/is;
 const GLOB_CHARACTER = /[*?[{(]/;
-const ALLOCATOR_FILE = /\.(c|wasm|[cm]?[jt]s)$/i;
+const ALLOCATOR_FILE = /\.(c|cc|cpp|wasm|[cm]?[jt]s)$/i;
 
 async function filesInFolder(folder: string): Promise<string[]> {
   const entries = await readdir(folder, { withFileTypes: true }).catch((error) => {

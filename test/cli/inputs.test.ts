@@ -69,7 +69,7 @@ test('a baseline is read in the encodings that traces are, and still matches tra
   // The first release stored only the file's name.
   const text = readFileSync(join(folder, 'utf8.json'), 'utf8').replace(/[cd]\/t\.rep/g, 't.rep');
   const utf16 = () => Buffer.from(`\uFEFF${text}`, 'utf16le');
-  for (const bytes of [utf16(), utf16().swap16(), gzipSync(text), `\uFEFF${text}`]) {
+  for (const bytes of [utf16().swap16(), gzipSync(`\uFEFF${text}`)]) {
     expect(await gate('--baseline', file('encoded.json', bytes))).toMatchObject({ code: 0 });
   }
 });

@@ -2,11 +2,13 @@
 import { formatAddress } from '../../util/units.js';
 import type { Allocator } from '../contract.js';
 import type { Machine } from './machine.js';
+import type { Program } from './wasm.js';
 
 /** WebAssembly returns signed numbers, hence `>>> 0`. A size that `size_t` cannot hold is refused here. */
-export function callsOf(machine: Machine, pointerBits: 32 | 64): Allocator {
+export function callsOf(machine: Machine, { pointerBits, hasInit }: Program): Allocator {
   const { hs_malloc, hs_free, hs_realloc, hs_calloc, hs_aligned_alloc, hs_usable_size, hs_heap_bytes } =
     machine.exports;
+  const prefix = hasInit ? 'mm_' : '';
   const tooLarge = 2 ** pointerBits;
   const withTwoSizes = (name: string, call?: (first: number, second: number) => number): typeof call =>
     call &&
@@ -26,14 +28,14 @@ export function callsOf(machine: Machine, pointerBits: 32 | 64): Allocator {
       try {
         return size < tooLarge ? hs_malloc(size) >>> 0 : 0;
       } catch (error) {
-        throw machine.faultOf(error, `mm_malloc(${size})`, size);
+        throw machine.faultOf(error, `${prefix}malloc(${size})`, size);
       }
     },
     free(ptr: number): void {
       try {
         hs_free(ptr);
       } catch (error) {
-        throw machine.faultOf(error, `mm_free(${formatAddress(ptr)})`);
+        throw machine.faultOf(error, `${prefix}free(${formatAddress(ptr)})`);
       }
     },
     realloc:
@@ -42,7 +44,7 @@ export function callsOf(machine: Machine, pointerBits: 32 | 64): Allocator {
         try {
           return size < tooLarge ? hs_realloc(ptr, size) >>> 0 : 0;
         } catch (error) {
-          throw machine.faultOf(error, `mm_realloc(${formatAddress(ptr)}, ${size})`, size);
+          throw machine.faultOf(error, `${prefix}realloc(${formatAddress(ptr)}, ${size})`, size);
         }
       }),
     calloc: withTwoSizes('calloc', hs_calloc),

@@ -69,6 +69,7 @@ export function firstBuild(settings: BuildSettings, threads: number, warn: (mess
   }
   if (!hasServed && compiled.setUpRefusal)
     throw compiled.setUpRefusal(`the allocator ${settings.path} seems not to be set up: ${problem}`);
-  const poolBytes = chosen.usesGlobals ? measurePool(program) : undefined;
+  const poolBytes =
+    chosen.usesGlobals || compiled.takesRegion ? measurePool(program, compiled.takesRegion) : undefined;
   return { compiled, program: { ...program, poolBytes, reservedBytes: chosen.reservedBytes } };
 }

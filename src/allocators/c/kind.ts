@@ -34,7 +34,7 @@ async function load(spec: AllocatorSpec, heapMemory: HeapMemory): Promise<Driver
   });
   const { hs_check_code, hs_check_passes, hs_lock_table } = machine.exports;
   const hasChecker = !program.withoutChecker && Boolean(hs_check_code ?? hs_check_passes);
-  const allocator = { ...callsOf(machine, program.pointerBits), check: () => checker.check(hasChecker) };
+  const allocator = { ...callsOf(machine, program), check: () => checker.check(hasChecker) };
   const module: AllocatorModule = {
     threadSafe: program.threadSafe,
     create: (_, { threads }) => machine.start(heapLimit, threads),

@@ -43,7 +43,7 @@ function onNewHeap(
   const run = (): void => {
     machine.start(wasm?.heapLimit as number, 1);
     machine.attach(0);
-    work(callsOf(machine, program.pointerBits), buffer);
+    work(callsOf(machine, program), buffer);
   };
   try {
     runInNewContext('run()', { run }, { timeout: TIME_LIMIT_MS });
@@ -86,15 +86,18 @@ export function tryFirstCalls(program: Program, alignment: number): Trial {
   return { ...tryWith(program, alignment, 4 * GiB), reservedBytes: first.refusedBytes };
 }
 
-/** Fills an allocator whose only memory is a global array, and returns how much fit. Undefined for any other. */
-export function measurePool(program: Program): number | undefined {
+/**
+ * Fills an allocator, and returns how much fit if it has a limit of its own: its only memory is a global array, or it
+ * uses only a small part of its region. Undefined for any other.
+ */
+export function measurePool(program: Program, takesRegion: boolean): number | undefined {
+  const end = program.heapStart + (takesRegion ? SMALL_HEAP_BYTES / 2 : 0);
   let bytes = 0;
   const { problem } = onNewHeap(program, SMALL_HEAP_BYTES, ({ malloc }) => {
-    for (let size = program.heapStart, blocks = 0; size >= 64; ) {
+    for (let size = end, blocks = 0; size >= 64; ) {
       const ptr = malloc(size);
-      if (ptr + size > program.heapStart || ++blocks > MOST_POOL_BLOCKS)
-        throw new Error('it has more memory');
       if (ptr === 0) size = Math.floor(size / 2);
+      else if (ptr + size > end || ++blocks > MOST_POOL_BLOCKS) throw new Error('it has more memory');
       else bytes += size;
     }
   });

@@ -57,7 +57,7 @@ export interface Program {
   readonly fromHandout: readonly string[];
   /** Names the files that define functions which the build lacks. */
   readonly sourceAdvice?: string;
-  /** For an allocator whose only memory is a global array: how much it can hand out. */
+  /** For an allocator that has a limit of its own, such as the size of a global array: how much it can hand out. */
   readonly poolBytes?: number;
   /** For an allocator that reserves much address space before its first block: the largest piece. */
   readonly reservedBytes?: number;

@@ -56,7 +56,7 @@ export function judgeOutOfMemory(
     if (poolBytes && mayRunOut(liveBytes + largestRequest, poolBytes)) {
       const cause = withHeapUse(failures[0].message, liveBytes, poolBytes);
       throw new InputError(
-        `the allocator's global array is too small for this workload: ${cause}; enlarge it, lower --threads, or use smaller traces`,
+        `the allocator's own memory is too small for this workload: ${cause}; enlarge it, lower --threads, or use smaller traces`,
       );
     }
     if (mayRunOut(liveBytes + largestRequest, heapBytes)) {

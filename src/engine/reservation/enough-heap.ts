@@ -19,7 +19,7 @@ const PROBE_TIMEOUT_MS = 2000;
 /** The heap that the allocator needs for the traces and threads of `settings`. It is never a smaller one. */
 export async function heapNeededFor(settings: PassSettings, signal?: AbortSignal): Promise<HeapChoice> {
   const { allocator, workload } = settings;
-  if (workload.isHeapFixed) return { heapBytes: workload.heapBytes };
+  if (workload.isHeapFixed || allocator.program?.poolBytes) return { heapBytes: workload.heapBytes };
   const traces = workload.traces.map(({ trace }) => trace);
   const quiet = {
     ...settings,

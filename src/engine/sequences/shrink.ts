@@ -82,7 +82,12 @@ function plainerForms(operation: Operation): Operation[] {
       ? [{ ...operation, call: 'malloc', size: bytes, argument: undefined }]
       : [];
   const smaller = PLAIN_SIZES.filter((size) => size < bytes);
+  // A call that the allocator lacks gives null, and so may one that it refuses.
+  const asNull: Operation[] = hasArgument
+    ? [{ ...operation, call: 'null', size: undefined, argument: undefined }]
+    : [];
   return [
+    ...asNull,
     ...forms,
     ...smaller.map((size) => ({
       ...operation,

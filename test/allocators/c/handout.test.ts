@@ -1,6 +1,7 @@
 import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { nameLike } from '../../../dist/allocators/c/build/entries.js';
 import { readHandout } from '../../../dist/allocators/c/build/handout.js';
 import { shellWords } from '../../../dist/allocators/c/build/makefile.js';
 import { file, folder } from '../../support/cli.js';
@@ -51,4 +52,13 @@ test('the alignment and the heap limit come from config.h', () => {
 
 test('flags are split as a shell splits them', () => {
   expect(shellWords(String.raw`-DA="x y" -I'my dir' -DB=\"z\"`)).toEqual(['-DA=x y', '-Imy dir', '-DB="z"']);
+});
+
+test.each([
+  ['dlmalloc', 'dlfree'],
+  ['ts_malloc_lock', 'ts_free_lock'],
+  ['emmalloc_malloc', 'emmalloc_free'],
+  ['o1heapAllocate', 'o1heapFree'],
+])('the free that goes with %s is %s', (malloc, free) => {
+  expect(nameLike(malloc, 'free')).toBe(free);
 });

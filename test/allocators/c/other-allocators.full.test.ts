@@ -112,6 +112,18 @@ void Pool::free(void *block) {}
     expect((await score(allocator, [SHORT, '--symbol', 'init=start'])).code).toBe(0);
   });
 
+  it('does not fail when it can use only a part of its region', async () => {
+    file('small.c', WITH_INIT.replace('32, limit}', '32, (char *)base + 65536}'));
+    const { stderr } = await stress(['--allocator', join(folder, 'small.c'), SHORT]);
+    const wrapper = file('small-wrapper.c', stderr.match(/^ {4}.*/gm).join('\n'));
+    expect(
+      await stress(['--threads', '1', '--allocator', wrapper, file('much.rep', 'a 0 40000\na 1 40000')]),
+    ).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining('own memory is too small'),
+    });
+  });
+
   it('does not fail when its global array is too small, but does when it loses the array', async () => {
     const source = `#include <stddef.h>
 static _Alignas(16) char array[1 << 16]; static size_t used;
@@ -120,7 +132,7 @@ void mm_free(void *block) {}`;
     const run = (trace) => stress(['--threads', '1', '--allocator', file('array.c', source), trace]);
     expect(await run(file('much.rep', 'a 0 40000\na 1 40000'))).toMatchObject({
       code: 2,
-      stderr: expect.stringContaining('global array is too small'),
+      stderr: expect.stringContaining('own memory is too small'),
     });
     expect(await run(file('again.rep', 'a 0 9000\nf 0\n'.repeat(9)))).toMatchObject({
       code: 1,
@@ -263,6 +275,14 @@ describe.skipIf(noClang)('the machine that C sees', () => {
       ]);
     expect((await explore('cnd_signal(&is_free)')).code).toBe(0);
     expect((await explore('0')).stdout).toContain('deadlock');
+  });
+
+  it('asks for the hooks of an allocator that replaces pthread_create, and calls it once before any thread', async () => {
+    const top =
+      '#include <assert.h>\nstatic int calls; int pthread_create() {} void at_thread_exit(void) { assert(calls > 0); }';
+    const allocator = bump('hooks.c', top, 'if (!calls++) assert(size == 1)');
+    await expectRefusal(allocator, /--symbol thread_exit=at_thread_exit/);
+    expect((await score(allocator, [SHORT, '--symbol', 'thread_exit=at_thread_exit'])).code).toBe(0);
   });
 
   it('ends the call at raise', async () => {

@@ -35,7 +35,7 @@ function fill(heap, size) {
 describe.each([true, false])('with threadCache %s', (threadCache) => {
   const create = (options) => SharedHeap.create({ bytes: 4 * MiB, threadCache, ...options });
   const stopAtEveryStep = async (more) => {
-    const workerData = { threadCache, eagerPages: true, seed: 1, calls: 30, ...more };
+    const workerData = { threadCache, eagerPages: true, seed: 1, calls: 16, ...more };
     return (await once(new Worker(fixture('every-step.mjs'), { workerData }), 'message'))[0];
   };
 

@@ -8,7 +8,7 @@ import { BYTE_POINTER, handleType, INTEGER, lastName, wrapperOf } from './wrappe
 
 const ALLOCATES = /(?<!re|c|de)alloc(?!ator)/i;
 const FREES = /free|dealloc|release/i;
-const INITIALIZES = /init|create|setup|embed|assign/i;
+const INITIALIZES = /(?<!un|de)init|create|setup|embed|assign/i;
 
 function signatureOf({ returns, name, parameters }: Definition): string {
   return `${returns.replace(/ \*$/, '*')} ${name}(${parameters.join(', ')})`.trim();

@@ -17,6 +17,8 @@ export interface Compiled extends Linked {
   readonly bytes: Buffer;
   /** The compiler's warnings. */
   readonly remarks: string;
+  /** See Dialect. */
+  readonly takesRegion: boolean;
   /** Set if the allocator may not have been set up. It makes the error for a first call that fails. */
   readonly setUpRefusal?: (problem: string) => InputError;
 }
@@ -69,6 +71,7 @@ function buildVariant(workspace: Workspace, variant: Variant): Compiled {
     ...linked,
     bytes: settings.pointerBits === 64 ? portableWasm64(bytes) : bytes,
     remarks,
+    takesRegion: compiler.dialect.takesRegion,
     setUpRefusal: setUpRefusalOf(settings, compiler.dialect),
   };
 }

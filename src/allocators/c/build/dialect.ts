@@ -59,6 +59,11 @@ function checkerMacros(checker: Definition | undefined): Record<string, string> 
     : { HS_CHECK_PASSES: successOf(checker) };
 }
 
+/** Such an allocator is written to replace the C library's own. */
+function replacesPthreadCreate(definitions: readonly Definition[]): boolean {
+  return definitions.some(({ name }) => name === 'pthread_create');
+}
+
 /** Throws InputError, with advice, unless the tester can call these functions. */
 function assertCallable(
   settings: BuildSettings,
@@ -73,6 +78,12 @@ function assertCallable(
   // In C++, a declaration may give a parameter a default. So there the compiler decides.
   if (!areFit && settings.language === 'c')
     throw refusalOf(`cannot call ${lead}`, settings, entries, definitions);
+  if (malloc && free && replacesPthreadCreate(definitions) && !entries.thread_init && !entries.thread_exit) {
+    const hook = definitions.find(({ name }) => /thread.*(fini|final|exit|destr)/i.test(name))?.name ?? 'FUNCTION';
+    throw new InputError(
+      `${lead} defines pthread_create to learn when threads start and end, but the tester makes its own threads. Name the functions to call then, as in --symbol thread_exit=${hook}`,
+    );
+  }
   if (malloc && free) return;
   const missing = malloc ? [nameLike(malloc.name, 'free') ?? 'free'] : ['mm_malloc', 'malloc'];
   const optional = ['realloc', 'calloc', 'aligned_alloc'].flatMap(
@@ -152,6 +163,7 @@ export function dialectOf(settings: BuildSettings, preprocessed: string, others:
   );
   const macros = {
     ...entryMacros(settings, entries, isLab),
+    HS_REPLACES_LIBC: replacesPthreadCreate(definitions) ? '1' : undefined,
     HS_DECLARATIONS: undeclared.flatMap(prototypeOf).join(' '),
   };
   const ownTypes = Object.entries(OPTIONAL_TYPES).filter(([type]) =>

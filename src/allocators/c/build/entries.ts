@@ -42,7 +42,7 @@ export function fitsRole(role: Role, { parameters }: Definition): boolean {
 
 /** The name of malloc, with another word in its place: `ts_malloc_lock` gives `ts_free_lock`. */
 export function nameLike(malloc: string, stem: string): string | undefined {
-  const [, before, word, after] = /^(.*?)(m?alloc(?:ate)?)((?:_.*)?)$/i.exec(malloc) ?? [];
+  const [, before, word, after] = /^(.*?)(m?alloc(?:ate)?)((?:_(?!.*alloc).*)?)$/i.exec(malloc) ?? [];
   if (!word) return undefined;
   return before + (/^[A-Z]/.test(word) ? stem[0].toUpperCase() + stem.slice(1) : stem) + after;
 }

@@ -18,13 +18,14 @@ export function handleType({ name, isMember, parameters: [first] }: Definition):
     .replace(/\s*\*$/, ' *');
 }
 
-/** Passes the pointers and the sizes in their order. A parameter that is left gets a usual value. */
+/** Passes the pointers and the sizes in their order. A parameter that is left gets a guess, marked with a question mark. */
 function callOf(definition: Definition, pointers: string[], sizes: string[]): string {
   const values = definition.parameters.map((parameter) => {
     const isOurs = pointers[0] === 'heap' || BYTE_POINTER.test(parameter);
     if (!INTEGER.test(parameter)) return (isOurs && pointers.shift()) || `/* fill in: ${parameter} */`;
     if (/align/i.test(parameter)) return '16';
-    return sizes.shift() ?? (/blocks/i.test(parameter) ? '65536' : /bool/i.test(parameter) ? '0' : '16');
+    const guess = /blocks/i.test(parameter) ? 65536 : /bool/i.test(parameter) ? 0 : 16;
+    return sizes.shift() ?? `/* ${/\w+$/.exec(parameter)?.[0]}? */ ${guess}`;
   });
   return `${definition.isMember ? `heap->${lastName(definition)}` : definition.name}(${values.join(', ')})`;
 }

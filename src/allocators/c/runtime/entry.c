@@ -32,6 +32,10 @@ HS_DECLARATIONS
 
 HS_ENTRY(hs_init) int hs_init(void) {
   if (!HS_INIT_SUCCEEDS) return 0;
+#ifdef HS_REPLACES_LIBC
+  /* glibc allocates before there is a second thread, and its replacements rely on that. */
+  HS_CALL(HS_FREE)(HS_CALL(HS_MALLOC)(1));
+#endif
   hs_after_call();
   return 1;
 }
