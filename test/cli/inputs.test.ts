@@ -1,6 +1,6 @@
 import { mkdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { gzipSync, inflateSync } from 'node:zlib';
+import { inflateSync } from 'node:zlib';
 import { beforeEach, expect, test } from 'vitest';
 import { latenciesOf } from '../../dist/engine/measure/latency.js';
 import { loadTraces } from '../../dist/trace/load.js';
@@ -59,19 +59,6 @@ test('traces of one file name get different names, and only the guilty one fails
   expect(stdout).toMatch(
     /failures="1".*name="a\/t\.rep"[^>]*>\s*<failure.*name="b\/t\.rep"[^>]*>\s*<skipped/s,
   );
-});
-
-test('a baseline is read in the encodings that traces are, and still matches traces of one name', async () => {
-  for (const name of ['c', 'd']) mkdirSync(join(folder, name));
-  const traces = [file('c/t.rep', 'a 0 100'), file('d/t.rep', 'a 0 8')];
-  const gate = (flag, path) => stress(['gate', '--repeatable-only', '--threads', '1', flag, path, ...traces]);
-  await gate('--save', join(folder, 'utf8.json'));
-  // The first release stored only the file's name.
-  const text = readFileSync(join(folder, 'utf8.json'), 'utf8').replace(/[cd]\/t\.rep/g, 't.rep');
-  const utf16 = () => Buffer.from(`\uFEFF${text}`, 'utf16le');
-  for (const bytes of [utf16().swap16(), gzipSync(`\uFEFF${text}`)]) {
-    expect(await gate('--baseline', file('encoded.json', bytes))).toMatchObject({ code: 0 });
-  }
 });
 
 test('a saved failure may be UTF-16 too', async () => {

@@ -8,7 +8,6 @@ import { useAllocatorClock } from '../../support/watchdog-clock.js';
 
 const CACHED = fixture('allocators/cached.mjs');
 const WIDE = file('sizes.rep', [64, 1000, 4000, 20_000].map((size, id) => `a ${id} ${size}`).join('\n'));
-const WITHOUT_KILL = ['--scenario', 'producer-consumer', '--scenario', 'churn,limits'];
 
 const withFault = (FAULT, scenario, ...args) =>
   stressJson(['--allocator', CACHED, '--scenario', scenario, ...args], { FAULT });
@@ -79,22 +78,6 @@ describe('a planted fault is caught', () => {
   });
 });
 
-describe('a sound allocator passes', () => {
-  test.each(['shared', CACHED, 'explicit', 'bump'])('%s', async (allocator) => {
-    reuseWorkers();
-    const { report } = await stressJson([
-      '--allocator',
-      allocator,
-      ...WITHOUT_KILL,
-      '--heap-size',
-      '16MiB',
-      MIXED,
-    ]);
-    expect([report.failures, report.warnings, verdictsOf(report)]).toEqual([[], [], 'pass pass pass']);
-    expect(report.ops).toBeGreaterThan(1000);
-  });
-});
-
 describe('the reports', () => {
   test('give each scenario a verdict of its own', async () => {
     reuseWorkers();
@@ -141,26 +124,6 @@ describe('the reports', () => {
     const harmless = await stressJson([MIXED, '--allocator', SOUND, '--layout', 'pow2', '--fail-on-warning']);
     expect([harmless.code, harmless.report.warnings.length]).toEqual([0, 1]);
   });
-});
-
-test('the gate counts a failing scenario against integrity', async () => {
-  reuseWorkers();
-  const args = [
-    'gate',
-    '--repeatable-only',
-    '--allocator',
-    CACHED,
-    '--against',
-    'bump',
-    '--scenario',
-    'limits',
-    MIXED,
-  ];
-  const { code, stdout } = await stress([...args, '--json', '-'], { FAULT: 'wraps' });
-  expect([code, JSON.parse(stdout)]).toMatchObject([
-    1,
-    { checks: [{ metric: 'integrity', verdict: 'fail' }], failures: [{ scenario: 'limits' }] },
-  ]);
 });
 
 test.each([

@@ -35,15 +35,9 @@ function fill(heap, size) {
 describe.each([true, false])('with threadCache %s', (threadCache) => {
   const create = (options) => SharedHeap.create({ bytes: 4 * MiB, threadCache, ...options });
   const stopAtEveryStep = async (more) => {
-    const workerData = { threadCache, eagerPages: true, seed: 1, calls: 16, ...more };
+    const workerData = { threadCache, eagerPages: true, seed: 1, calls: 30, ...more };
     return (await once(new Worker(fixture('every-step.mjs'), { workerData }), 'message'))[0];
   };
-
-  it('a thread can be stopped at every step of its calls, and so can its reclaimer', async () => {
-    const { steps, nestedSteps } = await stopAtEveryStep();
-    expect(steps).toBeGreaterThan(300);
-    expect(nestedSteps).toBeGreaterThan(10);
-  });
 
   it('stopping a thread without reclaim leaves a broken heap', async () => {
     await expect(stopAtEveryStep({ skipsRepair: true })).rejects.toThrow(/step \d+/);

@@ -79,7 +79,8 @@ function assertCallable(
   if (!areFit && settings.language === 'c')
     throw refusalOf(`cannot call ${lead}`, settings, entries, definitions);
   if (malloc && free && replacesPthreadCreate(definitions) && !entries.thread_init && !entries.thread_exit) {
-    const hook = definitions.find(({ name }) => /thread.*(fini|final|exit|destr)/i.test(name))?.name ?? 'FUNCTION';
+    const hook =
+      definitions.find(({ name }) => /thread.*(fini|final|exit|destr)/i.test(name))?.name ?? 'FUNCTION';
     throw new InputError(
       `${lead} defines pthread_create to learn when threads start and end, but the tester makes its own threads. Name the functions to call then, as in --symbol thread_exit=${hook}`,
     );
