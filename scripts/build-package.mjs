@@ -34,5 +34,5 @@ chmodSync(command, 0o755);
 
 const reached = reachableDeclarations();
 for (const name of readdirSync(dist, { recursive: true, encoding: 'utf8' })) {
-  if (name.endsWith('.d.ts') && !reached.has(join(dist, name))) rmSync(join(dist, name));
+  if (/\.d\.c?ts$/.test(name) && !reached.has(join(dist, name))) rmSync(join(dist, name));
 }

@@ -14,7 +14,7 @@ const npmCli = process.env.npm_execpath ?? '';
 assert(npmCli, 'start this with: npm run check:install');
 
 const WANTED =
-  /^(package\.json|README\.md|LICENSE|docs\/.+|dist\/.+\.(js|d\.ts)|traces\/.+\.rep(\.gz)?|.+\.[ch])$/;
+  /^(package\.json|README\.md|LICENSE|docs\/.+|dist\/.+\.(c?js|d\.ts)|traces\/.+\.rep(\.gz)?|.+\.(c|cc|h))$/;
 /** Stands for a file from an earlier build, which must not end up in the package. */
 const STALE = 'dist/stale.js';
 

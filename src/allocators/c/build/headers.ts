@@ -66,7 +66,7 @@ export class Headers {
     ];
   }
 
-  /** The flags for our own few headers of C. */
+  /** Our own few headers of C. Their constants and layouts must be Linux's, because the runtime is built with them. */
   portable(): string[] {
     return ['-isystem', COMMON, '-isystem', PORTABLE];
   }
