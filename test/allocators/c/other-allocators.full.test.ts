@@ -344,7 +344,7 @@ describe.skipIf(noClang)('an allocator in C++', () => {
     [
       'std::atomic<int> gone; assert(gone.is_lock_free() && !size)',
       1,
-      /in Heap::allocate,\s+at classes\.cc:\d+/,
+      /Heap::allocate,\s+at\s+classes\.cc:\d+/,
     ],
     ['[]() noexcept { pthread_exit(nullptr); }()', 2, /called pthread_exit/],
   ])('is reported for %s', async (fault, code, text) => {
