@@ -79,17 +79,29 @@ function allocatorsOf({ tested, against }: Setup): AllocatorUnderTest[] {
   return against ? [tested, against] : [tested];
 }
 
+/** Waits for all, and then throws the error of the first that has one. So the error does not depend on timing. */
+async function together(runs: readonly (Promise<void> | undefined)[]): Promise<void> {
+  await Promise.allSettled(runs);
+  for (const run of runs) await run;
+}
+
+async function prepareOther(
+  other: AllocatorUnderTest,
+  { repeatableOnly }: ResolvedGateOptions,
+): Promise<void> {
+  await other.measureTraces();
+  await other.findHeap(repeatableOnly ? 1 : undefined);
+  // It is not on trial. To time it, we only need to know whether it reuses memory.
+  await together([other.countWork(), repeatableOnly ? undefined : other.verify(1)]);
+}
+
 async function measure(setup: Setup, sampling: Sampling): Promise<readonly GateFailure[]> {
-  const { options, tested } = setup;
+  const { options, tested, against } = setup;
   try {
-    for (const allocator of allocatorsOf(setup)) {
-      await allocator.measureTraces();
-      if (allocator !== tested) await allocator.findHeap(options.repeatableOnly ? 1 : undefined);
-      if (allocator === tested) await allocator.verify();
-      // The other allocator is not on trial. To time it, we only need to know whether it reuses memory.
-      else if (!options.repeatableOnly) await allocator.verify(1);
-      await allocator.countWork();
-    }
+    await tested.measureTraces();
+    // This looks for races, so it has the cores to itself. What follows is not timed, and may share them.
+    await tested.verify();
+    await together([tested.countWork(), against && prepareOther(against, options)]);
     const start = performance.now();
     await tested.runScenarios();
     // The scenarios must not use up the time that is meant for samples.
@@ -118,9 +130,10 @@ function samplingOf(setup: Setup, start: number, saving: boolean): Sampling {
       if (kind !== 'heap')
         return timeOneSet(allocatorsOf(setup), kind, {
           signal: options.signal,
-          extendUntil: deadline - LATENCY_MS,
+          // Longer samples cost little beside the set-up. So the first set gets them even if the time is up.
+          extendUntil: tested.samples.throughput ? deadline - LATENCY_MS : Infinity,
         });
-      for (const allocator of allocatorsOf(setup)) await allocator.samplePeakHeap(hasPeaksAtOnce(setup));
+      await together(allocatorsOf(setup).map((allocator) => allocator.samplePeakHeap(hasPeaksAtOnce(setup))));
     },
     comparison: {
       before,

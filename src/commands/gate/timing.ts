@@ -13,8 +13,8 @@ import type { AllocatorUnderTest } from './allocator-under-test.js';
 import type { SeriesName } from './baseline.js';
 import { CONFIDENCE } from './sampled-checks.js';
 
-export const SAMPLES_PER_SET = 6;
-const ONE_THREAD_PLAN = { sampleMs: 60, sliceMs: 10 };
+export const SAMPLES_PER_SET = 12;
+const ONE_THREAD_PLAN = { sampleMs: 50, sliceMs: 5 };
 const LATENCY_PLAN = { sampleMs: 20, extendUntil: 0 };
 const THREADED_PLAN = { sampleMs: 120 };
 const WANTED_MARGIN = 1.05;
