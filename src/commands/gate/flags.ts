@@ -46,7 +46,7 @@ const GATE_FLAGS: FlagTable = {
   ),
   'max-time': valueFlag(
     GATE,
-    `Stop taking samples after this long (default: ${exactTime(DEFAULT_MAX_TIME_MS)})`,
+    `Start no further set of samples after this long (default: ${exactTime(DEFAULT_MAX_TIME_MS)})`,
   ),
   ...Object.fromEntries(
     Object.entries(LIMITS).map(([key, { flag, usual }]) => [
