@@ -1,5 +1,6 @@
+import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { file, MIXED, stress } from '../support/cli.js';
+import { file, folder, MIXED, stress } from '../support/cli.js';
 
 const EXITS = file(
   'exits.mjs',
@@ -9,15 +10,15 @@ const EXITS = file(
 const COMMANDS = [
   ['--scenario', 'all'],
   ['score'],
-  ['explore'],
+  ['explore', '--save', join(folder, 'exit.json')],
   ['compare'],
   ['gate', '--repeatable-only', '--against', 'shared'],
 ];
 
-test.each(COMMANDS.flatMap((args) => [-1, 300].map((exitCode) => [args.join(' '), exitCode])))(
+test.each(COMMANDS.flatMap((args) => [-1, 300].map((exitCode) => [args[0], exitCode, args])))(
   '%s reports process.exit(%i) as thread-exit',
-  async (command, exitCode) => {
-    const args = [...command.split(' '), '--allocator', EXITS, '--json', '-', MIXED];
+  async (_, exitCode, command) => {
+    const args = [...command, '--allocator', EXITS, '--json', '-', MIXED];
     const { code, stdout } = await stress(args, { CODE: `${exitCode}` });
     const { failures } = JSON.parse(stdout);
     expect(code).toBe(1);
