@@ -67,7 +67,7 @@ test('a baseline with timings holds samples of each sampled figure', async () =>
   const { throughput, peakHeapBytes } = JSON.parse(text(path)).sampled.samples;
   expect([code, peakHeapBytes[0]]).toEqual([0, peakHeapBytes[1]]);
   expect([throughput, peakHeapBytes].map((samples) => samples.filter((sample) => sample > 0).length)).toEqual(
-    [6, 2],
+    [12, 2],
   );
 });
 
