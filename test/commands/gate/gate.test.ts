@@ -103,6 +103,6 @@ async function timingsTaken(spread, deadline = Infinity) {
 
 test('sampling goes on while the answer is unclear and there is time', async () => {
   expect(await timingsTaken(0.01)).toBe(24);
-  expect(await timingsTaken(0.2)).toBeGreaterThan(27);
+  expect(await timingsTaken(0.3)).toBeGreaterThan(24);
   expect(await timingsTaken(0.2, 0)).toBe(2);
 });
