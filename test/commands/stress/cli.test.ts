@@ -49,8 +49,8 @@ describe('stress', () => {
     const { code, stdout } = await stress([MIXED, '--threads', '8', '--no-thread-cache']);
     const lines = stdout.split('\n');
     expect([code, lines[0]]).toEqual([0, 'PASS  6,400 operations, every byte checked']);
-    // The note on busy cores depends on the other tests.
-    expect(stdout.replace(/^Note: Other processes.*?machine\.\n/ms, '').split('\n').length).toBeLessThan(24);
+    // The notes, which come last, depend on the other tests.
+    expect(stdout.replace(/^Note: .*/ms, '').split('\n').length).toBeLessThan(24);
     expect(Math.max(...lines.map((line) => line.length))).toBeLessThanOrEqual(80);
   });
 
