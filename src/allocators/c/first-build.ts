@@ -28,7 +28,10 @@ function attempt(settings: BuildSettings, threads: number): Attempt {
   }
 }
 
-/** A build that passes is best. One that was refused memory is better than one that fails for no known cause, and few errors of the compiler are better than many. */
+/**
+ * Higher is better. From the top: the build passes its trial, is refused memory, fails for another reason, or does
+ * not compile. Of two that do not compile, the one with fewer errors is better.
+ */
 function rankOf(attempt: Attempt): number {
   if ('error' in attempt) return -attempt.error.output.split('error: ').length;
   return attempt.problem ? 1 + Number(attempt.refusedBytes > 0) : 3;

@@ -3,7 +3,7 @@ import type { Definition } from './definitions.js';
 import type { BuildSettings, Role } from './settings.js';
 
 /** The usual names of each function, after a prefix such as `mm_`; and its type, for one that the file only links to. */
-export const FUNCTIONS: Readonly<Record<Role, { stems: string[]; returns: string; parameters: string[] }>> = {
+const FUNCTIONS: Readonly<Record<Role, { stems: string[]; returns: string; parameters: string[] }>> = {
   init: { stems: ['init'], returns: 'int', parameters: [] },
   malloc: { stems: ['malloc'], returns: 'void *', parameters: ['size_t size'] },
   free: { stems: ['free'], returns: 'void', parameters: ['void *block'] },
@@ -47,7 +47,7 @@ export function nameLike(malloc: string, stem: string): string | undefined {
   return before + (/^[A-Z]/.test(word) ? stem[0].toUpperCase() + stem.slice(1) : stem) + after;
 }
 
-/** With `--symbol malloc=dlmalloc`, the others are looked for under like names: dlfree, dlrealloc and so on. */
+/** With `--symbol malloc=dlmalloc`, the others are looked for under similar names: dlfree, dlrealloc and so on. */
 export function findEntries({ symbols }: BuildSettings, definitions: readonly Definition[]): Entries {
   const all = (names: readonly (string | undefined)[]): Definition[] =>
     names.flatMap((name) => definitions.filter((one) => one.name === name));
