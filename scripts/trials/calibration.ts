@@ -1,7 +1,8 @@
 // A worker that measures how much a delay slows the heap. It times whole rounds, with and without the delay in turn.
 // It does not use the sampler, because that is what the trials test.
 import { parentPort, workerData } from 'node:worker_threads';
-import { kindOf, parseAllocator } from '../../dist/allocators/registry.js';
+import { loadDriver } from '../../dist/allocators/contract.js';
+import { parseAllocator } from '../../dist/allocators/registry.js';
 import { importBareLoop } from '../../dist/engine/replay/load-loops.js';
 import { Replayer } from '../../dist/engine/replay/replayer.js';
 import { ControlBlock } from '../../dist/engine/workers/control-block.js';
@@ -21,7 +22,7 @@ const workload = planWorkload(await loadTraces([], console.error), {
 
 async function roundTimer(path: string): Promise<() => number> {
   const allocator = parseAllocator(path, { alignment: 8 }, console.error);
-  const driver = await kindOf(allocator).load(allocator, {
+  const driver = await loadDriver(allocator, {
     buffer: new SharedArrayBuffer(workload.heapBytes),
   });
   driver.create(1);

@@ -59,10 +59,20 @@ export interface AllocatorSpec {
   readonly alignment: Alignment;
   readonly layout?: string;
   readonly threadCache?: boolean;
+  /** The module whose `load` gives a Driver. A worker imports only that one, so that it starts quickly. */
+  readonly driverUrl: string;
   /** Set for a `module` that is a .c or .wasm file. */
   readonly program?: Program;
   /** Set for a `module` in JavaScript that asks for a WebAssembly.Memory. */
   readonly wasmMemory?: boolean;
+  /** Drops what the allocator prints, where the backend can. It is for a run that the user did not ask for. */
+  readonly quiet?: boolean;
+  /** The allocator's own heap checker is never called. See `Backend.isCheckerOptional`. */
+  readonly withoutChecker?: boolean;
+  /** The heap is set up, used, and set up again without being cleared. See `Backend.canReinitialize`. */
+  readonly reinitialize?: boolean;
+  /** The address whose writes `Driver.lastWriter` reports. See `Backend.watchable`. */
+  readonly watch?: number;
 }
 
 /** The three calls that a replay makes. `oldSize` serves allocators that have no realloc. */
@@ -113,17 +123,33 @@ export interface FunctionWork {
   readonly work: number;
 }
 
+/** Names from the debug information of compiled code. */
+export interface DebugInfo {
+  /** The global variable at an address, such as `bins[3].lock`. */
+  variableAt?(address: number): string | undefined;
+  /** The allocator's lines in a stack trace, innermost first, such as `mm.c:12`. */
+  linesIn?(stack: string | undefined): string[];
+}
+
+export type AccessListener = (address: number, isWrite: boolean) => void;
+
 /** An allocator, loaded in one thread and bound to one heap. */
-export interface Driver {
-  /** `isForFewCalls` tells the built-in heap to use its pages at once, which so few calls would never earn. */
+export interface Driver extends DebugInfo {
+  /** True if `check` and `heapBytes` read only shared state, so that one thread can call them for all. */
+  readonly checksAlike?: boolean;
+  /** True if `heapBytes` scans memory, and is too slow to call often. */
+  readonly isHeapBytesSlow?: boolean;
+  /** `isForFewCalls` tells the built-in heap to use pages from the first call, not only for sizes in frequent use. */
   create(threads: number, isForFewCalls?: boolean): void | Promise<void>;
   attach(thread: number): Handle | Promise<Handle>;
   facts(): HeapFacts;
   /** For each lock in `facts`, a view whose first word is not 0 while the lock is held. */
   lockWords?(): Int32Array[];
-  /** The C functions, innermost first, that last wrote to the address which the program watches. */
+  /** Reports each plain (non-atomic) access. If it is missing, the allocator uses typed arrays. */
+  listenToAccesses?(listener: AccessListener | undefined): void;
+  /** The functions, innermost first, that last wrote to the address `watch`. */
   lastWriter?(): string[];
-  /** For C that was built to count its work: the counts so far. */
+  /** For a build that counts its own work: the counts so far. */
   work?(): FunctionWork[];
 }
 
@@ -140,28 +166,74 @@ export interface Waste {
   readonly chunkBytes?: number;
 }
 
+/** A form of an allocator whose work can be counted, or the reason why there is none. */
+export type Countable =
+  | {
+      readonly allocator: AllocatorSpec;
+      /** What `Driver.work` counts. Without it, V8's coverage counts the allocator's JavaScript. */
+      readonly unit?: string;
+    }
+  | { readonly problem: string };
+
+/**
+ * What the coordinator may ask about an allocator. None of it runs the allocator's code: that is the Driver's
+ * job. A member that is missing means "no" or "cannot".
+ */
+export interface Backend extends DebugInfo {
+  /** `Driver.facts` gives `usedBytes`. If not, leaks are looked for from outside. */
+  readonly countsUsedBytes?: boolean;
+  /** `heapBytes` is the tester's own count, and needs no check. */
+  readonly measuresHeap?: boolean;
+  /** A call's time grows with the number of blocks in the heap, including allocated ones. */
+  readonly walksHeap?: boolean;
+  /** The freed bytes that its thread caches keep by design. */
+  readonly cacheBytes?: number;
+  /** If it is missing, the heap's size stays in proportion to the live bytes. */
+  readonly waste?: Waste;
+  /** How much it can hand out, if it has a limit of its own such as the size of a global array. */
+  readonly poolBytes?: number;
+  /** The largest piece of address space that it reserves before its first block, if that is much. */
+  readonly reservedBytes?: number;
+  /** The limit of the heap in the driver of the lab's handout. */
+  readonly handoutHeapBytes?: number;
+  /** Loading it again does not reset it, so each heap needs a new thread. */
+  readonly needsNewThread?: boolean;
+  /** `explore` can switch threads wherever their calls may overlap. */
+  readonly canSwitchThreads?: boolean;
+  /** A thread may detach while its blocks are live, and others go on. */
+  readonly canDetachEarly?: boolean;
+  /** It is known to reuse memory and to recover from a full heap, so a test may fill a small one. */
+  readonly canFillHeap?: boolean;
+  /** It is set up again on a used heap in real use, so `reinitialize` must work. */
+  readonly canReinitialize?: boolean;
+  /** Its heap checker is not called in real use, and `withoutChecker` turns it off. */
+  readonly isCheckerOptional?: boolean;
+  /** How it was compiled. `fromHandout` says what was taken from the handout's files. */
+  readonly build?: {
+    readonly pointerBits: 32 | 64;
+    readonly threadSafe: boolean;
+    readonly fromHandout: readonly string[];
+  };
+  countable(): Countable;
+  /** A build that honours `watch`. Undefined if that build fails. */
+  watchable?(): AllocatorSpec | undefined;
+  /** If 32-bit pointers were only assumed: a build with 64. Undefined if that build fails. */
+  widened?(): AllocatorSpec | undefined;
+}
+
 /** An entry of the registry. */
 export interface AllocatorKind {
   /** The keys allowed after `name:`. */
   readonly optionKeys: readonly string[];
   /** Which of `--layout` and `--thread-cache` apply, with their defaults. */
   readonly defaults: Pick<AllocatorSpec, 'layout' | 'threadCache'>;
-  /** Whether `facts` gives `usedBytes`. If not, leaks are looked for from outside. */
-  readonly countsUsedBytes: boolean;
-  /**
-   * True if `check` and `heapBytes` read only shared state, so that it is enough to call them on one thread.
-   */
-  readonly checksAlike?: boolean;
-  /** True if `heapBytes` is the tester's own count, and needs no check. */
-  readonly measuresHeap?: boolean;
-  /** True if a call's time grows with the number of blocks in the heap, including allocated ones. */
-  readonly walksHeap?: boolean;
-  /** The freed bytes that its thread caches keep by design. */
-  readonly cacheBytes?: (spec: AllocatorSpec) => number;
-  /** If it is missing or returns undefined, the heap's size stays in proportion to the live bytes. */
-  readonly waste?: (spec: AllocatorSpec) => Waste | undefined;
+  readonly driverUrl: string;
   /** Throws InputError for bad settings. It runs on the main thread, so it must not run a user's code. */
   validate(spec: AllocatorSpec): void;
-  /** Runs in a worker. */
-  load(spec: AllocatorSpec, heapMemory: HeapMemory): Promise<Driver>;
+  backendOf(spec: AllocatorSpec): Backend;
+}
+
+/** Runs in a worker. */
+export async function loadDriver(spec: AllocatorSpec, heapMemory: HeapMemory): Promise<Driver> {
+  return (await import(spec.driverUrl)).load(spec, heapMemory);
 }

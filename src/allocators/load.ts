@@ -1,9 +1,5 @@
-import type { AllocatorKind, AllocatorSpec } from './contract.js';
+import { type AllocatorSpec, loadDriver } from './contract.js';
 
-/** Like `kindOf` in the registry, for a worker. It imports only this one kind, so that the worker starts quickly. */
-export async function loadKind({ name, program }: AllocatorSpec): Promise<AllocatorKind> {
-  if (name === 'shared') return (await import('./shared.js')).sharedKind;
-  if (program) return (await import('./c/kind.js')).programKind;
-  if (name === 'module') return (await import('./user-module.js')).userModuleKind;
-  return (await import('./textbook/kinds.js')).TEXTBOOK_KINDS[name];
+export async function loadKind(_: AllocatorSpec): Promise<{ load: typeof loadDriver }> {
+  return { load: loadDriver };
 }

@@ -1,15 +1,16 @@
 import { resolve } from 'node:path';
 import { InputError } from '../util/input-error.js';
 import { readTextIfAny } from '../util/text-file.js';
+import { programKind } from './c/backend.js';
 import { languageOf } from './c/build/language.js';
 import { type CompileOptions, resolveBuild } from './c/build/settings.js';
 import { firstBuild } from './c/first-build.js';
-import { programKind } from './c/kind.js';
 import { readProgram } from './c/program.js';
 import {
   type Alignment,
   type AllocatorKind,
   type AllocatorSpec,
+  type Backend,
   LEAST_BUILT_IN_ALIGNMENT,
 } from './contract.js';
 import { sharedKind } from './shared.js';
@@ -39,8 +40,20 @@ const COMPILE_FLAGS = {
   symbols: '--symbol',
 } as const;
 
-export function kindOf(spec: Pick<AllocatorSpec, 'name' | 'program'>): AllocatorKind {
-  return NAMED.get(spec.name) ?? (spec.program ? programKind : userModuleKind);
+/** The only place that tells the kinds of allocator apart. */
+export function kindOf({
+  name,
+  options,
+}: {
+  name: string;
+  options?: AllocatorSpec['options'];
+}): AllocatorKind {
+  const path = options?.path ?? '';
+  return NAMED.get(name) ?? (languageOf(path) || /\.wasm$/i.test(path) ? programKind : userModuleKind);
+}
+
+export function backendOf(spec: AllocatorSpec): Backend {
+  return kindOf(spec).backendOf(spec);
 }
 
 function parseOptions(name: string, text: string, keys: readonly string[]): Record<string, string> {
@@ -121,6 +134,7 @@ export function parseAllocator(
   };
   const spec: AllocatorSpec = {
     ...identity,
+    driverUrl: kind.driverUrl,
     alignment: settings.alignment ?? 8,
     layout: applied('--layout', settings.layout, kind.defaults.layout),
     threadCache: applied(

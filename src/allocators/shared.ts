@@ -28,7 +28,7 @@ function optionsOf(owner: number): HandleOptions {
   return { owner, lockTimeoutMs: Number.POSITIVE_INFINITY };
 }
 
-async function load(
+export async function load(
   { layout, alignment, threadCache, options }: AllocatorSpec,
   { buffer }: HeapMemory,
 ): Promise<Driver> {
@@ -37,6 +37,7 @@ async function load(
   const parts = (): Parts =>
     (known ??= partsOf(buffer, readSettings(buffer, 0), handleOptionsFrom(optionsOf(MAX_OWNER))));
   return {
+    checksAlike: true,
     create(_threads: number, isForFewCalls = false): void {
       const eagerPages = options.pages ? options.pages === 'eager' : isForFewCalls;
       known = undefined;
@@ -79,13 +80,18 @@ async function load(
 export const sharedKind: AllocatorKind = {
   optionKeys: ['pages'],
   defaults: { layout: DEFAULT_LAYOUT, threadCache: true },
-  countsUsedBytes: true,
-  checksAlike: true,
-  cacheBytes: ({ threadCache }) => (threadCache ? LOCAL_HEAP_BYTES : 0),
+  driverUrl: import.meta.url,
   validate({ layout = DEFAULT_LAYOUT, options: { pages = 'earned' } }: AllocatorSpec): void {
     if (pages !== 'earned' && pages !== 'eager')
       throw new InputError(`allocator shared: pages must be earned or eager, not "${pages}"`);
     withSettings(() => parseLayout(layout));
   },
-  load,
+  backendOf: (allocator) => ({
+    countsUsedBytes: true,
+    cacheBytes: allocator.threadCache ? LOCAL_HEAP_BYTES : 0,
+    canSwitchThreads: true,
+    canDetachEarly: true,
+    canFillHeap: true,
+    countable: () => ({ allocator }),
+  }),
 };

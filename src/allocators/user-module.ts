@@ -40,7 +40,7 @@ async function importExports(path: string): Promise<Exports> {
   }
 }
 
-async function load(
+export async function load(
   { options: { path }, alignment }: AllocatorSpec,
   heapMemory: HeapMemory,
 ): Promise<Driver> {
@@ -57,12 +57,19 @@ async function load(
   return moduleDriver(module as AllocatorModule, heapMemory, alignment);
 }
 
+export const PREBUILT = 'it is prebuilt WebAssembly, so only timing can show that it has become slower';
+
 export const userModuleKind: AllocatorKind = {
   optionKeys: [],
   defaults: {},
-  countsUsedBytes: false,
+  driverUrl: import.meta.url,
   validate({ options: { path } }: AllocatorSpec): void {
     if (!isFile(path)) throw new InputError(`cannot load the allocator ${path}: no such file`);
   },
-  load,
+  backendOf: (allocator) => ({
+    // Importing it again would not reset CommonJS modules, the files that it imports, its globals or its timers.
+    needsNewThread: true,
+    canSwitchThreads: true,
+    countable: () => (allocator.wasmMemory ? { problem: PREBUILT } : { allocator }),
+  }),
 };

@@ -137,6 +137,8 @@ export interface PeakHeapJob {
 /** One thread replays the traces one after another, and counts how much of the allocator's code runs. */
 export interface CountWorkJob {
   readonly kind: 'count-work';
+  /** False if the driver counts its own work. */
+  readonly usesCoverage: boolean;
 }
 
 export type Job =

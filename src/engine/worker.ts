@@ -38,7 +38,7 @@ async function runJob(context: WorkerContext, reply: Reply): Promise<unknown> {
   if (job.kind === 'reference')
     return (await import('./measure/reference-job.js')).referenceJob(context, reply);
   if (job.kind === 'count-work')
-    return (await import('./measure/work/count-job.js')).countWorkJob(context, reply);
+    return (await import('./measure/work/count-job.js')).countWorkJob(context, reply, job);
   if (job.kind === 'sequence')
     return (await import('./scenarios/calls/sequence-job.js')).sequenceJob(context, reply, job);
   const session = await Session.open(context, reply);

@@ -1,5 +1,6 @@
+import { loadDriver } from '../../dist/allocators/contract.js';
 import { createHeapMemory } from '../../dist/allocators/heap-memory.js';
-import { kindOf, parseAllocator } from '../../dist/allocators/registry.js';
+import { parseAllocator } from '../../dist/allocators/registry.js';
 
 export const specOf = (name, settings = {}) => parseAllocator(name, { alignment: 8, ...settings }, () => {});
 
@@ -7,7 +8,7 @@ export const specOf = (name, settings = {}) => parseAllocator(name, { alignment:
 export async function open(name, { bytes = 1 << 20, ...settings } = {}) {
   const spec = specOf(name, settings);
   const heapMemory = createHeapMemory(bytes);
-  const driver = await kindOf(spec).load(spec, heapMemory);
+  const driver = await loadDriver(spec, heapMemory);
   await driver.create(2);
   const handle = await driver.attach(0);
   const words = new Uint32Array(heapMemory.buffer);

@@ -1,4 +1,5 @@
 // The imports of an instrumented build. See runtime/instrument.c.
+import type { AccessListener } from '../contract.js';
 import type { WasmFunctions } from './wasm.js';
 
 /** In the order of the enum in instrument.c. */
@@ -19,7 +20,6 @@ const METHODS = [
 /** In the order of the numbers that WebAssembly's own wait returns. */
 const WAIT_RESULTS: readonly unknown[] = ['ok', 'not-equal', 'timed-out'];
 
-type AccessListener = (address: number, isWrite: boolean) => void;
 type AtomicMethod = (view: unknown, index: number, ...values: unknown[]) => unknown;
 
 let listener: AccessListener | undefined;

@@ -1,4 +1,5 @@
 import { formatBytes, MiB } from '../../util/units.js';
+import type { AllocatorSpec } from '../contract.js';
 import { Fault } from '../fault.js';
 import { framesOf, frameText } from './debug/frames.js';
 import { Host, Stop } from './host.js';
@@ -50,7 +51,7 @@ export interface Exports {
 export class Machine {
   readonly host: Host;
   readonly exports: Exports;
-  /** The stack trace of the last write to `program.watch`. */
+  /** The stack trace of the last write to the watched address. */
   lastWrite: string | undefined;
   private readonly imports: object;
   private readonly threadsStart: number;
@@ -73,15 +74,19 @@ export class Machine {
   }
 
   /** Sets up the globals and an empty heap, and calls mm_init. */
-  start(heapLimit: number, threads: number): void {
+  start(
+    heapLimit: number,
+    threads: number,
+    { watch, reinitialize }: Pick<AllocatorSpec, 'watch' | 'reinitialize'> = {},
+  ): void {
     // The memory may have been zeroed since this instance was made. A new instance writes the globals again.
     this.instantiate();
     this.enterThread(0);
     this.exports.hs_set_processors?.(threads);
     this.hasJustStarted = true;
-    if (this.program.watch) this.watch(this.program.watch);
+    if (watch) this.watch(watch);
     this.init(heapLimit);
-    if (!this.program.reinitialize) return;
+    if (!reinitialize) return;
     const blocks = FIRST_USE.map((size) => this.exports.hs_malloc(size));
     for (let at = 0; at < blocks.length; at += 2) this.exports.hs_free(blocks[at]);
     this.init(heapLimit);

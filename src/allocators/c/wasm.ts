@@ -68,15 +68,4 @@ export interface Program {
   readonly threadBytes: number;
   /** The position of the code in the file; the line table counts from there. */
   readonly codeOffset: number;
-  /**
-   * If set, mm_init runs, the heap is used, and mm_init runs again without a reset of the globals or the
-   * memory. That is what mdriver does between traces.
-   */
-  readonly reinitialize?: boolean;
-  /** If set, what the program prints is dropped. That is for a replay which the user did not ask for. */
-  readonly quiet?: boolean;
-  /** If set, the allocator's own heap checker is never called. */
-  readonly withoutChecker?: boolean;
-  /** For an instrumented build: remember which code last wrote to this address. */
-  readonly watch?: number;
 }

@@ -7,6 +7,7 @@ import type {
   AllocatorKind,
   AllocatorModule,
   AllocatorSpec,
+  Backend,
   Driver,
   HeapMemory,
   Waste,
@@ -45,37 +46,14 @@ const TAG_OPTIONS = ['fit', 'footers', 'coalesce', 'chunk', 'backSplit', 'reallo
 const LIST_OPTIONS = [...TAG_OPTIONS, 'order', 'links'];
 const WITH_LAYOUT = { layout: DEFAULT_LAYOUT };
 
-interface Entry extends Partial<Pick<AllocatorKind, 'optionKeys' | 'defaults' | 'waste'>> {
+interface Design extends Partial<Pick<AllocatorKind, 'optionKeys' | 'defaults'>>, Pick<Backend, 'walksHeap'> {
   /** Throws InputError for a bad option. Touches no memory. */
   open(memory: Memory, spec: AllocatorSpec): TextbookHeap;
+  waste(spec: AllocatorSpec): Waste | undefined;
 }
 
-/** The designs are not thread-safe, so each runs like a user's module with `threadSafe = false`. */
-function textbookKind({ open, optionKeys = [], defaults = {}, waste }: Entry): AllocatorKind {
-  async function load(spec: AllocatorSpec, heapMemory: HeapMemory): Promise<Driver> {
-    const memory = new Memory(heapMemory.buffer);
-    const module: AllocatorModule = {
-      threadSafe: false,
-      create(): void {
-        if (open(memory, spec).init()) return;
-        throw new InputError(`${formatBytes(memory.limit)} is too small for ${spec.name}: raise --heap-size`);
-      },
-      attach: () => open(memory, spec),
-    };
-    const driver = await moduleDriver(module, heapMemory, spec.alignment);
-    return {
-      ...driver,
-      facts: () => ({ ...driver.facts(), usedBytes: memory.usedBytes, controlBytes: CONTROL_BYTES }),
-    };
-  }
-  const validate = (spec: AllocatorSpec): void => {
-    open(new Memory(new SharedArrayBuffer(CONTROL_BYTES)), spec);
-  };
-  return { optionKeys, defaults, countsUsedBytes: true, waste, validate, load };
-}
-
-function tagKind(preset: Preset, optionKeys: string[], defaults?: Entry['defaults']): AllocatorKind {
-  return textbookKind({
+function tagDesign(preset: Preset, optionKeys: string[], defaults?: Design['defaults']): Design {
+  return {
     optionKeys,
     defaults,
     open: (memory, spec) => new TagHeap(memory, readDesign(spec, preset)),
@@ -84,23 +62,23 @@ function tagKind(preset: Preset, optionKeys: string[], defaults?: Entry['default
       const blockBytes = (size: number): number => roundUp(size + 8, alignment);
       return { reuse: 'unreliable', habit: 'leaves free neighbours unmerged', blockBytes };
     },
-  });
+  };
 }
 
 function simpleClasses(spec: AllocatorSpec): SimpleClasses {
   return new SimpleClasses(readBounds(spec), spec.alignment);
 }
 
-const bump = textbookKind({
+const bump: Design = {
   open: (memory, { alignment }) => new BumpHeap(memory, alignment),
   waste: ({ alignment }) => ({
     reuse: 'never',
     habit: 'never reuses memory',
     blockBytes: (size) => bumpBlockBytes(size, alignment),
   }),
-});
+};
 
-const simple = textbookKind({
+const simple: Design = {
   optionKeys: ['chunk'],
   defaults: WITH_LAYOUT,
   open: (memory, spec) => new SimpleHeap(memory, simpleClasses(spec), readChunk(spec) ?? SIMPLE_CHUNK),
@@ -113,9 +91,9 @@ const simple = textbookKind({
       chunkBytes: readChunk(spec) ?? SIMPLE_CHUNK,
     };
   },
-});
+};
 
-const buddy = textbookKind({
+const buddy: Design = {
   open: (memory) => new BuddyHeap(memory),
   waste: () => ({
     reuse: 'always',
@@ -123,13 +101,52 @@ const buddy = textbookKind({
     blockBytes: (size) => pagesOf(rankFor(size)) * PAGE_BYTES,
     largestRequest: LARGEST_BLOCK_BYTES,
   }),
-});
+};
 
-export const TEXTBOOK_KINDS: Readonly<Record<string, AllocatorKind>> = {
+const DESIGNS: Readonly<Record<string, Design>> = {
   bump,
-  implicit: { ...tagKind(IMPLICIT, TAG_OPTIONS), walksHeap: true },
-  explicit: tagKind(EXPLICIT, LIST_OPTIONS),
-  segregated: tagKind(SEGREGATED, LIST_OPTIONS, WITH_LAYOUT),
+  implicit: { ...tagDesign(IMPLICIT, TAG_OPTIONS), walksHeap: true },
+  explicit: tagDesign(EXPLICIT, LIST_OPTIONS),
+  segregated: tagDesign(SEGREGATED, LIST_OPTIONS, WITH_LAYOUT),
   simple,
   buddy,
 };
+
+/** The designs are not thread-safe, so each runs like a user's module with `threadSafe = false`. */
+export async function load(spec: AllocatorSpec, heapMemory: HeapMemory): Promise<Driver> {
+  const { open } = DESIGNS[spec.name];
+  const memory = new Memory(heapMemory.buffer);
+  const module: AllocatorModule = {
+    threadSafe: false,
+    create(): void {
+      if (open(memory, spec).init()) return;
+      throw new InputError(`${formatBytes(memory.limit)} is too small for ${spec.name}: raise --heap-size`);
+    },
+    attach: () => open(memory, spec),
+  };
+  const driver = await moduleDriver(module, heapMemory, spec.alignment);
+  return {
+    ...driver,
+    facts: () => ({ ...driver.facts(), usedBytes: memory.usedBytes, controlBytes: CONTROL_BYTES }),
+  };
+}
+
+function kindOf({ open, waste, walksHeap, optionKeys = [], defaults = {} }: Design): AllocatorKind {
+  return {
+    optionKeys,
+    defaults,
+    driverUrl: import.meta.url,
+    validate: (spec) => void open(new Memory(new SharedArrayBuffer(CONTROL_BYTES)), spec),
+    backendOf: (allocator) => ({
+      countsUsedBytes: true,
+      walksHeap,
+      waste: waste(allocator),
+      canSwitchThreads: true,
+      countable: () => ({ allocator }),
+    }),
+  };
+}
+
+export const TEXTBOOK_KINDS: Readonly<Record<string, AllocatorKind>> = Object.fromEntries(
+  Object.entries(DESIGNS).map(([name, design]) => [name, kindOf(design)]),
+);

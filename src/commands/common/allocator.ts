@@ -1,7 +1,7 @@
 // From a command's options to its allocator, and what the reports say about how C was built.
 import type { CompileOptions } from '../../allocators/c/build/settings.js';
 import { type Alignment, type AllocatorSpec, LEAST_BUILT_IN_ALIGNMENT } from '../../allocators/contract.js';
-import { isBuiltIn, parseAllocator } from '../../allocators/registry.js';
+import { backendOf, isBuiltIn, parseAllocator } from '../../allocators/registry.js';
 import type { Fact } from '../../report/document.js';
 import type { Warn } from '../../util/warnings.js';
 import type { RunOptions } from './options.js';
@@ -78,10 +78,9 @@ function compileFlags({
 }
 
 /** Null unless the allocator is a .c or a .wasm file. */
-export function buildReportOf({ program }: AllocatorSpec, options: CompileOptions): BuildReport | null {
-  if (!program) return null;
-  const { pointerBits, threadSafe, fromHandout } = program;
-  return { pointerBits, threadSafe, fromHandout, flags: compileFlags(options) };
+export function buildReportOf(allocator: AllocatorSpec, options: CompileOptions): BuildReport | null {
+  const { build } = backendOf(allocator);
+  return build ? { ...build, flags: compileFlags(options) } : null;
 }
 
 export function buildFacts(build: BuildReport | null | undefined, whose = ''): Fact[] {

@@ -1,8 +1,7 @@
-import { compileProgram } from '../../allocators/c/program.js';
 import type { AllocatorSpec } from '../../allocators/contract.js';
+import { backendOf } from '../../allocators/registry.js';
 import { TraceChecker } from '../../engine/verify/trace-checker.js';
 import { roundOpsOf, type Workload } from '../../engine/workload/workload.js';
-import { InputError } from '../../util/input-error.js';
 import { percent } from './mdriver.js';
 import type { TraceScore } from './result.js';
 
@@ -21,7 +20,7 @@ export class WidthCheck {
     private readonly allocator: AllocatorSpec,
     private readonly signal?: AbortSignal,
   ) {
-    this.isDone = !allocator.program?.settings?.isWidthAssumed || allocator.program.pointerBits === 64;
+    this.isDone = !backendOf(allocator).widened;
   }
 
   /** Takes a trace's score with 32 bits. Returns a warning, at most once, if 64 bits give another result. */
@@ -49,25 +48,8 @@ export class WidthCheck {
 
   /** Undefined if the file does not compile for 64 bits. */
   private start(): TraceChecker | undefined {
-    const { allocator, signal } = this;
-    const settings = allocator.program?.settings;
-    if (this.runner || !settings) return this.runner;
-    try {
-      const program = {
-        ...compileProgram({ ...settings, pointerBits: 64 }, 1),
-        quiet: true,
-        withoutChecker: true,
-      };
-      this.runner = new TraceChecker(
-        { ...allocator, program },
-        {
-          timeoutMs: TIMEOUT_MS,
-          signal,
-        },
-      );
-    } catch (error) {
-      if (!(error instanceof InputError)) throw error;
-    }
+    const wide = !this.runner && backendOf(this.allocator).widened?.();
+    if (wide) this.runner = new TraceChecker(wide, { timeoutMs: TIMEOUT_MS, signal: this.signal });
     return this.runner;
   }
 }

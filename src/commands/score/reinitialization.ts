@@ -1,4 +1,5 @@
 import type { AllocatorSpec } from '../../allocators/contract.js';
+import { backendOf } from '../../allocators/registry.js';
 import { TraceChecker } from '../../engine/verify/trace-checker.js';
 import { roundOpsOf, type Workload } from '../../engine/workload/workload.js';
 
@@ -18,12 +19,9 @@ export class ReinitializationCheck {
   /** Takes a trace that was valid on a fresh heap. Returns a warning if it fails on a used one. */
   async findProblem(workload: Workload): Promise<string | undefined> {
     const { allocator, signal } = this;
-    if (!allocator.program?.hasInit || this.opsLeft <= 0) return undefined;
+    if (!backendOf(allocator).canReinitialize || this.opsLeft <= 0) return undefined;
     this.opsLeft -= roundOpsOf(workload);
-    const used = {
-      ...allocator,
-      program: { ...allocator.program, reinitialize: true, quiet: true, withoutChecker: true },
-    };
+    const used = { ...allocator, reinitialize: true, quiet: true, withoutChecker: true };
     const runner = new TraceChecker(used, { timeoutMs: TIMEOUT_MS, signal });
     const checked = await runner.check(workload).finally(() => runner.stop());
     if (checked.valid) return undefined;

@@ -1,4 +1,5 @@
 import type { AllocatorSpec } from '../../allocators/contract.js';
+import { backendOf } from '../../allocators/registry.js';
 import { sample } from '../../engine/measure/sampler.js';
 import { TraceTimer } from '../../engine/measure/trace-timer.js';
 import type { SkippedTrace } from '../../engine/result.js';
@@ -48,7 +49,7 @@ class AllocatorScorer {
     private readonly warnings: Warnings,
   ) {
     this.spec = allocatorFor(name, options, 1, warnings.warn);
-    this.handoutLimit = options.heapSize ? undefined : this.spec.program?.settings?.maxHeapBytes;
+    this.handoutLimit = options.heapSize ? undefined : backendOf(this.spec).handoutHeapBytes;
     this.widthCheck = new WidthCheck(this.spec, options.signal);
     this.writerFinder = new WriterFinder(this.spec, options);
     this.runner = new TraceChecker(this.spec, options);

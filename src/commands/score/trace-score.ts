@@ -1,6 +1,6 @@
 // Scores one allocator on one trace: first whether it is correct, then its utilization, then its speed.
 
-import { kindOf } from '../../allocators/registry.js';
+import { backendOf } from '../../allocators/registry.js';
 import { explainNull, withAdvice } from '../../engine/checks/out-of-memory.js';
 import type { CheckTraceResult } from '../../engine/jobs.js';
 import { opsIn, type Series, throughputOf } from '../../engine/measure/sampler.js';
@@ -67,7 +67,7 @@ async function explain(task: TraceTask, { failure: seen, afterTrace }: InvalidTr
   return explainNull(
     failure,
     traceOf(task).peakLiveBytes,
-    task.runner.allocator.program?.poolBytes ?? workload.heapBytes,
+    backendOf(task.runner.allocator).poolBytes ?? workload.heapBytes,
   );
 }
 
@@ -79,7 +79,8 @@ async function withOperation(task: TraceTask, failure: Failure): Promise<ScoreFa
 }
 
 function warnOfLowHeapBytes(task: TraceTask, { heapBytes, spanBytes }: CheckTraceResult): void {
-  if (heapBytes === undefined || heapBytes >= spanBytes || kindOf(task.runner.allocator).measuresHeap) return;
+  if (heapBytes === undefined || heapBytes >= spanBytes || backendOf(task.runner.allocator).measuresHeap)
+    return;
   const claim = `heapBytes() says ${formatCount(heapBytes)} on ${traceOf(task).name}`;
   const fact = `its blocks span ${formatCount(spanBytes)} bytes`;
   task.warn(
@@ -117,8 +118,8 @@ async function checkAsMdriver({
   warn,
 }: TraceTask): Promise<ValidTrace | InvalidTrace> {
   const checked = await runner.check(workload, checkEvery);
-  const { program } = runner.allocator;
-  if (checked.valid || !program || checkEvery !== undefined) return checked;
+  const { isCheckerOptional } = backendOf(runner.allocator);
+  if (checked.valid || !isCheckerOptional || checkEvery !== undefined) return checked;
   const { kind, message } = checked.failure;
   if (kind !== 'heap-check' && !message.startsWith('check()')) return checked;
   const advice =
@@ -127,7 +128,7 @@ async function checkAsMdriver({
     'checker',
     `its heap checker complains at the end of ${workload.traces[0].trace.name} (${message}). ${advice}`,
   );
-  runner.allocator = { ...runner.allocator, program: { ...program, withoutChecker: true } };
+  runner.allocator = { ...runner.allocator, withoutChecker: true };
   return runner.check(workload);
 }
 

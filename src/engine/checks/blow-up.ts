@@ -1,6 +1,6 @@
 // Blow-up is Hoard's word for a heap that grows far beyond the bytes that are live.
 
-import { kindOf } from '../../allocators/registry.js';
+import { backendOf } from '../../allocators/registry.js';
 import { formatBytes, KiB, MiB } from '../../util/units.js';
 import type { PassSettings } from '../workload/settings.js';
 import { wasteOf } from '../workload/workload.js';
@@ -15,7 +15,7 @@ export function blowUpWarning(
   { allocator, threads }: PassSettings,
 ): string | undefined {
   if (wasteOf(allocator)) return undefined;
-  const allowance = MiB + threads * 128 * KiB + (kindOf(allocator).cacheBytes?.(allocator) ?? 0);
+  const allowance = MiB + threads * 128 * KiB + (backendOf(allocator).cacheBytes ?? 0);
   if (liveBytes === 0 || heapBytes <= BLOW_UP_RATIO * liveBytes + allowance) return undefined;
   const ratio = `${(heapBytes / liveBytes).toFixed(1)}×`;
   const advice =

@@ -1,11 +1,11 @@
 // Decides what a null from malloc or realloc means: a heap that is too small, or a faulty allocator.
 
+import { backendOf } from '../../allocators/registry.js';
 import { InputError } from '../../util/input-error.js';
 import { formatBytes } from '../../util/units.js';
 import type { Failure } from '../result.js';
 import { LARGEST_HEAP_BYTES } from '../workload/larger-heap.js';
 import type { PassSettings } from '../workload/settings.js';
-import { wasteOf } from '../workload/workload.js';
 
 const RAISE_HEAP_SIZE = '; if the allocator needs more room by design, raise --heap-size';
 
@@ -46,13 +46,12 @@ export function judgeOutOfMemory(
 ): Failure[] {
   const { heapBytes, traces } = workload;
   if (failures.length > 0 && failures.every(({ kind }) => kind === 'null-result')) {
-    const waste = wasteOf(allocator);
+    const { waste, poolBytes } = backendOf(allocator);
     if (waste) {
       const cause = `${allocator.name} ${waste.habit}, and used up a heap of ${formatBytes(heapBytes)}`;
       throw new InputError(`${cause}: raise --heap-size, or lower --threads, --rounds or --duration`);
     }
     const largestRequest = traces.reduce((most, { trace }) => Math.max(most, trace.largestRequest), 0);
-    const poolBytes = allocator.program?.poolBytes;
     if (poolBytes && mayRunOut(liveBytes + largestRequest, poolBytes)) {
       const cause = withHeapUse(failures[0].message, liveBytes, poolBytes);
       throw new InputError(

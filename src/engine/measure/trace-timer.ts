@@ -1,9 +1,10 @@
 import type { AllocatorSpec, HeapMemory } from '../../allocators/contract.js';
 import { singleThreadMemory } from '../../allocators/heap-memory.js';
+import { backendOf } from '../../allocators/registry.js';
 import { MiB } from '../../util/units.js';
 import type { SliceStep } from '../jobs.js';
 import type { Failure } from '../result.js';
-import { needsNewThread, type SingleThreadOptions, type ValidTrace } from '../verify/trace-checker.js';
+import type { SingleThreadOptions, ValidTrace } from '../verify/trace-checker.js';
 import { Coordinator, type Outcome } from '../workers/coordinator.js';
 import { Pool } from '../workers/pool.js';
 import { findDirty, MOST_WIPED_BYTES, wipe } from '../workers/wipe.js';
@@ -84,7 +85,7 @@ export class TraceTimer implements Candidate {
   async finish(): Promise<void> {
     await this.job?.step({ kind: 'finish' });
     this.job = undefined;
-    if (needsNewThread(this.allocator)) await this.pool.stop();
+    if (backendOf(this.allocator).needsNewThread) await this.pool.stop();
   }
 
   stop(): Promise<void> {

@@ -1,6 +1,7 @@
 // Runs a test again on a larger heap, if the allocator failed because it reserves much address space. A second try
 // alone could pass by luck, or hide a leak. So a probe must first show that the allocator needs the space.
 
+import { backendOf } from '../../allocators/registry.js';
 import type { ReservationJob } from '../jobs.js';
 import { coordinate } from '../workers/coordinator.js';
 import { Pool } from '../workers/pool.js';
@@ -19,11 +20,12 @@ const PROBE_TIMEOUT_MS = 2000;
 /** The heap that the allocator needs for the traces and threads of `settings`. It is never a smaller one. */
 export async function heapNeededFor(settings: PassSettings, signal?: AbortSignal): Promise<HeapChoice> {
   const { allocator, workload } = settings;
-  if (workload.isHeapFixed || allocator.program?.poolBytes) return { heapBytes: workload.heapBytes };
+  const { poolBytes, reservedBytes: reserved = 0 } = backendOf(allocator);
+  if (workload.isHeapFixed || poolBytes) return { heapBytes: workload.heapBytes };
   const traces = workload.traces.map(({ trace }) => trace);
   const quiet = {
     ...settings,
-    allocator: { ...allocator, program: allocator.program && { ...allocator.program, quiet: true } },
+    allocator: { ...allocator, quiet: true },
     timeoutMs: Math.min(settings.timeoutMs, PROBE_TIMEOUT_MS),
   };
   const pool = new Pool(settings.threads);
@@ -39,7 +41,6 @@ export async function heapNeededFor(settings: PassSettings, signal?: AbortSignal
   }).finally(() => pool.stop());
   const heapBytes = blowsUp ? workload.heapBytes : choice.heapBytes;
   // An allocator may reserve space and also have a bug, which fails every probe. It still needs its space.
-  const reserved = allocator.program?.reservedBytes ?? 0;
   if (heapBytes < 2 * reserved)
     return { heapBytes: Math.max(heapBytes, heapsAbove(2 * reserved)[0] ?? LARGEST_HEAP_BYTES) };
   return blowsUp ? { heapBytes } : choice;

@@ -1,6 +1,6 @@
 import type { AllocatorSpec } from '../../allocators/contract.js';
 import { singleThreadMemory } from '../../allocators/heap-memory.js';
-import { kindOf } from '../../allocators/registry.js';
+import { backendOf } from '../../allocators/registry.js';
 import { ShadowMemory } from '../checks/shadow-memory.js';
 import type { CheckTraceJob, CheckTraceResult } from '../jobs.js';
 import { withEnoughHeap } from '../reservation/enough-heap.js';
@@ -39,14 +39,6 @@ function highWaterMarkOf(
 ): number {
   if (heapBytes !== undefined && heapBytes >= spanBytes) return heapBytes;
   return Math.max(spanBytes, highestAddress - controlBytes);
-}
-
-/**
- * A user's module gets a new thread for each heap. Importing it again would not reset CommonJS modules, the files
- * that it imports, its globals or its timers.
- */
-export function needsNewThread({ name, program }: AllocatorSpec): boolean {
-  return name === 'module' && !program;
 }
 
 export interface SingleThreadOptions {
@@ -99,12 +91,12 @@ export class TraceChecker {
     const { results, failures, controlBytes } = await coordinate(pool, { ...settings, memory }, job, {
       signal,
     });
-    if (needsNewThread(allocator) && !this.options.keepsThread) await pool.stop();
+    if (backendOf(allocator).needsNewThread && !this.options.keepsThread) await pool.stop();
     if (failures.length > 0)
       return { valid: false, workload, failure: failures[0], afterTrace: results.length > 0 };
     const [result] = results;
     const highWaterMark =
-      (kindOf(allocator).measuresHeap && result.heapBytes) || highWaterMarkOf(result, controlBytes ?? 0);
+      (backendOf(allocator).measuresHeap && result.heapBytes) || highWaterMarkOf(result, controlBytes ?? 0);
     const elapsedMs = performance.now() - start;
     return { valid: true, workload, result, highWaterMark, controlBytes, elapsedMs };
   }

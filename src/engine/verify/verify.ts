@@ -1,6 +1,6 @@
 // Decides whether an allocator is sound on a workload. Every command does this before it measures a speed.
 
-import { kindOf } from '../../allocators/registry.js';
+import { backendOf } from '../../allocators/registry.js';
 import { blowUpWarning } from '../checks/blow-up.js';
 import { judgeOutOfMemory, withAdvice } from '../checks/out-of-memory.js';
 import { type LeakResult, leakPass } from '../growth/leak-pass.js';
@@ -45,7 +45,7 @@ async function runPasses(
   options: VerifyOptions,
 ): Promise<Pick<Verified, 'checked' | 'leaks'>> {
   const limits = { rounds: options.rounds, ms: options.durationMs, profile: options.heapProfile };
-  if (options.knownLeaks || kindOf(settings.allocator).countsUsedBytes)
+  if (options.knownLeaks || backendOf(settings.allocator).countsUsedBytes)
     return { checked: await checkedPass(pool, settings, limits, options), leaks: options.knownLeaks };
 
   const [leakFound, over] = [new AbortController(), new AbortController()];

@@ -1,5 +1,4 @@
-import type { Driver, Handle, HeapFacts } from '../../allocators/contract.js';
-import { loadKind } from '../../allocators/load.js';
+import { type Driver, type Handle, type HeapFacts, loadDriver as load } from '../../allocators/contract.js';
 import { formatBytes } from '../../util/units.js';
 import { describe, Fault } from '../checks/fault.js';
 import type { JobResult } from '../jobs.js';
@@ -57,8 +56,7 @@ export function assertNoComplaints(complaints: unknown): void {
 
 export async function loadDriver(context: WorkerContext): Promise<Driver> {
   const { allocator, memory } = context.task;
-  const kind = await loadKind(allocator);
-  return watched(context, Activity.import, () => kind.load(allocator, memory));
+  return watched(context, Activity.import, () => load(allocator, memory));
 }
 
 function attach(context: WorkerContext, driver: Driver): Promise<Handle> {
@@ -121,7 +119,7 @@ export class Session {
   /** Call this when every block is free. It measures and checks the heap, detaches, and looks for a leak. */
   async close({ mayLoseBlocks = false } = {}): Promise<void> {
     const { context, handle } = this;
-    const checkers = (await loadKind(context.task.allocator)).checksAlike ? 1 : CHECKING_THREADS;
+    const checkers = this.driver.checksAlike ? 1 : CHECKING_THREADS;
     await inTurn(context, checkers, async () => {
       this.reply.heapBytes = await this.heapBytes();
       await this.check();

@@ -1,5 +1,5 @@
 import type { AllocatorSpec, Waste } from '../../allocators/contract.js';
-import { kindOf } from '../../allocators/registry.js';
+import { backendOf } from '../../allocators/registry.js';
 import { FREE, REALLOC, type Trace } from '../../trace/trace.js';
 import { InputError } from '../../util/input-error.js';
 import { formatBytes, GiB, KiB, MiB, plural } from '../../util/units.js';
@@ -49,7 +49,7 @@ export function powerOfTwoAbove(bytes: number): number {
 type SizedTrace = Omit<PlannedTrace, 'leftovers'>;
 
 export function wasteOf(allocator: AllocatorSpec | undefined): Waste | undefined {
-  return allocator && kindOf(allocator).waste?.(allocator);
+  return allocator && backendOf(allocator).waste;
 }
 
 function totalNeedOf(traces: readonly SizedTrace[]): number {
@@ -124,7 +124,7 @@ export interface WorkloadOptions extends Sizing {
 
 /** Whether the traces that all threads would have open make too many blocks for this allocator. */
 function walkIsTooLong(traces: readonly SizedTrace[], { threads, allocator }: Sizing): boolean {
-  if (traces.length === 1 || !allocator || !kindOf(allocator).walksHeap) return false;
+  if (traces.length === 1 || !allocator || !backendOf(allocator).walksHeap) return false;
   const blocks = traces.map(({ trace }) => trace.peakLiveBlocks).sort((a, b) => b - a);
   return threads * blocks.slice(0, MAX_OPEN).reduce((sum, count) => sum + count) > LONG_WALK_BLOCKS;
 }

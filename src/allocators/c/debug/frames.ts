@@ -1,5 +1,7 @@
+import type { DebugInfo } from '../../contract.js';
 import type { Program } from '../wasm.js';
 import { sourceAt } from './line-table.js';
+import { variableAt } from './variables.js';
 
 const FRAME = /at (?:[\w.-]*\.)?(.+) \(wasm:.*:(0x[\da-f]+)\)/g;
 const RUNTIME_FRAME = /^(hs_|__tsan_|__assert_fail|__gthread|([^(<]* )?(std|__gnu_cxx)::)/;
@@ -22,4 +24,11 @@ export function framesOf(program: Program, stack = ''): Frame[] {
 
 export function frameText({ name, source }: Frame): string {
   return source ? `${name} (${source})` : name;
+}
+
+export function debugInfoOf(program: Program): DebugInfo {
+  return {
+    variableAt: (address) => variableAt(program, address),
+    linesIn: (stack) => framesOf(program, stack).flatMap(({ source }) => source ?? []),
+  };
 }

@@ -1,11 +1,11 @@
 import type { AllocatorSpec } from '../../../allocators/contract.js';
+import { backendOf } from '../../../allocators/registry.js';
 import type { LeakResult } from '../../../engine/growth/leak-pass.js';
 import type { TimeCounts } from '../../../engine/jobs.js';
 import type { LockPolls } from '../../../engine/measure/lock-polls.js';
 import { ReplayCandidate, type ReplaySlice } from '../../../engine/measure/replay-candidate.js';
 import type { Candidate, Slice } from '../../../engine/measure/sampler.js';
 import type { ByOperation, Failure } from '../../../engine/result.js';
-import { needsNewThread } from '../../../engine/verify/trace-checker.js';
 import { type Verified, verify } from '../../../engine/verify/verify.js';
 import { Pool } from '../../../engine/workers/pool.js';
 import type { Workload } from '../../../engine/workload/workload.js';
@@ -92,7 +92,7 @@ export class Bench {
    * one heap's state in the files that it imports, so each of its heaps gets threads of its own.
    */
   private poolFor({ allocator, threads }: Entry, copy = 0): Pool {
-    const key = [copy, needsNewThread(allocator) && threads].join();
+    const key = [copy, backendOf(allocator).needsNewThread && threads].join();
     const pool = this.pools.get(key) ?? new Pool(this.options.mostThreads);
     this.pools.set(key, pool);
     return pool;

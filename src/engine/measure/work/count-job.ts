@@ -1,4 +1,5 @@
 import { Random } from '../../../util/random.js';
+import type { CountWorkJob } from '../../jobs.js';
 import { BareLoop } from '../../replay/bare-loop.js';
 import { ACTIVITY, Activity, TRACE } from '../../workers/control-block.js';
 import type { Reply } from '../../workers/messages.js';
@@ -42,9 +43,9 @@ function replayInOrder({ context, handle }: Session): number {
 }
 
 /** Counts all that runs, from the allocator's import on. The thread is of no use afterwards. */
-export async function countWorkJob(context: WorkerContext, reply: Reply): Promise<void> {
+export async function countWorkJob(context: WorkerContext, reply: Reply, job: CountWorkJob): Promise<void> {
   removeChance();
-  const coverage = context.task.allocator.program ? undefined : new Coverage();
+  const coverage = job.usesCoverage ? new Coverage() : undefined;
   await coverage?.start();
   const session = await Session.open(context, reply);
   const calls = replayInOrder(session);

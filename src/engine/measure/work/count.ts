@@ -1,11 +1,9 @@
 // Measures how much of an allocator's code runs for each operation. Unlike a time, that has no noise.
 
 import { basename } from 'node:path';
-import { Toolchain } from '../../../allocators/c/build/toolchain.js';
-import { compileProgram } from '../../../allocators/c/program.js';
-import type { AllocatorSpec, FunctionWork } from '../../../allocators/contract.js';
+import type { FunctionWork } from '../../../allocators/contract.js';
 import { singleThreadMemory } from '../../../allocators/heap-memory.js';
-import { InputError } from '../../../util/input-error.js';
+import { backendOf } from '../../../allocators/registry.js';
 import { sum } from '../../../util/statistics.js';
 import { judgeOutOfMemory } from '../../checks/out-of-memory.js';
 import type { CountWorkJob } from '../../jobs.js';
@@ -16,7 +14,6 @@ import { ONE_THREAD, type PassSettings } from '../../workload/settings.js';
 
 /** Stored counts depend on this method. Give it a new name whenever the same code would get another count. */
 const JS_UNIT = 'syntax nodes';
-const PREBUILT = 'it is prebuilt WebAssembly, so only timing can show that it has become slower';
 
 export interface Work {
   /** What was counted. Two counts can be compared only if this is the same. */
@@ -32,25 +29,6 @@ export type Counted =
   | { readonly problem: string }
   | { readonly failures: readonly Failure[] };
 
-/** For C, a second build with counters. Otherwise the allocator itself, or the reason why it cannot be counted. */
-function countable(
-  allocator: AllocatorSpec,
-): { allocator: AllocatorSpec; unit: string } | { problem: string } {
-  const settings = allocator.program?.settings;
-  if (!settings)
-    return allocator.program || allocator.wasmMemory ? { problem: PREBUILT } : { allocator, unit: JS_UNIT };
-  try {
-    const program = { ...compileProgram({ ...settings, counted: true }, 1), quiet: true };
-    return {
-      allocator: { ...allocator, program },
-      unit: `blocks, loads and stores of clang ${new Toolchain().version}`,
-    };
-  } catch (error) {
-    if (!(error instanceof InputError)) throw error;
-    return { problem: `it does not build without optimization (${error.message})` };
-  }
-}
-
 /** Functions of one name in one file count as one. It has the place of the first in the list. */
 function addByFunction(functions: readonly FunctionWork[]): FunctionWork[] {
   const byKey = new Map<string, FunctionWork>();
@@ -62,10 +40,13 @@ function addByFunction(functions: readonly FunctionWork[]): FunctionWork[] {
   return [...byKey].sort(([a], [b]) => (a < b ? -1 : 1)).map(([, one]) => one);
 }
 
-function countOnNewThread(settings: PassSettings, signal?: AbortSignal): Promise<Outcome<CountWorkJob>> {
+function countOnNewThread(
+  settings: PassSettings,
+  job: CountWorkJob,
+  signal?: AbortSignal,
+): Promise<Outcome<CountWorkJob>> {
   const pool = new Pool(1);
   const memory = singleThreadMemory(settings.workload.heapBytes, settings.allocator);
-  const job: CountWorkJob = { kind: 'count-work' };
   return coordinate(pool, { ...settings, memory }, job, { signal }).finally(() => pool.stop());
 }
 
@@ -77,13 +58,14 @@ export async function countWork(
   { allocator: given, workload, timeoutMs }: PassSettings,
   signal?: AbortSignal,
 ): Promise<Counted> {
-  const target = countable(given);
+  const target = backendOf(given).countable();
   if ('problem' in target) return target;
-  const { allocator, unit } = target;
+  const { allocator, unit = JS_UNIT } = target;
   const settings = { ...ONE_THREAD, allocator, workload, timeoutMs };
+  const job: CountWorkJob = { kind: 'count-work', usesCoverage: target.unit === undefined };
   const [all, start] = await Promise.all([
-    countOnNewThread(settings, signal),
-    countOnNewThread({ ...settings, workload: { ...workload, traces: [] } }, signal),
+    countOnNewThread(settings, job, signal),
+    countOnNewThread({ ...settings, workload: { ...workload, traces: [] } }, job, signal),
   ]);
   const failures = all.failures.length > 0 ? all.failures : start.failures;
   if (failures.length > 0) return { failures: judgeOutOfMemory(failures, settings, workload.worstCaseBytes) };

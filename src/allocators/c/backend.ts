@@ -1,0 +1,65 @@
+// An allocator in C, or a .wasm file made from one, as an entry of the registry.
+import { InputError } from '../../util/input-error.js';
+import type { AllocatorKind, AllocatorSpec, Backend, Countable } from '../contract.js';
+import { PREBUILT, userModuleKind } from '../user-module.js';
+import type { BuildSettings } from './build/settings.js';
+import { Toolchain } from './build/toolchain.js';
+import { debugInfoOf } from './debug/frames.js';
+import { compileProgram } from './program.js';
+import type { Program } from './wasm.js';
+
+/** Another build, for one thread of a run that the user did not ask for. Returns the error if it fails. */
+function rebuild(spec: AllocatorSpec, settings: BuildSettings): AllocatorSpec | InputError {
+  try {
+    return { ...spec, program: compileProgram(settings, 1), quiet: true };
+  } catch (error) {
+    if (error instanceof InputError) return error;
+    throw error;
+  }
+}
+
+/** What a backend can do only if it has the source. */
+function rebuildsOf(spec: AllocatorSpec, settings: BuildSettings): Partial<Backend> {
+  const variant = (change: Partial<BuildSettings>) => (): AllocatorSpec | undefined => {
+    const built = rebuild(spec, { ...settings, ...change });
+    return built instanceof InputError ? undefined : { ...built, withoutChecker: true };
+  };
+  const isNarrow = settings.isWidthAssumed && settings.pointerBits === 32;
+  return {
+    canSwitchThreads: true,
+    handoutHeapBytes: settings.maxHeapBytes,
+    watchable: variant({ instrumented: true }),
+    widened: isNarrow ? variant({ pointerBits: 64 }) : undefined,
+    countable(): Countable {
+      const allocator = rebuild(spec, { ...settings, counted: true });
+      if (allocator instanceof InputError)
+        return { problem: `it does not build without optimization (${allocator.message})` };
+      return { allocator, unit: `blocks, loads and stores of clang ${new Toolchain().version}` };
+    },
+  };
+}
+
+function backendOf(spec: AllocatorSpec): Backend {
+  const program = spec.program as Program;
+  const { pointerBits, threadSafe, fromHandout, poolBytes, reservedBytes, settings } = program;
+  return {
+    ...debugInfoOf(program),
+    build: { pointerBits, threadSafe, fromHandout },
+    poolBytes,
+    reservedBytes,
+    measuresHeap: true,
+    isCheckerOptional: true,
+    canReinitialize: program.hasInit,
+    canDetachEarly: threadSafe,
+    // Behind the tester's lock, calls never overlap.
+    canSwitchThreads: !threadSafe,
+    countable: () => ({ problem: PREBUILT }),
+    ...(settings && rebuildsOf(spec, settings)),
+  };
+}
+
+export const programKind: AllocatorKind = {
+  ...userModuleKind,
+  driverUrl: new URL('./driver.js', import.meta.url).href,
+  backendOf,
+};
