@@ -35,10 +35,10 @@ async function roundTimer(path: string): Promise<() => number> {
     thread: 0,
     seed: 1,
     crossFree: 0,
-    job: { kind: 'bare-replay', withReference: false },
+    job: { kind: 'bare-replay', pass: 'bare' },
   } as Task;
   const mail = new Mailboxes(Mailboxes.allocate(1, 2), 0, 2, workload.inFlightBytes);
-  const context = { task, control, mail, status: control.status(0) };
+  const context = { task, control, mail, status: control.status(0), reply: {} };
   const { BareLoop } = await importBareLoop(calls);
   const replayer = new Replayer(context, new BareLoop(calls, context));
   return () => {

@@ -59,6 +59,9 @@ export interface Latency {
 
 export type ByOperation<T> = Readonly<Record<'malloc' | 'free' | 'realloc', T>>;
 
+/** For each time that occurred, in rising order: the nanoseconds, and the number of calls. */
+export type TimeCounts = readonly (readonly [ns: number, calls: number])[];
+
 export interface SkippedTrace {
   readonly name: string;
   readonly reason: string;

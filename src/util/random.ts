@@ -96,3 +96,17 @@ export class Random {
     return item;
   }
 }
+
+const nativeRandom = Math.random;
+let source: Random | undefined;
+
+/** One function for every seed, because an allocator may keep a reference to `Math.random`. */
+function seededRandom(): number {
+  return source ? (source.next() >>> 0) / 2 ** 32 : nativeRandom();
+}
+
+/** Makes this thread's `Math.random` draw from `random`, so that an allocator's choices repeat. Undefined ends that. */
+export function seedMathRandom(random: Random | undefined): void {
+  source = random;
+  Math.random = random ? seededRandom : nativeRandom;
+}

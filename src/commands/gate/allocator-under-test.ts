@@ -1,6 +1,7 @@
 import type { AllocatorSpec } from '../../allocators/contract.js';
 import { judgeOutOfMemory, withAdvice } from '../../engine/checks/out-of-memory.js';
 import { totalOf } from '../../engine/measure/lock-totals.js';
+import type { PeakHeapJob } from '../../engine/measure/peak-heap-job.js';
 import { countWork, type Work } from '../../engine/measure/work/count.js';
 import { heapNeededFor } from '../../engine/reservation/enough-heap.js';
 import type { Failure, Progress, ScenarioResult, SkippedTrace } from '../../engine/result.js';
@@ -138,7 +139,7 @@ export class AllocatorUnderTest {
   async samplePeakHeap(atOnce: boolean): Promise<void> {
     const { settings } = this;
     const rounds = Math.min(this.mostRounds, Math.ceil(PEAK_HEAP_OPS / roundOpsOf(settings.workload)));
-    const job = { kind: 'peak-heap', rounds, atOnce } as const;
+    const job: PeakHeapJob = { kind: 'peak-heap', pass: 'bare', rounds, atOnce };
     const { results, heapBytes, failures } = await coordinate(this.pool, settings, job, {
       signal: this.options.signal,
     });

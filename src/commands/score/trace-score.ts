@@ -2,10 +2,10 @@
 
 import { backendOf } from '../../allocators/registry.js';
 import { explainNull, withAdvice } from '../../engine/checks/out-of-memory.js';
-import type { CheckTraceResult } from '../../engine/jobs.js';
 import { opsIn, type Series, throughputOf } from '../../engine/measure/sampler.js';
 import type { TraceTimer } from '../../engine/measure/trace-timer.js';
 import type { Failure } from '../../engine/result.js';
+import type { CheckTraceResult } from '../../engine/verify/check-trace-job.js';
 import type { InvalidTrace, TraceChecker, ValidTrace } from '../../engine/verify/trace-checker.js';
 import type { WriterFinder } from '../../engine/verify/writer-finder.js';
 import type { Workload } from '../../engine/workload/workload.js';

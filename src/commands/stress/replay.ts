@@ -1,7 +1,6 @@
 // The `replay` scenario: the checked pass, the leak pass and the bare pass.
 
 import { blowUpWarning } from '../../engine/checks/blow-up.js';
-import type { TimeCounts } from '../../engine/jobs.js';
 import { slowestCalls } from '../../engine/measure/latency.js';
 import {
   isStarved,
@@ -10,7 +9,7 @@ import {
   type ReplaySlice,
 } from '../../engine/measure/replay-candidate.js';
 import { opsIn, type Series, sample, throughputOf } from '../../engine/measure/sampler.js';
-import type { ByOperation, Failure, PassSummary } from '../../engine/result.js';
+import type { ByOperation, Failure, PassSummary, TimeCounts } from '../../engine/result.js';
 import type { CheckedResult } from '../../engine/verify/checked-pass.js';
 import { type Verified, verify } from '../../engine/verify/verify.js';
 import { WriterFinder } from '../../engine/verify/writer-finder.js';

@@ -4,22 +4,18 @@ import { heapEnd } from '../../allocators/heap-memory.js';
 import { formatBytes, KiB, plural } from '../../util/units.js';
 import { withAdvice } from '../checks/out-of-memory.js';
 import { ShadowMemory } from '../checks/shadow-memory.js';
-import {
-  type EndRule,
-  exactRounds,
-  type Growth,
-  type GrowthJob,
-  type LoadName,
-  type SyntheticCounts,
-} from '../jobs.js';
+import { exactRounds } from '../jobs.js';
 import { withEnoughHeap } from '../reservation/enough-heap.js';
 import { type Failure, heapFailure } from '../result.js';
 import { coordinate, type PassHooks } from '../workers/coordinator.js';
 import type { Pool } from '../workers/pool.js';
+import type { SyntheticCounts } from '../workers/watched-calls.js';
 import { mayBeOutOfMemory } from '../workload/larger-heap.js';
 import { type PassSettings, withHeap } from '../workload/settings.js';
+import type { Growth, GrowthJob } from './growth-job.js';
+import type { LoadName } from './loads.js';
 import { sampleSizes } from './sizes.js';
-import { keepsGrowing, lateGrowth } from './trend.js';
+import { type EndRule, keepsGrowing, lateGrowth } from './trend.js';
 import { UsedMemory } from './used-memory.js';
 
 const SHORT_ROUNDS = 32;
@@ -30,7 +26,7 @@ const QUEUE_BYTES = 64 * KiB;
 const PROPORTION = 0.375;
 
 export interface Experiment {
-  readonly kind: GrowthJob['kind'];
+  readonly pass: GrowthJob['pass'];
   readonly load: LoadName;
   readonly threads: number;
   readonly heapBytes: number;
@@ -104,7 +100,7 @@ async function compareRuns(
   experiment: Experiment,
   hooks: PassHooks,
 ): Promise<Finding> {
-  const { kind, load, threads, enoughBytes } = experiment;
+  const { pass, load, threads, enoughBytes } = experiment;
   const { heapBytes } = base.workload;
   const sizes = sampleSizes(base, heapBytes);
   const settings = withoutTraces(base, threads, heapBytes);
@@ -115,7 +111,15 @@ async function compareRuns(
       shadowMemory: ShadowMemory.allocate(bytes, alignment),
       usedMemory: UsedMemory.allocate(bytes, alignment),
     };
-    const job: GrowthJob = { kind, load, sizes, end, ...memories, limits: exactRounds(rounds) };
+    const job: GrowthJob = {
+      kind: 'growth',
+      pass,
+      load,
+      sizes,
+      end,
+      ...memories,
+      limits: exactRounds(rounds),
+    };
     const { results, failures } = await coordinate(pool, settings, job, { signal: hooks.signal });
     const growth = results.find((result) => result.growth)?.growth;
     // To measure what is lost, the job fills the heap. A failure there belongs to the limits scenario.
@@ -126,7 +130,7 @@ async function compareRuns(
   };
 
   // A scenario also looks for races, so it does all its rounds even on a heap that is still.
-  const short = await run(SHORT_ROUNDS, { run: 'short', endsWhenStill: kind === 'leak-probe' });
+  const short = await run(SHORT_ROUNDS, { run: 'short', endsWhenStill: pass === 'leak' });
   const needsLong = short.growth && losesMemory(short.growth) && !short.growth.ranOut;
   const long = needsLong
     ? await run(experiment.longRounds, {

@@ -1,9 +1,39 @@
-import type { Growth, GrowthJob } from '../jobs.js';
-import { inTurn, type Session } from '../workers/session.js';
-import { type WatchedCalls, watchedCalls } from '../workers/watched-calls.js';
-import { Load, onlyFrees } from './loads.js';
-import { keepsGrowing, lateGrowth, mayEnd } from './trend.js';
+import type { Job, RunLimits } from '../jobs.js';
+import { inTurn, Session, type WorkerContext } from '../workers/session.js';
+import { type SyntheticCounts, type WatchedCalls, watchedCalls } from '../workers/watched-calls.js';
+import { Load, type LoadName, onlyFrees } from './loads.js';
+import { type EndRule, keepsGrowing, lateGrowth, mayEnd } from './trend.js';
 import { UsedMemory } from './used-memory.js';
+
+/** All threads repeat one round of work, to see whether the heap keeps growing. */
+export interface GrowthJob extends Job<GrowthResult> {
+  readonly kind: 'growth';
+  readonly pass: 'checked' | 'leak';
+  readonly limits: RunLimits;
+  readonly shadowMemory: SharedArrayBuffer;
+  readonly load: LoadName;
+  /** The requests of one round. */
+  readonly sizes: readonly number[];
+  readonly usedMemory: SharedArrayBuffer;
+  readonly end: EndRule;
+}
+
+export interface GrowthResult extends SyntheticCounts {
+  /** Thread 0 reports it, once the last round is done. */
+  readonly growth?: Growth;
+}
+
+/** What one run of repeated work did to a fresh heap. */
+export interface Growth {
+  /** The size of the heap after each round. */
+  readonly bytesByRound: readonly number[];
+  /** The round in which malloc first returned memory that had been used before; null if it never did. */
+  readonly firstReuse: number | null;
+  /** Whether the allocator returned null. */
+  readonly ranOut: boolean;
+  /** The memory that could not be allocated again after every block was freed. 0 if the heap stopped growing. */
+  readonly lostBytes: number;
+}
 
 /**
  * A size is given up after this many blocks in a row that lie in memory which was never used. One is enough for
@@ -96,13 +126,13 @@ function attemptsFor(loadSizes: readonly number[], heapBytes: number): Attempt[]
   ];
 }
 
-export async function growthJob(session: Session, job: GrowthJob): Promise<void> {
-  const { context } = session;
+export async function run(context: WorkerContext, job: GrowthJob): Promise<void> {
+  const session = await Session.open<GrowthResult>(context);
   const { control, task } = context;
   const watched = watchedCalls(session, job.shadowMemory);
   const used = new UsedMemory(job.usedMemory, task.allocator.alignment);
   const history = await repeatLoad(session, job, watched, used).finally(() =>
-    session.report({ kind: job.kind, ...watched.counts(), growth: undefined }),
+    session.report({ ...watched.counts(), growth: undefined }),
   );
   const counts = watched.counts();
   const report = (bytesByRound: readonly number[], lostBytes: number): void => {
@@ -112,7 +142,7 @@ export async function growthJob(session: Session, job: GrowthJob): Promise<void>
       firstReuse: used.firstReuse,
       ranOut: control.heapWasFull,
     };
-    session.report({ kind: job.kind, ...counts, growth: task.thread === 0 ? growth : undefined });
+    session.report({ ...counts, growth: task.thread === 0 ? growth : undefined });
   };
 
   const { reported } = history;

@@ -1,11 +1,11 @@
 import { REALLOC } from '../../trace/trace.js';
 import { MiB } from '../../util/units.js';
-import type { LoadName } from '../jobs.js';
 import type { Failure } from '../result.js';
 import type { PassHooks } from '../workers/coordinator.js';
 import type { Pool } from '../workers/pool.js';
 import type { PassSettings } from '../workload/settings.js';
 import { type Finding, runExperiment } from './experiment.js';
+import type { LoadName } from './loads.js';
 
 const SMALLEST_HEAP = 256 * MiB;
 const LENGTH = { longRounds: 128, enoughBytes: 16 * MiB };
@@ -48,7 +48,7 @@ export function probeForLeak(
 ): Promise<Finding> {
   const heapBytes = Math.max(SMALLEST_HEAP, settings.workload.heapBytes);
   const threads = load === 'exchange' ? 2 : 1;
-  const experiment = { kind: 'leak-probe', load, threads, heapBytes, isHeapFixed: false, ...LENGTH } as const;
+  const experiment = { pass: 'leak', load, threads, heapBytes, isHeapFixed: false, ...LENGTH } as const;
   return runExperiment(pool, settings, experiment, hooks);
 }
 

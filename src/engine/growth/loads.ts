@@ -3,11 +3,19 @@
 import { Random } from '../../util/random.js';
 import { KiB } from '../../util/units.js';
 import { type Block, type CheckedCalls, NO_BLOCK } from '../checks/checked-calls.js';
-import type { LoadName } from '../jobs.js';
 import { ACTIVITY, Activity } from '../workers/control-block.js';
 import { KEY, PTR, SIZE } from '../workers/mailboxes.js';
 import type { WorkerContext } from '../workers/session.js';
 import type { UsedMemory } from './used-memory.js';
+
+/**
+ * - `own-frees`: a thread frees its own blocks. `realloc-up` and `realloc-down` also resize some of them.
+ * - `exchange`: each thread leaves some blocks to the next thread, which frees them in the next round.
+ * - `churn`: like `exchange`, but each round is a new generation of threads.
+ * - `producer-consumer`: even threads only allocate, and odd threads only free.
+ */
+export type LoadName =
+  'own-frees' | 'realloc-up' | 'realloc-down' | 'exchange' | 'churn' | 'producer-consumer';
 
 export const LIVE_BLOCKS = 64;
 const LIVE_BYTES = 256 * KiB;

@@ -1,5 +1,11 @@
 // Decides whether a heap keeps growing while the same work is repeated. It compares rounds, and reads no clock.
-import type { EndRule } from '../jobs.js';
+
+/** When a run ends, if that is before its last round. */
+export type EndRule =
+  /** As soon as the heap keeps growing, because that makes some allocators slow. Or when it has long been still. */
+  | { readonly run: 'short'; readonly endsWhenStill: boolean }
+  /** When the growth has slowed down, or has reached a size that no cache or quarantine should have. */
+  | { readonly run: 'long'; readonly enoughBytes: number; readonly enoughRounds: number };
 
 /** The first rounds fill the heap for the first time, and say nothing of a trend. */
 const START_UP_SHARE = 1 / 16;

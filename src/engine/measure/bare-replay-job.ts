@@ -1,20 +1,38 @@
 import type { LockStats } from '../../allocators/contract.js';
-import type { BareReplayJob, FinishStep, SliceStep, TimeCounts } from '../jobs.js';
+import type { Job } from '../jobs.js';
 import { byOperation } from '../replay/call-times.js';
 import { importBareLoop } from '../replay/load-loops.js';
 import { Replayer } from '../replay/replayer.js';
-import type { ByOperation } from '../result.js';
+import type { ByOperation, TimeCounts } from '../result.js';
 import type { StepRunner } from '../workers/messages.js';
-import type { Session } from '../workers/session.js';
+import { Session, type WorkerContext } from '../workers/session.js';
 import { lockTraffic } from './lock-totals.js';
 import { ReferencePacer } from './reference-job.js';
-import { runSlice } from './slice.js';
+import type { FinishStep, SliceStep } from './slice.js';
+import { type FinishResult, runSlice, type SliceResult } from './slice.js';
+
+/** All threads replay the workload with no checks, one step at a time. */
+export interface BareReplayJob extends Job<BareReplayResult> {
+  readonly kind: 'bare-replay';
+  readonly pass: 'bare';
+  /** Runs the reference allocator after every few thousand calls, on the same thread. */
+  readonly withReference: boolean;
+}
+
+export interface BareReplayResult {
+  /** Thread 0 reports this. See `Driver.lockWords`. */
+  readonly lockWords: readonly Int32Array[];
+}
 
 /** In the warm-up, the clock is on for one stride in this many. */
 const TIMED_STRIDE = 8;
 
-export async function bareReplayJob(session: Session, job: BareReplayJob): Promise<StepRunner> {
-  const { context, handle, driver } = session;
+export async function run(
+  context: WorkerContext,
+  job: BareReplayJob,
+): Promise<StepRunner<SliceStep | FinishStep>> {
+  const session = await Session.open<BareReplayResult | SliceResult | FinishResult>(context);
+  const { handle, driver } = session;
   const { control, status, task } = context;
   const { BareLoop } = await importBareLoop(handle.calls);
   const loop = new BareLoop(handle.calls, context);
@@ -24,7 +42,7 @@ export async function bareReplayJob(session: Session, job: BareReplayJob): Promi
   const pacer = job.withReference ? new ReferencePacer() : undefined;
   control.barrier(status);
   let locks = readLocks();
-  session.report({ kind: 'bare-replay', lockWords: (task.thread === 0 && driver.lockWords?.()) || [] });
+  session.report({ lockWords: (task.thread === 0 && driver.lockWords?.()) || [] });
 
   function slice(step: SliceStep): void {
     loop.isTimed = step.mode === 'timed';
@@ -53,7 +71,7 @@ export async function bareReplayJob(session: Session, job: BareReplayJob): Promi
     if (timedRounds) {
       loop.isTimed = true;
       replayer.run({ rounds: timedRounds[task.thread], ms: 0 });
-      session.report({ kind: 'finish', times: takeTimes() });
+      session.report({ times: takeTimes() });
     }
     return session.close();
   }

@@ -1,9 +1,8 @@
 import { performance } from 'node:perf_hooks';
 import { deflateSync, inflateSync } from 'node:zlib';
 import hdr, { type Histogram } from 'hdr-histogram-js';
-import type { TimeCounts } from '../jobs.js';
 import { byOperation, LONGEST_NS } from '../replay/call-times.js';
-import type { ByOperation, Latency } from '../result.js';
+import type { ByOperation, Latency, TimeCounts } from '../result.js';
 
 /** Places in HdrHistogram's format: two in its outer header, and two in the header inside the compressed data. */
 const Byte = { dataLength: 4, data: 8, normalizingOffset: 8, conversionRatio: 32 } as const;

@@ -1,10 +1,22 @@
-import type { PeakHeapJob } from '../jobs.js';
+import type { Job } from '../jobs.js';
 import { Footprint } from '../replay/footprint.js';
 import { importBareLoop } from '../replay/load-loops.js';
 import { Replayer } from '../replay/replayer.js';
-import type { Session } from '../workers/session.js';
-import { inTurn } from '../workers/session.js';
+import { inTurn, Session, type WorkerContext } from '../workers/session.js';
 import { roundOpsOf } from '../workload/workload.js';
+
+/** All threads replay the workload in turns, so that the peak heap is the same in every run. */
+export interface PeakHeapJob extends Job<PeakHeapResult> {
+  readonly kind: 'peak-heap';
+  readonly pass: 'bare';
+  readonly rounds: number;
+  /** Lets all threads take each turn at once, as they did for baselines of version 1. */
+  readonly atOnce: boolean;
+}
+
+export interface PeakHeapResult {
+  readonly highestAddress: number;
+}
 
 const TURN_OPS = 4096;
 
@@ -12,8 +24,9 @@ const TURN_OPS = 4096;
  * The threads take turns, so most allocators reach the same peak in every run. If they ran at once, their peaks of
  * live bytes would coincide in some runs and not in others, which changes the heap more than most regressions do.
  */
-export async function peakHeapJob(session: Session, { rounds, atOnce }: PeakHeapJob): Promise<void> {
-  const { context, handle } = session;
+export async function run(context: WorkerContext, { rounds, atOnce }: PeakHeapJob): Promise<void> {
+  const session = await Session.open<PeakHeapResult>(context);
+  const { handle } = session;
   const footprint = new Footprint(handle.calls);
   const { BareLoop } = await importBareLoop(footprint);
   const replayer = new Replayer(context, new BareLoop(footprint, context));
@@ -28,6 +41,6 @@ export async function peakHeapJob(session: Session, { rounds, atOnce }: PeakHeap
     await inTurn(context, atOnce ? 0 : context.task.threads, replayTurn);
   }
   await inTurn(context, context.task.threads, () => replayer.stop());
-  session.report({ kind: 'peak-heap', highestAddress: footprint.highestAddress });
+  session.report({ highestAddress: footprint.highestAddress });
   await session.close();
 }

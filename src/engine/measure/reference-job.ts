@@ -1,8 +1,15 @@
-import type { Reply, StepRunner } from '../workers/messages.js';
+import type { Job } from '../jobs.js';
+import type { StepRunner } from '../workers/messages.js';
 import type { WorkerContext } from '../workers/session.js';
 import { REFERENCE_OPS, Reference } from './reference.js';
 import type { Slice } from './sampler.js';
-import { type Resumable, runSlice } from './slice.js';
+import { type FinishStep, type Resumable, runSlice, type SliceStep } from './slice.js';
+
+/** All threads run the reference allocator, one step at a time. */
+export interface ReferenceJob extends Job {
+  readonly kind: 'reference';
+  readonly pass: 'bare';
+}
 
 class ReferenceWork implements Resumable {
   calls = 0;
@@ -45,9 +52,9 @@ export class ReferencePacer {
 }
 
 /** Each thread has a reference allocator of its own, so the threads never wait for each other. */
-export function referenceJob(context: WorkerContext, reply: Reply): StepRunner {
+export function run(context: WorkerContext): StepRunner<SliceStep | FinishStep> {
   const work = new ReferenceWork();
   return (step) => {
-    if (step.kind === 'slice') reply.result = runSlice(context, work, step);
+    if (step.kind === 'slice') context.reply.result = runSlice(context, work, step);
   };
 }

@@ -4,16 +4,19 @@ import { availableParallelism } from 'node:os';
 import type { LockStats } from '../../allocators/contract.js';
 import { sum } from '../../util/statistics.js';
 import { judgeOutOfMemory } from '../checks/out-of-memory.js';
-import type { BareReplayJob, Job, SliceStep, Step, TimeCounts } from '../jobs.js';
-import type { ByOperation, Failure } from '../result.js';
+import type { Job } from '../jobs.js';
+import type { ByOperation, Failure, TimeCounts } from '../result.js';
 import type { Verified } from '../verify/verify.js';
 import { Coordinator, type Outcome } from '../workers/coordinator.js';
 import type { Pool } from '../workers/pool.js';
 import type { PassSettings } from '../workload/settings.js';
 import { roundOpsOf } from '../workload/workload.js';
+import type { BareReplayJob, BareReplayResult } from './bare-replay-job.js';
 import { type LockPolls, pollLocks } from './lock-polls.js';
 import { totalOf } from './lock-totals.js';
+import type { ReferenceJob } from './reference-job.js';
 import { type Candidate, processorMs, type Slice } from './sampler.js';
+import type { FinishStep, SliceStep } from './slice.js';
 
 const SLICE_MS = 20;
 const LONGEST_SLICE_MS = 250;
@@ -58,20 +61,20 @@ export function isStarved(slices: readonly ReplaySlice[], threads: number): bool
 }
 
 /** A job that all threads run in slices. */
-class SlicedJob implements Candidate<ReplaySlice> {
+class SlicedJob<Result = unknown> implements Candidate<ReplaySlice> {
   readonly sliceMs: number;
   /** Once there are any, the job has ended. */
   failures: readonly Failure[] = [];
   /** The longest that a thread stood still in any slice, those of the warm-up included. */
   longestPauseMs = 0;
-  protected readonly coordinator: Coordinator;
+  protected readonly coordinator: Coordinator<Result>;
   protected opsLeft = Infinity;
   protected mostOps = Infinity;
 
   constructor(
     pool: Pool,
     readonly settings: PassSettings,
-    job: Job,
+    job: Job<Result>,
     signal?: AbortSignal,
   ) {
     this.coordinator = new Coordinator(pool, settings, job, { signal });
@@ -85,7 +88,7 @@ class SlicedJob implements Candidate<ReplaySlice> {
   protected async runSlice(ms: number, mode: SliceStep['mode']): Promise<ReplaySlice | undefined> {
     if (this.opsLeft <= 0) return undefined;
     const before = processorMs();
-    const step = { kind: 'slice', ms, mostOps: Math.min(this.mostOps, this.opsLeft), mode } as const;
+    const step: SliceStep = { kind: 'slice', ms, mostOps: Math.min(this.mostOps, this.opsLeft), mode };
     const results = (await this.attempt(() => this.coordinator.step(step)))?.results;
     if (!results) return undefined;
     this.opsLeft -= Math.max(...results.map(({ ops }) => ops));
@@ -102,9 +105,9 @@ class SlicedJob implements Candidate<ReplaySlice> {
   }
 
   /** Undefined if the allocator fails now, or has failed before. */
-  protected async attempt<J extends Job | Step>(
-    run: () => Promise<Outcome<J>>,
-  ): Promise<Outcome<J> | undefined> {
+  protected async attempt<Reported>(
+    run: () => Promise<Outcome<Reported>>,
+  ): Promise<Outcome<Reported> | undefined> {
     if (this.failures.length > 0) return undefined;
     const outcome = await run();
     this.failures = judgeOutOfMemory(outcome.failures, this.settings, this.settings.workload.worstCaseBytes);
@@ -116,7 +119,8 @@ class SlicedJob implements Candidate<ReplaySlice> {
 export class ReferenceCandidate extends SlicedJob {
   static async start(pool: Pool, settings: PassSettings, signal?: AbortSignal): Promise<ReferenceCandidate> {
     const memory = { buffer: new SharedArrayBuffer(0) };
-    const candidate = new ReferenceCandidate(pool, { ...settings, memory }, { kind: 'reference' }, signal);
+    const job: ReferenceJob = { kind: 'reference', pass: 'bare' };
+    const candidate = new ReferenceCandidate(pool, { ...settings, memory }, job, signal);
     await candidate.attempt(() => candidate.coordinator.start());
     return candidate;
   }
@@ -135,7 +139,7 @@ export interface BareOptions {
 }
 
 /** An allocator that replays the workload with no checks, on a heap of its own. */
-export class ReplayCandidate extends SlicedJob {
+export class ReplayCandidate extends SlicedJob<BareReplayResult> {
   leastOps = 0;
   warmUpOps = 0;
   private lockWords: readonly Int32Array[] = [];
@@ -146,7 +150,8 @@ export class ReplayCandidate extends SlicedJob {
     { settings, mostRounds }: Pick<Verified, 'settings' | 'mostRounds'>,
     { leastRounds = 0, timedRounds, isCompiled, withReference = false, signal }: BareOptions,
   ): Promise<ReplayCandidate> {
-    const candidate = new ReplayCandidate(pool, settings, { kind: 'bare-replay', withReference }, signal);
+    const job: BareReplayJob = { kind: 'bare-replay', pass: 'bare', withReference };
+    const candidate = new ReplayCandidate(pool, settings, job, signal);
     const roundOps = roundOpsOf(settings.workload);
     const timed = Math.max(...(timedRounds ?? [0]));
     candidate.timedRounds = 2 * timed <= mostRounds ? timedRounds : undefined;
@@ -154,7 +159,7 @@ export class ReplayCandidate extends SlicedJob {
     candidate.leastOps = leastRounds * settings.threads * roundOps;
     candidate.opsLeft = (mostRounds - (candidate.timedRounds ? timed : 0)) * roundOps || 0;
     candidate.mostOps = Math.ceil(candidate.opsLeft / SLICES_OF_LIMITED_HEAP);
-    const started = await candidate.attempt(() => candidate.coordinator.start<BareReplayJob>());
+    const started = await candidate.attempt(() => candidate.coordinator.start());
     candidate.lockWords = started?.results.flatMap(({ lockWords }) => lockWords) ?? [];
     return candidate;
   }
@@ -183,7 +188,8 @@ export class ReplayCandidate extends SlicedJob {
   /** Frees every block, and checks the heap. `times` is undefined if no rounds were timed. */
   async finish(): Promise<{ readonly heapBytes: number; readonly times?: ByOperation<TimeCounts>[] }> {
     const { timedRounds } = this;
-    const outcome = await this.attempt(() => this.coordinator.step({ kind: 'finish', timedRounds } as const));
+    const step: FinishStep = { kind: 'finish', timedRounds };
+    const outcome = await this.attempt(() => this.coordinator.step(step));
     return {
       heapBytes: outcome?.heapBytes ?? 0,
       times: timedRounds && outcome?.results.map(({ times }) => times),

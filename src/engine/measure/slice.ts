@@ -1,9 +1,43 @@
 // The only loop that times an allocator on several threads.
 
 import { performance } from 'node:perf_hooks';
+import type { LockStats } from '../../allocators/contract.js';
 import { sharedNow } from '../../util/clock.js';
-import type { SliceResult, SliceStep } from '../jobs.js';
+import type { Step } from '../jobs.js';
+import type { ReplayCounts } from '../replay/replayer.js';
+import type { ByOperation, TimeCounts } from '../result.js';
 import type { WorkerContext } from '../workers/session.js';
+
+/** Continues a job for a short time, and measures it. */
+export interface SliceStep extends Step<SliceResult> {
+  readonly kind: 'slice';
+  /** A thread stops after this long, or after `mostOps` operations. */
+  readonly ms: number;
+  readonly mostOps: number;
+  /** With `timed` every call is timed, and with `warm-up` some are. With `alone`, only thread 0 works. */
+  readonly mode: 'bare' | 'timed' | 'warm-up' | 'alone';
+}
+
+export interface SliceResult extends ReplayCounts {
+  /** The longest time between two readings of the clock. The thread reads it several times a millisecond. */
+  readonly longestPauseMs: number;
+  /** Thread 0 reports what happened at the locks during the slice. */
+  readonly locks?: readonly LockStats[];
+  /** What the reference allocator did during the slice. `elapsedMs` leaves that time out. */
+  readonly reference?: { readonly ops: number; readonly ms: number };
+  /** Only for a timed slice. */
+  readonly times?: ByOperation<TimeCounts>;
+}
+
+/** Ends a job. Before that, each thread replays its entry of `timedRounds`, and times every call. */
+export interface FinishStep extends Step<FinishResult> {
+  readonly kind: 'finish';
+  readonly timedRounds?: readonly number[];
+}
+
+export interface FinishResult {
+  readonly times: ByOperation<TimeCounts>;
+}
 
 /** A thread reads the clock about this often, so that all threads stop at nearly the same moment. */
 const CLOCK_INTERVAL_MS = 0.25;
@@ -53,7 +87,6 @@ export function runSlice(
   }
   control.barrier(status);
   return {
-    kind: 'slice',
     ops: work.calls - calls,
     crossFrees: work.crossFrees - crossFrees,
     elapsedMs: now - start,

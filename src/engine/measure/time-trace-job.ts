@@ -1,13 +1,24 @@
 import { performance } from 'node:perf_hooks';
-import type { TimeTraceJob } from '../jobs.js';
+import type { Job } from '../jobs.js';
 import { Footprint } from '../replay/footprint.js';
 import { importBareLoop } from '../replay/load-loops.js';
 import type { Loop } from '../replay/replayer.js';
 import type { Cursor } from '../replay/schedule.js';
 import { Activity, NO_TRACE, TRACE } from '../workers/control-block.js';
 import type { StepRunner } from '../workers/messages.js';
-import { type Session, watched } from '../workers/session.js';
+import { Session, type WorkerContext, watched } from '../workers/session.js';
 import { findDirty, wipe } from '../workers/wipe.js';
+import type { FinishStep, SliceResult, SliceStep } from './slice.js';
+
+/** One thread times one trace again and again, one step at a time. Each run gets a fresh heap. */
+export interface TimeTraceJob extends Job {
+  readonly kind: 'time-trace';
+  readonly pass: 'bare';
+  /** The hash of the addresses that `check-trace` saw. */
+  readonly fingerprint: number;
+  /** If true, a step has no result unless the first run returned those same addresses. */
+  readonly mustRepeat: boolean;
+}
 
 /** The addresses of this many runs are compared with those of the check. Later runs do without that cost. */
 const COMPARED_RUNS = 2;
@@ -17,8 +28,11 @@ const COMPARED_RUNS = 2;
  * warm. If its addresses change from one run to the next, it has kept state from an earlier heap, and the step
  * reports no result. A slice counts each run as one operation.
  */
-export async function timeTraceJob(session: Session, job: TimeTraceJob): Promise<StepRunner> {
-  const { context } = session;
+export async function run(
+  context: WorkerContext,
+  job: TimeTraceJob,
+): Promise<StepRunner<SliceStep | FinishStep>> {
+  const session = await Session.open<SliceResult>(context);
   const { status, task } = context;
   const [planned] = task.workload.traces;
   const comparing = await importBareLoop(Footprint.prototype);
@@ -73,6 +87,6 @@ export async function timeTraceJob(session: Session, job: TimeTraceJob): Promise
       if (ms === undefined) return;
       elapsedMs += ms;
     } while (++ops < step.mostOps && performance.now() < end);
-    session.report({ kind: 'slice', ops, elapsedMs, crossFrees: 0, longestPauseMs: 0 });
+    session.report({ ops, elapsedMs, crossFrees: 0, longestPauseMs: 0 });
   };
 }

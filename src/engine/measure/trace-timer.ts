@@ -2,7 +2,6 @@ import type { AllocatorSpec, HeapMemory } from '../../allocators/contract.js';
 import { singleThreadMemory } from '../../allocators/heap-memory.js';
 import { backendOf } from '../../allocators/registry.js';
 import { MiB } from '../../util/units.js';
-import type { SliceStep } from '../jobs.js';
 import type { Failure } from '../result.js';
 import type { SingleThreadOptions, ValidTrace } from '../verify/trace-checker.js';
 import { Coordinator, type Outcome } from '../workers/coordinator.js';
@@ -11,6 +10,8 @@ import { findDirty, MOST_WIPED_BYTES, wipe } from '../workers/wipe.js';
 import { ONE_THREAD } from '../workload/settings.js';
 import { powerOfTwoAbove } from '../workload/workload.js';
 import type { Candidate, Slice } from './sampler.js';
+import type { SliceResult, SliceStep } from './slice.js';
+import type { TimeTraceJob } from './time-trace-job.js';
 
 const SLICE_MS = 10;
 const COLD_RUNS = 3;
@@ -98,7 +99,7 @@ export class TraceTimer implements Candidate {
     return Math.min(workload.heapBytes, this.method === 'small-heap' ? smallBytes : Infinity);
   }
 
-  private async step(step: SliceStep): Promise<Pick<Outcome<SliceStep>, 'results' | 'failures'>> {
+  private async step(step: SliceStep): Promise<Pick<Outcome<SliceResult>, 'results' | 'failures'>> {
     const job = this.job ?? this.newJob();
     const { failures } = this.job ? { failures: [] } : await job.start();
     const outcome = failures.length > 0 ? { results: [], failures } : await job.step(step);
@@ -113,7 +114,12 @@ export class TraceTimer implements Candidate {
     const timeoutMs = Math.min(options.timeoutMs, isPatient ? Infinity : WARM_TIMEOUT_MS + 2 * elapsedMs);
     const settings = { ...ONE_THREAD, allocator, workload, memory: this.zeroedMemory(), timeoutMs };
     const { fingerprint } = result;
-    const job = { kind: 'time-trace', fingerprint, mustRepeat: heapBytes < workload.heapBytes } as const;
+    const job: TimeTraceJob = {
+      kind: 'time-trace',
+      pass: 'bare',
+      fingerprint,
+      mustRepeat: heapBytes < workload.heapBytes,
+    };
     return new Coordinator(this.pool, settings, job, { signal: options.signal });
   }
 

@@ -1,8 +1,7 @@
 // What a worker records. The coordinator turns it into an HdrHistogram, so no worker has to load that library.
 
 import { performance } from 'node:perf_hooks';
-import type { TimeCounts } from '../jobs.js';
-import type { ByOperation } from '../result.js';
+import type { ByOperation, TimeCounts } from '../result.js';
 
 /** Each doubling of the time has this many buckets. That keeps three digits, as the histograms do. */
 const BUCKETS = 1024;

@@ -1,10 +1,18 @@
 import { sharedNow } from '../../util/clock.js';
 import { Random } from '../../util/random.js';
-import { PASS_OF, type RunLimits } from '../jobs.js';
+import type { RunLimits } from '../jobs.js';
 import { ACTIVITY, Activity, HEARTBEAT, NO_TRACE, TRACE } from '../workers/control-block.js';
 import type { Task } from '../workers/messages.js';
 import type { WorkerContext } from '../workers/session.js';
 import { type Cursor, Schedule } from './schedule.js';
+
+export interface ReplayCounts {
+  readonly ops: number;
+  /** Blocks that this thread freed for other threads. */
+  readonly crossFrees: number;
+  /** From the start barrier to this thread's last call. */
+  readonly elapsedMs: number;
+}
 
 /**
  * Each free adds `crossFree` times this to a credit. The free that brings the credit to this value is handed
@@ -71,7 +79,7 @@ export class Replayer {
     this.random = new Random(task.seed, task.thread);
     this.schedule = new Schedule(task.workload, this.random, loop.blockWords);
     this.hasCrossFrees = crossFreeStep(task) > 0;
-    this.waitsForReceiver = PASS_OF[task.job.kind] !== 'bare';
+    this.waitsForReceiver = task.job.pass !== 'bare';
     this.neighbour = task.thread;
   }
 

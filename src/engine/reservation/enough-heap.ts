@@ -2,7 +2,6 @@
 // alone could pass by luck, or hide a leak. So a probe must first show that the allocator needs the space.
 
 import { backendOf } from '../../allocators/registry.js';
-import type { ReservationJob } from '../jobs.js';
 import { coordinate } from '../workers/coordinator.js';
 import { Pool } from '../workers/pool.js';
 import {
@@ -14,6 +13,7 @@ import {
 } from '../workload/larger-heap.js';
 import { type PassSettings, withHeap } from '../workload/settings.js';
 import { typicalRequests } from './requests.js';
+import type { ReservationJob } from './reservation-job.js';
 
 const PROBE_TIMEOUT_MS = 2000;
 
@@ -31,7 +31,11 @@ export async function heapNeededFor(settings: PassSettings, signal?: AbortSignal
   const pool = new Pool(settings.threads);
   let blowsUp = false;
   const choice = await chooseHeap(workload.heapBytes, settings.threads, async (heapBytes, threads) => {
-    const job: ReservationJob = { kind: 'reservation', sizes: typicalRequests(traces, heapBytes, threads) };
+    const job: ReservationJob = {
+      kind: 'reservation',
+      pass: 'checked',
+      sizes: typicalRequests(traces, heapBytes, threads),
+    };
     const { results, failures } = await coordinate(pool, { ...withHeap(quiet, heapBytes), threads }, job, {
       signal,
     });

@@ -1,15 +1,28 @@
 import { Fault, unusableResult } from '../checks/fault.js';
-import type { ReservationJob } from '../jobs.js';
+import type { Job } from '../jobs.js';
 import { Activity } from '../workers/control-block.js';
-import { inTurn, type Session, watched } from '../workers/session.js';
+import { inTurn, Session, type WorkerContext, watched } from '../workers/session.js';
 import { BLOCK_OVERHEAD } from '../workload/heap-need.js';
+
+/** Each thread allocates blocks of these sizes, to see whether the heap holds what the allocator reserves. */
+export interface ReservationJob extends Job<ReservationResult> {
+  readonly kind: 'reservation';
+  readonly pass: 'checked';
+  readonly sizes: readonly number[];
+}
+
+export interface ReservationResult {
+  /** Whether any block lay close to the one before it. */
+  readonly hasNeighbours: boolean;
+}
 
 /** Blocks are neighbours if they are at most this many times their size apart. */
 const NEIGHBOUR_RATIO = 4;
 
 /** The threads take turns and free nothing. So neither a race nor a leak can make this job run out of memory. */
-export async function reservationJob(session: Session, { sizes }: ReservationJob): Promise<void> {
-  const { context, handle } = session;
+export async function run(context: WorkerContext, { sizes }: ReservationJob): Promise<void> {
+  const session = await Session.open<ReservationResult>(context);
+  const { handle } = session;
   const { threads, memory } = context.task;
   let [previous, hasNeighbours] = [Infinity, false];
   await inTurn(context, threads, async () => {
@@ -22,5 +35,5 @@ export async function reservationJob(session: Session, { sizes }: ReservationJob
       previous = ptr;
     }
   });
-  session.report({ kind: 'reservation', hasNeighbours });
+  session.report({ hasNeighbours });
 }

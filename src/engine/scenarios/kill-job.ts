@@ -3,12 +3,27 @@
 import { Random } from '../../util/random.js';
 import { type Block, NO_BLOCK } from '../checks/checked-calls.js';
 import { Fault, unusableResult } from '../checks/fault.js';
-import type { KillJob } from '../jobs.js';
+import type { Job, RunLimits } from '../jobs.js';
 import { Activity } from '../workers/control-block.js';
-import type { Reply } from '../workers/messages.js';
 import { Session, type WorkerContext, watched } from '../workers/session.js';
-import { type WatchedCalls, watchedCalls } from '../workers/watched-calls.js';
+import { type SyntheticCounts, type WatchedCalls, watchedCalls } from '../workers/watched-calls.js';
 import { BlockTable, SLOTS } from './block-table.js';
+
+/** Thread 0 has the other threads terminated, `limits.rounds` times in all, and reclaims each. */
+export interface KillJob extends Job<KillResult> {
+  readonly kind: 'kill';
+  readonly pass: 'checked';
+  readonly limits: RunLimits;
+  readonly shadowMemory: SharedArrayBuffer;
+  readonly sizes: readonly number[];
+  readonly tableMemory: SharedArrayBuffer;
+}
+
+export interface KillResult extends SyntheticCounts {
+  /** Thread 0 reports these two. Both are 0 if the allocator has no `reclaim`. */
+  readonly terminations: number;
+  readonly insideCalls: number;
+}
 
 /** Only these slots hold checked blocks. The others keep a thread inside the allocator for most of its time. */
 const CHECKED_SLOTS = 4;
@@ -95,18 +110,18 @@ async function supervise(
   return { terminations, insideCalls };
 }
 
-export async function killJob(context: WorkerContext, reply: Reply, job: KillJob): Promise<void> {
+export async function run(context: WorkerContext, job: KillJob): Promise<void> {
   const { task, control, status } = context;
   const table = new BlockTable(job.tableMemory, task.thread);
   while (task.isReplacement && !table.mayStart) control.nap(status);
-  const session = await (task.isReplacement ? Session.join : Session.open)(context, reply);
+  const session = await (task.isReplacement ? Session.join : Session.open)<KillResult>(context);
   const calls = watchedCalls(session, job.shadowMemory);
   let tally = { terminations: 0, insideCalls: 0 };
   try {
     if (session.handle.reclaim && task.thread === 0) tally = await supervise(session, job, calls);
     else if (session.handle.reclaim) work(context, job, calls);
   } finally {
-    session.report({ kind: 'kill', ...calls.counts(), ...tally });
+    session.report({ ...calls.counts(), ...tally });
   }
   await session.close({ mayLoseBlocks: true });
 }

@@ -2,9 +2,22 @@ import { Random } from '../../util/random.js';
 import { formatAddress } from '../../util/units.js';
 import { type Block, type CheckedCalls, NO_BLOCK } from '../checks/checked-calls.js';
 import { Fault } from '../checks/fault.js';
-import type { LimitsJob } from '../jobs.js';
-import { inTurn, type Session, type WorkerContext } from '../workers/session.js';
-import { watchedCalls } from '../workers/watched-calls.js';
+import type { Job, RunLimits } from '../jobs.js';
+import { inTurn, Session, type WorkerContext } from '../workers/session.js';
+import { type SyntheticCounts, watchedCalls } from '../workers/watched-calls.js';
+
+/** All threads fill the heap, and use it while it is full. */
+export interface LimitsJob extends Job<LimitsResult> {
+  readonly kind: 'limits';
+  readonly pass: 'checked';
+  readonly limits: RunLimits;
+  readonly shadowMemory: SharedArrayBuffer;
+}
+
+export interface LimitsResult extends SyntheticCounts {
+  /** The bytes that this thread got each time that the heap was filled. Empty if the heap was too small to start. */
+  readonly filledBytes: readonly number[];
+}
 
 const FILLS = 3;
 /** Filling starts with large blocks, so that even an allocator which searches all blocks stays quick. */
@@ -112,8 +125,8 @@ async function fillRepeatedly(
   return filledBytes;
 }
 
-export async function limitsJob(session: Session, job: LimitsJob): Promise<void> {
-  const { context } = session;
+export async function run(context: WorkerContext, job: LimitsJob): Promise<void> {
+  const session = await Session.open<LimitsResult>(context);
   const { calls, counts } = watchedCalls(session, job.shadowMemory);
   const tests = new LimitTests(context, calls);
   let filledBytes: number[] = [];
@@ -121,7 +134,7 @@ export async function limitsJob(session: Session, job: LimitsJob): Promise<void>
     if (!servesEveryThread(context, calls)) return;
     filledBytes = await fillRepeatedly(context, tests, calls);
   } finally {
-    session.report({ kind: 'limits', ...counts(), filledBytes });
+    session.report({ ...counts(), filledBytes });
   }
   await session.close();
 }

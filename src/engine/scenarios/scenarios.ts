@@ -8,7 +8,7 @@ import { ShadowMemory } from '../checks/shadow-memory.js';
 import { runExperiment, withoutTraces } from '../growth/experiment.js';
 import { NEVER_REUSES, probeForLeak, RAN_OUT } from '../growth/leak-pass.js';
 import { sampleSizes } from '../growth/sizes.js';
-import { exactRounds, type KillJob, type LimitsJob } from '../jobs.js';
+import { exactRounds } from '../jobs.js';
 import { withEnoughHeap } from '../reservation/enough-heap.js';
 import { heapFailure, type ScenarioName } from '../result.js';
 import { coordinate, type Outcome, type PassHooks } from '../workers/coordinator.js';
@@ -18,6 +18,8 @@ import { type PassSettings, withHeap } from '../workload/settings.js';
 import { powerOfTwoAbove } from '../workload/workload.js';
 import { BlockTable } from './block-table.js';
 import { type Batch, CALL_BATCHES, CallsSearch, SEQUENCE_THREADS } from './calls/search.js';
+import type { KillJob, KillResult } from './kill-job.js';
+import type { LimitsJob, LimitsResult } from './limits-job.js';
 import type { Trial } from './trial.js';
 
 const GROWTH_LENGTH = { longRounds: 512, enoughBytes: 64 * MiB };
@@ -45,7 +47,7 @@ function growthScenario(load: 'producer-consumer' | 'churn', leastThreads: numbe
     leastThreads,
     async run(pool, settings, hooks, heapSize): Promise<Trial> {
       const experiment = {
-        kind: 'growth',
+        pass: 'checked',
         load,
         threads: settings.threads,
         heapBytes: heapSize ?? GiB,
@@ -66,8 +68,17 @@ function growthScenario(load: 'producer-consumer' | 'churn', leastThreads: numbe
   };
 }
 
-async function fillOnce(pool: Pool, settings: PassSettings, hooks: PassHooks): Promise<Outcome<LimitsJob>> {
-  const job: LimitsJob = { kind: 'limits', limits: exactRounds(1), shadowMemory: shadowFor(settings) };
+async function fillOnce(
+  pool: Pool,
+  settings: PassSettings,
+  hooks: PassHooks,
+): Promise<Outcome<LimitsResult>> {
+  const job: LimitsJob = {
+    kind: 'limits',
+    pass: 'checked',
+    limits: exactRounds(1),
+    shadowMemory: shadowFor(settings),
+  };
   const outcome = await coordinate(pool, settings, job, hooks);
   if (outcome.failures.length > 0 || outcome.results[0].filledBytes.length > 0) return outcome;
   const message = `a thread's first malloc returned null (0) on an empty heap of ${formatBytes(settings.workload.heapBytes)}`;
@@ -134,10 +145,11 @@ const calls: Scenario = {
   },
 };
 
-function killThreads(pool: Pool, settings: PassSettings, hooks: PassHooks): Promise<Outcome<KillJob>> {
+function killThreads(pool: Pool, settings: PassSettings, hooks: PassHooks): Promise<Outcome<KillResult>> {
   const { threads, workload } = settings;
   const job: KillJob = {
     kind: 'kill',
+    pass: 'checked',
     limits: TERMINATIONS,
     sizes: sampleSizes(settings, workload.heapBytes),
     shadowMemory: shadowFor(settings),

@@ -1,5 +1,5 @@
-import type { SyntheticCounts } from '../jobs.js';
 import type { Failure } from '../result.js';
+import type { SyntheticCounts } from '../workers/watched-calls.js';
 export interface Trial {
   readonly note: string;
   readonly counts: readonly SyntheticCounts[];

@@ -1,11 +1,35 @@
+import type { LockStats } from '../../allocators/contract.js';
 import { Fault } from '../checks/fault.js';
 import { PayloadChecker } from '../checks/payloads.js';
-import type { CheckTraceJob } from '../jobs.js';
+import type { Job } from '../jobs.js';
 import { CheckedLoop } from '../replay/checked-loop.js';
 import { Footprint } from '../replay/footprint.js';
 import type { Cursor } from '../replay/schedule.js';
 import { NO_TRACE, TRACE } from '../workers/control-block.js';
-import type { Session } from '../workers/session.js';
+import { Session, type WorkerContext } from '../workers/session.js';
+
+/** One thread replays one trace in file order. It checks every byte, and measures the heap. */
+export interface CheckTraceJob extends Job<CheckTraceResult> {
+  readonly kind: 'check-trace';
+  readonly pass: 'checked';
+  readonly shadowMemory: SharedArrayBuffer;
+  /** The heap checker runs after every `checkEvery` operations, once `checkAfter` of them are done. */
+  readonly checkEvery: number;
+  readonly checkAfter: number;
+}
+
+/** The heap at the end of the trace, before the blocks that the trace left live are freed. */
+export interface CheckTraceResult {
+  /** What the allocator's `heapBytes` returned, if it has that function. */
+  readonly heapBytes: number | undefined;
+  /** From the start of the lowest block to the end of the highest. */
+  readonly spanBytes: number;
+  readonly highestAddress: number;
+  /** A hash of all the addresses that the allocator returned. */
+  readonly fingerprint: number;
+  readonly hasChecker: boolean;
+  readonly locks: readonly LockStats[];
+}
 
 /** If the program watches the byte that was overwritten, the fault gets the stack of the code that wrote it. */
 function namingWriter({ driver }: Session, action: () => void): void {
@@ -19,8 +43,9 @@ function namingWriter({ driver }: Session, action: () => void): void {
   }
 }
 
-export async function checkTraceJob(session: Session, job: CheckTraceJob): Promise<void> {
-  const { context, handle } = session;
+export async function run(context: WorkerContext, job: CheckTraceJob): Promise<void> {
+  const session = await Session.open<CheckTraceResult>(context);
+  const { handle } = session;
   const { memory, allocator, workload } = context.task;
   const [planned] = workload.traces;
   const { ops, slotCount } = planned.trace;
@@ -40,7 +65,6 @@ export async function checkTraceJob(session: Session, job: CheckTraceJob): Promi
 
   context.status[TRACE] = NO_TRACE;
   session.report({
-    kind: 'check-trace',
     locks: session.driver.facts().locks,
     highestAddress: checker.highestAddress,
     heapBytes: await session.heapBytes(),

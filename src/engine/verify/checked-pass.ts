@@ -4,12 +4,14 @@ import { sum } from '../../util/statistics.js';
 import { mergeRecordings } from '../checks/profile/merge.js';
 import { TouchedRange } from '../checks/profile/touched-range.js';
 import { ShadowMemory } from '../checks/shadow-memory.js';
-import type { CheckedReplayJob, ReplayCounts, RunLimits, TimeCounts } from '../jobs.js';
-import type { ByOperation, Failure, HeapProfile, PassSummary } from '../result.js';
+import type { RunLimits } from '../jobs.js';
+import type { ReplayCounts } from '../replay/replayer.js';
+import type { ByOperation, Failure, HeapProfile, PassSummary, TimeCounts } from '../result.js';
 import { coordinate, type PassHooks } from '../workers/coordinator.js';
 import type { Pool } from '../workers/pool.js';
 import type { PassSettings } from '../workload/settings.js';
 import { roundOpsOf } from '../workload/workload.js';
+import type { CheckedReplayJob } from './checked-replay-job.js';
 
 export interface CheckedResult {
   readonly summary: PassSummary;
@@ -53,7 +55,13 @@ export async function checkedPass(
   const shadowMemory = ShadowMemory.allocate(heapEnd(workload.heapBytes, allocator), allocator.alignment);
   const rangeMemory = profile ? TouchedRange.allocate() : undefined;
   const limits = { rounds, ms, maxRounds: Infinity };
-  const job: CheckedReplayJob = { kind: 'checked-replay', limits, shadowMemory, rangeMemory };
+  const job: CheckedReplayJob = {
+    kind: 'checked-replay',
+    pass: 'checked',
+    limits,
+    shadowMemory,
+    rangeMemory,
+  };
   const { results, heapBytes, controlBytes, failures } = await coordinate(pool, settings, job, hooks);
   const peakLiveBytes = largest(results.map((result) => result.peakLiveBytes));
   const highestAddress = largest(results.map((result) => result.highestAddress));

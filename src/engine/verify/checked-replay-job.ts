@@ -1,17 +1,45 @@
+import type { LockStats } from '../../allocators/contract.js';
 import { sharedNow } from '../../util/clock.js';
 import { sum } from '../../util/statistics.js';
 import { PayloadChecker } from '../checks/payloads.js';
-import { HeapProfiler } from '../checks/profile/profiler.js';
+import { HeapProfiler, type Recording } from '../checks/profile/profiler.js';
 import { TouchedRange } from '../checks/profile/touched-range.js';
-import type { CheckedReplayJob, CheckedReplayResult } from '../jobs.js';
+import type { Job, RunLimits } from '../jobs.js';
 import { byOperation } from '../replay/call-times.js';
 import { importCheckedLoop } from '../replay/load-loops.js';
-import { Replayer } from '../replay/replayer.js';
+import { type ReplayCounts, Replayer } from '../replay/replayer.js';
+import type { ByOperation, TimeCounts } from '../result.js';
 import { Aborted } from '../workers/control-block.js';
-import { inTurn, type Session } from '../workers/session.js';
+import { inTurn, Session, type WorkerContext } from '../workers/session.js';
 
-export async function checkedReplayJob(session: Session, job: CheckedReplayJob): Promise<void> {
-  const { context, handle } = session;
+/** All threads replay the workload. They check every byte, and time every call. */
+export interface CheckedReplayJob extends Job<CheckedReplayResult> {
+  readonly kind: 'checked-replay';
+  readonly pass: 'checked';
+  readonly limits: RunLimits;
+  readonly shadowMemory: SharedArrayBuffer;
+  /** For the TouchedRange. Without it, the heap is not profiled. */
+  readonly rangeMemory?: SharedArrayBuffer;
+}
+
+export interface CheckedReplayResult extends ReplayCounts {
+  /** The operations of this thread's own rounds. `ops` instead counts a free for the thread that made it. */
+  readonly ownOps: number;
+  /** The time until this thread's own rounds were done, and the part of all its time that the calls took. */
+  readonly busyMs: number;
+  readonly callMs: number;
+  readonly highestAddress: number;
+  readonly peakLiveBytes: number;
+  /** Thread 0 reports the locks, once all threads have finished. Otherwise this is empty. */
+  readonly locks: readonly LockStats[];
+  readonly times: ByOperation<TimeCounts>;
+  /** Null if the heap was not profiled. */
+  readonly recording: Recording | null;
+}
+
+export async function run(context: WorkerContext, job: CheckedReplayJob): Promise<void> {
+  const session = await Session.open<CheckedReplayResult>(context);
+  const { handle } = session;
   const { memory, allocator, thread, seed } = context.task;
   const { shadowMemory, rangeMemory } = job;
   const checker = new PayloadChecker(memory.buffer, allocator.alignment, { thread, seed, shadowMemory });
@@ -31,7 +59,6 @@ export async function checkedReplayJob(session: Session, job: CheckedReplayJob):
     const times = byOperation((operation) => loop.times[operation].take());
     const allTimes = Object.values(times).flat();
     result = {
-      kind: 'checked-replay',
       ownOps: replayer.ops[0],
       locks: [],
       busyMs: replayer.roundsEndedMs - context.control.lastBarrierMs,

@@ -2,7 +2,6 @@ import type { AllocatorSpec } from '../../allocators/contract.js';
 import { singleThreadMemory } from '../../allocators/heap-memory.js';
 import { backendOf } from '../../allocators/registry.js';
 import { ShadowMemory } from '../checks/shadow-memory.js';
-import type { CheckTraceJob, CheckTraceResult } from '../jobs.js';
 import { withEnoughHeap } from '../reservation/enough-heap.js';
 import type { Failure } from '../result.js';
 import { coordinate } from '../workers/coordinator.js';
@@ -10,6 +9,7 @@ import { Pool } from '../workers/pool.js';
 import { mayBeOutOfMemory } from '../workload/larger-heap.js';
 import { ONE_THREAD, type PassSettings } from '../workload/settings.js';
 import type { Workload } from '../workload/workload.js';
+import type { CheckTraceJob, CheckTraceResult } from './check-trace-job.js';
 
 /** A trace that the allocator replayed correctly. */
 export interface ValidTrace {
@@ -87,7 +87,7 @@ export class TraceChecker {
     const start = performance.now();
     const memory = singleThreadMemory(workload.heapBytes, allocator);
     const shadowMemory = ShadowMemory.allocate(memory.buffer.byteLength, allocator.alignment);
-    const job: CheckTraceJob = { kind: 'check-trace', shadowMemory, ...checks };
+    const job: CheckTraceJob = { kind: 'check-trace', pass: 'checked', shadowMemory, ...checks };
     const { results, failures, controlBytes } = await coordinate(pool, { ...settings, memory }, job, {
       signal,
     });

@@ -2,8 +2,8 @@ import { createHeapMemory } from '../../allocators/heap-memory.js';
 import { InputError } from '../../util/input-error.js';
 import { formatNs, plural } from '../../util/units.js';
 import { allocatorFrames, describe } from '../checks/fault.js';
-import { type Job, PASS_OF, type ResultOf, type RunLimits, type Step } from '../jobs.js';
-import type { Failure, PassName, Progress } from '../result.js';
+import type { Job, RunLimits, Step } from '../jobs.js';
+import type { Failure, Progress } from '../result.js';
 import type { PassSettings } from '../workload/settings.js';
 import { roundOpsOf } from '../workload/workload.js';
 import { ControlBlock } from './control-block.js';
@@ -23,9 +23,9 @@ export interface PassHooks {
   readonly onProgress?: (progress: Progress) => void;
 }
 
-export interface Outcome<J extends Job | Step> {
+export interface Outcome<Result> {
   /** One for each thread. After a failure, the threads that did not get far enough have none. */
-  readonly results: readonly ResultOf<J>[];
+  readonly results: readonly Result[];
   /** The size of the heap after the job, as the allocator reports it; 0 if it does not. */
   readonly heapBytes: number;
   /** The allocator's fixed control area; null if unknown. */
@@ -40,10 +40,9 @@ let jobs = 0;
  * Runs one job on a fresh heap, and supervises it. No allocator's code runs on this thread. Whatever the
  * allocator does, each method returns, and the pool stays usable.
  */
-export class Coordinator {
+export class Coordinator<Result = unknown> {
   readonly control: ControlBlock;
   private readonly id = ++jobs;
-  private readonly pass: PassName;
   private readonly replies = new Map<number, Reply>();
   private readonly failures: Failure[] = [];
   private startError: string | undefined;
@@ -53,39 +52,35 @@ export class Coordinator {
   constructor(
     private readonly pool: Pool,
     private readonly settings: PassSettings,
-    private readonly job: Job,
+    private readonly job: Job<Result>,
     private readonly hooks: PassHooks,
   ) {
     if (settings.threads > pool.size)
       throw new RangeError(`${settings.threads} threads on a pool of ${pool.size}`);
-    this.pass = PASS_OF[job.kind];
     this.control = new ControlBlock(settings.threads);
   }
 
-  start<J extends Job>(): Promise<Outcome<J>> {
+  start(): Promise<Outcome<Result>> {
     const { settings, job, id } = this;
     const memory = settings.memory ?? createHeapMemory(settings.workload.heapBytes, settings.allocator);
     const mailMemory = Mailboxes.allocate(settings.threads, mailWords(job));
     const shared = { ...settings, id, job, memory, mailMemory, controlMemory: this.control.memory };
-    return this.run(job.kind, (thread) => ({ ...shared, thread }));
+    return this.run((thread) => ({ ...shared, thread }));
   }
 
   /** Continues a job that waits for steps. After a failure, the job takes no more. */
-  step<S extends Step>(step: S): Promise<Outcome<S>> {
-    return this.run(step.kind, (thread) => ({ id: this.id, thread, step }));
+  step<StepResult>(step: Step<StepResult>): Promise<Outcome<StepResult>> {
+    return this.run((thread) => ({ id: this.id, thread, step }));
   }
 
-  private async run<J extends Job | Step>(
-    kind: string,
-    taskFor: (thread: number) => Task | StepTask,
-  ): Promise<Outcome<J>> {
+  private async run<Reported>(taskFor: (thread: number) => Task | StepTask): Promise<Outcome<Reported>> {
     const { threads } = this.settings;
     this.replies.clear();
     try {
       await this.supervise(
         Promise.all(Array.from({ length: threads }, (_, thread) => this.work(taskFor(thread)))),
       );
-      return this.outcome(kind);
+      return this.outcome();
     } finally {
       if (this.replies.size < threads) {
         this.control.abort();
@@ -122,7 +117,7 @@ export class Coordinator {
       control.checkTimeLimit();
       this.terminateOnRequest();
       this.reportHang(watchdog.findHung(elapsedMs));
-      if ('limits' in job) onProgress?.({ pass: this.pass, fraction: this.fraction(job.limits) });
+      if (job.limits) onProgress?.({ pass: this.job.pass, fraction: this.fraction(job.limits) });
     }
   }
 
@@ -151,7 +146,7 @@ export class Coordinator {
     for (const thread of threads) {
       const { place, call } = locate(thread, this.control.status(thread), this.settings.workload);
       const message = `${call} did not return in ${wait}${others}: ${cause}`;
-      this.fail({ kind: 'hang', pass: this.pass, ...place, message });
+      this.fail({ kind: 'hang', pass: this.job.pass, ...place, message });
     }
   }
 
@@ -171,7 +166,7 @@ export class Coordinator {
       ? { place: { thread, trace: null, line: null }, call: 'a callback' }
       : locate(thread, this.control.status(thread), this.settings.workload);
     const code = /^worker exited with code: (-?\d+)/.exec(error instanceof Error ? error.message : '')?.[1];
-    const where = { pass: this.pass, ...place };
+    const where = { pass: this.job.pass, ...place };
     if (code !== undefined) {
       this.fail({
         kind: 'thread-exit',
@@ -189,16 +184,14 @@ export class Coordinator {
     this.control.abort(failure.thread ?? undefined);
   }
 
-  private outcome<J extends Job | Step>(kind: string): Outcome<J> {
+  private outcome<Reported>(): Outcome<Reported> {
     const replies = [...this.replies.values()];
     const inputError = this.startError ?? replies.find((reply) => reply.inputError)?.inputError;
     if (inputError) throw new InputError(inputError);
     const rank = (failure: Failure): number => (failure.thread === this.control.firstToFail ? 0 : 1);
     const failures = [...this.failures, ...replies.flatMap((reply) => reply.failure ?? [])];
     return {
-      results: replies
-        .map(({ result }) => result)
-        .filter((result): result is ResultOf<J> => result?.kind === kind),
+      results: replies.flatMap(({ result }) => (result ? [result as Reported] : [])),
       heapBytes: Math.max(0, ...replies.map(({ heapBytes }) => heapBytes ?? 0)),
       controlBytes: replies.find(({ controlBytes }) => controlBytes !== undefined)?.controlBytes ?? null,
       failures: failures.sort((a, b) => rank(a) - rank(b)),
@@ -207,11 +200,11 @@ export class Coordinator {
 }
 
 /** Runs a job that takes no steps. */
-export function coordinate<J extends Job>(
+export function coordinate<Result>(
   pool: Pool,
   settings: PassSettings,
-  job: J,
+  job: Job<Result>,
   hooks: PassHooks,
-): Promise<Outcome<J>> {
+): Promise<Outcome<Result>> {
   return new Coordinator(pool, settings, job, hooks).start();
 }

@@ -1,7 +1,7 @@
 // What the coordinator and the workers send each other.
 
 import type { HeapMemory } from '../../allocators/contract.js';
-import { type Job, type JobResult, PASS_OF, type Step } from '../jobs.js';
+import type { Job, Step } from '../jobs.js';
 import type { Failure } from '../result.js';
 import type { PassSettings } from '../workload/settings.js';
 import { BARE_RECORD_WORDS, CHECKED_RECORD_WORDS } from './mailboxes.js';
@@ -25,11 +25,11 @@ export interface StepTask extends Pick<Task, 'id' | 'thread'> {
 }
 
 /** What a job returns if it waits for steps. The worker calls it for each of them. */
-export type StepRunner = (step: Step) => void | Promise<void>;
+export type StepRunner<Taken extends Step = Step> = (step: Taken) => void | Promise<void>;
 
 /** What one thread sends back. It fills this in as it works, so a failure does not lose the earlier parts. */
 export interface Reply {
-  result?: JobResult;
+  result?: unknown;
   /** What the allocator says about its heap after the job, if this thread asked it. */
   heapBytes?: number;
   controlBytes?: number;
@@ -39,5 +39,5 @@ export interface Reply {
 
 /** The size of a mailbox record, in words. */
 export function mailWords(job: Job): number {
-  return PASS_OF[job.kind] === 'bare' ? BARE_RECORD_WORDS : CHECKED_RECORD_WORDS;
+  return job.pass === 'bare' ? BARE_RECORD_WORDS : CHECKED_RECORD_WORDS;
 }

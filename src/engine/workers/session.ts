@@ -1,7 +1,6 @@
 import { type Driver, type Handle, type HeapFacts, loadDriver as load } from '../../allocators/contract.js';
 import { formatBytes } from '../../util/units.js';
 import { describe, Fault } from '../checks/fault.js';
-import type { JobResult } from '../jobs.js';
 import { ACTIVITY, Activity, type ControlBlock, HEARTBEAT, NO_TRACE, TRACE } from './control-block.js';
 import type { Mailboxes } from './mailboxes.js';
 import type { Reply, Task } from './messages.js';
@@ -16,6 +15,7 @@ export interface WorkerContext {
   readonly control: ControlBlock;
   readonly status: Int32Array;
   readonly mail: Mailboxes;
+  readonly reply: Reply;
 }
 
 /** Runs the allocator's code, and sets the status words so that the watchdog can see a hang in it. */
@@ -70,29 +70,28 @@ export function assertNothingUsed({ usedBytes }: HeapFacts): void {
 }
 
 /** One thread's allocator, from its import to the checks on the emptied heap. */
-export class Session {
+export class Session<Result = unknown> {
   private constructor(
     readonly context: WorkerContext,
     public driver: Driver,
     public handle: Handle,
-    private readonly reply: Reply,
   ) {}
 
   /** All threads do this together, and thread 0 creates the heap. */
-  static async open(context: WorkerContext, reply: Reply): Promise<Session> {
+  static async open<Result>(context: WorkerContext): Promise<Session<Result>> {
     context.status[TRACE] = NO_TRACE;
     context.control.barrier(context.status);
     const driver = await loadDriver(context);
     await inTurn(context, 1, () =>
       watched(context, Activity.create, () => driver.create(context.task.threads)),
     );
-    return new Session(context, driver, await attach(context, driver), reply);
+    return new Session(context, driver, await attach(context, driver));
   }
 
   /** Attaches to a heap that exists already. */
-  static async join(context: WorkerContext, reply: Reply, loaded?: Driver): Promise<Session> {
+  static async join<Result>(context: WorkerContext, loaded?: Driver): Promise<Session<Result>> {
     const driver = loaded ?? (await loadDriver(context));
-    return new Session(context, driver, await attach(context, driver), reply);
+    return new Session(context, driver, await attach(context, driver));
   }
 
   /** Detaches, and goes on as a new thread would: with a new copy of the allocator's module. */
@@ -112,8 +111,8 @@ export class Session {
   }
 
   /** Sets this thread's result. The coordinator gets it even if the job fails afterwards. */
-  report(result: JobResult): void {
-    this.reply.result = result;
+  report(result: Result): void {
+    this.context.reply.result = result;
   }
 
   /** Call this when every block is free. It measures and checks the heap, detaches, and looks for a leak. */
@@ -121,7 +120,7 @@ export class Session {
     const { context, handle } = this;
     const checkers = this.driver.checksAlike ? 1 : CHECKING_THREADS;
     await inTurn(context, checkers, async () => {
-      this.reply.heapBytes = await this.heapBytes();
+      this.context.reply.heapBytes = await this.heapBytes();
       await this.check();
     });
     if (context.task.thread !== 0) await watched(context, Activity.detach, () => handle.detach());
@@ -129,7 +128,7 @@ export class Session {
       if (context.task.threads > 1) await this.check();
       await watched(context, Activity.detach, () => handle.detach());
       const facts = this.driver.facts();
-      this.reply.controlBytes = facts.controlBytes;
+      this.context.reply.controlBytes = facts.controlBytes;
       if (!mayLoseBlocks) assertNothingUsed(facts);
     });
   }

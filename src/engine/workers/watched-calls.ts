@@ -1,8 +1,14 @@
 import { type CallRunner, CheckedCalls } from '../checks/checked-calls.js';
 import { PayloadChecker } from '../checks/payloads.js';
-import type { SyntheticCounts } from '../jobs.js';
 import { ACTIVITY, Activity, HEARTBEAT } from './control-block.js';
 import type { Session } from './session.js';
+
+export interface SyntheticCounts {
+  /** Calls into the allocator. */
+  readonly ops: number;
+  readonly peakLiveBytes: number;
+  readonly highestAddress: number;
+}
 
 export interface WatchedCalls {
   readonly calls: CheckedCalls;

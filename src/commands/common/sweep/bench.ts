@@ -1,11 +1,10 @@
 import type { AllocatorSpec } from '../../../allocators/contract.js';
 import { backendOf } from '../../../allocators/registry.js';
 import type { LeakResult } from '../../../engine/growth/leak-pass.js';
-import type { TimeCounts } from '../../../engine/jobs.js';
 import type { LockPolls } from '../../../engine/measure/lock-polls.js';
 import { ReplayCandidate, type ReplaySlice } from '../../../engine/measure/replay-candidate.js';
 import type { Candidate, Slice } from '../../../engine/measure/sampler.js';
-import type { ByOperation, Failure } from '../../../engine/result.js';
+import type { ByOperation, Failure, TimeCounts } from '../../../engine/result.js';
 import { type Verified, verify } from '../../../engine/verify/verify.js';
 import { Pool } from '../../../engine/workers/pool.js';
 import type { Workload } from '../../../engine/workload/workload.js';

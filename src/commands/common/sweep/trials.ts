@@ -1,9 +1,8 @@
 // Checks the candidates of a sweep, and then measures them side by side.
 
-import type { TimeCounts } from '../../../engine/jobs.js';
 import type { ReplaySlice } from '../../../engine/measure/replay-candidate.js';
 import { type Plan, type Series, sample } from '../../../engine/measure/sampler.js';
-import type { ByOperation } from '../../../engine/result.js';
+import type { ByOperation, TimeCounts } from '../../../engine/result.js';
 import type { CheckedResult } from '../../../engine/verify/checked-pass.js';
 import type { Verified } from '../../../engine/verify/verify.js';
 import type { Entry, OpenHeap } from './bench.js';

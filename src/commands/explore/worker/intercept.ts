@@ -2,7 +2,7 @@
 // control them. `intercept` must run before any allocator is imported.
 
 import { syncBuiltinESMExports } from 'node:module';
-import { Random } from '../../../util/random.js';
+import { Random, seedMathRandom } from '../../../util/random.js';
 import { interceptViews, nativeOf } from './views.js';
 
 export const METHODS = [
@@ -36,7 +36,6 @@ const TICK_MS = 0.001;
 const EPOCH_MS = 1_700_000_000_000;
 
 let handler: ((call: AtomicCall) => unknown) | undefined;
-let random = new Random(0, 0);
 let clockMs: Float64Array = new Float64Array(1);
 
 /** Sends all later `Atomics` calls to `next`. With undefined, they go to the real functions. */
@@ -49,7 +48,7 @@ export function fixRandomAndClock(
   thread: number,
   clock: Float64Array = new Float64Array(1),
 ): void {
-  random = new Random(~seed, 256 + thread);
+  seedMathRandom(new Random(~seed, 256 + thread));
   clockMs = clock;
 }
 
@@ -88,7 +87,7 @@ function hrtime([seconds, nanoseconds] = [0, 0]): [number, number] {
 export function intercept(): void {
   for (const method of METHODS) interceptAtomic(method);
   interceptViews();
-  Math.random = () => (random.next() >>> 0) / 2 ** 32;
+  seedMathRandom(new Random(0, 0));
   Date.now = () => EPOCH_MS + Math.floor(now());
   performance.now = now;
   process.hrtime = Object.assign(hrtime, { bigint: () => BigInt(Math.round(now() * 1e6)) });

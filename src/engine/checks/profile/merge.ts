@@ -1,5 +1,5 @@
-import type { Recording, Snapshot } from '../../jobs.js';
 import type { HeapMap, HeapProfile, HeapSample } from '../../result.js';
+import type { Recording, Snapshot } from './profiler.js';
 
 const SLICES = 200;
 const MAX_CELLS = 2048;

@@ -1,8 +1,19 @@
 import { sharedNow } from '../../../util/clock.js';
-import type { Recording, Snapshot } from '../../jobs.js';
 import type { HeapSample } from '../../result.js';
 import { GRANULE, type ShadowMemory } from '../shadow-memory.js';
 import type { TouchedRange } from './touched-range.js';
+
+/** Evenly spread marks from the shadow memory: 0 for no payload, or the holding thread plus 1. */
+export interface Snapshot extends HeapSample {
+  readonly marks: Uint8Array;
+  readonly bytesPerMark: number;
+}
+
+/** What one thread saw of the whole heap. Times are on the shared clock. */
+export interface Recording {
+  readonly samples: readonly HeapSample[];
+  readonly snapshot?: Snapshot;
+}
 
 /** A thread that has this many samples drops every other one, and takes them half as often. */
 const MAX_SAMPLES = 512;

@@ -1,16 +1,31 @@
-import { Random } from '../../../util/random.js';
-import type { CountWorkJob } from '../../jobs.js';
+import type { FunctionWork } from '../../../allocators/contract.js';
+import { Random, seedMathRandom } from '../../../util/random.js';
+import type { Job } from '../../jobs.js';
 import { BareLoop } from '../../replay/bare-loop.js';
 import { ACTIVITY, Activity, TRACE } from '../../workers/control-block.js';
-import type { Reply } from '../../workers/messages.js';
 import { Session, type WorkerContext } from '../../workers/session.js';
 import { Coverage } from './coverage.js';
+
+/** One thread replays the traces one after another, and counts how much of the allocator's code runs. */
+export interface CountWorkJob extends Job<CountWorkResult> {
+  readonly kind: 'count-work';
+  readonly pass: 'bare';
+  /** False if the driver counts its own work. */
+  readonly usesCoverage: boolean;
+}
+
+export interface CountWorkResult {
+  readonly calls: number;
+  /** Empty if `problem` says why nothing was counted. */
+  readonly functions: readonly FunctionWork[];
+  readonly problem?: string;
+}
 
 /** Gives this thread a clock and random numbers that are the same in every run, in case the allocator uses them. */
 function removeChance(): void {
   const random = new Random(0, 0);
   let microseconds = 0;
-  Math.random = () => (random.next() >>> 0) / 2 ** 32;
+  seedMathRandom(random);
   crypto.getRandomValues = (array) => {
     const bytes = new Uint8Array(array.buffer, array.byteOffset, array.byteLength);
     bytes.set(bytes.map(() => random.next()));
@@ -43,19 +58,18 @@ function replayInOrder({ context, handle }: Session): number {
 }
 
 /** Counts all that runs, from the allocator's import on. The thread is of no use afterwards. */
-export async function countWorkJob(context: WorkerContext, reply: Reply, job: CountWorkJob): Promise<void> {
+export async function run(context: WorkerContext, job: CountWorkJob): Promise<void> {
   removeChance();
   const coverage = job.usesCoverage ? new Coverage() : undefined;
   await coverage?.start();
-  const session = await Session.open(context, reply);
+  const session = await Session.open<CountWorkResult>(context);
   const calls = replayInOrder(session);
   try {
     const functions = (await coverage?.finish()) ?? session.driver.work?.() ?? [];
-    session.report({ kind: 'count-work', calls, functions });
+    session.report({ calls, functions });
   } catch (error) {
     if (!(error instanceof SyntaxError)) throw error;
     session.report({
-      kind: 'count-work',
       calls,
       functions: [],
       problem: `our parser does not know its syntax (${error.message})`,

@@ -6,11 +6,11 @@ import { singleThreadMemory } from '../../../allocators/heap-memory.js';
 import { backendOf } from '../../../allocators/registry.js';
 import { sum } from '../../../util/statistics.js';
 import { judgeOutOfMemory } from '../../checks/out-of-memory.js';
-import type { CountWorkJob } from '../../jobs.js';
 import type { Failure } from '../../result.js';
 import { coordinate, type Outcome } from '../../workers/coordinator.js';
 import { Pool } from '../../workers/pool.js';
 import { ONE_THREAD, type PassSettings } from '../../workload/settings.js';
+import type { CountWorkJob, CountWorkResult } from './count-job.js';
 
 /** Stored counts depend on this method. Give it a new name whenever the same code would get another count. */
 const JS_UNIT = 'syntax nodes';
@@ -44,7 +44,7 @@ function countOnNewThread(
   settings: PassSettings,
   job: CountWorkJob,
   signal?: AbortSignal,
-): Promise<Outcome<CountWorkJob>> {
+): Promise<Outcome<CountWorkResult>> {
   const pool = new Pool(1);
   const memory = singleThreadMemory(settings.workload.heapBytes, settings.allocator);
   return coordinate(pool, { ...settings, memory }, job, { signal }).finally(() => pool.stop());
@@ -62,7 +62,7 @@ export async function countWork(
   if ('problem' in target) return target;
   const { allocator, unit = JS_UNIT } = target;
   const settings = { ...ONE_THREAD, allocator, workload, timeoutMs };
-  const job: CountWorkJob = { kind: 'count-work', usesCoverage: target.unit === undefined };
+  const job: CountWorkJob = { kind: 'count-work', pass: 'bare', usesCoverage: target.unit === undefined };
   const [all, start] = await Promise.all([
     countOnNewThread(settings, job, signal),
     countOnNewThread({ ...settings, workload: { ...workload, traces: [] } }, job, signal),

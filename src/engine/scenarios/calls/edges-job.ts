@@ -1,8 +1,22 @@
 // Finds the sizes at which an allocator changes its behaviour, from the addresses that it returns. A wrong guess
 // does no harm: it only adds one more size to the generated ones.
-import type { EdgesJob } from '../../jobs.js';
+
+import type { Job } from '../../jobs.js';
 import { ACTIVITY, Activity, HEARTBEAT } from '../../workers/control-block.js';
-import type { Session } from '../../workers/session.js';
+import { Session, type WorkerContext } from '../../workers/session.js';
+
+/** One thread looks for the sizes at which the allocator changes its behaviour. */
+export interface EdgesJob extends Job<EdgesResult> {
+  readonly kind: 'edges';
+  readonly pass: 'checked';
+  readonly largest: number;
+}
+
+export interface EdgesResult {
+  readonly edges: readonly number[];
+  /** The optional calls that the allocator does not have. */
+  readonly lacks: readonly ('calloc' | 'alignedAlloc' | 'usableSize')[];
+}
 
 const STEP = 1.3;
 const PAGE_BYTES = 4096;
@@ -38,9 +52,10 @@ function behaviourAt({ context: { status }, handle }: Session, size: number): Be
   return { path: traits.join(), classEnd };
 }
 
-export function edgesJob(session: Session, { largest }: EdgesJob): void {
+export async function run(context: WorkerContext, { largest }: EdgesJob): Promise<void> {
+  const session = await Session.open<EdgesResult>(context);
   const edges: number[] = [];
-  session.report({ kind: 'edges', edges, lacks: OPTIONAL_CALLS.filter((call) => !session.handle[call]) });
+  session.report({ edges, lacks: OPTIONAL_CALLS.filter((call) => !session.handle[call]) });
   // If a call fails, its size stays in the list, and the sequences will meet that failure again.
   const look = (size: number): Behaviour => {
     edges.push(size);

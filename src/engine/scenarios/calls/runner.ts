@@ -1,13 +1,15 @@
 import { sum } from '../../../util/statistics.js';
 import { SharedBlocks } from '../../checks/shared-blocks.js';
 import { withoutTraces } from '../../growth/experiment.js';
-import type { EdgesResult, SequenceJob, SyntheticCounts } from '../../jobs.js';
 import type { Failure } from '../../result.js';
 import type { Sequence } from '../../sequences/operations.js';
 import { Coordinator, coordinate, type PassHooks } from '../../workers/coordinator.js';
 import { EmptyHeaps } from '../../workers/empty-heaps.js';
 import type { Pool } from '../../workers/pool.js';
+import type { SyntheticCounts } from '../../workers/watched-calls.js';
 import type { PassSettings } from '../../workload/settings.js';
+import type { EdgesJob, EdgesResult } from './edges-job.js';
+import type { SequenceJob } from './sequence-job.js';
 
 export interface SequenceRun {
   readonly failure?: Failure;
@@ -53,6 +55,7 @@ export class SequenceRunner {
     const mustServe = repeats === undefined ? this.mustServe : 0;
     const job: SequenceJob = {
       kind: 'sequence',
+      pass: 'checked',
       operations,
       shadowMemory: shadow,
       stateMemory,
@@ -60,7 +63,7 @@ export class SequenceRunner {
       repeats,
     };
     const coordinator = new Coordinator(this.pool, settings, job, this.hooks);
-    const { results, failures } = await coordinator.start<SequenceJob>();
+    const { results, failures } = await coordinator.start();
     this.counts.push(...results);
     return {
       failure: failures[0],
@@ -70,17 +73,10 @@ export class SequenceRunner {
   }
 
   /** A failure here is not reported, because there is no sequence to show for it. */
-  async findEdges(
-    largest: number,
-    { heapBytes, timeoutMs }: RunSettings,
-  ): Promise<Omit<EdgesResult, 'kind'>> {
+  async findEdges(largest: number, { heapBytes, timeoutMs }: RunSettings): Promise<EdgesResult> {
     const { settings } = await this.emptyHeap(1, heapBytes, timeoutMs);
-    const { results } = await coordinate(
-      this.pool,
-      settings,
-      { kind: 'edges', largest } as const,
-      this.hooks,
-    );
+    const job: EdgesJob = { kind: 'edges', pass: 'checked', largest };
+    const { results } = await coordinate(this.pool, settings, job, this.hooks);
     return results[0] ?? { edges: [], lacks: [] };
   }
 

@@ -5,7 +5,6 @@ import { formatBytes, formatCount, KiB, MiB, plural } from '../../../util/units.
 import { withAdvice } from '../../checks/out-of-memory.js';
 import { probeForLeak } from '../../growth/leak-pass.js';
 import { sampleSizes } from '../../growth/sizes.js';
-import type { EdgesResult } from '../../jobs.js';
 import { type Failure, heapFailure } from '../../result.js';
 import { type GeneratorOptions, generateSequence, sweepOf } from '../../sequences/generate.js';
 import {
@@ -28,6 +27,7 @@ import {
 } from '../../workload/larger-heap.js';
 import type { PassSettings } from '../../workload/settings.js';
 import type { Trial } from '../trial.js';
+import type { EdgesResult } from './edges-job.js';
 import { LeakTest, type Loss, Unmeasurable } from './leaks.js';
 import { type SequenceRun, SequenceRunner } from './runner.js';
 
@@ -88,7 +88,7 @@ export class CallsSearch {
   private readonly runner: SequenceRunner;
   private readonly random: Random;
   private smallHeapBytes = FIRST_HEAP_BYTES;
-  private known: Omit<EdgesResult, 'kind'> = { edges: [], lacks: [] };
+  private known: EdgesResult = { edges: [], lacks: [] };
   private sequences = 0;
 
   /** `heapSize` is the size that the user chose, if any. */

@@ -1,12 +1,11 @@
 import type { Driver } from '../../../allocators/contract.js';
 import { Fault } from '../../../allocators/fault.js';
-import { Random } from '../../../util/random.js';
+import { Random, seedMathRandom } from '../../../util/random.js';
 import { nullMessage } from '../../checks/out-of-memory.js';
 import { SharedBlocks } from '../../checks/shared-blocks.js';
-import type { SequenceJob } from '../../jobs.js';
+import type { Job } from '../../jobs.js';
 import { bytesOf, freesEverything, type Operation } from '../../sequences/operations.js';
 import { Activity, NO_TRACE, TRACE } from '../../workers/control-block.js';
-import type { Reply } from '../../workers/messages.js';
 import {
   assertNothingUsed,
   loadDriver,
@@ -14,8 +13,27 @@ import {
   type WorkerContext,
   watched,
 } from '../../workers/session.js';
-import { type WatchedCalls, watchedCalls } from '../../workers/watched-calls.js';
+import { type SyntheticCounts, type WatchedCalls, watchedCalls } from '../../workers/watched-calls.js';
 import { BLOCK_OVERHEAD } from '../../workload/heap-need.js';
+
+/** The threads make the calls of a sequence, one call at a time. */
+export interface SequenceJob extends Job<SequenceResult> {
+  readonly kind: 'sequence';
+  readonly pass: 'checked';
+  readonly operations: readonly Operation[];
+  readonly shadowMemory: SharedArrayBuffer;
+  /** Holds the bytes served so far, and then the SharedBlocks. */
+  readonly stateMemory: SharedArrayBuffer;
+  /** Refusing a request of up to this size is a failure, while the heap has been used little. */
+  readonly mustServe: number;
+  /** If given, the sequence runs this many times. Then the threads fill the heap, to see what is left of it. */
+  readonly repeats?: number;
+}
+
+export interface SequenceResult extends SyntheticCounts {
+  /** After `repeats`: about how much of the heap this thread could still allocate. NaN if it never got a null. */
+  readonly capacity: number;
+}
 
 /** Even an allocator that never reuses memory, and gives each thread its own part, has this share of the heap. */
 const SURE_SHARE = 1 / 32;
@@ -55,7 +73,6 @@ class SequenceThread {
 
   constructor(
     private readonly context: WorkerContext,
-    private readonly reply: Reply,
     private readonly job: SequenceJob,
   ) {
     this.served = new Float64Array(job.stateMemory, 0, 1);
@@ -71,7 +88,7 @@ class SequenceThread {
   /** In a sequence that repeats, a thread that has not detached is attached already. */
   async attach(): Promise<void> {
     if (this.session) return;
-    this.session = await Session.join(this.context, this.reply, this.creator);
+    this.session = await Session.join(this.context, this.creator);
     this.creator = undefined;
     this.watched ??= watchedCalls(this.session, this.job.shadowMemory);
     this.watched.calls.handle = this.session.handle;
@@ -113,15 +130,14 @@ class SequenceThread {
 }
 
 /** Step 0 creates the heap. Then come the operations, and with `repeats` one step in which each thread fills the heap. */
-export async function sequenceJob(context: WorkerContext, reply: Reply, job: SequenceJob): Promise<void> {
+export async function run(context: WorkerContext, job: SequenceJob): Promise<void> {
   const { control, status, task } = context;
   const { operations, repeats = 1 } = job;
-  const own = new SequenceThread(context, reply, job);
+  const own = new SequenceThread(context, job);
   const steps = repeats * operations.length;
   const ownSteps = [...operations.keys()].filter((at) => operations[at].thread === task.thread);
   // The allocator's own random choices must be the same when a failure is repeated.
-  const [{ random }, seeded] = [Math, new Random(task.seed, task.thread)];
-  Math.random = () => (seeded.next() >>> 0) / 2 ** 32;
+  seedMathRandom(new Random(task.seed, task.thread));
   status[TRACE] = NO_TRACE;
   control.barrier(status);
   try {
@@ -142,8 +158,8 @@ export async function sequenceJob(context: WorkerContext, reply: Reply, job: Seq
     own.capacity = capacityOf(own.watched as WatchedCalls, operations, task.workload.heapBytes);
     control.endTurn(true);
   } finally {
-    Math.random = random;
+    seedMathRandom(undefined);
     const counts = own.watched?.counts() ?? { ops: 0, peakLiveBytes: 0, highestAddress: 0 };
-    reply.result = { kind: 'sequence', ...counts, capacity: own.capacity };
+    context.reply.result = { ...counts, capacity: own.capacity } satisfies SequenceResult;
   }
 }
