@@ -70,6 +70,31 @@ struct Pool { Pool(void *base, size_t bytes) : next((char *)base), end(next + by
 void *Pool::allocate(size_t size) { Pool *pool = this; ${TAKE} }
 void Pool::free(void *block) {}
 }`;
+  /** What a user would write for YOUR_INIT, YOUR_MALLOC and YOUR_FREE, and for the handle. */
+  const CALLS = {
+    'pool.c': [
+      'heap = pool_create(region, bytes)',
+      'pool_malloc(heap, size)',
+      'pool_free(heap, block)',
+      'static pool_t *heap;',
+    ],
+    'tiny.c': ['tiny_init(region, region + bytes)', 'tiny_alloc(size)', 'tiny_free(block)', ''],
+    'class.cc': [
+      'static my::Pool pool(region, bytes); heap = &pool',
+      'heap->allocate(size)',
+      'heap->free(block)',
+      'static my::Pool *heap;',
+    ],
+  };
+
+  function filledIn(lines, [init, malloc, free, handle]) {
+    return lines
+      .join('\n')
+      .replace(/\/\* Keep a handle.*/, handle)
+      .replace('YOUR_INIT(region, bytes)', init)
+      .replace('YOUR_MALLOC(size)', malloc)
+      .replace('YOUR_FREE(block)', free);
+  }
 
   it.each([
     ['pool.c', WITH_HANDLE, [], 'pool_malloc(pool_t *pool, size_t size)'],
@@ -82,15 +107,18 @@ void Pool::free(void *block) {}
     ],
     ['tiny.c', WITH_INIT, ['--symbol', 'malloc=tiny_alloc'], 'tiny_init(void *base, void *limit)'],
     ['class.cc', WITH_CLASS, [], 'my::Pool::allocate(size_t size)'],
-  ])('is refused with a wrapper that works, case %#', async (name, source, flags, signature) => {
-    const { code, stderr } = await stress(['--allocator', file(name, source), ...flags, SHORT]);
-    expect([code, stderr]).toEqual([2, expect.stringContaining(signature)]);
-    const lines = stderr.match(/^ {4}.*/gm);
-    expect(lines.length).toBeLessThanOrEqual(10);
-    const { report } = await score(file(/wrapper\.cc?/.exec(stderr)[0], lines.join('\n')));
-    expect(report.failures).toEqual([]);
-    expect(report.traces[0].heapBytes).toBeLessThan(8192);
-  });
+  ])(
+    'is refused with a wrapper that works when filled in, case %#',
+    async (name, source, flags, signature) => {
+      const { code, stderr } = await stress(['--allocator', file(name, source), ...flags, SHORT]);
+      expect([code, stderr]).toEqual([2, expect.stringContaining(signature)]);
+      const lines = stderr.match(/^ {4}.*/gm);
+      expect(lines.length).toBeLessThanOrEqual(10);
+      const { report } = await score(file(/wrapper\.cc?/.exec(stderr)[0], filledIn(lines, CALLS[name])));
+      expect(report.failures).toEqual([]);
+      expect(report.traces[0].heapBytes).toBeLessThan(8192);
+    },
+  );
 
   it('is told to name an init that nothing calls', async () => {
     const source = WITH_INIT.replace(
@@ -115,7 +143,7 @@ void Pool::free(void *block) {}
   it('does not fail when it can use only a part of its region', async () => {
     file('small.c', WITH_INIT.replace('32, limit}', '32, (char *)base + 65536}'));
     const { stderr } = await stress(['--allocator', join(folder, 'small.c'), SHORT]);
-    const wrapper = file('small-wrapper.c', stderr.match(/^ {4}.*/gm).join('\n'));
+    const wrapper = file('small-wrapper.c', filledIn(stderr.match(/^ {4}.*/gm), CALLS['tiny.c']));
     expect(
       await stress(['--threads', '1', '--allocator', wrapper, file('much.rep', 'a 0 40000\na 1 40000')]),
     ).toMatchObject({

@@ -1,14 +1,33 @@
 // What to tell a user whose allocator the tester cannot call as it is: the flags, or a wrapper, that would work.
+import { basename } from 'node:path';
 import { InputError } from '../../../util/input-error.js';
 import { type Definition, isStatic } from './definitions.js';
-import type { Dialect } from './dialect.js';
 import { type Entries, fitsRole, nameLike } from './entries.js';
 import type { BuildSettings } from './settings.js';
-import { BYTE_POINTER, handleType, INTEGER, lastName, wrapperOf } from './wrapper.js';
 
 const ALLOCATES = /(?<!re|c|de)alloc(?!ator)/i;
 const FREES = /free|dealloc|release/i;
 const INITIALIZES = /(?<!un|de)init|create|setup|embed|assign/i;
+const BYTE_POINTER = /\b(void|char|u?int8_t)\b[\w\s]*\*/;
+const INTEGER = /^(const )?((std::)?(\w*size_t|u?int\w*)|unsigned|long|short|_?bool)\b[^*&]*$/i;
+
+/** The lines that turn an allocator with a handle, a region or a class into plain functions, once filled in. */
+function wrapperTemplate(path: string): string[] {
+  return [
+    `#include "${basename(path)}"`,
+    '#include <heapstress.h>',
+    '/* Keep a handle or an object here, if it has one. */',
+    'void mm_init(void) { /* Leave the region out, if it finds its own memory. */',
+    '  size_t bytes; char *region = (char *)heapstress_region(&bytes);',
+    '  YOUR_INIT(region, bytes);',
+    '}',
+    'void *mm_malloc(size_t size) { return YOUR_MALLOC(size); }',
+    'void mm_free(void *block) { YOUR_FREE(block); }',
+    '/* Optional: void *mm_realloc(void *block, size_t size) { ... } */',
+  ];
+}
+
+const lastName = ({ name }: Definition): string => name.replace(/.*::/, '');
 
 function signatureOf({ returns, name, parameters }: Definition): string {
   return `${returns.replace(/ \*$/, '*')} ${name}(${parameters.join(', ')})`.trim();
@@ -27,15 +46,12 @@ function best(candidates: readonly Definition[]): Definition | undefined {
 }
 
 /** A function that gives the allocator a region, or else one that looks like a set-up which its user must call. */
-function guessInit(definitions: readonly Definition[], handle: string | undefined): Definition | undefined {
+function guessInit(definitions: readonly Definition[]): Definition | undefined {
   const setUps = definitions.filter(
     (one) => INITIALIZES.test(lastName(one)) && !isStatic(one) && !one.isMember,
   );
   const withRegion = setUps.filter(takes(BYTE_POINTER)).filter(({ parameters }) => parameters.length > 1);
-  const makesHandle = ({ returns }: Definition): boolean =>
-    !handle || returns.includes(handle.replace(/\s*\*$/, ''));
-  const uncalled = setUps.filter(({ isCalled }) => !isCalled);
-  return best(withRegion.filter(makesHandle)) ?? best(withRegion) ?? best(uncalled.filter(makesHandle));
+  return best(withRegion) ?? best(setUps.filter(({ isCalled }) => !isCalled));
 }
 
 /** Guesses the functions that no flag has named, from their names and their types. */
@@ -50,8 +66,7 @@ function guessEntries(given: Entries, definitions: readonly Definition[]): Entri
   return {
     malloc,
     free: given.free ?? like('free') ?? best(named(FREES).filter(takes(BYTE_POINTER))),
-    realloc: given.realloc ?? like('realloc'),
-    init: given.init ?? guessInit(definitions, malloc && handleType(malloc)),
+    init: given.init ?? guessInit(definitions),
   };
 }
 
@@ -82,8 +97,8 @@ export function refusalOf(
     ? `It has ${signatureOf(awkward)}, but the tester calls plain functions: init(), malloc(size) and free(block). Save these lines`
     : 'If its functions have other names, give them as in --symbol malloc=my_malloc. If they are members of a class, save lines like these';
   const file = settings.language === 'c++' ? 'wrapper.cc' : 'wrapper.c';
-  const steps = `beside it as ${file}, check the arguments, and give that file to --allocator, without --symbol:`;
-  return new InputError(`${problem}. ${lead} ${steps}`, wrapperOf(settings.path, entries));
+  const steps = `beside it as ${file}, put its own calls in place of the YOUR_ names, and give that file to --allocator, without --symbol:`;
+  return new InputError(`${problem}. ${lead} ${steps}`, wrapperTemplate(settings.path));
 }
 
 /**
@@ -92,13 +107,15 @@ export function refusalOf(
  */
 export function setUpRefusalOf(
   settings: BuildSettings,
-  { isLab, takesRegion, entries, definitions }: Dialect,
+  entries: Entries,
+  definitions: readonly Definition[],
+  takesRegion: boolean,
 ): ((problem: string) => InputError) | undefined {
   if (takesRegion) {
     const advice =
       'Check the arguments in mm_init. If the allocator has a largest region, pass no more than that';
     return (problem) => new InputError(`${problem}. ${advice}`);
   }
-  const isDoubtful = entries.init ? entries.init.parameters.length > 0 : guessInit(definitions, undefined);
-  return isDoubtful && !isLab ? (problem) => refusalOf(problem, settings, entries, definitions) : undefined;
+  const isDoubtful = entries.init ? entries.init.parameters.length > 0 : guessInit(definitions);
+  return isDoubtful ? (problem) => refusalOf(problem, settings, entries, definitions) : undefined;
 }

@@ -2,8 +2,8 @@ import { existsSync, mkdtempSync, readFileSync, realpathSync, rmSync, writeFileS
 import { tmpdir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
 import { InputError } from '../../../util/input-error.js';
-import { setUpRefusalOf } from './advice.js';
 import { Compiler, type Variant, type Workspace } from './compiler.js';
+import type { Dialect } from './dialect.js';
 import { COMMON, Headers } from './headers.js';
 import { type Linked, link } from './link.js';
 import { type BuildSettings, hasCxx } from './settings.js';
@@ -13,14 +13,10 @@ import { portableWasm64 } from './wasm64.js';
 
 const LAB_HEADERS = ['mm.h', 'memlib.h'];
 
-export interface Compiled extends Linked {
+export interface Compiled extends Linked, Pick<Dialect, 'takesRegion' | 'setUpRefusal'> {
   readonly bytes: Buffer;
   /** The compiler's warnings. */
   readonly remarks: string;
-  /** See Dialect. */
-  readonly takesRegion: boolean;
-  /** Set if the allocator may not have been set up. It makes the error for a first call that fails. */
-  readonly setUpRefusal?: (problem: string) => InputError;
 }
 
 /** The compiler or the linker has refused the allocator. `output` is all that it printed. */
@@ -72,7 +68,7 @@ function buildVariant(workspace: Workspace, variant: Variant): Compiled {
     bytes: settings.pointerBits === 64 ? portableWasm64(bytes) : bytes,
     remarks,
     takesRegion: compiler.dialect.takesRegion,
-    setUpRefusal: setUpRefusalOf(settings, compiler.dialect),
+    setUpRefusal: compiler.dialect.setUpRefusal,
   };
 }
 

@@ -1,7 +1,7 @@
 // Allocators differ in their types and conventions, and so do the versions of the malloc lab. This writes a header
 // that adapts entry.c to the user's file.
 import { InputError } from '../../../util/input-error.js';
-import { refusalOf } from './advice.js';
+import { refusalOf, setUpRefusalOf } from './advice.js';
 import { type Definition, findDefinitions, isStatic, ownCodeOf } from './definitions.js';
 import { type Entries, findEntries, fitsRole, nameLike } from './entries.js';
 import type { BuildSettings, Role } from './settings.js';
@@ -137,12 +137,13 @@ export interface Dialect {
   readonly runtimeFlags: readonly string[];
   /** Where the heap seems to start, if that is above 4 GiB. */
   readonly heapPointer?: number;
-  readonly isLab: boolean;
   /** Whether the allocator calls heapstress_region. */
   readonly takesRegion: boolean;
   readonly entries: Entries;
   /** The functions of all the allocator's files. */
   readonly definitions: readonly Definition[];
+  /** Set if the allocator may not have been set up. It makes the error for a first call that fails. */
+  readonly setUpRefusal?: (problem: string) => InputError;
 }
 
 /** Takes the preprocessed file, and those of `--source`. Throws InputError if the tester cannot call the allocator. */
@@ -178,6 +179,7 @@ export function dialectOf(settings: BuildSettings, preprocessed: string, others:
     ...own.filter(({ usedEarly }) => isC && usedEarly).flatMap(prototypeOf),
   ];
   const allCode = [code, ...otherCode].join('\n');
+  const takesRegion = /\bheapstress_region\b/.test(allCode);
   const usesHeapBase = /\b(__heap_base|hs_heap_end|hs_memory_size)\b/.test(allCode);
   const facts = {
     HS_IS_LAB: isLab,
@@ -195,8 +197,9 @@ export function dialectOf(settings: BuildSettings, preprocessed: string, others:
       ...Object.entries(facts).map(([macro, holds]) => `-D${macro}=${Number(holds)}`),
     ],
     heapPointer: isLab && isC && settings.pointerBits === 64 ? settings.heapPointer : undefined,
-    isLab,
-    takesRegion: /\bheapstress_region\b/.test(allCode),
+    takesRegion,
+    setUpRefusal:
+      isLab && !takesRegion ? undefined : setUpRefusalOf(settings, entries, definitions, takesRegion),
     entries,
     definitions,
   };

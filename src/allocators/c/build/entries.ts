@@ -1,40 +1,12 @@
 // Decides which of the allocator's functions the tester calls.
 import type { Definition } from './definitions.js';
-import type { BuildSettings, Role } from './settings.js';
-
-/** The usual names of each function, after a prefix such as `mm_`; and its type, for one that the file only links to. */
-const FUNCTIONS: Readonly<Record<Role, { stems: string[]; returns: string; parameters: string[] }>> = {
-  init: { stems: ['init'], returns: 'int', parameters: [] },
-  malloc: { stems: ['malloc'], returns: 'void *', parameters: ['size_t size'] },
-  free: { stems: ['free'], returns: 'void', parameters: ['void *block'] },
-  realloc: { stems: ['realloc'], returns: 'void *', parameters: ['void *block', 'size_t size'] },
-  calloc: { stems: ['calloc'], returns: 'void *', parameters: ['size_t count', 'size_t size'] },
-  aligned_alloc: {
-    stems: ['aligned_alloc', 'memalign'],
-    returns: 'void *',
-    parameters: ['size_t align', 'size_t size'],
-  },
-  // A function that is named only `usable_size` is often a helper, which takes a block's header.
-  usable_size: { stems: ['malloc_usable_size'], returns: 'size_t', parameters: ['void *block'] },
-  check: { stems: ['checkheap', 'check'], returns: 'int', parameters: [] },
-  thread_init: { stems: ['thread_init'], returns: 'void', parameters: [] },
-  thread_exit: { stems: ['thread_exit'], returns: 'void', parameters: [] },
-};
-/** Only these may have no prefix, or share that of malloc. A function named `init` or `check` could be anything. */
-const STANDARD_ROLES: readonly Role[] = [
-  'malloc',
-  'free',
-  'realloc',
-  'calloc',
-  'aligned_alloc',
-  'usable_size',
-];
+import { type BuildSettings, FUNCTIONS, type Role } from './settings.js';
 
 export type Entries = Partial<Record<Role, Definition>>;
 
 /** Whether the tester can call this function in that role. A function of any other role gets 0 for each parameter. */
 export function fitsRole(role: Role, { parameters }: Definition): boolean {
-  if (!STANDARD_ROLES.includes(role)) return true;
+  if (!FUNCTIONS[role].isStandard) return true;
   const count = FUNCTIONS[role].parameters.length;
   const firstDefault = parameters.findIndex((parameter) => parameter.includes('='));
   return count <= parameters.length && count >= (firstDefault < 0 ? parameters.length : firstDefault);
@@ -52,10 +24,10 @@ export function findEntries({ symbols }: BuildSettings, definitions: readonly De
   const all = (names: readonly (string | undefined)[]): Definition[] =>
     names.flatMap((name) => definitions.filter((one) => one.name === name));
   const malloc = all(symbols.malloc ?? [])[0]?.name ?? symbols.malloc?.[0] ?? '';
-  const entries = Object.entries(FUNCTIONS).map(([key, { stems, ...type }]) => {
+  const entries = Object.entries(FUNCTIONS).map(([key, { stems, isStandard, ...type }]) => {
     const role = key as Role;
     const given = symbols[role] ?? [];
-    const usual = STANDARD_ROLES.includes(role)
+    const usual = isStandard
       ? [...stems.map((stem) => nameLike(malloc, stem)), ...stems.map((stem) => `mm_${stem}`), ...stems]
       : stems.map((stem) => `mm_${stem}`);
     const fits = (definition: Definition): boolean => fitsRole(role, definition);

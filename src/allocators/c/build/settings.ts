@@ -8,20 +8,40 @@ import { normalizeFlags, readHandout } from './handout.js';
 import { type Language, languageOf, languageOfAllocator } from './language.js';
 import { shellWords } from './makefile.js';
 
-/** The functions that `--symbol` can name. */
-export const ROLES = [
-  'init',
-  'malloc',
-  'free',
-  'realloc',
-  'calloc',
-  'aligned_alloc',
-  'usable_size',
-  'check',
-  'thread_init',
-  'thread_exit',
-] as const;
-export type Role = (typeof ROLES)[number];
+interface RoleFunction {
+  /** Its usual names, after a prefix such as `mm_`. */
+  readonly stems: readonly string[];
+  /** Its type, for a function that the file only links to. */
+  readonly returns: string;
+  readonly parameters: readonly string[];
+  /** It may have no prefix, or share that of malloc. A function named only `init` or `check` could be anything. */
+  readonly isStandard: boolean;
+}
+
+function standard(stems: string[], returns: string, ...parameters: string[]): RoleFunction {
+  return { stems, returns, parameters, isStandard: true };
+}
+
+function hook(stems: string[], returns: string): RoleFunction {
+  return { stems, returns, parameters: [], isStandard: false };
+}
+
+/** The functions that the tester calls, and that `--symbol` can name. */
+export const FUNCTIONS = {
+  init: hook(['init'], 'int'),
+  malloc: standard(['malloc'], 'void *', 'size_t size'),
+  free: standard(['free'], 'void', 'void *block'),
+  realloc: standard(['realloc'], 'void *', 'void *block', 'size_t size'),
+  calloc: standard(['calloc'], 'void *', 'size_t count', 'size_t size'),
+  aligned_alloc: standard(['aligned_alloc', 'memalign'], 'void *', 'size_t align', 'size_t size'),
+  // A function that is named only `usable_size` is often a helper, which takes a block's header.
+  usable_size: standard(['malloc_usable_size'], 'size_t', 'void *block'),
+  check: hook(['checkheap', 'check'], 'int'),
+  thread_init: hook(['thread_init'], 'void'),
+  thread_exit: hook(['thread_exit'], 'void'),
+};
+export type Role = keyof typeof FUNCTIONS;
+export const ROLES = Object.keys(FUNCTIONS) as Role[];
 
 /** Other names that users know these functions by. */
 const ROLE_ALIASES: Readonly<Record<string, Role>> = {
