@@ -55,6 +55,7 @@ const ENGINE_ORDER = [
   'growth',
   'verify',
   'scenarios',
+  'scheduler',
   'measure',
   'worker',
 ];

@@ -1,7 +1,7 @@
 import { resolveOptions } from '../../dist/commands/common/options.js';
-import type { Schedule } from '../../dist/commands/explore/schedule/schedule.js';
-import { type Renewal, ScheduleRunner } from '../../dist/commands/explore/search/schedule-runner.js';
-import { type ExploreTarget, searchTarget } from '../../dist/commands/explore/search/target.js';
+import { type ExploreTarget, searchTarget } from '../../dist/commands/explore/target.js';
+import type { Schedule } from '../../dist/engine/scheduler/schedule.js';
+import { type Renewal, ScheduleRunner } from '../../dist/engine/scheduler/schedule-runner.js';
 import { blockOperations } from '../../dist/engine/sequences/operations.js';
 import type { ExploreOptions } from '../../dist/index.js';
 import { inProject, printTable, type Row, withSpread } from './support.js';

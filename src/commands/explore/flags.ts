@@ -1,3 +1,4 @@
+import { DEFAULT_THREAD_COUNTS } from '../../engine/scheduler/draw.js';
 import { Destination, unusedPath } from '../../util/destination.js';
 import { InputError } from '../../util/input-error.js';
 import { type Command, Exit, exitCodesHelp, type FlagTable, valueFlag } from '../common/command.js';
@@ -16,7 +17,6 @@ import {
 import type { Flags } from '../common/values.js';
 import { EXPLORE_FORMATS } from './formats.js';
 import { DEFAULT_SCHEDULES, DEFAULT_SECONDS, DEFAULT_TIMEOUT_SECONDS, runExplore } from './run.js';
-import { DEFAULT_THREAD_COUNTS } from './schedule/draw.js';
 
 const SEARCH = 'Search:';
 const SAVE_STEM = 'heapstress-failure';

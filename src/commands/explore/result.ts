@@ -1,11 +1,11 @@
 import type { CompileOptions } from '../../allocators/c/build/settings.js';
 import type { Alignment } from '../../allocators/contract.js';
 import type { ScenarioName } from '../../engine/result.js';
+import type { ScheduleFault } from '../../engine/scheduler/messages.js';
 import type { MachineFacts } from '../../util/machine.js';
 import type { BuildReport } from '../common/allocator.js';
 import type { RunOptions } from '../common/options.js';
 import type { ScenarioOption } from '../common/scenarios.js';
-import type { Finding } from './worker/messages.js';
 
 type Shared = 'traces' | 'seed' | 'allocator' | 'layout' | 'threadCache' | 'align' | 'heapSize' | 'timeoutMs';
 
@@ -65,7 +65,7 @@ export interface ScheduleSize {
   readonly switches: number;
 }
 
-export interface ExploreFailure extends Finding {
+export interface ExploreFailure extends ScheduleFault {
   /** Null unless the failing operation was taken from a trace. */
   readonly trace: string | null;
   readonly line: number | null;

@@ -1,6 +1,8 @@
 import { statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { withAdvice } from '../../engine/checks/out-of-memory.js';
+import { ScheduleRunner } from '../../engine/scheduler/schedule-runner.js';
+import { type FoundFailure, Search } from '../../engine/scheduler/search.js';
 import { Destination, unusedPath } from '../../util/destination.js';
 import { InputError } from '../../util/input-error.js';
 import { machineFacts } from '../../util/machine.js';
@@ -8,13 +10,10 @@ import { collectWarnings, type Warn } from '../../util/warnings.js';
 import { buildReportOf } from '../common/allocator.js';
 import { resolveOptions, validateOption, wholeIn } from '../common/options.js';
 import { resolveScenarios } from '../common/scenarios.js';
+import { failureOf } from './failure-steps.js';
 import type { ExploreConfig, ExploreOptions, ExploreResult } from './result.js';
-import { pathFrom, savedText, withPaths } from './schedule/saved.js';
-import { asTraceText } from './schedule/serial.js';
-import { failureOf } from './search/failure-steps.js';
-import { ScheduleRunner } from './search/schedule-runner.js';
-import { type FoundFailure, Search } from './search/search.js';
-import { type ExploreTarget, replayTarget, searchTarget } from './search/target.js';
+import { asTraceText, pathFrom, savedText, withPaths } from './saved.js';
+import { type ExploreTarget, replayTarget, searchTarget } from './target.js';
 
 export const DEFAULT_SCHEDULES = 5000;
 export const DEFAULT_SECONDS = 20;

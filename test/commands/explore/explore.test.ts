@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { drawSchedule } from '../../../dist/commands/explore/schedule/draw.js';
-import { MAX_OPERATIONS } from '../../../dist/commands/explore/worker/execution-state.js';
+import { drawSchedule } from '../../../dist/engine/scheduler/draw.js';
+import { MAX_OPERATIONS } from '../../../dist/engine/scheduler/execution-state.js';
 import { findInvalidOperation, freesEverything } from '../../../dist/engine/sequences/operations.js';
 import { runExplore } from '../../../dist/index.js';
 import { loadTraces } from '../../../dist/trace/load.js';

@@ -1,6 +1,6 @@
 import { mix } from '../../../util/random.js';
-import { prerequisitesOf, type Schedule } from '../schedule/schedule.js';
-import { Ending, type ExecutionState, MAX_SWITCHES, Mode, Word } from './execution-state.js';
+import { Ending, type ExecutionState, MAX_SWITCHES, Mode, Word } from '../execution-state.js';
+import { prerequisitesOf, type Schedule } from '../schedule.js';
 import type { Peek } from './places.js';
 import { type Choice, type Strategy, type Swap, strategyOf, withoutPreemption } from './strategy.js';
 

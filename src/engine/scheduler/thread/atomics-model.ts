@@ -1,6 +1,6 @@
-import type { ExecutionState } from './execution-state.js';
+import type { ExecutionState } from '../execution-state.js';
+import type { WorkerSetup } from '../messages.js';
 import { type AtomicCall, METHODS, type View, withRealAtomics } from './intercept.js';
-import type { WorkerSetup } from './messages.js';
 import { addressOf, addressText, PRIVATE_WORD, sourceIn, TESTER_LOCK } from './places.js';
 import { type Scheduler, Stall } from './scheduler.js';
 import type { PlainAccess } from './views.js';

@@ -1,6 +1,6 @@
-import { areBothDamage } from '../../../engine/sequences/shrink.js';
-import type { Schedule } from '../schedule/schedule.js';
-import { type Outcome, RENEWALS, type Renewal, type ScheduleRunner } from './schedule-runner.js';
+import { areBothDamage } from '../sequences/shrink.js';
+import type { Schedule } from './schedule.js';
+import { RENEWALS, type Renewal, type ScheduleResult, type ScheduleRunner } from './schedule-runner.js';
 import { ScheduleShrinker } from './shrink.js';
 
 /**
@@ -16,11 +16,11 @@ const SHRINK_HANG_MS = 200;
 export interface FoundFailure {
   /** The schedule as it first failed. `outcome` is that of the shrunk one, once it has been shrunk. */
   readonly found: Schedule;
-  readonly outcome: Outcome;
+  readonly outcome: ScheduleResult;
   readonly repeatable: boolean;
 }
 
-function isSame(one: Outcome, other: Outcome): boolean {
+function isSame(one: ScheduleResult, other: ScheduleResult): boolean {
   return one.fingerprint === other.fingerprint && one.finding?.kind === other.finding?.kind;
 }
 
@@ -85,7 +85,7 @@ export class Search {
     if (!failure.repeatable) return failure;
     const { script, finding } = failure.outcome;
     const timeoutMs = Math.min(this.timeoutMs, SHRINK_HANG_MS);
-    const failsAlike = ({ finding: other, script: { threads } }: Outcome): boolean =>
+    const failsAlike = ({ finding: other, script: { threads } }: ScheduleResult): boolean =>
       other?.kind === finding?.kind || (threads === 1 && areBothDamage(other?.kind, finding?.kind));
     // A failure stops the module in the middle of a call, so each attempt needs at least a new import.
     for (const renew of RENEWALS.slice(this.renew === 'threads' ? 2 : 1)) {
@@ -107,7 +107,7 @@ export class Search {
   /**
    * Whether the proxies caused the failure: with no thread switches, it fails with them and passes without.
    */
-  private async isDueToProxies(schedule: Schedule, outcome: Outcome): Promise<boolean> {
+  private async isDueToProxies(schedule: Schedule, outcome: ScheduleResult): Promise<boolean> {
     if (!schedule.plainAccesses || !outcome.finding) return false;
     const operations = schedule.operations.map((operation) => ({ ...operation, switches: undefined }));
     const uninterrupted: Schedule = { ...schedule, operations, strategy: { kind: 'script' } };
@@ -117,12 +117,12 @@ export class Search {
   }
 
   /** Whether a second run, with the module imported again, gives a different result. */
-  private async keepsState(schedule: Schedule, outcome: Outcome): Promise<boolean> {
+  private async keepsState(schedule: Schedule, outcome: ScheduleResult): Promise<boolean> {
     if (this.renew === 'threads' || this.nondeterministic || this.schedules === 1) return false;
     return !isSame(outcome, await this.runner.run(schedule, { renew: 'module' }));
   }
 
-  private runOnNewThreads(schedule: Schedule, earlier: Outcome): Promise<Outcome> {
+  private runOnNewThreads(schedule: Schedule, earlier: ScheduleResult): Promise<ScheduleResult> {
     const hung = earlier.finding?.kind === 'hang';
     const timeoutMs = hung ? Math.min(this.timeoutMs, REPEAT_HANG_MS) : undefined;
     return this.runner.run(schedule, { renew: 'threads', logEvents: true, timeoutMs });
@@ -137,7 +137,7 @@ export class Search {
     }
   }
 
-  private asFailure(outcome: Outcome, repeatable: boolean): FoundFailure | undefined {
+  private asFailure(outcome: ScheduleResult, repeatable: boolean): FoundFailure | undefined {
     return outcome.finding && { found: outcome.script, outcome, repeatable };
   }
 }

@@ -1,9 +1,9 @@
 // The messages between the main thread and the workers.
 
-import type { AllocatorSpec } from '../../../allocators/contract.js';
-import type { Evidence, FailureKind } from '../../../engine/result.js';
-import type { EmptyHeap } from '../../../engine/workers/empty-heaps.js';
-import type { Schedule } from '../schedule/schedule.js';
+import type { AllocatorSpec } from '../../allocators/contract.js';
+import type { Evidence, FailureKind } from '../result.js';
+import type { EmptyHeap } from '../workers/empty-heaps.js';
+import type { Schedule } from './schedule.js';
 
 /** What a worker is given at its start. */
 export interface WorkerSetup extends EmptyHeap {
@@ -11,7 +11,7 @@ export interface WorkerSetup extends EmptyHeap {
   readonly stateMemory: SharedArrayBuffer;
 }
 
-export interface Task {
+export interface ScheduleTask {
   readonly thread: number;
   readonly schedule: Schedule;
   /** Whether to import the allocator again. */
@@ -20,20 +20,20 @@ export interface Task {
   readonly logEvents: boolean;
 }
 
-export interface Finding extends Evidence {
+export interface ScheduleFault extends Evidence {
   readonly kind: FailureKind | 'deadlock' | 'lost-wakeup' | 'livelock';
   readonly thread: number | null;
   readonly message: string;
 }
 
 /** The schedule is posted as JSON, because one string is copied much faster than many small objects. */
-export interface PostedTask extends Omit<Task, 'schedule'> {
+export interface PostedTask extends Omit<ScheduleTask, 'schedule'> {
   readonly scheduleJson: string;
   /** Replaces the worker's heap. The allocator must then be imported again. */
   readonly newHeap?: EmptyHeap;
 }
 
-export interface Reply {
-  readonly finding?: Finding;
+export interface ScheduleReply {
+  readonly finding?: ScheduleFault;
   readonly inputError?: string;
 }

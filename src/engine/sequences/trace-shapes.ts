@@ -1,12 +1,12 @@
 // Makes short, valid lists of operations. All sizes come from the traces, so the allocator gets only the
 // kinds of request that it was written for.
 
-import { type Operation, withEnding } from '../../../engine/sequences/operations.js';
-import { FREE, type Trace } from '../../../trace/trace.js';
-import type { Random } from '../../../util/random.js';
-import { KiB } from '../../../util/units.js';
+import { FREE, type Trace } from '../../trace/trace.js';
+import type { Random } from '../../util/random.js';
+import { KiB } from '../../util/units.js';
+import { type Operation, withEnding } from './operations.js';
 
-export interface ScenarioSource {
+export interface TraceSource {
   /** Each trace has at least one request above 0 bytes. */
   readonly traces: readonly Trace[];
   readonly heapBytes: number;
@@ -26,7 +26,7 @@ const SIZES_TO_CHOOSE_FROM = 256;
 type Origin = Pick<Operation, 'trace' | 'line'>;
 
 /** Random sizes from the traces. */
-export function sizesFrom({ traces }: ScenarioSource, random: Random, count: number): number[] {
+export function sizesFrom({ traces }: TraceSource, random: Random, count: number): number[] {
   return Array.from({ length: count }, () => {
     const { ops, sizes } = random.pick(traces);
     let op = random.below(ops);
@@ -45,7 +45,7 @@ class ScenarioBuilder {
   private blocks = 0;
 
   constructor(
-    readonly source: ScenarioSource,
+    readonly source: TraceSource,
     readonly threads: number,
     readonly random: Random,
   ) {
@@ -251,14 +251,14 @@ const SHAPES = [
   tracePieces,
 ];
 
-export function drawOperations(source: ScenarioSource, threads: number, random: Random): Operation[] {
+export function drawOperations(source: TraceSource, threads: number, random: Random): Operation[] {
   const builder = new ScenarioBuilder(source, threads, random);
   random.pick(SHAPES)(builder);
   return builder.finish();
 }
 
 /** Keeps more sizes live at once than any other scenario, to test whether a heap is large enough. */
-export function widestOperations(source: ScenarioSource, threads: number, random: Random): Operation[] {
+export function widestOperations(source: TraceSource, threads: number, random: Random): Operation[] {
   const builder = new ScenarioBuilder(source, threads, random);
   for (const [at, size] of builder.sizes(Math.max(96, 4 * threads)).entries())
     builder.malloc(at % threads, size);

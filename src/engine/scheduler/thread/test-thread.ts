@@ -1,14 +1,14 @@
 import { listenToAccesses } from '../../../allocators/c/instrumentation.js';
 import type { Driver, Handle } from '../../../allocators/contract.js';
-import { describe } from '../../../engine/checks/fault.js';
-import { freesEverything, type Operation, operationText } from '../../../engine/sequences/operations.js';
-import { assertNoComplaints, assertNothingUsed } from '../../../engine/workers/session.js';
 import { formatAddress } from '../../../util/units.js';
+import { describe } from '../../checks/fault.js';
+import { freesEverything, type Operation, operationText } from '../../sequences/operations.js';
+import { assertNoComplaints, assertNothingUsed } from '../../workers/session.js';
+import { type ExecutionState, Mode } from '../execution-state.js';
+import type { ScheduleTask, WorkerSetup } from '../messages.js';
 import { AtomicsModel } from './atomics-model.js';
 import { CheckedBlocks } from './blocks.js';
-import { type ExecutionState, Mode } from './execution-state.js';
 import { fixRandomAndClock, routeAtomics } from './intercept.js';
-import type { Task, WorkerSetup } from './messages.js';
 import { peekInto } from './places.js';
 import { Scheduler } from './scheduler.js';
 import { routePlainAccesses, watchViewsOf } from './views.js';
@@ -22,7 +22,7 @@ export class TestThread {
 
   constructor(
     private readonly setup: WorkerSetup,
-    private readonly task: Task,
+    private readonly task: ScheduleTask,
     private readonly state: ExecutionState,
     private driver: Driver,
     /** Imports the allocator again, as a new thread would. */

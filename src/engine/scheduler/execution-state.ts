@@ -1,7 +1,8 @@
 // The state of one running schedule, in shared memory. Only the thread that has the turn uses it, so it needs
 // no atomics. The main thread reads it at the end, which works even when a thread hangs.
-import { SharedBlocks } from '../../../engine/checks/shared-blocks.js';
-import { mix } from '../../../util/random.js';
+
+import { mix } from '../../util/random.js';
+import { SharedBlocks } from '../checks/shared-blocks.js';
 
 export const MAX_OPERATIONS = 4096;
 /** Each switch has to wake a thread, which is slow. So a schedule makes at most this many by choice. */

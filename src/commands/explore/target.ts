@@ -1,24 +1,24 @@
 // What is explored: an allocator, the size of its heap, and the schedules to try.
 
-import type { CompileOptions } from '../../../allocators/c/build/settings.js';
-import type { AllocatorSpec } from '../../../allocators/contract.js';
-import { isGiven } from '../../../allocators/registry.js';
-import type { ScenarioName } from '../../../engine/result.js';
-import { chooseHeap, type HeapChoice, mayBeOutOfMemory } from '../../../engine/workload/larger-heap.js';
-import { loadTraces } from '../../../trace/load.js';
-import type { Trace } from '../../../trace/trace.js';
-import { InputError } from '../../../util/input-error.js';
-import { Random } from '../../../util/random.js';
-import { KiB, MiB } from '../../../util/units.js';
-import type { Warn } from '../../../util/warnings.js';
-import { alignmentAmong, allocatorFor, compileOptionsOf } from '../../common/allocator.js';
-import type { ResolvedOptions, RunOptions } from '../../common/options.js';
-import type { ExploreOptions } from '../result.js';
-import { drawInterleaving, drawSchedule, LEAST_PATIENCE, seedOf } from '../schedule/draw.js';
-import { readSaved } from '../schedule/saved.js';
-import { type ScenarioSource, widestOperations } from '../schedule/scenarios.js';
-import type { Schedule } from '../schedule/schedule.js';
-import { ScheduleRunner } from './schedule-runner.js';
+import type { CompileOptions } from '../../allocators/c/build/settings.js';
+import type { AllocatorSpec } from '../../allocators/contract.js';
+import { isGiven } from '../../allocators/registry.js';
+import type { ScenarioName } from '../../engine/result.js';
+import { drawInterleaving, drawSchedule, LEAST_PATIENCE, seedOf } from '../../engine/scheduler/draw.js';
+import type { Schedule } from '../../engine/scheduler/schedule.js';
+import { ScheduleRunner } from '../../engine/scheduler/schedule-runner.js';
+import { type TraceSource, widestOperations } from '../../engine/sequences/trace-shapes.js';
+import { chooseHeap, type HeapChoice, mayBeOutOfMemory } from '../../engine/workload/larger-heap.js';
+import { loadTraces } from '../../trace/load.js';
+import type { Trace } from '../../trace/trace.js';
+import { InputError } from '../../util/input-error.js';
+import { Random } from '../../util/random.js';
+import { KiB, MiB } from '../../util/units.js';
+import type { Warn } from '../../util/warnings.js';
+import { alignmentAmong, allocatorFor, compileOptionsOf } from '../common/allocator.js';
+import type { ResolvedOptions, RunOptions } from '../common/options.js';
+import type { ExploreOptions } from './result.js';
+import { readSaved } from './saved.js';
 
 export interface ExploreTarget extends HeapChoice {
   /** The allocator's name or path, as the user or the saved failure gives it. */
@@ -41,12 +41,12 @@ const LARGEST_REQUEST = 128 * KiB;
 const PROBE_TIMEOUT_MS = 1000;
 
 /** Only our own allocator gets requests that fill the heap. Any other might never reuse memory. */
-function scenarioSource(
+function traceSource(
   traces: Trace[],
   { name, program, alignment }: AllocatorSpec,
   heapBytes: number,
   crossFree?: number,
-): ScenarioSource {
+): TraceSource {
   const isOwn = name === 'shared';
   const largestRequest = Math.min(LARGEST_REQUEST, Math.floor(heapBytes / (isOwn ? 8 : 512)));
   return {
@@ -69,7 +69,7 @@ async function heapFor(
   return chooseHeap(FIRST_HEAP_BYTES, given.threads ?? 3, async (bytes, threads) => {
     // The heap that is chosen will be up to twice as large, and so will its requests.
     const operations = widestOperations(
-      scenarioSource(traces, allocator, 2 * bytes, 0),
+      traceSource(traces, allocator, 2 * bytes, 0),
       threads,
       new Random(0, 0),
     );
@@ -109,7 +109,7 @@ export async function searchTarget(
   if (traces.length === 0) throw new InputError('nothing to explore: no trace asks for any memory');
   const heapBytes = options.heapSize ?? allocator.program?.poolBytes;
   const heap = heapBytes ? { heapBytes } : await heapFor(allocator, traces, given);
-  const source = scenarioSource(traces, allocator, heap.heapBytes, given.crossFree);
+  const source = traceSource(traces, allocator, heap.heapBytes, given.crossFree);
   return {
     name,
     allocator,

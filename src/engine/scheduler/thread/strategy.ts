@@ -1,8 +1,8 @@
 // The scheduling strategies. Whichever thread has the turn makes the next choice, so they keep their state in
 // the shared `ExecutionState`.
 import { mix } from '../../../util/random.js';
-import type { Schedule } from '../schedule/schedule.js';
-import { type ExecutionState, Word } from './execution-state.js';
+import { type ExecutionState, Word } from '../execution-state.js';
+import type { Schedule } from '../schedule.js';
 import type { Peek } from './places.js';
 
 export interface Swap {
@@ -121,7 +121,7 @@ function aba(seed: number, oneIn: number, { words }: ExecutionState, peek: Peek)
  * probability.
  *
  * Burckhardt, Kothari, Musuvathi and Nagarakatte, "A Randomized Scheduler with Probabilistic Guarantees of
- * Finding Bugs", ASPLOS 2010.
+ * ScheduleFault Bugs", ASPLOS 2010.
  */
 function pct(changeAt: readonly number[], { words, priority }: ExecutionState): Strategy {
   return ({ thread, others, forced }) => {

@@ -1,27 +1,27 @@
-import type { AllocatorSpec } from '../../../allocators/contract.js';
-import { describe } from '../../../engine/checks/fault.js';
-import type { Operation, Switch } from '../../../engine/sequences/operations.js';
-import { EmptyHeaps } from '../../../engine/workers/empty-heaps.js';
-import { Pool, WorkerEnded } from '../../../engine/workers/pool.js';
-import { type ThreadState, ticksUntil, Watchdog } from '../../../engine/workers/watchdog.js';
-import { InputError } from '../../../util/input-error.js';
-import type { Schedule } from '../schedule/schedule.js';
-import { Ending, type Event, ExecutionState, MAX_THREADS, Mode, Word } from '../worker/execution-state.js';
-import type { Finding, PostedTask, Reply, WorkerSetup } from '../worker/messages.js';
+import type { AllocatorSpec } from '../../allocators/contract.js';
+import { InputError } from '../../util/input-error.js';
+import { describe } from '../checks/fault.js';
+import type { Operation, Switch } from '../sequences/operations.js';
+import { EmptyHeaps } from '../workers/empty-heaps.js';
+import { Pool, WorkerEnded } from '../workers/pool.js';
+import { type ThreadState, ticksUntil, Watchdog } from '../workers/watchdog.js';
+import { Ending, type Event, ExecutionState, MAX_THREADS, Mode, Word } from './execution-state.js';
+import type { PostedTask, ScheduleFault, ScheduleReply, WorkerSetup } from './messages.js';
+import type { Schedule } from './schedule.js';
 import { hangFinding, stuckFinding } from './stuck.js';
 
 /** What is reset before a schedule, from the cheapest to the slowest. Each includes those before it. */
 export const RENEWALS = ['heap', 'module', 'threads'] as const;
 export type Renewal = (typeof RENEWALS)[number];
 
-export interface RunSettings {
+export interface ScheduleRun {
   readonly renew: Renewal;
   readonly logEvents?: boolean;
   readonly timeoutMs?: number;
 }
 
-export interface Outcome {
-  readonly finding?: Finding;
+export interface ScheduleResult {
+  readonly finding?: ScheduleFault;
   /** The operation that the failing thread had reached. */
   readonly operation?: Operation;
   readonly fingerprint: number;
@@ -37,7 +37,7 @@ const LOAD_TIMEOUT_MS = 10_000;
 /** Node never frees an imported module, so the threads are replaced after this many imports. */
 const MOST_IMPORTS = 1000;
 
-function threadExit(error: unknown, thread: number): Finding {
+function threadExit(error: unknown, thread: number): ScheduleFault {
   return {
     kind: 'thread-exit',
     thread,
@@ -61,7 +61,7 @@ function scriptOf(schedule: Schedule, state: ExecutionState): Schedule {
 export class ScheduleRunner {
   private readonly state = new ExecutionState();
   private readonly setup: WorkerSetup;
-  private readonly pool: Pool<PostedTask, Reply>;
+  private readonly pool: Pool<PostedTask, ScheduleReply>;
   private readonly heaps: EmptyHeaps;
   private imports = 0;
 
@@ -74,15 +74,15 @@ export class ScheduleRunner {
     this.heaps = new EmptyHeaps(allocator);
     this.setup = { allocator, ...this.heaps.take(heapBytes), stateMemory: this.state.memory };
     this.pool = new Pool(MAX_THREADS, {
-      url: new URL('../worker/worker.js', import.meta.url),
+      url: new URL('./thread/worker.js', import.meta.url),
       data: this.setup,
     });
   }
 
   async run(
     schedule: Schedule,
-    { renew, logEvents = false, timeoutMs = this.timeoutMs }: RunSettings,
-  ): Promise<Outcome> {
+    { renew, logEvents = false, timeoutMs = this.timeoutMs }: ScheduleRun,
+  ): Promise<ScheduleResult> {
     const { state } = this;
     this.signal?.throwIfAborted();
     await this.heaps.releaseUsed(() => this.stop());
@@ -93,7 +93,7 @@ export class ScheduleRunner {
       Number(reload) + schedule.operations.filter(({ call }) => call === 'attach').length - schedule.threads;
     if (renew === 'threads' || this.imports > MOST_IMPORTS) await this.stop();
     this.resetState(schedule);
-    const replies: Reply[] = [];
+    const replies: ScheduleReply[] = [];
     const scheduleJson = JSON.stringify(schedule);
     const tasks = Array.from({ length: schedule.threads }, async (_, thread) => {
       replies.push(
@@ -102,7 +102,7 @@ export class ScheduleRunner {
     });
     const hung = await this.hangs(Promise.all(tasks), timeoutMs);
     const finding = this.findingOf(schedule, replies, hung && timeoutMs);
-    const outcome: Outcome = {
+    const outcome: ScheduleResult = {
       finding,
       operation: finding?.thread == null ? undefined : schedule.operations[state.operation[finding.thread]],
       fingerprint: state.words[Word.fingerprint],
@@ -130,7 +130,7 @@ export class ScheduleRunner {
     state.giveTurn(0);
   }
 
-  private async perform(task: PostedTask, threads: number): Promise<Reply> {
+  private async perform(task: PostedTask, threads: number): Promise<ScheduleReply> {
     try {
       return await this.pool.run(task);
     } catch (error) {
@@ -158,9 +158,9 @@ export class ScheduleRunner {
 
   private findingOf(
     schedule: Schedule,
-    replies: readonly Reply[],
+    replies: readonly ScheduleReply[],
     hungAfterMs: number | false,
-  ): Finding | undefined {
+  ): ScheduleFault | undefined {
     const { state } = this;
     const inputError = replies.find((reply) => reply.inputError)?.inputError;
     if (inputError) throw new InputError(inputError);

@@ -1,15 +1,40 @@
-import { blockOperations } from '../../../engine/sequences/operations.js';
-import { chunksOf, keeping, Shrinker } from '../../../engine/sequences/shrink.js';
-import { Random } from '../../../util/random.js';
-import { drawInterleaving, LEAST_PATIENCE, seedOf } from '../schedule/draw.js';
-import { type Schedule, switchCount } from '../schedule/schedule.js';
-import { onOneThread, randomRanks } from '../schedule/serial.js';
-import type { Outcome } from './schedule-runner.js';
+import { Random } from '../../util/random.js';
+import { blockOperations, type Operation } from '../sequences/operations.js';
+import { chunksOf, keeping, Shrinker } from '../sequences/shrink.js';
+import { drawInterleaving, LEAST_PATIENCE, seedOf } from './draw.js';
+import { type Schedule, switchCount } from './schedule.js';
+import type { ScheduleResult } from './schedule-runner.js';
 
 /** How many random interleavings a smaller scenario gets, if it does not fail with the switches it has. */
 const RETRIES = 20;
 /** Random orders on one thread are worth trying only for this few operations. */
 const FEW_OPERATIONS = 16;
+
+/** Thread 0 makes all the calls on blocks, in the order of `ranks`, which has a number for each operation. */
+function onOneThread(schedule: Schedule, ranks: readonly number[]): Schedule {
+  const onBlocks = [...schedule.operations.entries()]
+    .filter(([, { block }]) => block !== undefined)
+    .sort(([a], [b]) => ranks[a] - ranks[b])
+    .map(([, operation]): Operation => ({ ...operation, thread: 0, switches: undefined, serial: undefined }));
+  const operations: Operation[] = [
+    { thread: 0, call: 'attach' },
+    ...onBlocks,
+    { thread: 0, call: 'check' },
+    { thread: 0, call: 'detach' },
+  ];
+  return { ...schedule, threads: 1, operations };
+}
+
+/** Random ranks that keep the order of each thread's operations, and of those on each block. */
+function randomRanks({ operations }: Schedule, random: Random): number[] {
+  const latest = new Map<string, number>();
+  return operations.map(({ thread, block }) => {
+    const keys = [`thread ${thread}`, `block ${block}`];
+    const rank = Math.max(...keys.map((key) => latest.get(key) ?? 0)) + random.spread(1, 1024);
+    for (const key of keys) latest.set(key, rank);
+    return rank;
+  });
+}
 
 /** Removes threads, operations and switches, as long as the same kind of failure remains. */
 export class ScheduleShrinker extends Shrinker<Schedule> {
@@ -18,7 +43,7 @@ export class ScheduleShrinker extends Shrinker<Schedule> {
   constructor(
     first: Schedule,
     /** The outcome of a schedule, if it fails as the first one did. */
-    private readonly fails: (schedule: Schedule) => Promise<Outcome | undefined>,
+    private readonly fails: (schedule: Schedule) => Promise<ScheduleResult | undefined>,
   ) {
     super(first, async (schedule) => (await fails(schedule))?.script);
   }

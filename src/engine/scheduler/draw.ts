@@ -1,12 +1,12 @@
 // Makes a random schedule from a seed. It does not depend on earlier schedules, so it can be repeated alone.
 
-import type { ScenarioName } from '../../../engine/result.js';
-import { generateSequence } from '../../../engine/sequences/generate.js';
-import { type Operation, withEnding } from '../../../engine/sequences/operations.js';
-import { mix, Random } from '../../../util/random.js';
-import { MiB } from '../../../util/units.js';
-import { drawOperations, type ScenarioSource, sizesFrom } from './scenarios.js';
-import type { Scenario, Schedule, StrategySpec } from './schedule.js';
+import { mix, Random } from '../../util/random.js';
+import { MiB } from '../../util/units.js';
+import type { ScenarioName } from '../result.js';
+import { generateSequence } from '../sequences/generate.js';
+import { type Operation, withEnding } from '../sequences/operations.js';
+import { drawOperations, sizesFrom, type TraceSource } from '../sequences/trace-shapes.js';
+import type { Schedule, ScheduleWork, StrategySpec } from './schedule.js';
 
 export const DEFAULT_THREAD_COUNTS = [2, 3];
 
@@ -30,7 +30,7 @@ export function seedOf(searchSeed: number, index: number): number {
 }
 
 /**
- * Settings for PCT (probabilistic concurrency testing, see worker/strategy.ts). PCT needs the number of
+ * Settings for PCT (probabilistic concurrency testing, see thread/strategy.ts). PCT needs the number of
  * scheduling points. That is known only after a run, so each schedule makes a random guess.
  */
 function drawPct(random: Random, threads: number, operations: number): StrategySpec {
@@ -46,7 +46,7 @@ function drawPct(random: Random, threads: number, operations: number): StrategyS
 /** A schedule with the given operations and a new random strategy. */
 export function drawInterleaving(
   seed: number,
-  { threads, operations, plainAccesses, atLimits }: Scenario,
+  { threads, operations, plainAccesses, atLimits }: ScheduleWork,
 ): Schedule {
   const random = new Random(seed, 1);
   const density = plainAccesses ? PLAIN_DENSITY : 1;
@@ -64,7 +64,7 @@ export function drawInterleaving(
 }
 
 /** With `isExtreme`, some requests cannot be served, and a few others fill the heap. */
-function drawCalls(source: ScenarioSource, threads: number, random: Random, isExtreme: boolean): Operation[] {
+function drawCalls(source: TraceSource, threads: number, random: Random, isExtreme: boolean): Operation[] {
   const { heapBytes, alignment, earlyDetach } = source;
   const filledBytes = Math.min(heapBytes, MOST_FILLED_BYTES);
   const sequence = generateSequence(random, {
@@ -89,7 +89,7 @@ function drawCalls(source: ScenarioSource, threads: number, random: Random, isEx
 
 export function drawSchedule(
   seed: number,
-  source: ScenarioSource,
+  source: TraceSource,
   givenThreads: number | undefined,
   scenarios: readonly ScenarioName[] = ['replay'],
 ): Schedule {

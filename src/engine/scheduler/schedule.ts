@@ -1,8 +1,8 @@
 // A schedule, as plain data: the operations of each thread, and how the scheduler switches between threads.
 // Only one thread runs at a time. That thread is said to have the turn.
-import type { Operation, Sequence } from '../../../engine/sequences/operations.js';
+import type { Operation, Sequence } from '../sequences/operations.js';
 
-/** A scheduling strategy and its settings. worker/strategy.ts explains each kind. */
+/** A scheduling strategy and its settings. thread/strategy.ts explains each kind. */
 export type StrategySpec =
   | { readonly kind: 'pct'; readonly priorities: readonly number[]; readonly changeAt: readonly number[] }
   | { readonly kind: 'random' | 'overtake' | 'aba'; readonly oneIn: number }
@@ -22,7 +22,7 @@ export interface Schedule extends Sequence {
 }
 
 /** What the threads do, without the strategy that switches between them. */
-export type Scenario = Pick<Schedule, 'threads' | 'operations' | 'plainAccesses' | 'atLimits'>;
+export type ScheduleWork = Pick<Schedule, 'threads' | 'operations' | 'plainAccesses' | 'atLimits'>;
 
 /**
  * For each operation, the operations that must end before it starts. It waits for the last operation on its block,

@@ -2,12 +2,12 @@ import { workerData } from 'piscina';
 import { listenToAccesses } from '../../../allocators/c/instrumentation.js';
 import type { Driver } from '../../../allocators/contract.js';
 import { loadKind } from '../../../allocators/load.js';
-import { describe, Fault } from '../../../engine/checks/fault.js';
-import { sendOutputToStderr } from '../../../engine/workers/output.js';
 import { InputError } from '../../../util/input-error.js';
-import { Ending, ExecutionState, Word } from './execution-state.js';
+import { describe, Fault } from '../../checks/fault.js';
+import { sendOutputToStderr } from '../../workers/output.js';
+import { Ending, ExecutionState, Word } from '../execution-state.js';
+import type { PostedTask, ScheduleFault, ScheduleReply, ScheduleTask, WorkerSetup } from '../messages.js';
 import { fixRandomAndClock, intercept, routeAtomics } from './intercept.js';
-import type { Finding, PostedTask, Reply, Task, WorkerSetup } from './messages.js';
 import { sourceIn } from './places.js';
 import { TestThread } from './test-thread.js';
 import { routePlainAccesses, watchViewsOf } from './views.js';
@@ -26,7 +26,7 @@ async function load(): Promise<Driver> {
   return (await loadKind(allocator)).load(allocator, heapMemory);
 }
 
-function findingOf(error: unknown, thread: number, doing: string): Finding {
+function findingOf(error: unknown, thread: number, doing: string): ScheduleFault {
   if (error instanceof Fault) return { kind: error.kind, thread, message: error.message, ...error.evidence };
   const source = error instanceof Error ? sourceIn(error.stack) : undefined;
   return {
@@ -37,9 +37,9 @@ function findingOf(error: unknown, thread: number, doing: string): Finding {
   };
 }
 
-export default async function work({ scheduleJson, newHeap, ...rest }: PostedTask): Promise<Reply> {
+export default async function work({ scheduleJson, newHeap, ...rest }: PostedTask): Promise<ScheduleReply> {
   Object.assign(setup, newHeap);
-  const task: Task = { ...rest, schedule: JSON.parse(scheduleJson) };
+  const task: ScheduleTask = { ...rest, schedule: JSON.parse(scheduleJson) };
   let testThread: TestThread | undefined;
   try {
     fixRandomAndClock(0, task.thread);

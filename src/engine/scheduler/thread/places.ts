@@ -12,8 +12,8 @@ import type { View } from './intercept.js';
 export const TESTER_LOCK = -1;
 export const PRIVATE_WORD = -2;
 
-/** Stack frames from these folders are the tester's, not the allocator's. */
-const TESTER = ['..', '../../../engine/'].map((folder) => new URL(folder, import.meta.url).href);
+/** Stack frames from this folder are the tester's, not the allocator's. */
+const TESTER = new URL('../..', import.meta.url).href;
 const ADAPTERS = /^node:|\/allocators\/(wrappers|module-driver|shared)\.js/;
 const FRAMES_SHOWN = 2;
 
@@ -52,11 +52,6 @@ export function sourceIn(stack: string | undefined, program?: Program): string |
 
 function moduleLines(stack: string | undefined): string[] {
   return [...String(stack).matchAll(/^\s+at (?:async )?(?:.*? \()?(.+?):(\d+):\d+\)?$/gm)]
-    .filter(
-      ([, file]) =>
-        !TESTER.some((folder) => file.startsWith(folder)) &&
-        !ADAPTERS.test(file) &&
-        !file.includes('piscina'),
-    )
+    .filter(([, file]) => !file.startsWith(TESTER) && !ADAPTERS.test(file) && !file.includes('piscina'))
     .map(([, file, line]) => `${nameOf(file)}:${line}`);
 }

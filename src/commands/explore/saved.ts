@@ -2,14 +2,20 @@
 
 import { dirname, relative, resolve, sep } from 'node:path';
 import * as v from 'valibot';
-import { mapFlagPath } from '../../../allocators/c/build/handout.js';
-import { type CompileOptions, cflagsOf } from '../../../allocators/c/build/settings.js';
-import { ALIGNMENTS } from '../../../allocators/contract.js';
-import { CALLS, findInvalidOperation } from '../../../engine/sequences/operations.js';
-import { MAX_HEAP_BYTES, MIN_HEAP_BYTES } from '../../../engine/workload/workload.js';
-import { InputError } from '../../../util/input-error.js';
-import { readStoredJson } from '../../common/stored-json.js';
-import { MAX_OPERATIONS } from '../worker/execution-state.js';
+import { mapFlagPath } from '../../allocators/c/build/handout.js';
+import { type CompileOptions, cflagsOf } from '../../allocators/c/build/settings.js';
+import { ALIGNMENTS } from '../../allocators/contract.js';
+import { MAX_OPERATIONS } from '../../engine/scheduler/execution-state.js';
+import {
+  CALLS,
+  findInvalidOperation,
+  makesBlock,
+  type Operation,
+  type Sequence,
+} from '../../engine/sequences/operations.js';
+import { MAX_HEAP_BYTES, MIN_HEAP_BYTES } from '../../engine/workload/workload.js';
+import { InputError } from '../../util/input-error.js';
+import { readStoredJson } from '../common/stored-json.js';
 
 const KIND = 'heapstress-failure';
 /**
@@ -19,15 +25,15 @@ const KIND = 'heapstress-failure';
  */
 const VERSION = 4;
 
-function whole(least: number, most: number): v.GenericSchema<number> {
-  return v.pipe(v.number(), v.integer(), v.minValue(least), v.maxValue(most));
+function whole(min: number, max: number): v.GenericSchema<number> {
+  return v.pipe(v.number(), v.integer(), v.minValue(min), v.maxValue(max));
 }
 
 const Uint32 = whole(0, 2 ** 32 - 1);
 const Size = whole(0, Number.MAX_SAFE_INTEGER);
 const Header = v.object({ kind: v.literal(KIND), formatVersion: whole(1, 2 ** 32) });
 
-const Operation = v.object({
+const SavedOperation = v.object({
   thread: Uint32,
   call: v.picklist(CALLS),
   block: v.optional(Uint32),
@@ -63,7 +69,7 @@ const Saved = v.object({
   patience: whole(1, 4096),
   plainAccesses: v.optional(v.boolean(), false),
   atLimits: v.optional(v.boolean()),
-  operations: v.pipe(v.array(Operation), v.maxLength(MAX_OPERATIONS)),
+  operations: v.pipe(v.array(SavedOperation), v.maxLength(MAX_OPERATIONS)),
 });
 
 export type SavedFailure = v.InferOutput<typeof Saved>;
@@ -137,4 +143,18 @@ export async function readSaved(path: string): Promise<SavedFailure> {
   const absolute = (file: string): string => resolve(dirname(path), file);
   const allocator = saved.allocator.startsWith('.') ? absolute(saved.allocator) : saved.allocator;
   return { ...saved, allocator, compile: saved.compile && withPaths(saved.compile, absolute) };
+}
+
+/** The sequence as a `.rep` trace. Undefined unless it has one thread, and only calls that a trace can hold. */
+export function asTraceText({ threads, operations }: Sequence, heapBytes: number): string | undefined {
+  const ids = new Map(operations.filter(makesBlock).map(({ block }, id) => [block, id]));
+  const onBlocks = operations.filter(({ block }) => block !== undefined);
+  const letters: Partial<Record<Operation['call'], string>> = { malloc: 'a', realloc: 'r', free: 'f' };
+  // In a trace every request must be served, and realloc to size 0 ends the block.
+  const fits = ({ call, size = 1 }: Operation): boolean =>
+    call in letters && size > 0 && size < heapBytes / 16;
+  if (threads > 1 || onBlocks.length === 0 || !onBlocks.every(fits)) return undefined;
+  return onBlocks
+    .map(({ call, block, size }) => `${[letters[call], ids.get(block), size ?? []].flat().join(' ')}\n`)
+    .join('');
 }

@@ -1,11 +1,11 @@
 import type { Handle } from '../../../allocators/contract.js';
-import { type Block, type CallRunner, CheckedCalls, NO_BLOCK } from '../../../engine/checks/checked-calls.js';
-import { Fault } from '../../../engine/checks/fault.js';
-import { mayRunOut, nullMessage } from '../../../engine/checks/out-of-memory.js';
-import { PayloadChecker } from '../../../engine/checks/payloads.js';
-import { makesBlock, type Operation } from '../../../engine/sequences/operations.js';
-import type { ExecutionState } from './execution-state.js';
-import type { Task, WorkerSetup } from './messages.js';
+import { type Block, type CallRunner, CheckedCalls, NO_BLOCK } from '../../checks/checked-calls.js';
+import { Fault } from '../../checks/fault.js';
+import { mayRunOut, nullMessage } from '../../checks/out-of-memory.js';
+import { PayloadChecker } from '../../checks/payloads.js';
+import { makesBlock, type Operation } from '../../sequences/operations.js';
+import type { ExecutionState } from '../execution-state.js';
+import type { ScheduleTask, WorkerSetup } from '../messages.js';
 
 const NOW = 0;
 const PEAK = 1;
@@ -22,7 +22,7 @@ export class CheckedBlocks {
 
   constructor(
     { heapMemory, allocator, shadowMemory }: WorkerSetup,
-    { thread, schedule }: Task,
+    { thread, schedule }: ScheduleTask,
     private readonly state: ExecutionState,
     handle: Handle,
     run: CallRunner,

@@ -1,11 +1,11 @@
 // Turns the event log of a failing schedule into the steps that the report shows.
 
-import { blockOperations, operationText } from '../../../engine/sequences/operations.js';
-import type { ExploreFailure, ExploreStep, ScheduleSize } from '../result.js';
-import { type Schedule, switchCount } from '../schedule/schedule.js';
-import type { Event } from '../worker/execution-state.js';
-import type { Finding } from '../worker/messages.js';
-import type { FoundFailure } from './search.js';
+import type { Event } from '../../engine/scheduler/execution-state.js';
+import type { ScheduleFault } from '../../engine/scheduler/messages.js';
+import { type Schedule, switchCount } from '../../engine/scheduler/schedule.js';
+import type { FoundFailure } from '../../engine/scheduler/search.js';
+import { blockOperations, operationText } from '../../engine/sequences/operations.js';
+import type { ExploreFailure, ExploreStep, ScheduleSize } from './result.js';
 
 /** Groups consecutive events of the same operation. */
 function groupsOf(events: readonly Event[]): Event[][] {
@@ -70,7 +70,7 @@ function sizeOf(schedule: Schedule): ScheduleSize {
 export function failureOf({ found, outcome, repeatable }: FoundFailure): ExploreFailure {
   const { finding, operation, script, events } = outcome;
   return {
-    ...(finding as Finding),
+    ...(finding as ScheduleFault),
     trace: operation?.trace ?? null,
     line: operation?.line ?? null,
     repeatable,

@@ -1,12 +1,12 @@
 // Describes what each thread waits for, when a schedule cannot continue.
 
-import type { Program } from '../../../allocators/c/wasm.js';
-import { operationText } from '../../../engine/sequences/operations.js';
-import { formatNs } from '../../../util/units.js';
-import { prerequisitesOf, type Schedule } from '../schedule/schedule.js';
-import { type Event, type ExecutionState, Mode, Word } from '../worker/execution-state.js';
-import type { Finding } from '../worker/messages.js';
-import { addressText } from '../worker/places.js';
+import type { Program } from '../../allocators/c/wasm.js';
+import { formatNs } from '../../util/units.js';
+import { operationText } from '../sequences/operations.js';
+import { type Event, type ExecutionState, Mode, Word } from './execution-state.js';
+import type { ScheduleFault } from './messages.js';
+import { prerequisitesOf, type Schedule } from './schedule.js';
+import { addressText } from './thread/places.js';
 
 function threadsInCalls({ mode, operation, done }: ExecutionState, schedule: Schedule): number[] {
   const prerequisites = prerequisitesOf(schedule.operations);
@@ -42,7 +42,7 @@ export function stuckFinding(
   state: ExecutionState,
   schedule: Schedule,
   program?: Program,
-): Finding {
+): ScheduleFault {
   const events = state.events();
   const threads = threadsInCalls(state, schedule);
   const waits = threads.map((thread) => describeWait(thread, state, schedule, events, program)).join('; ');
@@ -60,7 +60,7 @@ export function stuckFinding(
       };
 }
 
-export function hangFinding(state: ExecutionState, schedule: Schedule, timeoutMs: number): Finding {
+export function hangFinding(state: ExecutionState, schedule: Schedule, timeoutMs: number): ScheduleFault {
   const thread = state.words[Word.running];
   const operation = state.operation[thread];
   const source = lastAtomic(state.events(), operation)?.source;
