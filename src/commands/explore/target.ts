@@ -3,12 +3,13 @@
 import type { CompileOptions } from '../../allocators/c/build/settings.js';
 import type { AllocatorSpec } from '../../allocators/contract.js';
 import { isGiven } from '../../allocators/registry.js';
+import { mayBeOutOfMemory } from '../../engine/checks/out-of-memory.js';
+import { chooseHeap, type HeapChoice } from '../../engine/reservation/heap-search.js';
 import type { ScenarioName } from '../../engine/result.js';
 import { drawInterleaving, drawSchedule, LEAST_PATIENCE, seedOf } from '../../engine/scheduler/draw.js';
 import type { Schedule } from '../../engine/scheduler/schedule.js';
 import { ScheduleRunner } from '../../engine/scheduler/schedule-runner.js';
 import { type TraceSource, widestOperations } from '../../engine/sequences/trace-shapes.js';
-import { chooseHeap, type HeapChoice, mayBeOutOfMemory } from '../../engine/workload/larger-heap.js';
 import { loadTraces } from '../../trace/load.js';
 import type { Trace } from '../../trace/trace.js';
 import { InputError } from '../../util/input-error.js';

@@ -1,9 +1,9 @@
 import type { AllocatorSpec } from '../../allocators/contract.js';
-import { judgeOutOfMemory, withAdvice } from '../../engine/checks/out-of-memory.js';
+import { judgeOutOfMemory } from '../../engine/checks/out-of-memory.js';
 import { totalOf } from '../../engine/measure/lock-totals.js';
 import type { PeakHeapJob } from '../../engine/measure/peak-heap-job.js';
 import { countWork, type Work } from '../../engine/measure/work/count.js';
-import { heapNeededFor } from '../../engine/reservation/enough-heap.js';
+import { heapNeededFor } from '../../engine/reservation/heap-search.js';
 import type { Failure, Progress, ScenarioResult, SkippedTrace } from '../../engine/result.js';
 import { runScenarios } from '../../engine/scenarios/run.js';
 import { TraceChecker } from '../../engine/verify/trace-checker.js';
@@ -171,8 +171,7 @@ export class AllocatorUnderTest {
     const checked = await runner.check(planWorkload([trace], sizing));
     if (!checked.valid) {
       const { failure, workload, advice } = checked;
-      const [judged] = judgeOutOfMemory([failure], { ...this.settings, workload }, peakLiveBytes);
-      throw this.failed([withAdvice(judged, advice)]);
+      throw this.failed(judgeOutOfMemory([failure], { allocator, workload }, peakLiveBytes, advice));
     }
     const { locks } = checked.result;
     const lockAcquisitions = locks.length > 0 ? totalOf(locks, 'acquisitions') : null;

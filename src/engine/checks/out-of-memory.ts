@@ -2,12 +2,20 @@
 
 import { backendOf } from '../../allocators/registry.js';
 import { InputError } from '../../util/input-error.js';
-import { formatBytes } from '../../util/units.js';
+import { formatBytes, GiB, MiB } from '../../util/units.js';
 import type { Failure } from '../result.js';
-import { LARGEST_HEAP_BYTES } from '../workload/larger-heap.js';
 import type { PassSettings } from '../workload/settings.js';
 
+/** Below 4 GiB, so that the heap's end fits in 32 bits. */
+export const LARGEST_HEAP_BYTES = 4 * GiB - 16 * MiB;
 const RAISE_HEAP_SIZE = '; if the allocator needs more room by design, raise --heap-size';
+
+type HeapInUse = Pick<PassSettings, 'allocator' | 'workload'>;
+
+/** An allocator may fail in any of these ways when it cannot get the memory that it reserves. */
+export function mayBeOutOfMemory(failure: { readonly kind: string } | undefined): boolean {
+  return failure !== undefined && ['null-result', 'out-of-bounds', 'exception'].includes(failure.kind);
+}
 
 /** Rounding and fragmentation can cost half the heap, so above that a correct allocator may return null. */
 export function mayRunOut(neededBytes: number, heapBytes: number): boolean {
@@ -35,35 +43,38 @@ export function explainNull(failure: Failure, liveBytes: number, heapBytes: numb
   return { ...failure, message: nullMessage(failure.message, liveBytes, heapBytes) };
 }
 
+/** Why a correct allocator may have returned this null, and what to do. Undefined if it is the allocator's fault. */
+function excuseFor(
+  { message }: Failure,
+  { allocator, workload }: HeapInUse,
+  liveBytes: number,
+): string | undefined {
+  const { heapBytes, traces } = workload;
+  const { waste, poolBytes } = backendOf(allocator);
+  if (waste)
+    return `${allocator.name} ${waste.habit}, and used up a heap of ${formatBytes(heapBytes)}: raise --heap-size, or lower --threads, --rounds or --duration`;
+  const neededBytes = liveBytes + traces.reduce((max, { trace }) => Math.max(max, trace.largestRequest), 0);
+  if (poolBytes && mayRunOut(neededBytes, poolBytes))
+    return `the allocator's own memory is too small for this workload: ${withHeapUse(message, liveBytes, poolBytes)}; enlarge it, lower --threads, or use smaller traces`;
+  if (mayRunOut(neededBytes, heapBytes))
+    return `the heap is too small for this workload: ${withHeapUse(message, liveBytes, heapBytes)}; raise --heap-size or lower --threads`;
+  return undefined;
+}
+
 /**
- * Throws an InputError if a pass failed only because its heap was too small: the heap was nearly full, or
- * the design is known to waste memory. Otherwise returns the failures, with each null explained.
+ * Throws an InputError if a pass failed only because its heap was too small. Otherwise returns the failures, with
+ * each null explained. `advice` comes from the search for a larger heap.
  */
 export function judgeOutOfMemory(
   failures: readonly Failure[],
-  { allocator, workload }: PassSettings,
+  heap: HeapInUse,
   liveBytes: number,
+  advice?: string,
 ): Failure[] {
-  const { heapBytes, traces } = workload;
-  if (failures.length > 0 && failures.every(({ kind }) => kind === 'null-result')) {
-    const { waste, poolBytes } = backendOf(allocator);
-    if (waste) {
-      const cause = `${allocator.name} ${waste.habit}, and used up a heap of ${formatBytes(heapBytes)}`;
-      throw new InputError(`${cause}: raise --heap-size, or lower --threads, --rounds or --duration`);
-    }
-    const largestRequest = traces.reduce((most, { trace }) => Math.max(most, trace.largestRequest), 0);
-    if (poolBytes && mayRunOut(liveBytes + largestRequest, poolBytes)) {
-      const cause = withHeapUse(failures[0].message, liveBytes, poolBytes);
-      throw new InputError(
-        `the allocator's own memory is too small for this workload: ${cause}; enlarge it, lower --threads, or use smaller traces`,
-      );
-    }
-    if (mayRunOut(liveBytes + largestRequest, heapBytes)) {
-      const cause = withHeapUse(failures[0].message, liveBytes, heapBytes);
-      throw new InputError(
-        `the heap is too small for this workload: ${cause}; raise --heap-size or lower --threads`,
-      );
-    }
-  }
-  return failures.map((failure) => explainNull(failure, liveBytes, heapBytes));
+  const areAllNull = failures.length > 0 && failures.every(({ kind }) => kind === 'null-result');
+  const excuse = areAllNull && excuseFor(failures[0], heap, liveBytes);
+  if (excuse) throw new InputError(excuse);
+  return failures.map((failure) =>
+    withAdvice(explainNull(failure, liveBytes, heap.workload.heapBytes), advice),
+  );
 }

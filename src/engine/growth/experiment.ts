@@ -5,12 +5,11 @@ import { formatBytes, KiB, plural } from '../../util/units.js';
 import { withAdvice } from '../checks/out-of-memory.js';
 import { ShadowMemory } from '../checks/shadow-memory.js';
 import { exactRounds } from '../jobs.js';
-import { withEnoughHeap } from '../reservation/enough-heap.js';
+import { withEnoughHeap } from '../reservation/heap-search.js';
 import { type Failure, heapFailure } from '../result.js';
 import { coordinate, type PassHooks } from '../workers/coordinator.js';
 import type { Pool } from '../workers/pool.js';
 import type { SyntheticCounts } from '../workers/watched-calls.js';
-import { mayBeOutOfMemory } from '../workload/larger-heap.js';
 import { type PassSettings, withHeap } from '../workload/settings.js';
 import type { Growth, GrowthJob } from './growth-job.js';
 import type { LoadName } from './loads.js';
@@ -162,7 +161,6 @@ export async function runExperiment(
   const { result, advice } = await withEnoughHeap(
     withHeap({ ...base, threads }, heapBytes, isHeapFixed),
     (settings) => compareRuns(pool, settings, experiment, hooks),
-    ({ ranOut, failures }) => ranOut || mayBeOutOfMemory(failures[0]),
     hooks.signal,
   );
   if (advice === undefined) return result;

@@ -9,11 +9,10 @@ import { runExperiment, withoutTraces } from '../growth/experiment.js';
 import { NEVER_REUSES, probeForLeak, RAN_OUT } from '../growth/leak-pass.js';
 import { sampleSizes } from '../growth/sizes.js';
 import { exactRounds } from '../jobs.js';
-import { withEnoughHeap } from '../reservation/enough-heap.js';
+import { withEnoughHeap } from '../reservation/heap-search.js';
 import { heapFailure, type ScenarioName } from '../result.js';
 import { coordinate, type Outcome, type PassHooks } from '../workers/coordinator.js';
 import type { Pool } from '../workers/pool.js';
-import { mayBeOutOfMemory } from '../workload/larger-heap.js';
 import { type PassSettings, withHeap } from '../workload/settings.js';
 import { powerOfTwoAbove } from '../workload/workload.js';
 import { BlockTable } from './block-table.js';
@@ -97,7 +96,6 @@ async function fillHeap(
   const filled = await withEnoughHeap(
     withHeap(withoutTraces(settings, threads, firstBytes), firstBytes, heapSize !== undefined),
     (tried) => fillOnce(pool, tried, hooks),
-    ({ failures }) => mayBeOutOfMemory(failures[0]),
     hooks.signal,
   );
   const { results, failures } = filled.result;
@@ -165,7 +163,6 @@ const kill: Scenario = {
     const { result, advice } = await withEnoughHeap(
       withHeap(settings, heapSize ?? GiB, heapSize !== undefined),
       (tried) => killThreads(pool, tried, hooks),
-      ({ failures }) => mayBeOutOfMemory(failures[0]),
       hooks.signal,
     );
     const { results, failures } = result;

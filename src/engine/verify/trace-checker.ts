@@ -2,11 +2,10 @@ import type { AllocatorSpec } from '../../allocators/contract.js';
 import { singleThreadMemory } from '../../allocators/heap-memory.js';
 import { backendOf } from '../../allocators/registry.js';
 import { ShadowMemory } from '../checks/shadow-memory.js';
-import { withEnoughHeap } from '../reservation/enough-heap.js';
+import { withEnoughHeap } from '../reservation/heap-search.js';
 import type { Failure } from '../result.js';
-import { coordinate } from '../workers/coordinator.js';
+import { coordinate, type Outcome } from '../workers/coordinator.js';
 import { Pool } from '../workers/pool.js';
-import { mayBeOutOfMemory } from '../workload/larger-heap.js';
 import { ONE_THREAD, type PassSettings } from '../workload/settings.js';
 import type { Workload } from '../workload/workload.js';
 import type { CheckTraceJob, CheckTraceResult } from './check-trace-job.js';
@@ -61,15 +60,29 @@ export class TraceChecker {
    * The allocator's heap checker runs as `checkEvery` and `checkAfter` say, and always after the last operation.
    * The result's workload has a larger heap, if the allocator needs one.
    */
-  async check(workload: Workload, checkEvery = Infinity, checkAfter = 0): Promise<ValidTrace | InvalidTrace> {
+  async check(given: Workload, checkEvery = Infinity, checkAfter = 0): Promise<ValidTrace | InvalidTrace> {
+    const { allocator } = this;
     const { timeoutMs, signal } = this.options;
-    const { result, advice } = await withEnoughHeap(
-      { ...ONE_THREAD, allocator: this.allocator, workload, timeoutMs },
-      (settings) => this.checkOnce(settings, { checkEvery, checkAfter }),
-      (checked) => !checked.valid && mayBeOutOfMemory(checked.failure),
+    const {
+      result: outcome,
+      settings,
+      advice,
+    } = await withEnoughHeap(
+      { ...ONE_THREAD, allocator, workload: given, timeoutMs },
+      (tried) => this.checkOnce(tried, { checkEvery, checkAfter }),
       signal,
     );
-    return result.valid ? result : { ...result, advice };
+    const { workload } = settings;
+    const {
+      results: [result],
+      failures: [failure],
+      controlBytes,
+      elapsedMs,
+    } = outcome;
+    if (failure) return { valid: false, workload, failure, afterTrace: result !== undefined, advice };
+    const highWaterMark =
+      (backendOf(allocator).measuresHeap && result.heapBytes) || highWaterMarkOf(result, controlBytes ?? 0);
+    return { valid: true, workload, result, highWaterMark, controlBytes, elapsedMs };
   }
 
   stop(): Promise<void> {
@@ -79,25 +92,16 @@ export class TraceChecker {
   private async checkOnce(
     settings: PassSettings,
     checks: Pick<CheckTraceJob, 'checkEvery' | 'checkAfter'>,
-  ): Promise<ValidTrace | InvalidTrace> {
+  ): Promise<Outcome<CheckTraceResult> & Pick<ValidTrace, 'elapsedMs'>> {
     const { allocator, workload } = settings;
-    const { pool } = this;
-    const { signal } = this.options;
+    const { signal, keepsThread } = this.options;
     signal?.throwIfAborted();
     const start = performance.now();
     const memory = singleThreadMemory(workload.heapBytes, allocator);
     const shadowMemory = ShadowMemory.allocate(memory.buffer.byteLength, allocator.alignment);
     const job: CheckTraceJob = { kind: 'check-trace', pass: 'checked', shadowMemory, ...checks };
-    const { results, failures, controlBytes } = await coordinate(pool, { ...settings, memory }, job, {
-      signal,
-    });
-    if (backendOf(allocator).needsNewThread && !this.options.keepsThread) await pool.stop();
-    if (failures.length > 0)
-      return { valid: false, workload, failure: failures[0], afterTrace: results.length > 0 };
-    const [result] = results;
-    const highWaterMark =
-      (backendOf(allocator).measuresHeap && result.heapBytes) || highWaterMarkOf(result, controlBytes ?? 0);
-    const elapsedMs = performance.now() - start;
-    return { valid: true, workload, result, highWaterMark, controlBytes, elapsedMs };
+    const outcome = await coordinate(this.pool, { ...settings, memory }, job, { signal });
+    if (backendOf(allocator).needsNewThread && !keepsThread) await this.pool.stop();
+    return { ...outcome, elapsedMs: performance.now() - start };
   }
 }

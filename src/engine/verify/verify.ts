@@ -2,13 +2,12 @@
 
 import { backendOf } from '../../allocators/registry.js';
 import { blowUpWarning } from '../checks/blow-up.js';
-import { judgeOutOfMemory, withAdvice } from '../checks/out-of-memory.js';
+import { judgeOutOfMemory } from '../checks/out-of-memory.js';
 import { type LeakResult, leakPass } from '../growth/leak-pass.js';
-import { withEnoughHeap } from '../reservation/enough-heap.js';
+import { withEnoughHeap } from '../reservation/heap-search.js';
 import type { Failure } from '../result.js';
 import type { PassHooks } from '../workers/coordinator.js';
 import { Pool } from '../workers/pool.js';
-import { mayBeOutOfMemory } from '../workload/larger-heap.js';
 import type { PassSettings } from '../workload/settings.js';
 import { bytesWithoutReuse, wasteOf } from '../workload/workload.js';
 import { type CheckedResult, checkedPass } from './checked-pass.js';
@@ -90,15 +89,15 @@ function blowUpIn(
 export async function verify(pool: Pool, given: PassSettings, options: VerifyOptions): Promise<Verified> {
   const { result, settings, advice } = await withEnoughHeap(
     given,
-    (tried) => runPasses(pool, tried, options),
-    ({ checked }) => mayBeOutOfMemory(checked.failures[0]),
+    async (tried) => {
+      const passes = await runPasses(pool, tried, options);
+      return { ...passes, failures: passes.checked.failures };
+    },
     options.signal,
   );
   const { checked, leaks } = result;
   const failures = [
-    ...judgeOutOfMemory(checked.failures, settings, checked.peakLiveBytes).map((one) =>
-      withAdvice(one, advice),
-    ),
+    ...judgeOutOfMemory(checked.failures, settings, checked.peakLiveBytes, advice),
     ...(leaks?.failures ?? []),
   ];
   if (failures.length > 0) return { settings, checked, failures, warnings: [], mostRounds: 0 };

@@ -2,9 +2,10 @@
 
 import { Random } from '../../../util/random.js';
 import { formatBytes, formatCount, KiB, MiB, plural } from '../../../util/units.js';
-import { withAdvice } from '../../checks/out-of-memory.js';
+import { LARGEST_HEAP_BYTES, mayBeOutOfMemory, withAdvice } from '../../checks/out-of-memory.js';
 import { probeForLeak } from '../../growth/leak-pass.js';
 import { sampleSizes } from '../../growth/sizes.js';
+import { largerHeap } from '../../reservation/heap-search.js';
 import { type Failure, heapFailure } from '../../result.js';
 import { type GeneratorOptions, generateSequence, sweepOf } from '../../sequences/generate.js';
 import {
@@ -19,12 +20,6 @@ import { areBothDamage, Shrinker } from '../../sequences/shrink.js';
 import { LARGE_BYTES } from '../../sequences/sizes.js';
 import type { PassHooks } from '../../workers/coordinator.js';
 import type { Pool } from '../../workers/pool.js';
-import {
-  heapsAbove,
-  LARGEST_HEAP_BYTES,
-  LARGEST_WAS_TRIED,
-  mayBeOutOfMemory,
-} from '../../workload/larger-heap.js';
 import type { PassSettings } from '../../workload/settings.js';
 import type { Trial } from '../trial.js';
 import type { EdgesResult } from './edges-job.js';
@@ -204,13 +199,14 @@ export class CallsSearch {
     const asksTooMuch =
       bytesOf(sequence.operations[first.done] ?? { thread: 0, call: 'check' }) > LARGEST_REQUEST;
     if (this.heapSize || asksTooMuch || !mayBeOutOfMemory(first.failure)) return first;
-    for (const bytes of heapsAbove(this.heapFor(batch))) {
-      const again = await this.runner.run(sequence, { heapBytes: bytes });
-      if (again.done <= first.done) continue;
-      this.smallHeapBytes = bytes;
-      return again.failure ? this.runWithRoom(sequence, batch) : again;
-    }
-    return { ...first, advice: LARGEST_WAS_TRIED };
+    let again = first;
+    const { heapBytes, advice } = await largerHeap(this.heapFor(batch), async (bytes) => {
+      again = await this.runner.run(sequence, { heapBytes: bytes });
+      return again.done > first.done;
+    });
+    if (advice) return { ...first, advice };
+    this.smallHeapBytes = heapBytes;
+    return again.failure ? this.runWithRoom(sequence, batch) : again;
   }
 
   private async shrinkFault(sequence: Sequence, failure: Failure, heapBytes: number): Promise<Failure> {
