@@ -49,7 +49,7 @@ export interface LockStats {
 export const ALIGNMENTS = [1, 2, 4, 8, 16] as const;
 export type Alignment = (typeof ALIGNMENTS)[number];
 /** The built-in allocators keep words in their blocks, so they cannot align to less. */
-export const LEAST_BUILT_IN_ALIGNMENT = 8;
+export const MIN_BUILT_IN_ALIGNMENT = 8;
 
 /** An allocator and its settings, as plain data that can be posted to a worker. */
 export interface AllocatorSpec {

@@ -1,7 +1,7 @@
 import { LOCK_BYTES } from '../heap/lock.js';
 import { InputError } from '../util/input-error.js';
 import { formatBytes } from '../util/units.js';
-import { MOST_PAGES, PAGE_BYTES, sharedMemory } from './c/wasm.js';
+import { MAX_PAGES, PAGE_BYTES, sharedMemory } from './c/wasm.js';
 import type { AllocatorSpec, HeapMemory } from './contract.js';
 
 function orInputError<Memory>(bytes: number, allocate: () => Memory): Memory {
@@ -24,8 +24,7 @@ type MemoryNeeds = Pick<AllocatorSpec, 'program' | 'wasmMemory'>;
  * `heapBytes`. A WebAssembly memory has only whole pages.
  */
 export function heapEnd(heapBytes: number, { program, wasmMemory }: MemoryNeeds = {}): number {
-  if (program)
-    return Math.min(program.heapStart + heapBytes, (MOST_PAGES - program.threadPages) * PAGE_BYTES);
+  if (program) return Math.min(program.heapStart + heapBytes, (MAX_PAGES - program.threadPages) * PAGE_BYTES);
   return wasmMemory ? Math.ceil(heapBytes / PAGE_BYTES) * PAGE_BYTES : heapBytes;
 }
 

@@ -11,7 +11,7 @@ import {
   type AllocatorKind,
   type AllocatorSpec,
   type Backend,
-  LEAST_BUILT_IN_ALIGNMENT,
+  MIN_BUILT_IN_ALIGNMENT,
 } from './contract.js';
 import { sharedKind } from './shared.js';
 import { TEXTBOOK_KINDS } from './textbook/kinds.js';
@@ -143,7 +143,7 @@ export function parseAllocator(
       kind.defaults.threadCache,
     ),
   };
-  if (isBuiltIn(text) && spec.alignment < LEAST_BUILT_IN_ALIGNMENT) {
+  if (isBuiltIn(text) && spec.alignment < MIN_BUILT_IN_ALIGNMENT) {
     throw new InputError(
       `--align ${spec.alignment} is only for an allocator of your own: the built-in ${spec.name} takes 8 or 16`,
     );

@@ -1,6 +1,5 @@
 import { formatAddress } from '../../util/units.js';
-import { BuddyTree, NONE } from './buddy-tree.js';
-import { MAX_RANK, PAGE_BYTES } from './ranks.js';
+import { BuddyTree, MAX_RANK, NONE, PAGE_BYTES } from './buddy-tree.js';
 
 /** This many pages cover 1 TiB of addresses, and need 128 MiB of bitmaps. */
 const MAX_PAGES = 2 ** 28;

@@ -1,15 +1,66 @@
-import type { AllocatorModule, AllocatorSpec, Driver, HeapFacts, HeapMemory } from '../contract.js';
+import { formatAddress } from '../../util/units.js';
+import type {
+  AllocatorModule,
+  AllocatorSpec,
+  Driver,
+  FunctionWork,
+  HeapFacts,
+  HeapMemory,
+  LockStats,
+} from '../contract.js';
 import { freshImport } from '../fresh-import.js';
 import { singleThreadMemory } from '../heap-memory.js';
 import { moduleDriver } from '../module-driver.js';
 import { Checker } from './checker.js';
 import { debugInfoOf, framesOf, frameText } from './debug/frames.js';
+import { variableAt } from './debug/variables.js';
 import { toStderr } from './host.js';
 import { listenToAccesses } from './instrumentation.js';
-import { lockStatsOf } from './lock-stats.js';
 import { Machine } from './machine.js';
 import type { Program, WasmMemory } from './wasm.js';
-import { readWork } from './work.js';
+
+/** The counts of runtime/count.c. A function's line is the first of its lines that has run. */
+function readWork(program: Program, { host, exports }: Machine): FunctionWork[] {
+  const functions = new Map<string, FunctionWork>();
+  for (const [index, stack] of host.blockStacks.entries()) {
+    const work = exports.hs_block_work?.(index + 1) ?? 0;
+    // A block of the tester's own entry.c has no frame left.
+    const [frame] =
+      work > 0 ? framesOf(program, stack?.split('__sanitizer_cov_trace_pc_guard')[1].split('\n')[1]) : [];
+    if (!frame) continue;
+    const [, file = '', line = Infinity] = /(.*):(\d+)$/.exec(frame.source ?? '') ?? [];
+    const known = functions.get(frame.name);
+    const isFirst = !known || Number(line) < known.line;
+    const place = isFirst ? { file, line: Number(line) } : known;
+    functions.set(frame.name, { ...place, name: frame.name, work: work + (known?.work ?? 0) });
+  }
+  return [...functions.values()];
+}
+
+// The layout of lock_table, in runtime/locks.c.
+const ROWS = 1024;
+const ROW_WORDS = 8;
+
+/** The counters of every lock that the program has taken, in the order of their addresses. */
+function lockStatsOf(program: Program, buffer: SharedArrayBuffer, tableAddress: number): LockStats[] {
+  const table = new BigUint64Array(buffer, tableAddress, ROWS * ROW_WORDS);
+  const rows: number[][] = [];
+  for (let at = 0; at < table.length; at += ROW_WORDS)
+    if (table[at + 1] > 0n) rows.push(Array.from(table.slice(at, at + 4), Number));
+  const names = new Set<string>();
+  return rows
+    .sort(([a], [b]) => a - b)
+    .map(([address, acquisitions, contended, waitNs]) => {
+      const variable = address === 0 ? 'all other locks' : variableAt(program, address);
+      // Static variables in different functions may have the same name.
+      const name =
+        variable && !names.has(variable)
+          ? variable
+          : `${variable ?? 'the lock'} at ${formatAddress(address)}`;
+      names.add(name);
+      return { name, minSize: 0, maxSize: 0, acquisitions, contended, waitNs };
+    });
+}
 
 /** An allocator in C runs like a user's module. */
 export async function load(spec: AllocatorSpec, heapMemory: HeapMemory): Promise<Driver> {

@@ -6,7 +6,7 @@ import { type Compiled, CompileError, compile } from './build/compile.js';
 import type { BuildSettings } from './build/settings.js';
 import { toStderr } from './host.js';
 import { programOf } from './program.js';
-import { measurePool, type Trial, tryFirstCalls } from './trial.js';
+import { measurePool, type SmokeTest, tryFirstCalls } from './smoke-test.js';
 import type { Program } from './wasm.js';
 
 interface Built {
@@ -14,10 +14,10 @@ interface Built {
   readonly program: Program;
 }
 
-/** A build and its trial, or the compiler's refusal. */
-type Attempt = Trial & (Built | { readonly error: CompileError });
+/** A build and its smoke test, or the compiler's refusal. */
+type TestedBuild = SmokeTest & (Built | { readonly error: CompileError });
 
-function attempt(settings: BuildSettings, threads: number): Attempt {
+function buildAndTest(settings: BuildSettings, threads: number): TestedBuild {
   try {
     const compiled = compile(settings);
     const program = programOf(settings, compiled, threads);
@@ -29,22 +29,22 @@ function attempt(settings: BuildSettings, threads: number): Attempt {
 }
 
 /**
- * Higher is better. From the top: the build passes its trial, is refused memory, fails for another reason, or does
+ * Higher is better. From the top: the build passes its smoke test, is refused memory, fails for another reason, or does
  * not compile. Of two that do not compile, the one with fewer errors is better.
  */
-function rankOf(attempt: Attempt): number {
-  if ('error' in attempt) return -attempt.error.output.split('error: ').length;
-  return attempt.problem ? 1 + Number(attempt.refusedBytes > 0) : 3;
+function rankOf(build: TestedBuild): number {
+  if ('error' in build) return -build.error.output.split('error: ').length;
+  return build.problem ? 1 + Number(build.refusedBytes > 0) : 3;
 }
 
 function withBetterWidth(
-  first: Attempt,
+  first: TestedBuild,
   settings: BuildSettings,
   threads: number,
   warn: (message: string) => void,
-): Attempt {
+): TestedBuild {
   const pointerBits = settings.pointerBits === 32 ? 64 : 32;
-  const second = attempt({ ...settings, pointerBits, isWidthAssumed: false }, threads);
+  const second = buildAndTest({ ...settings, pointerBits, isWidthAssumed: false }, threads);
   if ('error' in second) return rankOf(second) < rankOf(first) ? first : second;
   if (rankOf(second) <= rankOf(first)) return first;
   warn(
@@ -55,7 +55,7 @@ function withBetterWidth(
 
 /** Compiles the allocator, and prints the compiler's messages. Throws InputError. */
 export function firstBuild(settings: BuildSettings, threads: number, warn: (message: string) => void): Built {
-  const first = attempt(settings, threads);
+  const first = buildAndTest(settings, threads);
   const chosen =
     first.problem && settings.isWidthAssumed ? withBetterWidth(first, settings, threads, warn) : first;
   if ('error' in chosen) {

@@ -2,9 +2,8 @@ import { formatBytes, MiB } from '../../util/units.js';
 import type { AllocatorSpec } from '../contract.js';
 import { Fault } from '../fault.js';
 import { framesOf, frameText } from './debug/frames.js';
-import { Host, Stop } from './host.js';
+import { Host, missingFunctions, Stop } from './host.js';
 import { listenToAccesses } from './instrumentation.js';
-import { missingFunctions } from './missing.js';
 import { PAGE_BYTES, type Program, Wasm, type WasmMemory } from './wasm.js';
 
 const FRAMES_SHOWN = 6;

@@ -5,7 +5,7 @@ const BITS: Readonly<Record<string, number>> = { hh: 8, h: 16, ll: 64, j: 64, q:
 const RADIX: Readonly<Record<string, number>> = { o: 8, x: 16, X: 16, p: 16 };
 /** Limits how much an invalid pointer or width can print. */
 const LONGEST_FIELD = 64 * 1024;
-const MOST_DECIMALS = 90;
+const MAX_DECIMALS = 90;
 
 interface Field {
   readonly flags: string;
@@ -67,7 +67,7 @@ function integerParts(raw: bigint, { flags, precision = 1, bits, type }: Field):
 /** Like toFixed, but C rounds an exact half to the even digit, and never uses an exponent. */
 function fixed(size: number, decimals: number): string {
   if (size >= 1e21) return `${BigInt(size)}${(0).toFixed(decimals).slice(1)}`;
-  const longer = size.toFixed(MOST_DECIMALS + 10).replace(/0+$/, '');
+  const longer = size.toFixed(MAX_DECIMALS + 10).replace(/0+$/, '');
   const isEvenHalf = /[02468]\.?5$/.test(longer) && longer.split('.')[1].length === decimals + 1;
   return isEvenHalf ? longer.replace(/\.?5$/, '') : size.toFixed(decimals);
 }
@@ -92,7 +92,7 @@ function partsOf(field: Field, args: Arguments): Parts {
   }
   if (!/[feg]/i.test(type)) return integerParts(args.integer(field.bits), field);
   const value = args.double();
-  const digits = floatDigits(Math.abs(value), type.toLowerCase(), Math.min(precision ?? 6, MOST_DECIMALS));
+  const digits = floatDigits(Math.abs(value), type.toLowerCase(), Math.min(precision ?? 6, MAX_DECIMALS));
   return [signOf(value < 0 || Object.is(value, -0), flags), digits];
 }
 

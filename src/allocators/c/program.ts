@@ -1,11 +1,10 @@
 import { readFileSync } from 'node:fs';
 import { InputError } from '../../util/input-error.js';
 import { KiB } from '../../util/units.js';
+import { ByteReader, Section, sectionsOf } from './binary.js';
 import { type Compiled, compile } from './build/compile.js';
 import { type BuildSettings, describeHandout } from './build/settings.js';
-import { ByteReader } from './byte-reader.js';
-import { Section, sectionsOf } from './sections.js';
-import { allowMemory64, MOST_PAGES, PAGE_BYTES, type Program, Wasm, type WasmModule } from './wasm.js';
+import { allowMemory64, MAX_PAGES, PAGE_BYTES, type Program, Wasm, type WasmModule } from './wasm.js';
 
 const REQUIRED_EXPORTS = ['init', 'malloc', 'free', 'start', 'heap_bytes', 'check_guard', 'stack_overflowed'];
 const MEMORY_IMPORT = 2;
@@ -22,7 +21,7 @@ function importedMemory(bytes: Buffer): { pages: number; pointerBits: 32 | 64 } 
     const [kind, flags] = [reader.fixed(), reader.varying()];
     if (kind !== MEMORY_IMPORT) continue;
     const pages = reader.varying();
-    const fits = (flags & ~IS_64_BIT) === SHARED_WITH_MAXIMUM && reader.varying() >= MOST_PAGES;
+    const fits = (flags & ~IS_64_BIT) === SHARED_WITH_MAXIMUM && reader.varying() >= MAX_PAGES;
     return fits ? { pages, pointerBits: flags & IS_64_BIT ? 64 : 32 } : undefined;
   }
   return undefined;
@@ -77,7 +76,7 @@ function toProgram(path: string, bytes: Buffer, threads: number, asksThreadSafe:
   const localBytes = has('enter_thread') ? threadLocalBytes(bytes) : 0;
   const threadBytes = Math.ceil(localBytes / (4 * KiB)) * 4 * KiB + (threadSafe ? THREAD_STACK_BYTES : 0);
   const threadPages = Math.ceil((threads * threadBytes) / PAGE_BYTES);
-  if (memory.pages + threadPages >= MOST_PAGES) throw unusable('its globals leave no room for a heap');
+  if (memory.pages + threadPages >= MAX_PAGES) throw unusable('its globals leave no room for a heap');
   return {
     module,
     pointerBits: memory.pointerBits,

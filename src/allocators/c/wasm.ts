@@ -27,7 +27,7 @@ export const Wasm = (globalThis as unknown as { WebAssembly: Api }).WebAssembly;
 
 export const PAGE_BYTES = 64 * 1024;
 /** One page less than 4 GiB, so that an access just below address 0 wraps to a missing page and traps. */
-export const MOST_PAGES = 0xffff;
+export const MAX_PAGES = 0xffff;
 
 const HAS_STANDARD_MEMORY64 = Number.parseInt(process.versions.node, 10) >= 24;
 

@@ -1,5 +1,4 @@
-import { BuddyTree, NONE } from '../buddy/buddy-tree.js';
-import { MAX_RANK, PAGE_BYTES, pagesOf, rankFor } from '../buddy/ranks.js';
+import { BuddyTree, MAX_RANK, NONE, PAGE_BYTES, pagesOf, rankFor } from '../buddy/buddy-tree.js';
 import { type Complain, TextbookHeap } from './heap.js';
 import { HEAP_START, type Memory, roundUp, WORD } from './memory.js';
 

@@ -4,7 +4,7 @@ import { HEAP_START, type Memory } from './memory.js';
 /** Reports a broken invariant, and the address at which it was found. */
 export type Complain = (address: number, problem: string) => void;
 
-const MOST_COMPLAINTS = 100;
+const MAX_COMPLAINTS = 100;
 
 /**
  * What the textbook designs share: the edge cases of malloc, free and realloc, and the common part of
@@ -53,7 +53,7 @@ export abstract class TextbookHeap {
     const { brk, limit, usedBytes } = this.memory;
     const complaints: string[] = [];
     const complain: Complain = (address, problem) => {
-      if (complaints.length < MOST_COMPLAINTS) complaints.push(`${formatAddress(address)}: ${problem}`);
+      if (complaints.length < MAX_COMPLAINTS) complaints.push(`${formatAddress(address)}: ${problem}`);
     };
     if (brk > limit) return [`the break, ${formatAddress(brk)}, is past the end of the buffer`];
     const found = this.inspect(complain);

@@ -2,7 +2,7 @@
 import { DEFAULT_LAYOUT } from '../../heap/layout.js';
 import { InputError } from '../../util/input-error.js';
 import { formatBytes } from '../../util/units.js';
-import { LARGEST_BLOCK_BYTES, PAGE_BYTES, pagesOf, rankFor } from '../buddy/ranks.js';
+import { LARGEST_BLOCK_BYTES, PAGE_BYTES, pagesOf, rankFor } from '../buddy/buddy-tree.js';
 import type {
   AllocatorKind,
   AllocatorModule,

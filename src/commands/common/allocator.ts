@@ -1,6 +1,6 @@
 // From a command's options to its allocator, and what the reports say about how C was built.
 import type { CompileOptions } from '../../allocators/c/build/settings.js';
-import { type Alignment, type AllocatorSpec, LEAST_BUILT_IN_ALIGNMENT } from '../../allocators/contract.js';
+import { type Alignment, type AllocatorSpec, MIN_BUILT_IN_ALIGNMENT } from '../../allocators/contract.js';
 import { backendOf, isBuiltIn, parseAllocator } from '../../allocators/registry.js';
 import type { Fact } from '../../report/document.js';
 import type { Warn } from '../../util/warnings.js';
@@ -36,7 +36,7 @@ export function alignmentAmong(
   align?: Alignment,
 ): Alignment | undefined {
   const isForOthers = isBuiltIn(name) && !all.every(isBuiltIn);
-  return isForOthers && align && align < LEAST_BUILT_IN_ALIGNMENT ? LEAST_BUILT_IN_ALIGNMENT : align;
+  return isForOthers && align && align < MIN_BUILT_IN_ALIGNMENT ? MIN_BUILT_IN_ALIGNMENT : align;
 }
 
 /** `threads` is the most that will use it. */

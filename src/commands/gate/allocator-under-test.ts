@@ -48,7 +48,7 @@ export class AllocatorUnderTest {
   work: Work | undefined;
   private readonly pool: Pool;
   /** How many rounds a thread may replay on a new heap. It is known after `verify`. */
-  mostRounds = 0;
+  maxRounds = 0;
   private heapFromAddresses = false;
 
   constructor(
@@ -107,7 +107,7 @@ export class AllocatorUnderTest {
   async verify(threads = this.settings.threads): Promise<void> {
     const { signal, rounds, progress } = this.options;
     const onProgress = ({ fraction }: Progress): void => progress('integrity', fraction);
-    const { failures, warnings, mostRounds, checked, settings } = await verify(
+    const { failures, warnings, maxRounds, checked, settings } = await verify(
       this.pool,
       { ...this.settings, threads },
       {
@@ -119,7 +119,7 @@ export class AllocatorUnderTest {
     this.settings = withHeap(this.settings, settings.workload.heapBytes);
     this.assertNoFailures(failures);
     for (const warning of warnings) this.warn(warning);
-    this.mostRounds = Math.max(1, Math.floor((mostRounds * threads) / this.settings.threads));
+    this.maxRounds = Math.max(1, Math.floor((maxRounds * threads) / this.settings.threads));
     this.heapFromAddresses = checked.heapFromAddresses;
   }
 
@@ -138,7 +138,7 @@ export class AllocatorUnderTest {
 
   async samplePeakHeap(atOnce: boolean): Promise<void> {
     const { settings } = this;
-    const rounds = Math.min(this.mostRounds, Math.ceil(PEAK_HEAP_OPS / roundOpsOf(settings.workload)));
+    const rounds = Math.min(this.maxRounds, Math.ceil(PEAK_HEAP_OPS / roundOpsOf(settings.workload)));
     const job: PeakHeapJob = { kind: 'peak-heap', pass: 'bare', rounds, atOnce };
     const { results, heapBytes, failures } = await coordinate(this.pool, settings, job, {
       signal: this.options.signal,

@@ -112,8 +112,8 @@ export async function timeOneSet(
   const options = { leastRounds: 1, withReference: isSingle, signal: limits.signal };
   try {
     const replays = await Promise.all(
-      allocators.map(({ settings, mostRounds }, at) =>
-        ReplayCandidate.start(pools[at + 1], { settings: { ...settings, threads }, mostRounds }, options),
+      allocators.map(({ settings, maxRounds }, at) =>
+        ReplayCandidate.start(pools[at + 1], { settings: { ...settings, threads }, maxRounds }, options),
       ),
     );
     const figures = await (isSingle ? onOneThread(replays, limits) : onAllThreads(replays, pools[0], limits));

@@ -36,15 +36,15 @@ function kopsRange(interval: Interval): string {
 
 function figures({ score, utilization, kops, kopsInterval, points, traces }: AllocatorScore): KeyFigure[] {
   const valid = traces.filter((trace) => trace.valid).length;
-  const earned = (half: number): string =>
+  const pointsText = (half: number): string =>
     valid === traces.length ? `${half.toFixed(1)} points` : 'of the valid traces';
   return [
     { name: 'Perf index', value: score.toFixed(1), caption: 'out of 100' },
-    { name: 'Utilization', value: percent(utilization), caption: earned(points.utilization) },
+    { name: 'Utilization', value: percent(utilization), caption: pointsText(points.utilization) },
     {
       name: 'Throughput',
       value: `${formatCount(Math.round(kops))} Kops`,
-      caption: `${earned(points.throughput)}; 95% interval ${kopsRange(kopsInterval)}`,
+      caption: `${pointsText(points.throughput)}; 95% interval ${kopsRange(kopsInterval)}`,
     },
     { name: 'Valid', value: `${valid} of ${traces.length}`, caption: 'traces' },
   ].map((figure) => ({ ...figure, detail: 'file' }));

@@ -24,7 +24,7 @@ export function parseFormula(name: string = DEFAULT_FORMULA): Formula {
   throw new InputError(`unknown formula "${name}": choose ${FORMULA_NAMES.join(', ')}`);
 }
 
-function earned({ points, from, to }: Ramp, value: number): number {
+function pointsOn({ points, from, to }: Ramp, value: number): number {
   return points * Math.min(1, Math.max(0, (value - from) / (to - from)));
 }
 
@@ -52,8 +52,8 @@ export function totalsOf(traces: readonly TraceScore[], formula: Formula): Total
   const seconds = sum(timed.map((trace) => trace.seconds ?? 0));
   const kops = kopsOf(timedOps, seconds);
   const points = {
-    utilization: earned(FORMULAS[formula].utilization, utilization),
-    throughput: earned(FORMULAS[formula].kops, kops),
+    utilization: pointsOn(FORMULAS[formula].utilization, utilization),
+    throughput: pointsOn(FORMULAS[formula].kops, kops),
   };
   const score = traces.every(({ valid }) => valid) ? points.utilization + points.throughput : 0;
   // A busy machine slows many traces alike, so their errors add up, and do not cancel.

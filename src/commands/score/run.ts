@@ -15,8 +15,7 @@ import { collectWarnings, type Warn, type Warnings } from '../../util/warnings.j
 import { alignmentAmong, allocatorFor, buildReportOf } from '../common/allocator.js';
 import { type ResolvedOptions, resolveOptions, validateOption, wholeIn } from '../common/options.js';
 import { countsForThroughput, countsForUtilization, parseFormula, totalsOf } from './formulas.js';
-import { WidthCheck } from './other-width.js';
-import { ReinitializationCheck } from './reinitialization.js';
+import { ReinitializationCheck, WidthCheck } from './portability.js';
 import type { AllocatorScore, Formula, ScoreOptions, ScoreResult, TraceScore } from './result.js';
 import { checkTrace, type TraceTask, withTime } from './trace-score.js';
 

@@ -106,14 +106,14 @@ function stallNote(
 
 async function barePass(
   pool: Pool,
-  { settings, checked, mostRounds }: Verified,
+  { settings, checked, maxRounds }: Verified,
   options: StressOptions,
   extendUntil: number,
 ): Promise<Replay> {
   const { signal, rounds = 1 } = options;
   const isSlow = isVerySlow(checked);
   const lengths = isSlow ? {} : { leastRounds: rounds, timedRounds: checked.rounds };
-  const candidate = await ReplayCandidate.start(pool, { settings, mostRounds }, { ...lengths, signal });
+  const candidate = await ReplayCandidate.start(pool, { settings, maxRounds }, { ...lengths, signal });
   const [series] = await sample([candidate], {
     samples: SAMPLES,
     sampleMs: SAMPLE_MS,

@@ -3,7 +3,6 @@
 import { backendOf } from '../../allocators/registry.js';
 import { formatBytes, KiB, MiB } from '../../util/units.js';
 import type { PassSettings } from '../workload/settings.js';
-import { wasteOf } from '../workload/workload.js';
 
 /** Rounding to powers of two alone can double the heap, so the limit is higher than that. */
 const BLOW_UP_RATIO = 3;
@@ -14,8 +13,9 @@ export function blowUpWarning(
   liveBytes: number,
   { allocator, threads }: PassSettings,
 ): string | undefined {
-  if (wasteOf(allocator)) return undefined;
-  const allowance = MiB + threads * 128 * KiB + (backendOf(allocator).cacheBytes ?? 0);
+  const { waste, cacheBytes = 0 } = backendOf(allocator);
+  if (waste) return undefined;
+  const allowance = MiB + threads * 128 * KiB + cacheBytes;
   if (liveBytes === 0 || heapBytes <= BLOW_UP_RATIO * liveBytes + allowance) return undefined;
   const ratio = `${(heapBytes / liveBytes).toFixed(1)}×`;
   const advice =

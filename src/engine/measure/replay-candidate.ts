@@ -69,7 +69,7 @@ class SlicedJob<Result = unknown> implements Candidate<ReplaySlice> {
   longestPauseMs = 0;
   protected readonly coordinator: Coordinator<Result>;
   protected opsLeft = Infinity;
-  protected mostOps = Infinity;
+  protected maxOps = Infinity;
 
   constructor(
     pool: Pool,
@@ -88,7 +88,7 @@ class SlicedJob<Result = unknown> implements Candidate<ReplaySlice> {
   protected async runSlice(ms: number, mode: SliceStep['mode']): Promise<ReplaySlice | undefined> {
     if (this.opsLeft <= 0) return undefined;
     const before = processorMs();
-    const step: SliceStep = { kind: 'slice', ms, mostOps: Math.min(this.mostOps, this.opsLeft), mode };
+    const step: SliceStep = { kind: 'slice', ms, maxOps: Math.min(this.maxOps, this.opsLeft), mode };
     const results = (await this.attempt(() => this.coordinator.step(step)))?.results;
     if (!results) return undefined;
     this.opsLeft -= Math.max(...results.map(({ ops }) => ops));
@@ -147,18 +147,18 @@ export class ReplayCandidate extends SlicedJob<BareReplayResult> {
 
   static async start(
     pool: Pool,
-    { settings, mostRounds }: Pick<Verified, 'settings' | 'mostRounds'>,
+    { settings, maxRounds }: Pick<Verified, 'settings' | 'maxRounds'>,
     { leastRounds = 0, timedRounds, isCompiled, withReference = false, signal }: BareOptions,
   ): Promise<ReplayCandidate> {
     const job: BareReplayJob = { kind: 'bare-replay', pass: 'bare', withReference };
     const candidate = new ReplayCandidate(pool, settings, job, signal);
     const roundOps = roundOpsOf(settings.workload);
     const timed = Math.max(...(timedRounds ?? [0]));
-    candidate.timedRounds = 2 * timed <= mostRounds ? timedRounds : undefined;
+    candidate.timedRounds = 2 * timed <= maxRounds ? timedRounds : undefined;
     candidate.warmUpOps = settings.threads * (isCompiled ? WARM_UP_OPS.heap : WARM_UP_OPS.code);
     candidate.leastOps = leastRounds * settings.threads * roundOps;
-    candidate.opsLeft = (mostRounds - (candidate.timedRounds ? timed : 0)) * roundOps || 0;
-    candidate.mostOps = Math.ceil(candidate.opsLeft / SLICES_OF_LIMITED_HEAP);
+    candidate.opsLeft = (maxRounds - (candidate.timedRounds ? timed : 0)) * roundOps || 0;
+    candidate.maxOps = Math.ceil(candidate.opsLeft / SLICES_OF_LIMITED_HEAP);
     const started = await candidate.attempt(() => candidate.coordinator.start());
     candidate.lockWords = started?.results.flatMap(({ lockWords }) => lockWords) ?? [];
     return candidate;

@@ -11,9 +11,9 @@ import type { WorkerContext } from '../workers/session.js';
 /** Continues a job for a short time, and measures it. */
 export interface SliceStep extends Step<SliceResult> {
   readonly kind: 'slice';
-  /** A thread stops after this long, or after `mostOps` operations. */
+  /** A thread stops after this long, or after `maxOps` operations. */
   readonly ms: number;
-  readonly mostOps: number;
+  readonly maxOps: number;
   /** With `timed` every call is timed, and with `warm-up` some are. With `alone`, only thread 0 works. */
   readonly mode: 'bare' | 'timed' | 'warm-up' | 'alone';
 }
@@ -51,7 +51,7 @@ export interface Resumable {
   readonly crossFrees: number;
   /** True at the start, and after the last operation of a round. */
   readonly isBetweenRounds: boolean;
-  advance(mostOps: number): void;
+  advance(maxOps: number): void;
 }
 
 /**
@@ -65,7 +65,7 @@ export function runSlice(
   afterStride?: (strides: number) => void,
 ): SliceResult {
   const { calls, crossFrees } = work;
-  const mostOps = step.mode === 'alone' && task.thread > 0 ? 0 : step.mostOps;
+  const maxOps = step.mode === 'alone' && task.thread > 0 ? 0 : step.maxOps;
   control.barrier(status);
   // `performance.now` is the cheaper clock, but each thread has its own zero.
   const start = performance.now() - (sharedNow() - control.lastBarrierMs);
@@ -73,13 +73,13 @@ export function runSlice(
   let longestPauseMs = 0;
   let stride = 1;
   let hasBegunRound = false;
-  for (let strides = 0; work.calls - calls < mostOps; strides++) {
+  for (let strides = 0; work.calls - calls < maxOps; strides++) {
     const overtimeMs = task.threads === 1 && hasBegunRound && !work.isBetweenRounds ? OVERTIME_MS : 0;
     // Each thread makes at least one call, however late it gets a core.
     if (strides > 0 && now - start >= step.ms + overtimeMs) break;
     hasBegunRound ||= work.isBetweenRounds;
     const before = now;
-    work.advance(Math.min(stride, mostOps));
+    work.advance(Math.min(stride, maxOps));
     afterStride?.(strides);
     now = performance.now();
     longestPauseMs = Math.max(longestPauseMs, now - before);

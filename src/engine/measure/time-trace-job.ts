@@ -86,7 +86,7 @@ export async function run(
       const ms = await nextRun();
       if (ms === undefined) return;
       elapsedMs += ms;
-    } while (++ops < step.mostOps && performance.now() < end);
+    } while (++ops < step.maxOps && performance.now() < end);
     session.report({ ops, elapsedMs, crossFrees: 0, longestPauseMs: 0 });
   };
 }

@@ -6,7 +6,7 @@ import type { Failure } from '../result.js';
 import type { SingleThreadOptions, ValidTrace } from '../verify/trace-checker.js';
 import { Coordinator, type Outcome } from '../workers/coordinator.js';
 import { Pool } from '../workers/pool.js';
-import { findDirty, MOST_WIPED_BYTES, wipe } from '../workers/wipe.js';
+import { findDirty, MAX_WIPED_BYTES, wipe } from '../workers/wipe.js';
 import { ONE_THREAD } from '../workload/settings.js';
 import { powerOfTwoAbove } from '../workload/workload.js';
 import type { Candidate, Slice } from './sampler.js';
@@ -67,7 +67,7 @@ export class TraceTimer implements Candidate {
       const { results, failures } = await this.step({
         kind: 'slice',
         ms,
-        mostOps: isCold ? 1 : Infinity,
+        maxOps: isCold ? 1 : Infinity,
         mode: 'bare',
       });
       if (isCold || results.length === 0) await this.finish();
@@ -130,7 +130,7 @@ export class TraceTimer implements Candidate {
     memories.set(heapBytes, memory);
     // An allocator that maps pages works from the top of the buffer, or leaves wide gaps. Its pages are found as dirty ones.
     const isAtTop = highestAddress > heapBytes / 2 && spanBytes < heapBytes / 2;
-    wipe([Buffer.from(memory.buffer, 0, isAtTop || highestAddress > MOST_WIPED_BYTES ? 0 : highestAddress)]);
+    wipe([Buffer.from(memory.buffer, 0, isAtTop || highestAddress > MAX_WIPED_BYTES ? 0 : highestAddress)]);
     wipe(findDirty(memory.buffer));
     return memory;
   }

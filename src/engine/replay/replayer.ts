@@ -107,13 +107,13 @@ export class Replayer {
     this.stop();
   }
 
-  /** Replays up to `mostOps` operations of one burst. The order of work depends only on the seed. */
-  advance(mostOps: number): void {
+  /** Replays up to `maxOps` operations of one burst. The order of work depends only on the seed. */
+  advance(maxOps: number): void {
     const { loop } = this;
     const { control, status, mail } = this.context;
     const cursor = this.cursor ?? this.startBurst();
     const start = cursor.position;
-    const end = Math.min(this.burstEnd, start + mostOps);
+    const end = Math.min(this.burstEnd, start + maxOps);
     const { added } = mail;
     // A full ring interrupts the loop.
     do {

@@ -42,7 +42,7 @@ export async function run(context: WorkerContext, { sizes }: ReservationJob): Pr
 
 const CLASSES_PER_DOUBLING = 4;
 /** The limit for one size class on all threads together. More blocks would make some allocators very slow. */
-const MOST_BLOCKS = 1024;
+const MAX_BLOCKS = 1024;
 /** The requests fill so little of the heap that only reserved space can exhaust it. */
 const LIVE_SHARE = 1 / 16;
 const LARGEST_SHARE = 1 / 128;
@@ -80,6 +80,6 @@ export function typicalRequests(traces: readonly Trace[], heapBytes: number, thr
   if (classes.length === 0) return [SIZE_WITHOUT_TRACES, SIZE_WITHOUT_TRACES];
   const scale = Math.min(1, (LIVE_SHARE * threadBytes) / sum(classes.map(({ size, peak }) => size * peak)));
   return classes.flatMap(({ size, peak }) =>
-    Array<number>(Math.max(2, Math.floor(Math.min(scale * peak, MOST_BLOCKS / threads)))).fill(size),
+    Array<number>(Math.max(2, Math.floor(Math.min(scale * peak, MAX_BLOCKS / threads)))).fill(size),
   );
 }

@@ -34,7 +34,7 @@ export interface Verified {
   /** The warnings about the allocator, `blowUp` included. */
   readonly warnings: readonly string[];
   /** How many rounds a thread may replay on a new heap without filling it. */
-  readonly mostRounds: number;
+  readonly maxRounds: number;
 }
 
 /** The leak pass is left out if the allocator counts its used bytes, or if the checked pass has failed. */
@@ -69,7 +69,7 @@ async function runPasses(
   }
 }
 
-function mostRoundsFor({ allocator, workload, threads }: PassSettings, leaks?: LeakResult): number {
+function maxRoundsFor({ allocator, workload, threads }: PassSettings, leaks?: LeakResult): number {
   const reuse = wasteOf(allocator)?.reuse;
   if (leaks?.reusesMemory !== false && reuse !== 'never' && reuse !== 'unreliable') return Infinity;
   const roundBytes = threads * bytesWithoutReuse(workload.traces.map(({ trace }) => trace));
@@ -100,10 +100,10 @@ export async function verify(pool: Pool, given: PassSettings, options: VerifyOpt
     ...judgeOutOfMemory(checked.failures, settings, checked.peakLiveBytes, advice),
     ...(leaks?.failures ?? []),
   ];
-  if (failures.length > 0) return { settings, checked, failures, warnings: [], mostRounds: 0 };
+  if (failures.length > 0) return { settings, checked, failures, warnings: [], maxRounds: 0 };
   const blowUp = blowUpIn(checked, settings);
   const warnings = [blowUp, leaks?.warning].filter((warning) => warning !== undefined);
   // The checked pass has shown that its own rounds fit.
-  const mostRounds = Math.max(mostRoundsFor(settings, leaks), Math.min(...checked.rounds));
-  return { settings, checked, leaks, failures, blowUp, warnings, mostRounds };
+  const maxRounds = Math.max(maxRoundsFor(settings, leaks), Math.min(...checked.rounds));
+  return { settings, checked, leaks, failures, blowUp, warnings, maxRounds };
 }

@@ -6,10 +6,10 @@ import type { AllocatorSpec, HeapMemory } from '../../allocators/contract.js';
 import { createHeapMemory } from '../../allocators/heap-memory.js';
 import { MiB } from '../../util/units.js';
 import { ShadowMemory } from '../checks/shadow-memory.js';
-import { findDirty, MOST_WIPED_BYTES, wipe } from './wipe.js';
+import { findDirty, MAX_WIPED_BYTES, wipe } from './wipe.js';
 
 /** Used heaps are released when there are this many, or when the process has grown by this much. */
-const MOST_USED = { heaps: 64, bytes: 512 * MiB };
+const MAX_USED = { heaps: 64, bytes: 512 * MiB };
 
 export interface EmptyHeap {
   readonly heapMemory: HeapMemory;
@@ -40,7 +40,7 @@ export class EmptyHeaps {
     const heapMemory = createHeapMemory(heapBytes, this.allocator);
     const shadowMemory = ShadowMemory.allocate(heapMemory.buffer.byteLength, this.allocator.alignment);
     const heap = { heapMemory, shadowMemory };
-    if (heapBytes <= MOST_WIPED_BYTES) this.kept.set(heapBytes, heap);
+    if (heapBytes <= MAX_WIPED_BYTES) this.kept.set(heapBytes, heap);
     else this.used++;
     return heap;
   }
@@ -51,8 +51,7 @@ export class EmptyHeaps {
    */
   async releaseUsed(stopThreads: () => Promise<void>): Promise<void> {
     if (this.used === 0) return;
-    if (this.used < MOST_USED.heaps && process.memoryUsage.rss() < this.residentBytes + MOST_USED.bytes)
-      return;
+    if (this.used < MAX_USED.heaps && process.memoryUsage.rss() < this.residentBytes + MAX_USED.bytes) return;
     await stopThreads();
     collectGarbage();
     this.used = 0;

@@ -3,7 +3,7 @@
 import { MiB } from '../../util/units.js';
 
 /** Searching more than this for dirty ranges takes longer than the page faults of new memory. */
-export const MOST_WIPED_BYTES = 256 * MiB;
+export const MAX_WIPED_BYTES = 256 * MiB;
 
 const ZEROS = Buffer.alloc(32 * 1024);
 

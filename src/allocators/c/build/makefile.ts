@@ -11,7 +11,7 @@ const ASSIGNMENT = /^(?:(?:override|export)\s+)*([\w.-]+)\s*(\+|\?|::?|)=\s*(.*)
 const CONDITION = /^(else\s+)?if(n?)(def|eq)\s*(.*)$/;
 const INNERMOST_REFERENCE = /\$(?:\(([^()$]*)\)|\{([^{}$]*)\})/g;
 /** These end the expansion of variables that refer to themselves. */
-const MOST_EXPANSIONS = 16;
+const MAX_EXPANSIONS = 16;
 const LONGEST_VALUE = 100_000;
 
 /** Splits text into words as a shell does, and removes the quotes. */
@@ -44,7 +44,7 @@ export class Makefile {
 
   expand(text: string): string {
     let expanded = text;
-    for (let depth = 0; depth < MOST_EXPANSIONS && expanded.length < LONGEST_VALUE; depth++) {
+    for (let depth = 0; depth < MAX_EXPANSIONS && expanded.length < LONGEST_VALUE; depth++) {
       expanded = expanded.replace(INNERMOST_REFERENCE, (_, round, curly) => this.valueOf(round ?? curly));
     }
     return expanded.slice(0, LONGEST_VALUE);

@@ -5,7 +5,7 @@ import { readTextIfAny } from '../../../util/text-file.js';
 import { namesDefinedIn, withoutComments } from './definitions.js';
 import type { BuildSettings } from './settings.js';
 
-const MOST_FILES = 300;
+const MAX_FILES = 300;
 const NOT_THE_ALLOCATOR = ['**/node_modules', '**/{test,bench,example}*/**'];
 
 /** Compares a name from the linker, such as `pool::Heap::grow(int)`, with one that may lack its namespace. */
@@ -23,7 +23,7 @@ function filesNear({ path, sources }: BuildSettings, pattern: string): string[] 
   const files = places.flatMap((cwd) =>
     globSync(`**/${pattern}`, { cwd, absolute: true, deep: 3, ignore: NOT_THE_ALLOCATOR }).sort(byDepth),
   );
-  return [...new Set(files)].filter((file) => file !== path && !sources.includes(file)).slice(0, MOST_FILES);
+  return [...new Set(files)].filter((file) => file !== path && !sources.includes(file)).slice(0, MAX_FILES);
 }
 
 const quoted = (word: string): string =>

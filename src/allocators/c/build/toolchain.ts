@@ -8,7 +8,7 @@ const INSTALL =
   'install clang and lld (Debian, Ubuntu: apt install clang lld; Fedora: dnf install clang lld; ' +
   'macOS: brew install llvm lld; Windows: winget install LLVM.LLVM) and put them on PATH';
 const TIME_LIMIT_MS = 120_000;
-const MOST_OUTPUT_BYTES = 64 * 1024 * 1024;
+const MAX_OUTPUT_BYTES = 64 * 1024 * 1024;
 
 /** The environment variable that gives each tool's path, for one that is not on PATH. */
 const VARIABLES = { clang: 'HEAPSTRESS_CLANG', 'wasm-ld': 'HEAPSTRESS_WASM_LD' };
@@ -75,7 +75,7 @@ export class Toolchain {
   /** Runs a tool, with no shell, and returns what it printed. */
   run(tool: Tool, args: readonly string[], cwd: string): { stdout: string; stderr: string } {
     const command = this.commands[tool];
-    const limits = { timeout: TIME_LIMIT_MS, maxBuffer: MOST_OUTPUT_BYTES };
+    const limits = { timeout: TIME_LIMIT_MS, maxBuffer: MAX_OUTPUT_BYTES };
     const { error, status, signal, stdout, stderr } = spawnSync(command, args, {
       cwd,
       input: '',

@@ -1,7 +1,6 @@
 // Makes a 64-bit module run on every supported Node. Each change keeps the length of the code, so that the
 // line table stays right.
-import { ByteReader } from '../byte-reader.js';
-import { Section, sectionsOf } from '../sections.js';
+import { ByteReader, Section, sectionsOf } from '../binary.js';
 
 /** From this version of LLVM on, the module must be linked with --emit-relocs. */
 export const FIRST_WITH_WIDE_TABLE = 19;

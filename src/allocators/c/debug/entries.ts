@@ -1,7 +1,6 @@
 // Reads the tree of entries in DWARF 4's .debug_info, which describes a program's variables and types.
-import { ByteReader } from '../byte-reader.js';
+import { ByteReader, debugSection } from '../binary.js';
 import type { WasmModule } from '../wasm.js';
-import { debugSection } from './debug-section.js';
 
 export interface Entry {
   readonly tag: number;

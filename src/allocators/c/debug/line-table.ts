@@ -1,8 +1,8 @@
 // Turns a position in the code into a file and a line, by running DWARF 4's line program.
+
+import { ByteReader, debugSection } from '../binary.js';
 import { SYSTEM_FOLDER } from '../build/headers.js';
-import { ByteReader } from '../byte-reader.js';
 import type { Program } from '../wasm.js';
-import { debugSection } from './debug-section.js';
 
 const Op = {
   extended: 0,

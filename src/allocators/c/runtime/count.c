@@ -2,11 +2,11 @@
    store. Each call counts as one unit of work for the current block. Only one thread runs such a build. */
 #ifdef HS_COUNTED
 
-#define MOST_BLOCKS 65536
+#define MAX_BLOCKS 65536
 /* Stack frames are multiples of 16 bytes, and the stack has 1 MiB. */
 #define FRAMES 65536
 
-static double block_work[MOST_BLOCKS];
+static double block_work[MAX_BLOCKS];
 /* The current block of the function at each depth of the stack. After a call returns, the caller's is still there. */
 static unsigned short current_blocks[FRAMES];
 #define CURRENT_BLOCK current_blocks[(size_t)__builtin_frame_address(0) / 16 % FRAMES]
@@ -29,6 +29,6 @@ ACCESS_HOOKS(4)
 ACCESS_HOOKS(8)
 ACCESS_HOOKS(16)
 
-HS_EXPORT(hs_block_work) double hs_block_work(unsigned number) { return block_work[number % MOST_BLOCKS]; }
+HS_EXPORT(hs_block_work) double hs_block_work(unsigned number) { return block_work[number % MAX_BLOCKS]; }
 
 #endif

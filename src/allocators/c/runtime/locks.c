@@ -1,7 +1,7 @@
 /* The locks of pthread.h and semaphore.h. Each counts its use in a table, which lock-stats.ts reads. */
 
 #define ROWS 1024
-#define MOST_PROBES 32
+#define MAX_PROBES 32
 
 /* A hash table by the lock's address. Each row is one cache line. The last adds up the locks that found no row. */
 static struct row {
@@ -13,7 +13,7 @@ HS_EXPORT(hs_lock_table) hs_address hs_lock_table(void) { return (size_t)lock_ta
 
 static struct row *row_of(int *word) {
   uint32_t address = HS_ADDRESS(word), hash = address * 0x9e3779b1 >> 22;
-  for (uint32_t probe = 0; probe < MOST_PROBES; probe++) {
+  for (uint32_t probe = 0; probe < MAX_PROBES; probe++) {
     struct row *row = &lock_table[(hash + probe) % (ROWS - 1)];
     if (row->address == 0) __sync_val_compare_and_swap(&row->address, 0, address);
     if (row->address == address) return row;

@@ -1,16 +1,16 @@
 /* A thread's identity, and its thread-local data. The tester makes the threads, so there is no pthread_create. */
 
-#define MOST_KEYS 128
-#define MOST_OBJECTS 64
+#define MAX_KEYS 128
+#define MAX_OBJECTS 64
 /* A destructor may store new values, so POSIX asks for this many rounds. */
 #define DESTRUCTOR_ROUNDS 4
 
-static void (*destructors[MOST_KEYS])(void *);
+static void (*destructors[MAX_KEYS])(void *);
 static unsigned key_count;
-static _Thread_local void *key_values[MOST_KEYS];
+static _Thread_local void *key_values[MAX_KEYS];
 
 /* The thread_local objects of C++ that this thread has constructed. */
-static _Thread_local struct { void (*destructor)(void *), *object; } objects[MOST_OBJECTS];
+static _Thread_local struct { void (*destructor)(void *), *object; } objects[MAX_OBJECTS];
 static _Thread_local int object_count;
 
 void __wasm_init_tls(void *);
@@ -28,20 +28,20 @@ HS_WEAK int pthread_atfork(void (*before)(void), void (*parent)(void), void (*ch
 
 HS_WEAK int pthread_key_create(pthread_key_t *key, void (*destructor)(void *)) {
   unsigned next = __sync_fetch_and_add(&key_count, 1);
-  if (next >= MOST_KEYS) return EAGAIN;
+  if (next >= MAX_KEYS) return EAGAIN;
   destructors[next] = destructor;
   return *key = next, 0;
 }
 
-HS_WEAK int pthread_key_delete(pthread_key_t key) { return key < MOST_KEYS ? (destructors[key] = 0, 0) : EINVAL; }
-HS_WEAK void *pthread_getspecific(pthread_key_t key) { return key < MOST_KEYS ? key_values[key] : 0; }
+HS_WEAK int pthread_key_delete(pthread_key_t key) { return key < MAX_KEYS ? (destructors[key] = 0, 0) : EINVAL; }
+HS_WEAK void *pthread_getspecific(pthread_key_t key) { return key < MAX_KEYS ? key_values[key] : 0; }
 
 HS_WEAK int pthread_setspecific(pthread_key_t key, const void *value) {
-  return key < MOST_KEYS ? (key_values[key] = (void *)value, 0) : EINVAL;
+  return key < MAX_KEYS ? (key_values[key] = (void *)value, 0) : EINVAL;
 }
 
 HS_WEAK int __cxa_thread_atexit(void (*destructor)(void *), void *object, void *library) {
-  if (object_count == MOST_OBJECTS) return -1;
+  if (object_count == MAX_OBJECTS) return -1;
   objects[object_count].destructor = destructor;
   return objects[object_count++].object = object, 0;
 }
@@ -54,7 +54,7 @@ void hs_run_destructors(void) {
     hs_call_back(objects[object_count].destructor, objects[object_count].object);
   }
   for (int round = 0; round < DESTRUCTOR_ROUNDS; round++) {
-    for (int key = 0; key < MOST_KEYS; key++) {
+    for (int key = 0; key < MAX_KEYS; key++) {
       void *value = key_values[key];
       key_values[key] = 0;
       if (value && destructors[key]) hs_call_back(destructors[key], value);

@@ -16,7 +16,7 @@ export class Fit {
   // The fields below hold the state of one search.
   /** The best block so far, or 0. */
   chosen = 0;
-  private leastSpare = 0;
+  private minSpare = 0;
   private left = 0;
 
   constructor({ fit, order }: Design) {
@@ -38,9 +38,9 @@ export class Fit {
 
   /** Considers a block that is `spare` bytes larger than needed. True when the search can stop. */
   offer(block: number, spare: number): boolean {
-    if (spare >= 0 && (this.chosen === 0 || spare < this.leastSpare)) {
+    if (spare >= 0 && (this.chosen === 0 || spare < this.minSpare)) {
       this.chosen = block;
-      this.leastSpare = spare;
+      this.minSpare = spare;
     }
     return --this.left === 0 || spare === 0;
   }

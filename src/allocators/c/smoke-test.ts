@@ -1,4 +1,5 @@
 // A few calls on one thread, which show whether a build can work at all. Their result is never a verdict.
+// They are part of the build, so they run on the thread that compiles, under a time limit.
 import { runInNewContext } from 'node:vm';
 import { InputError } from '../../util/input-error.js';
 import { GiB, MiB } from '../../util/units.js';
@@ -12,9 +13,9 @@ const SIZES = [24, 8, 100, 16, 56, 300, 13, 1000, 40, 72, 2040, 20];
 const ROUNDS = 3;
 const TIME_LIMIT_MS = 3000;
 const SMALL_HEAP_BYTES = 64 * MiB;
-const MOST_POOL_BLOCKS = 1000;
+const MAX_POOL_BLOCKS = 1000;
 
-interface Outcome {
+interface CallsResult {
   /** What went wrong, if anything did. */
   readonly problem?: string;
   /** Set if the cause is a function that the build lacks. */
@@ -23,7 +24,7 @@ interface Outcome {
   readonly refusedBytes: number;
 }
 
-export interface Trial extends Outcome {
+export interface SmokeTest extends CallsResult {
   /** Whether malloc has returned a block. */
   readonly hasServed: boolean;
   /** Set if a small heap was too small: how much the allocator had asked for at once. */
@@ -37,7 +38,7 @@ function onNewHeap(
   program: Program,
   heapBytes: number,
   work: (calls: Allocator, buffer: SharedArrayBuffer) => void,
-): Outcome {
+): CallsResult {
   const { buffer, wasm } = singleThreadMemory(heapBytes, { program });
   const machine = new Machine(program, wasm?.memory as WasmMemory, () => {});
   const run = (): void => {
@@ -59,9 +60,9 @@ function onNewHeap(
   }
 }
 
-function tryWith(program: Program, alignment: number, heapBytes: number): Trial {
+function tryWith(program: Program, alignment: number, heapBytes: number): SmokeTest {
   let first = 0;
-  const outcome = onNewHeap(program, heapBytes, ({ malloc, free }, buffer) => {
+  const result = onNewHeap(program, heapBytes, ({ malloc, free }, buffer) => {
     const live: Uint8Array[] = [];
     const isDamaged = (block: Uint8Array): boolean => block.some((byte) => byte !== block.length % 256);
     for (let round = 0; round < ROUNDS; round++) {
@@ -77,10 +78,10 @@ function tryWith(program: Program, alignment: number, heapBytes: number): Trial 
       for (let at = live.length - 1; at >= 0; at -= 2) free(live.splice(at, 1)[0].byteOffset);
     }
   });
-  return { ...outcome, hasServed: first > 0, usesGlobals: first > 0 && first < program.heapStart };
+  return { ...result, hasServed: first > 0, usesGlobals: first > 0 && first < program.heapStart };
 }
 
-export function tryFirstCalls(program: Program, alignment: number): Trial {
+export function tryFirstCalls(program: Program, alignment: number): SmokeTest {
   const first = tryWith(program, alignment, SMALL_HEAP_BYTES);
   if (first.refusedBytes === 0) return first;
   return { ...tryWith(program, alignment, 4 * GiB), reservedBytes: first.refusedBytes };
@@ -97,7 +98,7 @@ export function measurePool(program: Program, takesRegion: boolean): number | un
     for (let size = end, blocks = 0; size >= 64; ) {
       const ptr = malloc(size);
       if (ptr === 0) size = Math.floor(size / 2);
-      else if (ptr + size > end || ++blocks > MOST_POOL_BLOCKS) throw new Error('it has more memory');
+      else if (ptr + size > end || ++blocks > MAX_POOL_BLOCKS) throw new Error('it has more memory');
       else bytes += size;
     }
   });

@@ -1,3 +1,6 @@
+// Reads a WebAssembly file.
+import { Wasm, type WasmModule } from './wasm.js';
+
 /** Reads the encodings that WebAssembly and DWARF share. Reading past the end throws a RangeError. */
 export class ByteReader {
   constructor(
@@ -43,4 +46,24 @@ export class ByteReader {
     while (this.fixed() !== 0);
     return this.bytes.toString('utf8', start, this.position - 1);
   }
+}
+
+export const Section = { custom: 0, imports: 2, table: 4, globals: 6, elements: 9, code: 10 } as const;
+const HEADER_BYTES = 8;
+
+/** Where the contents of each section of a WebAssembly file begin. A custom section is found by its name. */
+export function sectionsOf(bytes: Buffer): Map<number | string, { readonly start: number }> {
+  const sections = new Map<number | string, { start: number }>();
+  for (const reader = new ByteReader(bytes, HEADER_BYTES); !reader.isDone; ) {
+    const [id, length] = [reader.fixed(), reader.varying()];
+    const end = reader.position + length;
+    sections.set(id === Section.custom ? reader.name() : id, { start: reader.position });
+    reader.position = end;
+  }
+  return sections;
+}
+
+/** One of the DWARF sections that the compiler wrote. It is empty if the module has none. */
+export function debugSection(module: WasmModule, name: 'line' | 'info' | 'abbrev' | 'str'): Buffer {
+  return Buffer.from(Wasm.Module.customSections(module, `.debug_${name}`)[0] ?? new ArrayBuffer(0));
 }

@@ -1,3 +1,4 @@
+// Replays traces in ways that the lab's own driver may use, and warns if the allocator then behaves differently.
 import type { AllocatorSpec } from '../../allocators/contract.js';
 import { backendOf } from '../../allocators/registry.js';
 import { TraceChecker } from '../../engine/verify/trace-checker.js';
@@ -5,14 +6,42 @@ import { roundOpsOf, type Workload } from '../../engine/workload/workload.js';
 import { percent } from './mdriver.js';
 import type { TraceScore } from './result.js';
 
+/** A free list that was not reset causes a failure early, so the check ends after this many operations. */
+const REINITIALIZATION_OPS = 4000;
+const REINITIALIZATION_TIMEOUT_MS = 2000;
+
+/** Checks that a C allocator works when `mm_init` is called again on a used heap, as mdriver does. */
+export class ReinitializationCheck {
+  private opsLeft = REINITIALIZATION_OPS;
+
+  constructor(
+    private readonly allocator: AllocatorSpec,
+    private readonly signal?: AbortSignal,
+  ) {}
+
+  /** Takes a trace that was valid on a fresh heap. Returns a warning if it fails on a used one. */
+  async findProblem(workload: Workload): Promise<string | undefined> {
+    const { allocator, signal } = this;
+    if (!backendOf(allocator).canReinitialize || this.opsLeft <= 0) return undefined;
+    this.opsLeft -= roundOpsOf(workload);
+    const used = { ...allocator, reinitialize: true, quiet: true, withoutChecker: true };
+    const runner = new TraceChecker(used, { timeoutMs: REINITIALIZATION_TIMEOUT_MS, signal });
+    const checked = await runner.check(workload).finally(() => runner.stop());
+    if (checked.valid) return undefined;
+    this.opsLeft = 0;
+    const remedy = 'mm_init must reset every global, and must not expect zeroed memory';
+    return `it fails after a second mm_init, and mdriver calls mm_init more than once (${checked.failure.message}): ${remedy}`;
+  }
+}
+
 /** A layout that depends on the width shows early. After this many operations, only invalid traces are tried. */
-const ENOUGH_OPS = 50_000;
-const TIMEOUT_MS = 3000;
+const WIDTH_OPS = 50_000;
+const WIDTH_TIMEOUT_MS = 3000;
 const SMALLEST_DIFFERENCE = 0.001;
 
 /** If nothing said how wide a C file's pointers are, this finds out whether it matters. */
 export class WidthCheck {
-  private opsLeft = ENOUGH_OPS;
+  private opsLeft = WIDTH_OPS;
   private isDone: boolean;
   private runner: TraceChecker | undefined;
 
@@ -49,7 +78,7 @@ export class WidthCheck {
   /** Undefined if the file does not compile for 64 bits. */
   private start(): TraceChecker | undefined {
     const wide = !this.runner && backendOf(this.allocator).widened?.();
-    if (wide) this.runner = new TraceChecker(wide, { timeoutMs: TIMEOUT_MS, signal: this.signal });
+    if (wide) this.runner = new TraceChecker(wide, { timeoutMs: WIDTH_TIMEOUT_MS, signal: this.signal });
     return this.runner;
   }
 }
