@@ -68,7 +68,7 @@ export function jsContender(name: string): Contender {
     return {
       sliceMs: sliceMsFor(threads),
       warmUpOps: threads * WARM_UP_OPS_PER_THREAD,
-      leastOps: threads * plan[Plan.Steps],
+      minOps: threads * plan[Plan.Steps],
       async slice(ms: number): Promise<Slice> {
         const start = sharedNow();
         const parts = await Promise.all(queues.map((_, thread) => ask(thread, { start, ms })));
@@ -92,7 +92,7 @@ function nativeContender(name: string, env: NodeJS.ProcessEnv): Contender {
     const lines = createInterface(child.stdout)[Symbol.asyncIterator]();
     return {
       sliceMs: sliceMsFor(threads),
-      leastOps: threads * plan[Plan.Steps],
+      minOps: threads * plan[Plan.Steps],
       async slice(ms: number): Promise<Slice> {
         child.stdin.write(`${ms}\n`);
         return JSON.parse((await lines.next()).value);

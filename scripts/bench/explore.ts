@@ -1,4 +1,5 @@
-import { resolveOptions } from '../../dist/commands/common/options.js';
+import { resolveOptions } from '../../dist/commands/common/option-table.js';
+import { EXPLORE_OPTIONS } from '../../dist/commands/explore/options.js';
 import { type ExploreTarget, searchTarget } from '../../dist/commands/explore/target.js';
 import type { Schedule } from '../../dist/engine/scheduler/schedule.js';
 import { type Renewal, ScheduleRunner } from '../../dist/engine/scheduler/schedule-runner.js';
@@ -35,7 +36,7 @@ function schedulesOf(target: ExploreTarget): Schedule[] {
 }
 
 async function rateRow({ name, options, renew }: Case): Promise<Row> {
-  const target = await searchTarget({}, resolveOptions({ ...options, seed: 1 }), ['replay'], console.warn);
+  const target = await searchTarget(resolveOptions(EXPLORE_OPTIONS, { ...options, seed: 1 }), console.warn);
   const schedules = schedulesOf(target);
   const rates: number[] = [];
   for (let run = 0; run < RUNS; run++) {

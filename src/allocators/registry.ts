@@ -124,12 +124,13 @@ export function parseAllocator(
   text: string,
   settings: AllocatorSettings,
   warn: (message: string) => void,
+  onUnused = (flag: string): void => warn(`${flag} has no effect on ${text}`),
 ): AllocatorSpec {
   const identity = identify(text);
   const kind = kindOf(identity);
   const applied = <T>(flag: string, given: T | undefined, usual: T | undefined): T | undefined => {
     if (usual !== undefined) return given ?? usual;
-    if (given !== undefined) warn(`${flag} has no effect on ${text}`);
+    if (given !== undefined) onUnused(flag);
     return undefined;
   };
   const spec: AllocatorSpec = {
@@ -150,6 +151,6 @@ export function parseAllocator(
   }
   kind.validate(spec);
   const complete = spec.name === 'module' ? withFile(spec, settings, warn) : spec;
-  for (const flag of unusedCompileFlags(complete, settings)) warn(`${flag} has no effect on ${text}`);
+  for (const flag of unusedCompileFlags(complete, settings)) onUnused(flag);
   return complete;
 }

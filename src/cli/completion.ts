@@ -66,7 +66,7 @@ export function completionCommand(loadRoot: () => Promise<Command>): Command {
     usage: '[bash|zsh]',
     description:
       'Prints a script that lets the Tab key complete commands, flags and files. If you name no shell, the SHELL environment variable decides.',
-    flags: {},
+    flags: [],
     examples: [
       ['eval "$(heapstress completion bash)"', 'put this in ~/.bashrc'],
       ['eval "$(heapstress completion zsh)"', 'put this in ~/.zshrc, after compinit'],

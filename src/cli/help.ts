@@ -1,6 +1,7 @@
 import stringWidth from 'string-width';
 import { type Command, GENERAL_FLAGS } from '../commands/common/command.js';
 import { pasteable } from '../commands/common/command-line.js';
+import { helpOf } from '../commands/common/option-table.js';
 import { PROSE_WIDTH, wrap } from '../report/text.js';
 
 type Entry = readonly [term: string, meaning?: string];
@@ -32,10 +33,11 @@ function exampleList(examples: readonly Entry[], width: number): string[] {
 
 function flagLists({ flags }: Command, width: number): string[][] {
   const groups = new Map<string, Entry[]>();
-  for (const [name, { group, alias, describe }] of Object.entries({ ...flags, ...GENERAL_FLAGS })) {
+  for (const one of [...flags, ...GENERAL_FLAGS]) {
+    const { flag: name, group, alias } = one;
     if (group === undefined) continue;
     const term = name.length === 1 ? `-${name}` : `${alias ? `-${alias},` : '   '} --${name}`;
-    groups.set(group, [...(groups.get(group) ?? []), [term, describe]]);
+    groups.set(group, [...(groups.get(group) ?? []), [term, helpOf(one)]]);
   }
   return [...groups].map(([group, entries]) => list(group, entries, width));
 }

@@ -1,6 +1,7 @@
 // Reads the arguments with yargs. It prints nothing and runs nothing.
+
 import yargs, { type Argv } from 'yargs';
-import { type Command, flagNames, GENERAL_FLAGS } from '../commands/common/command.js';
+import { type Command, flagNames, GENERAL_FLAGS, namesOf } from '../commands/common/command.js';
 import { Flags } from '../commands/common/values.js';
 import { InputError } from '../util/input-error.js';
 import { flagSuggestion } from './suggest.js';
@@ -18,8 +19,8 @@ export interface CommandLine {
 const DEFAULT_COMMAND = '$0';
 
 function addFlags(parser: Argv, { flags }: Command): void {
-  for (const [name, { takesValue, alias = [] }] of Object.entries(flags)) {
-    parser.option(name, takesValue ? { type: 'string', nargs: 1, alias } : { type: 'boolean', alias });
+  for (const { flag, type, alias = [] } of flags) {
+    parser.option(flag, type.isSwitch ? { type: 'boolean', alias } : { type: 'string', nargs: 1, alias });
   }
 }
 
@@ -35,11 +36,8 @@ const SWITCH_VALUES: Readonly<Record<string, boolean>> = {
 };
 
 function switchesOf({ flags, subcommands = [] }: Command): string[] {
-  const own = Object.entries({ ...GENERAL_FLAGS, ...flags }).filter(([, { takesValue }]) => !takesValue);
-  return [
-    ...own.flatMap(([name, { alias }]) => (alias ? [name, alias] : name)),
-    ...subcommands.flatMap(switchesOf),
-  ];
+  const own = [...GENERAL_FLAGS, ...flags].filter(({ type }) => type.isSwitch);
+  return [...namesOf(own), ...subcommands.flatMap(switchesOf)];
 }
 
 /** yargs takes every value of a switch but `true` for false. So `--flag=on` is rewritten as `--flag=true` here. */

@@ -11,19 +11,19 @@ const VERSION: string = createRequire(import.meta.url)('../../package.json').ver
 
 /** A command is loaded only when it is needed, so that `stress` starts quickly. */
 const SUBCOMMANDS: Readonly<Record<string, () => Promise<Command>>> = {
-  layouts: async () => (await import('../commands/layouts/flags.js')).layoutsCommand,
-  compare: async () => (await import('../commands/compare/flags.js')).compareCommand,
-  gate: async () => (await import('../commands/gate/flags.js')).gateCommand,
-  score: async () => (await import('../commands/score/flags.js')).scoreCommand,
-  explore: async () => (await import('../commands/explore/flags.js')).exploreCommand,
-  trace: async () => (await import('../commands/trace/flags.js')).traceCommand,
+  layouts: async () => (await import('../commands/layouts/command.js')).layoutsCommand,
+  compare: async () => (await import('../commands/compare/command.js')).compareCommand,
+  gate: async () => (await import('../commands/gate/command.js')).gateCommand,
+  score: async () => (await import('../commands/score/command.js')).scoreCommand,
+  explore: async () => (await import('../commands/explore/command.js')).exploreCommand,
+  trace: async () => (await import('../commands/trace/command.js')).traceCommand,
   completion: async () => (await import('./completion.js')).completionCommand(() => loadRoot(NAMES)),
 };
 const NAMES = Object.keys(SUBCOMMANDS);
 
 /** The `stress` command, with only these subcommands. */
 async function loadRoot(names: readonly string[]): Promise<Command> {
-  const { stressCommand } = await import('../commands/stress/flags.js');
+  const { stressCommand } = await import('../commands/stress/command.js');
   return { ...stressCommand, subcommands: await Promise.all(names.map((name) => SUBCOMMANDS[name]())) };
 }
 

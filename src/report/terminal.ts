@@ -20,7 +20,7 @@ const STATUS_COLORS = { pass: 'green', fail: 'red', unclear: 'yellow' } as const
 /** The values of all lists of facts start in this column, unless a name is too long for that. */
 const VALUE_COLUMN = 12;
 const BAR_WIDTH = 16;
-const LEAST_BAR_WIDTH = 4;
+const MIN_BAR_WIDTH = 4;
 
 function paint(text: string, status: Status | undefined, { colors }: Screen): string {
   return status ? colors[STATUS_COLORS[status]](text) : text;
@@ -62,7 +62,7 @@ function cellText(cell: Cell, screen: Screen): string {
 /** Draws the bar of a row's last cell after `line`, if that cell has no text and the screen has room. */
 function withBar(line: string, row: readonly Cell[], room: number): string {
   const { text, bar } = richCell(row[row.length - 1]);
-  if (text !== '' || !bar || room < LEAST_BAR_WIDTH) return line;
+  if (text !== '' || !bar || room < MIN_BAR_WIDTH) return line;
   return `${line}  ${'█'.repeat(Math.ceil(bar * Math.min(BAR_WIDTH, room)))}`;
 }
 

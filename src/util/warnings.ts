@@ -1,11 +1,5 @@
 export type Warn = (message: string) => void;
 
-export interface WarningOptions {
-  /** Makes the result's `ok` false after a warning about the allocator. Warnings about the input do not count. */
-  readonly failOnWarning?: boolean;
-  readonly onWarning?: Warn;
-}
-
 export interface Warnings {
   /** For the command's result. */
   readonly warnings: readonly string[];
@@ -16,7 +10,13 @@ export interface Warnings {
 }
 
 /** Each message is kept once, and passed to `onWarning` at once. */
-export function collectWarnings({ onWarning, failOnWarning }: WarningOptions): Warnings {
+export function collectWarnings({
+  onWarning,
+  failOnWarning,
+}: {
+  onWarning?: Warn;
+  failOnWarning?: boolean;
+}): Warnings {
   const [warnings, failedWarnings]: string[][] = [[], []];
   const warn: Warn = (message) => {
     if (warnings.includes(message)) return;

@@ -7,8 +7,7 @@ import { ByteReader } from './binary.js';
 import { framesOf, frameText } from './debug/frames.js';
 import { instrumentationImports } from './instrumentation.js';
 import { format, stringAt } from './printf.js';
-import type { WasmFunctions } from './wasm.js';
-import { type Program, Wasm, type WasmModule } from './wasm.js';
+import { type Program, Wasm, type WasmFunctions, type WasmModule } from './wasm.js';
 
 /** The size of the guard in memory.c. The stack ends there. */
 const GUARD_BYTES = 4096;

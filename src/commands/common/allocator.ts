@@ -1,13 +1,15 @@
 // From a command's options to its allocator, and what the reports say about how C was built.
+
 import type { CompileOptions } from '../../allocators/c/build/settings.js';
 import { type Alignment, type AllocatorSpec, MIN_BUILT_IN_ALIGNMENT } from '../../allocators/contract.js';
 import { backendOf, isBuiltIn, parseAllocator } from '../../allocators/registry.js';
 import type { Fact } from '../../report/document.js';
 import type { Warn } from '../../util/warnings.js';
-import type { RunOptions } from './options.js';
+import { type Given, wordsOf } from './option-table.js';
+import { COMPILE_OPTIONS, type HEAP_OPTIONS } from './options.js';
 
 /** A scenario may need this many threads, however few were asked for. */
-const LEAST_THREADS = 3;
+const MIN_THREADS = 3;
 
 /** How an allocator in C was built. */
 export interface BuildReport {
@@ -19,14 +21,8 @@ export interface BuildReport {
   readonly flags: readonly string[];
 }
 
-export function compileOptionsOf({
-  threadSafe,
-  pointerBits,
-  cflags,
-  sources,
-  symbols,
-}: CompileOptions): CompileOptions {
-  return { threadSafe, pointerBits, cflags, sources, symbols };
+export function compileOptionsOf(options: CompileOptions): CompileOptions {
+  return Object.fromEntries(Object.entries(options).filter(([key]) => key in COMPILE_OPTIONS));
 }
 
 /** An alignment below 8 is meant for the user's allocators among `all`. A built-in one beside them gets 8. */
@@ -39,48 +35,36 @@ export function alignmentAmong(
   return isForOthers && align && align < MIN_BUILT_IN_ALIGNMENT ? MIN_BUILT_IN_ALIGNMENT : align;
 }
 
-/** `threads` is the most that will use it. */
+/** `threads` is the most that will use it. `onUnused` gets each flag that does not apply to it. */
 export function allocatorFor(
   name: string,
-  options: Omit<RunOptions, 'threads'> & { readonly instrumented?: boolean },
+  options: Given<typeof HEAP_OPTIONS> & CompileOptions & { readonly instrumented?: boolean },
   threads: number,
   warn: Warn,
+  onUnused?: (flag: string) => void,
 ): AllocatorSpec {
-  const { align: alignment, layout, threadCache, instrumented } = options;
-  const settings = {
-    alignment,
-    layout,
-    threadCache,
-    instrumented,
-    threads: Math.max(LEAST_THREADS, threads),
-  };
-  return parseAllocator(name, { ...settings, ...compileOptionsOf(options) }, warn);
+  const settings = { ...options, alignment: options.align, threads: Math.max(MIN_THREADS, threads) };
+  return parseAllocator(name, settings, warn, onUnused);
 }
 
-function compileFlags({
-  threadSafe,
-  pointerBits,
-  cflags = [],
-  sources = [],
-  symbols = {},
-}: CompileOptions): string[] {
-  const quoted =
-    typeof cflags === 'string' ? cflags : cflags.map((flag) => flag.replace(/["' \\]/g, '\\$&')).join(' ');
-  return [
-    ...(threadSafe ? ['--thread-safe'] : []),
-    ...(pointerBits ? ['--pointer-bits', `${pointerBits}`] : []),
-    ...(quoted ? [`--cflags=${quoted}`] : []),
-    ...sources.flatMap((source) => ['--source', source]),
-    ...Object.entries(symbols).flatMap(([role, names]) =>
-      [names].flat().flatMap((name) => ['--symbol', `${role}=${name}`]),
-    ),
-  ];
+/** The settings that an allocator really has, for a report's `config`. */
+export interface AllocatorConfig {
+  /** Null where the allocator has no such setting. */
+  readonly layout: string | null;
+  readonly threadCache: boolean | null;
+  readonly align: Alignment;
+  /** Null unless the allocator is a .c or a .wasm file. */
+  readonly build: BuildReport | null;
 }
 
-/** Null unless the allocator is a .c or a .wasm file. */
-export function buildReportOf(allocator: AllocatorSpec, options: CompileOptions): BuildReport | null {
+export function allocatorConfig(allocator: AllocatorSpec, options: CompileOptions): AllocatorConfig {
   const { build } = backendOf(allocator);
-  return build ? { ...build, flags: compileFlags(options) } : null;
+  return {
+    layout: allocator.layout ?? null,
+    threadCache: allocator.threadCache ?? null,
+    align: allocator.alignment,
+    build: build ? { ...build, flags: wordsOf(COMPILE_OPTIONS, options) } : null,
+  };
 }
 
 export function buildFacts(build: BuildReport | null | undefined, whose = ''): Fact[] {

@@ -4,6 +4,8 @@ import { existsSync, realpathSync } from 'node:fs';
 import { delimiter, dirname, join, relative, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { printable } from '../../report/text.js';
+import { type OptionTable, wordsOf } from './option-table.js';
+import { RUN_OPTIONS } from './options.js';
 
 /** The program is also installed as `stress`. But on Debian that name belongs to another program. */
 const NAME = 'heapstress';
@@ -58,4 +60,27 @@ export function pasteable(args: string, platform: string = process.platform): st
 
 export function commandLine(words: readonly string[], platform: string): string {
   return pasteable(words.map((word) => quote(word, platform)).join(' '), platform);
+}
+
+/** A path that starts with a dash would be read as a flag. */
+export function operand(path: string): string {
+  return /^-./.test(path) ? `./${path}` : path;
+}
+
+/** A report's `config`, or a part of one. Each key that is an option becomes a flag. */
+export interface Repeatable {
+  readonly allocator: string;
+  readonly inputs: readonly string[];
+  readonly build: { readonly flags: readonly string[] } | null;
+}
+
+/** The command that runs with these settings. `names` are the words after `stress`, and `table` has its options. */
+export function repeatCommand<Settings extends Repeatable>(
+  { allocator, ...settings }: Settings,
+  platform: string,
+  names: readonly string[] = [],
+  table: OptionTable = RUN_OPTIONS,
+): string {
+  const flags = [...wordsOf(table, { allocator, ...settings }), ...(settings.build?.flags ?? [])];
+  return commandLine([...names, ...flags, ...settings.inputs.map(operand)], platform);
 }

@@ -1,17 +1,10 @@
-import type { Flags } from './values.js';
+import type { Formats } from '../../report/formats.js';
+import { tell } from './console.js';
+import { type Call, type Flag, flagsOf, type Given, type OptionTable, readOptions } from './option-table.js';
+import { outputFlags, prepareOutputs } from './outputs.js';
+import { type Flags, SWITCH } from './values.js';
 
 export const Exit = { passed: 0, failed: 1, badInput: 2, internalError: 70 } as const;
-
-export interface Flag {
-  /** The heading that the help lists it under. A flag without one is accepted, but not listed. */
-  readonly group?: string;
-  readonly describe: string;
-  readonly takesValue: boolean;
-  /** A one-letter name. */
-  readonly alias?: string;
-}
-
-export type FlagTable = Readonly<Record<string, Flag>>;
 
 /** The parser, the help and the completion scripts are all made from this description of a command. */
 export interface Command {
@@ -22,7 +15,7 @@ export interface Command {
   readonly usage: string;
   /** The first paragraph of the help. The default is the summary. */
   readonly description?: string;
-  readonly flags: FlagTable;
+  readonly flags: readonly Flag[];
   readonly subcommands?: readonly Command[];
   readonly examples?: readonly (readonly [commandLine: string, purpose?: string])[];
   /** The last paragraph of the help. */
@@ -33,29 +26,56 @@ export interface Command {
 
 export const GENERAL_GROUP = 'Options:';
 
-/** A flag that takes one value. */
-export function valueFlag(group: string, describe: string): Flag {
-  return { group, describe, takesValue: true };
-}
-
-/** A flag that is on or off. */
-export function switchFlag(group: string, describe: string): Flag {
-  return { group, describe, takesValue: false };
-}
-
 /** Every command accepts these flags. */
-export const GENERAL_FLAGS: FlagTable = {
-  help: { ...switchFlag(GENERAL_GROUP, 'Show help'), alias: 'h' },
-  version: switchFlag(GENERAL_GROUP, 'Show version number'),
-};
+export const GENERAL_FLAGS: readonly Flag[] = [
+  { flag: 'help', alias: 'h', group: GENERAL_GROUP, help: 'Show help', type: SWITCH },
+  { flag: 'version', group: GENERAL_GROUP, help: 'Show version number', type: SWITCH },
+];
 
-/** The names and aliases of all the flags that a command accepts, without dashes. */
-export function flagNames({ flags }: Command): string[] {
-  const entries = Object.entries({ ...GENERAL_FLAGS, ...flags });
-  return entries.flatMap(([name, { alias }]) => (alias ? [name, alias] : [name]));
+/** The names and aliases of these flags, without dashes. */
+export function namesOf(flags: readonly Flag[]): string[] {
+  return flags.flatMap(({ flag, alias }) => (alias ? [flag, alias] : flag));
 }
 
-/** The footer of a command's help. */
-export function exitCodesHelp(passed: string, failed: string): string {
-  return `Exit codes: ${Exit.passed} ${passed}, ${Exit.failed} ${failed}, ${Exit.badInput} bad usage or input.`;
+export function flagNames({ flags }: Command): string[] {
+  return namesOf([...GENERAL_FLAGS, ...flags]);
+}
+
+const TRACE_HELP =
+  'A TRACE is a .rep file, a folder, a glob, or - for stdin. If you name none, the traces that come with heapstress are used.';
+
+interface TestCommand<Table, Result> extends Pick<Command, 'name' | 'summary' | 'examples'> {
+  readonly description: string;
+  readonly options: Table;
+  /** All flags but those of the reports, if the command line has some that the library lacks. */
+  readonly flags?: readonly Flag[];
+  readonly formats: Formats<Result>;
+  /** What the exit codes 0 and 1 mean. */
+  readonly exits: readonly [passed: string, failed: string];
+  run(options: Given<Table> & Call<unknown>, flags: Flags): Promise<Result>;
+}
+
+/** A command that tests an allocator on traces: it reads its options, runs, and writes its reports. */
+export function testCommand<Table extends OptionTable, Result extends { readonly ok: boolean }>({
+  options,
+  flags: ownFlags = flagsOf(options),
+  formats,
+  exits: [passed, failed],
+  run,
+  ...texts
+}: TestCommand<Table, Result>): Command {
+  return {
+    ...texts,
+    usage: '[options] [TRACE...]',
+    description: `${texts.description} ${TRACE_HELP}`,
+    flags: [...ownFlags, ...outputFlags(formats)],
+    footer: `Exit codes: ${Exit.passed} ${passed}, ${Exit.failed} ${failed}, ${Exit.badInput} bad usage or input.`,
+    async run(traces, flags): Promise<number> {
+      const given = readOptions(options, flags);
+      const report = prepareOutputs(formats, flags);
+      const result = await run({ ...given, traces, onWarning: (message) => tell('warning', message) }, flags);
+      await report(result);
+      return result.ok ? Exit.passed : Exit.failed;
+    },
+  };
 }

@@ -55,3 +55,15 @@ export function say(line: string): void {
 export function tell(label: 'warning' | 'error', message: string): void {
   for (const line of wrap(printable(`${label}: ${message}`), '', '  ', widthOf(process.stderr))) say(line);
 }
+
+/** Draws a bar on a terminal. Elsewhere it prints a line for each stage, and for every 25% of the timing. */
+export function sweepReporter(what: string): (progress: { stage: string; fraction: number }) => void {
+  let lastLine = '';
+  return ({ stage, fraction }) => {
+    if (process.stderr.isTTY && process.env.TERM !== 'dumb') return showBar(stage, fraction);
+    const line =
+      stage === 'timing' ? `timing ${what}: ${25 * Math.floor(4 * fraction)}%` : `${stage} ${what}`;
+    if (line !== lastLine) say(line);
+    lastLine = line;
+  };
+}

@@ -8,8 +8,8 @@ import { shareText } from '../../report/text.js';
 import type { MachineFacts } from '../../util/machine.js';
 import type { Interval } from '../../util/statistics.js';
 import { formatCount, formatNs, plural } from '../../util/units.js';
-import type { RunConfig } from './config.js';
-import { type Repeatable, repeatCommand } from './repeat.js';
+import type { AllocatorConfig } from './allocator.js';
+import { type Repeatable, repeatCommand } from './command-line.js';
 
 export const NO_LOCK_TAKEN = 'No lock was taken once the heap was warm.';
 
@@ -47,8 +47,8 @@ export function environmentSection(
 }
 
 /** The terminal shows this command only after a failure. */
-export function repeatSection(
-  config: Repeatable,
+export function repeatSection<Settings extends Repeatable & { readonly threads: number }>(
+  config: Settings,
   machine: MachineFacts,
   afterFailure: boolean,
   isExact = false,
@@ -62,9 +62,7 @@ export function repeatSection(
   };
 }
 
-type AllocatorSettings = Pick<RunConfig, 'layout' | 'threadCache' | 'align'>;
-
-export function settingsText({ layout, threadCache, align }: AllocatorSettings): string {
+export function settingsText({ layout, threadCache, align }: AllocatorConfig): string {
   return [
     ...(layout === null ? [] : [`layout ${layout}`]),
     ...(threadCache === null ? [] : [`thread cache ${threadCache ? 'on' : 'off'}`]),
@@ -72,7 +70,7 @@ export function settingsText({ layout, threadCache, align }: AllocatorSettings):
   ].join(', ');
 }
 
-export function allocatorFact(config: AllocatorSettings & { readonly allocator: string }): Fact {
+export function allocatorFact(config: AllocatorConfig & { readonly allocator: string }): Fact {
   return ['allocator', `${config.allocator}, ${settingsText(config)}`];
 }
 
@@ -80,7 +78,15 @@ export function traceCountText(traces: number, skipped: number): string {
   return plural(traces, 'trace') + (skipped > 0 ? ` (${skipped} skipped)` : '');
 }
 
-export function workloadText(config: RunConfig, traces: number, skipped = 0): string {
+interface Replayed {
+  readonly threads: number;
+  readonly rounds: number | null;
+  readonly durationMs: number | null;
+  readonly crossFree: number;
+  readonly seed: number;
+}
+
+export function workloadText(config: Replayed, traces: number, skipped = 0): string {
   return [
     plural(config.threads, 'thread'),
     traceCountText(traces, skipped),

@@ -4,9 +4,9 @@ import picocolors from 'picocolors';
 import type { Format, Formats } from '../../report/formats.js';
 import { Destination, FolderDestination, identityOf } from '../../util/destination.js';
 import { InputError } from '../../util/input-error.js';
-import { type FlagTable, valueFlag } from './command.js';
 import { clearProgress, wantsColor, widthOf } from './console.js';
-import type { Flags } from './values.js';
+import type { Flag } from './option-table.js';
+import { type Flags, TEXT } from './values.js';
 
 const STDOUT = '-';
 
@@ -19,10 +19,13 @@ interface Target {
   readonly folder: boolean;
 }
 
-export function outputFlags<Result>(formats: Formats<Result>): FlagTable {
-  return Object.fromEntries(
-    formats.optional.map(({ flag, description }) => [flag, valueFlag('Reports:', description)]),
-  );
+export function outputFlags<Result>(formats: Formats<Result>): Flag[] {
+  return formats.optional.map(({ flag, description: help }) => ({
+    flag,
+    group: 'Reports:',
+    help,
+    type: TEXT,
+  }));
 }
 
 /**
@@ -57,11 +60,8 @@ function writerOf<Result>(format: Format<Result>, path: string): Writer<Result> 
  * Checks the report flags before the run starts, and returns the function that writes the reports. When one
  * of them goes to stdout, the terminal report goes to stderr.
  */
-export function prepareOutputs<Result>(
-  formats: Formats<Result>,
-  flags: Flags,
-  verbose = false,
-): Writer<Result> {
+export function prepareOutputs<Result>(formats: Formats<Result>, flags: Flags): Writer<Result> {
+  const verbose = Boolean(flags.switch('verbose') || flags.switch('V'));
   const asked = formats.optional.flatMap((format) => {
     const path = flags.text(format.flag);
     return path === undefined

@@ -1,31 +1,16 @@
 import type { Failure, SkippedTrace } from '../../engine/result.js';
 import type { MachineFacts } from '../../util/machine.js';
-import type { BuildReport } from '../common/allocator.js';
-import type { RunConfig, TraceSummary } from '../common/config.js';
+import type { AllocatorConfig } from '../common/allocator.js';
+import type { Config } from '../common/option-table.js';
 import type { Measurement } from '../common/sweep/measurement.js';
-import type { GivenSweepOptions } from '../common/sweep/options.js';
 import type { Rank } from '../common/sweep/ranking.js';
+import type { TraceSummary } from '../common/traces.js';
+import type { COMPARE_OPTIONS } from './options.js';
 
-/** The flags of `stress compare`. A setting such as `layout` or `cflags` goes to each allocator that takes it. */
-export interface CompareOptions extends Omit<GivenSweepOptions, 'allocator'> {
-  readonly allocators?: readonly string[];
-}
-
-export interface CompareConfig
-  extends Pick<
-    RunConfig,
-    'inputs' | 'rounds' | 'durationMs' | 'seed' | 'crossFree' | 'heapSize' | 'timeoutMs'
-  > {
-  readonly allocators: readonly string[];
-  /** In ascending order. The allocators are ranked at the last count. */
-  readonly threads: readonly number[];
-  readonly repeats: number;
-}
-
-export interface ComparedAllocator extends Pick<RunConfig, 'allocator' | 'layout' | 'threadCache' | 'align'> {
+export interface ComparedAllocator extends AllocatorConfig {
+  readonly allocator: string;
   /** The name in the tables: that of a file without its folder, if that is unique. */
   readonly label: string;
-  readonly build: BuildReport | null;
   readonly ok: boolean;
 }
 
@@ -43,7 +28,7 @@ export interface CompareResult {
   readonly formatVersion: 1;
   /** False if any allocator failed. The others are still measured. */
   readonly ok: boolean;
-  readonly config: CompareConfig;
+  readonly config: Config<typeof COMPARE_OPTIONS, { heapSize: number }>;
   readonly machine: MachineFacts;
   readonly traces: readonly TraceSummary[];
   readonly skipped: readonly SkippedTrace[];

@@ -6,19 +6,15 @@ import type { Workload } from '../../engine/workload/workload.js';
 import { loadTraces } from '../../trace/load.js';
 import { machineFacts } from '../../util/machine.js';
 import { collectWarnings, type Warn } from '../../util/warnings.js';
-import { alignmentAmong, allocatorFor, buildReportOf } from '../common/allocator.js';
-import { summarizeTraces } from '../common/config.js';
-import { DEFAULTS } from '../common/options.js';
-import { Bench, type Entry } from '../common/sweep/bench.js';
-import { measurementOf } from '../common/sweep/measurement.js';
-import { sweepNotes } from '../common/sweep/notes.js';
-import { distinct, resolveSweep, type SweepOptions } from '../common/sweep/options.js';
-import { rank } from '../common/sweep/ranking.js';
-import { finishAll, openAll, timeAll } from '../common/sweep/trials.js';
-import { planForAll } from '../common/sweep/workload.js';
-import type { CompareConfig, ComparedAllocator, CompareOptions, CompareResult } from './result.js';
-
-export const DEFAULT_ALLOCATORS: readonly string[] = ['shared', 'segregated', 'explicit'];
+import { alignmentAmong, allocatorConfig, allocatorFor } from '../common/allocator.js';
+import { type Complete, configOf, resolveOptions } from '../common/option-table.js';
+import { Bench } from '../common/sweep/bench.js';
+import { maxThreads, roundsOf, type SweepOptions } from '../common/sweep/options.js';
+import { rank, sweepNotes } from '../common/sweep/ranking.js';
+import { planForAll, runSweep } from '../common/sweep/run.js';
+import { skipInto, summarizeTraces } from '../common/traces.js';
+import { COMPARE_OPTIONS, type CompareOptions } from './options.js';
+import type { ComparedAllocator, CompareResult } from './result.js';
 
 const SAMPLE_MS = 80;
 /** V8 compiles the same source a little differently each time. So each ranked figure comes from several copies. */
@@ -31,12 +27,19 @@ interface NamedAllocator {
 }
 
 /** A flag is meant for the allocators that take it. So there is a warning only if none of them does. */
-function candidatesOf(names: readonly string[], options: SweepOptions, warn: Warn): NamedAllocator[] {
+function candidatesOf(
+  options: Complete<typeof COMPARE_OPTIONS, CompareOptions>,
+  warn: Warn,
+): NamedAllocator[] {
+  const names = options.allocators;
   const unused: string[] = [];
   const candidates = names.map((name) => {
-    const align = alignmentAmong(names, name, options.align);
-    const allocator = allocatorFor(name, { ...options, align }, options.mostThreads, (message) =>
-      message.startsWith('--') ? unused.push(message.split(' ')[0]) : warn(`${name}: ${message}`),
+    const allocator = allocatorFor(
+      name,
+      { ...options, align: alignmentAmong(names, name, options.align) },
+      maxThreads(options),
+      (message) => warn(`${name}: ${message}`),
+      (flag) => unused.push(flag),
     );
     const isUnique = names.filter((other) => basename(other) === basename(name)).length === 1;
     return { name, label: isUnique ? basename(name) : name, allocator };
@@ -60,18 +63,10 @@ async function measure(
     bench: new Bench(workload, options, (message) => warn(`${one.name}: ${message}`)),
   }));
   const entries = benched.flatMap((one) => options.threads.map((threads) => ({ ...one, threads })));
-  const copiesOf = ({ threads }: Entry): number =>
-    threads === options.mostThreads && candidates.length > 1 ? Math.min(COPIES, options.repeats) : 1;
+  const copies = candidates.length > 1 ? Math.min(COPIES, options.repeats) : 1;
   try {
-    const opened = await openAll(entries, options, copiesOf);
-    const trials = await finishAll(opened, await timeAll(opened, options, { sampleMs: SAMPLE_MS }));
-    const results = trials.map((trial) => ({
-      allocator: trial.name,
-      ...measurementOf(
-        trial,
-        trials.find(({ name }) => name === trial.name),
-      ),
-    }));
+    const measured = await runSweep([{ entries, sampleMs: SAMPLE_MS, copies }], options);
+    const results = measured.map(({ entry, measurement }) => ({ allocator: entry.name, ...measurement }));
     const failures = benched.flatMap(({ name, bench: { failure } }) =>
       failure
         ? failure.failures.map((one) => ({ ...one, allocator: name, threads: failure.entry.threads }))
@@ -87,65 +82,34 @@ async function measure(
   }
 }
 
-function configOf(options: SweepOptions, allocators: readonly string[], heapSize: number): CompareConfig {
-  const {
-    traces: inputs,
-    threads,
-    repeats,
-    rounds = DEFAULTS.rounds,
-    durationMs = null,
-    seed,
-    crossFree,
-    timeoutMs,
-  } = options;
-  const length = { rounds: durationMs === null ? rounds : null, durationMs };
-  return {
-    inputs,
-    allocators,
-    threads,
-    repeats,
-    ...length,
-    seed,
-    crossFree,
-    heapSize,
-    timeoutMs,
-  };
-}
-
 /**
  * Measures several allocators at several thread counts, in turns. A faulty allocator gives a result with
  * `ok: false`; only bad input (InputError) and the abort signal reject.
  */
 export async function runCompare(given: CompareOptions = {}): Promise<CompareResult> {
-  const options = resolveSweep(given);
+  const options = resolveOptions(COMPARE_OPTIONS, given);
   const { warnings, failedWarnings, warn, warnOfAllocator } = collectWarnings(given);
-  const names = distinct('allocators', given.allocators, DEFAULT_ALLOCATORS);
-  const candidates = candidatesOf(names, options, warn);
+  const candidates = candidatesOf(options, warn);
   const skipped: SkippedTrace[] = [];
-  const workload = planForAll(await loadTraces(options.traces, warn), candidates, options, (trace) => {
-    skipped.push(trace);
-    warn(`skipped ${trace.name}: it ${trace.reason}`);
-  });
+  const traces = await loadTraces(options.traces, warn);
+  const workload = planForAll(traces, candidates, options, skipInto(skipped, warn));
   options.signal?.throwIfAborted();
   const { results, failures, heapBytes } = await measure(candidates, workload, options, warnOfAllocator);
-  const ranked = results.filter(({ threads }) => threads === options.mostThreads);
+  const ranked = results.filter(({ threads }) => threads === maxThreads(options));
   const nameOf = new Map(candidates.map(({ label, name }) => [label, name]));
   const machine = machineFacts();
   const allocators = candidates.map(
     ({ name, label, allocator }): ComparedAllocator => ({
       allocator: name,
       label,
-      layout: allocator.layout ?? null,
-      threadCache: allocator.threadCache ?? null,
-      align: allocator.alignment,
-      build: buildReportOf(allocator, options),
+      ...allocatorConfig(allocator, options),
       ok: failures.every((failure) => failure.allocator !== name),
     }),
   );
   return {
     formatVersion: 1,
     ok: failures.length === 0 && failedWarnings.length === 0,
-    config: configOf(options, names, heapBytes),
+    config: configOf(COMPARE_OPTIONS, options, { rounds: roundsOf(options), heapSize: heapBytes }),
     machine,
     traces: summarizeTraces(workload),
     skipped,

@@ -1,51 +1,11 @@
-import type { CompileOptions } from '../../allocators/c/build/settings.js';
-import type { Alignment } from '../../allocators/contract.js';
-import type { ScenarioName } from '../../engine/result.js';
 import type { ScheduleFault } from '../../engine/scheduler/messages.js';
 import type { MachineFacts } from '../../util/machine.js';
-import type { BuildReport } from '../common/allocator.js';
-import type { RunOptions } from '../common/options.js';
-import type { ScenarioOption } from '../common/scenarios.js';
+import type { AllocatorConfig } from '../common/allocator.js';
+import type { Config } from '../common/option-table.js';
+import type { EXPLORE_OPTIONS } from './options.js';
 
-type Shared = 'traces' | 'seed' | 'allocator' | 'layout' | 'threadCache' | 'align' | 'heapSize' | 'timeoutMs';
-
-/** The flags of `stress explore`. Each default is the command's. */
-export interface ExploreOptions
-  extends Pick<RunOptions, Shared | 'signal' | 'onWarning' | 'failOnWarning'>,
-    ScenarioOption,
-    CompileOptions {
-  /** Default: each schedule has 2 or 3. */
-  readonly threads?: number;
-  /** The share of frees that another thread makes. Default: each schedule has its own. */
-  readonly crossFree?: number;
-  /** The search ends at whichever of these two comes first. */
-  readonly schedules?: number;
-  readonly durationMs?: number;
-  /** The file to save a failure in. Default: the failure is not saved. */
-  readonly save?: string;
-  /** A saved failure to run, in place of a search. */
-  readonly replay?: string;
-  readonly onProgress?: (progress: { readonly schedules: number; readonly fraction: number }) => void;
-}
-
-export interface ExploreConfig {
-  readonly inputs: readonly string[];
-  readonly scenarios: readonly ScenarioName[];
-  /** `threads` and `crossFree` are null when each schedule has its own value. */
-  readonly threads: number | null;
-  readonly crossFree: number | null;
-  readonly schedules: number | null;
-  readonly durationMs: number | null;
-  readonly seed: number;
-  readonly allocator: string;
-  readonly layout: string | null;
-  readonly threadCache: boolean | null;
-  readonly align: Alignment;
-  readonly build: BuildReport | null;
-  readonly heapSize: number;
-  readonly timeoutMs: number;
-  readonly replay: string | null;
-}
+/** `threads` and `crossFree` are null when each schedule has its own value. */
+export type ExploreConfig = Config<typeof EXPLORE_OPTIONS, AllocatorConfig & { heapSize: number }>;
 
 /** One row of the table of who did what. */
 export interface ExploreStep {

@@ -7,23 +7,19 @@ import { Destination, unusedPath } from '../../util/destination.js';
 import { InputError } from '../../util/input-error.js';
 import { machineFacts } from '../../util/machine.js';
 import { collectWarnings, type Warn } from '../../util/warnings.js';
-import { buildReportOf } from '../common/allocator.js';
-import { resolveOptions, validateOption, wholeIn } from '../common/options.js';
-import { resolveScenarios } from '../common/scenarios.js';
+import { allocatorConfig } from '../common/allocator.js';
+import { configOf, resolveOptions } from '../common/option-table.js';
 import { failureOf } from './failure-steps.js';
-import type { ExploreConfig, ExploreOptions, ExploreResult } from './result.js';
+import { DEFAULT_SCHEDULES, DEFAULT_SECONDS, EXPLORE_OPTIONS, type ExploreOptions } from './options.js';
+import type { ExploreConfig, ExploreResult } from './result.js';
 import { asTraceText, pathFrom, savedText, withPaths } from './saved.js';
 import { type ExploreTarget, replayTarget, searchTarget } from './target.js';
 
-export const DEFAULT_SCHEDULES = 5000;
-export const DEFAULT_SECONDS = 20;
-export const DEFAULT_TIMEOUT_SECONDS = 5;
 const REPLAY_SCHEDULES = 500;
 
 type Bounds = Pick<ExploreConfig, 'schedules' | 'durationMs'>;
 
 function boundsOf({ schedules, durationMs, replay }: ExploreOptions): Bounds {
-  validateOption('--schedules', schedules, 'a whole number from 1 up', wholeIn(1, Number.MAX_SAFE_INTEGER));
   if (schedules !== undefined || durationMs !== undefined) {
     return { schedules: schedules ?? null, durationMs: durationMs ?? null };
   }
@@ -108,33 +104,20 @@ function replayOf(
  * input (InputError) and for the abort signal.
  */
 export async function runExplore(given: ExploreOptions = {}): Promise<ExploreResult> {
-  const options = resolveOptions({
-    ...given,
-    timeoutMs: given.timeoutMs ?? 1000 * DEFAULT_TIMEOUT_SECONDS,
-  });
+  const options = resolveOptions(EXPLORE_OPTIONS, given);
   const bounds = boundsOf(given);
-  const scenarios = resolveScenarios(given, ['replay', 'limits', 'calls']);
   const { warnings, failedWarnings, warn, warnOfAllocator } = collectWarnings(given);
   const { replay } = given;
   const target = await (replay === undefined
-    ? searchTarget(given, options, scenarios, warn)
+    ? searchTarget(options, warn)
     : replayTarget(replay, { ...given, heapSize: options.heapSize }, warn));
-  const config: ExploreConfig = {
-    inputs: options.traces,
-    scenarios,
-    threads: given.threads ?? null,
-    crossFree: given.crossFree ?? null,
+  const config = configOf(EXPLORE_OPTIONS, options, {
     ...bounds,
     seed: target.scheduleAt(0).seed,
     allocator: target.name,
-    layout: target.allocator.layout ?? null,
-    threadCache: target.allocator.threadCache ?? null,
-    align: target.allocator.alignment,
-    build: buildReportOf(target.allocator, target.compileOptions),
+    ...allocatorConfig(target.allocator, target.compileOptions),
     heapSize: target.heapBytes,
-    timeoutMs: options.timeoutMs,
-    replay: replay ?? null,
-  };
+  });
   const runner = new ScheduleRunner(target.allocator, target.heapBytes, options.timeoutMs, given.signal);
   try {
     const search = new Search(runner, options.timeoutMs, warnOfAllocator);

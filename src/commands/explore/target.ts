@@ -5,7 +5,6 @@ import type { AllocatorSpec } from '../../allocators/contract.js';
 import { isGiven } from '../../allocators/registry.js';
 import { mayBeOutOfMemory } from '../../engine/checks/out-of-memory.js';
 import { chooseHeap, type HeapChoice } from '../../engine/reservation/heap-search.js';
-import type { ScenarioName } from '../../engine/result.js';
 import { drawInterleaving, drawSchedule, LEAST_PATIENCE, seedOf } from '../../engine/scheduler/draw.js';
 import type { Schedule } from '../../engine/scheduler/schedule.js';
 import { ScheduleRunner } from '../../engine/scheduler/schedule-runner.js';
@@ -17,8 +16,7 @@ import { Random } from '../../util/random.js';
 import { KiB, MiB } from '../../util/units.js';
 import type { Warn } from '../../util/warnings.js';
 import { alignmentAmong, allocatorFor, compileOptionsOf } from '../common/allocator.js';
-import type { ResolvedOptions, RunOptions } from '../common/options.js';
-import type { ExploreOptions } from './result.js';
+import type { ExploreOptions, ExploreRun } from './options.js';
 import { readSaved } from './saved.js';
 
 export interface ExploreTarget extends HeapChoice {
@@ -88,7 +86,12 @@ async function heapFor(
   });
 }
 
-function exploredAllocator(name: string, options: RunOptions, threads: number, warn: Warn): AllocatorSpec {
+function exploredAllocator(
+  name: string,
+  options: ExploreOptions,
+  threads: number,
+  warn: Warn,
+): AllocatorSpec {
   const allocator = allocatorFor(name, { ...options, instrumented: true }, threads, warn);
   if (allocator.program?.threadSafe && !allocator.program.settings) {
     throw new InputError(
@@ -98,23 +101,18 @@ function exploredAllocator(name: string, options: RunOptions, threads: number, w
   return allocator;
 }
 
-export async function searchTarget(
-  given: ExploreOptions,
-  options: ResolvedOptions,
-  scenarios: readonly ScenarioName[],
-  warn: Warn,
-): Promise<ExploreTarget> {
-  const { allocator: name, seed } = options;
-  const allocator = exploredAllocator(name, options, given.threads ?? 1, warn);
-  const traces = (await loadTraces(options.traces, warn)).filter(({ largestRequest }) => largestRequest > 0);
+export async function searchTarget(given: ExploreRun, warn: Warn): Promise<ExploreTarget> {
+  const { allocator: name, seed, scenarios } = given;
+  const allocator = exploredAllocator(name, given, given.threads ?? 1, warn);
+  const traces = (await loadTraces(given.traces, warn)).filter(({ largestRequest }) => largestRequest > 0);
   if (traces.length === 0) throw new InputError('nothing to explore: no trace asks for any memory');
-  const heapBytes = options.heapSize ?? allocator.program?.poolBytes;
+  const heapBytes = given.heapSize ?? allocator.program?.poolBytes;
   const heap = heapBytes ? { heapBytes } : await heapFor(allocator, traces, given);
   const source = traceSource(traces, allocator, heap.heapBytes, given.crossFree);
   return {
     name,
     allocator,
-    compileOptions: compileOptionsOf(options),
+    compileOptions: compileOptionsOf(given),
     ...heap,
     scheduleAt: (at) => drawSchedule(seedOf(seed, at), source, given.threads, scenarios),
   };

@@ -16,7 +16,7 @@ import { InputError } from '../../util/input-error.js';
 import type { Warnings } from '../../util/warnings.js';
 import type { Samples, SeriesName, TraceMetrics } from './baseline.js';
 import type { HashedTrace } from './identity.js';
-import type { ResolvedGateOptions } from './options.js';
+import type { GateRun } from './options.js';
 import type { GateFailure } from './result.js';
 
 /** Short traces are repeated until a thread does this many operations for one sample of the peak heap. */
@@ -30,6 +30,14 @@ export class AllocatorFailed extends Error {
   constructor(readonly failures: readonly GateFailure[]) {
     super('the allocator failed');
   }
+}
+
+/** Waits for all, and then throws the error of the first that has one. So the error does not depend on timing. */
+export async function together<T>(runs: readonly (Promise<T> | T)[]): Promise<T[]> {
+  await Promise.allSettled(runs);
+  const results: T[] = [];
+  for (const run of runs) results.push(await run);
+  return results;
 }
 
 /** The gate never skips a trace: it could then pass without checking all that it was asked to. */
@@ -50,12 +58,14 @@ export class AllocatorUnderTest {
   /** How many rounds a thread may replay on a new heap. It is known after `verify`. */
   maxRounds = 0;
   private heapFromAddresses = false;
+  private readonly onProgress = ({ fraction }: Progress): void =>
+    this.options.onProgress?.({ stage: 'integrity', fraction });
 
   constructor(
     readonly name: string,
     allocator: AllocatorSpec,
     private readonly traces: readonly HashedTrace[],
-    private readonly options: ResolvedGateOptions,
+    private readonly options: GateRun,
     private readonly warnings: Warnings,
   ) {
     const { threads, rounds, seed, crossFree, timeoutMs, heapSize } = options;
@@ -79,12 +89,10 @@ export class AllocatorUnderTest {
     );
     try {
       for (let first = 0; first < traces.length; first += runners.length) {
-        options.progress('repeatable', first / traces.length);
+        options.onProgress?.({ stage: 'repeatable', fraction: first / traces.length });
         const batch = traces.slice(first, first + runners.length);
         const runs = batch.map((hashed, index) => this.measureTrace(runners[index], hashed));
-        // Wait for all, then read them in order, so that the failure reported does not depend on timing.
-        await Promise.allSettled(runs);
-        for (const run of runs) this.traceMetrics.push(await run);
+        this.traceMetrics.push(...(await together(runs)));
       }
     } finally {
       await Promise.all(runners.map((runner) => runner.stop()));
@@ -105,8 +113,8 @@ export class AllocatorUnderTest {
   }
 
   async verify(threads = this.settings.threads): Promise<void> {
-    const { signal, rounds, progress } = this.options;
-    const onProgress = ({ fraction }: Progress): void => progress('integrity', fraction);
+    const { signal, rounds } = this.options;
+    const { onProgress } = this;
     const { failures, warnings, maxRounds, checked, settings } = await verify(
       this.pool,
       { ...this.settings, threads },
@@ -124,8 +132,8 @@ export class AllocatorUnderTest {
   }
 
   async runScenarios(): Promise<void> {
-    const { scenarios, rounds, heapSize, signal, progress } = this.options;
-    const onProgress = ({ fraction }: Progress): void => progress('integrity', fraction);
+    const { scenarios, rounds, heapSize, signal } = this.options;
+    const { onProgress } = this;
     const { results, failures } = await runScenarios(
       scenarios,
       this.settings,
@@ -136,7 +144,13 @@ export class AllocatorUnderTest {
     this.assertNoFailures(failures);
   }
 
-  async samplePeakHeap(atOnce: boolean): Promise<void> {
+  /** Two samples, because one gives no interval. */
+  async samplePeakHeaps(atOnce: boolean): Promise<void> {
+    await this.samplePeakHeap(atOnce);
+    await this.samplePeakHeap(atOnce);
+  }
+
+  private async samplePeakHeap(atOnce: boolean): Promise<void> {
     const { settings } = this;
     const rounds = Math.min(this.maxRounds, Math.ceil(PEAK_HEAP_OPS / roundOpsOf(settings.workload)));
     const job: PeakHeapJob = { kind: 'peak-heap', pass: 'bare', rounds, atOnce };

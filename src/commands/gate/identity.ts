@@ -1,4 +1,5 @@
 // Decides whether a run can be compared with a baseline, and describes the differences if not.
+
 import { createHash } from 'node:crypto';
 import { availableParallelism, cpus } from 'node:os';
 import type { AllocatorSpec } from '../../allocators/contract.js';
@@ -6,9 +7,9 @@ import { REFERENCE_VERSION } from '../../engine/measure/reference.js';
 import { fileNameOf } from '../../trace/names.js';
 import { FREE, REALLOC, type Trace } from '../../trace/trace.js';
 import { InputError } from '../../util/input-error.js';
-import { DEFAULTS } from '../common/options.js';
+import { DEFAULT_ALIGN } from '../common/options.js';
 import type { Baseline, Sampled, Settings } from './baseline.js';
-import type { ResolvedGateOptions } from './options.js';
+import { GATE_OPTIONS, type GateRun } from './options.js';
 
 export interface HashedTrace {
   readonly trace: Trace;
@@ -20,18 +21,6 @@ type Named = Pick<HashedTrace, 'name' | 'hash'>;
 
 const DIFFERENCES_SHOWN = 8;
 const RECORD_BYTES = 9;
-
-const SETTING_FLAGS: Readonly<Record<keyof Settings, string>> = {
-  allocator: '--allocator',
-  layout: '--layout',
-  threadCache: '--thread-cache',
-  align: '--align',
-  heapSize: '--heap-size',
-  threads: '--threads',
-  rounds: '--rounds',
-  crossFree: '--cross-free',
-  seed: '--seed',
-};
 
 /**
  * Hashes each operation's kind, its size, and which operation last allocated its block. Comments, line ends,
@@ -65,10 +54,10 @@ export function hashTraces(traces: readonly Trace[]): HashedTrace[] {
   return inOrder(traces.map((trace) => ({ trace, name: trace.name, hash: hashOf(trace) })));
 }
 
-export function settingsOf(options: ResolvedGateOptions, allocator: AllocatorSpec): Settings {
+export function settingsOf(options: GateRun, allocator: AllocatorSpec): Settings {
   const { name, layout, threadCache } = allocator;
   const pairs = name === 'module' ? [] : Object.entries(allocator.options).map((pair) => pair.join('='));
-  const { align = DEFAULTS.align, threads, rounds, crossFree, seed } = options;
+  const { align = DEFAULT_ALIGN, threads, rounds, crossFree, seed } = options;
   return {
     allocator: pairs.length > 0 ? `${name}:${pairs.sort().join(',')}` : name,
     layout: layout ?? null,
@@ -92,9 +81,9 @@ function settingDifferences(then: Settings, now: Settings): string[] {
     typeof value === 'boolean' ? (value ? 'on' : 'off') : String(value ?? 'not set');
   // Another allocator has other settings of its own, which the user did not change.
   const ignored: (keyof Settings)[] = then.allocator === now.allocator ? [] : ['layout', 'threadCache'];
-  return (Object.keys(SETTING_FLAGS) as (keyof Settings)[])
+  return (Object.keys(now) as (keyof Settings)[])
     .filter((key) => then[key] !== now[key] && !ignored.includes(key))
-    .map((key) => `${SETTING_FLAGS[key]} was ${show(then[key])} and is now ${show(now[key])}`);
+    .map((key) => `--${GATE_OPTIONS[key].flag} was ${show(then[key])} and is now ${show(now[key])}`);
 }
 
 function traceDifferences(then: readonly Named[], now: readonly Named[]): string[] {
@@ -115,7 +104,7 @@ function traceDifferences(then: readonly Named[], now: readonly Named[]): string
   ];
 }
 
-function samplingDifferences({ sampled }: Baseline, options: ResolvedGateOptions): string[] {
+function samplingDifferences({ sampled }: Baseline, options: GateRun): string[] {
   if (options.repeatableOnly) return [];
   if (!sampled) return ['it was saved with --repeatable-only, and this run asks for timings'];
   if (sampled.referenceVersion !== REFERENCE_VERSION) {
@@ -130,7 +119,7 @@ function samplingDifferences({ sampled }: Baseline, options: ResolvedGateOptions
 export function assertSameSetup(
   path: string,
   baseline: Baseline,
-  run: { options: ResolvedGateOptions; settings: Settings; traces: readonly Named[] },
+  run: { options: GateRun; settings: Settings; traces: readonly Named[] },
 ): void {
   const all = [
     ...settingDifferences(baseline.settings, run.settings),

@@ -1,6 +1,8 @@
-import type { Failure, ScenarioName, ScenarioResult } from '../../engine/result.js';
+import type { Failure, ScenarioResult } from '../../engine/result.js';
 import type { MachineFacts } from '../../util/machine.js';
-import type { RunConfig } from '../common/config.js';
+import type { AllocatorConfig } from '../common/allocator.js';
+import type { Config, Resolved } from '../common/option-table.js';
+import type { GATE_OPTIONS, LIMITS } from './options.js';
 
 /** `inconclusive` means that the confidence interval includes both passing and failing values. */
 export type Verdict = 'pass' | 'improved' | 'inconclusive' | 'fail';
@@ -39,28 +41,17 @@ export interface GateCheck {
  * How much worse each metric may get. For utilization it is a share of the heap, and otherwise of the
  * baseline's value.
  */
-export interface GateLimits {
+export interface GateLimits extends Partial<Resolved<typeof LIMITS>> {
+  // A limit that is not listed here is optional, so that limits which a program has written out in full stay valid.
   readonly utilization: number;
   readonly locksPerOp: number;
-  /** Optional only so that limits which a program has written out in full stay valid. */
-  readonly workPerOp?: number;
   readonly peakHeapBytes: number;
   readonly throughput: number;
   readonly p99: number;
 }
 
-export interface GateConfig extends RunConfig {
-  /** These three are as they were given, or null. */
-  readonly baseline: string | null;
-  readonly against: string | null;
-  readonly save: string | null;
-  readonly scenarios: readonly ScenarioName[];
-  readonly failOnWarning: boolean;
-  readonly repeatableOnly: boolean;
-  readonly threadedTiming: boolean;
-  readonly failInconclusive: boolean;
-  readonly maxTimeMs: number;
-  readonly limits: Required<GateLimits>;
+export interface GateConfig extends Config<typeof GATE_OPTIONS, AllocatorConfig & { heapSize: number }> {
+  readonly durationMs: null;
   /** The confidence level of every interval, from 0 to 1. */
   readonly confidence: number;
 }
@@ -107,10 +98,4 @@ export interface GateResult {
   readonly warnings: readonly string[];
   /** The warnings that made `ok` false, under `failOnWarning`. */
   readonly failedWarnings: readonly string[];
-}
-
-export interface GateProgress {
-  readonly stage: 'repeatable' | 'integrity' | 'sampling';
-  /** The share of the stage that is done, from 0 to 1. Sampling ends early once every verdict is clear. */
-  readonly fraction: number;
 }

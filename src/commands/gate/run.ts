@@ -5,10 +5,10 @@ import { Destination } from '../../util/destination.js';
 import { InputError } from '../../util/input-error.js';
 import { machineFacts } from '../../util/machine.js';
 import { collectWarnings, type Warnings } from '../../util/warnings.js';
-import { alignmentAmong, allocatorFor } from '../common/allocator.js';
-import { configOf } from '../common/config.js';
+import { alignmentAmong, allocatorConfig, allocatorFor } from '../common/allocator.js';
+import { configOf, resolveOptions } from '../common/option-table.js';
 import { adviceOn, machineWarning } from './advice.js';
-import { AllocatorFailed, AllocatorUnderTest } from './allocator-under-test.js';
+import { AllocatorFailed, AllocatorUnderTest, together } from './allocator-under-test.js';
 import { type Baseline, baselineText, readBaseline, type Sampled } from './baseline.js';
 import { integrityCheck, repeatableChecks, worstVerdict } from './checks.js';
 import {
@@ -19,18 +19,15 @@ import {
   settingsOf,
   thisMachine,
 } from './identity.js';
-import { type GateOptions, type ResolvedGateOptions, resolveGateOptions, validateMode } from './options.js';
+import { GATE_OPTIONS, type GateOptions, type GateRun, validateMode } from './options.js';
 import type { GateCheck, GateConfig, GateFailure, GateResult } from './result.js';
-import { CONFIDENCE, hadSimilarCores, type SampleKind, sampledChecks } from './sampled-checks.js';
+import { CONFIDENCE, hadSimilarCores, sampledChecks } from './sampled-checks.js';
 import { type Sampling, takeSamples } from './sampling.js';
 import { timeOneSet } from './timing.js';
 import { compareWork, storedWork } from './work.js';
 
-/** About the time that a set of samples still needs after its throughput is measured. */
-const LATENCY_MS = 1000;
-
 interface Setup {
-  readonly options: ResolvedGateOptions;
+  readonly options: GateRun;
   readonly traces: readonly HashedTrace[];
   readonly tested: AllocatorUnderTest;
   /** What `tested` is compared with. At most one of the two is set. */
@@ -43,7 +40,7 @@ async function prepare(given: GateOptions, warnings: Warnings): Promise<Setup> {
   const { warn } = warnings;
   const path = given.baseline;
   const baseline = path === undefined ? undefined : await readBaseline(path);
-  const options = resolveGateOptions(given, baseline?.settings.seed);
+  const options = resolveOptions(GATE_OPTIONS, { ...given, seed: given.seed ?? baseline?.settings.seed });
   const traces = hashTraces(await loadTraces(options.traces, warn));
   if (traces.every(({ trace }) => trace.ops === 0)) throw new InputError('the traces hold no operations');
   const names = [options.allocator, given.against ?? []].flat();
@@ -79,16 +76,7 @@ function allocatorsOf({ tested, against }: Setup): AllocatorUnderTest[] {
   return against ? [tested, against] : [tested];
 }
 
-/** Waits for all, and then throws the error of the first that has one. So the error does not depend on timing. */
-async function together(runs: readonly (Promise<void> | undefined)[]): Promise<void> {
-  await Promise.allSettled(runs);
-  for (const run of runs) await run;
-}
-
-async function prepareOther(
-  other: AllocatorUnderTest,
-  { repeatableOnly }: ResolvedGateOptions,
-): Promise<void> {
+async function prepareOther(other: AllocatorUnderTest, { repeatableOnly }: GateRun): Promise<void> {
   await other.measureTraces();
   await other.findHeap(repeatableOnly ? 1 : undefined);
   // It is not on trial. To time it, we only need to know whether it reuses memory.
@@ -106,7 +94,7 @@ async function measure(setup: Setup, sampling: Sampling): Promise<readonly GateF
     await tested.runScenarios();
     // The scenarios must not use up the time that is meant for samples.
     const deadline = sampling.deadline + performance.now() - start;
-    if (!options.repeatableOnly) await takeSamples({ ...sampling, deadline }, options);
+    if (!options.repeatableOnly) await takeSamples({ ...sampling, deadline });
     return [];
   } catch (error) {
     if (error instanceof AllocatorFailed) return error.failures;
@@ -126,15 +114,14 @@ function samplingOf(setup: Setup, start: number, saving: boolean): Sampling {
   const isOtherMachine = Boolean(baseline?.sampled && machineWarning(baseline.sampled.machine));
   const before = against?.samples ?? baseline?.sampled?.samples;
   return {
-    async take(kind: SampleKind, deadline: number): Promise<void> {
-      if (kind !== 'heap')
-        return timeOneSet(allocatorsOf(setup), kind, {
-          signal: options.signal,
-          // Longer samples cost little beside the set-up. So the first set gets them even if the time is up.
-          extendUntil: tested.samples.throughput ? deadline - LATENCY_MS : Infinity,
-        });
-      await together(allocatorsOf(setup).map((allocator) => allocator.samplePeakHeap(hasPeaksAtOnce(setup))));
+    kinds: options.threadedTiming ? ['heap', 'single', 'threaded'] : ['heap', 'single'],
+    async take(kind): Promise<void> {
+      if (kind !== 'heap') return timeOneSet(allocatorsOf(setup), kind, options.signal);
+      await together(
+        allocatorsOf(setup).map((allocator) => allocator.samplePeakHeaps(hasPeaksAtOnce(setup))),
+      );
     },
+    onProgress: (fraction) => options.onProgress?.({ stage: 'sampling', fraction }),
     comparison: {
       before,
       now: tested.samples,
@@ -178,20 +165,14 @@ function newBaseline(setup: Setup): string {
   });
 }
 
-function gateConfig({ options, tested }: Setup, given: GateOptions): GateConfig {
-  const { baseline = null, against = null, save = null } = given;
-  const { repeatableOnly, threadedTiming, failInconclusive, maxTimeMs, limits } = options;
-  const judging = {
-    scenarios: options.scenarios,
-    failOnWarning: options.failOnWarning ?? false,
-    repeatableOnly,
-    threadedTiming,
-    failInconclusive,
-    maxTimeMs,
-    limits,
+function gateConfig({ options, tested: { settings } }: Setup): GateConfig {
+  return configOf(GATE_OPTIONS, options, {
+    ...allocatorConfig(settings.allocator, options),
+    heapSize: settings.workload.heapBytes,
+    scenarios: [...new Set(['replay' as const, ...options.scenarios])],
+    durationMs: null,
     confidence: CONFIDENCE,
-  };
-  return { ...configOf(options, tested.settings), baseline, against, save, ...judging };
+  });
 }
 
 export async function gate(given: GateOptions): Promise<GateResult> {
@@ -221,7 +202,7 @@ export async function gate(given: GateOptions): Promise<GateResult> {
     failedWarnings.length === 0 &&
     (verdict === 'pass' || verdict === 'improved');
   if (saved) destination.write(newBaseline(setup));
-  const config = gateConfig(setup, given);
+  const config = gateConfig(setup);
   return {
     formatVersion: 1,
     ok:

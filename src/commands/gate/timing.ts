@@ -6,18 +6,18 @@ import {
   ReplayCandidate,
   type ReplaySlice,
 } from '../../engine/measure/replay-candidate.js';
-import { type Plan, rateOf, type Series, type Slice, sample } from '../../engine/measure/sampler.js';
+import { rateOf, type Slice, sample } from '../../engine/measure/sampler.js';
 import { Pool } from '../../engine/workers/pool.js';
-import { estimate, median, sum } from '../../util/statistics.js';
+import { median, sum } from '../../util/statistics.js';
 import type { AllocatorUnderTest } from './allocator-under-test.js';
 import type { SeriesName } from './baseline.js';
-import { CONFIDENCE } from './sampled-checks.js';
 
-export const SAMPLES_PER_SET = 12;
-const ONE_THREAD_PLAN = { sampleMs: 50, sliceMs: 5 };
+/** With 12 samples, Student's t at 99% is 3.1, which is near its limit of 2.6. More would mostly cost time. */
+const SAMPLES_PER_SET = 12;
+/** Short slices put the two allocators within milliseconds of each other, so a busy moment slows both. */
+const ONE_THREAD_PLAN = { sampleMs: 100, sliceMs: 5 };
 const LATENCY_PLAN = { sampleMs: 20, extendUntil: 0 };
 const THREADED_PLAN = { sampleMs: 120 };
-const WANTED_MARGIN = 1.05;
 /** A clock's tick can be longer than a call, and a ratio needs a time above zero. */
 const SHORTEST_NS = 1;
 
@@ -49,13 +49,6 @@ export function oneThreadFigures(bare: Slices, timed: Slices, other: Slices = ba
   };
 }
 
-/** Longer samples cost less than a new set, which needs a warm-up. Against a baseline, more sets help more. */
-function isPrecise([own, other = own]: readonly Series<ReplaySlice>[]): boolean {
-  const ratios = own.samples.map((slices, at) => typicalRatio(slices, other.samples[at] ?? slices));
-  const { value, high } = estimate(ratios, CONFIDENCE);
-  return high < WANTED_MARGIN * value;
-}
-
 function threadedFigures(bare: Slices, reference: Slices, threads: number): Figures {
   // How many times longer the threads took than they would on a core each.
   const crowding =
@@ -63,14 +56,12 @@ function threadedFigures(bare: Slices, reference: Slices, threads: number): Figu
   return { threadedThroughput: typicalRatio(bare, reference), crowding };
 }
 
-type Limits = Pick<Plan, 'signal' | 'extendUntil'>;
-
 /** For each allocator, the figures of each sample. */
-async function onOneThread(replays: readonly ReplayCandidate[], limits: Limits): Promise<Figures[][]> {
-  const bare = await sample(replays, { ...limits, ...ONE_THREAD_PLAN, samples: SAMPLES_PER_SET, isPrecise });
+async function onOneThread(replays: readonly ReplayCandidate[], signal?: AbortSignal): Promise<Figures[][]> {
+  const bare = await sample(replays, { signal, ...ONE_THREAD_PLAN, samples: SAMPLES_PER_SET });
   const timed = await sample(
     replays.map((replay) => replay.timed()),
-    { ...limits, ...LATENCY_PLAN, samples: SAMPLES_PER_SET },
+    { signal, ...LATENCY_PLAN, samples: SAMPLES_PER_SET },
   );
   return bare.map(({ samples }, at) =>
     samples.map((slices, index) =>
@@ -83,7 +74,7 @@ async function onOneThread(replays: readonly ReplayCandidate[], limits: Limits):
 async function onAllThreads(
   replays: readonly ReplayCandidate[],
   pool: Pool,
-  { signal }: Limits,
+  signal?: AbortSignal,
 ): Promise<Figures[][]> {
   const { settings } = replays[0];
   const candidates = [await ReferenceCandidate.start(pool, settings, signal), ...replays];
@@ -104,19 +95,19 @@ async function onAllThreads(
 export async function timeOneSet(
   allocators: readonly AllocatorUnderTest[],
   kind: 'single' | 'threaded',
-  limits: Limits,
+  signal?: AbortSignal,
 ): Promise<void> {
   const isSingle = kind === 'single';
   const threads = isSingle ? 1 : allocators[0].settings.threads;
   const pools = Array.from({ length: allocators.length + 1 }, () => new Pool(threads));
-  const options = { leastRounds: 1, withReference: isSingle, signal: limits.signal };
+  const options = { minRounds: 1, withReference: isSingle, signal };
   try {
     const replays = await Promise.all(
       allocators.map(({ settings, maxRounds }, at) =>
         ReplayCandidate.start(pools[at + 1], { settings: { ...settings, threads }, maxRounds }, options),
       ),
     );
-    const figures = await (isSingle ? onOneThread(replays, limits) : onAllThreads(replays, pools[0], limits));
+    const figures = await (isSingle ? onOneThread(replays, signal) : onAllThreads(replays, pools[0], signal));
     for (const [at, allocator] of allocators.entries()) {
       await replays[at].finish();
       allocator.assertNoFailures(replays[at].failures);

@@ -1,14 +1,10 @@
 import type { AllocatorSpec } from '../../allocators/contract.js';
-import { ALLOCATOR_NAMES, kindOf, parseAllocator } from '../../allocators/registry.js';
+import { kindOf, parseAllocator } from '../../allocators/registry.js';
 import { InputError } from '../../util/input-error.js';
 import type { Warn } from '../../util/warnings.js';
-import type { SweepOptions } from '../common/sweep/options.js';
+import { ALLOCATORS_WITH_LAYOUT, type LayoutsRun } from './options.js';
 
 const LONGEST_LABEL = 15;
-
-export const ALLOCATORS_WITH_LAYOUT = ALLOCATOR_NAMES.filter(
-  (name) => kindOf({ name }).defaults.layout !== undefined,
-);
 
 export interface Layout {
   readonly layout: string;
@@ -18,7 +14,7 @@ export interface Layout {
 }
 
 /** The allocator under its default layout. */
-export function allocatorOf(options: SweepOptions, warn: Warn): AllocatorSpec {
+export function allocatorOf(options: LayoutsRun, warn: Warn): AllocatorSpec {
   const { align, threadCache } = options;
   const allocator = parseAllocator(options.allocator, { alignment: align, threadCache }, warn);
   if (allocator.layout !== undefined) return allocator;

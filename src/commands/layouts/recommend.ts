@@ -4,8 +4,14 @@
 import { parseLayout } from '../../heap/layout.js';
 import { shareText } from '../../report/text.js';
 import { formatRate } from '../../util/units.js';
-import { rank } from '../common/sweep/ranking.js';
-import type { LayoutMeasurement, LayoutsConfig, Recommendation } from './result.js';
+import { rank, sweepNotes } from '../common/sweep/ranking.js';
+import type {
+  LayoutMeasurement,
+  LayoutsConfig,
+  LayoutsResult,
+  RankedLayout,
+  Recommendation,
+} from './result.js';
 
 /** Contention and utilization vary from run to run, so only a difference this large counts. */
 const CONTENTION_FACTOR = 1.3;
@@ -96,4 +102,35 @@ export function recommend(classLocks: Measurements, config: LayoutsConfig): Reco
   const { layout, label } = chosen;
   const code = config.threadCache === null ? null : codeFor(withoutSpaces(layout), config);
   return { layout, label, reason, flag: layoutFlag(layout), code };
+}
+
+type Measured = Pick<LayoutsResult, 'results' | 'cacheContrast'>;
+
+/** One measurement for each layout, at the most threads. With the cache off, they show the class locks. */
+export function atMaxThreads({ results, cacheContrast }: Measured, cache: 'on' | 'off'): LayoutMeasurement[] {
+  const most = Math.max(...results.map(({ threads }) => threads));
+  return [...results, ...cacheContrast].filter(
+    ({ threads, threadCache }) => threads === most && Boolean(threadCache) === (cache === 'on'),
+  );
+}
+
+export function rankLayouts(measurements: readonly LayoutMeasurement[], recommended: string): RankedLayout[] {
+  const places = rank(measurements).map((place): RankedLayout => {
+    const { layout, contendedShare, waitNsPerOp, hotBucket, saturationThreads, saturationBucket } =
+      measurements.find(({ label }) => label === place.label) as LayoutMeasurement;
+    return { layout, ...place, contendedShare, waitNsPerOp, hotBucket, saturationThreads, saturationBucket };
+  });
+  return places
+    .sort((a, b) => Number(b.layout === recommended) - Number(a.layout === recommended))
+    .map((place, index) => ({ ...place, rank: index + 1 }));
+}
+
+/** The reasons, if any, why the ranking may mislead. */
+export function notesOn(
+  ranked: readonly LayoutMeasurement[],
+  config: LayoutsConfig,
+  cores: number,
+): string[] {
+  const oneLock = `${config.allocator} runs behind one lock, so its layout changes the search and the fit, and not which lock is taken.`;
+  return [...sweepNotes(ranked, config.repeats, cores), ...(config.threadCache === null ? [oneLock] : [])];
 }

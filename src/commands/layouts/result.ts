@@ -1,26 +1,18 @@
 import type { Failure, SkippedTrace } from '../../engine/result.js';
 import type { MachineFacts } from '../../util/machine.js';
 import type { Interval } from '../../util/statistics.js';
-import type { RunConfig, TraceSummary } from '../common/config.js';
+import type { AllocatorConfig } from '../common/allocator.js';
+import type { Config } from '../common/option-table.js';
 import type { Measurement } from '../common/sweep/measurement.js';
-import type { GivenSweepOptions } from '../common/sweep/options.js';
 import type { Rank } from '../common/sweep/ranking.js';
+import type { TraceSummary } from '../common/traces.js';
+import type { LAYOUTS_OPTIONS } from './options.js';
 
-/** The flags of `stress layouts`. */
-export interface LayoutsOptions extends Omit<GivenSweepOptions, 'layout'> {
-  readonly layouts?: readonly string[];
-  /** Adds layouts derived from the workload. */
-  readonly suggest?: boolean;
-}
-
-export interface LayoutsConfig extends Omit<RunConfig, 'threads' | 'layout'> {
-  /** As asked for, without the suggested ones. */
-  readonly layouts: readonly string[];
-  /** In ascending order. The layouts are ranked at the last count. */
-  readonly threads: readonly number[];
-  readonly repeats: number;
-  readonly suggest: boolean;
-}
+/** `layouts` are those that were asked for, without the suggested ones. */
+export type LayoutsConfig = Config<
+  typeof LAYOUTS_OPTIONS,
+  Omit<AllocatorConfig, 'layout'> & { heapSize: number }
+>;
 
 /** One layout at one thread count and one cache setting. */
 export interface LayoutMeasurement extends Measurement {

@@ -6,22 +6,22 @@ import { loadTraces } from '../../trace/load.js';
 import type { Trace } from '../../trace/trace.js';
 import { machineFacts } from '../../util/machine.js';
 import { collectWarnings } from '../../util/warnings.js';
-import { summarizeTraces } from '../common/config.js';
-import { DEFAULTS } from '../common/options.js';
+import { allocatorConfig } from '../common/allocator.js';
+import { configOf, resolveOptions } from '../common/option-table.js';
 import { Bench } from '../common/sweep/bench.js';
-import { planForAll } from '../common/sweep/workload.js';
+import { roundsOf } from '../common/sweep/options.js';
+import { planForAll } from '../common/sweep/run.js';
+import { skipInto, summarizeTraces } from '../common/traces.js';
 import { allocatorOf, askedCandidates, type Layout, suggestedCandidates } from './candidates.js';
-import { notesOn } from './notes.js';
-import { type ResolvedLayoutsOptions, resolveLayoutsOptions } from './options.js';
-import { atMostThreads, rank } from './ranking.js';
-import { recommend } from './recommend.js';
-import type { LayoutFailure, LayoutsConfig, LayoutsOptions, LayoutsResult } from './result.js';
+import { LAYOUTS_OPTIONS, type LayoutsOptions, type LayoutsRun } from './options.js';
+import { atMaxThreads, notesOn, rankLayouts, recommend } from './recommend.js';
+import type { LayoutFailure, LayoutsConfig, LayoutsResult } from './result.js';
 import { suggestLayouts } from './suggest.js';
 import { type Sweep, sweep } from './sweep.js';
 
-type Verdict = Pick<LayoutsResult, 'ranking' | 'recommended' | 'recommendation' | 'notes'>;
+type Conclusion = Pick<LayoutsResult, 'ranking' | 'recommended' | 'recommendation' | 'notes'>;
 
-interface Outcome extends Sweep {
+interface SweepReport extends Sweep {
   readonly workload: Workload;
   readonly failures: readonly LayoutFailure[];
 }
@@ -41,9 +41,9 @@ async function measure(
   base: AllocatorSpec,
   asked: readonly Layout[],
   traces: readonly Trace[],
-  options: ResolvedLayoutsOptions,
+  options: LayoutsRun,
   onSkip: (trace: SkippedTrace) => void,
-): Promise<Outcome> {
+): Promise<SweepReport> {
   const candidates = [...asked];
   let workload = planForAll(traces, candidates, options, onSkip);
   let bench = new Bench(workload, options);
@@ -66,34 +66,13 @@ async function measure(
   }
 }
 
-function configOf(options: ResolvedLayoutsOptions, base: AllocatorSpec, workload: Workload): LayoutsConfig {
-  const { layouts, threads, repeats, suggest, seed, crossFree, allocator, timeoutMs } = options;
-  return {
-    inputs: options.traces,
-    layouts,
-    threads,
-    repeats,
-    suggest,
-    rounds: options.durationMs === undefined ? (options.rounds ?? DEFAULTS.rounds) : null,
-    durationMs: options.durationMs ?? null,
-    seed,
-    crossFree,
-    allocator,
-    threadCache: base.threadCache ?? null,
-    align: base.alignment,
-    build: null,
-    heapSize: workload.heapBytes,
-    timeoutMs,
-  };
-}
-
-function verdictOn(measured: Sweep, config: LayoutsConfig, cores: number): Verdict {
-  const ranked = atMostThreads(measured, 'off');
+function conclusionOf(measured: Sweep, config: LayoutsConfig, cores: number): Conclusion {
+  const ranked = atMaxThreads(measured, 'off');
   if (ranked.length === 0) return { ranking: [], recommended: null, recommendation: null, notes: [] };
   const recommendation = recommend(ranked, config);
   const recommended = recommendation.layout;
   return {
-    ranking: rank(ranked, recommended),
+    ranking: rankLayouts(ranked, recommended),
     recommended,
     recommendation,
     notes: notesOn(ranked, config, cores),
@@ -105,18 +84,18 @@ function verdictOn(measured: Sweep, config: LayoutsConfig, cores: number): Verdi
  * allocator gives a result with `ok: false`; only bad input (InputError) and the abort signal reject.
  */
 export async function runLayouts(given: LayoutsOptions = {}): Promise<LayoutsResult> {
-  const options = resolveLayoutsOptions(given);
+  const options = resolveOptions(LAYOUTS_OPTIONS, given);
   const skipped: SkippedTrace[] = [];
   const { warnings, warn } = collectWarnings(given);
   const base = allocatorOf(options, warn);
   const asked = askedCandidates(base, options.layouts);
   const traces = await loadTraces(options.traces, warn);
   options.signal?.throwIfAborted();
-  const { workload, failures, ...measured } = await measure(base, asked, traces, options, (trace) => {
-    skipped.push(trace);
-    warn(`skipped ${trace.name}: it ${trace.reason}`);
-  });
-  const config = configOf(options, base, workload);
+  const onSkip = skipInto(skipped, warn);
+  const { workload, failures, ...measured } = await measure(base, asked, traces, options, onSkip);
+  const { layout: _, ...settings } = allocatorConfig(base, {});
+  const found = { ...settings, rounds: roundsOf(options), heapSize: workload.heapBytes };
+  const config = configOf(LAYOUTS_OPTIONS, options, found);
   const machine = machineFacts();
   return {
     formatVersion: 1,
@@ -125,7 +104,7 @@ export async function runLayouts(given: LayoutsOptions = {}): Promise<LayoutsRes
     machine,
     traces: summarizeTraces(workload),
     skipped,
-    ...verdictOn(measured, config, machine.cores),
+    ...conclusionOf(measured, config, machine.cores),
     ...measured,
     clockNs: measureClockNs(),
     failures,

@@ -5,12 +5,12 @@ import { Class } from '../../heap/blocks.js';
 import { parseLayout } from '../../heap/layout.js';
 import type { Trace } from '../../trace/trace.js';
 import type { Bench } from '../common/sweep/bench.js';
-import type { SweepOptions } from '../common/sweep/options.js';
+import { maxThreads, type SweepOptions } from '../common/sweep/options.js';
 import { TrafficMap } from './traffic-map.js';
 
-const MOST_BOUNDS = Class.Max - 1;
+const MAX_BOUNDS = Class.Max - 1;
 /** Two layouts are suggested: one short enough to read, and one with as many buckets as a heap allows. */
-const SUGGESTED_BOUNDS = [32, MOST_BOUNDS];
+const SUGGESTED_BOUNDS = [32, MAX_BOUNDS];
 const PROBES = 4;
 const PROBE_MS = 120;
 
@@ -23,8 +23,8 @@ async function probeLocks(
 ): Promise<void> {
   for (let probe = 0; probe < PROBES; probe++) {
     options.onProgress?.({ stage: 'probing', fraction: probe / PROBES });
-    const allocator = { ...base, threadCache: false, layout: map.bounds(MOST_BOUNDS).join(',') };
-    const entry = { label: 'probe', allocator, threads: options.mostThreads, bench };
+    const allocator = { ...base, threadCache: false, layout: map.bounds(MAX_BOUNDS).join(',') };
+    const entry = { label: 'probe', allocator, threads: maxThreads(options), bench };
     const verified = await bench.check(entry);
     const heap = verified && (await bench.open(entry, verified, 1));
     if (!heap) return;

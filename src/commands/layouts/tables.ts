@@ -13,8 +13,7 @@ import {
   titled,
   verdictText,
 } from '../common/sweep/document-parts.js';
-import { atMostThreads } from './ranking.js';
-import { bucketCount } from './recommend.js';
+import { atMaxThreads, bucketCount } from './recommend.js';
 import type { LayoutMeasurement, LayoutsResult, RankedLayout } from './result.js';
 
 const BUCKETS_IN_ROW = 2;
@@ -30,7 +29,7 @@ export function conditionsOf({
 
 /** Each layout's measurement at the most threads, in the order of the ranking. */
 export function inRankOrder(result: LayoutsResult, cache: 'on' | 'off'): Measurements {
-  const from = atMostThreads(result, cache);
+  const from = atMaxThreads(result, cache);
   return result.ranking.flatMap(({ layout }) => from.find((one) => one.layout === layout) ?? []);
 }
 

@@ -1,7 +1,7 @@
 import type { Weight } from '../../trace/trace.js';
-import { InputError } from '../../util/input-error.js';
 import { intervalOf, sum, withMargin } from '../../util/statistics.js';
-import type { Formula, Totals, TraceScore } from './result.js';
+import type { Formula } from './options.js';
+import type { Totals, TraceScore } from './result.js';
 
 /** The points rise linearly, from 0 at `from` to `points` at `to`. */
 interface Ramp {
@@ -15,14 +15,6 @@ const FORMULAS: Readonly<Record<Formula, { utilization: Ramp; kops: Ramp }>> = {
   sjtu: { utilization: { points: 63, from: 0.6, to: 0.93 }, kops: { points: 37, from: 0, to: 25_000 } },
   pku: { utilization: { points: 60, from: 0.7, to: 0.9 }, kops: { points: 40, from: 4000, to: 14_000 } },
 };
-
-export const FORMULA_NAMES = Object.keys(FORMULAS);
-export const DEFAULT_FORMULA: Formula = 'classic';
-
-export function parseFormula(name: string = DEFAULT_FORMULA): Formula {
-  if (Object.hasOwn(FORMULAS, name)) return name as Formula;
-  throw new InputError(`unknown formula "${name}": choose ${FORMULA_NAMES.join(', ')}`);
-}
 
 function pointsOn({ points, from, to }: Ramp, value: number): number {
   return points * Math.min(1, Math.max(0, (value - from) / (to - from)));

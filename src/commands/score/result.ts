@@ -1,35 +1,10 @@
-import type { CompileOptions } from '../../allocators/c/build/settings.js';
-import type { Alignment } from '../../allocators/contract.js';
 import type { Failure, SkippedTrace } from '../../engine/result.js';
 import type { Weight } from '../../trace/trace.js';
 import type { MachineFacts } from '../../util/machine.js';
 import type { Interval } from '../../util/statistics.js';
-import type { BuildReport } from '../common/allocator.js';
-import type { RunOptions } from '../common/options.js';
-
-export type Formula = 'classic' | 'sjtu' | 'pku';
-
-type SharedOption = 'traces' | 'layout' | 'threadCache' | 'align' | 'heapSize' | 'timeoutMs';
-
-/** The flags of `stress score`. An option that is left out has the same default as its flag. */
-export interface ScoreOptions
-  extends Pick<RunOptions, SharedOption | 'signal' | 'onWarning' | 'failOnWarning'>,
-    CompileOptions {
-  /** One allocator, or several to compare. */
-  readonly allocator?: string | readonly string[];
-  readonly formula?: Formula;
-  /** Runs the allocator's heap checker each time this many operations are done. */
-  readonly checkEvery?: number;
-  /** Called before each trace is scored. */
-  readonly onProgress?: (progress: ScoreProgress) => void;
-}
-
-export interface ScoreProgress {
-  readonly allocator: string;
-  readonly trace: string;
-  /** The share of the whole command that is done, from 0 to 1. */
-  readonly fraction: number;
-}
+import type { AllocatorConfig } from '../common/allocator.js';
+import type { Config } from '../common/option-table.js';
+import type { SCORE_OPTIONS } from './options.js';
 
 export interface ScoreFailure extends Failure {
   /** The operation on `line`: its number from 1, and its text. Null where `line` is. */
@@ -82,13 +57,8 @@ export interface Totals {
   readonly score: number;
 }
 
-export interface AllocatorScore extends Totals {
+export interface AllocatorScore extends Totals, AllocatorConfig {
   readonly allocator: string;
-  /** Null where the allocator has no such setting. */
-  readonly layout: string | null;
-  readonly threadCache: boolean | null;
-  readonly align: Alignment;
-  readonly build: BuildReport | null;
   readonly ok: boolean;
   readonly traces: readonly TraceScore[];
   readonly skipped: readonly SkippedTrace[];
@@ -96,22 +66,11 @@ export interface AllocatorScore extends Totals {
   readonly failures: readonly ScoreFailure[];
 }
 
-export interface ScoreConfig {
-  /** The traces as they were given; empty for the packaged ones. */
-  readonly inputs: readonly string[];
-  /** The first of `allocators`, and its layout and cache setting. */
-  readonly allocator: string;
-  readonly layout: string | null;
-  readonly threadCache: boolean | null;
-  readonly allocators: readonly string[];
-  readonly formula: Formula;
-  readonly align: Alignment;
-  readonly build: BuildReport | null;
-  /** Null if the heap is sized for each trace. */
-  readonly heapSize: number | null;
-  readonly checkEvery: number | null;
-  readonly timeoutMs: number;
-}
+/** `allocator` and its settings are those of the first of `allocators`. `heapSize` is null if each trace has its own. */
+export type ScoreConfig = Config<
+  typeof SCORE_OPTIONS,
+  AllocatorConfig & { allocator: string; allocators: readonly string[] }
+>;
 
 /** The numbers at the top level are the first allocator's. `ok` is true only if all allocators are valid. */
 export interface ScoreResult

@@ -12,11 +12,13 @@ import { InputError } from '../../util/input-error.js';
 import { machineFacts } from '../../util/machine.js';
 import { formatBytes } from '../../util/units.js';
 import { collectWarnings, type Warn, type Warnings } from '../../util/warnings.js';
-import { alignmentAmong, allocatorFor, buildReportOf } from '../common/allocator.js';
-import { type ResolvedOptions, resolveOptions, validateOption, wholeIn } from '../common/options.js';
-import { countsForThroughput, countsForUtilization, parseFormula, totalsOf } from './formulas.js';
+import { alignmentAmong, allocatorConfig, allocatorFor } from '../common/allocator.js';
+import { type Complete, configOf, resolveOptions } from '../common/option-table.js';
+import { countsForThroughput, countsForUtilization, totalsOf } from './formulas.js';
+import { type Formula, SCORE_OPTIONS, type ScoreOptions } from './options.js';
 import { ReinitializationCheck, WidthCheck } from './portability.js';
-import type { AllocatorScore, Formula, ScoreOptions, ScoreResult, TraceScore } from './result.js';
+import type { AllocatorScore, ScoreResult, TraceScore } from './result.js';
+
 import { checkTrace, type TraceTask, withTime } from './trace-score.js';
 
 const TIMING = { samples: 6, sampleMs: 10 };
@@ -44,7 +46,7 @@ class AllocatorScorer {
 
   constructor(
     readonly name: string,
-    private readonly options: ResolvedOptions,
+    private readonly options: Complete<typeof SCORE_OPTIONS, ScoreOptions>,
     private readonly warnings: Warnings,
   ) {
     this.spec = allocatorFor(name, options, 1, warnings.warn);
@@ -103,16 +105,14 @@ class AllocatorScorer {
     const { scores, spec } = this;
     const failures = scores.flatMap(({ failure }) => failure ?? []);
     const controlAreas = scores.flatMap(({ controlBytes }) => controlBytes ?? []);
-    const build = buildReportOf(spec, this.options);
+    const { build, ...settings } = allocatorConfig(spec, this.options);
     const limit = this.handoutLimit
       ? [`a heap of at most ${formatBytes(this.handoutLimit)} from MAX_HEAP`]
       : [];
     return {
       allocator: this.name,
-      align: spec.alignment,
+      ...settings,
       build: build && { ...build, fromHandout: [...build.fromHandout, ...limit] },
-      layout: spec.layout ?? null,
-      threadCache: spec.threadCache ?? null,
       ok: failures.length === 0,
       traces: scores,
       skipped: this.skipped,
@@ -171,18 +171,10 @@ async function scoreAll(
  * gives a result with `ok: false`; only bad input (InputError) and the abort signal reject.
  */
 export async function runScore(given: ScoreOptions = {}): Promise<ScoreResult> {
-  const options = resolveOptions({ ...given, allocator: undefined });
-  const formula = parseFormula(given.formula);
-  validateOption(
-    '--check-every',
-    given.checkEvery,
-    'a whole number from 1 up',
-    wholeIn(1, Number.MAX_SAFE_INTEGER),
-  );
+  const options = resolveOptions(SCORE_OPTIONS, given);
   const collected = collectWarnings(given);
   const { warnings, failedWarnings, warn } = collected;
-  const named = [given.allocator ?? []].flat();
-  const names = named.length > 0 ? named : [options.allocator];
+  const names = options.allocator;
   const scorers = names.map(
     (name) =>
       new AllocatorScorer(name, { ...options, align: alignmentAmong(names, name, options.align) }, collected),
@@ -192,24 +184,19 @@ export async function runScore(given: ScoreOptions = {}): Promise<ScoreResult> {
   warnOfUnweighted(traces, warn);
   await scoreAll(scorers, traces, given);
 
-  const allocators = scorers.map((scorer) => scorer.result(formula));
+  const allocators = scorers.map((scorer) => scorer.result(options.formula));
   const { allocator, layout, threadCache, align, build, ok: _, ...first } = allocators[0];
   return {
     formatVersion: 1,
     ok: allocators.every(({ ok }) => ok) && failedWarnings.length === 0,
-    config: {
-      inputs: options.traces,
+    config: configOf(SCORE_OPTIONS, options, {
       allocator,
+      allocators: names,
       layout,
       threadCache,
-      allocators: names,
-      formula,
       align,
       build,
-      heapSize: options.heapSize ?? null,
-      checkEvery: given.checkEvery ?? null,
-      timeoutMs: options.timeoutMs,
-    },
+    }),
     machine: machineFacts(),
     ...first,
     allocators,

@@ -32,8 +32,7 @@ import {
 } from '../common/document-parts.js';
 import { byScenario, failureSection, placeOf, problemOf, withFailedWarnings } from '../common/failure.js';
 import { scenarioCases, scenarioSection } from '../common/scenarios.js';
-import { settingsToRepeat } from './repeat.js';
-import type { StressResult } from './result.js';
+import { type StressResult, settingsToRepeat } from './result.js';
 
 const HOTTEST_LOCKS = 4;
 const NO_HOTTEST_LOCK = 'No lock stands out: their order may differ in the next run.';

@@ -19,7 +19,7 @@ import { sum } from '../../util/statistics.js';
 import { formatNs } from '../../util/units.js';
 import type { Warn } from '../../util/warnings.js';
 import { pasteable } from '../common/command-line.js';
-import type { StressOptions } from './options.js';
+import type { StressOptions } from './result.js';
 
 const SAMPLES = 10;
 const SAMPLE_MS = 80;
@@ -112,7 +112,7 @@ async function barePass(
 ): Promise<Replay> {
   const { signal, rounds = 1 } = options;
   const isSlow = isVerySlow(checked);
-  const lengths = isSlow ? {} : { leastRounds: rounds, timedRounds: checked.rounds };
+  const lengths = isSlow ? {} : { minRounds: rounds, timedRounds: checked.rounds };
   const candidate = await ReplayCandidate.start(pool, { settings, maxRounds }, { ...lengths, signal });
   const [series] = await sample([candidate], {
     samples: SAMPLES,

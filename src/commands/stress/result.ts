@@ -5,19 +5,24 @@ import type {
   HeapProfile,
   Latency,
   PassSummary,
-  ScenarioName,
+  Progress,
   ScenarioResult,
   SkippedTrace,
 } from '../../engine/result.js';
 import type { MachineFacts } from '../../util/machine.js';
 import type { Interval } from '../../util/statistics.js';
-import type { RunConfig, TraceSummary } from '../common/config.js';
+import type { AllocatorConfig } from '../common/allocator.js';
+import type { Call, Config, Given } from '../common/option-table.js';
+import type { RUN_OPTIONS } from '../common/options.js';
+import type { TraceSummary } from '../common/traces.js';
 
-export interface StressConfig extends RunConfig {
-  readonly scenarios: readonly ScenarioName[];
+/** The flags of `stress`. */
+export interface StressOptions extends Given<typeof RUN_OPTIONS>, Call<Progress> {}
+
+/** `heapSize` is the size of the buffer. One of `rounds` and `durationMs` is null. */
+export interface StressConfig extends Config<typeof RUN_OPTIONS, AllocatorConfig & { heapSize: number }> {
   /** The heap of the scenarios other than `replay`; null if each chooses its own. */
   readonly scenarioHeapSize: number | null;
-  readonly failOnWarning: boolean;
 }
 
 /** `--json` writes this, and adds `repeat`: the command that repeats the workload. */
@@ -64,4 +69,22 @@ export interface StressResult {
   readonly notes: readonly string[];
   /** From the checked pass. Null without `--html` or the option `heapProfile`, and if no block was ever live. */
   readonly heapProfile: HeapProfile | null;
+}
+
+/** The settings that repeat a run. After a failure, that is only its first failing scenario. */
+export function settingsToRepeat({
+  config,
+  scenarios,
+  failures,
+}: StressResult): Omit<StressConfig, 'heapSize'> & { readonly heapSize: number | null } {
+  const failed = scenarios.find(({ verdict }) => verdict === 'fail');
+  const names = failed ? [failed.name] : config.scenarios;
+  const { seed } = failures[0] ?? {};
+  return {
+    ...config,
+    // Generated calls depend only on the seed of their own try.
+    ...(seed !== undefined && { seed, rounds: 1, durationMs: null }),
+    scenarios: names,
+    heapSize: names.join() === 'replay' ? config.heapSize : config.scenarioHeapSize,
+  };
 }

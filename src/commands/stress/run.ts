@@ -11,25 +11,24 @@ import { machineFacts } from '../../util/machine.js';
 import { intervalOf, sum } from '../../util/statistics.js';
 import { plural } from '../../util/units.js';
 import { collectWarnings, type Warn } from '../../util/warnings.js';
-import { allocatorFor } from '../common/allocator.js';
-import { configOf, summarizeTraces } from '../common/config.js';
-import { DEFAULTS, type ResolvedOptions, resolveOptions } from '../common/options.js';
-import { resolveScenarios } from '../common/scenarios.js';
-import type { StressOptions } from './options.js';
+import { allocatorConfig, allocatorFor } from '../common/allocator.js';
+import { type Complete, configOf, resolveOptions } from '../common/option-table.js';
+import { RUN_OPTIONS } from '../common/options.js';
+import { skipInto, summarizeTraces } from '../common/traces.js';
 import { type Replay, replay } from './replay.js';
-import type { StressResult } from './result.js';
+import type { StressOptions, StressResult } from './result.js';
 
 const NO_PASS = { ops: 0, seconds: 0, crossFrees: 0, peakHeapBytes: 0 };
 
 async function prepare(
-  options: ResolvedOptions,
+  options: Complete<typeof RUN_OPTIONS, StressOptions>,
   replays: boolean,
   skipped: SkippedTrace[],
   warn: Warn,
 ): Promise<PassSettings> {
   const { threads, seed, crossFree, timeoutMs } = options;
   const allocator = allocatorFor(options.allocator, options, threads, warn);
-  const rounds = options.durationMs === undefined ? (options.rounds ?? DEFAULTS.rounds) : Infinity;
+  const rounds = options.rounds ?? Infinity;
   // The other scenarios take only their sizes from the traces, so the traces need not fit their heaps.
   const sizing = replays
     ? { threads, rounds, heapBytes: options.heapSize, allocator }
@@ -37,10 +36,7 @@ async function prepare(
   const workload = planWorkload(await loadTraces(options.traces, warn), {
     ...sizing,
     onWarning: warn,
-    onSkip(trace: SkippedTrace): void {
-      skipped.push(trace);
-      warn(`skipped ${trace.name}: it ${trace.reason}`);
-    },
+    onSkip: skipInto(skipped, warn),
   });
   return { allocator, workload, threads, seed, crossFree, timeoutMs };
 }
@@ -74,8 +70,8 @@ function notRunNote({ allocator }: PassSettings, names: readonly ScenarioName[])
  * only bad input (InputError) and the abort signal reject.
  */
 export async function runStress(given: StressOptions = {}): Promise<StressResult> {
-  const options = resolveOptions(given);
-  const names = resolveScenarios(given);
+  const options = resolveOptions(RUN_OPTIONS, given);
+  const names = options.scenarios;
   const skipped: SkippedTrace[] = [];
   const { warnings, failedWarnings, warn, warnOfAllocator } = collectWarnings(given);
   const replays = names.includes('replay');
@@ -97,12 +93,11 @@ export async function runStress(given: StressOptions = {}): Promise<StressResult
   return {
     formatVersion: 1,
     ok: failures.length === 0 && failedWarnings.length === 0,
-    config: {
-      ...configOf(options, replayed?.settings ?? settings),
-      scenarios: names,
+    config: configOf(RUN_OPTIONS, options, {
+      ...allocatorConfig(settings.allocator, options),
+      heapSize: (replayed?.settings ?? settings).workload.heapBytes,
       scenarioHeapSize: options.heapSize ?? null,
-      failOnWarning: options.failOnWarning ?? false,
-    },
+    }),
     machine: machineFacts(),
     ops: sum(headline.map(({ ops }) => ops)),
     opsPerSecond: Math.round(throughput.value),

@@ -8,8 +8,7 @@ import type { StepRunner } from '../workers/messages.js';
 import { Session, type WorkerContext } from '../workers/session.js';
 import { lockTraffic } from './lock-totals.js';
 import { ReferencePacer } from './reference-job.js';
-import type { FinishStep, SliceStep } from './slice.js';
-import { type FinishResult, runSlice, type SliceResult } from './slice.js';
+import { type FinishResult, type FinishStep, runSlice, type SliceResult, type SliceStep } from './slice.js';
 
 /** All threads replay the workload with no checks, one step at a time. */
 export interface BareReplayJob extends Job<BareReplayResult> {

@@ -128,7 +128,7 @@ export class ReferenceCandidate extends SlicedJob {
 
 export interface BareOptions {
   /** The samples must hold at least this many rounds of each thread. */
-  readonly leastRounds?: number;
+  readonly minRounds?: number;
   /** The rounds that `finish` replays on each thread with every call timed, if the heap can hold them. */
   readonly timedRounds?: readonly number[];
   /** True if an earlier candidate runs the same code on the same threads, and so has it compiled. */
@@ -140,7 +140,7 @@ export interface BareOptions {
 
 /** An allocator that replays the workload with no checks, on a heap of its own. */
 export class ReplayCandidate extends SlicedJob<BareReplayResult> {
-  leastOps = 0;
+  minOps = 0;
   warmUpOps = 0;
   private lockWords: readonly Int32Array[] = [];
   private timedRounds: readonly number[] | undefined;
@@ -148,7 +148,7 @@ export class ReplayCandidate extends SlicedJob<BareReplayResult> {
   static async start(
     pool: Pool,
     { settings, maxRounds }: Pick<Verified, 'settings' | 'maxRounds'>,
-    { leastRounds = 0, timedRounds, isCompiled, withReference = false, signal }: BareOptions,
+    { minRounds = 0, timedRounds, isCompiled, withReference = false, signal }: BareOptions,
   ): Promise<ReplayCandidate> {
     const job: BareReplayJob = { kind: 'bare-replay', pass: 'bare', withReference };
     const candidate = new ReplayCandidate(pool, settings, job, signal);
@@ -156,7 +156,7 @@ export class ReplayCandidate extends SlicedJob<BareReplayResult> {
     const timed = Math.max(...(timedRounds ?? [0]));
     candidate.timedRounds = 2 * timed <= maxRounds ? timedRounds : undefined;
     candidate.warmUpOps = settings.threads * (isCompiled ? WARM_UP_OPS.heap : WARM_UP_OPS.code);
-    candidate.leastOps = leastRounds * settings.threads * roundOps;
+    candidate.minOps = minRounds * settings.threads * roundOps;
     candidate.opsLeft = (maxRounds - (candidate.timedRounds ? timed : 0)) * roundOps || 0;
     candidate.maxOps = Math.ceil(candidate.opsLeft / SLICES_OF_LIMITED_HEAP);
     const started = await candidate.attempt(() => candidate.coordinator.start());

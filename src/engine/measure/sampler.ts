@@ -19,7 +19,7 @@ export interface Candidate<S extends Slice = Slice> {
   /** V8 optimizes a function only after many calls. So the warm-up has at least this many operations, if time allows. */
   readonly warmUpOps?: number;
   /** The samples must hold at least this many operations together. */
-  readonly leastOps?: number;
+  readonly minOps?: number;
   /** Works for about `ms`. Returns undefined if it can do no more, because it has failed or has filled its heap. */
   slice(ms: number, isWarmUp: boolean): Promise<S | undefined>;
 }
@@ -52,7 +52,7 @@ export interface Series<S extends Slice = Slice> {
 const WINDOW = 3;
 /** A candidate is warm once its speed rises by less than this, and the JIT compiler takes less than this of its time. */
 const WARM_MARGIN = 0.08;
-const MOST_WARM_UP_SLICES = 100;
+const MAX_WARM_UP_SLICES = 100;
 /** An allocator too slow to reach `warmUpOps` in this many slices has loops, which V8 optimizes sooner. */
 const ENOUGH_WARM_UP_SLICES = 25;
 /** The operating system adds up processor time only every few milliseconds. */
@@ -60,7 +60,7 @@ const NAP_MS = 5;
 /** A speed has not settled if it clearly changes by more than this factor from one half of the samples to the other. */
 const LARGEST_TREND = 1.1;
 /** The sampling may go on to this multiple of its planned length. */
-const MOST_EXTENSION = 3;
+const MAX_EXTENSION = 3;
 
 export function processorMs(): number {
   const { user, system } = process.cpuUsage();
@@ -80,12 +80,12 @@ export function rateOf(slices: readonly Slice[]): number {
  * V8 compiles in the background, where it must compete with the workers for the cores. While they rest, it catches
  * up, and it is all that uses a core. Returns how long that took.
  */
-async function awaitCompiler(mostMs: number): Promise<number> {
+async function awaitCompiler(maxMs: number): Promise<number> {
   const start = performance.now();
   for (let waitedMs = 0; ; waitedMs = performance.now() - start) {
     const before = processorMs();
     await sleep(NAP_MS);
-    if (processorMs() - before < NAP_MS / 2 || waitedMs > mostMs) return waitedMs;
+    if (processorMs() - before < NAP_MS / 2 || waitedMs > maxMs) return waitedMs;
   }
 }
 
@@ -121,7 +121,7 @@ class History<S extends Slice> {
     const { slices } = this;
     const { sliceMs, warmUpOps = 0, isWarm } = this.candidate;
     if (isWarm) return;
-    const end = performance.now() + MOST_WARM_UP_SLICES * sliceMs;
+    const end = performance.now() + MAX_WARM_UP_SLICES * sliceMs;
     const compiling: number[] = [];
     while (performance.now() < end && (await this.addSlice(sliceMs, true))) {
       compiling.push(await awaitCompiler(WINDOW * sliceMs));
@@ -133,16 +133,16 @@ class History<S extends Slice> {
     this.warmUpSlices = slices.length;
   }
 
-  /** Takes one of `turns` slices. They are longer than usual if that is needed for the plan or for `leastOps`. */
+  /** Takes one of `turns` slices. They are longer than usual if that is needed for the plan or for `minOps`. */
   async takeTurn(turns: number): Promise<void> {
     const { plan, slices } = this;
-    const { leastOps = 0 } = this.candidate;
-    const leastMs = (1000 * leastOps) / rateOf(slices.slice(-turns)) || 0;
-    await this.addSlice(Math.max(plan.samples * plan.sampleMs, leastMs) / turns);
+    const { minOps = 0 } = this.candidate;
+    const minMs = (1000 * minOps) / rateOf(slices.slice(-turns)) || 0;
+    await this.addSlice(Math.max(plan.samples * plan.sampleMs, minMs) / turns);
   }
 
   needsMoreOps(turns: number): boolean {
-    return !this.isOver && opsIn(this.measured(turns)) < (this.candidate.leastOps ?? 0);
+    return !this.isOver && opsIn(this.measured(turns)) < (this.candidate.minOps ?? 0);
   }
 
   series(turns: number): Series<S> {
@@ -169,6 +169,31 @@ class History<S extends Slice> {
   }
 }
 
+export interface StoppingRule {
+  /** True while there is too little to report at all. Then neither limit below applies. */
+  needsMore(steps: number): boolean;
+  /** True once more measurements are unlikely to change the answer. */
+  isClear(): boolean;
+  readonly maxSteps: number;
+  /** On the clock of `performance.now`. A step starts only if one as long as the latest would end before this. */
+  readonly deadline: number;
+}
+
+/** The one rule for how long anything is measured: the minimum, and then until the answer is clear or time is up. */
+export async function measureUntil(
+  rule: StoppingRule,
+  step: (index: number) => Promise<void>,
+): Promise<void> {
+  let latestMs = 0;
+  const mayGoOn = (steps: number): boolean =>
+    steps < rule.maxSteps && performance.now() + latestMs < rule.deadline;
+  for (let steps = 0; rule.needsMore(steps) || (!rule.isClear() && mayGoOn(steps)); steps++) {
+    const start = performance.now();
+    await step(steps);
+    latestMs = performance.now() - start;
+  }
+}
+
 /**
  * Warms up each candidate, and then measures them in turns. In a turn each works for one slice, in a random order.
  * So whatever slows the machine for longer than a turn slows all of them alike.
@@ -185,17 +210,25 @@ export async function sample<S extends Slice>(
   const planned = plan.samples * Math.max(1, Math.round(plan.sampleMs / sliceMs));
   const random = new Random(0, 0);
   let kept = 0;
-  for (let turns = 0; histories.some(({ isOver }) => !isOver); turns++) {
-    const isDue = turns < planned || histories.some((history) => history.needsMoreOps(kept));
-    const series = isDue ? [] : histories.map((history) => history.series(kept));
-    const isSettled = series.every(({ settled }, at) => settled || histories[at].isOver);
-    const isLate = turns >= MOST_EXTENSION * planned || performance.now() > (plan.extendUntil ?? Infinity);
-    if (!isDue && (isLate || (isSettled && (plan.isPrecise?.(series) ?? true)))) break;
+  let isSettled = true;
+  const isOver = (): boolean => histories.every((history) => history.isOver);
+  const rule: StoppingRule = {
+    needsMore: (turns) => !isOver() && (turns < planned || histories.some((one) => one.needsMoreOps(kept))),
+    isClear() {
+      const series = histories.map((history) => history.series(kept));
+      isSettled = series.every(({ settled }, at) => settled || histories[at].isOver);
+      return isOver() || (isSettled && (plan.isPrecise?.(series) ?? true));
+    },
+    maxSteps: MAX_EXTENSION * planned,
+    deadline: plan.extendUntil ?? Infinity,
+  };
+  await measureUntil(rule, async (turns) => {
     for (const waiting = [...histories]; waiting.length > 0; ) await random.take(waiting).takeTurn(planned);
     plan.onProgress?.(Math.min(1, (turns + 1) / planned));
     // While a speed is changing, each new turn pushes out the oldest. At least the later half is kept.
     kept = isSettled ? kept + 1 : Math.max(kept, turns >> 1);
-  }
+    isSettled = true;
+  });
   return histories.map((history) => history.series(kept));
 }
 

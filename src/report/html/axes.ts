@@ -3,7 +3,7 @@ import { formatBytes, formatNs, formatRate } from '../../util/units.js';
 import type { LineChart } from '../document.js';
 
 /** As many labels as fit side by side on a phone. */
-const MOST_TICKS = 6;
+const MAX_TICKS = 6;
 /** On a phone, a percentile axis has a label for about this many steps. */
 const NARROW_NINES = 3.5;
 
@@ -18,7 +18,7 @@ export interface Axis {
 }
 
 function thinned(ticks: readonly number[]): number[] {
-  const step = Math.ceil(ticks.length / MOST_TICKS);
+  const step = Math.ceil(ticks.length / MAX_TICKS);
   return ticks.filter((_, index) => index % step === 0);
 }
 
@@ -43,7 +43,7 @@ function threads(values: readonly number[]): Axis {
   const place = scaleLog([counts[0], counts[counts.length - 1]], [0.04, 0.96]);
   return {
     place,
-    ticks: counts.length > 2 * MOST_TICKS ? thinned(counts) : counts,
+    ticks: counts.length > 2 * MAX_TICKS ? thinned(counts) : counts,
     label: String,
     title: 'threads',
   };
@@ -53,7 +53,7 @@ function ms(values: readonly number[]): Axis {
   const place = scaleLinear([0, Math.max(0.001, ...values)], [0, 1]);
   const label = (value: number): string => (value === 0 ? '0' : formatNs(value * 1e6));
   const ticks = place.ticks(4);
-  return { place, ticks: ticks.length < MOST_TICKS ? ticks : place.ticks(2), label, title: 'time' };
+  return { place, ticks: ticks.length < MAX_TICKS ? ticks : place.ticks(2), label, title: 'time' };
 }
 
 function ns(values: readonly number[]): Axis {

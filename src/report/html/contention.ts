@@ -9,7 +9,7 @@ import { legend, percentOf, stripName, swatch } from './parts.js';
 const STEPS = [0.1, 1, 3, 10, 30];
 const heatOf = scaleThreshold(STEPS, ['h0', 'h1', 'h2', 'h3', 'h4', 'h5']);
 const SMALLEST_SIZE = 8;
-const MOST_TICKS = 5;
+const MAX_TICKS = 5;
 
 type Place = (size: number) => number;
 
@@ -52,7 +52,7 @@ function row({ name, locks }: ContentionChart['rows'][number], place: Place): Co
 
 function sizeAxis(largest: number, place: Place): Markup {
   const powers = Math.log2(largest / SMALLEST_SIZE);
-  const step = Math.ceil(powers / MOST_TICKS);
+  const step = Math.ceil(powers / MAX_TICKS);
   const sizes = Array.from(
     { length: Math.ceil((powers - 1) / step) },
     (_, index) => 2 * SMALLEST_SIZE * 2 ** (index * step),

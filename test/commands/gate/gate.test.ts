@@ -1,14 +1,14 @@
 import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import { resolveOptions } from '../../../dist/commands/common/option-table.js';
 import { repeatableChecks } from '../../../dist/commands/gate/checks.js';
-import { resolveGateOptions } from '../../../dist/commands/gate/options.js';
+import { GATE_OPTIONS } from '../../../dist/commands/gate/options.js';
 import { sampledChecks } from '../../../dist/commands/gate/sampled-checks.js';
 import { takeSamples } from '../../../dist/commands/gate/sampling.js';
 import { oneThreadFigures } from '../../../dist/commands/gate/timing.js';
 
-const options = resolveGateOptions({});
-const { limits } = options;
+const { limits } = resolveOptions(GATE_OPTIONS, {});
 const around = (centre, spread, length = 8) =>
   Array.from({ length }, (_, index) => centre * (1 + spread) ** (index % 2 ? 1 : -1));
 const verdicts = (before, now, paired = false) =>
@@ -91,18 +91,27 @@ test('a sample is compared with the stored ones from an equally busy machine', (
   expect(verdicts(onlyQuiet, now(0.8, 18))).toEqual(['inconclusive']);
 });
 
-async function timingsTaken(spread, deadline = Infinity) {
+async function timingsTaken(spread, more = {}) {
   const now = { throughput: [], peakHeapBytes: [] };
-  const values = around(1, spread, 200);
   const take = async (kind) =>
-    kind === 'single' ? now.throughput.push(values.pop()) : now.peakHeapBytes.push(1);
+    kind === 'single' ? now.throughput.push(...around(1, spread, 12)) : now.peakHeapBytes.push(1, 1);
   const comparison = { before: { throughput: around(1, 0.01) }, now, paired: false, limits };
-  await takeSamples({ take, comparison, saving: false, deadline }, options);
+  await takeSamples({
+    kinds: ['heap', 'single'],
+    take,
+    comparison,
+    saving: false,
+    deadline: Infinity,
+    ...more,
+  });
+  expect(now.peakHeapBytes).toHaveLength(2);
   return now.throughput.length;
 }
 
 test('sampling goes on while the answer is unclear and there is time', async () => {
   expect(await timingsTaken(0.01)).toBe(24);
-  expect(await timingsTaken(0.3)).toBeGreaterThan(24);
-  expect(await timingsTaken(0.2, 0)).toBe(2);
+  expect(await timingsTaken(0.2)).toBeGreaterThan(27);
+  expect(await timingsTaken(0.3)).toBeGreaterThan(await timingsTaken(0.2));
+  expect(await timingsTaken(0.2, { deadline: 0 })).toBe(12);
+  expect(await timingsTaken(0.01, { saving: true })).toBe(192);
 });

@@ -3,8 +3,7 @@ import fc from 'fast-check';
 import picocolors from 'picocolors';
 import { expect, test } from 'vitest';
 import { layoutsDocument } from '../../../dist/commands/layouts/document.js';
-import { rank } from '../../../dist/commands/layouts/ranking.js';
-import { recommend } from '../../../dist/commands/layouts/recommend.js';
+import { rankLayouts, recommend } from '../../../dist/commands/layouts/recommend.js';
 import { renderHtml } from '../../../dist/report/html/page.js';
 import { renderMarkdown } from '../../../dist/report/markdown.js';
 import { renderTerminal } from '../../../dist/report/terminal.js';
@@ -27,7 +26,7 @@ function resultOf(samplesByLayout) {
     return { ...same, layout, label: layout, samples, opsPerSecond: geometricMean(samples) };
   });
   const recommendation = recommend(results, STORED.config);
-  const ranking = rank(results, recommendation.layout);
+  const ranking = rankLayouts(results, recommendation.layout);
   return {
     ...STORED,
     results,

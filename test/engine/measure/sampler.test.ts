@@ -88,8 +88,8 @@ test('the interval holds the true speed in about 95 runs of 100', async () => {
   expect(held / 400).toSatisfy((share) => share > 0.92 && share < 0.98);
 });
 
-test('the samples hold `leastOps`, and grow while they are not precise', async () => {
-  const [long] = await sample([candidate(() => 1, { leastOps: 5000 })], PLAN);
+test('the samples hold `minOps`, and grow while they are not precise', async () => {
+  const [long] = await sample([candidate(() => 1, { minOps: 5000 })], PLAN);
   expect(opsIn(long.samples.flat())).toBeGreaterThanOrEqual(5000);
   const [vague] = await sample([candidate(() => 1)], { ...PLAN, isPrecise: () => false });
   expect(vague.samples.flat()).toHaveLength(60);

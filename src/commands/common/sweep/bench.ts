@@ -9,7 +9,8 @@ import { type Verified, verify } from '../../../engine/verify/verify.js';
 import { Pool } from '../../../engine/workers/pool.js';
 import type { Workload } from '../../../engine/workload/workload.js';
 import type { Warn } from '../../../util/warnings.js';
-import type { SweepOptions } from './options.js';
+import { maxThreads, type SweepOptions } from './options.js';
+
 /** An allocator, with its layout and cache setting, on some number of threads. */
 export interface Entry {
   readonly label: string;
@@ -39,11 +40,11 @@ export class Bench {
 
   async check(entry: Entry): Promise<Verified | undefined> {
     if (this.failure) return undefined;
-    const { rounds, signal, seed, crossFree, timeoutMs, mostThreads } = this.options;
+    const { rounds, signal, seed, crossFree, timeoutMs } = this.options;
     const { allocator, threads } = entry;
     const settings = { allocator, threads, workload: this.workload, seed, crossFree, timeoutMs };
     // The leak pass looks at more kinds of call with more threads, so the largest count always has one.
-    const knownLeaks = threads === mostThreads ? undefined : this.leaks;
+    const knownLeaks = threads === maxThreads(this.options) ? undefined : this.leaks;
     const verified = await verify(this.poolFor(entry), settings, { rounds, signal, knownLeaks });
     this.workload = verified.settings.workload;
     this.leaks = verified.leaks;
@@ -52,7 +53,7 @@ export class Bench {
   }
 
   /** Each `copy` has threads of its own. Only the first replays timed rounds at its end. */
-  async open(entry: Entry, verified: Verified, leastRounds: number, copy = 0): Promise<OpenHeap | undefined> {
+  async open(entry: Entry, verified: Verified, minRounds: number, copy = 0): Promise<OpenHeap | undefined> {
     if (this.failure) return undefined;
     const pool = this.poolFor(entry, copy);
     const code = [copy, entry.threads, entry.allocator.threadCache].join();
@@ -61,7 +62,7 @@ export class Bench {
     const timedRounds = copy === 0 ? verified.checked.rounds : undefined;
     const { signal } = this.options;
     const replay = await ReplayCandidate.start(pool, verified, {
-      leastRounds,
+      minRounds,
       timedRounds,
       isCompiled,
       signal,
@@ -92,7 +93,7 @@ export class Bench {
    */
   private poolFor({ allocator, threads }: Entry, copy = 0): Pool {
     const key = [copy, backendOf(allocator).needsNewThread && threads].join();
-    const pool = this.pools.get(key) ?? new Pool(this.options.mostThreads);
+    const pool = this.pools.get(key) ?? new Pool(maxThreads(this.options));
     this.pools.set(key, pool);
     return pool;
   }

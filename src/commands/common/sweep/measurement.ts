@@ -2,11 +2,22 @@ import type { LockStats } from '../../../allocators/contract.js';
 import { contendedShareIn, locksOf, waitNsPerOpIn } from '../../../engine/measure/contention.js';
 import { latenciesOf, overallP99 } from '../../../engine/measure/latency.js';
 import { totalOf } from '../../../engine/measure/lock-totals.js';
-import { isStarved } from '../../../engine/measure/replay-candidate.js';
+import { isStarved, type ReplaySlice } from '../../../engine/measure/replay-candidate.js';
 import { opsIn, rateOf, type Series, throughputOf } from '../../../engine/measure/sampler.js';
-import type { ByOperation, Latency } from '../../../engine/result.js';
+import type { ByOperation, Latency, TimeCounts } from '../../../engine/result.js';
+import type { CheckedResult } from '../../../engine/verify/checked-pass.js';
 import { type Interval, intervalOf, median } from '../../../util/statistics.js';
-import type { Trial } from './trials.js';
+
+/** What a sweep has recorded of one candidate at one thread count. */
+export interface Timing {
+  readonly label: string;
+  readonly threads: number;
+  readonly checked: CheckedResult;
+  readonly series: Series<ReplaySlice>;
+  readonly times: readonly ByOperation<TimeCounts>[];
+  /** True if the heap held too few rounds for a warm-up. */
+  readonly isUsedUp: boolean;
+}
 
 export type Speed = Pick<Measurement, 'opsPerSecond' | 'samples'>;
 
@@ -64,8 +75,8 @@ export function speedOf(series: Series): Speed {
   };
 }
 
-export function measurementOf(trial: Trial, onFewestThreads?: Trial): Measurement {
-  const { label, threads, checked, series, times } = trial;
+export function measurementOf(timing: Timing, onFewestThreads?: Timing): Measurement {
+  const { label, threads, checked, series, times } = timing;
   const { peakLiveBytes } = checked;
   const { peakHeapBytes } = checked.summary;
   const { opsPerSecond, samples } = speedOf(series);
@@ -77,7 +88,7 @@ export function measurementOf(trial: Trial, onFewestThreads?: Trial): Measuremen
     threads,
     opsPerSecond,
     opsPerSecondInterval: intervalOf(throughputOf(series), Math.round),
-    settled: series.settled && !trial.isUsedUp,
+    settled: series.settled && !timing.isUsedUp,
     samples,
     starvedSamples: series.samples.filter((slices) => isStarved(slices, threads)).length,
     spread: quartiles(samples),

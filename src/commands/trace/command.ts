@@ -1,23 +1,29 @@
+import { type Formats, json } from '../../report/formats.js';
+import { renderSections } from '../../report/terminal.js';
 import { DEFAULT_SEED, TRACE_PATTERNS } from '../../trace/generate/index.js';
 import { runTraceGenerate } from '../../trace/generate/run.js';
 import { runTraceImport } from '../../trace/import/index.js';
-import { runTraceInfo } from '../../trace/info.js';
+import { runTraceInfo, type TraceInfoResult } from '../../trace/info.js';
 import type { TraceOutput } from '../../trace/output.js';
 import { InputError } from '../../util/input-error.js';
-import { type Command, Exit, GENERAL_GROUP, valueFlag } from '../common/command.js';
+import { type Command, Exit, GENERAL_GROUP } from '../common/command.js';
 import { say, tell } from '../common/console.js';
+import { flagsOf, readOptions } from '../common/option-table.js';
 import { outputFlags, prepareOutputs } from '../common/outputs.js';
-import type { Flags } from '../common/values.js';
-import { importSummary } from './document.js';
-import { INFO_FORMATS } from './formats.js';
+import { NUMBER, SIZE, TEXT } from '../common/values.js';
+import { importSummary, infoSection } from './document.js';
+
+const group = GENERAL_GROUP;
 
 const OUTPUT = {
-  ...valueFlag(GENERAL_GROUP, 'The file to write. A name that ends in .gz is compressed (default: stdout)'),
+  flag: 'output',
   alias: 'o',
+  group,
+  help: 'The file to write. A name that ends in .gz is compressed (default: stdout)',
+  type: TEXT,
 };
 
-function outputOf(flags: Flags): TraceOutput {
-  const path = flags.text('output') ?? '-';
+function outputOf(path = '-'): TraceOutput {
   return path === '-' ? process.stdout : path;
 }
 
@@ -31,18 +37,25 @@ function ignoreStdoutError(error: NodeJS.ErrnoException): void {
   if (error.syscall !== 'write') throw error;
 }
 
+const IMPORT_OPTIONS = {
+  output: OUTPUT,
+  pid: {
+    flag: 'pid',
+    group,
+    help: 'The process to read from a valgrind log (default: the first)',
+    type: NUMBER,
+  },
+};
+
 const importCommand: Command = {
   name: 'import',
   summary: 'Turn a log of glibc mtrace or valgrind --trace-malloc=yes into a trace',
   usage: '[options] LOG',
-  flags: {
-    output: OUTPUT,
-    pid: valueFlag(GENERAL_GROUP, 'The process to read from a valgrind log (default: the first)'),
-  },
+  flags: flagsOf(IMPORT_OPTIONS),
   async run(operands, flags): Promise<number> {
     const log = onlyOperand(operands, 'log to import, or - for stdin');
-    const options = { log, output: outputOf(flags), pid: flags.number('pid') };
-    const result = await runTraceImport(options).catch(ignoreStdoutError);
+    const { output, pid } = readOptions(IMPORT_OPTIONS, flags);
+    const result = await runTraceImport({ log, output: outputOf(output), pid }).catch(ignoreStdoutError);
     if (result) for (const line of importSummary(result)) say(line);
     return Exit.passed;
   },
@@ -50,29 +63,41 @@ const importCommand: Command = {
 
 const WORKLOAD_NAMES = [...TRACE_PATTERNS.keys()].join(', ');
 
+const GENERATE_OPTIONS = {
+  output: OUTPUT,
+  ops: {
+    flag: 'ops',
+    group,
+    help: 'The number of operations (default: depends on the workload)',
+    type: NUMBER,
+  },
+  minSize: { flag: 'min-size', group, help: 'The smallest request, such as 16', type: SIZE },
+  maxSize: { flag: 'max-size', group, help: 'The largest request, such as 64KiB', type: SIZE },
+  seed: {
+    flag: 'seed',
+    group,
+    help: `The same seed gives the same trace (default: ${DEFAULT_SEED})`,
+    type: NUMBER,
+  },
+};
+
 const generateCommand: Command = {
   name: 'generate',
   summary: 'Write a synthetic trace',
   usage: '[options] WORKLOAD',
-  flags: {
-    output: OUTPUT,
-    ops: valueFlag(GENERAL_GROUP, 'The number of operations (default: depends on the workload)'),
-    'min-size': valueFlag(GENERAL_GROUP, 'The smallest request, such as 16'),
-    'max-size': valueFlag(GENERAL_GROUP, 'The largest request, such as 64KiB'),
-    seed: valueFlag(GENERAL_GROUP, `The same seed gives the same trace (default: ${DEFAULT_SEED})`),
-  },
+  flags: flagsOf(GENERATE_OPTIONS),
   footer: `Workloads: ${WORKLOAD_NAMES}.`,
   async run(operands, flags): Promise<number> {
-    await runTraceGenerate({
-      workload: onlyOperand(operands, `workload: ${WORKLOAD_NAMES}`),
-      output: outputOf(flags),
-      ops: flags.number('ops'),
-      minSize: flags.bytes('min-size'),
-      maxSize: flags.bytes('max-size'),
-      seed: flags.number('seed'),
-    }).catch(ignoreStdoutError);
+    const workload = onlyOperand(operands, `workload: ${WORKLOAD_NAMES}`);
+    const { output, ...shape } = readOptions(GENERATE_OPTIONS, flags);
+    await runTraceGenerate({ ...shape, workload, output: outputOf(output) }).catch(ignoreStdoutError);
     return Exit.passed;
   },
+};
+
+const INFO_FORMATS: Formats<TraceInfoResult> = {
+  terminal: async ({ traces }, screen) => renderSections(traces.map(infoSection), screen),
+  optional: [json()],
 };
 
 const infoCommand: Command = {
@@ -91,7 +116,7 @@ export const traceCommand: Command = {
   name: 'trace',
   summary: 'Import, generate and inspect traces',
   usage: 'import|generate|info [options]',
-  flags: {},
+  flags: [],
   subcommands: [importCommand, generateCommand, infoCommand],
   /** Runs only when the user named no subcommand, or an unknown one. */
   async run([name]: readonly string[]): Promise<number> {
