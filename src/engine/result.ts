@@ -8,7 +8,7 @@ export type { Evidence, FailureKind };
  */
 export type PassName = 'checked' | 'leak' | 'bare';
 
-/** `replay` replays the traces. The others make their own work, with the sizes of the traces or with generated ones. */
+/** In the order in which they run. `replay` replays the traces. Each of the others is a file in `scenarios/`. */
 export const SCENARIOS = ['replay', 'producer-consumer', 'churn', 'limits', 'calls', 'kill'] as const;
 export type ScenarioName = (typeof SCENARIOS)[number];
 

@@ -3,7 +3,7 @@
 import { InputError } from '../util/input-error.js';
 import { allocatorFrames, describe, Fault } from './checks/fault.js';
 import type { Job } from './jobs.js';
-import type { Failure } from './result.js';
+import { type Failure, SCENARIOS } from './result.js';
 import { Aborted, ACTIVITY, Activity, ControlBlock, locate } from './workers/control-block.js';
 import { Mailboxes } from './workers/mailboxes.js';
 import { mailWords, type Reply, type StepRunner, type StepTask, type Task } from './workers/messages.js';
@@ -15,8 +15,10 @@ interface JobCode {
   run(context: WorkerContext, job: Job): unknown;
 }
 
-/** Every kind of job. Its code is loaded when it is needed, so that workers start quickly. */
+/** Each job's code is loaded when it is needed, so that workers start quickly. */
 const JOBS: Readonly<Record<string, () => Promise<JobCode>>> = {
+  // A scenario's own job has the scenario's name, and is in its file.
+  ...Object.fromEntries(SCENARIOS.map((name) => [name, () => import(`./scenarios/${name}.js`)])),
   'checked-replay': () => import('./verify/checked-replay-job.js'),
   'check-trace': () => import('./verify/check-trace-job.js'),
   'bare-replay': () => import('./measure/bare-replay-job.js'),
@@ -28,8 +30,6 @@ const JOBS: Readonly<Record<string, () => Promise<JobCode>>> = {
   sequence: () => import('./scenarios/calls/sequence-job.js'),
   edges: () => import('./scenarios/calls/edges-job.js'),
   reservation: () => import('./reservation/reservation-job.js'),
-  limits: () => import('./scenarios/limits-job.js'),
-  kill: () => import('./scenarios/kill-job.js'),
 };
 
 interface WaitingJob {

@@ -1,4 +1,4 @@
-// Finds out whether a load makes a heap lose memory, by comparing a short run of it with a long one.
+// Gives the judge of leaks a short run and a long run of one of the loads in loads.ts.
 
 import { heapEnd } from '../../allocators/heap-memory.js';
 import { formatBytes, KiB, plural } from '../../util/units.js';
@@ -12,8 +12,9 @@ import type { Pool } from '../workers/pool.js';
 import type { SyntheticCounts } from '../workers/watched-calls.js';
 import { type PassSettings, withHeap } from '../workload/settings.js';
 import type { Growth, GrowthJob } from './growth-job.js';
+import { judgeLeak, type LeakVerdict, type Loss } from './judge.js';
 import type { LoadName } from './loads.js';
-import { sampleSizes } from './sizes.js';
+import { sampleSizes } from './loads.js';
 import { type EndRule, keepsGrowing, lateGrowth } from './trend.js';
 import { UsedMemory } from './used-memory.js';
 
@@ -21,8 +22,6 @@ const SHORT_ROUNDS = 32;
 /** A quarantine may hold back a number of blocks, whatever their size. */
 const ENOUGH_REQUESTS = 2 ** 15;
 const QUEUE_BYTES = 64 * KiB;
-/** A leak loses memory in proportion to the rounds. The long run must show at least this share of that. */
-const PROPORTION = 0.375;
 
 export interface Experiment {
   readonly pass: GrowthJob['pass'];
@@ -35,17 +34,9 @@ export interface Experiment {
   readonly enoughBytes: number;
 }
 
-/**
- * - `steady`: the heap stops growing, or its free memory can be allocated again.
- * - `loses`: it keeps growing, and most of that memory cannot be allocated again.
- * - `never-reuses`: the same, and no memory was ever used twice.
- * - `ran-out`: the allocator returned null, but later had memory again.
- * - `failed`: a check failed during the load.
- */
-export type Verdict = 'steady' | 'loses' | 'never-reuses' | 'ran-out' | 'failed';
-
-export interface Finding {
-  readonly verdict: Verdict;
+export interface ExperimentResult {
+  /** `failed` if a check failed during the load. */
+  readonly verdict: LeakVerdict | 'failed';
   readonly failures: readonly Failure[];
   /** What each thread did, in each run. */
   readonly counts: readonly SyntheticCounts[];
@@ -53,11 +44,6 @@ export interface Finding {
   readonly evidence: string;
   /** Whether the allocator returned null. */
   readonly ranOut?: boolean;
-}
-
-interface Run extends Pick<Finding, 'failures' | 'counts'> {
-  /** Undefined after a failure. */
-  readonly growth?: Growth;
 }
 
 /** The settings of a job that replays no trace, on a heap of its own. */
@@ -71,19 +57,21 @@ function losesMemory({ bytesByRound, lostBytes, ranOut }: Growth): boolean {
   return keepsGrowing(bytesByRound) && 2 * lostBytes >= lateGrowth(bytesByRound);
 }
 
-export function verdictOn(short: Growth, long: Growth): Verdict {
-  const rounds = long.bytesByRound.length;
-  const expectedBytes = (short.lostBytes * rounds) / short.bytesByRound.length;
-  if (!losesMemory(long)) return long.ranOut ? 'ran-out' : 'steady';
-  if (long.firstReuse === null) return 'never-reuses';
-  if (long.ranOut) return 'loses';
-  // A quarantine grows like a leak until it is full. Then reuse begins.
-  return long.firstReuse < rounds / 2 && long.lostBytes >= PROPORTION * expectedBytes ? 'loses' : 'steady';
+/** A quarantine grows like a leak until it is full, and only then reuse begins. The long run shows which it is. */
+export function lossOf(growth: Growth, run: EndRule['run']): Loss {
+  const { bytesByRound, lostBytes, firstReuse, ranOut } = growth;
+  const rounds = bytesByRound.length;
+  const isQuarantine = run === 'long' && !ranOut && firstReuse !== null && firstReuse >= rounds / 2;
+  return {
+    bytesPerRound: losesMemory(growth) && !isQuarantine ? lostBytes / rounds : 0,
+    isHeapUsedUp: ranOut,
+    isNeverReused: firstReuse === null && (run === 'long' || ranOut),
+  };
 }
 
 function describeGrowth(
   { bytesByRound, lostBytes, ranOut }: Growth,
-  counts: Run['counts'],
+  counts: readonly SyntheticCounts[],
   load: LoadName,
 ): string {
   const [first, last] = [bytesByRound[0], bytesByRound[bytesByRound.length - 1]].map(formatBytes);
@@ -98,57 +86,40 @@ async function compareRuns(
   base: PassSettings,
   experiment: Experiment,
   hooks: PassHooks,
-): Promise<Finding> {
+): Promise<ExperimentResult> {
   const { pass, load, threads, enoughBytes } = experiment;
   const { heapBytes } = base.workload;
   const sizes = sampleSizes(base, heapBytes);
   const settings = withoutTraces(base, threads, heapBytes);
   const { alignment } = base.allocator;
   const bytes = heapEnd(heapBytes, base.allocator);
-  const run = async (rounds: number, end: EndRule): Promise<Run> => {
-    const memories = {
-      shadowMemory: ShadowMemory.allocate(bytes, alignment),
-      usedMemory: UsedMemory.allocate(bytes, alignment),
-    };
-    const job: GrowthJob = {
-      kind: 'growth',
-      pass,
-      load,
-      sizes,
-      end,
-      ...memories,
-      limits: exactRounds(rounds),
-    };
-    const { results, failures } = await coordinate(pool, settings, job, { signal: hooks.signal });
-    const growth = results.find((result) => result.growth)?.growth;
-    // To measure what is lost, the job fills the heap. A failure there belongs to the limits scenario.
-    const wasFilling = growth !== undefined && growth.lostBytes > 0;
-    return failures.length > 0 && !wasFilling
-      ? { failures, counts: results }
-      : { failures: [], counts: results, growth };
-  };
+  const plan: [rounds: number, end: EndRule][] = [
+    // A scenario also looks for races, so it does all its rounds even on a heap that is still.
+    [SHORT_ROUNDS, { run: 'short', endsWhenStill: pass === 'leak' }],
+    [experiment.longRounds, { run: 'long', enoughBytes, enoughRounds: ENOUGH_REQUESTS / sizes.length }],
+  ];
+  const counts: SyntheticCounts[] = [];
+  const failures: Failure[] = [];
 
-  // A scenario also looks for races, so it does all its rounds even on a heap that is still.
-  const short = await run(SHORT_ROUNDS, { run: 'short', endsWhenStill: pass === 'leak' });
-  const needsLong = short.growth && losesMemory(short.growth) && !short.growth.ranOut;
-  const long = needsLong
-    ? await run(experiment.longRounds, {
-        run: 'long',
-        enoughBytes,
-        enoughRounds: ENOUGH_REQUESTS / sizes.length,
-      })
-    : short;
-  const counts = needsLong ? [...short.counts, ...long.counts] : short.counts;
-  if (!short.growth || !long.growth)
-    return { verdict: 'failed', failures: long.failures, counts, evidence: '' };
-  const evidence = describeGrowth(long.growth, long.counts, load);
-  return {
-    verdict: verdictOn(short.growth, long.growth),
-    failures: [],
-    counts,
-    evidence,
-    ranOut: long.growth.ranOut,
-  };
+  async function* runs(): AsyncGenerator<Loss & { evidence: string }> {
+    for (const [rounds, end] of plan) {
+      const shadowMemory = ShadowMemory.allocate(bytes, alignment);
+      const usedMemory = UsedMemory.allocate(bytes, alignment);
+      const limits = exactRounds(rounds);
+      const job: GrowthJob = { kind: 'growth', pass, load, sizes, end, limits, shadowMemory, usedMemory };
+      const { results, failures: found } = await coordinate(pool, settings, job, { signal: hooks.signal });
+      counts.push(...results);
+      const growth = results.find((result) => result.growth)?.growth;
+      // To measure what is lost, the job fills the heap. A failure there belongs to the limits scenario.
+      if (!growth?.lostBytes) failures.push(...found);
+      if (!growth || failures.length > 0) return;
+      yield { ...lossOf(growth, end.run), evidence: describeGrowth(growth, results, load) };
+    }
+  }
+
+  const { verdict, last } = await judgeLeak(runs());
+  if (!last || failures.length > 0) return { verdict: 'failed', failures, counts, evidence: '' };
+  return { verdict, failures, counts, evidence: last.evidence, ranOut: last.isHeapUsedUp };
 }
 
 export async function runExperiment(
@@ -156,7 +127,7 @@ export async function runExperiment(
   base: PassSettings,
   experiment: Experiment,
   hooks: PassHooks,
-): Promise<Finding> {
+): Promise<ExperimentResult> {
   const { threads, heapBytes, isHeapFixed } = experiment;
   const { result, advice } = await withEnoughHeap(
     withHeap({ ...base, threads }, heapBytes, isHeapFixed),

@@ -50,9 +50,9 @@ interface History {
 }
 
 /** One try to allocate the used memory again. */
-interface Attempt {
+interface Refill {
   readonly sizes: readonly number[];
-  readonly mostMisses: number;
+  readonly maxMisses: number;
 }
 
 /** `reported` counts if it grows much faster than `used`: then the new memory does not go to blocks. */
@@ -79,8 +79,7 @@ async function repeatLoad(
     load.runRound();
     await inTurn(context, 1, async () => {
       // A generation may take memory for itself that never holds a block. Only the allocator can tell.
-      // For C, the answer takes a scan of all mapped pages, which is too slow to repeat.
-      if (job.load === 'churn' && !context.task.allocator.program)
+      if (job.load === 'churn' && !session.driver.isHeapBytesSlow)
         used.reportedBytes = (await session.heapBytes()) ?? 0;
     });
     const rounds = history.used.push(used.usedBytes);
@@ -101,11 +100,11 @@ async function repeatLoad(
 function allocateAgain(
   { calls, run }: WatchedCalls,
   used: UsedMemory,
-  { sizes, mostMisses }: Attempt,
+  { sizes, maxMisses }: Refill,
   isRecovered: () => boolean,
 ): void {
   for (const size of sizes) {
-    for (let misses = 0; misses < mostMisses && !isRecovered(); ) {
+    for (let misses = 0; misses < maxMisses && !isRecovered(); ) {
       const ptr = run('malloc', () => calls.handle.calls.malloc(size));
       if (!(ptr > 0)) break;
       misses = used.recover(ptr, size) ? 0 : misses + 1;
@@ -114,15 +113,15 @@ function allocateAgain(
 }
 
 /** The cheapest try first. Each uses the load's own sizes, largest first, and then ever smaller ones for the gaps. */
-function attemptsFor(loadSizes: readonly number[], heapBytes: number): Attempt[] {
+function refillsFor(loadSizes: readonly number[], heapBytes: number): Refill[] {
   const sizes = [...new Set(loadSizes)].sort((a, b) => b - a);
   for (let size = sizes[sizes.length - 1] >> 1; size > 0; size >>= 1) sizes.push(size);
   const filling = FILLING_SHARES.map((share) => Math.ceil(share * heapBytes));
   return [
-    { sizes, mostMisses: MISSES.quick },
-    { sizes, mostMisses: MISSES.thorough },
+    { sizes, maxMisses: MISSES.quick },
+    { sizes, maxMisses: MISSES.thorough },
     // Next fit returns to freed memory only when the rest of the heap is taken.
-    { sizes: [...filling, ...sizes], mostMisses: MISSES.thorough },
+    { sizes: [...filling, ...sizes], maxMisses: MISSES.thorough },
   ];
 }
 
@@ -156,11 +155,11 @@ export async function run(context: WorkerContext, job: GrowthJob): Promise<void>
   // Growth alone proves nothing: an allocator that never merges blocks grows too, but can hand them out again.
   const isRecovered = (): boolean => 2 * used.lostBytes < Math.max(1, lateGrowth(history.used));
   const mayAllocate = !onlyFrees(job.load, task.thread);
-  for (const attempt of attemptsFor(job.sizes, task.workload.heapBytes)) {
+  for (const refill of refillsFor(job.sizes, task.workload.heapBytes)) {
     await inTurn(
       context,
       task.threads,
-      () => mayAllocate && allocateAgain(watched, used, attempt, isRecovered),
+      () => mayAllocate && allocateAgain(watched, used, refill, isRecovered),
     );
     report(history.used, used.lostBytes);
   }

@@ -4,15 +4,16 @@ import type { Failure } from '../result.js';
 import type { PassHooks } from '../workers/coordinator.js';
 import type { Pool } from '../workers/pool.js';
 import type { PassSettings } from '../workload/settings.js';
-import { type Finding, runExperiment } from './experiment.js';
+import { type ExperimentResult, runExperiment } from './experiment.js';
 import type { LoadName } from './loads.js';
 
-const SMALLEST_HEAP = 256 * MiB;
+const MIN_HEAP_BYTES = 256 * MiB;
 const LENGTH = { longRounds: 128, enoughBytes: 16 * MiB };
 
+export const LOST_ON_ONE_THREAD = 'malloc and free lose memory, even on one thread';
 /** Each load adds one kind of call to `own-frees`. So the first load that leaks names the cause. */
 const CAUSES: Readonly<Partial<Record<LoadName, string>>> = {
-  'own-frees': 'malloc and free lose memory, even on one thread',
+  'own-frees': LOST_ON_ONE_THREAD,
   'realloc-up': 'realloc loses memory when it enlarges a block, even on one thread',
   'realloc-down': 'realloc loses memory when it shrinks a block, even on one thread',
   exchange: 'memory is lost when two threads free blocks of each other',
@@ -45,8 +46,8 @@ export function probeForLeak(
   settings: PassSettings,
   load: LoadName,
   hooks: PassHooks,
-): Promise<Finding> {
-  const heapBytes = Math.max(SMALLEST_HEAP, settings.workload.heapBytes);
+): Promise<ExperimentResult> {
+  const heapBytes = Math.max(MIN_HEAP_BYTES, settings.workload.heapBytes);
   const threads = load === 'exchange' ? 2 : 1;
   const experiment = { pass: 'leak', load, threads, heapBytes, isHeapFixed: false, ...LENGTH } as const;
   return runExperiment(pool, settings, experiment, hooks);
@@ -66,7 +67,7 @@ export async function leakPass(
     if (verdict === 'steady') continue;
     if (verdict === 'ran-out') return unproven(RAN_OUT);
     if (verdict === 'never-reuses' && load === 'own-frees') return unproven(NEVER_REUSES);
-    if (verdict === 'failed' && settings.workload.heapBytes < SMALLEST_HEAP) {
+    if (verdict === 'failed' && settings.workload.heapBytes < MIN_HEAP_BYTES) {
       // The user did not ask for a heap of this size.
       return unproven(
         `leaks were not checked: the allocator fails on the larger heap of the leak pass (${failures[0].message})`,

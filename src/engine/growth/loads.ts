@@ -1,11 +1,12 @@
 // The kinds of work that a growth job repeats. Every round of a load makes the same requests.
 
 import { Random } from '../../util/random.js';
-import { KiB } from '../../util/units.js';
+import { KiB, MiB } from '../../util/units.js';
 import { type Block, type CheckedCalls, NO_BLOCK } from '../checks/checked-calls.js';
 import { ACTIVITY, Activity } from '../workers/control-block.js';
 import { KEY, PTR, SIZE } from '../workers/mailboxes.js';
 import type { WorkerContext } from '../workers/session.js';
+import type { PassSettings } from '../workload/settings.js';
 import type { UsedMemory } from './used-memory.js';
 
 /**
@@ -17,12 +18,35 @@ import type { UsedMemory } from './used-memory.js';
 export type LoadName =
   'own-frees' | 'realloc-up' | 'realloc-down' | 'exchange' | 'churn' | 'producer-consumer';
 
-export const LIVE_BLOCKS = 64;
+const LIVE_BLOCKS = 64;
 const LIVE_BYTES = 256 * KiB;
 /** One block in this many is resized, or is left to another thread. */
 const SPECIAL_EVERY = 4;
 /** A producer posts its blocks in batches of this many. */
 const BATCH = 16;
+const ROUND_REQUESTS = 1024;
+const ROUND_BYTES = 4 * MiB;
+const MAX_REQUEST_BYTES = MiB;
+
+/**
+ * The requests of one round, for a heap of `heapBytes`. They are drawn from the traces, so the allocator gets
+ * only the kinds of request that it was written for.
+ */
+export function sampleSizes({ workload, seed, threads }: PassSettings, heapBytes: number): number[] {
+  const random = new Random(seed, -1);
+  const traces = workload.traces.map(({ trace }) => trace).filter(({ largestRequest }) => largestRequest > 0);
+  // Even a small heap must hold all that is live, many times over.
+  const roundBytes = Math.min(ROUND_BYTES, heapBytes / threads / 8);
+  const largest = Math.min(MAX_REQUEST_BYTES, Math.ceil(heapBytes / threads / LIVE_BLOCKS));
+  const sizes: number[] = [];
+  for (let bytes = 0; sizes.length < ROUND_REQUESTS && bytes < roundBytes; bytes += sizes[sizes.length - 1]) {
+    const trace = traces.length > 0 ? traces[random.below(traces.length)] : { ops: 1, sizes: [1] };
+    let op = random.below(trace.ops);
+    while (trace.sizes[op] === 0) op = (op + 1) % trace.ops;
+    sizes.push(Math.min(trace.sizes[op], largest));
+  }
+  return sizes;
+}
 
 export function onlyFrees(load: LoadName, thread: number): boolean {
   return load === 'producer-consumer' && thread % 2 === 1;

@@ -32,15 +32,15 @@ export function keepsGrowing(bytesByRound: readonly number[]): boolean {
   return end - middle > Math.max(CHANCE_BYTES, (middle - start) / 2) && end - late > (end - middle) / 4;
 }
 
-const LEAST_ROUNDS = { growing: 8, still: 16, long: 32 };
+const MIN_ROUNDS = { growing: 8, still: 16, long: 32 };
 
 export function mayEnd(bytesByRound: readonly number[], rule: EndRule): boolean {
   const rounds = bytesByRound.length;
   if (rule.run === 'short') {
-    const isStill = rounds >= LEAST_ROUNDS.still && lateGrowth(bytesByRound) === 0;
-    return (rounds >= LEAST_ROUNDS.growing && keepsGrowing(bytesByRound)) || (rule.endsWhenStill && isStill);
+    const isStill = rounds >= MIN_ROUNDS.still && lateGrowth(bytesByRound) === 0;
+    return (rounds >= MIN_ROUNDS.growing && keepsGrowing(bytesByRound)) || (rule.endsWhenStill && isStill);
   }
-  if (rounds < LEAST_ROUNDS.long) return false;
+  if (rounds < MIN_ROUNDS.long) return false;
   // The trend is read only when the rounds have doubled. Read after every round, it would sooner or later look flat.
   const hasSlowed = Number.isInteger(Math.log2(rounds)) && !keepsGrowing(bytesByRound);
   return hasSlowed || (rounds >= rule.enoughRounds && 2 * lateGrowth(bytesByRound) >= rule.enoughBytes);

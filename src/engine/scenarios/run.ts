@@ -1,3 +1,4 @@
+import { backendOf } from '../../allocators/registry.js';
 import { sum } from '../../util/statistics.js';
 import type { Warn } from '../../util/warnings.js';
 import { NEVER_REUSES } from '../growth/leak-pass.js';
@@ -5,16 +6,12 @@ import type { Failure, ScenarioName, ScenarioResult } from '../result.js';
 import type { PassHooks } from '../workers/coordinator.js';
 import { Pool } from '../workers/pool.js';
 import type { PassSettings } from '../workload/settings.js';
-import { wasteOf } from '../workload/workload.js';
-import { SYNTHETIC_SCENARIOS } from './scenarios.js';
-import type { Trial } from './trial.js';
+import { type Scenario, ScenarioContext, type ScenarioRound } from './scenario.js';
 
 /** More threads would need more memory and time, and the faults that these scenarios look for need few. */
-export const MOST_SCENARIO_THREADS = 16;
+const MAX_SCENARIO_THREADS = 16;
 
-type SyntheticName = keyof typeof SYNTHETIC_SCENARIOS;
-
-export interface ScenarioOptions extends PassHooks {
+interface Repeats extends PassHooks {
   /** A scenario is repeated with the next seed, until both of these are reached. */
   readonly rounds?: number;
   readonly durationMs?: number;
@@ -22,44 +19,41 @@ export interface ScenarioOptions extends PassHooks {
   readonly heapSize?: number;
 }
 
-export interface ScenarioOutcome {
-  readonly results: readonly ScenarioResult[];
-  readonly failures: readonly Failure[];
-}
-
 async function repeat(
-  name: SyntheticName,
+  name: ScenarioName,
+  scenario: Scenario,
   pool: Pool,
   settings: PassSettings,
-  options: ScenarioOptions,
-): Promise<Trial[]> {
-  const { rounds = 1, durationMs = 0, signal } = options;
-  const scenario = SYNTHETIC_SCENARIOS[name];
+  options: Repeats,
+): Promise<ScenarioRound[]> {
+  const { rounds: minRounds = 1, durationMs = 0, signal } = options;
   const start = performance.now();
-  const trials: Trial[] = [];
+  const rounds: ScenarioRound[] = [];
   for (let fraction = 0; fraction < 1; ) {
     options.onProgress?.({ pass: 'checked', scenario: name, fraction });
-    const seed = (settings.seed + trials.length) >>> 0;
-    const heapSize = options.heapSize ?? settings.allocator.program?.poolBytes;
-    const trial = await scenario.run(pool, { ...settings, seed }, { signal }, heapSize);
-    trials.push(trial);
-    if (trial.skipped || trial.failures.length > 0) break;
+    const seed = (settings.seed + rounds.length) >>> 0;
+    const heapSize = options.heapSize ?? backendOf(settings.allocator).poolBytes;
+    const round = await scenario.runRound(
+      new ScenarioContext(pool, { ...settings, seed }, { signal }, heapSize),
+    );
+    rounds.push(round);
+    if (round.skipped || round.failures.length > 0) break;
     fraction = Math.min(
-      trials.length / rounds,
+      rounds.length / minRounds,
       durationMs > 0 ? (performance.now() - start) / durationMs : 1,
     );
   }
-  return trials;
+  return rounds;
 }
 
 function resultOf(
   name: ScenarioName,
   threads: number,
-  trials: readonly Trial[],
+  rounds: readonly ScenarioRound[],
   seconds: number,
 ): ScenarioResult {
-  const { failures, skipped, note } = trials[trials.length - 1];
-  const counts = trials.flatMap((trial) => trial.counts);
+  const { failures, skipped, note } = rounds[rounds.length - 1];
+  const counts = rounds.flatMap((round) => round.counts);
   const largest = (key: 'highestAddress' | 'peakLiveBytes'): number =>
     counts.reduce((most, one) => Math.max(most, one[key]), 0);
   return {
@@ -81,27 +75,35 @@ function resultOf(
 export async function runScenarios(
   names: readonly ScenarioName[],
   settings: PassSettings,
-  options: ScenarioOptions,
+  options: Repeats,
   warn: Warn,
   earlier: readonly Failure[] = [],
-): Promise<ScenarioOutcome> {
+): Promise<{ results: ScenarioResult[]; failures: Failure[] }> {
   const results: ScenarioResult[] = [];
   const failures: Failure[] = [];
-  const pool = new Pool(MOST_SCENARIO_THREADS);
-  const afterHang: Trial = { note: 'an earlier scenario hung', counts: [], failures: [], skipped: true };
+  const pool = new Pool(MAX_SCENARIO_THREADS);
+  const afterHang: ScenarioRound = {
+    note: 'an earlier scenario hung',
+    counts: [],
+    failures: [],
+    skipped: true,
+  };
   try {
-    for (const name of names.filter((one): one is SyntheticName => one !== 'replay')) {
-      const { leastThreads, mostThreads = pool.size } = SYNTHETIC_SCENARIOS[name];
-      const threads = Math.max(leastThreads, Math.min(settings.threads, mostThreads));
+    for (const name of names.filter((one) => one !== 'replay')) {
+      const scenario: Scenario = (await import(`./${name}.js`)).scenario;
+      const { minThreads, maxThreads = pool.size } = scenario;
+      const threads = Math.max(minThreads, Math.min(settings.threads, maxThreads));
       const start = performance.now();
       const hasHung = [...earlier, ...failures].some(({ kind }) => kind === 'hang');
-      const trials = hasHung ? [afterHang] : await repeat(name, pool, { ...settings, threads }, options);
-      results.push(resultOf(name, threads, trials, (performance.now() - start) / 1000));
+      const rounds = hasHung
+        ? [afterHang]
+        : await repeat(name, scenario, pool, { ...settings, threads }, options);
+      results.push(resultOf(name, threads, rounds, (performance.now() - start) / 1000));
       failures.push(
-        ...trials.flatMap((trial) => trial.failures).map((failure) => ({ ...failure, scenario: name })),
+        ...rounds.flatMap((round) => round.failures).map((failure) => ({ ...failure, scenario: name })),
       );
-      for (const { warning } of trials) {
-        if (warning && !(warning === NEVER_REUSES && wasteOf(settings.allocator))) warn(warning);
+      for (const { warning } of rounds) {
+        if (warning && !(warning === NEVER_REUSES && backendOf(settings.allocator).waste)) warn(warning);
       }
     }
   } finally {

@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
-import { verdictOn } from '../../../dist/engine/growth/experiment.js';
+import { lossOf } from '../../../dist/engine/growth/experiment.js';
+import { judgeLeak } from '../../../dist/engine/growth/judge.js';
 import { keepsGrowing, mayEnd } from '../../../dist/engine/growth/trend.js';
 
 const PAGE = 4096;
@@ -52,6 +53,21 @@ test.each([
   ['is reused only late, as after a quarantine', run(128, 1280, { firstReuse: 100 }), 'steady'],
   ['is never reused', run(128, 1280, { firstReuse: null }), 'never-reuses'],
   ['runs out, but comes back', run(128, 0, { ranOut: true }), 'ran-out'],
-])('the verdict on growing memory that %s', (_, long, verdict) => {
-  expect(verdictOn(run(8, 80), long)).toBe(verdict);
+])('the verdict on growing memory that %s', async (_, long, verdict) => {
+  expect(await judgeLeak([lossOf(run(8, 80), 'short'), lossOf(long, 'long')])).toMatchObject({ verdict });
+});
+
+test.each([
+  ['goes on at about the same rate', [100, 60, 90], 'loses', 3],
+  ['slows down, as when a cache is full', [100, 100, 30, 30], 'steady', 3],
+  ['is none at first', [0, 100], 'steady', 1],
+])('a loss that %s', async (_, rates, verdict, runsNeeded) => {
+  const made = [];
+  function* runs() {
+    for (const bytesPerRound of rates) {
+      made.push(bytesPerRound);
+      yield { bytesPerRound };
+    }
+  }
+  expect([(await judgeLeak(runs())).verdict, made.length]).toEqual([verdict, runsNeeded]);
 });

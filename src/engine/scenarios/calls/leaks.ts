@@ -1,8 +1,9 @@
-// Finds out whether a sequence loses memory. It is repeated on one heap, and then the heap is filled. What the repeats
+// A sequence as a load for the judge of leaks. It is repeated on one heap, and then the heap is filled. What the repeats
 // have lost is missing from that fill, even if it never held a block, and even if the heap had room to spare.
 
 import { sum } from '../../../util/statistics.js';
 import { MiB } from '../../../util/units.js';
+import { judgeLeak, type Loss } from '../../growth/judge.js';
 import type { Failure } from '../../result.js';
 import { bytesOf, makesBlock, type Operation, type Sequence } from '../../sequences/operations.js';
 import { keeping } from '../../sequences/shrink.js';
@@ -13,13 +14,14 @@ const FEW_REPEATS = 2;
 const FACTOR = 4;
 const FIRST_TEST = { repeats: 128, bytes: 128 * MiB };
 /** No cache or quarantine is expected to hold back this much. */
-const ENOUGH = { bytes: 32 * MiB, blocks: 100_000, threadEnds: 500 };
+const ENOUGH = { bytes: 32 * MiB, blocks: 2 ** 17, threadEnds: 500 };
 /** Every sequence is slow to judge on an allocator with a quarantine. It gets fewer, by this limit on their operations. */
 const BUDGET_OPERATIONS = 150_000;
 /** An allocator that hangs on a full heap is the business of the limits scenario. */
 const TIMEOUT_MS = 5000;
 
-export interface Loss {
+/** `bytes` is all that was lost, and `bytesPerRound` is the rate since the test before. */
+export interface SequenceLoss extends Loss {
   readonly repeats: number;
   readonly bytes: number;
 }
@@ -53,35 +55,41 @@ export class LeakTest {
   }
 
   /** What a moderate number of repeats lose. A cache that fills, or chance, may be the cause. */
-  async firstLoss(sequence: Sequence): Promise<Loss> {
+  async firstLoss(sequence: Sequence): Promise<SequenceLoss> {
     const bytes = sum(sequence.operations.map(bytesOf).filter((size) => size < this.heapBytes / 2));
-    const most = Math.min(
+    const max = Math.min(
       FIRST_TEST.bytes / bytes,
       FIRST_TEST.repeats / Math.max(1, countOf(sequence, endsThread)),
     );
-    const repeats = Math.max(FACTOR * FEW_REPEATS, Math.floor(most));
-    return { repeats, bytes: await this.lossBetween(sequence, FEW_REPEATS, repeats) };
+    const repeats = Math.max(FACTOR * FEW_REPEATS, Math.floor(max));
+    const lost = await this.lossBetween(sequence, FEW_REPEATS, repeats);
+    return { repeats, bytes: lost, bytesPerRound: lost / repeats };
   }
 
-  /** Repeats the sequence ever more often. Returns the loss if it keeps growing in proportion, for long enough. */
-  async findLeak(sequence: Sequence): Promise<Loss | undefined> {
-    let loss = await this.firstLoss(sequence);
+  /** Undefined unless the sequence leaks. */
+  async findLeak(sequence: Sequence): Promise<SequenceLoss | undefined> {
+    const { verdict, last } = await judgeLeak(this.runs(sequence));
+    return verdict === 'loses' ? last : undefined;
+  }
+
+  private async *runs(sequence: Sequence): AsyncGenerator<SequenceLoss> {
     const [blocks, ends] = [countOf(sequence, makesBlock), countOf(sequence, endsThread)];
-    for (let [latest, tests] = [loss.bytes, 1]; latest > 0; tests++) {
-      const { repeats, bytes } = loss;
-      if (bytes >= Math.min(ENOUGH.bytes, this.heapBytes / 4)) return loss;
-      if (tests > 1 && repeats * blocks >= ENOUGH.blocks) return loss;
-      if (tests > 1 && repeats * ends >= ENOUGH.threadEnds)
-        return (await this.needsThreadEnds(sequence, loss)) ? loss : undefined;
-      const more = await this.lossBetween(sequence, repeats, FACTOR * repeats);
-      latest = more >= (FACTOR / 2) * latest || bytes + more >= this.heapBytes / 4 ? more : 0;
-      loss = { repeats: FACTOR * repeats, bytes: bytes + more };
+    let loss = await this.firstLoss(sequence);
+    yield loss;
+    while (loss.bytes < Math.min(ENOUGH.bytes, this.heapBytes / 4)) {
+      const repeats = FACTOR * loss.repeats;
+      const more = await this.lossBetween(sequence, loss.repeats, repeats);
+      loss = { repeats, bytes: loss.bytes + more, bytesPerRound: more / (repeats - loss.repeats) };
+      yield { ...loss, isHeapUsedUp: loss.bytes >= this.heapBytes / 4 };
+      if (repeats * blocks >= ENOUGH.blocks || loss.bytes >= ENOUGH.bytes) return;
+      if (repeats * ends < ENOUGH.threadEnds) continue;
+      if (!(await this.needsThreadEnds(sequence, loss))) yield { ...loss, bytesPerRound: 0 };
+      return;
     }
-    return undefined;
   }
 
   /** Threads are too slow to start for a quarantine to fill. But a quarantine would also grow if no thread ended. */
-  private async needsThreadEnds(sequence: Sequence, { repeats, bytes }: Loss): Promise<boolean> {
+  private async needsThreadEnds(sequence: Sequence, { repeats, bytes }: SequenceLoss): Promise<boolean> {
     return (
       (await this.lossBetween(
         keeping(sequence, (one) => !endsThread(one)),

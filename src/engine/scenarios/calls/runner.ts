@@ -3,11 +3,11 @@ import { SharedBlocks } from '../../checks/shared-blocks.js';
 import { withoutTraces } from '../../growth/experiment.js';
 import type { Failure } from '../../result.js';
 import type { Sequence } from '../../sequences/operations.js';
-import { Coordinator, coordinate, type PassHooks } from '../../workers/coordinator.js';
+import { Coordinator, coordinate } from '../../workers/coordinator.js';
 import { EmptyHeaps } from '../../workers/empty-heaps.js';
-import type { Pool } from '../../workers/pool.js';
 import type { SyntheticCounts } from '../../workers/watched-calls.js';
 import type { PassSettings } from '../../workload/settings.js';
+import type { ScenarioContext } from '../scenario.js';
 import type { EdgesJob, EdgesResult } from './edges-job.js';
 import type { SequenceJob } from './sequence-job.js';
 
@@ -19,7 +19,7 @@ export interface SequenceRun {
   readonly capacity: number;
 }
 
-export interface RunSettings {
+interface RunBounds {
   readonly heapBytes: number;
   readonly repeats?: number;
   /** Replaces the user's timeout, if that is longer. */
@@ -33,11 +33,8 @@ export class SequenceRunner {
   /** The allocator has to serve the traces, so it must serve requests of their sizes. */
   private readonly mustServe: number;
 
-  constructor(
-    readonly pool: Pool,
-    readonly settings: PassSettings,
-    readonly hooks: PassHooks,
-  ) {
+  constructor(private readonly context: ScenarioContext) {
+    const { settings } = context;
     this.heaps = new EmptyHeaps(settings.allocator);
     this.mustServe = settings.workload.traces.reduce(
       (most, { trace }) => Math.max(most, trace.largestRequest),
@@ -47,7 +44,7 @@ export class SequenceRunner {
 
   async run(
     { threads, operations }: Sequence,
-    { heapBytes, repeats, timeoutMs }: RunSettings,
+    { heapBytes, repeats, timeoutMs }: RunBounds,
   ): Promise<SequenceRun> {
     const blocks = 1 + operations.reduce((most, { block = 0 }) => Math.max(most, block), 0);
     const { settings, shadow } = await this.emptyHeap(threads, heapBytes, timeoutMs);
@@ -62,7 +59,7 @@ export class SequenceRunner {
       mustServe,
       repeats,
     };
-    const coordinator = new Coordinator(this.pool, settings, job, this.hooks);
+    const coordinator = new Coordinator(this.context.pool, settings, job, this.context.hooks);
     const { results, failures } = await coordinator.start();
     this.counts.push(...results);
     return {
@@ -73,25 +70,25 @@ export class SequenceRunner {
   }
 
   /** A failure here is not reported, because there is no sequence to show for it. */
-  async findEdges(largest: number, { heapBytes, timeoutMs }: RunSettings): Promise<EdgesResult> {
+  async findEdges(largest: number, { heapBytes, timeoutMs }: RunBounds): Promise<EdgesResult> {
     const { settings } = await this.emptyHeap(1, heapBytes, timeoutMs);
     const job: EdgesJob = { kind: 'edges', pass: 'checked', largest };
-    const { results } = await coordinate(this.pool, settings, job, this.hooks);
+    const { results } = await coordinate(this.context.pool, settings, job, this.context.hooks);
     return results[0] ?? { edges: [], lacks: [] };
   }
 
   private async emptyHeap(
     threads: number,
     heapBytes: number,
-    mostMs = Infinity,
+    maxMs = Infinity,
   ): Promise<{ settings: PassSettings; shadow: SharedArrayBuffer }> {
-    const { timeoutMs } = this.settings;
-    await this.heaps.releaseUsed(() => this.pool.stop());
+    const { timeoutMs } = this.context.settings;
+    await this.heaps.releaseUsed(() => this.context.pool.stop());
     const { heapMemory, shadowMemory: shadow } = this.heaps.take(heapBytes);
     const settings = {
-      ...withoutTraces(this.settings, threads, heapBytes),
+      ...withoutTraces(this.context.settings, threads, heapBytes),
       memory: heapMemory,
-      timeoutMs: Math.min(timeoutMs, mostMs),
+      timeoutMs: Math.min(timeoutMs, maxMs),
     };
     return { settings, shadow };
   }

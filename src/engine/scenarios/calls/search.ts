@@ -1,10 +1,10 @@
-// The `calls` scenario: generates sequences, runs them, and shrinks the first that fails.
+// Generates sequences, runs them, and shrinks the first that fails. The scenarios `calls` and `limits` use it.
 
 import { Random } from '../../../util/random.js';
 import { formatBytes, formatCount, KiB, MiB, plural } from '../../../util/units.js';
 import { LARGEST_HEAP_BYTES, mayBeOutOfMemory, withAdvice } from '../../checks/out-of-memory.js';
-import { probeForLeak } from '../../growth/leak-pass.js';
-import { sampleSizes } from '../../growth/sizes.js';
+import { LOST_ON_ONE_THREAD } from '../../growth/leak-pass.js';
+import { sampleSizes } from '../../growth/loads.js';
 import { largerHeap } from '../../reservation/heap-search.js';
 import { type Failure, heapFailure } from '../../result.js';
 import { type GeneratorOptions, generateSequence, sweepOf } from '../../sequences/generate.js';
@@ -18,12 +18,9 @@ import {
 } from '../../sequences/operations.js';
 import { areBothDamage, Shrinker } from '../../sequences/shrink.js';
 import { LARGE_BYTES } from '../../sequences/sizes.js';
-import type { PassHooks } from '../../workers/coordinator.js';
-import type { Pool } from '../../workers/pool.js';
-import type { PassSettings } from '../../workload/settings.js';
-import type { Trial } from '../trial.js';
+import type { ScenarioContext, ScenarioRound } from '../scenario.js';
 import type { EdgesResult } from './edges-job.js';
-import { LeakTest, type Loss, Unmeasurable } from './leaks.js';
+import { LeakTest, type SequenceLoss, Unmeasurable } from './leaks.js';
 import { type SequenceRun, SequenceRunner } from './runner.js';
 
 export const SEQUENCE_THREADS = 3;
@@ -39,7 +36,7 @@ const SHRINK_HANG_MS = 300;
 const SMALL_BUDGET_BYTES = 2 * MiB;
 const LARGE_BUDGET_BYTES = 64 * MiB;
 
-/** A kind of sequence, and how many of them one try has. */
+/** A kind of sequence, and how many of them one round has. */
 export interface Batch extends Pick<GeneratorOptions, 'length' | 'always' | 'never'> {
   readonly count: number;
   readonly isLarge?: boolean;
@@ -47,13 +44,6 @@ export interface Batch extends Pick<GeneratorOptions, 'length' | 'always' | 'nev
 
 type Room = Pick<Batch, 'isLarge'>;
 
-/** Short sequences give many first calls of a heap. Long ones reach states that take time to build. */
-export const CALL_BATCHES: readonly Batch[] = [
-  { count: 40, length: 12 },
-  { count: 20, length: 12, isLarge: true },
-  { count: 50, length: 400 },
-  { count: 30, length: 100, isLarge: true },
-];
 const LEAK_BATCHES: readonly Batch[] = [
   {
     count: 2,
@@ -86,22 +76,16 @@ export class CallsSearch {
   private known: EdgesResult = { edges: [], lacks: [] };
   private sequences = 0;
 
-  /** `heapSize` is the size that the user chose, if any. */
-  constructor(
-    pool: Pool,
-    private readonly settings: PassSettings,
-    private readonly heapSize: number | undefined,
-    hooks: PassHooks,
-  ) {
-    this.runner = new SequenceRunner(pool, settings, hooks);
-    this.random = new Random(settings.seed, -2);
+  constructor(private readonly context: ScenarioContext) {
+    this.runner = new SequenceRunner(context);
+    this.random = new Random(context.settings.seed, -2);
   }
 
   /** Finds the edges, which later sequences favour, and tries each of them once. */
   async findFaultAtEdges(): Promise<Failure | undefined> {
     // One block shows whether the allocator needs a larger heap from the start.
     await this.runWithRoom(withEndingOf(sweepOf([1])), {});
-    const heapBytes = this.heapSize ?? Math.max(EDGES_HEAP_BYTES, this.smallHeapBytes);
+    const heapBytes = this.context.heapSize ?? Math.max(EDGES_HEAP_BYTES, this.smallHeapBytes);
     this.known = await this.runner.findEdges(Math.min(LARGEST_REQUEST, heapBytes / 4), {
       heapBytes,
       timeoutMs: EDGES_TIMEOUT_MS,
@@ -134,10 +118,8 @@ export class CallsSearch {
 
   /** Returns a note instead, if leaks cannot be judged. */
   async findLeak(): Promise<Failure | string | undefined> {
-    const { pool, hooks } = this.runner;
-    const { verdict, evidence } = await probeForLeak(pool, this.settings, 'own-frees', hooks);
-    if (verdict === 'loses')
-      return heapFailure('leak', `malloc and free lose memory, even on one thread: ${evidence}`);
+    const { verdict, evidence } = await this.context.runSimplestLoad();
+    if (verdict === 'loses') return heapFailure('leak', `${LOST_ON_ONE_THREAD}: ${evidence}`);
     if (verdict !== 'steady') return 'memory is not reused';
     try {
       for (const [test, sequence] of this.leakTests()) {
@@ -151,14 +133,14 @@ export class CallsSearch {
     }
   }
 
-  trial(failure?: Failure, remark = ''): Trial {
+  round(failure?: Failure, remark = ''): ScenarioRound {
     const { counts } = this.runner;
     return { note: plural(this.sequences, 'sequence') + remark, counts, failures: failure ? [failure] : [] };
   }
 
   private *leakTests(): Generator<[LeakTest, Sequence]> {
     const heapOf = (room: Room): number =>
-      this.heapSize ?? Math.max(4 * FIRST_HEAP_BYTES, this.heapFor(room));
+      this.context.heapSize ?? Math.max(4 * FIRST_HEAP_BYTES, this.heapFor(room));
     for (const batch of LEAK_BATCHES) {
       const test = new LeakTest(this.runner, heapOf(batch));
       for (let made = 0; made < batch.count && !test.isSpent; made++)
@@ -171,11 +153,12 @@ export class CallsSearch {
   }
 
   private heapFor({ isLarge }: Room): number {
-    return this.heapSize ?? Math.max(this.smallHeapBytes, isLarge ? LARGE_HEAP_BYTES : 0);
+    return this.context.heapSize ?? Math.max(this.smallHeapBytes, isLarge ? LARGE_HEAP_BYTES : 0);
   }
 
   private generate(batch: Batch, heapBytes: number, budgetShare = 1): Sequence {
-    const { settings, known } = this;
+    const { known } = this;
+    const { settings } = this.context;
     this.sequences++;
     return generateSequence(this.random, {
       ...batch,
@@ -198,7 +181,7 @@ export class CallsSearch {
     // A request that overflows the heap is out of bounds only on a small one, but that is a fault.
     const asksTooMuch =
       bytesOf(sequence.operations[first.done] ?? { thread: 0, call: 'check' }) > LARGEST_REQUEST;
-    if (this.heapSize || asksTooMuch || !mayBeOutOfMemory(first.failure)) return first;
+    if (this.context.heapSize || asksTooMuch || !mayBeOutOfMemory(first.failure)) return first;
     let again = first;
     const { heapBytes, advice } = await largerHeap(this.heapFor(batch), async (bytes) => {
       again = await this.runner.run(sequence, { heapBytes: bytes });
@@ -225,13 +208,11 @@ export class CallsSearch {
     return { ...latest, ...(failure.kind === 'hang' && { thread }), ...this.exampleOf(smallest) };
   }
 
-  private async shrinkLeak(test: LeakTest, sequence: Sequence, loss: Loss): Promise<Failure> {
+  private async shrinkLeak(test: LeakTest, sequence: Sequence, loss: SequenceLoss): Promise<Failure> {
     // The quick test alone could end at a sequence that only fills a cache. So the result gets the full test.
     const smallest = await new Shrinker(sequence, async (tried) => {
       const first = freesEveryBlock(tried) ? await test.firstLoss(tried) : undefined;
-      return first && first.bytes / first.repeats >= Math.min(64, loss.bytes / loss.repeats / 8)
-        ? tried
-        : undefined;
+      return first && first.bytesPerRound >= Math.min(64, loss.bytes / loss.repeats / 8) ? tried : undefined;
     }).shrink();
     const confirmed = await test.findLeak(smallest);
     const { repeats, bytes } = confirmed ?? loss;
@@ -243,6 +224,6 @@ export class CallsSearch {
   }
 
   private exampleOf(sequence: Sequence): Pick<Failure, 'calls' | 'seed'> {
-    return { calls: listing(sequence), seed: this.settings.seed };
+    return { calls: listing(sequence), seed: this.context.settings.seed };
   }
 }

@@ -39,7 +39,7 @@ export interface SequenceResult extends SyntheticCounts {
 const SURE_SHARE = 1 / 32;
 /** The heap is filled with blocks of this share of it, and then with ever smaller ones. */
 const FILLING_SHARE = 1 / 2048;
-const MOST_FILLING_BLOCKS = 100_000;
+const MAX_FILLING_BLOCKS = 100_000;
 
 /** Allocates until every size is refused. Each block counts with more than its header, so that splitting loses nothing. */
 function capacityOf(
@@ -53,7 +53,7 @@ function capacityOf(
   let [bytes, blocks] = [0, 0];
   for (const size of [...sizes].sort((a, b) => b - a)) {
     while (run('malloc', () => calls.handle.calls.malloc(size)) > 0) {
-      if (++blocks > MOST_FILLING_BLOCKS) return Number.NaN;
+      if (++blocks > MAX_FILLING_BLOCKS) return Number.NaN;
       bytes += size + 2 * BLOCK_OVERHEAD;
     }
   }

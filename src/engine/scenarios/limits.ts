@@ -1,20 +1,26 @@
+// Calls with size 0, null pointers and huge sizes. Then all threads fill the heap, and use it while it is full.
+
 import { Random } from '../../util/random.js';
-import { formatAddress } from '../../util/units.js';
+import { sum } from '../../util/statistics.js';
+import { formatAddress, formatBytes, MiB } from '../../util/units.js';
 import { type Block, type CheckedCalls, NO_BLOCK } from '../checks/checked-calls.js';
 import { Fault } from '../checks/fault.js';
-import type { Job, RunLimits } from '../jobs.js';
+import { judgeLeak } from '../growth/judge.js';
+import type { Job } from '../jobs.js';
+import { heapFailure } from '../result.js';
 import { inTurn, Session, type WorkerContext } from '../workers/session.js';
 import { type SyntheticCounts, watchedCalls } from '../workers/watched-calls.js';
+import { powerOfTwoAbove } from '../workload/workload.js';
+import type { Batch } from './calls/search.js';
+import type { Scenario, ScenarioContext, ScenarioRound } from './scenario.js';
 
-/** All threads fill the heap, and use it while it is full. */
-export interface LimitsJob extends Job<LimitsResult> {
+interface LimitsJob extends Job<LimitsResult> {
   readonly kind: 'limits';
   readonly pass: 'checked';
-  readonly limits: RunLimits;
   readonly shadowMemory: SharedArrayBuffer;
 }
 
-export interface LimitsResult extends SyntheticCounts {
+interface LimitsResult extends SyntheticCounts {
   /** The bytes that this thread got each time that the heap was filled. Empty if the heap was too small to start. */
   readonly filledBytes: readonly number[];
 }
@@ -22,8 +28,17 @@ export interface LimitsResult extends SyntheticCounts {
 const FILLS = 3;
 /** Filling starts with large blocks, so that even an allocator which searches all blocks stays quick. */
 const LARGEST_SHARE = 1 / 256;
-const MOST_BLOCKS = 2 ** 20;
+const MAX_BLOCKS = 2 ** 20;
 const CALLS_ON_FULL_HEAP = 64;
+/** After a full heap was emptied, at least this share of its bytes must be available again. */
+const REFILL_SHARE = 1 / 2;
+/** No thread ends in these, because not every allocator allows that. */
+const EXTREME_CALLS: Batch = {
+  count: 12,
+  length: 400,
+  always: ['nothing', 'huge'],
+  never: ['threadEnds', 'bursts'],
+};
 
 /** One thread's calls. */
 class LimitTests {
@@ -43,7 +58,7 @@ class LimitTests {
     const { control, status } = this.context;
     const blocks: Block[] = [];
     for (let size = Math.floor(this.heapBytes * LARGEST_SHARE); size > 0; size = Math.floor(size * 0.6)) {
-      while (blocks.length < MOST_BLOCKS) {
+      while (blocks.length < MAX_BLOCKS) {
         const block = this.calls.malloc(size);
         if (block === NO_BLOCK) break;
         blocks.push(block);
@@ -138,3 +153,51 @@ export async function run(context: WorkerContext, job: LimitsJob): Promise<void>
   }
   await session.close();
 }
+
+async function fillHeap(context: ScenarioContext): Promise<ScenarioRound> {
+  const usualBytes = powerOfTwoAbove(Math.max(64, 8 * context.settings.threads) * MiB);
+  const jobWith = (shadowMemory: SharedArrayBuffer): LimitsJob => ({
+    kind: 'limits',
+    pass: 'checked',
+    shadowMemory,
+  });
+  const { results, failures, heapBytes } = await context.onEnoughHeap(
+    usualBytes,
+    async (settings) => {
+      const filled = await context.runJob(settings, jobWith);
+      if (filled.failures.length > 0 || filled.results[0].filledBytes.length > 0) return filled;
+      const message = `a thread's first malloc returned null (0) on an empty heap of ${formatBytes(settings.workload.heapBytes)}`;
+      return { ...filled, failures: [heapFailure('null-result', message)] };
+    },
+    // A large heap is slow to fill. With no traces, it grows only until each thread gets a first block.
+    [],
+  );
+  if (failures.length > 0) return { note: '', counts: results, failures };
+  const [first, last] = [0, -1].map((fill) =>
+    sum(results.map(({ filledBytes }) => filledBytes.at(fill) ?? 0)),
+  );
+  // Each fill uses up the heap, so there is no longer run to compare with.
+  const losses =
+    last < REFILL_SHARE * first ? [{ bytesPerRound: (first - last) / (FILLS - 1), isHeapUsedUp: true }] : [];
+  const message = `the allocator does not recover from a full heap: it served ${formatBytes(first)}, but after all of that was freed, only ${formatBytes(last)}`;
+  const { verdict } = await judgeLeak(losses);
+  const found = await context.explainLoss(verdict, () => heapFailure('null-result', message));
+  return {
+    note: `${formatBytes(first)} fit in a heap of ${formatBytes(heapBytes)}`,
+    counts: results,
+    ...found,
+  };
+}
+
+export const scenario: Scenario = {
+  minThreads: 1,
+  async runRound(context): Promise<ScenarioRound> {
+    // The workers import this file too, and do not need the search.
+    const { CallsSearch } = await import('./calls/search.js');
+    const search = new CallsSearch(context);
+    const extremes = search.round(await search.findFault([EXTREME_CALLS]));
+    if (extremes.failures.length > 0) return extremes;
+    const filled = await fillHeap(context);
+    return { ...filled, counts: [...extremes.counts, ...filled.counts] };
+  },
+};

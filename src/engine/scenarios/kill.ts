@@ -1,25 +1,28 @@
-// Thread 0 makes no call while a thread is being terminated. So it cannot be stuck behind that thread's lock.
+// Thread 0 has the other threads terminated while they work, and reclaims each. It makes no call while a thread is
+// being terminated, so it cannot be stuck behind that thread's lock.
 
 import { Random } from '../../util/random.js';
+import { sum } from '../../util/statistics.js';
+import { GiB, plural } from '../../util/units.js';
 import { type Block, NO_BLOCK } from '../checks/checked-calls.js';
 import { Fault, unusableResult } from '../checks/fault.js';
-import type { Job, RunLimits } from '../jobs.js';
+import { sampleSizes } from '../growth/loads.js';
+import type { Job } from '../jobs.js';
+import type { Failure } from '../result.js';
 import { Activity } from '../workers/control-block.js';
 import { Session, type WorkerContext, watched } from '../workers/session.js';
 import { type SyntheticCounts, type WatchedCalls, watchedCalls } from '../workers/watched-calls.js';
-import { BlockTable, SLOTS } from './block-table.js';
+import type { Scenario, ScenarioRound } from './scenario.js';
 
-/** Thread 0 has the other threads terminated, `limits.rounds` times in all, and reclaims each. */
-export interface KillJob extends Job<KillResult> {
+interface KillJob extends Job<KillResult> {
   readonly kind: 'kill';
   readonly pass: 'checked';
-  readonly limits: RunLimits;
   readonly shadowMemory: SharedArrayBuffer;
   readonly sizes: readonly number[];
   readonly tableMemory: SharedArrayBuffer;
 }
 
-export interface KillResult extends SyntheticCounts {
+interface KillResult extends SyntheticCounts {
   /** Thread 0 reports these two. Both are 0 if the allocator has no `reclaim`. */
   readonly terminations: number;
   readonly insideCalls: number;
@@ -29,8 +32,59 @@ export interface KillResult extends SyntheticCounts {
 const CHECKED_SLOTS = 4;
 /** Before a termination, each thread makes this many more steps. That shows that the heap still works. */
 const STEPS_BETWEEN = 2000;
-/** More threads are terminated, up to `limits.maxRounds`, until this share of `limits.rounds` was inside a call. */
-const INSIDE_SHARE = 1 / 2;
+/** Beyond `min`, more threads are terminated until `insideCalls` of them were inside a call. */
+const TERMINATIONS = { min: 16, max: 32, insideCalls: 8 };
+
+const SLOTS = 64;
+const SLOT_WORDS = 3;
+/** Each thread's row starts with these words. */
+const Word = { mayStart: 0, steps: 1, firstSlot: 2 } as const;
+const ROW_WORDS = Word.firstSlot + SLOTS * SLOT_WORDS;
+
+/** One thread's live blocks and progress, in shared memory, so that they can be read after it was terminated. */
+class BlockTable {
+  private readonly words: Uint32Array;
+
+  static allocate(threads: number): SharedArrayBuffer {
+    return new SharedArrayBuffer(4 * threads * ROW_WORDS);
+  }
+
+  constructor(memory: SharedArrayBuffer, thread: number) {
+    this.words = new Uint32Array(memory, 4 * thread * ROW_WORDS, ROW_WORDS);
+  }
+
+  /** Empties the slot. If the thread is terminated before it puts a block back, that block is lost. */
+  take(slot: number): Block {
+    const at = Word.firstSlot + slot * SLOT_WORDS;
+    const ptr = Atomics.exchange(this.words, at, 0);
+    return ptr === 0 ? NO_BLOCK : { ptr, size: this.words[at + 1], key: this.words[at + 2] | 0 };
+  }
+
+  /** The address is written last, because it marks the slot as valid. */
+  put(slot: number, { ptr, size, key }: Block): void {
+    const at = Word.firstSlot + slot * SLOT_WORDS;
+    this.words[at + 1] = size;
+    this.words[at + 2] = key;
+    Atomics.store(this.words, at, ptr);
+  }
+
+  get steps(): number {
+    return Atomics.load(this.words, Word.steps);
+  }
+
+  countStep(): void {
+    this.words[Word.steps]++;
+  }
+
+  /** False from just before a termination until the reclaim is done. The next thread waits for that. */
+  get mayStart(): boolean {
+    return Atomics.load(this.words, Word.mayStart) === 1;
+  }
+
+  set mayStart(value: boolean) {
+    Atomics.store(this.words, Word.mayStart, Number(value));
+  }
+}
 
 function freeSlot({ calls }: WatchedCalls, table: BlockTable, slot: number): void {
   calls.freeAll([table.take(slot)]);
@@ -88,9 +142,11 @@ async function supervise(
     { length: task.threads },
     (_, thread) => new BlockTable(job.tableMemory, thread),
   );
-  const { rounds, maxRounds } = job.limits;
   let [terminations, insideCalls] = [0, 0];
-  while (terminations < rounds || (insideCalls < INSIDE_SHARE * rounds && terminations < maxRounds)) {
+  while (
+    terminations < TERMINATIONS.min ||
+    (insideCalls < TERMINATIONS.insideCalls && terminations < TERMINATIONS.max)
+  ) {
     awaitProgress(context, tables);
     const thread = 1 + (terminations++ % tables.length);
     const table = tables[thread - 1];
@@ -125,3 +181,32 @@ export async function run(context: WorkerContext, job: KillJob): Promise<void> {
   }
   await session.close({ mayLoseBlocks: true });
 }
+
+function withHint(failure: Failure): Failure {
+  if (failure.kind !== 'hang') return failure;
+  return {
+    ...failure,
+    message: `${failure.message}; reclaim must release the locks of the terminated thread`,
+  };
+}
+
+export const scenario: Scenario = {
+  // One thread reclaims, and one keeps working while another is terminated.
+  minThreads: 3,
+  async runRound(context): Promise<ScenarioRound> {
+    const { results, failures } = await context.onEnoughHeap(GiB, (settings) => {
+      const sizes = sampleSizes(settings, settings.workload.heapBytes);
+      const tableMemory = BlockTable.allocate(settings.threads);
+      return context.runJob(
+        settings,
+        (shadowMemory): KillJob => ({ kind: 'kill', pass: 'checked', sizes, shadowMemory, tableMemory }),
+      );
+    });
+    const terminations = sum(results.map((result) => result.terminations));
+    if (failures.length === 0 && terminations === 0)
+      return { note: 'the allocator has no reclaim()', counts: [], failures, skipped: true };
+    const insideCalls = sum(results.map((result) => result.insideCalls));
+    const note = `${plural(terminations, 'thread')} ended, ${insideCalls} inside a call`;
+    return { note, counts: results, failures: failures.map(withHint) };
+  },
+};
