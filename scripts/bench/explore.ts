@@ -43,8 +43,8 @@ async function rateRow({ name, options, renew }: Case): Promise<Row> {
     const runner = new ScheduleRunner(target.allocator, target.heapBytes, 5000);
     const started = performance.now();
     for (const schedule of schedules) {
-      const { finding } = await runner.run(schedule, { renew });
-      if (finding) throw new Error(`${name}: ${finding.message}`);
+      const { fault } = await runner.run(schedule, { renew });
+      if (fault) throw new Error(`${name}: ${fault.message}`);
     }
     rates.push((1000 * SCHEDULES) / (performance.now() - started));
     await runner.stop();

@@ -15,7 +15,7 @@ import { failureSection, problemOf, withFailedWarnings } from '../common/failure
 import { repeatCommands } from './repeat.js';
 import type { ExploreFailure, ExploreResult, ExploreStep, ScheduleSize } from './result.js';
 
-const LEAST_LEFT_OUT = 5;
+const MIN_LEFT_OUT = 5;
 const LAST_STEPS = 50;
 const SOURCE_COLUMN =
   'The source is where the thread was at that step. The faulty line may be an earlier one.';
@@ -88,7 +88,7 @@ function stepRows({ steps }: ExploreFailure): string[][] {
     const pattern = patternOf(steps[at]);
     let between = 0;
     while (pattern && [1, 2].every((ahead) => patternOf(steps[at + between + ahead]) === pattern)) between++;
-    if (between < LEAST_LEFT_OUT) continue;
+    if (between < MIN_LEFT_OUT) continue;
     rows.push(['', `${thread}`, `(${between} more like this)`, '', '']);
     at += between;
   }

@@ -67,10 +67,10 @@ function sizeOf(schedule: Schedule): ScheduleSize {
   };
 }
 
-export function failureOf({ found, outcome, repeatable }: FoundFailure): ExploreFailure {
-  const { finding, operation, script, events } = outcome;
+export function failureOf({ found, result, repeatable }: FoundFailure): ExploreFailure {
+  const { fault, operation, script, events } = result;
   return {
-    ...(finding as ScheduleFault),
+    ...(fault as ScheduleFault),
     trace: operation?.trace ?? null,
     line: operation?.line ?? null,
     repeatable,

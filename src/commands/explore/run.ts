@@ -1,5 +1,6 @@
 import { statSync } from 'node:fs';
 import { resolve } from 'node:path';
+import { backendOf } from '../../allocators/registry.js';
 import { withAdvice } from '../../engine/checks/out-of-memory.js';
 import { ScheduleRunner } from '../../engine/scheduler/schedule-runner.js';
 import { type FoundFailure, Search } from '../../engine/scheduler/search.js';
@@ -64,7 +65,7 @@ function tryToWrite(path: string, text: string, warn: Warn): string | null {
 
 function save(
   path: string,
-  { outcome: { script, finding } }: FoundFailure,
+  { result: { script, fault } }: FoundFailure,
   target: ExploreTarget,
   config: ExploreConfig,
   warn: Warn,
@@ -72,10 +73,11 @@ function save(
   const module = target.allocator.options.path;
   const allocator = module ? pathFrom(path, module) : target.name;
   const compile =
-    target.allocator.program && withPaths(target.compileOptions, (file) => pathFrom(path, resolve(file)));
+    backendOf(target.allocator).build &&
+    withPaths(target.compileOptions, (file) => pathFrom(path, resolve(file)));
   const savedTo = tryToWrite(
     path,
-    savedText({ ...config, ...script, allocator, compile, failure: finding }),
+    savedText({ ...config, ...script, allocator, compile, failure: fault }),
     warn,
   );
   const trace = savedTo !== null && statSync(path).isFile() && asTraceText(script, target.heapBytes);
@@ -94,7 +96,7 @@ function replayOf(
   if (!failure) return { savedKind, verdict: 'mended' };
   return {
     savedKind,
-    verdict: schedules === 1 && failure.outcome.finding?.kind === savedKind ? 'repeated' : 'otherwise',
+    verdict: schedules === 1 && failure.result.fault?.kind === savedKind ? 'repeated' : 'otherwise',
   };
 }
 

@@ -2,10 +2,10 @@
 
 import type { CompileOptions } from '../../allocators/c/build/settings.js';
 import type { AllocatorSpec } from '../../allocators/contract.js';
-import { isGiven } from '../../allocators/registry.js';
+import { backendOf, isGiven } from '../../allocators/registry.js';
 import { mayBeOutOfMemory } from '../../engine/checks/out-of-memory.js';
 import { chooseHeap, type HeapChoice } from '../../engine/reservation/heap-search.js';
-import { drawInterleaving, drawSchedule, LEAST_PATIENCE, seedOf } from '../../engine/scheduler/draw.js';
+import { drawInterleaving, drawSchedule, MIN_PATIENCE, seedOf } from '../../engine/scheduler/draw.js';
 import type { Schedule } from '../../engine/scheduler/schedule.js';
 import { ScheduleRunner } from '../../engine/scheduler/schedule-runner.js';
 import { type TraceSource, widestOperations } from '../../engine/sequences/trace-shapes.js';
@@ -31,40 +31,40 @@ export interface ExploreTarget extends HeapChoice {
 }
 
 /**
- * The heap for our own allocator. It is so small that splitting, merging, growing and running out all happen.
+ * The heap for an allocator that may be filled. It is so small that splitting, merging, growing and running out all happen.
  */
-const OWN_HEAP_BYTES = 64 * KiB;
+const SMALL_HEAP_BYTES = 64 * KiB;
 /** The heap is cleared before each schedule, so any other allocator starts with a small one too. */
 const FIRST_HEAP_BYTES = 8 * MiB;
 const LARGEST_REQUEST = 128 * KiB;
 const PROBE_TIMEOUT_MS = 1000;
 
-/** Only our own allocator gets requests that fill the heap. Any other might never reuse memory. */
+/** Few allocators get requests that fill the heap, because one might never reuse memory. */
 function traceSource(
   traces: Trace[],
-  { name, program, alignment }: AllocatorSpec,
+  allocator: AllocatorSpec,
   heapBytes: number,
   crossFree?: number,
 ): TraceSource {
-  const isOwn = name === 'shared';
-  const largestRequest = Math.min(LARGEST_REQUEST, Math.floor(heapBytes / (isOwn ? 8 : 512)));
+  const { canFillHeap, canDetachEarly = false } = backendOf(allocator);
+  const largestRequest = Math.min(LARGEST_REQUEST, Math.floor(heapBytes / (canFillHeap ? 8 : 512)));
   return {
     traces,
     heapBytes,
-    alignment,
+    alignment: allocator.alignment,
     largestRequest,
     crossFree,
-    earlyDetach: isOwn || (program?.threadSafe ?? false),
+    earlyDetach: canDetachEarly,
   };
 }
 
-/** The probe is the widest scenario, run without thread switches. It does not depend on the user's seed. */
+/** The probe is the widest sequence, run without thread switches. It does not depend on the user's seed. */
 async function heapFor(
   allocator: AllocatorSpec,
   traces: Trace[],
   given: ExploreOptions,
 ): Promise<HeapChoice> {
-  if (allocator.name === 'shared') return { heapBytes: OWN_HEAP_BYTES };
+  if (backendOf(allocator).canFillHeap) return { heapBytes: SMALL_HEAP_BYTES };
   return chooseHeap(FIRST_HEAP_BYTES, given.threads ?? 3, async (bytes, threads) => {
     // The heap that is chosen will be up to twice as large, and so will its requests.
     const operations = widestOperations(
@@ -76,13 +76,13 @@ async function heapFor(
       seed: 0,
       threads,
       operations,
-      patience: LEAST_PATIENCE,
+      patience: MIN_PATIENCE,
       plainAccesses: false,
       strategy: { kind: 'script' },
     };
     const runner = new ScheduleRunner(allocator, bytes, PROBE_TIMEOUT_MS, given.signal);
-    const { finding } = await runner.run(schedule, { renew: 'heap' }).finally(() => runner.stop());
-    return !mayBeOutOfMemory(finding);
+    const { fault } = await runner.run(schedule, { renew: 'heap' }).finally(() => runner.stop());
+    return !mayBeOutOfMemory(fault);
   });
 }
 
@@ -93,7 +93,7 @@ function exploredAllocator(
   warn: Warn,
 ): AllocatorSpec {
   const allocator = allocatorFor(name, { ...options, instrumented: true }, threads, warn);
-  if (allocator.program?.threadSafe && !allocator.program.settings) {
+  if (!backendOf(allocator).canSwitchThreads) {
     throw new InputError(
       `explore cannot switch threads inside ${name}, which is already compiled: give it the .c file`,
     );
@@ -106,7 +106,7 @@ export async function searchTarget(given: ExploreRun, warn: Warn): Promise<Explo
   const allocator = exploredAllocator(name, given, given.threads ?? 1, warn);
   const traces = (await loadTraces(given.traces, warn)).filter(({ largestRequest }) => largestRequest > 0);
   if (traces.length === 0) throw new InputError('nothing to explore: no trace asks for any memory');
-  const heapBytes = given.heapSize ?? allocator.program?.poolBytes;
+  const heapBytes = given.heapSize ?? backendOf(allocator).poolBytes;
   const heap = heapBytes ? { heapBytes } : await heapFor(allocator, traces, given);
   const source = traceSource(traces, allocator, heap.heapBytes, given.crossFree);
   return {

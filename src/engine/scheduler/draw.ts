@@ -12,11 +12,11 @@ export const DEFAULT_THREAD_COUNTS = [2, 3];
 
 const GENERATED_CALLS = 32;
 /** Every byte of a block is written and checked, so filling more would take seconds for each schedule. */
-const MOST_FILLED_BYTES = 64 * MiB;
+const MAX_FILLED_BYTES = 64 * MiB;
 
-export const LEAST_PATIENCE = 4;
+export const MIN_PATIENCE = 4;
 /** With a large value, a lock that spins for a while before it sleeps gets as far as sleeping. */
-const PATIENCES = [LEAST_PATIENCE, LEAST_PATIENCE, LEAST_PATIENCE, 16, 300, 300, 2500];
+const PATIENCES = [MIN_PATIENCE, MIN_PATIENCE, MIN_PATIENCE, 16, 300, 300, 2500];
 /** One schedule in this many watches plain accesses. Such schedules are slower. */
 const PLAIN_ONE_IN = 4;
 /** Watching plain accesses multiplies the number of scheduling points by about this much. */
@@ -66,7 +66,7 @@ export function drawInterleaving(
 /** With `isExtreme`, some requests cannot be served, and a few others fill the heap. */
 function drawCalls(source: TraceSource, threads: number, random: Random, isExtreme: boolean): Operation[] {
   const { heapBytes, alignment, earlyDetach } = source;
-  const filledBytes = Math.min(heapBytes, MOST_FILLED_BYTES);
+  const filledBytes = Math.min(heapBytes, MAX_FILLED_BYTES);
   const sequence = generateSequence(random, {
     threads,
     length: GENERATED_CALLS,

@@ -34,6 +34,6 @@ export interface PostedTask extends Omit<ScheduleTask, 'schedule'> {
 }
 
 export interface ScheduleReply {
-  readonly finding?: ScheduleFault;
+  readonly fault?: ScheduleFault;
   readonly inputError?: string;
 }

@@ -1,4 +1,5 @@
 import type { AllocatorSpec } from '../../allocators/contract.js';
+import { backendOf } from '../../allocators/registry.js';
 import { InputError } from '../../util/input-error.js';
 import { describe } from '../checks/fault.js';
 import type { Operation, Switch } from '../sequences/operations.js';
@@ -8,7 +9,7 @@ import { type ThreadState, ticksUntil, Watchdog } from '../workers/watchdog.js';
 import { Ending, type Event, ExecutionState, MAX_THREADS, Mode, Word } from './execution-state.js';
 import type { PostedTask, ScheduleFault, ScheduleReply, WorkerSetup } from './messages.js';
 import type { Schedule } from './schedule.js';
-import { hangFinding, stuckFinding } from './stuck.js';
+import { hangFault, stuckFault } from './stuck.js';
 
 /** What is reset before a schedule, from the cheapest to the slowest. Each includes those before it. */
 export const RENEWALS = ['heap', 'module', 'threads'] as const;
@@ -21,7 +22,7 @@ export interface ScheduleRun {
 }
 
 export interface ScheduleResult {
-  readonly finding?: ScheduleFault;
+  readonly fault?: ScheduleFault;
   /** The operation that the failing thread had reached. */
   readonly operation?: Operation;
   readonly fingerprint: number;
@@ -35,7 +36,7 @@ export interface ScheduleResult {
 /** Starting a thread and compiling a module take a while on a busy machine, however short the timeout. */
 const LOAD_TIMEOUT_MS = 10_000;
 /** Node never frees an imported module, so the threads are replaced after this many imports. */
-const MOST_IMPORTS = 1000;
+const MAX_IMPORTS = 1000;
 
 function threadExit(error: unknown, thread: number): ScheduleFault {
   return {
@@ -91,7 +92,7 @@ export class ScheduleRunner {
     const reload = renew !== 'heap' || newHeap !== undefined;
     this.imports +=
       Number(reload) + schedule.operations.filter(({ call }) => call === 'attach').length - schedule.threads;
-    if (renew === 'threads' || this.imports > MOST_IMPORTS) await this.stop();
+    if (renew === 'threads' || this.imports > MAX_IMPORTS) await this.stop();
     this.resetState(schedule);
     const replies: ScheduleReply[] = [];
     const scheduleJson = JSON.stringify(schedule);
@@ -101,18 +102,18 @@ export class ScheduleRunner {
       );
     });
     const hung = await this.hangs(Promise.all(tasks), timeoutMs);
-    const finding = this.findingOf(schedule, replies, hung && timeoutMs);
-    const outcome: ScheduleResult = {
-      finding,
-      operation: finding?.thread == null ? undefined : schedule.operations[state.operation[finding.thread]],
+    const fault = this.faultOf(schedule, replies, hung && timeoutMs);
+    const result: ScheduleResult = {
+      fault,
+      operation: fault?.thread == null ? undefined : schedule.operations[state.operation[fault.thread]],
       fingerprint: state.words[Word.fingerprint],
       endRanks: schedule.operations.map((_, at) => state.done[at] || schedule.operations.length + at),
-      script: finding ? scriptOf(schedule, state) : schedule,
+      script: fault ? scriptOf(schedule, state) : schedule,
       events: state.events(),
     };
-    if (hung || finding?.kind === 'thread-exit') await this.stop();
+    if (hung || fault?.kind === 'thread-exit') await this.stop();
     this.signal?.throwIfAborted();
-    return outcome;
+    return result;
   }
 
   /** Ends the threads, even ones that spin or sleep. A later schedule starts new ones. */
@@ -135,7 +136,7 @@ export class ScheduleRunner {
       return await this.pool.run(task);
     } catch (error) {
       this.state.end(Ending.fault, threads);
-      return { finding: threadExit(error, task.thread) };
+      return { fault: threadExit(error, task.thread) };
     }
   }
 
@@ -156,7 +157,7 @@ export class ScheduleRunner {
     return false;
   }
 
-  private findingOf(
+  private faultOf(
     schedule: Schedule,
     replies: readonly ScheduleReply[],
     hungAfterMs: number | false,
@@ -166,9 +167,9 @@ export class ScheduleRunner {
     if (inputError) throw new InputError(inputError);
     const ending = state.words[Word.ending];
     if (ending === Ending.asleep || ending === Ending.livelock) {
-      return stuckFinding(ending === Ending.livelock, state, schedule, this.setup.allocator.program);
+      return stuckFault(ending === Ending.livelock, state, schedule, backendOf(this.setup.allocator));
     }
-    const finding = replies.find((reply) => reply.finding)?.finding;
-    return finding ?? (hungAfterMs === false ? undefined : hangFinding(state, schedule, hungAfterMs));
+    const fault = replies.find((reply) => reply.fault)?.fault;
+    return fault ?? (hungAfterMs === false ? undefined : hangFault(state, schedule, hungAfterMs));
   }
 }

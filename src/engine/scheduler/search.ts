@@ -14,14 +14,14 @@ const REPEAT_HANG_MS = 1000;
 const SHRINK_HANG_MS = 200;
 
 export interface FoundFailure {
-  /** The schedule as it first failed. `outcome` is that of the shrunk one, once it has been shrunk. */
+  /** The schedule as it first failed. `result` is that of the shrunk one, once it has been shrunk. */
   readonly found: Schedule;
-  readonly outcome: ScheduleResult;
+  readonly result: ScheduleResult;
   readonly repeatable: boolean;
 }
 
 function isSame(one: ScheduleResult, other: ScheduleResult): boolean {
-  return one.fingerprint === other.fingerprint && one.finding?.kind === other.finding?.kind;
+  return one.fingerprint === other.fingerprint && one.fault?.kind === other.fault?.kind;
 }
 
 /**
@@ -47,8 +47,8 @@ export class Search {
    */
   async examine(drawn: Schedule): Promise<FoundFailure | undefined> {
     const schedule = this.acceptsProxies ? drawn : { ...drawn, plainAccesses: false };
-    const outcome = await this.runner.run(schedule, { renew: this.renew });
-    if (await this.isDueToProxies(schedule, outcome)) {
+    const result = await this.runner.run(schedule, { renew: this.renew });
+    if (await this.isDueToProxies(schedule, result)) {
       this.warn(
         "the allocator needs real typed arrays and fails on the tester's proxies, so explore cannot find races between its plain (non-atomic) reads and writes",
       );
@@ -57,10 +57,10 @@ export class Search {
       return this.examine(drawn);
     }
     const isProbe = ++this.schedules <= FIRST_PROBES || this.schedules % PROBE_EVERY === 0;
-    if (!outcome.finding && !(isProbe && (await this.keepsState(schedule, outcome)))) return undefined;
+    if (!result.fault && !(isProbe && (await this.keepsState(schedule, result)))) return undefined;
 
-    const fresh = await this.runOnNewThreads(schedule, outcome);
-    if (isSame(fresh, outcome)) return this.asFailure(fresh, true);
+    const fresh = await this.runOnNewThreads(schedule, result);
+    if (isSame(fresh, result)) return this.asFailure(fresh, true);
     if (
       this.renew !== 'threads' &&
       !this.nondeterministic &&
@@ -77,28 +77,28 @@ export class Search {
     // Comparing two runs shows nothing here. So a failure in a reused module may come from its old state.
     const isTrusted = this.renew !== 'heap' || this.schedules === 1;
     if (this.renew === 'heap') this.renewMore();
-    return this.asFailure(fresh.finding || !isTrusted ? fresh : outcome, false);
+    return this.asFailure(fresh.fault || !isTrusted ? fresh : result, false);
   }
 
   /** Finds a smaller schedule that has the same kind of failure, also on new threads. */
   async shrink(failure: FoundFailure): Promise<FoundFailure> {
     if (!failure.repeatable) return failure;
-    const { script, finding } = failure.outcome;
+    const { script, fault } = failure.result;
     const timeoutMs = Math.min(this.timeoutMs, SHRINK_HANG_MS);
-    const failsAlike = ({ finding: other, script: { threads } }: ScheduleResult): boolean =>
-      other?.kind === finding?.kind || (threads === 1 && areBothDamage(other?.kind, finding?.kind));
+    const failsAlike = ({ fault: other, script: { threads } }: ScheduleResult): boolean =>
+      other?.kind === fault?.kind || (threads === 1 && areBothDamage(other?.kind, fault?.kind));
     // A failure stops the module in the middle of a call, so each attempt needs at least a new import.
     for (const renew of RENEWALS.slice(this.renew === 'threads' ? 2 : 1)) {
       const smallest = await new ScheduleShrinker(script, async (schedule) => {
-        const outcome = await this.runner.run(schedule, { renew, timeoutMs });
-        return failsAlike(outcome) ? outcome : undefined;
+        const result = await this.runner.run(schedule, { renew, timeoutMs });
+        return failsAlike(result) ? result : undefined;
       }).shrink();
       // With one thread, watching the plain accesses changes nothing, and gives each step its source line.
       const watched =
         smallest.threads === 1 && this.acceptsProxies ? [{ ...smallest, plainAccesses: true }] : [];
       for (const schedule of [...watched, smallest]) {
-        const outcome = await this.runOnNewThreads(schedule, failure.outcome);
-        if (failsAlike(outcome)) return { ...failure, outcome };
+        const result = await this.runOnNewThreads(schedule, failure.result);
+        if (failsAlike(result)) return { ...failure, result };
       }
     }
     return failure;
@@ -107,23 +107,23 @@ export class Search {
   /**
    * Whether the proxies caused the failure: with no thread switches, it fails with them and passes without.
    */
-  private async isDueToProxies(schedule: Schedule, outcome: ScheduleResult): Promise<boolean> {
-    if (!schedule.plainAccesses || !outcome.finding) return false;
+  private async isDueToProxies(schedule: Schedule, result: ScheduleResult): Promise<boolean> {
+    if (!schedule.plainAccesses || !result.fault) return false;
     const operations = schedule.operations.map((operation) => ({ ...operation, switches: undefined }));
     const uninterrupted: Schedule = { ...schedule, operations, strategy: { kind: 'script' } };
     const fails = async (it: Schedule): Promise<boolean> =>
-      (await this.runOnNewThreads(it, outcome)).finding !== undefined;
+      (await this.runOnNewThreads(it, result)).fault !== undefined;
     return (await fails(uninterrupted)) && !(await fails({ ...uninterrupted, plainAccesses: false }));
   }
 
   /** Whether a second run, with the module imported again, gives a different result. */
-  private async keepsState(schedule: Schedule, outcome: ScheduleResult): Promise<boolean> {
+  private async keepsState(schedule: Schedule, result: ScheduleResult): Promise<boolean> {
     if (this.renew === 'threads' || this.nondeterministic || this.schedules === 1) return false;
-    return !isSame(outcome, await this.runner.run(schedule, { renew: 'module' }));
+    return !isSame(result, await this.runner.run(schedule, { renew: 'module' }));
   }
 
   private runOnNewThreads(schedule: Schedule, earlier: ScheduleResult): Promise<ScheduleResult> {
-    const hung = earlier.finding?.kind === 'hang';
+    const hung = earlier.fault?.kind === 'hang';
     const timeoutMs = hung ? Math.min(this.timeoutMs, REPEAT_HANG_MS) : undefined;
     return this.runner.run(schedule, { renew: 'threads', logEvents: true, timeoutMs });
   }
@@ -137,7 +137,7 @@ export class Search {
     }
   }
 
-  private asFailure(outcome: ScheduleResult, repeatable: boolean): FoundFailure | undefined {
-    return outcome.finding && { found: outcome.script, outcome, repeatable };
+  private asFailure(result: ScheduleResult, repeatable: boolean): FoundFailure | undefined {
+    return result.fault && { found: result.script, result, repeatable };
   }
 }

@@ -1,11 +1,11 @@
 import { Random } from '../../util/random.js';
 import { blockOperations, type Operation } from '../sequences/operations.js';
 import { chunksOf, keeping, Shrinker } from '../sequences/shrink.js';
-import { drawInterleaving, LEAST_PATIENCE, seedOf } from './draw.js';
+import { drawInterleaving, MIN_PATIENCE, seedOf } from './draw.js';
 import { type Schedule, switchCount } from './schedule.js';
 import type { ScheduleResult } from './schedule-runner.js';
 
-/** How many random interleavings a smaller scenario gets, if it does not fail with the switches it has. */
+/** How many random interleavings a smaller sequence gets, if it does not fail with the switches it has. */
 const RETRIES = 20;
 /** Random orders on one thread are worth trying only for this few operations. */
 const FEW_OPERATIONS = 16;
@@ -42,14 +42,14 @@ export class ScheduleShrinker extends Shrinker<Schedule> {
 
   constructor(
     first: Schedule,
-    /** The outcome of a schedule, if it fails as the first one did. */
+    /** The result of a schedule, if it fails as the first one did. */
     private readonly fails: (schedule: Schedule) => Promise<ScheduleResult | undefined>,
   ) {
     super(first, async (schedule) => (await fails(schedule))?.script);
   }
 
   override async shrink(): Promise<Schedule> {
-    await this.attempt({ ...this.best, patience: LEAST_PATIENCE });
+    await this.attempt({ ...this.best, patience: MIN_PATIENCE });
     for (const retries of [0, RETRIES]) {
       for (let before: Schedule | undefined; before !== this.best; ) {
         before = this.best;
@@ -67,8 +67,8 @@ export class ScheduleShrinker extends Shrinker<Schedule> {
   /** Tries the calls on one thread: in the order in which they ended, and then in random orders. */
   private async serialize(retries: number): Promise<void> {
     if (this.best.threads === 1) return;
-    const outcome = await this.fails(this.best);
-    if (outcome && (await this.attempt(onOneThread(this.best, outcome.endRanks)))) return;
+    const result = await this.fails(this.best);
+    if (result && (await this.attempt(onOneThread(this.best, result.endRanks)))) return;
     for (let retry = 0; retry < retries && blockOperations(this.best) <= FEW_OPERATIONS; retry++) {
       const ranks = randomRanks(this.best, new Random(this.best.seed, ++this.draws));
       if (await this.attempt(onOneThread(this.best, ranks))) return;

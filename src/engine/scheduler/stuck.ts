@@ -1,6 +1,6 @@
 // Describes what each thread waits for, when a schedule cannot continue.
 
-import type { Program } from '../../allocators/c/wasm.js';
+import type { DebugInfo } from '../../allocators/contract.js';
 import { formatNs } from '../../util/units.js';
 import { operationText } from '../sequences/operations.js';
 import { type Event, type ExecutionState, Mode, Word } from './execution-state.js';
@@ -24,7 +24,7 @@ function describeWait(
   state: ExecutionState,
   { operations }: Schedule,
   events: readonly Event[],
-  program?: Program,
+  debugInfo: DebugInfo,
 ): string {
   const operation = state.operation[thread];
   const last = lastAtomic(events, operation);
@@ -34,18 +34,18 @@ function describeWait(
   const write = events.findLast(({ wrote }) => wrote === address);
   const writer = write ? `, last written by thread ${operations[write.operation].thread}` : '';
   const change = state.missed[thread] ? ', which has changed since' : '';
-  return `${who} waits on ${addressText(address, program)}${change}${writer}`;
+  return `${who} waits on ${addressText(address, debugInfo)}${change}${writer}`;
 }
 
-export function stuckFinding(
+export function stuckFault(
   livelock: boolean,
   state: ExecutionState,
   schedule: Schedule,
-  program?: Program,
+  debugInfo: DebugInfo,
 ): ScheduleFault {
   const events = state.events();
   const threads = threadsInCalls(state, schedule);
-  const waits = threads.map((thread) => describeWait(thread, state, schedule, events, program)).join('; ');
+  const waits = threads.map((thread) => describeWait(thread, state, schedule, events, debugInfo)).join('; ');
   if (livelock) {
     const message = `the threads keep running, but no call returns: ${waits}`;
     return { kind: 'livelock', thread: threads[0], message };
@@ -60,7 +60,7 @@ export function stuckFinding(
       };
 }
 
-export function hangFinding(state: ExecutionState, schedule: Schedule, timeoutMs: number): ScheduleFault {
+export function hangFault(state: ExecutionState, schedule: Schedule, timeoutMs: number): ScheduleFault {
   const thread = state.words[Word.running];
   const operation = state.operation[thread];
   const source = lastAtomic(state.events(), operation)?.source;

@@ -4,6 +4,7 @@
 
 import type { Random } from '../../util/random.js';
 import { KiB, MiB } from '../../util/units.js';
+import { SequenceBuilder } from './builder.js';
 import type { Operation, Sequence } from './operations.js';
 import {
   hugeSizes,
@@ -35,7 +36,7 @@ const MAKERS = ['malloc', 'calloc', 'alignedAlloc', 'realloc'] as const;
 const LARGEST_ALIGNMENT = 8 * MiB;
 const LONGEST_BURST = 300;
 
-export interface GeneratorOptions {
+export interface SequenceSpec {
   readonly threads: number;
   /** The calls to make, roughly. Bursts come on top. */
   readonly length: number;
@@ -52,16 +53,12 @@ export interface GeneratorOptions {
 
 interface Variable {
   readonly block: number;
-  readonly maker: number;
   /** The size that it was last given; 0 after a huge request, which has probably failed. */
   size: number;
 }
 
-class Generator {
-  readonly operations: Operation[] = [];
+class Generator extends SequenceBuilder {
   private readonly live: Variable[] = [];
-  private readonly attached = new Set<number>();
-  private blocks = 0;
   private spentBytes = 0;
   private thread: number;
   // These are drawn anew for each part.
@@ -69,37 +66,38 @@ class Generator {
   private palette: readonly number[] = [];
 
   constructor(
-    private readonly random: Random,
-    private readonly options: GeneratorOptions,
+    random: Random,
+    private readonly spec: SequenceSpec,
   ) {
-    this.thread = random.below(options.threads);
+    super(spec.threads, random);
+    this.thread = random.below(spec.threads);
   }
 
   addPart(length: number): void {
     const { random } = this;
-    const { never = [], always = [], largest, sizes } = this.options;
+    const { never = [], always = [], largest, sizes } = this.spec;
     this.features = FEATURES.filter(
       (one) => !never.includes(one) && (random.percent(50) || always.includes(one)),
     );
     const families = sizeFamilies(sizes);
     this.palette = Array.from({ length: random.between(1, 4) }, () => {
       const isLarge = largest > LARGE_BYTES && random.percent(65);
-      const most = Math.min(largest, isLarge ? Infinity : random.pick([256, LARGE_BYTES]));
-      return random.pick(families)(random, isLarge ? LARGE_BYTES : 1, most);
+      const max = Math.min(largest, isLarge ? Infinity : random.pick([256, LARGE_BYTES]));
+      return random.pick(families)(random, isLarge ? LARGE_BYTES : 1, max);
     });
-    const mostLive = random.pick([1, 2, 4, 8, 24]);
+    const maxLive = random.pick([1, 2, 4, 8, 24]);
     for (let step = 0; step < length; step++) {
-      if (random.percent(this.has('otherThreads') ? 40 : 2)) this.thread = random.below(this.options.threads);
-      if (this.has('threadEnds') && random.percent(10)) this.endThread();
+      if (random.percent(this.has('otherThreads') ? 40 : 2)) this.thread = random.below(this.spec.threads);
+      if (this.has('threadEnds') && random.percent(10)) this.call({ call: 'detach' });
       else if (this.has('bursts') && random.percent(6)) this.burst();
-      else if (random.below(mostLive + 1) >= this.live.length || random.percent(10))
+      else if (random.below(maxLive + 1) >= this.live.length || random.percent(10))
         this.make(this.nextSize());
       else this.change();
     }
     if (random.percent(50)) this.freeAll();
   }
 
-  freeAll(): void {
+  protected freeAll(): void {
     while (this.live.length > 0) this.free(this.random.take(this.live));
   }
 
@@ -107,62 +105,56 @@ class Generator {
     return this.features.includes(feature);
   }
 
-  private add(operation: Omit<Operation, 'thread'>, thread = this.thread): void {
-    if (!this.attached.has(thread)) this.operations.push({ thread, call: 'attach' });
-    this.attached.add(thread);
-    this.operations.push({ thread, ...operation });
-  }
-
-  private endThread(): void {
-    this.add({ call: 'detach' });
-    this.attached.delete(this.thread);
+  /** A call by the current thread. */
+  private call(operation: Omit<Operation, 'thread'>): void {
+    this.add({ thread: this.thread, ...operation });
   }
 
   /** For realloc, `present` is the block's size. */
   private nextSize(present = 0): number {
-    const { random, options } = this;
+    const { random, spec } = this;
     if (this.has('nothing') && random.percent(10)) return 0;
-    if (this.has('huge') && random.percent(12)) return random.pick(hugeSizes(options.heapBytes));
+    if (this.has('huge') && random.percent(12)) return random.pick(hugeSizes(spec.heapBytes));
     const base =
       present > 0 && random.percent(50)
         ? Math.ceil(present * random.pick([1, 1, 1, 0.5, 1.5, 2]))
         : random.pick(this.palette);
-    const size = Math.min(options.largest, random.percent(50) ? base : nudge(base, random));
+    const size = Math.min(spec.largest, random.percent(50) ? base : nudge(base, random));
     this.spentBytes += size;
-    return this.spentBytes > options.budgetBytes ? 1 + (size % KiB) : size;
+    return this.spentBytes > spec.budgetBytes ? 1 + (size % KiB) : size;
   }
 
   private make(size: number): void {
-    const { random, options } = this;
-    const block = ++this.blocks;
+    const { random, spec } = this;
+    const block = this.newBlock(this.thread);
     const call = random.pick(MAKERS.filter((maker) => this.has(maker))) ?? 'malloc';
-    const isHuge = size > options.largest;
-    this.live.push({ block, maker: this.thread, size: isHuge ? 0 : size });
+    const isHuge = size > spec.largest;
+    this.live.push({ block, size: isHuge ? 0 : size });
     if (this.has('nothing') && random.percent(5)) {
-      this.add({ call: 'null', block });
+      this.call({ call: 'null', block });
     } else if (call === 'calloc') {
       const count = random.pick([1, 1, 2, 3, 8, size].filter((factor) => size % factor === 0));
       const [argument, each] =
         isHuge && random.percent(50) ? random.pick(OVERFLOWING_PRODUCTS) : [count, size / count];
-      this.add(
+      this.call(
         random.percent(50)
           ? { call, block, argument, size: each }
           : { call, block, argument: each, size: argument },
       );
     } else if (call === 'alignedAlloc') {
-      const most = Math.min(LARGEST_ALIGNMENT, random.percent(50) ? 4 * KiB : options.largest);
+      const max = Math.min(LARGEST_ALIGNMENT, random.percent(50) ? 4 * KiB : spec.largest);
       const argument =
-        2 ** Math.floor(Math.log2(random.spread(Math.max(8, options.alignment), 2 * Math.max(16, most) - 1)));
+        2 ** Math.floor(Math.log2(random.spread(Math.max(8, spec.alignment), 2 * Math.max(16, max) - 1)));
       // C11 allows an allocator to refuse a size that is not a multiple of the alignment.
-      this.add({
+      this.call({
         call,
         block,
         argument,
         size: random.percent(70) ? size : argument * Math.ceil(size / argument),
       });
     } else {
-      if (call === 'realloc') this.add({ call: 'null', block });
-      this.add({ call, block, size });
+      if (call === 'realloc') this.call({ call: 'null', block });
+      this.call({ call, block, size });
     }
   }
 
@@ -171,32 +163,30 @@ class Generator {
     const variable = random.percent(40) ? live[live.length - 1] : random.pick(live);
     const { block } = variable;
     if (this.has('usableSize') && random.percent(30)) {
-      this.add({ call: 'usableSize', block });
+      this.call({ call: 'usableSize', block });
     } else if (this.has('realloc') && random.percent(50)) {
       const size = this.nextSize(variable.size);
-      if (size <= this.options.largest) variable.size = size;
-      this.add({ call: 'realloc', block, size });
+      if (size <= this.spec.largest) variable.size = size;
+      this.call({ call: 'realloc', block, size });
     } else {
       this.free(live.splice(live.indexOf(variable), 1)[0]);
     }
   }
 
-  private free({ block, maker }: Variable): void {
-    this.add({ call: 'free', block }, this.has('otherThreads') ? this.thread : maker);
+  private free({ block }: Variable): void {
+    const thread = this.has('otherThreads') ? this.thread : (this.owners.get(block) as number);
+    this.add({ thread, call: 'free', block });
   }
 
   /** Enough blocks to fill a page or a cache. Most are freed at once, perhaps by another thread. */
   private burst(): void {
-    const { random, live, options } = this;
+    const { random, live, spec } = this;
     const size = random.pick(this.palette);
-    const count = Math.min(
-      random.spread(4, LONGEST_BURST),
-      (options.budgetBytes - this.spentBytes) / 2 / size,
-    );
+    const count = Math.min(random.spread(4, LONGEST_BURST), (spec.budgetBytes - this.spentBytes) / 2 / size);
     const before = live.length;
     for (let made = 1; made <= count; made++) this.make(size);
     this.spentBytes += size * (live.length - before);
-    this.thread = random.percent(50) ? this.thread : random.below(options.threads);
+    this.thread = random.percent(50) ? this.thread : random.below(spec.threads);
     const blocks = live.splice(before);
     for (const variable of random.percent(50) ? blocks : blocks.reverse()) {
       if (random.below((count + 1) | 0) < 2) live.push(variable);
@@ -206,22 +196,14 @@ class Generator {
 }
 
 /** The sequence frees every block. Its threads may still be attached at its end. */
-export function generateSequence(random: Random, options: GeneratorOptions): Sequence {
-  const generator = new Generator(random, options);
-  for (let left = options.length; left > 0; ) {
+export function generateSequence(random: Random, spec: SequenceSpec): Sequence {
+  const generator = new Generator(random, spec);
+  for (let left = spec.length; left > 0; ) {
     const length = Math.min(left, random.between(8, 48));
     generator.addPart(length);
     left -= length;
   }
-  generator.freeAll();
-  const { threads } = options;
-  const unused = Array.from({ length: threads }, (_, thread) => thread).filter((thread) =>
-    generator.operations.every((operation) => operation.thread !== thread),
-  );
-  return {
-    threads,
-    operations: [...generator.operations, ...unused.map((thread): Operation => ({ thread, call: 'attach' }))],
-  };
+  return generator.finish();
 }
 
 /** On one thread: two blocks of each edge's size and of one byte more. They are often neighbours, so a short block shows. */

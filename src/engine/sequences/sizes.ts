@@ -41,23 +41,23 @@ export function nudge(size: number, random: Random): number {
   return Math.max(1, size + (random.percent(80) ? random.pick(NUDGES) : random.between(-40, 40)));
 }
 
-/** Draws a size from about `least` to `most`. */
-export type SizeFamily = (random: Random, least: number, most: number) => number;
+/** Draws a size from about `min` to `max`. */
+export type SizeFamily = (random: Random, min: number, max: number) => number;
 
 function among(sizes: readonly number[]): SizeFamily {
-  return (random, least, most) => {
-    const inRange = sizes.filter((size) => size >= least && size <= most);
-    return inRange.length > 0 ? random.pick(inRange) : random.spread(least, most);
+  return (random, min, max) => {
+    const inRange = sizes.filter((size) => size >= min && size <= max);
+    return inRange.length > 0 ? random.pick(inRange) : random.spread(min, max);
   };
 }
 
 export function sizeFamilies({ typical, edges }: KnownSizes): SizeFamily[] {
   return [
-    (random, least, most) => random.spread(least, most),
-    (random, least, most) => 2 ** Math.floor(Math.log2(random.spread(least, most))),
-    (random, least, most) => {
+    (random, min, max) => random.spread(min, max),
+    (random, min, max) => 2 ** Math.floor(Math.log2(random.spread(min, max))),
+    (random, min, max) => {
       const page = random.pick(PAGE_SIZES);
-      return Math.min(most, page * Math.ceil(random.spread(least, most) / page));
+      return Math.min(max, page * Math.ceil(random.spread(min, max) / page));
     },
     among(typical),
     among(edges),

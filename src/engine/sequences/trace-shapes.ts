@@ -4,6 +4,7 @@
 import { FREE, type Trace } from '../../trace/trace.js';
 import type { Random } from '../../util/random.js';
 import { KiB } from '../../util/units.js';
+import { SequenceBuilder } from './builder.js';
 import { type Operation, withEnding } from './operations.js';
 
 export interface TraceSource {
@@ -35,27 +36,23 @@ export function sizesFrom({ traces }: TraceSource, random: Random, count: number
   });
 }
 
-class ScenarioBuilder {
-  /** Whether the next operations run without switches. See `Operation.serial`. */
-  serial: true | undefined;
-  private readonly operations: Operation[] = [];
-  /** The thread that made each live block. */
-  private readonly owners = new Map<number, number>();
+class ShapeBuilder extends SequenceBuilder {
   private readonly crossFree: number;
-  private blocks = 0;
 
   constructor(
     readonly source: TraceSource,
-    readonly threads: number,
-    readonly random: Random,
+    threads: number,
+    random: Random,
   ) {
+    super(threads, random);
     const share = random.pick([0, 0.1, 0.3, 0.6]);
     this.crossFree = source.crossFree ?? share;
   }
 
   malloc(thread: number, size: number, origin?: Origin): number {
-    const block = ++this.blocks;
-    this.owners.set(block, thread);
+    // All threads attach before the first block is made.
+    this.attachUnused();
+    const block = this.newBlock(thread);
     this.add({ thread, call: 'malloc', block, size: this.scaledDown(size), ...origin });
     return block;
   }
@@ -72,25 +69,14 @@ class ScenarioBuilder {
 
   free(block: number, origin?: Origin, thread = this.threadFor(block)): void {
     this.add({ thread, call: 'free', block, ...origin });
-    this.owners.delete(block);
   }
 
   sizes(count: number): number[] {
     return sizesFrom(this.source, this.random, count);
   }
 
-  finish(): Operation[] {
+  protected freeAll(): void {
     for (const block of [...this.owners.keys()]) this.free(block);
-    const { threads, operations, serial } = this;
-    const starts = Array.from(
-      { length: threads },
-      (_, thread): Operation => ({ thread, call: 'attach', serial }),
-    );
-    return withEnding({ threads, operations: [...starts, ...operations] }, this.source.earlyDetach);
-  }
-
-  private add(operation: Operation): void {
-    this.operations.push({ ...operation, serial: this.serial });
   }
 
   private threadFor(block: number): number {
@@ -103,13 +89,13 @@ class ScenarioBuilder {
    * Scales a size down to `largestRequest`. Equal sizes stay equal, and different ones mostly stay different.
    */
   private scaledDown(size: number): number {
-    const most = this.source.largestRequest;
-    return size <= most ? size : most - (size % (most >> 1));
+    const max = this.source.largestRequest;
+    return size <= max ? size : max - (size % (max >> 1));
   }
 }
 
 /** Each thread holds up to `depth` blocks, so the same few addresses are used again and again. */
-function churn(builder: ScenarioBuilder, sizes: readonly number[], length: number, depth: number): void {
+function churn(builder: ShapeBuilder, sizes: readonly number[], length: number, depth: number): void {
   const { random, threads } = builder;
   const reallocs = random.pick([0, 0, 1, 3]);
   const held = Array.from({ length: threads }, (): number[] => []);
@@ -126,7 +112,7 @@ function churn(builder: ScenarioBuilder, sizes: readonly number[], length: numbe
   }
 }
 
-function fewBlocks(builder: ScenarioBuilder): void {
+function fewBlocks(builder: ShapeBuilder): void {
   const { random } = builder;
   churn(builder, builder.sizes(1 + random.below(2)), random.pick([12, 24, 48]), 2 + random.below(3));
 }
@@ -135,7 +121,7 @@ function fewBlocks(builder: ScenarioBuilder): void {
  * Blocks of one size, freed in random order. An address then returns to the head of a free list with a
  * different successor, which is what the ABA problem needs.
  */
-function rotation(builder: ScenarioBuilder): void {
+function rotation(builder: ShapeBuilder): void {
   const { random, threads } = builder;
   const [size] = builder.sizes(1);
   const held = Array.from({ length: threads }, (): number[] => []);
@@ -148,18 +134,18 @@ function rotation(builder: ScenarioBuilder): void {
   }
 }
 
-function manySizes(builder: ScenarioBuilder): void {
+function manySizes(builder: ShapeBuilder): void {
   churn(builder, builder.sizes(3 + builder.random.below(6)), 48, 8);
 }
 
 /** The largest sizes. They fill a small heap, and make the allocator take its slow paths. */
-function largeSizes(builder: ScenarioBuilder): void {
+function largeSizes(builder: ShapeBuilder): void {
   const largestFirst = builder.sizes(24).sort((a, b) => b - a);
   churn(builder, largestFirst.slice(0, 4), 48, 12);
 }
 
 /** Enough blocks of one small size to overflow a thread's cache, or to make the heap start a run of slots. */
-function bursts(builder: ScenarioBuilder): void {
+function bursts(builder: ShapeBuilder): void {
   const { random, threads } = builder;
   const size = Math.min(...builder.sizes(3));
   const count = Math.ceil(random.pick([12, 40, 72]) * Math.min(threads, 3));
@@ -173,7 +159,7 @@ function bursts(builder: ScenarioBuilder): void {
 }
 
 /** Each thread replays a short part of a trace. Frees of blocks from before that part are left out. */
-function tracePieces(builder: ScenarioBuilder): void {
+function tracePieces(builder: ShapeBuilder): void {
   const { random, threads, source } = builder;
   const length = Math.max(4, Math.ceil(40 / threads));
   const { name, ops, kinds, slots, sizes, lines } = random.pick(source.traces);
@@ -199,7 +185,7 @@ function tracePieces(builder: ScenarioBuilder): void {
  * switches fills some pages, and frees all but a few neighbouring blocks. Only the few calls after it can be interrupted.
  * Then pages are filled again, which shows damage that would otherwise stay hidden.
  */
-function lastBlocks(builder: ScenarioBuilder): void {
+function lastBlocks(builder: ShapeBuilder): void {
   const { random, threads, source } = builder;
   const choices = builder.sizes(SIZES_TO_CHOOSE_FROM).map((size) => Math.min(size, source.largestRequest));
   const nearest = (wanted: number): number =>
@@ -252,15 +238,15 @@ const SHAPES = [
 ];
 
 export function drawOperations(source: TraceSource, threads: number, random: Random): Operation[] {
-  const builder = new ScenarioBuilder(source, threads, random);
+  const builder = new ShapeBuilder(source, threads, random);
   random.pick(SHAPES)(builder);
-  return builder.finish();
+  return withEnding(builder.finish(), source.earlyDetach);
 }
 
-/** Keeps more sizes live at once than any other scenario, to test whether a heap is large enough. */
+/** Keeps more sizes live at once than any other shape, to test whether a heap is large enough. */
 export function widestOperations(source: TraceSource, threads: number, random: Random): Operation[] {
-  const builder = new ScenarioBuilder(source, threads, random);
+  const builder = new ShapeBuilder(source, threads, random);
   for (const [at, size] of builder.sizes(Math.max(96, 4 * threads)).entries())
     builder.malloc(at % threads, size);
-  return builder.finish();
+  return withEnding(builder.finish(), source.earlyDetach);
 }

@@ -89,8 +89,8 @@ export class Session<Result = unknown> {
   }
 
   /** Attaches to a heap that exists already. */
-  static async join<Result>(context: WorkerContext, loaded?: Driver): Promise<Session<Result>> {
-    const driver = loaded ?? (await loadDriver(context));
+  static async join<Result>(context: WorkerContext): Promise<Session<Result>> {
+    const driver = await loadDriver(context);
     return new Session(context, driver, await attach(context, driver));
   }
 

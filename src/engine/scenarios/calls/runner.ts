@@ -46,9 +46,8 @@ export class SequenceRunner {
     { threads, operations }: Sequence,
     { heapBytes, repeats, timeoutMs }: RunBounds,
   ): Promise<SequenceRun> {
-    const blocks = 1 + operations.reduce((most, { block = 0 }) => Math.max(most, block), 0);
     const { settings, shadow } = await this.emptyHeap(threads, heapBytes, timeoutMs);
-    const stateMemory = new SharedArrayBuffer(8 + SharedBlocks.bytesFor(blocks));
+    const stateMemory = new SharedArrayBuffer(8 + SharedBlocks.bytesFor(operations.length));
     const mustServe = repeats === undefined ? this.mustServe : 0;
     const job: SequenceJob = {
       kind: 'sequence',

@@ -7,7 +7,7 @@ import { LOST_ON_ONE_THREAD } from '../../growth/leak-pass.js';
 import { sampleSizes } from '../../growth/loads.js';
 import { largerHeap } from '../../reservation/heap-search.js';
 import { type Failure, heapFailure } from '../../result.js';
-import { type GeneratorOptions, generateSequence, sweepOf } from '../../sequences/generate.js';
+import { generateSequence, type SequenceSpec, sweepOf } from '../../sequences/generate.js';
 import {
   bytesOf,
   freesEveryBlock,
@@ -37,7 +37,7 @@ const SMALL_BUDGET_BYTES = 2 * MiB;
 const LARGE_BUDGET_BYTES = 64 * MiB;
 
 /** A kind of sequence, and how many of them one round has. */
-export interface Batch extends Pick<GeneratorOptions, 'length' | 'always' | 'never'> {
+export interface Batch extends Pick<SequenceSpec, 'length' | 'always' | 'never'> {
   readonly count: number;
   readonly isLarge?: boolean;
 }

@@ -1,19 +1,16 @@
 import type { Driver } from '../../../allocators/contract.js';
 import { Fault } from '../../../allocators/fault.js';
 import { Random, seedMathRandom } from '../../../util/random.js';
+import type { Block, CheckedCalls } from '../../checks/checked-calls.js';
 import { nullMessage } from '../../checks/out-of-memory.js';
+import { PayloadChecker } from '../../checks/payloads.js';
 import { SharedBlocks } from '../../checks/shared-blocks.js';
 import type { Job } from '../../jobs.js';
-import { bytesOf, freesEverything, type Operation } from '../../sequences/operations.js';
-import { Activity, NO_TRACE, TRACE } from '../../workers/control-block.js';
-import {
-  assertNothingUsed,
-  loadDriver,
-  Session,
-  type WorkerContext,
-  watched,
-} from '../../workers/session.js';
-import { type SyntheticCounts, type WatchedCalls, watchedCalls } from '../../workers/watched-calls.js';
+import { bytesOf, type Operation } from '../../sequences/operations.js';
+import { ACTIVITY, Activity, HEARTBEAT, NO_TRACE, TRACE } from '../../workers/control-block.js';
+import { type AllocatorCall, SequenceExecutor } from '../../workers/sequence-executor.js';
+import { loadDriver, type WorkerContext, watched } from '../../workers/session.js';
+import type { SyntheticCounts } from '../../workers/watched-calls.js';
 import { BLOCK_OVERHEAD } from '../../workload/heap-need.js';
 
 /** The threads make the calls of a sequence, one call at a time. */
@@ -41,90 +38,75 @@ const SURE_SHARE = 1 / 32;
 const FILLING_SHARE = 1 / 2048;
 const MAX_FILLING_BLOCKS = 100_000;
 
-/** Allocates until every size is refused. Each block counts with more than its header, so that splitting loses nothing. */
-function capacityOf(
-  { calls, run }: WatchedCalls,
-  operations: readonly Operation[],
-  heapBytes: number,
-): number {
-  // A page or a free list may serve only one size, so the sequence's own sizes are tried too.
-  const sizes = new Set(operations.map(bytesOf).filter((size) => size > 0 && size < heapBytes / 2));
-  for (let size = Math.ceil(heapBytes * FILLING_SHARE); size > 0; size >>= 1) sizes.add(size);
-  let [bytes, blocks] = [0, 0];
-  for (const size of [...sizes].sort((a, b) => b - a)) {
-    while (run('malloc', () => calls.handle.calls.malloc(size)) > 0) {
-      if (++blocks > MAX_FILLING_BLOCKS) return Number.NaN;
-      bytes += size + 2 * BLOCK_OVERHEAD;
-    }
-  }
-  return bytes;
-}
-
-/** One thread's part of a sequence. */
-class SequenceThread {
-  capacity = 0;
-  watched: WatchedCalls | undefined;
-  /** Undefined while the thread is not attached. */
-  private session: Session | undefined;
-  /** The copy of the allocator's module that has created the heap, until this thread attaches with it. */
-  private creator: Driver | undefined;
+/** One thread's part of a sequence. Its calls set the status words, so that the watchdog sees a hang. */
+class SequenceThread extends SequenceExecutor {
   private readonly served: Float64Array;
-  private readonly blocks: SharedBlocks;
 
   constructor(
     private readonly context: WorkerContext,
     private readonly job: SequenceJob,
   ) {
-    this.served = new Float64Array(job.stateMemory, 0, 1);
-    this.blocks = new SharedBlocks(new Float64Array(job.stateMemory, this.served.byteLength));
+    const { memory, allocator, thread, threads, seed } = context.task;
+    const { operations, shadowMemory, stateMemory } = job;
+    const checker = new PayloadChecker(memory.buffer, allocator.alignment, { thread, seed, shadowMemory });
+    super({ threads, operations }, thread, new SharedBlocks(new Float64Array(stateMemory, 8)), checker);
+    this.served = new Float64Array(stateMemory, 0, 1);
   }
 
   async create(): Promise<void> {
-    const driver = await loadDriver(this.context);
+    const driver = await this.load();
     await watched(this.context, Activity.create, () => driver.create(this.context.task.threads, true));
-    this.creator = driver;
+    this.driver = driver;
   }
 
-  /** In a sequence that repeats, a thread that has not detached is attached already. */
-  async attach(): Promise<void> {
-    if (this.session) return;
-    this.session = await Session.join(this.context, this.creator);
-    this.creator = undefined;
-    this.watched ??= watchedCalls(this.session, this.job.shadowMemory);
-    this.watched.calls.handle = this.session.handle;
-  }
-
-  async perform(operation: Operation, isLast: boolean): Promise<void> {
-    const session = this.session as Session;
-    if (operation.call === 'attach') return this.attach();
-    if (operation.call === 'check') return session.check();
-    if (operation.call !== 'detach') return this.changeBlock(operation);
-    await watched(this.context, Activity.detach, () => session.handle.detach());
-    this.session = undefined;
-    if (isLast && freesEverything({ threads: 0, ...this.job })) assertNothingUsed(session.driver.facts());
-  }
-
-  private changeBlock(operation: Operation): void {
-    const { calls } = this.watched as WatchedCalls;
-    const { call, block = 0 } = operation;
-    const old = this.blocks.get(block);
-    const now = calls.perform(operation, old);
-    this.blocks.set(block, now);
-    const bytes = bytesOf(operation);
-    if (now !== old) this.served[0] += now.size + (call === 'alignedAlloc' ? (operation.argument ?? 0) : 0);
-    const isDue = call === 'malloc' || call === 'realloc' || (call === 'calloc' && calls.handle.calloc);
+  /** Allocates until every size is refused. Each block counts with more than its header, so that splitting loses nothing. */
+  async measureCapacity(): Promise<number> {
     const { heapBytes } = this.context.task.workload;
-    if (
-      now !== old ||
-      !isDue ||
-      bytes === 0 ||
-      bytes > this.job.mustServe ||
-      this.served[0] + bytes > SURE_SHARE * heapBytes
-    )
-      return;
+    const { handle } = await this.attach();
+    // A page or a free list may serve only one size, so the sequence's own sizes are tried too.
+    const sizes = new Set(
+      this.job.operations.map(bytesOf).filter((size) => size > 0 && size < heapBytes / 2),
+    );
+    for (let size = Math.ceil(heapBytes * FILLING_SHARE); size > 0; size >>= 1) sizes.add(size);
+    let [bytes, blocks] = [0, 0];
+    for (const size of [...sizes].sort((a, b) => b - a)) {
+      while (this.call('malloc', () => handle.calls.malloc(size)) > 0) {
+        if (++blocks > MAX_FILLING_BLOCKS) return Number.NaN;
+        bytes += size + 2 * BLOCK_OVERHEAD;
+      }
+    }
+    return bytes;
+  }
+
+  protected load(): Promise<Driver> {
+    return loadDriver(this.context);
+  }
+
+  protected enter(call: AllocatorCall): void {
+    this.context.status[HEARTBEAT]++;
+    this.context.status[ACTIVITY] = Activity[call];
+  }
+
+  protected leave(): void {
+    this.context.status[ACTIVITY] = Activity.working;
+  }
+
+  protected callOnBlock(calls: CheckedCalls, operation: Operation, old: Block): Block {
+    const { call, argument = 0 } = operation;
+    const block = calls.perform(operation, old);
+    if (block !== old) this.served[0] += block.size + (call === 'alignedAlloc' ? argument : 0);
+    else if (call === 'malloc' || call === 'realloc' || (call === 'calloc' && calls.handle.calloc))
+      this.assertMayRefuse(call, bytesOf(operation));
+    return block;
+  }
+
+  private assertMayRefuse(call: string, bytes: number): void {
+    const [served] = this.served;
+    const { heapBytes } = this.context.task.workload;
+    if (bytes === 0 || bytes > this.job.mustServe || served + bytes > SURE_SHARE * heapBytes) return;
     throw new Fault(
       'null-result',
-      nullMessage(`${call} of ${bytes} bytes returned null (0)`, this.served[0], heapBytes),
+      nullMessage(`${call} of ${bytes} bytes returned null (0)`, served, heapBytes),
     );
   }
 }
@@ -135,7 +117,8 @@ export async function run(context: WorkerContext, job: SequenceJob): Promise<voi
   const { operations, repeats = 1 } = job;
   const own = new SequenceThread(context, job);
   const steps = repeats * operations.length;
-  const ownSteps = [...operations.keys()].filter((at) => operations[at].thread === task.thread);
+  const ownSteps = own.ownOperations();
+  let capacity = 0;
   // The allocator's own random choices must be the same when a failure is repeated.
   seedMathRandom(new Random(task.seed, task.thread));
   status[TRACE] = NO_TRACE;
@@ -148,18 +131,23 @@ export async function run(context: WorkerContext, job: SequenceJob): Promise<voi
     for (let first = 0; first < steps; first += operations.length) {
       for (const at of ownSteps) {
         control.awaitTurn(1 + first + at, status);
-        await own.perform(operations[at], first + at === steps - 1);
+        await own.perform(operations[at]);
+        if (first + at === steps - 1) own.assertNoLeak();
         control.endTurn(operations[at + 1]?.thread !== task.thread);
       }
     }
     if (job.repeats === undefined) return;
     control.awaitTurn(1 + steps + task.thread, status);
-    await own.attach();
-    own.capacity = capacityOf(own.watched as WatchedCalls, operations, task.workload.heapBytes);
+    capacity = await own.measureCapacity();
     control.endTurn(true);
   } finally {
     seedMathRandom(undefined);
-    const counts = own.watched?.counts() ?? { ops: 0, peakLiveBytes: 0, highestAddress: 0 };
-    context.reply.result = { ...counts, capacity: own.capacity } satisfies SequenceResult;
+    const { shadow, highestAddress } = own.checker;
+    context.reply.result = {
+      ops: own.ops,
+      peakLiveBytes: shadow.peakLiveBytes,
+      highestAddress,
+      capacity,
+    } satisfies SequenceResult;
   }
 }

@@ -1,3 +1,4 @@
+import type { DebugInfo } from '../../../allocators/contract.js';
 import type { ExecutionState } from '../execution-state.js';
 import type { WorkerSetup } from '../messages.js';
 import { type AtomicCall, METHODS, type View, withRealAtomics } from './intercept.js';
@@ -14,7 +15,7 @@ const MAX_LOGGED_CALLS = 200;
  * Only this many plain accesses of a call are scheduling points. Otherwise a long search or copy would get
  * nearly all the switches, and a spin on a plain read would never be reported as a hang.
  */
-const MOST_PLAIN_POINTS = 200;
+const MAX_PLAIN_POINTS = 200;
 
 function callText({ method, first, second }: AtomicCall, place: string): string {
   const values = [first, second].filter((value) => value !== undefined).map(String);
@@ -47,6 +48,7 @@ export class AtomicsModel {
     private readonly scheduler: Scheduler,
     private readonly state: ExecutionState,
     private readonly setup: WorkerSetup,
+    private readonly debugInfo: DebugInfo,
     private readonly operation: number,
     private readonly logEvents: boolean,
   ) {}
@@ -82,7 +84,7 @@ export class AtomicsModel {
   }
 
   private beforeAccess(address: number, isWrite: boolean, describe: (place: string) => string): void {
-    if (this.plainPoints++ >= MOST_PLAIN_POINTS) return;
+    if (this.plainPoints++ >= MAX_PLAIN_POINTS) return;
     withRealAtomics(() => this.scheduler.schedulingPoint(false));
     if (!this.logEvents) return;
     const [text, wrote] = [describe(this.placeOf(address)), isWrite ? address : undefined];
@@ -90,11 +92,11 @@ export class AtomicsModel {
   }
 
   private placeOf(address: number): string {
-    return addressText(address, this.setup.allocator.program);
+    return addressText(address, this.debugInfo);
   }
 
   private source(): string | undefined {
-    return sourceIn(new Error().stack, this.setup.allocator.program);
+    return sourceIn(new Error().stack, this.debugInfo);
   }
 
   private apply({ method, native, view, index, first, second }: AtomicCall, address: number): unknown {
@@ -147,11 +149,11 @@ export class AtomicsModel {
   private log(call: AtomicCall, address: number, result: unknown, changed: boolean): void {
     if (!this.logEvents || this.logged++ >= MAX_LOGGED_CALLS) return;
     const failed = call.method === 'compareExchange' && !changed && call.first !== call.second;
-    const outcome = call.method === 'store' ? '' : ` → ${result}${failed ? ', fails' : ''}`;
+    const returned = call.method === 'store' ? '' : ` → ${result}${failed ? ', fails' : ''}`;
     this.state.log({
       operation: this.operation,
       kind: 'atomic',
-      text: callText(call, this.placeOf(address)) + outcome,
+      text: callText(call, this.placeOf(address)) + returned,
       source: address === TESTER_LOCK ? undefined : this.source(),
       wrote: changed ? address : undefined,
     });

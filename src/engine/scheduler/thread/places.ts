@@ -1,9 +1,6 @@
 // Names for the words that atomics touch, and for the lines that touch them.
 import { basename } from 'node:path';
-import { framesOf } from '../../../allocators/c/debug/frames.js';
-import { variableAt } from '../../../allocators/c/debug/variables.js';
-import type { Program } from '../../../allocators/c/wasm.js';
-import type { HeapMemory } from '../../../allocators/contract.js';
+import type { DebugInfo, HeapMemory } from '../../../allocators/contract.js';
 import { mix } from '../../../util/random.js';
 import { formatAddress } from '../../../util/units.js';
 import type { View } from './intercept.js';
@@ -35,8 +32,8 @@ export function peekInto({ buffer, lockBuffer }: HeapMemory): Peek {
   };
 }
 
-export function addressText(address: number, program?: Program): string {
-  if (address >= 0) return (program && variableAt(program, address)) || formatAddress(address);
+export function addressText(address: number, debugInfo: DebugInfo): string {
+  if (address >= 0) return debugInfo.variableAt?.(address) || formatAddress(address);
   return address === TESTER_LOCK ? "the tester's lock" : 'a private word';
 }
 
@@ -45,8 +42,8 @@ function nameOf(file: string): string {
 }
 
 /** The allocator's innermost lines in a stack, such as `mine.mjs:12 < mine.mjs:40`. */
-export function sourceIn(stack: string | undefined, program?: Program): string | undefined {
-  const lines = program ? framesOf(program, stack).flatMap(({ source }) => source ?? []) : moduleLines(stack);
+export function sourceIn(stack: string | undefined, debugInfo?: DebugInfo): string | undefined {
+  const lines = debugInfo?.linesIn?.(stack) ?? moduleLines(stack);
   return [...new Set(lines)].slice(0, FRAMES_SHOWN).join(' < ') || undefined;
 }
 

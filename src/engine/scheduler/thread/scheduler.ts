@@ -16,7 +16,7 @@ const FAIR_STALL = 200_000;
  */
 const LIVELOCK_STALL = 1_000_000;
 const LIVELOCK_ROUNDS = 20;
-const MOST_GROWN_PATIENCE = 1024;
+const MAX_GROWN_PATIENCE = 1024;
 /** The system can suspend a real thread for this long, so a wait this short may time out at any point. */
 const SHORT_WAIT_MS = 50;
 /** A longer wait times out only when no thread can run, or after this many rounds of rotation. */
@@ -82,7 +82,7 @@ export class Scheduler {
   patience(): number {
     const yields = this.state.words[Word.yields];
     const grown = this.schedule.patience << Math.min(10, Math.floor(yields / (2 * this.schedule.threads)));
-    return Math.max(this.schedule.patience, Math.min(MOST_GROWN_PATIENCE, grown)) + (mix(yields) & 7);
+    return Math.max(this.schedule.patience, Math.min(MAX_GROWN_PATIENCE, grown)) + (mix(yields) & 7);
   }
 
   stall(weight: number): void {

@@ -1,16 +1,14 @@
 import { workerData } from 'piscina';
-import { listenToAccesses } from '../../../allocators/c/instrumentation.js';
-import type { Driver } from '../../../allocators/contract.js';
-import { loadKind } from '../../../allocators/load.js';
+import { type Driver, loadDriver } from '../../../allocators/contract.js';
 import { InputError } from '../../../util/input-error.js';
 import { describe, Fault } from '../../checks/fault.js';
 import { sendOutputToStderr } from '../../workers/output.js';
 import { Ending, ExecutionState, Word } from '../execution-state.js';
 import type { PostedTask, ScheduleFault, ScheduleReply, ScheduleTask, WorkerSetup } from '../messages.js';
-import { fixRandomAndClock, intercept, routeAtomics } from './intercept.js';
+import { fixRandomAndClock, intercept } from './intercept.js';
 import { sourceIn } from './places.js';
 import { TestThread } from './test-thread.js';
-import { routePlainAccesses, watchViewsOf } from './views.js';
+import { watchViewsOf } from './views.js';
 
 const setup: WorkerSetup = workerData.data;
 const state = new ExecutionState(setup.stateMemory);
@@ -21,12 +19,7 @@ intercept();
 // The wrappers of `Atomics` add stack frames, and the allocator's own frames must still fit.
 Error.stackTraceLimit = 24;
 
-async function load(): Promise<Driver> {
-  const { allocator, heapMemory } = setup;
-  return (await loadKind(allocator)).load(allocator, heapMemory);
-}
-
-function findingOf(error: unknown, thread: number, doing: string): ScheduleFault {
+function faultOf(error: unknown, thread: number, doing: string): ScheduleFault {
   if (error instanceof Fault) return { kind: error.kind, thread, message: error.message, ...error.evidence };
   const source = error instanceof Error ? sourceIn(error.stack) : undefined;
   return {
@@ -43,18 +36,16 @@ export default async function work({ scheduleJson, newHeap, ...rest }: PostedTas
   let testThread: TestThread | undefined;
   try {
     fixRandomAndClock(0, task.thread);
-    if (task.reload || !driver) driver = await load();
-    testThread = new TestThread(setup, task, state, driver, load);
+    if (task.reload || !driver) driver = await loadDriver(setup.allocator, setup.heapMemory);
+    testThread = new TestThread(setup, task, state, driver);
     await testThread.run();
     return {};
   } catch (error) {
-    routeAtomics(undefined);
-    routePlainAccesses(undefined);
-    listenToAccesses(undefined);
+    testThread?.stopIntercepting();
     if (Atomics.load(state.words, Word.ending) !== Ending.none) return {};
     state.end(Ending.fault, task.schedule.threads);
     if (error instanceof InputError) return { inputError: error.message };
-    return { finding: findingOf(error, task.thread, testThread?.doing ?? 'the import') };
+    return { fault: faultOf(error, task.thread, testThread?.doing ?? 'the import') };
   } finally {
     watchViewsOf(undefined);
   }
