@@ -151,9 +151,9 @@ function now(): number {
 let maySleep = true;
 
 /** `Atomics.wait`. On a thread that may not wait, such as a browser's main thread, the time is over at once. */
-export function sleep(words: Int32Array, word: number, expected: number, mostMs: number): string {
+export function sleep(words: Int32Array, word: number, expected: number, maxMs: number): string {
   try {
-    if (maySleep) return Atomics.wait(words, word, expected, mostMs);
+    if (maySleep) return Atomics.wait(words, word, expected, maxMs);
   } catch (error) {
     if (!(error instanceof TypeError)) throw error;
     maySleep = false;

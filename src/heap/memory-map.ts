@@ -13,8 +13,8 @@ import type { SizeClasses } from './size-classes.js';
 const CACHE_LINE = 64;
 const KiB = 1024;
 /** A page's entry has 7 bits for its owner. */
-const MOST_LOCAL_HEAPS = 127;
-const MOST_ROOTS = 4096;
+const MAX_LOCAL_HEAPS = 127;
+const MAX_ROOTS = 4096;
 /** A spare's size must fit its header. */
 const LARGEST_LOCAL_SIZE = Bytes.HugeBlock / 2;
 
@@ -125,7 +125,7 @@ export class MemoryMap {
     });
     const listWords = List.Words * this.localClassCount + Outbox.Words * this.localHeapCount;
     this.recordWords = roundUp(Local.Lists + listWords, Line.Words);
-    this.rootCount = Math.min(8 + Math.floor(bytes / (16 * KiB)), MOST_ROOTS);
+    this.rootCount = Math.min(8 + Math.floor(bytes / (16 * KiB)), MAX_ROOTS);
     this.rootWords = headTable - 2 * this.rootCount;
     this.recordsWord = roundDown(this.rootWords, Line.Words) - this.recordWords * this.localHeapCount;
     this.limit = 4 * this.recordsWord;
@@ -163,7 +163,7 @@ export class MemoryMap {
 /** One for each 256 KiB. A small heap still gets a few. */
 function localHeapsFor(bytes: number): number {
   const count = Math.max(bytes / (256 * KiB), Math.min(4, bytes / (32 * KiB)));
-  return Math.floor(Math.min(count, MOST_LOCAL_HEAPS));
+  return Math.floor(Math.min(count, MAX_LOCAL_HEAPS));
 }
 
 /** One more than would fit, since the heap need not start on a multiple of `stride`. */

@@ -4,7 +4,6 @@ import { checkHeap } from './check.js';
 import { defineDispose, type WithDispose } from './dispose.js';
 import { HeapError } from './errors.js';
 import { formatHeap, resetHeap } from './format.js';
-import { type LiveBlock, liveBlocksOf } from './live-blocks.js';
 import type { FastPath } from './local/fast-path.js';
 import { isOwner } from './owner.js';
 import { type Parts, partsOf } from './parts.js';
@@ -21,6 +20,7 @@ import {
 } from './settings.js';
 import { SlowPath } from './slow-path.js';
 import { type HeapStats, statsOf } from './stats.js';
+import { type LiveBlock, liveBlocksOf } from './walk.js';
 
 /**
  * One thread's handle on a heap in a SharedArrayBuffer. Pointers are byte offsets into `buffer`, and any

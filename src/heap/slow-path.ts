@@ -41,7 +41,7 @@ export class SlowPath implements Fallback {
     this.collector = new Collector(parts, this.leases);
     this.refill = new Refill(parts, this.collector);
     this.roots = new Roots(parts);
-    this.scopeBlocks = new ScopeBlocks(parts, this);
+    this.scopeBlocks = new ScopeBlocks(parts, this.leases, this);
     this.largestRequest = map.limit - map.firstBlock - Bytes.Header;
   }
 

@@ -66,13 +66,13 @@ export function heapBytesOf(parts: Parts): number {
   for (let sizeClass = 1; sizeClass <= classes.count && heads === 0; sizeClass++) {
     if (locks.counters(sizeClass).acquisitions > 0) heads = classes.binOf(blockBytes) + 1;
   }
-  const earned = pages.words
+  const hotClasses = pages.words
     .subarray(map.missWords, map.missWords + map.localClassCount)
     .filter((left) => left <= 0);
   const usedHeaps = usedHeapsOf(parts);
   let pagesEnd = map.firstBlock;
   for (let index = 0; index < usedHeaps; index++) {
-    heads += List.Words * earned.length + Outbox.Words * (usedHeaps - 1);
+    heads += List.Words * hotClasses.length + Outbox.Words * (usedHeaps - 1);
     pagesEnd = Math.max(pagesEnd, parts.blocks.words[map.recordOf(index) + Local.PagesEnd]);
   }
   const entries =

@@ -1,4 +1,4 @@
-// A short test never earns a page. These show that `explore`, `calls` and the model tests reach the pages all the same.
+// A short test never uses a size often enough to get a page. These show that `explore`, `calls` and the model tests reach the pages all the same.
 import { pathToFileURL } from 'node:url';
 import { expect, onTestFinished, test } from 'vitest';
 import { Pages } from '../../dist/heap/pages.js';
@@ -24,7 +24,7 @@ test.each([
   expect(await withFault(fault, args)).toMatchObject({ code: 1, stdout: expect.stringMatching(/^FAIL/) });
 });
 
-test('explore misses it when pages must be earned', async () => {
+test('explore misses it when only sizes in frequent use get pages', async () => {
   const args = [
     'explore',
     projectPath('traces/mixed.rep'),

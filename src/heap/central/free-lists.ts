@@ -102,13 +102,13 @@ export class FreeLists {
     return bytes;
   }
 
-  /** Peeks for the first marked class from `from` up that has at least `leastBytes` listed right now. */
-  nextMarked(from: number, leastBytes: number): number {
+  /** Peeks for the first marked class from `from` up that has at least `minBytes` listed right now. */
+  nextMarked(from: number, minBytes: number): number {
     const { words, bitmap, lockWords, classCount } = this;
     for (let first = from; first <= classCount; first = (first | 31) + 1) {
       for (let marks = words[bitmap + (first >> 5)] & (-1 << first); marks !== 0; marks &= (marks - 1) | 0) {
         const sizeClass = (first | 31) - Math.clz32(marks & (-marks | 0));
-        if (words[lockWords + sizeClass * Line.Words + ClassWord.FreeBytes] >= leastBytes) return sizeClass;
+        if (words[lockWords + sizeClass * Line.Words + ClassWord.FreeBytes] >= minBytes) return sizeClass;
       }
     }
     return Class.None;

@@ -14,7 +14,7 @@ import { Requests } from './requests.js';
 /** A thread that found every local heap taken looks again after this many calls. */
 const CALLS_BETWEEN_TRIES = 256;
 /** A lease keeps its buffer alive. So a loop that makes heap after heap ends the older leases at once. */
-const MOST_LEASES = 16;
+const MAX_LEASES = 16;
 
 /** The handles of this thread that hold a local heap. */
 const leaseholders = new Set<Leases>();
@@ -132,7 +132,7 @@ export class Leases {
   private queueRelease(): void {
     // This handle may be in the middle of a call, and so must keep its lease.
     if (leaseholders.has(this)) return;
-    if (leaseholders.size >= MOST_LEASES) for (const leases of leaseholders) leases.release();
+    if (leaseholders.size >= MAX_LEASES) for (const leases of leaseholders) leases.release();
     // An AudioWorklet has no `queueMicrotask`.
     if (!isReleaseQueued) Promise.resolve().then(releaseAllLeases);
     isReleaseQueued = true;

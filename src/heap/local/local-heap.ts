@@ -138,12 +138,12 @@ export class LocalHeap {
     return limit;
   }
 
-  /** Gives spares to the central heap, one class after another, until at most `mostBytes` are left. False if none had to go. */
-  evict(mostBytes: number): boolean {
+  /** Gives spares to the central heap, one class after another, until at most `maxBytes` are left. False if none had to go. */
+  evict(maxBytes: number): boolean {
     const { words, record } = this;
     const { blocks, map, pages, space } = this.parts;
-    const isOver = this.spareBytes > mostBytes;
-    for (let classesLeft = map.localClassCount; this.spareBytes > mostBytes; ) {
+    const isOver = this.spareBytes > maxBytes;
+    for (let classesLeft = map.localClassCount; this.spareBytes > maxBytes; ) {
       const spare = words[this.evictedList];
       if (spare === 0) {
         if (classesLeft-- === 0) throw corruptHeap(0);
@@ -182,11 +182,11 @@ export class LocalHeap {
     return listsOf(this.record, this.words[this.record + Local.NextToEvict]) + List.Spare;
   }
 
-  private send(leastBytes: number): void {
+  private send(minBytes: number): void {
     const { words, record } = this;
     const { map } = this.parts;
     for (let owner = words[map.controlWords + Control.UsedHeaps] - 1; owner >= 0; owner--) {
-      if (words[map.outboxOf(record, owner) + Outbox.Bytes] >= leastBytes)
+      if (words[map.outboxOf(record, owner) + Outbox.Bytes] >= minBytes)
         sendOutbox(this.parts, record, owner);
     }
   }

@@ -51,7 +51,7 @@ export const enum List {
   Words,
 }
 
-/** The values of a local class's counter of misses, which all threads share. Above 0, the class is not earned: see `Refill`. */
+/** The values of a local class's counter of misses, which all threads share. Above 0, the class is not hot yet: see `Refill`. */
 export const enum Misses {
   KeepsBlocks = 0,
   HasPages = -1,

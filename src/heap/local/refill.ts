@@ -20,12 +20,12 @@ interface Order {
 }
 
 /**
- * Serves a request for which the local heap has nothing: a miss. Speed costs space, so traffic must earn it.
+ * Serves a request for which the local heap has nothing: a miss. Speed costs space, so only sizes in frequent use get it.
  *
  * 1. At first a miss gets a block that fits exactly, and that block goes back to the central heap when it is freed.
- * 2. A class that has missed often gets pages of 1 KiB if they save space. If not, its blocks are rounded up to
+ * 2. A class that has missed often is hot. It gets pages of 1 KiB if they save space. If not, its blocks are rounded up to
  *    the class, and kept as spares. Before the heap grows, all spares go back.
- * 3. In a busy heap every class is earned, pages are large, and some spares stay while the heap grows.
+ * 3. In a busy heap every class is hot, pages are large, and some spares stay while the heap grows.
  */
 export class Refill {
   private readonly words: Int32Array;
@@ -154,7 +154,7 @@ export class Refill {
     const isWasteful = this.words[counter] === Misses.WastesPages;
     const slot = isWasteful ? 0 : heap.startPage(arena.takeOrGrow(pageBytes, heap.pagePlacement(localClass)));
     if (slot !== 0) return slot;
-    // The class must earn its next page again, and gets blocks meanwhile.
+    // The class must become hot again for its next page, and gets blocks meanwhile.
     this.words[counter] =
       Tuning.MissesToEarn * (isWasteful ? slotsThatFit(pageBytes, sizeOfLocalClass(localClass)) : 1);
     return space.takeFit(blockSize, placement) || arena.takeOrGrow(blockSize, placement);

@@ -3,7 +3,7 @@
  * A name that ends in `Parts` is a divisor: 32 means a thirty-second.
  */
 export const enum Tuning {
-  /** A local class is earned after this many misses, and one more for each byte of its size. */
+  /** A local class is hot after this many misses, and one more for each byte of its size. */
   MissesToEarn = 32,
   /** The heap is busy once one thread's mallocs have found no ready slot this often. */
   SlowCallsUntilBusy = 1 << 16,

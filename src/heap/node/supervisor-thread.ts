@@ -26,7 +26,7 @@ export interface CatchUpRequest {
 }
 
 /** So many threads may ask whether the supervisor runs, before it next gets a core. */
-const MOST_QUESTIONS = 1024;
+const MAX_QUESTIONS = 1024;
 /** When it catches up, it gives up on a lock that stays held after this many tries. */
 const LAST_TRIES = 20;
 
@@ -98,7 +98,7 @@ parentPort?.on('message', async () => {
   await catchUp();
   process.exit();
 });
-for (let count = 0; count < MOST_QUESTIONS; count++) stayPresent();
+for (let count = 0; count < MAX_QUESTIONS; count++) stayPresent();
 supervision.start(threadId);
 // Threads that are running already register at their next slow call, which this brings about.
 new Requests(parts).interruptAll();

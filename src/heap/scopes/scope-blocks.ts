@@ -1,8 +1,15 @@
 import { type Handover, Placement } from '../central/placement.js';
 import type { FastPath } from '../local/fast-path.js';
+import type { Leases } from '../local/leases.js';
 import type { Parts } from '../parts.js';
-import type { SlowPath } from '../slow-path.js';
 import { Kind, type Prefixes } from './prefixes.js';
+
+/** The calls of the slow path that these blocks need. */
+interface SlowCalls {
+  malloc(size: number, placement: Placement): number;
+  free(ptr: number): void;
+  usableSize(ptr: number): number;
+}
 
 /**
  * Allocates and frees the blocks of scopes, so that none is lost if the thread stops. The hot methods are arrow
@@ -19,11 +26,12 @@ export class ScopeBlocks {
 
   constructor(
     { pages, prefixes, settings }: Parts,
-    private readonly slow: SlowPath,
+    { current }: Leases,
+    private readonly slow: SlowCalls,
   ) {
     this.words = pages.words;
     this.prefixes = prefixes;
-    this.current = slow.leases.current;
+    this.current = current;
     this.onTaken = (base) => prefixes.write(base, this.mark >>> 1, this.mark & 1);
     this.plain = new Placement(settings.alignment, prefixes.bytes, this.onTaken);
   }

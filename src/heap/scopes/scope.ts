@@ -3,13 +3,19 @@ import { defineDispose, type WithDispose } from '../dispose.js';
 import { HeapError } from '../errors.js';
 import { Control } from '../memory-map.js';
 import type { Parts } from '../parts.js';
-import type { SharedHeap } from '../shared-heap.js';
 import type { SlowPath } from '../slow-path.js';
 import type { OpenScopes } from './open-scopes.js';
 import { Kind } from './prefixes.js';
 import { resizeByCopy } from './resize.js';
 import type { ScopeBlocks } from './scope-blocks.js';
 import { Table } from './table.js';
+
+/** The calls of the heap to which a scope passes the blocks that are not its own. */
+interface HeapCalls {
+  free(block: number | ArrayBufferView): void;
+  realloc(ptr: number, size: number): number;
+  usableSize(ptr: number): number;
+}
 
 /**
  * Blocks that are freed together: by `close`, or when this thread is reclaimed. Only the thread that made a scope
@@ -29,7 +35,7 @@ export class Scope {
 
   /** @internal Use `heap.scope()`. */
   constructor(
-    private readonly heap: SharedHeap,
+    private readonly heap: HeapCalls,
     private readonly parts: Parts,
     private readonly slow: SlowPath,
     private readonly openScopes: OpenScopes,
