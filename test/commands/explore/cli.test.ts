@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { file, folder, MIXED, stress } from '../../support/cli.js';
 import { withoutTimeLimit } from '../../support/explore.js';
-import { fixture } from '../../support/paths.js';
+import { fixture, projectPath } from '../../support/paths.js';
 
 const CLASSES = fixture('allocators/races/classes.mjs');
 const VERSION_1 = fixture('formats/failure-1.json');
@@ -75,4 +75,29 @@ test.each([
   ],
 ])('bad input %# is refused', async (args, cause) => {
   expect(await explore(args)).toMatchObject({ code: 2, stdout: '', stderr: expect.stringContaining(cause) });
+});
+
+test('the race in the example is found at its lines, and is mended by one atomic add', async () => {
+  const [racy, saved] = [projectPath('docs/examples/racy.mjs'), join(folder, 'racy.json')];
+  const search = ['--allocator', racy, '--seed', '1', '--save', saved, '--json', '-', MIXED];
+  const { code, stdout } = await withoutTimeLimit(() => explore(search));
+  const [failure] = JSON.parse(stdout).failures;
+  expect([code, failure]).toMatchObject([1, { kind: 'overlap', isRace: true }]);
+  const lines = read(racy).split('\n');
+  for (const code of ['Atomics.load(words, TOP)', 'Atomics.store(words, TOP']) {
+    const place = `racy.mjs:${1 + lines.findIndex((line) => line.includes(code))} `;
+    expect(failure.steps.map(({ source }) => source)).toContainEqual(expect.stringContaining(place));
+  }
+  const mended = read(racy)
+    .replace('load(words, TOP)', 'add(words, TOP, bytes)')
+    .replace(/Atomics.store\(words, TOP.*/, '');
+  const replay = await explore([
+    '--replay',
+    saved,
+    '--allocator',
+    file('mended.mjs', mended),
+    '--schedules',
+    '50',
+  ]);
+  expect([replay.code, replay.stdout]).toEqual([0, expect.stringContaining('mended')]);
 });

@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { SCENARIOS } from '../../../dist/engine/result.js';
 import { file, folder, MIXED, SOUND, stress, stressJson, stressVariant } from '../../support/cli.js';
 import { fixture, projectPath } from '../../support/paths.js';
 import { reuseWorkers } from '../../support/reuse-workers.js';
@@ -12,6 +13,21 @@ const WIDE = file('sizes.rep', [64, 1000, 4000, 20_000].map((size, id) => `a ${i
 const withFault = (FAULT, scenario, ...args) =>
   stressJson(['--allocator', CACHED, '--scenario', scenario, ...args], { FAULT });
 const verdictsOf = ({ scenarios }) => scenarios.map(({ verdict }) => verdict).join(' ');
+
+test('without a planted fault, the scenarios pass', async () => {
+  reuseWorkers();
+  const { code, report } = await withFault('none', 'producer-consumer,limits', '--heap-size', '16MiB', WIDE);
+  expect([code, verdictsOf(report), report.warnings]).toEqual([0, 'pass pass', []]);
+  expect(report.scenarios.map(({ note }) => note)).toEqual([
+    'no memory was lost',
+    expect.stringContaining('fit in'),
+  ]);
+});
+
+test.each(SCENARIOS.filter((name) => name !== 'replay'))('the scenario %s has its file', async (name) => {
+  const { scenario } = await import(projectPath(`dist/engine/scenarios/${name}.js`));
+  expect(scenario).toMatchObject({ minThreads: expect.any(Number), runRound: expect.any(Function) });
+});
 
 describe('a planted fault is caught', () => {
   test.each([
@@ -129,14 +145,11 @@ describe('the reports', () => {
 test.each([
   ['process.exit(3)', 'thread-exit', 'exit code 3'],
   ['throw null', 'exception', 'uncaught null'],
-])('a timer that runs %s is a failure of the allocator', async (statement, kind, words) => {
-  const source = `export * from ${JSON.stringify(SOUND)}; setTimeout(() => { ${statement}; }, 30);`;
-  const { code, report } = await stressJson([
-    '--allocator',
-    file(`${kind}.mjs`, source),
-    MIXED,
-    '--duration',
-    '100ms',
-  ]);
+])('a callback that runs %s is a failure of the allocator', async (statement, kind, words) => {
+  // The callback runs as soon as its thread is idle, which is at the latest between two steps of the bare pass.
+  const source = `import * as sound from ${JSON.stringify(SOUND)};
+    export * from ${JSON.stringify(SOUND)};
+    export function attach(...args) { setImmediate(() => { ${statement}; }); return sound.attach(...args); }`;
+  const { code, report } = await stressJson(['--allocator', file(`${kind}.mjs`, source), MIXED]);
   expect([code, report.failures[0]]).toMatchObject([1, { kind, message: expect.stringContaining(words) }]);
 });
