@@ -26,7 +26,7 @@ export type {
   ScenarioResult,
 } from './engine/result.js';
 export { HeapRecorder } from './heap/recorder/heap-recorder.js';
-export { runTraceGenerate, type TraceGenerateOptions } from './trace/generate/run.js';
+export { runTraceGenerate, type TraceGenerateOptions } from './trace/generate/index.js';
 export { runTraceImport, type TraceImportOptions, type TraceImportResult } from './trace/import/index.js';
 export { runTraceInfo, type TraceInfo, type TraceInfoOptions, type TraceInfoResult } from './trace/info.js';
 export { InputError } from './util/input-error.js';

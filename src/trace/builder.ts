@@ -3,9 +3,8 @@ import { formatCount } from '../util/units.js';
 import type { Warn } from '../util/warnings.js';
 import { nextCapacity, resized, trimmed } from './columns.js';
 import { IdIndex, NEVER } from './id-index.js';
-import { MAX_OPS } from './limits.js';
 import { located, refusal } from './messages.js';
-import { FREE, MALLOC, REALLOC, type Trace, type Weight } from './trace.js';
+import { FREE, MALLOC, MAX_OPS, REALLOC, type Trace, type Weight } from './trace.js';
 
 const MAX_STORED_SIZE = 2 ** 32 - 1;
 const NULL_SLOT = 0;

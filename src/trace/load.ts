@@ -1,11 +1,10 @@
 import { readdir, stat } from 'node:fs/promises';
-import { join, sep } from 'node:path';
+import { join, resolve, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { InputError } from '../util/input-error.js';
 import type { Warn } from '../util/warnings.js';
 import { filesMatching } from './glob.js';
 import { refusal } from './messages.js';
-import { withDistinctNames } from './names.js';
 import { explained, fileChunks, readTrace } from './read.js';
 import type { Trace } from './trace.js';
 
@@ -60,4 +59,31 @@ export async function loadTraces(inputs: readonly string[], warn: Warn): Promise
     else traces.push({ ...(await readTrace(file, fileChunks(file), warn)), path: file });
   }
   return withDistinctNames(traces);
+}
+
+/** The shortest end of the path that no other file has, such as `a/t.rep`. */
+function distinctEnd(path: string, others: readonly string[]): string {
+  const parts = path.split(sep);
+  const isShared = (length: number): boolean =>
+    others.some((other) => other !== path && other.endsWith(sep + parts.slice(-length).join(sep)));
+  let length = 1;
+  while (length < parts.length && isShared(length)) length++;
+  return parts.slice(-length).join('/');
+}
+
+/** Reports tell traces apart by name, so equal names are made longer. A file that is given twice keeps one name. */
+function withDistinctNames(traces: readonly Trace[]): Trace[] {
+  const pathsByName = new Map<string, string[]>();
+  for (const { name, path } of traces)
+    pathsByName.set(name, [...(pathsByName.get(name) ?? []), resolve(path ?? name)]);
+  return traces.map((trace) =>
+    trace.path
+      ? { ...trace, name: distinctEnd(resolve(trace.path), pathsByName.get(trace.name) ?? []) }
+      : trace,
+  );
+}
+
+/** Undoes `withDistinctNames`. */
+export function fileNameOf(name: string): string {
+  return name.slice(name.lastIndexOf('/') + 1);
 }

@@ -1,10 +1,19 @@
 import { formatCount } from '../util/units.js';
 import type { Warn } from '../util/warnings.js';
 import { TraceBuilder } from './builder.js';
-import { MAX_OPS, MAX_TEXT_BYTES, SPARE_TEXT_BYTES, TEXT_BYTES_PER_OP } from './limits.js';
 import { located, refusal } from './messages.js';
 import { LOWER_CASE, Scanner } from './scanner.js';
-import { FREE, MALLOC, REALLOC, type Trace, type Weight } from './trace.js';
+import {
+  FREE,
+  MALLOC,
+  MAX_OPS,
+  MAX_TEXT_BYTES,
+  REALLOC,
+  SPARE_TEXT_BYTES,
+  TEXT_BYTES_PER_OP,
+  type Trace,
+  type Weight,
+} from './trace.js';
 
 const NO_KIND = -1;
 const NO_SIZE = -1;

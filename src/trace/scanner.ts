@@ -1,6 +1,6 @@
 import { formatCount } from '../util/units.js';
-import { MAX_LINE_BYTES } from './limits.js';
 import { refusal } from './messages.js';
+import { MAX_LINE_BYTES } from './trace.js';
 
 const TAB = 0x09;
 const LF = 0x0a;

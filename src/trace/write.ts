@@ -1,3 +1,6 @@
+import { pipeline } from 'node:stream/promises';
+import { createGzip } from 'node:zlib';
+import { Destination } from '../util/destination.js';
 import { FREE, MALLOC, type Trace } from './trace.js';
 
 const LINES_PER_PIECE = 4096;
@@ -40,4 +43,21 @@ function* blockIds({ ops, kinds, slots, sizes, slotCount }: Trace): Generator<nu
     yield idInSlot[slot];
     if (kinds[op] !== MALLOC && sizes[op] === 0) idInSlot[slot] = -1;
   }
+}
+
+type Pieces = Iterable<string> | AsyncIterable<string>;
+
+/** A path or a stream. A path that ends in `.gz` is compressed with gzip. A stream is left open. */
+export type TraceOutput = string | NodeJS.WritableStream;
+
+/**
+ * Writes the text piece by piece. A file is written completely or not at all. A device or pipe is written
+ * directly.
+ */
+export async function writePieces(pieces: Pieces, output: TraceOutput): Promise<void> {
+  if (typeof output !== 'string') return pipeline(pieces, output, { end: false });
+  const packed = /\.gz$/i.test(output);
+  await new Destination(output).stream((file) =>
+    packed ? pipeline(pieces, createGzip(), file) : pipeline(pieces, file),
+  );
 }

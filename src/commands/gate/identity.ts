@@ -4,7 +4,7 @@ import { createHash } from 'node:crypto';
 import { availableParallelism, cpus } from 'node:os';
 import type { AllocatorSpec } from '../../allocators/contract.js';
 import { REFERENCE_VERSION } from '../../engine/measure/reference.js';
-import { fileNameOf } from '../../trace/names.js';
+import { fileNameOf } from '../../trace/load.js';
 import { FREE, REALLOC, type Trace } from '../../trace/trace.js';
 import { InputError } from '../../util/input-error.js';
 import { DEFAULT_ALIGN } from '../common/options.js';

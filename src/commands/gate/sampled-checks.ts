@@ -12,21 +12,25 @@ import type { Samples, SeriesName } from './baseline.js';
 import { type Metric, measured } from './checks.js';
 import type { GateCheck, GateLimits, Verdict } from './result.js';
 
-/** The level is high because the gate tests several metrics after every sample, and each test may err. */
+/** The level is high because the gate tests several metrics after every set, and each test may err. */
 export const CONFIDENCE = 0.99;
-/**
- * All samples of a run can differ by this share from those of a run at another time. More samples do not
- * help.
- */
-const DRIFT = 0.04;
-/** The samples of one set share their compiled code, which can be this much faster or slower by chance. */
-const COPY_ERROR = 0.03;
-/** A sample is compared with this many stored ones. If their reference speed differs, this share of that is an error. */
+
+// More samples do not reduce the next three errors, so they widen the intervals. To measure them again, save several
+// baselines of one allocator, and compare their `throughput` samples. The figures here are from eight baselines of
+// the built-in heap on two shared cores.
+
+/** Between whole runs. Their means had a standard deviation of 3% among the quieter runs, and 6% among all. */
+const RUN_ERROR = 0.04;
+/** Between sets, each of which compiles the code anew. In a quiet run their means had a standard deviation of 3%. */
+const COMPILATION_ERROR = 0.03;
+/** For each 1% by which the reference's speed differed, the ratio moved by 0.2%. This is that share, rounded up. */
+const LOAD_ERROR = 0.25;
+
+/** A sample is compared with this many stored ones: half a set, so that it can find them within one quiet moment. */
 const MATCHES = 6;
-const GAP_ERROR = 0.25;
 /**
- * If the processor time that the threads got differs by more than this factor, their contention cannot be
- * compared.
+ * Contention cannot be compared if the threads' share of the cores differs by more than this factor. It is a choice
+ * between 1 and the 1.5 that one more busy process causes for two threads on two cores.
  */
 const CROWDING_TOLERANCE = 1.25;
 
@@ -88,7 +92,7 @@ function matchedRatio(
   );
   const stored = estimate(before, CONFIDENCE);
   const gap = mean(matches.flat().map((match) => match.gap));
-  return widened(ratio, Math.hypot(DRIFT, Math.log(stored.high / stored.value), GAP_ERROR * gap));
+  return widened(ratio, Math.hypot(RUN_ERROR, Math.log(stored.high / stored.value), LOAD_ERROR * gap));
 }
 
 function ratioOf(
@@ -99,7 +103,7 @@ function ratioOf(
 ): Estimate {
   // A busy machine changes times, and not sizes.
   if (kind === 'heap') return unpairedRatio(now, before, CONFIDENCE);
-  if (comparison.paired) return widened(pairedRatio(now, before, CONFIDENCE), COPY_ERROR);
+  if (comparison.paired) return widened(pairedRatio(now, before, CONFIDENCE), COMPILATION_ERROR);
   const speeds = {
     now: comparison.now.referenceSpeed ?? [],
     before: comparison.before?.referenceSpeed ?? [],
@@ -108,7 +112,7 @@ function ratioOf(
     kind === 'single' && speeds.now.length === now.length && speeds.before.length === before.length;
   return canMatch
     ? matchedRatio(now, before, speeds)
-    : widened(unpairedRatio(now, before, CONFIDENCE), DRIFT);
+    : widened(unpairedRatio(now, before, CONFIDENCE), RUN_ERROR);
 }
 
 function verdictOn(

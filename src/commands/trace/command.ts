@@ -1,10 +1,9 @@
 import { type Formats, json } from '../../report/formats.js';
 import { renderSections } from '../../report/terminal.js';
-import { DEFAULT_SEED, TRACE_PATTERNS } from '../../trace/generate/index.js';
-import { runTraceGenerate } from '../../trace/generate/run.js';
+import { DEFAULT_SEED, runTraceGenerate, TRACE_PATTERNS } from '../../trace/generate/index.js';
 import { runTraceImport } from '../../trace/import/index.js';
 import { runTraceInfo, type TraceInfoResult } from '../../trace/info.js';
-import type { TraceOutput } from '../../trace/output.js';
+import type { TraceOutput } from '../../trace/write.js';
 import { InputError } from '../../util/input-error.js';
 import { type Command, Exit, GENERAL_GROUP } from '../common/command.js';
 import { say, tell } from '../common/console.js';

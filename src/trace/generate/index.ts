@@ -2,9 +2,9 @@ import { InputError } from '../../util/input-error.js';
 import { Random } from '../../util/random.js';
 import { formatCount } from '../../util/units.js';
 import { TraceBuilder } from '../builder.js';
-import { MAX_OPS } from '../limits.js';
 import { printable } from '../messages.js';
-import type { Trace } from '../trace.js';
+import { MAX_OPS, type Trace } from '../trace.js';
+import { repPieces, type TraceOutput, writePieces } from '../write.js';
 import { alternating, coalescing, phases, reallocGrowth } from './fragmenting.js';
 import { cache, queue, tree } from './lifetimes.js';
 import { Program, type Shape, type TracePattern } from './program.js';
@@ -68,4 +68,14 @@ export function generateTrace(name: string, options: GenerateOptions = {}): Trac
   pattern.run(program, Random.forTrace(seed), shape);
   program.exit();
   return builder.finish();
+}
+
+export interface TraceGenerateOptions extends GenerateOptions {
+  readonly workload: string;
+  readonly output: TraceOutput;
+}
+
+/** Writes a synthetic trace. The same options always give the same text. */
+export async function runTraceGenerate(options: TraceGenerateOptions): Promise<void> {
+  await writePieces(repPieces(generateTrace(options.workload, options)), options.output);
 }

@@ -1,9 +1,9 @@
 import { identityOf } from '../../util/destination.js';
 import { InputError } from '../../util/input-error.js';
-import { MAX_LINE_BYTES } from '../limits.js';
 import { refusal } from '../messages.js';
-import { type TraceOutput, writePieces } from '../output.js';
 import { explained, fileChunks, textChunks } from '../read.js';
+import { MAX_LINE_BYTES } from '../trace.js';
+import { type TraceOutput, writePieces } from '../write.js';
 import { isMtrace, MtraceReader } from './mtrace.js';
 import { type ImportCounts, type LogReader, Transcript } from './transcript.js';
 import { isValgrind, ValgrindReader } from './valgrind.js';

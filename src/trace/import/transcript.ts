@@ -1,6 +1,6 @@
 import { InputError } from '../../util/input-error.js';
 import { formatCount } from '../../util/units.js';
-import { MAX_OPS } from '../limits.js';
+import { MAX_OPS } from '../trace.js';
 
 /** The most entries that a Map is sure to hold while others are being deleted. */
 const MAX_LIVE_BLOCKS = 2 ** 23;

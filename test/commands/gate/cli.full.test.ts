@@ -1,14 +1,46 @@
+import { pathToFileURL } from 'node:url';
 import { expect, test } from 'vitest';
-import { MIXED, SOUND } from '../../support/cli.js';
+import { file, MIXED, SOUND, stressInChild } from '../../support/cli.js';
 import { checkOf, editedCopy, GATED, gate } from '../../support/gate.js';
 import { fixture } from '../../support/paths.js';
 
 test('an allocator a hundred times slower fails against the sound one', async () => {
-  const args = ['--allocator', GATED, '--against', SOUND, '--max-time', '1ms', '--fail-inconclusive', MIXED];
+  const args = ['--allocator', GATED, '--against', SOUND, '--max-time', '1ms', MIXED];
   const { code, report } = await gate(args, { DELAY_MS: '0.01' });
   expect(code).toBe(1);
   expect(checkOf(report, 'throughput').change).toBeLessThan(-0.5);
+  expect(checkOf(report, 'throughput').verdict).toBe('fail');
 });
+
+const TIMED = pathToFileURL(fixture('allocators/timed.mjs'));
+const taking = (ms) =>
+  file(
+    `taking-${ms}.mjs`,
+    `import { attachTaking } from '${TIMED}'; export * from '${TIMED}'; export const attach = attachTaking(${ms});`,
+  );
+
+test.each([
+  [0.0025, -0.2, 'fail', 1],
+  [0.0021, -0.05, 'pass', 0],
+])(
+  'a malloc of %f ms in place of 0.002 changes the throughput by %f: %s',
+  async (ms, change, verdict, exit) => {
+    const allocators = ['--allocator', taking(ms), '--against', taking(0.002)];
+    const { code, stdout } = await stressInChild([
+      'gate',
+      ...allocators,
+      '--max-time',
+      '1ms',
+      '--json',
+      '-',
+      MIXED,
+    ]);
+    const report = JSON.parse(stdout);
+    expect(checkOf(report, 'workPerOp')).toMatchObject({ change: 0, verdict: 'pass' });
+    expect(checkOf(report, 'throughput')).toMatchObject({ change: expect.closeTo(change, 1.7), verdict });
+    expect(code).toBe(exit);
+  },
+);
 
 test('every figure of a version 1 baseline is compared, and an inconclusive run fails only on request', async () => {
   // Samples this far apart leave any timing unclear.

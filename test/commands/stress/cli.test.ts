@@ -49,8 +49,9 @@ describe('stress', () => {
     const { code, stdout } = await stress([MIXED, '--threads', '8', '--no-thread-cache']);
     const lines = stdout.split('\n');
     expect([code, lines[0]]).toEqual([0, 'PASS  6,400 operations, every byte checked']);
-    // The notes, which come last, depend on the other tests.
-    expect(stdout.replace(/^Note: .*/ms, '').split('\n').length).toBeLessThan(24);
+    // Only these two notes depend on the other tests' use of the cores. Any other note counts.
+    const onLoad = /^Note: (Other processes had.*?machine|The speed did not settle.*?figure)\.\n/gms;
+    expect(stdout.replace(onLoad, '').split('\n').length).toBeLessThan(24);
     expect(Math.max(...lines.map((line) => line.length))).toBeLessThanOrEqual(80);
   });
 
