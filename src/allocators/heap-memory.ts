@@ -1,8 +1,8 @@
 import { LOCK_BYTES } from '../heap/lock.js';
 import { InputError } from '../util/input-error.js';
 import { formatBytes } from '../util/units.js';
-import { MAX_PAGES, PAGE_BYTES, sharedMemory } from './c/wasm.js';
 import type { AllocatorSpec, HeapMemory } from './contract.js';
+import { MAX_PAGES, PAGE_BYTES, sharedMemory } from './wasm.js';
 
 function orInputError<Memory>(bytes: number, allocate: () => Memory): Memory {
   try {

@@ -1,18 +1,9 @@
 import { resolve } from 'node:path';
 import { InputError } from '../util/input-error.js';
-import { readTextIfAny } from '../util/text-file.js';
-import { programKind } from './c/backend.js';
+import type { AllocatorKind, AllocatorSettings, Backend } from './backend.js';
+import { sourceKind, wasmKind } from './c/backend.js';
 import { languageOf } from './c/build/language.js';
-import { type CompileOptions, resolveBuild } from './c/build/settings.js';
-import { firstBuild } from './c/first-build.js';
-import { readProgram } from './c/program.js';
-import {
-  type Alignment,
-  type AllocatorKind,
-  type AllocatorSpec,
-  type Backend,
-  MIN_BUILT_IN_ALIGNMENT,
-} from './contract.js';
+import { type AllocatorSpec, MIN_BUILT_IN_ALIGNMENT } from './contract.js';
 import { sharedKind } from './shared.js';
 import { TEXTBOOK_KINDS } from './textbook/kinds.js';
 import { isFile, userModuleKind } from './user-module.js';
@@ -24,20 +15,12 @@ const NAMED: ReadonlyMap<string, AllocatorKind> = new Map(
 
 export const ALLOCATOR_NAMES: readonly string[] = [...NAMED.keys()];
 
-export interface AllocatorSettings extends Pick<AllocatorSpec, 'layout' | 'threadCache'>, CompileOptions {
-  /** The default is that of a C file's handout, or 8. */
-  readonly alignment?: Alignment;
-  /** The most threads that will use the allocator. The default is 1. */
-  readonly threads?: number;
-  /** Builds C so that `explore` sees every access. */
-  readonly instrumented?: boolean;
-}
-
 const COMPILE_FLAGS = {
   pointerBits: '--pointer-bits',
   cflags: '--cflags',
   sources: '--source',
   symbols: '--symbol',
+  threadSafe: '--thread-safe',
 } as const;
 
 /** The only place that tells the kinds of allocator apart. */
@@ -49,7 +32,9 @@ export function kindOf({
   options?: AllocatorSpec['options'];
 }): AllocatorKind {
   const path = options?.path ?? '';
-  return NAMED.get(name) ?? (languageOf(path) || /\.wasm$/i.test(path) ? programKind : userModuleKind);
+  return (
+    NAMED.get(name) ?? (languageOf(path) ? sourceKind : /\.wasm$/i.test(path) ? wasmKind : userModuleKind)
+  );
 }
 
 export function backendOf(spec: AllocatorSpec): Backend {
@@ -83,37 +68,16 @@ function identify(text: string): Pick<AllocatorSpec, 'name' | 'options'> {
   throw new InputError(`unknown allocator "${text}": choose ${names}, or a path such as ./mine.mjs or mm.c`);
 }
 
-/** Completes the spec of a user's file. */
-function withFile(
-  spec: AllocatorSpec,
-  settings: AllocatorSettings,
-  warn: (message: string) => void,
-): AllocatorSpec {
-  const { path } = spec.options;
-  const { threads = 1, threadSafe = false, instrumented } = settings;
-  if (/\.wasm$/i.test(path)) return { ...spec, program: readProgram(path, threads, threadSafe) };
-  if (!languageOf(path)) {
-    // The memory must exist before any thread imports the module. If the word is there by chance, no harm is done.
-    return /\bwasmMemory\b/.test(readTextIfAny(path) ?? '') ? { ...spec, wasmMemory: true } : spec;
-  }
-  const build = { ...resolveBuild(path, settings, settings.alignment), instrumented };
-  return { ...spec, alignment: build.alignment, program: firstBuild(build, threads, warn).program };
-}
-
 /** False for an option that is absent, off or empty. */
 export function isGiven(value: unknown): boolean {
   return typeof value === 'object' ? Object.keys(value ?? {}).length > 0 : Boolean(value);
 }
 
 /** The flags for C that were given, but do not apply to this allocator. */
-function unusedCompileFlags({ program }: AllocatorSpec, settings: AllocatorSettings): string[] {
-  const flags = {
-    ...(program?.settings ? {} : COMPILE_FLAGS),
-    ...(program ? {} : { threadSafe: '--thread-safe' }),
-  };
-  return Object.entries(flags).flatMap(([key, flag]) =>
-    isGiven(settings[key as keyof CompileOptions]) ? flag : [],
-  );
+function unusedCompileFlags({ compileKeys = [] }: AllocatorKind, settings: AllocatorSettings): string[] {
+  return (Object.keys(COMPILE_FLAGS) as (keyof typeof COMPILE_FLAGS)[])
+    .filter((key) => isGiven(settings[key]) && !compileKeys.includes(key))
+    .map((key) => COMPILE_FLAGS[key]);
 }
 
 /**
@@ -150,7 +114,7 @@ export function parseAllocator(
     );
   }
   kind.validate(spec);
-  const complete = spec.name === 'module' ? withFile(spec, settings, warn) : spec;
-  for (const flag of unusedCompileFlags(complete, settings)) onUnused(flag);
+  const complete = kind.complete?.(spec, settings, warn) ?? spec;
+  for (const flag of unusedCompileFlags(kind, settings)) onUnused(flag);
   return complete;
 }

@@ -7,7 +7,8 @@ import { type Parts, partsOf } from '../heap/parts.js';
 import { type HandleOptions, handleOptionsFrom, readSettings } from '../heap/settings.js';
 import { heapBytesOf, statsOf } from '../heap/stats.js';
 import { InputError } from '../util/input-error.js';
-import type { AllocatorKind, AllocatorSpec, Driver, Handle, HeapFacts, HeapMemory } from './contract.js';
+import type { AllocatorKind } from './backend.js';
+import type { AllocatorSpec, Driver, Handle, HeapFacts, HeapMemory } from './contract.js';
 
 /**
  * The extra memory that the local heaps may hold: their spares, and the free slots of their pages.

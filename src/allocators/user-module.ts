@@ -2,7 +2,9 @@ import { realpathSync, statSync } from 'node:fs';
 import { createRequire, register } from 'node:module';
 import { pathToFileURL } from 'node:url';
 import { InputError } from '../util/input-error.js';
-import type { AllocatorKind, AllocatorModule, AllocatorSpec, Driver, HeapMemory } from './contract.js';
+import { readTextIfAny } from '../util/text-file.js';
+import type { AllocatorKind } from './backend.js';
+import type { AllocatorModule, AllocatorSpec, Driver, HeapMemory } from './contract.js';
 import { freshImport } from './fresh-import.js';
 import { moduleDriver } from './module-driver.js';
 
@@ -66,6 +68,11 @@ export const userModuleKind: AllocatorKind = {
   validate({ options: { path } }: AllocatorSpec): void {
     if (!isFile(path)) throw new InputError(`cannot load the allocator ${path}: no such file`);
   },
+  // The memory must exist before any thread imports the module. If the word is there by chance, no harm is done.
+  complete: (spec) => ({
+    ...spec,
+    wasmMemory: /\bwasmMemory\b/.test(readTextIfAny(spec.options.path) ?? ''),
+  }),
   backendOf: (allocator) => ({
     // Importing it again would not reset CommonJS modules, the files that it imports, its globals or its timers.
     needsNewThread: true,

@@ -1,12 +1,16 @@
-// An allocator in C, or a .wasm file made from one, as an entry of the registry.
+// An allocator in C, and a .wasm file made from one, as entries of the registry.
+
 import { InputError } from '../../util/input-error.js';
-import type { AllocatorKind, AllocatorSpec, Backend, Countable } from '../contract.js';
+import type { AllocatorKind, Backend, Countable } from '../backend.js';
+import type { AllocatorSpec } from '../contract.js';
 import { PREBUILT, userModuleKind } from '../user-module.js';
 import type { BuildSettings } from './build/settings.js';
+import { resolveBuild } from './build/settings.js';
 import { Toolchain } from './build/toolchain.js';
+import { compileProgram, firstBuild } from './build-program.js';
 import { debugInfoOf } from './debug/frames.js';
-import { compileProgram } from './program.js';
-import type { Program } from './wasm.js';
+import type { Program } from './program.js';
+import { readProgram } from './program.js';
 
 /** Another build, for one thread of a run that the user did not ask for. Returns the error if it fails. */
 function rebuild(spec: AllocatorSpec, settings: BuildSettings): AllocatorSpec | InputError {
@@ -58,8 +62,23 @@ function backendOf(spec: AllocatorSpec): Backend {
   };
 }
 
-export const programKind: AllocatorKind = {
+export const wasmKind: AllocatorKind = {
   ...userModuleKind,
+  compileKeys: ['threadSafe'],
   driverUrl: new URL('./driver.js', import.meta.url).href,
+  complete: (spec, { threads = 1, threadSafe = false }) => ({
+    ...spec,
+    program: readProgram(spec.options.path, threads, threadSafe),
+  }),
   backendOf,
+};
+
+export const sourceKind: AllocatorKind = {
+  ...wasmKind,
+  compileKeys: ['threadSafe', 'pointerBits', 'cflags', 'sources', 'symbols'],
+  complete(spec, settings, warn): AllocatorSpec {
+    const { alignment, threads = 1, instrumented } = settings;
+    const build = { ...resolveBuild(spec.options.path, settings, alignment), instrumented };
+    return { ...spec, alignment: build.alignment, program: firstBuild(build, threads, warn).program };
+  },
 };

@@ -1,5 +1,5 @@
 // Reads a WebAssembly file.
-import { Wasm, type WasmModule } from './wasm.js';
+import { Wasm, type WasmModule } from '../wasm.js';
 
 /** Reads the encodings that WebAssembly and DWARF share. Reading past the end throws a RangeError. */
 export class ByteReader {

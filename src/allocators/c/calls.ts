@@ -2,7 +2,7 @@
 import { formatAddress } from '../../util/units.js';
 import type { Allocator } from '../contract.js';
 import type { Machine } from './machine.js';
-import type { Program } from './wasm.js';
+import type { Program } from './program.js';
 
 /** WebAssembly returns signed numbers, hence `>>> 0`. A size that `size_t` cannot hold is refused here. */
 export function callsOf(machine: Machine, { pointerBits, hasInit }: Program): Allocator {

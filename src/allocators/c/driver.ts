@@ -11,13 +11,14 @@ import type {
 import { freshImport } from '../fresh-import.js';
 import { singleThreadMemory } from '../heap-memory.js';
 import { moduleDriver } from '../module-driver.js';
+import type { WasmMemory } from '../wasm.js';
 import { Checker } from './checker.js';
 import { debugInfoOf, framesOf, frameText } from './debug/frames.js';
 import { variableAt } from './debug/variables.js';
 import { toStderr } from './host.js';
 import { listenToAccesses } from './instrumentation.js';
 import { Machine } from './machine.js';
-import type { Program, WasmMemory } from './wasm.js';
+import type { Program } from './program.js';
 
 /** The counts of runtime/count.c. A function's line is the first of its lines that has run. */
 function readWork(program: Program, { host, exports }: Machine): FunctionWork[] {

@@ -3,11 +3,12 @@
 import { InputError } from '../../util/input-error.js';
 import { formatAddress } from '../../util/units.js';
 import type { FailureKind } from '../fault.js';
+import { Wasm, type WasmFunctions, type WasmModule } from '../wasm.js';
 import { ByteReader } from './binary.js';
 import { framesOf, frameText } from './debug/frames.js';
 import { instrumentationImports } from './instrumentation.js';
 import { format, stringAt } from './printf.js';
-import { type Program, Wasm, type WasmFunctions, type WasmModule } from './wasm.js';
+import type { Program } from './program.js';
 
 /** The size of the guard in memory.c. The stack ends there. */
 const GUARD_BYTES = 4096;

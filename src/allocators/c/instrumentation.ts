@@ -1,6 +1,6 @@
 // The imports of an instrumented build. See runtime/instrument.c.
 import type { AccessListener } from '../contract.js';
-import type { WasmFunctions } from './wasm.js';
+import type { WasmFunctions } from '../wasm.js';
 
 /** In the order of the enum in instrument.c. */
 const METHODS = [

@@ -1,10 +1,11 @@
 import { formatBytes, MiB } from '../../util/units.js';
 import type { AllocatorSpec } from '../contract.js';
 import { Fault } from '../fault.js';
+import { PAGE_BYTES, Wasm, type WasmMemory } from '../wasm.js';
 import { framesOf, frameText } from './debug/frames.js';
 import { Host, missingFunctions, Stop } from './host.js';
 import { listenToAccesses } from './instrumentation.js';
-import { PAGE_BYTES, type Program, Wasm, type WasmMemory } from './wasm.js';
+import type { Program } from './program.js';
 
 const FRAMES_SHOWN = 6;
 /** An allocator that asks the system for this much more than its caller wants is reserving address space. */

@@ -8,7 +8,7 @@ import type { Alignment } from '../contract.js';
 import { isFile } from '../user-module.js';
 import { languageOf } from './build/language.js';
 import { parseSymbols, resolveBuild } from './build/settings.js';
-import { firstBuild } from './first-build.js';
+import { firstBuild } from './build-program.js';
 import { toStderr } from './host.js';
 
 const USAGE =

@@ -1,16 +1,39 @@
 import { readFileSync } from 'node:fs';
 import { InputError } from '../../util/input-error.js';
 import { KiB } from '../../util/units.js';
+import type { ProgramLayout } from '../contract.js';
+import { allowMemory64, MAX_PAGES, PAGE_BYTES, Wasm, type WasmModule } from '../wasm.js';
 import { ByteReader, Section, sectionsOf } from './binary.js';
-import { type Compiled, compile } from './build/compile.js';
-import { type BuildSettings, describeHandout } from './build/settings.js';
-import { allowMemory64, MAX_PAGES, PAGE_BYTES, type Program, Wasm, type WasmModule } from './wasm.js';
+import type { BuildSettings } from './build/settings.js';
 
 const REQUIRED_EXPORTS = ['init', 'malloc', 'free', 'start', 'heap_bytes', 'check_guard', 'stack_overflowed'];
 const MEMORY_IMPORT = 2;
 const SHARED_WITH_MAXIMUM = 3;
 const IS_64_BIT = 4;
 const THREAD_STACK_BYTES = 256 * KiB;
+
+/** An allocator in C, compiled. It can be posted to a worker, and all threads share its machine code. */
+export interface Program extends ProgramLayout {
+  readonly module: WasmModule;
+  /** If true, threads call in at once, each on a stack of its own. */
+  readonly threadSafe: boolean;
+  /** True for a lab solution. Its driver calls mm_init once for each trace. */
+  readonly hasInit: boolean;
+  /** Undefined for a .wasm file. */
+  readonly settings?: BuildSettings;
+  /** Says what the build took from the handout's files. */
+  readonly fromHandout: readonly string[];
+  /** Names the files that define functions which the build lacks. */
+  readonly sourceAdvice?: string;
+  /** For an allocator that has a limit of its own, such as the size of a global array: how much it can hand out. */
+  readonly poolBytes?: number;
+  /** For an allocator that reserves much address space before its first block: the largest piece. */
+  readonly reservedBytes?: number;
+  /** What each thread has of `threadPages`, for its variables and its stack. */
+  readonly threadBytes: number;
+  /** The position of the code in the file; the line table counts from there. */
+  readonly codeOffset: number;
+}
 
 /** The module's memory: its width, and the pages for the stack and the globals. Undefined unless it is shared and can be 4 GiB. */
 function importedMemory(bytes: Buffer): { pages: number; pointerBits: 32 | 64 } | undefined {
@@ -44,7 +67,8 @@ function isSupplied({ module, name, kind }: { module: string; name: string; kind
   return kind === 'memory' ? name === 'memory' : kind === 'function';
 }
 
-function toProgram(path: string, bytes: Buffer, threads: number, asksThreadSafe: boolean): Program {
+/** The program's memory has room for `threads` threads. */
+export function toProgram(path: string, bytes: Buffer, threads: number, asksThreadSafe: boolean): Program {
   const unusable = (reason: string): InputError =>
     new InputError(
       `cannot use ${path}: ${reason}. Give the .c file, make it with make-wasm.js (docs/c-allocators.md), or wrap it in a module (docs/wasm-allocators.md)`,
@@ -88,21 +112,6 @@ function toProgram(path: string, bytes: Buffer, threads: number, asksThreadSafe:
     threadBytes,
     codeOffset: sectionsOf(bytes).get(Section.code)?.start ?? 0,
   };
-}
-
-/** The program's memory has room for `threads` threads. */
-export function programOf(
-  settings: BuildSettings,
-  { bytes, helpers, sourceAdvice }: Compiled,
-  threads: number,
-): Program {
-  const program = toProgram(settings.path, bytes, threads, settings.threadSafe);
-  return { ...program, settings, sourceAdvice, fromHandout: describeHandout(settings, helpers) };
-}
-
-/** Builds an allocator once more, with other settings. It prints nothing, and runs none of it. */
-export function compileProgram(settings: BuildSettings, threads: number): Program {
-  return programOf(settings, compile(settings), threads);
 }
 
 /** Reads a file that make-wasm.js has made. */

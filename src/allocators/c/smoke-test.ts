@@ -5,9 +5,10 @@ import { InputError } from '../../util/input-error.js';
 import { GiB, MiB } from '../../util/units.js';
 import type { Allocator } from '../contract.js';
 import { singleThreadMemory } from '../heap-memory.js';
+import type { WasmMemory } from '../wasm.js';
 import { callsOf } from './calls.js';
 import { Machine } from './machine.js';
-import type { Program, WasmMemory } from './wasm.js';
+import type { Program } from './program.js';
 
 const SIZES = [24, 8, 100, 16, 56, 300, 13, 1000, 40, 72, 2040, 20];
 const ROUNDS = 3;

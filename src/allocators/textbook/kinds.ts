@@ -2,16 +2,9 @@
 import { DEFAULT_LAYOUT } from '../../heap/layout.js';
 import { InputError } from '../../util/input-error.js';
 import { formatBytes } from '../../util/units.js';
+import type { AllocatorKind, Backend, Waste } from '../backend.js';
 import { LARGEST_BLOCK_BYTES, PAGE_BYTES, pagesOf, rankFor } from '../buddy/buddy-tree.js';
-import type {
-  AllocatorKind,
-  AllocatorModule,
-  AllocatorSpec,
-  Backend,
-  Driver,
-  HeapMemory,
-  Waste,
-} from '../contract.js';
+import type { AllocatorModule, AllocatorSpec, Driver, HeapMemory } from '../contract.js';
 import { moduleDriver } from '../module-driver.js';
 import { BuddyHeap } from './buddy-heap.js';
 import { BumpHeap, bumpBlockBytes } from './bump.js';

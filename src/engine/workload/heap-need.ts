@@ -1,5 +1,5 @@
 // Estimates how much heap an allocator design needs for a trace.
-import type { Waste } from '../../allocators/contract.js';
+import type { Waste } from '../../allocators/backend.js';
 import { FREE, type Trace } from '../../trace/trace.js';
 
 /** A guess at a block's header and padding, for sizing only. */

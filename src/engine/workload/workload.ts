@@ -1,4 +1,5 @@
-import type { AllocatorSpec, Waste } from '../../allocators/contract.js';
+import type { Waste } from '../../allocators/backend.js';
+import type { AllocatorSpec } from '../../allocators/contract.js';
 import { backendOf } from '../../allocators/registry.js';
 import { FREE, REALLOC, type Trace } from '../../trace/trace.js';
 import { InputError } from '../../util/input-error.js';

@@ -1,6 +1,7 @@
 // Reads the tree of entries in DWARF 4's .debug_info, which describes a program's variables and types.
+
+import type { WasmModule } from '../../wasm.js';
 import { ByteReader, debugSection } from '../binary.js';
-import type { WasmModule } from '../wasm.js';
 
 export interface Entry {
   readonly tag: number;

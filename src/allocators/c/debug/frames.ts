@@ -1,5 +1,5 @@
 import type { DebugInfo } from '../../contract.js';
-import type { Program } from '../wasm.js';
+import type { Program } from '../program.js';
 import { sourceAt } from './line-table.js';
 import { variableAt } from './variables.js';
 

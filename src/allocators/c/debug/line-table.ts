@@ -2,7 +2,7 @@
 
 import { ByteReader, debugSection } from '../binary.js';
 import { SYSTEM_FOLDER } from '../build/headers.js';
-import type { Program } from '../wasm.js';
+import type { Program } from '../program.js';
 
 const Op = {
   extended: 0,

@@ -1,5 +1,5 @@
 // Turns the address of a global into C, such as `classes[3].lock`.
-import type { Program } from '../wasm.js';
+import type { Program } from '../program.js';
 import { type Entry, readEntries } from './entries.js';
 
 const Tag = {

@@ -1,7 +1,6 @@
 // Types for the part of the WebAssembly API that we use. TypeScript has them only together with all DOM
 // types.
 import { setFlagsFromString } from 'node:v8';
-import type { BuildSettings } from './build/settings.js';
 
 export type WasmModule = object;
 export type WasmFunctions = Record<string, (...args: never[]) => unknown>;
@@ -41,31 +40,4 @@ export function sharedMemory(pages: number, pointerBits: 32 | 64): WasmMemory {
   const size = pointerBits === 64 && HAS_STANDARD_MEMORY64 ? BigInt(pages) : pages;
   const width = pointerBits === 32 ? {} : HAS_STANDARD_MEMORY64 ? { address: 'i64' } : { index: 'i64' };
   return new Wasm.Memory({ initial: size, maximum: size, shared: true, ...width });
-}
-
-/** An allocator in C, compiled. It can be posted to a worker, and all threads share its machine code. */
-export interface Program {
-  readonly module: WasmModule;
-  readonly pointerBits: 32 | 64;
-  /** If true, threads call in at once, each on a stack of its own. */
-  readonly threadSafe: boolean;
-  /** True for a lab solution. Its driver calls mm_init once for each trace. */
-  readonly hasInit: boolean;
-  /** Undefined for a .wasm file. */
-  readonly settings?: BuildSettings;
-  /** Says what the build took from the handout's files. */
-  readonly fromHandout: readonly string[];
-  /** Names the files that define functions which the build lacks. */
-  readonly sourceAdvice?: string;
-  /** For an allocator that has a limit of its own, such as the size of a global array: how much it can hand out. */
-  readonly poolBytes?: number;
-  /** For an allocator that reserves much address space before its first block: the largest piece. */
-  readonly reservedBytes?: number;
-  /** Where the main stack and the globals end. */
-  readonly heapStart: number;
-  /** The memory ends with these pages. There each thread has `threadBytes`, for its variables and its stack. */
-  readonly threadPages: number;
-  readonly threadBytes: number;
-  /** The position of the code in the file; the line table counts from there. */
-  readonly codeOffset: number;
 }

@@ -1,13 +1,27 @@
-// The build that a command starts with. It chooses the width of a pointer if nothing else has, and refuses an
-// allocator that would fail only because of how it is run here.
+// From a C file to a Program. A command's first build also chooses the width of a pointer if nothing else has, and
+// refuses an allocator that would fail only because of how it is run here.
 import { InputError } from '../../util/input-error.js';
 import { formatBytes, GiB } from '../../util/units.js';
 import { type Compiled, CompileError, compile } from './build/compile.js';
-import type { BuildSettings } from './build/settings.js';
+import { type BuildSettings, describeHandout } from './build/settings.js';
 import { toStderr } from './host.js';
-import { programOf } from './program.js';
+import type { Program } from './program.js';
+import { toProgram } from './program.js';
 import { measurePool, type SmokeTest, tryFirstCalls } from './smoke-test.js';
-import type { Program } from './wasm.js';
+
+function programOf(
+  settings: BuildSettings,
+  { bytes, helpers, sourceAdvice }: Compiled,
+  threads: number,
+): Program {
+  const program = toProgram(settings.path, bytes, threads, settings.threadSafe);
+  return { ...program, settings, sourceAdvice, fromHandout: describeHandout(settings, helpers) };
+}
+
+/** Builds an allocator once more, with other settings. It prints nothing, and runs none of it. */
+export function compileProgram(settings: BuildSettings, threads: number): Program {
+  return programOf(settings, compile(settings), threads);
+}
 
 interface Built {
   readonly compiled: Compiled;
