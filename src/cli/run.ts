@@ -1,7 +1,9 @@
 // Runs one command line. It leaves signals and the end of the process to main.ts.
+
 import { createRequire } from 'node:module';
 import { type Command, Exit } from '../commands/common/command.js';
 import { clearProgress, widthOf } from '../commands/common/console.js';
+import type { Host } from '../engine/workers/host.js';
 import { reportError } from './exits.js';
 import { helpText } from './help.js';
 import { refuseOverwrites } from './overwrites.js';
@@ -32,7 +34,7 @@ function print(text: string): number {
   return Exit.passed;
 }
 
-async function dispatch(args: readonly string[]): Promise<number> {
+async function dispatch(args: readonly string[], host?: Host): Promise<number> {
   if (args[0] === '--version') return print(`${VERSION}\n`);
   // Check the command before the flags. Otherwise `stress scroe --formula pku` would complain about --formula.
   if (!NAMES.includes(args[0])) refuseMistypedCommand(args[0], NAMES, []);
@@ -47,16 +49,16 @@ async function dispatch(args: readonly string[]): Promise<number> {
   const subcommands = isRoot ? NAMES : (command.subcommands ?? []).map(({ name }) => name);
   refuseMistypedCommand(operands[0], subcommands, path.slice(1));
   refuseOverwrites(operands, flags, command.name === 'gate' ? 'baseline' : 'saved failure');
-  return command.run(operands, flags);
+  return command.run(operands, flags, host);
 }
 
 /**
  * Runs `stress` with these arguments, and returns its exit code. All output goes through `process.stdout`
  * and `process.stderr`. It may be called many times, one call after another.
  */
-export async function runCli(args: readonly string[]): Promise<number> {
+export async function runCli(args: readonly string[], host?: Host): Promise<number> {
   try {
-    return await dispatch(args);
+    return await dispatch(args, host);
   } catch (error) {
     return reportError(error);
   } finally {

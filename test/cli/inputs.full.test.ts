@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { beforeEach, expect, test } from 'vitest';
 import { file, folder, stress } from '../support/cli.js';
-import { reuseWorkers } from '../support/reuse-workers.js';
+import { reuseWorkers } from '../support/host.js';
 
 beforeEach(reuseWorkers);
 

@@ -5,8 +5,8 @@ import { beforeEach, expect, test } from 'vitest';
 import { latenciesOf } from '../../dist/engine/measure/latency.js';
 import { loadTraces } from '../../dist/trace/load.js';
 import { file, folder, MIXED, stress, VARIANTS } from '../support/cli.js';
+import { reuseWorkers } from '../support/host.js';
 import { fixture } from '../support/paths.js';
-import { reuseWorkers } from '../support/reuse-workers.js';
 
 beforeEach(reuseWorkers);
 

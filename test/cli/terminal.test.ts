@@ -2,8 +2,8 @@ import stringWidth from 'string-width';
 import { describe, expect, test } from 'vitest';
 import { progressLine } from '../../dist/commands/common/console.js';
 import { FROM_CHECKOUT, MIXED, SHORT_RUN, stress, VARIANTS } from '../support/cli.js';
+import { reuseWorkers } from '../support/host.js';
 import { expectToFit40Columns } from '../support/report-readers.js';
-import { reuseWorkers } from '../support/reuse-workers.js';
 
 const QUICK = ['--threads', '2', MIXED];
 // The slower commands are checked in commands/common/outputs.test.ts, which runs them anyway.

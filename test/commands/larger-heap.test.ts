@@ -1,7 +1,7 @@
 import { beforeEach, expect, test } from 'vitest';
 import { MIXED, stressJson } from '../support/cli.js';
+import { reuseWorkers } from '../support/host.js';
 import { fixture } from '../support/paths.js';
-import { reuseWorkers } from '../support/reuse-workers.js';
 
 const RESERVING = ['--allocator', fixture('allocators/reserving.mjs'), MIXED];
 const failureOf = async (env, ...args) => (await stressJson([...RESERVING, ...args], env)).report.failures[0];

@@ -4,8 +4,8 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { expect, test } from 'vitest';
 import { folder, MIXED, stress, stressInChild, VARIANTS } from '../support/cli.js';
+import { reuseWorkers } from '../support/host.js';
 import { fixture } from '../support/paths.js';
-import { reuseWorkers } from '../support/reuse-workers.js';
 
 const COMMANDS = {
   stress: '--threads 2',

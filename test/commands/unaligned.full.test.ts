@@ -3,6 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { runStress } from '../../dist/index.js';
 import { noClang } from '../support/c-allocators.js';
 import { file, folder, MIXED, stress } from '../support/cli.js';
+import { host } from '../support/host.js';
 import { fixture } from '../support/paths.js';
 
 const MODULE = fixture('allocators/unaligned.mjs');
@@ -20,7 +21,7 @@ test.each([
   [4, 'replay'],
 ])('a sound allocator with align %i passes %s', async (align, scenario) => {
   const options = { allocator: MODULE, traces: [MIXED], threads: 2, seed: 1, heapProfile: true };
-  const result = await runStress({ ...options, align, scenarios: [scenario] });
+  const result = await runStress({ ...options, align, scenarios: [scenario], host });
   expect(result).toMatchObject({ failures: [], warnings: [], config: { align } });
   expect(result.heapProfile.map.liveBytes).toBeGreaterThan(0);
 });

@@ -1,7 +1,7 @@
 import { beforeEach, expect, test } from 'vitest';
 import { MIXED, stress, stressJson } from '../support/cli.js';
+import { reuseWorkers } from '../support/host.js';
 import { fixture } from '../support/paths.js';
-import { reuseWorkers } from '../support/reuse-workers.js';
 
 const UNALIGNED = ['--allocator', fixture('allocators/unaligned.mjs'), MIXED];
 

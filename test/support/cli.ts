@@ -1,10 +1,12 @@
 // Runs the command line, and holds the files that tests give to it.
+
 import { spawn } from 'node:child_process';
 import { mkdtempSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { expect, inject, vi } from 'vitest';
 import { releaseOldHeaps } from '../fixtures/threads/release-heaps.mjs';
+import { host } from './host.js';
 import { fixture, projectPath } from './paths.js';
 
 export const MAIN = projectPath('dist/cli/main.js');
@@ -79,7 +81,7 @@ async function runCaptured(args, env, columns) {
   const [stdout, stderr] = ['stdout', 'stderr'].map((name) => capture(process[name], columns[name]));
   for (const [name, value] of Object.entries({ NO_COLOR: '1', ...env })) vi.stubEnv(name, value);
   try {
-    return { code: await runCli(args), stdout: stdout.text(), stderr: stderr.text() };
+    return { code: await runCli(args, host), stdout: stdout.text(), stderr: stderr.text() };
   } finally {
     vi.unstubAllEnvs();
     stdout.restore();

@@ -4,7 +4,7 @@ import { InputError } from '../../util/input-error.js';
 import { formatBytes, GiB } from '../../util/units.js';
 import { type Compiled, CompileError, compile } from './build/compile.js';
 import { type BuildSettings, describeHandout } from './build/settings.js';
-import { toStderr } from './host.js';
+import { toStderr } from './imports.js';
 import type { Program } from './program.js';
 import { toProgram } from './program.js';
 import { measurePool, type SmokeTest, tryFirstCalls } from './smoke-test.js';

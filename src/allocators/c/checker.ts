@@ -19,7 +19,7 @@ export class Checker {
     const { machine } = this;
     this.checkGuard('an earlier call');
     if (!callsOwnChecker) return [];
-    machine.host.recentOutput = '';
+    machine.imported.recentOutput = '';
     let complaint: string | undefined;
     try {
       complaint = this.complaint();
@@ -64,7 +64,7 @@ export class Checker {
   }
 
   private failure(message: string, stack?: string): Fault {
-    const lastLine = this.machine.host.recentOutput.trim().split('\n').at(-1);
+    const lastLine = this.machine.imported.recentOutput.trim().split('\n').at(-1);
     return new Fault('heap-check', lastLine ? `${message}; it last printed: ${lastLine}` : message, {
       stack,
     });

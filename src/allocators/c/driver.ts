@@ -15,15 +15,15 @@ import type { WasmMemory } from '../wasm.js';
 import { Checker } from './checker.js';
 import { debugInfoOf, framesOf, frameText } from './debug/frames.js';
 import { variableAt } from './debug/variables.js';
-import { toStderr } from './host.js';
+import { toStderr } from './imports.js';
 import { listenToAccesses } from './instrumentation.js';
 import { Machine } from './machine.js';
 import type { Program } from './program.js';
 
 /** The counts of runtime/count.c. A function's line is the first of its lines that has run. */
-function readWork(program: Program, { host, exports }: Machine): FunctionWork[] {
+function readWork(program: Program, { imported, exports }: Machine): FunctionWork[] {
   const functions = new Map<string, FunctionWork>();
-  for (const [index, stack] of host.blockStacks.entries()) {
+  for (const [index, stack] of imported.blockStacks.entries()) {
     const work = exports.hs_block_work?.(index + 1) ?? 0;
     // A block of the tester's own entry.c has no frame left.
     const [frame] =

@@ -3,7 +3,7 @@ import type { AllocatorSpec } from '../contract.js';
 import { Fault } from '../fault.js';
 import { PAGE_BYTES, Wasm, type WasmMemory } from '../wasm.js';
 import { framesOf, frameText } from './debug/frames.js';
-import { Host, missingFunctions, Stop } from './host.js';
+import { ImportedFunctions, missingFunctions, Stop } from './imports.js';
 import { listenToAccesses } from './instrumentation.js';
 import type { Program } from './program.js';
 
@@ -49,7 +49,7 @@ export interface Exports {
 
 /** One thread's instance of a program. Unless the program is thread-safe, all instances on a memory use one stack. */
 export class Machine {
-  readonly host: Host;
+  readonly imported: ImportedFunctions;
   readonly exports: Exports;
   /** The stack trace of the last write to the watched address. */
   lastWrite: string | undefined;
@@ -64,10 +64,10 @@ export class Machine {
     memory: WasmMemory,
     show: (text: string) => void,
   ) {
-    this.host = new Host(Buffer.from(memory.buffer), show, program.pointerBits);
+    this.imported = new ImportedFunctions(Buffer.from(memory.buffer), show, program.pointerBits);
     const hs_call_back = (index: number | bigint, argument: unknown): unknown =>
       this.exports.__indirect_function_table?.get(Number(index))(argument);
-    this.imports = { env: { ...this.host.functions(missingFunctions(program)), hs_call_back, memory } };
+    this.imports = { env: { ...this.imported.functions(missingFunctions(program)), hs_call_back, memory } };
     this.threadsStart = memory.buffer.byteLength - program.threadPages * PAGE_BYTES;
     this.exports = this.instantiate();
     this.mainStack = this.exports.__stack_pointer?.value;
@@ -141,8 +141,8 @@ export class Machine {
    * lines. `size` is what the call was asked for. If the heap was too small for a reservation, that is the cause.
    */
   faultOf(thrown: unknown, call: string, size = Infinity): unknown {
-    const error = this.host.stoppedBy ?? thrown;
-    this.host.stoppedBy = undefined;
+    const error = this.imported.stoppedBy ?? thrown;
+    this.imported.stoppedBy = undefined;
     const stop = this.stopOf(error);
     if (!stop) return error;
     const frames = framesOf(this.program, (error as Error).stack)

@@ -9,7 +9,7 @@ import { isFile } from '../user-module.js';
 import { languageOf } from './build/language.js';
 import { parseSymbols, resolveBuild } from './build/settings.js';
 import { firstBuild } from './build-program.js';
-import { toStderr } from './host.js';
+import { toStderr } from './imports.js';
 
 const USAGE =
   'usage: node make-wasm.js FILE.c FILE.wasm [1|2|4|8|16] [--thread-safe] [--pointer-bits 32|64] [--cflags=FLAGS] [--source FILE]... [--symbol NAME=FUNCTION]...';

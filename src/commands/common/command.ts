@@ -1,3 +1,4 @@
+import type { Host } from '../../engine/workers/host.js';
 import type { Formats } from '../../report/formats.js';
 import { tell } from './console.js';
 import { type Call, type Flag, flagsOf, type Given, type OptionTable, readOptions } from './option-table.js';
@@ -21,7 +22,7 @@ export interface Command {
   /** The last paragraph of the help. */
   readonly footer?: string;
   /** Returns the exit code. */
-  run(operands: readonly string[], flags: Flags): Promise<number>;
+  run(operands: readonly string[], flags: Flags, host?: Host): Promise<number>;
 }
 
 export const GENERAL_GROUP = 'Options:';
@@ -70,8 +71,8 @@ export function testCommand<Table extends OptionTable, Result extends { readonly
     description: `${texts.description} ${TRACE_HELP}`,
     flags: [...ownFlags, ...outputFlags(formats)],
     footer: `Exit codes: ${Exit.passed} ${passed}, ${Exit.failed} ${failed}, ${Exit.badInput} bad usage or input.`,
-    async run(traces, flags): Promise<number> {
-      const given = readOptions(options, flags);
+    async run(traces, flags, host): Promise<number> {
+      const given = { ...readOptions(options, flags), host };
       const report = prepareOutputs(formats, flags);
       const result = await run({ ...given, traces, onWarning: (message) => tell('warning', message) }, flags);
       await report(result);

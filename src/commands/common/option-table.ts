@@ -1,5 +1,6 @@
 // An option is declared once, in a table. Its flag, its help, its check, its default, its type in the library and
 // its key in a report's `config` all follow from that entry.
+import { type Host, NODE_HOST } from '../../engine/workers/host.js';
 import { InputError } from '../../util/input-error.js';
 import type { Warn } from '../../util/warnings.js';
 import type { Flags, ValueType } from './values.js';
@@ -60,7 +61,7 @@ export interface Call<Progress> {
 
 /** `Options` after `resolveOptions`. */
 export type Complete<Table, Options> = Omit<Options, keyof Table> &
-  Resolved<Table> & { readonly traces: readonly string[] };
+  Resolved<Table> & { readonly traces: readonly string[]; readonly host: Host };
 
 type Reported<Table> = {
   readonly [Key in keyof Table as Table[Key] extends { inConfig: false } ? never : Key]:
@@ -120,13 +121,14 @@ function resolveValues(table: OptionTable, given: Values): Values {
   });
 }
 
-/** Refuses bad values, and fills in the defaults. */
+/** Refuses bad values, and fills in the defaults. `given` may bring its own `host`, which is not public API. */
 export function resolveOptions<Table extends OptionTable, Options extends Given<Table> & Call<never>>(
   table: Table,
   given: Options,
 ): Complete<Table, Options> {
   const values = resolveValues(table, given as Values);
-  return { ...given, traces: given.traces ?? [], ...values } as unknown as Complete<Table, Options>;
+  const { traces, host = NODE_HOST } = given as Partial<Complete<unknown, unknown>>;
+  return { ...given, traces: traces ?? [], host, ...values } as unknown as Complete<Table, Options>;
 }
 
 /** `found` has what only the run knows, such as the size of the heap that it chose. */

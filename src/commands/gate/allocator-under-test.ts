@@ -9,8 +9,9 @@ import { runScenarios } from '../../engine/scenarios/run.js';
 import { TraceChecker } from '../../engine/verify/trace-checker.js';
 import { verify } from '../../engine/verify/verify.js';
 import { coordinate } from '../../engine/workers/coordinator.js';
-import { Pool } from '../../engine/workers/pool.js';
-import { type PassSettings, withHeap } from '../../engine/workload/settings.js';
+import type { PassSettings } from '../../engine/workers/host.js';
+import type { Pool } from '../../engine/workers/pool.js';
+import { withHeap } from '../../engine/workload/settings.js';
 import { planWorkload, roundOpsOf } from '../../engine/workload/workload.js';
 import { InputError } from '../../util/input-error.js';
 import type { Warnings } from '../../util/warnings.js';
@@ -68,13 +69,13 @@ export class AllocatorUnderTest {
     private readonly options: GateRun,
     private readonly warnings: Warnings,
   ) {
-    const { threads, rounds, seed, crossFree, timeoutMs, heapSize } = options;
+    const { threads, rounds, seed, crossFree, timeoutMs, host, heapSize } = options;
     const workload = planWorkload(
       traces.map(({ trace }) => trace),
       { threads, rounds, allocator, heapBytes: heapSize, onSkip: refuse, onWarning: warnings.warn },
     );
-    this.settings = { allocator, workload, threads, seed, crossFree, timeoutMs };
-    this.pool = new Pool(threads);
+    this.settings = { allocator, workload, threads, seed, crossFree, timeoutMs, host };
+    this.pool = host.newPool(threads);
   }
 
   /**

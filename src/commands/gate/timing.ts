@@ -7,7 +7,7 @@ import {
   type ReplaySlice,
 } from '../../engine/measure/replay-candidate.js';
 import { rateOf, type Slice, sample } from '../../engine/measure/sampler.js';
-import { Pool } from '../../engine/workers/pool.js';
+import type { Pool } from '../../engine/workers/pool.js';
 import { median, sum } from '../../util/statistics.js';
 import type { AllocatorUnderTest } from './allocator-under-test.js';
 import type { SeriesName } from './baseline.js';
@@ -99,7 +99,9 @@ export async function timeOneSet(
 ): Promise<void> {
   const isSingle = kind === 'single';
   const threads = isSingle ? 1 : allocators[0].settings.threads;
-  const pools = Array.from({ length: allocators.length + 1 }, () => new Pool(threads));
+  const pools = Array.from({ length: allocators.length + 1 }, () =>
+    allocators[0].settings.host.newPool(threads),
+  );
   const options = { minRounds: 1, withReference: isSingle, signal };
   try {
     const replays = await Promise.all(

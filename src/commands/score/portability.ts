@@ -1,7 +1,7 @@
 // Replays traces in ways that the lab's own driver may use, and warns if the allocator then behaves differently.
 import type { AllocatorSpec } from '../../allocators/contract.js';
 import { backendOf } from '../../allocators/registry.js';
-import { TraceChecker } from '../../engine/verify/trace-checker.js';
+import { type SingleThreadOptions, TraceChecker } from '../../engine/verify/trace-checker.js';
 import { roundOpsOf, type Workload } from '../../engine/workload/workload.js';
 import { percent } from './mdriver.js';
 import type { TraceScore } from './result.js';
@@ -16,16 +16,16 @@ export class ReinitializationCheck {
 
   constructor(
     private readonly allocator: AllocatorSpec,
-    private readonly signal?: AbortSignal,
+    private readonly options: SingleThreadOptions,
   ) {}
 
   /** Takes a trace that was valid on a fresh heap. Returns a warning if it fails on a used one. */
   async findProblem(workload: Workload): Promise<string | undefined> {
-    const { allocator, signal } = this;
+    const { allocator, options } = this;
     if (!backendOf(allocator).canReinitialize || this.opsLeft <= 0) return undefined;
     this.opsLeft -= roundOpsOf(workload);
     const used = { ...allocator, reinitialize: true, quiet: true, withoutChecker: true };
-    const runner = new TraceChecker(used, { timeoutMs: REINITIALIZATION_TIMEOUT_MS, signal });
+    const runner = new TraceChecker(used, { ...options, timeoutMs: REINITIALIZATION_TIMEOUT_MS });
     const checked = await runner.check(workload).finally(() => runner.stop());
     if (checked.valid) return undefined;
     this.opsLeft = 0;
@@ -47,7 +47,7 @@ export class WidthCheck {
 
   constructor(
     private readonly allocator: AllocatorSpec,
-    private readonly signal?: AbortSignal,
+    private readonly options: SingleThreadOptions,
   ) {
     this.isDone = !backendOf(allocator).widened;
   }
@@ -78,7 +78,7 @@ export class WidthCheck {
   /** Undefined if the file does not compile for 64 bits. */
   private start(): TraceChecker | undefined {
     const wide = !this.runner && backendOf(this.allocator).widened?.();
-    if (wide) this.runner = new TraceChecker(wide, { timeoutMs: WIDTH_TIMEOUT_MS, signal: this.signal });
+    if (wide) this.runner = new TraceChecker(wide, { ...this.options, timeoutMs: WIDTH_TIMEOUT_MS });
     return this.runner;
   }
 }

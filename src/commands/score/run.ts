@@ -51,11 +51,11 @@ class AllocatorScorer {
   ) {
     this.spec = allocatorFor(name, options, 1, warnings.warn);
     this.handoutLimit = options.heapSize ? undefined : backendOf(this.spec).handoutHeapBytes;
-    this.widthCheck = new WidthCheck(this.spec, options.signal);
+    this.widthCheck = new WidthCheck(this.spec, options);
     this.writerFinder = new WriterFinder(this.spec, options);
     this.runner = new TraceChecker(this.spec, options);
     this.timer = new TraceTimer(this.spec, options);
-    this.reinitialization = new ReinitializationCheck(this.spec, options.signal);
+    this.reinitialization = new ReinitializationCheck(this.spec, options);
   }
 
   /** Sizes a heap for each trace alone, so that a trace's score does not depend on the other traces. */

@@ -13,8 +13,8 @@ import type { ByOperation, Failure, PassSummary, TimeCounts } from '../../engine
 import type { CheckedResult } from '../../engine/verify/checked-pass.js';
 import { type Verified, verify } from '../../engine/verify/verify.js';
 import { WriterFinder } from '../../engine/verify/writer-finder.js';
+import type { PassSettings } from '../../engine/workers/host.js';
 import type { Pool } from '../../engine/workers/pool.js';
-import type { PassSettings } from '../../engine/workload/settings.js';
 import { sum } from '../../util/statistics.js';
 import { formatNs } from '../../util/units.js';
 import type { Warn } from '../../util/warnings.js';
@@ -71,7 +71,7 @@ async function explainFailures(
   { settings, checked, failures }: Verified,
   { signal }: StressOptions,
 ): Promise<Replay> {
-  const finder = new WriterFinder(settings.allocator, { timeoutMs: settings.timeoutMs, signal });
+  const finder = new WriterFinder(settings.allocator, { ...settings, signal });
   const first = await finder.explain(failures[0], settings.workload);
   const hasNoCulprit = first.kind === 'corruption' && !first.stack;
   return {

@@ -3,8 +3,7 @@ import { latenciesOf, measureClockNs, slowestCalls } from '../../engine/measure/
 import { throughputOf } from '../../engine/measure/sampler.js';
 import { SCENARIOS, type ScenarioName, type ScenarioResult, type SkippedTrace } from '../../engine/result.js';
 import { runScenarios } from '../../engine/scenarios/run.js';
-import { Pool } from '../../engine/workers/pool.js';
-import type { PassSettings } from '../../engine/workload/settings.js';
+import type { PassSettings } from '../../engine/workers/host.js';
 import { planWorkload } from '../../engine/workload/workload.js';
 import { loadTraces } from '../../trace/load.js';
 import { machineFacts } from '../../util/machine.js';
@@ -26,7 +25,7 @@ async function prepare(
   skipped: SkippedTrace[],
   warn: Warn,
 ): Promise<PassSettings> {
-  const { threads, seed, crossFree, timeoutMs } = options;
+  const { threads, seed, crossFree, timeoutMs, host } = options;
   const allocator = allocatorFor(options.allocator, options, threads, warn);
   const rounds = options.rounds ?? Infinity;
   // The other scenarios take only their sizes from the traces, so the traces need not fit their heaps.
@@ -38,7 +37,7 @@ async function prepare(
     onWarning: warn,
     onSkip: skipInto(skipped, warn),
   });
-  return { allocator, workload, threads, seed, crossFree, timeoutMs };
+  return { allocator, workload, threads, seed, crossFree, timeoutMs, host };
 }
 
 function replayResult(
@@ -77,7 +76,7 @@ export async function runStress(given: StressOptions = {}): Promise<StressResult
   const replays = names.includes('replay');
   const settings = await prepare(options, replays, skipped, warn);
   options.signal?.throwIfAborted();
-  const pool = new Pool(options.threads);
+  const pool = options.host.newPool(options.threads);
   const replayed = replays
     ? await replay(pool, settings, options, warnOfAllocator).finally(() => pool.stop())
     : undefined;

@@ -2,7 +2,7 @@
 
 import { backendOf } from '../../allocators/registry.js';
 import { formatBytes, KiB, MiB } from '../../util/units.js';
-import type { PassSettings } from '../workload/settings.js';
+import type { JobSettings } from '../workload/settings.js';
 
 /** Rounding to powers of two alone can double the heap, so the limit is higher than that. */
 const BLOW_UP_RATIO = 3;
@@ -11,7 +11,7 @@ const BLOW_UP_RATIO = 3;
 export function blowUpWarning(
   heapBytes: number,
   liveBytes: number,
-  { allocator, threads }: PassSettings,
+  { allocator, threads }: JobSettings,
 ): string | undefined {
   const { waste, cacheBytes = 0 } = backendOf(allocator);
   if (waste) return undefined;

@@ -4,13 +4,13 @@ import { backendOf } from '../../allocators/registry.js';
 import { InputError } from '../../util/input-error.js';
 import { formatBytes, GiB, MiB } from '../../util/units.js';
 import type { Failure } from '../result.js';
-import type { PassSettings } from '../workload/settings.js';
+import type { JobSettings } from '../workload/settings.js';
 
 /** Below 4 GiB, so that the heap's end fits in 32 bits. */
 export const LARGEST_HEAP_BYTES = 4 * GiB - 16 * MiB;
 const RAISE_HEAP_SIZE = '; if the allocator needs more room by design, raise --heap-size';
 
-type HeapInUse = Pick<PassSettings, 'allocator' | 'workload'>;
+type HeapInUse = Pick<JobSettings, 'allocator' | 'workload'>;
 
 /** An allocator may fail in any of these ways when it cannot get the memory that it reserves. */
 export function mayBeOutOfMemory(failure: { readonly kind: string } | undefined): boolean {

@@ -2,8 +2,8 @@ import { REALLOC } from '../../trace/trace.js';
 import { MiB } from '../../util/units.js';
 import type { Failure } from '../result.js';
 import type { PassHooks } from '../workers/coordinator.js';
+import type { PassSettings } from '../workers/host.js';
 import type { Pool } from '../workers/pool.js';
-import type { PassSettings } from '../workload/settings.js';
 import { type ExperimentResult, runExperiment } from './experiment.js';
 import type { LoadName } from './loads.js';
 

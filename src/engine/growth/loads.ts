@@ -4,9 +4,9 @@ import { Random } from '../../util/random.js';
 import { KiB, MiB } from '../../util/units.js';
 import { type Block, type CheckedCalls, NO_BLOCK } from '../checks/checked-calls.js';
 import { ACTIVITY, Activity } from '../workers/control-block.js';
+import type { PassSettings } from '../workers/host.js';
 import { KEY, PTR, SIZE } from '../workers/mailboxes.js';
 import type { WorkerContext } from '../workers/session.js';
-import type { PassSettings } from '../workload/settings.js';
 import type { UsedMemory } from './used-memory.js';
 
 /**

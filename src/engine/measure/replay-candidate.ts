@@ -8,8 +8,8 @@ import type { Job } from '../jobs.js';
 import type { ByOperation, Failure, TimeCounts } from '../result.js';
 import type { Verified } from '../verify/verify.js';
 import { Coordinator, type Outcome } from '../workers/coordinator.js';
+import type { PassSettings } from '../workers/host.js';
 import type { Pool } from '../workers/pool.js';
-import type { PassSettings } from '../workload/settings.js';
 import { roundOpsOf } from '../workload/workload.js';
 import type { BareReplayJob, BareReplayResult } from './bare-replay-job.js';
 import { type LockPolls, pollLocks } from './lock-polls.js';
@@ -155,7 +155,8 @@ export class ReplayCandidate extends SlicedJob<BareReplayResult> {
     const roundOps = roundOpsOf(settings.workload);
     const timed = Math.max(...(timedRounds ?? [0]));
     candidate.timedRounds = 2 * timed <= maxRounds ? timedRounds : undefined;
-    candidate.warmUpOps = settings.threads * (isCompiled ? WARM_UP_OPS.heap : WARM_UP_OPS.code);
+    if (settings.host.warmsUp)
+      candidate.warmUpOps = settings.threads * (isCompiled ? WARM_UP_OPS.heap : WARM_UP_OPS.code);
     candidate.minOps = minRounds * settings.threads * roundOps;
     candidate.opsLeft = (maxRounds - (candidate.timedRounds ? timed : 0)) * roundOps || 0;
     candidate.maxOps = Math.ceil(candidate.opsLeft / SLICES_OF_LIMITED_HEAP);

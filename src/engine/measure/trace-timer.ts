@@ -5,7 +5,7 @@ import { MiB } from '../../util/units.js';
 import type { Failure } from '../result.js';
 import type { SingleThreadOptions, ValidTrace } from '../verify/trace-checker.js';
 import { Coordinator, type Outcome } from '../workers/coordinator.js';
-import { Pool } from '../workers/pool.js';
+import type { Pool } from '../workers/pool.js';
 import { findDirty, MAX_WIPED_BYTES, wipe } from '../workers/wipe.js';
 import { ONE_THREAD } from '../workload/settings.js';
 import { powerOfTwoAbove } from '../workload/workload.js';
@@ -39,14 +39,16 @@ export class TraceTimer implements Candidate {
   private trace!: ValidTrace;
   private coldRuns = 0;
   private job: Coordinator | undefined;
-  private readonly pool = new Pool(1);
+  private readonly pool: Pool;
   /** One buffer of each size is used again and again, so that timed runs have no page faults. */
   private readonly memories = new Map<number, HeapMemory>();
 
   constructor(
     private readonly allocator: AllocatorSpec,
     private readonly options: SingleThreadOptions,
-  ) {}
+  ) {
+    this.pool = options.host.newPool(1);
+  }
 
   get isCold(): boolean {
     return this.method === 'cold';
@@ -112,7 +114,14 @@ export class TraceTimer implements Candidate {
     const { workload, result, elapsedMs } = this.trace;
     const isPatient = this.isCold || this.hasStalled;
     const timeoutMs = Math.min(options.timeoutMs, isPatient ? Infinity : WARM_TIMEOUT_MS + 2 * elapsedMs);
-    const settings = { ...ONE_THREAD, allocator, workload, memory: this.zeroedMemory(), timeoutMs };
+    const settings = {
+      ...ONE_THREAD,
+      allocator,
+      workload,
+      memory: this.zeroedMemory(),
+      timeoutMs,
+      host: options.host,
+    };
     const { fingerprint } = result;
     const job: TimeTraceJob = {
       kind: 'time-trace',

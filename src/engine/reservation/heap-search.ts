@@ -7,8 +7,8 @@ import { formatBytes, GiB, MiB, plural } from '../../util/units.js';
 import { LARGEST_HEAP_BYTES, mayBeOutOfMemory } from '../checks/out-of-memory.js';
 import type { Failure } from '../result.js';
 import { coordinate } from '../workers/coordinator.js';
-import { Pool } from '../workers/pool.js';
-import { type PassSettings, withHeap } from '../workload/settings.js';
+import type { PassSettings } from '../workers/host.js';
+import { withHeap } from '../workload/settings.js';
 import { type ReservationJob, typicalRequests } from './reservation-job.js';
 
 /** One size ends below 2^31, because higher addresses break allocators that compute with signed numbers. */
@@ -73,7 +73,7 @@ export async function heapNeededFor(settings: PassSettings, signal?: AbortSignal
   const traces = workload.traces.map(({ trace }) => trace);
   const timeoutMs = Math.min(settings.timeoutMs, PROBE_TIMEOUT_MS);
   const quiet = { ...settings, allocator: { ...allocator, quiet: true }, timeoutMs };
-  const pool = new Pool(settings.threads);
+  const pool = settings.host.newPool(settings.threads);
   let blowsUp = false;
   const probed = await chooseHeap(workload.heapBytes, settings.threads, async (heapBytes, threads) => {
     const sizes = typicalRequests(traces, heapBytes, threads);

@@ -4,8 +4,8 @@ import type { Warn } from '../../util/warnings.js';
 import { NEVER_REUSES } from '../growth/leak-pass.js';
 import type { Failure, ScenarioName, ScenarioResult } from '../result.js';
 import type { PassHooks } from '../workers/coordinator.js';
-import { Pool } from '../workers/pool.js';
-import type { PassSettings } from '../workload/settings.js';
+import type { PassSettings } from '../workers/host.js';
+import type { Pool } from '../workers/pool.js';
 import { type Scenario, ScenarioContext, type ScenarioRound } from './scenario.js';
 
 /** More threads would need more memory and time, and the faults that these scenarios look for need few. */
@@ -81,7 +81,7 @@ export async function runScenarios(
 ): Promise<{ results: ScenarioResult[]; failures: Failure[] }> {
   const results: ScenarioResult[] = [];
   const failures: Failure[] = [];
-  const pool = new Pool(MAX_SCENARIO_THREADS);
+  const pool = settings.host.newPool(MAX_SCENARIO_THREADS);
   const afterHang: ScenarioRound = {
     note: 'an earlier scenario hung',
     counts: [],

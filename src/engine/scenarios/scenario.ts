@@ -13,9 +13,10 @@ import type { Job } from '../jobs.js';
 import { withEnoughHeap } from '../reservation/heap-search.js';
 import { type Failure, heapFailure } from '../result.js';
 import { coordinate, type PassHooks } from '../workers/coordinator.js';
+import type { PassSettings } from '../workers/host.js';
 import type { Pool } from '../workers/pool.js';
 import type { SyntheticCounts } from '../workers/watched-calls.js';
-import { type PassSettings, withHeap } from '../workload/settings.js';
+import { withHeap } from '../workload/settings.js';
 
 const GROWTH_LENGTH = { longRounds: 512, enoughBytes: 64 * MiB };
 

@@ -8,8 +8,8 @@ import type { RunLimits } from '../jobs.js';
 import type { ReplayCounts } from '../replay/replayer.js';
 import type { ByOperation, Failure, HeapProfile, PassSummary, TimeCounts } from '../result.js';
 import { coordinate, type PassHooks } from '../workers/coordinator.js';
+import type { PassSettings } from '../workers/host.js';
 import type { Pool } from '../workers/pool.js';
-import type { PassSettings } from '../workload/settings.js';
 import { roundOpsOf } from '../workload/workload.js';
 import type { CheckedReplayJob } from './checked-replay-job.js';
 

@@ -5,8 +5,9 @@ import { ShadowMemory } from '../checks/shadow-memory.js';
 import { withEnoughHeap } from '../reservation/heap-search.js';
 import type { Failure } from '../result.js';
 import { coordinate, type Outcome } from '../workers/coordinator.js';
-import { Pool } from '../workers/pool.js';
-import { ONE_THREAD, type PassSettings } from '../workload/settings.js';
+import type { PassSettings } from '../workers/host.js';
+import type { Pool } from '../workers/pool.js';
+import { ONE_THREAD } from '../workload/settings.js';
 import type { Workload } from '../workload/workload.js';
 import type { CheckTraceJob, CheckTraceResult } from './check-trace-job.js';
 
@@ -40,8 +41,7 @@ function highWaterMarkOf(
   return Math.max(spanBytes, highestAddress - controlBytes);
 }
 
-export interface SingleThreadOptions {
-  readonly timeoutMs: number;
+export interface SingleThreadOptions extends Pick<PassSettings, 'host' | 'timeoutMs'> {
   readonly signal?: AbortSignal;
   /** Imports a user's module again on the same thread, as the passes of `stress` do. That is much quicker. */
   readonly keepsThread?: boolean;
@@ -49,12 +49,14 @@ export interface SingleThreadOptions {
 
 /** Checks one allocator on one trace at a time, on one worker thread. Each workload has one trace. */
 export class TraceChecker {
-  private readonly pool = new Pool(1);
+  private readonly pool: Pool;
 
   constructor(
     public allocator: AllocatorSpec,
     private readonly options: SingleThreadOptions,
-  ) {}
+  ) {
+    this.pool = options.host.newPool(1);
+  }
 
   /**
    * The allocator's heap checker runs as `checkEvery` and `checkAfter` say, and always after the last operation.
@@ -62,13 +64,13 @@ export class TraceChecker {
    */
   async check(given: Workload, checkEvery = Infinity, checkAfter = 0): Promise<ValidTrace | InvalidTrace> {
     const { allocator } = this;
-    const { timeoutMs, signal } = this.options;
+    const { host, timeoutMs, signal } = this.options;
     const {
       result: outcome,
       settings,
       advice,
     } = await withEnoughHeap(
-      { ...ONE_THREAD, allocator, workload: given, timeoutMs },
+      { ...ONE_THREAD, allocator, workload: given, timeoutMs, host },
       (tried) => this.checkOnce(tried, { checkEvery, checkAfter }),
       signal,
     );

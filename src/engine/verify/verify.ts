@@ -7,8 +7,8 @@ import { type LeakResult, leakPass } from '../growth/leak-pass.js';
 import { withEnoughHeap } from '../reservation/heap-search.js';
 import type { Failure } from '../result.js';
 import type { PassHooks } from '../workers/coordinator.js';
-import { Pool } from '../workers/pool.js';
-import type { PassSettings } from '../workload/settings.js';
+import type { PassSettings } from '../workers/host.js';
+import type { Pool } from '../workers/pool.js';
 import { bytesWithoutReuse, wasteOf } from '../workload/workload.js';
 import { type CheckedResult, checkedPass } from './checked-pass.js';
 
@@ -48,7 +48,7 @@ async function runPasses(
     return { checked: await checkedPass(pool, settings, limits, options), leaks: options.knownLeaks };
 
   const [leakFound, over] = [new AbortController(), new AbortController()];
-  const earlyPool = new Pool(2);
+  const earlyPool = settings.host.newPool(2);
   let early: Promise<LeakResult | undefined> | undefined;
   const timer = setTimeout(() => {
     const signal = AbortSignal.any([over.signal, ...(options.signal ? [options.signal] : [])]);

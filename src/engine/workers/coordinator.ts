@@ -4,13 +4,13 @@ import { formatNs, plural } from '../../util/units.js';
 import { allocatorFrames, describe } from '../checks/fault.js';
 import type { Job, RunLimits, Step } from '../jobs.js';
 import type { Failure, Progress } from '../result.js';
-import type { PassSettings } from '../workload/settings.js';
 import { roundOpsOf } from '../workload/workload.js';
 import { ControlBlock, locate } from './control-block.js';
+import type { PassSettings } from './host.js';
 import { Mailboxes } from './mailboxes.js';
 import { mailWords, type Reply, type StepTask, type Task } from './messages.js';
 import { type Pool, WorkerEnded } from './pool.js';
-import { ticksUntil, Watchdog } from './watchdog.js';
+import { ticksUntil } from './watchdog.js';
 
 /** After a failure, the other threads get this long to send their results. */
 const GRACE_MS = 400;
@@ -60,7 +60,8 @@ export class Coordinator<Result = unknown> {
   }
 
   start(): Promise<Outcome<Result>> {
-    const { settings, job, id } = this;
+    const { job, id } = this;
+    const { host: _, ...settings } = this.settings;
     const memory = settings.memory ?? createHeapMemory(settings.workload.heapBytes, settings.allocator);
     const mailMemory = Mailboxes.allocate(settings.threads, mailWords(job));
     const shared = { ...settings, id, job, memory, mailMemory, controlMemory: this.control.memory };
@@ -103,7 +104,7 @@ export class Coordinator<Result = unknown> {
   private async supervise(done: Promise<unknown>): Promise<void> {
     const { control, job } = this;
     const { signal, stop, onProgress } = this.hooks;
-    const watchdog = new Watchdog(control, this.settings.timeoutMs);
+    const watchdog = this.settings.host.newWatchdog(control, this.settings.timeoutMs);
     let graceMs = GRACE_MS;
     for await (const elapsedMs of ticksUntil(done)) {
       signal?.throwIfAborted();

@@ -3,11 +3,11 @@
 import type { HeapMemory } from '../../allocators/contract.js';
 import type { Job, Step } from '../jobs.js';
 import type { Failure } from '../result.js';
-import type { PassSettings } from '../workload/settings.js';
+import type { JobSettings } from '../workload/settings.js';
 import { BARE_RECORD_WORDS, CHECKED_RECORD_WORDS } from './mailboxes.js';
 
 /** What one thread is asked to do. */
-export interface Task extends PassSettings {
+export interface Task extends JobSettings {
   /** The same in all threads of one job. */
   readonly id: number;
   readonly job: Job;

@@ -1,8 +1,8 @@
 import type { AllocatorSpec, HeapMemory } from '../../allocators/contract.js';
 import type { Workload } from './workload.js';
 
-/** The settings that every job needs. */
-export interface PassSettings {
+/** The settings that every job needs, as plain data that can be posted to a worker. */
+export interface JobSettings {
   readonly allocator: AllocatorSpec;
   readonly workload: Workload;
   readonly threads: number;
@@ -15,10 +15,10 @@ export interface PassSettings {
 
 export const ONE_THREAD = { threads: 1, seed: 0, crossFree: 0 } as const;
 
-export function withHeap(
-  settings: PassSettings,
+export function withHeap<Settings extends JobSettings>(
+  settings: Settings,
   heapBytes: number,
   isHeapFixed: boolean = settings.workload.isHeapFixed,
-): PassSettings {
+): Settings {
   return { ...settings, workload: { ...settings.workload, heapBytes, isHeapFixed } };
 }

@@ -1,8 +1,8 @@
 import { beforeEach, describe, expect, it } from 'vitest';
 import { EXAMPLE, expectRefusal, noClang, SHORT, score } from '../../support/c-allocators.js';
 import { file, folder } from '../../support/cli.js';
+import { reuseWorkers } from '../../support/host.js';
 import { fixture } from '../../support/paths.js';
-import { reuseWorkers } from '../../support/reuse-workers.js';
 
 beforeEach(reuseWorkers);
 

@@ -1,7 +1,7 @@
 import { beforeEach, describe, expect, it } from 'vitest';
 import { noClang, planted, SHORT, score, scoreInChild } from '../../support/c-allocators.js';
 import { stressJson } from '../../support/cli.js';
-import { reuseWorkers } from '../../support/reuse-workers.js';
+import { reuseWorkers } from '../../support/host.js';
 
 const DEEP = 'int deep(int n) { volatile char pad[9000]; pad[0] = n; return deep(n + 1) + pad[0]; }';
 

@@ -1,6 +1,6 @@
 import { beforeEach, expect, test } from 'vitest';
 import { MIXED, stressJson } from '../../support/cli.js';
-import { reuseWorkers } from '../../support/reuse-workers.js';
+import { reuseWorkers } from '../../support/host.js';
 
 beforeEach(reuseWorkers);
 

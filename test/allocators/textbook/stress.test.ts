@@ -3,7 +3,7 @@ import { planWorkload } from '../../../dist/engine/workload/workload.js';
 import { loadTraces } from '../../../dist/trace/load.js';
 import { specOf } from '../../support/allocators.js';
 import { file, MIXED, stress, stressJson } from '../../support/cli.js';
-import { reuseWorkers } from '../../support/reuse-workers.js';
+import { reuseWorkers } from '../../support/host.js';
 
 beforeEach(reuseWorkers);
 

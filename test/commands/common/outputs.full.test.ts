@@ -2,8 +2,8 @@ import { mkdirSync, mkdtempSync, readdirSync, readFileSync, symlinkSync, writeFi
 import { join } from 'node:path';
 import { beforeEach, describe, expect, test } from 'vitest';
 import { file, folder, MIXED, stress } from '../../support/cli.js';
+import { reuseWorkers } from '../../support/host.js';
 import { expectToFit40Columns, readMarkdown, readXml } from '../../support/report-readers.js';
-import { reuseWorkers } from '../../support/reuse-workers.js';
 import { ODD_NAME, RUNS, sampleRun } from '../../support/sample-runs.js';
 
 beforeEach(reuseWorkers);

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { folder, MIXED, stress, VARIANTS } from '../../support/cli.js';
-import { reuseWorkers } from '../../support/reuse-workers.js';
+import { reuseWorkers } from '../../support/host.js';
 
 test('compare ranks the allocators that pass, although another fails', async () => {
   reuseWorkers();

@@ -5,7 +5,7 @@ import { beforeAll, beforeEach, expect, test } from 'vitest';
 import { InputError, runGate } from '../../../dist/index.js';
 import { file, folder, MIXED, VARIANTS } from '../../support/cli.js';
 import { checkOf, editedCopy, GATED, gate, text } from '../../support/gate.js';
-import { reuseWorkers } from '../../support/reuse-workers.js';
+import { host, reuseWorkers } from '../../support/host.js';
 
 const BASELINE = join(folder, 'baseline.json');
 const QUICK = ['--repeatable-only', '--allocator', GATED];
@@ -112,6 +112,6 @@ test.each([
 
 test('runGate returns the result, and rejects bad input', async () => {
   const options = { traces: [MIXED], threads: 2, allocator: GATED, baseline: BASELINE, repeatableOnly: true };
-  expect(await runGate(options)).toMatchObject({ ok: true, verdict: 'pass', saved: false });
+  expect(await runGate({ ...options, host })).toMatchObject({ ok: true, verdict: 'pass', saved: false });
   await expect(runGate({ ...options, limits: { throughput: 1 } })).rejects.toThrow(InputError);
 });

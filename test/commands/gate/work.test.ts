@@ -3,8 +3,8 @@ import { join } from 'node:path';
 import { beforeAll, beforeEach, expect, test } from 'vitest';
 import { file, folder, MIXED, SOUND } from '../../support/cli.js';
 import { checkOf, editedCopy, gate, text } from '../../support/gate.js';
+import { reuseWorkers } from '../../support/host.js';
 import { fixture, projectPath } from '../../support/paths.js';
-import { reuseWorkers } from '../../support/reuse-workers.js';
 
 const SOURCE = readFileSync(projectPath('docs/examples/power-of-two.mjs'), 'utf8');
 const BASELINE = join(folder, 'work.json');

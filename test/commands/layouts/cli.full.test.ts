@@ -1,7 +1,7 @@
 import { beforeEach, expect, test } from 'vitest';
 import { InputError, runLayouts } from '../../../dist/index.js';
 import { file, MIXED, SOUND, stress, stressInChild } from '../../support/cli.js';
-import { reuseWorkers } from '../../support/reuse-workers.js';
+import { reuseWorkers } from '../../support/host.js';
 
 const QUICK = ['--repeats', '2', '--duration', '10ms', '--seed', '1'];
 const TWO = ['--layout', 'single', '--layout', '32,64,256,4096'];

@@ -3,9 +3,8 @@ import { gzipSync } from 'node:zlib';
 import { beforeEach, describe, expect, test } from 'vitest';
 import { InputError, runScore } from '../../../dist/index.js';
 import { file, folder, MIXED, stress } from '../../support/cli.js';
+import { host, reuseWorkers, useAllocatorClock } from '../../support/host.js';
 import { fixture } from '../../support/paths.js';
-import { reuseWorkers } from '../../support/reuse-workers.js';
-import { useAllocatorClock } from '../../support/watchdog-clock.js';
 
 const SCORED = fixture('allocators/scored.mjs');
 const PLAIN = file('plain.rep', 'a 0 1000\na 1 1000\n');
@@ -122,7 +121,7 @@ describe('score', () => {
   });
 
   test('runScore repeats its utilization, and rejects bad input', async () => {
-    const { traces, controlBytes } = await runScore({ traces: [MIXED, MIXED], align: 16 });
+    const { traces, controlBytes } = await runScore({ traces: [MIXED, MIXED], align: 16, host });
     expect(traces[0].heapBytes).toBeGreaterThan(traces[0].peakLiveBytes);
     expect(traces[1].heapBytes).toBe(traces[0].heapBytes);
     expect(controlBytes).toBeGreaterThan(0);

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { stress } from '../../support/cli.js';
+import { reuseWorkers } from '../../support/host.js';
 import { CALLS_FAULTS, RARE_FAULTS, withRareFault } from '../../support/rare-faults.js';
-import { reuseWorkers } from '../../support/reuse-workers.js';
 
 test.each(CALLS_FAULTS.slice(0, 2))('%s is found as %s, and shrunk', async (fault, kind, calls) => {
   reuseWorkers();

@@ -13,7 +13,7 @@ import {
   stressVariant,
   VARIANTS,
 } from '../../support/cli.js';
-import { reuseWorkers } from '../../support/reuse-workers.js';
+import { reuseWorkers } from '../../support/host.js';
 
 beforeEach(reuseWorkers);
 

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { MIXED, stress, stressJson } from '../../support/cli.js';
+import { reuseWorkers } from '../../support/host.js';
 import { fixture } from '../../support/paths.js';
-import { reuseWorkers } from '../../support/reuse-workers.js';
 
 const CACHED = fixture('allocators/cached.mjs');
 const WITHOUT_KILL = ['--scenario', 'producer-consumer', '--scenario', 'churn,limits'];

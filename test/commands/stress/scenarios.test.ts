@@ -3,9 +3,8 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { SCENARIOS } from '../../../dist/engine/result.js';
 import { file, folder, MIXED, SOUND, stress, stressJson, stressVariant } from '../../support/cli.js';
+import { reuseWorkers, useAllocatorClock } from '../../support/host.js';
 import { fixture, projectPath } from '../../support/paths.js';
-import { reuseWorkers } from '../../support/reuse-workers.js';
-import { useAllocatorClock } from '../../support/watchdog-clock.js';
 
 const CACHED = fixture('allocators/cached.mjs');
 const WIDE = file('sizes.rep', [64, 1000, 4000, 20_000].map((size, id) => `a ${id} ${size}`).join('\n'));

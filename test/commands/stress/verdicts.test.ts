@@ -1,7 +1,6 @@
 import { beforeEach, describe, expect, test } from 'vitest';
 import { file, MIXED, SOUND, stressJson, stressVariant } from '../../support/cli.js';
-import { reuseWorkers } from '../../support/reuse-workers.js';
-import { useAllocatorClock } from '../../support/watchdog-clock.js';
+import { reuseWorkers, useAllocatorClock } from '../../support/host.js';
 
 async function firstFailure(variant, args) {
   useAllocatorClock();

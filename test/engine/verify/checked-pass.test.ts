@@ -6,14 +6,14 @@ import { planWorkload } from '../../../dist/engine/workload/workload.js';
 import { InputError, runStress } from '../../../dist/index.js';
 import { loadTraces } from '../../../dist/trace/load.js';
 import { file, MIXED, SOUND } from '../../support/cli.js';
-import { reuseWorkers } from '../../support/reuse-workers.js';
+import { host, reuseWorkers } from '../../support/host.js';
 
 const ignore = () => {};
 
 async function settings(allocator, threads, timeoutMs = 30_000) {
   const workload = planWorkload(await loadTraces([MIXED], ignore), { threads, rounds: 1, onSkip: ignore });
   const spec = parseAllocator(allocator, { alignment: 8 }, ignore);
-  return { allocator: spec, workload, threads, seed: 1, crossFree: 0.1, timeoutMs };
+  return { allocator: spec, workload, threads, seed: 1, crossFree: 0.1, timeoutMs, host };
 }
 
 test('one pool serves other allocators and thread counts, even after a hang', async () => {
@@ -30,7 +30,7 @@ test('one pool serves other allocators and thread counts, even after a hang', as
 
 test('the same seed gives the same order of operations', async () => {
   const other = file('other.rep', Array.from({ length: 900 }, (_, id) => `a ${id} 40`).join('\n'));
-  const options = { traces: [MIXED, other], threads: 1, allocator: 'bump', heapSize: 2 ** 22 };
+  const options = { traces: [MIXED, other], threads: 1, allocator: 'bump', heapSize: 2 ** 22, host };
   const peak = async (seed) => (await runStress({ ...options, seed })).peakLiveBytes;
   reuseWorkers();
   const [first, again, different] = [await peak(1), await peak(1), await peak(2)];

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { InputError } from '../../../util/input-error.js';
 import { readTextIfAny } from '../../../util/text-file.js';
 import { MiB } from '../../../util/units.js';
-import { HOST_FUNCTIONS } from '../host.js';
+import { SUPPLIED_FUNCTIONS } from '../imports.js';
 import type { Compiler, Workspace } from './compiler.js';
 import { namesDefinedIn } from './definitions.js';
 import { isSameName, siblingAdvice } from './siblings.js';
@@ -33,7 +33,7 @@ class Linker {
     /** Whether the allocator defines this function. */
     private readonly isOwn: (name: string) => boolean,
   ) {
-    writeFileSync(join(folder, 'imports.txt'), HOST_FUNCTIONS.join('\n'));
+    writeFileSync(join(folder, 'imports.txt'), SUPPLIED_FUNCTIONS.join('\n'));
     // Only a wide table needs the relocations, and lld 14 can crash while it writes them.
     const relocations = tools.version >= FIRST_WITH_WIDE_TABLE ? ['--emit-relocs'] : [];
     const width = pointerBits === 64 ? ['-mwasm64', ...relocations] : [];

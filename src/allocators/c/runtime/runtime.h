@@ -23,7 +23,7 @@ extern char __heap_base;
 extern "C" {
 #endif
 
-/* Defined in host.ts. */
+/* Defined in imports.ts. */
 void hs_write(hs_address, unsigned long);
 int hs_print(const char *, __builtin_va_list);
 int hs_format(char *, unsigned long, const char *, __builtin_va_list);
@@ -40,7 +40,7 @@ _Noreturn void hs_outside_heap(void *, unsigned long, char *, char *);
 void hs_access(hs_address, int hs_is_write);
 long long hs_atomic(int hs_method, hs_address, int hs_bytes, long long, long long);
 
-/* Defined in host.ts. Only a build that counts its work calls it. It returns a number for the calling block, from 1 up. */
+/* Defined in imports.ts. Only a build that counts its work calls it. It returns a number for the calling block, from 1 up. */
 unsigned hs_number_block(void);
 
 /* Defined in memory.c and threads.c. */

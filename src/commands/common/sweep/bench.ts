@@ -6,7 +6,7 @@ import { ReplayCandidate, type ReplaySlice } from '../../../engine/measure/repla
 import type { Candidate, Slice } from '../../../engine/measure/sampler.js';
 import type { ByOperation, Failure, TimeCounts } from '../../../engine/result.js';
 import { type Verified, verify } from '../../../engine/verify/verify.js';
-import { Pool } from '../../../engine/workers/pool.js';
+import type { Pool } from '../../../engine/workers/pool.js';
 import type { Workload } from '../../../engine/workload/workload.js';
 import type { Warn } from '../../../util/warnings.js';
 import { maxThreads, type SweepOptions } from './options.js';
@@ -40,9 +40,9 @@ export class Bench {
 
   async check(entry: Entry): Promise<Verified | undefined> {
     if (this.failure) return undefined;
-    const { rounds, signal, seed, crossFree, timeoutMs } = this.options;
+    const { rounds, signal, seed, crossFree, timeoutMs, host } = this.options;
     const { allocator, threads } = entry;
-    const settings = { allocator, threads, workload: this.workload, seed, crossFree, timeoutMs };
+    const settings = { allocator, threads, workload: this.workload, seed, crossFree, timeoutMs, host };
     // The leak pass looks at more kinds of call with more threads, so the largest count always has one.
     const knownLeaks = threads === maxThreads(this.options) ? undefined : this.leaks;
     const verified = await verify(this.poolFor(entry), settings, { rounds, signal, knownLeaks });
@@ -93,7 +93,7 @@ export class Bench {
    */
   private poolFor({ allocator, threads }: Entry, copy = 0): Pool {
     const key = [copy, backendOf(allocator).needsNewThread && threads].join();
-    const pool = this.pools.get(key) ?? new Pool(maxThreads(this.options));
+    const pool = this.pools.get(key) ?? this.options.host.newPool(maxThreads(this.options));
     this.pools.set(key, pool);
     return pool;
   }

@@ -8,8 +8,8 @@ import { sum } from '../../../util/statistics.js';
 import { judgeOutOfMemory } from '../../checks/out-of-memory.js';
 import type { Failure } from '../../result.js';
 import { coordinate, type Outcome } from '../../workers/coordinator.js';
-import { Pool } from '../../workers/pool.js';
-import { ONE_THREAD, type PassSettings } from '../../workload/settings.js';
+import type { PassSettings } from '../../workers/host.js';
+import { ONE_THREAD } from '../../workload/settings.js';
 import type { CountWorkJob, CountWorkResult } from './count-job.js';
 
 /** Stored counts depend on this method. Give it a new name whenever the same code would get another count. */
@@ -45,7 +45,7 @@ function countOnNewThread(
   job: CountWorkJob,
   signal?: AbortSignal,
 ): Promise<Outcome<CountWorkResult>> {
-  const pool = new Pool(1);
+  const pool = settings.host.newPool(1);
   const memory = singleThreadMemory(settings.workload.heapBytes, settings.allocator);
   return coordinate(pool, { ...settings, memory }, job, { signal }).finally(() => pool.stop());
 }
@@ -55,13 +55,13 @@ function countOnNewThread(
  * to 0 after them would be simpler. But V8 then leaves out the functions that it has optimized by that moment.
  */
 export async function countWork(
-  { allocator: given, workload, timeoutMs }: PassSettings,
+  { allocator: given, workload, timeoutMs, host }: PassSettings,
   signal?: AbortSignal,
 ): Promise<Counted> {
   const target = backendOf(given).countable();
   if ('problem' in target) return target;
   const { allocator, unit = JS_UNIT } = target;
-  const settings = { ...ONE_THREAD, allocator, workload, timeoutMs };
+  const settings = { ...ONE_THREAD, allocator, workload, timeoutMs, host };
   const job: CountWorkJob = { kind: 'count-work', pass: 'bare', usesCoverage: target.unit === undefined };
   const [all, start] = await Promise.all([
     countOnNewThread(settings, job, signal),

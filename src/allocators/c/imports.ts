@@ -49,7 +49,7 @@ export function toStderr(text: string): void {
   process.stderr.write(text.replace(/(?![\n\t])[\p{Cc}\u2028-\u202e\u2066-\u2069]/gu, spell));
 }
 
-export class Host {
+export class ImportedFunctions {
   /** The end of what was printed, for a failure's message. */
   recentOutput = '';
   /** The error that is ending the current call. C++ runs destructors on the way out, and they may fail too. */
@@ -143,8 +143,8 @@ export class Host {
   }
 }
 
-export const HOST_FUNCTIONS: readonly string[] = [
-  ...Object.keys(new Host(Buffer.from(new ArrayBuffer(0)), toStderr, 32).functions()),
+export const SUPPLIED_FUNCTIONS: readonly string[] = [
+  ...Object.keys(new ImportedFunctions(Buffer.from(new ArrayBuffer(0)), toStderr, 32).functions()),
   // Machine supplies this one.
   'hs_call_back',
 ];
@@ -175,5 +175,5 @@ export function missingFunctions(program: Program): Record<string, () => never> 
     };
     return [name, refuse] as const;
   });
-  return Object.fromEntries(refusals.filter(([name]) => !HOST_FUNCTIONS.includes(name)));
+  return Object.fromEntries(refusals.filter(([name]) => !SUPPLIED_FUNCTIONS.includes(name)));
 }
