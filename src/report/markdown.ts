@@ -1,3 +1,4 @@
+import { printable } from '../util/escape.js';
 import {
   type Block,
   type Cell,
@@ -10,7 +11,6 @@ import {
   type Status,
   type Table,
 } from './document.js';
-import { printable } from './text.js';
 
 const SIGNS: Readonly<Record<Status, string>> = { pass: '✅', fail: '❌', unclear: '⚠️' };
 const ENTITIES: Readonly<Record<string, string>> = { '&': '&amp;', '<': '&lt;', '>': '&gt;' };

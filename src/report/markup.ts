@@ -1,4 +1,4 @@
-import { printable } from './text.js';
+import { printable } from '../util/escape.js';
 
 const ENTITIES: Readonly<Record<string, string>> = { '&': '&amp;', '<': '&lt;', '>': '&gt;', '"': '&quot;' };
 const VOID_ELEMENTS = new Set(['meta', 'link']);

@@ -1,5 +1,6 @@
 import { stripVTControlCharacters } from 'node:util';
 import stringWidth from 'string-width';
+import { printable } from '../util/escape.js';
 import {
   type Block,
   type Cell,
@@ -13,7 +14,7 @@ import {
   type Status,
   type Table,
 } from './document.js';
-import { PROSE_WIDTH, printable, type Screen, wrap } from './text.js';
+import { PROSE_WIDTH, type Screen, wrap } from './text.js';
 import { fittedTable, table } from './text-table.js';
 
 const STATUS_COLORS = { pass: 'green', fail: 'red', unclear: 'yellow' } as const;

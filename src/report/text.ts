@@ -16,14 +16,6 @@ export interface Screen {
 /** Prose is no wider than this on any screen. */
 export const PROSE_WIDTH = 80;
 
-/** Writes control and text-direction characters as escapes, so that a user's text cannot control the terminal. */
-export function printable(text: string): string {
-  return text.replace(/[\p{Cc}\u2028-\u202e\u2066-\u2069]/gu, (character) => {
-    const code = character.charCodeAt(0).toString(16);
-    return code.length <= 2 ? `\\x${code.padStart(2, '0')}` : `\\u${code}`;
-  });
-}
-
 /**
  * Breaks at spaces only, so that paths and addresses stay whole. The first line starts with `indent`, and
  * the others with `hanging`.

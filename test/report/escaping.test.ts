@@ -5,7 +5,7 @@ import { renderHtml } from '../../src/report/html/page.js';
 import { renderJunit } from '../../src/report/junit.js';
 import { renderMarkdown } from '../../src/report/markdown.js';
 import { renderTerminal } from '../../src/report/terminal.js';
-import { printable } from '../../src/report/text.js';
+import { printable } from '../../src/util/escape.js';
 import { AWKWARD, readMarkdown, readXml } from '../support/report-readers.js';
 
 /** Has `text` in every place that takes one. */

@@ -3,7 +3,7 @@
 import { existsSync, realpathSync } from 'node:fs';
 import { delimiter, dirname, join, relative, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { printable } from '../../report/text.js';
+import { quote } from '../../util/escape.js';
 import { type OptionTable, wordsOf } from './option-table.js';
 import { RUN_OPTIONS } from './options.js';
 
@@ -12,15 +12,6 @@ const NAME = 'heapstress';
 const MAIN = fileURLToPath(new URL('../../cli/main.js', import.meta.url));
 /** npx and `npm run` put such folders on the PATH, but the user's shell does not have them. */
 const ADDED_BY_NPM = /node_modules[\\/]\.bin[\\/]?$/;
-
-/** Quotes one argument for the platform's usual shell. */
-export function quote(word: string, platform: string): string {
-  if (platform === 'win32')
-    return /^[\w./:\\-]+$/.test(word) ? word : `"${printable(word).replaceAll('"', '""')}"`;
-  if (/^[\w./:,=@+-]+$/.test(word)) return word;
-  if (printable(word) === word) return `'${word.replaceAll("'", "'\\''")}'`;
-  return `$'${printable(word.replace(/[\\']/g, '\\$&'))}'`;
-}
 
 function isMain(path: string | undefined): boolean {
   return path !== undefined && existsSync(path) && realpathSync(path) === MAIN;

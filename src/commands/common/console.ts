@@ -1,5 +1,6 @@
 import type { Progress } from '../../engine/result.js';
-import { printable, wrap } from '../../report/text.js';
+import { wrap } from '../../report/text.js';
+import { printable } from '../../util/escape.js';
 
 const BAR_WIDTH = 30;
 const MIN_BAR_WIDTH = 5;

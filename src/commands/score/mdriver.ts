@@ -1,7 +1,8 @@
 // In the terminal, the results look like the output of mdriver, the malloc lab's driver, because students and
 // their scripts expect that. Report files show the tables of document.ts instead.
-import { type Colors, printable, type Screen } from '../../report/text.js';
+import type { Colors, Screen } from '../../report/text.js';
 import { fittedTable, table } from '../../report/text-table.js';
+import { printable } from '../../util/escape.js';
 import { plural } from '../../util/units.js';
 import { settingsText } from '../common/document-parts.js';
 import type { AllocatorScore, ScoreResult, TraceScore } from './result.js';

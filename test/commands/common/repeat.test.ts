@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { quote } from '../../../dist/commands/common/command-line.js';
+import { quote } from '../../../dist/util/escape.js';
 
 test.each([
   ['traces/a.rep', 'linux', 'traces/a.rep'],

@@ -1,6 +1,8 @@
 // Finds the files near an allocator that define what its build lacks.
+
 import { dirname, relative, sep } from 'node:path';
 import { globSync } from 'tinyglobby';
+import { quote } from '../../../util/escape.js';
 import { readTextIfAny } from '../../../util/text-file.js';
 import { namesDefinedIn, withoutComments } from './definitions.js';
 import type { BuildSettings } from './settings.js';
@@ -26,16 +28,13 @@ function filesNear({ path, sources }: BuildSettings, pattern: string): string[] 
   return [...new Set(files)].filter((file) => file !== path && !sources.includes(file)).slice(0, MAX_FILES);
 }
 
-const quoted = (word: string): string =>
-  /^[\w./=+-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
-
 /** If the compiler's error is about a header that lies nearby, this is a sentence that says how to find it. */
 export function headerAdvice(settings: BuildSettings, error: string): string {
   const header = /'([\w./-]+)' file not found/.exec(error)?.[1];
   const [file] = header && !header.includes('..') ? filesNear(settings, header) : [];
   if (!header || !file) return '';
   const folder = relative('.', file.slice(0, -header.length)) || '.';
-  return `. It is in ${folder}: add ${quoted(`-I${folder}`)} to --cflags`;
+  return `. It is in ${folder}: add ${quote(`-I${folder}`)} to --cflags`;
 }
 
 /**
@@ -63,6 +62,6 @@ export function siblingAdvice(
     for (const called of sibling.text.match(/[\w:]+(?=\s*\()/g) ?? []) wanted.add(called);
   }
   if (found.length === 0) return undefined;
-  const flags = found.map(({ file }) => `--source ${quoted(file)}`).join(' ');
+  const flags = found.map(({ file }) => `--source ${quote(file)}`).join(' ');
   return `${found[0].file} defines ${found[0].name}: add ${flags}`;
 }
