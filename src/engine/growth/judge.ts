@@ -1,9 +1,6 @@
 // Decides whether a load loses memory. One measurement cannot tell, because a cache or a quarantine that fills
 // loses memory too. But those stop, and a leak goes on at the same rate however long the load runs.
 
-/** Each run must lose memory at this share of the rate of the run before it. The rest is left for chance. */
-const MIN_RATE_SHARE = 0.375;
-
 /** What one run of a load has lost: memory that could not be allocated again after every block was freed. */
 export interface Loss {
   readonly bytesPerRound: number;
@@ -23,17 +20,19 @@ export type LeakVerdict = 'steady' | 'loses' | 'never-reuses' | 'ran-out';
 
 /**
  * `runs` measures ever longer runs of a load, and ends when no cache or quarantine should hold back as much. A run is
- * made only if the verdict needs it. `last` is the run that decided.
+ * made only if the verdict needs it. Each must keep `minRateShare` of the rate of the run before it: the less exact a
+ * load's measurement, the lower that share. `last` is the run that decided.
  */
 export async function judgeLeak<Run extends Loss>(
   runs: AsyncIterable<Run> | Iterable<Run>,
+  minRateShare = 0.375,
 ): Promise<{ verdict: LeakVerdict; last?: Run }> {
   let before: Run | undefined;
   for await (const last of runs) {
     if (last.bytesPerRound <= 0) return { verdict: last.isHeapUsedUp ? 'ran-out' : 'steady', last };
     if (last.isNeverReused) return { verdict: 'never-reuses', last };
     if (last.isHeapUsedUp) return { verdict: 'loses', last };
-    if (before && last.bytesPerRound < MIN_RATE_SHARE * before.bytesPerRound)
+    if (before && last.bytesPerRound < minRateShare * before.bytesPerRound)
       return { verdict: 'steady', last };
     before = last;
   }

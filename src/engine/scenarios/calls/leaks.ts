@@ -12,9 +12,11 @@ import type { SequenceRunner } from './runner.js';
 const FEW_REPEATS = 2;
 /** Each test has this many times the repeats of the test before. A leak then loses that many times as much. */
 const FACTOR = 4;
+/** A sequence has no races, so its loss varies little. */
+const MIN_RATE_SHARE = 1 / 2;
 const FIRST_TEST = { repeats: 128, bytes: 128 * MiB };
 /** No cache or quarantine is expected to hold back this much. */
-const ENOUGH = { bytes: 32 * MiB, blocks: 2 ** 17, threadEnds: 500 };
+const ENOUGH = { bytes: 32 * MiB, blocks: 100_000, threadEnds: 500 };
 /** Every sequence is slow to judge on an allocator with a quarantine. It gets fewer, by this limit on their operations. */
 const BUDGET_OPERATIONS = 150_000;
 /** An allocator that hangs on a full heap is the business of the limits scenario. */
@@ -68,7 +70,7 @@ export class LeakTest {
 
   /** Undefined unless the sequence leaks. */
   async findLeak(sequence: Sequence): Promise<SequenceLoss | undefined> {
-    const { verdict, last } = await judgeLeak(this.runs(sequence));
+    const { verdict, last } = await judgeLeak(this.runs(sequence), MIN_RATE_SHARE);
     return verdict === 'loses' ? last : undefined;
   }
 
