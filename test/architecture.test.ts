@@ -82,3 +82,35 @@ it('imports run one way inside the engine too', () => {
     upwardImports(join('engine', 'workers', 'a.ts'), "import type { X } from '../replay/b.js';"),
   ).toHaveLength(1);
 });
+
+/** The circles among `texts`, which maps each file to its text. Imports of types count too. */
+function circlesIn(texts) {
+  const circles = [];
+  const finished = new Set();
+  function visit(file, path) {
+    if (path.includes(file)) circles.push([...path.slice(path.indexOf(file)), file].join(' → '));
+    if (path.includes(file) || finished.has(file)) return;
+    for (const [, target] of (texts.get(file) ?? '').matchAll(/(?:from |import[ (]\s*)'(\.[^']+)\.js'/g))
+      visit(join(dirname(file), `${target}.ts`), [...path, file]);
+    finished.add(file);
+  }
+  for (const file of texts.keys()) visit(file, []);
+  return circles;
+}
+
+it('no files import each other in a circle', () => {
+  const files = readdirSync(SOURCE, { recursive: true }).filter((file) => file.endsWith('.ts'));
+  expect(circlesIn(new Map(files.map((file) => [file, readFileSync(join(SOURCE, file), 'utf8')])))).toEqual(
+    [],
+  );
+});
+
+it('would notice a circle, whatever kinds of import make it', () => {
+  const texts = new Map([
+    ['a.ts', "import type { B } from './b.js'; import './d.js';"],
+    ['b.ts', "export { c } from './c.js'; import './d.js';"],
+    ['c.ts', "await import('./a.js');"],
+    ['d.ts', ''],
+  ]);
+  expect(circlesIn(texts)).toEqual(['a.ts → b.ts → c.ts → a.ts']);
+});
