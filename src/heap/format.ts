@@ -45,5 +45,5 @@ function startEmpty(bytes: Uint8Array, map: MemoryMap, { eagerPages }: Settings)
   words[map.controlWords + Control.End] = map.firstBlock;
   words[map.controlWords + Control.IsBusy] = Number(eagerPages);
   for (let localClass = 0; localClass < map.localClassCount && !eagerPages; localClass++)
-    words[map.missWords + localClass] = Tuning.MissesToEarn + sizeOfLocalClass(localClass);
+    words[map.missWords + localClass] = Tuning.MissesUntilHot + sizeOfLocalClass(localClass);
 }

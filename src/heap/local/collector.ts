@@ -7,7 +7,7 @@ import { List, Local, listsOf } from './record.js';
 import { Tuning } from './tuning.js';
 
 /** Looks for a block after some memory has come back. 0 if there is none. */
-type Attempt = () => number;
+type Allocation = () => number;
 
 /** Gets at the free memory in other threads' local heaps. What it reads without their locks is only a hint. */
 export class Collector {
@@ -42,7 +42,7 @@ export class Collector {
   }
 
   /** Collects spare memory before the heap grows, without waiting for another thread. */
-  collectBeforeGrowth(own: LocalHeap, attempt: Attempt): number {
+  collectBeforeGrowth(own: LocalHeap, attempt: Allocation): number {
     const { arena, map } = this.parts;
     const { spareBytes } = own;
     this.collectOthers(own, this.words[own.record + Local.SpareLimit]);
@@ -60,7 +60,7 @@ export class Collector {
    * For a full heap. It asks the running threads, and tries again after each answer. An answer may fill the inbox of
    * a thread that has already answered, so it asks twice. Last, it takes the inboxes of those that do not answer.
    */
-  collectAll(attempt: Attempt): number {
+  collectAll(attempt: Allocation): number {
     const { leases } = this;
     const own = leases.acquire();
     const retry = (inboxBytes = Number.POSITIVE_INFINITY): number => {

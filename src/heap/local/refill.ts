@@ -156,7 +156,7 @@ export class Refill {
     if (slot !== 0) return slot;
     // The class must become hot again for its next page, and gets blocks meanwhile.
     this.words[counter] =
-      Tuning.MissesToEarn * (isWasteful ? slotsThatFit(pageBytes, sizeOfLocalClass(localClass)) : 1);
+      Tuning.MissesUntilHot * (isWasteful ? slotsThatFit(pageBytes, sizeOfLocalClass(localClass)) : 1);
     return space.takeFit(blockSize, placement) || arena.takeOrGrow(blockSize, placement);
   }
 }

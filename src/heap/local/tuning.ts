@@ -4,7 +4,7 @@
  */
 export const enum Tuning {
   /** A local class is hot after this many misses, and one more for each byte of its size. */
-  MissesToEarn = 32,
+  MissesUntilHot = 32,
   /** The heap is busy once one thread's mallocs have found no ready slot this often. */
   SlowCallsUntilBusy = 1 << 16,
   /** A malloc that goes to the central heap counts as this many more. */
