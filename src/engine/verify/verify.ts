@@ -9,7 +9,7 @@ import type { Failure } from '../result.js';
 import type { PassHooks } from '../workers/coordinator.js';
 import type { PassSettings } from '../workers/host.js';
 import type { Pool } from '../workers/pool.js';
-import { bytesWithoutReuse, wasteOf } from '../workload/workload.js';
+import { bytesWithoutReuse } from '../workload/workload.js';
 import { type CheckedResult, checkedPass } from './checked-pass.js';
 
 /** A leak can make an allocator very slow. So if the checked pass takes this long, the leak pass starts beside it. */
@@ -70,7 +70,7 @@ async function runPasses(
 }
 
 function maxRoundsFor({ allocator, workload, threads }: PassSettings, leaks?: LeakResult): number {
-  const reuse = wasteOf(allocator)?.reuse;
+  const reuse = backendOf(allocator).waste?.reuse;
   if (leaks?.reusesMemory !== false && reuse !== 'never' && reuse !== 'unreliable') return Infinity;
   const roundBytes = threads * bytesWithoutReuse(workload.traces.map(({ trace }) => trace));
   return Math.floor(workload.heapBytes / 4 / roundBytes);

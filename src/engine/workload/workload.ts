@@ -49,7 +49,7 @@ export function powerOfTwoAbove(bytes: number): number {
 
 type SizedTrace = Omit<PlannedTrace, 'leftovers'>;
 
-export function wasteOf(allocator: AllocatorSpec | undefined): Waste | undefined {
+function wasteOf(allocator: AllocatorSpec | undefined): Waste | undefined {
   return allocator && backendOf(allocator).waste;
 }
 

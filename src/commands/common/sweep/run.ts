@@ -1,13 +1,14 @@
 // Runs a sweep: checks its entries, times them side by side, and then times their single calls.
 
 import type { AllocatorSpec } from '../../../allocators/contract.js';
+import { backendOf } from '../../../allocators/registry.js';
 import { type Saturation, saturationIn } from '../../../engine/measure/contention.js';
 import type { ReplaySlice } from '../../../engine/measure/replay-candidate.js';
 import { type Plan, type Series, sample } from '../../../engine/measure/sampler.js';
 import type { SkippedTrace } from '../../../engine/result.js';
 import type { CheckedResult } from '../../../engine/verify/checked-pass.js';
 import type { Verified } from '../../../engine/verify/verify.js';
-import { planWorkload, type Workload, wasteOf } from '../../../engine/workload/workload.js';
+import { planWorkload, type Workload } from '../../../engine/workload/workload.js';
 import type { Trace } from '../../../trace/trace.js';
 import type { Entry, OpenHeap } from './bench.js';
 import { type Measurement, measurementOf, speedOf, type Timing } from './measurement.js';
@@ -22,7 +23,7 @@ export function planForAll(
   onSkip: (trace: SkippedTrace) => void,
 ): Workload {
   // A sample runs for a time, unless an allocator never reuses memory. Then the heap limits its rounds.
-  const isLimited = candidates.some(({ allocator }) => wasteOf(allocator)?.reuse === 'never');
+  const isLimited = candidates.some(({ allocator }) => backendOf(allocator).waste?.reuse === 'never');
   const rounds = isLimited ? (options.rounds ?? 1) : Infinity;
   const sizing = { threads: maxThreads(options), rounds, heapBytes: options.heapSize, onSkip };
   let fitting = traces;
