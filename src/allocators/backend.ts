@@ -65,6 +65,8 @@ export interface Backend extends DebugInfo {
     readonly fromHandout: readonly string[];
   };
   countable(): Countable;
+  /** A form for this many threads, in which each atomic operation is a call of JavaScript's `Atomics`. */
+  withVisibleAtomics(threads: number): Countable;
   /** A build that honours `watch`. Undefined if that build fails. */
   watchable?(): AllocatorSpec | undefined;
   /** If 32-bit pointers were only assumed: a build with 64. Undefined if that build fails. */

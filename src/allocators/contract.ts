@@ -34,11 +34,15 @@ export interface AllocatorModule {
   threadSafe?: boolean;
 }
 
-export interface LockStats {
+/** What reports call a lock, or another word that threads share. */
+export interface WordName {
   readonly name: string;
   /** The smallest and the largest request of the lock's size class, if it guards one. */
   readonly minSize: number;
   readonly maxSize: number;
+}
+
+export interface LockStats extends WordName {
   readonly acquisitions: number;
   /** The acquisitions that found the lock taken. */
   readonly contended: number;
@@ -130,6 +134,7 @@ export interface FunctionWork {
   readonly file: string;
   readonly line: number;
   readonly work: number;
+  readonly calls: number;
 }
 
 /** Names from the debug information of compiled code. */
@@ -152,8 +157,8 @@ export interface Driver extends DebugInfo {
   create(threads: number, isForFewCalls?: boolean): void | Promise<void>;
   attach(thread: number): Handle | Promise<Handle>;
   facts(): HeapFacts;
-  /** For each lock in `facts`, a view whose first word is not 0 while the lock is held. */
-  lockWords?(): Int32Array[];
+  /** The allocator's own name for the word at an address, if it has one. */
+  wordAt?(address: number): WordName | undefined;
   /** Reports each plain (non-atomic) access. If it is missing, the allocator uses typed arrays. */
   listenToAccesses?(listener: AccessListener | undefined): void;
   /** The functions, innermost first, that last wrote to the address `watch`. */

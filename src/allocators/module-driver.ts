@@ -54,7 +54,6 @@ export async function moduleDriver(
       const handle = toHandle(allocator, buffer);
       return locks ? behindOneLock(handle, locks) : handle;
     },
-    lockWords: () => [lockOf(0)?.words ?? []].flat(),
     facts(): HeapFacts {
       const locks = lockOf(0);
       const sizes = { minSize: 0, maxSize: buffer.byteLength };

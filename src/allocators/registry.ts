@@ -59,11 +59,16 @@ export function isBuiltIn(text: string): boolean {
   return NAMED.has(text.split(':', 1)[0]);
 }
 
+/** True for the name of a file, whether or not that exists. */
+export function isPath(text: string): boolean {
+  return !isBuiltIn(text) && (/[./\\]/.test(text) || isFile(text));
+}
+
 function identify(text: string): Pick<AllocatorSpec, 'name' | 'options'> {
   const [name] = text.split(':', 1);
   const kind = NAMED.get(name);
   if (kind) return { name, options: parseOptions(name, text.slice(name.length + 1), kind.optionKeys) };
-  if (/[./\\]/.test(text) || isFile(text)) return { name: 'module', options: { path: resolve(text) } };
+  if (isPath(text)) return { name: 'module', options: { path: resolve(text) } };
   const names = ALLOCATOR_NAMES.join(', ');
   throw new InputError(`unknown allocator "${text}": choose ${names}, or a path such as ./mine.mjs or mm.c`);
 }

@@ -1,6 +1,6 @@
 import { HeapError, SharedHeap } from '../heap/index.js';
 import { DEFAULT_LAYOUT, parseLayout } from '../heap/layout.js';
-import { Line } from '../heap/lock.js';
+import { LOCK_BYTES } from '../heap/lock.js';
 import { GROWTH_LOCK } from '../heap/memory-map.js';
 import { MAX_OWNER } from '../heap/owner.js';
 import { type Parts, partsOf } from '../heap/parts.js';
@@ -8,7 +8,7 @@ import { type HandleOptions, handleOptionsFrom, readSettings } from '../heap/set
 import { heapBytesOf, statsOf } from '../heap/stats.js';
 import { InputError } from '../util/input-error.js';
 import type { AllocatorKind } from './backend.js';
-import type { AllocatorSpec, Driver, Handle, HeapFacts, HeapMemory } from './contract.js';
+import type { AllocatorSpec, Driver, Handle, HeapFacts, HeapMemory, WordName } from './contract.js';
 
 /**
  * The extra memory that the local heaps may hold: their spares, and the free slots of their pages.
@@ -35,6 +35,7 @@ export async function load(
 ): Promise<Driver> {
   // Reading the counters needs no handle, and happens after every slice.
   let known: Parts | undefined;
+  let names: readonly WordName[] | undefined;
   const parts = (): Parts =>
     (known ??= partsOf(buffer, readSettings(buffer, 0), handleOptionsFrom(optionsOf(MAX_OWNER))));
   return {
@@ -70,10 +71,16 @@ export async function load(
       const { locks, usedBytes, controlBytes } = statsOf(parts(), undefined);
       return { locks, usedBytes, controlBytes };
     },
-    lockWords(): Int32Array[] {
-      const { classes, locks } = parts();
-      const numbers = [...Array.from({ length: classes.count }, (_, index) => index + 1), GROWTH_LOCK];
-      return numbers.map((lock) => locks.words.subarray(lock * Line.Words));
+    wordAt(address: number): WordName | undefined {
+      const { map } = parts();
+      const lock = (address - map.locks) / LOCK_BYTES;
+      names ??= statsOf(parts(), undefined).locks;
+      if (address >= 4 * map.bitmapWords && lock < 0) {
+        const name = `class bitmap[${address / 4 - map.bitmapWords}]`;
+        return { name, minSize: 0, maxSize: 0 };
+      }
+      // The growth lock is the first in the heap, and the last in the list.
+      return lock === GROWTH_LOCK ? names.at(-1) : names.slice(0, -1)[lock - 1];
     },
   };
 }
@@ -94,5 +101,6 @@ export const sharedKind: AllocatorKind = {
     canDetachEarly: true,
     canFillHeap: true,
     countable: () => ({ allocator }),
+    withVisibleAtomics: () => ({ allocator }),
   }),
 };

@@ -78,5 +78,6 @@ export const userModuleKind: AllocatorKind = {
     needsNewThread: true,
     canSwitchThreads: true,
     countable: () => (allocator.wasmMemory ? { problem: PREBUILT } : { allocator }),
+    withVisibleAtomics: () => (allocator.wasmMemory ? { problem: PREBUILT } : { allocator }),
   }),
 };

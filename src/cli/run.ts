@@ -2,7 +2,7 @@
 
 import { createRequire } from 'node:module';
 import { type Command, Exit } from '../commands/common/command.js';
-import { clearProgress, widthOf } from '../commands/common/console.js';
+import { endProgress, widthOf } from '../commands/common/console.js';
 import type { Host } from '../engine/workers/host.js';
 import { reportError } from './exits.js';
 import { helpText } from './help.js';
@@ -62,6 +62,6 @@ export async function runCli(args: readonly string[], host?: Host): Promise<numb
   } catch (error) {
     return reportError(error);
   } finally {
-    clearProgress();
+    endProgress();
   }
 }

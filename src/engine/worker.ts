@@ -26,6 +26,7 @@ const JOBS: Readonly<Record<string, () => Promise<JobCode>>> = {
   'time-trace': () => import('./measure/time-trace-job.js'),
   'peak-heap': () => import('./measure/peak-heap-job.js'),
   'count-work': () => import('./measure/work/count-job.js'),
+  'count-sharing': () => import('./measure/sharing/sharing-job.js'),
   growth: () => import('./growth/growth-job.js'),
   sequence: () => import('./scenarios/calls/sequence-job.js'),
   edges: () => import('./scenarios/calls/edges-job.js'),

@@ -83,6 +83,15 @@ export interface ContentionChart {
   readonly rows: readonly { readonly name: string; readonly locks: readonly LockUsage[] }[];
 }
 
+/** How often each shared lock or atomic word is taken for each call. The busiest comes first. */
+export interface SharingChart {
+  readonly kind: 'sharing';
+  readonly rows: readonly {
+    readonly name: string;
+    readonly words: readonly (Pick<LockUsage, 'name' | 'minSize' | 'maxSize'> & { readonly perOp: number })[];
+  }[];
+}
+
 /** A heap, cut into cells of equal size from its lowest address up. */
 export interface HeapMapChart {
   readonly kind: 'heap-map';
@@ -106,7 +115,7 @@ export interface ChangeChart {
   }[];
 }
 
-export type Chart = LineChart | ContentionChart | HeapMapChart | ChangeChart;
+export type Chart = LineChart | ContentionChart | SharingChart | HeapMapChart | ChangeChart;
 
 export type Block = Part &
   (
@@ -171,6 +180,8 @@ export interface Document {
   readonly summary: string;
   /** Follows the summary in brackets, such as "2 warnings". */
   readonly caveat?: string;
+  /** Whole sentences that explain the verdict. Every format but JUnit puts them right after it. */
+  readonly findings?: readonly string[];
   /** The settings of the run. */
   readonly setup: readonly Fact[];
   readonly figures: readonly KeyFigure[];

@@ -76,7 +76,7 @@ function section({ title, blocks }: Section): string[] {
 }
 
 export function renderMarkdown(document: Document): string {
-  const { command, status, setup, figures, sections } = document;
+  const { command, status, findings = [], setup, figures, sections } = document;
   const facts = [
     ...setup,
     ...figures.map(
@@ -87,6 +87,7 @@ export function renderMarkdown(document: Document): string {
   const parts = [
     `## ${SIGNS[status]} ${STATUS_WORDS[status]}: ${plain(command)}`,
     plain(headline(document)),
+    ...findings.map(plain),
     ...(facts.length > 0 ? paragraphs({ kind: 'facts', facts }) : []),
     ...sections.flatMap(section),
   ];

@@ -133,7 +133,10 @@ function sectionLines({ title, titleInTerminal, status, blocks }: Section, scree
   return [...fitted(paint(screen.colors.bold(printable(title)), status, screen), screen), ...body];
 }
 
-function headerLines({ status, summary, caveat, setup, figures }: Document, screen: Screen): string[] {
+function headerLines(
+  { status, summary, caveat, findings = [], setup, figures }: Document,
+  screen: Screen,
+): string[] {
   const { bold, yellow } = screen.colors;
   const word = paint(bold(STATUS_WORDS[status]), status, screen);
   const verdict = `${word}  ${printable(summary)}${caveat ? yellow(` (${printable(caveat)})`) : ''}`;
@@ -143,7 +146,10 @@ function headerLines({ status, summary, caveat, setup, figures }: Document, scre
       return [printable(name).toLowerCase(), `${bold(printable(value))} ${printable(caption)}`];
     });
   const facts = factLines([...printableFacts(setup), ...results]);
-  return [verdict, ...(facts.length > 0 ? ['', ...facts] : [])].flatMap((line) => fitted(line, screen));
+  const sentences = findings.flatMap((text) => paragraph(text, screen));
+  return [verdict, ...sentences, ...(facts.length > 0 ? ['', ...facts] : [])].flatMap((line) =>
+    fitted(line, screen),
+  );
 }
 
 /** For output that has no verdict. */

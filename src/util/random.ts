@@ -110,3 +110,12 @@ export function seedMathRandom(random: Random | undefined): void {
   source = random;
   Math.random = random ? seededRandom : nativeRandom;
 }
+
+/** The same for `crypto.getRandomValues`, for the rest of this thread's life. */
+export function seedCrypto(random: Random): void {
+  crypto.getRandomValues = (array) => {
+    const bytes = new Uint8Array(array.buffer, array.byteOffset, array.byteLength);
+    bytes.set(bytes.map(() => random.next()));
+    return array;
+  };
+}

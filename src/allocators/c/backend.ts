@@ -4,18 +4,16 @@ import { InputError } from '../../util/input-error.js';
 import type { AllocatorKind, Backend, Countable } from '../backend.js';
 import type { AllocatorSpec } from '../contract.js';
 import { PREBUILT, userModuleKind } from '../user-module.js';
-import type { BuildSettings } from './build/settings.js';
-import { resolveBuild } from './build/settings.js';
+import { type BuildSettings, resolveBuild } from './build/settings.js';
 import { Toolchain } from './build/toolchain.js';
 import { compileProgram, firstBuild } from './build-program.js';
 import { debugInfoOf } from './debug/frames.js';
-import type { Program } from './program.js';
-import { readProgram } from './program.js';
+import { type Program, readProgram } from './program.js';
 
-/** Another build, for one thread of a run that the user did not ask for. Returns the error if it fails. */
-function rebuild(spec: AllocatorSpec, settings: BuildSettings): AllocatorSpec | InputError {
+/** Another build, for a run that the user did not ask for. Returns the error if it fails. */
+function rebuild(spec: AllocatorSpec, settings: BuildSettings, threads = 1): AllocatorSpec | InputError {
   try {
-    return { ...spec, program: compileProgram(settings, 1), quiet: true };
+    return { ...spec, program: compileProgram(settings, threads), quiet: true };
   } catch (error) {
     if (error instanceof InputError) return error;
     throw error;
@@ -34,6 +32,13 @@ function rebuildsOf(spec: AllocatorSpec, settings: BuildSettings): Partial<Backe
     handoutHeapBytes: settings.maxHeapBytes,
     watchable: variant({ instrumented: true }),
     widened: isNarrow ? variant({ pointerBits: 64 }) : undefined,
+    withVisibleAtomics(threads): Countable {
+      if (!settings.threadSafe) return { allocator: spec };
+      const allocator = rebuild(spec, { ...settings, instrumented: true }, threads);
+      if (allocator instanceof InputError)
+        return { problem: `it does not build with instrumentation (${allocator.message})` };
+      return { allocator };
+    },
     countable(): Countable {
       const allocator = rebuild(spec, { ...settings, counted: true });
       if (allocator instanceof InputError)
@@ -58,6 +63,7 @@ function backendOf(spec: AllocatorSpec): Backend {
     // Behind the tester's lock, calls never overlap.
     canSwitchThreads: !threadSafe,
     countable: () => ({ problem: PREBUILT }),
+    withVisibleAtomics: () => (threadSafe ? { problem: PREBUILT } : { allocator: spec }),
     ...(settings && rebuildsOf(spec, settings)),
   };
 }

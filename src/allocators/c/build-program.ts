@@ -5,8 +5,7 @@ import { formatBytes, GiB } from '../../util/units.js';
 import { type Compiled, CompileError, compile } from './build/compile.js';
 import { type BuildSettings, describeHandout } from './build/settings.js';
 import { toStderr } from './imports.js';
-import type { Program } from './program.js';
-import { toProgram } from './program.js';
+import { type Program, toProgram } from './program.js';
 import { measurePool, type SmokeTest, tryFirstCalls } from './smoke-test.js';
 
 function programOf(

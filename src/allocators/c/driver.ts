@@ -33,7 +33,9 @@ function readWork(program: Program, { imported, exports }: Machine): FunctionWor
     const known = functions.get(frame.name);
     const isFirst = !known || Number(line) < known.line;
     const place = isFirst ? { file, line: Number(line) } : known;
-    functions.set(frame.name, { ...place, name: frame.name, work: work + (known?.work ?? 0) });
+    // Blocks are numbered as they first run, so a function's first block is its entry.
+    const calls = known?.calls ?? exports.hs_block_runs?.(index + 1) ?? 0;
+    functions.set(frame.name, { ...place, name: frame.name, work: work + (known?.work ?? 0), calls });
   }
   return [...functions.values()];
 }

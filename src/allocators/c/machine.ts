@@ -42,8 +42,9 @@ export interface Exports {
   hs_refused_bytes?(isEver: boolean): number;
   readonly __indirect_function_table?: { get(index: number): (argument: unknown) => unknown };
   hs_usable_size?(ptr: number): number;
-  // Only a build that counts its work has this.
+  // Only a build that counts its work has these.
   hs_block_work?(block: number): number;
+  hs_block_runs?(block: number): number;
   readonly __stack_pointer?: { value: number | bigint };
 }
 

@@ -136,6 +136,7 @@ function kindOf({ open, waste, walksHeap, optionKeys = [], defaults = {} }: Desi
       waste: waste(allocator),
       canSwitchThreads: true,
       countable: () => ({ allocator }),
+      withVisibleAtomics: () => ({ allocator }),
     }),
   };
 }

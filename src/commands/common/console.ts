@@ -5,10 +5,18 @@ import { printable } from '../../util/escape.js';
 const BAR_WIDTH = 30;
 const MIN_BAR_WIDTH = 5;
 const REDRAW_MS = 100;
+const LOG_EVERY_MS = 10_000;
+const ESTIMATE_AFTER_MS = 1000;
 const CLEAR_LINE = '\r\x1b[K';
 
 /** When the progress bar was last drawn, or undefined if it is not on the screen. */
 let drawnAt: number | undefined;
+/** When the latest line of progress was printed, or the first progress was reported. */
+let loggedAt: number | undefined;
+/** The current phase: when it began, at which fraction, and its latest fraction. */
+let phase:
+  | { readonly label: string; readonly startMs: number; readonly start: number; fraction: number }
+  | undefined;
 
 export function wantsColor(stream: NodeJS.WriteStream): boolean {
   const { NO_COLOR, FORCE_COLOR, TERM } = process.env;
@@ -22,23 +30,51 @@ export function widthOf(stream: NodeJS.WriteStream): number {
 }
 
 /** The last column stays empty, because a line that the terminal wraps cannot be redrawn in place. */
-export function progressLine(label: string, fraction: number, columns: number): string {
+export function progressLine(label: string, fraction: number, columns: number, timeLeft = ''): string {
   const lead = `${label} `.padEnd(13);
-  const percent = `${Math.floor(fraction * 100)}%`;
-  const width = Math.min(BAR_WIDTH, columns - 1 - lead.length - ' 100%'.length);
-  if (width < MIN_BAR_WIDTH) return `${percent} ${label}`.slice(0, columns - 1);
+  const percent = `${Math.floor(fraction * 100)}%${timeLeft}`;
+  const width = Math.min(BAR_WIDTH, columns - 1 - lead.length - ' 100%'.length - timeLeft.length);
+  if (width < MIN_BAR_WIDTH) return `${Math.floor(fraction * 100)}% ${label}`.slice(0, columns - 1);
   return `${lead}${'█'.repeat(Math.round(fraction * width)).padEnd(width, '░')} ${percent}`;
 }
 
-export function showBar(label: string, fraction: number): void {
-  if (!process.stderr.isTTY || process.env.TERM === 'dumb') return;
-  if (drawnAt !== undefined && Date.now() - drawnAt < REDRAW_MS) return;
-  drawnAt = Date.now();
-  process.stderr.write(CLEAR_LINE + progressLine(label, fraction, widthOf(process.stderr)));
+/** It assumes that the rest of the phase goes as fast as its start. Empty while too little is known. */
+function timeLeftText(elapsedMs: number, done: number, fraction: number): string {
+  if (elapsedMs < ESTIMATE_AFTER_MS || done <= 0) return '';
+  const seconds = Math.ceil(((elapsedMs / done) * (1 - fraction)) / 1000);
+  return `, about ${seconds < 120 ? `${seconds} s` : `${Math.round(seconds / 60)} min`} left`;
+}
+
+/** A terminal gets a bar. A log gets a line now and then, so a short run prints none. */
+export function showBar(label: string, fraction: number, now = Date.now()): void {
+  if (phase?.label !== label || fraction < phase.fraction)
+    phase = { label, startMs: now, start: fraction, fraction };
+  phase.fraction = fraction;
+  const timeLeft = timeLeftText(now - phase.startMs, fraction - phase.start, fraction);
+  if (process.stderr.isTTY && process.env.TERM !== 'dumb') {
+    if (drawnAt !== undefined && now - drawnAt < REDRAW_MS) return;
+    drawnAt = now;
+    process.stderr.write(CLEAR_LINE + progressLine(label, fraction, widthOf(process.stderr), timeLeft));
+    return;
+  }
+  loggedAt ??= now;
+  if (now - loggedAt < LOG_EVERY_MS) return;
+  loggedAt = now;
+  say(`progress: ${label} ${Math.floor(fraction * 100)}%${timeLeft}`);
+}
+
+export function showStage({ stage, fraction }: { stage: string; fraction: number }): void {
+  showBar(stage, fraction);
 }
 
 export function showProgress({ pass, scenario, fraction }: Progress): void {
   showBar(scenario ?? `${pass} pass`, fraction);
+}
+
+/** Call this when a command ends. */
+export function endProgress(): void {
+  clearProgress();
+  phase = loggedAt = undefined;
 }
 
 export function clearProgress(): void {
@@ -55,16 +91,4 @@ export function say(line: string): void {
 /** Prints a warning or an error on stderr, wrapped to the terminal's width. */
 export function tell(label: 'warning' | 'error', message: string): void {
   for (const line of wrap(printable(`${label}: ${message}`), '', '  ', widthOf(process.stderr))) say(line);
-}
-
-/** Draws a bar on a terminal. Elsewhere it prints a line for each stage, and for every 25% of the timing. */
-export function sweepReporter(what: string): (progress: { stage: string; fraction: number }) => void {
-  let lastLine = '';
-  return ({ stage, fraction }) => {
-    if (process.stderr.isTTY && process.env.TERM !== 'dumb') return showBar(stage, fraction);
-    const line =
-      stage === 'timing' ? `timing ${what}: ${25 * Math.floor(4 * fraction)}%` : `${stage} ${what}`;
-    if (line !== lastLine) say(line);
-    lastLine = line;
-  };
 }

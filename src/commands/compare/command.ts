@@ -1,6 +1,6 @@
 import { formatsOf } from '../../report/formats.js';
 import { type Command, testCommand } from '../common/command.js';
-import { sweepReporter } from '../common/console.js';
+import { showStage } from '../common/console.js';
 import { COMPARE_OPTIONS } from './options.js';
 import type { CompareResult } from './result.js';
 import { runCompare } from './run.js';
@@ -26,5 +26,5 @@ export const compareCommand: Command = testCommand({
     ['stress compare --thread-safe --allocator old.c --allocator new.c --html report.html'],
   ],
   exits: ['all passed', 'an allocator failed'],
-  run: (options) => runCompare({ ...options, onProgress: sweepReporter('allocators') }),
+  run: (options) => runCompare({ ...options, onProgress: showStage }),
 });

@@ -19,6 +19,7 @@ import {
   marginText,
   mops,
   scalingSection,
+  sharingChart,
   throughputChart,
   titled,
   verdictText,
@@ -57,6 +58,7 @@ function rankingSection(
     formatNs(one.p99Ns),
     formatBytes(one.peakHeapBytes),
     contentionText(one),
+    one.counted?.busiestLockPerOp.toFixed(3) ?? '-',
   ]);
   const failed = allocators
     .filter(({ ok }) => !ok)
@@ -68,9 +70,10 @@ function rankingSection(
       '-',
       '-',
       '-',
+      '-',
     ]);
-  const head = [`${INDENT}allocator`, 'Mops/s', '95%', 'verdict', 'p99', 'peak heap', 'contended'];
-  const legend = `± is the 95% interval. The verdict is more precise than that, because it compares slices that ran side by side. Contended is the share of lock acquisitions that had to wait, or "-" if the tester saw no lock.`;
+  const head = [`${INDENT}allocator`, 'Mops/s', '95%', 'verdict', 'p99', 'heap', 'waited', 'busiest'];
+  const legend = `± is the 95% interval. The verdict is more precise than that, because it compares slices that ran side by side. Waited is the share of lock acquisitions that had to wait. Busiest is counted, not timed: how often the busiest shared lock or atomic word is taken for each call.`;
   return titled(
     `Ranking on ${conditions}`,
     { kind: 'table', head, rows: [...passed, ...failed] },
@@ -123,6 +126,7 @@ export function compareDocument(result: CompareResult): Document {
     scalingSection(result, 'allocator'),
     throughputChart(result),
     latencySection(ranked, conditions, result.clockNs),
+    sharingChart(ranked),
     lockSection(ranked, conditions),
   ];
   const document: Document = {

@@ -1,3 +1,4 @@
+import type { Sharing } from '../../engine/measure/sharing/count.js';
 import type { Failure, SkippedTrace } from '../../engine/result.js';
 import type { MachineFacts } from '../../util/machine.js';
 import type { AllocatorConfig } from '../common/allocator.js';
@@ -17,6 +18,8 @@ export interface ComparedAllocator extends AllocatorConfig {
 export interface CompareMeasurement extends Measurement {
   /** As it was given. */
   readonly allocator: string;
+  /** The same for each of its thread counts, and in every run. Null with `--threads 1`, and for prebuilt WebAssembly. */
+  readonly counted: Sharing | null;
 }
 
 export interface CompareFailure extends Failure {

@@ -1,6 +1,7 @@
 import { basename } from 'node:path';
 import type { AllocatorSpec } from '../../allocators/contract.js';
 import { measureClockNs } from '../../engine/measure/latency.js';
+import { countSharing, type Sharing } from '../../engine/measure/sharing/count.js';
 import type { SkippedTrace } from '../../engine/result.js';
 import type { Workload } from '../../engine/workload/workload.js';
 import { loadTraces } from '../../trace/load.js';
@@ -66,7 +67,20 @@ async function measure(
   const copies = candidates.length > 1 ? Math.min(COPIES, options.repeats) : 1;
   try {
     const measured = await runSweep([{ entries, sampleMs: SAMPLE_MS, copies }], options);
-    const results = measured.map(({ entry, measurement }) => ({ allocator: entry.name, ...measurement }));
+    const counts = new Map<string, Sharing>();
+    for (const [at, { name, allocator, bench }] of (maxThreads(options) > 1 ? benched : []).entries()) {
+      options.onProgress?.({ stage: 'counting', fraction: at / benched.length });
+      await bench.stop();
+      const counted = await bench.count(allocator, 'count', countSharing);
+      if (counted && 'words' in counted) counts.set(name, counted);
+    }
+    const results = measured
+      .filter(({ entry }) => !entry.bench.failure)
+      .map(({ entry: { name }, measurement }) => ({
+        allocator: name,
+        ...measurement,
+        counted: counts.get(name) ?? null,
+      }));
     const failures = benched.flatMap(({ name, bench: { failure } }) =>
       failure
         ? failure.failures.map((one) => ({ ...one, allocator: name, threads: failure.entry.threads }))

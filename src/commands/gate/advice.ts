@@ -1,5 +1,6 @@
 import type { Sampled } from './baseline.js';
 import { thisMachine } from './identity.js';
+import { LIMITS } from './options.js';
 import type { GateCheck, GateConfig, Verdict } from './result.js';
 
 /**
@@ -14,7 +15,28 @@ export function machineWarning(then: Sampled['machine']): string | undefined {
   return `the baseline was timed on ${before}, and this is ${now}: ${remedy}`;
 }
 
-export interface GateOutcome {
+/** The smallest whole percentage that lets this check pass, as its flag. */
+function flagToAllow({ metric, change }: GateCheck): string {
+  const { flag } = LIMITS[metric as keyof typeof LIMITS];
+  return change === null ? 'a new baseline' : `--${flag} ${Math.ceil(100 * change)}%`;
+}
+
+/** A change may pay for less contention with more work or more locks, or the other way round. */
+function tradeIn(checks: readonly GateCheck[]): string {
+  const contention = checks.find(({ metric }) => metric === 'busiestLockPerOp');
+  const costs = checks.filter(({ metric }) => metric === 'workPerOp' || metric === 'locksPerOp');
+  const [worse, better] = ['fail', 'improved'].map((wanted) =>
+    costs.filter(({ verdict }) => verdict === wanted),
+  );
+  if (contention?.verdict === 'improved' && worse.length > 0) {
+    const gain = `its busiest lock is taken ${Math.round(-100 * (contention.change ?? 0))}% less often`;
+    return `This change trades work for less contention: ${gain}, so it should scale better on many cores. To accept that, use ${worse.map(flagToAllow).join(' ')}.`;
+  }
+  if (contention?.verdict !== 'fail' || better.length === 0) return '';
+  return `This change trades contention for less work, so it may be faster on one thread and slower on many. To accept that, use ${flagToAllow(contention)}.`;
+}
+
+interface GateOutcome {
   readonly config: GateConfig;
   readonly checks: readonly GateCheck[];
   readonly verdict: Verdict;
@@ -35,7 +57,18 @@ export function adviceOn({
   isOtherMachine,
 }: GateOutcome): string[] {
   const hasBaseline = config.baseline !== null;
+  const has = (wanted: string): GateCheck | undefined => checks.find(({ metric }) => metric === wanted);
+  const trade = tradeIn(checks);
   const advice: [applies: boolean, text: string][] = [
+    [trade !== '', trade],
+    [
+      verdict === 'fail' && checks[0].verdict !== 'fail' && !config.repeatableOnly && !has('throughput'),
+      'Nothing was timed, because a count had failed already.',
+    ],
+    [
+      hasBaseline && !saved && has('busiestLockPerOp')?.baseline === null,
+      'The baseline has no count of contention, so busiestLockPerOp was not judged. Save a new one with --save to get that check.',
+    ],
     [
       verdict === 'fail' && hasBaseline && checks[0].verdict !== 'fail',
       'If the change is intended, save a new baseline: use --save without --baseline.',

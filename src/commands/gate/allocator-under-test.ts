@@ -2,6 +2,7 @@ import type { AllocatorSpec } from '../../allocators/contract.js';
 import { judgeOutOfMemory } from '../../engine/checks/out-of-memory.js';
 import { totalOf } from '../../engine/measure/lock-totals.js';
 import type { PeakHeapJob } from '../../engine/measure/peak-heap-job.js';
+import { countSharing } from '../../engine/measure/sharing/count.js';
 import { countWork, type Work } from '../../engine/measure/work/count.js';
 import { heapNeededFor } from '../../engine/reservation/heap-search.js';
 import type { Failure, Progress, ScenarioResult, SkippedTrace } from '../../engine/result.js';
@@ -15,10 +16,11 @@ import { withHeap } from '../../engine/workload/settings.js';
 import { planWorkload, roundOpsOf } from '../../engine/workload/workload.js';
 import { InputError } from '../../util/input-error.js';
 import type { Warnings } from '../../util/warnings.js';
-import type { Samples, SeriesName, TraceMetrics } from './baseline.js';
+import type { BusiestLock, Samples, SeriesName, TraceMetrics } from './baseline.js';
 import type { HashedTrace } from './identity.js';
 import type { GateRun } from './options.js';
 import type { GateFailure } from './result.js';
+import { rounded } from './work.js';
 
 /** Short traces are repeated until a thread does this many operations for one sample of the peak heap. */
 const PEAK_HEAP_OPS = 500_000;
@@ -28,7 +30,10 @@ const DIGITS = 5;
 
 /** Ends the run, because measurements of a faulty allocator mean nothing. */
 export class AllocatorFailed extends Error {
-  constructor(readonly failures: readonly GateFailure[]) {
+  constructor(
+    readonly allocator: AllocatorUnderTest,
+    readonly failures: readonly GateFailure[],
+  ) {
     super('the allocator failed');
   }
 }
@@ -53,8 +58,9 @@ export class AllocatorUnderTest {
   readonly traceMetrics: TraceMetrics[] = [];
   readonly samples: Samples = {};
   scenarios: readonly ScenarioResult[] = [];
-  /** Undefined if it cannot be counted. */
+  /** Each is undefined if it cannot be counted. */
   work: Work | undefined;
+  busiestLock: BusiestLock | undefined;
   private readonly pool: Pool;
   /** How many rounds a thread may replay on a new heap. It is known after `verify`. */
   maxRounds = 0;
@@ -100,7 +106,30 @@ export class AllocatorUnderTest {
     }
   }
 
-  async countWork(): Promise<void> {
+  async count(): Promise<void> {
+    await together([this.countWork(), this.settings.threads > 1 ? this.countSharing() : undefined]);
+  }
+
+  private async countSharing(): Promise<void> {
+    const { settings, options } = this;
+    const pool = settings.host.newPool(settings.threads);
+    const onProgress = ({ fraction }: Progress): void =>
+      options.onProgress?.({ stage: 'counting', fraction });
+    // The rounds must not depend on the allocator, or two allocators would be counted on different work.
+    const counting = countSharing(
+      pool,
+      { ...settings, reusesMemory: false },
+      { signal: options.signal, onProgress },
+    );
+    const counted = await counting.finally(() => pool.stop());
+    if ('failures' in counted) this.assertNoFailures(counted.failures);
+    else if ('problem' in counted)
+      this.warnings.warn(`the locks of ${this.name} are not counted: ${counted.problem}`);
+    else
+      this.busiestLock = { name: counted.words[0]?.name ?? null, perOp: rounded(counted.busiestLockPerOp) };
+  }
+
+  private async countWork(): Promise<void> {
     const counted = await countWork(this.settings, this.options.signal);
     if ('failures' in counted) this.assertNoFailures(counted.failures);
     else if ('work' in counted) this.work = counted.work;
@@ -108,8 +137,8 @@ export class AllocatorUnderTest {
   }
 
   /** For an allocator that is not verified on all its threads, because `verify` would find its heap too. */
-  async findHeap(threads = this.settings.threads): Promise<void> {
-    const { heapBytes } = await heapNeededFor({ ...this.settings, threads }, this.options.signal);
+  async findHeap(): Promise<void> {
+    const { heapBytes } = await heapNeededFor(this.settings, this.options.signal);
     this.settings = withHeap(this.settings, heapBytes);
   }
 
@@ -198,6 +227,9 @@ export class AllocatorUnderTest {
   }
 
   private failed(failures: readonly Failure[]): AllocatorFailed {
-    return new AllocatorFailed(failures.map((failure) => ({ ...failure, allocator: this.name })));
+    return new AllocatorFailed(
+      this,
+      failures.map((failure) => ({ ...failure, allocator: this.name })),
+    );
   }
 }

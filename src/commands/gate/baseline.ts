@@ -5,8 +5,8 @@ import { InputError } from '../../util/input-error.js';
 import { readStoredJson } from '../common/stored-json.js';
 
 const BASELINE_KIND = 'heapstress-baseline';
-/** Version 1 had no `work`, `peaksAtOnce` or `referenceSpeed`. */
-const BASELINE_VERSION = 2;
+/** Version 2 had no `busiestLock` or `calls`. Version 1 also had no `work`, `peaksAtOnce` or `referenceSpeed`. */
+const BASELINE_VERSION = 3;
 
 const count = v.pipe(v.number(), v.safeInteger(), v.minValue(0));
 const amount = v.pipe(v.number(), v.finite(), v.minValue(0));
@@ -41,8 +41,13 @@ const TraceMetrics = v.object({
 const StoredWork = v.object({
   unit: v.string(),
   perOp: amount,
-  functions: v.array(v.object({ name: v.string(), file: v.string(), perOp: amount })),
+  functions: v.array(
+    v.object({ name: v.string(), file: v.string(), perOp: amount, calls: v.optional(amount) }),
+  ),
 });
+
+/** `name` is null if the threads share nothing. */
+const BusiestLock = v.object({ name: v.nullable(v.string()), perOp: amount });
 
 const Samples = v.object({
   peakHeapBytes: series,
@@ -66,11 +71,13 @@ const Sampled = v.object({
 
 const Baseline = v.object({
   ...Header.entries,
-  formatVersion: v.picklist([1, BASELINE_VERSION]),
+  formatVersion: v.picklist([1, 2, BASELINE_VERSION]),
   settings: Settings,
   traces: v.pipe(v.array(TraceMetrics), v.minLength(1)),
   /** Null if the allocator's work could not be counted. */
   work: v.optional(v.nullable(StoredWork), null),
+  /** Null if the allocator's atomics could not be counted, or with one thread. */
+  busiestLock: v.optional(v.nullable(BusiestLock), null),
   /** Null if the baseline was saved with --repeatable-only. */
   sampled: v.nullable(Sampled),
 });
@@ -78,6 +85,7 @@ const Baseline = v.object({
 export type Settings = v.InferOutput<typeof Settings>;
 export type TraceMetrics = v.InferOutput<typeof TraceMetrics>;
 export type StoredWork = v.InferOutput<typeof StoredWork>;
+export type BusiestLock = v.InferOutput<typeof BusiestLock>;
 export type Sampled = v.InferOutput<typeof Sampled>;
 export type Baseline = v.InferOutput<typeof Baseline>;
 export type SeriesName = keyof Sampled['samples'];
@@ -112,7 +120,7 @@ export async function readBaseline(path: string): Promise<Baseline> {
 }
 
 /** The schema puts the keys in order, and makes sure that what is written can be read. */
-export function baselineText(contents: Pick<Baseline, 'settings' | 'traces' | 'work' | 'sampled'>): string {
+export function baselineText(contents: Omit<Baseline, 'kind' | 'formatVersion'>): string {
   const baseline = v.parse(Baseline, { kind: BASELINE_KIND, formatVersion: BASELINE_VERSION, ...contents });
   return `${JSON.stringify(baseline, null, 2)}\n`;
 }

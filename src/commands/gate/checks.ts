@@ -1,14 +1,24 @@
-// The checks whose values are the same in every run: integrity, utilization and lock acquisitions. Work is in work.ts.
+// The checks whose values are the same in every run: integrity, utilization and the use of locks. Work is in work.ts.
+
 import { mean } from '../../util/statistics.js';
-import type { TraceMetrics } from './baseline.js';
+import type { BusiestLock, TraceMetrics } from './baseline.js';
 import type { GateCheck, GateLimits, Verdict } from './result.js';
 
 export type Metric = Pick<GateCheck, 'metric' | 'label' | 'unit' | 'better'>;
 
 const INTEGRITY: Metric = { metric: 'integrity', label: 'integrity', unit: 'failures', better: 'lower' };
 const UTILIZATION: Metric = { metric: 'utilization', label: 'utilization', unit: 'share', better: 'higher' };
-const LOCKS: Metric = { metric: 'locksPerOp', label: 'locks an operation', unit: 'perOp', better: 'lower' };
+const LOCKS: Metric = { metric: 'locksPerOp', label: 'locks per call', unit: 'perOp', better: 'lower' };
 
+const BUSIEST_LOCK: Metric = {
+  metric: 'busiestLockPerOp',
+  label: 'busiest lock per call',
+  unit: 'perOp',
+  better: 'lower',
+};
+
+/** A lock that is taken less than once in a thousand calls limits no machine's threads, however much that has grown. */
+const NEGLIGIBLE_PER_OP = 0.001;
 /** Allows for rounding errors, so that a change of exactly the limit passes. */
 const ROUNDING = 1e-12;
 const WORST_FIRST: readonly Verdict[] = ['fail', 'inconclusive', 'improved'];
@@ -77,4 +87,15 @@ export function repeatableChecks(
   const locksBefore = before ? locksPerOpOf(before) : null;
   const lockChecks = locks === null ? [] : [exactCheck(LOCKS, locksBefore, locks, limits.locksPerOp)];
   return [utilization(before, now), ...byTrace, ...lockChecks];
+}
+
+export function busiestLockCheck(
+  before: BusiestLock | null | undefined,
+  now: BusiestLock,
+  limit: number,
+): GateCheck {
+  const check = exactCheck(BUSIEST_LOCK, before?.perOp ?? null, now.perOp, limit);
+  const isNegligible = Math.max(before?.perOp ?? 0, now.perOp) < NEGLIGIBLE_PER_OP;
+  const lock = { baseline: before?.name ?? null, current: now.name };
+  return { ...check, lock, verdict: isNegligible ? 'pass' : check.verdict };
 }

@@ -1,6 +1,6 @@
 import { formatsOf } from '../../report/formats.js';
 import { type Command, testCommand } from '../common/command.js';
-import { showBar } from '../common/console.js';
+import { showStage } from '../common/console.js';
 import { runGate } from './index.js';
 import { GATE_OPTIONS } from './options.js';
 import type { GateResult } from './result.js';
@@ -21,5 +21,5 @@ export const gateCommand: Command = testCommand({
     ['stress gate --allocator ./new.mjs --against ./old.mjs --threaded-timing'],
   ],
   exits: ['passed', 'the allocator failed or regressed'],
-  run: (options) => runGate({ ...options, onProgress: ({ stage, fraction }) => showBar(stage, fraction) }),
+  run: (options) => runGate({ ...options, onProgress: showStage }),
 });

@@ -4,6 +4,7 @@ import { buildFacts } from '../common/allocator.js';
 import { allocatorFact, environmentSection, warningSection, workloadText } from '../common/document-parts.js';
 import { byScenario, failureSection, placeOf, problemOf, withFailedWarnings } from '../common/failure.js';
 import { scenarioCases, scenarioSection } from '../common/scenarios.js';
+import { findingsIn, regressionsIn } from './findings.js';
 import type { GateCheck, GateFailure, GateResult } from './result.js';
 import {
   changeText,
@@ -13,20 +14,21 @@ import {
   nameOf,
   placeOfFunction,
   STATUSES,
+  shownChecks,
   workSection,
 } from './tables.js';
-import { growthOf } from './work.js';
+import { causesOf, growthOf, isOnlyCalledDifferently } from './work.js';
 
 const CAUSES_SHOWN = 3;
 
-function finding({ verdict, checks, failures, config }: GateResult): string {
+function summaryOf(result: GateResult): string {
+  const { verdict, checks, failures } = result;
   if (failures.length > 0) return plural(failures.length, 'integrity failure');
-  if (verdict === 'pass') {
-    return config.baseline === null && config.against === null ? 'every byte checked' : 'no regression';
-  }
-  const lead = { improved: 'no regression; improved', inconclusive: 'unclear', fail: 'regressed' }[verdict];
+  if (verdict === 'fail') return plural(regressionsIn(result).length, 'regression');
+  if (verdict === 'pass')
+    return checks.some(({ limit }) => limit !== null) ? 'no regression' : 'every byte checked';
   const labels = new Set(checks.filter((check) => check.verdict === verdict).map(({ label }) => label));
-  return `${lead}: ${[...labels].join(', ')}`;
+  return `${verdict === 'improved' ? 'no regression; improved' : 'unclear'}: ${[...labels].join(', ')}`;
 }
 
 function subject({ config, failures }: GateResult): string {
@@ -35,25 +37,29 @@ function subject({ config, failures }: GateResult): string {
   return other === null ? config.allocator : `${config.allocator} against ${other}`;
 }
 
-function setup({ config, traces, seconds }: GateResult): Fact[] {
+function setup({ config, traces, seconds, commits }: GateResult): Fact[] {
   const facts = [allocatorFact(config), ...buildFacts(config.build)];
   if (config.baseline !== null) facts.push(['baseline', config.baseline]);
   if (config.against !== null) facts.push(['against', config.against]);
+  if (commits.current !== null)
+    facts.push(['commit', commits.current + (commits.base === null ? '' : `, against ${commits.base}`)]);
   return [...facts, ['workload', `${workloadText(config, traces.length)}, in ${seconds.toFixed(1)} s`]];
 }
 
 function changeChart({ checks }: GateResult): Block[] {
-  const rows = checks.filter(isNotable).flatMap((check) => {
-    const { unit, verdict, change, interval, limit } = check;
-    if (change === null || !limit) return [];
-    return {
-      name: nameOf(check),
-      text: `${verdict}: ${changeText(change, unit)}`,
-      status: STATUSES[verdict],
-      change: change / limit,
-      interval: interval?.map((end) => end / limit),
-    };
-  });
+  const rows = shownChecks(checks)
+    .filter(isNotable)
+    .flatMap((check) => {
+      const { unit, verdict, change, interval, limit } = check;
+      if (change === null || !limit) return [];
+      return {
+        name: nameOf(check),
+        text: `${verdict}: ${changeText(change, unit)}`,
+        status: STATUSES[verdict],
+        change: change / limit,
+        interval: interval?.map((end) => end / limit),
+      };
+    });
   const caption =
     'A dot is a change, and a line is its confidence interval. Each row is scaled to its own limit, and ends at twice that limit. A check fails when its dot and its whole line are in the shaded part.';
   return rows.length > 0 ? [{ kind: 'chart', chart: { kind: 'changes', rows }, caption }] : [];
@@ -65,11 +71,13 @@ function gateProblem(failure: GateFailure): Problem {
 
 function sentence(check: GateCheck): string {
   const { unit, baseline, change, interval, limit } = check;
-  const current = figureText(check.current, unit);
+  const current = unit === 'ratio' ? 'measured' : figureText(check.current, unit);
   if (baseline === null || limit === null) return `${nameOf(check)}: ${current}`;
   const by = change === null ? '' : `, ${changeText(change, unit)}`;
   const range = interval ? `interval ${interval.map((end) => changeText(end, unit)).join(' to ')}, ` : '';
-  return `${nameOf(check)} went from ${figureText(baseline, unit)} to ${current}${by} (${range}limit ${changeText(limit, unit)})`;
+  const values = unit === 'ratio' ? 'changed' : `went from ${figureText(baseline, unit)} to ${current}`;
+  const lock = check.lock?.current ? ` (${check.lock.current})` : '';
+  return `${nameOf(check)}${lock} ${values}${by} (${range}limit ${changeText(limit, unit)})`;
 }
 
 function testCase(check: GateCheck, { config, failures, workByFunction }: GateResult): TestCase {
@@ -80,10 +88,10 @@ function testCase(check: GateCheck, { config, failures, workByFunction }: GateRe
   if (verdict === 'inconclusive' && !config.failInconclusive)
     return { name, skipped: `inconclusive: ${message}` };
   const type = verdict === 'fail' ? 'regression' : verdict;
-  const causes =
-    name === 'workPerOp' ? workByFunction.filter((one) => growthOf(one) > 0).slice(0, CAUSES_SHOWN) : [];
+  const causes = name === 'workPerOp' ? causesOf(workByFunction).slice(0, CAUSES_SHOWN) : [];
   const evidence = causes.map(
-    (one) => `${one.name} (${placeOfFunction(one)}) grew by ${growthOf(one).toFixed(2)}`,
+    (one) =>
+      `${one.name} (${placeOfFunction(one)}) grew by ${growthOf(one).toFixed(2)}${isOnlyCalledDifferently(one) ? ', only because it is called more often' : ''}`,
   );
   return { name, problems: [{ kind: 'problem', type, place: nameOf(check), message, evidence }] };
 }
@@ -98,7 +106,8 @@ export function gateDocument(result: GateResult): Document {
     command: 'stress gate',
     status: result.ok ? STATUSES[result.verdict] : 'fail',
     subject: subject(result),
-    summary: finding(result) + (result.saved ? `; baseline saved to ${config.save}` : ''),
+    findings: findingsIn(result),
+    summary: summaryOf(result) + (result.saved ? `; baseline saved to ${config.save}` : ''),
     setup: setup(result),
     figures: [],
     sections: [
@@ -111,7 +120,17 @@ export function gateDocument(result: GateResult): Document {
       { title: 'Changes against their limits', blocks: changeChart(result) },
       { title: 'Checks', blocks: failures.length > 0 ? [] : checkTables(result) },
       workSection(result),
+      {
+        ...failureSection(result.baseFailures.map(gateProblem)),
+        title: 'Failures of the base, which do not fail this change',
+        titleInTerminal: true,
+      },
       scenarioSection(scenarios),
+      {
+        title: 'Run it again',
+        detail: result.ok ? 'file' : undefined,
+        blocks: [{ kind: 'code', label: 'To repeat this gate:', text: result.repeat }],
+      },
       warningSection(result.warnings),
       environmentSection(result.machine, result.traces),
     ],

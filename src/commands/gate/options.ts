@@ -48,6 +48,12 @@ export const LIMITS = {
     help: 'Allowed growth of locks taken per operation (default: {default})',
     default: 0.02,
   },
+  busiestLockPerOp: {
+    ...LIMIT,
+    flag: 'max-contention-growth',
+    help: 'Allowed growth of how often the busiest shared lock or atomic word is taken per operation (default: {default})',
+    default: 0.1,
+  },
   workPerOp: {
     ...LIMIT,
     flag: 'max-work-growth',
@@ -91,7 +97,7 @@ export const GATE_OPTIONS = {
   repeatableOnly: {
     ...GATE_SWITCH,
     flag: 'repeatable-only',
-    help: 'Check only what does not depend on timing: integrity, utilization, locks and work',
+    help: 'Check only what does not depend on timing: integrity, utilization, locks, contention and work',
     excludes: 'threadedTiming',
   },
   threadedTiming: {
@@ -143,7 +149,7 @@ export const GATE_OPTIONS = {
 } satisfies OptionTable;
 
 export interface GateProgress {
-  readonly stage: 'repeatable' | 'integrity' | 'sampling';
+  readonly stage: 'repeatable' | 'integrity' | 'counting' | 'sampling';
   /** The share of the stage that is done, from 0 to 1. Sampling ends early once every verdict is clear. */
   readonly fraction: number;
 }

@@ -12,7 +12,7 @@ export type Unit = 'failures' | 'share' | 'perOp' | 'bytes' | 'ratio';
 
 export interface GateCheck {
   /**
-   * `integrity`, `utilization`, `locksPerOp`, `workPerOp`,
+   * `integrity`, `utilization`, `locksPerOp`, `busiestLockPerOp`, `workPerOp`,
    * `peakHeapBytes`, `throughput`, `sustainedThroughput`, `p99` or
    * `threadedThroughput`. A check of one trace is named as in `utilization:tiny.rep`.
    */
@@ -34,6 +34,8 @@ export interface GateCheck {
   readonly limit: number | null;
   /** The number of independent measurements that `current` is the mean of. */
   readonly samples: number;
+  /** For `busiestLockPerOp`: the name of the lock or the word on each side; null where there is none. */
+  readonly lock?: { readonly baseline: string | null; readonly current: string | null };
   readonly verdict: Verdict;
 }
 
@@ -57,7 +59,7 @@ export interface GateConfig extends Config<typeof GATE_OPTIONS, AllocatorConfig 
 }
 
 export interface GateFailure extends Failure {
-  /** As it was given: the allocator under test, or the one of `--against`. */
+  /** As it was given. */
   readonly allocator: string;
 }
 
@@ -71,6 +73,9 @@ export interface FunctionChange {
   /** 0 for a new function, and null when there is nothing to compare with. */
   readonly baseline: number | null;
   readonly current: number;
+  /** How often it runs for each operation. `baselineCalls` is also null for a baseline that does not store it. */
+  readonly baselineCalls: number | null;
+  readonly currentCalls: number;
 }
 
 export interface GateResult {
@@ -90,6 +95,14 @@ export interface GateResult {
   /** Those other than `replay`. Their failures count for `integrity`. */
   readonly scenarios: readonly ScenarioResult[];
   readonly failures: readonly GateFailure[];
+  /** The failures of the allocator of `--against`. They do not fail the gate. */
+  readonly baseFailures: readonly GateFailure[];
+  /** A sentence on why little or nothing could be compared with `--against`; null if all could. */
+  readonly baseProblem: string | null;
+  /** The command that runs this gate again. */
+  readonly repeat: string;
+  /** Each is null outside a git checkout. One ends in `+changes` if its checkout has changes that are not committed. */
+  readonly commits: { readonly current: string | null; readonly base: string | null };
   /** Whether `config.save` was written. */
   readonly saved: boolean;
   readonly seconds: number;

@@ -6,11 +6,14 @@ import { InputError } from '../../util/input-error.js';
 import { machineFacts } from '../../util/machine.js';
 import { collectWarnings, type Warnings } from '../../util/warnings.js';
 import { alignmentAmong, allocatorConfig, allocatorFor } from '../common/allocator.js';
-import { configOf, resolveOptions } from '../common/option-table.js';
+import { commandLine, operand } from '../common/command-line.js';
+import { configOf, resolveOptions, wordsOf } from '../common/option-table.js';
 import { adviceOn, machineWarning } from './advice.js';
 import { AllocatorFailed, AllocatorUnderTest, together } from './allocator-under-test.js';
+import { Base } from './base.js';
 import { type Baseline, baselineText, readBaseline, type Sampled } from './baseline.js';
-import { integrityCheck, repeatableChecks, worstVerdict } from './checks.js';
+import { busiestLockCheck, integrityCheck, repeatableChecks, worstVerdict } from './checks.js';
+import { commitsOf } from './commits.js';
 import {
   assertSameSetup,
   type HashedTrace,
@@ -20,7 +23,7 @@ import {
   thisMachine,
 } from './identity.js';
 import { GATE_OPTIONS, type GateOptions, type GateRun, validateMode } from './options.js';
-import type { GateCheck, GateConfig, GateFailure, GateResult } from './result.js';
+import type { GateConfig, GateFailure, GateResult } from './result.js';
 import { CONFIDENCE, hadSimilarCores, sampledChecks } from './sampled-checks.js';
 import { type Sampling, takeSamples } from './sampling.js';
 import { timeOneSet } from './timing.js';
@@ -31,7 +34,7 @@ interface Setup {
   readonly traces: readonly HashedTrace[];
   readonly tested: AllocatorUnderTest;
   /** What `tested` is compared with. At most one of the two is set. */
-  readonly against?: AllocatorUnderTest;
+  readonly base?: Base;
   readonly baseline?: Baseline;
 }
 
@@ -59,49 +62,72 @@ async function prepare(given: GateOptions, warnings: Warnings): Promise<Setup> {
     const warning = baseline.sampled && !options.repeatableOnly && machineWarning(baseline.sampled.machine);
     if (warning) warn(warning);
   }
+  const { against } = options;
+  const base =
+    against === undefined
+      ? undefined
+      : new Base(against, () => allocatorNamed(against, { ...warnings, warnOfAllocator: warn }));
+  return { options, traces, tested, baseline, base };
+}
+
+function allocatorsOf({ tested, base }: Setup): AllocatorUnderTest[] {
+  return base?.allocator ? [tested, base.allocator] : [tested];
+}
+
+/** The counts of the other side, as a baseline stores them. */
+function countsBefore({
+  base,
+  baseline,
+  traces,
+}: Setup): Partial<Pick<Baseline, 'traces' | 'work' | 'busiestLock'>> {
+  if (!base?.allocator) return { ...baseline, traces: baseline && inOrder(baseline.traces) };
+  const { traceMetrics, work, busiestLock } = base.allocator;
+  const isWhole = traceMetrics.length === traces.length;
+  return { traces: isWhole ? traceMetrics : undefined, work: work && storedWork(work), busiestLock };
+}
+
+/** The checks whose values are the same in every run. */
+function countedChecks(setup: Setup): Pick<GateResult, 'checks' | 'workByFunction'> {
+  const { traceMetrics, work, busiestLock } = setup.tested;
+  const { limits } = setup.options;
+  const before = countsBefore(setup);
+  const { checks, workByFunction } = compareWork(before.work, work, limits.workPerOp);
+  const lockChecks = busiestLock
+    ? [busiestLockCheck(before.busiestLock, busiestLock, limits.busiestLockPerOp)]
+    : [];
   return {
-    options,
-    traces,
-    tested,
-    baseline,
-    // The other allocator is often the code before a fix, so its warnings must not fail the gate.
-    against:
-      given.against === undefined
-        ? undefined
-        : allocatorNamed(given.against, { ...warnings, warnOfAllocator: warn }),
+    checks: [...repeatableChecks(before.traces, traceMetrics, limits), ...lockChecks, ...checks],
+    workByFunction,
   };
 }
 
-function allocatorsOf({ tested, against }: Setup): AllocatorUnderTest[] {
-  return against ? [tested, against] : [tested];
+/** Times cannot undo a count that has failed, and a much slower allocator would need minutes for them. */
+function needsTiming(setup: Setup): boolean {
+  if (setup.options.repeatableOnly || setup.base?.problem) return false;
+  return worstVerdict(countedChecks(setup).checks) !== 'fail';
 }
 
-async function prepareOther(other: AllocatorUnderTest, { repeatableOnly }: GateRun): Promise<void> {
-  await other.measureTraces();
-  await other.findHeap(repeatableOnly ? 1 : undefined);
-  // It is not on trial. To time it, we only need to know whether it reuses memory.
-  await together([other.countWork(), repeatableOnly ? undefined : other.verify(1)]);
-}
-
+/** Returns the failures of the allocator under test. */
 async function measure(setup: Setup, sampling: Sampling): Promise<readonly GateFailure[]> {
-  const { options, tested, against } = setup;
+  const { options, tested, base } = setup;
   try {
     await tested.measureTraces();
     // This looks for races, so it has the cores to itself. What follows is not timed, and may share them.
     await tested.verify();
-    await together([tested.countWork(), against && prepareOther(against, options)]);
+    await together([tested.count(), base?.prepare(!options.repeatableOnly)]);
     const start = performance.now();
     await tested.runScenarios();
     // The scenarios must not use up the time that is meant for samples.
     const deadline = sampling.deadline + performance.now() - start;
-    if (!options.repeatableOnly) await takeSamples({ ...sampling, deadline });
-    return [];
+    if (needsTiming(setup)) await takeSamples({ ...sampling, deadline });
   } catch (error) {
-    if (error instanceof AllocatorFailed) return error.failures;
-    throw error;
+    if (!(error instanceof AllocatorFailed)) throw error;
+    if (error.allocator === tested) return error.failures;
+    base?.excuse(error);
   } finally {
     await Promise.all(allocatorsOf(setup).map((allocator) => allocator.stop()));
   }
+  return [];
 }
 
 /** A run must measure its peaks as its baseline did, and a baseline that it saves must say so. */
@@ -110,9 +136,9 @@ function hasPeaksAtOnce({ baseline }: Setup): boolean {
 }
 
 function samplingOf(setup: Setup, start: number, saving: boolean): Sampling {
-  const { options, tested, against, baseline } = setup;
+  const { options, tested, base, baseline } = setup;
   const isOtherMachine = Boolean(baseline?.sampled && machineWarning(baseline.sampled.machine));
-  const before = against?.samples ?? baseline?.sampled?.samples;
+  const before = base?.allocator?.samples ?? baseline?.sampled?.samples;
   return {
     kinds: options.threadedTiming ? ['heap', 'single', 'threaded'] : ['heap', 'single'],
     async take(kind): Promise<void> {
@@ -125,26 +151,13 @@ function samplingOf(setup: Setup, start: number, saving: boolean): Sampling {
     comparison: {
       before,
       now: tested.samples,
-      paired: against !== undefined,
+      paired: base !== undefined,
       isOtherMachine,
       limits: options.limits,
     },
     saving,
     deadline: start + options.maxTimeMs,
   };
-}
-
-function metricChecks(
-  { options, tested, against, baseline }: Setup,
-  work: readonly GateCheck[],
-  { comparison }: Sampling,
-): GateCheck[] {
-  const before = against?.traceMetrics ?? (baseline && inOrder(baseline.traces));
-  return [
-    ...repeatableChecks(before, tested.traceMetrics, options.limits),
-    ...work,
-    ...sampledChecks(comparison),
-  ];
 }
 
 function newBaseline(setup: Setup): string {
@@ -154,6 +167,7 @@ function newBaseline(setup: Setup): string {
     settings: settingsOf(options, tested.settings.allocator),
     traces: tested.traceMetrics,
     work: tested.work ? storedWork(tested.work) : null,
+    busiestLock: tested.busiestLock ?? null,
     sampled: options.repeatableOnly
       ? null
       : {
@@ -184,17 +198,10 @@ export async function gate(given: GateOptions): Promise<GateResult> {
   const setup = await prepare(given, collected);
   const sampling = samplingOf(setup, start, destination !== undefined);
   const failures = await measure(setup, sampling);
-  const { tested, against, baseline, options } = setup;
-  const workBefore = against?.work ? storedWork(against.work) : baseline?.work;
-  const work = compareWork(
-    workBefore,
-    failures.length > 0 ? undefined : tested.work,
-    options.limits.workPerOp,
-  );
-  const checks = [
-    integrityCheck(failures.length),
-    ...(failures.length > 0 ? [] : metricChecks(setup, work.checks, sampling)),
-  ];
+  const { tested, base, options } = setup;
+  const counted = failures.length > 0 ? { checks: [], workByFunction: [] } : countedChecks(setup);
+  const sampled = failures.length > 0 || base?.problem ? [] : sampledChecks(sampling.comparison);
+  const checks = [integrityCheck(failures.length), ...counted.checks, ...sampled];
   const verdict = worstVerdict(checks);
   // A run that may have regressed must not become the baseline either.
   const saved =
@@ -214,9 +221,17 @@ export async function gate(given: GateOptions): Promise<GateResult> {
     machine: machineFacts(),
     traces: setup.traces.map(({ name, hash, trace }) => ({ name, ops: trace.ops, hash })),
     checks,
-    workByFunction: work.workByFunction,
+    workByFunction: counted.workByFunction,
     scenarios: setup.tested.scenarios,
     failures,
+    baseFailures: base?.failures ?? [],
+    baseProblem: base?.problem ?? null,
+    // It has only the options that were given, because a baseline refuses a setting that it was not saved with.
+    repeat: commandLine(
+      ['gate', ...wordsOf(GATE_OPTIONS, given), ...options.traces.map(operand)],
+      process.platform,
+    ),
+    commits: commitsOf(options),
     saved,
     seconds: (performance.now() - start) / 1000,
     advice: adviceOn({
@@ -224,7 +239,7 @@ export async function gate(given: GateOptions): Promise<GateResult> {
       checks,
       verdict,
       saved,
-      workUnits: { before: workBefore?.unit, now: tested.work?.unit },
+      workUnits: { before: countsBefore(setup).work?.unit, now: tested.work?.unit },
       similarCores: hadSimilarCores(sampling.comparison),
       isOtherMachine: sampling.comparison.isOtherMachine,
     }),

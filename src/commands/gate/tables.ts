@@ -4,12 +4,13 @@ import type { Block, Cell, Section, Status, Table } from '../../report/document.
 import { formatBytes, formatCount, plural } from '../../util/units.js';
 import { note } from '../common/document-parts.js';
 import type { FunctionChange, GateCheck, GateConfig, GateResult, Unit, Verdict } from './result.js';
-import { growthOf } from './work.js';
+import { causesOf, growthOf, isOnlyCalledDifferently } from './work.js';
 
 const SUSTAINED_NOTE =
   'Sustained throughput passes if its change is within the limit, however wide its interval.';
 const FUNCTIONS_SHOWN = 8;
-const RATIO_NOTE = "× is a multiple of the reference allocator's throughput or mean call time.";
+const TIME_NOTE =
+  'A time is shown only as a change, because it is measured against a fixed allocator that runs beside it.';
 
 export const STATUSES: Readonly<Record<Verdict, Status>> = {
   pass: 'pass',
@@ -23,7 +24,8 @@ const FIGURES: Readonly<Record<Unit, (value: number) => string>> = {
   share: (value) => `${(100 * value).toFixed(2)}%`,
   perOp: (value) => value.toFixed(value < 10 ? 4 : 2),
   bytes: (value) => formatBytes(Math.round(value)),
-  ratio: (value) => `${Number(value.toPrecision(3))}×`,
+  // The value itself is a multiple of the reference allocator's, which tells a reader nothing.
+  ratio: () => '-',
 };
 
 export function figureText(value: number | null, unit: Unit): string {
@@ -49,6 +51,14 @@ export function isNotable({ trace, verdict }: GateCheck): boolean {
   return trace === null || verdict !== 'pass';
 }
 
+/** Sustained throughput is left out unless it shows a loss that throughput does not. */
+export function shownChecks(checks: readonly GateCheck[]): GateCheck[] {
+  const usual = checks.find(({ metric }) => metric === 'throughput')?.verdict;
+  const addsNothing = ({ verdict }: GateCheck): boolean =>
+    verdict === 'pass' || verdict === usual || usual === 'fail';
+  return checks.filter((check) => check.metric !== 'sustainedThroughput' || !addsNothing(check));
+}
+
 /** The row of a trace is below the row of its metric, so the terminal only indents the trace's name. */
 function nameCell(check: GateCheck): Cell {
   return { text: nameOf(check), short: check.trace === null ? undefined : `  ${check.trace}` };
@@ -56,7 +66,10 @@ function nameCell(check: GateCheck): Cell {
 
 function checkTable(checks: readonly GateCheck[], { baseline, against }: GateConfig): Table {
   if (baseline === null && against === null) {
-    const rows = checks.map((check) => [nameCell(check), figureText(check.current, check.unit)]);
+    const rows = checks.map((check) => [
+      nameCell(check),
+      check.unit === 'ratio' ? 'measured' : figureText(check.current, check.unit),
+    ]);
     return { kind: 'table', head: ['check', 'current'], rows };
   }
   const rows = checks.map((check): Cell[] => [
@@ -69,7 +82,7 @@ function checkTable(checks: readonly GateCheck[], { baseline, against }: GateCon
   return { kind: 'table', head, rows };
 }
 
-function intervalTable({ checks, config }: GateResult): Table {
+function intervalTable(checks: readonly GateCheck[], config: GateConfig): Table {
   const rows = checks.flatMap(({ label, unit, interval, samples }) =>
     interval ? [[label, ...interval.map((end) => changeText(end, unit)), formatCount(samples)]] : [],
   );
@@ -78,13 +91,14 @@ function intervalTable({ checks, config }: GateResult): Table {
 }
 
 export function checkTables(result: GateResult): Block[] {
-  const { checks, config } = result;
+  const { config } = result;
+  const checks = shownChecks(result.checks);
   const others = checks.filter((check) => !isNotable(check));
   const folded = `${plural(others.length, 'passing check')} of single traces`;
   const blocks: Block[] = [
     checkTable(checks.filter(isNotable), config),
-    ...(checks.some(({ unit }) => unit === 'ratio') ? [note(RATIO_NOTE)] : []),
-    intervalTable(result),
+    ...(checks.some(({ unit }) => unit === 'ratio') ? [note(TIME_NOTE)] : []),
+    intervalTable(checks, config),
     ...(checks.some(({ metric }) => metric === 'sustainedThroughput') ? [note(SUSTAINED_NOTE)] : []),
     { ...checkTable(others, config), folded, detail: 'file' },
   ];
@@ -99,16 +113,22 @@ export function placeOfFunction({ file, line }: FunctionChange): string {
 export function workSection({ checks, workByFunction }: GateResult): Section {
   const check = checks.find(({ metric }) => metric === 'workPerOp');
   const sign = (check?.change ?? 0) < 0 ? -1 : 1;
-  const changed = (sign > 0 ? workByFunction : workByFunction.toReversed()).filter(
-    (one) => sign * growthOf(one) > 0,
-  );
-  const rows = changed
-    .slice(0, FUNCTIONS_SHOWN)
-    .map((one) => [
-      `${one.name} (${placeOfFunction(one)})`,
-      ...[one.baseline, one.current].map((work) => work?.toFixed(2) ?? '-'),
-      check?.baseline ? changeText(growthOf(one) / check.baseline, 'perOp') : '',
-    ]);
+  const pair = (before: number | null, now: number): string =>
+    before === null ? now.toFixed(2) : `${before.toFixed(2)} → ${now.toFixed(2)}`;
+  const shown = causesOf(workByFunction, sign).slice(0, FUNCTIONS_SHOWN);
+  const rows = shown.map((one) => [
+    `${one.name} (${placeOfFunction(one)})${isOnlyCalledDifferently(one) ? ' *' : ''}`,
+    pair(one.baselineCalls, one.currentCalls),
+    pair(one.baseline, one.current),
+    check?.baseline ? changeText(growthOf(one) / check.baseline, 'perOp') : '',
+  ]);
+  const blocks: Block[] = [{ kind: 'table', head: ['function', 'calls', 'work', 'of the total'], rows }];
+  if (shown.some(isOnlyCalledDifferently))
+    blocks.push(
+      note(
+        `* does about the same work in each call, and is only called ${sign > 0 ? 'more' : 'less'} often.`,
+      ),
+    );
   const title =
     check?.baseline === null
       ? 'The functions that do the most work'
@@ -117,7 +137,6 @@ export function workSection({ checks, workByFunction }: GateResult): Section {
     title,
     titleInTerminal: true,
     detail: check?.verdict === 'pass' ? 'file' : undefined,
-    blocks:
-      rows.length > 0 ? [{ kind: 'table', head: ['function', 'before', 'now', 'of the total'], rows }] : [],
+    blocks: rows.length > 0 ? blocks : [],
   };
 }

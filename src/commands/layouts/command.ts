@@ -1,6 +1,6 @@
 import { formatsOf } from '../../report/formats.js';
 import { type Command, testCommand } from '../common/command.js';
-import { sweepReporter } from '../common/console.js';
+import { showStage } from '../common/console.js';
 import { flagsOf } from '../common/option-table.js';
 import { COMPARISON } from '../common/sweep/options.js';
 import { SWITCH } from '../common/values.js';
@@ -39,5 +39,5 @@ export const layoutsCommand: Command = testCommand({
     ['stress layouts --layout pow2 --layout 32,64,256,4096 --verbose'],
   ],
   exits: ['measured', 'the allocator failed'],
-  run: (options) => runLayouts({ ...options, onProgress: sweepReporter('layouts') }),
+  run: (options) => runLayouts({ ...options, onProgress: showStage }),
 });

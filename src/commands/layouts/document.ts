@@ -16,6 +16,7 @@ import { failureSection, placeOf, problemOf } from '../common/failure.js';
 import {
   latencySection,
   scalingSection,
+  sharingChart,
   throughputChart,
   workloadFact,
 } from '../common/sweep/document-parts.js';
@@ -26,26 +27,30 @@ import {
   cacheSections,
   conditionsOf,
   contentionSection,
+  countSection,
   inRankOrder,
-  saturationSection,
   speedSection,
 } from './tables.js';
 
 type Measurements = readonly LayoutMeasurement[];
-type Findings = Pick<Document, 'status' | 'summary' | 'figures' | 'sections'>;
+type Findings = Pick<Document, 'status' | 'summary' | 'findings' | 'figures' | 'sections'>;
 
 function layoutProblem(failure: LayoutFailure): Problem {
   return problemOf(failure, `layout ${failure.layout}, ${placeOf(failure)}`);
 }
 
 function figures(best: LayoutMeasurement): KeyFigure[] {
-  const hot = best.hotBucket === null ? 'no thread waited for a lock' : `hot bucket ${best.hotBucket}`;
+  const { collisionChance, words, utilization } = best.counted;
   const interval = `95% interval ${rangeText(best.opsPerSecondInterval, formatRate)}`;
   return [
     { name: 'Recommended', value: best.label, caption: conditionsOf(best) },
+    {
+      name: 'Collision chance',
+      value: shareText(collisionChance),
+      caption: `busiest lock ${words[0]?.name ?? 'none'}`,
+    },
+    { name: 'Utilization', value: shareText(utilization), caption: 'while the threads take turns' },
     { name: 'Throughput', value: formatRate(best.opsPerSecond), caption: interval },
-    { name: 'Contended', value: shareText(best.contendedShare), caption: hot },
-    { name: 'Utilization', value: shareText(best.utilization), caption: `p99 ${formatNs(best.p99Ns)}` },
   ].map((figure) => ({ ...figure, detail: 'file' }));
 }
 
@@ -82,39 +87,39 @@ function boundsSection({ ranking, recommended }: LayoutsResult): Section {
   return { title: 'Bounds of the layouts', blocks };
 }
 
-function recommendationSection({ label, reason, flag, code }: Recommendation): Section {
-  const blocks: Block[] = [
-    { kind: 'text', text: `  ${reason}` },
-    { kind: 'code', text: flag },
-  ];
+/** The lines to paste. A long layout is printed only once. */
+function usageSection({ layout, label, flag, code }: Recommendation): Section {
+  const isLong = layout !== label && code !== null;
+  const blocks: Block[] = [{ kind: 'code', text: flag, detail: isLong ? 'file' : undefined }];
   if (code !== null) blocks.push({ kind: 'code', text: code });
-  return {
-    title: `Recommended: ${label}`,
-    titleInTerminal: true,
-    lastInTerminal: true,
-    status: 'pass',
-    blocks,
-  };
+  return { title: `To use ${label}`, blocks };
 }
 
 function measured(result: LayoutsResult, recommendation: Recommendation): Findings {
   const [ranked, cached] = [inRankOrder(result, 'off'), inRankOrder(result, 'on')];
+  const { label, reason, isClearlyBetter, cacheNote } = recommendation;
+  const answer = isClearlyBetter ? `use ${label}` : `keep ${label}`;
+  const onRequest = (section: Section): Section => ({ ...section, detail: 'verbose' });
   return {
     status: 'pass',
-    summary: `${plural(ranked.length, 'layout')} compared, every byte checked`,
+    summary: cacheNote ? `the layout hardly matters with the thread cache on; without it, ${answer}` : answer,
+    findings: [...(cacheNote ? [cacheNote] : []), reason],
     figures: figures(ranked[0]),
     sections: [
-      notesSection(result.notes),
-      recommendationSection(recommendation),
-      contentionSection(ranked),
-      speedSection(result, ranked),
-      saturationSection(ranked),
-      ...cacheSections(cached),
+      usageSection(recommendation),
+      countSection(result, ranked),
+      sharingChart(ranked, 'with the cache off'),
+      ...[
+        notesSection(result.notes),
+        contentionSection(ranked),
+        speedSection(result, ranked),
+        ...cacheSections(cached),
+        scalingSection(result, 'layout'),
+      ].map(onRequest),
       throughputChart(result),
       latencySection(ranked, conditionsOf(ranked[0]), result.clockNs),
       ...contentionCharts(ranked),
       ...contentionCharts(cached),
-      scalingSection(result, 'layout'),
       ...bucketSections(result, ranked),
       boundsSection(result),
     ],

@@ -1,91 +1,64 @@
-// Drops the layouts that are clearly worse, and chooses the finest of the rest. A choice by the smallest measured
-// figure would change from run to run, whenever two layouts are nearly equal.
+// Ranks the layouts by their counts, and recommends one. No time goes into either, so both are the same in every run.
 
-import { parseLayout } from '../../heap/layout.js';
+import { MAX_HEAP_BYTES, powerOfTwoAbove } from '../../engine/workload/workload.js';
 import { shareText } from '../../report/text.js';
-import { formatRate } from '../../util/units.js';
-import { rank, sweepNotes } from '../common/sweep/ranking.js';
-import type {
-  LayoutMeasurement,
-  LayoutsConfig,
-  LayoutsResult,
-  RankedLayout,
-  Recommendation,
-} from './result.js';
+import { formatCount, MiB } from '../../util/units.js';
+import { DEFAULT_ALIGN } from '../common/options.js';
+import { type Rank, rank } from '../common/sweep/ranking.js';
+import type { CountedLayout } from './count.js';
+import type { LayoutMeasurement, LayoutsConfig, RankedLayout, Recommendation } from './result.js';
+import type { Timed } from './timing.js';
 
-/** Contention and utilization vary from run to run, so only a difference this large counts. */
-const CONTENTION_FACTOR = 1.3;
-const CONTENTION_MARGIN = 0.005;
-const UTILIZATION_FACTOR = 0.75;
+/** A layout is clearly less contended than another if its chance of a collision is below this share of the other's. */
+const CLEARLY_LESS = 0.8;
+/** A layout wastes memory if its utilization is below this share of the best. Where a few large blocks land moves it by a tenth. */
+const WASTEFUL = 0.75;
+/** A lock that is taken this rarely is held for about a hundredth of the time, so it could serve a hundred threads. */
+const RARE_PER_OP = 0.01;
+/** A heap with thread caches reaches about twice its live bytes. */
+const HEAP_FACTOR = 2;
 
-type Measurements = readonly LayoutMeasurement[];
+type Counts = Pick<CountedLayout, 'layout' | 'label' | 'sharing' | 'cached'>;
 
-function keepFast(layouts: Measurements): Measurements {
-  const tied = rank(layouts).filter(({ withinNoise }) => withinNoise);
-  return layouts.filter(({ label }) => tied.some((one) => one.label === label));
+function wastesMemory(one: Counts, all: readonly Counts[]): boolean {
+  return one.sharing.utilization < WASTEFUL * Math.max(...all.map(({ sharing }) => sharing.utilization));
 }
 
-function keepCompact(layouts: Measurements): Measurements {
-  const most = Math.max(...layouts.map(({ utilization }) => utilization));
-  return layouts.filter(({ utilization }) => utilization >= most * UTILIZATION_FACTOR);
-}
-
-function keepUncontended(layouts: Measurements): Measurements {
-  const least = Math.min(...layouts.map(({ contendedShare }) => contendedShare));
-  return layouts.filter((one) => one.contendedShare <= least * CONTENTION_FACTOR + CONTENTION_MARGIN);
-}
-
-export function bucketCount({ layout }: LayoutMeasurement): number {
-  return parseLayout(layout).length + 1;
-}
-
-/** The best of the layouts other than `chosen`, where a lower `cost` is better. */
-function runnerUp(
-  layouts: Measurements,
-  chosen: LayoutMeasurement,
-  cost: (one: LayoutMeasurement) => number,
-): LayoutMeasurement {
-  return layouts.filter((one) => one !== chosen).sort((a, b) => cost(a) - cost(b))[0];
-}
-
-function choose(all: Measurements): { chosen: LayoutMeasurement; reason: string } {
-  const fast = keepFast(all);
-  const compact = keepCompact(fast);
-  const [chosen] = keepUncontended(compact).toSorted((a, b) => bucketCount(b) - bucketCount(a));
-  const because = (reason: string): ReturnType<typeof choose> => ({ chosen, reason });
-  if (all.length === 1) return because('It is the only layout measured.');
-  if (fast.length === 1) {
-    const next = runnerUp(all, chosen, ({ opsPerSecond }) => -opsPerSecond);
-    const speeds = `${formatRate(chosen.opsPerSecond)} against ${formatRate(next.opsPerSecond)}`;
-    return because(`It is the fastest by more than the noise: ${speeds} for ${next.label}.`);
-  }
-  const tie = `Of the ${fast.length} layouts that tie for speed`;
-  if (compact.length === 1) {
-    const next = runnerUp(fast, chosen, ({ utilization }) => -utilization);
-    const shares = `${shareText(chosen.utilization)} against ${shareText(next.utilization)}`;
-    return because(`${tie}, it has the best utilization: ${shares} for ${next.label}.`);
-  }
-  const among =
-    compact.length < fast.length
-      ? `Of the ${compact.length} layouts that tie for speed and use memory well`
-      : tie;
-  const next = runnerUp(compact, chosen, ({ contendedShare }) => contendedShare);
-  const [own, other] = [chosen, next].map(({ contendedShare }) => shareText(contendedShare));
-  if (own !== other && chosen.contendedShare < next.contendedShare)
-    return because(`${among}, it is the least contended: ${own} against ${other} for ${next.label}.`);
-  return because(
-    `${among}, none is much less contended, and it has the most buckets of those that are as good.`,
+/** Layouts with equal counts keep the order in which they were given. */
+function bestFirst<C extends Counts>(all: readonly C[]): C[] {
+  return all.toSorted(
+    (a, b) =>
+      Number(wastesMemory(a, all)) - Number(wastesMemory(b, all)) ||
+      a.sharing.collisionChance - b.sharing.collisionChance,
   );
+}
+
+/** Why `best` is clearly better than `usual`; undefined if it is not. */
+function advantageOf(best: Counts, usual: Counts, all: readonly Counts[]): string | undefined {
+  const versus = (figure: 'collisionChance' | 'utilization'): string =>
+    `${shareText(best.sharing[figure])}, against ${shareText(usual.sharing[figure])} with ${usual.label}`;
+  if (best.sharing.collisionChance < CLEARLY_LESS * usual.sharing.collisionChance)
+    return `The chance that two threads want the same lock is ${versus('collisionChance')}.`;
+  return wastesMemory(usual, all) ? `Its utilization is ${versus('utilization')}.` : undefined;
+}
+
+function cacheNoteOn({ label, cached }: Counts): string | null {
+  if (!cached || cached.busiestLockPerOp >= RARE_PER_OP) return null;
+  const calls = formatCount(Number((1 / cached.busiestLockPerOp).toPrecision(2)));
+  const traffic =
+    cached.words.length > 0 ? `the busiest lock is taken once in ${calls} calls` : 'no lock is shared';
+  return `With the thread cache on, the layout hardly matters here: with ${label}, ${traffic}. What follows is for the cache off.`;
 }
 
 function withoutSpaces(layout: string): string {
   return layout.replace(/\s/g, '');
 }
 
-function codeFor(layout: string, { threadCache, align }: LayoutsConfig): string {
+function codeFor(layout: string, { threadCache, align }: LayoutsConfig, needBytes: number): string {
+  const mebibytes = powerOfTwoAbove((HEAP_FACTOR * needBytes) / MiB);
   const settings = [
-    'bytes: 64 << 20',
-    ...(align === 8 ? [] : [`alignment: ${align}`]),
+    `bytes: ${Math.min(mebibytes, MAX_HEAP_BYTES / MiB)} * 2 ** 20`,
+    ...(align === DEFAULT_ALIGN ? [] : [`alignment: ${align}`]),
     ...(threadCache ? [] : ['threadCache: false']),
     `layout: '${layout}'`,
   ];
@@ -96,41 +69,52 @@ export function layoutFlag(layout: string): string {
   return `--layout ${withoutSpaces(layout)}`;
 }
 
-/** `classLocks` are the measurements at the most threads, with the cache off. */
-export function recommend(classLocks: Measurements, config: LayoutsConfig): Recommendation {
-  const { chosen, reason } = choose(classLocks);
-  const { layout, label } = chosen;
-  const code = config.threadCache === null ? null : codeFor(withoutSpaces(layout), config);
-  return { layout, label, reason, flag: layoutFlag(layout), code };
+/** `usual` is recommended unless another layout is clearly better. `needBytes` is the most that the threads need at once. */
+export function recommend(
+  all: readonly Counts[],
+  usual: Counts,
+  config: LayoutsConfig,
+  needBytes: number,
+): Recommendation {
+  const [best] = bestFirst(all);
+  const advantage = advantageOf(best, usual, all);
+  const { layout, label } = advantage ? best : usual;
+  const tie =
+    all.length === 1 ? 'It is the only layout measured.' : `No layout is clearly better than ${label}.`;
+  return {
+    layout,
+    label,
+    reason: advantage ?? tie,
+    isClearlyBetter: advantage !== undefined,
+    cacheNote: config.threadCache ? cacheNoteOn(usual) : null,
+    flag: layoutFlag(layout),
+    code: config.threadCache === null ? null : codeFor(withoutSpaces(layout), config, needBytes),
+  };
 }
 
-type Measured = Pick<LayoutsResult, 'results' | 'cacheContrast'>;
-
 /** One measurement for each layout, at the most threads. With the cache off, they show the class locks. */
-export function atMaxThreads({ results, cacheContrast }: Measured, cache: 'on' | 'off'): LayoutMeasurement[] {
-  const most = Math.max(...results.map(({ threads }) => threads));
+export function atMaxThreads({ results, cacheContrast }: Timed, cache: 'on' | 'off'): LayoutMeasurement[] {
+  const max = Math.max(...results.map(({ threads }) => threads));
   return [...results, ...cacheContrast].filter(
-    ({ threads, threadCache }) => threads === most && Boolean(threadCache) === (cache === 'on'),
+    ({ threads, threadCache }) => threads === max && Boolean(threadCache) === (cache === 'on'),
   );
 }
 
+/** `measurements` are those at the most threads, with the cache off. */
 export function rankLayouts(measurements: readonly LayoutMeasurement[], recommended: string): RankedLayout[] {
-  const places = rank(measurements).map((place): RankedLayout => {
-    const { layout, contendedShare, waitNsPerOp, hotBucket, saturationThreads, saturationBucket } =
-      measurements.find(({ label }) => label === place.label) as LayoutMeasurement;
-    return { layout, ...place, contendedShare, waitNsPerOp, hotBucket, saturationThreads, saturationBucket };
-  });
-  return places
+  const speeds = rank(measurements);
+  const all = measurements.map((one) => ({ ...one, sharing: one.counted }));
+  return bestFirst(all)
     .sort((a, b) => Number(b.layout === recommended) - Number(a.layout === recommended))
-    .map((place, index) => ({ ...place, rank: index + 1 }));
-}
-
-/** The reasons, if any, why the ranking may mislead. */
-export function notesOn(
-  ranked: readonly LayoutMeasurement[],
-  config: LayoutsConfig,
-  cores: number,
-): string[] {
-  const oneLock = `${config.allocator} runs behind one lock, so its layout changes the search and the fit, and not which lock is taken.`;
-  return [...sweepNotes(ranked, config.repeats, cores), ...(config.threadCache === null ? [oneLock] : [])];
+    .map((one, index) => {
+      const { layout, contendedShare, waitNsPerOp, hotBucket, saturationThreads, saturationBucket } = one;
+      return {
+        layout,
+        ...(speeds.find(({ label }) => label === one.label) as Rank),
+        rank: index + 1,
+        collisionChance: one.counted.collisionChance,
+        busiestLockPerOp: one.counted.busiestLockPerOp,
+        ...{ contendedShare, waitNsPerOp, hotBucket, saturationThreads, saturationBucket },
+      };
+    });
 }

@@ -1,34 +1,27 @@
-import type { AllocatorSpec } from '../../allocators/contract.js';
 import { measureClockNs } from '../../engine/measure/latency.js';
 import type { SkippedTrace } from '../../engine/result.js';
-import type { Workload } from '../../engine/workload/workload.js';
+import { roundOpsOf, sampleWorkload, type Workload } from '../../engine/workload/workload.js';
+import { shareText } from '../../report/text.js';
 import { loadTraces } from '../../trace/load.js';
-import type { Trace } from '../../trace/trace.js';
 import { machineFacts } from '../../util/machine.js';
 import { collectWarnings } from '../../util/warnings.js';
 import { allocatorConfig } from '../common/allocator.js';
 import { configOf, resolveOptions } from '../common/option-table.js';
 import { Bench } from '../common/sweep/bench.js';
 import { roundsOf } from '../common/sweep/options.js';
+import { sweepNotes } from '../common/sweep/ranking.js';
 import { planForAll } from '../common/sweep/run.js';
 import { skipInto, summarizeTraces } from '../common/traces.js';
 import { allocatorOf, askedCandidates, type Layout, suggestedCandidates } from './candidates.js';
+import { type CountedLayout, countLayouts } from './count.js';
 import { LAYOUTS_OPTIONS, type LayoutsOptions, type LayoutsRun } from './options.js';
-import { atMaxThreads, notesOn, rankLayouts, recommend } from './recommend.js';
-import type { LayoutFailure, LayoutsConfig, LayoutsResult } from './result.js';
+import { atMaxThreads, rankLayouts, recommend } from './recommend.js';
+import type { LayoutFailure, LayoutMeasurement, LayoutsConfig, LayoutsResult } from './result.js';
 import { suggestLayouts } from './suggest.js';
-import { type Sweep, sweep } from './sweep.js';
+import { type Timed, timeLayouts } from './timing.js';
 
-type Conclusion = Pick<LayoutsResult, 'ranking' | 'recommended' | 'recommendation' | 'notes'>;
-
-interface SweepReport extends Sweep {
-  readonly workload: Workload;
-  readonly failures: readonly LayoutFailure[];
-}
-
-function tracesOf(workload: Workload): Trace[] {
-  return workload.traces.map(({ trace }) => trace);
-}
+/** A longer workload is checked and timed on a sample of its blocks, because each layout replays it several times. */
+const MAX_TIMED_OPS = 250_000;
 
 function failuresOn({ failure }: Bench): LayoutFailure[] {
   if (!failure) return [];
@@ -37,46 +30,28 @@ function failuresOn({ failure }: Bench): LayoutFailure[] {
   return failure.failures.map((one) => ({ ...one, ...conditions }));
 }
 
-async function measure(
-  base: AllocatorSpec,
+/** The layouts that were asked for, and those that are made for the workload. */
+async function withSuggestions(
   asked: readonly Layout[],
-  traces: readonly Trace[],
+  bench: Bench,
   options: LayoutsRun,
-  onSkip: (trace: SkippedTrace) => void,
-): Promise<SweepReport> {
-  const candidates = [...asked];
-  let workload = planForAll(traces, candidates, options, onSkip);
-  let bench = new Bench(workload, options);
-  try {
-    if (options.suggest) {
-      const layouts = await suggestLayouts(tracesOf(workload), base, bench, options);
-      const unasked = layouts.filter((layout) => !options.layouts.includes(layout));
-      candidates.push(...suggestedCandidates(base, unasked));
-      await bench.stop();
-      workload = planForAll(tracesOf(workload), candidates, options, onSkip);
-      if (!bench.failure) bench = new Bench(workload, options);
-    }
-    return {
-      ...(await sweep(bench, candidates, options)),
-      workload: bench.workload,
-      failures: failuresOn(bench),
-    };
-  } finally {
-    await bench.stop();
-  }
+): Promise<Layout[]> {
+  const { allocator } = asked[0];
+  const traces = bench.workload.traces.map(({ trace }) => trace);
+  const layouts = options.suggest ? await suggestLayouts(traces, allocator, bench, options) : [];
+  const unasked = layouts.filter((layout) => !options.layouts.includes(layout));
+  return [...asked, ...suggestedCandidates(allocator, unasked)];
 }
 
-function conclusionOf(measured: Sweep, config: LayoutsConfig, cores: number): Conclusion {
-  const ranked = atMaxThreads(measured, 'off');
-  if (ranked.length === 0) return { ranking: [], recommended: null, recommendation: null, notes: [] };
-  const recommendation = recommend(ranked, config);
-  const recommended = recommendation.layout;
-  return {
-    ranking: rankLayouts(ranked, recommended),
-    recommended,
-    recommendation,
-    notes: notesOn(ranked, config, cores),
-  };
+/** The reasons, if any, why the times may mislead. */
+function notesOn(ranked: readonly LayoutMeasurement[], config: LayoutsConfig, workload: Workload): string[] {
+  const oneLock = `${config.allocator} runs behind one lock, so its layout changes the search and the fit, and not which lock is taken.`;
+  const sampled = `The layouts were checked and timed on ${shareText(MAX_TIMED_OPS, roundOpsOf(workload))} of the blocks.`;
+  return [
+    ...sweepNotes(ranked, config.repeats, machineFacts().cores),
+    ...(roundOpsOf(workload) > MAX_TIMED_OPS ? [sampled] : []),
+    ...(config.threadCache === null ? [oneLock] : []),
+  ];
 }
 
 /**
@@ -92,22 +67,49 @@ export async function runLayouts(given: LayoutsOptions = {}): Promise<LayoutsRes
   const traces = await loadTraces(options.traces, warn);
   options.signal?.throwIfAborted();
   const onSkip = skipInto(skipped, warn);
-  const { workload, failures, ...measured } = await measure(base, asked, traces, options, onSkip);
+  let workload = planForAll(traces, asked, options, onSkip);
+  const bench = new Bench(workload, options);
+  let counted: CountedLayout[];
+  let timed: Timed = { results: [], cacheContrast: [] };
+  try {
+    const candidates = await withSuggestions(asked, bench, options);
+    // A design that rounds requests up may need a larger heap under a suggested layout.
+    workload = planForAll(
+      workload.traces.map(({ trace }) => trace),
+      candidates,
+      options,
+      onSkip,
+    );
+    bench.replan(workload);
+    counted = await countLayouts(bench, candidates, options);
+    await bench.stop();
+    bench.replan(sampleWorkload(workload, MAX_TIMED_OPS));
+    if (counted.length > 0) timed = await timeLayouts(bench, counted, options);
+  } finally {
+    await bench.stop();
+  }
   const { layout: _, ...settings } = allocatorConfig(base, {});
-  const found = { ...settings, rounds: roundsOf(options), heapSize: workload.heapBytes };
+  const found = { ...settings, rounds: roundsOf(options), heapSize: bench.workload.heapBytes };
   const config = configOf(LAYOUTS_OPTIONS, options, found);
-  const machine = machineFacts();
+  const ranked = atMaxThreads(timed, 'off');
+  const usual =
+    (!given.layouts?.length && counted.find(({ layout }) => layout === base.layout)) || counted[0];
+  const recommendation = bench.failure ? null : recommend(counted, usual, config, workload.worstCaseBytes);
   return {
     formatVersion: 1,
-    ok: failures.length === 0,
+    ok: !bench.failure,
     config,
-    machine,
+    machine: machineFacts(),
     traces: summarizeTraces(workload),
     skipped,
-    ...conclusionOf(measured, config, machine.cores),
-    ...measured,
+    largestRequest: Math.max(...workload.traces.map(({ trace }) => trace.largestRequest)),
+    ranking: recommendation ? rankLayouts(ranked, recommendation.layout) : [],
+    recommended: recommendation?.layout ?? null,
+    recommendation,
+    notes: recommendation ? notesOn(ranked, config, workload) : [],
+    ...timed,
     clockNs: measureClockNs(),
-    failures,
+    failures: failuresOn(bench),
     warnings,
   };
 }

@@ -1,18 +1,16 @@
 import type { AllocatorSpec } from '../../allocators/contract.js';
-import { locksOf } from '../../engine/measure/contention.js';
-import { sample } from '../../engine/measure/sampler.js';
 import { Class } from '../../heap/blocks.js';
 import { parseLayout } from '../../heap/layout.js';
 import type { Trace } from '../../trace/trace.js';
 import type { Bench } from '../common/sweep/bench.js';
-import { maxThreads, type SweepOptions } from '../common/sweep/options.js';
+import type { SweepOptions } from '../common/sweep/options.js';
+import { countWith } from './count.js';
 import { TrafficMap } from './traffic-map.js';
 
 const MAX_BOUNDS = Class.Max - 1;
 /** Two layouts are suggested: one short enough to read, and one with as many buckets as a heap allows. */
 const SUGGESTED_BOUNDS = [32, MAX_BOUNDS];
 const PROBES = 4;
-const PROBE_MS = 120;
 
 /** Each probe uses the narrowest buckets where the probe before it found the most lock traffic. */
 async function probeLocks(
@@ -23,18 +21,9 @@ async function probeLocks(
 ): Promise<void> {
   for (let probe = 0; probe < PROBES; probe++) {
     options.onProgress?.({ stage: 'probing', fraction: probe / PROBES });
-    const allocator = { ...base, threadCache: false, layout: map.bounds(MAX_BOUNDS).join(',') };
-    const entry = { label: 'probe', allocator, threads: maxThreads(options), bench };
-    const verified = await bench.check(entry);
-    const heap = verified && (await bench.open(entry, verified, 1));
-    if (!heap) return;
-    const [series] = await sample([heap.candidate], {
-      samples: 1,
-      sampleMs: PROBE_MS,
-      signal: options.signal,
-    });
-    await heap.finish();
-    map.correct(locksOf(series));
+    const bounds = map.bounds(MAX_BOUNDS);
+    const sharing = await countWith(bench, { ...base, layout: bounds.join(',') }, false);
+    if (sharing) map.correct(bounds, sharing.words);
   }
 }
 

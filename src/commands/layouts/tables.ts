@@ -1,6 +1,7 @@
 // The sections of a layouts report that are tables. Their rows are indented under their titles.
 
 import { hottestFirst } from '../../engine/measure/lock-totals.js';
+import { parseLayout } from '../../heap/layout.js';
 import type { Cell, Section, Table } from '../../report/document.js';
 import { shareText } from '../../report/text.js';
 import { formatCount, formatNs, formatRate, plural } from '../../util/units.js';
@@ -13,10 +14,12 @@ import {
   titled,
   verdictText,
 } from '../common/sweep/document-parts.js';
-import { atMaxThreads, bucketCount } from './recommend.js';
+import { atMaxThreads } from './recommend.js';
 import type { LayoutMeasurement, LayoutsResult, RankedLayout } from './result.js';
 
 const BUCKETS_IN_ROW = 2;
+/** The same margin as the recommendation leaves between two counts. */
+const CLEARLY_FEWER_WAITS = 1.25;
 
 type Measurements = readonly LayoutMeasurement[];
 
@@ -92,7 +95,9 @@ export function contentionSection(ranked: Measurements): Section {
   return titled(
     `Where threads wait, on ${conditionsOf(ranked[0])}`,
     layoutTable([...CONTENTION_HEAD, 'hot buckets'], rows),
-    note('* recommended. Contended is the share of lock acquisitions that had to wait.'),
+    note(
+      '* recommended. Contended is the share of lock acquisitions that had to wait. A bucket above the largest request holds the free blocks that merging makes.',
+    ),
   );
 }
 
@@ -100,7 +105,7 @@ export function speedSection(result: LayoutsResult, ranked: Measurements): Secti
   const { ranking, results, cacheContrast } = result;
   const rows = ranked.map((one, index): Cell[] => [
     INDENT + one.label,
-    formatCount(bucketCount(one)),
+    formatCount(parseLayout(one.layout).length + 1),
     { text: mops(one), bar: ranking[index].versusBest.ratio },
     marginText(one),
     verdictText(ranking[index]),
@@ -115,21 +120,42 @@ export function speedSection(result: LayoutsResult, ranked: Measurements): Secti
   );
 }
 
-export function saturationSection(ranked: Measurements): Section {
-  const count = (threads: number): string => formatCount(Number(threads.toPrecision(2)));
+/** Whether the timed share of waits bears the count out. */
+function confirmation([best, ...others]: Measurements): string {
+  if (best.threads === 1) return 'One thread never waits, so "waited" confirms nothing.';
+  if ([best, ...others].some(({ starvedSamples, samples }) => 2 * starvedSamples > samples.length))
+    return 'The cores were busy, so "waited" confirms nothing.';
+  const better = others.find(
+    (one) => (one.contendedShareInterval.high ?? 1) < best.contendedShareInterval.low / CLEARLY_FEWER_WAITS,
+  );
+  return better ? `Timing disagrees: ${better.label} waited less.` : 'Timing agrees.';
+}
+
+/** The one table of the terminal's report. */
+export function countSection({ largestRequest, config }: LayoutsResult, ranked: Measurements): Section {
   const rows = ranked.map(
-    ({ label, saturationThreads: threads, saturationThreadsInterval: range, saturationBucket }) => [
-      INDENT + label,
-      ...(threads && range
-        ? [saturationBucket ?? '-', shareText(1 / threads), count(threads), rangeText(range, count)]
-        : ['none', '-', '-', '-']),
+    ({ label, counted, saturationThreads, saturationBucket, contendedShare }, index): Cell[] => [
+      (index === 0 ? '* ' : INDENT) + label,
+      { text: shareText(counted.collisionChance), bar: counted.collisionChance },
+      shareText(counted.utilization),
+      saturationBucket ?? '-',
+      saturationThreads === null ? '-' : `${formatCount(Number(saturationThreads.toPrecision(2)))} threads`,
+      shareText(contendedShare),
     ],
   );
-  return titled(
-    'Forecast for more cores',
-    layoutTable(['busiest lock', 'held', 'saturates at threads', '95% interval'], rows),
-    note('Held is the share of its time for which one thread alone holds that lock.'),
-  );
+  const blocks = [
+    layoutTable(['collisions', 'utilization', 'busiest lock', 'saturates at', 'waited'], rows),
+    note(
+      `Collisions is the chance that two acquisitions want the same lock. Waited is the share that really did, timed on ${plural(ranked[0].threads, 'thread')}. ${confirmation(ranked)}`,
+    ),
+  ];
+  const isAboveRequests = ({ counted, saturationBucket }: LayoutMeasurement): boolean =>
+    counted.words.some(({ name, minSize }) => name === saturationBucket && minSize > largestRequest);
+  if (ranked.some(isAboveRequests)) {
+    const largest = `No request is above ${formatCount(largestRequest)} bytes`;
+    blocks.push(note(`${largest}. A larger bucket holds the free blocks that merging makes.`));
+  }
+  return { title: `The count${config.threadCache === null ? '' : ', with the cache off'}`, blocks };
 }
 
 /** Empty for an allocator that has no thread cache. */
@@ -148,6 +174,6 @@ export function cacheSections(cached: Measurements): Section[] {
 /** The buckets that were used, the hottest first. */
 export function bucketSection(one: LayoutMeasurement): Section {
   const used = hottestFirst(one.locks);
-  const block = used.length === 0 ? note(NO_LOCK_TAKEN) : lockTable(used, 'bytes', INDENT);
-  return titled(`Buckets of ${one.label} on ${conditionsOf(one)}`, block);
+  const blocks = used.length === 0 ? [note(NO_LOCK_TAKEN)] : [lockTable(used, 'bytes', INDENT)];
+  return titled(`Buckets of ${one.label} on ${conditionsOf(one)}`, ...blocks);
 }

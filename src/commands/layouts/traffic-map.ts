@@ -1,4 +1,4 @@
-import type { LockStats } from '../../allocators/contract.js';
+import type { SharedWord } from '../../engine/measure/sharing/count.js';
 import { Bytes, blockSizeFor } from '../../heap/blocks.js';
 import { subdividedPowersOfTwo } from '../../heap/layout.js';
 import type { Trace } from '../../trace/trace.js';
@@ -13,8 +13,8 @@ const STEPS_PER_POWER_OF_TWO = 64;
  * merged.
  */
 const UNREQUESTED_SHARE = 0.5;
-/** An acquisition that had to wait counts as this many extra acquisitions. */
-const CONTENDED_WEIGHT = 10;
+/** Even a lock that a probe never saw taken gets this, because `correct` could never raise a weight from zero. */
+const MIN_TAKES_PER_OP = 1e-5;
 
 /** The sizes above the previous band's bound, up to this one's. */
 interface Band {
@@ -49,11 +49,6 @@ function possibleBounds(counts: ReadonlyMap<number, number>, alignment: number):
   return [...new Set(sizes.map((size) => roundedRequest(size, alignment)))].sort((a, b) => a - b);
 }
 
-/** Adds 1, because `correct` multiplies the weights, and could never raise one from zero. */
-function loadOf({ acquisitions, contended }: LockStats): number {
-  return 1 + acquisitions + CONTENDED_WEIGHT * contended;
-}
-
 function weightOf(bands: readonly Band[]): number {
   return bands.reduce((sum, { weight }) => sum + weight, 0);
 }
@@ -85,12 +80,13 @@ export class TrafficMap {
     });
   }
 
-  /** Scales the bands of each bucket to the traffic measured at its lock, and keeps their proportions. */
-  correct(locks: readonly LockStats[]): void {
-    const total = locks.reduce((sum, lock) => sum + loadOf(lock), 0);
-    for (const lock of locks) {
-      const inside = this.bands.filter(({ bound }) => bound >= lock.minSize && bound <= lock.maxSize);
-      const factor = loadOf(lock) / total / weightOf(inside);
+  /** Scales the bands of each bucket to the traffic counted at its lock, and keeps their proportions. */
+  correct(bounds: readonly number[], locks: readonly Pick<SharedWord, 'minSize' | 'perOp'>[]): void {
+    for (const [bucket, maxSize] of [...bounds, Infinity].entries()) {
+      const minSize = (bounds[bucket - 1] ?? 0) + 1;
+      const takes = MIN_TAKES_PER_OP + (locks.find((lock) => lock.minSize === minSize)?.perOp ?? 0);
+      const inside = this.bands.filter(({ bound }) => bound >= minSize && bound <= maxSize);
+      const factor = takes / weightOf(inside);
       for (const band of inside) band.weight *= factor;
     }
   }

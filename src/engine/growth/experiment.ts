@@ -14,8 +14,7 @@ import type { SyntheticCounts } from '../workers/watched-calls.js';
 import { withHeap } from '../workload/settings.js';
 import type { Growth, GrowthJob } from './growth-job.js';
 import { judgeLeak, type LeakVerdict, type Loss } from './judge.js';
-import type { LoadName } from './loads.js';
-import { sampleSizes } from './loads.js';
+import { type LoadName, sampleSizes } from './loads.js';
 import { type EndRule, keepsGrowing, lateGrowth } from './trend.js';
 import { UsedMemory } from './used-memory.js';
 

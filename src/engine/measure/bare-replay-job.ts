@@ -11,16 +11,11 @@ import { ReferencePacer } from './reference-job.js';
 import { type FinishResult, type FinishStep, runSlice, type SliceResult, type SliceStep } from './slice.js';
 
 /** All threads replay the workload with no checks, one step at a time. */
-export interface BareReplayJob extends Job<BareReplayResult> {
+export interface BareReplayJob extends Job {
   readonly kind: 'bare-replay';
   readonly pass: 'bare';
   /** Runs the reference allocator after every few thousand calls, on the same thread. */
   readonly withReference: boolean;
-}
-
-export interface BareReplayResult {
-  /** Thread 0 reports this. See `Driver.lockWords`. */
-  readonly lockWords: readonly Int32Array[];
 }
 
 /** In the warm-up, the clock is on for one stride in this many. */
@@ -30,7 +25,7 @@ export async function run(
   context: WorkerContext,
   job: BareReplayJob,
 ): Promise<StepRunner<SliceStep | FinishStep>> {
-  const session = await Session.open<BareReplayResult | SliceResult | FinishResult>(context);
+  const session = await Session.open<SliceResult | FinishResult>(context);
   const { handle, driver } = session;
   const { control, status, task } = context;
   const { BareLoop } = await importBareLoop(handle.calls);
@@ -41,7 +36,6 @@ export async function run(
   const pacer = job.withReference ? new ReferencePacer() : undefined;
   control.barrier(status);
   let locks = readLocks();
-  session.report({ lockWords: (task.thread === 0 && driver.lockWords?.()) || [] });
 
   function slice(step: SliceStep): void {
     loop.isTimed = step.mode === 'timed';

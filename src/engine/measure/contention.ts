@@ -2,18 +2,11 @@
 
 import type { LockStats } from '../../allocators/contract.js';
 import { type Estimate, pairedRatio } from '../../util/statistics.js';
-import type { LockPolls } from './lock-polls.js';
 import { hottestFirst, sumLocks, totalOf } from './lock-totals.js';
 import type { ReplaySlice } from './replay-candidate.js';
 import { estimateOf, type Series } from './sampler.js';
 
 type Replayed = Series<ReplaySlice>;
-
-export interface Saturation {
-  /** The lock that one thread holds for the largest share of its time. */
-  readonly lock: string;
-  readonly heldShare: Estimate;
-}
 
 function total(counter: 'acquisitions' | 'contended' | 'waitNs'): (slice: ReplaySlice) => number {
   return ({ locks }) => totalOf(locks, counter);
@@ -51,19 +44,4 @@ export function hottestLockIn(series: Replayed): string | undefined {
   const beats = (other: LockStats): boolean =>
     hottest.waitNs > other.waitNs && pairedRatio(counts(hottest), counts(other), 0.99).low > 1;
   return others.every(beats) ? hottest.name : undefined;
-}
-
-/** Undefined if no poll found a lock held. */
-export function saturationIn(series: Series<ReplaySlice & LockPolls>): Saturation | undefined {
-  const shares = locksOf(series).map(({ name }, lock) => ({
-    lock: name,
-    heldShare: estimateOf(
-      series,
-      ({ held }) => held[lock] ?? 0,
-      ({ polls }) => polls,
-    ),
-  }));
-  return shares
-    .filter(({ heldShare }) => heldShare.value > 0)
-    .sort((a, b) => b.heldShare.value - a.heldShare.value)[0];
 }

@@ -20,6 +20,16 @@ export interface PeakHeapResult {
 
 const TURN_OPS = 4096;
 
+async function replayAtOnce(context: WorkerContext, replayer: Replayer, rounds: number): Promise<void> {
+  const total = rounds * roundOpsOf(context.task.workload);
+  while (replayer.ops[0] < total) {
+    const end = Math.min(total, replayer.ops[0] + TURN_OPS);
+    while (replayer.ops[0] < end) replayer.advance(end - replayer.ops[0]);
+    context.control.barrier(context.status);
+  }
+  await inTurn(context, context.task.threads, () => replayer.stop());
+}
+
 /**
  * The threads take turns, so most allocators reach the same peak in every run. If they ran at once, their peaks of
  * live bytes would coincide in some runs and not in others, which changes the heap more than most regressions do.
@@ -30,17 +40,8 @@ export async function run(context: WorkerContext, { rounds, atOnce }: PeakHeapJo
   const footprint = new Footprint(handle.calls);
   const { BareLoop } = await importBareLoop(footprint);
   const replayer = new Replayer(context, new BareLoop(footprint, context));
-  const { ops } = replayer;
-  const total = rounds * roundOpsOf(context.task.workload);
-  for (let done = 0; done < total; done += TURN_OPS) {
-    const end = Math.min(total, done + TURN_OPS);
-    const replayTurn = (): void => {
-      while (ops[0] < end) replayer.advance(end - ops[0]);
-    };
-    if (atOnce) replayTurn();
-    await inTurn(context, atOnce ? 0 : context.task.threads, replayTurn);
-  }
-  await inTurn(context, context.task.threads, () => replayer.stop());
+  if (atOnce) await replayAtOnce(context, replayer, rounds);
+  else replayer.runInTurns(rounds, TURN_OPS);
   session.report({ highestAddress: footprint.highestAddress });
   await session.close();
 }

@@ -11,8 +11,7 @@ import { Coordinator, type Outcome } from '../workers/coordinator.js';
 import type { PassSettings } from '../workers/host.js';
 import type { Pool } from '../workers/pool.js';
 import { roundOpsOf } from '../workload/workload.js';
-import type { BareReplayJob, BareReplayResult } from './bare-replay-job.js';
-import { type LockPolls, pollLocks } from './lock-polls.js';
+import type { BareReplayJob } from './bare-replay-job.js';
 import { totalOf } from './lock-totals.js';
 import type { ReferenceJob } from './reference-job.js';
 import { type Candidate, processorMs, type Slice } from './sampler.js';
@@ -61,20 +60,20 @@ export function isStarved(slices: readonly ReplaySlice[], threads: number): bool
 }
 
 /** A job that all threads run in slices. */
-class SlicedJob<Result = unknown> implements Candidate<ReplaySlice> {
+class SlicedJob implements Candidate<ReplaySlice> {
   readonly sliceMs: number;
   /** Once there are any, the job has ended. */
   failures: readonly Failure[] = [];
   /** The longest that a thread stood still in any slice, those of the warm-up included. */
   longestPauseMs = 0;
-  protected readonly coordinator: Coordinator<Result>;
+  protected readonly coordinator: Coordinator;
   protected opsLeft = Infinity;
   protected maxOps = Infinity;
 
   constructor(
     pool: Pool,
     readonly settings: PassSettings,
-    job: Job<Result>,
+    job: Job,
     signal?: AbortSignal,
   ) {
     this.coordinator = new Coordinator(pool, settings, job, { signal });
@@ -139,10 +138,9 @@ export interface BareOptions {
 }
 
 /** An allocator that replays the workload with no checks, on a heap of its own. */
-export class ReplayCandidate extends SlicedJob<BareReplayResult> {
+export class ReplayCandidate extends SlicedJob {
   minOps = 0;
   warmUpOps = 0;
-  private lockWords: readonly Int32Array[] = [];
   private timedRounds: readonly number[] | undefined;
 
   static async start(
@@ -160,8 +158,7 @@ export class ReplayCandidate extends SlicedJob<BareReplayResult> {
     candidate.minOps = minRounds * settings.threads * roundOps;
     candidate.opsLeft = (maxRounds - (candidate.timedRounds ? timed : 0)) * roundOps || 0;
     candidate.maxOps = Math.ceil(candidate.opsLeft / SLICES_OF_LIMITED_HEAP);
-    const started = await candidate.attempt(() => candidate.coordinator.start());
-    candidate.lockWords = started?.results.flatMap(({ lockWords }) => lockWords) ?? [];
+    await candidate.attempt(() => candidate.coordinator.start());
     return candidate;
   }
 
@@ -173,17 +170,6 @@ export class ReplayCandidate extends SlicedJob<BareReplayResult> {
   /** The same heap as another candidate, whose slices time every call. */
   timed(): Candidate<ReplaySlice> {
     return { sliceMs: this.sliceMs, isWarm: true, slice: (ms) => this.runSlice(ms, 'timed') };
-  }
-
-  /** The same heap as another candidate. In its slices one thread works alone, and its locks are watched. */
-  watched(): Candidate<ReplaySlice & LockPolls> {
-    const slice = async (ms: number): Promise<(ReplaySlice & LockPolls) | undefined> => {
-      const running = this.runSlice(ms, 'alone');
-      const polls = await pollLocks(this.lockWords, this.coordinator.control, running);
-      const done = await running;
-      return done && { ...done, ...polls };
-    };
-    return { sliceMs: SLICE_MS, isWarm: true, slice };
   }
 
   /** Frees every block, and checks the heap. `times` is undefined if no rounds were timed. */

@@ -14,8 +14,8 @@ export interface SliceStep extends Step<SliceResult> {
   /** A thread stops after this long, or after `maxOps` operations. */
   readonly ms: number;
   readonly maxOps: number;
-  /** With `timed` every call is timed, and with `warm-up` some are. With `alone`, only thread 0 works. */
-  readonly mode: 'bare' | 'timed' | 'warm-up' | 'alone';
+  /** With `timed` every call is timed, and with `warm-up` some are. */
+  readonly mode: 'bare' | 'timed' | 'warm-up';
 }
 
 export interface SliceResult extends ReplayCounts {
@@ -65,7 +65,7 @@ export function runSlice(
   afterStride?: (strides: number) => void,
 ): SliceResult {
   const { calls, crossFrees } = work;
-  const maxOps = step.mode === 'alone' && task.thread > 0 ? 0 : step.maxOps;
+  const { maxOps } = step;
   control.barrier(status);
   // `performance.now` is the cheaper clock, but each thread has its own zero.
   const start = performance.now() - (sharedNow() - control.lastBarrierMs);

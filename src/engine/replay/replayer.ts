@@ -4,6 +4,7 @@ import type { RunLimits } from '../jobs.js';
 import { ACTIVITY, Activity, HEARTBEAT, NO_TRACE, TRACE } from '../workers/control-block.js';
 import type { Task } from '../workers/messages.js';
 import type { WorkerContext } from '../workers/session.js';
+import { roundOpsOf } from '../workload/workload.js';
 import { type Cursor, Schedule } from './schedule.js';
 
 export interface ReplayCounts {
@@ -105,6 +106,25 @@ export class Replayer {
       this.advance(this.loop.longestBurst);
     this.roundsEndedMs = sharedNow();
     this.stop();
+  }
+
+  /**
+   * Replays whole rounds while only one thread runs at a time, `turnOps` operations in each turn. So every run
+   * makes the same calls in the same order. Afterwards this thread holds no block.
+   */
+  runInTurns(rounds: number, turnOps: number): void {
+    const { control, status, task } = this.context;
+    const [start, firstTurn] = [this.ops[0], control.turn];
+    const total = start + rounds * roundOpsOf(task.workload);
+    control.barrier(status);
+    for (let turn = 0; turn <= Math.ceil((total - start) / turnOps); turn++) {
+      control.awaitTurn(firstTurn + turn * task.threads + task.thread, status);
+      const end = Math.min(total, start + (turn + 1) * turnOps);
+      if (this.ops[0] === total) this.stop();
+      while (this.ops[0] < end) this.advance(end - this.ops[0]);
+      control.endTurn(true);
+    }
+    control.barrier(status);
   }
 
   /** Replays up to `maxOps` operations of one burst. The order of work depends only on the seed. */

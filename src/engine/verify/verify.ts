@@ -69,7 +69,11 @@ async function runPasses(
   }
 }
 
-function maxRoundsFor({ allocator, workload, threads }: PassSettings, leaks?: LeakResult): number {
+/** How many rounds a thread may replay on a new heap without filling it. */
+export function maxRoundsFor(
+  { allocator, workload, threads }: Omit<PassSettings, 'seed'>,
+  leaks?: Pick<LeakResult, 'reusesMemory'>,
+): number {
   const reuse = backendOf(allocator).waste?.reuse;
   if (leaks?.reusesMemory !== false && reuse !== 'never' && reuse !== 'unreliable') return Infinity;
   const roundBytes = threads * bytesWithoutReuse(workload.traces.map(({ trace }) => trace));

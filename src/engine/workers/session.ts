@@ -77,15 +77,18 @@ export class Session<Result = unknown> {
     public handle: Handle,
   ) {}
 
-  /** All threads do this together, and thread 0 creates the heap. */
-  static async open<Result>(context: WorkerContext): Promise<Session<Result>> {
+  /** All threads do this together, and thread 0 creates the heap. With `inOrder`, they attach one by one. */
+  static async open<Result>(context: WorkerContext, { inOrder = false } = {}): Promise<Session<Result>> {
     context.status[TRACE] = NO_TRACE;
     context.control.barrier(context.status);
     const driver = await loadDriver(context);
     await inTurn(context, 1, () =>
       watched(context, Activity.create, () => driver.create(context.task.threads)),
     );
-    return new Session(context, driver, await attach(context, driver));
+    let handle: Handle | undefined;
+    if (inOrder)
+      await inTurn(context, context.task.threads, async () => (handle = await attach(context, driver)));
+    return new Session(context, driver, handle ?? (await attach(context, driver)));
   }
 
   /** Attaches to a heap that exists already. */

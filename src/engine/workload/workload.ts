@@ -1,6 +1,7 @@
 import type { Waste } from '../../allocators/backend.js';
 import type { AllocatorSpec } from '../../allocators/contract.js';
 import { backendOf } from '../../allocators/registry.js';
+import { sampleTrace } from '../../trace/sample.js';
 import { FREE, REALLOC, type Trace } from '../../trace/trace.js';
 import { InputError } from '../../util/input-error.js';
 import { formatBytes, GiB, KiB, MiB, plural } from '../../util/units.js';
@@ -202,4 +203,15 @@ export function planWorkload(all: readonly Trace[], options: WorkloadOptions): W
     inFlightBytes,
     worstCaseBytes: threads * (threadNeed + inFlightBytes),
   };
+}
+
+/** The same workload if a round has at most `maxOps` operations. Otherwise a sample of its blocks that has about as many. */
+export function sampleWorkload(workload: Workload, maxOps: number): Workload {
+  const share = maxOps / roundOpsOf(workload);
+  if (share >= 1) return workload;
+  const traces = workload.traces.map((planned) => {
+    const trace = sampleTrace(planned.trace, share);
+    return { ...planned, trace, leftovers: findLeftovers(trace) };
+  });
+  return { ...workload, traces };
 }

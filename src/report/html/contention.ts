@@ -1,6 +1,6 @@
 import { scaleLog, scaleThreshold } from 'd3-scale';
 import { formatBytes, formatNs, plural } from '../../util/units.js';
-import type { ContentionChart, LockUsage } from '../document.js';
+import type { ContentionChart, LockUsage, SharingChart } from '../document.js';
 import { type Content, element, type Markup } from '../markup.js';
 import { shareText } from '../text.js';
 import { legend, percentOf, stripName, swatch } from './parts.js';
@@ -10,27 +10,32 @@ const STEPS = [0.1, 1, 3, 10, 30];
 const heatOf = scaleThreshold(STEPS, ['h0', 'h1', 'h2', 'h3', 'h4', 'h5']);
 const SMALLEST_SIZE = 8;
 const MAX_TICKS = 5;
+const MAX_PLAIN_CELLS = 24;
 
 type Place = (size: number) => number;
 
-function isBucket({ maxSize }: LockUsage): boolean {
+function isBucket({ maxSize }: Pick<LockUsage, 'maxSize'>): boolean {
   return maxSize > 0;
 }
 
-function cell(lock: LockUsage, place: Place): Markup {
-  const { name, minSize, maxSize, acquisitions, contended, waitNs } = lock;
-  const percent = (100 * contended) / acquisitions;
-  const [left, right] = [place(minSize - 1), place(maxSize)];
-  const attributes = {
-    class: acquisitions > 0 ? heatOf(percent) : 'idle',
-    style: `left:${percentOf(left)};width:${percentOf(right - left)}`,
-    title: `${name}: ${shareText(contended, acquisitions)} of ${plural(acquisitions, 'acquisition')}, ${formatNs(waitNs)} waited`,
-  };
+/** `percent` is NaN for a lock that was never taken. */
+function heatCell(percent: number, [left, right]: readonly number[], title: string): Markup {
+  const style = `left:${percentOf(left)};width:${percentOf(right - left)}`;
   return element(
     'div',
-    attributes,
+    { class: Number.isNaN(percent) ? 'idle' : heatOf(percent), style, title },
     percent >= STEPS[0] && element('span', {}, percent.toFixed(percent < 9.95 ? 1 : 0)),
   );
+}
+
+function strip(name: string, finding: string, what: string, cells: readonly Markup[]): Content {
+  const attributes = { class: 'strip', role: 'img', 'aria-label': `${what} in ${name}; ${finding}` };
+  return [stripName(name, finding), element('div', attributes, cells)];
+}
+
+function cell({ name, minSize, maxSize, acquisitions, contended, waitNs }: LockUsage, place: Place): Markup {
+  const title = `${name}: ${shareText(contended, acquisitions)} of ${plural(acquisitions, 'acquisition')}, ${formatNs(waitNs)} waited`;
+  return heatCell((100 * contended) / acquisitions, [place(minSize - 1), place(maxSize)], title);
 }
 
 /** The text above a row names the hottest lock, since that lock may have no cell, or a very narrow one. */
@@ -40,14 +45,7 @@ function row({ name, locks }: ContentionChart['rows'][number], place: Place): Co
     ? `most waits: ${hot.name} (${shareText(hot.contended, hot.acquisitions)})`
     : 'never contended';
   const cells = locks.filter(isBucket).map((lock) => cell(lock, place));
-  return [
-    stripName(name, finding),
-    element(
-      'div',
-      { class: 'strip', role: 'img', 'aria-label': `Contention by size in ${name}; ${finding}` },
-      cells,
-    ),
-  ];
+  return strip(name, finding, 'Contention by size', cells);
 }
 
 function sizeAxis(largest: number, place: Place): Markup {
@@ -64,17 +62,50 @@ function sizeAxis(largest: number, place: Place): Markup {
 }
 
 /** Each layout has its own bucket bounds, so all rows share one logarithmic axis of request sizes. */
-export function contentionMap({ rows }: ContentionChart): Content {
-  const used = rows.flatMap(({ locks }) => locks).filter(({ acquisitions }) => acquisitions > 0);
+function sizeScale(used: readonly Pick<LockUsage, 'minSize'>[]): { largest: number; place: Place } {
   const lastStart = used.reduce((most, { minSize }) => Math.max(most, minSize - 1), 1024);
   const largest = 2 ** Math.ceil(Math.log2(2 * lastStart));
-  const place = scaleLog([SMALLEST_SIZE, largest], [0, 1]).clamp(true);
+  return { largest, place: scaleLog([SMALLEST_SIZE, largest], [0, 1]).clamp(true) };
+}
+
+function heatLegend(unit: string): Markup {
+  const labelOf = (step: number): string => (step === 0 ? `<${STEPS[0]}` : `≥${STEPS[step - 1]}`) + unit;
+  return legend(heatOf.range().map((heat, step) => [swatch(heat), labelOf(step)]));
+}
+
+export function contentionMap({ rows }: ContentionChart): Content {
+  const { largest, place } = sizeScale(
+    rows.flatMap(({ locks }) => locks).filter((lock) => lock.acquisitions > 0),
+  );
   const shown = rows.map(({ name, locks }) => ({
     name,
     locks: locks.filter(({ minSize }) => minSize <= largest),
   }));
-  const keys = heatOf
-    .range()
-    .map((heat, index) => [swatch(heat), index === 0 ? `<${STEPS[0]}%` : `≥${STEPS[index - 1]}%`]);
-  return [legend(keys), shown.map((one) => row(one, place)), sizeAxis(largest, place)];
+  return [heatLegend('%'), shown.map((one) => row(one, place)), sizeAxis(largest, place)];
+}
+
+/** An allocator whose words have no sizes gets equal cells, because it has no buckets that the tester can see. */
+function sharingRow({ name, words }: SharingChart['rows'][number], place: Place): Content {
+  const inHundred = ({ perOp }: { perOp: number }): string =>
+    `${Number((100 * perOp).toPrecision(2))} in 100 calls`;
+  const buckets = words.filter(isBucket);
+  const drawn = buckets.length > 0 ? buckets : words.slice(0, MAX_PLAIN_CELLS);
+  const cells = drawn.map((word, at) => {
+    const ends =
+      buckets.length > 0
+        ? [place(word.minSize - 1), place(word.maxSize)]
+        : [at, at + 1].map((edge) => edge / drawn.length);
+    return heatCell(100 * word.perOp, ends, `${word.name}: ${inHundred(word)}`);
+  });
+  const finding = words.length > 0 ? `busiest: ${words[0].name} (${inHundred(words[0])})` : 'shares nothing';
+  return strip(name, finding, 'Shared locks', cells);
+}
+
+export function sharingMap({ rows }: SharingChart): Content {
+  const buckets = rows.flatMap(({ words }) => words).filter(isBucket);
+  const { largest, place } = sizeScale(buckets);
+  const [sized, plain] = [true, false].map((wanted) =>
+    rows.filter(({ words }) => words.some(isBucket) === wanted).map((one) => sharingRow(one, place)),
+  );
+  return [heatLegend(''), sized, buckets.length > 0 && sizeAxis(largest, place), plain];
 }

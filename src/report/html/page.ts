@@ -16,7 +16,7 @@ import {
 } from '../document.js';
 import { type Content, element, lines, Markup } from '../markup.js';
 import { changeChart } from './changes.js';
-import { contentionMap } from './contention.js';
+import { contentionMap, sharingMap } from './contention.js';
 import { heapMap } from './heap-map.js';
 import { lineChart } from './line-chart.js';
 import { percentOf } from './parts.js';
@@ -71,6 +71,7 @@ function problem(item: Problem): Markup {
 function picture(chart: Chart): Content {
   if (chart.kind === 'lines') return lineChart(chart);
   if (chart.kind === 'changes') return changeChart(chart);
+  if (chart.kind === 'sharing') return sharingMap(chart);
   return chart.kind === 'contention' ? contentionMap(chart) : heapMap(chart);
 }
 
@@ -125,7 +126,7 @@ function keyFigure({ name, value, caption }: KeyFigure): Markup {
 }
 
 function header(document: Document): Markup {
-  const { command, status, setup, figures } = document;
+  const { command, status, findings = [], setup, figures } = document;
   const sign = element('span', { 'aria-hidden': 'true' }, `${SIGNS[status]} `);
   return element(
     'header',
@@ -137,6 +138,7 @@ function header(document: Document): Markup {
       ' ',
       headline(document),
     ),
+    findings.map((text) => element('p', {}, text)),
     element('p', { class: 'note' }, 'A heapstress report, from ', element('code', {}, command)),
     setup.length > 0 && factList(setup),
     figures.length > 0 && element('dl', { class: 'figures' }, figures.map(keyFigure)),

@@ -6,7 +6,7 @@
 /* Stack frames are multiples of 16 bytes, and the stack has 1 MiB. */
 #define FRAMES 65536
 
-static double block_work[MAX_BLOCKS];
+static double block_work[MAX_BLOCKS], block_runs[MAX_BLOCKS];
 /* The current block of the function at each depth of the stack. After a call returns, the caller's is still there. */
 static unsigned short current_blocks[FRAMES];
 #define CURRENT_BLOCK current_blocks[(size_t)__builtin_frame_address(0) / 16 % FRAMES]
@@ -16,6 +16,7 @@ void __sanitizer_cov_trace_pc_guard_init(uint32_t *first, uint32_t *end) {}
 void __sanitizer_cov_trace_pc_guard(uint32_t *number) {
   if (!*number) *number = hs_number_block();
   CURRENT_BLOCK = *number;
+  block_runs[CURRENT_BLOCK]++;
   block_work[CURRENT_BLOCK]++;
 }
 
@@ -30,5 +31,6 @@ ACCESS_HOOKS(8)
 ACCESS_HOOKS(16)
 
 HS_EXPORT(hs_block_work) double hs_block_work(unsigned number) { return block_work[number % MAX_BLOCKS]; }
+HS_EXPORT(hs_block_runs) double hs_block_runs(unsigned number) { return block_runs[number % MAX_BLOCKS]; }
 
 #endif

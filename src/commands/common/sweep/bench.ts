@@ -1,15 +1,19 @@
 import type { AllocatorSpec } from '../../../allocators/contract.js';
 import { backendOf } from '../../../allocators/registry.js';
 import type { LeakResult } from '../../../engine/growth/leak-pass.js';
-import type { LockPolls } from '../../../engine/measure/lock-polls.js';
 import { ReplayCandidate, type ReplaySlice } from '../../../engine/measure/replay-candidate.js';
 import type { Candidate, Slice } from '../../../engine/measure/sampler.js';
+import type { Failed, SharingSettings } from '../../../engine/measure/sharing/count.js';
 import type { ByOperation, Failure, TimeCounts } from '../../../engine/result.js';
 import { type Verified, verify } from '../../../engine/verify/verify.js';
+import type { PassHooks } from '../../../engine/workers/coordinator.js';
 import type { Pool } from '../../../engine/workers/pool.js';
-import type { Workload } from '../../../engine/workload/workload.js';
+import { MAX_HEAP_BYTES, planWorkload, type Workload } from '../../../engine/workload/workload.js';
 import type { Warn } from '../../../util/warnings.js';
 import { maxThreads, type SweepOptions } from './options.js';
+
+/** A fixed number, so that a count is the same on any machine. Two threads are enough to share a word. */
+const COUNTED_THREADS = 2;
 
 /** An allocator, with its layout and cache setting, on some number of threads. */
 export interface Entry {
@@ -30,13 +34,21 @@ export class Bench {
   private readonly pools = new Map<string, Pool>();
   private readonly compiled = new Set<string>();
   private leaks: LeakResult | undefined;
+  private plannedBytes: number;
 
   constructor(
     /** Its heap grows if the allocator turns out to need that. */
     public workload: Workload,
     private readonly options: SweepOptions,
     private readonly warn?: Warn,
-  ) {}
+  ) {
+    this.plannedBytes = workload.heapBytes;
+  }
+
+  replan(workload: Workload): void {
+    this.workload = workload;
+    this.plannedBytes = workload.heapBytes;
+  }
 
   async check(entry: Entry): Promise<Verified | undefined> {
     if (this.failure) return undefined;
@@ -78,9 +90,40 @@ export class Bench {
     if (!this.passed(entry, replay.failures)) return undefined;
     return {
       candidate: guarded(replay),
-      watched: guarded(replay.watched()),
       finish: () => unlessFailed(async () => ({ ...(await replay.finish()), isUsedUp: replay.isUsedUp })),
     };
+  }
+
+  /**
+   * Runs a count of `allocator` on the threads named `lane`, which serve nothing else. Its settings do not depend on
+   * the machine. Undefined if the allocator fails.
+   */
+  async count<Result extends object | undefined>(
+    allocator: AllocatorSpec,
+    lane: string,
+    count: (pool: Pool, settings: SharingSettings, hooks: PassHooks) => Promise<Result | Failed>,
+  ): Promise<Result | undefined> {
+    if (this.failure) return undefined;
+    const { signal, crossFree, timeoutMs, host, heapSize } = this.options;
+    const threads = COUNTED_THREADS;
+    // A size that was chosen for one thread must hold two here.
+    const scale = Math.max(1, threads / maxThreads(this.options));
+    const given =
+      heapSize ?? (this.workload.heapBytes > this.plannedBytes ? this.workload.heapBytes : undefined);
+    const heapBytes = given && Math.min(MAX_HEAP_BYTES, scale * given);
+    const traces = this.workload.traces.map(({ trace }) => trace);
+    const workload = planWorkload(traces, { threads, rounds: 1, allocator, heapBytes, onSkip() {} });
+    const pool = this.pools.get(lane) ?? host.newPool(threads);
+    this.pools.set(lane, pool);
+    const reusesMemory = this.leaks?.reusesMemory ?? true;
+    const result = await count(
+      pool,
+      { allocator, threads, workload, crossFree, timeoutMs, host, reusesMemory },
+      { signal },
+    );
+    if (!result || !('failures' in result)) return result;
+    this.passed({ label: '', allocator, threads, bench: this }, result.failures);
+    return undefined;
   }
 
   async stop(): Promise<void> {
@@ -107,6 +150,5 @@ export class Bench {
 /** A heap in a bare pass. Each method returns undefined once the allocator has failed. */
 export interface OpenHeap {
   readonly candidate: Candidate<ReplaySlice>;
-  readonly watched: Candidate<ReplaySlice & LockPolls>;
   finish(): Promise<{ times?: readonly ByOperation<TimeCounts>[]; isUsedUp: boolean } | undefined>;
 }

@@ -1,4 +1,5 @@
 // What the documents of the sweeps share.
+import type { Sharing } from '../../../engine/measure/sharing/count.js';
 import type { Block, Fact, LineChart, Section } from '../../../report/document.js';
 import { plural } from '../../../util/units.js';
 import { clockText, latencyChart, traceCountText } from '../document-parts.js';
@@ -6,6 +7,7 @@ import type { Measurement } from './measurement.js';
 import type { Rank } from './ranking.js';
 
 export const INDENT = '  ';
+const WORDS_LISTED = 12;
 
 export function mops({ opsPerSecond }: Measurement): string {
   const millions = opsPerSecond / 1e6;
@@ -90,4 +92,29 @@ export function latencySection(ranked: readonly Measurement[], conditions: strin
     `All calls on ${conditions}. ${clockText(clockNs)}`,
   );
   return { title: 'Latency by percentile', blocks };
+}
+
+/** Draws how often each lock is taken, and lists the words that belong to no bucket too. */
+export function sharingChart(
+  all: readonly { label: string; counted: Sharing | null }[],
+  conditions = '',
+): Section {
+  const rows = all.flatMap(({ label, counted }) => (counted ? [{ name: label, words: counted.words }] : []));
+  const caption =
+    'Each cell is a lock or an atomic word that several threads use. Its number says how often it is taken in 100 calls. A bucket spans the request sizes that its lock guards; other words stand side by side, the busiest first.';
+  const tables = rows
+    .filter(({ words }) => words.length > 0)
+    .map(
+      ({ name, words }): Block => ({
+        kind: 'table',
+        folded: name,
+        head: ['shared', 'kind', 'taken in 100 calls'],
+        rows: words
+          .slice(0, WORDS_LISTED)
+          .map((word) => [word.name, word.kind, (100 * word.perOp).toFixed(2)]),
+      }),
+    );
+  const blocks: Block[] =
+    rows.length > 0 ? [{ kind: 'chart', chart: { kind: 'sharing', rows }, caption }, ...tables] : [];
+  return { title: `What the threads share ${conditions}`.trim(), detail: 'file', blocks };
 }

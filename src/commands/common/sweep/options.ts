@@ -68,7 +68,7 @@ export const SWEEP_OPTIONS = {
 } satisfies OptionTable;
 
 export interface SweepProgress {
-  readonly stage: 'probing' | 'checking' | 'timing';
+  readonly stage: 'probing' | 'counting' | 'checking' | 'timing';
   /** The share of the stage that is done, from 0 to 1. */
   readonly fraction: number;
 }

@@ -2,7 +2,6 @@
 
 import type { AllocatorSpec } from '../../../allocators/contract.js';
 import { backendOf } from '../../../allocators/registry.js';
-import { type Saturation, saturationIn } from '../../../engine/measure/contention.js';
 import type { ReplaySlice } from '../../../engine/measure/replay-candidate.js';
 import { type Plan, type Series, sample } from '../../../engine/measure/sampler.js';
 import type { SkippedTrace } from '../../../engine/result.js';
@@ -42,17 +41,12 @@ export interface Group<E extends Entry> extends Pick<Plan, 'extendUntil'> {
   readonly sampleMs: number;
   /** How many heaps, each with threads of its own, an entry has at the most threads. The default is 1. */
   readonly copies?: number;
-  /** Also measures for how long one thread alone holds each lock. */
-  readonly watchesLocks?: boolean;
 }
 
 export interface Measured<E extends Entry> {
   readonly entry: E;
   readonly measurement: Measurement;
-  readonly saturation?: Saturation;
 }
-
-const WATCH_MS = 30;
 
 /** An entry that has passed its checks, and has its heaps open. */
 interface Opened<E extends Entry> {
@@ -114,12 +108,6 @@ async function time<E extends Entry>(
   return byEntry(all);
 }
 
-async function watchLocks({ heaps }: Opened<Entry>, options: SweepOptions): Promise<Saturation | undefined> {
-  const { repeats: samples, durationMs: sampleMs = WATCH_MS, signal } = options;
-  const [series] = await sample([heaps[0].watched], { samples, sampleMs, extendUntil: 0, signal });
-  return saturationIn(series);
-}
-
 /** Leaves out the entries whose allocator fails. Their benches then have the failures. */
 export async function runSweep<E extends Entry>(
   groups: readonly Group<E>[],
@@ -131,24 +119,21 @@ export async function runSweep<E extends Entry>(
     options.onProgress?.({ stage: 'checking', fraction: verified.size / entries.length });
     verified.set(entry, await entry.bench.check(entry));
   }
-  const timed: (Omit<Measured<E>, 'measurement'> & { timing: Timing })[] = [];
+  const timed: { entry: E; timing: Timing }[] = [];
   for (const [index, group] of groups.entries()) {
     const opened = await open(group, verified, options);
     const series = await time(opened, group, options, (done) =>
       options.onProgress?.({ stage: 'timing', fraction: (index + done) / groups.length }),
     );
-    for (const [at, one] of opened.entries()) {
-      const { entry, checked, heaps } = one;
-      const isWatched = group.watchesLocks && entry.threads === maxThreads(options);
-      const saturation = isWatched ? await watchLocks(one, options) : undefined;
+    for (const [at, { entry, checked, heaps }] of opened.entries()) {
       const { times = checked.times, isUsedUp = false } = (await heaps[0].finish()) ?? {};
       for (const heap of heaps.slice(1)) await heap.finish();
-      timed.push({ entry, saturation, timing: { ...entry, checked, series: series[at], times, isUsedUp } });
+      timed.push({ entry, timing: { ...entry, checked, series: series[at], times, isUsedUp } });
     }
   }
   const passed = timed.filter(({ entry }) => !entry.bench.failure);
-  return passed.map(({ entry, saturation, timing }) => {
+  return passed.map(({ entry, timing }) => {
     const onFewestThreads = passed.find((other) => other.entry.allocator === entry.allocator)?.timing;
-    return { entry, saturation, measurement: measurementOf(timing, onFewestThreads) };
+    return { entry, measurement: measurementOf(timing, onFewestThreads) };
   });
 }

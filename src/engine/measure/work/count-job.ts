@@ -1,5 +1,5 @@
 import type { FunctionWork } from '../../../allocators/contract.js';
-import { Random, seedMathRandom } from '../../../util/random.js';
+import { Random, seedCrypto, seedMathRandom } from '../../../util/random.js';
 import type { Job } from '../../jobs.js';
 import { BareLoop } from '../../replay/bare-loop.js';
 import { ACTIVITY, Activity, TRACE } from '../../workers/control-block.js';
@@ -26,11 +26,7 @@ function removeChance(): void {
   const random = new Random(0, 0);
   let microseconds = 0;
   seedMathRandom(random);
-  crypto.getRandomValues = (array) => {
-    const bytes = new Uint8Array(array.buffer, array.byteOffset, array.byteLength);
-    bytes.set(bytes.map(() => random.next()));
-    return array;
-  };
+  seedCrypto(random);
   performance.now = () => ++microseconds / 1000;
   Date.now = () => Math.floor(performance.now());
   process.hrtime.bigint = () => BigInt(1000 * ++microseconds);

@@ -19,7 +19,7 @@ export interface Work {
   /** What was counted. Two counts can be compared only if this is the same. */
   readonly unit: string;
   readonly perOp: number;
-  /** Here `work` is the function's share of `perOp`. */
+  /** Here `work` and `calls` are divided by the operations, as `perOp` is. */
   readonly functions: readonly FunctionWork[];
 }
 
@@ -35,7 +35,11 @@ function addByFunction(functions: readonly FunctionWork[]): FunctionWork[] {
   for (const one of functions) {
     const key = `${basename(one.file)}\0${one.name}`;
     const known = byKey.get(key);
-    byKey.set(key, { ...(known ?? one), work: (known?.work ?? 0) + one.work });
+    byKey.set(key, {
+      ...(known ?? one),
+      work: (known?.work ?? 0) + one.work,
+      calls: (known?.calls ?? 0) + one.calls,
+    });
   }
   return [...byKey].sort(([a], [b]) => (a < b ? -1 : 1)).map(([, one]) => one);
 }
@@ -73,8 +77,14 @@ export async function countWork(
   if (problem) return { problem };
   const own = addByFunction([
     ...functions.toSorted((a, b) => b.work - a.work),
-    ...start.results[0].functions.map((one) => ({ ...one, work: -one.work })),
+    ...start.results[0].functions.map((one) => ({ ...one, work: -one.work, calls: -one.calls })),
   ]).filter(({ work }) => work > 0);
   const perOp = sum(own.map(({ work }) => work)) / calls;
-  return { work: { unit, perOp, functions: own.map((one) => ({ ...one, work: one.work / calls })) } };
+  return {
+    work: {
+      unit,
+      perOp,
+      functions: own.map((one) => ({ ...one, work: one.work / calls, calls: one.calls / calls })),
+    },
+  };
 }

@@ -98,7 +98,8 @@ export function functionsOf(
             endOffset === node.end && earliest <= startOffset && startOffset <= node.start,
         );
       const work = ranges ? workOf(node, ranges) : 0;
-      if (work > 0) found.push({ name: inner, file, line: node.loc?.start.line ?? 0, work });
+      const calls = ranges?.[0].count ?? 0;
+      if (work > 0) found.push({ name: inner, file, line: node.loc?.start.line ?? 0, work, calls });
     }
     for (const child of childrenOf(node)) search(child, node, inner);
   }

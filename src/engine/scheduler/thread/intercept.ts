@@ -35,6 +35,7 @@ export interface AtomicCall {
 const TICK_MS = 0.001;
 const EPOCH_MS = 1_700_000_000_000;
 
+let isIntercepted = false;
 let handler: ((call: AtomicCall) => unknown) | undefined;
 let clockMs: Float64Array = new Float64Array(1);
 
@@ -85,6 +86,8 @@ function hrtime([seconds, nanoseconds] = [0, 0]): [number, number] {
 }
 
 export function intercept(): void {
+  if (isIntercepted) return;
+  isIntercepted = true;
   for (const method of METHODS) interceptAtomic(method);
   interceptViews();
   seedMathRandom(new Random(0, 0));

@@ -14,8 +14,10 @@ const TESTER = new URL('../..', import.meta.url).href;
 const ADAPTERS = /^node:|\/allocators\/(wrappers|module-driver|shared)\.js/;
 const FRAMES_SHOWN = 2;
 
-export function addressOf({ buffer, lockBuffer }: HeapMemory, view: View, index: number): number {
-  if (view.buffer === buffer) return view.byteOffset + Math.trunc(index || 0) * view.BYTES_PER_ELEMENT;
+export function addressOf({ buffer, lockBuffer, wasm }: HeapMemory, view: View, index: number): number {
+  // A WebAssembly memory that came from another thread has a buffer object of its own.
+  if (view.buffer === buffer || view.buffer === wasm?.memory.buffer)
+    return view.byteOffset + Math.trunc(index || 0) * view.BYTES_PER_ELEMENT;
   return view.buffer === lockBuffer ? TESTER_LOCK : PRIVATE_WORD;
 }
 

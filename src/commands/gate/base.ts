@@ -1,0 +1,53 @@
+// The allocator of --against. It is often the code before a fix, so nothing that is wrong with it fails the gate.
+
+import { isPath } from '../../allocators/registry.js';
+import { isFile } from '../../allocators/user-module.js';
+import { InputError } from '../../util/input-error.js';
+import { AllocatorFailed, type AllocatorUnderTest, together } from './allocator-under-test.js';
+import type { GateFailure } from './result.js';
+
+export class Base {
+  /** Undefined if it cannot be loaded. */
+  readonly allocator: AllocatorUnderTest | undefined;
+  failures: readonly GateFailure[] = [];
+  /** Once this is set, no more is measured of it. What has been counted is still compared. */
+  problem: string | null = null;
+
+  constructor(
+    private readonly name: string,
+    load: () => AllocatorUnderTest,
+  ) {
+    try {
+      this.allocator = load();
+    } catch (error) {
+      this.excuse(error);
+    }
+  }
+
+  /** It is not on trial, so it is only counted. To time it, we also need to know whether it reuses memory. */
+  async prepare(isTimed: boolean): Promise<void> {
+    const { allocator } = this;
+    try {
+      await allocator?.measureTraces();
+      await allocator?.findHeap();
+      await together([allocator?.count(), isTimed ? allocator?.verify(1) : undefined]);
+    } catch (error) {
+      this.excuse(error);
+    }
+  }
+
+  /** Records an error that is the base's fault, and throws any other. A mistyped name is the user's. */
+  excuse(error: unknown): void {
+    const { name } = this;
+    if (error instanceof AllocatorFailed && error.allocator === this.allocator) {
+      this.failures = error.failures;
+      this.problem = `The base, ${name}, fails itself (${error.failures[0].kind}), so not all could be compared with it.`;
+    } else if (error instanceof InputError && isPath(name)) {
+      this.problem = isFile(name)
+        ? `The base does not run, so not all could be compared with it: ${error.message}`
+        : `The base has no ${name} yet, so there is nothing to compare with.`;
+    } else {
+      throw error;
+    }
+  }
+}
