@@ -40,6 +40,8 @@ class SharedPool extends Pool {
   async run(task) {
     // Counting needs a thread on which the allocator has never run, and spoils that thread.
     if (task.job?.kind === 'count-work') return super.run(task).finally(() => super.stop());
+    // So does counting atomics, but several such counts can share their threads.
+    if (task.job?.kind === 'count-sharing') return super.run(task);
     unfinished.add(task);
     const reply = await shared.run({ ...shortened(task), env: { ...process.env } });
     unfinished.delete(task);
@@ -48,6 +50,7 @@ class SharedPool extends Pool {
 
   /** The threads are replaced only when one of them hangs or has died. */
   async stop() {
+    await super.stop();
     if (unfinished.size > 0) await stopShared();
   }
 }
