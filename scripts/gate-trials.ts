@@ -12,11 +12,11 @@ import {
   calibrate,
   calibrateDelay,
   longest,
-  type Outcome,
-  printOutcomes,
+  printTrialRows,
   type Run,
   readArguments,
   stress,
+  type TrialRow,
   tally,
 } from './trials/support.js';
 
@@ -52,7 +52,7 @@ function fails(metric: string): (run: GateRun) => boolean {
   return ({ report }) => report.checks.some((check) => check.metric === metric && check.verdict === 'fail');
 }
 
-function unchanged(runs: readonly GateRun[], share: number): Outcome[] {
+function unchanged(runs: readonly GateRun[], share: number): TrialRow[] {
   return [
     tally(
       'unchanged code passes',
@@ -64,7 +64,7 @@ function unchanged(runs: readonly GateRun[], share: number): Outcome[] {
   ];
 }
 
-async function againstTrials(trials: number): Promise<Outcome[]> {
+async function againstTrials(trials: number): Promise<TrialRow[]> {
   const { amount: delay, loss } = await calibrateDelay(0.2);
   const flags = ['--against', PLAIN];
   const [same, slowed] = [await series(trials, {}, flags), await series(trials, { delay }, flags)];
@@ -75,7 +75,7 @@ async function againstTrials(trials: number): Promise<Outcome[]> {
   ];
 }
 
-async function baselineTrials(trials: number): Promise<Outcome[]> {
+async function baselineTrials(trials: number): Promise<TrialRow[]> {
   await gate({}, ['--save', BASELINE]);
   return unchanged(await series(trials, {}, ['--baseline', BASELINE]), 0.85);
 }
@@ -89,7 +89,7 @@ async function calibrateCount(name: 'work' | 'padding', metric: string, wanted: 
   return calibrate(name, lossOf, { first: name === 'work' ? 1 : wanted, wanted, tolerance: wanted / 10 });
 }
 
-async function countTrials(trials: number): Promise<Outcome[]> {
+async function countTrials(trials: number): Promise<TrialRow[]> {
   await gate({}, ['--save', BASELINE, '--repeatable-only']);
   const [work, padding] = [
     await calibrateCount('work', 'workPerOp', 0.05),
@@ -112,10 +112,10 @@ async function countTrials(trials: number): Promise<Outcome[]> {
   ];
 }
 
-const PARTS: Readonly<Record<string, (trials: number) => Promise<Outcome[]>>> = {
+const PARTS: Readonly<Record<string, (trials: number) => Promise<TrialRow[]>>> = {
   against: againstTrials,
   baseline: baselineTrials,
   counts: countTrials,
 };
 const { trials, only } = readArguments(20, Object.keys(PARTS));
-for (const part of only) printOutcomes(`stress gate on traces/: ${part}`, await PARTS[part](trials));
+for (const part of only) printTrialRows(`stress gate on traces/: ${part}`, await PARTS[part](trials));

@@ -9,11 +9,11 @@ import {
   allocatorFile,
   calibrateDelay,
   longest,
-  type Outcome,
-  printOutcomes,
+  printTrialRows,
   type Run,
   readArguments,
   stress,
+  type TrialRow,
   tally,
 } from './trials/support.js';
 
@@ -35,7 +35,7 @@ function commonest<T>(values: readonly T[]): T {
   return values.toSorted((a, b) => countOf(b) - countOf(a))[0];
 }
 
-async function stressOn(threads: number, trials: number): Promise<Outcome[]> {
+async function stressOn(threads: number, trials: number): Promise<TrialRow[]> {
   const args = ['--threads', `${threads}`, '--seed', '1'];
   const figures = ({ report, seconds }: Run<StressResult>): string =>
     `${formatRate(report.opsPerSecond)}, p99 ${report.latencyNs.malloc.p99} ns, ${report.hottestLock}, ${seconds.toFixed(1)} s`;
@@ -69,11 +69,11 @@ async function stressOn(threads: number, trials: number): Promise<Outcome[]> {
   ];
 }
 
-async function stressTrials(trials: number): Promise<Outcome[]> {
+async function stressTrials(trials: number): Promise<TrialRow[]> {
   return [...(await stressOn(1, trials)), ...(await stressOn(2, trials)), ...(await stressOn(8, trials))];
 }
 
-async function layoutsTrials(trials: number): Promise<Outcome[]> {
+async function layoutsTrials(trials: number): Promise<TrialRow[]> {
   const runs = await repeat(
     trials,
     () => stress<LayoutsResult>(['layouts']),
@@ -87,7 +87,7 @@ async function layoutsTrials(trials: number): Promise<Outcome[]> {
   ];
 }
 
-async function compareTrials(trials: number): Promise<Outcome[]> {
+async function compareTrials(trials: number): Promise<TrialRow[]> {
   const { amount: delay, loss } = await calibrateDelay(0.1);
   const against = (other: string): Promise<Run<CompareResult>[]> =>
     repeat(
@@ -116,10 +116,10 @@ async function compareTrials(trials: number): Promise<Outcome[]> {
   ];
 }
 
-const PARTS: Readonly<Record<string, (trials: number) => Promise<Outcome[]>>> = {
+const PARTS: Readonly<Record<string, (trials: number) => Promise<TrialRow[]>>> = {
   stress: stressTrials,
   layouts: layoutsTrials,
   compare: compareTrials,
 };
 const { trials, only } = readArguments(10, Object.keys(PARTS));
-for (const part of only) printOutcomes(part, await PARTS[part](trials));
+for (const part of only) printTrialRows(part, await PARTS[part](trials));

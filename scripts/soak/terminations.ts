@@ -24,13 +24,13 @@ export interface TerminationResult {
 
 const THREADS = 3;
 /** The most that a terminated thread can leak: both blocks of a realloc with their padding. */
-const MOST_LOST_BYTES = 2.5 * LARGEST_BLOCK;
+const MAX_LOST_BYTES = 2.5 * LARGEST_BLOCK;
 
 /** Throws if a block is overwritten, the heap check fails, a lock is never released, or too much memory leaks. */
 export async function terminateUnderLoad(settings: TerminationSettings): Promise<TerminationResult> {
   const { terminations, threadCache, supervised, seed } = settings;
   const heap = SharedHeap.create({
-    bytes: 2 ** 26 + terminations * MOST_LOST_BYTES,
+    bytes: 2 ** 26 + terminations * MAX_LOST_BYTES,
     threadCache,
     eagerPages: true,
   });
@@ -66,6 +66,6 @@ export async function terminateUnderLoad(settings: TerminationSettings): Promise
   const [problem] = heap.check();
   if (problem) throw new Error(`the heap is unsound: ${problem}`);
   const lostBytes = heap.stats().usedBytes;
-  if (lostBytes > terminations * MOST_LOST_BYTES) throw new Error(`${lostBytes} bytes are lost`);
+  if (lostBytes > terminations * MAX_LOST_BYTES) throw new Error(`${lostBytes} bytes are lost`);
   return { endedInsideCall, lostBytes };
 }

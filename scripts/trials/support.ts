@@ -20,7 +20,7 @@ export interface Run<Report> {
   readonly seconds: number;
 }
 
-export type Outcome = [name: string, measured: string, target: string, met: boolean];
+export type TrialRow = [name: string, measured: string, target: string, met: boolean];
 
 /** Reads `--trials N`, and `--only PART` for any of `parts`. */
 export function readArguments(usual: number, parts: readonly string[]): { trials: number; only: string[] } {
@@ -102,23 +102,23 @@ export function tally<T>(
   runs: readonly T[],
   isGood: (run: T) => boolean,
   share: number,
-): Outcome {
+): TrialRow {
   const [good, needed] = [runs.filter(isGood).length, Math.ceil(share * runs.length)];
   return [name, `${good} of ${runs.length}`, share === 1 ? 'all' : `${needed} or more`, good >= needed];
 }
 
-export function longest(name: string, runs: readonly Run<unknown>[], mostSeconds: number): Outcome {
+export function longest(name: string, runs: readonly Run<unknown>[], mostSeconds: number): TrialRow {
   const all = runs.map(({ seconds }) => seconds);
   return [`${name}, seconds`, withSpread(all), `at most ${mostSeconds}`, Math.max(...all) <= mostSeconds];
 }
 
-export function printOutcomes(title: string, outcomes: readonly Outcome[]): void {
-  const rows = outcomes.map(([name, measured, target, met]) => [
+export function printTrialRows(title: string, results: readonly TrialRow[]): void {
+  const rows = results.map(([name, measured, target, met]) => [
     name,
     measured,
     target,
     met ? 'met' : 'MISSED',
   ]);
   printTable(title, [['', 'measured', 'target', ''], ...rows]);
-  if (outcomes.some(([, , , met]) => !met)) process.exitCode = 1;
+  if (results.some(([, , , met]) => !met)) process.exitCode = 1;
 }
