@@ -114,3 +114,27 @@ it('would notice a circle, whatever kinds of import make it', () => {
   ]);
   expect(circlesIn(texts)).toEqual(['a.ts → b.ts → c.ts → a.ts']);
 });
+
+/** The files that Node loads with `file`, itself included. */
+function loadedWith(file, loaded = new Set()) {
+  if (loaded.has(file)) return loaded;
+  loaded.add(file);
+  const text = readFileSync(join(SOURCE, file), 'utf8');
+  for (const [, target] of text.matchAll(/^(?:import|export) (?!type )[^;=(]* from '(\.[^']+)\.js'/gm))
+    loadedWith(join(dirname(file), `${target}.ts`), loaded);
+  return loaded;
+}
+
+// The registry brings every allocator and the C compiler's driver, which would triple the time that a worker takes to start.
+it('no worker loads the registry of allocators', () => {
+  const loadsRegistry = (file) => loadedWith(file).has(join('allocators', 'registry.ts'));
+  const isForWorkers = (file) =>
+    /(worker|-loop)\.ts$/.test(file) ||
+    /^export (async )?function run\(/m.test(readFileSync(join(SOURCE, file), 'utf8'));
+  const files = readdirSync(SOURCE, { recursive: true }).filter(
+    (file) => folderOf(file) === 'engine' && file.endsWith('.ts') && isForWorkers(file),
+  );
+  expect(files).toContain(join('engine', 'growth', 'growth-job.ts'));
+  expect(files.filter(loadsRegistry)).toEqual([]);
+  expect(loadsRegistry(join('engine', 'verify', 'verify.ts'))).toBe(true);
+});

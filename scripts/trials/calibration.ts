@@ -8,7 +8,7 @@ import { Replayer } from '../../dist/engine/replay/replayer.js';
 import { ControlBlock } from '../../dist/engine/workers/control-block.js';
 import { Mailboxes } from '../../dist/engine/workers/mailboxes.js';
 import type { Task } from '../../dist/engine/workers/messages.js';
-import { planWorkload } from '../../dist/engine/workload/workload.js';
+import { planWorkload } from '../../dist/engine/workload/plan.js';
 import { loadTraces } from '../../dist/trace/load.js';
 
 const WARM_UP_PAIRS = 40;

@@ -1,7 +1,7 @@
 import { statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { backendOf } from '../../allocators/registry.js';
-import { withAdvice } from '../../engine/checks/out-of-memory.js';
+import { withAdvice } from '../../engine/checks/null-result.js';
 import { ScheduleRunner } from '../../engine/scheduler/schedule-runner.js';
 import { type FoundFailure, Search } from '../../engine/scheduler/search.js';
 import { Destination, unusedPath } from '../../util/destination.js';

@@ -3,7 +3,7 @@
 import type { CompileOptions } from '../../allocators/c/build/settings.js';
 import type { AllocatorSpec } from '../../allocators/contract.js';
 import { backendOf, isGiven } from '../../allocators/registry.js';
-import { mayBeOutOfMemory } from '../../engine/checks/out-of-memory.js';
+import { mayBeOutOfMemory } from '../../engine/checks/null-result.js';
 import { chooseHeap, type HeapChoice } from '../../engine/reservation/heap-search.js';
 import { drawInterleaving, drawSchedule, MIN_PATIENCE, seedOf } from '../../engine/scheduler/draw.js';
 import type { Schedule } from '../../engine/scheduler/schedule.js';

@@ -1,6 +1,7 @@
 import { measureClockNs } from '../../engine/measure/latency.js';
 import type { SkippedTrace } from '../../engine/result.js';
-import { roundOpsOf, sampleWorkload, type Workload } from '../../engine/workload/workload.js';
+import { sampleWorkload } from '../../engine/workload/plan.js';
+import { roundOpsOf, type Workload } from '../../engine/workload/workload.js';
 import { shareText } from '../../report/text.js';
 import { loadTraces } from '../../trace/load.js';
 import { machineFacts } from '../../util/machine.js';

@@ -1,7 +1,7 @@
 // Scores one allocator on one trace: first whether it is correct, then its utilization, then its speed.
 
 import { backendOf } from '../../allocators/registry.js';
-import { explainNull, withAdvice } from '../../engine/checks/out-of-memory.js';
+import { explainNull, withAdvice } from '../../engine/checks/null-result.js';
 import { opsIn, type Series, throughputOf } from '../../engine/measure/sampler.js';
 import type { TraceTimer } from '../../engine/measure/trace-timer.js';
 import type { Failure } from '../../engine/result.js';

@@ -4,7 +4,7 @@ import { throughputOf } from '../../engine/measure/sampler.js';
 import { SCENARIOS, type ScenarioName, type ScenarioResult, type SkippedTrace } from '../../engine/result.js';
 import { runScenarios } from '../../engine/scenarios/run.js';
 import type { PassSettings } from '../../engine/workers/host.js';
-import { planWorkload } from '../../engine/workload/workload.js';
+import { planWorkload } from '../../engine/workload/plan.js';
 import { loadTraces } from '../../trace/load.js';
 import { machineFacts } from '../../util/machine.js';
 import { intervalOf, sum } from '../../util/statistics.js';

@@ -2,7 +2,7 @@
 
 import { heapEnd } from '../../allocators/heap-memory.js';
 import { formatBytes, KiB, plural } from '../../util/units.js';
-import { withAdvice } from '../checks/out-of-memory.js';
+import { withAdvice } from '../checks/null-result.js';
 import { ShadowMemory } from '../checks/shadow-memory.js';
 import { exactRounds } from '../jobs.js';
 import { withEnoughHeap } from '../reservation/heap-search.js';

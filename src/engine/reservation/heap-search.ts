@@ -4,7 +4,7 @@
 import { backendOf } from '../../allocators/registry.js';
 import { InputError } from '../../util/input-error.js';
 import { formatBytes, GiB, MiB, plural } from '../../util/units.js';
-import { LARGEST_HEAP_BYTES, mayBeOutOfMemory } from '../checks/out-of-memory.js';
+import { LARGEST_HEAP_BYTES, mayBeOutOfMemory } from '../checks/null-result.js';
 import type { Failure } from '../result.js';
 import { coordinate } from '../workers/coordinator.js';
 import type { PassSettings } from '../workers/host.js';

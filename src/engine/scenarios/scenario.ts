@@ -3,7 +3,7 @@
 
 import { heapEnd } from '../../allocators/heap-memory.js';
 import { GiB, MiB } from '../../util/units.js';
-import { withAdvice } from '../checks/out-of-memory.js';
+import { withAdvice } from '../checks/null-result.js';
 import { ShadowMemory } from '../checks/shadow-memory.js';
 import { type ExperimentResult, runExperiment, withoutTraces } from '../growth/experiment.js';
 import type { LeakVerdict } from '../growth/judge.js';

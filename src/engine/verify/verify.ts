@@ -9,7 +9,7 @@ import type { Failure } from '../result.js';
 import type { PassHooks } from '../workers/coordinator.js';
 import type { PassSettings } from '../workers/host.js';
 import type { Pool } from '../workers/pool.js';
-import { bytesWithoutReuse } from '../workload/workload.js';
+import { bytesWithoutReuse } from '../workload/plan.js';
 import { type CheckedResult, checkedPass } from './checked-pass.js';
 
 /** A leak can make an allocator very slow. So if the checked pass takes this long, the leak pass starts beside it. */

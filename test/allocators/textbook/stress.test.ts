@@ -1,5 +1,5 @@
 import { beforeEach, expect, test } from 'vitest';
-import { planWorkload } from '../../../dist/engine/workload/workload.js';
+import { planWorkload } from '../../../dist/engine/workload/plan.js';
 import { loadTraces } from '../../../dist/trace/load.js';
 import { specOf } from '../../support/allocators.js';
 import { file, MIXED, stress, stressJson } from '../../support/cli.js';

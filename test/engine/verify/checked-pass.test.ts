@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { parseAllocator } from '../../../dist/allocators/registry.js';
 import { checkedPass } from '../../../dist/engine/verify/checked-pass.js';
 import { Pool } from '../../../dist/engine/workers/pool.js';
-import { planWorkload } from '../../../dist/engine/workload/workload.js';
+import { planWorkload } from '../../../dist/engine/workload/plan.js';
 import { InputError, runStress } from '../../../dist/index.js';
 import { loadTraces } from '../../../dist/trace/load.js';
 import { file, MIXED, SOUND } from '../../support/cli.js';

@@ -8,7 +8,8 @@ import type { ByOperation, Failure, TimeCounts } from '../../../engine/result.js
 import { type Verified, verify } from '../../../engine/verify/verify.js';
 import type { PassHooks } from '../../../engine/workers/coordinator.js';
 import type { Pool } from '../../../engine/workers/pool.js';
-import { MAX_HEAP_BYTES, planWorkload, type Workload } from '../../../engine/workload/workload.js';
+import { planWorkload } from '../../../engine/workload/plan.js';
+import { MAX_HEAP_BYTES, type Workload } from '../../../engine/workload/workload.js';
 import type { Warn } from '../../../util/warnings.js';
 import { maxThreads, type SweepOptions } from './options.js';
 

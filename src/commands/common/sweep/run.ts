@@ -7,7 +7,8 @@ import { type Plan, type Series, sample } from '../../../engine/measure/sampler.
 import type { SkippedTrace } from '../../../engine/result.js';
 import type { CheckedResult } from '../../../engine/verify/checked-pass.js';
 import type { Verified } from '../../../engine/verify/verify.js';
-import { planWorkload, type Workload } from '../../../engine/workload/workload.js';
+import { planWorkload } from '../../../engine/workload/plan.js';
+import type { Workload } from '../../../engine/workload/workload.js';
 import type { Trace } from '../../../trace/trace.js';
 import type { Entry, OpenHeap } from './bench.js';
 import { type Measurement, measurementOf, speedOf, type Timing } from './measurement.js';

@@ -12,7 +12,8 @@ import { maxRoundsFor } from '../../verify/verify.js';
 import { coordinate, type Outcome, type PassHooks } from '../../workers/coordinator.js';
 import type { PassSettings } from '../../workers/host.js';
 import type { Pool } from '../../workers/pool.js';
-import { roundOpsOf, sampleWorkload } from '../../workload/workload.js';
+import { sampleWorkload } from '../../workload/plan.js';
+import { roundOpsOf } from '../../workload/workload.js';
 import type { SharingJob, SharingResult } from './sharing-job.js';
 
 /** A lock, or another word that is written with atomics, such as the head of a lock-free list. */

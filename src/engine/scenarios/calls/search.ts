@@ -2,7 +2,7 @@
 
 import { Random } from '../../../util/random.js';
 import { formatBytes, formatCount, KiB, MiB, plural } from '../../../util/units.js';
-import { LARGEST_HEAP_BYTES, mayBeOutOfMemory, withAdvice } from '../../checks/out-of-memory.js';
+import { LARGEST_HEAP_BYTES, mayBeOutOfMemory, withAdvice } from '../../checks/null-result.js';
 import { LOST_ON_ONE_THREAD } from '../../growth/leak-pass.js';
 import { sampleSizes } from '../../growth/loads.js';
 import { largerHeap } from '../../reservation/heap-search.js';

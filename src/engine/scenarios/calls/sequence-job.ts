@@ -2,7 +2,7 @@ import type { Driver } from '../../../allocators/contract.js';
 import { Fault } from '../../../allocators/fault.js';
 import { Random, seedMathRandom } from '../../../util/random.js';
 import type { Block, CheckedCalls } from '../../checks/checked-calls.js';
-import { nullMessage } from '../../checks/out-of-memory.js';
+import { nullMessage } from '../../checks/null-result.js';
 import { PayloadChecker } from '../../checks/payloads.js';
 import { SharedBlocks } from '../../checks/shared-blocks.js';
 import type { Job } from '../../jobs.js';

@@ -2,7 +2,7 @@ import { type Driver, loadDriver } from '../../../allocators/contract.js';
 import { formatAddress } from '../../../util/units.js';
 import { type Block, type CheckedCalls, NO_BLOCK } from '../../checks/checked-calls.js';
 import { describe, Fault } from '../../checks/fault.js';
-import { mayRunOut, nullMessage } from '../../checks/out-of-memory.js';
+import { mayRunOut, nullMessage } from '../../checks/null-result.js';
 import { PayloadChecker } from '../../checks/payloads.js';
 import { makesBlock, type Operation, operationText } from '../../sequences/operations.js';
 import { SequenceExecutor } from '../../workers/sequence-executor.js';

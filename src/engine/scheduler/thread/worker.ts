@@ -1,4 +1,4 @@
-import { workerData } from 'piscina';
+import { workerData } from 'node:worker_threads';
 import { type Driver, loadDriver } from '../../../allocators/contract.js';
 import { InputError } from '../../../util/input-error.js';
 import { describe, Fault } from '../../checks/fault.js';
