@@ -17,8 +17,16 @@ export default defineConfig({
     // Node loads the built code itself. Through Vite it would load and run more slowly than it does for users.
     server: { deps: { external: [/\/(dist|build)\//] } },
     projects: [
-      { extends: true, test: { name: 'quick', include: ['test/**/*.test.ts'], exclude: [FULL] } },
-      { extends: true, test: { name: 'full', include: [FULL] } },
+      {
+        extends: true,
+        test: {
+          name: 'quick',
+          include: ['test/**/*.test.ts'],
+          exclude: [FULL],
+          provide: { timesRoughly: true },
+        },
+      },
+      { extends: true, test: { name: 'full', include: [FULL], provide: { timesRoughly: false } } },
     ],
   },
 });

@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { SHORT, score } from '../support/c-allocators.js';
 import { file, MIXED, stress, stressJson } from '../support/cli.js';
+import { reuseWorkers } from '../support/host.js';
 import { fixture, projectPath } from '../support/paths.js';
 
 const BUMP = `export function create(buffer) {}
@@ -52,6 +53,7 @@ test('an extension may be in capitals', async () => {
 });
 
 test('a module that asks for a WebAssembly.Memory can run a prebuilt .wasm file', async () => {
+  reuseWorkers();
   const { report } = await stressJson([
     '--allocator',
     projectPath('docs/examples/prebuilt/wrapper.mjs'),
@@ -61,12 +63,14 @@ test('a module that asks for a WebAssembly.Memory can run a prebuilt .wasm file'
 });
 
 test('a stored .wasm file with 64-bit pointers and its own locks needs no compiler', async () => {
+  reuseWorkers();
   const { report } = await stressJson(['--allocator', fixture('formats/mm-2.wasm'), MIXED], { PATH: '' });
   expect(report).toMatchObject({ ok: true, config: { build: { threadSafe: true, pointerBits: 64 } } });
   expect(report.locks.map(({ name }) => name)).toContain('classes[9].lock');
 });
 
 test('a stored .wasm file keeps its malloc_usable_size, which here promises too much', async () => {
+  reuseWorkers();
   const args = ['--allocator', fixture('formats/mm-3.wasm'), '--scenario', 'calls', '--seed', '1'];
   const { report } = await stressJson(args, { PATH: '' });
   expect(report.failures[0].calls).toContainEqual(expect.stringContaining('usableSize(b'));

@@ -1,7 +1,7 @@
 // The host of runs in a test's own process. A child process has the real one.
 import { pathToFileURL } from 'node:url';
 import { setEnvironmentData } from 'node:worker_threads';
-import { onTestFinished } from 'vitest';
+import { inject, onTestFinished } from 'vitest';
 import { Pool } from '../../dist/engine/workers/pool.js';
 import { Watchdog } from '../../dist/engine/workers/watchdog.js';
 import { CLOCK_KEY, HANGS, SPENT_MS, TICKS } from '../fixtures/allocators/watchdog-clock.mjs';
@@ -20,7 +20,7 @@ setEnvironmentData(CLOCK_KEY, clock);
 const shared = new Pool(256, { url: pathToFileURL(fixture('threads/reused-worker.mjs')) });
 let unfinished = new Set();
 
-const uses = { sharedWorkers: false, allocatorClock: false };
+const uses = { sharedWorkers: false, allocatorClock: false, wholeSampler: false };
 
 function stopShared() {
   unfinished = new Set();
@@ -69,7 +69,9 @@ class AllocatorClockWatchdog extends Watchdog {
 export const host = {
   newPool: (size) => new (uses.sharedWorkers ? SharedPool : QuickPool)(size),
   newWatchdog: (...args) => new (uses.allocatorClock ? AllocatorClockWatchdog : Watchdog)(...args),
-  warmsUp: false,
+  get timesRoughly() {
+    return inject('timesRoughly') && !uses.wholeSampler;
+  },
 };
 
 /**
@@ -95,5 +97,13 @@ export function useAllocatorClock() {
   uses.allocatorClock = true;
   onTestFinished(() => {
     uses.allocatorClock = false;
+  });
+}
+
+/** For the rest of the test, the bare pass has its warm-up and all its slices. */
+export function useWholeSampler() {
+  uses.wholeSampler = true;
+  onTestFinished(() => {
+    uses.wholeSampler = false;
   });
 }

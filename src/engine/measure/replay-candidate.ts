@@ -80,6 +80,10 @@ class SlicedJob implements Candidate<ReplaySlice> {
     this.sliceMs = sliceMsFor(settings.threads);
   }
 
+  get isRough(): boolean {
+    return this.settings.host.timesRoughly;
+  }
+
   slice(ms: number, isWarmUp: boolean): Promise<ReplaySlice | undefined> {
     return this.runSlice(ms, isWarmUp ? 'warm-up' : 'bare');
   }
@@ -153,8 +157,7 @@ export class ReplayCandidate extends SlicedJob {
     const roundOps = roundOpsOf(settings.workload);
     const timed = Math.max(...(timedRounds ?? [0]));
     candidate.timedRounds = 2 * timed <= maxRounds ? timedRounds : undefined;
-    if (settings.host.warmsUp)
-      candidate.warmUpOps = settings.threads * (isCompiled ? WARM_UP_OPS.heap : WARM_UP_OPS.code);
+    candidate.warmUpOps = settings.threads * (isCompiled ? WARM_UP_OPS.heap : WARM_UP_OPS.code);
     candidate.minOps = minRounds * settings.threads * roundOps;
     candidate.opsLeft = (maxRounds - (candidate.timedRounds ? timed : 0)) * roundOps || 0;
     candidate.maxOps = Math.ceil(candidate.opsLeft / SLICES_OF_LIMITED_HEAP);
@@ -169,7 +172,8 @@ export class ReplayCandidate extends SlicedJob {
 
   /** The same heap as another candidate, whose slices time every call. */
   timed(): Candidate<ReplaySlice> {
-    return { sliceMs: this.sliceMs, isWarm: true, slice: (ms) => this.runSlice(ms, 'timed') };
+    const { sliceMs, isRough } = this;
+    return { sliceMs, isRough, isWarm: true, slice: (ms) => this.runSlice(ms, 'timed') };
   }
 
   /** Frees every block, and checks the heap. `times` is undefined if no rounds were timed. */

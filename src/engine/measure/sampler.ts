@@ -16,6 +16,8 @@ export interface Candidate<S extends Slice = Slice> {
   readonly sliceMs: number;
   /** True if it needs no warm-up, because it has had one as another candidate. */
   readonly isWarm?: boolean;
+  /** True if its speed need not be exact. It gets no warm-up, and one slice for each sample. */
+  readonly isRough?: boolean;
   /** V8 optimizes a function only after many calls. So the warm-up has at least this many operations, if time allows. */
   readonly warmUpOps?: number;
   /** The samples must hold at least this many operations together. */
@@ -119,8 +121,8 @@ class History<S extends Slice> {
 
   async warmUp(): Promise<void> {
     const { slices } = this;
-    const { sliceMs, warmUpOps = 0, isWarm } = this.candidate;
-    if (isWarm) return;
+    const { sliceMs, warmUpOps = 0, isWarm, isRough } = this.candidate;
+    if (isWarm || isRough) return;
     const end = performance.now() + MAX_WARM_UP_SLICES * sliceMs;
     const compiling: number[] = [];
     while (performance.now() < end && (await this.addSlice(sliceMs, true))) {
@@ -207,7 +209,8 @@ export async function sample<S extends Slice>(
   for (const history of histories) await history.warmUp();
 
   const sliceMs = plan.sliceMs ?? Math.max(...candidates.map((candidate) => candidate.sliceMs));
-  const planned = plan.samples * Math.max(1, Math.round(plan.sampleMs / sliceMs));
+  const isRough = candidates.every((candidate) => candidate.isRough);
+  const planned = plan.samples * (isRough ? 1 : Math.max(1, Math.round(plan.sampleMs / sliceMs)));
   const random = new Random(0, 0);
   let kept = 0;
   let isSettled = true;
@@ -219,7 +222,7 @@ export async function sample<S extends Slice>(
       isSettled = series.every(({ settled }, at) => settled || histories[at].isOver);
       return isOver() || (isSettled && (plan.isPrecise?.(series) ?? true));
     },
-    maxSteps: MAX_EXTENSION * planned,
+    maxSteps: isRough ? planned : MAX_EXTENSION * planned,
     deadline: plan.extendUntil ?? Infinity,
   };
   await measureUntil(rule, async (turns) => {

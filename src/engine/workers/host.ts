@@ -6,8 +6,8 @@ import { Watchdog, type WatchedThreads } from './watchdog.js';
 export interface Host {
   newPool(size: number): Pool;
   newWatchdog(watched: WatchedThreads, timeoutMs: number): Watchdog;
-  /** False starts the timing without waiting for the JIT compiler. */
-  readonly warmsUp: boolean;
+  /** True if nobody judges the speeds, so that a few slices are enough. See `Candidate.isRough`. */
+  readonly timesRoughly: boolean;
 }
 
 /** A job's settings as the coordinator has them. The host stays on its thread. */
@@ -18,5 +18,5 @@ export interface PassSettings extends JobSettings {
 export const NODE_HOST: Host = {
   newPool: (size) => new Pool(size),
   newWatchdog: (watched, timeoutMs) => new Watchdog(watched, timeoutMs),
-  warmsUp: true,
+  timesRoughly: false,
 };

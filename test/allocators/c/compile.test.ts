@@ -1,5 +1,5 @@
 import { beforeEach, describe, expect, it } from 'vitest';
-import { EXAMPLE, expectRefusal, noClang, SHORT, score } from '../../support/c-allocators.js';
+import { EXAMPLE, expectRefusal, noClang, planted, SHORT, score } from '../../support/c-allocators.js';
 import { file, folder } from '../../support/cli.js';
 import { reuseWorkers } from '../../support/host.js';
 import { fixture } from '../../support/paths.js';
@@ -28,8 +28,18 @@ describe('with no compiler', () => {
 
 describe.skipIf(noClang)('a C allocator', () => {
   it('has the heap that mem_sbrk gave out, and new globals for each timed run', async () => {
-    const { report } = await score(fixture('allocators/c/old-style.c'));
+    const { code, report } = await score(fixture('allocators/c/old-style.c'));
+    expect([code, report.ok]).toEqual([0, true]);
     const heapBytes = 24 + 112 + 680 + 208;
     expect(report.traces).toMatchObject([{ heapBytes, utilization: 866 / heapBytes, cold: false }]);
+  });
+
+  it('fails with its own line when an assertion does not hold', async () => {
+    const { code, report } = await score(planted({ fault: 'assert(size < 600)' }, 'asserts.c'));
+    expect([code, report.failures]).toMatchObject([
+      1,
+      [{ line: 3, message: expect.stringContaining('size < 600') }],
+    ]);
+    expect(JSON.stringify(report.failures)).toContain('asserts.c:9');
   });
 });

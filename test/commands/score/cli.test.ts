@@ -12,6 +12,9 @@ const FAULTY_TEXT = '# a comment\na 10 8\na 11 8\na 12 8\na 13 1000\na 77 666\nf
 const FAULTY = file('faulty.rep', FAULTY_TEXT);
 const weighted = (weight) => file(`w${weight}.rep`, `${weight}\n1\n2\n0\na 0 ${800 * (weight + 1)}\nf 0\n`);
 
+/** Both are above those of the first timed runs, so that score still tries each of its methods. */
+const SMALL_LIMITS = ['--heap-size', '16MiB', '--timeout', '5s'];
+
 async function score(args, VARIANT = 'sound') {
   const run = await stress(['score', '--json', '-', ...args], { VARIANT, MARKER: join(folder, 'stalled') });
   if (run.stdout === '') throw new Error(`exit ${run.code}: ${run.stderr}`);
@@ -23,7 +26,7 @@ const scoreVariant = (variant, ...args) => score(['--allocator', SCORED, ...args
 beforeEach(useAllocatorClock);
 
 test('score gives each heap a new thread when the allocator allows one heap for each thread', async () => {
-  const { report } = await scoreVariant('oneHeapAThread', PLAIN, PLAIN);
+  const { report } = await scoreVariant('oneHeapAThread', PLAIN, PLAIN, ...SMALL_LIMITS);
   expect(report).toMatchObject({ ok: true, traces: [{ cold: true }, { cold: true }] });
   expect(report.kops).toBeGreaterThan(0);
 });
@@ -63,7 +66,7 @@ describe('score', () => {
     ['random', false],
     ['stallsOnce', false],
   ])('passes the sound allocator %s; timed with a cold JIT: %s', async (variant, cold) => {
-    const { report } = await scoreVariant(variant, PLAIN, PLAIN);
+    const { report } = await scoreVariant(variant, PLAIN, PLAIN, ...SMALL_LIMITS);
     expect(report).toMatchObject({ ok: true, traces: [{ cold }, { cold }] });
     expect(report.kops).toBeGreaterThan(0);
   });

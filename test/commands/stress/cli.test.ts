@@ -13,12 +13,13 @@ import {
   stressVariant,
   VARIANTS,
 } from '../../support/cli.js';
-import { reuseWorkers } from '../../support/host.js';
+import { reuseWorkers, useWholeSampler } from '../../support/host.js';
 
 beforeEach(reuseWorkers);
 
 describe('stress', () => {
   test('counts every operation once, and hands over the share of frees asked for', async () => {
+    useWholeSampler();
     const { report } = await stressJson([MIXED, '--threads', '3', '--rounds', '20', '--cross-free', '0.5']);
     expect(report).toMatchObject({ formatVersion: 1, ok: true, ops: 48_000, failures: [], skipped: [] });
     const latencies = Object.values(report.latencyNs);
@@ -34,6 +35,7 @@ describe('stress', () => {
   });
 
   test('the warm-up hides no stall', async () => {
+    useWholeSampler();
     const args = [MIXED, '--threads', '1', '--heap-size', '64MiB'];
     expect((await stressVariant('stallsEarly', args)).report.coldMaxNs.malloc).toBeGreaterThan(190e6);
     expect((await stressVariant('stallsInWarmUp', args)).report.notes.join()).toMatch(/stalled for [\d.]+ s/);

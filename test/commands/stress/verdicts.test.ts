@@ -1,6 +1,6 @@
 import { beforeEach, describe, expect, test } from 'vitest';
 import { file, MIXED, SOUND, stressJson, stressVariant } from '../../support/cli.js';
-import { reuseWorkers, useAllocatorClock } from '../../support/host.js';
+import { reuseWorkers, useAllocatorClock, useWholeSampler } from '../../support/host.js';
 
 async function firstFailure(variant, args) {
   useAllocatorClock();
@@ -79,6 +79,7 @@ describe('a planted fault is caught', () => {
   });
 
   test('a crash that only the bare pass reaches', async () => {
+    useWholeSampler();
     const failure = await firstFailure('throwsInBarePass', [MIXED, '--heap-size', '64MiB']);
     expect(failure).toMatchObject({ kind: 'exception', pass: 'bare', trace: 'mixed.rep' });
     expect(failure.stack).toContain('variants.mjs');

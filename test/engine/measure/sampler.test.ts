@@ -35,6 +35,12 @@ test('the slices of a rising speed are left out', async () => {
   expect([Math.round(throughputOf(series).value), series.settled]).toEqual([100_000, true]);
 });
 
+test('a rough candidate gets one slice for each sample, however its speed changes', async () => {
+  const rough = candidate((n) => 2 ** n, { isRough: true });
+  const [{ samples }] = await sample([rough], { ...PLAN, isPrecise: () => false });
+  expect([rough.slices, samples.length]).toEqual([10, 10]);
+});
+
 test('a level stretch does not end the warm-up before enough operations are done', async () => {
   const speedAt = (n) => (n < 20 ? 1 : 100);
   expect(throughputOf((await sample([candidate(speedAt, { warmUpOps: 1000 })], PLAN))[0]).value).toBeCloseTo(
