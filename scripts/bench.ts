@@ -7,6 +7,7 @@ import { parseArgs } from 'node:util';
 import { loadTraces } from '../dist/trace/load.js';
 import { InputError } from '../dist/util/input-error.js';
 import { commandTimes } from './bench/command.js';
+import { contention } from './bench/contention.js';
 import { explore } from './bench/explore.js';
 import { growth } from './bench/growth.js';
 import { loading } from './bench/loading.js';
@@ -21,6 +22,7 @@ const SECTIONS: Readonly<Record<string, (sets: readonly TraceSet[]) => void | Pr
   speed: oneThread,
   threads: severalThreads,
   space,
+  contention,
   growth,
   scopes,
   command: commandTimes,

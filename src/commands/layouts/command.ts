@@ -20,7 +20,7 @@ const FORMATS = formatsOf<LayoutsResult>({
 export const layoutsCommand: Command = testCommand({
   name: 'layouts',
   summary: 'Compare bucket layouts, and find the buckets that threads wait for',
-  description: `A bucket is a size class, and a layout says which block sizes go in which bucket. This command replays one workload with several layouts and thread counts, shows which buckets threads wait for, and recommends a layout.`,
+  description: `A bucket is a size class, and a layout says which block sizes go in which bucket. This command counts how often threads want the same bucket's lock under each layout, and recommends one. The count is the same in every run. A short timing confirms it.`,
   options: LAYOUTS_OPTIONS,
   flags: [
     ...flagsOf(LAYOUTS_OPTIONS),
@@ -28,7 +28,7 @@ export const layoutsCommand: Command = testCommand({
       flag: 'verbose',
       alias: 'v',
       group: COMPARISON,
-      help: 'List every bucket of every layout',
+      help: 'Also show the timed figures, and every bucket of every layout',
       type: SWITCH,
     },
   ],

@@ -15,19 +15,22 @@ import type { Layout } from './candidates.js';
 export interface CountedLayout extends Layout {
   /** With the thread cache off, so that every call goes to the class locks. */
   readonly sharing: Sharing;
-  /** With the cache on; undefined if the allocator has none. */
-  readonly cached?: Sharing;
   readonly bottleneck?: Bottleneck;
 }
 
+function withoutCache(allocator: AllocatorSpec): AllocatorSpec {
+  return allocator.threadCache ? { ...allocator, threadCache: false } : allocator;
+}
+
 /** Undefined if the allocator fails. A built-in allocator can always be counted. */
-export async function countWith(
-  bench: Bench,
-  base: AllocatorSpec,
-  threadCache: boolean,
-): Promise<Sharing | undefined> {
-  const allocator = base.threadCache === undefined ? base : { ...base, threadCache };
-  return (await bench.count(allocator, `cache ${threadCache}`, countSharing)) as Sharing | undefined;
+export async function countUncached(bench: Bench, allocator: AllocatorSpec): Promise<Sharing | undefined> {
+  return (await bench.count(withoutCache(allocator), 'sharing', countSharing)) as Sharing | undefined;
+}
+
+/** Undefined if the allocator fails, or if its cache is off. */
+export async function countCached(bench: Bench, { allocator }: Layout): Promise<Sharing | undefined> {
+  if (!allocator.threadCache) return undefined;
+  return (await bench.count(allocator, 'cached', countSharing)) as Sharing | undefined;
 }
 
 /** Empty if the allocator fails. Only one thread of a count runs at a time, so two counts run side by side. */
@@ -39,16 +42,12 @@ export async function countLayouts(
   const counted: CountedLayout[] = [];
   for (const layout of layouts) {
     onProgress?.({ stage: 'counting', fraction: counted.length / layouts.length });
-    const { allocator } = layout;
-    const hasCache = allocator.threadCache !== undefined;
-    const uncached = hasCache ? { ...allocator, threadCache: false } : allocator;
-    const [sharing, cached, holds] = await Promise.all([
-      countWith(bench, allocator, false),
-      hasCache ? countWith(bench, allocator, true) : undefined,
-      bench.count(uncached, 'work', countHolds),
+    const [sharing, holds] = await Promise.all([
+      countUncached(bench, layout.allocator),
+      bench.count(withoutCache(layout.allocator), 'work', countHolds),
     ]);
     if (!sharing || !holds || bench.failure) return [];
-    counted.push({ ...layout, sharing, cached, bottleneck: bottleneckOf(sharing, holds) });
+    counted.push({ ...layout, sharing, bottleneck: bottleneckOf(sharing, holds) });
   }
   return counted;
 }

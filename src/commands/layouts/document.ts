@@ -102,7 +102,7 @@ function measured(result: LayoutsResult, recommendation: Recommendation): Findin
   const onRequest = (section: Section): Section => ({ ...section, detail: 'verbose' });
   return {
     status: 'pass',
-    summary: cacheNote ? `the layout hardly matters with the thread cache on; without it, ${answer}` : answer,
+    summary: cacheNote ? `the layout hardly matters with the cache on; without it, ${answer}` : answer,
     findings: [...(cacheNote ? [cacheNote] : []), reason],
     figures: figures(ranked[0]),
     sections: [

@@ -1,5 +1,6 @@
 // Ranks the layouts by their counts, and recommends one. No time goes into either, so both are the same in every run.
 
+import type { Sharing } from '../../engine/measure/sharing/count.js';
 import { MAX_HEAP_BYTES, powerOfTwoAbove } from '../../engine/workload/workload.js';
 import { shareText } from '../../report/text.js';
 import { formatCount, MiB } from '../../util/units.js';
@@ -18,7 +19,7 @@ const RARE_PER_OP = 0.01;
 /** A heap with thread caches reaches about twice its live bytes. */
 const HEAP_FACTOR = 2;
 
-type Counts = Pick<CountedLayout, 'layout' | 'label' | 'sharing' | 'cached'>;
+type Counts = Pick<CountedLayout, 'layout' | 'label' | 'sharing'>;
 
 function wastesMemory(one: Counts, all: readonly Counts[]): boolean {
   return one.sharing.utilization < WASTEFUL * Math.max(...all.map(({ sharing }) => sharing.utilization));
@@ -37,17 +38,20 @@ function bestFirst<C extends Counts>(all: readonly C[]): C[] {
 function advantageOf(best: Counts, usual: Counts, all: readonly Counts[]): string | undefined {
   const versus = (figure: 'collisionChance' | 'utilization'): string =>
     `${shareText(best.sharing[figure])}, against ${shareText(usual.sharing[figure])} with ${usual.label}`;
-  if (best.sharing.collisionChance < CLEARLY_LESS * usual.sharing.collisionChance)
+  // A layout can lower the chance merely by taking more locks, so the collisions for each call must fall too.
+  const perCall = ({ sharing }: Counts): number => sharing.collisionChance * sharing.locksPerOp ** 2;
+  const isLess = (figure: (one: Counts) => number): boolean => figure(best) < CLEARLY_LESS * figure(usual);
+  if (isLess(({ sharing }) => sharing.collisionChance) && isLess(perCall))
     return `The chance that two threads want the same lock is ${versus('collisionChance')}.`;
   return wastesMemory(usual, all) ? `Its utilization is ${versus('utilization')}.` : undefined;
 }
 
-function cacheNoteOn({ label, cached }: Counts): string | null {
+function cacheNoteOn(label: string, cached?: Sharing): string | null {
   if (!cached || cached.busiestLockPerOp >= RARE_PER_OP) return null;
   const calls = formatCount(Number((1 / cached.busiestLockPerOp).toPrecision(2)));
   const traffic =
     cached.words.length > 0 ? `the busiest lock is taken once in ${calls} calls` : 'no lock is shared';
-  return `With the thread cache on, the layout hardly matters here: with ${label}, ${traffic}. What follows is for the cache off.`;
+  return `With the thread cache on and ${label}, ${traffic}. The rest of this report is for the cache off.`;
 }
 
 function withoutSpaces(layout: string): string {
@@ -69,12 +73,16 @@ export function layoutFlag(layout: string): string {
   return `--layout ${withoutSpaces(layout)}`;
 }
 
-/** `usual` is recommended unless another layout is clearly better. `needBytes` is the most that the threads need at once. */
+/**
+ * `usual` is recommended unless another layout is clearly better. `cached` is its count with the cache on, and
+ * `needBytes` is the most that the threads need at once.
+ */
 export function recommend(
   all: readonly Counts[],
   usual: Counts,
   config: LayoutsConfig,
   needBytes: number,
+  cached?: Sharing,
 ): Recommendation {
   const [best] = bestFirst(all);
   const advantage = advantageOf(best, usual, all);
@@ -86,7 +94,7 @@ export function recommend(
     label,
     reason: advantage ?? tie,
     isClearlyBetter: advantage !== undefined,
-    cacheNote: config.threadCache ? cacheNoteOn(usual) : null,
+    cacheNote: cacheNoteOn(usual.label, cached),
     flag: layoutFlag(layout),
     code: config.threadCache === null ? null : codeFor(withoutSpaces(layout), config, needBytes),
   };

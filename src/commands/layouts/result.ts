@@ -22,7 +22,7 @@ export interface LayoutMeasurement extends Measurement {
   readonly suggested: boolean;
   /** Null where the allocator has no cache. */
   readonly threadCache: boolean | null;
-  /** What was counted of this layout and cache setting. Unlike the times, it is the same in every run. */
+  /** What was counted of this layout, always with the cache off. Unlike the times, it is the same in every run. */
   readonly counted: Sharing;
   /** The name of the lock that was contended most often; null if none ever was. */
   readonly hotBucket: string | null;

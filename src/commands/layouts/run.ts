@@ -1,7 +1,7 @@
 import { measureClockNs } from '../../engine/measure/latency.js';
+import type { Sharing } from '../../engine/measure/sharing/count.js';
 import type { SkippedTrace } from '../../engine/result.js';
-import { sampleWorkload } from '../../engine/workload/plan.js';
-import { roundOpsOf, type Workload } from '../../engine/workload/workload.js';
+import { roundOpsOf } from '../../engine/workload/workload.js';
 import { shareText } from '../../report/text.js';
 import { loadTraces } from '../../trace/load.js';
 import { machineFacts } from '../../util/machine.js';
@@ -14,15 +14,12 @@ import { sweepNotes } from '../common/sweep/ranking.js';
 import { planForAll } from '../common/sweep/run.js';
 import { skipInto, summarizeTraces } from '../common/traces.js';
 import { allocatorOf, askedCandidates, type Layout, suggestedCandidates } from './candidates.js';
-import { type CountedLayout, countLayouts } from './count.js';
+import { type CountedLayout, countCached, countLayouts } from './count.js';
 import { LAYOUTS_OPTIONS, type LayoutsOptions, type LayoutsRun } from './options.js';
 import { atMaxThreads, rankLayouts, recommend } from './recommend.js';
 import type { LayoutFailure, LayoutMeasurement, LayoutsConfig, LayoutsResult } from './result.js';
 import { suggestLayouts } from './suggest.js';
-import { type Timed, timeLayouts } from './timing.js';
-
-/** A longer workload is checked and timed on a sample of its blocks, because each layout replays it several times. */
-const MAX_TIMED_OPS = 250_000;
+import { maxTimedOps, type Timed, timeLayouts, withCounts } from './timing.js';
 
 function failuresOn({ failure }: Bench): LayoutFailure[] {
   if (!failure) return [];
@@ -45,12 +42,12 @@ async function withSuggestions(
 }
 
 /** The reasons, if any, why the times may mislead. */
-function notesOn(ranked: readonly LayoutMeasurement[], config: LayoutsConfig, workload: Workload): string[] {
+function notesOn(ranked: readonly LayoutMeasurement[], config: LayoutsConfig, timedShare: number): string[] {
   const oneLock = `${config.allocator} runs behind one lock, so its layout changes the search and the fit, and not which lock is taken.`;
-  const sampled = `The layouts were checked and timed on ${shareText(MAX_TIMED_OPS, roundOpsOf(workload))} of the blocks.`;
+  const sampled = `The times are from ${shareText(timedShare)} of the blocks. With --rounds, they are from all.`;
   return [
     ...sweepNotes(ranked, config.repeats, machineFacts().cores),
-    ...(roundOpsOf(workload) > MAX_TIMED_OPS ? [sampled] : []),
+    ...(timedShare < 1 ? [sampled] : []),
     ...(config.threadCache === null ? [oneLock] : []),
   ];
 }
@@ -69,8 +66,11 @@ export async function runLayouts(given: LayoutsOptions = {}): Promise<LayoutsRes
   options.signal?.throwIfAborted();
   const onSkip = skipInto(skipped, warn);
   let workload = planForAll(traces, asked, options, onSkip);
+  // The layout to keep unless another is clearly better: the default, or the first that the user named.
+  const usual = given.layouts?.length ? 0 : Math.max(0, options.layouts.indexOf(base.layout as string));
   const bench = new Bench(workload, options);
   let counted: CountedLayout[];
+  let cached: Sharing | undefined;
   let timed: Timed = { results: [], cacheContrast: [] };
   try {
     const candidates = await withSuggestions(asked, bench, options);
@@ -82,10 +82,13 @@ export async function runLayouts(given: LayoutsOptions = {}): Promise<LayoutsRes
       onSkip,
     );
     bench.replan(workload);
-    counted = await countLayouts(bench, candidates, options);
+    const timings = await timeLayouts(bench, candidates, options);
     await bench.stop();
-    bench.replan(sampleWorkload(workload, MAX_TIMED_OPS));
-    if (counted.length > 0) timed = await timeLayouts(bench, counted, options);
+    [counted, cached] = await Promise.all([
+      countLayouts(bench, candidates, options),
+      countCached(bench, asked[usual]),
+    ]);
+    if (!bench.failure) timed = withCounts(timings, counted, options);
   } finally {
     await bench.stop();
   }
@@ -93,9 +96,9 @@ export async function runLayouts(given: LayoutsOptions = {}): Promise<LayoutsRes
   const found = { ...settings, rounds: roundsOf(options), heapSize: bench.workload.heapBytes };
   const config = configOf(LAYOUTS_OPTIONS, options, found);
   const ranked = atMaxThreads(timed, 'off');
-  const usual =
-    (!given.layouts?.length && counted.find(({ layout }) => layout === base.layout)) || counted[0];
-  const recommendation = bench.failure ? null : recommend(counted, usual, config, workload.worstCaseBytes);
+  const recommendation = bench.failure
+    ? null
+    : recommend(counted, counted[usual], config, workload.worstCaseBytes, cached);
   return {
     formatVersion: 1,
     ok: !bench.failure,
@@ -107,7 +110,7 @@ export async function runLayouts(given: LayoutsOptions = {}): Promise<LayoutsRes
     ranking: recommendation ? rankLayouts(ranked, recommendation.layout) : [],
     recommended: recommendation?.layout ?? null,
     recommendation,
-    notes: recommendation ? notesOn(ranked, config, workload) : [],
+    notes: recommendation ? notesOn(ranked, config, maxTimedOps(options) / roundOpsOf(workload)) : [],
     ...timed,
     clockNs: measureClockNs(),
     failures: failuresOn(bench),

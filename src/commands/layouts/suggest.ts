@@ -4,7 +4,7 @@ import { parseLayout } from '../../heap/layout.js';
 import type { Trace } from '../../trace/trace.js';
 import type { Bench } from '../common/sweep/bench.js';
 import type { SweepOptions } from '../common/sweep/options.js';
-import { countWith } from './count.js';
+import { countUncached } from './count.js';
 import { TrafficMap } from './traffic-map.js';
 
 const MAX_BOUNDS = Class.Max - 1;
@@ -22,7 +22,7 @@ async function probeLocks(
   for (let probe = 0; probe < PROBES; probe++) {
     options.onProgress?.({ stage: 'probing', fraction: probe / PROBES });
     const bounds = map.bounds(MAX_BOUNDS);
-    const sharing = await countWith(bench, { ...base, layout: bounds.join(',') }, false);
+    const sharing = await countUncached(bench, { ...base, layout: bounds.join(',') });
     if (sharing) map.correct(bounds, sharing.words);
   }
 }

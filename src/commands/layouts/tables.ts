@@ -125,6 +125,8 @@ function confirmation([best, ...others]: Measurements): string {
   if (best.threads === 1) return 'One thread never waits, so "waited" confirms nothing.';
   if ([best, ...others].some(({ starvedSamples, samples }) => 2 * starvedSamples > samples.length))
     return 'The cores were busy, so "waited" confirms nothing.';
+  if ([best, ...others].every(({ contendedShare }) => contendedShare === 0))
+    return 'The threads never met, so "waited" confirms nothing.';
   const better = others.find(
     (one) => (one.contendedShareInterval.high ?? 1) < best.contendedShareInterval.low / CLEARLY_FEWER_WAITS,
   );

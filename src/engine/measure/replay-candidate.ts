@@ -38,8 +38,8 @@ export interface ReplaySlice extends Slice {
 }
 
 /** Threads that share a core need longer slices, so that each gets that core several times. */
-export function sliceMsFor(threads: number): number {
-  return Math.min(LONGEST_SLICE_MS, SLICE_MS * Math.max(1, threads / availableParallelism()));
+export function sliceMsFor(threads: number, usualMs: number = SLICE_MS): number {
+  return Math.min(LONGEST_SLICE_MS, usualMs * Math.max(1, threads / availableParallelism()));
 }
 
 /**
@@ -61,7 +61,7 @@ export function isStarved(slices: readonly ReplaySlice[], threads: number): bool
 
 /** A job that all threads run in slices. */
 class SlicedJob implements Candidate<ReplaySlice> {
-  readonly sliceMs: number;
+  sliceMs: number;
   /** Once there are any, the job has ended. */
   failures: readonly Failure[] = [];
   /** The longest that a thread stood still in any slice, those of the warm-up included. */
@@ -134,6 +134,8 @@ export interface BareOptions {
   readonly minRounds?: number;
   /** The rounds that `finish` replays on each thread with every call timed, if the heap can hold them. */
   readonly timedRounds?: readonly number[];
+  /** The length of a slice, if each thread has a core. */
+  readonly sliceMs?: number;
   /** True if an earlier candidate runs the same code on the same threads, and so has it compiled. */
   readonly isCompiled?: boolean;
   /** See `BareReplayJob`. */
@@ -150,7 +152,7 @@ export class ReplayCandidate extends SlicedJob {
   static async start(
     pool: Pool,
     { settings, maxRounds }: Pick<Verified, 'settings' | 'maxRounds'>,
-    { minRounds = 0, timedRounds, isCompiled, withReference = false, signal }: BareOptions,
+    { minRounds = 0, timedRounds, sliceMs, isCompiled, withReference = false, signal }: BareOptions,
   ): Promise<ReplayCandidate> {
     const job: BareReplayJob = { kind: 'bare-replay', pass: 'bare', withReference };
     const candidate = new ReplayCandidate(pool, settings, job, signal);
@@ -158,6 +160,7 @@ export class ReplayCandidate extends SlicedJob {
     const timed = Math.max(...(timedRounds ?? [0]));
     candidate.timedRounds = 2 * timed <= maxRounds ? timedRounds : undefined;
     candidate.warmUpOps = settings.threads * (isCompiled ? WARM_UP_OPS.heap : WARM_UP_OPS.code);
+    candidate.sliceMs = sliceMsFor(settings.threads, sliceMs);
     candidate.minOps = minRounds * settings.threads * roundOps;
     candidate.opsLeft = (maxRounds - (candidate.timedRounds ? timed : 0)) * roundOps || 0;
     candidate.maxOps = Math.ceil(candidate.opsLeft / SLICES_OF_LIMITED_HEAP);

@@ -23,7 +23,7 @@ export interface PassHooks {
 }
 
 export interface Outcome<Result> {
-  /** One for each thread. After a failure, the threads that did not get far enough have none. */
+  /** One for each thread, in their order. After a failure, the threads that did not get far enough have none. */
   readonly results: readonly Result[];
   /** The size of the heap after the job, as the allocator reports it; 0 if it does not. */
   readonly heapBytes: number;
@@ -185,7 +185,7 @@ export class Coordinator<Result = unknown> {
   }
 
   private outcome<Reported>(): Outcome<Reported> {
-    const replies = [...this.replies.values()];
+    const replies = [...this.replies].sort(([a], [b]) => a - b).map(([, reply]) => reply);
     const inputError = this.startError ?? replies.find((reply) => reply.inputError)?.inputError;
     if (inputError) throw new InputError(inputError);
     const rank = (failure: Failure): number => (failure.thread === this.control.firstToFail ? 0 : 1);

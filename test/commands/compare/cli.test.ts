@@ -23,8 +23,13 @@ test('compare ranks the allocators that pass, although another fails', async () 
   ]);
   for (const { opsPerSecond, peakHeapBytes, p99Ns } of report.results)
     expect(Math.min(opsPerSecond, peakHeapBytes, p99Ns)).toBeGreaterThan(0);
+  // The tester puts one lock around `bump`, and each call takes it.
+  const [shared, bump] = report.results.filter(({ threads }) => threads === 2).map(({ counted }) => counted);
+  expect(bump).toMatchObject({ busiestLockPerOp: 1, collisionChance: 1, words: [{ name: 'global' }] });
+  expect(shared.busiestLockPerOp).toSatisfy((perOp) => perOp > 0 && perOp < 0.5);
   expect(report.failures).toMatchObject([{ kind: 'misaligned', allocator: VARIANTS, threads: 1 }]);
   expect(stderr).toMatch(/variants\.mjs .*FAIL: misaligned.*Scaling/s);
   expect(readFileSync(html, 'utf8')).toMatch(/Throughput by threads.*<svg/s);
+  expect(readFileSync(html, 'utf8')).toContain('title="global: 100 in 100 calls"');
   expect(readFileSync(junit, 'utf8')).toContain('tests="5" failures="1"');
 });

@@ -39,11 +39,41 @@ test('measures each layout at each thread count, and again with the thread cache
   expect(report.cacheContrast[0]).toMatchObject({ layout: 'single', threads: 2, threadCache: false });
   expect(report.cacheContrast[0].acquisitionsPerOp).toBeGreaterThan(report.results[1].acquisitionsPerOp);
   expect(report.ranking[0].layout).toBe(report.recommended);
-  // In slices this short, no poll may find a lock held. The full suite tests the forecast itself.
-  for (const { saturationThreads: most } of report.ranking) expect(most === null || most >= 1).toBe(true);
+  expect(report.recommended).toBe('32,64,256,4096');
+  const [finer, single] = report.ranking;
+  expect(single.collisionChance).toBeGreaterThan(0.95);
+  expect(single.saturationThreads).toBeLessThan(1.5);
+  expect(finer.saturationThreads).toBeGreaterThan(1.5);
   expect(stderr).toContain(`  --layout ${report.recommended}\n`);
-  expect(stderr).toContain('timing layouts: 100%');
+  expect(stderr.split('\n').length).toBeLessThanOrEqual(24);
   expect(stderr.split('\n').filter((line) => line.length > 80 && !line.includes('create'))).toEqual([]);
+});
+
+test('the counts and the answer are the same for any seed, and while other runs take the cores', async () => {
+  const answerWith = async (seed) => {
+    const { stdout } = await stressInChild([
+      'layouts',
+      '--repeats',
+      '1',
+      '--seed',
+      seed,
+      '--json',
+      '-',
+      MIXED,
+    ]);
+    const { recommendation, ranking, results } = JSON.parse(stdout);
+    const order = ranking.map(({ layout, saturationThreads }) => [layout, saturationThreads]);
+    return { recommendation, order, counts: results.map(({ counted }) => counted) };
+  };
+  const [first, ...others] = await Promise.all(['1', '2', '3'].map(answerWith));
+  expect(others).toEqual([first, first]);
+});
+
+test('with one size of block, the first layout given is kept', async () => {
+  const trace = file('one-size.rep', 'a 0 24\na 1 24\nf 0\nf 1\n'.repeat(50));
+  const { stdout } = await stress(['layouts', ...QUICK, '--layout', 'tlsf:4', '--layout', 'tlsf:16', trace]);
+  expect(stdout).toMatch(/^PASS +the layout hardly matters with the cache on; without it, keep tlsf:4/);
+  expect(stdout).toContain('No layout is clearly better than tlsf:4.');
 });
 
 test.each(['segregated', 'simple'])('%s takes layouts too', async (allocator) => {

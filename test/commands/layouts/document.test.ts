@@ -1,7 +1,6 @@
 import { readFileSync } from 'node:fs';
-import fc from 'fast-check';
 import picocolors from 'picocolors';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { layoutsDocument } from '../../../dist/commands/layouts/document.js';
 import { rankLayouts, recommend } from '../../../dist/commands/layouts/recommend.js';
 import { renderHtml } from '../../../dist/report/html/page.js';
@@ -12,20 +11,23 @@ import { geometricMean } from '../../../dist/util/statistics.js';
 const STORED = JSON.parse(
   readFileSync(new URL('../../fixtures/formats/report-layouts-1.json', import.meta.url), 'utf8'),
 );
-const SCREEN = { colors: picocolors.createColors(false), columns: Infinity, verbose: false };
+const SCREEN = { colors: picocolors.createColors(false), columns: Infinity, verbose: true };
 const LAYOUTS = ['single', 'pow2', 'tlsf:4', 'tlsf:16'];
 
-/** The result of a sweep in which the layouts had these samples, in Mops/s. */
-function resultOf(samplesByLayout) {
+/** The result of a sweep in which the layouts had these samples, in Mops/s. Each is less contended than the one before. */
+function resultOf(samplesByLayout, timed = () => ({})) {
   const results = samplesByLayout.map((millions, index) => {
     const samples = millions.map((sample) => sample * 1e6);
     const layout = LAYOUTS[index];
     const range = { low: 0, high: 1 };
     const intervals = { opsPerSecondInterval: range, contendedShareInterval: range, waitNsPerOp: 0 };
     const same = { ...STORED.results[0], ...intervals, threadCache: false };
-    return { ...same, layout, label: layout, samples, opsPerSecond: geometricMean(samples) };
+    const counted = { collisionChance: 0.5 ** index, locksPerOp: 2, utilization: 0.9, words: [] };
+    const figures = { samples, opsPerSecond: geometricMean(samples), counted, ...timed(layout) };
+    return { ...same, layout, label: layout, saturationThreads: null, starvedSamples: 0, ...figures };
   });
-  const recommendation = recommend(results, STORED.config);
+  const counts = results.map((one) => ({ ...one, sharing: one.counted }));
+  const recommendation = recommend(counts, counts[1], STORED.config, 1);
   const ranking = rankLayouts(results, recommendation.layout);
   return {
     ...STORED,
@@ -65,21 +67,25 @@ test('every format gives the same order, gap and verdict', () => {
   }
 });
 
-test('the recommended layout stands first and is never a slower one, and the others follow by speed', () => {
-  const repeats = fc.array(fc.integer({ min: -9, max: 9 }), { minLength: 7, maxLength: 7 });
-  const layout = fc
-    .tuple(fc.integer({ min: 70, max: 100 }), fc.constantFrom(0.1, 1, 5), repeats)
-    .map(([level, noise, offsets]) => offsets.map((offset) => level + noise * offset));
-  const holds = (samples) => {
-    const { results, ranking, recommended } = resultOf(samples);
-    const speeds = ranking.map(({ layout }) => results.find((one) => one.layout === layout).opsPerSecond);
-    for (const [index, { withinNoise, versusBest }] of ranking.entries()) {
-      expect(versusBest.ratio).toBeCloseTo(speeds[index] / Math.max(...speeds), 9);
-      if (index <= 1) continue;
-      expect(versusBest.ratio).toBeLessThanOrEqual(ranking[index - 1].versusBest.ratio + 1e-9);
-      if (withinNoise) expect(ranking[index - 1].withinNoise).toBe(true);
-    }
-    expect(ranking[0]).toMatchObject({ layout: recommended, rank: 1, withinNoise: true });
-  };
-  fc.assert(fc.property(fc.array(layout, { minLength: 2, maxLength: 4 }), holds), { seed: 1, numRuns: 200 });
+describe('the timing', () => {
+  // The most contended layout seems the fastest, as it can on a busy machine.
+  const SAMPLES = [20, 10, 10, 5].map((mops) => [mops, mops, mops]);
+  const waits = (share) => ({
+    threads: 2,
+    contendedShare: share,
+    contendedShareInterval: { low: share, high: share },
+  });
+  const screenOf = (timed) =>
+    renderTerminal(layoutsDocument(resultOf(SAMPLES, timed)), { ...SCREEN, verbose: false });
+
+  test.each([
+    [() => waits(0.1), 'Timing agrees.'],
+    [(layout) => waits(layout === 'pow2' ? 0.01 : 0.1), 'Timing disagrees: pow2 waited less.'],
+    [() => waits(0), 'The threads never met'],
+    [() => ({ ...waits(0.1), starvedSamples: 3 }), 'The cores were busy'],
+  ])('gets a sentence, and does not change the answer: %#', (timed, sentence) => {
+    const screen = screenOf(timed);
+    expect(screen).toContain(sentence);
+    expect(screen).toMatch(/^PASS +use tlsf:16\n.*\* tlsf:16.* tlsf:4.* pow2.* single/s);
+  });
 });

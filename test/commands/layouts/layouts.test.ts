@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { defaultThreads } from '../../../dist/commands/common/sweep/options.js';
-import { isRankingClear, rank } from '../../../dist/commands/common/sweep/ranking.js';
-import { notesOn, recommend } from '../../../dist/commands/layouts/recommend.js';
+import { isRankingClear, rank, sweepNotes } from '../../../dist/commands/common/sweep/ranking.js';
+import { recommend } from '../../../dist/commands/layouts/recommend.js';
 import { TrafficMap } from '../../../dist/commands/layouts/traffic-map.js';
 import { parseLayout } from '../../../dist/heap/layout.js';
 import { geometricMean } from '../../../dist/util/statistics.js';
@@ -46,34 +46,50 @@ describe('the ranking', () => {
 });
 
 describe('the recommendation', () => {
-  const choice = (finer, coarser) => recommend([measured('pow2', STEADY, coarser), finer], CONFIG);
+  const counted = (layout, collisionChance, utilization = 0.9, locksPerOp = 2) => ({
+    layout,
+    label: layout,
+    sharing: { collisionChance, utilization, locksPerOp },
+  });
+  const choice = (usual, other, cached?) => recommend([other, usual], usual, CONFIG, 3 * 2 ** 20, cached);
 
-  test.each([0.98, 1.02])('is the finer of two equal layouts, whichever leads by chance: %f', (lead) => {
-    expect(choice(measured('tlsf:4', times(lead), { contendedShare: 0.011 }))).toMatchObject({
-      layout: 'tlsf:4',
-      reason: expect.stringContaining('most buckets'),
+  test.each([
+    ['a little less contended', counted('tlsf:4', 0.09)],
+    ['taking so many more locks that it collides as often', counted('tlsf:4', 0.05, 0.9, 3)],
+    ['as contended', counted('tlsf:4', 0.1)],
+    ['less contended, but wasteful', counted('tlsf:4', 0.02, 0.5)],
+  ])('stays with the usual layout if the other is %s', (_, other) => {
+    expect(choice(counted('pow2', 0.1), other)).toMatchObject({
+      layout: 'pow2',
+      isClearlyBetter: false,
+      reason: 'No layout is clearly better than pow2.',
     });
   });
 
   test.each([
-    [times(0.9), {}, /fastest .* 100\S* ops\/s against 90\S* ops\/s for tlsf:4\.$/],
-    [STEADY, { contendedShare: 0.2 }, /least contended: 1\.0% against 20\.0% for tlsf:4\.$/],
-    [STEADY, { utilization: 0.4 }, /best utilization: 90\.0% against 40\.0% for tlsf:4\.$/],
-  ])('is not a layout that is clearly worse: %#', (samples, flaw, reason) => {
-    expect(choice(measured('tlsf:4', samples, flaw))).toMatchObject({
-      layout: 'pow2',
+    [counted('pow2', 0.2), /same lock is 10\.0%, against 20\.0% with pow2/],
+    [counted('pow2', 0.05, 0.4), /utilization is 90\.0%, against 40\.0% with pow2/],
+  ])('leaves a usual layout that is clearly worse: %#', (usual, reason) => {
+    expect(choice(usual, counted('tlsf:4', 0.1))).toMatchObject({
+      isClearlyBetter: true,
       reason: expect.stringMatching(reason),
+      code: "SharedHeap.create({ bytes: 8 * 2 ** 20, layout: 'tlsf:4' })",
     });
+  });
+
+  test('says when the thread cache makes the layout irrelevant', () => {
+    const noteAt = (busiestLockPerOp) =>
+      choice(counted('pow2', 0.1), counted('tlsf:4', 0.1), { busiestLockPerOp, words: [{}] }).cacheNote;
+    expect([0.002, 0.3].map(noteAt)).toEqual([expect.stringContaining('once in 500 calls'), null]);
   });
 });
 
 test('notes name what limits the figures', () => {
-  expect(notesOn([measured('pow2', STEADY)], CONFIG, 2)).toEqual([]);
-  expect(notesOn([measured('pow2', STEADY, { settled: false })], CONFIG, 2)[0]).toMatch(
-    /pow2 did not settle/,
-  );
-  expect(notesOn([measured('pow2', STEADY)], CONFIG, 1)[0]).toMatch(/2 threads share 1 core/);
-  expect(notesOn([measured('pow2', STEADY, { starvedSamples: 3 })], CONFIG, 2)[0]).toMatch(/3 of the 7/);
+  const notesOn = (more, cores = 2) => sweepNotes([measured('pow2', STEADY, more)], 7, cores);
+  expect(notesOn({})).toEqual([]);
+  expect(notesOn({ settled: false })[0]).toMatch(/pow2 did not settle/);
+  expect(notesOn({}, 1)[0]).toMatch(/2 threads share 1 core/);
+  expect(notesOn({ starvedSamples: 3 })[0]).toMatch(/3 of the 7/);
 });
 
 test('the default thread counts always contend', () => {
@@ -98,12 +114,14 @@ describe('suggested bounds', () => {
     const map = mapOf([24, 40]);
     const inBusyRange = () => map.bounds(32).filter((bound) => bound > 4000 && bound <= 5000).length;
     expect(inBusyRange()).toBeLessThan(2);
-    map.correct([
-      { minSize: 1, maxSize: 4000, acquisitions: 1000, contended: 0 },
-      { minSize: 4001, maxSize: 5000, acquisitions: 9000, contended: 900 },
-      { minSize: 5001, maxSize: 2 ** 32 - 1, acquisitions: 0, contended: 0 },
-      { minSize: 0, maxSize: 0, acquisitions: 5, contended: 0 },
-    ]);
+    map.correct(
+      [4000, 5000],
+      [
+        { minSize: 1, maxSize: 4000, perOp: 0.1 },
+        { minSize: 4001, maxSize: 5000, perOp: 0.9 },
+        { minSize: 0, maxSize: 0, perOp: 0.0005 },
+      ],
+    );
     expect(inBusyRange()).toBeGreaterThan(20);
   });
 

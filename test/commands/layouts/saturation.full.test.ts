@@ -6,25 +6,21 @@ import { fixture } from '../../support/paths.js';
 const TRACE = file('one-size.rep', 'a 0 4000\nf 0\n'.repeat(200));
 const HOLD = `--import=${pathToFileURL(fixture('allocators/hold-lock.mjs'))}`;
 
+async function forecast(heldShare) {
+  const args = ['layouts', '--layout', 'pow2', '--threads', '2', '--no-thread-cache', '--json', '-', TRACE];
+  const { stdout } = await stressInChild(args, { NODE_OPTIONS: HOLD, HELD_SHARE: `${heldShare}` });
+  const [{ saturationThreads, saturationBucket }] = JSON.parse(stdout).ranking;
+  return { saturationThreads, saturationBucket };
+}
+
 test.each([2, 8])(
-  'a lock that is held for 1/%i of the time saturates at that many threads',
+  'a lock that is held for 1/%i of the work saturates at that many threads',
   async (threads) => {
-    const args = [
-      'layouts',
-      '--layout',
-      'pow2',
-      '--threads',
-      '1',
-      '--duration',
-      '200ms',
-      '--json',
-      '-',
-      TRACE,
-    ];
-    const { stdout } = await stressInChild(args, { NODE_OPTIONS: HOLD, HELD_SHARE: `${1 / threads}` });
-    const [{ saturationThreads, saturationBucket }] = JSON.parse(stdout).ranking;
-    expect(saturationBucket).toBe('1-16');
-    // A busy machine adds chance to the polls, but favours neither state of the lock.
-    expect(saturationThreads / threads).toSatisfy((ratio) => ratio > 0.6 && ratio < 1.7);
+    // The two runs disturb each other, which must not show.
+    const [first, second] = await Promise.all([forecast(1 / threads), forecast(1 / threads)]);
+    expect(second).toEqual(first);
+    expect(first.saturationBucket).toBe('1-16');
+    // The heap's own work, outside that lock, adds a little.
+    expect(first.saturationThreads / threads).toSatisfy((ratio) => ratio >= 1 && ratio < 1.25);
   },
 );

@@ -26,7 +26,7 @@ test('--suggest adds layouts that a heap accepts, and the code runs as printed',
   for (const { layout, label, locks } of report.results) {
     expect(SharedHeap.create({ bytes: 1 << 20, layout }).stats().locks).toHaveLength(locks.length);
     expect(stderr).toContain(`Buckets of ${label}`);
-    if (label !== layout) expect(stderr).toContain(`--layout ${layout}\n`);
+    if (label !== layout) expect(stderr.split(new RegExp(`[ ']${layout}['\n]`))).toHaveLength(2);
   }
   const heap = new Function('SharedHeap', `return ${report.recommendation.code}`)(SharedHeap);
   const chosen = report.results.find(({ layout }) => layout === report.recommended);

@@ -8,7 +8,7 @@ import type { ByOperation, Failure, TimeCounts } from '../../../engine/result.js
 import { type Verified, verify } from '../../../engine/verify/verify.js';
 import type { PassHooks } from '../../../engine/workers/coordinator.js';
 import type { Pool } from '../../../engine/workers/pool.js';
-import { planWorkload } from '../../../engine/workload/plan.js';
+import { planWorkload, sampleWorkload } from '../../../engine/workload/plan.js';
 import { MAX_HEAP_BYTES, type Workload } from '../../../engine/workload/workload.js';
 import type { Warn } from '../../../util/warnings.js';
 import { maxThreads, type SweepOptions } from './options.js';
@@ -27,6 +27,14 @@ export interface Entry {
 export interface EntryFailure {
   readonly entry: Entry;
   readonly failures: readonly Failure[];
+}
+
+interface HeapPlan {
+  readonly minRounds: number;
+  /** Each copy has threads of its own. Only copy 0 replays timed rounds at its end. */
+  readonly copy: number;
+  readonly sliceMs?: number;
+  readonly maxOps?: number;
 }
 
 /** The threads and the heaps of one allocator. Its first failure ends all its entries, because its speed then means nothing. */
@@ -65,8 +73,11 @@ export class Bench {
     return this.passed(entry, verified.failures) ? verified : undefined;
   }
 
-  /** Each `copy` has threads of its own. Only the first replays timed rounds at its end. */
-  async open(entry: Entry, verified: Verified, minRounds: number, copy = 0): Promise<OpenHeap | undefined> {
+  async open(
+    entry: Entry,
+    verified: Verified,
+    { minRounds, copy, sliceMs, maxOps = Infinity }: HeapPlan,
+  ): Promise<OpenHeap | undefined> {
     if (this.failure) return undefined;
     const pool = this.poolFor(entry, copy);
     const code = [copy, entry.threads, entry.allocator.threadCache].join();
@@ -74,12 +85,18 @@ export class Bench {
     this.compiled.add(code);
     const timedRounds = copy === 0 ? verified.checked.rounds : undefined;
     const { signal } = this.options;
-    const replay = await ReplayCandidate.start(pool, verified, {
-      minRounds,
-      timedRounds,
-      isCompiled,
-      signal,
-    });
+    const settings = { ...verified.settings, workload: sampleWorkload(verified.settings.workload, maxOps) };
+    const replay = await ReplayCandidate.start(
+      pool,
+      { ...verified, settings },
+      {
+        minRounds,
+        sliceMs,
+        timedRounds,
+        isCompiled,
+        signal,
+      },
+    );
     const unlessFailed = async <T>(action: () => Promise<T>): Promise<T | undefined> => {
       const result = this.failure ? undefined : await action();
       return this.passed(entry, replay.failures) ? result : undefined;

@@ -40,6 +40,10 @@ export interface Group<E extends Entry> extends Pick<Plan, 'extendUntil'> {
   readonly entries: readonly E[];
   /** The length of a sample, unless the user chose one. */
   readonly sampleMs: number;
+  /** The length of a slice, if each thread has a core. */
+  readonly sliceMs?: number;
+  /** A workload with more operations is timed on a sample of its blocks. It is still checked whole. */
+  readonly maxOps?: number;
   /** How many heaps, each with threads of its own, an entry has at the most threads. The default is 1. */
   readonly copies?: number;
 }
@@ -69,7 +73,7 @@ async function open<E extends Entry>(
     const minRounds = (options.rounds === undefined ? 1 : options.repeats * options.rounds) / copies;
     const heaps: (OpenHeap | undefined)[] = [];
     for (let copy = 0; own && copy < copies; copy++)
-      heaps.push(await entry.bench.open(entry, own, minRounds, copy));
+      heaps.push(await entry.bench.open(entry, own, { ...group, minRounds, copy }));
     if (own) opened.push({ entry, checked: own.checked, heaps: heaps.filter((heap) => heap !== undefined) });
   }
   return opened.filter(({ entry }) => !entry.bench.failure);

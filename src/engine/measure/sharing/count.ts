@@ -50,7 +50,7 @@ type Holds = (lock: string) => number;
 export type Failed = { readonly failures: readonly Failure[] };
 
 /** Stored counts depend on these four. A longer workload is sampled, and a shorter one is repeated. */
-const MAX_OPS = 60_000;
+export const MAX_COUNTED_OPS = 60_000;
 const MIN_OPS = 20_000;
 const SEED = 1;
 /** The built-in heap fills its thread caches only after this many calls. For others, the warm-up is as long as the count. */
@@ -157,7 +157,7 @@ export async function countSharing(
 ): Promise<Sharing | Failed | { readonly problem: string }> {
   const target = backendOf(given.allocator).withVisibleAtomics(given.threads);
   if ('problem' in target) return target;
-  const workload = sampleWorkload(given.workload, MAX_OPS);
+  const workload = sampleWorkload(given.workload, MAX_COUNTED_OPS);
   const settings = { ...given, allocator: target.allocator, workload };
   const outcome = await replayInTurns(pool, settings, MIN_OPS, false, hooks);
   return outcome.failures.length > 0 ? failed(outcome, settings) : sharingOf(outcome);
