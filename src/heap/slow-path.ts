@@ -119,7 +119,8 @@ export class SlowPath implements Fallback {
     this.guard.run(() => {
       this.guard.recovery.freeOrphans();
       this.leases.detach();
-      this.collector.closeIdle(false);
+      // A thread cannot close its local heap while another has borrowed it. So each detach closes all that are idle.
+      this.collector.closeIdle();
     });
   }
 
@@ -140,7 +141,7 @@ export class SlowPath implements Fallback {
       this.guard.run(() => {
         // Their blocks are now in this thread's local heap.
         if (hadScopes) this.leases.detach();
-        this.collector.closeIdle(true);
+        this.collector.closeIdle();
         this.guard.recovery.freeOrphans();
       });
       return true;

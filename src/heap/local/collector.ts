@@ -92,16 +92,16 @@ export class Collector {
   }
 
   /**
-   * Empties the local heaps that are closed. With `alsoOpen`, it also empties those whose thread is not in a call.
+   * Empties and closes the local heaps that no thread holds.
    * Emptying one can put slots into the inbox of another, so it repeats until those inboxes are empty too.
    */
-  closeIdle(alsoOpen: boolean): void {
+  closeIdle(): void {
     const { leases, words } = this;
     for (let rounds = leases.usedHeaps + 1, isDone = false; rounds > 0 && !isDone; rounds--) {
       isDone = true;
       for (let index = 0; index < leases.usedHeaps; index++) {
         const record = this.parts.map.recordOf(index);
-        const isDue = words[record + Local.IsOpen] !== 0 ? alsoOpen : words[record + Local.Inbox] !== 0;
+        const isDue = words[record + Local.IsOpen] !== 0 || words[record + Local.Inbox] !== 0;
         const heap = isDue ? leases.borrow(index) : undefined;
         if (heap) leases.close(heap);
         isDone &&= !heap;
@@ -112,7 +112,7 @@ export class Collector {
   /** A running thread's inbox is taken if it holds more than `inboxBytes`. */
   private collectOthers(own: LocalHeap | undefined, inboxBytes: number): void {
     const { leases } = this;
-    this.closeIdle(true);
+    this.closeIdle();
     if (!own) return;
     for (let index = 0; index < leases.usedHeaps; index++) {
       const waiting = this.words[this.parts.map.recordOf(index) + Local.InboxBytes];

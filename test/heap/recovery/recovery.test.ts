@@ -106,6 +106,17 @@ describe('free memory that another thread holds', () => {
     expect([heap.stats().usedBytes, heap.check()]).toEqual([0, []]);
   });
 
+  // Its own detach passes it by if another thread has borrowed its local heap just then.
+  it("comes back by another thread's detach, if that thread is idle", async () => {
+    const idle = SharedHeap.create({ bytes: MiB, eagerPages: true });
+    const other = SharedHeap.attach(idle.buffer, 0, { owner: 4242 });
+    for (const handle of [idle, other]) handle.free(handle.malloc(200));
+    await null;
+    expect(other.stats().usedBytes).toBeGreaterThan(0);
+    other.detach();
+    expect([other.stats().usedBytes, other.check()]).toEqual([0, []]);
+  });
+
   it('can be allocated while that thread is idle', async () => {
     const heap = SharedHeap.create({ bytes: 16 * MiB });
     const blocks = fill(heap, 100);
