@@ -2,7 +2,7 @@
 
 import { createRequire } from 'node:module';
 import { type Command, Exit } from '../commands/common/command.js';
-import { endProgress, widthOf } from '../commands/common/console.js';
+import { endProgress, startProgress, widthOf } from '../commands/common/console.js';
 import type { Host } from '../engine/workers/host.js';
 import { reportError } from './exits.js';
 import { helpText } from './help.js';
@@ -57,6 +57,7 @@ async function dispatch(args: readonly string[], host?: Host): Promise<number> {
  * and `process.stderr`. It may be called many times, one call after another.
  */
 export async function runCli(args: readonly string[], host?: Host): Promise<number> {
+  startProgress();
   try {
     return await dispatch(args, host);
   } catch (error) {

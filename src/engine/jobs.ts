@@ -24,6 +24,8 @@ export interface Job<Result = unknown> {
   readonly pass: PassName;
   /** Progress is reported as a share of these. */
   readonly limits?: RunLimits;
+  /** Set if one thread replays the traces once, in file order. Its place in them is then its progress. */
+  readonly isInFileOrder?: true;
   /** Never set. It tells the compiler what each thread reports. */
   readonly resultType?: Result;
 }

@@ -2,6 +2,7 @@ import { readdir, stat } from 'node:fs/promises';
 import { join, resolve, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { InputError } from '../util/input-error.js';
+import { reportPhase } from '../util/progress.js';
 import type { Warn } from '../util/warnings.js';
 import { filesMatching } from './glob.js';
 import { refusal } from './messages.js';
@@ -54,9 +55,12 @@ export async function loadTraces(inputs: readonly string[], warn: Warn): Promise
   const files: string[][] = [];
   for (const input of inputs.length > 0 ? inputs : [PACKAGED_TRACES]) files.push(await filesOf(input));
   const traces: Trace[] = [];
-  for (const file of files.flat()) {
+  const all = files.flat();
+  for (const [index, file] of all.entries()) {
+    const onProgress = (fraction: number): void => reportPhase('loading', (index + fraction) / all.length);
     if (file === STDIN) traces.push(await readTrace('stdin', process.stdin, warn));
-    else traces.push({ ...(await readTrace(file, fileChunks(file), warn)), path: file });
+    else traces.push({ ...(await readTrace(file, fileChunks(file, onProgress), warn)), path: file });
+    onProgress(1);
   }
   return withDistinctNames(traces);
 }

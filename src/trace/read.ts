@@ -2,6 +2,7 @@ import { open } from 'node:fs/promises';
 import { pipeline, Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
 import { InputError } from '../util/input-error.js';
+import type { OnFraction } from '../util/progress.js';
 import { encodingOf } from '../util/text-file.js';
 import type { Warn } from '../util/warnings.js';
 import { refusal } from './messages.js';
@@ -13,6 +14,7 @@ type ToUtf8 = (chunk: Uint8Array, last?: boolean) => Uint8Array;
 
 const HEAD_BYTES = 4;
 const CHUNK_BYTES = 64 * 2 ** 10;
+const CHUNKS_PER_REPORT = 16;
 
 const FILE_ERRORS: Record<string, string> = {
   ENOENT: 'no such file or folder',
@@ -68,14 +70,17 @@ async function peek(chunks: Chunks): Promise<{ head: Uint8Array; all: Chunks }> 
 
 /**
  * Each chunk overwrites the one before it. New buffers would use up memory until the next garbage collection.
+ * A pipe has no size, so it reports no progress.
  */
-export async function* fileChunks(path: string): Chunks {
+export async function* fileChunks(path: string, onProgress?: OnFraction): Chunks {
   const file = await open(path);
   const buffer = new Uint8Array(CHUNK_BYTES);
   try {
-    for (;;) {
+    const { size } = await file.stat();
+    for (let chunks = 1; ; chunks++) {
       const { bytesRead } = await file.read(buffer, 0, buffer.length, null);
       if (bytesRead === 0) return;
+      if (size > 0 && chunks % CHUNKS_PER_REPORT === 0) onProgress?.((chunks * CHUNK_BYTES) / size);
       yield buffer.subarray(0, bytesRead);
     }
   } finally {

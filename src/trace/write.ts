@@ -1,6 +1,7 @@
 import { pipeline } from 'node:stream/promises';
 import { createGzip } from 'node:zlib';
 import { Destination } from '../util/destination.js';
+import { OPS_PER_REPORT, reportPhase } from '../util/progress.js';
 import { FREE, MALLOC, type Trace } from './trace.js';
 
 const LINES_PER_PIECE = 4096;
@@ -24,6 +25,7 @@ export function* repPieces(trace: Trace): Generator<string> {
       yield text;
       text = '';
     }
+    if (op % OPS_PER_REPORT === 0) reportPhase('writing', op / trace.ops);
   }
   yield text;
 }

@@ -39,6 +39,9 @@ export const SHORT_RUN = ['--threads', '1', '--allocator', 'bump', '--heap-size'
 /** An environment in which the program is not installed, so that it calls itself `node dist/cli/main.js`. */
 export const FROM_CHECKOUT = { PATH: dirname(file('node', '')), INIT_CWD: '.' };
 
+/** A slow host prints such lines where a quick one does not. */
+const withoutProgress = (stderr) => stderr.replace(/^progress: .*\n/gm, '');
+
 /** Starts the built program as a child process. */
 export function start(args, env = {}) {
   const child = spawn(process.execPath, [MAIN, ...args], {
@@ -50,7 +53,12 @@ export function start(args, env = {}) {
       output[name] += text;
     });
   }
-  return { child, done: new Promise((resolve) => child.on('close', (code) => resolve({ code, ...output }))) };
+  return {
+    child,
+    done: new Promise((resolve) =>
+      child.on('close', (code) => resolve({ code, ...output, stderr: withoutProgress(output.stderr) })),
+    ),
+  };
 }
 
 /** For what only a process shows: its exit, its pipes, and what the worker threads print. */
@@ -81,7 +89,7 @@ async function runCaptured(args, env, columns) {
   const [stdout, stderr] = ['stdout', 'stderr'].map((name) => capture(process[name], columns[name]));
   for (const [name, value] of Object.entries({ NO_COLOR: '1', ...env })) vi.stubEnv(name, value);
   try {
-    return { code: await runCli(args, host), stdout: stdout.text(), stderr: stderr.text() };
+    return { code: await runCli(args, host), stdout: stdout.text(), stderr: withoutProgress(stderr.text()) };
   } finally {
     vi.unstubAllEnvs();
     stdout.restore();

@@ -1,6 +1,7 @@
 import type { Progress } from '../../engine/result.js';
 import { wrap } from '../../report/text.js';
 import { printable } from '../../util/escape.js';
+import { listenToPhases } from '../../util/progress.js';
 
 const BAR_WIDTH = 30;
 const MIN_BAR_WIDTH = 5;
@@ -13,10 +14,8 @@ const CLEAR_LINE = '\r\x1b[K';
 let drawnAt: number | undefined;
 /** When the latest line of progress was printed, or the first progress was reported. */
 let loggedAt: number | undefined;
-/** The current phase: when it began, at which fraction, and its latest fraction. */
-let phase:
-  | { readonly label: string; readonly startMs: number; readonly start: number; fraction: number }
-  | undefined;
+/** For each label: when its phase began, at which fraction, and its latest fraction. One phase may interrupt another. */
+const phases = new Map<string, { readonly startMs: number; readonly start: number; fraction: number }>();
 
 export function wantsColor(stream: NodeJS.WriteStream): boolean {
   const { NO_COLOR, FORCE_COLOR, TERM } = process.env;
@@ -40,16 +39,17 @@ export function progressLine(label: string, fraction: number, columns: number, t
 
 /** It assumes that the rest of the phase goes as fast as its start. Empty while too little is known. */
 function timeLeftText(elapsedMs: number, done: number, fraction: number): string {
-  if (elapsedMs < ESTIMATE_AFTER_MS || done <= 0) return '';
+  if (elapsedMs < ESTIMATE_AFTER_MS || done <= 0 || fraction >= 1) return '';
   const seconds = Math.ceil(((elapsedMs / done) * (1 - fraction)) / 1000);
   return `, about ${seconds < 120 ? `${seconds} s` : `${Math.round(seconds / 60)} min`} left`;
 }
 
 /** A terminal gets a bar. A log gets a line now and then, so a short run prints none. */
 export function showBar(label: string, fraction: number, now = Date.now()): void {
-  if (phase?.label !== label || fraction < phase.fraction)
-    phase = { label, startMs: now, start: fraction, fraction };
+  let phase = phases.get(label);
+  if (!phase || fraction < phase.fraction) phase = { startMs: now, start: fraction, fraction };
   phase.fraction = fraction;
+  phases.set(label, phase);
   const timeLeft = timeLeftText(now - phase.startMs, fraction - phase.start, fraction);
   if (process.stderr.isTTY && process.env.TERM !== 'dumb') {
     if (drawnAt !== undefined && now - drawnAt < REDRAW_MS) return;
@@ -71,10 +71,17 @@ export function showProgress({ pass, scenario, fraction }: Progress): void {
   showBar(scenario ?? `${pass} pass`, fraction);
 }
 
+/** Call this when a command starts. A phase's bar goes when it ends, because other output may follow. */
+export function startProgress(): void {
+  listenToPhases((label, fraction) => (fraction < 1 ? showBar(label, fraction) : clearProgress()));
+}
+
 /** Call this when a command ends. */
 export function endProgress(): void {
   clearProgress();
-  phase = loggedAt = undefined;
+  listenToPhases(undefined);
+  phases.clear();
+  loggedAt = undefined;
 }
 
 export function clearProgress(): void {

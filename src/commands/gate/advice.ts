@@ -30,10 +30,10 @@ function tradeIn(checks: readonly GateCheck[]): string {
   );
   if (contention?.verdict === 'improved' && worse.length > 0) {
     const gain = `its busiest lock is taken ${Math.round(-100 * (contention.change ?? 0))}% less often`;
-    return `This change trades work for less contention: ${gain}, so it should scale better on many cores. To accept that, use ${worse.map(flagToAllow).join(' ')}.`;
+    return `This change trades more work for less contention: ${gain}, so it should scale better on many cores. To accept that, use ${worse.map(flagToAllow).join(' ')}.`;
   }
   if (contention?.verdict !== 'fail' || better.length === 0) return '';
-  return `This change trades contention for less work, so it may be faster on one thread and slower on many. To accept that, use ${flagToAllow(contention)}.`;
+  return `This change trades more contention for less work, so it may be faster on one thread and slower on many. To accept that, use ${flagToAllow(contention)}.`;
 }
 
 interface GateOutcome {
@@ -61,6 +61,10 @@ export function adviceOn({
   const trade = tradeIn(checks);
   const advice: [applies: boolean, text: string][] = [
     [trade !== '', trade],
+    [
+      checks[0].verdict === 'inconclusive',
+      'The check of integrity on several threads was slow, so it was ended when a count had failed. It had found nothing by then.',
+    ],
     [
       verdict === 'fail' && checks[0].verdict !== 'fail' && !config.repeatableOnly && !has('throughput'),
       'Nothing was timed, because a count had failed already.',

@@ -8,16 +8,18 @@ import { heapNeededFor } from '../../engine/reservation/heap-search.js';
 import type { Failure, Progress, ScenarioResult, SkippedTrace } from '../../engine/result.js';
 import { runScenarios } from '../../engine/scenarios/run.js';
 import { TraceChecker } from '../../engine/verify/trace-checker.js';
-import { verify } from '../../engine/verify/verify.js';
-import { coordinate } from '../../engine/workers/coordinator.js';
+import { verifiedShare, verify } from '../../engine/verify/verify.js';
+import { coordinate, type PassHooks } from '../../engine/workers/coordinator.js';
 import type { PassSettings } from '../../engine/workers/host.js';
 import type { Pool } from '../../engine/workers/pool.js';
 import { planWorkload } from '../../engine/workload/plan.js';
 import { withHeap } from '../../engine/workload/settings.js';
 import { roundOpsOf } from '../../engine/workload/workload.js';
 import { InputError } from '../../util/input-error.js';
+import { type OnFraction, splitProgress } from '../../util/progress.js';
 import type { Warnings } from '../../util/warnings.js';
-import type { BusiestLock, Samples, SeriesName, TraceMetrics } from './baseline.js';
+import type { Samples, SeriesName, TraceMetrics } from './baseline.js';
+import type { CountedLock } from './checks.js';
 import type { HashedTrace } from './identity.js';
 import type { GateRun } from './options.js';
 import type { GateFailure } from './result.js';
@@ -61,13 +63,12 @@ export class AllocatorUnderTest {
   scenarios: readonly ScenarioResult[] = [];
   /** Each is undefined if it cannot be counted. */
   work: Work | undefined;
-  busiestLock: BusiestLock | undefined;
+  busiestLock: CountedLock | undefined;
   private readonly pool: Pool;
   /** How many rounds a thread may replay on a new heap. It is known after `verify`. */
   maxRounds = 0;
+  isVerified = false;
   private heapFromAddresses = false;
-  private readonly onProgress = ({ fraction }: Progress): void =>
-    this.options.onProgress?.({ stage: 'integrity', fraction });
 
   constructor(
     readonly name: string,
@@ -89,17 +90,19 @@ export class AllocatorUnderTest {
    * Replays each trace from its first line to its last, on one thread and a fresh heap. The results are the same
    * on any machine. Nothing here is timed, so several traces can run at once. That leaves more time for sampling.
    */
-  async measureTraces(): Promise<void> {
+  async measureTraces(onProgress: OnFraction): Promise<void> {
     const { options, traces } = this;
+    const parts = splitProgress(traces.length, onProgress);
     const runners = Array.from(
       { length: TRACES_AT_ONCE },
       () => new TraceChecker(this.settings.allocator, { ...options, keepsThread: true }),
     );
     try {
       for (let first = 0; first < traces.length; first += runners.length) {
-        options.onProgress?.({ stage: 'repeatable', fraction: first / traces.length });
         const batch = traces.slice(first, first + runners.length);
-        const runs = batch.map((hashed, index) => this.measureTrace(runners[index], hashed));
+        const runs = batch.map((hashed, index) =>
+          this.measureTrace(runners[index], hashed, parts[first + index]),
+        );
         this.traceMetrics.push(...(await together(runs)));
       }
     } finally {
@@ -107,64 +110,61 @@ export class AllocatorUnderTest {
     }
   }
 
-  async count(): Promise<void> {
-    await together([this.countWork(), this.settings.threads > 1 ? this.countSharing() : undefined]);
-  }
-
-  private async countSharing(): Promise<void> {
-    const { settings, options } = this;
-    const pool = settings.host.newPool(settings.threads);
-    const onProgress = ({ fraction }: Progress): void =>
-      options.onProgress?.({ stage: 'counting', fraction });
-    // The rounds must not depend on the allocator, or two allocators would be counted on different work.
-    const counting = countSharing(
-      pool,
-      { ...settings, reusesMemory: false },
-      { signal: options.signal, onProgress },
+  /** It finds the heap's size itself, so that the counts do not depend on whether `verify` has run. */
+  async count(onProgress: OnFraction): Promise<void> {
+    this.growHeap((await heapNeededFor(this.settings, this.options.signal)).heapBytes);
+    const counts = this.settings.threads > 1 ? [this.countWork, this.countSharing] : [this.countWork];
+    const parts = splitProgress(counts.length, onProgress);
+    await together(
+      counts.map(async (count, at) => {
+        await count({ signal: this.options.signal, onProgress: ({ fraction }) => parts[at](fraction) });
+        parts[at](1);
+      }),
     );
-    const counted = await counting.finally(() => pool.stop());
-    if ('failures' in counted) this.assertNoFailures(counted.failures);
-    else if ('problem' in counted)
-      this.warnings.warn(`the locks of ${this.name} are not counted: ${counted.problem}`);
-    else
-      this.busiestLock = { name: counted.words[0]?.name ?? null, perOp: rounded(counted.busiestLockPerOp) };
   }
 
-  private async countWork(): Promise<void> {
-    const counted = await countWork(this.settings, this.options.signal);
+  private readonly countSharing = async (hooks: PassHooks): Promise<void> => {
+    const { settings } = this;
+    const pool = settings.host.newPool(settings.threads);
+    // The rounds must not depend on the allocator, or two allocators would be counted on different work.
+    const counting = countSharing(pool, { ...settings, reusesMemory: false }, hooks);
+    const counted = await counting.finally(() => pool.stop());
+    if ('failures' in counted) return this.assertNoFailures(counted.failures);
+    if ('problem' in counted)
+      return this.warnings.warn(`the locks of ${this.name} are not counted: ${counted.problem}`);
+    const { name = null, kind } = counted.words[0] ?? {};
+    this.busiestLock = { name, kind, perOp: rounded(counted.busiestLockPerOp) };
+  };
+
+  private readonly countWork = async (hooks: PassHooks): Promise<void> => {
+    const counted = await countWork(this.settings, hooks);
     if ('failures' in counted) this.assertNoFailures(counted.failures);
     else if ('work' in counted) this.work = counted.work;
     else this.warnings.warn(`the work of ${this.name} is not counted: ${counted.problem}`);
-  }
+  };
 
-  /** For an allocator that is not verified on all its threads, because `verify` would find its heap too. */
-  async findHeap(): Promise<void> {
-    const { heapBytes } = await heapNeededFor(this.settings, this.options.signal);
-    this.settings = withHeap(this.settings, heapBytes);
-  }
-
-  async verify(threads = this.settings.threads): Promise<void> {
-    const { signal, rounds } = this.options;
-    const { onProgress } = this;
-    const { failures, warnings, maxRounds, checked, settings } = await verify(
-      this.pool,
-      { ...this.settings, threads },
-      {
-        rounds,
-        signal,
-        onProgress,
-      },
-    );
-    this.settings = withHeap(this.settings, settings.workload.heapBytes);
+  /** When `stop` aborts, this ends early, and `isVerified` stays false. */
+  async verify(onDone: OnFraction, threads = this.settings.threads, stop?: AbortSignal): Promise<void> {
+    const signal = AbortSignal.any([this.options.signal ?? [], stop ?? []].flat());
+    const onProgress = (progress: Progress): void => onDone(verifiedShare(progress));
+    const hooks = { rounds: this.options.rounds, signal, onProgress };
+    const verified = await verify(this.pool, { ...this.settings, threads }, hooks).catch((error) => {
+      if (!stop?.aborted || error !== stop.reason) throw error;
+    });
+    if (!verified) return;
+    const { failures, warnings, maxRounds, checked, settings } = verified;
+    onDone(1);
+    this.isVerified = true;
+    this.growHeap(settings.workload.heapBytes);
     this.assertNoFailures(failures);
     for (const warning of warnings) this.warn(warning);
     this.maxRounds = Math.max(1, Math.floor((maxRounds * threads) / this.settings.threads));
     this.heapFromAddresses = checked.heapFromAddresses;
   }
 
-  async runScenarios(): Promise<void> {
+  async runScenarios(onDone: OnFraction): Promise<void> {
     const { scenarios, rounds, heapSize, signal } = this.options;
-    const { onProgress } = this;
+    const onProgress = ({ fraction }: Progress): void => onDone(fraction);
     const { results, failures } = await runScenarios(
       scenarios,
       this.settings,
@@ -208,12 +208,18 @@ export class AllocatorUnderTest {
     return this.pool.stop();
   }
 
-  private async measureTrace(runner: TraceChecker, hashed: HashedTrace): Promise<TraceMetrics> {
+  private async measureTrace(
+    runner: TraceChecker,
+    hashed: HashedTrace,
+    onProgress: OnFraction,
+  ): Promise<TraceMetrics> {
     const { name, hash, trace } = hashed;
     const { ops, peakLiveBytes } = trace;
     const { allocator } = this.settings;
     const sizing = { threads: 1, rounds: 1, allocator, heapBytes: this.options.heapSize, onSkip: refuse };
+    runner.onProgress = onProgress;
     const checked = await runner.check(planWorkload([trace], sizing));
+    onProgress(1);
     if (!checked.valid) {
       const { failure, workload, advice } = checked;
       throw this.failed(judgeOutOfMemory([failure], { allocator, workload }, peakLiveBytes, advice));
@@ -221,6 +227,10 @@ export class AllocatorUnderTest {
     const { locks } = checked.result;
     const lockAcquisitions = locks.length > 0 ? totalOf(locks, 'acquisitions') : null;
     return { name, hash, ops, peakLiveBytes, heapBytes: checked.highWaterMark, lockAcquisitions };
+  }
+
+  private growHeap(bytes: number): void {
+    if (bytes > this.settings.workload.heapBytes) this.settings = withHeap(this.settings, bytes);
   }
 
   private warn(message: string): void {

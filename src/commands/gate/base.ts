@@ -3,7 +3,8 @@
 import { isPath } from '../../allocators/registry.js';
 import { isFile } from '../../allocators/user-module.js';
 import { InputError } from '../../util/input-error.js';
-import { AllocatorFailed, type AllocatorUnderTest, together } from './allocator-under-test.js';
+import { type OnFraction, splitProgress } from '../../util/progress.js';
+import { AllocatorFailed, type AllocatorUnderTest } from './allocator-under-test.js';
 import type { GateFailure } from './result.js';
 
 export class Base {
@@ -25,15 +26,17 @@ export class Base {
   }
 
   /** It is not on trial, so it is only counted. To time it, we also need to know whether it reuses memory. */
-  async prepare(isTimed: boolean): Promise<void> {
+  async prepare(isTimed: boolean, onProgress: OnFraction): Promise<void> {
     const { allocator } = this;
+    const [measuring, counting, verifying] = splitProgress(isTimed ? 3 : 2, onProgress);
     try {
-      await allocator?.measureTraces();
-      await allocator?.findHeap();
-      await together([allocator?.count(), isTimed ? allocator?.verify(1) : undefined]);
+      await allocator?.measureTraces(measuring);
+      await allocator?.count(counting);
+      if (isTimed) await allocator?.verify(verifying, 1);
     } catch (error) {
       this.excuse(error);
     }
+    onProgress(1);
   }
 
   /** Records an error that is the base's fault, and throws any other. A mistyped name is the user's. */
@@ -41,11 +44,11 @@ export class Base {
     const { name } = this;
     if (error instanceof AllocatorFailed && error.allocator === this.allocator) {
       this.failures = error.failures;
-      this.problem = `The base, ${name}, fails itself (${error.failures[0].kind}), so not all could be compared with it.`;
+      this.problem = `The base, ${name}, is broken (${error.failures[0].kind}), so some checks have nothing to compare with.`;
     } else if (error instanceof InputError && isPath(name)) {
       this.problem = isFile(name)
-        ? `The base does not run, so not all could be compared with it: ${error.message}`
-        : `The base has no ${name} yet, so there is nothing to compare with.`;
+        ? `The base does not run, so some checks have nothing to compare with: ${error.message}`
+        : `The base has no allocator yet (${name} does not exist), so nothing was compared.`;
     } else {
       throw error;
     }

@@ -33,8 +33,9 @@ export function measured(metric: Metric, current: number, samples = 1): GateChec
   return { ...metric, trace: null, baseline: null, current, ...uncompared, samples, verdict: 'pass' };
 }
 
-export function integrityCheck(failures: number): GateCheck {
-  return { ...measured(INTEGRITY, failures), baseline: 0, verdict: failures > 0 ? 'fail' : 'pass' };
+export function integrityCheck(failures: number, isFinished: boolean): GateCheck {
+  const otherwise = isFinished ? 'pass' : 'inconclusive';
+  return { ...measured(INTEGRITY, failures), baseline: 0, verdict: failures > 0 ? 'fail' : otherwise };
 }
 
 export function exactCheck(
@@ -89,13 +90,15 @@ export function repeatableChecks(
   return [utilization(before, now), ...byTrace, ...lockChecks];
 }
 
+export type CountedLock = BusiestLock & { readonly kind?: 'lock' | 'word' };
+
 export function busiestLockCheck(
   before: BusiestLock | null | undefined,
-  now: BusiestLock,
+  now: CountedLock,
   limit: number,
 ): GateCheck {
   const check = exactCheck(BUSIEST_LOCK, before?.perOp ?? null, now.perOp, limit);
   const isNegligible = Math.max(before?.perOp ?? 0, now.perOp) < NEGLIGIBLE_PER_OP;
-  const lock = { baseline: before?.name ?? null, current: now.name };
+  const lock = { baseline: before?.name ?? null, current: now.name, kind: now.kind ?? null };
   return { ...check, lock, verdict: isNegligible ? 'pass' : check.verdict };
 }

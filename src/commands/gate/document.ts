@@ -25,8 +25,9 @@ function summaryOf(result: GateResult): string {
   const { verdict, checks, failures } = result;
   if (failures.length > 0) return plural(failures.length, 'integrity failure');
   if (verdict === 'fail') return plural(regressionsIn(result).length, 'regression');
-  if (verdict === 'pass')
-    return checks.some(({ limit }) => limit !== null) ? 'no regression' : 'every byte checked';
+  if (checks.every(({ limit }) => limit === null))
+    return `every byte checked${result.baseProblem === null ? '' : ', but nothing compared'}`;
+  if (verdict === 'pass') return 'no regression';
   const labels = new Set(checks.filter((check) => check.verdict === verdict).map(({ label }) => label));
   return `${verdict === 'improved' ? 'no regression; improved' : 'unclear'}: ${[...labels].join(', ')}`;
 }

@@ -16,12 +16,12 @@ function slower({ change }: GateCheck): string {
 }
 
 function contention(check: GateCheck): string {
-  const times = (perOp: number | null): string => `${Number((100 * (perOp ?? 0)).toPrecision(3))} times`;
-  const { baseline, current } = check.lock ?? {};
-  const before = baseline
-    ? `the busiest, ${baseline}, was taken ${times(check.baseline)}`
-    : 'they shared none';
-  return `makes its threads wait for each other more: they take the lock or atomic word ${current} ${times(check.current)} in 100 calls, and before, ${before}`;
+  const { baseline, current, kind } = check.lock ?? {};
+  const use = kind === 'word' ? `writes the atomic word ${current}` : `takes the lock ${current}`;
+  const effect = `so its threads will ${kind === 'word' ? 'slow each other down' : 'wait for each other'} more`;
+  if (!baseline) return `now ${use} from several threads, which shared nothing before, ${effect}`;
+  const often = more(check, 'as often as', 'more often than');
+  return `${use} ${often} ${baseline === current ? 'before' : `its busiest one before, ${baseline}`}, ${effect}`;
 }
 
 function memory({ trace, baseline, current }: GateCheck): string {

@@ -35,7 +35,12 @@ export interface GateCheck {
   /** The number of independent measurements that `current` is the mean of. */
   readonly samples: number;
   /** For `busiestLockPerOp`: the name of the lock or the word on each side; null where there is none. */
-  readonly lock?: { readonly baseline: string | null; readonly current: string | null };
+  readonly lock?: {
+    readonly baseline: string | null;
+    readonly current: string | null;
+    /** Of `current`. A `word` is written with atomics and is no lock, like the head of a lock-free list. */
+    readonly kind: 'lock' | 'word' | null;
+  };
   readonly verdict: Verdict;
 }
 

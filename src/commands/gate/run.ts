@@ -1,9 +1,11 @@
 import { performance } from 'node:perf_hooks';
+import { setTimeout as delay } from 'node:timers/promises';
 import { REFERENCE_VERSION } from '../../engine/measure/reference.js';
 import { loadTraces } from '../../trace/load.js';
 import { Destination } from '../../util/destination.js';
 import { InputError } from '../../util/input-error.js';
 import { machineFacts } from '../../util/machine.js';
+import { type OnFraction, splitProgress } from '../../util/progress.js';
 import { collectWarnings, type Warnings } from '../../util/warnings.js';
 import { alignmentAmong, allocatorConfig, allocatorFor } from '../common/allocator.js';
 import { commandLine, operand } from '../common/command-line.js';
@@ -22,12 +24,15 @@ import {
   settingsOf,
   thisMachine,
 } from './identity.js';
-import { GATE_OPTIONS, type GateOptions, type GateRun, validateMode } from './options.js';
+import { GATE_OPTIONS, type GateOptions, type GateProgress, type GateRun, validateMode } from './options.js';
 import type { GateConfig, GateFailure, GateResult } from './result.js';
 import { CONFIDENCE, hadSimilarCores, sampledChecks } from './sampled-checks.js';
 import { type Sampling, takeSamples } from './sampling.js';
 import { timeOneSet } from './timing.js';
 import { compareWork, storedWork } from './work.js';
+
+/** Longer than the check of integrity takes on the packaged traces. */
+const VERIFY_ALONE_MS = 5000;
 
 interface Setup {
   readonly options: GateRun;
@@ -63,10 +68,11 @@ async function prepare(given: GateOptions, warnings: Warnings): Promise<Setup> {
     if (warning) warn(warning);
   }
   const { against } = options;
+  // The base is not on trial, so its blow-up and the like are no news.
   const base =
     against === undefined
       ? undefined
-      : new Base(against, () => allocatorNamed(against, { ...warnings, warnOfAllocator: warn }));
+      : new Base(against, () => allocatorNamed(against, { ...warnings, warnOfAllocator() {} }));
   return { options, traces, tested, baseline, base };
 }
 
@@ -101,25 +107,44 @@ function countedChecks(setup: Setup): Pick<GateResult, 'checks' | 'workByFunctio
   };
 }
 
-/** Times cannot undo a count that has failed, and a much slower allocator would need minutes for them. */
-function needsTiming(setup: Setup): boolean {
-  if (setup.options.repeatableOnly || setup.base?.problem) return false;
-  return worstVerdict(countedChecks(setup).checks) !== 'fail';
+function hasFailedCount(setup: Setup): boolean {
+  return worstVerdict(countedChecks(setup).checks) === 'fail';
+}
+
+function inStage({ options }: Setup, stage: GateProgress['stage']): OnFraction {
+  return (fraction) => options.onProgress?.({ stage, fraction });
+}
+
+/**
+ * The check of integrity looks for races, so it has the cores to itself at first. A much slower allocator would need
+ * minutes for it. So after a while the counts begin beside it, and end it if they fail.
+ */
+async function verifyAndCount(setup: Setup): Promise<void> {
+  const { options, tested, base } = setup;
+  const countFailed = new AbortController();
+  const verifying = tested.verify(inStage(setup, 'integrity'), options.threads, countFailed.signal);
+  async function count(): Promise<void> {
+    await Promise.race([verifying, delay(VERIFY_ALONE_MS, undefined, { ref: false })]);
+    const [counting, preparing] = splitProgress(base ? 2 : 1, inStage(setup, 'counting'));
+    await together([tested.count(counting), base?.prepare(!options.repeatableOnly, preparing)]);
+    if (hasFailedCount(setup)) countFailed.abort();
+  }
+  await together([verifying, count()]);
 }
 
 /** Returns the failures of the allocator under test. */
 async function measure(setup: Setup, sampling: Sampling): Promise<readonly GateFailure[]> {
   const { options, tested, base } = setup;
   try {
-    await tested.measureTraces();
-    // This looks for races, so it has the cores to itself. What follows is not timed, and may share them.
-    await tested.verify();
-    await together([tested.count(), base?.prepare(!options.repeatableOnly)]);
+    await tested.measureTraces(inStage(setup, 'repeatable'));
+    await verifyAndCount(setup);
     const start = performance.now();
-    await tested.runScenarios();
+    if (tested.isVerified) await tested.runScenarios(inStage(setup, 'integrity'));
     // The scenarios must not use up the time that is meant for samples.
     const deadline = sampling.deadline + performance.now() - start;
-    if (needsTiming(setup)) await takeSamples({ ...sampling, deadline });
+    // Times cannot undo a count that has failed.
+    if (!options.repeatableOnly && !base?.problem && !hasFailedCount(setup))
+      await takeSamples({ ...sampling, deadline });
   } catch (error) {
     if (!(error instanceof AllocatorFailed)) throw error;
     if (error.allocator === tested) return error.failures;
@@ -147,7 +172,7 @@ function samplingOf(setup: Setup, start: number, saving: boolean): Sampling {
         allocatorsOf(setup).map((allocator) => allocator.samplePeakHeaps(hasPeaksAtOnce(setup))),
       );
     },
-    onProgress: (fraction) => options.onProgress?.({ stage: 'sampling', fraction }),
+    onProgress: inStage(setup, 'sampling'),
     comparison: {
       before,
       now: tested.samples,
@@ -201,7 +226,7 @@ export async function gate(given: GateOptions): Promise<GateResult> {
   const { tested, base, options } = setup;
   const counted = failures.length > 0 ? { checks: [], workByFunction: [] } : countedChecks(setup);
   const sampled = failures.length > 0 || base?.problem ? [] : sampledChecks(sampling.comparison);
-  const checks = [integrityCheck(failures.length), ...counted.checks, ...sampled];
+  const checks = [integrityCheck(failures.length, tested.isVerified), ...counted.checks, ...sampled];
   const verdict = worstVerdict(checks);
   // A run that may have regressed must not become the baseline either.
   const saved =

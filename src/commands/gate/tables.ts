@@ -9,6 +9,8 @@ import { causesOf, growthOf, isOnlyCalledDifferently } from './work.js';
 const SUSTAINED_NOTE =
   'Sustained throughput passes if its change is within the limit, however wide its interval.';
 const FUNCTIONS_SHOWN = 8;
+/** A smaller part of the whole work would be shown as 0.0%. */
+const SMALLEST_SHARE_SHOWN = 0.0005;
 const TIME_NOTE =
   'A time is shown only as a change, because it is measured against a fixed allocator that runs beside it.';
 
@@ -90,6 +92,18 @@ function intervalTable(checks: readonly GateCheck[], config: GateConfig): Table 
   return { kind: 'table', head: [`${confidence}% interval of change`, 'from', 'to', 'samples'], rows };
 }
 
+/** Names the locks behind the row of the busiest lock. */
+function lockNote({ checks, config }: GateResult): Block[] {
+  const { baseline, current } = checks.find(({ lock }) => lock)?.lock ?? {};
+  if (!current) return [];
+  const before = baseline && baseline !== current ? `, and was ${baseline}` : '';
+  const hidden =
+    config.build?.threadSafe === false
+      ? ' The tester takes it around every call. To count locks that the allocator has itself, give --thread-safe.'
+      : '';
+  return [note(`The busiest lock or atomic word that threads share is ${current}${before}.${hidden}`)];
+}
+
 export function checkTables(result: GateResult): Block[] {
   const { config } = result;
   const checks = shownChecks(result.checks);
@@ -97,6 +111,7 @@ export function checkTables(result: GateResult): Block[] {
   const folded = `${plural(others.length, 'passing check')} of single traces`;
   const blocks: Block[] = [
     checkTable(checks.filter(isNotable), config),
+    ...lockNote(result),
     ...(checks.some(({ unit }) => unit === 'ratio') ? [note(TIME_NOTE)] : []),
     intervalTable(checks, config),
     ...(checks.some(({ metric }) => metric === 'sustainedThroughput') ? [note(SUSTAINED_NOTE)] : []),
@@ -115,14 +130,19 @@ export function workSection({ checks, workByFunction }: GateResult): Section {
   const sign = (check?.change ?? 0) < 0 ? -1 : 1;
   const pair = (before: number | null, now: number): string =>
     before === null ? now.toFixed(2) : `${before.toFixed(2)} → ${now.toFixed(2)}`;
-  const shown = causesOf(workByFunction, sign).slice(0, FUNCTIONS_SHOWN);
+  const shown = causesOf(workByFunction, sign)
+    .filter((one) => Math.abs(growthOf(one)) >= SMALLEST_SHARE_SHOWN * (check?.baseline ?? 0))
+    .slice(0, FUNCTIONS_SHOWN);
   const rows = shown.map((one) => [
     `${one.name} (${placeOfFunction(one)})${isOnlyCalledDifferently(one) ? ' *' : ''}`,
     pair(one.baselineCalls, one.currentCalls),
     pair(one.baseline, one.current),
     check?.baseline ? changeText(growthOf(one) / check.baseline, 'perOp') : '',
   ]);
-  const blocks: Block[] = [{ kind: 'table', head: ['function', 'calls', 'work', 'of the total'], rows }];
+  const blocks: Block[] = [
+    { kind: 'table', head: ['function', 'calls', 'work', 'of the total'], rows },
+    note('Calls and work are for each call into the allocator.'),
+  ];
   if (shown.some(isOnlyCalledDifferently))
     blocks.push(
       note(

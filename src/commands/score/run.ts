@@ -11,6 +11,7 @@ import { loadTraces } from '../../trace/load.js';
 import type { Trace } from '../../trace/trace.js';
 import { InputError } from '../../util/input-error.js';
 import { machineFacts } from '../../util/machine.js';
+import { type OnFraction, reportPhase } from '../../util/progress.js';
 import { formatBytes } from '../../util/units.js';
 import { collectWarnings, type Warn, type Warnings } from '../../util/warnings.js';
 import { alignmentAmong, allocatorConfig, allocatorFor } from '../common/allocator.js';
@@ -78,7 +79,7 @@ class AllocatorScorer {
   }
 
   /** Undefined if the trace does not fit. */
-  async check(trace: Trace, index: number, checkEvery?: number): Promise<Checked | undefined> {
+  async check(trace: Trace, index: number, onProgress: OnFraction): Promise<Checked | undefined> {
     const workload = this.workloads.get(trace);
     if (!workload) return undefined;
     const warn = (topic: string, message: string): void => {
@@ -86,7 +87,8 @@ class AllocatorScorer {
       this.warnedOf.add(topic);
     };
     const { runner, writerFinder } = this;
-    const task = { runner, writerFinder, workload, index, checkEvery, warn };
+    runner.onProgress = onProgress;
+    const task = { runner, writerFinder, workload, index, checkEvery: this.options.checkEvery, warn };
     return { scorer: this, ...(await checkTrace(task)) };
   }
 
@@ -157,7 +159,10 @@ async function scoreAll(
       for (const [turn, scorer] of scorers.entries()) {
         const fraction = (index + turn / scorers.length) / traces.length;
         given.onProgress?.({ allocator: scorer.name, trace: trace.name, fraction });
-        const one = await scorer.check(trace, index, given.checkEvery);
+        const share = 1 / (scorers.length * traces.length);
+        const one = await scorer.check(trace, index, (done) =>
+          reportPhase('scoring', fraction + done * share),
+        );
         if (one) checked.push(one);
       }
       await timeAndAdd(checked, given.signal);

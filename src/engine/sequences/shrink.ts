@@ -1,5 +1,6 @@
 // Makes a failing sequence smaller, step by step, for as long as it fails in the same way.
 
+import { reportPhase } from '../../util/progress.js';
 import { sum } from '../../util/statistics.js';
 import { MiB } from '../../util/units.js';
 import {
@@ -192,6 +193,7 @@ export class Shrinker<S extends Sequence> {
   }
 
   protected async attempt(sequence: S, _retries = 0): Promise<boolean> {
+    reportPhase('shrinking', 1 - (this.deadline - performance.now()) / TIME_LIMIT_MS);
     const failing = this.isWorthTrying(sequence) ? await this.stillFails(sequence) : undefined;
     if (!failing || !this.isSmaller(failing)) return false;
     this.best = failing;

@@ -1,9 +1,10 @@
 import type { AllocatorSpec } from '../../allocators/contract.js';
 import { singleThreadMemory } from '../../allocators/heap-memory.js';
 import { backendOf } from '../../allocators/registry.js';
+import type { OnFraction } from '../../util/progress.js';
 import { ShadowMemory } from '../checks/shadow-memory.js';
 import { withEnoughHeap } from '../reservation/heap-search.js';
-import type { Failure } from '../result.js';
+import type { Failure, Progress } from '../result.js';
 import { coordinate, type Outcome } from '../workers/coordinator.js';
 import type { PassSettings } from '../workers/host.js';
 import type { Pool } from '../workers/pool.js';
@@ -49,6 +50,8 @@ export interface SingleThreadOptions extends Pick<PassSettings, 'host' | 'timeou
 
 /** Checks one allocator on one trace at a time, on one worker thread. Each workload has one trace. */
 export class TraceChecker {
+  /** Hears how much of the current trace is done. */
+  onProgress: OnFraction | undefined;
   private readonly pool: Pool;
 
   constructor(
@@ -101,8 +104,15 @@ export class TraceChecker {
     const start = performance.now();
     const memory = singleThreadMemory(workload.heapBytes, allocator);
     const shadowMemory = ShadowMemory.allocate(memory.buffer.byteLength, allocator.alignment);
-    const job: CheckTraceJob = { kind: 'check-trace', pass: 'checked', shadowMemory, ...checks };
-    const outcome = await coordinate(this.pool, { ...settings, memory }, job, { signal });
+    const job: CheckTraceJob = {
+      kind: 'check-trace',
+      pass: 'checked',
+      isInFileOrder: true,
+      shadowMemory,
+      ...checks,
+    };
+    const onProgress = ({ fraction }: Progress): void => this.onProgress?.(fraction);
+    const outcome = await coordinate(this.pool, { ...settings, memory }, job, { signal, onProgress });
     if (backendOf(allocator).needsNewThread && !keepsThread) await this.pool.stop();
     return { ...outcome, elapsedMs: performance.now() - start };
   }

@@ -5,7 +5,7 @@ import { blowUpWarning } from '../checks/blow-up.js';
 import { judgeOutOfMemory } from '../checks/out-of-memory.js';
 import { type LeakResult, leakPass } from '../growth/leak-pass.js';
 import { withEnoughHeap } from '../reservation/heap-search.js';
-import type { Failure } from '../result.js';
+import type { Failure, Progress } from '../result.js';
 import type { PassHooks } from '../workers/coordinator.js';
 import type { PassSettings } from '../workers/host.js';
 import type { Pool } from '../workers/pool.js';
@@ -35,6 +35,11 @@ export interface Verified {
   readonly warnings: readonly string[];
   /** How many rounds a thread may replay on a new heap without filling it. */
   readonly maxRounds: number;
+}
+
+/** How much of `verify` is done. The checked pass is counted as four fifths of it, because it is the longer. */
+export function verifiedShare({ pass, fraction }: Progress): number {
+  return pass === 'leak' ? 0.8 + 0.2 * fraction : 0.8 * fraction;
 }
 
 /** The leak pass is left out if the allocator counts its used bytes, or if the checked pass has failed. */

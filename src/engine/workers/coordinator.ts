@@ -1,11 +1,12 @@
 import { createHeapMemory } from '../../allocators/heap-memory.js';
 import { InputError } from '../../util/input-error.js';
+import { sum } from '../../util/statistics.js';
 import { formatNs, plural } from '../../util/units.js';
 import { allocatorFrames, describe } from '../checks/fault.js';
 import type { Job, RunLimits, Step } from '../jobs.js';
 import type { Failure, Progress } from '../result.js';
 import { roundOpsOf } from '../workload/workload.js';
-import { ControlBlock, locate } from './control-block.js';
+import { ControlBlock, locate, OP, TRACE } from './control-block.js';
 import type { PassSettings } from './host.js';
 import { Mailboxes } from './mailboxes.js';
 import { mailWords, type Reply, type StepTask, type Task } from './messages.js';
@@ -44,6 +45,7 @@ export class Coordinator<Result = unknown> {
   private readonly id = ++jobs;
   private readonly replies = new Map<number, Reply>();
   private readonly failures: Failure[] = [];
+  private furthestOp = 0;
   private startError: string | undefined;
   /** The thread that is being terminated at the job's own request, and a promise of its end. */
   private terminating?: { readonly thread: number; readonly done: Promise<void> };
@@ -118,6 +120,7 @@ export class Coordinator<Result = unknown> {
       this.terminateOnRequest();
       this.reportHang(watchdog.findHung(elapsedMs));
       if (job.limits) onProgress?.({ pass: this.job.pass, fraction: this.fraction(job.limits) });
+      if (job.isInFileOrder) onProgress?.({ pass: this.job.pass, fraction: this.fractionInFiles() });
     }
   }
 
@@ -137,6 +140,15 @@ export class Coordinator<Result = unknown> {
     const { threads, workload } = this.settings;
     const wanted = threads * rounds * roundOpsOf(workload);
     return Math.min(wanted > 0 ? this.control.totalOps / wanted : 1, ms > 0 ? this.control.timeFraction : 1);
+  }
+
+  /** It never falls, although the frees at a trace's end go back to the lines that made their blocks. */
+  private fractionInFiles(): number {
+    const status = this.control.status(0);
+    const lengths = this.settings.workload.traces.map(({ trace }) => trace.ops);
+    const done = status[TRACE] in lengths ? sum(lengths.slice(0, status[TRACE])) + status[OP] : 0;
+    this.furthestOp = Math.max(this.furthestOp, done);
+    return Math.min(1, this.furthestOp / Math.max(1, sum(lengths)));
   }
 
   private reportHang(threads: readonly number[]): void {

@@ -1,3 +1,4 @@
+import { OPS_PER_REPORT, reportPhase } from '../../util/progress.js';
 import type { Random } from '../../util/random.js';
 import type { TraceBuilder } from '../builder.js';
 
@@ -66,6 +67,8 @@ export class Program {
   private spend(ops: number): boolean {
     this.full ||= this.unspent < ops;
     this.unspent -= ops;
+    const spent = this.shape.ops - this.unspent;
+    if (spent % OPS_PER_REPORT < ops) reportPhase('generating', spent / this.shape.ops);
     return !this.full;
   }
 

@@ -1,5 +1,6 @@
 import { identityOf } from '../../util/destination.js';
 import { InputError } from '../../util/input-error.js';
+import { reportPhase } from '../../util/progress.js';
 import { refusal } from '../messages.js';
 import { explained, fileChunks, textChunks } from '../read.js';
 import { MAX_LINE_BYTES } from '../trace.js';
@@ -89,6 +90,7 @@ export async function runTraceImport({ log, output, pid }: TraceImportOptions): 
     throw refusal(log, 0, 'the trace would overwrite its own log');
   }
   const importer = new Importer(log === '-' ? 'stdin' : log, pid);
-  await writePieces(importer.pieces(log === '-' ? process.stdin : fileChunks(log)), output);
+  const chunks = log === '-' ? process.stdin : fileChunks(log, (done) => reportPhase('importing', done));
+  await writePieces(importer.pieces(chunks), output);
   return importer.result();
 }

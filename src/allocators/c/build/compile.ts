@@ -2,6 +2,7 @@ import { existsSync, mkdtempSync, readFileSync, realpathSync, rmSync, writeFileS
 import { tmpdir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
 import { InputError } from '../../../util/input-error.js';
+import { reportPhase } from '../../../util/progress.js';
 import { Compiler, type Variant, type Workspace } from './compiler.js';
 import type { Dialect } from './dialect.js';
 import { COMMON, Headers } from './headers.js';
@@ -56,12 +57,19 @@ function variantsOf({ settings, headers, folder }: Workspace): Variant[] {
 function buildVariant(workspace: Workspace, variant: Variant): Compiled {
   const { settings, folder } = workspace;
   const compiler = new Compiler(workspace, variant);
-  const remarks = tidy(compiler.compileMain()).join('\n');
-  const linked = link(workspace, compiler, [
+  // The steps are the allocator's files, the runtime and the link. The compiler tells nothing within one.
+  let stepsDone = 0;
+  const step = <T>(action: () => T): T => {
+    reportPhase('compiling', stepsDone++ / (settings.sources.length + 3));
+    return action();
+  };
+  const remarks = tidy(step(() => compiler.compileMain())).join('\n');
+  const objects = [
     'mm.o',
-    ...settings.sources.map(compiler.compileOther),
-    ...compiler.compileRuntime(),
-  ]);
+    ...settings.sources.map((source) => step(() => compiler.compileOther(source))),
+    ...step(() => compiler.compileRuntime()),
+  ];
+  const linked = step(() => link(workspace, compiler, objects));
   const bytes = readFileSync(join(folder, 'mm.wasm'));
   return {
     ...linked,
@@ -129,5 +137,6 @@ export function compile(settings: BuildSettings): Compiled {
     );
   } finally {
     rmSync(folder, { recursive: true, force: true });
+    reportPhase('compiling', 1);
   }
 }

@@ -5,11 +5,12 @@ import { ReplayCandidate, type ReplaySlice } from '../../../engine/measure/repla
 import type { Candidate, Slice } from '../../../engine/measure/sampler.js';
 import type { Failed, SharingSettings } from '../../../engine/measure/sharing/count.js';
 import type { ByOperation, Failure, TimeCounts } from '../../../engine/result.js';
-import { type Verified, verify } from '../../../engine/verify/verify.js';
+import { type Verified, verifiedShare, verify } from '../../../engine/verify/verify.js';
 import type { PassHooks } from '../../../engine/workers/coordinator.js';
 import type { Pool } from '../../../engine/workers/pool.js';
 import { planWorkload, sampleWorkload } from '../../../engine/workload/plan.js';
 import { MAX_HEAP_BYTES, type Workload } from '../../../engine/workload/workload.js';
+import type { OnFraction } from '../../../util/progress.js';
 import type { Warn } from '../../../util/warnings.js';
 import { maxThreads, type SweepOptions } from './options.js';
 
@@ -59,14 +60,19 @@ export class Bench {
     this.plannedBytes = workload.heapBytes;
   }
 
-  async check(entry: Entry): Promise<Verified | undefined> {
+  async check(entry: Entry, onDone?: OnFraction): Promise<Verified | undefined> {
     if (this.failure) return undefined;
     const { rounds, signal, seed, crossFree, timeoutMs, host } = this.options;
     const { allocator, threads } = entry;
     const settings = { allocator, threads, workload: this.workload, seed, crossFree, timeoutMs, host };
     // The leak pass looks at more kinds of call with more threads, so the largest count always has one.
     const knownLeaks = threads === maxThreads(this.options) ? undefined : this.leaks;
-    const verified = await verify(this.poolFor(entry), settings, { rounds, signal, knownLeaks });
+    const verified = await verify(this.poolFor(entry), settings, {
+      rounds,
+      signal,
+      knownLeaks,
+      onProgress: (progress) => onDone?.(verifiedShare(progress)),
+    });
     this.workload = verified.settings.workload;
     this.leaks = verified.leaks;
     if (verified.leaks?.warning) this.warn?.(verified.leaks.warning);

@@ -10,6 +10,7 @@ import type { Verified } from '../../../engine/verify/verify.js';
 import { planWorkload } from '../../../engine/workload/plan.js';
 import type { Workload } from '../../../engine/workload/workload.js';
 import type { Trace } from '../../../trace/trace.js';
+import { splitProgress } from '../../../util/progress.js';
 import type { Entry, OpenHeap } from './bench.js';
 import { type Measurement, measurementOf, speedOf, type Timing } from './measurement.js';
 import { maxThreads, type SweepOptions } from './options.js';
@@ -120,9 +121,12 @@ export async function runSweep<E extends Entry>(
 ): Promise<Measured<E>[]> {
   const entries = groups.flatMap((group) => group.entries);
   const verified = new Map<E, Verified | undefined>();
-  for (const entry of entries) {
-    options.onProgress?.({ stage: 'checking', fraction: verified.size / entries.length });
-    verified.set(entry, await entry.bench.check(entry));
+  const parts = splitProgress(entries.length, (fraction) =>
+    options.onProgress?.({ stage: 'checking', fraction }),
+  );
+  for (const [at, entry] of entries.entries()) {
+    verified.set(entry, await entry.bench.check(entry, parts[at]));
+    parts[at](1);
   }
   const timed: { entry: E; timing: Timing }[] = [];
   for (const [index, group] of groups.entries()) {

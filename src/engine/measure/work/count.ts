@@ -7,7 +7,7 @@ import { backendOf } from '../../../allocators/registry.js';
 import { sum } from '../../../util/statistics.js';
 import { judgeOutOfMemory } from '../../checks/out-of-memory.js';
 import type { Failure } from '../../result.js';
-import { coordinate, type Outcome } from '../../workers/coordinator.js';
+import { coordinate, type Outcome, type PassHooks } from '../../workers/coordinator.js';
 import type { PassSettings } from '../../workers/host.js';
 import { ONE_THREAD } from '../../workload/settings.js';
 import type { CountWorkJob, CountWorkResult } from './count-job.js';
@@ -47,11 +47,11 @@ function addByFunction(functions: readonly FunctionWork[]): FunctionWork[] {
 function countOnNewThread(
   settings: PassSettings,
   job: CountWorkJob,
-  signal?: AbortSignal,
+  hooks: PassHooks,
 ): Promise<Outcome<CountWorkResult>> {
   const pool = settings.host.newPool(1);
   const memory = singleThreadMemory(settings.workload.heapBytes, settings.allocator);
-  return coordinate(pool, { ...settings, memory }, job, { signal }).finally(() => pool.stop());
+  return coordinate(pool, { ...settings, memory }, job, hooks).finally(() => pool.stop());
 }
 
 /**
@@ -60,16 +60,21 @@ function countOnNewThread(
  */
 export async function countWork(
   { allocator: given, workload, timeoutMs, host }: PassSettings,
-  signal?: AbortSignal,
+  hooks: PassHooks = {},
 ): Promise<Counted> {
   const target = backendOf(given).countable();
   if ('problem' in target) return target;
   const { allocator, unit = JS_UNIT } = target;
   const settings = { ...ONE_THREAD, allocator, workload, timeoutMs, host };
-  const job: CountWorkJob = { kind: 'count-work', pass: 'bare', usesCoverage: target.unit === undefined };
+  const job: CountWorkJob = {
+    kind: 'count-work',
+    pass: 'bare',
+    isInFileOrder: true,
+    usesCoverage: target.unit === undefined,
+  };
   const [all, start] = await Promise.all([
-    countOnNewThread(settings, job, signal),
-    countOnNewThread({ ...settings, workload: { ...workload, traces: [] } }, job, signal),
+    countOnNewThread(settings, job, hooks),
+    countOnNewThread({ ...settings, workload: { ...workload, traces: [] } }, job, { signal: hooks.signal }),
   ]);
   const failures = all.failures.length > 0 ? all.failures : start.failures;
   if (failures.length > 0) return { failures: judgeOutOfMemory(failures, settings, workload.worstCaseBytes) };
