@@ -18,12 +18,13 @@ const SHORTEST_TICK_MS = 1e-6;
 const clock = new Int32Array(new SharedArrayBuffer(12));
 setEnvironmentData(CLOCK_KEY, clock);
 const shared = new Pool(256, { url: pathToFileURL(fixture('threads/reused-worker.mjs')) });
-let unfinished = new Set();
+/** The pool of each task that has not returned. */
+let unfinished = new Map();
 
 const uses = { sharedWorkers: false, allocatorClock: false, wholeSampler: false };
 
 function stopShared() {
-  unfinished = new Set();
+  unfinished = new Map();
   return shared.stop();
 }
 
@@ -42,7 +43,7 @@ class SharedPool extends Pool {
     if (task.job?.kind === 'count-work') return super.run(task).finally(() => super.stop());
     // So does counting atomics, but several such counts can share their threads.
     if (task.job?.kind === 'count-sharing') return super.run(task);
-    unfinished.add(task);
+    unfinished.set(task, this);
     const reply = await shared.run({ ...shortened(task), env: { ...process.env } });
     unfinished.delete(task);
     return reply;
@@ -51,7 +52,7 @@ class SharedPool extends Pool {
   /** The threads are replaced only when one of them hangs or has died. */
   async stop() {
     await super.stop();
-    if (unfinished.size > 0) await stopShared();
+    if ([...unfinished.values()].includes(this)) await stopShared();
   }
 }
 

@@ -4,12 +4,21 @@ import { file, MIXED, SOUND, stressInChild } from '../../support/cli.js';
 import { checkOf, editedCopy, GATED, gate } from '../../support/gate.js';
 import { fixture } from '../../support/paths.js';
 
-test('an allocator a hundred times slower fails against the sound one', async () => {
-  const args = ['--allocator', GATED, '--against', SOUND, '--max-time', '1ms', MIXED];
+test('an allocator a hundred times slower fails its timing, if its counts are allowed', async () => {
+  const limits = ['--max-work-growth', '1000%', '--max-time', '1ms'];
+  const args = ['--allocator', GATED, '--against', SOUND, ...limits, MIXED];
   const { code, report } = await gate(args, { DELAY_MS: '0.01' });
   expect(code).toBe(1);
   expect(checkOf(report, 'throughput').change).toBeLessThan(-0.5);
   expect(checkOf(report, 'throughput').verdict).toBe('fail');
+});
+
+test('a count that fails ends a check of integrity that would take hours', async () => {
+  const args = ['--allocator', GATED, '--against', SOUND, '--rounds', '100000', MIXED];
+  const { code, report } = await gate(args, { DELAY_MS: '0.1' });
+  const verdicts = ['integrity', 'workPerOp', 'throughput'].map((metric) => checkOf(report, metric)?.verdict);
+  expect([code, ...verdicts]).toEqual([1, 'inconclusive', 'fail', undefined]);
+  expect(report.advice.join()).toContain('was ended when a count had failed');
 });
 
 const TIMED = pathToFileURL(fixture('allocators/timed.mjs'));

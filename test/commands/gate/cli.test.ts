@@ -3,9 +3,10 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { beforeAll, beforeEach, expect, test } from 'vitest';
 import { InputError, runGate } from '../../../dist/index.js';
-import { file, folder, MIXED, VARIANTS } from '../../support/cli.js';
+import { file, folder, MIXED, SOUND, VARIANTS } from '../../support/cli.js';
 import { checkOf, editedCopy, GATED, gate, text } from '../../support/gate.js';
-import { host, reuseWorkers } from '../../support/host.js';
+import { host, reuseWorkers, useAllocatorClock } from '../../support/host.js';
+import { fixture } from '../../support/paths.js';
 
 const BASELINE = join(folder, 'baseline.json');
 const QUICK = ['--repeatable-only', '--allocator', GATED];
@@ -38,7 +39,9 @@ test('padding fails and saves nothing, unless the limit allows it', async () => 
   const args = [...QUICK, '--baseline', BASELINE, MIXED];
   const { code, stderr } = await gate([...args, '--save', BASELINE], { PADDING: '64' });
   expect([code, text(BASELINE)]).toEqual([1, before]);
-  expect(stderr).toMatch(/FAIL {2}regressed: utilization[\s\S]*mixed\.rep[\s\S]*No baseline was saved/);
+  expect(stderr).toMatch(
+    /FAIL {2}1 regression\n\S+\swastes\smore\smemory[\s\S]*mixed\.rep[\s\S]*No baseline was saved/,
+  );
   expect((await gate([...args, '--max-utilization-loss', '50%'], { PADDING: '64' })).code).toBe(0);
 });
 
@@ -88,7 +91,7 @@ test.each([
     'trace gone.rep is missing',
     () => withEdit(({ traces }) => traces.push({ ...traces[0], name: 'gone.rep' })),
   ],
-  ['from a newer heapstress', () => withEdit((it) => Object.assign(it, { formatVersion: 3 }))],
+  ['from a newer heapstress', () => withEdit((it) => Object.assign(it, { formatVersion: 4 }))],
   [
     'traces.0.heapBytes is wrong',
     () => withEdit(({ traces }) => Object.assign(traces[0], { heapBytes: -1 })),
@@ -114,4 +117,35 @@ test('runGate returns the result, and rejects bad input', async () => {
   const options = { traces: [MIXED], threads: 2, allocator: GATED, baseline: BASELINE, repeatableOnly: true };
   expect(await runGate({ ...options, host })).toMatchObject({ ok: true, verdict: 'pass', saved: false });
   await expect(runGate({ ...options, limits: { throughput: 1 } })).rejects.toThrow(InputError);
+});
+
+test('the check of one trace and the count of work report progress from within a trace', async () => {
+  const slow = file(
+    'waiting.mjs',
+    `import * as sound from '${pathToFileURL(SOUND)}';
+    import { CLOCK_KEY, TICKS } from '${pathToFileURL(fixture('allocators/watchdog-clock.mjs'))}';
+    import { getEnvironmentData } from 'node:worker_threads';
+    export const { create } = sound;
+    export function attach(buffer) {
+      const [heap, clock] = [sound.unlocked(buffer), getEnvironmentData(CLOCK_KEY)];
+      const malloc = (size) => {
+        // It goes on once the coordinator has had time to look at it.
+        if (size === 667) for (const end = Atomics.load(clock, TICKS) + 6; Atomics.load(clock, TICKS) < end; );
+        return heap.malloc(size);
+      };
+      return { ...heap, malloc };
+    }`,
+  );
+  useAllocatorClock();
+  const seen = [];
+  await runGate({
+    traces: [file('halves.rep', 'a 0 8\nf 0\na 1 667\nf 1\n')],
+    allocator: slow,
+    threads: 1,
+    repeatableOnly: true,
+    save: join(folder, 'waiting.json'),
+    host,
+    onProgress: (progress) => seen.push(progress),
+  });
+  for (const stage of ['repeatable', 'counting']) expect(seen).toContainEqual({ stage, fraction: 0.5 });
 });

@@ -106,6 +106,27 @@ test('a baseline of version 2 opens, and its count still holds', async () => {
   const stored = ['--baseline', fixture('formats/baseline-2.json'), fixture('formats/baseline-1.rep')];
   const { report } = await gate(['--repeatable-only', '--threads', '4', '--allocator', SOUND, ...stored]);
   expect(checkOf(report, 'workPerOp').change).toBe(0);
+  expect(checkOf(report, 'busiestLockPerOp')).toMatchObject({ baseline: null, verdict: 'pass' });
+  expect([report.ok, report.advice.join()]).toEqual([
+    true,
+    expect.stringContaining('no count of contention'),
+  ]);
+});
+
+test('a baseline of version 3 opens, and all its counts still hold', async () => {
+  const stored = ['--baseline', fixture('formats/baseline-3.json'), fixture('formats/baseline-1.rep')];
+  const { report } = await gate(['--repeatable-only', '--allocator', SOUND, ...stored]);
+  expect(['workPerOp', 'busiestLockPerOp'].map((metric) => checkOf(report, metric).change)).toEqual([0, 0]);
+  expect(report.workByFunction.filter((one) => one.baselineCalls !== one.currentCalls)).toEqual([]);
+});
+
+test('a helper that is only called more often comes after the function that calls it', async () => {
+  const calling = (calls) =>
+    `const sum = (w) => w[0] + w[1] + w[2] + w[3]; ${inFree('sum(words);'.repeat(calls))}`;
+  const args = ['--allocator', file('thrice.mjs', calling(3)), '--against', file('once.mjs', calling(1))];
+  const { stderr } = await gate([...QUICK, ...args]);
+  expect(stderr).toMatch(/^free \S+ +0\.63 → 0\.63 .*\nsum \S+ \* +0\.63 → 1\.88 /m);
+  expect(stderr).toContain('is only called more often');
 });
 
 test('a prebuilt module says that it is not counted', async () => {
