@@ -128,9 +128,10 @@ test('the check of one trace and the count of work report progress from within a
     export const { create } = sound;
     export function attach(buffer) {
       const [heap, clock] = [sound.unlocked(buffer), getEnvironmentData(CLOCK_KEY)];
+      let calls = 0;
       const malloc = (size) => {
-        // It goes on once the coordinator has had time to look at it.
-        if (size === 667) for (const end = Atomics.load(clock, TICKS) + 6; Atomics.load(clock, TICKS) < end; );
+        // The second call goes on once the coordinator has had time to look at it.
+        if (++calls === 2) for (const end = Atomics.load(clock, TICKS) + 4; Atomics.load(clock, TICKS) < end; );
         return heap.malloc(size);
       };
       return { ...heap, malloc };
@@ -139,7 +140,7 @@ test('the check of one trace and the count of work report progress from within a
   useAllocatorClock();
   const seen = [];
   await runGate({
-    traces: [file('halves.rep', 'a 0 8\nf 0\na 1 667\nf 1\n')],
+    traces: [file('halves.rep', 'a 0 8\nf 0\na 1 8\nf 1\n')],
     allocator: slow,
     threads: 1,
     repeatableOnly: true,
