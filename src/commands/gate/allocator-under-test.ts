@@ -132,8 +132,12 @@ export class AllocatorUnderTest {
     if ('failures' in counted) return this.assertNoFailures(counted.failures);
     if ('problem' in counted)
       return this.warnings.warn(`the locks of ${this.name} are not counted: ${counted.problem}`);
-    const { name = null, kind } = counted.words[0] ?? {};
-    this.busiestLock = { name, kind, perOp: rounded(counted.busiestLockPerOp) };
+    const { name = null, kind, maxSize = 0 } = counted.words[0] ?? {};
+    this.busiestLock = {
+      name: maxSize > 0 ? `${name} (a size class)` : name,
+      kind,
+      perOp: rounded(counted.busiestLockPerOp),
+    };
   };
 
   private readonly countWork = async (hooks: PassHooks): Promise<void> => {
