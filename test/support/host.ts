@@ -17,16 +17,7 @@ const SHORTEST_TICK_MS = 1e-6;
 // them: a worker without it could never announce its hang.
 const clock = new Int32Array(new SharedArrayBuffer(12));
 setEnvironmentData(CLOCK_KEY, clock);
-const shared = new Pool(256, { url: pathToFileURL(fixture('threads/reused-worker.mjs')) });
-/** The pool of each task that has not returned. */
-let unfinished = new Map();
-
 const uses = { sharedWorkers: false, allocatorClock: false, wholeSampler: false };
-
-function stopShared() {
-  unfinished = new Map();
-  return shared.stop();
-}
 
 /** No test judges a speed, so the slices are short. */
 const shortened = (task) => (task.step ? { ...task, step: { ...task.step, ms: SLICE_MS } } : task);
@@ -37,22 +28,55 @@ class QuickPool extends Pool {
   }
 }
 
+/** Threads that outlive a command. */
+class ReusedThreads extends Pool {
+  #started = new Set();
+
+  constructor() {
+    super(256, { url: pathToFileURL(fixture('threads/reused-worker.mjs')) });
+  }
+
+  run(task) {
+    this.#started.add(task.thread);
+    return super.run({ ...shortened(task), env: { ...process.env } });
+  }
+
+  stop() {
+    this.#started.clear();
+    return super.stop();
+  }
+
+  /** An idle worker collects no garbage, so it keeps the heaps that it has seen until it gets a task. */
+  releaseHeaps() {
+    return Promise.all([...this.#started].map((thread) => this.run({ thread, onlyReleases: true })));
+  }
+}
+
+// Counting atomics spoils a thread for every other job.
+const reused = { usual: new ReusedThreads(), sharing: new ReusedThreads() };
+const onAllReused = (action) => Promise.all(Object.values(reused).map(action));
+
 class SharedPool extends Pool {
+  /** The threads on which each unfinished task runs. */
+  #unfinished = new Map();
+
   async run(task) {
-    // Counting needs a thread on which the allocator has never run, and spoils that thread.
-    if (task.job?.kind === 'count-work') return super.run(task).finally(() => super.stop());
-    // So does counting atomics, but several such counts can share their threads.
-    if (task.job?.kind === 'count-sharing') return super.run(task);
-    unfinished.set(task, this);
-    const reply = await shared.run({ ...shortened(task), env: { ...process.env } });
-    unfinished.delete(task);
+    const { kind, countsWork } = task.job ?? {};
+    // Counting work needs a thread on which the allocator has never run, and spoils that thread.
+    if (kind === 'count-work') return super.run(task).finally(() => super.stop());
+    if (countsWork) return super.run(task);
+    const threads = kind === 'count-sharing' ? reused.sharing : reused.usual;
+    this.#unfinished.set(task, threads);
+    const reply = await threads.run(task);
+    this.#unfinished.delete(task);
     return reply;
   }
 
-  /** The threads are replaced only when one of them hangs or has died. */
+  /** Reused threads are replaced only when one of them hangs or has died. */
   async stop() {
-    await super.stop();
-    if ([...unfinished.values()].includes(this)) await stopShared();
+    const stuck = [...new Set(this.#unfinished.values())];
+    this.#unfinished.clear();
+    await Promise.all([super.stop(), ...stuck.map((threads) => threads.stop())]);
   }
 }
 
@@ -83,8 +107,9 @@ export function reuseWorkers() {
   uses.sharedWorkers = true;
   onTestFinished(async () => {
     uses.sharedWorkers = false;
-    // An idle worker collects no garbage, so only its end releases the heaps that it has seen.
-    if (holdsManyHeaps()) await stopShared();
+    releaseOldHeaps();
+    if (holdsManyHeaps()) await onAllReused((threads) => threads.releaseHeaps());
+    if (holdsManyHeaps()) await onAllReused((threads) => threads.stop());
     releaseOldHeaps();
   });
 }
