@@ -6,11 +6,9 @@ import { reuseWorkers } from '../support/host.js';
 import { expectToFit40Columns } from '../support/report-readers.js';
 
 const QUICK = ['--threads', '2', MIXED];
-// The slower commands are checked in commands/common/outputs.test.ts, which runs them anyway.
+// The commands that run an allocator are checked in commands/released-json.test.ts, which runs them anyway.
 const RUNS = {
-  gate: ['gate', '--repeatable-only', '--against', 'shared', ...QUICK],
   info: ['trace', 'info', MIXED],
-  explore: ['explore', '--schedules', '3', MIXED],
   help: ['--help'],
   'the help of gate': ['gate', '-h'],
 };
@@ -24,7 +22,6 @@ test('a terminal gets colour, unless NO_COLOR is set', async () => {
 
 describe('narrow terminals', () => {
   test.each(Object.keys(RUNS))('%s fits 40 columns', async (name) => {
-    if (name === 'gate') reuseWorkers();
     expectToFit40Columns(
       await stress(RUNS[name], name.includes('help') ? FROM_CHECKOUT : {}, { stdout: 40 }),
     );

@@ -6,6 +6,7 @@ import { expect, test } from 'vitest';
 import { folder, MIXED, stress, stressInChild, VARIANTS } from '../support/cli.js';
 import { reuseWorkers } from '../support/host.js';
 import { fixture } from '../support/paths.js';
+import { expectToFit40Columns } from '../support/report-readers.js';
 
 const COMMANDS = {
   stress: '--threads 2',
@@ -78,16 +79,20 @@ function brokenPaths(released, current) {
 }
 
 async function expectReleasedJson(name, command, trace, env, exitCode) {
-  const args = [...command.split(' ').map((word) => PATHS[word] ?? word), trace, '--json', '-'];
+  const json = join(folder, `${name}.json`);
+  const args = [...command.split(' ').map((word) => PATHS[word] ?? word), trace, '--json', json];
   if (!command.startsWith('explore')) reuseWorkers();
-  const { code, stdout } = await (env.NODE_OPTIONS ? stressInChild : stress)(args, env);
-  expect(code).toBe(exitCode);
+  const run = await (env.NODE_OPTIONS ? stressInChild : stress)(args, env, { stdout: 40 });
+  expect(run.code).toBe(exitCode);
   expect(releasedReports(name)).not.toEqual([]);
-  for (const released of releasedReports(name)) expect(brokenPaths(released, JSON.parse(stdout))).toEqual([]);
+  const report = JSON.parse(readFileSync(json, 'utf8'));
+  for (const released of releasedReports(name)) expect(brokenPaths(released, report)).toEqual([]);
+  return run;
 }
 
-test.each(Object.entries(COMMANDS))('%s passes, and keeps its released keys', (name, command) =>
-  expectReleasedJson(name, command, TRACE, {}, 0),
+test.each(Object.entries(COMMANDS))(
+  '%s passes, keeps its released keys, and fits 40 columns',
+  async (name, command) => expectToFit40Columns(await expectReleasedJson(name, command, TRACE, {}, 0)),
 );
 
 test.each(Object.entries(FAILING_RUNS))('%s fails, and keeps its released keys', (name, [command, env]) =>

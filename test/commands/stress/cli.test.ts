@@ -70,8 +70,9 @@ describe('stress', () => {
   });
 
   test("keeps an allocator's output off stdout, and its escape codes off the terminal", async () => {
-    const args = [MIXED, '--threads', '1', '--allocator', VARIANTS, '--json', '-'];
-    const { stdout, stderr } = await stressInChild(args, { VARIANT: 'chatty' });
+    // Without reuse, the small heap limits the timed rounds.
+    const args = [MIXED, '--threads', '1', '--allocator', VARIANTS, '--heap-size', '4MiB', '--json', '-'];
+    const { stdout, stderr } = await stressInChild(args, { VARIANT: 'chattyBump' });
     expect(JSON.parse(stdout).ok).toBe(true);
     expect(stderr).toContain('hello from the allocator');
     expect((await stressVariant('checkComplains')).stderr).toContain('\\x1b[31mcycle');

@@ -17,10 +17,18 @@ const FREE_NODES = new Set([
 ]);
 const ANONYMOUS = '(anonymous)';
 
+function isNode(value: unknown): value is AnyNode {
+  return typeof (value as AnyNode | null)?.type === 'string';
+}
+
+/** A loop, because `flat` would take longer than the parser does. */
 function childrenOf(node: AnyNode): AnyNode[] {
-  return Object.values(node)
-    .flat()
-    .filter((value): value is AnyNode => typeof value?.type === 'string');
+  const children: AnyNode[] = [];
+  for (const value of Object.values(node)) {
+    if (Array.isArray(value)) for (const item of value.filter(isNode)) children.push(item);
+    else if (isNode(value)) children.push(value);
+  }
+  return children;
 }
 
 function isFunction(node: AnyNode): node is AnyNode & FunctionNode {
@@ -72,14 +80,24 @@ function parseScript(source: string): AnyNode {
   }
 }
 
+/** V8 lists a file's own statements as a function too. */
+function isCalledFunction({ functionName, ranges }: Profiler.FunctionCoverage): boolean {
+  const isWholeFile = functionName === '' && ranges[0].startOffset === 0;
+  return !isWholeFile && ranges.some(({ count }) => count > 0);
+}
+
 /** The functions of one file that have run. Throws a SyntaxError if the parser does not know the file's syntax. */
 export function functionsOf(
   file: string,
   source: string,
   covered: readonly Profiler.FunctionCoverage[],
 ): FunctionWork[] {
+  // Most of an allocator's code may never run. So only the parts that hold the end of a function that ran are read.
+  const ends = covered.filter(isCalledFunction).map(({ ranges }) => ranges[0].endOffset);
+  if (ends.length === 0) return [];
   const found: FunctionWork[] = [];
   function search(node: AnyNode, parent: AnyNode, scope: string): void {
+    if (!ends.some((end) => node.start < end && end <= node.end)) return;
     const own =
       isFunction(node) || node.type.startsWith('Class')
         ? (nameGivenBy(node) ?? (isFunction(parent) ? undefined : nameGivenBy(parent)))
