@@ -4,7 +4,17 @@ import type { Warn } from '../util/warnings.js';
 import { nextCapacity, resized, trimmed } from './columns.js';
 import { IdIndex, NEVER } from './id-index.js';
 import { located, refusal } from './messages.js';
-import { FREE, MALLOC, MAX_OPS, REALLOC, type Trace, type Weight } from './trace.js';
+import { ThreadTable } from './thread-table.js';
+import {
+  FREE,
+  MALLOC,
+  MAX_OPS,
+  MAX_TRACE_THREADS,
+  PLAIN,
+  REALLOC,
+  type Trace,
+  type Weight,
+} from './trace.js';
 
 const MAX_STORED_SIZE = 2 ** 32 - 1;
 const NULL_SLOT = 0;
@@ -18,12 +28,17 @@ function idText(low: number, high: number): string {
  * free. The latest operation on an id shows whether it is live. An operation's line defaults to its number.
  */
 export class TraceBuilder {
+  readonly threads = new ThreadTable();
   private count = 0;
   private ceiling = MAX_OPS;
   private kinds = new Uint8Array(0);
   private slots = new Uint32Array(0);
   private sizes = new Uint32Array(0);
   private lines = new Uint32Array(0);
+  /** These two are written only where they are not 0, so most traces never touch their pages. */
+  private forms = new Uint8Array(0);
+  private threadOf = new Uint32Array(0);
+  private hasForms = false;
   /** Written only for a request that `sizes` cannot hold. */
   private hugeSizes = new Float64Array(0);
   private readonly ids = new IdIndex();
@@ -70,8 +85,12 @@ export class TraceBuilder {
   /**
    * Adds an operation on a 64-bit id, given as two 32-bit halves. `size` is a whole number, and 0 for a free.
    */
-  add(kind: number, low: number, high: number, size: number, line: number): void {
+  add(kind: number, low: number, high: number, size: number, line: number, form: number = PLAIN): void {
     const op = this.append(kind, size, line);
+    if (form !== PLAIN) {
+      this.forms[op] = form;
+      this.hasForms = true;
+    }
     const earlier = this.ids.record(op, low | 0, high | 0);
     if (earlier !== NEVER && this.leavesBlock(earlier)) {
       if (kind === MALLOC)
@@ -106,6 +125,8 @@ export class TraceBuilder {
       slots: trimmed(this.slots, ops),
       sizes: trimmed(this.sizes, ops),
       lines: trimmed(this.lines, ops),
+      forms: this.hasForms ? trimmed(this.forms, ops) : undefined,
+      threads: this.threads.finish(trimmed(this.threadOf, ops)),
     };
   }
 
@@ -122,6 +143,14 @@ export class TraceBuilder {
     const op = this.count++;
     this.kinds[op] = kind;
     this.lines[op] = line;
+    const thread = this.threads.current();
+    if (thread >= MAX_TRACE_THREADS)
+      throw refusal(
+        this.source,
+        line,
+        `past the limit of ${formatCount(MAX_TRACE_THREADS)} threads in a trace`,
+      );
+    if (thread > 0) this.threadOf[op] = thread;
     this.sizes[op] = Math.min(size, MAX_STORED_SIZE);
     if (size >= MAX_STORED_SIZE) this.hugeSizes[op] = size;
     return op;
@@ -166,6 +195,8 @@ export class TraceBuilder {
     this.slots = resized(this.slots, capacity);
     this.sizes = resized(this.sizes, capacity);
     this.lines = resized(this.lines, capacity);
+    this.forms = resized(this.forms, capacity);
+    this.threadOf = resized(this.threadOf, capacity);
     this.spareSlots = resized(this.spareSlots.subarray(0, this.spareCount), capacity);
     const anyHuge = this.largestRequest >= MAX_STORED_SIZE;
     this.hugeSizes = resized(anyHuge ? this.hugeSizes : new Float64Array(0), capacity);

@@ -1,8 +1,16 @@
+import { sum } from '../util/statistics.js';
 import { loadTraces } from './load.js';
-import { FREE, MALLOC, type Trace } from './trace.js';
+import { ALIGNED, FREE, MALLOC, type Trace, ZEROED } from './trace.js';
 
 /** One bar of a histogram. The range includes both `from` and `to`. */
 export interface TraceBucket {
+  readonly from: number;
+  readonly to: number;
+  readonly count: number;
+}
+
+/** The blocks that one thread allocated, and that another then freed or reallocated. Threads have the file's numbers. */
+export interface TraceFlow {
   readonly from: number;
   readonly to: number;
   readonly count: number;
@@ -12,9 +20,19 @@ export interface TraceInfo {
   readonly name: string;
   readonly weight: number;
   readonly ops: number;
+  /** Including the `callocs` and the `alignedAllocs`. */
   readonly mallocs: number;
+  readonly callocs: number;
+  readonly alignedAllocs: number;
   readonly reallocs: number;
   readonly frees: number;
+  /** The threads that make operations, and the most of them that are alive at once. */
+  readonly threads: number;
+  readonly peakThreads: number;
+  /** The frees and reallocs of a block that another thread allocated. */
+  readonly crossFrees: number;
+  /** Between which threads they are: the 100 pairs with the most. */
+  readonly flows: readonly TraceFlow[];
   readonly peakLiveBytes: number;
   readonly peakLiveBlocks: number;
   /** The sum of the sizes of all requests. */
@@ -62,6 +80,29 @@ class Histogram {
   }
 }
 
+const FLOWS_KEPT = 100;
+
+/** The thread that reallocates a block counts as its allocator from then on. */
+function flowsOf({ ops, kinds, slots, sizes, slotCount, threads }: Trace): TraceFlow[] {
+  if (!threads) return [];
+  const { of, numbers } = threads;
+  const allocatedBy = new Int32Array(slotCount).fill(-1);
+  const counts = new Map<number, number>();
+  for (let op = 0; op < ops; op++) {
+    const from = allocatedBy[slots[op]];
+    const pair = from * numbers.length + of[op];
+    if (from >= 0 && from !== of[op]) counts.set(pair, (counts.get(pair) ?? 0) + 1);
+    allocatedBy[slots[op]] = kinds[op] === MALLOC || sizes[op] > 0 ? of[op] : -1;
+  }
+  return [...counts]
+    .sort(([, a], [, b]) => b - a)
+    .map(([pair, count]) => ({
+      from: numbers[Math.floor(pair / numbers.length)],
+      to: numbers[pair % numbers.length],
+      count,
+    }));
+}
+
 function infoOf(trace: Trace): TraceInfo {
   const { name, weight, ops, peakLiveBytes, peakLiveBlocks, requestedBytes, largestRequest } = trace;
   const [sizes, lifetimes] = [new Histogram(), new Histogram()];
@@ -80,13 +121,22 @@ function infoOf(trace: Trace): TraceInfo {
     }
   }
   const [mallocs, frees, reallocs] = calls;
+  const flows = flowsOf(trace);
+  const withForm = (has: (form: number) => boolean): number =>
+    trace.forms?.reduce((count, form) => count + Number(has(form)), 0) ?? 0;
   return {
     name,
     weight,
     ops,
     mallocs,
+    callocs: withForm((form) => form === ZEROED),
+    alignedAllocs: withForm((form) => form >= ALIGNED),
     reallocs,
     frees,
+    threads: trace.threads?.numbers.length ?? 1,
+    peakThreads: trace.threads?.peakAlive ?? 1,
+    crossFrees: sum(flows.map(({ count }) => count)),
+    flows: flows.slice(0, FLOWS_KEPT),
     peakLiveBytes,
     peakLiveBlocks,
     requestedBytes,

@@ -4,33 +4,30 @@ import { TraceBuilder } from './builder.js';
 import { located, refusal } from './messages.js';
 import { LOWER_CASE, Scanner } from './scanner.js';
 import {
+  ALIGNED,
   FREE,
   MALLOC,
+  MAX_ALIGNMENT,
   MAX_OPS,
   MAX_TEXT_BYTES,
+  PLAIN,
   REALLOC,
   SPARE_TEXT_BYTES,
   TEXT_BYTES_PER_OP,
   type Trace,
   type Weight,
+  ZEROED,
 } from './trace.js';
 
 const NO_KIND = -1;
 const NO_SIZE = -1;
 const UNCOUNTED = -1;
 const OPERATIONS = '"a ID BYTES", "r ID BYTES" or "f ID"';
+const [A, C, E, F, M, R, T] = [...'acefmrt'].map((letter) => letter.charCodeAt(0));
 
 function kindOf(letter: number): number {
-  switch (letter | LOWER_CASE) {
-    case 0x61:
-      return MALLOC;
-    case 0x66:
-      return FREE;
-    case 0x72:
-      return REALLOC;
-    default:
-      return NO_KIND;
-  }
+  if (letter === A || letter === C || letter === M) return MALLOC;
+  return letter === F ? FREE : letter === R ? REALLOC : NO_KIND;
 }
 
 /** Parses a `.rep` file from UTF-8 text that arrives in pieces. */
@@ -93,16 +90,31 @@ export class RepParser {
   }
 
   private parseLine(): boolean {
+    const letter = this.scanner.peek() | LOWER_CASE;
+    if ((letter === T || letter === E) && this.scanner.takeLetter()) return this.parseThreadLine(letter);
     if (this.inHeader) {
       if (this.scanner.atNumber()) return this.parseHeaderLine();
-      if (kindOf(this.scanner.peek()) === NO_KIND) this.refuseOperation();
+      if (kindOf(letter) === NO_KIND) this.refuseOperation();
       this.closeHeader();
     }
     if (this.builder.ops === this.countedOps) {
       this.warnHere(`the header counts ${formatCount(this.countedOps)} operations; the rest is ignored`);
       return false;
     }
-    this.parseOperation();
+    this.parseOperation(letter);
+    return true;
+  }
+
+  private parseThreadLine(letter: number): boolean {
+    const { scanner, builder } = this;
+    if (letter === E) {
+      builder.threads.end();
+    } else {
+      if (!scanner.hasField()) scanner.refuse('the line has no thread; expected "t THREAD"');
+      scanner.takeNumber('thread');
+      builder.threads.switchTo(scanner.value());
+    }
+    this.expectLineEnd();
     return true;
   }
 
@@ -138,9 +150,9 @@ export class RepParser {
     this.builder.limitTo(value);
   }
 
-  private parseOperation(): void {
+  private parseOperation(letter: number): void {
     const { scanner } = this;
-    const kind = kindOf(scanner.peek());
+    const kind = kindOf(letter);
     if (kind === NO_KIND || !scanner.takeLetter()) this.refuseOperation();
     if (!scanner.hasField()) scanner.refuse(`the operation has no id; expected ${OPERATIONS}`);
     this.lastLine = scanner.line;
@@ -151,9 +163,27 @@ export class RepParser {
     }
     scanner.takeNumber('id');
     const { low, high } = scanner;
+    const form = letter === A || kind !== MALLOC ? PLAIN : this.parseForm(letter);
     const size = kind === FREE ? 0 : this.parseSize();
     this.expectLineEnd();
-    this.builder.add(kind, low, high, size, scanner.line);
+    this.builder.add(kind, low, high, size, scanner.line, form);
+  }
+
+  /** Only the lab's own lines may leave out their size. */
+  private parseForm(letter: number): number {
+    const { scanner } = this;
+    const expectField = (): void => {
+      const line = letter === C ? 'c ID BYTES' : 'm ID ALIGNMENT BYTES';
+      if (!scanner.hasField()) scanner.refuse(`the operation has no size; expected "${line}"`);
+    };
+    expectField();
+    if (letter === C) return ZEROED;
+    scanner.takeNumber('alignment');
+    const alignment = scanner.value();
+    expectField();
+    if (alignment < 1 || alignment > MAX_ALIGNMENT || alignment & (alignment - 1))
+      scanner.refuse(`alignment ${alignment} is not a power of two from 1 to 2^${Math.log2(MAX_ALIGNMENT)}`);
+    return ALIGNED + Math.log2(alignment);
   }
 
   /** A missing size repeats the last one, because the malloc lab's driver leaves its variable as it was. */

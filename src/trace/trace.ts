@@ -3,6 +3,32 @@ export const FREE = 1;
 /** Also `realloc(NULL, n)` when the slot is empty, and a free when the size is 0. */
 export const REALLOC = 2;
 
+/** The forms of a MALLOC. An aligned call is `ALIGNED` plus the base-2 logarithm of its alignment. */
+export const PLAIN = 0;
+export const ZEROED = 1;
+export const ALIGNED = 2;
+export const MAX_ALIGNMENT = 2 ** 30;
+
+export function alignmentOf(form: number): number {
+  return 1 << (form - ALIGNED);
+}
+
+/**
+ * The threads of a recorded program, counted from 0 in the order of their first operations. A number that the file
+ * uses again after its `e` is a new thread.
+ */
+export interface TraceThreads {
+  /** For each operation: its thread. */
+  readonly of: Uint32Array;
+  /** For each thread: its number in the file, and 1 if the file ends it. */
+  readonly numbers: Float64Array;
+  readonly ended: Uint8Array;
+  /** For each thread: a number below `peakAlive` that no other thread has while this one is alive. */
+  readonly lanes: Uint32Array;
+  /** The most threads that are alive at once. */
+  readonly peakAlive: number;
+}
+
 /**
  * What a trace is scored on: 0 for correctness only, 1 for utilization and throughput, 2 for utilization, 3
  * for throughput.
@@ -37,10 +63,16 @@ export interface Trace {
   readonly sizes: Uint32Array;
   /** Line numbers in the file, from 1. */
   readonly lines: Uint32Array;
+  /** Absent if every MALLOC is PLAIN. */
+  readonly forms?: Uint8Array;
+  /** Absent if one thread makes all operations. */
+  readonly threads?: TraceThreads;
 }
 
 /** Below 2^26, so that the id index can keep an operation's number and a tag in one word. */
 export const MAX_OPS = 50_000_000;
+
+export const MAX_TRACE_THREADS = 1_000_000;
 
 export const MAX_LINE_BYTES = 64 * 2 ** 10;
 

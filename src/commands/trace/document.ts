@@ -1,4 +1,4 @@
-import type { Fact, Section, Table } from '../../report/document.js';
+import type { Cell, Fact, Section, Table } from '../../report/document.js';
 import { shareText } from '../../report/text.js';
 import type { TraceImportResult } from '../../trace/import/index.js';
 import type { ImportCounts } from '../../trace/import/transcript.js';
@@ -46,20 +46,53 @@ function histogram(heading: readonly string[], buckets: readonly TraceBucket[]):
   return [{ kind: 'table', head: [...heading, 'share', ''], rows }];
 }
 
+const FLOWS_SHOWN = 8;
+
+function threadFacts({ threads, peakThreads, crossFrees, frees, reallocs }: TraceInfo): Fact[] {
+  if (threads === 1) return [];
+  const share = shareText(crossFrees, Math.max(1, frees + reallocs));
+  return [
+    ['threads', `${formatCount(threads)}, of which at most ${formatCount(peakThreads)} alive at once`],
+    ['cross frees', `${formatCount(crossFrees)} (${share} of the frees and reallocs)`],
+  ];
+}
+
+function flowTable({ flows, crossFrees }: TraceInfo): Table[] {
+  if (flows.length === 0) return [];
+  const shown = flows.slice(0, FLOWS_SHOWN);
+  const row = (from: string, to: string, count: number): Cell[] => [
+    from,
+    to,
+    formatCount(count),
+    shareText(count, crossFrees),
+  ];
+  const rows = shown.map(({ from, to, count }) => row(`thread ${from}`, `thread ${to}`, count));
+  const rest = crossFrees - sum(shown.map(({ count }) => count));
+  if (rest > 0) rows.push(row('other pairs', '', rest));
+  return [{ kind: 'table', head: ['allocated by', 'freed by', 'blocks', 'share'], rows }];
+}
+
 export function infoSection(info: TraceInfo): Section {
   const calls = [
-    plural(info.mallocs, 'malloc'),
+    plural(info.mallocs - info.callocs - info.alignedAllocs, 'malloc'),
+    ...(info.callocs > 0 ? [plural(info.callocs, 'calloc')] : []),
+    ...(info.alignedAllocs > 0 ? [plural(info.alignedAllocs, 'aligned call')] : []),
     plural(info.reallocs, 'realloc'),
     plural(info.frees, 'free'),
   ];
   const facts: Fact[] = [
     ['operations', `${formatCount(info.ops)} (${calls.join(', ')})`],
+    ...threadFacts(info),
     ['peak live', `${plural(info.peakLiveBytes, 'byte')}; ${plural(info.peakLiveBlocks, 'block')}`],
-    ['requested', `${formatBytes(info.requestedBytes)}, at most ${formatBytes(info.largestRequest)} at once`],
+    [
+      'requested',
+      `${formatBytes(info.requestedBytes)} in all; the largest request is ${formatBytes(info.largestRequest)}`,
+    ],
     ['never freed', plural(info.neverFreed, 'block')],
   ];
   const blocks = [
     { kind: 'facts', facts } as const,
+    ...flowTable(info),
     ...histogram(['size, bytes', 'requests'], info.sizes),
     ...histogram(['lifetime, operations', 'blocks'], info.lifetimes),
   ];
