@@ -25,14 +25,11 @@ export class Base {
     }
   }
 
-  /** It is not on trial, so it is only counted. To time it, we also need to know whether it reuses memory. */
-  async prepare(isTimed: boolean, onProgress: OnFraction): Promise<void> {
-    const { allocator } = this;
-    const [measuring, counting, verifying] = splitProgress(isTimed ? 3 : 2, onProgress);
+  async count(onProgress: OnFraction): Promise<void> {
+    const [measuring, counting] = splitProgress(2, onProgress);
     try {
-      await allocator?.measureTraces(measuring);
-      await allocator?.count(counting);
-      if (isTimed) await allocator?.verify(verifying, 1);
+      await this.allocator?.measureTraces(measuring);
+      await this.allocator?.count(counting);
     } catch (error) {
       this.excuse(error);
     }

@@ -125,8 +125,8 @@ async function verifyAndCount(setup: Setup): Promise<void> {
   const verifying = tested.verify(inStage(setup, 'integrity'), options.threads, countFailed.signal);
   async function count(): Promise<void> {
     await Promise.race([verifying, delay(VERIFY_ALONE_MS, undefined, { ref: false })]);
-    const [counting, preparing] = splitProgress(base ? 2 : 1, inStage(setup, 'counting'));
-    await together([tested.count(counting), base?.prepare(!options.repeatableOnly, preparing)]);
+    const [counting, countingBase] = splitProgress(base ? 2 : 1, inStage(setup, 'counting'));
+    await together([tested.count(counting), base?.count(countingBase)]);
     if (hasFailedCount(setup)) countFailed.abort();
   }
   await together([verifying, count()]);
@@ -143,8 +143,10 @@ async function measure(setup: Setup, sampling: Sampling): Promise<readonly GateF
     // The scenarios must not use up the time that is meant for samples.
     const deadline = sampling.deadline + performance.now() - start;
     // Times cannot undo a count that has failed.
-    if (!options.repeatableOnly && !base?.problem && !hasFailedCount(setup))
-      await takeSamples({ ...sampling, deadline });
+    if (options.repeatableOnly || base?.problem || hasFailedCount(setup)) return [];
+    // The base is not on trial. But to time it, we need to know whether it reuses memory.
+    await base?.allocator?.verify(inStage(setup, 'integrity'), 1);
+    await takeSamples({ ...sampling, deadline });
   } catch (error) {
     if (!(error instanceof AllocatorFailed)) throw error;
     if (error.allocator === tested) return error.failures;

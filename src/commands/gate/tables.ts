@@ -96,7 +96,7 @@ function intervalTable(checks: readonly GateCheck[], config: GateConfig): Table 
 function lockNote({ checks, config }: GateResult): Block[] {
   const { baseline, current } = checks.find(({ lock }) => lock)?.lock ?? {};
   if (!current) return [];
-  const before = baseline && baseline !== current ? `, and was ${baseline}` : '';
+  const before = baseline && baseline !== current ? `. Before, it was ${baseline}` : '';
   const hidden =
     config.build?.threadSafe === false
       ? ' The tester takes it around every call. To count locks that the allocator has itself, give --thread-safe.'
