@@ -107,9 +107,9 @@ export function tally<T>(
   return [name, `${good} of ${runs.length}`, share === 1 ? 'all' : `${needed} or more`, good >= needed];
 }
 
-export function longest(name: string, runs: readonly Run<unknown>[], mostSeconds: number): TrialRow {
+export function longest(name: string, runs: readonly Run<unknown>[], maxSeconds: number): TrialRow {
   const all = runs.map(({ seconds }) => seconds);
-  return [`${name}, seconds`, withSpread(all), `at most ${mostSeconds}`, Math.max(...all) <= mostSeconds];
+  return [`${name}, seconds`, withSpread(all), `at most ${maxSeconds}`, Math.max(...all) <= maxSeconds];
 }
 
 export function printTrialRows(title: string, results: readonly TrialRow[]): void {

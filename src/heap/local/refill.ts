@@ -100,7 +100,7 @@ export class Refill {
     }
     const wanted = Math.max(this.words[heap.record + Local.PageBytes], Page.Unit);
     const slots = slotsThatFit(Math.min(wanted, Page.SlotLimit * slotSize) & -Page.Unit, slotSize);
-    if (slots < Tuning.FewestSlots || slotSize > Page.MaxSlot) return 0;
+    if (slots < Tuning.MinSlots || slotSize > Page.MaxSlot) return 0;
     return (slots * slotSize + Page.Overhead + Page.Unit - 1) & -Page.Unit;
   }
 

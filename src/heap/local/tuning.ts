@@ -27,7 +27,7 @@ export const enum Tuning {
   CapacityParts = 32,
   /** A single thread's pages are this part of the heap's length. A page has at least this many slots. */
   PageParts = 128,
-  FewestSlots = 4,
+  MinSlots = 4,
   /** A busy heap takes a spare that is up to this many classes too large. */
   LargerClasses = 2,
   /** Frees for another thread are sent when they add up to this much. */

@@ -2,7 +2,7 @@ import { InputError } from '../../util/input-error.js';
 import { Random } from '../../util/random.js';
 import { formatCount } from '../../util/units.js';
 import { TraceBuilder } from '../builder.js';
-import { printable } from '../messages.js';
+import { escapeInvisible } from '../messages.js';
 import { MAX_OPS, type Trace } from '../trace.js';
 import { repPieces, type TraceOutput, writePieces } from '../write.js';
 import { alternating, coalescing, phases, reallocGrowth } from './fragmenting.js';
@@ -57,7 +57,7 @@ export function generateTrace(name: string, options: GenerateOptions = {}): Trac
   const pattern = TRACE_PATTERNS.get(name);
   if (!pattern) {
     const known = [...TRACE_PATTERNS.keys()].join(', ');
-    throw new InputError(`unknown workload "${printable(name)}"; choose from ${known}`);
+    throw new InputError(`unknown workload "${escapeInvisible(name)}"; choose from ${known}`);
   }
   const { seed = DEFAULT_SEED } = options;
   checkRange('the seed', seed, 0, Number.MAX_SAFE_INTEGER);
