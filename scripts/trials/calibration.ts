@@ -40,7 +40,7 @@ async function roundTimer(path: string): Promise<() => number> {
   const mail = new Mailboxes(Mailboxes.allocate(1, 2), 0, 2, workload.inFlightBytes);
   const context = { task, control, mail, status: control.status(0), reply: {} };
   const { BareLoop } = await importBareLoop(calls);
-  const replayer = new Replayer(context, new BareLoop(calls, context));
+  const replayer = new Replayer(context, new BareLoop({ calls }, context));
   return () => {
     const start = performance.now();
     replayer.run({ rounds: 1, ms: 0 });

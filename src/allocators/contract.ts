@@ -88,7 +88,7 @@ export interface AllocatorSpec {
   readonly watch?: number;
 }
 
-/** The three calls that a replay makes. `oldSize` serves allocators that have no realloc. */
+/** The three calls that every allocator has. `oldSize` serves allocators that have no realloc. */
 export interface Calls {
   malloc(size: number): number;
   free(ptr: number): void;
@@ -104,6 +104,9 @@ export interface Handle extends Pick<Allocator, 'calloc' | 'alignedAlloc' | 'usa
   check(): unknown;
   detach(): void;
 }
+
+/** The calls that a trace can ask for. */
+export type TraceCalls = Pick<Handle, 'calls' | 'calloc' | 'alignedAlloc'>;
 
 /** What can be read from a heap without a handle, while no call is running. */
 export interface HeapFacts {

@@ -26,6 +26,8 @@ export interface Job<Result = unknown> {
   readonly limits?: RunLimits;
   /** Set if one thread replays the traces once, in file order. Its place in them is then its progress. */
   readonly isInFileOrder?: true;
+  /** True if each thread is to get only its own part of a trace that has several threads. */
+  readonly splitsTraces?: boolean;
   /** Never set. It tells the compiler what each thread reports. */
   readonly resultType?: Result;
 }

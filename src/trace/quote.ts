@@ -1,10 +1,9 @@
 // A loaded trace keeps neither its ids nor its text, so this reads an operation's text from the file again.
 import { stat } from 'node:fs/promises';
 import { fileChunks, textChunks } from './read.js';
-import { FREE, type Trace } from './trace.js';
+import { alignmentOf, FREE, PLAIN, type Trace, ZEROED } from './trace.js';
 
-const LETTERS = 'afr';
-const OPERATION = /^\W*(([afr])\s+[^\s#]+(?:\s+[^\s#]+)?)/i;
+const OPERATION = /^\W*(([afrcm])(?:\s+[^\s#]+){1,3})/i;
 /** A last CR is left for the next chunk, which may start with its LF. */
 const LINE_END = /\r\n|\n|\r(?!$)/;
 
@@ -24,10 +23,16 @@ async function readLine(path: string, line: number): Promise<string> {
 }
 
 /** The text of operation `op`. Where the file cannot be read again, the id is `?`. */
-export async function quoteOperation({ path, kinds, sizes, lines }: Trace, op: number): Promise<string> {
-  const letter = LETTERS[kinds[op]];
+export async function quoteOperation(
+  { path, kinds, sizes, lines, forms }: Trace,
+  op: number,
+): Promise<string> {
+  const form = forms?.[op] ?? PLAIN;
+  const letter = form === PLAIN ? 'afr'[kinds[op]] : form === ZEROED ? 'c' : 'm';
   const line = path === undefined ? '' : await readLine(path, lines[op]).catch(() => '');
   const [, text, foundLetter] = OPERATION.exec(line) ?? [];
   if (foundLetter?.toLowerCase() === letter) return text.replace(/\s+/g, ' ');
-  return kinds[op] === FREE ? `${letter} ?` : `${letter} ? ${sizes[op]}`;
+  return kinds[op] === FREE
+    ? `${letter} ?`
+    : `${letter} ? ${letter === 'm' ? `${alignmentOf(form)} ` : ''}${sizes[op]}`;
 }

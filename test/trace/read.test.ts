@@ -97,11 +97,41 @@ describe('dialects and quirks', () => {
   });
 });
 
+describe('the lines of recorded programs', () => {
+  test('keep calloc, the alignment and the threads, and are not counted as operations', async () => {
+    const trace = await parse(
+      '2\n5\nt 3\nt 8\nc 0 9\nT 0x10\nm 1 64 7\ne\nf 0\nt 8\nf 1\nt 5\na 0 1\ne\nt 8\ne',
+    );
+    expect(trace).toMatchObject({ ops: 5, peakLiveBytes: 16, warnings: [], threads: { peakAlive: 3 } });
+    const { of, numbers, lanes, ended } = trace.threads;
+    expect([trace.forms, of, numbers, lanes, ended].map((column) => [...column])).toEqual([
+      [1, 8, 0, 0, 0],
+      [0, 1, 2, 0, 3],
+      [8, 16, 16, 5],
+      [0, 1, 1, 2],
+      [1, 1, 0, 1],
+    ]);
+  });
+
+  test('make no difference if there is only one thread', async () => {
+    expect(await parse('t 7\na 0 1\nf 0\ne')).toMatchObject({ threads: undefined, forms: undefined });
+  });
+});
+
 describe('refusals', () => {
   test.each([
     ['a 7 1\nf 7\nf 7', /^t.rep:3: double free: id 7 .*line 2/],
     ['a 7 0\r\na 7 1', /^t.rep:2: id 7 .*still live.*line 1/],
     ['a 0 1\nx 0', /^t.rep:2: unknown operation "x"/],
+    ['a 0 1\nt 1\nf 0\nt 0\nf 0', /^t.rep:5: double free/],
+    ['t\na 0 1', /^t.rep:1: the line has no thread/],
+    ['t -1\na 0 1', /thread "-1" is negative/],
+    ['a 0 1\ne 0', /unexpected "0"/],
+    ['t 1\ne\n', /empty/],
+    ['a 0 1\nc 1', /no size; expected "c ID BYTES"/],
+    ['a 0 1\nm 1 64', /no size; expected "m ID ALIGNMENT BYTES"/],
+    ['m 0 24 8', /alignment 24 is not a power of two/],
+    ['m 0 0 8', /alignment 0 is not a power of two/],
     ['alloc 0 1', /unknown operation "alloc"/],
     ['a 0 -4', /size "-4" is negative/],
     ['a 0 1.5', /size "1.5" is not a whole number/],

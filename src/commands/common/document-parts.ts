@@ -10,6 +10,7 @@ import type { Interval } from '../../util/statistics.js';
 import { formatCount, formatNs, plural } from '../../util/units.js';
 import type { AllocatorConfig } from './allocator.js';
 import { type Repeatable, repeatCommand } from './command-line.js';
+import type { TraceSummary } from './traces.js';
 
 export const NO_LOCK_TAKEN = 'No lock was taken once the heap was warm.';
 
@@ -86,12 +87,29 @@ interface Replayed {
   readonly seed: number;
 }
 
-export function workloadText(config: Replayed, traces: number, skipped = 0): string {
+type ThreadedTraces = readonly Pick<TraceSummary, 'name' | 'peakThreads'>[];
+
+/** Says who frees the blocks. */
+export function crossFreeText(crossFree: number, traces: ThreadedTraces): string {
+  return traces.every(({ peakThreads }) => peakThreads) ? 'frees as recorded' : `cross-free ${crossFree}`;
+}
+
+/** Such as "8 threads (2 copies of 4 recorded)". */
+function threadsText(threads: number, traces: ThreadedTraces): string {
+  const recorded = traces.length === 1 ? traces[0].peakThreads : undefined;
+  if (!recorded || recorded === threads) return plural(threads, 'thread');
+  const copies = Math.floor(threads / recorded);
+  const use = copies > 1 ? `${copies} copies of the` : 'for the';
+  const idle = copies > 0 && threads % recorded > 0 ? `; ${threads % recorded} idle` : '';
+  return `${plural(threads, 'thread')} (${use} ${recorded} recorded${idle})`;
+}
+
+export function workloadText(config: Replayed, traces: ThreadedTraces, skipped = 0): string {
   return [
-    plural(config.threads, 'thread'),
-    traceCountText(traces, skipped),
+    threadsText(config.threads, traces),
+    traceCountText(traces.length, skipped),
     config.rounds === null ? formatNs((config.durationMs ?? 0) * 1e6) : plural(config.rounds, 'round'),
-    ...(config.threads > 1 ? [`cross-free ${config.crossFree}`] : []),
+    ...(config.threads > 1 ? [crossFreeText(config.crossFree, traces)] : []),
     `seed ${config.seed}`,
   ].join(', ');
 }

@@ -69,7 +69,7 @@ export const WORKLOAD_OPTIONS = {
   threads: {
     flag: 'threads',
     group: WORKLOAD,
-    help: `Number of threads, 1 to ${MAX_THREADS} (default: one per core)`,
+    help: `Number of threads, 1 to ${MAX_THREADS} (default: one per core, or those of a recorded trace)`,
     type: wholeNumber(1, MAX_THREADS),
     default: (): number => Math.min(MAX_THREADS, availableParallelism()),
   },

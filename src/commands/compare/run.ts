@@ -4,7 +4,6 @@ import { measureClockNs } from '../../engine/measure/latency.js';
 import { countSharing, type Sharing } from '../../engine/measure/sharing/count.js';
 import type { SkippedTrace } from '../../engine/result.js';
 import type { Workload } from '../../engine/workload/workload.js';
-import { loadTraces } from '../../trace/load.js';
 import { machineFacts } from '../../util/machine.js';
 import { collectWarnings, type Warn } from '../../util/warnings.js';
 import { alignmentAmong, allocatorConfig, allocatorFor } from '../common/allocator.js';
@@ -13,7 +12,7 @@ import { Bench } from '../common/sweep/bench.js';
 import { maxThreads, roundsOf, type SweepOptions } from '../common/sweep/options.js';
 import { rank, sweepNotes } from '../common/sweep/ranking.js';
 import { planForAll, runSweep } from '../common/sweep/run.js';
-import { skipInto, summarizeTraces } from '../common/traces.js';
+import { loadWorkload, skipInto, summarizeTraces } from '../common/traces.js';
 import { COMPARE_OPTIONS, type CompareOptions } from './options.js';
 import type { ComparedAllocator, CompareResult } from './result.js';
 
@@ -101,11 +100,10 @@ async function measure(
  * `ok: false`; only bad input (InputError) and the abort signal reject.
  */
 export async function runCompare(given: CompareOptions = {}): Promise<CompareResult> {
-  const options = resolveOptions(COMPARE_OPTIONS, given);
   const { warnings, failedWarnings, warn, warnOfAllocator } = collectWarnings(given);
+  const { traces, options } = await loadWorkload(resolveOptions(COMPARE_OPTIONS, given), given, warn);
   const candidates = candidatesOf(options, warn);
   const skipped: SkippedTrace[] = [];
-  const traces = await loadTraces(options.traces, warn);
   const workload = planForAll(traces, candidates, options, skipInto(skipped, warn));
   options.signal?.throwIfAborted();
   const { results, failures, heapBytes } = await measure(candidates, workload, options, warnOfAllocator);

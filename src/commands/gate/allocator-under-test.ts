@@ -14,10 +14,11 @@ import type { PassSettings } from '../../engine/workers/host.js';
 import type { Pool } from '../../engine/workers/pool.js';
 import { planWorkload } from '../../engine/workload/plan.js';
 import { withHeap } from '../../engine/workload/settings.js';
-import { roundOpsOf } from '../../engine/workload/workload.js';
+import { meanRoundOps } from '../../engine/workload/workload.js';
 import { InputError } from '../../util/input-error.js';
 import { type OnFraction, splitProgress } from '../../util/progress.js';
 import type { Warnings } from '../../util/warnings.js';
+import { missingCallNotes } from '../common/traces.js';
 import type { Samples, SeriesName, TraceMetrics } from './baseline.js';
 import type { CountedLock } from './checks.js';
 import type { HashedTrace } from './identity.js';
@@ -163,6 +164,7 @@ export class AllocatorUnderTest {
     this.assertNoFailures(failures);
     for (const warning of warnings) this.warn(warning);
     this.maxRounds = Math.max(1, Math.floor((maxRounds * threads) / this.settings.threads));
+    for (const note of missingCallNotes(this.name, checked.missingCalls)) this.warnings.warn(note);
     this.heapFromAddresses = checked.heapFromAddresses;
   }
 
@@ -187,8 +189,8 @@ export class AllocatorUnderTest {
 
   private async samplePeakHeap(atOnce: boolean): Promise<void> {
     const { settings } = this;
-    const rounds = Math.min(this.maxRounds, Math.ceil(PEAK_HEAP_OPS / roundOpsOf(settings.workload)));
-    const job: PeakHeapJob = { kind: 'peak-heap', pass: 'bare', rounds, atOnce };
+    const rounds = Math.min(this.maxRounds, Math.ceil(PEAK_HEAP_OPS / meanRoundOps(settings)));
+    const job: PeakHeapJob = { kind: 'peak-heap', pass: 'bare', splitsTraces: true, rounds, atOnce };
     const { results, heapBytes, failures } = await coordinate(this.pool, settings, job, {
       signal: this.options.signal,
     });

@@ -44,7 +44,7 @@ function setup({ config, traces, seconds, commits }: GateResult): Fact[] {
   if (config.against !== null) facts.push(['against', config.against]);
   if (commits.current !== null)
     facts.push(['commit', commits.current + (commits.base === null ? '' : `, against ${commits.base}`)]);
-  return [...facts, ['workload', `${workloadText(config, traces.length)}, in ${seconds.toFixed(1)} s`]];
+  return [...facts, ['workload', `${workloadText(config, traces)}, in ${seconds.toFixed(1)} s`]];
 }
 
 function changeChart({ checks }: GateResult): Block[] {

@@ -23,11 +23,11 @@ const DIFFERENCES_SHOWN = 8;
 const RECORD_BYTES = 9;
 
 /**
- * Hashes each operation's kind, its size, and which operation last allocated its block. Comments, line ends,
+ * Hashes each operation's kind, its size, and which operation last allocated its block, and the calls' forms and threads if the file has any. Comments, line ends,
  * compression and the numbering of ids do not change the hash. Baselines store it, so this function must
  * never change.
  */
-function hashOf({ ops, kinds, slots, sizes, slotCount }: Trace): string {
+function hashOf({ ops, kinds, slots, sizes, slotCount, forms, threads }: Trace): string {
   const records = new DataView(new ArrayBuffer(ops * RECORD_BYTES));
   const madeBy = new Uint32Array(slotCount);
   for (let op = 0; op < ops; op++) {
@@ -37,7 +37,10 @@ function hashOf({ ops, kinds, slots, sizes, slotCount }: Trace): string {
     const frees = kinds[op] === FREE || (kinds[op] === REALLOC && sizes[op] === 0);
     madeBy[slots[op]] = frees ? 0 : op + 1;
   }
-  return createHash('sha256').update(records).digest('hex');
+  const hash = createHash('sha256').update(records);
+  if (forms) hash.update(forms);
+  if (threads) hash.update(threads.of).update(threads.lanes).update(threads.ended);
+  return hash.digest('hex');
 }
 
 /** The folders are left out, so that a baseline still matches when the traces have moved. */

@@ -92,7 +92,12 @@ export interface GateResult {
   readonly config: GateConfig;
   readonly machine: MachineFacts;
   /** `hash` is a SHA-256 of the trace's operations. */
-  readonly traces: readonly { readonly name: string; readonly ops: number; readonly hash: string }[];
+  readonly traces: readonly {
+    readonly name: string;
+    readonly ops: number;
+    readonly hash: string;
+    readonly peakThreads?: number;
+  }[];
   /** `integrity` comes first. If it failed, it is the only check. */
   readonly checks: readonly GateCheck[];
   /** The largest growth first. It is empty if the allocator's work cannot be counted. */

@@ -1,7 +1,6 @@
 import { performance } from 'node:perf_hooks';
 import { setTimeout as delay } from 'node:timers/promises';
 import { REFERENCE_VERSION } from '../../engine/measure/reference.js';
-import { loadTraces } from '../../trace/load.js';
 import { Destination } from '../../util/destination.js';
 import { InputError } from '../../util/input-error.js';
 import { machineFacts } from '../../util/machine.js';
@@ -10,6 +9,7 @@ import { collectWarnings, type Warnings } from '../../util/warnings.js';
 import { alignmentAmong, allocatorConfig, allocatorFor } from '../common/allocator.js';
 import { commandLine, operand } from '../common/command-line.js';
 import { configOf, resolveOptions, wordsOf } from '../common/option-table.js';
+import { loadWorkload } from '../common/traces.js';
 import { adviceOn, machineWarning } from './advice.js';
 import { AllocatorFailed, AllocatorUnderTest, together } from './allocator-under-test.js';
 import { Base } from './base.js';
@@ -48,8 +48,9 @@ async function prepare(given: GateOptions, warnings: Warnings): Promise<Setup> {
   const { warn } = warnings;
   const path = given.baseline;
   const baseline = path === undefined ? undefined : await readBaseline(path);
-  const options = resolveOptions(GATE_OPTIONS, { ...given, seed: given.seed ?? baseline?.settings.seed });
-  const traces = hashTraces(await loadTraces(options.traces, warn));
+  const asked = resolveOptions(GATE_OPTIONS, { ...given, seed: given.seed ?? baseline?.settings.seed });
+  const { options, traces: loaded } = await loadWorkload(asked, given, warn);
+  const traces = hashTraces(loaded);
   if (traces.every(({ trace }) => trace.ops === 0)) throw new InputError('the traces hold no operations');
   const names = [options.allocator, given.against ?? []].flat();
   const allocatorNamed = (name: string, its = warnings): AllocatorUnderTest => {
@@ -246,7 +247,12 @@ export async function gate(given: GateOptions): Promise<GateResult> {
     verdict,
     config,
     machine: machineFacts(),
-    traces: setup.traces.map(({ name, hash, trace }) => ({ name, ops: trace.ops, hash })),
+    traces: setup.traces.map(({ name, hash, trace }) => ({
+      name,
+      ops: trace.ops,
+      hash,
+      ...(trace.threads && { peakThreads: trace.threads.peakAlive }),
+    })),
     checks,
     workByFunction: counted.workByFunction,
     scenarios: setup.tested.scenarios,

@@ -3,7 +3,6 @@ import type { Sharing } from '../../engine/measure/sharing/count.js';
 import type { SkippedTrace } from '../../engine/result.js';
 import { roundOpsOf } from '../../engine/workload/workload.js';
 import { shareText } from '../../report/text.js';
-import { loadTraces } from '../../trace/load.js';
 import { machineFacts } from '../../util/machine.js';
 import { collectWarnings } from '../../util/warnings.js';
 import { allocatorConfig } from '../common/allocator.js';
@@ -12,7 +11,7 @@ import { Bench } from '../common/sweep/bench.js';
 import { roundsOf } from '../common/sweep/options.js';
 import { sweepNotes } from '../common/sweep/ranking.js';
 import { planForAll } from '../common/sweep/run.js';
-import { skipInto, summarizeTraces } from '../common/traces.js';
+import { loadWorkload, skipInto, summarizeTraces } from '../common/traces.js';
 import { allocatorOf, askedCandidates, type Layout, suggestedCandidates } from './candidates.js';
 import { type CountedLayout, countCached, countLayouts } from './count.js';
 import { LAYOUTS_OPTIONS, type LayoutsOptions, type LayoutsRun } from './options.js';
@@ -57,12 +56,11 @@ function notesOn(ranked: readonly LayoutMeasurement[], config: LayoutsConfig, ti
  * allocator gives a result with `ok: false`; only bad input (InputError) and the abort signal reject.
  */
 export async function runLayouts(given: LayoutsOptions = {}): Promise<LayoutsResult> {
-  const options = resolveOptions(LAYOUTS_OPTIONS, given);
   const skipped: SkippedTrace[] = [];
   const { warnings, warn } = collectWarnings(given);
+  const { traces, options } = await loadWorkload(resolveOptions(LAYOUTS_OPTIONS, given), given, warn);
   const base = allocatorOf(options, warn);
   const asked = askedCandidates(base, options.layouts);
-  const traces = await loadTraces(options.traces, warn);
   options.signal?.throwIfAborted();
   const onSkip = skipInto(skipped, warn);
   let workload = planForAll(traces, asked, options, onSkip);

@@ -86,9 +86,10 @@ class AllocatorScorer {
       if (!this.warnedOf.has(topic)) this.warnings.warnOfAllocator(`${this.name}: ${message}`);
       this.warnedOf.add(topic);
     };
+    const note = (message: string): void => this.warnings.warn(`${this.name}: ${message}`);
     const { runner, writerFinder } = this;
     runner.onProgress = onProgress;
-    const task = { runner, writerFinder, workload, index, checkEvery: this.options.checkEvery, warn };
+    const task = { runner, writerFinder, workload, index, checkEvery: this.options.checkEvery, warn, note };
     return { scorer: this, ...(await checkTrace(task)) };
   }
 

@@ -13,6 +13,7 @@ import { quoteOperation } from '../../trace/quote.js';
 import type { Trace } from '../../trace/trace.js';
 import { intervalOf } from '../../util/statistics.js';
 import { formatCount } from '../../util/units.js';
+import { missingCallNotes } from '../common/traces.js';
 import { kopsOf } from './formulas.js';
 import type { ScoreFailure, TraceScore } from './result.js';
 
@@ -25,6 +26,8 @@ export interface TraceTask {
   readonly checkEvery?: number;
   /** The message is shown after the allocator's name, once for each topic. */
   warn(topic: 'heapBytes' | 'cold' | 'checker' | 'reinitialization', message: string): void;
+  /** Unlike a warning, a note never fails the run. */
+  note(message: string): void;
 }
 
 function traceOf({ workload }: TraceTask): Trace {
@@ -145,6 +148,7 @@ export async function checkTrace(
   }
 
   warnOfLowHeapBytes(task, checked.result);
+  for (const note of missingCallNotes('it', checked.result.missingCalls)) task.note(note);
   if (task.checkEvery !== undefined && !checked.result.hasChecker) {
     task.warn('checker', 'it has no heap checker, so --check-every has none to run');
   }

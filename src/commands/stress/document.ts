@@ -212,7 +212,7 @@ export function stressDocument(result: StressResult): Document {
     setup: [
       allocatorFact(config),
       ...buildFacts(config.build),
-      ['workload', workloadText(config, traces.length, skipped.length)],
+      ['workload', workloadText(config, traces, skipped.length)],
     ],
     figures: hasFigures ? figures(result) : [],
     sections: [

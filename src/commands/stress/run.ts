@@ -5,7 +5,7 @@ import { SCENARIOS, type ScenarioName, type ScenarioResult, type SkippedTrace } 
 import { runScenarios } from '../../engine/scenarios/run.js';
 import type { PassSettings } from '../../engine/workers/host.js';
 import { planWorkload } from '../../engine/workload/plan.js';
-import { loadTraces } from '../../trace/load.js';
+import type { Trace } from '../../trace/trace.js';
 import { machineFacts } from '../../util/machine.js';
 import { intervalOf, sum } from '../../util/statistics.js';
 import { plural } from '../../util/units.js';
@@ -13,18 +13,19 @@ import { collectWarnings, type Warn } from '../../util/warnings.js';
 import { allocatorConfig, allocatorFor } from '../common/allocator.js';
 import { type Complete, configOf, resolveOptions } from '../common/option-table.js';
 import { RUN_OPTIONS } from '../common/options.js';
-import { skipInto, summarizeTraces } from '../common/traces.js';
+import { loadWorkload, missingCallNotes, skipInto, summarizeTraces } from '../common/traces.js';
 import { type Replay, replay } from './replay.js';
 import type { StressOptions, StressResult } from './result.js';
 
 const NO_PASS = { ops: 0, seconds: 0, crossFrees: 0, peakHeapBytes: 0 };
 
-async function prepare(
+function prepare(
   options: Complete<typeof RUN_OPTIONS, StressOptions>,
+  traces: readonly Trace[],
   replays: boolean,
   skipped: SkippedTrace[],
   warn: Warn,
-): Promise<PassSettings> {
+): PassSettings {
   const { threads, seed, crossFree, timeoutMs, host } = options;
   const allocator = allocatorFor(options.allocator, options, threads, warn);
   const rounds = options.rounds ?? Infinity;
@@ -32,7 +33,7 @@ async function prepare(
   const sizing = replays
     ? { threads, rounds, heapBytes: options.heapSize, allocator }
     : { threads: 1, rounds: 1 };
-  const workload = planWorkload(await loadTraces(options.traces, warn), {
+  const workload = planWorkload(traces, {
     ...sizing,
     onWarning: warn,
     onSkip: skipInto(skipped, warn),
@@ -69,12 +70,12 @@ function notRunNote({ allocator }: PassSettings, names: readonly ScenarioName[])
  * only bad input (InputError) and the abort signal reject.
  */
 export async function runStress(given: StressOptions = {}): Promise<StressResult> {
-  const options = resolveOptions(RUN_OPTIONS, given);
-  const names = options.scenarios;
   const skipped: SkippedTrace[] = [];
   const { warnings, failedWarnings, warn, warnOfAllocator } = collectWarnings(given);
+  const { traces, options } = await loadWorkload(resolveOptions(RUN_OPTIONS, given), given, warn);
+  const names = options.scenarios;
   const replays = names.includes('replay');
-  const settings = await prepare(options, replays, skipped, warn);
+  const settings = prepare(options, traces, replays, skipped, warn);
   options.signal?.throwIfAborted();
   const pool = options.host.newPool(options.threads);
   const replayed = replays
@@ -118,7 +119,11 @@ export async function runStress(given: StressOptions = {}): Promise<StressResult
     failures,
     warnings,
     failedWarnings,
-    notes: [...notes, ...(failures.length === 0 ? notRunNote(settings, names) : [])],
+    notes: [
+      ...notes,
+      ...missingCallNotes('The allocator', checked?.missingCalls ?? []),
+      ...(failures.length === 0 ? notRunNote(settings, names) : []),
+    ],
     heapProfile: checked?.heapProfile ?? null,
   };
 }

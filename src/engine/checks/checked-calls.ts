@@ -50,12 +50,7 @@ export class CheckedCalls {
   alignedAlloc(alignment: number, size: number): Block {
     const { alignedAlloc } = this.handle;
     const ptr = alignedAlloc ? this.run('alignedAlloc', () => alignedAlloc(alignment, size)) : 0;
-    if (ptr === 0) return NO_BLOCK;
-    const call = `alignedAlloc(${alignment}, ${size})`;
-    const key = this.checker.allocated(ptr, size, call);
-    if (ptr % alignment === 0) return { ptr, size, key };
-    const message = `${call} returned ${formatAddress(ptr)}, which is not a multiple of ${alignment}`;
-    throw new Fault('misaligned', message, { address: ptr });
+    return ptr === 0 ? NO_BLOCK : { ptr, size, key: this.checker.allocatedAligned(ptr, size, alignment) };
   }
 
   /** Returns `old` itself if the allocator refused, and NO_BLOCK if it freed the block for size 0. */

@@ -67,6 +67,15 @@ export class PayloadChecker {
     throw this.mismatch('not-zeroed', message, ptr, size, undefined, position);
   }
 
+  /** Like `allocated`, for the result of `alignedAlloc(alignment, size)`. */
+  allocatedAligned(ptr: number, size: number, alignment: number): number {
+    const call = `alignedAlloc(${alignment}, ${size})`;
+    const key = this.allocated(ptr, size, call);
+    if (ptr % alignment === 0) return key;
+    const message = `${call} returned ${formatAddress(ptr)}, which is not a multiple of ${alignment}`;
+    throw new Fault('misaligned', message, { address: ptr });
+  }
+
   /** Checks that `realloc(ptr, wanted)`, which returned null, left the block alone. It is then live again. */
   keptAfterNull(ptr: number, size: number, key: number, wanted: number): void {
     const call = `${callText(ptr, wanted)} returned null (0), so the old block must stay valid`;

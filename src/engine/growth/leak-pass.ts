@@ -34,10 +34,11 @@ export interface LeakResult {
 /** Only the calls that the run itself makes are tested. */
 function loadsFor({ workload, threads, crossFree }: PassSettings): LoadName[] {
   const resizes = workload.traces.some(({ trace }) => trace.kinds.includes(REALLOC));
+  const crosses = workload.traces.some(({ trace }) => trace.threads || crossFree > 0);
   return [
     'own-frees',
     ...(resizes ? (['realloc-up', 'realloc-down'] as const) : []),
-    ...(threads > 1 && crossFree > 0 ? (['exchange'] as const) : []),
+    ...(threads > 1 && crosses ? (['exchange'] as const) : []),
   ];
 }
 

@@ -14,6 +14,7 @@ import { type FinishResult, type FinishStep, runSlice, type SliceResult, type Sl
 export interface BareReplayJob extends Job {
   readonly kind: 'bare-replay';
   readonly pass: 'bare';
+  readonly splitsTraces: true;
   /** Runs the reference allocator after every few thousand calls, on the same thread. */
   readonly withReference: boolean;
 }
@@ -29,7 +30,7 @@ export async function run(
   const { handle, driver } = session;
   const { control, status, task } = context;
   const { BareLoop } = await importBareLoop(handle.calls);
-  const loop = new BareLoop(handle.calls, context);
+  const loop = new BareLoop(handle, context);
   const replayer = new Replayer(context, loop);
   const takeTimes = (): ByOperation<TimeCounts> => byOperation((operation) => loop.times[operation].take());
   const readLocks = (): readonly LockStats[] => (task.thread === 0 ? driver.facts().locks : []);
@@ -58,12 +59,12 @@ export async function run(
     });
   }
 
-  function finish({ timedRounds }: FinishStep): Promise<void> {
+  async function finish({ timedRounds }: FinishStep): Promise<void> {
     loop.isTimed = false;
     replayer.stop();
     if (timedRounds) {
       loop.isTimed = true;
-      replayer.run({ rounds: timedRounds[task.thread], ms: 0 });
+      await replayer.run({ rounds: timedRounds[task.thread], ms: 0 });
       session.report({ times: takeTimes() });
     }
     return session.close();

@@ -1,6 +1,6 @@
 import type { Job } from '../jobs.js';
-import { Footprint } from '../replay/footprint.js';
 import { importBareLoop } from '../replay/load-loops.js';
+import { Footprint } from '../replay/observed-calls.js';
 import { Replayer } from '../replay/replayer.js';
 import { inTurn, Session, type WorkerContext } from '../workers/session.js';
 import { roundOpsOf } from '../workload/workload.js';
@@ -9,6 +9,7 @@ import { roundOpsOf } from '../workload/workload.js';
 export interface PeakHeapJob extends Job<PeakHeapResult> {
   readonly kind: 'peak-heap';
   readonly pass: 'bare';
+  readonly splitsTraces: true;
   readonly rounds: number;
   /** Lets all threads take each turn at once, as they did for baselines of version 1. */
   readonly atOnce: boolean;
@@ -37,7 +38,7 @@ async function replayAtOnce(context: WorkerContext, replayer: Replayer, rounds: 
 export async function run(context: WorkerContext, { rounds, atOnce }: PeakHeapJob): Promise<void> {
   const session = await Session.open<PeakHeapResult>(context);
   const { handle } = session;
-  const footprint = new Footprint(handle.calls);
+  const footprint = new Footprint(handle);
   const { BareLoop } = await importBareLoop(footprint);
   const replayer = new Replayer(context, new BareLoop(footprint, context));
   if (atOnce) await replayAtOnce(context, replayer, rounds);

@@ -10,12 +10,12 @@ import type { Verified } from '../verify/verify.js';
 import { Coordinator, type Outcome } from '../workers/coordinator.js';
 import type { PassSettings } from '../workers/host.js';
 import type { Pool } from '../workers/pool.js';
-import { roundOpsOf } from '../workload/workload.js';
+import { meanRoundOps } from '../workload/workload.js';
 import type { BareReplayJob } from './bare-replay-job.js';
 import { totalOf } from './lock-totals.js';
 import type { ReferenceJob } from './reference-job.js';
 import { type Candidate, processorMs, type Slice } from './sampler.js';
-import type { FinishStep, SliceStep } from './slice.js';
+import type { FinishStep, SliceResult, SliceStep } from './slice.js';
 
 const SLICE_MS = 20;
 const LONGEST_SLICE_MS = 250;
@@ -28,6 +28,10 @@ const SLICES_OF_LIMITED_HEAP = 20;
 
 export interface ReplaySlice extends Slice {
   readonly crossFrees: number;
+  /** `ms` leaves out the time in which threads waited for each other's operations. This does not. */
+  readonly wallMs: number;
+  /** That waiting, of all threads together. */
+  readonly waitedMs: number;
   /** The processor time of the whole process. */
   readonly processorMs: number;
   readonly locks: readonly LockStats[];
@@ -47,16 +51,22 @@ export function sliceMsFor(threads: number, usualMs: number = SLICE_MS): number 
  * Threads that take turns on one core rarely want a lock at the same moment, so every lock then looks uncontended.
  */
 export function isStarved(slices: readonly ReplaySlice[], threads: number): boolean {
-  const ms = sum(slices.map((slice) => slice.ms));
-  const sleeping =
-    totalOf(
-      slices.flatMap(({ locks }) => locks),
-      'waitNs',
-    ) /
-    1e6 /
-    ms;
+  const ms = sum(slices.map(({ wallMs }) => wallMs));
+  const atLocksNs = sum(slices.map(({ locks }) => totalOf(locks, 'waitNs')));
+  const sleeping = (atLocksNs / 1e6 + sum(slices.map(({ waitedMs }) => waitedMs))) / ms;
   const cores = sum(slices.map((slice) => slice.processorMs)) / ms;
   return cores < FAIR_SHARE * Math.min(threads - sleeping, availableParallelism());
+}
+
+/** Without the waits, a slice would have lasted as long as its busiest thread, or as its work takes on all cores. */
+export function timesOf(
+  results: readonly SliceResult[],
+  cores: number,
+): Pick<ReplaySlice, 'ms' | 'wallMs' | 'waitedMs'> {
+  const wallMs = Math.max(...results.map(({ elapsedMs }) => elapsedMs));
+  const busy = results.map(({ elapsedMs, waitedMs = 0 }) => elapsedMs - waitedMs);
+  const ms = Math.min(wallMs, Math.max(...busy, sum(busy) / cores));
+  return { ms, wallMs, waitedMs: sum(results.map(({ waitedMs = 0 }) => waitedMs)) };
 }
 
 /** A job that all threads run in slices. */
@@ -98,7 +108,7 @@ class SlicedJob implements Candidate<ReplaySlice> {
     this.longestPauseMs = Math.max(this.longestPauseMs, ...results.map((result) => result.longestPauseMs));
     return {
       ops: sum(results.map(({ ops }) => ops)),
-      ms: Math.max(...results.map(({ elapsedMs }) => elapsedMs)),
+      ...timesOf(results, availableParallelism()),
       crossFrees: sum(results.map(({ crossFrees }) => crossFrees)),
       processorMs: processorMs() - before,
       reference: results[0].reference,
@@ -154,15 +164,15 @@ export class ReplayCandidate extends SlicedJob {
     { settings, maxRounds }: Pick<Verified, 'settings' | 'maxRounds'>,
     { minRounds = 0, timedRounds, sliceMs, isCompiled, withReference = false, signal }: BareOptions,
   ): Promise<ReplayCandidate> {
-    const job: BareReplayJob = { kind: 'bare-replay', pass: 'bare', withReference };
+    const job: BareReplayJob = { kind: 'bare-replay', pass: 'bare', splitsTraces: true, withReference };
     const candidate = new ReplayCandidate(pool, settings, job, signal);
-    const roundOps = roundOpsOf(settings.workload);
+    const roundOps = meanRoundOps(settings);
     const timed = Math.max(...(timedRounds ?? [0]));
     candidate.timedRounds = 2 * timed <= maxRounds ? timedRounds : undefined;
     candidate.warmUpOps = settings.threads * (isCompiled ? WARM_UP_OPS.heap : WARM_UP_OPS.code);
     candidate.sliceMs = sliceMsFor(settings.threads, sliceMs);
     candidate.minOps = minRounds * settings.threads * roundOps;
-    candidate.opsLeft = (maxRounds - (candidate.timedRounds ? timed : 0)) * roundOps || 0;
+    candidate.opsLeft = Math.floor((maxRounds - (candidate.timedRounds ? timed : 0)) * roundOps) || 0;
     candidate.maxOps = Math.ceil(candidate.opsLeft / SLICES_OF_LIMITED_HEAP);
     await candidate.attempt(() => candidate.coordinator.start());
     return candidate;

@@ -21,6 +21,8 @@ export interface SliceStep extends Step<SliceResult> {
 export interface SliceResult extends ReplayCounts {
   /** The longest time between two readings of the clock. The thread reads it several times a millisecond. */
   readonly longestPauseMs: number;
+  /** The part of `elapsedMs` in which it waited for the other workers of a trace. */
+  readonly waitedMs?: number;
   /** Thread 0 reports what happened at the locks during the slice. */
   readonly locks?: readonly LockStats[];
   /** What the reference allocator did during the slice. `elapsedMs` leaves that time out. */
@@ -49,6 +51,7 @@ const OVERTIME_MS = 50;
 export interface Resumable {
   readonly calls: number;
   readonly crossFrees: number;
+  readonly waitedMs?: number;
   /** True at the start, and after the last operation of a round. */
   readonly isBetweenRounds: boolean;
   advance(maxOps: number): void;
@@ -64,7 +67,7 @@ export function runSlice(
   step: SliceStep,
   afterStride?: (strides: number) => void,
 ): SliceResult {
-  const { calls, crossFrees } = work;
+  const { calls, crossFrees, waitedMs = 0 } = work;
   const { maxOps } = step;
   control.barrier(status);
   // `performance.now` is the cheaper clock, but each thread has its own zero.
@@ -78,18 +81,20 @@ export function runSlice(
     // Each thread makes at least one call, however late it gets a core.
     if (strides > 0 && now - start >= step.ms + overtimeMs) break;
     hasBegunRound ||= work.isBetweenRounds;
-    const before = now;
+    const before = now - (work.waitedMs ?? 0);
     work.advance(Math.min(stride, maxOps));
     afterStride?.(strides);
     now = performance.now();
-    longestPauseMs = Math.max(longestPauseMs, now - before);
-    stride = now - before < CLOCK_INTERVAL_MS ? Math.min(2 * stride, LONGEST_STRIDE) : (stride + 1) >> 1;
+    const strideMs = now - (work.waitedMs ?? 0) - before;
+    longestPauseMs = Math.max(longestPauseMs, strideMs);
+    stride = strideMs < CLOCK_INTERVAL_MS ? Math.min(2 * stride, LONGEST_STRIDE) : (stride + 1) >> 1;
   }
   control.barrier(status);
   return {
     ops: work.calls - calls,
     crossFrees: work.crossFrees - crossFrees,
     elapsedMs: now - start,
+    waitedMs: (work.waitedMs ?? 0) - waitedMs,
     longestPauseMs,
   };
 }

@@ -1,9 +1,9 @@
 import { performance } from 'node:perf_hooks';
 import type { Job } from '../jobs.js';
-import { Footprint } from '../replay/footprint.js';
 import { importBareLoop } from '../replay/load-loops.js';
+import { Footprint } from '../replay/observed-calls.js';
 import type { Loop } from '../replay/replayer.js';
-import type { Cursor } from '../replay/schedule.js';
+import { cursorOf } from '../replay/schedule.js';
 import { Activity, NO_TRACE, TRACE } from '../workers/control-block.js';
 import type { StepRunner } from '../workers/messages.js';
 import { Session, type WorkerContext, watched } from '../workers/session.js';
@@ -37,12 +37,7 @@ export async function run(
   const [planned] = task.workload.traces;
   const comparing = await importBareLoop(Footprint.prototype);
   const bare = await importBareLoop(session.handle.calls);
-  const cursor: Cursor = {
-    ...planned,
-    index: 0,
-    blocks: new Uint32Array(2 * planned.trace.slotCount),
-    position: 0,
-  };
+  const cursor = cursorOf(planned, 0, 2);
   let runs = 0;
   // An allocator that returns the same addresses writes to the same memory in every run. A randomized one may not.
   let repeats = true;
@@ -69,9 +64,9 @@ export async function run(
   /** Undefined if the addresses are not the expected ones. */
   async function nextRun(): Promise<number | undefined> {
     if (runs++ > 0) await session.recreate(wipeHeap);
-    const { calls } = session.handle;
-    if (runs > COMPARED_RUNS) return timeRun(new bare.BareLoop(calls, context));
-    const footprint = new Footprint(calls);
+    const { handle } = session;
+    if (runs > COMPARED_RUNS) return timeRun(new bare.BareLoop(handle, context));
+    const footprint = new Footprint(handle);
     const ms = timeRun(new comparing.BareLoop(footprint, context));
     const isSame = footprint.fingerprint === job.fingerprint;
     if (runs === 1) repeats = isSame || job.mustRepeat;

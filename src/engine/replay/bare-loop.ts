@@ -1,7 +1,7 @@
 // Each allocator gets a new copy of this module, so that V8 can inline that allocator's functions.
 
 import { performance } from 'node:perf_hooks';
-import type { Calls } from '../../allocators/contract.js';
+import type { Calls, TraceCalls } from '../../allocators/contract.js';
 import * as kinds from '../../trace/trace.js';
 import { unusableResult } from '../checks/fault.js';
 import * as controlBlock from '../workers/control-block.js';
@@ -12,7 +12,7 @@ import * as replayer from './replayer.js';
 import type { Cursor } from './schedule.js';
 
 // V8 compiles a module's own constants into the loop, but reads imported ones on every use.
-const { MALLOC, FREE } = kinds;
+const { MALLOC, FREE, PLAIN, ZEROED, alignmentOf } = kinds;
 const { ACTIVITY, Activity, HEARTBEAT, NO_TRACE, OP, TRACE } = controlBlock;
 const { CROSS_FREE_UNIT } = replayer;
 
@@ -26,23 +26,26 @@ export class BareLoop implements replayer.Loop {
   readonly times = byOperation(() => new CallTimes());
   credit = 0;
   isTimed = false;
+  private readonly calls: Calls;
   private readonly step: number;
   private readonly status: Int32Array;
   private readonly mail: Mailboxes;
 
   constructor(
-    private readonly calls: Calls,
+    private readonly handle: TraceCalls,
     context: WorkerContext,
   ) {
+    this.calls = handle.calls;
     this.step = replayer.crossFreeStep(context.task);
     this.status = context.status;
     this.mail = context.mail;
   }
 
   burst(cursor: Cursor, stop: number): void {
-    const { calls, status, mail, step, isTimed, times } = this;
+    const { calls, status, mail, isTimed, times } = this;
     const { blocks } = cursor;
-    const { kinds, slots, sizes } = cursor.trace;
+    const step = cursor.order ? 0 : this.step;
+    const { kinds, slots, sizes, forms } = cursor.trace;
     let { credit } = this;
     let end = stop;
     status[ACTIVITY] = Activity.burst;
@@ -54,7 +57,8 @@ export class BareLoop implements replayer.Loop {
       if (kind === MALLOC) {
         const size = sizes[op];
         const start = isTimed ? performance.now() : 0;
-        const ptr = calls.malloc(size);
+        const ptr =
+          forms === undefined || forms[op] === PLAIN ? calls.malloc(size) : this.allocate(forms[op], size);
         if (isTimed) times.malloc.recordSince(start);
         if (!(ptr > 0) && size > 0) throw unusableResult(`malloc(${size})`, ptr);
         blocks[at] = ptr;
@@ -104,6 +108,13 @@ export class BareLoop implements replayer.Loop {
       calls.free(taken[at]);
       if (isTimed) times.free.recordSince(start);
     }
+  }
+
+  /** An allocator without calloc, or without an aligned call, gets malloc. */
+  private allocate(form: number, size: number): number {
+    const { calloc, alignedAlloc } = this.handle;
+    if (form === ZEROED) return calloc ? calloc(1, size) : this.calls.malloc(size);
+    return alignedAlloc ? alignedAlloc(alignmentOf(form), size) : this.calls.malloc(size);
   }
 
   private realloc(blocks: Uint32Array, at: number, size: number): void {

@@ -1,12 +1,13 @@
 // Each allocator gets a new copy of this module, so that V8 can inline that allocator's functions.
 
 import { performance } from 'node:perf_hooks';
-import type { Calls } from '../../allocators/contract.js';
-import { FREE, MALLOC } from '../../trace/trace.js';
+import type { TraceCalls } from '../../allocators/contract.js';
+import { ALIGNED, alignmentOf, FREE, MALLOC, PLAIN, ZEROED } from '../../trace/trace.js';
 import type { PayloadChecker } from '../checks/payloads.js';
 import { ACTIVITY, Activity, HEARTBEAT, OP, TRACE } from '../workers/control-block.js';
 import { FROM_OP, FROM_TRACE, KEY, PTR, SIZE } from '../workers/mailboxes.js';
 import type { WorkerContext } from '../workers/session.js';
+import type { Workload } from '../workload/workload.js';
 import { byOperation, CallTimes } from './call-times.js';
 import { CROSS_FREE_UNIT, crossFreeStep, type Loop } from './replayer.js';
 import type { Cursor } from './schedule.js';
@@ -22,7 +23,8 @@ export class CheckedLoop implements Loop {
   private readonly step: number;
 
   constructor(
-    private readonly calls: Calls,
+    /** It is replaced when a thread of a trace ends. */
+    public handle: TraceCalls,
     private readonly context: WorkerContext,
     private readonly checker: PayloadChecker,
   ) {
@@ -31,16 +33,16 @@ export class CheckedLoop implements Loop {
 
   burst(cursor: Cursor, end: number): void {
     const { blocks } = cursor;
-    const { kinds, slots, sizes } = cursor.trace;
+    const { kinds, slots, sizes, forms } = cursor.trace;
     const { status, mail } = this.context;
     status[ACTIVITY] = Activity.working;
     for (; cursor.position < end && !mail.full; cursor.position++) {
       const op = cursor.position;
       const at = slots[op] * this.blockWords;
       status[OP] = op;
-      if (kinds[op] === MALLOC) this.malloc(blocks, at, sizes[op]);
+      if (kinds[op] === MALLOC) this.allocate(blocks, at, sizes[op], forms ? forms[op] : PLAIN);
       else if (kinds[op] !== FREE) this.realloc(blocks, at, sizes[op]);
-      else if (this.nextFreeCrosses()) this.handOver(cursor, at);
+      else if (!cursor.order && this.nextFreeCrosses()) this.handOver(cursor, at);
       else this.times.free.record(this.free(blocks, at));
     }
   }
@@ -82,11 +84,27 @@ export class CheckedLoop implements Loop {
     blocks[at + PTR] = blocks[at + SIZE] = 0;
   }
 
-  private malloc(blocks: Uint32Array, at: number, size: number): void {
-    const start = this.enter(Activity.malloc);
-    const ptr = this.calls.malloc(size);
-    this.times.malloc.record(this.leave(start));
-    blocks[at + KEY] = this.checker.allocated(ptr, size);
+  /** An allocator without calloc, or without an aligned call, gets malloc. */
+  private allocate(blocks: Uint32Array, at: number, size: number, form: number): void {
+    const { calls, calloc, alignedAlloc } = this.handle;
+    const { checker } = this;
+    let ptr: number;
+    if (form === ZEROED && calloc) {
+      const start = this.enter(Activity.calloc);
+      ptr = calloc(1, size);
+      this.times.malloc.record(this.leave(start));
+      blocks[at + KEY] = checker.allocatedZeroed(ptr, size, `calloc(1, ${size})`);
+    } else if (form >= ALIGNED && alignedAlloc) {
+      const start = this.enter(Activity.alignedAlloc);
+      ptr = alignedAlloc(alignmentOf(form), size);
+      this.times.malloc.record(this.leave(start));
+      blocks[at + KEY] = checker.allocatedAligned(ptr, size, alignmentOf(form));
+    } else {
+      const start = this.enter(Activity.malloc);
+      ptr = calls.malloc(size);
+      this.times.malloc.record(this.leave(start));
+      blocks[at + KEY] = checker.allocated(ptr, size);
+    }
     blocks[at + PTR] = ptr;
     blocks[at + SIZE] = size;
   }
@@ -97,7 +115,7 @@ export class CheckedLoop implements Loop {
     this.checker.releasing(ptr, blocks[at + SIZE], blocks[at + KEY] | 0);
     blocks[at + PTR] = blocks[at + SIZE] = 0;
     const start = this.enter(Activity.free);
-    this.calls.free(ptr);
+    this.handle.calls.free(ptr);
     return this.leave(start);
   }
 
@@ -107,7 +125,7 @@ export class CheckedLoop implements Loop {
     const key = blocks[at + KEY] | 0;
     this.checker.releasing(oldPtr, oldSize, key);
     const start = this.enter(Activity.realloc);
-    const ptr = this.calls.realloc(oldPtr, size, oldSize);
+    const ptr = this.handle.calls.realloc(oldPtr, size, oldSize);
     this.times.realloc.record(this.leave(start));
     blocks[at + KEY] = this.checker.reallocated(ptr, size, oldPtr, oldSize, key);
     blocks[at + PTR] = ptr;
@@ -127,4 +145,14 @@ export class CheckedLoop implements Loop {
     this.context.status[HEARTBEAT]++;
     return elapsed;
   }
+}
+
+/** The calls that the traces ask for, and for which this allocator gets malloc. */
+export function missingCallsOf({ calloc, alignedAlloc }: TraceCalls, { traces }: Workload): string[] {
+  const isAsked = (has: (form: number) => boolean): boolean =>
+    traces.some(({ trace }) => trace.forms?.some(has));
+  return [
+    ...(!calloc && isAsked((form) => form === ZEROED) ? ['calloc'] : []),
+    ...(!alignedAlloc && isAsked((form) => form >= ALIGNED) ? ['aligned allocation'] : []),
+  ];
 }

@@ -1,10 +1,12 @@
+import { performance } from 'node:perf_hooks';
 import { sharedNow } from '../../util/clock.js';
 import { Random } from '../../util/random.js';
 import type { RunLimits } from '../jobs.js';
 import { ACTIVITY, Activity, HEARTBEAT, NO_TRACE, TRACE } from '../workers/control-block.js';
 import type { Task } from '../workers/messages.js';
 import type { WorkerContext } from '../workers/session.js';
-import { roundOpsOf } from '../workload/workload.js';
+import { SLOTS_IN_RUN } from '../workload/workload.js';
+import type { PartOrder } from './part-order.js';
 import { type Cursor, Schedule } from './schedule.js';
 
 export interface ReplayCounts {
@@ -40,8 +42,10 @@ export interface Loop {
   freeTaken(count: number): void;
 }
 
-export function crossFreeStep({ threads, crossFree }: Task): number {
-  return threads > 1 ? Math.ceil(crossFree * CROSS_FREE_UNIT) : 0;
+export function crossFreeStep({ threads, crossFree, workload }: Task): number {
+  return threads > 1 && workload.traces.some(({ part }) => !part)
+    ? Math.ceil(crossFree * CROSS_FREE_UNIT)
+    : 0;
 }
 
 /**
@@ -52,6 +56,8 @@ export class Replayer {
   /** The rounds that this thread has finished. */
   rounds = 0;
   crossFrees = 0;
+  /** The time spent on waiting for the other workers of a trace, and on waking them. */
+  waitedMs = 0;
   /** When the last round of `run` ended, on the clock of `sharedNow`. */
   roundsEndedMs = 0;
   /** Holds one number: the operations of the traces that this thread has replayed. */
@@ -70,10 +76,15 @@ export class Replayer {
   /** The trace of the current burst, and the position at which that burst ends. */
   private cursor: Cursor | undefined = undefined;
   private burstEnd = 0;
+  /** How many threads of the open trace have ended on this worker, and whether one has just done so. */
+  private threadsEnded = 0;
+  private hasThreadEnded = false;
 
   constructor(
     private readonly context: WorkerContext,
     private readonly loop: Loop,
+    /** Runs in `run`, after the last operation of each thread that a trace ends. */
+    private readonly onThreadEnd?: () => Promise<void>,
   ) {
     const { task, control } = context;
     this.ops = control.opsCounter(task.thread);
@@ -94,58 +105,57 @@ export class Replayer {
   }
 
   /** Waits for the other threads, and then replays whole rounds. Afterwards this thread holds no block. */
-  run({ rounds, ms }: Pick<RunLimits, 'rounds' | 'ms'>): void {
+  async run({ rounds, ms }: Pick<RunLimits, 'rounds' | 'ms'>): Promise<void> {
     const { control, status } = this.context;
     const goal = this.rounds + rounds;
-    control.barrier(status);
+    this.startTogether();
     // On busy cores, one thread could finish a short trace before the next has begun, and blocks that threads get
     // twice would never be live together. So each thread waits for the others with its first block.
     this.advance(1);
     control.barrier(status, ms || Infinity);
-    while (this.rounds < goal || !this.isBetweenRounds || (ms > 0 && !control.timeIsUp))
+    for (;;) {
+      if (this.hasThreadEnded) await this.onThreadEnd?.();
+      this.hasThreadEnded = false;
+      if (this.rounds >= goal && this.isBetweenRounds && !(ms > 0 && this.hasTimeForRound())) break;
       this.advance(this.loop.longestBurst);
+    }
     this.roundsEndedMs = sharedNow();
     this.stop();
   }
 
   /**
-   * Replays whole rounds while only one thread runs at a time, `turnOps` operations in each turn. So every run
-   * makes the same calls in the same order. Afterwards this thread holds no block.
+   * Replays whole rounds while only one thread runs at a time, `turnOps` operations in each turn or until it must
+   * wait. So every run makes the same calls in the same order. Afterwards this thread holds no block.
    */
   runInTurns(rounds: number, turnOps: number): void {
     const { control, status, task } = this.context;
-    const [start, firstTurn] = [this.ops[0], control.turn];
-    const total = start + rounds * roundOpsOf(task.workload);
-    control.barrier(status);
-    for (let turn = 0; turn <= Math.ceil((total - start) / turnOps); turn++) {
+    const [goal, firstTurn] = [this.rounds + rounds, control.turn];
+    this.startTogether();
+    for (let turn = 0, hasStopped = false, isOver = false; !isOver; turn++) {
       control.awaitTurn(firstTurn + turn * task.threads + task.thread, status);
-      const end = Math.min(total, start + (turn + 1) * turnOps);
-      if (this.ops[0] === total) this.stop();
-      while (this.ops[0] < end) this.advance(end - this.ops[0]);
+      if (this.rounds === goal && !hasStopped) {
+        this.stop();
+        control.markFinished();
+        hasStopped = true;
+      }
+      const end = this.ops[0] + turnOps;
+      while (this.rounds < goal && this.ops[0] < end && this.tryToAdvance(end - this.ops[0]));
+      isOver = control.allFinished;
       control.endTurn(true);
     }
     control.barrier(status);
   }
 
-  /** Replays up to `maxOps` operations of one burst. The order of work depends only on the seed. */
+  /** Replays up to `maxOps` operations of one burst, or waits a moment. The order of work depends only on the seed. */
   advance(maxOps: number): void {
-    const { loop } = this;
-    const { control, status, mail } = this.context;
-    const cursor = this.cursor ?? this.startBurst();
-    const start = cursor.position;
-    const end = Math.min(this.burstEnd, start + maxOps);
-    const { added } = mail;
-    // A full ring interrupts the loop.
-    do {
-      status[TRACE] = cursor.index;
-      loop.burst(cursor, end);
-      status[HEARTBEAT]++;
-      if (this.hasCrossFrees) this.exchangeFrees();
-    } while (cursor.position < end);
-    this.ops[0] += end - start;
-    this.extraCalls -= (mail.added - added) | 0;
-    if (end === this.burstEnd) this.cursor = undefined;
-    if (end === cursor.trace.ops) this.close(cursor);
+    if (this.tryToAdvance(maxOps)) return;
+    const { control, status } = this.context;
+    // The worker that this one waits for may itself be waiting for room in its ring.
+    if (this.hasCrossFrees) this.exchangeFrees();
+    status[ACTIVITY] = Activity.waiting;
+    const start = performance.now();
+    this.schedule.open[0].order?.awaitProgress();
+    this.waitedMs += performance.now() - start;
     control.pauseOrAbort(status);
   }
 
@@ -156,6 +166,60 @@ export class Replayer {
     while (open.length > 0) this.abandon(open[0]);
     if (this.hasCrossFrees) this.finishCrossFrees();
     this.context.status[TRACE] = NO_TRACE;
+  }
+
+  private startTogether(): void {
+    const { control, status } = this.context;
+    const { orders } = this.schedule;
+    if (orders.length > 0) control.barrier(status);
+    for (const order of orders) order.restart();
+    control.barrier(status);
+  }
+
+  /** Workers that share a trace must agree on this, or one would wait for ever for another that has stopped. */
+  private hasTimeForRound(): boolean {
+    const { control } = this.context;
+    return this.schedule.orders.length > 0 ? control.agreeOnRound(this.rounds + 1) : !control.timeIsUp;
+  }
+
+  /** False if the next operation must wait for another worker. */
+  private tryToAdvance(maxOps: number): boolean {
+    const { loop } = this;
+    const { control, status, mail } = this.context;
+    const cursor = this.cursor ?? this.startBurst();
+    const { order, position: start } = cursor;
+    const { ops } = cursor.trace;
+    const threadEnd = (this.onThreadEnd && order?.part.ends[this.threadsEnded]) ?? Infinity;
+    const wanted = Math.min(this.burstEnd, start + maxOps, threadEnd);
+    const ready = order ? order.readyUntil(wanted + 1) : Infinity;
+    if (ready === start) return false;
+    const end = Math.min(wanted, ready);
+    const { added } = mail;
+    // A full ring interrupts the loop.
+    do {
+      status[TRACE] = cursor.index;
+      loop.burst(cursor, end);
+      status[HEARTBEAT]++;
+      if (this.hasCrossFrees) this.exchangeFrees();
+    } while (cursor.position < end);
+    this.ops[0] += end - start;
+    this.extraCalls -= (mail.added - added) | 0;
+    if (order) this.publish(order, end);
+    this.hasThreadEnded = end === threadEnd;
+    if (this.hasThreadEnded) this.threadsEnded++;
+    // The last burst lasts until the leftovers may be freed.
+    const isClosing = end === ops && ready > ops;
+    if (isClosing || (end === this.burstEnd && end < ops)) this.cursor = undefined;
+    if (isClosing) this.close(cursor);
+    control.pauseOrAbort(status);
+    return true;
+  }
+
+  private publish(order: PartOrder, ops: number): void {
+    if (!order.publish(ops)) return;
+    const start = performance.now();
+    order.wakeSleepers();
+    this.waitedMs += performance.now() - start;
   }
 
   private startBurst(): Cursor {
@@ -170,20 +234,30 @@ export class Replayer {
   }
 
   private close(cursor: Cursor): void {
-    const { leftovers } = cursor;
+    const { leftovers, order } = cursor;
     this.context.status[TRACE] = cursor.index;
     this.loop.freeLeftovers(cursor, leftovers);
     this.extraCalls += leftovers.length;
+    if (order) {
+      this.crossFrees += order.part.crossFrees;
+      this.threadsEnded = 0;
+      order.nextRound();
+      this.publish(order, 0);
+    }
     this.schedule.close(cursor);
     if (this.isBetweenRounds) this.rounds++;
   }
 
+  /** Of the blocks that workers share, each frees those that it allocated. */
   private abandon(cursor: Cursor): void {
+    const { slots } = cursor.trace;
+    const part = cursor.order?.part;
+    const done = new Uint32Array(cursor.position).map((_, op) => op);
+    const own = part
+      ? done.filter((op) => part.homes[Math.floor(slots[op] / SLOTS_IN_RUN)] === part.worker)
+      : done;
     this.context.status[TRACE] = cursor.index;
-    this.loop.freeLeftovers(
-      cursor,
-      new Uint32Array(cursor.position).map((_, op) => op),
-    );
+    this.loop.freeLeftovers(cursor, own);
     this.schedule.close(cursor);
   }
 

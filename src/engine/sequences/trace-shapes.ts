@@ -57,9 +57,9 @@ class ShapeBuilder extends SequenceBuilder {
     return block;
   }
 
-  realloc(block: number, size: number, origin?: Origin): void {
+  realloc(block: number, size: number, origin?: Origin, thread = this.threadFor(block)): void {
     this.add({
-      thread: this.threadFor(block),
+      thread,
       call: 'realloc',
       block,
       size: this.scaledDown(size),
@@ -158,26 +158,33 @@ function bursts(builder: ShapeBuilder): void {
   churn(builder, [size, ...builder.sizes(1)], 12, 3);
 }
 
-/** Each thread replays a short part of a trace. Frees of blocks from before that part are left out. */
+const PIECE_OPS = 40;
+
+/** Replays a few operations from somewhere in a trace. Frees of blocks from before them are left out. */
+function tracePiece(builder: ShapeBuilder, trace: Trace, length: number, thread: number): void {
+  const { name, ops, kinds, slots, sizes, lines, threads } = trace;
+  const blocks = new Map<number, number>();
+  const start = builder.random.below(Math.max(1, ops - length));
+  for (let op = start, taken = 0; op < ops && taken < length; op++) {
+    const origin = { trace: name, line: lines[op] };
+    const recorded = threads && threads.lanes[threads.of[op]] % builder.threads;
+    const block = blocks.get(slots[op]);
+    const frees = kinds[op] === FREE || sizes[op] === 0;
+    if (block === undefined && frees) continue;
+    taken++;
+    if (block === undefined) blocks.set(slots[op], builder.malloc(recorded ?? thread, sizes[op], origin));
+    else if (frees) builder.free(block, origin, recorded);
+    else builder.realloc(block, sizes[op], origin, recorded);
+    if (frees) blocks.delete(slots[op]);
+  }
+}
+
+/** One piece for each thread. In a trace with threads of its own, each call stays on the thread that made it. */
 function tracePieces(builder: ShapeBuilder): void {
   const { random, threads, source } = builder;
-  const length = Math.max(4, Math.ceil(40 / threads));
-  const { name, ops, kinds, slots, sizes, lines } = random.pick(source.traces);
-  for (let thread = 0; thread < threads; thread++) {
-    const blocks = new Map<number, number>();
-    const start = random.below(Math.max(1, ops - length));
-    for (let op = start, taken = 0; op < ops && taken < length; op++) {
-      const origin = { trace: name, line: lines[op] };
-      const block = blocks.get(slots[op]);
-      const frees = kinds[op] === FREE || sizes[op] === 0;
-      if (block === undefined && frees) continue;
-      taken++;
-      if (block === undefined) blocks.set(slots[op], builder.malloc(thread, sizes[op], origin));
-      else if (frees) builder.free(block, origin);
-      else builder.realloc(block, sizes[op], origin);
-      if (frees) blocks.delete(slots[op]);
-    }
-  }
+  const trace = random.pick(source.traces);
+  for (let thread = 0; thread < threads; thread++)
+    tracePiece(builder, trace, Math.max(4, Math.ceil(PIECE_OPS / threads)), thread);
 }
 
 /**

@@ -2,9 +2,9 @@ import type { LockStats } from '../../allocators/contract.js';
 import { Fault } from '../checks/fault.js';
 import { PayloadChecker } from '../checks/payloads.js';
 import type { Job } from '../jobs.js';
-import { CheckedLoop } from '../replay/checked-loop.js';
-import { Footprint } from '../replay/footprint.js';
-import type { Cursor } from '../replay/schedule.js';
+import { CheckedLoop, missingCallsOf } from '../replay/checked-loop.js';
+import { Footprint } from '../replay/observed-calls.js';
+import { cursorOf } from '../replay/schedule.js';
 import { NO_TRACE, TRACE } from '../workers/control-block.js';
 import { Session, type WorkerContext } from '../workers/session.js';
 
@@ -28,6 +28,8 @@ export interface CheckTraceResult {
   /** A hash of all the addresses that the allocator returned. */
   readonly fingerprint: number;
   readonly hasChecker: boolean;
+  /** See `missingCallsOf`. */
+  readonly missingCalls: readonly string[];
   readonly locks: readonly LockStats[];
 }
 
@@ -48,12 +50,11 @@ export async function run(context: WorkerContext, job: CheckTraceJob): Promise<v
   const { handle } = session;
   const { memory, allocator, workload } = context.task;
   const [planned] = workload.traces;
-  const { ops, slotCount } = planned.trace;
+  const { ops } = planned.trace;
   const checker = new PayloadChecker(memory.buffer, allocator.alignment, { shadowMemory: job.shadowMemory });
-  const footprint = new Footprint(handle.calls);
+  const footprint = new Footprint(handle);
   const loop = new CheckedLoop(footprint, context, checker);
-  const blocks = new Uint32Array(slotCount * loop.blockWords);
-  const cursor: Cursor = { ...planned, index: 0, blocks, position: 0 };
+  const cursor = cursorOf(planned, 0, loop.blockWords);
 
   while (cursor.position < ops) {
     context.status[TRACE] = cursor.index;
@@ -71,6 +72,7 @@ export async function run(context: WorkerContext, job: CheckTraceJob): Promise<v
     spanBytes: Math.max(0, checker.highestAddress - footprint.lowestAddress),
     fingerprint: footprint.fingerprint,
     hasChecker: handle.hasChecker,
+    missingCalls: missingCallsOf(handle, workload),
   });
 
   context.status[TRACE] = cursor.index;

@@ -10,7 +10,6 @@ import type { ByOperation, Failure, HeapProfile, PassSummary, TimeCounts } from 
 import { coordinate, type PassHooks } from '../workers/coordinator.js';
 import type { PassSettings } from '../workers/host.js';
 import type { Pool } from '../workers/pool.js';
-import { roundOpsOf } from '../workload/workload.js';
 import type { CheckedReplayJob } from './checked-replay-job.js';
 
 export interface CheckedResult {
@@ -24,6 +23,8 @@ export interface CheckedResult {
   readonly times: readonly ByOperation<TimeCounts>[];
   /** The whole rounds that each thread replayed. */
   readonly rounds: readonly number[];
+  /** The calls that the traces ask for, and for which the allocator got malloc. */
+  readonly missingCalls: readonly string[];
   /** The share of the threads' time that they spent inside calls. */
   readonly callShare: number;
   readonly locks: readonly LockStats[];
@@ -58,6 +59,7 @@ export async function checkedPass(
   const job: CheckedReplayJob = {
     kind: 'checked-replay',
     pass: 'checked',
+    splitsTraces: true,
     limits,
     shadowMemory,
     rangeMemory,
@@ -75,7 +77,8 @@ export async function checkedPass(
     controlBytes,
     heapProfile: mergeRecordings(results.flatMap(({ recording }) => recording ?? [])),
     times: results.map(({ times }) => times),
-    rounds: results.map(({ ownOps }) => Math.floor(ownOps / Math.max(1, roundOpsOf(settings.workload)))),
+    rounds: results.map((result) => result.rounds),
+    missingCalls: [...new Set(results.flatMap(({ missingCalls }) => missingCalls))],
     locks: results.flatMap(({ locks }) => locks),
     callShare: sum(results.map(({ callMs }) => callMs)) / sum(results.map(({ busyMs }) => busyMs)),
   };

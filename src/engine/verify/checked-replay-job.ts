@@ -16,6 +16,7 @@ import { inTurn, Session, type WorkerContext } from '../workers/session.js';
 export interface CheckedReplayJob extends Job<CheckedReplayResult> {
   readonly kind: 'checked-replay';
   readonly pass: 'checked';
+  readonly splitsTraces: true;
   readonly limits: RunLimits;
   readonly shadowMemory: SharedArrayBuffer;
   /** For the TouchedRange. Without it, the heap is not profiled. */
@@ -23,8 +24,9 @@ export interface CheckedReplayJob extends Job<CheckedReplayResult> {
 }
 
 export interface CheckedReplayResult extends ReplayCounts {
-  /** The operations of this thread's own rounds. `ops` instead counts a free for the thread that made it. */
-  readonly ownOps: number;
+  readonly rounds: number;
+  /** See `missingCallsOf`. */
+  readonly missingCalls: readonly string[];
   /** The time until this thread's own rounds were done, and the part of all its time that the calls took. */
   readonly busyMs: number;
   readonly callMs: number;
@@ -37,20 +39,28 @@ export interface CheckedReplayResult extends ReplayCounts {
   readonly recording: Recording | null;
 }
 
+/** For each worker. A new thread imports the allocator's module again, and Node never unloads a module. */
+const MAX_THREAD_ENDS = 256;
+
 export async function run(context: WorkerContext, job: CheckedReplayJob): Promise<void> {
   const session = await Session.open<CheckedReplayResult>(context);
   const { handle } = session;
-  const { memory, allocator, thread, seed } = context.task;
+  const { memory, allocator, thread, seed, workload } = context.task;
   const { shadowMemory, rangeMemory } = job;
   const checker = new PayloadChecker(memory.buffer, allocator.alignment, { thread, seed, shadowMemory });
   checker.profiler =
     rangeMemory && new HeapProfiler(checker.shadow, new TouchedRange(rangeMemory, memory.buffer.byteLength));
-  const { CheckedLoop } = await importCheckedLoop(handle.calls);
-  const loop = new CheckedLoop(handle.calls, context, checker);
-  const replayer = new Replayer(context, loop);
+  const { CheckedLoop, missingCallsOf } = await importCheckedLoop(handle.calls);
+  const loop = new CheckedLoop(handle, context, checker);
+  let threadsEnded = 0;
+  const replayer = new Replayer(context, loop, async () => {
+    if (++threadsEnded > MAX_THREAD_ENDS) return;
+    await session.reattach();
+    loop.handle = session.handle;
+  });
   let result: CheckedReplayResult;
   try {
-    replayer.run(job.limits);
+    await replayer.run(job.limits);
   } catch (error) {
     // Abort before building the result. Otherwise a failure that this one causes could be reported first.
     if (!(error instanceof Aborted)) context.control.abort(thread);
@@ -59,9 +69,10 @@ export async function run(context: WorkerContext, job: CheckedReplayJob): Promis
     const times = byOperation((operation) => loop.times[operation].take());
     const allTimes = Object.values(times).flat();
     result = {
-      ownOps: replayer.ops[0],
+      rounds: replayer.rounds,
+      missingCalls: missingCallsOf(handle, workload),
       locks: [],
-      busyMs: replayer.roundsEndedMs - context.control.lastBarrierMs,
+      busyMs: replayer.roundsEndedMs - context.control.lastBarrierMs - replayer.waitedMs,
       callMs: sum(allTimes.map(([ns, calls]) => ns * calls)) / 1e6,
       elapsedMs: sharedNow() - context.control.lastBarrierMs,
       ops: sum(allTimes.map(([, calls]) => calls)),

@@ -81,7 +81,7 @@ export function maxRoundsFor(
 ): number {
   const reuse = backendOf(allocator).waste?.reuse;
   if (leaks?.reusesMemory !== false && reuse !== 'never' && reuse !== 'unreliable') return Infinity;
-  const roundBytes = threads * bytesWithoutReuse(workload.traces.map(({ trace }) => trace));
+  const roundBytes = bytesWithoutReuse(workload.traces, threads);
   return Math.floor(workload.heapBytes / 4 / roundBytes);
 }
 

@@ -55,7 +55,9 @@ const TO_TERMINATE = 7;
 const LAST_ACTIVITY = 8;
 /** The number of the step that may run, in a job whose threads take turns. An abort makes it negative. */
 const TURN = 9;
-const DEADLINE_BYTE = 40;
+/** The latest round that the threads have agreed to start. It is negative once they have agreed to start no more. */
+const AGREED_ROUND = 10;
+const DEADLINE_BYTE = 48;
 
 const NAP_MS = 2;
 
@@ -153,6 +155,15 @@ export class ControlBlock implements WatchedThreads {
 
   get timeIsUp(): boolean {
     return this.words[EXPIRED] === this.words[GENERATION];
+  }
+
+  /** Whether a round may start. The first thread to ask decides for all, by whether the time is up. */
+  agreeOnRound(round: number): boolean {
+    for (;;) {
+      const agreed = Atomics.load(this.words, AGREED_ROUND);
+      if (agreed < 0 || agreed >= round) return Math.abs(agreed) >= round;
+      Atomics.compareExchange(this.words, AGREED_ROUND, agreed, this.timeIsUp ? 1 - round : round);
+    }
   }
 
   /**

@@ -5,7 +5,8 @@ import { formatNs, plural } from '../../util/units.js';
 import { allocatorFrames, describe } from '../checks/fault.js';
 import type { Job, RunLimits, Step } from '../jobs.js';
 import type { Failure, Progress } from '../result.js';
-import { roundOpsOf } from '../workload/workload.js';
+import { splitWorkload } from '../workload/split.js';
+import { meanRoundOps, type Workload } from '../workload/workload.js';
 import { ControlBlock, locate, OP, TRACE } from './control-block.js';
 import type { PassSettings } from './host.js';
 import { Mailboxes } from './mailboxes.js';
@@ -42,6 +43,8 @@ let jobs = 0;
  */
 export class Coordinator<Result = unknown> {
   readonly control: ControlBlock;
+  /** For each thread. */
+  private readonly workloads: readonly Workload[];
   private readonly id = ++jobs;
   private readonly replies = new Map<number, Reply>();
   private readonly failures: Failure[] = [];
@@ -58,7 +61,9 @@ export class Coordinator<Result = unknown> {
   ) {
     if (settings.threads > pool.size)
       throw new RangeError(`${settings.threads} threads on a pool of ${pool.size}`);
-    this.control = new ControlBlock(settings.threads);
+    const { threads, workload } = settings;
+    this.control = new ControlBlock(threads);
+    this.workloads = job.splitsTraces ? splitWorkload(workload, threads) : new Array(threads).fill(workload);
   }
 
   start(): Promise<Outcome<Result>> {
@@ -67,7 +72,7 @@ export class Coordinator<Result = unknown> {
     const memory = settings.memory ?? createHeapMemory(settings.workload.heapBytes, settings.allocator);
     const mailMemory = Mailboxes.allocate(settings.threads, mailWords(job));
     const shared = { ...settings, id, job, memory, mailMemory, controlMemory: this.control.memory };
-    return this.run((thread) => ({ ...shared, thread }));
+    return this.run((thread) => ({ ...shared, thread, workload: this.workloads[thread] }));
   }
 
   /** Continues a job that waits for steps. After a failure, the job takes no more. */
@@ -137,8 +142,7 @@ export class Coordinator<Result = unknown> {
   }
 
   private fraction({ rounds, ms }: RunLimits): number {
-    const { threads, workload } = this.settings;
-    const wanted = threads * rounds * roundOpsOf(workload);
+    const wanted = this.settings.threads * rounds * meanRoundOps(this.settings);
     return Math.min(wanted > 0 ? this.control.totalOps / wanted : 1, ms > 0 ? this.control.timeFraction : 1);
   }
 
@@ -156,7 +160,7 @@ export class Coordinator<Result = unknown> {
     const others = threads.length > 1 ? `, with ${plural(threads.length - 1, 'other thread')} stuck too` : '';
     const cause = 'a deadlock or an endless loop (if it is only slow, raise --timeout)';
     for (const thread of threads) {
-      const { place, call } = locate(thread, this.control.status(thread), this.settings.workload);
+      const { place, call } = locate(thread, this.control.status(thread), this.workloads[thread]);
       const message = `${call} did not return in ${wait}${others}: ${cause}`;
       this.fail({ kind: 'hang', pass: this.job.pass, ...place, message });
     }
@@ -176,7 +180,7 @@ export class Coordinator<Result = unknown> {
     }
     const { place, call } = wasIdle
       ? { place: { thread, trace: null, line: null }, call: 'a callback' }
-      : locate(thread, this.control.status(thread), this.settings.workload);
+      : locate(thread, this.control.status(thread), this.workloads[thread]);
     const code = /^worker exited with code: (-?\d+)/.exec(error instanceof Error ? error.message : '')?.[1];
     const where = { pass: this.job.pass, ...place };
     if (code !== undefined) {

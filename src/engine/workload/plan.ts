@@ -10,6 +10,8 @@ import { formatBytes, GiB, KiB, MiB, plural } from '../../util/units.js';
 import type { SkippedTrace } from '../result.js';
 import { BLOCK_OVERHEAD, HEAP_OVERHEAD, heapNeedOf, totalAllocatedBytes } from './heap-need.js';
 import {
+  copiesOf,
+  leadBytesOf,
   MAX_HEAP_BYTES,
   MAX_OPEN,
   type PlannedTrace,
@@ -27,6 +29,15 @@ type SizedTrace = Omit<PlannedTrace, 'leftovers'>;
 
 function wasteOf(allocator: AllocatorSpec | undefined): Waste | undefined {
   return allocator && backendOf(allocator).waste;
+}
+
+/** The threads that replay one copy of a trace share its need, and some may be ahead of the others. */
+function threadNeedOf(trace: Trace, threads: number, waste?: Waste): number {
+  const leadBytes =
+    trace.threads && threads > 1
+      ? Math.min(leadBytesOf(trace), trace.requestedBytes - trace.peakLiveBytes)
+      : 0;
+  return Math.ceil((copiesOf(trace, threads) * (heapNeedOf(trace, waste) + leadBytes)) / threads);
 }
 
 function totalNeedOf(traces: readonly SizedTrace[]): number {
@@ -47,13 +58,19 @@ function retainedBytesOf(traces: readonly SizedTrace[], { threads, rounds, alloc
   if (!waste || waste.reuse === 'always') return 0;
   if (waste.reuse === 'same-size')
     return threads * totalNeedOf(traces) + CLASSES_IN_USE * (waste.chunkBytes ?? 0);
-  const allocated = traces.reduce((sum, { trace }) => sum + totalAllocatedBytes(trace, waste), 0);
-  return allocated === 0 ? 0 : threads * rounds * allocated;
+  const allocated = traces.reduce(
+    (sum, { trace }) => sum + copiesOf(trace, threads) * totalAllocatedBytes(trace, waste),
+    0,
+  );
+  return allocated === 0 ? 0 : rounds * allocated;
 }
 
-/** What one round on one thread takes from an allocator that never reuses memory. */
-export function bytesWithoutReuse(traces: readonly Trace[]): number {
-  return traces.reduce((sum, trace) => sum + trace.requestedBytes + trace.ops * BLOCK_OVERHEAD, 0);
+/** What one round of all threads takes from an allocator that never reuses memory. */
+export function bytesWithoutReuse(traces: readonly { readonly trace: Trace }[], threads: number): number {
+  return traces.reduce(
+    (sum, { trace }) => sum + copiesOf(trace, threads) * (trace.requestedBytes + trace.ops * BLOCK_OVERHEAD),
+    0,
+  );
 }
 
 /**
@@ -67,7 +84,7 @@ function defaultHeapBytes(traces: readonly SizedTrace[], sizing: Sizing): number
     256 * MiB,
     16 * need,
     threads * 4 * MiB,
-    2 * threads * rounds * bytesWithoutReuse(traces.map(({ trace }) => trace)),
+    2 * rounds * bytesWithoutReuse(traces, threads),
   );
   const least = Math.max(3 * need, retainedBytesOf(traces, sizing) + HEAP_OVERHEAD);
   return Math.min(MAX_HEAP_BYTES, powerOfTwoAbove(Math.max(Math.min(ample, GiB), least)));
@@ -151,7 +168,7 @@ export function planWorkload(all: readonly Trace[], options: WorkloadOptions): W
       `${allocator?.name} ${waste.habit}, so no heap is large enough for a --duration: use --rounds`,
     );
   }
-  const sized = all.map((trace) => ({ trace, needBytes: heapNeedOf(trace, waste) }));
+  const sized = all.map((trace) => ({ trace, needBytes: threadNeedOf(trace, threads, waste) }));
   const tooLarge = findTooLarge(sized, options);
   const traces = sized.filter((one) => {
     const reason = tooLarge.get(one);

@@ -13,7 +13,14 @@ const times = (factor) => STEADY.map((sample) => sample * factor);
 
 function measured(layout, samples, more = {}) {
   const opsPerSecond = geometricMean(samples);
-  const usual = { threads: 2, suggested: false, contendedShare: 0.01, utilization: 0.9, starvedSamples: 0 };
+  const usual = {
+    threads: 2,
+    suggested: false,
+    contendedShare: 0.01,
+    utilization: 0.9,
+    starvedSamples: 0,
+    missingCalls: [],
+  };
   return { layout, label: layout, samples, opsPerSecond, settled: true, ...usual, ...more };
 }
 

@@ -9,7 +9,7 @@ import { type Verified, verifiedShare, verify } from '../../../engine/verify/ver
 import type { PassHooks } from '../../../engine/workers/coordinator.js';
 import type { Pool } from '../../../engine/workers/pool.js';
 import { planWorkload, sampleWorkload } from '../../../engine/workload/plan.js';
-import { MAX_HEAP_BYTES, type Workload } from '../../../engine/workload/workload.js';
+import { MAX_HEAP_BYTES, type Workload, workersFor } from '../../../engine/workload/workload.js';
 import type { OnFraction } from '../../../util/progress.js';
 import type { Warn } from '../../../util/warnings.js';
 import { maxThreads, type SweepOptions } from './options.js';
@@ -129,13 +129,13 @@ export class Bench {
   ): Promise<Result | undefined> {
     if (this.failure) return undefined;
     const { signal, crossFree, timeoutMs, host, heapSize } = this.options;
-    const threads = COUNTED_THREADS;
+    const traces = this.workload.traces.map(({ trace }) => trace);
+    const threads = Math.max(COUNTED_THREADS, workersFor(traces, COUNTED_THREADS));
     // A size that was chosen for one thread must hold two here.
     const scale = Math.max(1, threads / maxThreads(this.options));
     const given =
       heapSize ?? (this.workload.heapBytes > this.plannedBytes ? this.workload.heapBytes : undefined);
     const heapBytes = given && Math.min(MAX_HEAP_BYTES, scale * given);
-    const traces = this.workload.traces.map(({ trace }) => trace);
     const workload = planWorkload(traces, { threads, rounds: 1, allocator, heapBytes, onSkip() {} });
     const pool = this.pools.get(lane) ?? host.newPool(threads);
     this.pools.set(lane, pool);

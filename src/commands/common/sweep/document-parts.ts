@@ -2,7 +2,8 @@
 import type { Sharing } from '../../../engine/measure/sharing/count.js';
 import type { Block, Fact, LineChart, Section } from '../../../report/document.js';
 import { plural } from '../../../util/units.js';
-import { clockText, latencyChart, traceCountText } from '../document-parts.js';
+import { clockText, crossFreeText, latencyChart, traceCountText } from '../document-parts.js';
+import type { TraceSummary } from '../traces.js';
 import type { Measurement } from './measurement.js';
 import type { Rank } from './ranking.js';
 
@@ -36,7 +37,7 @@ export function marginText({ opsPerSecond, opsPerSecondInterval: { low, high } }
 interface SweepResult {
   readonly config: { readonly threads: readonly number[]; readonly crossFree: number; readonly seed: number };
   readonly machine: { readonly cores: number };
-  readonly traces: readonly unknown[];
+  readonly traces: readonly TraceSummary[];
   readonly skipped: readonly unknown[];
   readonly ranking: readonly Rank[];
   readonly results: readonly Measurement[];
@@ -45,7 +46,7 @@ interface SweepResult {
 export function workloadFact({ config, traces, skipped, machine }: SweepResult): Fact {
   const parts = [
     traceCountText(traces.length, skipped.length),
-    `cross-free ${config.crossFree}`,
+    crossFreeText(config.crossFree, traces),
     `seed ${config.seed}`,
     plural(machine.cores, 'core'),
   ];

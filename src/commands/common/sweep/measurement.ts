@@ -60,6 +60,8 @@ export interface Measurement {
   readonly waitNsPerOp: number;
   readonly waitNsPerOpInterval: Interval;
   readonly locks: readonly LockStats[];
+  /** The calls that the traces ask for, and for which the allocator got malloc. */
+  readonly missingCalls: readonly string[];
 }
 
 function quartiles(values: readonly number[]): Measurement['spread'] {
@@ -105,5 +107,6 @@ export function measurementOf(timing: Timing, onFewestThreads?: Timing): Measure
     waitNsPerOp: wait.value,
     waitNsPerOpInterval: intervalOf(wait),
     locks,
+    missingCalls: checked.missingCalls,
   };
 }

@@ -2,6 +2,7 @@
 
 import { type Estimate, pairedRatio, withMargin } from '../../../util/statistics.js';
 import { plural } from '../../../util/units.js';
+import { missingCallNotes } from '../traces.js';
 import type { Measurement, Speed } from './measurement.js';
 
 /** Two copies of one allocator can differ by a few percent in every sample, by chance in their compiled code. */
@@ -94,5 +95,8 @@ export function sweepNotes(ranked: readonly Measurement[], repeats: number, core
       `The speed of ${unsettled.join(', ')} did not settle: it was still changing, or the heap held too few rounds for a warm-up.`,
     ],
   ];
-  return notes.filter(([applies]) => applies).map(([, note]) => note);
+  return [
+    ...ranked.flatMap(({ label, missingCalls }) => missingCallNotes(label, missingCalls)),
+    ...notes.filter(([applies]) => applies).map(([, note]) => note),
+  ];
 }

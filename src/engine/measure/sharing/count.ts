@@ -13,7 +13,7 @@ import { coordinate, type Outcome, type PassHooks } from '../../workers/coordina
 import type { PassSettings } from '../../workers/host.js';
 import type { Pool } from '../../workers/pool.js';
 import { sampleWorkload } from '../../workload/plan.js';
-import { roundOpsOf } from '../../workload/workload.js';
+import { meanRoundOps } from '../../workload/workload.js';
 import type { SharingJob, SharingResult } from './sharing-job.js';
 
 /** A lock, or another word that is written with atomics, such as the head of a lock-free list. */
@@ -127,7 +127,7 @@ function replayInTurns(
   countsWork: boolean,
   hooks: PassHooks,
 ): Promise<Outcome<SharingResult>> {
-  const roundsOf = (ops: number): number => Math.ceil(ops / roundOpsOf(settings.workload));
+  const roundsOf = (ops: number): number => Math.ceil(ops / meanRoundOps(settings));
   const warmUpOps = backendOf(settings.allocator).cacheBytes ? CACHE_WARM_UP_OPS : minOps;
   const rounds = Math.max(
     1,
@@ -137,6 +137,7 @@ function replayInTurns(
   const job: SharingJob = {
     kind: 'count-sharing',
     pass: 'bare',
+    splitsTraces: true,
     limits: exactRounds(rounds),
     warmUpRounds: Math.max(0, rounds - roundsOf(minOps)),
     countsWork,

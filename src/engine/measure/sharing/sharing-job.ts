@@ -1,8 +1,9 @@
-import type { Calls, Driver, WordName } from '../../../allocators/contract.js';
+import type { Driver, TraceCalls, WordName } from '../../../allocators/contract.js';
 import { Random, seedCrypto } from '../../../util/random.js';
 import { formatAddress } from '../../../util/units.js';
 import type { Job, RunLimits } from '../../jobs.js';
 import { BareLoop } from '../../replay/bare-loop.js';
+import { ObservedCalls } from '../../replay/observed-calls.js';
 import { Replayer } from '../../replay/replayer.js';
 import { fixRandomAndClock, intercept, routeAtomics, type View } from '../../scheduler/thread/intercept.js';
 import { addressOf, PRIVATE_WORD, sourceIn, TESTER_LOCK } from '../../scheduler/thread/places.js';
@@ -14,6 +15,7 @@ import { WordCounter, type WordUse } from './word-counter.js';
 export interface SharingJob extends Job<SharingResult> {
   readonly kind: 'count-sharing';
   readonly pass: 'bare';
+  readonly splitsTraces: true;
   /** Of both kinds of round together. */
   readonly limits: RunLimits;
   readonly warmUpRounds: number;
@@ -39,42 +41,33 @@ const TURN_OPS = 1024;
 /** More than the locks of the finest layout. */
 const NAMED_WORDS = 512;
 
-/** Tells the counter where each call begins, and follows the live bytes of all threads. */
-class CountedCalls implements Calls {
+/** Tells the counter where each call ends, and follows the live bytes of all threads. */
+class CountedCalls extends ObservedCalls {
   peakLiveBytes = 0;
   /** The size of the block at each multiple of 8. The entry of null holds their sum. */
   private readonly sizes: Uint32Array;
 
   constructor(
-    private readonly calls: Calls,
+    handle: TraceCalls,
     private readonly counter: WordCounter,
     sizeMemory: SharedArrayBuffer,
   ) {
+    super(handle);
     this.sizes = new Uint32Array(sizeMemory);
   }
 
-  malloc(size: number): number {
+  protected afterCall(freed: number, ptr: number | undefined, size: number): void {
     this.counter.call++;
-    return this.setSize(this.calls.malloc(size), size);
+    this.setSize(freed, 0);
+    this.setSize(ptr ?? 0, size);
   }
 
-  free(ptr: number): void {
-    this.counter.call++;
-    this.calls.free(this.setSize(ptr, 0));
-  }
-
-  realloc(ptr: number, size: number, oldSize: number): number {
-    this.counter.call++;
-    return this.setSize(this.calls.realloc(this.setSize(ptr, 0), size, oldSize), size);
-  }
-
-  private setSize(ptr: number, size: number): number {
+  private setSize(ptr: number, size: number): void {
     const { sizes } = this;
-    if (typeof ptr !== 'number' || !(ptr >= 8 && ptr >>> 3 < sizes.length)) return ptr;
+    if (!(ptr >= 8 && ptr >>> 3 < sizes.length)) return;
     sizes[0] += size - sizes[ptr >>> 3];
     sizes[ptr >>> 3] = size;
     this.peakLiveBytes = Math.max(this.peakLiveBytes, sizes[0]);
-    return ptr;
   }
 }
 
@@ -97,7 +90,7 @@ export async function run(context: WorkerContext, job: SharingJob): Promise<void
   watchViewsOf(job.countsWork ? memory.buffer : undefined);
   // Threads attach in a fixed order too, because that may decide which arena each gets.
   const session = await Session.open<SharingResult>(context, { inOrder: true });
-  const calls = new CountedCalls(session.handle.calls, counter, job.sizeMemory);
+  const calls = new CountedCalls(session.handle, counter, job.sizeMemory);
   const replayer = new Replayer(context, new BareLoop(calls, context));
   // Timing sees a warm heap too. A new one takes its lock for growth far more often, and has no thread caches yet.
   replayer.runInTurns(job.warmUpRounds, TURN_OPS);

@@ -2,6 +2,7 @@ import type { FunctionWork } from '../../../allocators/contract.js';
 import { Random, seedCrypto, seedMathRandom } from '../../../util/random.js';
 import type { Job } from '../../jobs.js';
 import { BareLoop } from '../../replay/bare-loop.js';
+import { cursorOf } from '../../replay/schedule.js';
 import { ACTIVITY, Activity, TRACE } from '../../workers/control-block.js';
 import { Session, type WorkerContext } from '../../workers/session.js';
 import { Coverage } from './coverage.js';
@@ -34,16 +35,11 @@ function removeChance(): void {
 
 /** Returns the number of calls. The order depends on no seed, so that stored counts stay valid. */
 function replayInOrder({ context, handle }: Session): number {
-  const loop = new BareLoop(handle.calls, context);
+  const loop = new BareLoop(handle, context);
   let calls = 0;
   for (const [index, planned] of context.task.workload.traces.entries()) {
     const { trace, leftovers } = planned;
-    const cursor = {
-      ...planned,
-      index,
-      blocks: new Uint32Array(loop.blockWords * trace.slotCount),
-      position: 0,
-    };
+    const cursor = cursorOf(planned, index, loop.blockWords);
     context.status[TRACE] = index;
     loop.burst(cursor, trace.ops);
     loop.freeLeftovers(cursor, leftovers);
