@@ -38,7 +38,7 @@ class ReusedThreads extends Pool {
 
   run(task) {
     this.#started.add(task.thread);
-    return super.run({ ...shortened(task), env: { ...process.env } });
+    return super.run(task.step ? shortened(task) : { ...task, env: { ...process.env } });
   }
 
   stop() {

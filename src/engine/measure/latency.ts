@@ -69,8 +69,12 @@ function medianClockMs(samples: Float64Array): number {
   return samples.sort()[samples.length / 2];
 }
 
+/** It takes 200,000 readings, so a process measures it once. */
+let clockNs: number | undefined;
+
 /** The median time between two readings of the clock. The first tries run before the JIT compiler, so the best counts. */
 export function measureClockNs(): number {
   const samples = new Float64Array(2000);
-  return Math.round(Math.min(...Array.from({ length: 50 }, () => medianClockMs(samples))) * 1e6);
+  clockNs ??= Math.round(Math.min(...Array.from({ length: 50 }, () => medianClockMs(samples))) * 1e6);
+  return clockNs;
 }
