@@ -1,12 +1,13 @@
 import { resolve } from 'node:path';
 import { InputError } from '../util/input-error.js';
+import { isFile } from '../util/text-file.js';
 import type { AllocatorKind, AllocatorSettings, Backend } from './backend.js';
 import { sourceKind, wasmKind } from './c/backend.js';
 import { languageOf } from './c/build/language.js';
 import { type AllocatorSpec, MIN_BUILT_IN_ALIGNMENT } from './contract.js';
 import { sharedKind } from './shared.js';
 import { TEXTBOOK_KINDS } from './textbook/kinds.js';
-import { isFile, userModuleKind } from './user-module.js';
+import { userModuleKind } from './user-module.js';
 
 /** The allocators that `--allocator` knows by name. */
 const NAMED: ReadonlyMap<string, AllocatorKind> = new Map(

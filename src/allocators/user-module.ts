@@ -1,8 +1,8 @@
-import { realpathSync, statSync } from 'node:fs';
+import { realpathSync } from 'node:fs';
 import { createRequire, register } from 'node:module';
 import { pathToFileURL } from 'node:url';
 import { InputError } from '../util/input-error.js';
-import { readTextIfAny } from '../util/text-file.js';
+import { isFile, readTextIfAny } from '../util/text-file.js';
 import type { AllocatorKind } from './backend.js';
 import type { AllocatorModule, AllocatorSpec, Driver, HeapMemory } from './contract.js';
 import { freshImport } from './fresh-import.js';
@@ -12,14 +12,6 @@ type Exports = Partial<AllocatorModule> & { default?: Partial<AllocatorModule> }
 
 /** Errors that mean that the file could not be loaded. They are bad input, not a failure of the allocator. */
 const UNLOADABLE = /^(ERR_)?(MODULE_NOT_FOUND|UNKNOWN_FILE_EXTENSION|UNSUPPORTED_|IMPORT_|EACCES)/;
-
-export function isFile(path: string): boolean {
-  try {
-    return statSync(path).isFile();
-  } catch {
-    return false;
-  }
-}
 
 let hasHooks = false;
 

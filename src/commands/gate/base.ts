@@ -1,9 +1,9 @@
 // The allocator of --against. It is often the code before a fix, so nothing that is wrong with it fails the gate.
 
 import { isPath } from '../../allocators/registry.js';
-import { isFile } from '../../allocators/user-module.js';
 import { InputError } from '../../util/input-error.js';
 import { type OnFraction, splitProgress } from '../../util/progress.js';
+import { isFile } from '../../util/text-file.js';
 import { AllocatorFailed, type AllocatorUnderTest } from './allocator-under-test.js';
 import type { GateFailure } from './result.js';
 
