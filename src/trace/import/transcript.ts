@@ -1,11 +1,16 @@
 import { InputError } from '../../util/input-error.js';
 import { formatCount } from '../../util/units.js';
-import { MAX_OPS } from '../trace.js';
+import { MAX_ALIGNMENT, MAX_OPS } from '../trace.js';
 
 /** The most entries that a Map is sure to hold while others are being deleted. */
 const MAX_LIVE_BLOCKS = 2 ** 23;
-const NULL = 0n;
 export const SIZE_BOUND = 2n ** 64n;
+
+/** A log's addresses and sizes may need all 64 bits. Numbers are quicker. One log must keep to one of the two. */
+type Word = bigint | number;
+
+/** Which call made a block: calloc, an aligned call with this alignment, or malloc. */
+export type CallForm = 'calloc' | number | undefined;
 
 /** How many calls or lines an import left out or repaired, for each cause. */
 export interface ImportCounts {
@@ -49,9 +54,14 @@ export class Transcript {
     callsPastLimit: 0,
   };
   ops = 0;
-  private readonly ids = new Map<bigint, number>();
+  private readonly ids = new Map<Word, number>();
   private nextId = 0;
   private text = '';
+  /** The thread of the next call, and that of the latest line. */
+  private thread = 0;
+  private writtenThread = 0;
+  /** The threads that have written a line, and have not ended. */
+  private readonly active = new Set<number>();
 
   /** The lines made since the last call. */
   take(): string {
@@ -60,9 +70,19 @@ export class Transcript {
     return text;
   }
 
-  malloc(address: bigint, size: bigint): void {
-    if (address === NULL || size >= SIZE_BOUND) this.counts.failedCalls++;
-    else this.place('a', this.nextId++, address, size);
+  /** The following calls are this thread's. */
+  switchTo(thread: number): void {
+    this.thread = thread;
+  }
+
+  endThread(): void {
+    if (this.active.delete(this.thread)) this.text += `${this.threadLine()}e\n`;
+    this.writtenThread = -1;
+  }
+
+  malloc(address: Word, size: Word, form?: CallForm): void {
+    if (!address || size >= SIZE_BOUND) this.counts.failedCalls++;
+    else this.place(form === 'calloc' ? 'c' : form ? 'm' : 'a', this.nextId++, address, size, form);
   }
 
   /** Allocates a block whose address the log does not give. Returns its id, for `locate`. */
@@ -80,36 +100,56 @@ export class Transcript {
     return this.ids.has(address);
   }
 
-  free(address: bigint): void {
-    if (address === NULL) this.counts.nullFrees++;
+  free(address: Word): void {
+    if (!address) this.counts.nullFrees++;
     else if (!this.release(address)) this.counts.unknownFrees++;
   }
 
-  realloc(from: bigint, to: bigint, size: bigint): void {
+  realloc(from: Word, to: Word, size: Word): void {
+    this.finishRealloc(this.startRealloc(from), from, to, size);
+  }
+
+  /** Until `finishRealloc`, another thread may be given the old address. Returns the block's id, if it is known. */
+  startRealloc(from: Word): number | undefined {
     const id = this.ids.get(from);
-    if (from !== NULL && size === 0n) {
-      this.free(from);
-      if (to !== NULL) this.malloc(to, size);
-    } else if (id === undefined || to === NULL || size >= SIZE_BOUND) {
-      if (from !== NULL && to !== NULL) this.counts.unknownReallocs++;
-      this.malloc(to, size);
-    } else {
-      this.ids.delete(from);
+    this.ids.delete(from);
+    return id;
+  }
+
+  finishRealloc(id: number | undefined, from: Word, to: Word, size: Word): void {
+    if (from && !size) {
+      if (id === undefined) this.counts.unknownFrees++;
+      else this.emit(`f ${id}\n`);
+      if (to) this.malloc(to, size);
+    } else if (id !== undefined && to && size < SIZE_BOUND) {
       this.place('r', id, to, size);
+    } else {
+      if (id !== undefined) this.ids.set(from, id);
+      else if (from && to) this.counts.unknownReallocs++;
+      this.malloc(to, size);
     }
   }
 
-  private place(letter: 'a' | 'r', id: number, address: bigint, size: bigint): void {
+  private place(letter: string, id: number, address: Word, size: Word, form?: CallForm): void {
     if (this.release(address)) this.counts.missingFrees++;
     if (this.ids.size >= MAX_LIVE_BLOCKS) {
       throw new InputError(
         `the log is past the limit of ${formatCount(MAX_LIVE_BLOCKS)} blocks live at once`,
       );
     }
-    if (this.emit(`${letter} ${id} ${size}\n`)) this.ids.set(address, id);
+    // Like glibc's memalign, this rounds an alignment up to a power of two.
+    const alignment =
+      letter === 'm' ? `${Math.min(MAX_ALIGNMENT, 2 ** Math.ceil(Math.log2(Number(form))))} ` : '';
+    if (this.emit(`${letter} ${id} ${alignment}${size}\n`)) this.ids.set(address, id);
   }
 
-  private release(address: bigint): boolean {
+  private threadLine(): string {
+    if (this.thread === this.writtenThread) return '';
+    this.writtenThread = this.thread;
+    return `t ${this.thread}\n`;
+  }
+
+  private release(address: Word): boolean {
     const id = this.ids.get(address);
     if (id === undefined) return false;
     this.ids.delete(address);
@@ -122,7 +162,10 @@ export class Transcript {
       this.counts.callsPastLimit++;
       return false;
     }
-    this.ops++;
+    if (this.ops++ === 0 || this.thread !== this.writtenThread) {
+      this.active.add(this.thread);
+      this.text += this.threadLine();
+    }
     this.text += line;
     return true;
   }
