@@ -6,5 +6,7 @@ import { join } from 'node:path';
 export default function setUp({ provide }) {
   const root = mkdtempSync(join(tmpdir(), 'heapstress-'));
   provide('temporaryFolder', root);
+  // Native helpers are built here, and not in the user's home. The test processes inherit this.
+  process.env.XDG_CACHE_HOME = join(root, 'cache');
   return () => rmSync(root, { recursive: true });
 }
