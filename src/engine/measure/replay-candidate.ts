@@ -157,6 +157,7 @@ export interface BareOptions {
 export class ReplayCandidate extends SlicedJob {
   minOps = 0;
   warmUpOps = 0;
+  isCompiled?: boolean;
   private timedRounds: readonly number[] | undefined;
 
   static async start(
@@ -170,6 +171,7 @@ export class ReplayCandidate extends SlicedJob {
     const timed = Math.max(...(timedRounds ?? [0]));
     candidate.timedRounds = 2 * timed <= maxRounds ? timedRounds : undefined;
     candidate.warmUpOps = settings.threads * (isCompiled ? WARM_UP_OPS.heap : WARM_UP_OPS.code);
+    candidate.isCompiled = isCompiled;
     candidate.sliceMs = sliceMsFor(settings.threads, sliceMs);
     candidate.minOps = minRounds * settings.threads * roundOps;
     candidate.opsLeft = Math.floor((maxRounds - (candidate.timedRounds ? timed : 0)) * roundOps) || 0;

@@ -18,6 +18,8 @@ export interface Candidate<S extends Slice = Slice> {
   readonly isWarm?: boolean;
   /** True if its speed need not be exact. It gets no warm-up, and one slice for each sample. */
   readonly isRough?: boolean;
+  /** True if its code is compiled already, so that only its heap needs the `warmUpOps`. */
+  readonly isCompiled?: boolean;
   /** V8 optimizes a function only after many calls. So the warm-up has at least this many operations, if time allows. */
   readonly warmUpOps?: number;
   /** The samples must hold at least this many operations together. */
@@ -121,13 +123,14 @@ class History<S extends Slice> {
 
   async warmUp(): Promise<void> {
     const { slices } = this;
-    const { sliceMs, warmUpOps = 0, isWarm, isRough } = this.candidate;
+    const { sliceMs, warmUpOps = 0, isWarm, isRough, isCompiled } = this.candidate;
     if (isWarm || isRough) return;
     const end = performance.now() + MAX_WARM_UP_SLICES * sliceMs;
     const compiling: number[] = [];
     while (performance.now() < end && (await this.addSlice(sliceMs, true))) {
       compiling.push(await awaitCompiler(WINDOW * sliceMs));
       if (opsIn(slices) < warmUpOps && slices.length < ENOUGH_WARM_UP_SLICES) continue;
+      if (isCompiled && compiling[compiling.length - 1] === 0) break;
       const [before, latest] = [slices.slice(-2 * WINDOW, -WINDOW), slices.slice(-WINDOW)];
       const isLevel = before.length === WINDOW && !(rateOf(latest) > (1 + WARM_MARGIN) * rateOf(before));
       if (isLevel && sum(compiling.slice(-WINDOW)) < WARM_MARGIN * WINDOW * sliceMs) break;
