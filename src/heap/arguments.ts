@@ -29,7 +29,10 @@ export function elementSizeOf(type: ArrayType<ArrayBufferView>): number {
 }
 
 /** A thread can have several objects for one shared buffer. So a view's buffer is known by the heap's secret. */
-export function pointerOf(block: number | ArrayBufferView, { buffer, settings }: Parts): number {
+export function pointerOf(
+  block: number | ArrayBufferView,
+  { buffer, settings }: Pick<Parts, 'buffer' | 'settings'>,
+): number {
   if (!ArrayBuffer.isView(block)) return block;
   if (block.buffer === buffer || holdsHeap(block.buffer, settings)) return block.byteOffset;
   throw new HeapError('INVALID_POINTER', "this array does not lie in the heap's buffer");

@@ -4,6 +4,7 @@ import { checkHeap } from './check.js';
 import { defineDispose, type WithDispose } from './dispose.js';
 import { HeapError } from './errors.js';
 import { formatHeap, resetHeap } from './format.js';
+import { LayeredHeap } from './layer.js';
 import type { FastPath } from './local/fast-path.js';
 import { isOwner } from './owner.js';
 import { type Parts, partsOf } from './parts.js';
@@ -28,6 +29,14 @@ import { type LiveBlock, liveBlocksOf } from './walk.js';
  */
 // biome-ignore lint/suspicious/noUnsafeDeclarationMerging: the method is defined after the class
 export class SharedHeap {
+  /** A layer around a heap counts as one. */
+  static [Symbol.hasInstance](value: unknown): boolean {
+    return (
+      value instanceof LayeredHeap ||
+      Object.prototype.isPrototypeOf.call(SharedHeap.prototype, value as object)
+    );
+  }
+
   readonly buffer: SharedArrayBuffer;
   /** Where the heap starts in `buffer`. */
   readonly byteOffset: number;

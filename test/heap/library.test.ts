@@ -126,7 +126,7 @@ it.each([-1, 1.5, '1', undefined, 7])('refuses to reclaim owner %s from owner 7'
 it('records typed arrays', () => {
   const recorder = new HeapRecorder(SharedHeap.create({ bytes: MiB }), HeapRecorder.createLog(8));
   recorder.free(recorder.allocArray(Uint32Array, 5));
-  expect(recorder.toRep()).toMatch(/a 0 20\nf 0\n$/);
+  expect(recorder.toRep()).toMatch(/c 0 20\nf 0\n$/);
 });
 
 it('the word index example finds a word, and frees all its blocks', () => {

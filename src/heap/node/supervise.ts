@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import threads, { getEnvironmentData, MessageChannel, setEnvironmentData, Worker } from 'node:worker_threads';
 import { HeapError } from '../errors.js';
+import { HeapRecorder } from '../recorder/heap-recorder.js';
 import type { SharedHeap } from '../shared-heap.js';
 import type { CatchUpRequest, HeapPlace } from './supervisor-thread.js';
 
@@ -25,7 +26,8 @@ export async function supervise(heap: SharedHeap): Promise<() => Promise<void>> 
     const message = `supervise needs Node 20.19 or a later 20, or Node 22.5 or later, and this is ${process.version}`;
     throw new HeapError('BAD_SETTING', message);
   }
-  const workerData: HeapPlace = { buffer: heap.buffer, byteOffset: heap.byteOffset };
+  const log = heap instanceof HeapRecorder ? heap.log : undefined;
+  const workerData: HeapPlace = { buffer: heap.buffer, byteOffset: heap.byteOffset, log };
   // The program's own flags, such as --input-type, could keep this file from loading.
   const worker = new Worker(new URL('./supervisor-thread.js', import.meta.url), { workerData, execArgv: [] });
   const { threadId } = worker;

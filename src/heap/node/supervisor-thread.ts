@@ -11,6 +11,7 @@ import { HeapError } from '../errors.js';
 import { Requests } from '../local/requests.js';
 import { MAX_OWNER } from '../owner.js';
 import { type Parts, partsOf } from '../parts.js';
+import { Call, CallLog } from '../recorder/call-log.js';
 import { readSettings } from '../settings.js';
 import { RECLAIM_WAIT_MS, SlowPath } from '../slow-path.js';
 import { type Registration, Supervision } from '../supervision.js';
@@ -18,6 +19,8 @@ import { type Registration, Supervision } from '../supervision.js';
 export interface HeapPlace {
   readonly buffer: SharedArrayBuffer;
   readonly byteOffset: number;
+  /** A recorder's log, in which to note each thread that is reclaimed. */
+  readonly log?: SharedArrayBuffer;
 }
 
 /** The supervisor closes the port once it has reclaimed the threads that had ended. */
@@ -30,13 +33,14 @@ const MAX_QUESTIONS = 1024;
 /** When it catches up, it gives up on a lock that stays held after this many tries. */
 const LAST_TRIES = 20;
 
-const { buffer, byteOffset }: HeapPlace = workerData;
+const { buffer, byteOffset, log }: HeapPlace = workerData;
 const parts: Parts = partsOf(buffer, readSettings(buffer, byteOffset), {
   // Far from the small numbers that a program may choose for its own threads.
   owner: MAX_OWNER - threadId,
   lockTimeoutMs: RECLAIM_WAIT_MS,
 });
 const supervision = new Supervision(parts);
+const calls = log && new CallLog(log, parts.owner);
 const running = new Map<MessagePort, number[]>();
 let slow = new SlowPath(parts);
 let isMemoryOwed = false;
@@ -47,7 +51,10 @@ function watch({ owner, port, received }: Registration<MessagePort>): void {
   port.on('message', (another: number) => owners.push(another));
   port.on('close', () => {
     running.delete(port);
-    for (const ended of owners) slow.abandon(ended);
+    for (const ended of owners) {
+      calls?.append(Call.Reclaim, ended);
+      slow.abandon(ended);
+    }
     if (!isMemoryOwed) takeBackMemory();
   });
   Atomics.store(received, 0, 1);

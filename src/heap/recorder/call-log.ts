@@ -1,32 +1,47 @@
 import { HeapError } from '../errors.js';
 
-const MAGIC = 0x68_73_72_31;
+const MAGIC = 0x68_73_72_32;
 const MAX_ENTRIES = 2 ** 23;
-const ENTRY_WORDS = 4;
+const ENTRY_WORDS = 5;
+/** The rest of an entry's first word is the logarithm of its alignment. */
+const CALL_BITS = 8;
 
 /** The header takes the room of one entry. */
 enum Header {
   Magic,
   Next,
   Overflowed,
+  Scopes,
 }
 
 export enum Call {
   /** Claimed by a thread that has not filled it in yet. */
   Unwritten,
-  Allocate,
+  /** The subject of these three is the block's scope, or 0. */
+  Malloc,
+  Calloc,
+  AlignedAlloc,
   Free,
   ResizeStart,
-  /** `ptr` is 0 if the resize failed. `start` is the index of its other half. */
+  /** `ptr` is 0 if the resize failed. The subject is the index of its other half. */
   ResizeEnd,
+  Keep,
+  /** The subject is the scope. */
+  Close,
+  Detach,
+  /** The subject is the thread that has ended. */
+  Reclaim,
+  Reset,
 }
 
 export interface Entry {
   readonly index: number;
   readonly call: Call;
+  readonly thread: number;
+  readonly subject: number;
   readonly ptr: number;
   readonly size: number;
-  readonly start: number;
+  readonly alignment: number;
 }
 
 /** A bounded log that any thread appends to without a lock. One counter gives the order. */
@@ -43,7 +58,11 @@ export class CallLog {
     return buffer;
   }
 
-  constructor(buffer: SharedArrayBuffer) {
+  /** `thread` is the owner whose calls this object appends. */
+  constructor(
+    readonly buffer: SharedArrayBuffer,
+    private readonly thread: number,
+  ) {
     const fits = buffer instanceof SharedArrayBuffer && buffer.byteLength % (ENTRY_WORDS * 4) === 0;
     this.words = fits ? new Uint32Array(buffer) : new Uint32Array(0);
     if (this.words[Header.Magic] !== MAGIC) {
@@ -56,8 +75,13 @@ export class CallLog {
     return Atomics.load(this.words, Header.Overflowed) !== 0;
   }
 
+  /** A number above 0 that no other open scope has. */
+  newScope(): number {
+    return (Atomics.add(this.words, Header.Scopes, 1) % 2 ** 31) + 1;
+  }
+
   /** Returns the entry's index. A full log takes nothing more, and stops counting so that it cannot wrap. */
-  append(call: Call, ptr: number, size = 0, start = 0): number {
+  append(call: Call, subject = 0, ptr = 0, size = 0, alignment = 1): number {
     const { words } = this;
     const index = this.overflowed ? this.capacity : Atomics.add(words, Header.Next, 1);
     if (index >= this.capacity) {
@@ -67,8 +91,9 @@ export class CallLog {
     const at = (index + 1) * ENTRY_WORDS;
     words[at + 1] = ptr;
     words[at + 2] = size;
-    words[at + 3] = start;
-    Atomics.store(words, at, call); // Last, as it publishes the rest.
+    words[at + 3] = subject;
+    words[at + 4] = this.thread;
+    Atomics.store(words, at, call | (Math.log2(alignment) << CALL_BITS)); // Last, as it publishes the rest.
     return index;
   }
 
@@ -77,8 +102,17 @@ export class CallLog {
     const count = Math.min(Atomics.load(words, Header.Next), this.capacity);
     for (let index = 0; index < count; index++) {
       const at = (index + 1) * ENTRY_WORDS;
-      const call = Atomics.load(words, at);
-      yield { index, call, ptr: words[at + 1], size: words[at + 2], start: words[at + 3] };
+      const first = Atomics.load(words, at);
+      const [call, alignment] = [first % 2 ** CALL_BITS, 2 ** (first >>> CALL_BITS)];
+      yield {
+        index,
+        call,
+        alignment,
+        ptr: words[at + 1],
+        size: words[at + 2],
+        subject: words[at + 3],
+        thread: words[at + 4],
+      };
     }
   }
 }
