@@ -25,7 +25,7 @@ export function reportError(error: unknown): number {
 export function installProcessHandlers(): void {
   // process.exit also stops workers that are in an endless loop. Reports are written synchronously, so a
   // signal cannot leave one half written.
-  for (const signal of ['SIGINT', 'SIGTERM'] as const) {
+  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) {
     process.on(signal, () => {
       clearProgress();
       process.exit(SIGNAL_EXIT_BASE + constants.signals[signal]);

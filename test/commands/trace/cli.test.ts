@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { mkdtempSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { gunzipSync, gzipSync } from 'node:zlib';
@@ -21,6 +21,16 @@ test('import reads gzip from stdin, and says what it dropped', async () => {
     stdout: CALLS,
     stderr: expect.stringMatching(/dropped 4 calls: failed/),
   });
+});
+
+test.skipIf(process.platform === 'win32')('SIGHUP during an import leaves no temporary file', async () => {
+  const place = mkdtempSync(join(folder, 'hangup-'));
+  const { child, done } = start(['trace', 'import', '-', '-o', join(place, 'app.rep')]);
+  // More than a pipe holds, so the import is under way when this has been written.
+  await new Promise((resolve) => child.stdin.write('1: malloc 0x10 8\n'.repeat(60_000), resolve));
+  expect(readdirSync(place)).toHaveLength(1);
+  child.kill('SIGHUP');
+  expect([(await done).code, readdirSync(place)]).toEqual([129, []]);
 });
 
 test('generate keeps to its flags, and writes the same to stdout and to gzip', async () => {
