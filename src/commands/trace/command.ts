@@ -41,14 +41,14 @@ const IMPORT_OPTIONS = {
   pid: {
     flag: 'pid',
     group,
-    help: 'The process to read from a valgrind log (default: the first)',
+    help: 'The process to read from a valgrind or ltrace log (default: the first)',
     type: NUMBER,
   },
 };
 
 const importCommand: Command = {
   name: 'import',
-  summary: 'Turn a log of glibc mtrace or valgrind --trace-malloc=yes into a trace',
+  summary: 'Turn a log of valgrind, ltrace, Android or mtrace into a trace',
   usage: '[options] LOG',
   flags: flagsOf(IMPORT_OPTIONS),
   async run(operands, flags): Promise<number> {

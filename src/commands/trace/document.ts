@@ -17,7 +17,12 @@ const IMPORT_NOTES: Readonly<Record<keyof ImportCounts, readonly [verb: string, 
     callsWithoutAddress: [
       'recovered',
       'call',
-      'valgrind 3.21 to 3.23 log no address for posix_memalign, so its frees were matched by a guess; 3.24 is exact',
+      'valgrind 3.21 to 3.23 and ltrace log no address for posix_memalign, so its frees were matched by a guess',
+    ],
+    callsWithoutSize: [
+      'recovered',
+      'call',
+      'valgrind 3.25 and later log no size for valloc, so it became 4 KiB',
     ],
     otherProcessCalls: ['dropped', 'call', 'of other processes (choose one with --pid)'],
     otherLines: ['dropped', 'line', "not a call, such as the program's own output"],

@@ -5,6 +5,8 @@ import { refusal } from '../messages.js';
 import { explained, fileChunks, textChunks } from '../read.js';
 import { MAX_LINE_BYTES } from '../trace.js';
 import { type TraceOutput, writePieces } from '../write.js';
+import { AndroidReader, isAndroid } from './android.js';
+import { isLtrace, LtraceReader } from './ltrace.js';
 import { isMtrace, MtraceReader } from './mtrace.js';
 import { type ImportCounts, type LogReader, Transcript } from './transcript.js';
 import { isValgrind, ValgrindReader } from './valgrind.js';
@@ -13,12 +15,12 @@ export interface TraceImportOptions {
   /** A path, or `-` for standard input. It may be gzip. */
   readonly log: string;
   readonly output: TraceOutput;
-  /** Which process of a valgrind log to read. By default, the first to make a call. */
+  /** Which process of a valgrind or ltrace log to read. By default, the first to make a call. */
   readonly pid?: number;
 }
 
 export interface TraceImportResult {
-  readonly format: 'mtrace' | 'valgrind';
+  readonly format: LogReader['format'];
   readonly ops: number;
   readonly counts: Readonly<ImportCounts>;
 }
@@ -57,7 +59,11 @@ class Importer {
   result(): TraceImportResult {
     const { ops, counts } = this.transcript;
     if (!this.reader) {
-      throw refusal(this.source, 0, 'not a log of glibc mtrace or of valgrind --trace-malloc=yes');
+      throw refusal(
+        this.source,
+        0,
+        'not a log of valgrind --trace-malloc=yes, ltrace, Android record_allocs or glibc mtrace',
+      );
     }
     const whose = this.pid === undefined ? '' : ` by process ${this.pid}`;
     if (ops === 0) throw refusal(this.source, 0, `the log holds no successful allocation${whose}`);
@@ -71,15 +77,22 @@ class Importer {
 
   private readerFor(line: string): LogReader | undefined {
     if (isValgrind(line)) return new ValgrindReader(this.transcript, this.pid);
-    if (!isMtrace(line)) return undefined;
-    if (this.pid !== undefined)
-      throw refusal(this.source, 0, 'an mtrace log has no process ids, so --pid cannot be used with it');
-    return new MtraceReader(this.transcript, this.source);
+    if (isLtrace(line)) return new LtraceReader(this.transcript, this.pid);
+    if (!isMtrace(line) && !isAndroid(line)) return undefined;
+    const reader = isMtrace(line)
+      ? new MtraceReader(this.transcript, this.source)
+      : new AndroidReader(this.transcript);
+    if (this.pid === undefined) return reader;
+    throw refusal(
+      this.source,
+      0,
+      `an ${reader.format} log has no process ids, so --pid cannot be used with it`,
+    );
   }
 }
 
 /**
- * Turns a log of glibc's mtrace or of valgrind into a `.rep` trace. It keeps only the live blocks in memory.
+ * Turns a log of valgrind, ltrace, Android or mtrace into a `.rep` trace. It keeps only the live blocks in memory.
  */
 export async function runTraceImport({ log, output, pid }: TraceImportOptions): Promise<TraceImportResult> {
   if (!log) throw new InputError("the log's path is empty");

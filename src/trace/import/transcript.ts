@@ -26,8 +26,10 @@ export interface ImportCounts {
   missingFrees: number;
   /** Calls with no result in the log. They are dropped. */
   unfinishedCalls: number;
-  /** `posix_memalign` as valgrind 3.21 to 3.23 log it. A later free of an unknown address goes to the nearest such block. */
+  /** `posix_memalign` as ltrace and valgrind 3.21 to 3.23 log it. A later free of an unknown address goes to the nearest such block. */
   callsWithoutAddress: number;
+  /** `valloc` as valgrind logs it from 3.25. It is taken to ask for one page. */
+  callsWithoutSize: number;
   /** Calls of other processes than the chosen one. They are dropped. */
   otherProcessCalls: number;
   /** Lines that are no call, such as the program's own output. */
@@ -36,6 +38,11 @@ export interface ImportCounts {
   cutOffLines: number;
   /** Calls after the most operations that a trace may have. They are dropped. */
   callsPastLimit: number;
+}
+
+/** Like glibc's memalign, this rounds an alignment up to a power of two. */
+function validAlignment(alignment: number): number {
+  return Math.min(MAX_ALIGNMENT, 2 ** Math.ceil(Math.log2(alignment)));
 }
 
 /** Turns calls on addresses into `.rep` lines on ids. Whatever the calls, the lines are a valid trace. */
@@ -48,6 +55,7 @@ export class Transcript {
     missingFrees: 0,
     unfinishedCalls: 0,
     callsWithoutAddress: 0,
+    callsWithoutSize: 0,
     otherProcessCalls: 0,
     otherLines: 0,
     cutOffLines: 0,
@@ -76,7 +84,8 @@ export class Transcript {
   }
 
   endThread(): void {
-    if (this.active.delete(this.thread)) this.text += `${this.threadLine()}e\n`;
+    if (!this.active.delete(this.thread)) return;
+    this.text += `${this.threadLine()}e\n`;
     this.writtenThread = -1;
   }
 
@@ -86,9 +95,9 @@ export class Transcript {
   }
 
   /** Allocates a block whose address the log does not give. Returns its id, for `locate`. */
-  mallocWithoutAddress(size: bigint): number {
+  mallocWithoutAddress(size: bigint, alignment: number): number {
     this.counts.callsWithoutAddress++;
-    this.emit(`a ${this.nextId} ${size}\n`);
+    this.emit(`m ${this.nextId} ${validAlignment(alignment)} ${size}\n`);
     return this.nextId++;
   }
 
@@ -105,8 +114,8 @@ export class Transcript {
     else if (!this.release(address)) this.counts.unknownFrees++;
   }
 
-  realloc(from: Word, to: Word, size: Word): void {
-    this.finishRealloc(this.startRealloc(from), from, to, size);
+  realloc(from: Word, to: Word, size: Word, form?: CallForm): void {
+    this.finishRealloc(this.startRealloc(from), from, to, size, form);
   }
 
   /** Until `finishRealloc`, another thread may be given the old address. Returns the block's id, if it is known. */
@@ -116,7 +125,8 @@ export class Transcript {
     return id;
   }
 
-  finishRealloc(id: number | undefined, from: Word, to: Word, size: Word): void {
+  /** With `from` 0, this is `malloc`. */
+  finishRealloc(id: number | undefined, from: Word, to: Word, size: Word, form?: CallForm): void {
     if (from && !size) {
       if (id === undefined) this.counts.unknownFrees++;
       else this.emit(`f ${id}\n`);
@@ -126,7 +136,7 @@ export class Transcript {
     } else {
       if (id !== undefined) this.ids.set(from, id);
       else if (from && to) this.counts.unknownReallocs++;
-      this.malloc(to, size);
+      this.malloc(to, size, form);
     }
   }
 
@@ -137,9 +147,7 @@ export class Transcript {
         `the log is past the limit of ${formatCount(MAX_LIVE_BLOCKS)} blocks live at once`,
       );
     }
-    // Like glibc's memalign, this rounds an alignment up to a power of two.
-    const alignment =
-      letter === 'm' ? `${Math.min(MAX_ALIGNMENT, 2 ** Math.ceil(Math.log2(Number(form))))} ` : '';
+    const alignment = letter === 'm' ? `${validAlignment(Number(form))} ` : '';
     if (this.emit(`${letter} ${id} ${alignment}${size}\n`)) this.ids.set(address, id);
   }
 
@@ -172,7 +180,7 @@ export class Transcript {
 }
 
 export interface LogReader {
-  readonly format: 'mtrace' | 'valgrind';
+  readonly format: 'mtrace' | 'valgrind' | 'ltrace' | 'android';
   /** False for a line that holds no part of a call. */
   read(line: string): boolean;
   /** The log has ended. */

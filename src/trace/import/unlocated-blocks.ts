@@ -1,4 +1,5 @@
-// Valgrind 3.21 to 3.23 log posix_memalign without its result. The address shows only when the block is freed.
+// ltrace and valgrind 3.21 to 3.23 log posix_memalign without its address, which shows only when the block is freed.
+import type { Request } from './calls.js';
 import type { Transcript } from './transcript.js';
 
 /** Of a long list, only this many blocks at each end are considered, so that a long log stays quick. */
@@ -13,18 +14,19 @@ interface Unlocated {
 /** Matches a free of an unknown address with one of the blocks that have none yet. */
 export class UnlocatedBlocks {
   private readonly blocks: Unlocated[] = [];
-  /** Valgrind rarely reuses memory, so a new block usually lies just after the one before it. */
+  /** A new block often lies just after the one before it. */
   private latestEnd = 0n;
 
   constructor(private readonly transcript: Transcript) {}
 
   noteBlock(address: bigint, size: bigint): void {
-    this.latestEnd = address + size;
+    if (address !== 0n) this.latestEnd = address + size;
   }
 
-  add(alignment: bigint, size: bigint): void {
+  add({ form, size }: Request): void {
+    const alignment = BigInt(form || 1);
     this.blocks.push({
-      id: this.transcript.mallocWithoutAddress(size),
+      id: this.transcript.mallocWithoutAddress(size, Number(alignment)),
       alignment,
       expectedAddress: this.latestEnd,
     });

@@ -1,25 +1,19 @@
+import { aligned, FUNCTIONS, isFree, PAGE_BYTES, type Request, requestOf } from './calls.js';
 import { type LogReader, SIZE_BOUND, type Transcript } from './transcript.js';
 import { UnlocatedBlocks } from './unlocated-blocks.js';
 
 /** `--PID-- `, with a time before the number under `--time-stamp=yes`. */
 const PREFIX = String.raw`--(?:[\d:.]{1,24} )?(\d{1,10})-- `;
-const FREES = String.raw`c?free|free_(?:aligned_)?sized|_Zd[la]Pv\w{0,40}|__builtin_(?:vec_)?delete`;
-const REQUESTS = String.raw`malloc|calloc|realloc|reallocarray|(?:posix_)?memalign|aligned_alloc|_Zn[wa][mj]\w{0,40}|__builtin_(?:vec_)?new`;
-const CALL = String.raw`(${FREES}|${REQUESTS}|malloc_usable_size)\(([\w, ]{1,80})\)`;
+const CALL = String.raw`(${FUNCTIONS}|malloc_usable_size)\(([\w, ]{1,80})\)`;
 const TOKEN = new RegExp(`(?:${PREFIX})?(?:${CALL}| = (0x[\\dA-F]{1,16}|\\d{1,20})$)`, 'g');
-const FIRST_CALL = new RegExp(PREFIX + CALL);
-const FREE = new RegExp(`^(?:${FREES})$`);
+const FIRST_CALL = new RegExp(`${PREFIX}(?:${CALL}| = 0x)`);
 /** No machine has served a larger request. */
 const LARGEST_SERVED = 2n ** 40n;
 const NUMBER = /0x[\dA-F]{1,16}|\d+/i;
 
-/** A call whose result is still to come. `from` is 0 unless it resizes a block. */
-interface Request {
+/** A call whose result is still to come. */
+interface Pending extends Request {
   readonly name: string;
-  readonly from: bigint;
-  readonly size: bigint;
-  /** 0 unless the call names one. */
-  readonly alignment: bigint;
 }
 
 export function isValgrind(line: string): boolean {
@@ -30,14 +24,12 @@ function numbersIn(text: string): bigint[] {
   return text.split(',').map((part) => BigInt(NUMBER.exec(part)?.[0] ?? 0));
 }
 
-function requestOf(name: string, args: string): Request {
-  const numbers = numbersIn(args);
-  const from = name.startsWith('realloc') ? (numbers.shift() ?? 0n) : 0n;
-  const labelled = /size (\d+)/.exec(args);
-  const alignment = BigInt(/\bal (\d+)/.exec(args)?.[1] ?? 0);
-  if (labelled) return { name, from, alignment, size: BigInt(labelled[1]) };
-  const factors = name === 'calloc' || name === 'reallocarray' ? numbers : numbers.slice(-1);
-  return { name, from, alignment, size: factors.reduce((product, factor) => product * factor, 1n) };
+/** Before 3.25, an aligned call has labels, as in `memalign(al 64, size 200)`. */
+function pendingOf(name: string, args: string): Pending {
+  const [size, alignment] = [/size (\d+)/.exec(args)?.[1], /\bal (\d+)/.exec(args)?.[1]];
+  const request =
+    size && alignment ? aligned(BigInt(alignment), BigInt(size)) : requestOf(name, numbersIn(args));
+  return { ...request, name };
 }
 
 /**
@@ -47,7 +39,7 @@ function requestOf(name: string, args: string): Request {
  */
 export class ValgrindReader implements LogReader {
   readonly format = 'valgrind';
-  private request: Request | undefined;
+  private request: Pending | undefined;
   private readonly unlocated: UnlocatedBlocks;
   /**
    * The processes whose line is unfinished, oldest first. Text without a prefix belongs to the last of them.
@@ -72,29 +64,30 @@ export class ValgrindReader implements LogReader {
       const pid = prefix === undefined ? this.midLine.at(-1) : Number(prefix);
       if (pid === undefined || (prefix === undefined && this.isStray(result))) continue;
       understood = true;
+      this.pid ??= pid;
       this.midLine = this.midLine.filter((other) => other !== pid).slice(-64);
-      if (name !== undefined && !FREE.test(name)) this.midLine.push(pid);
+      if (name !== undefined && !isFree(name)) this.midLine.push(pid);
       if (name !== undefined) this.call(pid, name, args);
-      else if (pid === this.pid) this.answer(BigInt(result));
+      else if (pid === this.pid && (this.request || result.startsWith('0x'))) this.answer(BigInt(result));
     }
     return understood;
   }
 
-  /** An allocation's result is an address, so `x = 5` is the program's output. */
+  /** An allocation's result is an address, so `x = 5` is the program's output. A failed posix_memalign gives 0. */
   private isStray(result: string | undefined): boolean {
+    if (result === '0' && this.request?.name === 'posix_memalign') return false;
     return this.request !== undefined && result !== undefined && !result.startsWith('0x');
   }
 
   private call(pid: number, name: string, args: string): void {
-    this.pid ??= pid;
     if (pid !== this.pid) {
       this.transcript.counts.otherProcessCalls++;
       return;
     }
     this.abandon();
-    if (FREE.test(name) || name.startsWith('realloc')) this.unlocated.locate(numbersIn(args)[0]);
-    if (FREE.test(name)) this.transcript.free(numbersIn(args)[0]);
-    else if (name !== 'malloc_usable_size') this.request = requestOf(name, args);
+    if (isFree(name) || name.startsWith('realloc')) this.unlocated.locate(numbersIn(args)[0]);
+    if (isFree(name)) this.transcript.free(numbersIn(args)[0]);
+    else if (name !== 'malloc_usable_size') this.request = pendingOf(name, args);
   }
 
   /**
@@ -110,16 +103,28 @@ export class ValgrindReader implements LogReader {
   }
 
   /** Takes a valid aligned request that has no result to have succeeded. */
-  private recover({ name, alignment, size }: Request): boolean {
-    const isPowerOfTwo = alignment > 0n && (alignment & (alignment - 1n)) === 0n;
+  private recover(request: Pending): boolean {
+    const { name, form, size } = request;
+    const isPowerOfTwo = Number.isInteger(Math.log2(Number(form)));
     const isValid = /^(posix_memalign|aligned_alloc)$/.test(name) && isPowerOfTwo && size < LARGEST_SERVED;
-    if (isValid) this.unlocated.add(alignment, size);
+    if (isValid) this.unlocated.add(request);
     return isValid;
   }
 
   private answer(address: bigint): void {
-    if (this.request && address !== 0n) this.unlocated.noteBlock(address, this.request.size);
-    if (this.request) this.transcript.realloc(this.request.from, address, this.request.size);
+    // A calloc that overflows prints no result, so this one is the next call's.
+    if (this.request && this.request.size >= SIZE_BOUND && address !== 0n) this.abandon();
+    const request = this.request ?? this.vallocAt(address);
     this.request = undefined;
+    if (!request) return;
+    this.unlocated.noteBlock(address, request.size);
+    this.transcript.realloc(request.from, address, request.size, request.form);
+  }
+
+  /** From 3.25, valloc prints nothing but its result. A live address is a result that was printed twice. */
+  private vallocAt(address: bigint): Request | undefined {
+    if (address === 0n || address % PAGE_BYTES !== 0n || this.transcript.isLive(address)) return undefined;
+    this.transcript.counts.callsWithoutSize++;
+    return aligned(PAGE_BYTES, PAGE_BYTES);
   }
 }

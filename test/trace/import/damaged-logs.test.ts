@@ -23,7 +23,7 @@ test('a posix_memalign without a result is recovered from its free', async () =>
 --7-- posix_memalign(al 3, size 8)--7-- posix_memalign(al 32, size 9)
 `;
   const { stdout, stderr } = await importLog(log);
-  expect(stdout).toBe('a 0 16\na 1 4096\na 2 100\nf 2\nf 1\na 3 9\n');
+  expect(stdout).toBe('a 0 16\nm 1 64 4096\nm 2 64 100\nf 2\nf 1\nm 3 32 9\n');
   expect(stderr).toMatch(/recovered 3 calls: valgrind 3\.21 to 3\.23/);
 });
 

@@ -1,50 +1,53 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { Readable, Writable } from 'node:stream';
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { runTraceImport } from '../../../dist/index.js';
-import { readTrace } from '../../../dist/trace/read.js';
 import { file, folder } from '../../support/cli.js';
-import { fixture } from '../../support/paths.js';
+import { imported, logFile, rep } from './imported.js';
 
-const logFile = (name) => fixture(`logs/${name}`);
-const rep = (lines) => `${lines.replaceAll(';', '\n')}\n`;
-const CALLS = rep(
-  'a 0 11;a 1 21;a 2 33;a 3 44;a 4 55;r 0 6000;f 4;f 1;a 5 21;f 5;a 6 0;f 6;a 7 96;f 7;f 2;f 3;f 0',
-);
-
-async function imported(log, pid?) {
-  let text = '';
-  const output = new Writable({
-    write(chunk, _, done) {
-      text += chunk;
-      done();
-    },
-  });
-  const { counts, ...result } = await runTraceImport({ log, output, pid });
-  expect((await readTrace('imported', Readable.from(Buffer.from(text)), expect.unreachable)).ops).toBe(
-    result.ops,
-  );
-  return { ...result, text, counts: Object.fromEntries(Object.entries(counts).filter(([, n]) => n > 0)) };
-}
+const CALLS = {
+  mtrace: rep(
+    'a 0 11;a 1 21;a 2 33;a 3 44;a 4 55;r 0 6000;f 4;f 1;a 5 21;f 5;a 6 0;f 6;a 7 96;f 7;f 2;f 3;f 0',
+  ),
+  valgrind: rep(
+    'a 0 11;c 1 21;m 2 64 33;m 3 128 44;a 4 55;r 0 6000;f 4;f 1;a 5 21;f 5;a 6 0;f 6;m 7 32 96;f 7;f 2;f 3;f 0',
+  ),
+};
 
 test.each([
   ['mtrace', { failedCalls: 4 }],
   ['valgrind', { failedCalls: 5, nullFrees: 78, otherProcessCalls: 78, otherLines: 6 }],
 ])("a C program's %s log gives its calls", async (format, counts) => {
-  expect(await imported(logFile(`calls.${format}`))).toEqual({ format, ops: 17, text: CALLS, counts });
+  expect(await imported(logFile(`calls.${format}`))).toEqual({
+    format,
+    ops: 17,
+    text: CALLS[format],
+    counts,
+  });
 });
 
+const NEWS = '24;72;64 128;64 256;24;64 384;5';
+
 test.each([
-  ['new.mtrace', []],
-  ['new.valgrind', [72704]],
-])('%s gives every form of new and delete', async (name, runtime) => {
+  ['new.mtrace', '24;72;128;256;24;384;5'],
+  ['new.valgrind', `72704;${NEWS}`],
+  ['new-3.27.valgrind', `72704;${NEWS}`],
+  ['new.ltrace', NEWS],
+  ['new-demangled.ltrace', NEWS],
+])('%s gives every form of new and delete', async (name, expected) => {
   const { text, ops } = await imported(logFile(name));
-  const sizes = [...text.matchAll(/^a \d+ (\d+)/gm)].map(([, size]) => Number(size));
-  expect(sizes).toEqual([...runtime, 24, 72, 128, 256, 24, 384, 5]);
+  const sizes = [...text.matchAll(/^[am] \d+ (.+)/gm)].map(([, size]) => size);
+  expect(sizes.join(';')).toBe(expected);
   expect(ops).toBe(2 * sizes.length);
+});
+
+test("valgrind 3.27's aligned calls are kept, and its valloc, which has no size", async () => {
+  expect(await imported(logFile('threads-3.27.valgrind'))).toMatchObject({
+    text: rep('m 0 64 200;f 0;m 1 128 256;f 1;c 2 21;c 3 272;m 4 4096 4096;f 4;r 2 5000;r 2 6000;f 2'),
+    counts: { callsWithoutSize: 1 },
+  });
 });
 
 test('a forked child can be chosen, and its free of an inherited block is dropped', async () => {
@@ -62,6 +65,10 @@ test.each([
   ['--1-- malloc(5)--2-- malloc(6) = 0x20; = 0x10;--1-- free(0x10)', 'a 0 5;f 0', { otherProcessCalls: 1 }],
   ['--1-- malloc(5)--2-- free(0x20); = 0x10', 'a 0 5', { otherProcessCalls: 1 }],
   ['--1-- malloc_usable_size(0x0)malloc(5) = 0x10;--1-- malloc_usable_size(0x10) = 5', 'a 0 5', {}],
+  ['--1--  = 0x1000;--1-- free(0x1000)', 'm 0 4096 4096;f 0', { callsWithoutSize: 1 }],
+  ['--1-- reallocarray(0x0,5,7) = 0x1000;--1--  = 0x1000', 'a 0 35', {}],
+  ['--1-- calloc(18446744073709551615,9) = 0x1000', 'm 0 4096 4096', { failedCalls: 1, callsWithoutSize: 1 }],
+  ['--1-- posix_memalign(0x1FF0, 4, 8) = 0;--1-- memalign(24, 8) = 0x20', 'm 0 32 8', { failedCalls: 1 }],
 ])('the unusual log %s is imported', async (log, lines, counts) => {
   const result = await imported(file('odd.log', rep(log)));
   expect([result.text, result.counts]).toEqual([rep(lines), counts]);
@@ -71,7 +78,7 @@ test.each(['calls.mtrace', 'calls.valgrind'])('%s cut anywhere, or shuffled, sti
   const log = readFileSync(logFile(name), 'utf8');
   const cut = fc.asyncProperty(fc.integer({ min: 60, max: log.length }), async (end) => {
     const { text, counts } = await imported(file('cut.log', log.slice(0, end)));
-    expect(CALLS.startsWith(text)).toBe(true);
+    expect(CALLS[name.split('.')[1]].startsWith(text)).toBe(true);
     expect(counts.cutOffLines).toBe(log[end - 1] === '\n' ? undefined : 1);
   });
   const lines = log.split('\n');
