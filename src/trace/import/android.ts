@@ -2,7 +2,7 @@ import { type Request, requestOf } from './calls.js';
 import type { LogReader, Transcript } from './transcript.js';
 
 const RECORD =
-  /^\s*(\d{1,10}):\s+(malloc|calloc|memalign|realloc|free|thread_done)((?:\s+(?:0x[\da-f]{1,16}|\d{1,20}))+)\s*(?:\s-1)?$/i;
+  /^\s*(\d{1,10}):\s+(malloc|calloc|memalign|realloc|free|thread_done)((?:\s+(?:0x[\da-f]{1,16}|\d{1,20}))+)$/i;
 /** How many numbers follow the pointer. After them may come the times at which the call began and ended. */
 const ARGUMENTS: Readonly<Record<string, number>> = { malloc: 1, calloc: 2, memalign: 2, realloc: 2 };
 /** On arm64 the top byte of a pointer is a tag, and no part of the address. */

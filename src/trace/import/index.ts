@@ -25,6 +25,9 @@ export interface TraceImportResult {
   readonly counts: Readonly<ImportCounts>;
 }
 
+/** A CR at the end of a chunk may be the first half of a CRLF. */
+const LINE_END = /\r?\n|\r(?=[^\n])/;
+
 class Importer {
   readonly transcript = new Transcript();
   private reader: LogReader | undefined;
@@ -38,7 +41,7 @@ class Importer {
     let partial = '';
     try {
       for await (const chunk of textChunks(this.source, chunks)) {
-        const lines = (partial + Buffer.from(chunk).toString('latin1')).split('\n');
+        const lines = (partial + Buffer.from(chunk).toString('latin1')).split(LINE_END);
         // A record is at the end of its line, so the start of a very long line is program output and can be
         // dropped.
         partial = (lines.pop() ?? '').slice(-MAX_LINE_BYTES);
@@ -49,7 +52,8 @@ class Importer {
       throw explained(this.source, error);
     }
     // A last line without a newline may be cut in the middle of a number, so it is not read.
-    if (partial !== '') this.transcript.counts.cutOffLines++;
+    if (partial.endsWith('\r')) this.read(partial.trimEnd());
+    else if (partial !== '') this.transcript.counts.cutOffLines++;
     if (partial.includes('\0\0')) this.read('\0\0');
     this.reader?.finish();
     this.result(); // Refuses an empty trace before it replaces a file.

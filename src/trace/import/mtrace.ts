@@ -6,9 +6,9 @@ const RECORD = /(?:^|\] )([-+<>!]) (0x[\da-f]{1,16}|\(nil\))(?: (0x[\da-f]{1,16}
 const MARKER = /^= (Start|End)$/;
 
 const TRUNCATED =
-  'the log has runs of NUL bytes: a child process inherited MALLOC_TRACE and truncated the log, so most calls are lost. Record again, with unsetenv("MALLOC_TRACE") after mtrace(), as docs/making-traces.md shows';
+  'the log has runs of NUL bytes: a child process inherited MALLOC_TRACE and truncated the log, so most calls are lost. Call unsetenv("MALLOC_TRACE") after mtrace(), or use stress trace record';
 const FORKED =
-  'the log has a second "= Start" line: the program called fork, and the child wrote its copy of the log and its own calls into it. Record again, with pthread_atfork to flush the log before a fork and to call muntrace() in the child, as docs/making-traces.md shows';
+  'the log has a second "= Start" line: the program called fork, and the child wrote its copy of the log and its own calls into it. Flush the log before a fork and call muntrace() in the child, or use stress trace record';
 
 export function isMtrace(line: string): boolean {
   return MARKER.test(line) || (line.includes('@ ') && RECORD.test(line));

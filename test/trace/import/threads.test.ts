@@ -137,6 +137,11 @@ test.each([
   expect([result.text, result.counts]).toEqual([rep(lines), counts]);
 });
 
+test.each(['\r', '\r\n'])('lines may end with %j', async (end) => {
+  const { text, counts } = await imported(file('ends.log', `1: malloc 0x10 1${end}1: free 0x10${end}`));
+  expect([text, counts]).toEqual([rep('t 1;a 0 1;f 0'), {}]);
+});
+
 test('an Android log has no process to choose', async () => {
   await expect(importLines('1: malloc 0x10 1', 1)).rejects.toThrow(/android log has no process ids/);
 });
