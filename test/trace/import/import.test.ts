@@ -37,10 +37,10 @@ test.each([
   ['new.ltrace', NEWS],
   ['new-demangled.ltrace', NEWS],
 ])('%s gives every form of new and delete', async (name, expected) => {
-  const { text, ops } = await imported(logFile(name));
+  const { text, ops, counts } = await imported(logFile(name));
   const sizes = [...text.matchAll(/^[am] \d+ (.+)/gm)].map(([, size]) => size);
   expect(sizes.join(';')).toBe(expected);
-  expect(ops).toBe(2 * sizes.length);
+  expect([ops, counts.unknownFrees]).toEqual([2 * sizes.length, undefined]);
 });
 
 test("valgrind 3.27's aligned calls are kept, and its valloc, which has no size", async () => {
