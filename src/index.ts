@@ -29,4 +29,5 @@ export { HeapRecorder } from './heap/recorder/heap-recorder.js';
 export { runTraceGenerate, type TraceGenerateOptions } from './trace/generate/index.js';
 export { runTraceImport, type TraceImportOptions, type TraceImportResult } from './trace/import/index.js';
 export { runTraceInfo, type TraceInfo, type TraceInfoOptions, type TraceInfoResult } from './trace/info.js';
+export { runTraceRecord, type TraceRecordOptions, type TraceRecordResult } from './trace/record/index.js';
 export { InputError } from './util/input-error.js';

@@ -11,6 +11,7 @@ import { flagsOf, readOptions } from '../common/option-table.js';
 import { outputFlags, prepareOutputs } from '../common/outputs.js';
 import { NUMBER, SIZE, TEXT } from '../common/values.js';
 import { importSummary, infoSection } from './document.js';
+import { recordCommand } from './record.js';
 
 const group = GENERAL_GROUP;
 
@@ -113,13 +114,13 @@ const infoCommand: Command = {
 
 export const traceCommand: Command = {
   name: 'trace',
-  summary: 'Import, generate and inspect traces',
-  usage: 'import|generate|info [options]',
+  summary: 'Record, import, generate and inspect traces',
+  usage: 'record|import|generate|info [options]',
   flags: [],
-  subcommands: [importCommand, generateCommand, infoCommand],
+  subcommands: [recordCommand, importCommand, generateCommand, infoCommand],
   /** Runs only when the user named no subcommand, or an unknown one. */
   async run([name]: readonly string[]): Promise<number> {
     const given = name === undefined ? '' : `, not "${name}"`;
-    throw new InputError(`stress trace needs import, generate or info${given}`);
+    throw new InputError(`stress trace needs record, import, generate or info${given}`);
   },
 };

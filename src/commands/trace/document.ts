@@ -30,12 +30,15 @@ const IMPORT_NOTES: Readonly<Record<keyof ImportCounts, readonly [verb: string, 
     callsPastLimit: ['dropped', 'call', "past the limit on a trace's length"],
   };
 
-export function importSummary({ format, ops, counts }: TraceImportResult): string[] {
-  const notes = Object.entries(IMPORT_NOTES).flatMap(([cause, [verb, noun, why]]) => {
+export function repairNotes(counts: Readonly<ImportCounts>): string[] {
+  return Object.entries(IMPORT_NOTES).flatMap(([cause, [verb, noun, why]]) => {
     const count = counts[cause as keyof ImportCounts];
     return count > 0 ? [`  ${verb} ${plural(count, noun)}: ${why}`] : [];
   });
-  return [`imported ${plural(ops, 'operation')} from the ${format} log`, ...notes];
+}
+
+export function importSummary({ format, ops, counts }: TraceImportResult): string[] {
+  return [`imported ${plural(ops, 'operation')} from the ${format} log`, ...repairNotes(counts)];
 }
 
 function histogram(heading: readonly string[], buckets: readonly TraceBucket[]): Table[] {

@@ -54,7 +54,7 @@ test('info counts sizes, and lifetimes through reallocs', async () => {
 });
 
 test.each([
-  [[], /needs import, generate or info/],
+  [[], /needs record, import, generate or info/],
   [['import'], /name one log/],
   [['generate', 'nope'], /unknown workload/],
   [['info', file('twice.rep', rep('a 0 1;f 0;f 0'))], /twice.rep:3: double free/],

@@ -1,0 +1,101 @@
+// Which of the programs that ran get a trace, and why some could not be seen.
+import { closeSync, openSync, readSync, statSync } from 'node:fs';
+import { basename, delimiter, join } from 'node:path';
+import { allocates } from './convert.js';
+import type { Log } from './log.js';
+
+/** A process with fewer entries allocates little. A shell makes many calls just to run a short script. */
+const BUSY_ENTRIES = 1000;
+const BUSY_WRAPPER_ENTRIES = 100_000;
+const WRAPPERS =
+  /^((ba|da|a|k|mk|z|c|tc|fi)?sh|busybox|env|time|timeout|nice|nohup|setsid|taskset|stdbuf|xargs)$/;
+
+/** A program whose job is to start another. */
+export const isWrapper = ({ program }: { program: string }): boolean => WRAPPERS.test(basename(program));
+
+export const isBusy = (log: Log): boolean =>
+  log.entries >= (isWrapper(log) ? BUSY_WRAPPER_ENTRIES : BUSY_ENTRIES);
+
+/** The logs that get a trace. The first is the one that the user most likely meant. */
+export function chooseLogs(logs: readonly Log[], startedPid: number): Log[] {
+  const usable = logs.filter(allocates).sort((a, b) => b.entries - a.entries);
+  const started = logs.filter(({ pid }) => pid === startedPid).at(-1);
+  const own = usable.find((log) => log === started);
+  const others = usable.filter((log) => !isWrapper(log) && log.program !== own?.program);
+  const other = others.find(({ isFork }) => !isFork) ?? others.at(0);
+  const givesWay = !own || isWrapper(own) || (!isBusy(own) && other && isBusy(other));
+  const first = (givesWay ? other : undefined) ?? own ?? usable.at(0);
+  return first ? [first, ...usable.filter((log) => log !== first && isBusy(log))] : [];
+}
+
+const SETUID_OR_SETGID = 0o6000;
+const ELF = {
+  magic: '\x7fELF',
+  classAt: 4,
+  class32: 1,
+  tableAt: 32,
+  rowBytesAt: 54,
+  rowsAt: 56,
+  loaderRow: 3,
+};
+
+/** The file that a shell would run for this word. */
+export function findProgram(word: string): string | undefined {
+  const paths = word.includes('/')
+    ? [word]
+    : (process.env.PATH ?? '').split(delimiter).map((at) => join(at, word));
+  return paths.find((path) => {
+    try {
+      return statSync(path).isFile();
+    } catch {
+      return false;
+    }
+  });
+}
+
+function startOf(path: string): Buffer {
+  const start = Buffer.alloc(4096);
+  const file = openSync(path, 'r');
+  try {
+    readSync(file, start);
+    return start;
+  } finally {
+    closeSync(file);
+  }
+}
+
+/** What keeps the loader from preloading a library into this program, as far as its file shows. */
+function obstacleIn(word: string): string | undefined {
+  try {
+    const path = findProgram(word) ?? '';
+    if (statSync(path).mode & SETUID_OR_SETGID)
+      return 'is setuid or setgid, so Linux preloads no library into it';
+    const start = startOf(path);
+    if (start.toString('latin1', 0, ELF.magic.length) !== ELF.magic) return undefined;
+    if (start[ELF.classAt] === ELF.class32) return 'is a 32-bit program, and the recorder is for 64-bit ones';
+    const rowTypes = Array.from({ length: start.readUInt16LE(ELF.rowsAt) }, (_, row) =>
+      start.readUInt32LE(start.readUInt32LE(ELF.tableAt) + row * start.readUInt16LE(ELF.rowBytesAt)),
+    );
+    return rowTypes.includes(ELF.loaderRow)
+      ? undefined
+      : 'is statically linked, so no library can be preloaded into it';
+  } catch {
+    return undefined;
+  }
+}
+
+/** One sentence for each program that ran and whose calls were not seen, if the cause is known. */
+export function unseenPrograms(started: string, logs: readonly Log[]): string[] {
+  const loaded = new Set(logs.map(({ program }) => basename(program)));
+  const words = new Set([started, ...logs.map(({ nextProgram }) => nextProgram)]);
+  const notLoaded = [...words].flatMap((word) => {
+    const obstacle = word && !loaded.has(basename(word)) && obstacleIn(word);
+    return obstacle ? `${word} ${obstacle}` : [];
+  });
+  const bypassing = logs
+    .filter((log) => log.hasOwnMalloc && !allocates(log))
+    .map(
+      ({ program }) => `${program} has an allocator linked in, so its calls never reach a preloaded library`,
+    );
+  return [...new Set([...notLoaded, ...bypassing])];
+}
