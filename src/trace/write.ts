@@ -5,6 +5,8 @@ import { OPS_PER_REPORT, reportPhase } from '../util/progress.js';
 import { FREE, MALLOC, type Trace } from './trace.js';
 
 const LINES_PER_PIECE = 4096;
+/** Enough for a whole piece, so that zlib compresses one on its own thread while the next is made. */
+const GZIP_CHUNK_BYTES = 2 ** 18;
 
 /**
  * The trace as `.rep` text, in pieces. The header is that of the 2016 malloc lab: weight, ids, operations,
@@ -60,6 +62,6 @@ export async function writePieces(pieces: Pieces, output: TraceOutput): Promise<
   if (typeof output !== 'string') return pipeline(pieces, output, { end: false });
   const packed = /\.gz$/i.test(output);
   await new Destination(output).stream((file) =>
-    packed ? pipeline(pieces, createGzip(), file) : pipeline(pieces, file),
+    packed ? pipeline(pieces, createGzip({ chunkSize: GZIP_CHUNK_BYTES }), file) : pipeline(pieces, file),
   );
 }

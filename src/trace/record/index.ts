@@ -80,8 +80,6 @@ async function writeTraces(
 ): Promise<RecordedTrace[]> {
   const [first, ...further] = chooseLogs(logs, pid);
   const unseen = unseenPrograms(command[0], logs);
-  if (logs.some((log) => log.pid === 0))
-    unseen.push(`a process could not make its log: ${tmpdir()} is full, or a limit set by ulimit is too low`);
   const isOnlyWrapper = first && isWrapper(first) && !isBusy(first);
   if (!first || (isOnlyWrapper && unseen.length > 0)) {
     const otherwise =
@@ -91,10 +89,6 @@ async function writeTraces(
     throw new InputError(`nothing was recorded: ${unseen.join('; ') || `${command[0]} ${otherwise}`}`);
   }
   for (const reason of unseen) onWarning?.(`not recorded: ${reason}`);
-  if (isOnlyWrapper)
-    onWarning?.(
-      `only ${basename(first.program)} was seen to allocate. A program that it starts is not recorded if LD_PRELOAD is cleared`,
-    );
   const traces = [await writeTrace(first, output)];
   // A device or a pipe has no folder for further files.
   if (statSync(output).isFile())

@@ -1,6 +1,7 @@
 // Which of the programs that ran get a trace, and why some could not be seen.
 import { closeSync, openSync, readSync, statSync } from 'node:fs';
 import { basename, delimiter, join } from 'node:path';
+import { identityOf } from '../../util/destination.js';
 import { allocates } from './convert.js';
 import type { Log } from './log.js';
 
@@ -64,10 +65,9 @@ function startOf(path: string): Buffer {
   }
 }
 
-/** What keeps the loader from preloading a library into this program, as far as its file shows. */
-function obstacleIn(word: string): string | undefined {
+/** Why this program has no log. Undefined for a script, whose log is its interpreter's, and for a missing file. */
+function obstacleIn(path: string): string | undefined {
   try {
-    const path = findProgram(word) ?? '';
     if (statSync(path).mode & SETUID_OR_SETGID)
       return 'is setuid or setgid, so Linux preloads no library into it';
     const start = startOf(path);
@@ -77,7 +77,7 @@ function obstacleIn(word: string): string | undefined {
       start.readUInt32LE(start.readUInt32LE(ELF.tableAt) + row * start.readUInt16LE(ELF.rowBytesAt)),
     );
     return rowTypes.includes(ELF.loaderRow)
-      ? undefined
+      ? 'did not load the recorder, as happens when LD_PRELOAD is cleared'
       : 'is statically linked, so no library can be preloaded into it';
   } catch {
     return undefined;
@@ -86,10 +86,13 @@ function obstacleIn(word: string): string | undefined {
 
 /** One sentence for each program that ran and whose calls were not seen, if the cause is known. */
 export function unseenPrograms(started: string, logs: readonly Log[]): string[] {
-  const loaded = new Set(logs.map(({ program }) => basename(program)));
+  if (logs.some(({ pid }) => pid === 0))
+    return ['a process could not make its log, because the disk of TMPDIR is full or a ulimit is too low'];
+  const loaded = new Set(logs.map(({ program }) => program));
   const words = new Set([started, ...logs.map(({ nextProgram }) => nextProgram)]);
   const notLoaded = [...words].flatMap((word) => {
-    const obstacle = word && !loaded.has(basename(word)) && obstacleIn(word);
+    const path = findProgram(word);
+    const obstacle = path && !loaded.has(identityOf(path)) && obstacleIn(path);
     return obstacle ? `${word} ${obstacle}` : [];
   });
   const bypassing = logs

@@ -138,6 +138,8 @@ describe.skipIf(!has('cc'))('stress trace record', () => {
       'own has an allocator linked in',
       () => [build('own', 'known.c', [fixture('record/own-malloc.c')]), 'many'],
     ],
+    ['as happens when LD_PRELOAD is cleared', () => ['env', '-i', known(), 'calls']],
+    ['could not make its log', () => inShell('ulimit -f 1; exec "$0" calls', known())],
     ['never called malloc', () => [known(), 'nothing']],
     ['cannot run no-such-program: it was not found', () => ['no-such-program']],
     ['it is not an executable file', () => [file('text', '')]],
