@@ -57,6 +57,7 @@ const ENGINE_ORDER = [
   'scenarios',
   'scheduler',
   'measure',
+  'native',
   'worker',
 ];
 

@@ -34,6 +34,17 @@ export interface Backend extends DebugInfo {
   readonly countsUsedBytes?: boolean;
   /** `heapBytes` is the tester's own count, and needs no check. */
   readonly measuresHeap?: boolean;
+  /**
+   * It takes its memory from the system, so it has no heap that could be filled or made larger. Its size is then
+   * the memory that is resident.
+   */
+  readonly usesSystemMemory?: boolean;
+  /** The file whose malloc is called, for a native allocator. */
+  readonly library?: string;
+  /** The time that reading the clock takes, if its calls are not timed in JavaScript. */
+  readonly clockNs?: number;
+  /** The optional calls that it is known not to have, without a look from a worker. */
+  readonly lacks?: readonly ('calloc' | 'alignedAlloc' | 'usableSize')[];
   /** A call's time grows with the number of blocks in the heap, including allocated ones. */
   readonly walksHeap?: boolean;
   /** The freed bytes that its thread caches keep by design. */

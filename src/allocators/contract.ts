@@ -64,9 +64,17 @@ export interface ProgramLayout {
   readonly threadPages: number;
 }
 
+/** How to start the native driver for an allocator. */
+export interface NativeProcess {
+  readonly command: string;
+  readonly args: readonly string[];
+  /** These replace the variables of heapstress's own environment. */
+  readonly env: Readonly<Record<string, string>>;
+}
+
 /** An allocator and its settings, as plain data that can be posted to a worker. */
 export interface AllocatorSpec {
-  /** A name in the registry, or `module`. */
+  /** A name in the registry, `module` or `native`. */
   readonly name: string;
   readonly options: Readonly<Record<string, string>>;
   readonly alignment: Alignment;
@@ -76,6 +84,8 @@ export interface AllocatorSpec {
   readonly driverUrl: string;
   /** Set for a `module` that is a .c or .wasm file. Only its own backend knows the rest of this object. */
   readonly program?: ProgramLayout;
+  /** Set if its jobs run in a child process, and not on workers. Only its own backend knows the rest of this object. */
+  readonly process?: NativeProcess;
   /** Set for a `module` in JavaScript that asks for a WebAssembly.Memory. */
   readonly wasmMemory?: boolean;
   /** Drops what the allocator prints, where the backend can. It is for a run that the user did not ask for. */

@@ -11,6 +11,7 @@ export type FailureKind =
   | 'leak'
   | 'hang'
   | 'exception'
+  | 'crash'
   | 'thread-exit';
 
 /** What a check saw. `expected` and `found` are bytes in hex, from `address` on. */
@@ -19,6 +20,9 @@ export interface Evidence {
   readonly expected?: string;
   readonly found?: string;
   readonly stack?: string;
+  /** For a native allocator: the signal that ended its process, and the end of what it printed. */
+  readonly signal?: string;
+  readonly output?: string;
 }
 
 /** A check failed. The code that catches this adds the thread and the line of the trace. */

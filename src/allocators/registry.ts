@@ -5,6 +5,7 @@ import type { AllocatorKind, AllocatorSettings, Backend } from './backend.js';
 import { sourceKind, wasmKind } from './c/backend.js';
 import { languageOf } from './c/build/language.js';
 import { type AllocatorSpec, MIN_BUILT_IN_ALIGNMENT } from './contract.js';
+import { identifyNative, NATIVE_NAMES, nativeKind } from './native/backend.js';
 import { sharedKind } from './shared.js';
 import { TEXTBOOK_KINDS } from './textbook/kinds.js';
 import { userModuleKind } from './user-module.js';
@@ -33,6 +34,7 @@ export function kindOf({
   options?: AllocatorSpec['options'];
 }): AllocatorKind {
   const path = options?.path ?? '';
+  if (name === 'native') return nativeKind;
   return (
     NAMED.get(name) ?? (languageOf(path) ? sourceKind : /\.wasm$/i.test(path) ? wasmKind : userModuleKind)
   );
@@ -69,9 +71,13 @@ function identify(text: string): Pick<AllocatorSpec, 'name' | 'options'> {
   const [name] = text.split(':', 1);
   const kind = NAMED.get(name);
   if (kind) return { name, options: parseOptions(name, text.slice(name.length + 1), kind.optionKeys) };
+  const native = identifyNative(text);
+  if (native) return native;
   if (isPath(text)) return { name: 'module', options: { path: resolve(text) } };
-  const names = ALLOCATOR_NAMES.join(', ');
-  throw new InputError(`unknown allocator "${text}": choose ${names}, or a path such as ./mine.mjs or mm.c`);
+  const names = [...ALLOCATOR_NAMES, ...NATIVE_NAMES].join(', ');
+  throw new InputError(
+    `unknown allocator "${text}": choose ${names}, or a path such as ./mine.mjs, mm.c or ./libmine.so`,
+  );
 }
 
 /** False for an option that is absent, off or empty. */

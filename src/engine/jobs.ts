@@ -28,11 +28,13 @@ export interface Job<Result = unknown> {
   readonly isInFileOrder?: true;
   /** True if each thread is to get only its own part of a trace that has several threads. */
   readonly splitsTraces?: boolean;
+  /** Such a job runs on the workers even if the allocator runs in a child process. */
+  readonly needsNoAllocator?: boolean;
   /** Never set. It tells the compiler what each thread reports. */
   readonly resultType?: Result;
 }
 
 /** Some jobs keep their heap and their compiled code in the workers, and wait for steps. `finish` is the last. */
 export interface Step<Result = unknown> extends Pick<Job<Result>, 'resultType'> {
-  readonly kind: 'slice' | 'finish';
+  readonly kind: 'slice' | 'rounds' | 'finish';
 }

@@ -85,7 +85,8 @@ export interface HeapMap extends HeapSample {
 
 export interface HeapProfile {
   readonly timeline: readonly HeapSample[];
-  readonly map: HeapMap;
+  /** Null for a native allocator. */
+  readonly map: HeapMap | null;
 }
 
 export interface PassSummary {

@@ -55,15 +55,18 @@ export interface AllocatorConfig {
   readonly align: Alignment;
   /** Null unless the allocator is a .c or a .wasm file. */
   readonly build: BuildReport | null;
+  /** For a native allocator: the file whose malloc was called. */
+  readonly library?: string;
 }
 
 export function allocatorConfig(allocator: AllocatorSpec, options: CompileOptions): AllocatorConfig {
-  const { build } = backendOf(allocator);
+  const { build, library } = backendOf(allocator);
   return {
     layout: allocator.layout ?? null,
     threadCache: allocator.threadCache ?? null,
     align: allocator.alignment,
     build: build ? { ...build, flags: wordsOf(COMPILE_OPTIONS, options) } : null,
+    ...(library !== undefined && { library }),
   };
 }
 

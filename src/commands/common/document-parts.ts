@@ -72,7 +72,10 @@ export function settingsText({ layout, threadCache, align }: AllocatorConfig): s
 }
 
 export function allocatorFact(config: AllocatorConfig & { readonly allocator: string }): Fact {
-  return ['allocator', `${config.allocator}, ${settingsText(config)}`];
+  return [
+    'allocator',
+    `${config.allocator}${config.library ? ` (native, ${config.library})` : ''}, ${settingsText(config)}`,
+  ];
 }
 
 export function traceCountText(traces: number, skipped: number): string {

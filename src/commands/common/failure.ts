@@ -6,6 +6,7 @@ import { formatAddress, plural } from '../../util/units.js';
 export const FAILURES_IN_TERMINAL = 3;
 const FAILURES_IN_FILE = 10;
 const CALLS_SHOWN = 40;
+const OUTPUT_LINES_SHOWN = 10;
 
 /** Where a failure was seen. */
 export function placeOf({ pass, scenario, thread, trace, line }: Failure): string {
@@ -32,6 +33,7 @@ export function problemOf(
     expected,
     found,
     stack,
+    output = '',
     calls = [],
   }: Evidence & Pick<Failure, 'message' | 'calls'> & { kind: string },
   place: string,
@@ -39,6 +41,15 @@ export function problemOf(
   const evidence = [
     ...(address === undefined ? [] : [`address   ${formatAddress(address)}`]),
     ...(expected === undefined ? [] : [`expected  ${expected}`, `found     ${found}`]),
+    ...(output.split('\n').every((line) => message.includes(line))
+      ? []
+      : [
+          'it printed:',
+          ...output
+            .split('\n')
+            .slice(-OUTPUT_LINES_SHOWN)
+            .map((line) => `  ${line}`),
+        ]),
     ...(calls.length > 0
       ? ['after these calls on an empty heap:', ...shortened(calls).map((line) => `  ${line}`)]
       : []),

@@ -59,7 +59,10 @@ export function hashTraces(traces: readonly Trace[]): HashedTrace[] {
 
 export function settingsOf(options: GateRun, allocator: AllocatorSpec): Settings {
   const { name, layout, threadCache } = allocator;
-  const pairs = name === 'module' ? [] : Object.entries(allocator.options).map((pair) => pair.join('='));
+  const pairs =
+    allocator.options.path !== undefined
+      ? []
+      : Object.entries(allocator.options).map((pair) => pair.join('='));
   const { align = DEFAULT_ALIGN, threads, rounds, crossFree, seed } = options;
   return {
     allocator: pairs.length > 0 ? `${name}:${pairs.sort().join(',')}` : name,

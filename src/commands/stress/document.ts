@@ -37,15 +37,18 @@ import { type StressResult, settingsToRepeat } from './result.js';
 const HOTTEST_LOCKS = 4;
 const NO_HOTTEST_LOCK = 'No lock stands out: their order may differ in the next run.';
 
+const RESIDENT = 'Resident memory is the private pages of the process, without those of the tester.';
+
 function stressProblem(failure: Failure): Problem {
   return problemOf(failure, placeOf(failure));
 }
 
-function peakHeap({ peakHeapBytes, peakLiveBytes, controlBytes }: StressResult): KeyFigure {
+function peakHeap({ peakHeapBytes, peakLiveBytes, controlBytes, heldBytes }: StressResult): KeyFigure {
   const ratio = peakLiveBytes > 0 ? ` (${(peakHeapBytes / peakLiveBytes).toFixed(2)}×)` : '';
   const control = controlBytes === null ? '' : `, plus ${formatBytes(controlBytes)} of control area`;
-  const caption = `for ${formatBytes(peakLiveBytes)} live${ratio}${control}`;
-  return { name: 'Peak heap', value: formatBytes(peakHeapBytes), caption };
+  const held = heldBytes === null ? '' : `; ${formatBytes(heldBytes)} still held after all was freed`;
+  const caption = `for ${formatBytes(peakLiveBytes)} live${ratio}${control}${held}`;
+  return { name: heldBytes === null ? 'Peak heap' : 'Resident', value: formatBytes(peakHeapBytes), caption };
 }
 
 function throughputCaption({ opsPerSecondInterval }: StressResult): string {
@@ -136,12 +139,19 @@ function heap({ timeline, map }: HeapProfile): Section[] {
         filled: true,
         points: timeline.map(({ ms, liveBytes }) => ({ x: ms, y: liveBytes })),
       },
-      { name: 'heap', points: timeline.map(({ ms, heapBytes }) => ({ x: ms, y: heapBytes })) },
+      {
+        name: map ? 'heap' : 'resident',
+        points: timeline.map(({ ms, heapBytes }) => ({ x: ms, y: heapBytes })),
+      },
     ],
-    marker: { x: map.ms, label: 'map' },
+    marker: map ? { x: map.ms, label: 'map' } : undefined,
   };
   const overTime =
     'The heap is the range of memory that blocks have occupied so far. The gap between the two lines is free space and overhead.';
+  if (!map)
+    return [
+      { title: 'Resident memory against live bytes', blocks: [{ kind: 'chart', chart, caption: RESIDENT }] },
+    ];
   const atPeak = `${formatBytes(map.liveBytes)} live in ${formatBytes(map.heapBytes)}, ${formatNs(map.ms * 1e6)} into the checked pass. Each cell is ${formatBytes(map.cellBytes)}, and addresses rise from the top left. The coloured part of a cell is payload, and the colour shows which thread holds most of it.`;
   return [
     { title: 'Heap against live bytes', blocks: [{ kind: 'chart', chart, caption: overTime }] },

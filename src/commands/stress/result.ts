@@ -42,6 +42,8 @@ export interface StressResult {
   readonly peakLiveBytes: number;
   /** The allocator's fixed control area, which `peakHeapBytes` leaves out; null if unknown. */
   readonly controlBytes: number | null;
+  /** For a native allocator, `peakHeapBytes` is resident memory, and this much of it stayed after every block was freed. */
+  readonly heldBytes: number | null;
   readonly traces: readonly TraceSummary[];
   /** The traces that do not fit the heap on all threads at once. */
   readonly skipped: readonly SkippedTrace[];

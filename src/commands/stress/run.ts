@@ -1,3 +1,4 @@
+import { backendOf } from '../../allocators/registry.js';
 import { contendedShareIn, hottestLockIn, locksOf } from '../../engine/measure/contention.js';
 import { latenciesOf, measureClockNs, slowestCalls } from '../../engine/measure/latency.js';
 import { throughputOf } from '../../engine/measure/sampler.js';
@@ -61,7 +62,7 @@ function replayResult(
 /** A user should not take a pass for more than it is. */
 function notRunNote({ allocator }: PassSettings, names: readonly ScenarioName[]): string[] {
   const others = SCENARIOS.filter((name) => !names.includes(name));
-  if (allocator.name !== 'module' || others.length === 0) return [];
+  if (allocator.options.path === undefined || others.length === 0) return [];
   return [`These scenarios have not run: ${others.join(', ')}. --scenario all runs them too.`];
 }
 
@@ -105,11 +106,12 @@ export async function runStress(given: StressOptions = {}): Promise<StressResult
     peakHeapBytes: Math.max(...headline.map(({ peakHeapBytes }) => peakHeapBytes)),
     peakLiveBytes: Math.max(...headline.map(({ peakLiveBytes }) => peakLiveBytes)),
     controlBytes: checked?.controlBytes ?? null,
+    heldBytes: checked?.heldBytes ?? null,
     traces: summarizeTraces(settings.workload),
     skipped,
     latencyNs: latenciesOf(bare?.times ?? checked?.times ?? []),
     coldMaxNs: slowestCalls(checked?.times ?? []),
-    clockNs: measureClockNs(),
+    clockNs: backendOf(settings.allocator).clockNs ?? measureClockNs(),
     locks: locksOf(series),
     contendedShare: contended.value,
     contendedShareInterval: intervalOf(contended),

@@ -37,6 +37,7 @@ export function judgeOutOfMemory(
   liveBytes: number,
   advice?: string,
 ): Failure[] {
+  if (backendOf(heap.allocator).usesSystemMemory) return [...failures];
   const areAllNull = failures.length > 0 && failures.every(({ kind }) => kind === 'null-result');
   const excuse = areAllNull && excuseFor(failures[0], heap, liveBytes);
   if (excuse) throw new InputError(excuse);

@@ -1,6 +1,7 @@
 // Gives the judge of leaks a short run and a long run of one of the loads in loads.ts.
 
 import { heapEnd } from '../../allocators/heap-memory.js';
+import { backendOf } from '../../allocators/registry.js';
 import { formatBytes, KiB, plural } from '../../util/units.js';
 import { withAdvice } from '../checks/null-result.js';
 import { ShadowMemory } from '../checks/shadow-memory.js';
@@ -13,8 +14,9 @@ import type { Pool } from '../workers/pool.js';
 import type { SyntheticCounts } from '../workers/watched-calls.js';
 import { withHeap } from '../workload/settings.js';
 import type { Growth, GrowthJob } from './growth-job.js';
-import { judgeLeak, type LeakVerdict, type Loss } from './judge.js';
+import { type ExperimentResult, judgeLeak, type Loss } from './judge.js';
 import { type LoadName, sampleSizes } from './loads.js';
+import { compareResident } from './resident.js';
 import { type EndRule, keepsGrowing, lateGrowth } from './trend.js';
 import { UsedMemory } from './used-memory.js';
 
@@ -32,18 +34,6 @@ export interface Experiment {
   /** The long run ends at the first of these. No cache or quarantine is expected to hold back more. */
   readonly longRounds: number;
   readonly enoughBytes: number;
-}
-
-export interface ExperimentResult {
-  /** `failed` if a check failed during the load. */
-  readonly verdict: LeakVerdict | 'failed';
-  readonly failures: readonly Failure[];
-  /** What each thread did, in each run. */
-  readonly counts: readonly SyntheticCounts[];
-  /** Describes the growth, for a message. */
-  readonly evidence: string;
-  /** Whether the allocator returned null. */
-  readonly ranOut?: boolean;
 }
 
 /** The settings of a job that replays no trace, on a heap of its own. */
@@ -90,6 +80,8 @@ async function compareRuns(
   const { pass, load, threads, enoughBytes } = experiment;
   const { heapBytes } = base.workload;
   const sizes = sampleSizes(base, heapBytes);
+  if (backendOf(base.allocator).usesSystemMemory)
+    return compareResident(pool, base, { pass, load, sizes }, hooks);
   const settings = withoutTraces(base, threads, heapBytes);
   const { alignment } = base.allocator;
   const bytes = heapEnd(heapBytes, base.allocator);

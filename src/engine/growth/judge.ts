@@ -1,6 +1,9 @@
 // Decides whether a load loses memory. One measurement cannot tell, because a cache or a quarantine that fills
 // loses memory too. But those stop, and a leak goes on at the same rate however long the load runs.
 
+import type { Failure } from '../result.js';
+import type { SyntheticCounts } from '../workers/watched-calls.js';
+
 /** What one run of a load has lost: memory that could not be allocated again after every block was freed. */
 export interface Loss {
   readonly bytesPerRound: number;
@@ -37,4 +40,19 @@ export async function judgeLeak<Run extends Loss>(
     before = last;
   }
   return { verdict: before ? 'loses' : 'steady', last: before };
+}
+
+/** What repeating one load has shown. */
+export interface ExperimentResult {
+  /** `failed` if a check failed during the load. */
+  readonly verdict: LeakVerdict | 'failed';
+  readonly failures: readonly Failure[];
+  /** What each thread did, in each run. */
+  readonly counts: readonly SyntheticCounts[];
+  /** Describes the growth, for a message. */
+  readonly evidence: string;
+  /** Whether the allocator returned null. */
+  readonly ranOut?: boolean;
+  /** Set if memory grew for long, but then stopped. */
+  readonly warning?: string;
 }

@@ -4,7 +4,8 @@ import type { Failure } from '../result.js';
 import type { PassHooks } from '../workers/coordinator.js';
 import type { PassSettings } from '../workers/host.js';
 import type { Pool } from '../workers/pool.js';
-import { type ExperimentResult, runExperiment } from './experiment.js';
+import { runExperiment } from './experiment.js';
+import type { ExperimentResult } from './judge.js';
 import type { LoadName } from './loads.js';
 
 const MIN_HEAP_BYTES = 256 * MiB;
@@ -62,9 +63,11 @@ export async function leakPass(
 ): Promise<LeakResult> {
   const loads = loadsFor(settings);
   const unproven = (warning: string): LeakResult => ({ reusesMemory: false, failures: [], warning });
+  let warning: string | undefined;
   for (const [index, load] of loads.entries()) {
     hooks.onProgress?.({ pass: 'leak', fraction: index / loads.length });
-    const { verdict, failures, evidence } = await probeForLeak(pool, settings, load, hooks);
+    const { verdict, failures, evidence, ...found } = await probeForLeak(pool, settings, load, hooks);
+    warning ??= found.warning;
     if (verdict === 'steady') continue;
     if (verdict === 'ran-out') return unproven(RAN_OUT);
     if (verdict === 'never-reuses' && load === 'own-frees') return unproven(NEVER_REUSES);
@@ -78,5 +81,5 @@ export async function leakPass(
     const leak: Failure = { kind: 'leak', ...place, message: `${CAUSES[load]}: ${evidence}` };
     return { reusesMemory: false, failures: verdict === 'failed' ? failures : [leak] };
   }
-  return { reusesMemory: true, failures: [] };
+  return { reusesMemory: true, failures: [], warning };
 }

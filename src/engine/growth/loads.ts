@@ -18,10 +18,10 @@ import type { UsedMemory } from './used-memory.js';
 export type LoadName =
   'own-frees' | 'realloc-up' | 'realloc-down' | 'exchange' | 'churn' | 'producer-consumer';
 
-const LIVE_BLOCKS = 64;
+export const LIVE_BLOCKS = 64;
 const LIVE_BYTES = 256 * KiB;
 /** One block in this many is resized, or is left to another thread. */
-const SPECIAL_EVERY = 4;
+export const SPECIAL_EVERY = 4;
 /** A producer posts its blocks in batches of this many. */
 const BATCH = 16;
 const ROUND_REQUESTS = 1024;

@@ -7,7 +7,7 @@ import { judgeOutOfMemory } from '../checks/out-of-memory.js';
 import type { Job } from '../jobs.js';
 import type { ByOperation, Failure, TimeCounts } from '../result.js';
 import type { Verified } from '../verify/verify.js';
-import { Coordinator, type Outcome } from '../workers/coordinator.js';
+import { type JobRunner, type Outcome, runnerOf } from '../workers/coordinator.js';
 import type { PassSettings } from '../workers/host.js';
 import type { Pool } from '../workers/pool.js';
 import { meanRoundOps } from '../workload/workload.js';
@@ -76,7 +76,7 @@ class SlicedJob implements Candidate<ReplaySlice> {
   failures: readonly Failure[] = [];
   /** The longest that a thread stood still in any slice, those of the warm-up included. */
   longestPauseMs = 0;
-  protected readonly coordinator: Coordinator;
+  protected readonly coordinator: JobRunner;
   protected opsLeft = Infinity;
   protected maxOps = Infinity;
 
@@ -86,7 +86,7 @@ class SlicedJob implements Candidate<ReplaySlice> {
     job: Job,
     signal?: AbortSignal,
   ) {
-    this.coordinator = new Coordinator(pool, settings, job, { signal });
+    this.coordinator = runnerOf(pool, settings, job, { signal });
     this.sliceMs = sliceMsFor(settings.threads);
   }
 
@@ -110,7 +110,7 @@ class SlicedJob implements Candidate<ReplaySlice> {
       ops: sum(results.map(({ ops }) => ops)),
       ...timesOf(results, availableParallelism()),
       crossFrees: sum(results.map(({ crossFrees }) => crossFrees)),
-      processorMs: processorMs() - before,
+      processorMs: processorMs() - before + sum(results.map((result) => result.processorMs ?? 0)),
       reference: results[0].reference,
       locks: results.flatMap(({ locks }) => locks ?? []),
       times: results.flatMap(({ times }) => times ?? []),
@@ -132,7 +132,7 @@ class SlicedJob implements Candidate<ReplaySlice> {
 export class ReferenceCandidate extends SlicedJob {
   static async start(pool: Pool, settings: PassSettings, signal?: AbortSignal): Promise<ReferenceCandidate> {
     const memory = { buffer: new SharedArrayBuffer(0) };
-    const job: ReferenceJob = { kind: 'reference', pass: 'bare' };
+    const job: ReferenceJob = { kind: 'reference', pass: 'bare', needsNoAllocator: true };
     const candidate = new ReferenceCandidate(pool, { ...settings, memory }, job, signal);
     await candidate.attempt(() => candidate.coordinator.start());
     return candidate;

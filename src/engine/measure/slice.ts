@@ -23,6 +23,8 @@ export interface SliceResult extends ReplayCounts {
   readonly longestPauseMs: number;
   /** The part of `elapsedMs` in which it waited for the other workers of a trace. */
   readonly waitedMs?: number;
+  /** Processor time that this process does not see, because a child process used it. */
+  readonly processorMs?: number;
   /** Thread 0 reports what happened at the locks during the slice. */
   readonly locks?: readonly LockStats[];
   /** What the reference allocator did during the slice. `elapsedMs` leaves that time out. */

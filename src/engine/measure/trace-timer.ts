@@ -4,7 +4,7 @@ import { backendOf } from '../../allocators/registry.js';
 import { MiB } from '../../util/units.js';
 import type { Failure } from '../result.js';
 import type { SingleThreadOptions, ValidTrace } from '../verify/trace-checker.js';
-import { Coordinator, type Outcome } from '../workers/coordinator.js';
+import { type JobRunner, type Outcome, runnerOf } from '../workers/coordinator.js';
 import type { Pool } from '../workers/pool.js';
 import { findDirty, MAX_WIPED_BYTES, wipe } from '../workers/wipe.js';
 import { ONE_THREAD } from '../workload/settings.js';
@@ -38,7 +38,7 @@ export class TraceTimer implements Candidate {
   private hasStalled = false;
   private trace!: ValidTrace;
   private coldRuns = 0;
-  private job: Coordinator | undefined;
+  private job: JobRunner | undefined;
   private readonly pool: Pool;
   /** One buffer of each size is used again and again, so that timed runs have no page faults. */
   private readonly memories = new Map<number, HeapMemory>();
@@ -109,7 +109,7 @@ export class TraceTimer implements Candidate {
     return outcome;
   }
 
-  private newJob(): Coordinator {
+  private newJob(): JobRunner {
     const { allocator, heapBytes, options } = this;
     const { workload, result, elapsedMs } = this.trace;
     const isPatient = this.isCold || this.hasStalled;
@@ -129,7 +129,7 @@ export class TraceTimer implements Candidate {
       fingerprint,
       mustRepeat: heapBytes < workload.heapBytes,
     };
-    return new Coordinator(this.pool, settings, job, { signal: options.signal });
+    return runnerOf(this.pool, settings, job, { signal: options.signal });
   }
 
   private zeroedMemory(): HeapMemory {

@@ -148,7 +148,10 @@ export class CheckedLoop implements Loop {
 }
 
 /** The calls that the traces ask for, and for which this allocator gets malloc. */
-export function missingCallsOf({ calloc, alignedAlloc }: TraceCalls, { traces }: Workload): string[] {
+export function missingCallsOf(
+  { calloc, alignedAlloc }: { calloc?: unknown; alignedAlloc?: unknown },
+  { traces }: Workload,
+): string[] {
   const isAsked = (has: (form: number) => boolean): boolean =>
     traces.some(({ trace }) => trace.forms?.some(has));
   return [

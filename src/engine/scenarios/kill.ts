@@ -191,6 +191,7 @@ function withHint(failure: Failure): Failure {
 }
 
 export const scenario: Scenario = {
+  notInProcess: 'a native thread cannot be ended safely from outside',
   // One thread reclaims, and one keeps working while another is terminated.
   minThreads: 3,
   async runRound(context): Promise<ScenarioRound> {

@@ -197,6 +197,8 @@ export const scenario: Scenario = {
     const search = new CallsSearch(context);
     const extremes = search.round(await search.findFault([EXTREME_CALLS]));
     if (extremes.failures.length > 0) return extremes;
+    if (search.usesSystemMemory)
+      return search.round(await search.findFaultInGigabytes(), "; the machine's memory is not filled");
     const filled = await fillHeap(context);
     return { ...filled, counts: [...extremes.counts, ...filled.counts] };
   },

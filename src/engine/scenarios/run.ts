@@ -82,12 +82,6 @@ export async function runScenarios(
   const results: ScenarioResult[] = [];
   const failures: Failure[] = [];
   const pool = settings.host.newPool(MAX_SCENARIO_THREADS);
-  const afterHang: ScenarioRound = {
-    note: 'an earlier scenario hung',
-    counts: [],
-    failures: [],
-    skipped: true,
-  };
   try {
     for (const name of names.filter((one) => one !== 'replay')) {
       const scenario: Scenario = (await import(`./${name}.js`)).scenario;
@@ -95,8 +89,11 @@ export async function runScenarios(
       const threads = Math.max(minThreads, Math.min(settings.threads, maxThreads));
       const start = performance.now();
       const hasHung = [...earlier, ...failures].some(({ kind }) => kind === 'hang');
-      const rounds = hasHung
-        ? [afterHang]
+      const obstacle = hasHung
+        ? 'an earlier scenario hung'
+        : settings.allocator.process && scenario.notInProcess;
+      const rounds: ScenarioRound[] = obstacle
+        ? [{ note: obstacle, counts: [], failures: [], skipped: true }]
         : await repeat(name, scenario, pool, { ...settings, threads }, options);
       results.push(resultOf(name, threads, rounds, (performance.now() - start) / 1000));
       failures.push(

@@ -5,8 +5,8 @@ import { heapEnd } from '../../allocators/heap-memory.js';
 import { GiB, MiB } from '../../util/units.js';
 import { withAdvice } from '../checks/null-result.js';
 import { ShadowMemory } from '../checks/shadow-memory.js';
-import { type ExperimentResult, runExperiment, withoutTraces } from '../growth/experiment.js';
-import type { LeakVerdict } from '../growth/judge.js';
+import { runExperiment, withoutTraces } from '../growth/experiment.js';
+import type { ExperimentResult, LeakVerdict } from '../growth/judge.js';
 import { LOST_ON_ONE_THREAD, NEVER_REUSES, probeForLeak, RAN_OUT } from '../growth/leak-pass.js';
 import type { LoadName } from '../growth/loads.js';
 import type { Job } from '../jobs.js';
@@ -23,6 +23,8 @@ const GROWTH_LENGTH = { longRounds: 512, enoughBytes: 64 * MiB };
 export interface Scenario {
   readonly minThreads: number;
   readonly maxThreads?: number;
+  /** Why it cannot run on an allocator in a child process, if so. */
+  readonly notInProcess?: string;
   /** Runs on the coordinator's thread. */
   runRound(context: ScenarioContext): Promise<ScenarioRound>;
 }

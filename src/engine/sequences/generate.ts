@@ -8,6 +8,7 @@ import { SequenceBuilder } from './builder.js';
 import type { Operation, Sequence } from './operations.js';
 import {
   hugeSizes,
+  IMPOSSIBLE_SIZES,
   type KnownSizes,
   LARGE_BYTES,
   nudge,
@@ -49,6 +50,8 @@ export interface SequenceSpec {
   readonly sizes: KnownSizes;
   readonly never?: readonly Feature[];
   readonly always?: readonly Feature[];
+  /** If true, gigabytes could be served, so a huge request must be far larger. */
+  readonly usesSystemMemory?: boolean;
 }
 
 interface Variable {
@@ -114,7 +117,8 @@ class Generator extends SequenceBuilder {
   private nextSize(present = 0): number {
     const { random, spec } = this;
     if (this.has('nothing') && random.percent(10)) return 0;
-    if (this.has('huge') && random.percent(12)) return random.pick(hugeSizes(spec.heapBytes));
+    if (this.has('huge') && random.percent(12))
+      return random.pick(spec.usesSystemMemory ? IMPOSSIBLE_SIZES : hugeSizes(spec.heapBytes));
     const base =
       present > 0 && random.percent(50)
         ? Math.ceil(present * random.pick([1, 1, 1, 0.5, 1.5, 2]))
@@ -128,14 +132,14 @@ class Generator extends SequenceBuilder {
     const { random, spec } = this;
     const block = this.newBlock(this.thread);
     const call = random.pick(MAKERS.filter((maker) => this.has(maker))) ?? 'malloc';
-    const isHuge = size > spec.largest;
+    const isHuge = size > spec.largest || size < 0;
     this.live.push({ block, size: isHuge ? 0 : size });
     if (this.has('nothing') && random.percent(5)) {
       this.call({ call: 'null', block });
     } else if (call === 'calloc') {
       const count = random.pick([1, 1, 2, 3, 8, size].filter((factor) => size % factor === 0));
-      const [argument, each] =
-        isHuge && random.percent(50) ? random.pick(OVERFLOWING_PRODUCTS) : [count, size / count];
+      const products = OVERFLOWING_PRODUCTS.filter(([a, b]) => !spec.usesSystemMemory || a * b >= 2 ** 64);
+      const [argument, each] = isHuge && random.percent(50) ? random.pick(products) : [count, size / count];
       this.call(
         random.percent(50)
           ? { call, block, argument, size: each }

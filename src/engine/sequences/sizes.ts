@@ -18,6 +18,16 @@ export function hugeSizes(heapBytes: number): number[] {
   return [...new Set([2 ** 32, 2 ** 31, heapBytes].flatMap(around))].filter((size) => size >= heapBytes - 64);
 }
 
+/** Sizes that no system can serve. A negative one stands for that much below 2^64, as it does in C. */
+export const IMPOSSIBLE_SIZES: readonly number[] = [
+  ...MARGINS.map((margin) => -1 - margin),
+  2 ** 63,
+  2 ** 63 - 4096,
+  2 ** 48,
+];
+
+export const WRAPPING_SIZES: readonly number[] = [2 ** 31 - 16, 2 ** 31 + 16, 2 ** 32 - 16, 2 ** 32 + 16];
+
 /** Arguments of calloc whose product wraps round to a small number, in 32 or in 64 bits. */
 export const OVERFLOWING_PRODUCTS: readonly (readonly [count: number, size: number])[] = [
   [2 ** 16 + 1, 2 ** 16],

@@ -28,7 +28,9 @@ export interface CheckedResult {
   /** The share of the threads' time that they spent inside calls. */
   readonly callShare: number;
   readonly locks: readonly LockStats[];
-  /** Null unless `profile` was asked for. */
+  /** The memory that was still resident after every block was freed. Null for a heap in a buffer, which never shrinks. */
+  readonly heldBytes: number | null;
+  /** Null for a heap in a buffer, unless `profile` was asked for. */
   readonly heapProfile: HeapProfile | null;
 }
 
@@ -64,7 +66,12 @@ export async function checkedPass(
     shadowMemory,
     rangeMemory,
   };
-  const { results, heapBytes, controlBytes, failures } = await coordinate(pool, settings, job, hooks);
+  const { results, heapBytes, controlBytes, failures, resident } = await coordinate(
+    pool,
+    settings,
+    job,
+    hooks,
+  );
   const peakLiveBytes = largest(results.map((result) => result.peakLiveBytes));
   const highestAddress = largest(results.map((result) => result.highestAddress));
   // A size below the live bytes cannot be the heap's peak.
@@ -75,7 +82,10 @@ export async function checkedPass(
     peakLiveBytes,
     heapFromAddresses,
     controlBytes,
-    heapProfile: mergeRecordings(results.flatMap(({ recording }) => recording ?? [])),
+    heldBytes: resident?.heldBytes ?? null,
+    heapProfile: resident
+      ? { timeline: resident.timeline, map: null }
+      : mergeRecordings(results.flatMap(({ recording }) => recording ?? [])),
     times: results.map(({ times }) => times),
     rounds: results.map((result) => result.rounds),
     missingCalls: [...new Set(results.flatMap(({ missingCalls }) => missingCalls))],

@@ -31,6 +31,10 @@ const PHASES: Readonly<Record<number, ThreadState['phase']>> = {
   [Activity.import]: 'loading',
 };
 
+export function phaseOf(activity: number): ThreadState['phase'] {
+  return PHASES[activity] ?? 'allocator';
+}
+
 // Each thread has these status words. Only that thread writes them, with plain stores, and the coordinator
 // reads them.
 export const HEARTBEAT = 0;
@@ -99,7 +103,7 @@ export class ControlBlock implements WatchedThreads {
   stateOf(thread: number): ThreadState {
     const status = this.status(thread);
     const [heartbeat, op, activity] = [HEARTBEAT, OP, ACTIVITY].map((word) => Atomics.load(status, word));
-    return { heartbeat: `${heartbeat} ${op}`, phase: PHASES[activity] ?? 'allocator' };
+    return { heartbeat: `${heartbeat} ${op}`, phase: phaseOf(activity) };
   }
 
   /** Holds one number: the operations that the thread has done in its current replay. */

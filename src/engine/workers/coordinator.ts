@@ -4,7 +4,7 @@ import { sum } from '../../util/statistics.js';
 import { formatNs, plural } from '../../util/units.js';
 import { allocatorFrames, describe } from '../checks/fault.js';
 import type { Job, RunLimits, Step } from '../jobs.js';
-import type { Failure, Progress } from '../result.js';
+import type { Failure, HeapSample, Progress } from '../result.js';
 import { splitWorkload } from '../workload/split.js';
 import { meanRoundOps, type Workload } from '../workload/workload.js';
 import { ControlBlock, locate, OP, TRACE } from './control-block.js';
@@ -33,6 +33,26 @@ export interface Outcome<Result> {
   readonly controlBytes: number | null;
   /** The earliest failure comes first. It may be the cause of the others. */
   readonly failures: readonly Failure[];
+  /** In a job whose threads take turns: how many turns have ended. */
+  readonly turns: number;
+  /** For an allocator that uses the system's memory: what is resident at the end, and what was over time. */
+  readonly resident?: { readonly heldBytes: number; readonly timeline: readonly HeapSample[] };
+}
+
+/** A job that has a heap of its own. */
+export interface JobRunner<Result = unknown> {
+  start(): Promise<Outcome<Result>>;
+  /** Continues a job that waits for steps. After a failure, the job takes no more. */
+  step<StepResult>(step: Step<StepResult>): Promise<Outcome<StepResult>>;
+}
+
+/** Like the workers' file, it is loaded by its path, because it knows every job. */
+const NATIVE_JOB = new URL('../native/job.js', import.meta.url).href;
+
+export function hangMessage(call: string, timeoutMs: number, stuckThreads: number): string {
+  const others = stuckThreads > 1 ? `, with ${plural(stuckThreads - 1, 'other thread')} stuck too` : '';
+  const cause = 'a deadlock or an endless loop (if it is only slow, raise --timeout)';
+  return `${call} did not return in ${formatNs(timeoutMs * 1e6)}${others}: ${cause}`;
 }
 
 let jobs = 0;
@@ -41,8 +61,8 @@ let jobs = 0;
  * Runs one job on a fresh heap, and supervises it. No allocator's code runs on this thread. Whatever the
  * allocator does, each method returns, and the pool stays usable.
  */
-export class Coordinator<Result = unknown> {
-  readonly control: ControlBlock;
+class Coordinator<Result> implements JobRunner<Result> {
+  private readonly control: ControlBlock;
   /** For each thread. */
   private readonly workloads: readonly Workload[];
   private readonly id = ++jobs;
@@ -75,7 +95,6 @@ export class Coordinator<Result = unknown> {
     return this.run((thread) => ({ ...shared, thread, workload: this.workloads[thread] }));
   }
 
-  /** Continues a job that waits for steps. After a failure, the job takes no more. */
   step<StepResult>(step: Step<StepResult>): Promise<Outcome<StepResult>> {
     return this.run((thread) => ({ id: this.id, thread, step }));
   }
@@ -156,12 +175,9 @@ export class Coordinator<Result = unknown> {
   }
 
   private reportHang(threads: readonly number[]): void {
-    const wait = formatNs(this.settings.timeoutMs * 1e6);
-    const others = threads.length > 1 ? `, with ${plural(threads.length - 1, 'other thread')} stuck too` : '';
-    const cause = 'a deadlock or an endless loop (if it is only slow, raise --timeout)';
     for (const thread of threads) {
       const { place, call } = locate(thread, this.control.status(thread), this.workloads[thread]);
-      const message = `${call} did not return in ${wait}${others}: ${cause}`;
+      const message = hangMessage(call, this.settings.timeoutMs, threads.length);
       this.fail({ kind: 'hang', pass: this.job.pass, ...place, message });
     }
   }
@@ -210,9 +226,24 @@ export class Coordinator<Result = unknown> {
       results: replies.flatMap(({ result }) => (result ? [result as Reported] : [])),
       heapBytes: Math.max(0, ...replies.map(({ heapBytes }) => heapBytes ?? 0)),
       controlBytes: replies.find(({ controlBytes }) => controlBytes !== undefined)?.controlBytes ?? null,
+      turns: this.control.turn,
       failures: failures.sort((a, b) => rank(a) - rank(b)),
     };
   }
+}
+
+/** The job runs on the workers of `pool`, or in a child process that ends when the pool stops. */
+export function runnerOf<Result>(
+  pool: Pool,
+  settings: PassSettings,
+  job: Job<Result>,
+  hooks: PassHooks,
+): JobRunner<Result> {
+  if (!settings.allocator.process || job.needsNoAllocator) return new Coordinator(pool, settings, job, hooks);
+  const native = import(NATIVE_JOB).then(
+    ({ NativeJob }): JobRunner<Result> => new NativeJob(pool, settings, job, hooks),
+  );
+  return { start: async () => (await native).start(), step: async (step) => (await native).step(step) };
 }
 
 /** Runs a job that takes no steps. */
@@ -222,5 +253,5 @@ export function coordinate<Result>(
   job: Job<Result>,
   hooks: PassHooks,
 ): Promise<Outcome<Result>> {
-  return new Coordinator(pool, settings, job, hooks).start();
+  return runnerOf(pool, settings, job, hooks).start();
 }

@@ -39,6 +39,8 @@ export class Pool<
 > {
   private readonly workers = new Map<number, Worker<PoolTask, PoolReply>>();
 
+  private readonly adopted: { stop(): Promise<void> }[] = [];
+
   constructor(
     readonly size: number,
     private readonly script: WorkerScript = REPLAY_WORKER,
@@ -64,7 +66,13 @@ export class Pool<
     await worker?.piscina.destroy();
   }
 
+  /** Something that works in place of the workers, and so must end with them. */
+  adopt(child: { stop(): Promise<void> }): void {
+    this.adopted.push(child);
+  }
+
   async stop(): Promise<void> {
+    await Promise.all(this.adopted.splice(0).map((child) => child.stop()));
     await Promise.all([...this.workers.keys()].map((thread) => this.terminate(thread)));
   }
 

@@ -101,7 +101,7 @@ export function parseSymbols(pairs: readonly string[]): Record<string, string[]>
   return Object.fromEntries(symbols);
 }
 
-function resolveSymbols(given: CompileOptions['symbols'] = {}): BuildSettings['symbols'] {
+export function resolveSymbols(given: CompileOptions['symbols'] = {}): BuildSettings['symbols'] {
   const entries = Object.entries(given).map(([key, value]) => {
     const plain = key.replace(/^mm_/, '');
     const role = Object.hasOwn(ROLE_ALIASES, plain) ? ROLE_ALIASES[plain] : plain;

@@ -50,6 +50,8 @@ export class LeakTest {
   constructor(
     private readonly runner: SequenceRunner,
     private readonly heapBytes: number,
+    /** A smaller loss counts as none. */
+    private readonly noiseBytes: number,
   ) {}
 
   get isSpent(): boolean {
@@ -58,7 +60,9 @@ export class LeakTest {
 
   /** What a moderate number of repeats lose. A cache that fills, or chance, may be the cause. */
   async firstLoss(sequence: Sequence): Promise<SequenceLoss> {
-    const bytes = sum(sequence.operations.map(bytesOf).filter((size) => size < this.heapBytes / 2));
+    const bytes = sum(
+      sequence.operations.map(bytesOf).filter((size) => size > 0 && size < this.heapBytes / 2),
+    );
     const max = Math.min(
       FIRST_TEST.bytes / bytes,
       FIRST_TEST.repeats / Math.max(1, countOf(sequence, endsThread)),
@@ -103,7 +107,8 @@ export class LeakTest {
   }
 
   private async lossBetween(sequence: Sequence, fewer: number, more: number): Promise<number> {
-    return (await this.capacityAfter(sequence, fewer)) - (await this.capacityAfter(sequence, more));
+    const lost = (await this.capacityAfter(sequence, fewer)) - (await this.capacityAfter(sequence, more));
+    return Math.abs(lost) < this.noiseBytes ? 0 : lost;
   }
 
   private async capacityAfter(sequence: Sequence, repeats: number): Promise<number> {

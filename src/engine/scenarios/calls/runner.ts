@@ -3,7 +3,7 @@ import { SharedBlocks } from '../../checks/shared-blocks.js';
 import { withoutTraces } from '../../growth/experiment.js';
 import type { Failure } from '../../result.js';
 import type { Sequence } from '../../sequences/operations.js';
-import { Coordinator, coordinate } from '../../workers/coordinator.js';
+import { coordinate } from '../../workers/coordinator.js';
 import { EmptyHeaps } from '../../workers/empty-heaps.js';
 import type { PassSettings } from '../../workers/host.js';
 import type { SyntheticCounts } from '../../workers/watched-calls.js';
@@ -58,12 +58,16 @@ export class SequenceRunner {
       mustServe,
       repeats,
     };
-    const coordinator = new Coordinator(this.context.pool, settings, job, this.context.hooks);
-    const { results, failures } = await coordinator.start();
+    const { results, failures, turns } = await coordinate(
+      this.context.pool,
+      settings,
+      job,
+      this.context.hooks,
+    );
     this.counts.push(...results);
     return {
       failure: failures[0],
-      done: coordinator.control.turn - 1,
+      done: turns - 1,
       capacity: sum(results.map(({ capacity }) => capacity)),
     };
   }

@@ -1,5 +1,6 @@
 // Generates sequences, runs them, and shrinks the first that fails. The scenarios `calls` and `limits` use it.
 
+import { backendOf } from '../../../allocators/registry.js';
 import { Random } from '../../../util/random.js';
 import { formatBytes, formatCount, KiB, MiB, plural } from '../../../util/units.js';
 import { LARGEST_HEAP_BYTES, mayBeOutOfMemory, withAdvice } from '../../checks/null-result.js';
@@ -17,7 +18,7 @@ import {
   withEnding,
 } from '../../sequences/operations.js';
 import { areBothDamage, Shrinker } from '../../sequences/shrink.js';
-import { LARGE_BYTES } from '../../sequences/sizes.js';
+import { LARGE_BYTES, WRAPPING_SIZES } from '../../sequences/sizes.js';
 import type { ScenarioContext, ScenarioRound } from '../scenario.js';
 import type { EdgesResult } from './edges-job.js';
 import { LeakTest, type SequenceLoss, Unmeasurable } from './leaks.js';
@@ -33,6 +34,8 @@ const LARGEST_SWEPT_EDGE = MiB;
 const LARGEST_CACHED_EDGE = 32 * KiB;
 const EDGES_TIMEOUT_MS = 2000;
 const SHRINK_HANG_MS = 300;
+/** The resident memory of two runs of one sequence can differ by this much. */
+const RESIDENT_NOISE_BYTES = MiB;
 const SMALL_BUDGET_BYTES = 2 * MiB;
 const LARGE_BUDGET_BYTES = 64 * MiB;
 
@@ -65,18 +68,32 @@ function upToFailure({ threads, operations }: Sequence, { done }: SequenceRun): 
   return { threads, operations: [...ran, ...late] };
 }
 
+function isHuge(operation: Operation | undefined): boolean {
+  const bytes = operation ? bytesOf(operation) : 0;
+  return bytes < 0 || bytes > LARGEST_REQUEST;
+}
+
+/** An abort, a trap or an exit of a native allocator is its own choice. A segmentation fault is not. */
+function isDeliberate({ kind, signal = '' }: Failure): boolean {
+  return ['SIGABRT', 'SIGILL', 'SIGTRAP'].includes(signal) || kind === 'thread-exit';
+}
+
 function withEndingOf(calls: Sequence): Sequence {
   return { ...calls, operations: withEnding(calls) };
 }
 
 export class CallsSearch {
+  readonly usesSystemMemory: boolean;
   private readonly runner: SequenceRunner;
   private readonly random: Random;
   private smallHeapBytes = FIRST_HEAP_BYTES;
   private known: EdgesResult = { edges: [], lacks: [] };
   private sequences = 0;
+  /** Set once the allocator has ended the process on purpose at a huge request. It then gets no more of those. */
+  private hugeWarning: string | undefined;
 
   constructor(private readonly context: ScenarioContext) {
+    this.usesSystemMemory = backendOf(context.settings.allocator).usesSystemMemory ?? false;
     this.runner = new SequenceRunner(context);
     this.random = new Random(context.settings.seed, -2);
   }
@@ -104,12 +121,21 @@ export class CallsSearch {
     return undefined;
   }
 
+  /** The system can serve these sizes, at which 32-bit arithmetic wraps round. Most of each block stays untouched. */
+  async findFaultInGigabytes(): Promise<Failure | undefined> {
+    return this.hugeWarning ? undefined : this.test(sweepOf(WRAPPING_SIZES), { isLarge: true });
+  }
+
   private async test(calls: Sequence, room: Room): Promise<Failure | undefined> {
     const sequence = withEndingOf(calls);
     const run = await this.runWithRoom(sequence, room);
     // This allocator has needed every enlargement of the heap, so it may be right to want still more.
     if (run.failure?.kind === 'null-result' && this.smallHeapBytes === LARGEST_HEAP_BYTES) return undefined;
     if (!run.failure) return undefined;
+    if (this.usesSystemMemory && isDeliberate(run.failure) && isHuge(sequence.operations[run.done])) {
+      this.hugeWarning ??= `the allocator ends the process on a huge request, instead of returning null: ${run.failure.message}`;
+      return undefined;
+    }
     return withAdvice(
       await this.shrinkFault(upToFailure(sequence, run), run.failure, this.heapFor(room)),
       run.advice,
@@ -118,9 +144,10 @@ export class CallsSearch {
 
   /** Returns a note instead, if leaks cannot be judged. */
   async findLeak(): Promise<Failure | string | undefined> {
-    const { verdict, evidence } = await this.context.runSimplestLoad();
+    const { verdict, evidence, warning } = await this.context.runSimplestLoad();
     if (verdict === 'loses') return heapFailure('leak', `${LOST_ON_ONE_THREAD}: ${evidence}`);
     if (verdict !== 'steady') return 'memory is not reused';
+    if (warning) return 'freed memory is held back';
     try {
       for (const [test, sequence] of this.leakTests()) {
         const loss = await test.findLeak(sequence);
@@ -135,21 +162,30 @@ export class CallsSearch {
 
   round(failure?: Failure, remark = ''): ScenarioRound {
     const { counts } = this.runner;
-    return { note: plural(this.sequences, 'sequence') + remark, counts, failures: failure ? [failure] : [] };
+    return {
+      note: plural(this.sequences, 'sequence') + remark,
+      counts,
+      failures: failure ? [failure] : [],
+      warning: this.hugeWarning,
+    };
   }
 
   private *leakTests(): Generator<[LeakTest, Sequence]> {
     const heapOf = (room: Room): number =>
       this.context.heapSize ?? Math.max(4 * FIRST_HEAP_BYTES, this.heapFor(room));
+    const noiseBytes = this.usesSystemMemory ? RESIDENT_NOISE_BYTES : 0;
     for (const batch of LEAK_BATCHES) {
-      const test = new LeakTest(this.runner, heapOf(batch));
+      const test = new LeakTest(this.runner, heapOf(batch), noiseBytes);
       for (let made = 0; made < batch.count && !test.isSpent; made++)
         yield [test, this.generate(batch, heapOf(batch), 1 / 8)];
     }
     // A thread that ends may forget its cache of just one size.
     const { operations } = sweepOf(this.known.edges.filter((size) => size <= LARGEST_CACHED_EDGE));
     const ending: Operation = { thread: 0, call: 'detach' };
-    yield [new LeakTest(this.runner, heapOf({})), { threads: 1, operations: [...operations, ending] }];
+    yield [
+      new LeakTest(this.runner, heapOf({}), noiseBytes),
+      { threads: 1, operations: [...operations, ending] },
+    ];
   }
 
   private heapFor({ isLarge }: Room): number {
@@ -168,7 +204,8 @@ export class CallsSearch {
       budgetBytes: budgetShare * (batch.isLarge ? LARGE_BUDGET_BYTES : SMALL_BUDGET_BYTES),
       alignment: settings.allocator.alignment,
       sizes: { typical: sampleSizes(settings, heapBytes), edges: known.edges },
-      never: [...(batch.never ?? []), ...known.lacks],
+      never: [...(batch.never ?? []), ...known.lacks, ...(this.hugeWarning ? ['huge' as const] : [])],
+      usesSystemMemory: this.usesSystemMemory,
     });
   }
 
@@ -179,9 +216,9 @@ export class CallsSearch {
   private async runWithRoom(sequence: Sequence, batch: Room): Promise<SequenceRun & { advice?: string }> {
     const first = await this.runner.run(sequence, { heapBytes: this.heapFor(batch) });
     // A request that overflows the heap is out of bounds only on a small one, but that is a fault.
-    const asksTooMuch =
-      bytesOf(sequence.operations[first.done] ?? { thread: 0, call: 'check' }) > LARGEST_REQUEST;
-    if (this.context.heapSize || asksTooMuch || !mayBeOutOfMemory(first.failure)) return first;
+    const asksTooMuch = isHuge(sequence.operations[first.done]);
+    if (this.context.heapSize || this.usesSystemMemory || asksTooMuch || !mayBeOutOfMemory(first.failure))
+      return first;
     let again = first;
     const { heapBytes, advice } = await largerHeap(this.heapFor(batch), async (bytes) => {
       again = await this.runner.run(sequence, { heapBytes: bytes });
@@ -216,7 +253,7 @@ export class CallsSearch {
     }).shrink();
     const confirmed = await test.findLeak(smallest);
     const { repeats, bytes } = confirmed ?? loss;
-    const message = `these calls free every block, but lose memory: after ${formatCount(repeats)} repeats, ${formatBytes(bytes)} less of the heap could be allocated`;
+    const message = `these calls free every block, but lose memory: after ${formatCount(repeats)} repeats, ${formatBytes(bytes)} ${this.usesSystemMemory ? 'more was resident' : 'less of the heap could be allocated'}`;
     return {
       ...heapFailure('leak', message),
       ...this.exampleOf(confirmed ? smallest : sequence),
