@@ -4,7 +4,7 @@ import { type ArrayType, checkedAlignment, checkedProduct, elementSizeOf, pointe
 import { defineDispose } from './dispose.js';
 import type { Scope } from './scopes/scope.js';
 import { readSettings } from './settings.js';
-import type { SharedHeap } from './shared-heap.js';
+import { layers, type SharedHeap } from './shared-heap.js';
 import type { HeapStats } from './stats.js';
 import type { LiveBlock } from './walk.js';
 
@@ -92,6 +92,7 @@ export class LayeredHeap extends LayeredCalls<SharedHeap> {
 
   constructor(heap: SharedHeap, layer: Layer) {
     super(heap, layer, { buffer: heap.buffer, settings: readSettings(heap.buffer, heap.byteOffset) });
+    layers.add(this);
     this.buffer = heap.buffer;
     this.byteOffset = heap.byteOffset;
     this.owner = heap.owner;

@@ -4,7 +4,6 @@ import { checkHeap } from './check.js';
 import { defineDispose, type WithDispose } from './dispose.js';
 import { HeapError } from './errors.js';
 import { formatHeap, resetHeap } from './format.js';
-import { LayeredHeap } from './layer.js';
 import type { FastPath } from './local/fast-path.js';
 import { isOwner } from './owner.js';
 import { type Parts, partsOf } from './parts.js';
@@ -23,6 +22,9 @@ import { SlowPath } from './slow-path.js';
 import { type HeapStats, statsOf } from './stats.js';
 import { type LiveBlock, liveBlocksOf } from './walk.js';
 
+/** The handles that stand in for a SharedHeap, such as a recorder. */
+export const layers: WeakSet<object> = new WeakSet();
+
 /**
  * One thread's handle on a heap in a SharedArrayBuffer. Pointers are byte offsets into `buffer`, and any
  * thread may free any block.
@@ -32,7 +34,7 @@ export class SharedHeap {
   /** A layer around a heap counts as one. */
   static [Symbol.hasInstance](value: unknown): boolean {
     return (
-      value instanceof LayeredHeap ||
+      layers.has(value as object) ||
       Object.prototype.isPrototypeOf.call(SharedHeap.prototype, value as object)
     );
   }

@@ -61,7 +61,7 @@ export interface LineChart {
   readonly kind: 'lines';
   readonly title: string;
   /** `nines` gives a percentile as its number of nines: 2 is 99%, and 3 is 99.9%. */
-  readonly x: 'nines' | 'threads' | 'ms';
+  readonly x: 'nines' | 'threads' | 'ms' | 'share';
   readonly y: 'ns' | 'rate' | 'bytes';
   readonly series: readonly Series[];
   /** A labelled vertical line. */

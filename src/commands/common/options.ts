@@ -4,6 +4,7 @@ import { randomInt } from 'node:crypto';
 import { availableParallelism } from 'node:os';
 import { parseSymbols, ROLES } from '../../allocators/c/build/settings.js';
 import { ALIGNMENTS, type Alignment } from '../../allocators/contract.js';
+import { NATIVE_NAMES } from '../../allocators/native/backend.js';
 import { ALLOCATOR_NAMES } from '../../allocators/registry.js';
 import { SCENARIOS, type ScenarioName } from '../../engine/result.js';
 import { MAX_HEAP_BYTES, MIN_HEAP_BYTES } from '../../engine/workload/workload.js';
@@ -132,7 +133,7 @@ const ALLOCATOR = 'Allocator:';
 export const ALLOCATOR_OPTION = {
   flag: 'allocator',
   group: ALLOCATOR,
-  help: `The path of your own JS module, C or C++ file or mm.wasm, or a built-in allocator: ${ALLOCATOR_NAMES.join(', ')} (default: {default}). Some take options, as in explicit:fit=best,order=address`,
+  help: `The path of your own JS module, C or C++ file, mm.wasm or native library; a native allocator: ${NATIVE_NAMES.join(', ')}; or a built-in one: ${ALLOCATOR_NAMES.join(', ')} (default: {default}). Some take settings, as in explicit:fit=best,order=address or glibc:MALLOC_ARENA_MAX=1`,
   type: TEXT,
   default: 'shared',
 };

@@ -22,9 +22,11 @@ export const compareCommand: Command = testCommand({
   options: COMPARE_OPTIONS,
   formats: FORMATS,
   examples: [
+    ['stress compare --allocator glibc --allocator jemalloc --allocator tcmalloc app.rep'],
     ['stress compare --allocator shared --allocator ./mine.mjs --threads 1,2,8'],
     ['stress compare --thread-safe --allocator old.c --allocator new.c --html report.html'],
   ],
   exits: ['all passed', 'an allocator failed'],
-  run: (options) => runCompare({ ...options, onProgress: showStage }),
+  run: (options, flags) =>
+    runCompare({ ...options, heapProfile: flags.text('html') !== undefined, onProgress: showStage }),
 });

@@ -1,12 +1,10 @@
 import { hottestFirst } from '../../engine/measure/lock-totals.js';
-import type { Cell, Document, Problem, Section, Suite } from '../../report/document.js';
-import { shareText } from '../../report/text.js';
-import { formatBytes, formatNs, formatRate, plural } from '../../util/units.js';
+import type { Document, Fact, LineChart, Point, Problem, Section, Suite } from '../../report/document.js';
+import { formatNs, formatRate, plural } from '../../util/units.js';
 import { buildFacts } from '../common/allocator.js';
 import {
   environmentSection,
   lockTable,
-  note,
   notesSection,
   repeatSection,
   skippedCases,
@@ -14,17 +12,13 @@ import {
 } from '../common/document-parts.js';
 import { failureSection, placeOf, problemOf, withFailedWarnings } from '../common/failure.js';
 import {
-  INDENT,
   latencySection,
-  marginText,
-  mops,
   scalingSection,
   sharingChart,
   throughputChart,
-  titled,
-  verdictText,
   workloadFact,
 } from '../common/sweep/document-parts.js';
+import { rankingSection } from './ranking-table.js';
 import type { ComparedAllocator, CompareFailure, CompareMeasurement, CompareResult } from './result.js';
 
 const HOTTEST_LOCKS = 8;
@@ -40,47 +34,6 @@ function failuresOf({ failures }: CompareResult, { allocator }: ComparedAllocato
   return failures.filter((failure) => failure.allocator === allocator);
 }
 
-function contentionText({ locks, contendedShare }: CompareMeasurement): string {
-  return locks.length > 0 ? shareText(contendedShare) : '-';
-}
-
-function rankingSection(
-  result: CompareResult,
-  ranked: readonly CompareMeasurement[],
-  conditions: string,
-): Section {
-  const { ranking, allocators } = result;
-  const passed = ranked.map((one, at): Cell[] => [
-    INDENT + one.label,
-    { text: mops(one), bar: ranking[at].versusBest.ratio },
-    marginText(one),
-    { text: verdictText(ranking[at]), status: 'pass' },
-    formatNs(one.p99Ns),
-    formatBytes(one.peakHeapBytes),
-    contentionText(one),
-    one.counted?.busiestLockPerOp.toFixed(3) ?? '-',
-  ]);
-  const failed = allocators
-    .filter(({ ok }) => !ok)
-    .map((one): Cell[] => [
-      INDENT + one.label,
-      '-',
-      '-',
-      { text: `FAIL: ${failuresOf(result, one)[0].kind}`, status: 'fail' },
-      '-',
-      '-',
-      '-',
-      '-',
-    ]);
-  const head = [`${INDENT}allocator`, 'Mops/s', '95%', 'verdict', 'p99', 'heap', 'waited', 'busiest'];
-  const legend = `± is the 95% interval. The verdict is more precise than that, because it compares slices that ran side by side. Waited is the share of lock acquisitions that had to wait. Busiest is counted, not timed: how often the busiest shared lock or atomic word is taken for each call.`;
-  return titled(
-    `Ranking on ${conditions}`,
-    { kind: 'table', head, rows: [...passed, ...failed] },
-    note(legend),
-  );
-}
-
 function lockSection(ranked: readonly CompareMeasurement[], conditions: string): Section {
   const blocks = ranked
     .filter(({ locks }) => hottestFirst(locks).length > 0)
@@ -89,6 +42,27 @@ function lockSection(ranked: readonly CompareMeasurement[], conditions: string):
       folded: label,
     }));
   return { title: `The hottest locks on ${conditions}`, detail: 'file', blocks };
+}
+
+/** Each allocator takes its own time for the pass, so the curves are stretched to one length. */
+function memoryChart(ranked: readonly CompareMeasurement[]): Section {
+  const profiled = ranked.filter(({ timeline }) => timeline.length > 0);
+  const pointsOf = ({ timeline }: CompareMeasurement, figure: 'heapBytes' | 'liveBytes'): Point[] =>
+    timeline.map((sample) => ({ x: sample.ms / (timeline[timeline.length - 1].ms || 1), y: sample[figure] }));
+  const series = [
+    ...profiled.map((one) => ({ name: one.label, points: pointsOf(one, 'heapBytes') })),
+    ...profiled
+      .slice(0, 1)
+      .map((one) => ({ name: 'live bytes', filled: true, points: pointsOf(one, 'liveBytes') })),
+  ];
+  const chart: LineChart = { kind: 'lines', title: 'Memory over time', x: 'share', y: 'bytes', series };
+  const caption = `From the checked pass. A native allocator's line is its resident memory, and another's is the range of its buffer that blocks have occupied. The live bytes are those of ${profiled[0]?.label}.`;
+  return { title: chart.title, blocks: profiled.length > 0 ? [{ kind: 'chart', chart, caption }] : [] };
+}
+
+function libraryFacts(allocators: readonly ComparedAllocator[]): Fact[] {
+  const native = allocators.filter(({ library }) => library !== undefined);
+  return native.map(({ label, library }, at) => [at === 0 ? 'malloc of' : '', `${label}: ${library}`]);
 }
 
 function summary({ allocators, ranking }: CompareResult, conditions: string): string {
@@ -126,6 +100,7 @@ export function compareDocument(result: CompareResult): Document {
     scalingSection(result, 'allocator'),
     throughputChart(result),
     latencySection(ranked, conditions, result.clockNs),
+    memoryChart(ranked),
     sharingChart(ranked),
     lockSection(ranked, conditions),
   ];
@@ -133,7 +108,11 @@ export function compareDocument(result: CompareResult): Document {
     command: 'stress compare',
     status: failures.length === 0 ? 'pass' : 'fail',
     summary: summary(result, conditions),
-    setup: [workloadFact(result), ...allocators.flatMap(({ label, build }) => buildFacts(build, label))],
+    setup: [
+      workloadFact(result),
+      ...allocators.flatMap(({ label, build }) => buildFacts(build, label)),
+      ...libraryFacts(allocators),
+    ],
     figures: [],
     sections: [
       failureSection(...failed.map((one) => failuresOf(result, one).map(compareProblem))),

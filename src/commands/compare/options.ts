@@ -7,7 +7,7 @@ export const COMPARE_OPTIONS = {
   allocators: {
     flag: 'allocator',
     group: COMPARISON,
-    help: 'A built-in allocator, or the path of a JS module, a C file or a .wasm file. Repeat the flag to name several (default: {default})',
+    help: 'A built-in allocator, a native one such as glibc, jemalloc or ./libmine.so, or the path of a JS module, a C file or a .wasm file. Repeat the flag to name several (default: {default})',
     type: TEXTS,
     default: ['shared', 'segregated', 'explicit'],
   },

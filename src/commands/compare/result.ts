@@ -13,12 +13,14 @@ export interface ComparedAllocator extends AllocatorConfig {
   /** The name in the tables: that of a file without its folder, if that is unique. */
   readonly label: string;
   readonly ok: boolean;
+  /** The time that reading its clock takes. A native allocator is timed with another clock than JavaScript is. */
+  readonly clockNs: number;
 }
 
 export interface CompareMeasurement extends Measurement {
   /** As it was given. */
   readonly allocator: string;
-  /** The same for each of its thread counts, and in every run. Null with `--threads 1`, and for prebuilt WebAssembly. */
+  /** The same for each of its thread counts, and in every run. Null with `--threads 1`, and for native code and prebuilt WebAssembly. */
   readonly counted: Sharing | null;
 }
 

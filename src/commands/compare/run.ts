@@ -1,5 +1,6 @@
 import { basename } from 'node:path';
 import type { AllocatorSpec } from '../../allocators/contract.js';
+import { backendOf } from '../../allocators/registry.js';
 import { measureClockNs } from '../../engine/measure/latency.js';
 import { countSharing, type Sharing } from '../../engine/measure/sharing/count.js';
 import type { SkippedTrace } from '../../engine/result.js';
@@ -42,7 +43,7 @@ function candidatesOf(
       (flag) => unused.push(flag),
     );
     const isUnique = names.filter((other) => basename(other) === basename(name)).length === 1;
-    return { name, label: isUnique ? basename(name) : name, allocator };
+    return { name, label: isUnique && !name.includes('=/') ? basename(name) : name, allocator };
   });
   for (const flag of unused) {
     if (unused.filter((other) => other === flag).length === names.length)
@@ -115,6 +116,7 @@ export async function runCompare(given: CompareOptions = {}): Promise<CompareRes
       allocator: name,
       label,
       ...allocatorConfig(allocator, options),
+      clockNs: backendOf(allocator).clockNs ?? measureClockNs(),
       ok: failures.every((failure) => failure.allocator !== name),
     }),
   );
@@ -129,7 +131,7 @@ export async function runCompare(given: CompareOptions = {}): Promise<CompareRes
     results,
     ranking: rank(ranked).map((one) => ({ allocator: nameOf.get(one.label) as string, ...one })),
     notes: ranked.length > 0 ? sweepNotes(ranked, options.repeats, machine.cores) : [],
-    clockNs: measureClockNs(),
+    clockNs: Math.max(...allocators.map(({ clockNs }) => clockNs)),
     failures,
     warnings,
     failedWarnings,

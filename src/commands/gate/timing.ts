@@ -1,6 +1,6 @@
 // Times the allocators side by side, and turns their slices into multiples of the reference allocator's speed.
 
-import { overallP99 } from '../../engine/measure/latency.js';
+import { overallPercentiles } from '../../engine/measure/latency.js';
 import {
   ReferenceCandidate,
   ReplayCandidate,
@@ -39,7 +39,8 @@ function typicalRatio(over: readonly Slice[], under: readonly Slice[]): number {
  */
 export function oneThreadFigures(bare: Slices, timed: Slices, other: Slices = bare): Figures {
   const p99s = referencesIn(timed).map(
-    (reference, at) => (Math.max(SHORTEST_NS, overallP99(timed[at].times)) * rateOf([reference])) / 1e9,
+    (reference, at) =>
+      (Math.max(SHORTEST_NS, overallPercentiles(timed[at].times).p99Ns) * rateOf([reference])) / 1e9,
   );
   return {
     throughput: typicalRatio(bare, other) * typicalRatio(other, referencesIn(other)),

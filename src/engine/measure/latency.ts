@@ -55,10 +55,15 @@ export function slowestCalls(threads: readonly ByOperation<TimeCounts>[]): ByOpe
   return byOperation((name) => Math.max(0, ...threads.map((thread) => thread[name].at(-1)?.[0] ?? 0)));
 }
 
-/** The 99th percentile of malloc, free and realloc together. */
-export function overallP99(threads: readonly ByOperation<TimeCounts>[]): number {
+/** Of malloc, free and realloc together. */
+export function overallPercentiles(
+  threads: readonly ByOperation<TimeCounts>[],
+): Record<'p50Ns' | 'p99Ns' | 'p999Ns', number> {
   const histogram = histogramOf(threads.flatMap((thread) => Object.values(thread).flat()));
-  return histogram.totalCount ? histogram.getValueAtPercentile(99) : 0;
+  const [p50Ns, p99Ns, p999Ns] = [50, 99, 99.9].map((at) =>
+    histogram.totalCount ? histogram.getValueAtPercentile(at) : 0,
+  );
+  return { p50Ns, p99Ns, p999Ns };
 }
 
 function medianClockMs(samples: Float64Array): number {

@@ -85,6 +85,12 @@ export const AXES: Readonly<Record<LineChart['x' | 'y'], (values: readonly numbe
   nines,
   threads,
   ms,
+  share: () => ({
+    place: (value) => value,
+    ticks: [0, 0.25, 0.5, 0.75, 1],
+    label: (value) => `${100 * value}%`,
+    title: 'time of the pass',
+  }),
   ns,
   bytes: (values) => fromZero(values, 1024, formatBytes),
   rate: (values) => ({

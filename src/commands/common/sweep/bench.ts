@@ -71,6 +71,7 @@ export class Bench {
       rounds,
       signal,
       knownLeaks,
+      heapProfile: this.options.heapProfile && threads === maxThreads(this.options),
       onProgress: (progress) => onDone?.(verifiedShare(progress)),
     });
     this.workload = verified.settings.workload;

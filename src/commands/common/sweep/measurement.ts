@@ -1,10 +1,10 @@
 import type { LockStats } from '../../../allocators/contract.js';
 import { contendedShareIn, locksOf, waitNsPerOpIn } from '../../../engine/measure/contention.js';
-import { latenciesOf, overallP99 } from '../../../engine/measure/latency.js';
+import { latenciesOf, overallPercentiles } from '../../../engine/measure/latency.js';
 import { totalOf } from '../../../engine/measure/lock-totals.js';
 import { isStarved, type ReplaySlice } from '../../../engine/measure/replay-candidate.js';
 import { opsIn, rateOf, type Series, throughputOf } from '../../../engine/measure/sampler.js';
-import type { ByOperation, Latency, TimeCounts } from '../../../engine/result.js';
+import type { ByOperation, HeapSample, Latency, TimeCounts } from '../../../engine/result.js';
 import type { CheckedResult } from '../../../engine/verify/checked-pass.js';
 import { type Interval, intervalOf, median } from '../../../util/statistics.js';
 
@@ -42,12 +42,18 @@ export interface Measurement {
    * The throughput divided by that of the same candidate at the fewest threads; null if that was not measured.
    */
   readonly scaling: number | null;
-  /** For malloc, free and realloc together. This and the latencies are from rounds after the samples. */
+  /** For malloc, free and realloc together. These and the latencies are from rounds after the samples. */
+  readonly p50Ns: number;
   readonly p99Ns: number;
+  readonly p999Ns: number;
   readonly latencyNs: ByOperation<Latency>;
-  /** The two peaks are from the checked pass. */
+  /** The figures of memory are from the checked pass. For a native allocator, the heap is its resident memory. */
   readonly peakHeapBytes: number;
   readonly peakLiveBytes: number;
+  /** What was still resident after every block was freed. Null for a heap in a buffer, which never shrinks. */
+  readonly heldBytes: number | null;
+  /** Empty for a heap in a buffer, unless `--html` or the option `heapProfile` is given. */
+  readonly timeline: readonly HeapSample[];
   /** `peakLiveBytes` divided by `peakHeapBytes`. */
   readonly utilization: number;
   /** The operations in all timed samples. `locks` covers the same samples. */
@@ -95,10 +101,12 @@ export function measurementOf(timing: Timing, onFewestThreads?: Timing): Measure
     starvedSamples: series.samples.filter((slices) => isStarved(slices, threads)).length,
     spread: quartiles(samples),
     scaling: onFewestThreads ? opsPerSecond / speedOf(onFewestThreads.series).opsPerSecond : null,
-    p99Ns: overallP99(times),
+    ...overallPercentiles(times),
     latencyNs: latenciesOf(times),
     peakHeapBytes,
     peakLiveBytes,
+    heldBytes: checked.heldBytes,
+    timeline: checked.heapProfile?.timeline ?? [],
     utilization: peakLiveBytes / Math.max(1, peakHeapBytes),
     ops,
     acquisitionsPerOp: totalOf(locks, 'acquisitions') / Math.max(1, ops),
