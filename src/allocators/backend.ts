@@ -45,6 +45,8 @@ export interface Backend extends DebugInfo {
   readonly clockNs?: number;
   /** The optional calls that it is known not to have, without a look from a worker. */
   readonly lacks?: readonly ('calloc' | 'alignedAlloc' | 'usableSize')[];
+  /** It is known to have a heap checker, without a look from a worker. */
+  readonly hasChecker?: boolean;
   /** A call's time grows with the number of blocks in the heap, including allocated ones. */
   readonly walksHeap?: boolean;
   /** The freed bytes that its thread caches keep by design. */

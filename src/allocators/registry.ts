@@ -6,6 +6,7 @@ import { sourceKind, wasmKind } from './c/backend.js';
 import { languageOf } from './c/build/language.js';
 import { type AllocatorSpec, MIN_BUILT_IN_ALIGNMENT } from './contract.js';
 import { identifyNative, NATIVE_NAMES, nativeKind } from './native/backend.js';
+import { nativeSourceKind } from './native/source.js';
 import { sharedKind } from './shared.js';
 import { TEXTBOOK_KINDS } from './textbook/kinds.js';
 import { userModuleKind } from './user-module.js';
@@ -18,6 +19,7 @@ const NAMED: ReadonlyMap<string, AllocatorKind> = new Map(
 export const ALLOCATOR_NAMES: readonly string[] = [...NAMED.keys()];
 
 const COMPILE_FLAGS = {
+  native: '--native',
   pointerBits: '--pointer-bits',
   cflags: '--cflags',
   sources: '--source',
@@ -34,7 +36,7 @@ export function kindOf({
   options?: AllocatorSpec['options'];
 }): AllocatorKind {
   const path = options?.path ?? '';
-  if (name === 'native') return nativeKind;
+  if (name === 'native') return languageOf(path) ? nativeSourceKind : nativeKind;
   return (
     NAMED.get(name) ?? (languageOf(path) ? sourceKind : /\.wasm$/i.test(path) ? wasmKind : userModuleKind)
   );
@@ -67,13 +69,14 @@ export function isPath(text: string): boolean {
   return !isBuiltIn(text) && (/[./\\]/.test(text) || isFile(text));
 }
 
-function identify(text: string): Pick<AllocatorSpec, 'name' | 'options'> {
+function identify(text: string, isNative = false): Pick<AllocatorSpec, 'name' | 'options'> {
   const [name] = text.split(':', 1);
   const kind = NAMED.get(name);
   if (kind) return { name, options: parseOptions(name, text.slice(name.length + 1), kind.optionKeys) };
   const native = identifyNative(text);
   if (native) return native;
-  if (isPath(text)) return { name: 'module', options: { path: resolve(text) } };
+  if (isPath(text))
+    return { name: isNative && languageOf(text) ? 'native' : 'module', options: { path: resolve(text) } };
   const names = [...ALLOCATOR_NAMES, ...NATIVE_NAMES].join(', ');
   throw new InputError(
     `unknown allocator "${text}": choose ${names}, or a path such as ./mine.mjs, mm.c or ./libmine.so`,
@@ -102,7 +105,7 @@ export function parseAllocator(
   warn: (message: string) => void,
   onUnused = (flag: string): void => warn(`${flag} has no effect on ${text}`),
 ): AllocatorSpec {
-  const identity = identify(text);
+  const identity = identify(text, settings.native);
   const kind = kindOf(identity);
   const applied = <T>(flag: string, given: T | undefined, usual: T | undefined): T | undefined => {
     if (usual !== undefined) return given ?? usual;

@@ -4,6 +4,7 @@ import { InputError } from '../../util/input-error.js';
 import { formatBytes, GiB } from '../../util/units.js';
 import { type Compiled, CompileError, compile } from './build/compile.js';
 import { type BuildSettings, describeHandout } from './build/settings.js';
+import { TRY_NATIVE } from './build/toolchain.js';
 import { toStderr } from './imports.js';
 import { type Program, toProgram } from './program.js';
 import { measurePool, type SmokeTest, tryFirstCalls } from './smoke-test.js';
@@ -80,7 +81,7 @@ export function firstBuild(settings: BuildSettings, threads: number, warn: (mess
   if (!hasServed && chosen.refusal) throw chosen.refusal;
   if (!hasServed && refusedBytes >= 2 * GiB) {
     throw new InputError(
-      `cannot test ${settings.path}: it asks the system for ${formatBytes(refusedBytes)} of address space, and WebAssembly has 4 GiB in all. If it has a setting to reserve less, give that with --cflags`,
+      `cannot test ${settings.path}: it asks the system for ${formatBytes(refusedBytes)} of address space, and WebAssembly has 4 GiB in all. If it has a setting to reserve less, give that with --cflags. ${TRY_NATIVE}`,
     );
   }
   if (!hasServed && compiled.setUpRefusal)

@@ -169,7 +169,9 @@ export function missingFunctions(program: Program): Record<string, () => never> 
   const refusals = imports.map(({ name }, index) => {
     const refuse = (): never => {
       const caller = framesOf(program, new Error().stack).find((frame) => frame.name !== name);
-      const advice = program.sourceAdvice ?? 'Define it in a file of your own, and add that with --source';
+      const advice =
+        program.sourceAdvice ??
+        'Define it in a file of your own, and add that with --source. If it is a function of the C library, use --native (Linux)';
       const what = `${caller ? frameText(caller) : 'the allocator'} called ${storedName(program.module, index) ?? name}`;
       throw new InputError(`${what}, which neither its files nor the tester's library define. ${advice}`);
     };

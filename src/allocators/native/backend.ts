@@ -102,6 +102,7 @@ function backendOf(spec: AllocatorSpec): Backend {
     library: file,
     clockNs,
     lacks: (Object.keys(has) as (keyof typeof has)[]).filter((call) => !has[call]),
+    hasChecker: (functions.check ?? functions.complaint) !== undefined,
     countable: () => NOT_COUNTED,
     withVisibleAtomics: () => NOT_COUNTED,
   };
@@ -110,7 +111,7 @@ function backendOf(spec: AllocatorSpec): Backend {
 export const nativeKind: AllocatorKind = {
   optionKeys: [],
   defaults: {},
-  compileKeys: ['symbols', 'threadSafe'],
+  compileKeys: ['native', 'symbols', 'threadSafe'],
   driverUrl: '',
   validate(): void {},
   complete: (spec, settings) => ({ ...spec, process: load(spec, settings) }),

@@ -28,6 +28,11 @@ const ROLES = {
   check: [],
   thread_init: [],
   thread_exit: [],
+  // Only a file built with --native has these.
+  complaint: [],
+  open_heap: [],
+  heap_bytes: [],
+  holds: [],
 };
 type Role = keyof typeof ROLES;
 type Symbols = BuildSettings['symbols'] & Partial<Record<Role, readonly string[]>>;
@@ -52,7 +57,7 @@ export interface LoadedLibrary extends NativeProcess {
 /** The loader could not find or load the library. */
 export class LoadError extends InputError {}
 
-function driverPath(): string {
+export function driverPath(): string {
   if (process.platform !== 'linux')
     throw new InputError(
       'native allocators need Linux. Elsewhere, give a C file without --native: it then runs as WebAssembly',

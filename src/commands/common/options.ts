@@ -190,6 +190,13 @@ const SYMBOLS: ValueType<Readonly<Record<string, string | readonly string[]>>> =
 const IN_C = { group: 'Allocators in C:', inConfig: false } as const;
 
 export const COMPILE_OPTIONS = {
+  /** Builds a C or C++ file with the machine's compiler, and not to WebAssembly. It needs Linux. */
+  native: {
+    ...IN_C,
+    flag: 'native',
+    help: "Build the file with this machine's compiler, and not to WebAssembly (Linux)",
+    type: SWITCH,
+  },
   /** The allocator does its own locking, so the tester adds none. */
   threadSafe: {
     ...IN_C,

@@ -92,6 +92,10 @@ function exploredAllocator(
   threads: number,
   warn: Warn,
 ): AllocatorSpec {
+  if (options.native)
+    throw new InputError(
+      'explore cannot switch threads inside native code: leave out --native, and the file is explored as WebAssembly',
+    );
   const allocator = allocatorFor(name, { ...options, instrumented: true }, threads, warn);
   if (!backendOf(allocator).canSwitchThreads) {
     throw new InputError(

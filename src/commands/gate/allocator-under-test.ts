@@ -1,4 +1,5 @@
 import type { AllocatorSpec } from '../../allocators/contract.js';
+import { backendOf } from '../../allocators/registry.js';
 import { judgeOutOfMemory } from '../../engine/checks/out-of-memory.js';
 import { totalOf } from '../../engine/measure/lock-totals.js';
 import type { PeakHeapJob } from '../../engine/measure/peak-heap-job.js';
@@ -232,7 +233,9 @@ export class AllocatorUnderTest {
     }
     const { locks } = checked.result;
     const lockAcquisitions = locks.length > 0 ? totalOf(locks, 'acquisitions') : null;
-    return { name, hash, ops, peakLiveBytes, heapBytes: checked.highWaterMark, lockAcquisitions };
+    // Resident memory differs a little from run to run, so it is no count. The samples of the peak heap judge it.
+    const heapBytes = backendOf(allocator).usesSystemMemory ? 0 : checked.highWaterMark;
+    return { name, hash, ops, peakLiveBytes, heapBytes, lockAcquisitions };
   }
 
   private growHeap(bytes: number): void {

@@ -62,6 +62,11 @@ function utilizationOf(traces: readonly TraceMetrics[]): number {
   return mean(traces.map(({ peakLiveBytes, heapBytes }) => (heapBytes > 0 ? peakLiveBytes / heapBytes : 0)));
 }
 
+/** False for an allocator that takes its memory from the system. */
+function hasHeapSizes(traces: readonly TraceMetrics[] = []): boolean {
+  return traces.some(({ heapBytes }) => heapBytes > 0);
+}
+
 function locksPerOpOf(traces: readonly TraceMetrics[]): number | null {
   if (traces.some(({ lockAcquisitions }) => lockAcquisitions === null)) return null;
   const acquisitions = traces.reduce((sum, { lockAcquisitions }) => sum + (lockAcquisitions ?? 0), 0);
@@ -78,7 +83,12 @@ export function repeatableChecks(
     then: readonly TraceMetrics[] | undefined,
     traces: readonly TraceMetrics[],
   ): GateCheck =>
-    exactCheck(UTILIZATION, then ? utilizationOf(then) : null, utilizationOf(traces), limits.utilization);
+    exactCheck(
+      UTILIZATION,
+      then && hasHeapSizes(before) ? utilizationOf(then) : null,
+      utilizationOf(traces),
+      limits.utilization,
+    );
   const byTrace = now.map((trace, index) => ({
     ...utilization(before && [before[index]], [trace]),
     metric: `${UTILIZATION.metric}:${trace.name}`,
@@ -87,7 +97,7 @@ export function repeatableChecks(
   const locks = locksPerOpOf(now);
   const locksBefore = before ? locksPerOpOf(before) : null;
   const lockChecks = locks === null ? [] : [exactCheck(LOCKS, locksBefore, locks, limits.locksPerOp)];
-  return [utilization(before, now), ...byTrace, ...lockChecks];
+  return hasHeapSizes(now) ? [utilization(before, now), ...byTrace, ...lockChecks] : lockChecks;
 }
 
 export type CountedLock = BusiestLock & { readonly kind?: 'lock' | 'word' };

@@ -2,6 +2,7 @@
 
 import { spawnSync } from 'node:child_process';
 import { dirname, resolve } from 'node:path';
+import { identifyNative } from '../../allocators/native/backend.js';
 import { isBuiltIn } from '../../allocators/registry.js';
 import type { GateRun } from './options.js';
 import type { GateResult } from './result.js';
@@ -23,7 +24,8 @@ function headOf(folder: string): string | null {
 
 /** The commit of a baseline is the one that last changed it. An allocator has one only in a checkout of its own. */
 export function commitsOf({ allocator, against, baseline }: GateRun): GateResult['commits'] {
-  const folderOf = (name: string): string => (isBuiltIn(name) ? '.' : dirname(name));
+  const folderOf = (name: string): string =>
+    isBuiltIn(name) ? '.' : dirname(identifyNative(name)?.options.path ?? name);
   const checkoutOf = (name: string): string | undefined =>
     git(folderOf(name), 'rev-parse', '--show-toplevel');
   const current = headOf(folderOf(allocator));

@@ -1,5 +1,6 @@
 import { performance } from 'node:perf_hooks';
 import { setTimeout as delay } from 'node:timers/promises';
+import { backendOf } from '../../allocators/registry.js';
 import { REFERENCE_VERSION } from '../../engine/measure/reference.js';
 import { Destination } from '../../util/destination.js';
 import { InputError } from '../../util/input-error.js';
@@ -13,7 +14,7 @@ import { loadWorkload } from '../common/traces.js';
 import { adviceOn, machineWarning } from './advice.js';
 import { AllocatorFailed, AllocatorUnderTest, together } from './allocator-under-test.js';
 import { Base } from './base.js';
-import { type Baseline, baselineText, readBaseline, type Sampled } from './baseline.js';
+import { type Baseline, baselineText, readBaseline, type Sampled, type SeriesName } from './baseline.js';
 import { busiestLockCheck, integrityCheck, repeatableChecks, worstVerdict } from './checks.js';
 import { commitsOf } from './commits.js';
 import {
@@ -74,7 +75,31 @@ async function prepare(given: GateOptions, warnings: Warnings): Promise<Setup> {
     against === undefined
       ? undefined
       : new Base(against, () => allocatorNamed(against, { ...warnings, warnOfAllocator() {} }));
-  return { options, traces, tested, baseline, base };
+  const setup = { options, traces, tested, baseline, base };
+  if (backendOf(tested.settings.allocator).usesSystemMemory) {
+    const judged = options.repeatableOnly
+      ? 'So --repeatable-only checks only its integrity'
+      : 'Its peak is sampled instead';
+    warn(
+      `the utilization of ${tested.name} is not counted: resident memory differs from run to run. ${judged}`,
+    );
+  }
+  const unlike = unlikeSeries(setup).map((series) => (series === 'p99' ? 'p99 latency' : 'peak heap'));
+  if (unlike.length > 0 && !options.repeatableOnly)
+    warn(
+      `not compared, because ${tested.name} and ${against} are measured in different ways: ${unlike.join(' and ')}`,
+    );
+  return setup;
+}
+
+/** Resident memory is not the size of a heap, and native calls are timed with another clock and reference. */
+function unlikeSeries(setup: Setup): SeriesName[] {
+  const specs = allocatorsOf(setup).map(({ settings }) => settings.allocator);
+  const differ = (values: readonly unknown[]): boolean => new Set(values.map(Boolean)).size > 1;
+  return [
+    ...(differ(specs.map((spec) => backendOf(spec).usesSystemMemory)) ? (['peakHeapBytes'] as const) : []),
+    ...(differ(specs.map((spec) => spec.process)) ? (['p99'] as const) : []),
+  ];
 }
 
 function allocatorsOf({ tested, base }: Setup): AllocatorUnderTest[] {
@@ -181,6 +206,7 @@ function samplingOf(setup: Setup, start: number, saving: boolean): Sampling {
       now: tested.samples,
       paired: base !== undefined,
       isOtherMachine,
+      unlike: unlikeSeries(setup),
       limits: options.limits,
     },
     saving,

@@ -67,6 +67,8 @@ export interface Comparison {
   readonly paired: boolean;
   /** True if `before` was timed on another processor or Node version. Its timings then prove nothing. */
   readonly isOtherMachine?: boolean;
+  /** The two sides measure these in different ways, so they are only reported. */
+  readonly unlike?: readonly SeriesName[];
   readonly limits: GateLimits;
 }
 
@@ -145,7 +147,7 @@ function sampledCheck(sampled: SampledMetric, now: readonly number[], comparison
   const { kind, limit: key, ...metric } = sampled;
   const check = measured(metric, geometricMean(now), now.length);
   const before = comparison.before?.[metric.metric];
-  if (!before) return check;
+  if (!before || comparison.unlike?.includes(metric.metric)) return check;
   const ratio = ratioOf(now, before, kind, comparison);
   const limit = comparison.limits[key];
   const isFair = !isIncomparable(kind, comparison) && (kind !== 'threaded' || hadSimilarCores(comparison));

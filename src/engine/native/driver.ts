@@ -29,6 +29,9 @@ export interface Command {
   /** If set, only one thread runs at a time, for this many operations. */
   readonly turnOps?: number;
   readonly withReference?: boolean;
+  /** See CheckTraceJob. */
+  readonly checkEvery?: number;
+  readonly checkAfter?: number;
 }
 
 type Figure =
@@ -175,6 +178,8 @@ export class NativeDriver implements WatchedThreads {
       Math.min(maxOps, 2 ** 53),
       turnOps,
       Number(withReference),
+      Math.min(command.checkEvery ?? 0, 2 ** 53),
+      command.checkAfter ?? 0,
     ];
     let isDone = false;
     const done = new Promise<void>((resolve) => {

@@ -72,7 +72,7 @@ export class NativeJob implements JobRunner {
       case 'checked-replay':
         return this.end(await this.checkedReplay(job));
       case 'check-trace':
-        return this.end(await this.checkTrace());
+        return this.end(await this.checkTrace(job));
       case 'peak-heap':
         await this.run({ kind: 'rounds', mode: 'checked', rounds: job.rounds, turnOps: TURN_OPS });
         return this.end([{ highestAddress: this.result.peakResidentBytes }]);
@@ -103,6 +103,11 @@ export class NativeJob implements JobRunner {
 
   private get result(): DriverResult {
     return this.driver.result ?? NO_RESULT;
+  }
+
+  private get hasChecker(): boolean {
+    const { allocator } = this.settings;
+    return !allocator.withoutChecker && (backendOf(allocator).hasChecker ?? false);
   }
 
   private get missingCalls(): string[] {
@@ -150,6 +155,7 @@ export class NativeJob implements JobRunner {
       if (timeShare() >= 1) break;
       rounds = Math.ceil(done * Math.min(1, 1 / timeShare() - 1));
     }
+    if (driver.failures.length === 0 && this.hasChecker) await this.run({ kind: 'check' });
     if (driver.failures.length === 0 && !settings.allocator.quiet) process.stderr.write(driver.output);
     const { workers, peakLiveBytes, peakResidentBytes } = this.result;
     return workers.map((worker) => ({
@@ -172,16 +178,18 @@ export class NativeJob implements JobRunner {
     }));
   }
 
-  private async checkTrace(): Promise<CheckTraceResult[]> {
-    if (!(await this.run({ kind: 'rounds', mode: 'checked', rounds: 1 }))) return [];
+  private async checkTrace({ checkEvery, checkAfter }: CheckTraceJob): Promise<CheckTraceResult[]> {
+    const checks = this.hasChecker ? { checkEvery, checkAfter } : {};
+    if (!(await this.run({ kind: 'rounds', mode: 'checked', rounds: 1, ...checks }))) return [];
     const { peakResidentBytes: heapBytes } = this.result;
+    if (this.hasChecker) await this.run({ kind: 'check' });
     return [
       {
         heapBytes,
         spanBytes: 0,
         highestAddress: 0,
         fingerprint: 0,
-        hasChecker: false,
+        hasChecker: this.hasChecker,
         locks: [],
         missingCalls: this.missingCalls,
       },

@@ -9,10 +9,13 @@ import { COMMON, Headers } from './headers.js';
 import { type Linked, link } from './link.js';
 import { type BuildSettings, hasCxx } from './settings.js';
 import { headerAdvice } from './siblings.js';
-import { BuildError, Toolchain } from './toolchain.js';
+import { BuildError, Toolchain, TRY_NATIVE } from './toolchain.js';
 import { portableWasm64 } from './wasm64.js';
 
 const LAB_HEADERS = ['mm.h', 'memlib.h'];
+/** Errors that the machine's own compiler may not give. */
+const ONLY_IN_WEBASSEMBLY =
+  /\basm\b|assembly|instruction|register|builtin|intrinsic|not supported|unsupported|file not found/i;
 
 export interface Compiled extends Linked, Pick<Dialect, 'takesRegion' | 'setUpRefusal'> {
   readonly bytes: Buffer;
@@ -101,7 +104,7 @@ function build(workspace: Workspace): Compiled {
   throw errors.find(({ message }) => !/\b(mm|memlib)\.h:\d+:\d+: (fatal )?error/.test(message)) ?? errors[0];
 }
 
-function temporaryFolder(): string {
+export function temporaryFolder(): string {
   try {
     return mkdtempSync(join(resolve(tmpdir()), 'heapstress-c-'));
   } catch (error) {
@@ -131,10 +134,9 @@ export function compile(settings: BuildSettings): Compiled {
     if (!(error instanceof BuildError)) throw error;
     const lines = tidy(error.message);
     const cause = lines.find((line) => line.includes('error: ')) ?? lines[0];
-    throw new CompileError(
-      `cannot compile ${settings.path}: ${cause}${headerAdvice(settings, cause)}`,
-      lines.join('\n'),
-    );
+    const advice =
+      headerAdvice(settings, cause) || (ONLY_IN_WEBASSEMBLY.test(cause) ? `. ${TRY_NATIVE}` : '');
+    throw new CompileError(`cannot compile ${settings.path}: ${cause}${advice}`, lines.join('\n'));
   } finally {
     rmSync(folder, { recursive: true, force: true });
     reportPhase('compiling', 1);

@@ -139,6 +139,9 @@ export interface Dialect {
   readonly heapPointer?: number;
   /** Whether the allocator calls heapstress_region. */
   readonly takesRegion: boolean;
+  readonly usesMemlib: boolean;
+  /** It is a solution of the malloc lab, and is held to the lab's rules. */
+  readonly isLab: boolean;
   readonly entries: Entries;
   /** The functions of all the allocator's files. */
   readonly definitions: readonly Definition[];
@@ -198,6 +201,8 @@ export function dialectOf(settings: BuildSettings, preprocessed: string, others:
     ],
     heapPointer: isLab && isC && settings.pointerBits === 64 ? settings.heapPointer : undefined,
     takesRegion,
+    usesMemlib,
+    isLab,
     setUpRefusal:
       isLab && !takesRegion ? undefined : setUpRefusalOf(settings, entries, definitions, takesRegion),
     entries,

@@ -27,12 +27,15 @@ const LANGUAGE_FLAGS = {
   'c++': ['-std=gnu++17', '-fwasm-exceptions', '-fsized-deallocation'],
 };
 
+/** Otherwise the compiler may turn the allocator's calloc into a call of itself. */
+export const NO_BUILTIN_FLAGS = ['malloc', 'calloc', 'realloc', 'free', 'aligned_alloc', 'memalign'].map(
+  (name) => `-fno-builtin-${name}`,
+);
+
 const ALLOCATOR_FLAGS = [
   ...['-include', join(COMMON, 'prelude.h')],
   ...['-DDRIVER', '-g', '-gdwarf-4', '-fdebug-compilation-dir=.', '-idirafter', '.'],
-  ...['malloc', 'calloc', 'realloc', 'free', 'aligned_alloc', 'memalign'].map(
-    (name) => `-fno-builtin-${name}`,
-  ),
+  ...NO_BUILTIN_FLAGS,
 ];
 
 /** See runtime/instrument.c. Without inlining, a stack trace also shows the line that called a small helper. */
@@ -62,17 +65,19 @@ export function baseFlags({ pointerBits }: BuildSettings, language: Language): s
   return [...TARGET_FLAGS[pointerBits], ...COMMON_FLAGS, ...LANGUAGE_FLAGS[language]];
 }
 
+export function isForOtherLanguage(flag: string, language: Language): boolean {
+  return flag.startsWith('-std=') && flag.includes('++') !== (language === 'c++');
+}
+
 /** The flags that the user's own code gets in addition. */
 export function allocatorFlags(
   { alignment, cflags, instrumented, counted }: BuildSettings,
   language: Language,
 ): string[] {
-  const isForOtherLanguage = (flag: string): boolean =>
-    flag.startsWith('-std=') && flag.includes('++') !== (language === 'c++');
   return [
     ...ALLOCATOR_FLAGS,
     `-DHS_ALIGNMENT=${alignment}`,
-    ...cflags.filter((flag) => !NATIVE_ONLY.test(flag) && !isForOtherLanguage(flag)),
+    ...cflags.filter((flag) => !NATIVE_ONLY.test(flag) && !isForOtherLanguage(flag, language)),
     ...(instrumented ? INSTRUMENT_FLAGS : []),
     ...(counted ? COUNT_FLAGS : []),
   ];

@@ -9,6 +9,8 @@ export interface Handout {
   readonly pointerBits?: 32 | 64;
   /** The -D, -U and -I flags. */
   readonly cflags: readonly string[];
+  /** The Makefile's -O flag. Only a native build follows it. */
+  readonly optimization?: string;
   /** The other C files of the driver. One is compiled only if the allocator needs something from it. */
   readonly helpers: readonly string[];
   readonly alignment?: { readonly value: 4 | 8 | 16; readonly file: string };
@@ -45,7 +47,7 @@ export function mapFlagPath(flag: string, change: (path: string) => string): str
   );
 }
 
-function readMakefile(path: string): Pick<Handout, 'pointerBits' | 'cflags' | 'helpers'> {
+function readMakefile(path: string): Pick<Handout, 'pointerBits' | 'cflags' | 'optimization' | 'helpers'> {
   const folder = dirname(path);
   const makefile = new Makefile(
     MAKEFILES.map((name) => readTextIfAny(join(folder, name))).find(Boolean) ?? '',
@@ -68,6 +70,7 @@ function readMakefile(path: string): Pick<Handout, 'pointerBits' | 'cflags' | 'h
     // Without -m32, a compiler on today's machines builds for 64 bits.
     pointerBits: /32|emcc/.test(words.findLast((word) => WIDTH.test(word)) ?? '') ? 32 : 64,
     cflags: [...new Set(words.filter((word) => /^-[DUI]./.test(word) && word !== `-I${folder}`))],
+    optimization: words.findLast((word) => /^-O(\d?|[gsz]|fast)$/.test(word)) ?? '-O0',
     helpers: [...new Set(stems)].map((stem) => join(folder, `${stem}.c`)),
   };
 }

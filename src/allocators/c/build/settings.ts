@@ -56,6 +56,8 @@ const ROLE_ALIASES: Readonly<Record<string, Role>> = {
 
 /** The flags for an allocator in C. */
 export interface CompileOptions {
+  /** Builds it with the machine's compiler, and not to WebAssembly. */
+  readonly native?: boolean;
   /** The allocator does its own locking, so the tester adds none. */
   readonly threadSafe?: boolean;
   readonly pointerBits?: 32 | 64;
@@ -78,6 +80,8 @@ export interface BuildSettings {
   readonly maxHeapBytes?: number;
   /** See Handout. */
   readonly heapPointer?: number;
+  /** See Handout. Undefined if the user's flags have one. */
+  readonly optimization?: string;
   readonly cflags: readonly string[];
   readonly sources: readonly string[];
   /** See Handout. */
@@ -152,6 +156,7 @@ export function resolveBuild(path: string, options: CompileOptions, align?: Alig
     alignment: align ?? alignment?.value ?? 8,
     maxHeapBytes: handout.maxHeap?.value,
     heapPointer: handout.heapPointer,
+    optimization: own.some((flag) => flag.startsWith('-O')) ? undefined : handout.optimization,
     cflags: [...handout.cflags, ...own.filter((flag) => !/^-m(32|64)$/.test(flag))],
     sources: [...new Set(sources.map((source) => resolve(source)))].filter((source) => source !== path),
     helpers: handout.helpers,

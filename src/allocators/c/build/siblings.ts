@@ -30,7 +30,7 @@ function filesNear({ path, sources }: BuildSettings, pattern: string): string[] 
 
 /** If the compiler's error is about a header that lies nearby, this is a sentence that says how to find it. */
 export function headerAdvice(settings: BuildSettings, error: string): string {
-  const header = /'([\w./-]+)' file not found/.exec(error)?.[1];
+  const header = /([\w./-]+)(?:' file not found|: No such file)/.exec(error)?.[1];
   const [file] = header && !header.includes('..') ? filesNear(settings, header) : [];
   if (!header || !file) return '';
   const folder = relative('.', file.slice(0, -header.length)) || '.';

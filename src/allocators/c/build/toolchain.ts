@@ -8,7 +8,8 @@ const INSTALL =
   'install clang and lld (Debian, Ubuntu: apt install clang lld; Fedora: dnf install clang lld; ' +
   'macOS: brew install llvm lld; Windows: winget install LLVM.LLVM) and put them on PATH';
 const TIME_LIMIT_MS = 120_000;
-const MAX_OUTPUT_BYTES = 64 * 1024 * 1024;
+export const TOOL_LIMITS = { timeout: TIME_LIMIT_MS, maxBuffer: 64 * 1024 * 1024 };
+export const TRY_NATIVE = "On Linux, --native builds it with this machine's own compiler and C library";
 
 /** The environment variable that gives each tool's path, for one that is not on PATH. */
 const VARIABLES = { clang: 'HEAPSTRESS_CLANG', 'wasm-ld': 'HEAPSTRESS_WASM_LD' };
@@ -18,7 +19,7 @@ type Tool = keyof typeof VARIABLES;
 export class BuildError extends Error {}
 
 function remedyFor(tool: Tool): string {
-  return `${INSTALL}, or set ${VARIABLES[tool]} to the path of ${tool}`;
+  return `${INSTALL}, or set ${VARIABLES[tool]} to the path of ${tool}. ${TRY_NATIVE}`;
 }
 
 /** Names such as `clang-19` on PATH, the newest first. */
@@ -75,12 +76,11 @@ export class Toolchain {
   /** Runs a tool, with no shell, and returns what it printed. */
   run(tool: Tool, args: readonly string[], cwd: string): { stdout: string; stderr: string } {
     const command = this.commands[tool];
-    const limits = { timeout: TIME_LIMIT_MS, maxBuffer: MAX_OUTPUT_BYTES };
     const { error, status, signal, stdout, stderr } = spawnSync(command, args, {
       cwd,
       input: '',
       encoding: 'utf8',
-      ...limits,
+      ...TOOL_LIMITS,
     });
     if (error || signal) throw new InputError(`${command} did not finish: ${error?.message ?? signal}`);
     if (status === 0) return { stdout, stderr };

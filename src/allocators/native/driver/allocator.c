@@ -6,7 +6,7 @@
 #include <string.h>
 #include <unistd.h>
 
-/* The order of the names in the arguments. It follows ROLES in symbols.ts. */
+/* The order of the names in the arguments. It follows ROLES in library.ts. */
 static struct {
   void *(*malloc)(size_t);
   void (*free)(void *);
@@ -18,6 +18,11 @@ static struct {
   int (*init)(void);
   int (*check)(int);
   void (*thread_init)(void), (*thread_exit)(int);
+  /* See ../runtime/. */
+  const char *(*complaint)(void);
+  bool (*open_heap)(size_t);
+  size_t (*heap_bytes)(void);
+  bool (*holds)(char *, size_t);
 } own;
 
 Allocator allocator;
@@ -122,9 +127,16 @@ void load_allocator(char **arguments) {
   };
 }
 
+size_t memlib_bytes(void) { return own.heap_bytes ? own.heap_bytes() : 0; }
+bool is_in_heap(char *ptr, size_t size) { return !own.holds || own.holds(ptr, size); }
+
+/* Only memlib's heap can be emptied. Any other is created once, and then stays. */
 void create_heap(void) {
+  static bool is_created;
   self->activity = IN_CREATE;
-  if (own.init && own.init() == -1) fail("exception", "", "the allocator's init function returned -1");
+  bool is_new = own.open_heap ? own.open_heap(job->heap_bytes) : !is_created;
+  is_created = true;
+  if (is_new && own.init && own.init() == -1) fail("exception", "", "the allocator's init function reported a failure");
   self->activity = WORKING;
 }
 
@@ -143,5 +155,7 @@ void detach_thread(void) {
 void check_heap(void) {
   self->activity = IN_CHECK;
   if (own.check) own.check(0);
+  const char *complaint = own.complaint ? own.complaint() : NULL;
+  if (complaint) fail("heap-check", "", "the heap checker %s", complaint);
   self->activity = WORKING;
 }

@@ -144,10 +144,10 @@ static void count_written(size_t bytes) {
   sample_memory();
 }
 
-/* C asks only for the alignment of the objects that fit, so a small block may have less than `--align`. */
+/* C asks only for the alignment of the objects that fit, so a small block may have less than `--align`. The lab does not allow that. */
 static void check_alignment(char *ptr, size_t size) {
   size_t wanted = job->alignment, lowest = (uintptr_t)ptr & -(uintptr_t)ptr;
-  while (wanted > size) wanted /= 2;
+  while (wanted > size && !memlib_bytes()) wanted /= 2;
   if (self->call.activity == IN_ALIGNED_ALLOC && lowest < self->call.argument)
     FAIL_RESULT("misaligned", ptr, "is not a multiple of %zu", self->call.argument);
   if (lowest < wanted)
@@ -159,6 +159,7 @@ static Block claim(char *ptr, size_t size) {
   if (size >> (ADDRESS_BITS - 1)) FAIL_RESULT("out-of-bounds", ptr, "cannot be that large (%s)", "the size may have wrapped round to a small number");
   if (size == 0) return (Block){ptr, 0, 0};
   check_alignment(ptr, size);
+  if (!is_in_heap(ptr, size)) FAIL_RESULT("out-of-bounds", ptr, "is not wholly inside %s", "the heap that mem_sbrk has given");
   Block block = {ptr, size > MAX_FILLED_BYTES ? PIECE : size, 0};
   uintptr_t taken = mark((uintptr_t)ptr, (uintptr_t)ptr + block.size, true);
   if (taken) FAIL_RESULT("overlap", ptr, "overlaps a live block at %p", (void *)taken);

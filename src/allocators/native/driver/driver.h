@@ -45,7 +45,7 @@ typedef struct {
 
 typedef enum { ROUNDS, SLICE, STOP, FRESH_RUNS, SEQUENCE, EDGES, CHECK } CommandKind;
 typedef enum { BARE, TIMED, CHECKED } Mode;
-typedef struct { int64_t kind, mode, rounds, ns, max_ops, turn_ops, with_reference; } Command;
+typedef struct { int64_t kind, mode, rounds, ns, max_ops, turn_ops, with_reference, check_every, check_after; } Command;
 
 /* `size` is the part that holds the pattern of `key`. */
 typedef struct Block { char *ptr; uint32_t size, key; } Block;
@@ -106,6 +106,9 @@ typedef struct {
 extern Allocator allocator;
 void probe_allocator(char **arguments);
 void load_allocator(char **arguments);
+/* The size of the heap of an allocator on the lab's memlib, and 0 for any other. */
+size_t memlib_bytes(void);
+bool is_in_heap(char *ptr, size_t size);
 void create_heap(void);
 void attach_thread(void);
 void detach_thread(void);

@@ -12,8 +12,10 @@ void *new_table(size_t bytes) {
   return table;
 }
 
-/* The private pages that are in memory: the heap, and a little for the stacks and the libraries' variables. */
+/* The private pages that are in memory: the heap, and a little for the stacks and the libraries' variables.
+   On memlib it is the heap's size, as the lab counts it. */
 int64_t resident_bytes(void) {
+  if (memlib_bytes()) return memlib_bytes();
   static _Atomic int file = -1;
   if (file < 0) file = open("/proc/self/statm", O_RDONLY);
   char text[128] = "", *at;

@@ -28,6 +28,7 @@ typedef struct {
   uint32_t tail, known_head, credit;
   int64_t pending_bytes;
   Mode mode;
+  int64_t check_every, check_after;
   bool has_thread_ends, has_thread_ended;
   int tries;
 } Replayer;
@@ -176,6 +177,8 @@ static void checked_burst(Replayer *replayer, const Cursor *cursor, int64_t end)
     } else {
       *block = checked_allocate(IN_MALLOC, size, 0, true);
     }
+    int64_t unchecked = replayer->check_every ? op + 1 - replayer->check_after : 0;
+    if (unchecked > 0 && (unchecked % replayer->check_every == 0 || op + 1 == plan->ops)) check_heap();
   }
 }
 
@@ -435,6 +438,8 @@ static void time_fresh_runs(Replayer *replayer, const Command *command) {
 void replay(const Command *command) {
   Replayer *replayer = &replayers[self->index];
   replayer->mode = command->mode;
+  replayer->check_every = command->check_every;
+  replayer->check_after = command->check_after;
   /* The figures of the checked pass add up over its commands. Those of a bare pass are for one command. */
   if (command->mode != CHECKED) {
     self->calls = self->rounds = self->cross_frees = self->elapsed_ns = self->waited_ns = 0;
