@@ -1,5 +1,5 @@
 import { hottestFirst } from '../../engine/measure/lock-totals.js';
-import type { Document, Fact, LineChart, Point, Problem, Section, Suite } from '../../report/document.js';
+import type { Document, Fact, LineChart, Problem, Section, Suite } from '../../report/document.js';
 import { formatNs, formatRate, plural } from '../../util/units.js';
 import { buildFacts } from '../common/allocator.js';
 import {
@@ -47,16 +47,12 @@ function lockSection(ranked: readonly CompareMeasurement[], conditions: string):
 /** Each allocator takes its own time for the pass, so the curves are stretched to one length. */
 function memoryChart(ranked: readonly CompareMeasurement[]): Section {
   const profiled = ranked.filter(({ timeline }) => timeline.length > 0);
-  const pointsOf = ({ timeline }: CompareMeasurement, figure: 'heapBytes' | 'liveBytes'): Point[] =>
-    timeline.map((sample) => ({ x: sample.ms / (timeline[timeline.length - 1].ms || 1), y: sample[figure] }));
-  const series = [
-    ...profiled.map((one) => ({ name: one.label, points: pointsOf(one, 'heapBytes') })),
-    ...profiled
-      .slice(0, 1)
-      .map((one) => ({ name: 'live bytes', filled: true, points: pointsOf(one, 'liveBytes') })),
-  ];
+  const series = profiled.map(({ label, timeline }) => {
+    const endMs = timeline[timeline.length - 1].ms || 1;
+    return { name: label, points: timeline.map(({ ms, heapBytes }) => ({ x: ms / endMs, y: heapBytes })) };
+  });
   const chart: LineChart = { kind: 'lines', title: 'Memory over time', x: 'share', y: 'bytes', series };
-  const caption = `From the checked pass. A native allocator's line is its resident memory, and another's is the range of its buffer that blocks have occupied. The live bytes are those of ${profiled[0]?.label}.`;
+  const caption = `From the checked pass. A native allocator's line is its resident memory, and another's is the range of its buffer that blocks have occupied.`;
   return { title: chart.title, blocks: profiled.length > 0 ? [{ kind: 'chart', chart, caption }] : [] };
 }
 
@@ -98,9 +94,9 @@ export function compareDocument(result: CompareResult): Document {
   );
   const measured = [
     scalingSection(result, 'allocator'),
-    throughputChart(result),
-    latencySection(ranked, conditions, result.clockNs),
     memoryChart(ranked),
+    latencySection(ranked, conditions, result.clockNs),
+    ...(config.threads.length > 1 ? [throughputChart(result)] : []),
     sharingChart(ranked),
     lockSection(ranked, conditions),
   ];

@@ -21,6 +21,9 @@ const SAMPLE_MS = 80;
 /** V8 compiles the same source a little differently each time. So each ranked figure comes from several copies. */
 const COPIES = 3;
 
+/** After this long, the samples of native allocators grow no longer. JavaScript may need as long for its warm-up. */
+const NATIVE_MS = 14_000;
+
 interface NamedAllocator {
   readonly name: string;
   readonly label: string;
@@ -65,8 +68,10 @@ async function measure(
   }));
   const entries = benched.flatMap((one) => options.threads.map((threads) => ({ ...one, threads })));
   const copies = candidates.length > 1 ? Math.min(COPIES, options.repeats) : 1;
+  const isAllNative = candidates.every(({ allocator }) => backendOf(allocator).library !== undefined);
+  const extendUntil = performance.now() + (isAllNative ? NATIVE_MS : Infinity);
   try {
-    const measured = await runSweep([{ entries, sampleMs: SAMPLE_MS, copies }], options);
+    const measured = await runSweep([{ entries, sampleMs: SAMPLE_MS, copies, extendUntil }], options);
     const counts = new Map<string, Sharing>();
     for (const [at, { name, allocator, bench }] of (maxThreads(options) > 1 ? benched : []).entries()) {
       options.onProgress?.({ stage: 'counting', fraction: at / benched.length });

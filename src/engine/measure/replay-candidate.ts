@@ -171,7 +171,7 @@ export class ReplayCandidate extends SlicedJob {
     const timed = Math.max(...(timedRounds ?? [0]));
     candidate.timedRounds = 2 * timed <= maxRounds ? timedRounds : undefined;
     candidate.warmUpOps = settings.threads * (isCompiled ? WARM_UP_OPS.heap : WARM_UP_OPS.code);
-    candidate.isCompiled = isCompiled;
+    candidate.isCompiled = isCompiled || settings.allocator.process !== undefined;
     candidate.sliceMs = sliceMsFor(settings.threads, sliceMs);
     candidate.minOps = minRounds * settings.threads * roundOps;
     candidate.opsLeft = Math.floor((maxRounds - (candidate.timedRounds ? timed : 0)) * roundOps) || 0;
