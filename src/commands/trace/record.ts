@@ -70,7 +70,12 @@ function summary({ traces, exitCode, signal }: TraceRecordResult): string[] {
       : `the program ${ending}`,
     ...traces.flatMap(traceLines),
     'next:',
-    ...[`trace info ${path}`, path, `layouts ${path}`, `compare --allocator glibc --allocator jemalloc ${path}`].map((words) => `  ${pasteable(words)}`),
+    ...[
+      `trace info ${path}`,
+      path,
+      `layouts ${path}`,
+      `compare --allocator glibc --allocator jemalloc ${path}`,
+    ].map((words) => `  ${pasteable(words)}`),
   ];
 }
 

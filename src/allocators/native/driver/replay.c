@@ -38,6 +38,14 @@ static Ring *rings;
 static _Atomic int finished;
 static _Atomic int64_t turn;
 
+/* Added to the kind of a malloc that is not plain, so that the bare loop needs no test for it. */
+enum { RARE = 4 };
+
+static void mark_rare_calls(const Plan *plan) {
+  for (int64_t op = 0; op < plan->ops; op++)
+    if (plan->kinds[op] == MALLOC && (plan->sizes[op] == 0 || (plan->forms && plan->forms[op] != PLAIN))) plan->kinds[op] |= RARE;
+}
+
 void prepare_replay(void) {
   replayers = new_table(job->threads * sizeof *replayers);
   rings = new_table(job->threads * sizeof *rings);
@@ -50,6 +58,7 @@ void prepare_replay(void) {
       for (int trace = 0; trace < job->trace_count; trace++) {
         const Plan *plan = replayer->cursors[trace].plan = &job->plans[worker * job->trace_count + trace];
         if ((plan->workers > 0) == wants_parts) replayer->order[placed++] = &replayer->cursors[trace];
+        if (wants_parts) mark_rare_calls(plan);
         replayer->has_thread_ends |= plan->end_count > 0;
       }
       if (wants_parts) replayer->parts = placed;
@@ -111,42 +120,47 @@ static void *allocate_as(int form, size_t size) {
   return form >= ALIGNED && allocator.aligned_alloc ? allocator.aligned_alloc((size_t)1 << (form - ALIGNED), size) : allocator.malloc(size);
 }
 
+/* Everything but a free and a plain malloc of at least one byte. */
+static void rare_call(const Plan *plan, int64_t op, bool is_timed) {
+  Block *block = &plan->blocks[plan->slots[op]];
+  int kind = plan->kinds[op] & ~RARE;
+  size_t size = plan->sizes[op];
+  int64_t start = is_timed ? now_ns() : 0;
+  char *ptr = kind == REALLOC ? allocator.realloc(block->ptr, size, block->size) : allocate_as(plan->forms ? plan->forms[op] : PLAIN, size);
+  if (is_timed) record_time(&self->times[kind], now_ns() - start);
+  if (!ptr && size > 0) fail("null-result", "", "%s of %zu bytes returned null (0)", kind == MALLOC ? "malloc" : "realloc", size);
+  /* As in C, realloc to 0 bytes may return a block, which must be freed. */
+  bool is_freed = kind == REALLOC && size == 0;
+  if (is_freed && ptr) allocator.free(ptr);
+  *block = (Block){is_freed ? NULL : ptr, size, 0};
+}
+
 /* It writes one byte of each new block, so that an allocator pays for the pages that it hands out. If the ring is
    full, the worker frees the block itself: a wait would be timed as the allocator's. */
 static inline __attribute__((always_inline)) void bare_burst(Replayer *replayer, const Plan *plan, int64_t start, int64_t end,
-                                                             bool is_timed, bool touches) {
+                                                             bool is_timed, bool touches, uint32_t step) {
   Worker *worker = self;
-  const uint8_t *kinds = plan->kinds, *forms = plan->forms;
+  const uint8_t *kinds = plan->kinds;
   const uint32_t *slots = plan->slots, *sizes = plan->sizes;
   Block *blocks = plan->blocks;
-  uint32_t credit = replayer->credit, step = plan->workers ? 0 : job->cross_free_step;
+  uint32_t credit = replayer->credit;
   for (int64_t op = start; op < end; op++) {
     worker->op = op;
     Block *block = &blocks[slots[op]];
-    int kind = kinds[op];
-    if (kind == FREE) {
-      credit += step;
-      if (credit >= CROSS_FREE_UNIT && !ring_is_full(replayer)) hand_over(replayer, *block, op);
+    if (kinds[op] == MALLOC) {
+      int64_t before = is_timed ? now_ns() : 0;
+      char *ptr = block->ptr = allocator.malloc(block->size = sizes[op]);
+      if (is_timed) record_time(&worker->times[MALLOC], now_ns() - before);
+      if (!ptr) fail("null-result", "", "malloc(%u) returned null (0)", sizes[op]);
+      if (touches) *ptr = 1;
+    } else if (__builtin_expect(kinds[op] == FREE, true)) {
+      credit = credit % CROSS_FREE_UNIT + step;
+      if (step && credit >= CROSS_FREE_UNIT && !ring_is_full(replayer)) hand_over(replayer, *block, op);
       else bare_free(block->ptr, is_timed);
-      credit %= CROSS_FREE_UNIT;
       block->ptr = NULL;
-      continue;
+    } else {
+      rare_call(plan, op, is_timed);
     }
-    size_t size = sizes[op];
-    int64_t before = is_timed ? now_ns() : 0;
-    char *ptr = kind == REALLOC ? allocator.realloc(block->ptr, size, block->size) : forms ? allocate_as(forms[op], size) : allocator.malloc(size);
-    if (is_timed) record_time(&worker->times[kind], now_ns() - before);
-    if (size == 0) {
-      /* As in C, realloc to 0 bytes may return a block, which must be freed. */
-      if (kind == REALLOC && ptr) allocator.free(ptr);
-      if (kind == REALLOC) ptr = NULL;
-    } else if (!ptr) {
-      fail("null-result", "", "%s of %zu bytes returned null (0)", kind == MALLOC ? "malloc" : "realloc", size);
-    } else if (touches && kind == MALLOC) {
-      *ptr = 1;
-    }
-    block->ptr = ptr;
-    block->size = size;
   }
   replayer->credit = credit;
 }
@@ -283,12 +297,13 @@ static bool try_to_advance(Replayer *replayer, int64_t max_ops) {
   int64_t ready = ready_until(cursor, end + 1);
   if (ready == start) return false;
   if (ready < end) end = ready;
-  uint32_t tail = replayer->tail;
+  uint32_t tail = replayer->tail, step = plan->workers ? 0 : job->cross_free_step;
   self->trace = cursor - replayer->cursors;
   self->activity = replayer->mode == CHECKED ? WORKING : IN_BURST;
   if (replayer->mode == CHECKED) checked_burst(replayer, cursor, end);
-  else if (replayer->mode == TIMED) bare_burst(replayer, plan, start, end, true, true);
-  else bare_burst(replayer, plan, start, end, false, true);
+  else if (replayer->mode == TIMED) bare_burst(replayer, plan, start, end, true, true, step);
+  else if (step) bare_burst(replayer, plan, start, end, false, true, step);
+  else bare_burst(replayer, plan, start, end, false, true, 0);
   self->heartbeat++;
   self->calls += end - start - (replayer->tail - tail);
   replayer->tries = 0;
@@ -428,7 +443,7 @@ static void time_fresh_runs(Replayer *replayer, const Command *command) {
     int64_t start = now_ns();
     create_heap();
     self->activity = IN_BURST;
-    bare_burst(replayer, plan, 0, plan->ops, false, false);
+    bare_burst(replayer, plan, 0, plan->ops, false, false, 0);
     self->elapsed_ns += now_ns() - start;
     for (int64_t at = 0; at < plan->leftover_count; at++) free_leftover(replayer, plan, plan->leftovers[at]);
     self->heartbeat++;
