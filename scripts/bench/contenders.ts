@@ -1,18 +1,20 @@
 // The allocators that the benchmark measures, as candidates of the engine's sampler.
 
-import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { writeFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { createInterface } from 'node:readline';
 import { Worker } from 'node:worker_threads';
-import { sliceMsFor } from '../../dist/engine/measure/replay-candidate.js';
+import type { AllocatorSpec } from '../../dist/allocators/contract.js';
+import { parseAllocator } from '../../dist/allocators/registry.js';
+import { ReplayCandidate, sliceMsFor } from '../../dist/engine/measure/replay-candidate.js';
 import { type Candidate, opsIn, type Series, type Slice, sample } from '../../dist/engine/measure/sampler.js';
+import type { SkippedTrace } from '../../dist/engine/result.js';
+import { NODE_HOST } from '../../dist/engine/workers/host.js';
+import { planWorkload } from '../../dist/engine/workload/plan.js';
+import type { Trace } from '../../dist/trace/trace.js';
 import { sharedNow } from '../../dist/util/clock.js';
+import { InputError } from '../../dist/util/input-error.js';
 import { GiB } from '../../dist/util/units.js';
 import type { Request } from './plan.js';
-import { Plan, Queue } from './plan.js';
-import { inProject, scratch } from './support.js';
+import { Plan, packTraces, Queue } from './plan.js';
 
 export interface Setting {
   readonly threads: number;
@@ -22,7 +24,7 @@ export interface Setting {
 
 export const ONE_THREAD: Setting = { threads: 1, passEvery: 0 };
 
-/** One heap, on which threads repeat a plan. */
+/** One heap, on which threads repeat some traces. */
 export interface Run extends Candidate {
   /** Returns the size of the heap, or 0 if that is unknown. */
   close(): Promise<number>;
@@ -30,7 +32,7 @@ export interface Run extends Candidate {
 
 export interface Contender {
   readonly name: string;
-  open(plan: Int32Array, setting: Setting): Promise<Run>;
+  open(traces: readonly Trace[], setting: Setting): Promise<Run>;
   stop(): Promise<unknown>;
 }
 
@@ -40,12 +42,11 @@ export interface Contender {
  */
 const NEVER_TRIM =
   'glibc.malloc.trim_threshold=1073741824:glibc.malloc.mmap_threshold=33554432:glibc.malloc.top_pad=16777216';
-const NATIVE: Readonly<Record<string, NodeJS.ProcessEnv>> = {
-  glibc: { GLIBC_TUNABLES: NEVER_TRIM },
-  jemalloc: { LD_PRELOAD: 'libjemalloc.so.2' },
-  mimalloc: { LD_PRELOAD: 'libmimalloc.so.2' },
+const NATIVE: Readonly<Record<string, string>> = {
+  glibc: `glibc:GLIBC_TUNABLES=${NEVER_TRIM}`,
+  jemalloc: 'jemalloc',
+  mimalloc: 'mimalloc',
 };
-const PROGRAM = join(scratch, 'replay');
 const WARM_UP_OPS_PER_THREAD = 1e6;
 
 /** Its workers live on from one heap to the next, so its code is compiled once. */
@@ -58,7 +59,8 @@ export function jsContender(name: string): Contender {
     workers[thread].postMessage(message);
     return (await once(workers[thread], 'message'))[0];
   };
-  async function open(plan: Int32Array, { threads, passEvery }: Setting): Promise<Run> {
+  async function open(traces: readonly Trace[], { threads, passEvery }: Setting): Promise<Run> {
+    const plan = packTraces(traces);
     const queues = Array.from(
       { length: threads },
       () => new Int32Array(new SharedArrayBuffer(4 * Queue.Words)),
@@ -80,60 +82,71 @@ export function jsContender(name: string): Contender {
   return { name, open, stop: () => Promise.all(workers.map((worker) => worker.terminate())) };
 }
 
-/** It starts replay.c for each heap, and asks it for one slice with each line. */
-function nativeContender(name: string, env: NodeJS.ProcessEnv): Contender {
-  async function open(plan: Int32Array, { threads, passEvery }: Setting): Promise<Run> {
-    const file = join(scratch, `${name}.plan`);
-    writeFileSync(file, plan);
-    const child = spawn(PROGRAM, [file, threads, passEvery].map(String), {
-      env,
-      stdio: ['pipe', 'pipe', 'inherit'],
-    });
-    const lines = createInterface(child.stdout)[Symbol.asyncIterator]();
+/** The product's own bare pass, which the native driver carries out. */
+function nativeContender(name: string, allocator: AllocatorSpec): Contender {
+  async function open(traces: readonly Trace[], { threads, passEvery }: Setting): Promise<Run> {
+    const workload = planWorkload(traces.map(onOneThread), { threads, rounds: 1, allocator, onSkip });
+    const crossFree = passEvery === 0 ? 0 : 1 / passEvery;
+    // With no room for a second open trace, each thread replays one at a time, as replay-worker.ts does.
+    const settings = {
+      allocator,
+      workload: { ...workload, openBytes: 0 },
+      threads,
+      crossFree,
+      seed: 1,
+      timeoutMs: 60_000,
+      host: NODE_HOST,
+    };
+    const pool = NODE_HOST.newPool(threads);
+    const replay = await ReplayCandidate.start(
+      pool,
+      { settings, maxRounds: Infinity },
+      { minRounds: 1, isCompiled: true },
+    );
     return {
-      sliceMs: sliceMsFor(threads),
-      minOps: threads * plan[Plan.Steps],
-      async slice(ms: number): Promise<Slice> {
-        child.stdin.write(`${ms}\n`);
-        return JSON.parse((await lines.next()).value);
+      sliceMs: replay.sliceMs,
+      minOps: replay.minOps,
+      async slice(ms: number, isWarmUp: boolean): Promise<Slice> {
+        const slice = await replay.slice(ms, isWarmUp);
+        if (!slice) throw new Error(`${name} failed: ${replay.failures[0]?.message}`);
+        return slice;
       },
-      async close(): Promise<number> {
-        child.stdin.end();
-        return 0;
-      },
+      close: () => pool.stop().then(() => 0),
     };
   }
   return { name, open, stop: async () => {} };
 }
 
-/** Why a native allocator cannot run on this machine, if it cannot. */
-function obstacleTo(env: NodeJS.ProcessEnv): string | undefined {
-  const { header } = process.report.getReport() as { header: { glibcVersionRuntime?: string } };
-  if (!header.glibcVersionRuntime) return 'this system has no glibc';
-  const compiler = spawnSync('cc', ['-O2', '-pthread', inProject('scripts/bench/replay.c'), '-o', PROGRAM]);
-  if (compiler.status !== 0) return 'no working C compiler (cc)';
-  // If a library cannot be preloaded, the loader only warns. We would then measure glibc under the wrong name.
-  const { stderr } = spawnSync(PROGRAM, { env, encoding: 'utf8' });
-  return stderr.includes('cannot be preloaded') ? `${env.LD_PRELOAD} is not installed` : undefined;
+/** Every thread replays the whole of every trace, whatever threads it was recorded on. */
+function onOneThread(trace: Trace): Trace {
+  return { ...trace, threads: undefined, forms: undefined };
+}
+
+function onSkip({ name, reason }: SkippedTrace): never {
+  throw new Error(`${name} ${reason}`);
 }
 
 /** The native allocators that can run here. It prints the names of the others. */
 export function nativeContenders(): Contender[] {
-  return Object.entries(NATIVE).flatMap(([name, env]) => {
-    const obstacle = obstacleTo(env);
-    if (obstacle) console.log(`skipped ${name}: ${obstacle}`);
-    return obstacle ? [] : nativeContender(name, env);
+  return Object.entries(NATIVE).flatMap(([name, text]) => {
+    try {
+      return nativeContender(name, parseAllocator(text, {}, console.log));
+    } catch (error) {
+      if (!(error instanceof InputError)) throw error;
+      console.log(`skipped ${name}: ${error.message}`);
+      return [];
+    }
   });
 }
 
 /** Measures the contenders side by side, each on a new heap. */
 export async function race(
   contenders: readonly Contender[],
-  plan: Int32Array,
+  traces: readonly Trace[],
   setting: Setting,
   sampleMs: number,
 ): Promise<{ series: Series; heapBytes: number }[]> {
-  const runs = await Promise.all(contenders.map((contender) => contender.open(plan, setting)));
+  const runs = await Promise.all(contenders.map((contender) => contender.open(traces, setting)));
   const series = await sample(runs, { samples: 8, sampleMs });
   return Promise.all(runs.map(async (run, at) => ({ series: series[at], heapBytes: await run.close() })));
 }

@@ -1,4 +1,4 @@
-// The work of the benchmark, in a form that replay-worker.ts and replay.c both read.
+// The work of the benchmark, in the form that replay-worker.ts reads.
 import { FREE, MALLOC, REALLOC, type Trace } from '../../dist/trace/trace.js';
 
 /** A plan is these words, then the index of each trace's first step, then the steps. */

@@ -1,4 +1,4 @@
-// One thread that repeats the plan, a slice at a time. replay.c does the same for a native malloc.
+// One thread that repeats the plan, a slice at a time.
 
 import { parentPort, workerData } from 'node:worker_threads';
 import type { Slice } from '../../dist/engine/measure/sampler.js';

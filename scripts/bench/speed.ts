@@ -3,7 +3,6 @@ import type { Trace } from '../../dist/trace/trace.js';
 import { estimate, geometricMean, pairedRatio } from '../../dist/util/statistics.js';
 import { type Contender, jsContender, nativeContenders, ONE_THREAD, race } from './contenders.js';
 import { HEAPS } from './heaps.js';
-import { packTraces } from './plan.js';
 import { printTable, shareOfRequests, type TraceSet, withMarginText } from './support.js';
 
 type TraceGroup = Pick<TraceSet, 'name' | 'traces'>;
@@ -34,7 +33,7 @@ export function traceGroups(sets: readonly TraceSet[], largestPeak: number): Tra
 async function speedsOn(contenders: readonly Contender[], traces: readonly Trace[]): Promise<number[][]> {
   const byTrace: number[][][] = [];
   for (const trace of traces) {
-    const results = await race(contenders, packTraces([trace]), ONE_THREAD, SAMPLE_MS);
+    const results = await race(contenders, [trace], ONE_THREAD, SAMPLE_MS);
     byTrace.push(results.map(({ series }) => series.samples.map(rateOf)));
   }
   return byTrace[0].map((samples, contender) =>

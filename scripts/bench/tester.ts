@@ -4,7 +4,6 @@ import { runStress } from '../../dist/index.js';
 import type { Trace } from '../../dist/trace/trace.js';
 import { median } from '../../dist/util/statistics.js';
 import { jsContender, ONE_THREAD, race } from './contenders.js';
-import { packTraces } from './plan.js';
 import {
   inProcess,
   printTable,
@@ -32,7 +31,7 @@ async function overheadRow(folder: string, trace: Trace): Promise<Row> {
     const { passes } = await runStress({ traces: [join(folder, trace.name)], threads: 1 });
     if (!passes.bare) throw new Error(`stress failed on ${trace.name}`);
     bare.push(passes.bare.ops / passes.bare.seconds / 1e6);
-    const [{ series }] = await race([plainLoop], packTraces([trace]), ONE_THREAD, SAMPLE_MS);
+    const [{ series }] = await race([plainLoop], [trace], ONE_THREAD, SAMPLE_MS);
     plain.push(throughputOf(series).value / 1e6);
   }
   await plainLoop.stop();

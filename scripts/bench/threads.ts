@@ -4,7 +4,6 @@ import { rateOf } from '../../dist/engine/measure/sampler.js';
 import { estimate, pairedRatio } from '../../dist/util/statistics.js';
 import { MiB } from '../../dist/util/units.js';
 import { jsContender, nativeContenders, race, type Setting } from './contenders.js';
-import { packTraces } from './plan.js';
 import { traceGroups } from './speed.js';
 import { printTable, type TraceSet, withMarginText } from './support.js';
 
@@ -25,7 +24,7 @@ export async function severalThreads(sets: readonly TraceSet[]): Promise<void> {
   for (const { name, traces } of traceGroups(sets, LARGEST_PEAK)) {
     const rows = [['', 'heapstress', 'heap, MiB', ...natives.flatMap((peer) => [peer.name, 'ratio'])]];
     for (const setting of SETTINGS) {
-      const results = await race([ours, ...natives], packTraces(traces), setting, SAMPLE_MS);
+      const results = await race([ours, ...natives], traces, setting, SAMPLE_MS);
       const [own, ...peers] = results.map(({ series }) =>
         series.samples.map((slices) => rateOf(slices) / 1e6),
       );

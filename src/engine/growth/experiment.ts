@@ -1,7 +1,6 @@
 // Gives the judge of leaks a short run and a long run of one of the loads in loads.ts.
 
 import { heapEnd } from '../../allocators/heap-memory.js';
-import { backendOf } from '../../allocators/registry.js';
 import { formatBytes, KiB, plural } from '../../util/units.js';
 import { withAdvice } from '../checks/null-result.js';
 import { ShadowMemory } from '../checks/shadow-memory.js';
@@ -80,8 +79,7 @@ async function compareRuns(
   const { pass, load, threads, enoughBytes } = experiment;
   const { heapBytes } = base.workload;
   const sizes = sampleSizes(base, heapBytes);
-  if (backendOf(base.allocator).usesSystemMemory)
-    return compareResident(pool, base, { pass, load, sizes }, hooks);
+  if (base.allocator.process) return compareResident(pool, base, { pass, load, sizes }, hooks);
   const settings = withoutTraces(base, threads, heapBytes);
   const { alignment } = base.allocator;
   const bytes = heapEnd(heapBytes, base.allocator);

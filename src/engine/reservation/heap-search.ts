@@ -68,8 +68,8 @@ export async function chooseHeap(heapBytes: number, threads: number, serves: Pro
 /** The heap that the allocator needs for the traces and threads of `settings`. It is never a smaller one. */
 export async function heapNeededFor(settings: PassSettings, signal?: AbortSignal): Promise<HeapChoice> {
   const { allocator, workload } = settings;
-  const { poolBytes, reservedBytes = 0, usesSystemMemory } = backendOf(allocator);
-  if (workload.isHeapFixed || poolBytes || usesSystemMemory) return { heapBytes: workload.heapBytes };
+  const { poolBytes, reservedBytes = 0 } = backendOf(allocator);
+  if (workload.isHeapFixed || poolBytes || allocator.process) return { heapBytes: workload.heapBytes };
   const traces = workload.traces.map(({ trace }) => trace);
   const timeoutMs = Math.min(settings.timeoutMs, PROBE_TIMEOUT_MS);
   const quiet = { ...settings, allocator: { ...allocator, quiet: true }, timeoutMs };

@@ -199,6 +199,7 @@ export const scenario: Scenario = {
     if (extremes.failures.length > 0) return extremes;
     if (search.usesSystemMemory)
       return search.round(await search.findFaultInGigabytes(), "; the machine's memory is not filled");
+    if (context.settings.allocator.process) return search.round(undefined, '; a native heap is not filled');
     const filled = await fillHeap(context);
     return { ...filled, counts: [...extremes.counts, ...filled.counts] };
   },

@@ -127,6 +127,8 @@ void load_allocator(char **arguments) {
   };
 }
 
+void remove_lock(void) { allocator = unlocked; }
+
 size_t memlib_bytes(void) { return own.heap_bytes ? own.heap_bytes() : 0; }
 bool is_in_heap(char *ptr, size_t size) { return !own.holds || own.holds(ptr, size); }
 

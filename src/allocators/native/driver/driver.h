@@ -106,6 +106,7 @@ typedef struct {
 extern Allocator allocator;
 void probe_allocator(char **arguments);
 void load_allocator(char **arguments);
+void remove_lock(void);
 /* The size of the heap of an allocator on the lab's memlib, and 0 for any other. */
 size_t memlib_bytes(void);
 bool is_in_heap(char *ptr, size_t size);

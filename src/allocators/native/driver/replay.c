@@ -434,11 +434,12 @@ static void stop(Replayer *replayer) {
   finish_together(replayer);
 }
 
-/* Times whole runs of the one trace, as the malloc lab's driver does: each on a new heap, and with no block touched. */
+/* Times whole runs of the one trace, as the malloc lab's driver does: on a new heap, with no lock and no block touched. */
 static void time_fresh_runs(Replayer *replayer, const Command *command) {
   const Plan *plan = job->plans;
   int64_t deadline = now_ns() + command->ns;
   self->trace = 0;
+  remove_lock();
   do {
     int64_t start = now_ns();
     create_heap();

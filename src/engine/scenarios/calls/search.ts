@@ -173,7 +173,7 @@ export class CallsSearch {
   private *leakTests(): Generator<[LeakTest, Sequence]> {
     const heapOf = (room: Room): number =>
       this.context.heapSize ?? Math.max(4 * FIRST_HEAP_BYTES, this.heapFor(room));
-    const noiseBytes = this.usesSystemMemory ? RESIDENT_NOISE_BYTES : 0;
+    const noiseBytes = this.context.settings.allocator.process ? RESIDENT_NOISE_BYTES : 0;
     for (const batch of LEAK_BATCHES) {
       const test = new LeakTest(this.runner, heapOf(batch), noiseBytes);
       for (let made = 0; made < batch.count && !test.isSpent; made++)
@@ -253,7 +253,7 @@ export class CallsSearch {
     }).shrink();
     const confirmed = await test.findLeak(smallest);
     const { repeats, bytes } = confirmed ?? loss;
-    const message = `these calls free every block, but lose memory: after ${formatCount(repeats)} repeats, ${formatBytes(bytes)} ${this.usesSystemMemory ? 'more was resident' : 'less of the heap could be allocated'}`;
+    const message = `these calls free every block, but lose memory: after ${formatCount(repeats)} repeats, ${formatBytes(bytes)} ${this.context.settings.allocator.process ? 'more was resident' : 'less of the heap could be allocated'}`;
     return {
       ...heapFailure('leak', message),
       ...this.exampleOf(confirmed ? smallest : sequence),
