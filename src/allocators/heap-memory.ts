@@ -17,20 +17,21 @@ export function reserve(bytes: number): SharedArrayBuffer {
   return orInputError(bytes, () => new SharedArrayBuffer(bytes));
 }
 
-type MemoryNeeds = Pick<AllocatorSpec, 'program' | 'wasmMemory'>;
+type MemoryNeeds = Pick<AllocatorSpec, 'program' | 'wasmMemory' | 'process'>;
 
 /**
  * The address at which a heap ends. A C program's stacks and globals are not part of
- * `heapBytes`. A WebAssembly memory has only whole pages.
+ * `heapBytes`. A WebAssembly memory has only whole pages. A child process needs none of this one's memory.
  */
-export function heapEnd(heapBytes: number, { program, wasmMemory }: MemoryNeeds = {}): number {
+export function heapEnd(heapBytes: number, { program, wasmMemory, process }: MemoryNeeds = {}): number {
+  if (process) return 0;
   if (program) return Math.min(program.heapStart + heapBytes, (MAX_PAGES - program.threadPages) * PAGE_BYTES);
   return wasmMemory ? Math.ceil(heapBytes / PAGE_BYTES) * PAGE_BYTES : heapBytes;
 }
 
 /** Memory without a lock buffer, for an allocator that only one thread will call. */
 export function singleThreadMemory(heapBytes: number, needs: MemoryNeeds = {}): HeapMemory {
-  if (!needs.program && !needs.wasmMemory) return { buffer: reserve(heapBytes) };
+  if (!needs.program && !needs.wasmMemory) return { buffer: reserve(heapEnd(heapBytes, needs)) };
   const heapLimit = heapEnd(heapBytes, needs);
   const memory = orInputError(heapLimit, () =>
     sharedMemory(

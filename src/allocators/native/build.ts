@@ -8,7 +8,7 @@ import { InputError } from '../../util/input-error.js';
 import { readTextIfAny } from '../../util/text-file.js';
 import { refusalOf } from '../c/build/advice.js';
 import { temporaryFolder } from '../c/build/compile.js';
-import { namesDefinedIn } from '../c/build/definitions.js';
+import { namesDefinedIn, withoutComments } from '../c/build/definitions.js';
 import { type Dialect, dialectOf } from '../c/build/dialect.js';
 import { isForOtherLanguage, NO_BUILTIN_FLAGS } from '../c/build/flags.js';
 import { COMMON } from '../c/build/headers.js';
@@ -72,7 +72,9 @@ class LibraryBuilder {
     for (const source of settings.sources) this.compile(source, this.flagsFor(source));
     // A thread's cache would outlive the heap, so a thread-safe allocator is set up only once.
     const canRestart = hasOwnHeap && entries.init !== undefined && !settings.threadSafe;
+    const memlib = withoutComments(readTextIfAny(join(dirname(settings.path), 'memlib.c')) ?? '');
     const runtimeFlags = [
+      `-DHS_CALLS_SBRK=${Number(isLab && /\bsbrk\s*\(\s*incr/.test(memlib))}`,
       ...[...LIBRARY_FLAGS, '-O2', ...dialect.runtimeFlags],
       ...[`-DHS_CAN_RESTART=${Number(canRestart)}`, `-DHS_HEAP_POINTER=${settings.heapPointer ?? 0}ul`],
     ];

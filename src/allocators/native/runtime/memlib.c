@@ -29,6 +29,8 @@ static void *map(void *place, size_t bytes) {
 }
 
 WEAK void *mem_sbrk(HS_INCREMENT increment) {
+  /* Some handouts call sbrk as well, only so that growing the heap takes as long as in a real allocator. */
+  if (HS_CALLS_SBRK && increment > 0 && increment <= heap_end - heap_break) (void)!sbrk(increment);
   for (char *old = heap_break; increment >= 0 && increment <= heap_end - old;)
     if (atomic_compare_exchange_weak(&heap_break, &old, old + increment)) return old;
   errno = ENOMEM;
