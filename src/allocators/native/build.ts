@@ -54,6 +54,14 @@ function undefinedIn(message: string): string[] {
   );
 }
 
+/** gcc marks what a system macro such as `bool` expands to as system code, even in the user's file. This undoes that. */
+function withOwnExpansions(preprocessed: string): string {
+  const ownFiles = new Set([...preprocessed.matchAll(/^# \d+ (".*")( [12])?$/gm)].map(([, file]) => file));
+  return preprocessed.replace(/^(# \d+ (".*")) 3( 4)?$/gm, (marker, place, file) =>
+    ownFiles.has(file) ? place : marker,
+  );
+}
+
 class LibraryBuilder {
   private readonly folder = temporaryFolder();
   private readonly objects: string[] = [];
@@ -96,7 +104,9 @@ class LibraryBuilder {
     const { settings } = this;
     const run = (mode: string, file: string): string =>
       this.run(this.languageOf(file), [...this.flagsFor(file), mode, file]).stdout;
-    const [main, ...others] = [settings.path, ...settings.sources].map((file) => run('-E', file));
+    const [main, ...others] = [settings.path, ...settings.sources].map((file) =>
+      withOwnExpansions(run('-E', file)),
+    );
     try {
       return dialectOf(settings, main, others);
     } catch (error) {

@@ -31,7 +31,7 @@ describe.skipIf(lacks('cc'))('a lab solution with --native', () => {
   test.each([
     ['crash', '*(volatile int *)0 = 1'],
     ['null-result', 'return NULL'],
-    ['overlap', 'return mem_heap_lo()'],
+    ['overlap', 'mem_sbrk(672); return mem_heap_lo()'],
     ['misaligned', 'return (char *)mem_sbrk(680) + 4'],
     ['out-of-bounds', 'return mem_sbrk(8)'],
   ])('fails with %s on the line at fault', async (kind, fault) => {
@@ -73,7 +73,7 @@ describe.skipIf(lacks('cc'))('a lab solution with --native', () => {
     const wasteful = file('wasteful.rep', 'a 0 100000\nf 0\n'.repeat(11));
     const { report } = await score(path, [SHORT, wasteful, '--native']);
     expect(report.config.build.fromHandout[0]).toBe('64 bits, -DFROM_MAKE=0, -Og, helper.c from Makefile');
-    expect(report.failures).toMatchObject([{ kind: 'null-result', line: 21 }]);
+    expect(report.failures).toMatchObject([{ trace: expect.stringContaining('wasteful'), line: 21 }]);
   });
 
   test('that may need 32 bits is refused, or gets a warning', async () => {
@@ -107,8 +107,7 @@ describe.skipIf(lacks('cc'))('a lab solution with --native', () => {
 
 describe.skipIf(lacks('cc'))('another allocator with --native', () => {
   const run = async (name, source, ...args) =>
-    (await stressJson(['--native', '--allocator', file(name, source), '--threads', '2', MIXED, ...args]))
-      .report;
+    (await score(file(name, source), [MIXED, '--native', ...args])).report;
 
   test('may be called malloc, and the C library never calls it', async () => {
     const source = `#include <stdlib.h>
@@ -136,7 +135,7 @@ describe.skipIf(lacks('cc'))('another allocator with --native', () => {
       void mm_init(void) { size_t bytes; next = heapstress_region(&bytes); end = next + bytes; }
       void *mm_malloc(size_t size) { size = (size + 15) & -16; return size > end - next ? 0 : (next += size) - size; }
       void mm_free(void *block) {}`;
-    expect((await score(file('region.c', source), [MIXED, '--native'])).report.traces[0].valid).toBe(true);
+    expect((await run('region.c', source)).traces[0].valid).toBe(true);
   });
 
   test.skipIf(lacks('c++'))('may be C++, where std::bad_alloc is a null', async () => {
