@@ -20,7 +20,8 @@ export class HeapError extends Error {
 }
 
 export function invalidPointer(ptr: unknown): HeapError {
-  return new HeapError('INVALID_POINTER', `${String(ptr)} is not the address of a live block in this heap`);
+  const given = typeof ptr === 'object' && ptr !== null ? 'an object' : String(ptr);
+  return new HeapError('INVALID_POINTER', `${given} is not the address of a live block in this heap`);
 }
 
 export function doubleFree(ptr: number): HeapError {

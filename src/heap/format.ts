@@ -3,7 +3,6 @@ import { sizeOfLocalClass } from './local/local-classes.js';
 import { Tuning } from './local/tuning.js';
 import { Control, MemoryMap } from './memory-map.js';
 import type { Parts } from './parts.js';
-import { Roots } from './scopes/roots.js';
 import { type Settings, writeSettings } from './settings.js';
 import { SizeClasses } from './size-classes.js';
 import { walkBlocks } from './walk.js';
@@ -14,20 +13,22 @@ export function formatHeap(buffer: SharedArrayBuffer, settings: Settings): void 
   const bytes = new Uint8Array(buffer, 0, map.tablesEnd);
   if (!settings.startsZeroed) bytes.fill(0, settings.byteOffset, map.firstBlock).fill(0, map.limit);
   startEmpty(bytes, map, settings);
+  // The handles of an earlier heap in this range expect another value, and so are refused.
+  new Int32Array(buffer, 0, map.firstBlock >>> 2)[map.controlWords + Control.Generation] =
+    settings.secret[1] | 1;
   writeSettings(buffer, settings);
 }
 
 /** Empties a quiet heap. The headers are erased, so that old pointers stay invalid when the heap has grown again. */
 export function resetHeap(parts: Parts): void {
   const { blocks, map, arena, pages, settings } = parts;
-  const hadScopes = new Roots(parts).wereUsed;
   const { bytes, words } = blocks;
   const { end } = arena;
   const control = map.controlWords;
   try {
     for (const { block, kind } of walkBlocks(parts)) {
-      // The first word may be the mark of a scope's block.
-      for (const ptr of kind === 'page' && hadScopes ? pages.slotsOf(block) : [block]) blocks.setNext(ptr, 0);
+      // The first word may be the mark of a free slot, or of a scope's block.
+      for (const ptr of kind === 'page' ? pages.slotsOf(block) : [block]) blocks.setNext(ptr, 0);
       blocks.setState(block, 0);
     }
   } finally {

@@ -29,7 +29,10 @@ export class Guard {
 
   assertCurrent(): void {
     if (!this.isStale) return;
-    throw new HeapError('STALE_HANDLE', 'the heap was reset after this handle was made: attach to it again');
+    throw new HeapError(
+      'STALE_HANDLE',
+      'the heap was reset or created anew after this handle was made: attach to it again',
+    );
   }
 
   /** Call before judging a pointer: in a step that an exception has ended, a free block can look used. */
@@ -54,11 +57,15 @@ export class Guard {
     const { recovery } = this;
     this.assertCurrent();
     this.supervision.register();
+    let hasBegun = false;
     try {
       // A repair takes all the locks that name this thread. So it must be over before the thread takes new ones.
       if (recovery.isDue) recovery.repair();
+      hasBegun = true;
       return action(a as A, b as B);
     } catch (error) {
+      // It has only waited for another thread's repair. Giving up its lease would make one more repair due.
+      if (!hasBegun && (error as HeapError).code === 'LOCK_TIMEOUT') throw error;
       // `Recovery.abandon`, with no call of our own: after a stack overflow there may be no room for one.
       const { locks, map } = this.parts;
       for (let at = 0; at < recovery.allLocks.length; at++) {

@@ -55,7 +55,8 @@ class LayeredCalls<Inner extends Target> {
     return ptr === 0 ? undefined : new type(this.place.buffer, ptr, length);
   }
 
-  realloc(ptr: number, size: number): number {
+  realloc(block: number | ArrayBufferView, size: number): number {
+    const ptr = pointerOf(block, this.place);
     if (ptr === 0) return this.malloc(size);
     if (size !== 0) return this.layer.realloc(this.inner, ptr, size);
     this.free(ptr);

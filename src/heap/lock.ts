@@ -160,3 +160,10 @@ export function sleep(words: Int32Array, word: number, expected: number, maxMs: 
   }
   return 'timed-out';
 }
+
+/** Lets this much time pass, also on a thread that may not sleep. */
+export function pause(ms: number): void {
+  const end = now() + ms;
+  sleep(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);
+  while (!maySleep && now() <= end);
+}

@@ -32,7 +32,7 @@ export const enum Control {
   End,
   /** The highest `End` before the last reset. No byte from there and from `End` on has been written. */
   DirtyEnd,
-  /** Counts the resets. */
+  /** Counts the resets, from a random start. */
   Generation,
   /** Counts the handles ever made. */
   Handles,

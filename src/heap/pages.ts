@@ -14,8 +14,8 @@
  * are being made or erased.
  *
  * A free slot, in any list, holds two words: a link to the next one, and a checksum of that link and its own
- * address. Both are masked with the heap's secret, so that no payload passes for them. They stay behind when a
- * page goes back, but never at the start of a block, from where a realloc could copy them to a slot.
+ * address. Both are masked with the heap's secret, so that no payload passes for them. They are erased when a
+ * page goes back. Otherwise a program could copy them, as uninitialized bytes, into a live slot at the same address.
  */
 import type { Blocks } from './blocks.js';
 import { corruptHeap } from './errors.js';
@@ -131,6 +131,9 @@ export class Pages {
   erase(page: number): void {
     const entry = this.entryAt(page);
     this.setBlank(page, ownerIn(entry), classIn(entry));
+    const slotSize = slotSizeIn(entry);
+    const end = page + Page.Header + slotCountIn(entry) * slotSize;
+    for (let slot = page + Page.Header; slot < end; slot += slotSize) this.words[slot >>> 2] = 0;
     this.clearEntries(page + Page.Unit, page + this.bytesOf(page));
   }
 

@@ -47,14 +47,14 @@ export class Resizer {
   }
 
   private grow(block: number, usable: number, size: number): number {
-    const { guard } = this.slow;
+    const { leases } = this.slow;
     const rightState = this.blocks.stateOf(block + usable + Bytes.Header);
     const isBlocked = rightState === State.Used || rightState === State.Cached;
     return (
-      (!isBlocked && guard.run(this.extend, block, size)) ||
+      (!isBlocked && leases.run(this.extend, block, size)) ||
       this.move(block, usable, size) ||
       // A move that fails has merged all the free memory, which may have included the next block.
-      guard.run(this.extend, block, size)
+      leases.run(this.extend, block, size)
     );
   }
 

@@ -1,10 +1,11 @@
-import { type ArrayType, checkedAlignment, checkedProduct, elementSizeOf } from './arguments.js';
+import { type ArrayType, checkedAlignment, checkedProduct, elementSizeOf, pointerOf } from './arguments.js';
 import { Placement } from './central/placement.js';
 import { checkHeap } from './check.js';
 import { defineDispose, type WithDispose } from './dispose.js';
 import { HeapError } from './errors.js';
 import { formatHeap, resetHeap } from './format.js';
 import type { FastPath } from './local/fast-path.js';
+import { releaseAllLeases } from './local/leases.js';
 import { isOwner } from './owner.js';
 import { type Parts, partsOf } from './parts.js';
 import { Resizer } from './realloc.js';
@@ -63,6 +64,8 @@ export class SharedHeap {
     const settings = settingsFrom(options ?? {});
     const handle = handleOptionsFrom(options);
     const buffer = options.buffer ?? new SharedArrayBuffer(settings.bytes);
+    // An earlier heap in this range may be larger. The lease would then outlast it, and keep its fast path open.
+    if (options.buffer) releaseAllLeases();
     formatHeap(buffer, settings);
     return new SharedHeap(partsOf(buffer, settings, handle));
   }
@@ -110,15 +113,16 @@ export class SharedHeap {
     else fast.free(block as number);
   }
 
-  /** Like `malloc` for pointer 0, and like `free` for size 0. When it returns 0 for a full heap, `ptr` stays live. */
-  realloc(ptr: number, size: number): number {
+  /** Like `malloc` for pointer 0, and like `free` for size 0. When it returns 0 for a full heap, the block stays live. */
+  realloc(block: number | ArrayBufferView, size: number): number {
+    const ptr = typeof block === 'number' ? block : pointerOf(block, this.parts);
     if (ptr === 0) return this.malloc(size);
     if (size === 0) {
       this.free(ptr);
       return 0;
     }
     const usable = this.current.fast?.usableSize(ptr) || this.slow.plainUsableSize(ptr);
-    if (usable === 0) return resizeInAnyScope(this.parts, this.slow, ptr, size);
+    if (usable === 0) return resizeInAnyScope(this.parts, this.slow, this.resizer, ptr, size);
     return this.slow.isServable(size) ? this.resizer.resize(ptr, usable, size) : 0;
   }
 
@@ -181,6 +185,7 @@ export class SharedHeap {
   /** Gives this thread's free memory back at once. The handle stays usable. */
   detach(): void {
     if (!this.slow.guard.isStale) this.slow.detach();
+    else this.slow.leases.release();
   }
 }
 

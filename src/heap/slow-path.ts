@@ -32,12 +32,13 @@ export class SlowPath implements Fallback {
   private readonly largestRequest: number;
 
   constructor(private readonly parts: Parts) {
-    const { blocks, map } = parts;
-    // Never 0, which in a record stands for no handle.
-    const handle = (Atomics.add(blocks.words, map.controlWords + Control.Handles, 1) % 2 ** 30) + 1;
+    const { blocks, map, settings } = parts;
+    // Never 0, which in a record stands for no handle. The secret keeps it apart from those of an earlier heap here.
+    const count = Atomics.add(blocks.words, map.controlWords + Control.Handles, 1);
+    const handle = ((count + settings.secret[0]) & (2 ** 29 - 1)) + 1;
     this.guard = new Guard(parts);
     this.pointers = new Pointers(parts);
-    this.leases = new Leases(parts, handle, this);
+    this.leases = new Leases(parts, handle, this, this.guard);
     this.collector = new Collector(parts, this.leases);
     this.refill = new Refill(parts, this.collector);
     this.roots = new Roots(parts);
@@ -48,8 +49,8 @@ export class SlowPath implements Fallback {
   malloc(size: number, placement = this.parts.arena.plain): number {
     if (this.leftovers.length > 0) this.freeLeftovers();
     if (!this.isServable(size)) return 0;
-    const ptr = this.guard.run(this.allocate, size, placement);
-    return ptr === 0 && this.freeEndedScopes() ? this.guard.run(this.allocate, size, placement) : ptr;
+    const ptr = this.leases.run(this.allocate, size, placement);
+    return ptr === 0 && this.freeEndedScopes() ? this.leases.run(this.allocate, size, placement) : ptr;
   }
 
   /** It waits for locks only before it frees, so after a timeout the block is still live. */
@@ -63,7 +64,7 @@ export class SlowPath implements Fallback {
     if (usable === 0) {
       const base = this.baseOf(ptr);
       this.scopeBlocks.free(base, this.parts.prefixes.entryOf(base));
-    } else if (this.guard.run(this.release, ptr, usable)) {
+    } else if (this.leases.run(this.release, ptr, usable)) {
       this.keepLimits();
     }
   }
@@ -71,7 +72,7 @@ export class SlowPath implements Fallback {
   /** The free has taken place, so a lock that does not come is no error. */
   keepLimits(idleClass?: number): void {
     try {
-      this.guard.run(this.trim, idleClass);
+      this.leases.run(this.trim, idleClass);
     } catch (error) {
       if (!isLockTimeout(error)) throw error;
     }

@@ -133,8 +133,6 @@ export class Arena {
     setIntent(blocks.words, this.intent, end, end + size);
     blocks.startHeader(end + size, State.End);
     blocks.words[this.endWord] = end + size;
-    // After a reset, this word may be part of the mark of a free slot: see `Pages`.
-    blocks.setNext(end, 0);
     blocks.setSize(end, size);
     blocks.setState(end, State.Used);
   }

@@ -247,7 +247,7 @@ export class FreeSpace {
     lists.remove(block, end - block, sizeClass);
     bytes[rest - 4] = 0;
     if (rest !== end) lists.insert(rest, end - rest, restBin, restClass);
-    if (gap !== 0) this.keepGap(block, gap, gapClass);
+    if (gap !== 0) lists.insert(block, gap, classes.binOf(gap), gapClass);
     if (size < Bytes.HugeBlock) halves[(taken >>> 1) - 1] = size >>> 3;
     else this.blocks.setSize(taken, size);
     bytes[taken - 3] = State.Used;
@@ -261,11 +261,5 @@ export class FreeSpace {
     if (low !== Class.None && low !== high) locks.release(low);
     if (high !== Class.None && high !== sizeClass) locks.release(high);
     return taken;
-  }
-
-  private keepGap(block: number, gap: number, gapClass: number): void {
-    this.lists.insert(block, gap, this.classes.binOf(gap), gapClass);
-    // The block after it may start with the mark of a free slot: see `Pages`.
-    this.blocks.setNext(block + gap, 0);
   }
 }

@@ -58,7 +58,8 @@ export class Collector {
 
   /**
    * For a full heap. It asks the running threads, and tries again after each answer. An answer may fill the inbox of
-   * a thread that has already answered, so it asks twice. Last, it takes the inboxes of those that do not answer.
+   * a thread that has already answered, so it asks twice. A thread that does not answer loses its lease, or if it
+   * is inside a call, its inbox.
    */
   collectAll(attempt: Allocation): number {
     const { leases } = this;
@@ -71,7 +72,12 @@ export class Collector {
       if (own) leases.requests.dismiss(own.record);
       return attempt();
     };
-    const ask = (): number => leases.requests.ask(leases.usedHeaps, retry);
+    const revoke = (): number => {
+      const silent = leases.requests.overdue(leases.usedHeaps);
+      for (const index of silent) leases.revoke(index);
+      return silent.length > 0 ? retry() : 0;
+    };
+    const ask = (): number => leases.requests.ask(leases.usedHeaps, retry) || revoke();
     return retry() || ask() || (this.hasAnyInbox() ? ask() || retry(0) : 0);
   }
 
@@ -80,7 +86,7 @@ export class Collector {
     const { leases } = this;
     const { map } = this.parts;
     for (let index = 0; index < leases.usedHeaps && request <= map.largestLocalSize; index++) {
-      const isOwn = leases.isMine(index);
+      const isOwn = leases.resume(index);
       const heap = isOwn ? leases.heapAt(index) : leases.borrow(index);
       let slot = 0;
       for (let at = localClassOf(request); heap && slot === 0 && at < map.localClassCount; at++)

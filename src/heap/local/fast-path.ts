@@ -4,6 +4,7 @@
  *
  * It is all written out on the arrays, in place of calling `Blocks` and `Pages`, whose formats it must follow.
  * No method makes a call between two stores that belong together, so a stack overflow cannot part them.
+ * All changes to the local heap lie between `enter` and `leave`.
  */
 import { Bytes, State } from '../blocks.js';
 import type { Placement } from '../central/placement.js';
@@ -100,13 +101,14 @@ export class FastPath {
   malloc(size: number, placement?: Placement): number {
     const { words, fields } = this;
     const isSmall = typeof size === 'number' && (size | 0) === size && (size - 1) >>> 0 < this.largestSlot;
-    if (isSmall && fields[Local.Handle] === this.handle) {
+    if (isSmall && this.enter()) {
       const lists = Local.Lists + (this.classes[(size - 1) >> 3] << Entry.ClassShift);
       const slot = fields[lists];
       if (slot !== 0 && (words[slot >>> 2] ^ words[(slot >>> 2) + 1] ^ slot) === this.checksumMask) {
         fields[lists] = words[slot >>> 2] ^ this.linkMask;
         fields[lists + List.Surplus]--;
         words[slot >>> 2] = words[(slot >>> 2) + 1] = 0;
+        this.leave();
         return slot >>> 0;
       }
     }
@@ -116,7 +118,7 @@ export class FastPath {
   free(ptr: number): void {
     const { words, fields } = this;
     const entry = this.entryOf(ptr);
-    if ((entry & Entry.OwnerBits) === this.ownerBits) {
+    if ((entry & Entry.OwnerBits) === this.ownerBits && this.confirm()) {
       const lists = Local.Lists + (entry & Entry.ClassBits);
       const count = fields[lists + List.Surplus];
       if (count < entry >>> Entry.SlotsShift) {
@@ -125,10 +127,21 @@ export class FastPath {
         words[(ptr >>> 2) + 1] = link ^ ptr ^ this.checksumMask;
         fields[lists] = ptr;
         fields[lists + List.Surplus] = count + 1;
+        this.leave();
         return;
       }
     }
     this.outOfLine[1].call(this, ptr, entry);
+  }
+
+  /** False if this handle may not use the local heap now. */
+  enter(): boolean {
+    // An earlier holder must not write the word, or a later one would seem to be in a call for ever.
+    return this.fields[Local.Handle] === this.handle && this.confirm();
+  }
+
+  leave(): void {
+    this.fields[Local.IsBetweenCalls] = 1;
   }
 
   /** 0 leaves it to the slow path. */
@@ -193,32 +206,40 @@ export class FastPath {
     return this.fields[Local.SpareBytes] > this.fields[Local.SpareLimit];
   }
 
+  /** A thread that takes the lease away writes and reads the same two words, in the other order. */
+  private confirm(): boolean {
+    this.fields[Local.IsBetweenCalls] = 0;
+    return this.fields[Local.Handle] === this.handle;
+  }
+
   private readonly mallocMore = (size: number, placement?: Placement): number => {
-    const { fields } = this;
     const hasClass = typeof size === 'number' && (size | 0) === size && size > 0 && size <= this.largestSize;
-    const mayTake =
-      hasClass &&
-      fields[Local.Handle] === this.handle &&
-      ++fields[Local.SlowCalls] !== Tuning.SlowCallsUntilBusy;
-    return (
-      (mayTake && this.take(localClassOf(((size - 1) | this.padding) + 1))) ||
-      this.fallback.malloc(size, placement)
-    );
+    const mayTake = hasClass && this.enter() && ++this.fields[Local.SlowCalls] !== Tuning.SlowCallsUntilBusy;
+    const block = mayTake ? this.take(localClassOf(((size - 1) | this.padding) + 1)) : 0;
+    if (block === 0) return this.fallback.malloc(size, placement);
+    this.leave();
+    return block;
   };
 
   private readonly freeMore = (ptr: number, entry: number): void => {
     const { fallback, fields } = this;
-    if (entry === NoSlot.Refused || (entry === NoSlot.MayBeBlock && !this.keepBlock(ptr))) {
+    const isEntered = entry !== NoSlot.Refused && this.enter();
+    if (!isEntered || (entry === NoSlot.MayBeBlock && !this.keepBlock(ptr))) {
+      if (isEntered) this.leave();
       fallback.free(ptr);
-    } else if (entry === NoSlot.MayBeBlock ? this.hasTooManySpares : this.put(ptr, entry)) {
-      fallback.keepLimits();
-    } else if ((entry & Entry.OwnerBits) === this.ownerBits) {
-      // In a long row of frees, each ready slot could keep a whole page from becoming empty.
-      const lists = Local.Lists + (entry & Entry.ClassBits);
-      const localClass = (entry & Entry.ClassBits) >> Entry.ClassShift;
-      const isLongRow = ++fields[lists + List.Surplus] * SIZES[localClass] > fields[Local.SpareLimit];
-      if (isLongRow && fields[lists + List.Ready] !== 0) fallback.keepLimits(localClass);
+      return;
     }
+    const isOver = entry === NoSlot.MayBeBlock ? this.hasTooManySpares : this.put(ptr, entry);
+    // In a long row of frees, each ready slot could keep a whole page from becoming empty.
+    const lists = Local.Lists + (entry & Entry.ClassBits);
+    const localClass = (entry & Entry.ClassBits) >> Entry.ClassShift;
+    const isLongRow =
+      !isOver &&
+      (entry & Entry.OwnerBits) === this.ownerBits &&
+      ++fields[lists + List.Surplus] * SIZES[localClass] > fields[Local.SpareLimit] &&
+      fields[lists + List.Ready] !== 0;
+    this.leave();
+    if (isOver || isLongRow) fallback.keepLimits(isLongRow ? localClass : undefined);
   };
 
   /** The page map's entry for a live slot. Any value may be passed. */

@@ -1,9 +1,10 @@
 /*
  * Who may use which local heap. A thread takes a local heap's lock at its first call, and keeps it until it
  * returns to its event loop: a microtask then releases it. So the fast path needs no atomics, and yet the
- * memory of an idle thread is open to all others.
+ * memory of an idle thread is open to all others. A thread that blocks keeps its lease, until a full heap revokes it.
  */
-import { LockWord } from '../lock.js';
+import type { Guard } from '../guard.js';
+import { LockWord, pause } from '../lock.js';
 import { Control } from '../memory-map.js';
 import type { Parts } from '../parts.js';
 import type { Fallback, FastPath } from './fast-path.js';
@@ -15,14 +16,20 @@ import { Requests } from './requests.js';
 const CALLS_BETWEEN_TRIES = 256;
 /** A lease keeps its buffer alive. So a loop that makes heap after heap ends the older leases at once. */
 const MAX_LEASES = 16;
+/** A plain store has reached all cores after this long. It really takes less than a microsecond. */
+const STORE_DELAY_MS = 1;
 
 /** The handles of this thread that hold a local heap. */
 const leaseholders = new Set<Leases>();
 let isReleaseQueued = false;
 
-function releaseAllLeases(): void {
-  isReleaseQueued = false;
+export function releaseAllLeases(): void {
   for (const leases of leaseholders) leases.release();
+}
+
+function releaseQueued(): void {
+  isReleaseQueued = false;
+  releaseAllLeases();
 }
 
 /** One handle's way to the local heaps. Handles with the same owner share a lease. */
@@ -39,11 +46,14 @@ export class Leases {
   private readonly heaps: LocalHeap[] = [];
   private readonly words: Uint32Array;
   private callsUntilTry = 0;
+  /** The local heap that the current call of the slow path has acquired. */
+  private entered: LocalHeap | undefined = undefined;
 
   constructor(
     private readonly parts: Parts,
     private readonly handle: number,
     private readonly fallback: Fallback,
+    private readonly guard: Guard,
   ) {
     this.words = parts.blocks.words;
     this.requests = new Requests(parts);
@@ -54,30 +64,48 @@ export class Leases {
     return this.words[this.parts.map.controlWords + Control.UsedHeaps];
   }
 
-  /** The local heap for this call, or none if other threads hold them all. */
+  /** Like `Guard.run`, for an action that may acquire a local heap. */
+  run<A, B, Result>(action: (a: A, b: B) => Result, a?: A, b?: B): Result {
+    this.entered = undefined;
+    const result = this.guard.run(action, a, b);
+    (this.entered as LocalHeap | undefined)?.fast.leave();
+    return result;
+  }
+
+  /** The local heap for this call of `run`, or none if other threads hold them all. */
   acquire(): LocalHeap | undefined {
-    const { latest, words } = this;
-    if (latest && words[latest.record + Local.Handle] === this.handle) return latest;
-    if (this.parts.map.localHeapCount === 0 || this.callsUntilTry-- > 0) return undefined;
-    this.queueRelease();
-    const heap = this.lockAny();
-    this.callsUntilTry = heap ? 0 : CALLS_BETWEEN_TRIES;
-    if (!heap) return undefined;
-    this.latest = heap;
-    this.current.fast = heap.fast;
-    // A repair marks a local heap as open, even if its thread was stopped before it had counted it.
-    if (words[heap.record + Local.IsOpen] === 0 || heap.index >= this.usedHeaps) this.open(heap);
-    if (this.requests.isAsked(heap.record)) {
-      heap.releaseAll();
-      this.requests.dismiss(heap.record);
+    this.entered = this.latest?.fast.enter() ? this.latest : this.acquireAnew();
+    return this.entered;
+  }
+
+  /**
+   * Takes the lease from a thread that is between two calls, and unlocks it. That thread's fast path sets
+   * `IsBetweenCalls` to 0, and then reads `Handle`. This overwrites `Handle`, and later reads `IsBetweenCalls`.
+   * So one of the two sees the other's store. Every other way into the local heap goes through `resume`, which
+   * clears the lock's `Awaited` flag. The inbox's lock keeps a second thread from setting that flag again meanwhile.
+   */
+  revoke(index: number): void {
+    const { locks, map } = this.parts;
+    const record = map.recordOf(index);
+    const isBetweenCalls = (): boolean => Atomics.load(this.words, record + Local.IsBetweenCalls) === 1;
+    if (!isBetweenCalls()) return;
+    locks.acquire(map.inboxLockOf(index));
+    const seen = locks.wordOf(map.leaseOf(index));
+    const flagged = seen | LockWord.Awaited;
+    const isHeld = seen !== LockWord.Unlocked && (seen & LockWord.Abandoned) === 0;
+    let isTaken = isHeld && locks.replace(map.leaseOf(index), seen, flagged) && isBetweenCalls();
+    if (isTaken) {
+      this.requests.close(record);
+      pause(STORE_DELAY_MS);
+      isTaken = isBetweenCalls() && locks.replace(map.leaseOf(index), flagged, locks.holder);
     }
-    words[heap.record + Local.Handle] = this.handle;
-    return heap;
+    if (isTaken) this.unlock(this.heapAt(index));
+    locks.release(map.inboxLockOf(index));
   }
 
   release(): void {
     leaseholders.delete(this);
-    if (this.latest && this.isMine(this.latest.index)) this.unlock(this.latest);
+    if (this.latest && !this.guard.isStale && this.resume(this.latest.index)) this.unlock(this.latest);
   }
 
   /** The local heap that this handle's thread has, or last had and no other thread has now. */
@@ -91,7 +119,9 @@ export class Leases {
   /** Closes this thread's local heap. */
   detach(): void {
     const index = this.ownIndex();
-    if (index !== undefined && (this.isMine(index) || this.borrow(index))) this.close(this.heapAt(index));
+    if (index !== undefined && (this.resume(index) || this.borrow(index))) this.close(this.heapAt(index));
+    // The program may now take the memory back, so the microtask must not touch it.
+    leaseholders.delete(this);
   }
 
   /** Locks a local heap, unless a thread holds it. */
@@ -110,14 +140,14 @@ export class Leases {
 
   unlock(heap: LocalHeap): void {
     const { locks, map } = this.parts;
+    this.words[heap.record + Local.IsBetweenCalls] = 0;
     this.requests.dismiss(heap.record);
-    // After a reset, the lock is no longer this thread's.
-    locks.replace(map.leaseOf(heap.index), locks.holder, LockWord.Unlocked);
+    locks.release(map.leaseOf(heap.index));
   }
 
-  isMine(index: number): boolean {
+  private isMine(index: number): boolean {
     const { locks, map } = this.parts;
-    return locks.wordOf(map.leaseOf(index)) === locks.holder;
+    return (locks.wordOf(map.leaseOf(index)) & ~LockWord.Awaited) === locks.holder;
   }
 
   isIdle(index: number): boolean {
@@ -129,19 +159,48 @@ export class Leases {
     return this.heaps[index];
   }
 
+  private acquireAnew(): LocalHeap | undefined {
+    const { words } = this;
+    if (this.parts.map.localHeapCount === 0 || this.callsUntilTry-- > 0) return undefined;
+    this.queueRelease();
+    const heap = this.lockAny();
+    this.callsUntilTry = heap ? 0 : CALLS_BETWEEN_TRIES;
+    if (!heap) return undefined;
+    this.latest = heap;
+    this.current.fast = heap.fast;
+    // A repair marks a local heap as open, even if its thread was stopped before it had counted it.
+    if (words[heap.record + Local.IsOpen] === 0 || heap.index >= this.usedHeaps) this.open(heap);
+    if (this.requests.isAsked(heap.record)) {
+      heap.releaseAll();
+      this.requests.dismiss(heap.record);
+    }
+    words[heap.record + Local.Handle] = this.handle;
+    return heap;
+  }
+
+  /** True if this thread still has the lease. It cannot be revoked from here until `FastPath.leave`. */
+  resume(index: number): boolean {
+    const { locks, map } = this.parts;
+    if (!this.isMine(index)) return false;
+    this.words[map.recordOf(index) + Local.IsBetweenCalls] = 0;
+    return (
+      locks.replace(map.leaseOf(index), locks.holder | LockWord.Awaited, locks.holder) || this.isMine(index)
+    );
+  }
+
   private queueRelease(): void {
     // This handle may be in the middle of a call, and so must keep its lease.
     if (leaseholders.has(this)) return;
-    if (leaseholders.size >= MAX_LEASES) for (const leases of leaseholders) leases.release();
+    if (leaseholders.size >= MAX_LEASES) releaseAllLeases();
     // An AudioWorklet has no `queueMicrotask`.
-    if (!isReleaseQueued) Promise.resolve().then(releaseAllLeases);
+    if (!isReleaseQueued) Promise.resolve().then(releaseQueued);
     isReleaseQueued = true;
     leaseholders.add(this);
   }
 
   /** A thread has one lease at most. Else it prefers its last local heap, and then the lowest, so that few are open. */
   private lockAny(): LocalHeap | undefined {
-    for (let index = 0; index < this.usedHeaps; index++) if (this.isMine(index)) return this.heapAt(index);
+    for (let index = 0; index < this.usedHeaps; index++) if (this.resume(index)) return this.heapAt(index);
     let heap = this.latest && this.borrow(this.latest.index);
     for (let index = 0; !heap && index < this.parts.map.localHeapCount; index++) heap = this.borrow(index);
     return heap;

@@ -28,6 +28,8 @@ export const enum Local {
   PageBytes = 11,
   /** The most free memory that it has lately seen in the central heap, beyond fragments. */
   IdleBytes = 12,
+  /** 1 while its holder is between two calls, and else 0. Only then can the lease be taken away: see `Leases.revoke`. */
+  IsBetweenCalls = 13,
 
   /** A cache line that other threads write, under `InboxLock`. */
   InboxLock = 16,

@@ -2,7 +2,7 @@
  * How a thread asks the running threads for their free memory. It writes a request over each one's `Handle`
  * word. That closes their fast path, so their next call sees the request, gives back, and answers.
  */
-import { sleep } from '../lock.js';
+import { LockWord, sleep } from '../lock.js';
 import { Control } from '../memory-map.js';
 import type { Parts } from '../parts.js';
 import { Local } from './record.js';
@@ -64,15 +64,27 @@ export class Requests {
     return 0;
   }
 
+  /** The local heaps of the other threads that have not answered in time. */
+  overdue(localHeaps: number): number[] {
+    return Array.from({ length: localHeaps }, (_, index) => index).filter((index) => {
+      const record = this.parts.map.recordOf(index);
+      return (
+        Atomics.load(this.words, record + Local.Handle) === Request.Overdue && this.isHeldByOther(record)
+      );
+    });
+  }
+
   /** Closes the fast path of every running thread once, and waits for none of them. */
   interruptAll(): void {
     const { map } = this.parts;
-    for (let index = 0; index < map.localHeapCount; index++) {
-      const word = map.recordOf(index) + Local.Handle;
-      const seen = Atomics.load(this.words, word);
-      if (seen !== 0 && seen < Request.Pending)
-        Atomics.compareExchange(this.words, word, seen, Request.Overdue);
-    }
+    for (let index = 0; index < map.localHeapCount; index++) this.close(map.recordOf(index));
+  }
+
+  /** If the word changes meanwhile, another thread has closed that fast path, or its own thread has left it. */
+  close(record: number): void {
+    const seen = Atomics.load(this.words, record + Local.Handle);
+    if (seen !== 0 && seen < Request.Pending)
+      Atomics.compareExchange(this.words, record + Local.Handle, seen, Request.Overdue);
   }
 
   /** Changes while these threads sort slots or give spares back, which can take longer than one wait. */
@@ -90,7 +102,7 @@ export class Requests {
 
   private isHeldByOther(record: number): boolean {
     const holder = Atomics.load(this.words, record + Local.Lock);
-    return holder !== 0 && holder !== this.parts.locks.holder;
+    return holder !== 0 && (holder & ~LockWord.Awaited) !== this.parts.locks.holder;
   }
 
   /** The holder may also be a thread that is collecting this local heap. It answers when it has done so. */

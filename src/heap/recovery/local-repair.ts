@@ -53,6 +53,7 @@ class LocalRepair {
     const record = map.recordOf(index);
     // So that the next collection finishes what the thread was doing.
     words[record + Local.IsOpen] = 1;
+    words[record + Local.IsBetweenCalls] = 0;
     this.unlistPages(record);
     pages.clearEntries(this.lists.range.start, this.lists.range.end);
     for (

@@ -80,7 +80,8 @@ export class Scope {
   }
 
   /** Like the heap's. A block stays in the scope that it is in, if any. For pointer 0 that is this one. */
-  realloc(ptr: number, size: number): number {
+  realloc(block: number | ArrayBufferView, size: number): number {
+    const ptr = pointerOf(block, this.parts);
     if (ptr === 0) return this.malloc(size);
     const usable = this.heap.usableSize(ptr);
     if (!this.slow.isServable(size) || !this.table.has(this.entryOf(ptr)))

@@ -152,3 +152,16 @@ it('a free announces only a class whose lock it holds, though its neighbour has 
   heap.free(left);
   expect([new Set(announced), heap.check()]).toEqual([new Set([heap.parts.locks.holder]), []]);
 });
+
+it("a thread that times out behind another's repair keeps its lease, and makes no repair due", () => {
+  const [heap, other] = pair();
+  heap.malloc(100);
+  const { locks, map } = other.parts;
+  other.slow.guard.recovery.abandon(400);
+  locks.acquire(map.recoveryLock);
+  const due = () => other.slow.guard.recovery.words[other.slow.guard.recovery.repairsDue];
+  expect(() => heap.malloc(600_000)).toThrow(withCode('LOCK_TIMEOUT'));
+  expect([due(), locks.wordOf(map.leaseOf(0))]).toEqual([1, heap.parts.locks.holder]);
+  locks.release(map.recoveryLock);
+  expect(heap.check()).toEqual([]);
+});
