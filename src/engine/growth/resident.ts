@@ -1,18 +1,17 @@
-// The experiment for an allocator that uses the system's memory. Its addresses may be anywhere, so the loss is the
-// growth of its resident memory. Each load of loads.ts is a trace with several threads here.
+// The experiment for an allocator that uses the system's memory. Each load of loads.ts is a trace with several threads.
 
 import { TraceBuilder } from '../../trace/builder.js';
 import type { Trace } from '../../trace/trace.js';
 import { Random } from '../../util/random.js';
-import { formatBytes, KiB, MiB, plural } from '../../util/units.js';
-import type { Job, Step } from '../jobs.js';
+import { formatBytes, MiB, plural } from '../../util/units.js';
+import type { Job } from '../jobs.js';
 import { type PassHooks, runnerOf } from '../workers/coordinator.js';
 import type { PassSettings } from '../workers/host.js';
 import type { Pool } from '../workers/pool.js';
-import type { SyntheticCounts } from '../workers/watched-calls.js';
 import { planWorkload } from '../workload/plan.js';
-import { type ExperimentResult, judgeLeak, type Loss } from './judge.js';
+import type { ExperimentResult } from './judge.js';
 import { LIVE_BLOCKS, type LoadName, SPECIAL_EVERY } from './loads.js';
+import { ResidentGrowth } from './resident-growth.js';
 
 /** All threads replay the workload with every check, for as many rounds as each step says. */
 export interface ResidentJob extends Job {
@@ -20,18 +19,11 @@ export interface ResidentJob extends Job {
   readonly splitsTraces: true;
 }
 
-export interface RoundsStep extends Step<SyntheticCounts> {
-  readonly kind: 'rounds';
-  readonly rounds: number;
-}
-
-/** The first run only warms the allocator up. Each later one is four times as long as the one before. */
-const RUNS = [16, 64, 256, 1024, 4096];
-/** Less growth than this is the chance of which pages get touched. */
-const NOISE_BYTES = 64 * KiB;
-/** No quarantine is expected to hold back more. */
-const ENOUGH_BYTES = 384 * MiB;
-/** Caches and arenas hold about this much. More than that, on one thread, is held back on purpose. */
+/** More threads than this share the requests of a round. */
+const FULL_THREADS = 2;
+/** A generation is short, so that what its threads lose by ending stands out from the rest. */
+const GENERATION_REQUESTS = 96;
+/** The first round fills the caches. More growth than this after it, on one thread, is held back on purpose. */
 const QUARANTINE_BYTES = 8 * MiB;
 
 /** One round. A thread that hands a block on does so to the next thread. */
@@ -81,42 +73,27 @@ export async function compareResident(
   }: { readonly pass: Job['pass']; readonly load: LoadName; readonly sizes: readonly number[] },
   hooks: PassHooks,
 ): Promise<ExperimentResult> {
-  const trace = traceOf(load, sizes, base);
-  const planned = planWorkload([trace], { threads: base.threads, rounds: 1, onSkip() {} });
+  const { threads } = base;
+  const requests =
+    load === 'churn' ? GENERATION_REQUESTS : Math.ceil((sizes.length * FULL_THREADS) / threads);
+  const trace = traceOf(load, sizes.slice(0, requests), base);
+  const planned = planWorkload([trace], { threads, rounds: 1, onSkip() {} });
   const workload = { ...planned, heapBytes: base.workload.heapBytes, isHeapFixed: base.workload.isHeapFixed };
   const job: ResidentJob = { kind: 'resident', pass, splitsTraces: true };
   const runner = runnerOf(pool, { ...base, workload }, job, { signal: hooks.signal });
-  let latest = await runner.start();
-  const bytesByRun: number[] = [];
-  let [done, growth] = [0, 0];
-
-  async function* runs(): AsyncGenerator<Loss> {
-    for (const planned of RUNS) {
-      if (latest.failures.length > 0 || growth >= ENOUGH_BYTES) return;
-      // A fast leak ends the run early, before it takes the machine's memory.
-      const rate = (bytesByRun.at(-1) ?? 0) / done || 0;
-      const rounds = Math.min(planned, Math.ceil(ENOUGH_BYTES / rate));
-      latest = await runner.step({ kind: 'rounds', rounds } as RoundsStep);
-      const bytes = latest.resident?.heldBytes ?? 0;
-      const lost = bytes - (bytesByRun.at(-1) ?? bytes);
-      done += rounds;
-      growth += lost;
-      if (bytesByRun.push(bytes) === 1) continue;
-      const isNeverReused = growth >= ENOUGH_BYTES && lost > 0.9 * rounds * trace.requestedBytes;
-      // A small leak shows only in a longer run, so the first is never the last.
-      if (lost > NOISE_BYTES || bytesByRun.length > 2)
-        yield { bytesPerRound: lost > NOISE_BYTES ? lost / rounds : 0, isNeverReused };
-    }
-  }
-
-  const { verdict } = await judgeLeak(runs());
-  const counts = latest.results as SyntheticCounts[];
-  const failures = latest.failures.map((failure) => ({ ...failure, trace: null, line: null }));
-  await runner.step({ kind: 'finish' });
-  const [first, last] = [bytesByRun[0] ?? 0, bytesByRun.at(-1) ?? 0];
-  const live = formatBytes(counts[0]?.peakLiveBytes ?? 0);
-  const evidence = `in ${plural(done, load === 'churn' ? 'generation' : 'round')} of the same work, with at most ${live} live, the resident memory grew from ${formatBytes(first)} to ${formatBytes(last)}`;
-  const holdsBack = verdict === 'steady' && load === 'own-frees' && growth > QUARANTINE_BYTES;
+  const growth = new ResidentGrowth(runner, {
+    threads,
+    roundsPerUnit: 1,
+    requestedBytesPerRound: trace.requestedBytes,
+  });
+  const { verdict } = await growth.judge();
+  const counts = growth.latest.results;
+  const failures = growth.latest.failures.map((failure) => ({ ...failure, trace: null, line: null }));
+  const [live, first, last] = [counts[0]?.peakLiveBytes ?? 0, growth.firstBytes, growth.lastBytes].map(
+    formatBytes,
+  );
+  const evidence = `in ${plural(growth.rounds, load === 'churn' ? 'generation' : 'round')} of the same work, with at most ${live} live, the resident memory grew from ${first} to ${last}`;
+  const holdsBack = verdict === 'steady' && load === 'own-frees' && growth.bytes > QUARANTINE_BYTES;
   const warning = holdsBack
     ? `the allocator holds freed memory back, as a quarantine does: ${evidence}, and then it stopped growing`
     : undefined;

@@ -2,7 +2,8 @@
 
 import { backendOf } from '../../allocators/registry.js';
 import { sum } from '../../util/statistics.js';
-import type { ResidentJob, RoundsStep } from '../growth/resident.js';
+import type { ResidentJob } from '../growth/resident.js';
+import type { RoundsStep } from '../growth/resident-growth.js';
 import type { Job, Step } from '../jobs.js';
 import type { BareReplayJob } from '../measure/bare-replay-job.js';
 import type { PeakHeapJob } from '../measure/peak-heap-job.js';
@@ -12,7 +13,7 @@ import { byOperation } from '../replay/call-times.js';
 import { missingCallsOf } from '../replay/checked-loop.js';
 import type { ByOperation, TimeCounts } from '../result.js';
 import type { EdgesJob, EdgesResult } from '../scenarios/calls/edges-job.js';
-import type { SequenceJob, SequenceResult } from '../scenarios/calls/sequence-job.js';
+import type { SequenceJob } from '../scenarios/calls/sequence-job.js';
 import type { CheckTraceJob, CheckTraceResult } from '../verify/check-trace-job.js';
 import type { CheckedReplayJob, CheckedReplayResult } from '../verify/checked-replay-job.js';
 import type { JobRunner, Outcome, PassHooks } from '../workers/coordinator.js';
@@ -60,7 +61,7 @@ export class NativeJob implements JobRunner {
     const { workload, threads } = settings;
     const workloads = job.splitsTraces ? splitWorkload(workload, threads) : new Array(threads).fill(workload);
     const sequence = job.kind === 'sequence' ? job : { mustServe: job.kind === 'edges' ? job.largest : 0 };
-    const withoutHugePages = job.kind === 'resident' || job.kind === 'sequence';
+    const withoutHugePages = job.kind === 'resident' || (job.kind === 'sequence' && job.repeats === 0);
     this.job = job;
     this.driver = new NativeDriver({ ...sequence, settings, workloads, withoutHugePages }, job.pass);
     pool.adopt(this.driver);
@@ -77,7 +78,7 @@ export class NativeJob implements JobRunner {
         await this.run({ kind: 'rounds', mode: 'checked', rounds: job.rounds, turnOps: TURN_OPS });
         return this.end([{ highestAddress: this.result.peakResidentBytes }]);
       case 'sequence':
-        return this.end(await this.sequence(job));
+        return job.repeats === 0 ? this.outcome([]) : this.end(await this.rounds(1));
       case 'edges':
         await this.run({ kind: 'edges' });
         return this.end([
@@ -97,7 +98,7 @@ export class NativeJob implements JobRunner {
     const step = given as SliceStep | FinishStep | RoundsStep;
     if (step.kind === 'finish') return this.end(await this.finish(step)) as Promise<Outcome<Result>>;
     return this.outcome(
-      step.kind === 'slice' ? await this.slice(step) : await this.rounds(step),
+      step.kind === 'slice' ? await this.slice(step) : await this.rounds(step.rounds),
     ) as Outcome<Result>;
   }
 
@@ -196,17 +197,8 @@ export class NativeJob implements JobRunner {
     ];
   }
 
-  /** The more memory the repeats have left resident, the less `capacity` is left. */
-  private async sequence({ repeats = 1 }: SequenceJob): Promise<SequenceResult[]> {
-    await this.run({ kind: 'sequence', mode: 'checked', rounds: repeats });
-    const { peakLiveBytes, peakResidentBytes, residentBytes } = this.result;
-    return [
-      { ops: this.driver.calls, peakLiveBytes, highestAddress: peakResidentBytes, capacity: -residentBytes },
-    ];
-  }
-
-  private async rounds({ rounds }: RoundsStep): Promise<unknown[]> {
-    await this.run({ kind: 'rounds', mode: 'checked', rounds });
+  private async rounds(rounds: number): Promise<unknown[]> {
+    await this.run({ kind: this.job.kind === 'sequence' ? 'sequence' : 'rounds', mode: 'checked', rounds });
     return [
       {
         ops: this.driver.calls,

@@ -99,8 +99,8 @@ export async function runScenarios(
       failures.push(
         ...rounds.flatMap((round) => round.failures).map((failure) => ({ ...failure, scenario: name })),
       );
-      for (const { warning } of rounds) {
-        if (warning && !(warning === NEVER_REUSES && backendOf(settings.allocator).waste)) warn(warning);
+      for (const warning of rounds.flatMap(({ warnings = [] }) => warnings)) {
+        if (!(warning === NEVER_REUSES && backendOf(settings.allocator).waste)) warn(warning);
       }
     }
   } finally {

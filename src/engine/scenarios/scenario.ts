@@ -35,7 +35,7 @@ export interface ScenarioRound {
   readonly note: string;
   readonly counts: readonly SyntheticCounts[];
   readonly failures: readonly Failure[];
-  readonly warning?: string;
+  readonly warnings?: readonly string[];
   readonly skipped?: boolean;
 }
 
@@ -99,18 +99,18 @@ export class ScenarioContext {
     const found = await this.explainLoss(verdict, (isLostAlone) =>
       heapFailure('leak', `${isLostAlone ? LOST_ON_ONE_THREAD : cause}: ${evidence}`),
     );
-    return { note: found.warning ? 'growth was not judged' : 'no memory was lost', counts, ...found };
+    return { note: found.warnings ? 'growth was not judged' : 'no memory was lost', counts, ...found };
   }
 
   /** A load is the cause of a loss only if the simplest load loses nothing. So that one is run for comparison. */
   async explainLoss(
     verdict: LeakVerdict,
     failureOf: (isLostAlone: boolean) => Failure,
-  ): Promise<Pick<ScenarioRound, 'failures' | 'warning'>> {
+  ): Promise<Pick<ScenarioRound, 'failures' | 'warnings'>> {
     if (verdict === 'steady') return { failures: [] };
-    if (verdict === 'ran-out') return { failures: [], warning: RAN_OUT };
+    if (verdict === 'ran-out') return { failures: [], warnings: [RAN_OUT] };
     const alone = (await this.runSimplestLoad()).verdict;
-    if (alone === 'never-reuses') return { failures: [], warning: NEVER_REUSES };
+    if (alone === 'never-reuses') return { failures: [], warnings: [NEVER_REUSES] };
     return { failures: [failureOf(alone === 'loses')] };
   }
 

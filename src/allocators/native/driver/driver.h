@@ -135,6 +135,9 @@ void start_workers(void (*carry_out)(const Command *));
 void run_on_workers(const Command *command);
 void barrier(void);
 void back_off(int tries);
+void sleep_until_woken(void);
+void wake(int worker);
+void share_one_core(void);
 void on_new_thread(void (*work)(void *), void *argument);
 
 /* replay.c and sequence.c */

@@ -15,9 +15,15 @@ static bool await_own_step(Place *place) {
   while (place->step < place->steps && operation_at(place->step)->thread != self->index) place->step++;
   if (place->step == place->steps) return false;
   self->activity = WAITING;
-  for (int tries = 0; steps_done != place->step; tries += tries < 1000) back_off(tries);
+  while (steps_done != place->step) sleep_until_woken();
   self->activity = WORKING;
   return true;
+}
+
+static void finish_step(Place *place) {
+  steps_done = ++place->step;
+  int next = operation_at(place->step)->thread;
+  if (next != self->index) wake(next);
 }
 
 static void perform(const Operation *operation) {
@@ -42,7 +48,7 @@ static void perform(const Operation *operation) {
 /* The life of one thread: up to its next detach. */
 static void perform_until_detach(void *argument) {
   Place *place = argument;
-  for (; await_own_step(place) && operation_at(place->step)->call != CALL_DETACH; steps_done = ++place->step)
+  for (; await_own_step(place) && operation_at(place->step)->call != CALL_DETACH; finish_step(place))
     perform(operation_at(place->step));
 }
 
@@ -50,9 +56,10 @@ static void perform_until_detach(void *argument) {
 void run_sequence(const Command *command) {
   Place place = {steps_done, steps_done + command->rounds * job->operation_count};
   barrier();
+  if (command->rounds > 1) share_one_core();
   while (await_own_step(&place)) {
     on_new_thread(perform_until_detach, &place);
-    if (place.step < place.steps) steps_done = ++place.step;
+    if (place.step < place.steps) finish_step(&place);
   }
 }
 

@@ -14,7 +14,7 @@ Worker *workers;
 _Thread_local Worker *self;
 static void (*carry_out)(const Command *);
 static const Command *current;
-static sem_t *may_start, all_done;
+static sem_t *may_start, *woken, all_done;
 static _Atomic int running;
 
 /* Spins at first, because most waits are short. Later it leaves the core to the thread that it waits for. */
@@ -22,6 +22,22 @@ void back_off(int tries) {
   if (tries < SPINS) return;
   if (tries < SPINS + YIELDS) sched_yield();
   else nanosleep(&(struct timespec){0, NAP_NS}, NULL);
+}
+
+/* It may also return early. */
+void sleep_until_woken(void) { sem_wait(&woken[self->index]); }
+
+void wake(int worker) { sem_post(&woken[worker]); }
+
+/* Threads that take turns wake each other several times faster on one core. The threads that they start stay there. */
+void share_one_core(void) {
+  static _Atomic int chosen = -1;
+  int none = -1;
+  atomic_compare_exchange_strong(&chosen, &none, sched_getcpu());
+  cpu_set_t cores;
+  CPU_ZERO(&cores);
+  CPU_SET(chosen, &cores);
+  sched_setaffinity(0, sizeof cores, &cores);
 }
 
 void barrier(void) {
@@ -86,12 +102,14 @@ static void *serve(void *worker) {
 void start_workers(void (*work)(const Command *)) {
   carry_out = work;
   may_start = new_table(job->threads * sizeof *may_start);
+  woken = new_table(job->threads * sizeof *woken);
   sem_init(&all_done, 0, 0);
   Worker *all = new_table(job->threads * sizeof *all);
   for (int index = 0; index < job->threads; index++) {
     all[index] = (Worker){.index = index, .trace = NO_TRACE, .random = job->seed << 16 | index,
                           .times = new_table(3 * sizeof(Times)), .signal_stack = new_table(SIGNAL_STACK_BYTES)};
     sem_init(&may_start[index], 0, 0);
+    sem_init(&woken[index], 0, 0);
   }
   workers = all;
   for (int index = 0; index < job->threads; index++) start_thread(serve, &workers[index]);

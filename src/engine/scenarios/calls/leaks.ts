@@ -35,30 +35,35 @@ export class Unmeasurable extends Error {
   }
 }
 
-function countOf({ operations }: Sequence, isCounted: (operation: Operation) => boolean): number {
+export function countOf({ operations }: Sequence, isCounted: (operation: Operation) => boolean): number {
   return operations.filter(isCounted).length;
 }
 
-function endsThread({ call }: Operation): boolean {
+export function endsThread({ call }: Operation): boolean {
   return call === 'detach';
 }
 
-export class LeakTest {
+export interface LeakTest {
+  readonly isSpent: boolean;
+  /** What a moderate number of repeats lose. A cache that fills, or chance, may be the cause. */
+  firstLoss(sequence: Sequence): Promise<SequenceLoss>;
+  /** Undefined unless the sequence leaks. */
+  findLeak(sequence: Sequence): Promise<SequenceLoss | undefined>;
+}
+
+export class CapacityLeakTest implements LeakTest {
   private operations = 0;
   private latest?: { readonly sequence: Sequence; readonly repeats: number; readonly capacity: number };
 
   constructor(
     private readonly runner: SequenceRunner,
     private readonly heapBytes: number,
-    /** A smaller loss counts as none. */
-    private readonly noiseBytes: number,
   ) {}
 
   get isSpent(): boolean {
     return this.operations > BUDGET_OPERATIONS;
   }
 
-  /** What a moderate number of repeats lose. A cache that fills, or chance, may be the cause. */
   async firstLoss(sequence: Sequence): Promise<SequenceLoss> {
     const bytes = sum(
       sequence.operations.map(bytesOf).filter((size) => size > 0 && size < this.heapBytes / 2),
@@ -72,7 +77,6 @@ export class LeakTest {
     return { repeats, bytes: lost, bytesPerRound: lost / repeats };
   }
 
-  /** Undefined unless the sequence leaks. */
   async findLeak(sequence: Sequence): Promise<SequenceLoss | undefined> {
     const { verdict, last } = await judgeLeak(this.runs(sequence), MIN_RATE_SHARE);
     return verdict === 'loses' ? last : undefined;
@@ -107,8 +111,7 @@ export class LeakTest {
   }
 
   private async lossBetween(sequence: Sequence, fewer: number, more: number): Promise<number> {
-    const lost = (await this.capacityAfter(sequence, fewer)) - (await this.capacityAfter(sequence, more));
-    return Math.abs(lost) < this.noiseBytes ? 0 : lost;
+    return (await this.capacityAfter(sequence, fewer)) - (await this.capacityAfter(sequence, more));
   }
 
   private async capacityAfter(sequence: Sequence, repeats: number): Promise<number> {

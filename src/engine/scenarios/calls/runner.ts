@@ -3,13 +3,13 @@ import { SharedBlocks } from '../../checks/shared-blocks.js';
 import { withoutTraces } from '../../growth/experiment.js';
 import type { Failure } from '../../result.js';
 import type { Sequence } from '../../sequences/operations.js';
-import { coordinate } from '../../workers/coordinator.js';
+import { coordinate, type JobRunner, runnerOf } from '../../workers/coordinator.js';
 import { EmptyHeaps } from '../../workers/empty-heaps.js';
 import type { PassSettings } from '../../workers/host.js';
 import type { SyntheticCounts } from '../../workers/watched-calls.js';
 import type { ScenarioContext } from '../scenario.js';
 import type { EdgesJob, EdgesResult } from './edges-job.js';
-import type { SequenceJob } from './sequence-job.js';
+import type { SequenceJob, SequenceResult } from './sequence-job.js';
 
 export interface SequenceRun {
   readonly failure?: Failure;
@@ -42,10 +42,20 @@ export class SequenceRunner {
     );
   }
 
-  async run(
+  async run(sequence: Sequence, bounds: RunBounds): Promise<SequenceRun> {
+    const { results, failures, turns } = await (await this.prepare(sequence, bounds)).start();
+    this.counts.push(...results);
+    return {
+      failure: failures[0],
+      done: turns - 1,
+      capacity: sum(results.map(({ capacity }) => capacity)),
+    };
+  }
+
+  async prepare(
     { threads, operations }: Sequence,
     { heapBytes, repeats, timeoutMs }: RunBounds,
-  ): Promise<SequenceRun> {
+  ): Promise<JobRunner<SequenceResult>> {
     const { settings, shadow } = await this.emptyHeap(threads, heapBytes, timeoutMs);
     const stateMemory = new SharedArrayBuffer(8 + SharedBlocks.bytesFor(operations.length));
     const mustServe = repeats === undefined ? this.mustServe : 0;
@@ -58,18 +68,7 @@ export class SequenceRunner {
       mustServe,
       repeats,
     };
-    const { results, failures, turns } = await coordinate(
-      this.context.pool,
-      settings,
-      job,
-      this.context.hooks,
-    );
-    this.counts.push(...results);
-    return {
-      failure: failures[0],
-      done: turns - 1,
-      capacity: sum(results.map(({ capacity }) => capacity)),
-    };
+    return runnerOf(this.context.pool, settings, job, this.context.hooks);
   }
 
   /** A failure here is not reported, because there is no sequence to show for it. */

@@ -17,11 +17,12 @@ import {
   type Sequence,
   withEnding,
 } from '../../sequences/operations.js';
-import { areBothDamage, Shrinker } from '../../sequences/shrink.js';
+import { areBothDamage, keeping, Shrinker } from '../../sequences/shrink.js';
 import { LARGE_BYTES, WRAPPING_SIZES } from '../../sequences/sizes.js';
 import type { ScenarioContext, ScenarioRound } from '../scenario.js';
 import type { EdgesResult } from './edges-job.js';
-import { LeakTest, type SequenceLoss, Unmeasurable } from './leaks.js';
+import { CapacityLeakTest, type LeakTest, type SequenceLoss, Unmeasurable } from './leaks.js';
+import { ResidentLeakTest } from './resident-leaks.js';
 import { type SequenceRun, SequenceRunner } from './runner.js';
 
 export const SEQUENCE_THREADS = 3;
@@ -34,8 +35,8 @@ const LARGEST_SWEPT_EDGE = MiB;
 const LARGEST_CACHED_EDGE = 32 * KiB;
 const EDGES_TIMEOUT_MS = 2000;
 const SHRINK_HANG_MS = 300;
-/** The resident memory of two runs of one sequence can differ by this much. */
-const RESIDENT_NOISE_BYTES = MiB;
+/** An allocator may refuse to align further than this. */
+const PAGE_BYTES = 4 * KiB;
 const SMALL_BUDGET_BYTES = 2 * MiB;
 const LARGE_BUDGET_BYTES = 64 * MiB;
 
@@ -73,6 +74,15 @@ function isHuge(operation: Operation | undefined): boolean {
   return bytes < 0 || bytes > LARGEST_REQUEST;
 }
 
+type Extreme = 'a huge request' | 'a large alignment';
+
+function extremeOf(operation: Operation | undefined): Extreme | undefined {
+  if (isHuge(operation)) return 'a huge request';
+  return operation?.call === 'alignedAlloc' && (operation.argument ?? 0) > PAGE_BYTES
+    ? 'a large alignment'
+    : undefined;
+}
+
 /** An abort, a trap or an exit of a native allocator is its own choice. A segmentation fault is not. */
 function isDeliberate({ kind, signal = '' }: Failure): boolean {
   return ['SIGABRT', 'SIGILL', 'SIGTRAP'].includes(signal) || kind === 'thread-exit';
@@ -89,8 +99,8 @@ export class CallsSearch {
   private smallHeapBytes = FIRST_HEAP_BYTES;
   private known: EdgesResult = { edges: [], lacks: [] };
   private sequences = 0;
-  /** Set once the allocator has ended the process on purpose at a huge request. It then gets no more of those. */
-  private hugeWarning: string | undefined;
+  /** The requests at which the allocator has ended the process on purpose, with a warning. It gets no more of those. */
+  private readonly refused = new Map<Extreme, string>();
 
   constructor(private readonly context: ScenarioContext) {
     this.usesSystemMemory = backendOf(context.settings.allocator).usesSystemMemory ?? false;
@@ -123,7 +133,9 @@ export class CallsSearch {
 
   /** The system can serve these sizes, at which 32-bit arithmetic wraps round. Most of each block stays untouched. */
   async findFaultInGigabytes(): Promise<Failure | undefined> {
-    return this.hugeWarning ? undefined : this.test(sweepOf(WRAPPING_SIZES), { isLarge: true });
+    return this.refused.has('a huge request')
+      ? undefined
+      : this.test(sweepOf(WRAPPING_SIZES), { isLarge: true });
   }
 
   private async test(calls: Sequence, room: Room): Promise<Failure | undefined> {
@@ -132,14 +144,29 @@ export class CallsSearch {
     // This allocator has needed every enlargement of the heap, so it may be right to want still more.
     if (run.failure?.kind === 'null-result' && this.smallHeapBytes === LARGEST_HEAP_BYTES) return undefined;
     if (!run.failure) return undefined;
-    if (this.usesSystemMemory && isDeliberate(run.failure) && isHuge(sequence.operations[run.done])) {
-      this.hugeWarning ??= `the allocator ends the process on a huge request, instead of returning null: ${run.failure.message}`;
+    const extreme = extremeOf(sequence.operations[run.done]);
+    if (
+      extreme &&
+      this.usesSystemMemory &&
+      isDeliberate(run.failure) &&
+      (await this.abortsAlone(sequence, run, room))
+    ) {
+      const warning = `the allocator ends the process on ${extreme}, instead of returning null: ${run.failure.message}`;
+      this.refused.set(extreme, warning);
       return undefined;
     }
     return withAdvice(
       await this.shrinkFault(upToFailure(sequence, run), run.failure, this.heapFor(room)),
       run.advice,
     );
+  }
+
+  /** An abort that needs the calls on other blocks is no policy: the allocator has found its heap damaged. */
+  private async abortsAlone(sequence: Sequence, run: SequenceRun, room: Room): Promise<boolean> {
+    const { block } = sequence.operations[run.done];
+    const alone = keeping(sequence, (one) => one.block === undefined || one.block === block);
+    const { failure } = await this.runner.run(alone, { heapBytes: this.heapFor(room) });
+    return failure !== undefined && isDeliberate(failure);
   }
 
   /** Returns a note instead, if leaks cannot be judged. */
@@ -166,26 +193,23 @@ export class CallsSearch {
       note: plural(this.sequences, 'sequence') + remark,
       counts,
       failures: failure ? [failure] : [],
-      warning: this.hugeWarning,
+      warnings: [...this.refused.values()],
     };
   }
 
   private *leakTests(): Generator<[LeakTest, Sequence]> {
     const heapOf = (room: Room): number =>
       this.context.heapSize ?? Math.max(4 * FIRST_HEAP_BYTES, this.heapFor(room));
-    const noiseBytes = this.context.settings.allocator.process ? RESIDENT_NOISE_BYTES : 0;
+    const Test = this.context.settings.allocator.process ? ResidentLeakTest : CapacityLeakTest;
     for (const batch of LEAK_BATCHES) {
-      const test = new LeakTest(this.runner, heapOf(batch), noiseBytes);
+      const test = new Test(this.runner, heapOf(batch));
       for (let made = 0; made < batch.count && !test.isSpent; made++)
         yield [test, this.generate(batch, heapOf(batch), 1 / 8)];
     }
     // A thread that ends may forget its cache of just one size.
     const { operations } = sweepOf(this.known.edges.filter((size) => size <= LARGEST_CACHED_EDGE));
     const ending: Operation = { thread: 0, call: 'detach' };
-    yield [
-      new LeakTest(this.runner, heapOf({}), noiseBytes),
-      { threads: 1, operations: [...operations, ending] },
-    ];
+    yield [new Test(this.runner, heapOf({})), { threads: 1, operations: [...operations, ending] }];
   }
 
   private heapFor({ isLarge }: Room): number {
@@ -204,7 +228,12 @@ export class CallsSearch {
       budgetBytes: budgetShare * (batch.isLarge ? LARGE_BUDGET_BYTES : SMALL_BUDGET_BYTES),
       alignment: settings.allocator.alignment,
       sizes: { typical: sampleSizes(settings, heapBytes), edges: known.edges },
-      never: [...(batch.never ?? []), ...known.lacks, ...(this.hugeWarning ? ['huge' as const] : [])],
+      never: [
+        ...(batch.never ?? []),
+        ...known.lacks,
+        ...(this.refused.has('a huge request') ? ['huge' as const] : []),
+      ],
+      largestAlignment: this.refused.has('a large alignment') ? PAGE_BYTES : undefined,
       usesSystemMemory: this.usesSystemMemory,
     });
   }

@@ -23,7 +23,10 @@ export interface SequenceJob extends Job<SequenceResult> {
   readonly stateMemory: SharedArrayBuffer;
   /** Refusing a request of up to this size is a failure, while the heap has been used little. */
   readonly mustServe: number;
-  /** If given, the sequence runs this many times. Then the threads fill the heap, to see what is left of it. */
+  /**
+   * If given, the sequence runs this many times. Then the threads fill the heap, to see what is left of it.
+   * A native allocator takes only 0, and then waits for steps that repeat the sequence.
+   */
   readonly repeats?: number;
 }
 
