@@ -15,7 +15,7 @@ const DRIVER_FLAGS = ['-O2', '-std=gnu11', '-fno-builtin', '-pthread', '-Wl,-z,n
 /** A library that takes longer to load is left to the first pass, which reports a hang properly. */
 const PROBE_MS = 2000;
 
-/** The driver takes one name for each of these, in this order. A standard function has the prefix that malloc has. */
+/** The driver takes one name for each of these, in this order. Each function has the prefix that malloc has. */
 const ROLES = {
   malloc: ['malloc'],
   free: ['free'],
@@ -24,10 +24,10 @@ const ROLES = {
   aligned_alloc: ['aligned_alloc', 'memalign'],
   posix_memalign: ['posix_memalign'],
   usable_size: ['malloc_usable_size', 'usable_size'],
-  init: [],
-  check: [],
-  thread_init: [],
-  thread_exit: [],
+  init: ['init', 'malloc_init', 'malloc_initialize'],
+  check: ['checkheap'],
+  thread_init: ['thread_init', 'malloc_thread_initialize'],
+  thread_exit: ['thread_exit', 'malloc_thread_finalize'],
   // Only a file built with --native has these.
   complaint: [],
   open_heap: [],
@@ -35,6 +35,8 @@ const ROLES = {
   holds: [],
 };
 type Role = keyof typeof ROLES;
+/** A library that replaces malloc itself must work without these, so there they are called only if they are named. */
+const HOOKS: readonly string[] = ['init', 'check', 'thread_init', 'thread_exit'];
 type Symbols = BuildSettings['symbols'] & Partial<Record<Role, readonly string[]>>;
 
 export interface Library {
@@ -69,12 +71,13 @@ export function driverPath(): string {
 /** For each role, the names that its function may have, the likeliest first. */
 function candidatesOf(symbols: Symbols, malloc: string): [Role, readonly string[]][] {
   const [, prefix = '', suffix = ''] = /^(.*)malloc(.*)$/.exec(malloc) ?? [];
-  const hasPattern = malloc.includes('malloc');
+  const isGuessed = (role: string): boolean =>
+    malloc === 'malloc' ? !HOOKS.includes(role) : malloc.includes('malloc');
   return Object.entries(ROLES).map(([role, stems]) => [
     role as Role,
     role === 'malloc'
       ? [malloc]
-      : (symbols[role as Role] ?? (hasPattern ? stems.map((stem) => prefix + stem + suffix) : [])),
+      : (symbols[role as Role] ?? (isGuessed(role) ? stems.map((stem) => prefix + stem + suffix) : [])),
   ]);
 }
 

@@ -98,7 +98,7 @@ export class NativeDriver implements WatchedThreads {
   /** The end of what the allocator has printed. */
   output = '';
   private readonly child: ChildProcess;
-  private readonly channel: Duplex;
+  private readonly input: Duplex;
   private readonly closed: Promise<void>;
   private latest: Message = {};
   private status: NonNullable<Message['status']> = [];
@@ -116,13 +116,14 @@ export class NativeDriver implements WatchedThreads {
     // In a group of its own it gets no Ctrl-C, which would look like a crash. The kernel ends it when its parent ends.
     this.child = spawn(command, args, {
       env: { ...process.env, ...env },
-      stdio: ['ignore', 'pipe', 'pipe', 'pipe'],
+      stdio: ['ignore', 'pipe', 'pipe', 'pipe', 'pipe'],
       detached: true,
     });
-    this.channel = this.child.stdio[3] as Duplex;
+    // A failed write closes its pipe, so the driver's last lines come through another.
+    this.input = this.child.stdio[4] as Duplex;
     // A process that has died cannot be written to. Its ending says why.
-    this.channel.on('error', () => {});
-    createInterface(this.channel)
+    this.input.on('error', () => {});
+    createInterface(this.child.stdio[3] as Duplex)
       .on('error', () => {})
       .on('line', (line) => line.endsWith('}') && this.receive(JSON.parse(line)));
     for (const stream of [this.child.stdout, this.child.stderr]) {
@@ -131,7 +132,7 @@ export class NativeDriver implements WatchedThreads {
       });
     }
     const pieces = encodeJob(job);
-    for (const piece of pieces) this.channel.write(piece);
+    for (const piece of pieces) this.input.write(piece);
     const limit = memoryLimitOf(job.settings);
     const inputBytes = pieces.reduce((sum, piece) => sum + piece.length, 0);
     const poll = setInterval(() => this.limitMemory(limit, inputBytes), MEMORY_POLL_MS);
@@ -188,7 +189,7 @@ export class NativeDriver implements WatchedThreads {
         resolve();
       };
     });
-    this.channel.write(new Uint8Array(toWords(words).buffer));
+    this.input.write(new Uint8Array(toWords(words).buffer));
     const { host, timeoutMs } = this.job.settings;
     const watchdog = host.newWatchdog(this, timeoutMs);
     for await (const elapsedMs of ticksUntil(Promise.race([done, this.closed]))) {

@@ -15,7 +15,7 @@ static struct {
   void *(*aligned_alloc)(size_t, size_t);
   int (*posix_memalign)(void **, size_t, size_t);
   size_t (*usable_size)(void *);
-  int (*init)(void);
+  int (*init)(void *settings);
   int (*check)(int);
   void (*thread_init)(void), (*thread_exit)(int);
   /* See ../runtime/. */
@@ -138,7 +138,7 @@ void create_heap(void) {
   self->activity = IN_CREATE;
   bool is_new = own.open_heap ? own.open_heap(job->heap_bytes) : !is_created;
   is_created = true;
-  if (is_new && own.init && own.init() == -1) fail("exception", "", "the allocator's init function reported a failure");
+  if (is_new && own.init && own.init(NULL) == -1) fail("exception", "", "the allocator's init function reported a failure");
   self->activity = WORKING;
 }
 

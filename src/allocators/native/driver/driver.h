@@ -1,5 +1,5 @@
 /* The native driver: a child process that carries out a job on real threads. engine/native/ is the other side.
-   It reads 64-bit words from CHANNEL, and writes lines of JSON to it. It never calls malloc for itself. */
+   It reads 64-bit words from INPUT, and writes lines of JSON to OUTPUT. It never calls malloc for itself. */
 #pragma once
 #define _GNU_SOURCE
 #include <stdatomic.h>
@@ -8,7 +8,7 @@
 #include <stdint.h>
 #include <time.h>
 
-enum { CHANNEL = 3 };
+enum { OUTPUT = 3, INPUT = 4 };
 
 /* These follow trace/trace.ts and engine/workers/control-block.ts. */
 enum { MALLOC, FREE, REALLOC };

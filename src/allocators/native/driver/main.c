@@ -26,7 +26,7 @@ __attribute__((section(".preinit_array"), used)) static void (*const preinit)(vo
 
 static void receive(void *into, size_t bytes) {
   for (size_t done = 0; done < bytes;) {
-    ssize_t got = read(CHANNEL, (char *)into + done, bytes - done);
+    ssize_t got = read(INPUT, (char *)into + done, bytes - done);
     if (got == 0) _exit(0);
     if (got > 0) done += got;
   }

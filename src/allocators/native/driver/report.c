@@ -16,7 +16,7 @@ static _Thread_local bool has_line;
 
 static void flush(void) {
   for (size_t done = 0; done < filled;) {
-    ssize_t written = write(CHANNEL, buffer + done, filled - done);
+    ssize_t written = write(OUTPUT, buffer + done, filled - done);
     if (written > 0) done += written;
   }
   filled = 0;
