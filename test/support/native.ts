@@ -7,9 +7,11 @@ import { fixture } from './paths.js';
 export const noCc =
   !process.env.CI && (process.platform !== 'linux' || spawnSync('cc', ['--version']).status !== 0);
 
-/** Builds fixtures/allocators/native/planted.c as a library of this name. */
-export function plantedLibrary(name, ...flags) {
-  const source = fixture('allocators/native/planted.c');
+export const plantedLibrary = (name, ...flags) => buildLibrary('planted.c', name, ...flags);
+
+/** Builds a file in fixtures/allocators/native/ as a library of this name. */
+export function buildLibrary(sourceName, name, ...flags) {
+  const source = fixture(`allocators/native/${sourceName}`);
   execFileSync('cc', [
     '-shared',
     '-fPIC',
