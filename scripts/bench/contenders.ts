@@ -87,10 +87,10 @@ function nativeContender(name: string, allocator: AllocatorSpec): Contender {
   async function open(traces: readonly Trace[], { threads, passEvery }: Setting): Promise<Run> {
     const workload = planWorkload(traces.map(onOneThread), { threads, rounds: 1, allocator, onSkip });
     const crossFree = passEvery === 0 ? 0 : 1 / passEvery;
-    // With no room for a second open trace, each thread replays one at a time, as replay-worker.ts does.
+    // As in replay-worker.ts, a thread has one trace open at a time, and only a full queue keeps it from passing a free.
     const settings = {
       allocator,
-      workload: { ...workload, openBytes: 0 },
+      workload: { ...workload, openBytes: 0, inFlightBytes: GiB },
       threads,
       crossFree,
       seed: 1,

@@ -19,7 +19,10 @@ import { BuildError, TOOL_LIMITS } from '../c/build/toolchain.js';
 
 const RUNTIME = fileURLToPath(new URL('../../../src/allocators/native/runtime', import.meta.url));
 const ERROR_LINES_SHOWN = 40;
-const COMPILERS = { c: ['CC', 'cc', 'gcc'], 'c++': ['CXX', 'c++', 'g++'] };
+const COMPILERS = {
+  c: { variable: 'CC', usual: 'cc', clang: 'clang', inPackage: 'gcc' },
+  'c++': { variable: 'CXX', usual: 'c++', clang: 'clang++', inPackage: 'g++' },
+};
 
 /** Hidden names are reached as directly as in a program. */
 const LIBRARY_FLAGS = ['-fPIC', '-fvisibility=hidden', '-fno-semantic-interposition', '-pthread'];
@@ -65,9 +68,11 @@ function withOwnExpansions(preprocessed: string): string {
 class LibraryBuilder {
   private readonly folder = temporaryFolder();
   private readonly objects: string[] = [];
+  private readonly usesClang: boolean;
   private remarks = '';
 
   constructor(private readonly settings: BuildSettings) {
+    this.usesClang = Boolean(settings.usesClang) && spawnSync('clang', ['--version']).status === 0;
     process.on('exit', () => rmSync(this.folder, { recursive: true, force: true }));
   }
 
@@ -195,8 +200,10 @@ class LibraryBuilder {
   }
 
   private run(language: Language, args: readonly string[]): { stdout: string; stderr: string } {
-    const [variable, usual, inPackage] = COMPILERS[language];
-    const [command, ...words] = (process.env[variable]?.trim() || usual).split(/\s+/);
+    const { variable, usual, clang, inPackage } = COMPILERS[language];
+    const [command, ...words] = (process.env[variable]?.trim() || (this.usesClang ? clang : usual)).split(
+      /\s+/,
+    );
     // The messages are read here, so they must be in English.
     const options = { encoding: 'utf8', env: { ...process.env, LC_ALL: 'C' }, ...TOOL_LIMITS } as const;
     const { error, status, stdout, stderr } = spawnSync(command, [...words, ...args], options);

@@ -76,6 +76,12 @@ describe.skipIf(lacks('cc'))('a lab solution with --native', () => {
     expect(report.failures).toMatchObject([{ trace: expect.stringContaining('wasteful'), line: 21 }]);
   });
 
+  test.skipIf(lacks('clang'))('is built with clang if its Makefile calls that', async () => {
+    const Makefile = 'mdriver: mdriver.o mm.o\nmm.o: mm.c\n\tclang -c mm.c\n';
+    const path = handout('clang', { Makefile }, { top: 'int version = __clang_major__;' });
+    expect((await score(path, [SHORT, '--native'], { CC: '' })).code).toBe(0);
+  });
+
   test('that may need 32 bits is refused, or gets a warning', async () => {
     const narrow = handout('narrow', { Makefile: 'CFLAGS = -m32\nmdriver: mdriver.o mm.o\n' });
     expect(await score(narrow, [SHORT, '--native'])).toMatchObject({

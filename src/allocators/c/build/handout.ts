@@ -11,6 +11,8 @@ export interface Handout {
   readonly cflags: readonly string[];
   /** The Makefile's -O flag. Only a native build follows it. */
   readonly optimization?: string;
+  /** The Makefile calls clang, which accepts some code that gcc does not. */
+  readonly usesClang?: boolean;
   /** The other C files of the driver. One is compiled only if the allocator needs something from it. */
   readonly helpers: readonly string[];
   readonly alignment?: { readonly value: 4 | 8 | 16; readonly file: string };
@@ -47,7 +49,9 @@ export function mapFlagPath(flag: string, change: (path: string) => string): str
   );
 }
 
-function readMakefile(path: string): Pick<Handout, 'pointerBits' | 'cflags' | 'optimization' | 'helpers'> {
+function readMakefile(
+  path: string,
+): Pick<Handout, 'pointerBits' | 'cflags' | 'optimization' | 'usesClang' | 'helpers'> {
   const folder = dirname(path);
   const makefile = new Makefile(
     MAKEFILES.map((name) => readTextIfAny(join(folder, name))).find(Boolean) ?? '',
@@ -63,6 +67,7 @@ function readMakefile(path: string): Pick<Handout, 'pointerBits' | 'cflags' | 'o
   if (!driver) return { cflags: [], helpers: [] };
   const commands = ['$(CC) $(CPPFLAGS) $(CFLAGS) $(CXXFLAGS)', ...rules.flatMap(({ recipe }) => recipe)];
   const words = normalizeFlags(shellWords(makefile.expand(commands.join(' '))), folder);
+  const compiling = makefile.rules.filter(({ prerequisites }) => prerequisites.includes(basename(path)));
   const stems = rules
     .flatMap(({ prerequisites }) => prerequisites.filter((file) => /\.[oc]$/.test(file)).map(stemOf))
     .filter((stem) => stem !== stemOf(path) && stem !== 'mm' && !DRIVER_FILES.test(stem));
@@ -71,6 +76,9 @@ function readMakefile(path: string): Pick<Handout, 'pointerBits' | 'cflags' | 'o
     pointerBits: /32|emcc/.test(words.findLast((word) => WIDTH.test(word)) ?? '') ? 32 : 64,
     cflags: [...new Set(words.filter((word) => /^-[DUI]./.test(word) && word !== `-I${folder}`))],
     optimization: words.findLast((word) => /^-O(\d?|[gsz]|fast)$/.test(word)) ?? '-O0',
+    usesClang:
+      /\bclang\b/.test(makefile.expand(compiling.flatMap(({ recipe }) => recipe).join(' '))) ||
+      words.includes('clang'),
     helpers: [...new Set(stems)].map((stem) => join(folder, `${stem}.c`)),
   };
 }

@@ -82,6 +82,8 @@ export interface BuildSettings {
   readonly heapPointer?: number;
   /** See Handout. Undefined if the user's flags have one. */
   readonly optimization?: string;
+  /** See Handout. */
+  readonly usesClang?: boolean;
   readonly cflags: readonly string[];
   readonly sources: readonly string[];
   /** See Handout. */
@@ -156,6 +158,7 @@ export function resolveBuild(path: string, options: CompileOptions, align?: Alig
     alignment: align ?? alignment?.value ?? 8,
     maxHeapBytes: handout.maxHeap?.value,
     heapPointer: handout.heapPointer,
+    usesClang: handout.usesClang,
     optimization: own.some((flag) => flag.startsWith('-O')) ? undefined : handout.optimization,
     cflags: [...handout.cflags, ...own.filter((flag) => !/^-m(32|64)$/.test(flag))],
     sources: [...new Set(sources.map((source) => resolve(source)))].filter((source) => source !== path),
