@@ -78,14 +78,18 @@ export class Blocks {
     this.words = new Uint32Array(buffer, 0, byteLength / 4);
   }
 
+  /** This and `setSize` run the same code for any size. V8 would compile their callers again at the first huge block. */
   sizeOf(block: number): number {
-    const granules = this.halves[(block >>> 1) - 1];
-    return granules !== 0 ? granules << 3 : this.hugeSizeOf(block);
+    const hugeSize = this.words[this.hugeSizes + (block >>> HUGE_SHIFT)];
+    return this.halves[(block >>> 1) - 1] << 3 || hugeSize;
   }
 
-  setSize(block: number, size: number): void {
-    if (size >= Bytes.HugeBlock) this.words[this.hugeSizes + (block >>> HUGE_SHIFT)] = size;
-    this.halves[(block >>> 1) - 1] = size < Bytes.HugeBlock ? size >>> 3 : 0;
+  /** `spareWord` may get the size too. By default it is the block's second word. */
+  setSize(block: number, size: number, spareWord: number = (block >>> 2) + 1): void {
+    const isHuge = size >= Bytes.HugeBlock;
+    const hugeWord = this.hugeSizes + (block >>> HUGE_SHIFT);
+    this.words[isHuge ? hugeWord : spareWord] = size;
+    this.halves[(block >>> 1) - 1] = isHuge ? 0 : size >>> 3;
   }
 
   stateOf(block: number): number {
@@ -148,7 +152,7 @@ export class Blocks {
 
   /** Makes one block of `size` bytes from two neighbours that this thread holds. */
   join(first: number, second: number, size: number): void {
-    this.setSize(first, size);
+    this.setSize(first, size, second >>> 2);
     this.setState(second, State.Merged);
   }
 
@@ -213,9 +217,5 @@ export class Blocks {
     this.words[incoming] = next;
     if (next !== 0) this.setPrev(next, prev);
     return true;
-  }
-
-  private hugeSizeOf(block: number): number {
-    return this.words[this.hugeSizes + (block >>> HUGE_SHIFT)];
   }
 }

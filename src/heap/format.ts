@@ -4,12 +4,12 @@ import { Tuning } from './local/tuning.js';
 import { Control, MemoryMap } from './memory-map.js';
 import type { Parts } from './parts.js';
 import { type Settings, writeSettings } from './settings.js';
-import { SizeClasses } from './size-classes.js';
+import { sizeClassesFor } from './size-classes.js';
 import { walkBlocks } from './walk.js';
 
 /** Lays out an empty heap. */
 export function formatHeap(buffer: SharedArrayBuffer, settings: Settings): void {
-  const map = new MemoryMap(settings, new SizeClasses(settings.bounds, settings.alignment));
+  const map = new MemoryMap(settings, sizeClassesFor(settings));
   const bytes = new Uint8Array(buffer, 0, map.tablesEnd);
   if (!settings.startsZeroed) bytes.fill(0, settings.byteOffset, map.firstBlock).fill(0, map.limit);
   startEmpty(bytes, map, settings);

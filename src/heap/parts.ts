@@ -9,7 +9,7 @@ import { defaultOwner } from './owner.js';
 import { Pages } from './pages.js';
 import { Prefixes } from './scopes/prefixes.js';
 import type { HandleSettings, Settings } from './settings.js';
-import { SizeClasses } from './size-classes.js';
+import { type SizeClasses, sizeClassesFor } from './size-classes.js';
 
 /** One thread's view of the shared structures, lowest layer first. */
 export interface Parts {
@@ -28,7 +28,7 @@ export interface Parts {
 }
 
 export function partsOf(buffer: SharedArrayBuffer, settings: Settings, handle: HandleSettings): Parts {
-  const classes = new SizeClasses(settings.bounds, settings.alignment);
+  const classes = sizeClassesFor(settings);
   const map = new MemoryMap(settings, classes);
   const blocks = new Blocks(buffer, map.tablesEnd, map.hugeSizeWords, classes.count);
   const pages = new Pages(blocks, map.pageMapWords, settings.secret);

@@ -76,3 +76,18 @@ function smallestSizeOf(hint: number): number {
   const topBit = (1 << (hint >> HINT_BITS)) >>> 0;
   return topBit * (1 + (hint % (1 << HINT_BITS)) / (1 << HINT_BITS));
 }
+
+let latest: { readonly key: string; readonly classes: SizeClasses } | undefined;
+
+/** The tables take milliseconds to make, and most threads use only one layout. */
+export function sizeClassesFor({
+  bounds,
+  alignment,
+}: {
+  bounds: readonly number[];
+  alignment: number;
+}): SizeClasses {
+  const key = `${alignment} ${bounds}`;
+  if (latest?.key !== key) latest = { key, classes: new SizeClasses(bounds, alignment) };
+  return latest.classes;
+}

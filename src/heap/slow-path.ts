@@ -69,6 +69,10 @@ export class SlowPath implements Fallback {
     }
   }
 
+  freeBlock(block: number, size: number): void {
+    this.guard.run(this.merge, block, size);
+  }
+
   /** The free has taken place, so a lock that does not come is no error. */
   keepLimits(idleClass?: number): void {
     try {
@@ -197,11 +201,14 @@ export class SlowPath implements Fallback {
     const fast = this.leases.acquire()?.fast;
     const entry = pages.entryAt(ptr);
     if (fast && entry !== 0) return fast.put(ptr, entry);
-    if (fast?.keepBlock(ptr)) return fast.hasTooManySpares;
+    if (usable < Bytes.HugeBlock - Bytes.Header && fast?.keepBlock(ptr, usable + Bytes.Header))
+      return fast.hasTooManySpares;
     if (entry !== 0) sendSlot(this.parts, ptr);
     else space.release(ptr, usable + Bytes.Header);
     return false;
   };
+
+  private readonly merge = (block: number, size: number): void => this.parts.space.release(block, size);
 
   private readonly trim = (idleClass?: number): void => this.leases.acquire()?.keepLimits(idleClass);
 }

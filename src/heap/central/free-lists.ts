@@ -1,4 +1,4 @@
-import { type Blocks, Bytes, Class } from '../blocks.js';
+import { type Blocks, Class } from '../blocks.js';
 import { corruptHeap } from '../errors.js';
 import { Line } from '../lock.js';
 import { ClassWord, type MemoryMap } from '../memory-map.js';
@@ -21,7 +21,6 @@ export const enum Search {
  */
 export class FreeLists {
   private readonly bytes: Uint8Array;
-  private readonly halves: Uint16Array;
   private readonly words: Uint32Array;
   private readonly heads: Int32Array;
   private readonly bitmap: number;
@@ -34,7 +33,6 @@ export class FreeLists {
     map: MemoryMap,
   ) {
     this.bytes = blocks.bytes;
-    this.halves = blocks.halves;
     this.words = blocks.words;
     this.heads = map.binHeadWords;
     this.bitmap = map.bitmapWords;
@@ -54,8 +52,7 @@ export class FreeLists {
   insert(block: number, size: number, bin: number, sizeClass: number): void {
     const { bytes, words } = this;
     const right = block + size;
-    if (size < Bytes.HugeBlock) this.halves[(block >>> 1) - 1] = size >>> 3;
-    else this.blocks.setSize(block, size);
+    this.blocks.setSize(block, size);
     bytes[block - 3] = sizeClass;
     words[(right >>> 2) - 2] = size;
     bytes[right - 4] = sizeClass;
@@ -125,7 +122,7 @@ export class FreeLists {
 
   /** The closest fit among the first `tries` blocks of the class's first bin that has one, or 0. */
   bestFit(sizeClass: number, sizeBin: number, size: number, placement: Placement, tries: number): number {
-    const { halves, heads, words } = this;
+    const { blocks, heads, words } = this;
     const { firstBin } = this.classes;
     for (
       let bin = Math.max(sizeBin, firstBin[sizeClass]), past = firstBin[sizeClass + 1];
@@ -135,7 +132,7 @@ export class FreeLists {
       let best = 0;
       let bestSize = 0;
       for (let block = words[heads[bin]], tried = 0; block !== 0; block = words[block >>> 2]) {
-        const blockSize = halves[(block >>> 1) - 1] << 3 || this.blocks.sizeOf(block);
+        const blockSize = blocks.sizeOf(block);
         if ((best === 0 || blockSize < bestSize) && blockSize >= size + placement.gapIn(block)) {
           if (blockSize === size) return block;
           best = block;

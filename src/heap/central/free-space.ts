@@ -7,6 +7,8 @@ import type { SizeClasses } from '../size-classes.js';
 import { type FreeLists, Search } from './free-lists.js';
 import type { Handover, Placement } from './placement.js';
 
+const NO_HANDOVER: Handover = () => {};
+
 /**
  * Splitting and merging. Each step holds the locks of all the classes that it touches, three at most,
  * until its pieces are listed and marked. So free space is never out of sight: a thread that is about to
@@ -110,7 +112,7 @@ export class FreeSpace {
   }
 
   /** Frees a block that the caller holds, merged with its free neighbours. */
-  release(block: number, size: number, onFreed?: Handover): void {
+  release(block: number, size: number, onFreed: Handover = NO_HANDOVER): void {
     this.merge(block, size, onFreed, false);
   }
 
@@ -156,8 +158,8 @@ export class FreeSpace {
   }
 
   /** Returns the merged block. With `keepsLock`, the caller must release the lock of its class. */
-  private merge(block: number, size: number, onFreed: Handover | undefined, keepsLock: boolean): number {
-    const { bytes, classes, halves, lists, locks, words } = this;
+  private merge(block: number, size: number, onFreed: Handover, keepsLock: boolean): number {
+    const { blocks, bytes, classes, halves, lists, locks, words } = this;
     const right = block + size;
     for (;;) {
       // Read without a lock, these only say which locks to take.
@@ -166,7 +168,7 @@ export class FreeSpace {
       const rightClass = rightState > Class.Max ? Class.None : rightState;
       if (leftClass > classes.count || rightClass > classes.count) throw corruptHeap(block);
       const leftSize = leftClass && words[(block >>> 2) - 2];
-      const rightSize = rightClass && (halves[(right >>> 1) - 1] << 3 || this.blocks.sizeOf(right));
+      const rightSize = rightClass && blocks.sizeOf(right);
       const bin = classes.binOf((leftSize + size + rightSize) >>> 0);
       const mergedClass = this.classOfBin[bin];
       const high = Math.max(leftClass, rightClass);
@@ -183,8 +185,7 @@ export class FreeSpace {
       const isRightSame =
         rightClass === Class.None
           ? rightBoundary > Class.Max << 8
-          : rightBoundary === rightClass << 8 &&
-            (halves[(right >>> 1) - 1] << 3 || this.blocks.sizeOf(right)) === rightSize;
+          : rightBoundary === rightClass << 8 && blocks.sizeOf(right) === rightSize;
       const intent = this.intents + first * Line.Words;
       words[intent + 1] = right;
       words[intent] = block;
@@ -202,7 +203,8 @@ export class FreeSpace {
       if (isClaimed ? first !== mergedClass : bytes[right - 4] !== 0 || rightBoundary === 0)
         throw corruptHeap(block);
       if (isClaimed) {
-        onFreed?.(block);
+        // Through `call`, V8 does not compile this for one handover, and again when it meets the next.
+        onFreed.call(undefined, block);
         // If the block is a scope's, this takes it out: see `Prefixes`.
         words[block >>> 2] = 0;
         // Before the intent widens: a repair marks only the first header in it, and this one must not stay "in use".
@@ -227,9 +229,9 @@ export class FreeSpace {
 
   /** Takes up to `most` bytes, after a `gap`, from a free block whose class is locked. What lies around them stays free. */
   private cut(block: number, sizeClass: number, gap: number, most: number, onTaken?: Handover): number {
-    const { bytes, classes, halves, lists, locks, words } = this;
+    const { blocks, bytes, classes, lists, locks, words } = this;
     if (bytes[block - 3] !== sizeClass) throw corruptHeap(block);
-    const end = block + (halves[(block >>> 1) - 1] << 3 || this.blocks.sizeOf(block));
+    const end = block + blocks.sizeOf(block);
     const taken = block + gap;
     const size = end - taken - most < Bytes.MinBlock ? end - taken : most;
     const rest = taken + size;
@@ -248,8 +250,7 @@ export class FreeSpace {
     bytes[rest - 4] = 0;
     if (rest !== end) lists.insert(rest, end - rest, restBin, restClass);
     if (gap !== 0) lists.insert(block, gap, classes.binOf(gap), gapClass);
-    if (size < Bytes.HugeBlock) halves[(taken >>> 1) - 1] = size >>> 3;
-    else this.blocks.setSize(taken, size);
+    blocks.setSize(taken, size);
     bytes[taken - 3] = State.Used;
     if (onTaken !== undefined) {
       // A repair overwrites the first word of its range, and that must be the word that the handover writes.

@@ -18,6 +18,7 @@ export class Placement {
   /** The bytes to leave at the front of a free block: none, or enough to be a block. */
   gapIn(block: number): number {
     const gap = (0 - block - this.offset) & (this.alignment - 1);
-    return gap === 0 || gap >= Bytes.MinBlock ? gap : gap + this.alignment;
+    const next = gap + this.alignment;
+    return (gap - 1) >>> 0 >= Bytes.MinBlock - 1 ? gap : next;
   }
 }

@@ -20,6 +20,8 @@ import { Tuning } from './tuning.js';
 export interface Fallback {
   malloc(size: number, placement?: Placement): number;
   free(ptr: number): void;
+  /** For a block of this size that is known to be live, and is not to be kept. */
+  freeBlock(block: number, size: number): void;
   /** A block has been freed, and the local heap now holds too much. The ready slots of `idleClass` should go back too. */
   keepLimits(idleClass?: number): void;
 }
@@ -183,11 +185,10 @@ export class FastPath {
   }
 
   /** A block has no owner. Whichever thread frees it keeps it as a spare, if its class wants blocks. */
-  keepBlock(block: number): boolean {
+  keepBlock(block: number, size: number): boolean {
     const { words, fields } = this;
-    const size = this.blockSizeOf(block);
     // The largest class that the block can serve.
-    const localClass = size === 0 ? -1 : localClassOf(((size - Bytes.Header) & ~this.padding) + 1) - 1;
+    const localClass = localClassOf(((size - Bytes.Header) & ~this.padding) + 1) - 1;
     if (
       localClass < 0 ||
       localClass >= this.classCount ||
@@ -223,13 +224,17 @@ export class FastPath {
 
   private readonly freeMore = (ptr: number, entry: number): void => {
     const { fallback, fields } = this;
-    const isEntered = entry !== NoSlot.Refused && this.enter();
-    if (!isEntered || (entry === NoSlot.MayBeBlock && !this.keepBlock(ptr))) {
-      if (isEntered) this.leave();
+    const size = entry === NoSlot.MayBeBlock ? this.blockSizeOf(ptr) : 0;
+    if ((size === 0 && entry >>> 0 <= NoSlot.Refused) || !this.enter()) {
       fallback.free(ptr);
       return;
     }
-    const isOver = entry === NoSlot.MayBeBlock ? this.hasTooManySpares : this.put(ptr, entry);
+    if (size !== 0 && !this.keepBlock(ptr, size)) {
+      this.leave();
+      fallback.freeBlock(ptr, size);
+      return;
+    }
+    const isOver = size !== 0 ? this.hasTooManySpares : this.put(ptr, entry);
     // In a long row of frees, each ready slot could keep a whole page from becoming empty.
     const lists = Local.Lists + (entry & Entry.ClassBits);
     const localClass = (entry & Entry.ClassBits) >> Entry.ClassShift;

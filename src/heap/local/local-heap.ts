@@ -157,16 +157,22 @@ export class LocalHeap {
     return isOver;
   }
 
-  /** Puts the ready slots of a class back in their pages. False if there were none. */
-  returnReady(localClass: number): boolean {
+  /** The largest class below `end` that has ready slots, or -1. */
+  readyClassBelow(end: number): number {
+    let localClass = end - 1;
+    while (localClass >= 0 && this.words[listsOf(this.record, localClass) + List.Ready] === 0) localClass--;
+    return localClass;
+  }
+
+  /** Puts the ready slots of a class back in their pages. */
+  returnReady(localClass: number): void {
     const { words, record } = this;
     const lists = listsOf(record, localClass);
-    if (words[lists + List.Ready] === 0) return false;
+    if (words[lists + List.Ready] === 0) return;
     this.sort();
     words[record + Local.Unsorted] = words[lists + List.Ready];
     words[lists + List.Ready] = 0;
     this.sort();
-    return true;
   }
 
   /** Gives back all that it can. Only pages with a used slot remain. */

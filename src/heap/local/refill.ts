@@ -137,8 +137,13 @@ export class Refill {
     }
     if (!this.collector.isDue) return 0;
     const keepsReady = this.isBusy && arena.bytes < Tuning.BusyBytes;
-    for (let localClass = map.localClassCount - 1; localClass >= 0 && !keepsReady; localClass--) {
-      const block = heap.returnReady(localClass) && heap.evict(0) ? this.takeFit(heap, order) : 0;
+    for (
+      let localClass = keepsReady ? -1 : heap.readyClassBelow(map.localClassCount);
+      localClass >= 0;
+      localClass = heap.readyClassBelow(localClass)
+    ) {
+      heap.returnReady(localClass);
+      const block = heap.evict(0) ? this.takeFit(heap, order) : 0;
       if (block !== 0) return block;
     }
     return this.collector.collectBeforeGrowth(
