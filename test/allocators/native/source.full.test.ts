@@ -21,6 +21,7 @@ describe.skipIf(lacks('cc'))('a lab solution with --native', () => {
     const { report } = await score(planted({}), [SHORT, ...NATIVE], { HEAPSTRESS_CLANG: 'absent' });
     expect(report.traces[0]).toMatchObject({ valid: true, heapBytes: 16 + 104 + 672 + 200 });
     expect(report.traces[0].runs).toBeGreaterThan(1);
+    expect(report.traces[0].seconds).toBeLessThan(60);
   });
 
   test('passes every scenario that runs natively', async () => {

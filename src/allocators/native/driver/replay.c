@@ -446,7 +446,9 @@ static void time_fresh_runs(Replayer *replayer, const Command *command) {
     create_heap();
     self->activity = IN_BURST;
     bare_burst(replayer, plan, 0, plan->ops, false, false, 0);
-    self->elapsed_ns += now_ns() - start;
+    int64_t run_ns = now_ns() - start;
+    self->elapsed_ns += run_ns;
+    if (run_ns < best_ns) best_ns = run_ns;
     for (int64_t at = 0; at < plan->leftover_count; at++) free_leftover(replayer, plan, plan->leftovers[at]);
     self->heartbeat++;
   } while (++self->rounds < command->max_ops && now_ns() < deadline);
