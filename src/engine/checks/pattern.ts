@@ -8,8 +8,9 @@ import { mix, Random } from '../../util/random.js';
  */
 const PIECE = 64 * 1024;
 const OFFSETS = 128 * 1024;
-/** Up to this many bytes, a loop is faster than a call into Node. */
-const TINY = 56;
+/** Up to this many bytes, a loop over words is faster than a call into Node. */
+const SHORT = 320;
+const WORD = 4;
 
 function makeTable(): Buffer {
   const random = new Random(0, 0);
@@ -21,6 +22,7 @@ function makeTable(): Buffer {
 
 const table = makeTable();
 const tableMemory = table.buffer;
+const tableWords = new DataView(tableMemory);
 
 /** Where the pattern's byte at `position` lies in the table. */
 function tableOffset(key: number, position: number): number {
@@ -36,29 +38,56 @@ export function patternByte(key: number, position: number): number {
   return table[tableOffset(key, position)];
 }
 
+/** A heap's memory, as bytes and as words at any address. */
+export interface HeapViews {
+  readonly bytes: Buffer;
+  readonly words: DataView;
+}
+
 /** Writes positions `start` to `end` of the block at `ptr`. */
-export function fillPattern(heap: Buffer, ptr: number, key: number, start: number, end: number): void {
+export function fillPattern(
+  { bytes, words }: HeapViews,
+  ptr: number,
+  key: number,
+  start: number,
+  end: number,
+): void {
   for (let position = start; position < end; position = pieceEnd(position, end)) {
     const from = tableOffset(key, position);
     const length = pieceEnd(position, end) - position;
     const to = ptr + position;
-    if (length <= TINY) for (let i = 0; i < length; i++) heap[to + i] = table[from + i];
-    // `fill` uses memcpy. On shared memory, `set` and `copy` are slow unless both sides are aligned alike.
-    else heap.fill(new Uint8Array(tableMemory, from, length), to, to + length);
+    if (length > SHORT) {
+      // `fill` uses memcpy. On shared memory, `set` and `copy` are slow unless both sides are aligned alike.
+      bytes.fill(new Uint8Array(tableMemory, from, length), to, to + length);
+      continue;
+    }
+    let i = 0;
+    for (; i + WORD <= length; i += WORD) words.setInt32(to + i, tableWords.getInt32(from + i, true), true);
+    for (; i < length; i++) bytes[to + i] = table[from + i];
   }
 }
 
+/** Whether `length` bytes at `at` are those of the table at `from`. */
+function matches({ bytes, words }: HeapViews, at: number, from: number, length: number): boolean {
+  if (length > SHORT) return bytes.compare(table, from, from + length, at, at + length) === 0;
+  let i = 0;
+  let difference = 0;
+  for (; i + WORD <= length; i += WORD)
+    difference |= words.getInt32(at + i, true) ^ tableWords.getInt32(from + i, true);
+  for (; i < length; i++) difference |= bytes[at + i] ^ table[from + i];
+  return difference === 0;
+}
+
 /** The first of the block's `size` positions that does not hold its pattern, or -1. */
-export function findMismatch(heap: Buffer, ptr: number, key: number, size: number): number {
+export function findMismatch(heap: HeapViews, ptr: number, key: number, size: number): number {
   for (let position = 0; position < size; position += PIECE) {
     const from = tableOffset(key, position);
     const length = Math.min(PIECE, size - position);
-    const at = ptr + position;
-    const bulk = length > TINY;
-    if (bulk && heap.compare(table, from, from + length, at, at + length) === 0) continue;
-    for (let i = 0; i < length; i++) if (heap[at + i] !== table[from + i]) return position + i;
-    // The bytes differed in `compare`, but match now: another thread changed them, and changed them back.
-    if (bulk) return position;
+    if (matches(heap, ptr + position, from, length)) continue;
+    for (let i = 0; i < length; i++)
+      if (heap.bytes[ptr + position + i] !== table[from + i]) return position + i;
+    // The bytes differed, but match now: another thread changed them, and changed them back.
+    return position;
   }
   return -1;
 }

@@ -2,7 +2,7 @@ import { Random } from '../../util/random.js';
 import { formatAddress, formatCount } from '../../util/units.js';
 import type { FailureKind } from '../result.js';
 import { Fault, unusableResult } from './fault.js';
-import { fillPattern, findMismatch, findNonZero, patternByte } from './pattern.js';
+import { fillPattern, findMismatch, findNonZero, type HeapViews, patternByte } from './pattern.js';
 import type { HeapProfiler } from './profile/profiler.js';
 import { LAST_NAMED_THREAD, ShadowMemory } from './shadow-memory.js';
 
@@ -40,6 +40,7 @@ export class PayloadChecker {
   /** If set, it is told about every block that is allocated or freed. */
   profiler: HeapProfiler | undefined = undefined;
   private readonly heap: Buffer;
+  private readonly views: HeapViews;
   private readonly keys: Random;
 
   constructor(
@@ -48,6 +49,7 @@ export class PayloadChecker {
     { thread = 0, seed = 0, shadowMemory = ShadowMemory.allocate(buffer.byteLength, alignment) } = {},
   ) {
     this.heap = Buffer.from(buffer);
+    this.views = { bytes: this.heap, words: new DataView(buffer) };
     this.shadow = new ShadowMemory(shadowMemory, thread, alignment);
     this.keys = new Random(~seed, thread);
   }
@@ -79,7 +81,7 @@ export class PayloadChecker {
   /** Checks that `realloc(ptr, wanted)`, which returned null, left the block alone. It is then live again. */
   keptAfterNull(ptr: number, size: number, key: number, wanted: number): void {
     const call = `${callText(ptr, wanted)} returned null (0), so the old block must stay valid`;
-    const position = findMismatch(this.heap, ptr, key, size);
+    const position = findMismatch(this.views, ptr, key, size);
     if (position >= 0) {
       const message = `${call}, but byte ${formatCount(position)} of it has changed`;
       throw this.mismatch('realloc-data-lost', message, ptr, size, key, position);
@@ -93,7 +95,7 @@ export class PayloadChecker {
   /** Checks a block's pattern, and marks the block as free. Call it just before free or realloc. */
   releasing(ptr: number, size: number, key: number): void {
     if (size === 0) return;
-    const position = findMismatch(this.heap, ptr, key, size);
+    const position = findMismatch(this.views, ptr, key, size);
     if (position >= 0) {
       const block = `the live ${formatCount(size)}-byte block at ${formatAddress(ptr)}`;
       const message = `${block} was overwritten at byte ${formatCount(position)}`;
@@ -107,7 +109,7 @@ export class PayloadChecker {
   reallocated(ptr: number, size: number, oldPtr: number, oldSize: number, key: number): number {
     this.checkAndClaim(ptr, size, oldPtr);
     const kept = Math.min(size, oldSize);
-    const position = findMismatch(this.heap, ptr, key, kept);
+    const position = findMismatch(this.views, ptr, key, kept);
     if (position >= 0) {
       const loss = `byte ${formatCount(position)} of the ${formatCount(kept)} it had to keep is wrong`;
       const message = `${callText(oldPtr, size)} returned ${formatAddress(ptr)}, but ${loss}`;
@@ -116,13 +118,13 @@ export class PayloadChecker {
     // A block that moved gets a new key. Otherwise a later realloc could move it back, copy nothing, and pass
     // because the old bytes are still there.
     if (ptr !== oldPtr || kept === 0) return this.fillWithNewKey(ptr, size);
-    fillPattern(this.heap, ptr, key, kept, size);
+    fillPattern(this.views, ptr, key, kept, size);
     return key;
   }
 
   private fillWithNewKey(ptr: number, size: number): number {
     const key = this.keys.next();
-    fillPattern(this.heap, ptr, key, 0, size);
+    fillPattern(this.views, ptr, key, 0, size);
     return key;
   }
 

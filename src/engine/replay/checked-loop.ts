@@ -12,14 +12,17 @@ import { byOperation, CallTimes } from './call-times.js';
 import { CROSS_FREE_UNIT, crossFreeStep, type Loop } from './replayer.js';
 import type { Cursor } from './schedule.js';
 
-/**
- * Checks every byte, and times every call. A block's record is its address, its size and the key of its pattern.
- */
+/** Checks every byte. A block's record is its address, its size and the key of its pattern. */
 export class CheckedLoop implements Loop {
   readonly blockWords = 3;
   readonly longestBurst = 128;
   readonly times = byOperation(() => new CallTimes());
   credit = 0;
+  /** After these, it reads no clock. The less else the threads do, the more often they meet in the allocator. */
+  timedRounds = Infinity;
+  /** The traces' calls so far. */
+  ops = 0;
+  private isTimed = true;
   private readonly step: number;
 
   constructor(
@@ -43,8 +46,9 @@ export class CheckedLoop implements Loop {
       if (kinds[op] === MALLOC) this.allocate(blocks, at, sizes[op], forms ? forms[op] : PLAIN);
       else if (kinds[op] !== FREE) this.realloc(blocks, at, sizes[op]);
       else if (!cursor.order && this.nextFreeCrosses()) this.handOver(cursor, at);
-      else this.times.free.record(this.free(blocks, at));
+      else this.free(blocks, at, this.times.free);
     }
+    this.checker.shadow.shareCount();
   }
 
   /** These frees are not in the trace, so they stay out of the latencies. */
@@ -54,6 +58,7 @@ export class CheckedLoop implements Loop {
       this.context.status[OP] = ops[i];
       if (blocks[at + PTR] !== 0) this.free(blocks, at);
     }
+    this.checker.shadow.shareCount();
   }
 
   freeTaken(count: number): void {
@@ -63,8 +68,13 @@ export class CheckedLoop implements Loop {
     for (let at = 0; at < count * recordWords; at += recordWords) {
       status[TRACE] = taken[at + FROM_TRACE];
       status[OP] = taken[at + FROM_OP];
-      this.times.free.record(this.free(taken, at));
+      this.free(taken, at, this.times.free);
     }
+    this.checker.shadow.shareCount();
+  }
+
+  endRound(): void {
+    if (--this.timedRounds === 0) this.isTimed = false;
   }
 
   private nextFreeCrosses(): boolean {
@@ -92,31 +102,31 @@ export class CheckedLoop implements Loop {
     if (form === ZEROED && calloc) {
       const start = this.enter(Activity.calloc);
       ptr = calloc(1, size);
-      this.times.malloc.record(this.leave(start));
+      this.leave(start, this.times.malloc);
       blocks[at + KEY] = checker.allocatedZeroed(ptr, size, `calloc(1, ${size})`);
     } else if (form >= ALIGNED && alignedAlloc) {
       const start = this.enter(Activity.alignedAlloc);
       ptr = alignedAlloc(alignmentOf(form), size);
-      this.times.malloc.record(this.leave(start));
+      this.leave(start, this.times.malloc);
       blocks[at + KEY] = checker.allocatedAligned(ptr, size, alignmentOf(form));
     } else {
       const start = this.enter(Activity.malloc);
       ptr = calls.malloc(size);
-      this.times.malloc.record(this.leave(start));
+      this.leave(start, this.times.malloc);
       blocks[at + KEY] = checker.allocated(ptr, size);
     }
     blocks[at + PTR] = ptr;
     blocks[at + SIZE] = size;
   }
 
-  /** Returns the milliseconds that the call took. */
-  private free(blocks: Uint32Array, at: number): number {
+  /** `times` is given if the trace has this free. */
+  private free(blocks: Uint32Array, at: number, times?: CallTimes): void {
     const ptr = blocks[at + PTR];
     this.checker.releasing(ptr, blocks[at + SIZE], blocks[at + KEY] | 0);
     blocks[at + PTR] = blocks[at + SIZE] = 0;
     const start = this.enter(Activity.free);
     this.handle.calls.free(ptr);
-    return this.leave(start);
+    this.leave(start, times);
   }
 
   private realloc(blocks: Uint32Array, at: number, size: number): void {
@@ -126,7 +136,7 @@ export class CheckedLoop implements Loop {
     this.checker.releasing(oldPtr, oldSize, key);
     const start = this.enter(Activity.realloc);
     const ptr = this.handle.calls.realloc(oldPtr, size, oldSize);
-    this.times.realloc.record(this.leave(start));
+    this.leave(start, this.times.realloc);
     blocks[at + KEY] = this.checker.reallocated(ptr, size, oldPtr, oldSize, key);
     blocks[at + PTR] = ptr;
     blocks[at + SIZE] = size;
@@ -136,14 +146,14 @@ export class CheckedLoop implements Loop {
 
   private enter(activity: Activity): number {
     this.context.status[ACTIVITY] = activity;
-    return performance.now();
+    return this.isTimed ? performance.now() : 0;
   }
 
-  private leave(start: number): number {
-    const elapsed = performance.now() - start;
+  private leave(start: number, times: CallTimes | undefined): void {
+    if (this.isTimed) times?.recordSince(start);
+    if (times) this.ops++;
     this.context.status[ACTIVITY] = Activity.working;
     this.context.status[HEARTBEAT]++;
-    return elapsed;
   }
 }
 

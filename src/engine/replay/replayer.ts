@@ -34,6 +34,8 @@ export interface Loop {
   readonly longestBurst: number;
   /** See CROSS_FREE_UNIT. */
   credit: number;
+  /** Called after each whole round. */
+  endRound?(): void;
   /** Replays up to `end`, or until the mailbox is full, and moves the cursor. */
   burst(cursor: Cursor, end: number): void;
   /** Frees the blocks, if any, that these operations left in their slots. */
@@ -245,7 +247,9 @@ export class Replayer {
       this.publish(order, 0);
     }
     this.schedule.close(cursor);
-    if (this.isBetweenRounds) this.rounds++;
+    if (!this.isBetweenRounds) return;
+    this.rounds++;
+    this.loop.endRound?.();
   }
 
   /** Of the blocks that workers share, each frees those that it allocated. */

@@ -1,5 +1,6 @@
 import type { LockStats } from '../../allocators/contract.js';
 import { heapEnd } from '../../allocators/heap-memory.js';
+import { backendOf } from '../../allocators/registry.js';
 import { sum } from '../../util/statistics.js';
 import { mergeRecordings } from '../checks/profile/merge.js';
 import { TouchedRange } from '../checks/profile/touched-range.js';
@@ -47,7 +48,7 @@ function summarize(results: readonly ReplayCounts[], peakHeapBytes: number): Pas
   };
 }
 
-/** Replays whole rounds, at least `rounds` and for at least `ms`, checking every byte and timing every call. */
+/** Replays whole rounds, at least `rounds` and for at least `ms`. It checks every byte, and times the first round's calls. */
 export async function checkedPass(
   pool: Pool,
   settings: PassSettings,
@@ -63,6 +64,8 @@ export async function checkedPass(
     pass: 'checked',
     splitsTraces: true,
     limits,
+    // The heap of a wasteful design may have no room for the timed rounds of the bare pass. These then stand in for them.
+    timedRounds: backendOf(allocator).waste ? Infinity : 1,
     shadowMemory,
     rangeMemory,
   };

@@ -1,6 +1,7 @@
 import type { LockStats } from '../../allocators/contract.js';
 import { sharedNow } from '../../util/clock.js';
 import { sum } from '../../util/statistics.js';
+import { KiB } from '../../util/units.js';
 import { PayloadChecker } from '../checks/payloads.js';
 import { HeapProfiler, type Recording } from '../checks/profile/profiler.js';
 import { TouchedRange } from '../checks/profile/touched-range.js';
@@ -12,12 +13,14 @@ import type { ByOperation, TimeCounts } from '../result.js';
 import { Aborted } from '../workers/control-block.js';
 import { inTurn, Session, type WorkerContext } from '../workers/session.js';
 
-/** All threads replay the workload. They check every byte, and time every call. */
+/** All threads replay the workload. They check every byte. */
 export interface CheckedReplayJob extends Job<CheckedReplayResult> {
   readonly kind: 'checked-replay';
   readonly pass: 'checked';
   readonly splitsTraces: true;
   readonly limits: RunLimits;
+  /** Every call of this many rounds is timed. */
+  readonly timedRounds: number;
   readonly shadowMemory: SharedArrayBuffer;
   /** For the TouchedRange. Without it, the heap is not profiled. */
   readonly rangeMemory?: SharedArrayBuffer;
@@ -42,6 +45,9 @@ export interface CheckedReplayResult extends ReplayCounts {
 /** For each worker. A new thread imports the allocator's module again, and Node never unloads a module. */
 const MAX_THREAD_ENDS = 256;
 
+/** The peak of the live bytes is exact on one thread. It can be off by this much for each further thread. */
+const UNSHARED_BYTES = 16 * KiB;
+
 export async function run(context: WorkerContext, job: CheckedReplayJob): Promise<void> {
   const session = await Session.open<CheckedReplayResult>(context);
   const { handle } = session;
@@ -52,6 +58,8 @@ export async function run(context: WorkerContext, job: CheckedReplayJob): Promis
     rangeMemory && new HeapProfiler(checker.shadow, new TouchedRange(rangeMemory, memory.buffer.byteLength));
   const { CheckedLoop, missingCallsOf } = await importCheckedLoop(handle.calls);
   const loop = new CheckedLoop(handle, context, checker);
+  loop.timedRounds = job.timedRounds;
+  if (!rangeMemory) checker.shadow.unsharedLimit = UNSHARED_BYTES;
   let threadsEnded = 0;
   const replayer = new Replayer(context, loop, async () => {
     if (++threadsEnded > MAX_THREAD_ENDS) return;
@@ -73,9 +81,12 @@ export async function run(context: WorkerContext, job: CheckedReplayJob): Promis
       missingCalls: missingCallsOf(handle, workload),
       locks: [],
       busyMs: replayer.roundsEndedMs - context.control.lastBarrierMs - replayer.waitedMs,
-      callMs: sum(allTimes.map(([ns, calls]) => ns * calls)) / 1e6,
+      callMs:
+        (loop.ops * sum(allTimes.map(([ns, calls]) => ns * calls))) /
+        Math.max(1, sum(allTimes.map(([, calls]) => calls))) /
+        1e6,
       elapsedMs: sharedNow() - context.control.lastBarrierMs,
-      ops: sum(allTimes.map(([, calls]) => calls)),
+      ops: loop.ops,
       crossFrees: replayer.crossFrees,
       highestAddress: checker.highestAddress,
       peakLiveBytes: checker.shadow.peakLiveBytes,
