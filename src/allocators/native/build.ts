@@ -26,7 +26,13 @@ const COMPILERS = {
 
 /** Hidden names are reached as directly as in a program. */
 const LIBRARY_FLAGS = ['-fPIC', '-fvisibility=hidden', '-fno-semantic-interposition', '-pthread'];
-const ALLOCATOR_FLAGS = ['-DDRIVER', '-g', '-fno-strict-aliasing', '-fwrapv', ...NO_BUILTIN_FLAGS];
+const ALLOCATOR_FLAGS = [
+  '-DDRIVER',
+  '-g',
+  '-fno-strict-aliasing',
+  '-fno-strict-overflow',
+  ...NO_BUILTIN_FLAGS,
+];
 const LANGUAGE_FLAGS = {
   // Newer compilers reject old-style code by default.
   c: ['implicit-function-declaration', 'implicit-int', 'int-conversion', 'incompatible-pointer-types']

@@ -91,7 +91,7 @@ describe.skipIf(noClang)('a C allocator', () => {
     const env = { TMPDIR: temporary, TEMP: temporary };
     await expectRefusal(
       planted({ fault: 'oops++' }),
-      /^mm\d+\.c:9:\d+: error: .*'oops'\n.*oops\+\+.*\n +\^/,
+      /^mm\d+\.c:9:\d+: error: .*'oops'\n.*oops\+\+.*\n[ |]+\^/,
       env,
     );
     expect(readdirSync(temporary)).toEqual([]);

@@ -154,11 +154,12 @@ describe.skipIf(noClang || process.platform === 'win32')('the compiler', () => {
 
   it('is found under a name with a version, and one that is too old is named', async () => {
     const bin = join(folder, 'bin');
+    const env = { PATH: bin, HEAPSTRESS_CLANG: '', HEAPSTRESS_WASM_LD: '' };
     mkdirSync(bin);
     chmodSync(file('bin/clang', '#!/bin/sh\necho clang version 9.0.1'), 0o755);
-    await expectRefusal(EXAMPLE, /version 9, which is too old.*apt install clang lld/s, { PATH: bin });
+    await expectRefusal(EXAMPLE, /version 9, which is too old.*apt install clang lld/s, env);
     for (const tool of ['clang', 'wasm-ld']) symlinkSync(onPath(tool), join(bin, `${tool}-77`));
-    expect((await score(EXAMPLE, [SHORT], { PATH: bin })).code).toBe(0);
+    expect((await score(EXAMPLE, [SHORT], env)).code).toBe(0);
   });
 
   it('may be given by a relative path', async () => {
@@ -167,9 +168,19 @@ describe.skipIf(noClang || process.platform === 'win32')('the compiler', () => {
     );
   });
 
-  it.skipIf(noLlvm19)('may be LLVM 19, whose 64-bit table older Nodes refuse', async () => {
-    expect(
-      (await score(EXAMPLE, [SHORT, '--pointer-bits', '64'], { HEAPSTRESS_CLANG: 'clang-19' })).code,
-    ).toBe(0);
+  it.skipIf(noLlvm19).each([
+    ['clang-19', 'wasm-ld-19'],
+    ['clang', 'wasm-ld-19'],
+  ])('may be %s with %s, whose 64-bit table older Nodes refuse', async (clang, linker) => {
+    const env = { HEAPSTRESS_CLANG: clang, HEAPSTRESS_WASM_LD: linker };
+    expect((await score(EXAMPLE, [SHORT, '--pointer-bits', '64'], env)).code).toBe(0);
+  });
+
+  it.skipIf(noLlvm19)('is refused for 64 bits with a linker that is too old for it', async () => {
+    const linker = file('old-ld', '#!/bin/sh\necho LLD 14.0.6');
+    chmodSync(linker, 0o755);
+    const env = { HEAPSTRESS_CLANG: 'clang-19', HEAPSTRESS_WASM_LD: linker };
+    const { code, stderr } = await score(EXAMPLE, [SHORT, '--pointer-bits', '64'], env);
+    expect([code, stderr]).toEqual([2, expect.stringContaining('need wasm-ld 19 or later, and this is 14')]);
   });
 });

@@ -22,6 +22,7 @@ function nativeOutput(name) {
     ...flags,
     '-w',
     '-fno-builtin',
+    '-fno-strict-overflow',
     probe(name),
     '-o',
     program,

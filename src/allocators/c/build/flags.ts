@@ -17,7 +17,7 @@ const TARGET_FLAGS = {
 const COMMON_FLAGS = [
   ...['-matomics', '-mbulk-memory', '-mmutable-globals', '-ftls-model=local-exec', '-O2', '-nostdlibinc'],
   // The optimizer must not exploit type punning, overflows, null accesses or endless loops.
-  ...['-fno-strict-aliasing', '-fwrapv', '-fno-delete-null-pointer-checks', '-fno-finite-loops'],
+  ...['-fno-strict-aliasing', '-fno-strict-overflow', '-fno-delete-null-pointer-checks', '-fno-finite-loops'],
   // Turning warnings off also allows old-style code that newer compilers reject by default.
   ...['-Wno-everything', '-fno-color-diagnostics'],
 ];

@@ -8,7 +8,7 @@ import type { Compiler, Workspace } from './compiler.js';
 import { namesDefinedIn } from './definitions.js';
 import { isSameName, siblingAdvice } from './siblings.js';
 import { BuildError, type Toolchain } from './toolchain.js';
-import { FIRST_WITH_WIDE_TABLE } from './wasm64.js';
+import { wasm64LinkFlags } from './wasm64.js';
 
 const LINK_FLAGS = [
   ...['--no-entry', '--import-memory', '--shared-memory', `--max-memory=${2 ** 32}`],
@@ -34,9 +34,7 @@ class Linker {
     private readonly isOwn: (name: string) => boolean,
   ) {
     writeFileSync(join(folder, 'imports.txt'), SUPPLIED_FUNCTIONS.join('\n'));
-    // Only a wide table needs the relocations, and lld 14 can crash while it writes them.
-    const relocations = tools.version >= FIRST_WITH_WIDE_TABLE ? ['--emit-relocs'] : [];
-    const width = pointerBits === 64 ? ['-mwasm64', ...relocations] : [];
+    const width = pointerBits === 64 ? wasm64LinkFlags(tools) : [];
     this.flags = [...LINK_FLAGS, ...width, '--allow-undefined-file=imports.txt', '-o', 'mm.wasm'];
   }
 

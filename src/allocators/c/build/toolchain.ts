@@ -63,6 +63,7 @@ function findTool(tool: Tool, preferred: readonly string[] = []): { command: str
 export class Toolchain {
   /** The compiler's major version. */
   readonly version: number;
+  readonly linkerVersion: number;
   private readonly commands: Readonly<Record<Tool, string>>;
 
   constructor() {
@@ -70,7 +71,9 @@ export class Toolchain {
     this.version = version;
     const beside = command.replace(/clang(?=[^/\\]*$)/, 'wasm-ld');
     const matching = [`wasm-ld-${version}`, ...(beside === command ? [] : [beside])];
-    this.commands = { clang: command, 'wasm-ld': findTool('wasm-ld', matching).command };
+    const linker = findTool('wasm-ld', matching);
+    this.linkerVersion = linker.version;
+    this.commands = { clang: command, 'wasm-ld': linker.command };
   }
 
   /** Runs a tool, with no shell, and returns what it printed. */

@@ -1,9 +1,11 @@
 // Makes a 64-bit module run on every supported Node. Each change keeps the length of the code, so that the
 // line table stays right.
+import { InputError } from '../../../util/input-error.js';
 import { ByteReader, Section, sectionsOf } from '../binary.js';
+import type { Toolchain } from './toolchain.js';
 
-/** From this version of LLVM on, the module must be linked with --emit-relocs. */
-export const FIRST_WITH_WIDE_TABLE = 19;
+/** From this version on, lld gives the table of functions 64-bit indexes, and clang calls with them. Node 20 and 22 refuse both. */
+const FIRST_WITH_WIDE_TABLE = 19;
 
 const Op = { callIndirect: 0x11, i32Const: 0x41, i64Const: 0x42, wrap: 0xa7 } as const;
 const TABLE_IS_64_BIT = 4;
@@ -38,25 +40,25 @@ function wrapCallTarget(bytes: Buffer, typeIndexAt: number): void {
   bytes.set([Op.wrap, Op.callIndirect, first, second, third, fourth & 0x7f], typeIndexAt - 1);
 }
 
-/** From LLVM 19 on, the table of functions has 64-bit indexes. Node 20 and 22 refuse that. */
-function narrowTable(bytes: Buffer): void {
-  const sections = sectionsOf(bytes);
-  const [table, elements, code, relocations] = [
-    Section.table,
-    Section.elements,
-    Section.code,
-    'reloc.CODE',
-  ].map((id) => sections.get(id));
-  // Both sections begin with a count of 1. Then come the type or the flags of the entry, in one byte.
-  if (!table || !code || !relocations || !(bytes[table.start + 2] & TABLE_IS_64_BIT)) return;
-  bytes[table.start + 2] ^= TABLE_IS_64_BIT;
-  if (elements) bytes[elements.start + 2] = Op.i32Const;
-  for (const offset of typeIndexOffsets(new ByteReader(bytes, relocations.start)))
-    wrapCallTarget(bytes, code.start + offset);
+/** The relocations show where the calls with 64-bit indexes are. */
+export function wasm64LinkFlags({ version, linkerVersion }: Toolchain): string[] {
+  if (version < FIRST_WITH_WIDE_TABLE) return ['-mwasm64'];
+  if (linkerVersion >= FIRST_WITH_WIDE_TABLE) return ['-mwasm64', '--emit-relocs'];
+  throw new InputError(
+    `64-bit pointers with clang ${version} need wasm-ld ${FIRST_WITH_WIDE_TABLE} or later, and this is ${linkerVersion}: install a newer lld`,
+  );
 }
 
 export function portableWasm64(bytes: Buffer): Buffer {
-  widenFills(bytes, sectionsOf(bytes).get(Section.code)?.start ?? 0);
-  narrowTable(bytes);
+  const sections = sectionsOf(bytes);
+  const ids = [Section.table, Section.elements, Section.code, 'reloc.CODE'];
+  const [table, elements, code, relocations] = ids.map((id) => sections.get(id));
+  if (!code) return bytes;
+  widenFills(bytes, code.start);
+  // Both sections begin with a count of 1. Then come the type or the flags of the entry, in one byte.
+  if (table) bytes[table.start + 2] &= ~TABLE_IS_64_BIT;
+  if (elements) bytes[elements.start + 2] = Op.i32Const;
+  for (const offset of relocations ? typeIndexOffsets(new ByteReader(bytes, relocations.start)) : [])
+    wrapCallTarget(bytes, code.start + offset);
   return bytes;
 }

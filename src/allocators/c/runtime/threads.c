@@ -1,13 +1,13 @@
 /* A thread's identity, and its thread-local data. The tester makes the threads, so there is no pthread_create. */
 
-#define MAX_KEYS 128
+#define MAX_KEYS 1024
 #define MAX_OBJECTS 64
 /* A destructor may store new values, so POSIX asks for this many rounds. */
 #define DESTRUCTOR_ROUNDS 4
 
-static void (*destructors[MAX_KEYS])(void *);
-static unsigned key_count;
-static _Thread_local void *key_values[MAX_KEYS];
+/* A key's version is odd while it exists. A value counts only with that version, so a reused key starts as null in every thread. */
+static struct { unsigned version; void (*destructor)(void *); } keys[MAX_KEYS];
+static _Thread_local struct { unsigned version; void *value; } key_values[MAX_KEYS];
 
 /* The thread_local objects of C++ that this thread has constructed. */
 static _Thread_local struct { void (*destructor)(void *), *object; } objects[MAX_OBJECTS];
@@ -26,18 +26,22 @@ HS_WEAK pthread_t pthread_self(void) { return (pthread_t)key_values; }
 HS_WEAK int pthread_equal(pthread_t one, pthread_t other) { return one == other; }
 HS_WEAK int pthread_atfork(void (*before)(void), void (*parent)(void), void (*child)(void)) { return 0; }
 
+static int is_key(pthread_key_t key) { return key < MAX_KEYS && keys[key].version % 2; }
+static void *value_of(pthread_key_t key) { return key < MAX_KEYS && key_values[key].version == keys[key].version ? key_values[key].value : 0; }
+
 HS_WEAK int pthread_key_create(pthread_key_t *key, void (*destructor)(void *)) {
-  unsigned next = __sync_fetch_and_add(&key_count, 1);
-  if (next >= MAX_KEYS) return EAGAIN;
-  destructors[next] = destructor;
-  return *key = next, 0;
+  for (unsigned next = 0; next < MAX_KEYS; next++) {
+    unsigned unused = keys[next].version & ~1u;
+    if (__sync_bool_compare_and_swap(&keys[next].version, unused, unused + 1)) return keys[next].destructor = destructor, *key = next, 0;
+  }
+  return EAGAIN;
 }
 
-HS_WEAK int pthread_key_delete(pthread_key_t key) { return key < MAX_KEYS ? (destructors[key] = 0, 0) : EINVAL; }
-HS_WEAK void *pthread_getspecific(pthread_key_t key) { return key < MAX_KEYS ? key_values[key] : 0; }
+HS_WEAK int pthread_key_delete(pthread_key_t key) { return is_key(key) ? (__sync_fetch_and_add(&keys[key].version, 1), 0) : EINVAL; }
+HS_WEAK void *pthread_getspecific(pthread_key_t key) { return value_of(key); }
 
 HS_WEAK int pthread_setspecific(pthread_key_t key, const void *value) {
-  return key < MAX_KEYS ? (key_values[key] = (void *)value, 0) : EINVAL;
+  return is_key(key) ? (key_values[key].version = keys[key].version, key_values[key].value = (void *)value, 0) : EINVAL;
 }
 
 HS_WEAK int __cxa_thread_atexit(void (*destructor)(void *), void *object, void *library) {
@@ -55,9 +59,8 @@ void hs_run_destructors(void) {
   }
   for (int round = 0; round < DESTRUCTOR_ROUNDS; round++) {
     for (int key = 0; key < MAX_KEYS; key++) {
-      void *value = key_values[key];
-      key_values[key] = 0;
-      if (value && destructors[key]) hs_call_back(destructors[key], value);
+      void *value = value_of(key);
+      if (value && keys[key].destructor) key_values[key].value = 0, hs_call_back(keys[key].destructor, value);
     }
   }
 }

@@ -1,7 +1,8 @@
 /* The compiler calls these for arithmetic on 128 bits. They must not use the operation that they define. */
 typedef unsigned __int128 wide_t;
 
-HS_WEAK wide_t __multi3(wide_t a, wide_t b) {
+/* A recent optimizer would see a wide product here, and call this function for it. */
+__attribute__((optnone)) HS_WEAK wide_t __multi3(wide_t a, wide_t b) {
   uint64_t a0 = (uint32_t)a, a1 = (uint64_t)a >> 32, b0 = (uint32_t)b, b1 = (uint64_t)b >> 32;
   uint64_t middle = a1 * b0 + (a0 * b0 >> 32);
   uint64_t high = a1 * b1 + (middle >> 32) + (((uint32_t)middle + a0 * b1) >> 32);

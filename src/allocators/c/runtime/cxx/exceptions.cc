@@ -1,5 +1,11 @@
 // `throw` runs destructors and reaches `catch (...)`. A `catch` that names a type is not supported.
 
+// From LLVM 22 on, the compiler leaves it to the runtime to define the tag that marks an exception of C++.
+#if __clang_major__ >= 22
+#define STRING_OF(macro) __STRING(macro)
+asm(".weak __cpp_exception\n.tagtype __cpp_exception i" STRING_OF(__POINTER_WIDTH__) "\n__cpp_exception:");
+#endif
+
 static thread_local const char *thrown_type;
 static thread_local void *thrown_object;
 
