@@ -1,5 +1,5 @@
 import { realpathSync } from 'node:fs';
-import { createRequire, register } from 'node:module';
+import Module, { createRequire, register } from 'node:module';
 import { pathToFileURL } from 'node:url';
 import { InputError } from '../util/input-error.js';
 import { isFile, readTextIfAny } from '../util/text-file.js';
@@ -13,14 +13,20 @@ type Exports = Partial<AllocatorModule> & { default?: Partial<AllocatorModule> }
 /** Errors that mean that the file could not be loaded. They are bad input, not a failure of the allocator. */
 const UNLOADABLE = /^(ERR_)?(MODULE_NOT_FOUND|UNKNOWN_FILE_EXTENSION|UNSUPPORTED_|IMPORT_|EACCES)/;
 
-let hasHooks = false;
+let hooks: Promise<void> | undefined;
+
+/** Node 26 deprecates `register`, and Node 20 has no `registerHooks`. */
+async function addHooks(): Promise<void> {
+  if (Number.parseInt(process.versions.node, 10) < 26) return register('./module-hooks.js', import.meta.url);
+  (Module as unknown as { registerHooks(hooks: object): void }).registerHooks(
+    await import('./module-hooks.js'),
+  );
+}
 
 async function importExports(path: string): Promise<Exports> {
-  // The hooks cost a thread, so a file that Node can load by itself does not get them.
-  if (!hasHooks && !/\.[cm]?js$/.test(path)) {
-    register('./module-hooks.js', import.meta.url);
-    hasHooks = true;
-  }
+  // The hooks are slow to load, so a file that Node can load by itself does not get them.
+  if (!/\.[cm]?js$/.test(path)) hooks ??= addHooks();
+  await hooks;
   try {
     // Node would otherwise hand out its one copy of a CommonJS module.
     delete createRequire(import.meta.url).cache[realpathSync(path)];
