@@ -57,7 +57,9 @@ function withUniqueNames(cases: readonly TestCase[]): TestCase[] {
 function testSuite(suite: Suite, command: string): Markup {
   const name = `${command}: ${suite.name}`;
   const attributes = { name, ...totals([suite]), skipped: suite.cases.filter(isSkipped).length };
-  const cases = withUniqueNames(suite.cases).map((test) => testCase(test, name));
+  // Jenkins takes what is before the last dot as the package, and the rest as the class.
+  const classname = `${command}.${suite.name.replaceAll('.', '_')}`;
+  const cases = withUniqueNames(suite.cases).map((test) => testCase(test, classname));
   return element('testsuite', attributes, nested(cases));
 }
 

@@ -78,6 +78,11 @@ test('JUnit is well-formed for any text, and each reads back', () => {
   });
 });
 
+test('a JUnit classname has one dot, because Jenkins splits it there', () => {
+  const document = { command: 'stress', suites: [{ name: './a.b/mine.mjs', cases: [{ name: 't.rep' }] }] };
+  expect(readXml(renderJunit(document))('testcase')).toMatchObject([{ classname: 'stress._/a_b/mine_mjs' }]);
+});
+
 test('JUnit replaces what XML cannot hold', () => {
   const all = readXml(renderJunit(documentOf('\ud800 \uffff 😀')));
   expect(all('testcase')[0].name).toBe('\ufffd \ufffd 😀');
