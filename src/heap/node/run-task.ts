@@ -23,6 +23,13 @@ export async function runTask<Task, Result, Options>(
 ): Promise<Result> {
   if (typeof pool?.run !== 'function' || typeof pool.on !== 'function' || !('threads' in pool))
     throw new HeapError('BAD_ARGUMENT', 'runTask needs a Piscina pool');
+  // An older pool does not say when it ends a thread.
+  const { version = '' } = pool.constructor as { version?: string };
+  if (Number.parseInt(version, 10) < 5)
+    throw new HeapError(
+      'BAD_ARGUMENT',
+      `runTask needs Piscina 5 or later, and this pool's version is ${version}`,
+    );
   const ending = endingThreads.get(pool) ?? watch(pool);
   try {
     return await pool.run(task, options);

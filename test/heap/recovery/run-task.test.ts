@@ -30,6 +30,13 @@ it("passes on a task's result and its error", async () => {
   await expect(runTask({}, 1)).rejects.toMatchObject({ code: 'BAD_ARGUMENT' });
 });
 
+it('refuses Piscina 4, which does not say when it ends a thread', async () => {
+  class OldPiscina extends Piscina {
+    static version = '4.9.4';
+  }
+  await expect(runTask(new OldPiscina({ minThreads: 0 }), 1)).rejects.toThrow('needs Piscina 5 or later');
+});
+
 it('rejects several tasks of one signal only when their threads have stopped and their scopes are freed', async () => {
   const { heap, pool } = await startPool(2);
   const controller = new AbortController();
