@@ -99,7 +99,7 @@ export function adviceOn({
     ],
     [
       before !== undefined && now !== undefined && before !== now,
-      `workPerOp was not judged, because one side counts ${before} and the other ${now}.`,
+      `workPerOp was not judged, because one side counts ${before} and the other ${now}.${hasBaseline && !saved ? ' Save a new baseline with --save to get that check.' : ''}`,
     ],
     [
       verdict === 'improved' && hasBaseline && !saved,

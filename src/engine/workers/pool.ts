@@ -80,6 +80,8 @@ export class Pool<
     const piscina = new Piscina<PoolTask, PoolReply>({
       filename: LOADER.href,
       workerData: { url: this.script.url.href, data: this.script.data },
+      // Code from Node's compile cache has no counters, so its work could not be counted.
+      env: { ...process.env, NODE_COMPILE_CACHE: '', NODE_DISABLE_COMPILE_CACHE: '1' },
       minThreads: 1,
       maxThreads: 1,
       atomics: 'disabled',

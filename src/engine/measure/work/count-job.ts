@@ -13,6 +13,8 @@ export interface CountWorkJob extends Job<CountWorkResult> {
   readonly pass: 'bare';
   /** False if the driver counts its own work. */
   readonly usesCoverage: boolean;
+  /** Collects V8's counts before any can wrap. See `Coverage.restart`. */
+  readonly isInPieces?: boolean;
 }
 
 export interface CountWorkResult {
@@ -20,7 +22,13 @@ export interface CountWorkResult {
   /** Empty if `problem` says why nothing was counted. */
   readonly functions: readonly FunctionWork[];
   readonly problem?: string;
+  /** True if the replay took so long that a count may have wrapped. */
+  readonly isLong: boolean;
 }
+
+/** V8's counts wrap at 2^32. No processor runs a counted block that often in less time than this. */
+const WRAP_SECONDS = 3;
+const BURST_OPS = 64;
 
 /** Gives this thread a clock and random numbers that are the same in every run, in case the allocator uses them. */
 function removeChance(): void {
@@ -34,14 +42,19 @@ function removeChance(): void {
 }
 
 /** Returns the number of calls. The order depends on no seed, so that stored counts stay valid. */
-function replayInOrder({ context, handle }: Session): number {
+async function replayInOrder({ context, handle }: Session, inPieces?: Coverage): Promise<number> {
   const loop = new BareLoop(handle, context);
-  let calls = 0;
+  let [calls, pieceStart] = [0, process.uptime()];
   for (const [index, planned] of context.task.workload.traces.entries()) {
     const { trace, leftovers } = planned;
     const cursor = cursorOf(planned, index, loop.blockWords);
     context.status[TRACE] = index;
-    loop.burst(cursor, trace.ops);
+    while (cursor.position < trace.ops) {
+      loop.burst(cursor, Math.min(trace.ops, cursor.position + BURST_OPS));
+      if (!inPieces || process.uptime() - pieceStart < WRAP_SECONDS / 2) continue;
+      await inPieces.restart();
+      pieceStart = process.uptime();
+    }
     loop.freeLeftovers(cursor, leftovers);
     calls += trace.ops + leftovers.length;
   }
@@ -55,16 +68,15 @@ export async function run(context: WorkerContext, job: CountWorkJob): Promise<vo
   const coverage = job.usesCoverage ? new Coverage() : undefined;
   await coverage?.start();
   const session = await Session.open<CountWorkResult>(context);
-  const calls = replayInOrder(session);
+  const start = process.uptime();
+  const calls = await replayInOrder(session, job.isInPieces ? coverage : undefined);
+  const isLong = job.usesCoverage && process.uptime() - start > WRAP_SECONDS;
   try {
     const functions = (await coverage?.finish()) ?? session.driver.work?.() ?? [];
-    session.report({ calls, functions });
+    session.report({ calls, functions, isLong });
   } catch (error) {
     if (!(error instanceof SyntaxError)) throw error;
-    session.report({
-      calls,
-      functions: [],
-      problem: `our parser does not know its syntax (${error.message})`,
-    });
+    const problem = `our parser does not know its syntax (${error.message})`;
+    session.report({ calls, functions: [], problem, isLong });
   }
 }

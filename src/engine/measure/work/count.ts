@@ -13,7 +13,7 @@ import { ONE_THREAD } from '../../workload/settings.js';
 import type { CountWorkJob, CountWorkResult } from './count-job.js';
 
 /** Stored counts depend on this method. Give it a new name whenever the same code would get another count. */
-const JS_UNIT = 'syntax nodes';
+const JS_UNIT = 'syntax nodes, by method 2';
 
 export interface Work {
   /** What was counted. Two counts can be compared only if this is the same. */
@@ -28,6 +28,10 @@ export type Counted =
   /** Why the allocator cannot be counted. */
   | { readonly problem: string }
   | { readonly failures: readonly Failure[] };
+
+function totalOf(functions: readonly FunctionWork[]): number {
+  return sum(functions.map(({ work }) => work));
+}
 
 /** Functions of one name in one file count as one. It has the place of the first in the list. */
 function addByFunction(functions: readonly FunctionWork[]): FunctionWork[] {
@@ -54,6 +58,19 @@ function countOnNewThread(
   return coordinate(pool, { ...settings, memory }, job, hooks).finally(() => pool.stop());
 }
 
+/** A long run is counted again in pieces. That is a little less exact, so it is used only if the first count has wrapped. */
+async function countUnwrapped(
+  settings: PassSettings,
+  job: CountWorkJob,
+  hooks: PassHooks,
+): Promise<Outcome<CountWorkResult>> {
+  const whole = await countOnNewThread(settings, job, hooks);
+  if (!whole.results[0]?.isLong) return whole;
+  const pieces = await countOnNewThread(settings, { ...job, isInPieces: true }, { signal: hooks.signal });
+  const missed = totalOf(pieces.results[0]?.functions ?? []) - totalOf(whole.results[0].functions);
+  return missed > 2 ** 31 ? pieces : whole;
+}
+
 /**
  * The work of the import, `create` and `attach` is counted on a second thread, and subtracted. Setting the counters
  * to 0 after them would be simpler. But V8 then leaves out the functions that it has optimized by that moment.
@@ -73,7 +90,7 @@ export async function countWork(
     usesCoverage: target.unit === undefined,
   };
   const [all, start] = await Promise.all([
-    countOnNewThread(settings, job, hooks),
+    countUnwrapped(settings, job, hooks),
     countOnNewThread({ ...settings, workload: { ...workload, traces: [] } }, job, { signal: hooks.signal }),
   ]);
   const failures = all.failures.length > 0 ? all.failures : start.failures;
@@ -84,7 +101,7 @@ export async function countWork(
     ...functions.toSorted((a, b) => b.work - a.work),
     ...start.results[0].functions.map((one) => ({ ...one, work: -one.work, calls: -one.calls })),
   ]).filter(({ work }) => work > 0);
-  const perOp = sum(own.map(({ work }) => work)) / calls;
+  const perOp = totalOf(own) / calls;
   return {
     work: {
       unit,

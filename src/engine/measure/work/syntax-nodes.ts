@@ -1,7 +1,8 @@
 // Turns V8's counts of blocks into counts of syntax nodes. Comments, formatting and names change no node.
 
 import type { Profiler } from 'node:inspector';
-import { type AnyNode, type Function as FunctionNode, parse } from 'acorn';
+import { fileURLToPath } from 'node:url';
+import { type AnyNode, type Function as FunctionNode, parse, type SwitchCase } from 'acorn';
 import type { FunctionWork } from '../../../allocators/contract.js';
 import { sum } from '../../../util/statistics.js';
 
@@ -16,6 +17,8 @@ const FREE_NODES = new Set([
   'VariableDeclaration',
 ]);
 const ANONYMOUS = '(anonymous)';
+/** Stands for the file of code that was made by `new Function` or `eval`. */
+const GENERATED = '(generated code)';
 
 function isNode(value: unknown): value is AnyNode {
   return typeof (value as AnyNode | null)?.type === 'string';
@@ -42,26 +45,58 @@ function rangeAt(ranges: readonly Range[], offset: number): Range {
   );
 }
 
-/** How often each node of a function has run, added up. A function inside it counts as one node. */
-function workOf({ params, body }: FunctionNode, ranges: readonly Range[]): number {
-  function visit(node: AnyNode, header?: { readonly range: Range; readonly count: number }): number {
+/** How often the run goes on past the end of these statements. It may be too high. */
+function passesOf(statements: readonly AnyNode[], ranges: readonly Range[], entries: number): number {
+  const last = statements.at(-1);
+  if (!last) return entries;
+  const passes = (inner: readonly AnyNode[], at = inner[0]): number =>
+    passesOf(inner, ranges, rangeAt(ranges, at.start).count);
+  if (last.type === 'BlockStatement') return passes(last.body, last);
+  if (last.type === 'IfStatement' && last.alternate)
+    return passes([last.consequent]) + passes([last.alternate]);
+  return /^(Break|Continue|Return|Throw)/.test(last.type) ? 0 : rangeAt(ranges, last.start).count;
+}
+
+/** V8 counts a case's test with its statements. But the test runs whenever no case before it has matched. */
+function caseTestCounts(
+  cases: readonly SwitchCase[],
+  ranges: readonly Range[],
+  count: number,
+): [AnyNode, number][] {
+  let [unmatched, fallen] = [count, 0];
+  return cases.flatMap(({ start, test, consequent }) => {
+    const [tests, entries] = [unmatched, rangeAt(ranges, start).count];
+    if (test) unmatched = Math.max(0, unmatched - Math.max(0, entries - fallen));
+    fallen = passesOf(consequent, ranges, entries);
+    return test ? [[test, tests]] : [];
+  });
+}
+
+/** V8 counts a loop's header only once, with the code around the loop. */
+function loopHeaderCounts(loop: AnyNode, ranges: readonly Range[], count: number): [AnyNode, number][] {
+  const { body, test, update, left } = loop as unknown as Record<string, AnyNode>;
+  const turns = rangeAt(ranges, body.start).count;
+  const tests = loop.type === 'DoWhileStatement' ? turns : turns + count;
+  return [
+    [test, tests],
+    [update ?? left, turns],
+  ];
+}
+
+/** How often each node has run, added up. A function or a class's body inside them counts as one node. */
+function workOf(roots: readonly AnyNode[], ranges: readonly Range[]): number {
+  const corrected = new Map<AnyNode, number>();
+  function visit(node: AnyNode, outerRange?: Range, outerCount = 0): number {
     const range = rangeAt(ranges, node.start);
-    const count = range === header?.range ? header.count : range.count;
-    let work = FREE_NODES.has(node.type) ? 0 : count;
-    if (isFunction(node)) return work;
-    const isLoop = /^(For|While|DoWhile)/.test(node.type) && 'body' in node;
-    for (const child of childrenOf(node)) {
-      // V8 counts a loop's test and its update only once, with the code around the loop.
-      const repeats =
-        isLoop && (('test' in node && child === node.test) || ('update' in node && child === node.update));
-      work += visit(
-        child,
-        repeats ? { range, count: rangeAt(ranges, (node.body as AnyNode).start).count } : header,
-      );
-    }
-    return work;
+    const count = corrected.get(node) ?? (range === outerRange ? outerCount : range.count);
+    const work = FREE_NODES.has(node.type) ? 0 : count;
+    if (isFunction(node) || node.type === 'ClassBody') return work;
+    const cases = node.type === 'SwitchStatement' ? caseTestCounts(node.cases, ranges, count) : [];
+    const header = /^(For|While|DoWhile)/.test(node.type) ? loopHeaderCounts(node, ranges, count) : [];
+    for (const [child, runs] of [...cases, ...header]) corrected.set(child, runs);
+    return work + sum(childrenOf(node).map((child) => visit(child, range, count)));
   }
-  return sum([...params, body].map((node) => visit(node)));
+  return sum(roots.map((node) => visit(node)));
 }
 
 /** The name that `parent` gives to a function or a class, as in `const name = ...`. */
@@ -72,7 +107,13 @@ function nameGivenBy(parent: AnyNode): string | undefined {
 }
 
 function parseScript(source: string): AnyNode {
-  const options = { ecmaVersion: 'latest', locations: true, allowReturnOutsideFunction: true } as const;
+  const options = {
+    ecmaVersion: 'latest',
+    locations: true,
+    allowReturnOutsideFunction: true,
+    allowSuperOutsideMethod: true,
+    checkPrivateFields: false,
+  } as const;
   try {
     return parse(source, { ...options, sourceType: 'module' });
   } catch {
@@ -80,22 +121,42 @@ function parseScript(source: string): AnyNode {
   }
 }
 
-/** V8 lists a file's own statements as a function too. */
-function isCalledFunction({ functionName, ranges }: Profiler.FunctionCoverage): boolean {
-  const isWholeFile = functionName === '' && ranges[0].startOffset === 0;
-  return !isWholeFile && ranges.some(({ count }) => count > 0);
-}
-
-/** The functions of one file that have run. Throws a SyntaxError if the parser does not know the file's syntax. */
+/** The functions of one script that have run. Throws a SyntaxError if the parser does not know the file's syntax. */
 export function functionsOf(
-  file: string,
+  url: string,
   source: string,
   covered: readonly Profiler.FunctionCoverage[],
 ): FunctionWork[] {
+  const file = url.startsWith('file:') ? fileURLToPath(url) : url || GENERATED;
+  // V8 lists a script's own statements first, as a function. Those of a file run once, but those of `eval` may not.
+  const isWhole = ({ functionName, ranges }: Profiler.FunctionCoverage): boolean =>
+    functionName === '' && ranges[0].startOffset === 0;
+  const ran = covered.filter(({ ranges }) => ranges.some(({ count }) => count > 0));
+  const script = ran.find((one) => isWhole(one) && (file === GENERATED || one.ranges[0].count > 1));
   // Most of an allocator's code may never run. So only the parts that hold the end of a function that ran are read.
-  const ends = covered.filter(isCalledFunction).map(({ ranges }) => ranges[0].endOffset);
-  if (ends.length === 0) return [];
+  const ends = ran.filter((one) => !isWhole(one)).map(({ ranges }) => ranges[0].endOffset);
+  if (ends.length === 0 && !script) return [];
   const found: FunctionWork[] = [];
+  function add(name: string, node: AnyNode, roots: readonly AnyNode[], ranges?: readonly Range[]): void {
+    const work = ranges ? workOf(roots, ranges) : 0;
+    if (work > 0)
+      found.push({ name, file, line: node.loc?.start.line ?? 0, work, calls: ranges?.[0].count ?? 0 });
+  }
+  /** V8 makes one function of a class's fields, and another of its static fields and blocks. */
+  function addInitializer(scope: string, members: readonly AnyNode[], isStatic: boolean): void {
+    const fields = members.filter((one) =>
+      one.type === 'PropertyDefinition' ? one.static === isStatic : one.type === 'StaticBlock' && isStatic,
+    );
+    const last = fields.at(-1);
+    if (!last) return;
+    const initializer = covered.findLast(
+      ({ functionName, ranges: [{ startOffset, endOffset }] }) =>
+        functionName === (isStatic ? '<static_initializer>' : '<instance_members_initializer>') &&
+        startOffset <= last.start &&
+        last.start < endOffset,
+    );
+    add(`${scope}.(${isStatic ? 'static ' : ''}fields)`, fields[0], fields, initializer?.ranges);
+  }
   function search(node: AnyNode, parent: AnyNode, scope: string): void {
     if (!ends.some((end) => node.start < end && end <= node.end)) return;
     const own =
@@ -115,13 +176,14 @@ export function functionsOf(
           ([{ startOffset, endOffset }]) =>
             endOffset === node.end && earliest <= startOffset && startOffset <= node.start,
         );
-      const work = ranges ? workOf(node, ranges) : 0;
-      const calls = ranges?.[0].count ?? 0;
-      if (work > 0) found.push({ name: inner, file, line: node.loc?.start.line ?? 0, work, calls });
+      add(inner, node, [...node.params, node.body], ranges);
     }
+    if (node.type === 'ClassBody')
+      for (const isStatic of [false, true]) addInitializer(scope, node.body, isStatic);
     for (const child of childrenOf(node)) search(child, node, inner);
   }
   const program = parseScript(source);
   search(program, program, '');
+  add('(script)', program, childrenOf(program), script?.ranges);
   return found;
 }
