@@ -40,7 +40,7 @@ export const SHORT_RUN = ['--threads', '1', '--allocator', 'bump', '--heap-size'
 export const FROM_CHECKOUT = { PATH: dirname(file('node', '')), INIT_CWD: '.' };
 
 /** A slow host prints such lines where a quick one does not. */
-const withoutProgress = (stderr) => stderr.replace(/^progress: .*\n/gm, '');
+const withoutProgress = (stderr) => stderr.replace(/^(progress: |warning: only one core).*\n/gm, '');
 
 /** Starts the built program as a child process. */
 export function start(args, env = {}) {

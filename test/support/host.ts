@@ -94,6 +94,8 @@ class AllocatorClockWatchdog extends Watchdog {
 export const host = {
   newPool: (size) => new (uses.sharedWorkers ? SharedPool : QuickPool)(size),
   newWatchdog: (...args) => new (uses.allocatorClock ? AllocatorClockWatchdog : Watchdog)(...args),
+  // A machine with one core would add a warning to every run.
+  cores: 2,
   get timesRoughly() {
     return inject('timesRoughly') && !uses.wholeSampler;
   },

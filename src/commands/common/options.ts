@@ -1,7 +1,6 @@
 // The options that several commands share. Each command's table takes some of them, and adds its own.
 
 import { randomInt } from 'node:crypto';
-import { availableParallelism } from 'node:os';
 import { parseSymbols, ROLES } from '../../allocators/c/build/settings.js';
 import { ALIGNMENTS, type Alignment } from '../../allocators/contract.js';
 import { NATIVE_NAMES } from '../../allocators/native/backend.js';
@@ -10,6 +9,7 @@ import { SCENARIOS, type ScenarioName } from '../../engine/result.js';
 import { MAX_HEAP_BYTES, MIN_HEAP_BYTES } from '../../engine/workload/workload.js';
 import { DEFAULT_LAYOUT } from '../../heap/layout.js';
 import { InputError } from '../../util/input-error.js';
+import { usableCores } from '../../util/machine.js';
 import type { OptionTable } from './option-table.js';
 import {
   exactSize,
@@ -26,6 +26,7 @@ import {
 } from './values.js';
 
 const MAX_THREADS = 256;
+export const MAX_DEFAULT_THREADS = 16;
 export const DEFAULT_ROUNDS = 1;
 export const DEFAULT_ALIGN = 8;
 
@@ -70,9 +71,9 @@ export const WORKLOAD_OPTIONS = {
   threads: {
     flag: 'threads',
     group: WORKLOAD,
-    help: `Number of threads, 1 to ${MAX_THREADS} (default: one per core, or those of a recorded trace)`,
+    help: `Number of threads, 1 to ${MAX_THREADS} (default: one per core but 2 to ${MAX_DEFAULT_THREADS}, or those of a recorded trace)`,
     type: wholeNumber(1, MAX_THREADS),
-    default: (): number => Math.min(MAX_THREADS, availableParallelism()),
+    default: (): number => Math.max(2, Math.min(MAX_DEFAULT_THREADS, usableCores())),
   },
   rounds: {
     flag: 'rounds',

@@ -1,6 +1,7 @@
 // The traces of a run: what they decide of its options, and how its result lists them.
 
 import type { SkippedTrace } from '../../engine/result.js';
+import type { PassSettings } from '../../engine/workers/host.js';
 import { type Workload, workersFor } from '../../engine/workload/workload.js';
 import { loadTraces } from '../../trace/load.js';
 import type { Trace } from '../../trace/trace.js';
@@ -59,4 +60,12 @@ export function missingCallNotes(allocator: string, missingCalls: readonly strin
   return missingCalls.length > 0
     ? [`${allocator} has no ${missingCalls.join(' and no ')}, so it got malloc for those calls.`]
     : [];
+}
+
+/** Call it for a run whose pass a user would take as a sign that there is no race. */
+export function warnOfOneCore({ threads, host }: Pick<PassSettings, 'threads' | 'host'>, warn: Warn): void {
+  if (threads > 1 && host.cores < 2)
+    warn(
+      `only one core's time is available, so the ${threads} threads cannot run at once, and a race may be missed: use more cores, or "stress explore", which needs only one`,
+    );
 }

@@ -10,10 +10,11 @@ import { machineFacts } from '../../util/machine.js';
 import { collectWarnings, type Warn } from '../../util/warnings.js';
 import { allocatorConfig } from '../common/allocator.js';
 import { configOf, resolveOptions } from '../common/option-table.js';
+import { assertReplaceable } from '../common/stored-json.js';
 import { failureOf } from './failure-steps.js';
 import { DEFAULT_SCHEDULES, DEFAULT_SECONDS, EXPLORE_OPTIONS, type ExploreOptions } from './options.js';
 import type { ExploreConfig, ExploreResult } from './result.js';
-import { asTraceText, pathFrom, savedText, withPaths } from './saved.js';
+import { asTraceText, KIND, pathFrom, savedText, withPaths } from './saved.js';
 import { type ExploreTarget, replayTarget, searchTarget } from './target.js';
 
 const REPLAY_SCHEDULES = 500;
@@ -110,6 +111,7 @@ export async function runExplore(given: ExploreOptions = {}): Promise<ExploreRes
   const bounds = boundsOf(given);
   const { warnings, failedWarnings, warn, warnOfAllocator } = collectWarnings(given);
   const { replay } = given;
+  await assertReplaceable(given.save, KIND, 'saved failure');
   const target = await (replay === undefined
     ? searchTarget(options, warn)
     : replayTarget(replay, { ...given, heapSize: options.heapSize }, warn));

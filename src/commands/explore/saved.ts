@@ -17,7 +17,7 @@ import { MAX_HEAP_BYTES, MIN_HEAP_BYTES } from '../../engine/workload/workload.j
 import { InputError } from '../../util/input-error.js';
 import { readStoredJson } from '../common/stored-json.js';
 
-const KIND = 'heapstress-failure';
+export const KIND = 'heapstress-failure';
 /**
  * Version 2 adds `compile`, and `atLimits` with its calls and sizes. Version 3 adds `serial`, the calls `null` and
  * `usableSize`, and threads that attach again. Version 4 adds the alignments 1 and 2. A failure is written in the

@@ -1,14 +1,23 @@
 // The baseline file. It has no path and no date, and a fixed order of keys, so that it changes only with the
 // results.
 import * as v from 'valibot';
+import { MAX_HEAP_BYTES } from '../../engine/workload/workload.js';
+import type { Trace } from '../../trace/trace.js';
 import { InputError } from '../../util/input-error.js';
+import { sum } from '../../util/statistics.js';
 import { readStoredJson } from '../common/stored-json.js';
 
-const BASELINE_KIND = 'heapstress-baseline';
+export const BASELINE_KIND = 'heapstress-baseline';
 /** Version 2 had no `busiestLock` or `calls`. Version 1 also had no `work`, `peaksAtOnce` or `referenceSpeed`. */
 const BASELINE_VERSION = 3;
 
+/** A stored figure has 8 digits. */
+const ROUNDING = 1e-6;
+/** No machine is so noisy that two samples of one figure differ by more than this factor. */
+const WIDEST_SPREAD = 1e5;
+
 const count = v.pipe(v.number(), v.safeInteger(), v.minValue(0));
+const positive = v.pipe(count, v.minValue(1));
 const amount = v.pipe(v.number(), v.finite(), v.minValue(0));
 const series = v.pipe(v.array(v.pipe(amount, v.gtValue(0))), v.minLength(2));
 
@@ -63,7 +72,7 @@ const Samples = v.object({
 
 const Sampled = v.object({
   referenceVersion: count,
-  machine: v.object({ cpu: v.string(), cores: count, nodeMajor: count }),
+  machine: v.object({ cpu: v.string(), cores: positive, nodeMajor: positive }),
   /** See `PeakHeapJob`. */
   peaksAtOnce: v.optional(v.boolean(), true),
   samples: Samples,
@@ -117,6 +126,46 @@ export async function readBaseline(path: string): Promise<Baseline> {
   const [issue] = parsed.issues;
   const fault = issue.input === undefined ? 'is missing' : `is wrong (${issue.message})`;
   throw damaged(path, `${v.getDotPath(issue)} ${fault}`);
+}
+
+/** Refuses figures that no run on these traces can have given. Call it once the traces' hashes are known to match. */
+export function assertPossible(
+  path: string,
+  { traces, work, busiestLock, sampled }: Baseline,
+  loaded: readonly { readonly hash: string; readonly trace: Trace }[],
+  usesSystemMemory: boolean,
+): void {
+  const check = (field: string, holds: boolean, rule: string): void => {
+    if (!holds) throw damaged(path, `${field} is wrong (it must ${rule})`);
+  };
+  const hasNoSizes = usesSystemMemory && traces.every(({ heapBytes }) => heapBytes === 0);
+  for (const [at, stored] of traces.entries()) {
+    const { heapBytes, peakLiveBytes } = stored;
+    const trace = loaded.find(({ hash }) => hash === stored.hash)?.trace;
+    for (const key of ['ops', 'peakLiveBytes'] as const)
+      check(`traces.${at}.${key}`, stored[key] === trace?.[key], `be the trace's ${trace?.[key]}`);
+    const fits = hasNoSizes || (heapBytes >= peakLiveBytes && heapBytes <= MAX_HEAP_BYTES);
+    check(`traces.${at}.heapBytes`, fits, `be from the ${peakLiveBytes} live bytes to 4 GiB`);
+  }
+  const total = sum(work?.functions.map(({ perOp }) => perOp) ?? []);
+  check(
+    'work.perOp',
+    Math.abs((work?.perOp ?? 0) - total) <= ROUNDING * total,
+    'be the sum of its functions',
+  );
+  check('busiestLock.perOp', !busiestLock?.name === !busiestLock?.perOp, 'be 0 exactly if no lock is named');
+  const { peakHeapBytes = [] } = sampled?.samples ?? {};
+  check(
+    'sampled.samples.peakHeapBytes',
+    usesSystemMemory || peakHeapBytes.every((bytes) => bytes <= MAX_HEAP_BYTES),
+    'be at most 4 GiB',
+  );
+  for (const [name, values] of Object.entries(sampled?.samples ?? {}))
+    check(
+      `sampled.samples.${name}`,
+      Math.max(...values) <= WIDEST_SPREAD * Math.min(...values),
+      'hold samples of one figure',
+    );
 }
 
 /** The schema puts the keys in order, and makes sure that what is written can be read. */

@@ -1,12 +1,13 @@
 // Decides whether a run can be compared with a baseline, and describes the differences if not.
 
 import { createHash } from 'node:crypto';
-import { availableParallelism, cpus } from 'node:os';
+import { cpus } from 'node:os';
 import type { AllocatorSpec } from '../../allocators/contract.js';
 import { REFERENCE_VERSION } from '../../engine/measure/reference.js';
 import { fileNameOf } from '../../trace/load.js';
 import { FREE, REALLOC, type Trace } from '../../trace/trace.js';
 import { InputError } from '../../util/input-error.js';
+import { usableCores } from '../../util/machine.js';
 import { DEFAULT_ALIGN } from '../common/options.js';
 import type { Baseline, Sampled, Settings } from './baseline.js';
 import { GATE_OPTIONS, type GateRun } from './options.js';
@@ -79,7 +80,7 @@ export function settingsOf(options: GateRun, allocator: AllocatorSpec): Settings
 
 export function thisMachine(): Sampled['machine'] {
   const nodeMajor = Number.parseInt(process.versions.node, 10);
-  return { cpu: cpus()[0]?.model.trim() ?? 'unknown', cores: availableParallelism(), nodeMajor };
+  return { cpu: cpus()[0]?.model.trim() ?? 'unknown', cores: usableCores(), nodeMajor };
 }
 
 function settingDifferences(then: Settings, now: Settings): string[] {

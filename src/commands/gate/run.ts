@@ -10,11 +10,20 @@ import { collectWarnings, type Warnings } from '../../util/warnings.js';
 import { alignmentAmong, allocatorConfig, allocatorFor } from '../common/allocator.js';
 import { commandLine, operand } from '../common/command-line.js';
 import { configOf, resolveOptions, wordsOf } from '../common/option-table.js';
-import { loadWorkload } from '../common/traces.js';
+import { assertReplaceable } from '../common/stored-json.js';
+import { loadWorkload, warnOfOneCore } from '../common/traces.js';
 import { adviceOn, machineWarning } from './advice.js';
 import { AllocatorFailed, AllocatorUnderTest, together } from './allocator-under-test.js';
 import { Base } from './base.js';
-import { type Baseline, baselineText, readBaseline, type Sampled, type SeriesName } from './baseline.js';
+import {
+  assertPossible,
+  BASELINE_KIND,
+  type Baseline,
+  baselineText,
+  readBaseline,
+  type Sampled,
+  type SeriesName,
+} from './baseline.js';
 import { busiestLockCheck, integrityCheck, repeatableChecks, worstVerdict } from './checks.js';
 import { commitsOf } from './commits.js';
 import {
@@ -60,12 +69,15 @@ async function prepare(given: GateOptions, warnings: Warnings): Promise<Setup> {
     return new AllocatorUnderTest(name, allocator, traces, options, its);
   };
   const tested = allocatorNamed(options.allocator);
+  const { usesSystemMemory = false } = backendOf(tested.settings.allocator);
+  warnOfOneCore(options, warn);
   if (path !== undefined && baseline) {
     assertSameSetup(path, baseline, {
       options,
       traces,
       settings: settingsOf(options, tested.settings.allocator),
     });
+    assertPossible(path, baseline, traces, usesSystemMemory);
     const warning = baseline.sampled && !options.repeatableOnly && machineWarning(baseline.sampled.machine);
     if (warning) warn(warning);
   }
@@ -76,7 +88,7 @@ async function prepare(given: GateOptions, warnings: Warnings): Promise<Setup> {
       ? undefined
       : new Base(against, () => allocatorNamed(against, { ...warnings, warnOfAllocator() {} }));
   const setup = { options, traces, tested, baseline, base };
-  if (backendOf(tested.settings.allocator).usesSystemMemory) {
+  if (usesSystemMemory) {
     const judged = options.repeatableOnly
       ? 'So --repeatable-only checks only its integrity'
       : 'Its peak is sampled instead';
@@ -247,6 +259,7 @@ export async function gate(given: GateOptions): Promise<GateResult> {
   const start = performance.now();
   validateMode(given);
   const destination = given.save === undefined ? undefined : new Destination(given.save);
+  await assertReplaceable(given.save, BASELINE_KIND, 'baseline');
   const collected = collectWarnings(given);
   const { warnings, failedWarnings } = collected;
   const setup = await prepare(given, collected);

@@ -14,7 +14,13 @@ import { collectWarnings, type Warn } from '../../util/warnings.js';
 import { allocatorConfig, allocatorFor } from '../common/allocator.js';
 import { type Complete, configOf, resolveOptions } from '../common/option-table.js';
 import { RUN_OPTIONS } from '../common/options.js';
-import { loadWorkload, missingCallNotes, skipInto, summarizeTraces } from '../common/traces.js';
+import {
+  loadWorkload,
+  missingCallNotes,
+  skipInto,
+  summarizeTraces,
+  warnOfOneCore,
+} from '../common/traces.js';
 import { type Replay, replay } from './replay.js';
 import type { StressOptions, StressResult } from './result.js';
 
@@ -77,6 +83,7 @@ export async function runStress(given: StressOptions = {}): Promise<StressResult
   const names = options.scenarios;
   const replays = names.includes('replay');
   const settings = prepare(options, traces, replays, skipped, warn);
+  warnOfOneCore(settings, warn);
   options.signal?.throwIfAborted();
   const pool = options.host.newPool(options.threads);
   const replayed = replays

@@ -1,7 +1,7 @@
 // The bare pass, as the coordinator's thread sees it.
 
-import { availableParallelism } from 'node:os';
 import type { LockStats } from '../../allocators/contract.js';
+import { usableCores } from '../../util/machine.js';
 import { sum } from '../../util/statistics.js';
 import { judgeOutOfMemory } from '../checks/out-of-memory.js';
 import type { Job } from '../jobs.js';
@@ -43,7 +43,7 @@ export interface ReplaySlice extends Slice {
 
 /** Threads that share a core need longer slices, so that each gets that core several times. */
 export function sliceMsFor(threads: number, usualMs: number = SLICE_MS): number {
-  return Math.min(LONGEST_SLICE_MS, usualMs * Math.max(1, threads / availableParallelism()));
+  return Math.min(LONGEST_SLICE_MS, usualMs * Math.max(1, threads / usableCores()));
 }
 
 /**
@@ -55,7 +55,7 @@ export function isStarved(slices: readonly ReplaySlice[], threads: number): bool
   const atLocksNs = sum(slices.map(({ locks }) => totalOf(locks, 'waitNs')));
   const sleeping = (atLocksNs / 1e6 + sum(slices.map(({ waitedMs }) => waitedMs))) / ms;
   const cores = sum(slices.map((slice) => slice.processorMs)) / ms;
-  return cores < FAIR_SHARE * Math.min(threads - sleeping, availableParallelism());
+  return cores < FAIR_SHARE * Math.min(threads - sleeping, usableCores());
 }
 
 /** Without the waits, a slice would have lasted as long as its busiest thread, or as its work takes on all cores. */
@@ -108,7 +108,7 @@ class SlicedJob implements Candidate<ReplaySlice> {
     this.longestPauseMs = Math.max(this.longestPauseMs, ...results.map((result) => result.longestPauseMs));
     return {
       ops: sum(results.map(({ ops }) => ops)),
-      ...timesOf(results, availableParallelism()),
+      ...timesOf(results, usableCores()),
       crossFrees: sum(results.map(({ crossFrees }) => crossFrees)),
       processorMs: processorMs() - before + sum(results.map((result) => result.processorMs ?? 0)),
       reference: results[0].reference,

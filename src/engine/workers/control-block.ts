@@ -1,6 +1,7 @@
 import { sharedNow } from '../../util/clock.js';
 import type { Failure } from '../result.js';
 import type { Workload } from '../workload/workload.js';
+import { assertRoomInJsHeap } from './js-heap.js';
 import type { ThreadState, WatchedThreads } from './watchdog.js';
 
 /** What a thread is doing. Only the states from `import` on run an allocator's code, and can hang. */
@@ -174,6 +175,7 @@ export class ControlBlock implements WatchedThreads {
    * Workers call this between bursts. It sleeps while the job is paused, and throws if the job is aborted.
    */
   pauseOrAbort(status: Int32Array): void {
+    assertRoomInJsHeap();
     if (this.words[COMMAND] === RUN) return;
     status[ACTIVITY] = Activity.waiting;
     while (Atomics.load(this.words, COMMAND) === PAUSE) Atomics.wait(this.words, COMMAND, PAUSE);

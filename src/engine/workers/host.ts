@@ -1,3 +1,4 @@
+import { usableCores } from '../../util/machine.js';
 import type { JobSettings } from '../workload/settings.js';
 import { Pool } from './pool.js';
 import { Watchdog, type WatchedThreads } from './watchdog.js';
@@ -8,6 +9,7 @@ export interface Host {
   newWatchdog(watched: WatchedThreads, timeoutMs: number): Watchdog;
   /** True if nobody judges the speeds, so that a few slices are enough. See `Candidate.isRough`. */
   readonly timesRoughly: boolean;
+  readonly cores: number;
 }
 
 /** A job's settings as the coordinator has them. The host stays on its thread. */
@@ -19,4 +21,5 @@ export const NODE_HOST: Host = {
   newPool: (size) => new Pool(size),
   newWatchdog: (watched, timeoutMs) => new Watchdog(watched, timeoutMs),
   timesRoughly: false,
+  cores: usableCores(),
 };

@@ -2,6 +2,7 @@ import { type Driver, type Handle, type HeapFacts, loadDriver as load } from '..
 import { formatBytes } from '../../util/units.js';
 import { describe, Fault } from '../checks/fault.js';
 import { ACTIVITY, Activity, type ControlBlock, HEARTBEAT, NO_TRACE, TRACE } from './control-block.js';
+import { assertRoomInJsHeap } from './js-heap.js';
 import type { Mailboxes } from './mailboxes.js';
 import type { Reply, Task } from './messages.js';
 
@@ -24,6 +25,7 @@ export async function watched<T>(
   activity: Activity,
   action: () => T,
 ): Promise<Awaited<T>> {
+  assertRoomInJsHeap();
   status[HEARTBEAT]++;
   status[ACTIVITY] = activity;
   const result = await action();

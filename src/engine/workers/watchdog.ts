@@ -1,5 +1,5 @@
-import { availableParallelism } from 'node:os';
 import { sharedNow } from '../../util/clock.js';
+import { usableCores } from '../../util/machine.js';
 
 const TICK_MS = 20;
 /** A longer gap between ticks means that the process was suspended, which is no fault of the allocator. */
@@ -57,7 +57,7 @@ export class Watchdog {
     timeoutMs: number,
   ) {
     this.seen = Array.from({ length: watched.threads }, () => ({ stalledMs: 0 }));
-    this.timeoutMs = timeoutMs + TIME_SLICE_MS * Math.floor(watched.threads / availableParallelism());
+    this.timeoutMs = timeoutMs + TIME_SLICE_MS * Math.floor(watched.threads / usableCores());
   }
 
   /** Call it at each tick. Returns the threads that hang, the longest stalled first, or none. */

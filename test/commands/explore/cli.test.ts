@@ -62,6 +62,7 @@ test.each([
   [[file('nothing.rep', 'a 0 0\n')], 'no trace asks for any memory'],
   [['--allocator', file('empty.mjs', ''), MIXED], 'must export create() and attach()'],
   [['--save', folder], 'it is a folder'],
+  [['--save', file('base.json', '{"kind": "heapstress-baseline"}')], 'which is not a saved failure'],
   [['--replay', join(folder, 'absent.json')], 'no such file'],
   [['--replay', MIXED], 'it is not JSON'],
   [['--replay', file('other.json', '{}')], 'is not a failure that stress explore saved'],

@@ -96,6 +96,37 @@ test.each([
     'traces.0.heapBytes is wrong',
     () => withEdit(({ traces }) => Object.assign(traces[0], { heapBytes: -1 })),
   ],
+  ...[
+    ['heapBytes', 0],
+    ['heapBytes', 100],
+    ['heapBytes', 1e12],
+    ['ops', 1],
+    ['peakLiveBytes', 0],
+  ].map(([key, value]) => [
+    `damaged: traces.0.${key} is wrong (it must be`,
+    () => withEdit(({ traces }) => Object.assign(traces[0], { [key]: value })),
+  ]),
+  ['work.perOp is wrong', () => withEdit(({ work }) => Object.assign(work, { perOp: 1e6 }))],
+  ['work.perOp is wrong', () => withEdit(({ work }) => Object.assign(work.functions[0], { perOp: 0 }))],
+  [
+    'busiestLock.perOp is wrong',
+    () => withEdit((it) => Object.assign(it, { busiestLock: { name: 'a', perOp: 0 } })),
+  ],
+  ...[
+    ['peakHeapBytes', [1e12, 1e12]],
+    ['throughput', [1e-9, 1]],
+  ].map(([name, values]) => [
+    `samples.${name} is wrong`,
+    () =>
+      withEdit((it) => {
+        it.sampled = JSON.parse(text(fixture('formats/baseline-1.json'))).sampled;
+        it.sampled.samples[name] = values;
+      }),
+  ]),
+  ...['{"name": "app"}', '{"old": {"kind": "heapstress-baseline"}}', 'notes', 'null'].map((foreign) => [
+    'which is not a baseline',
+    () => compare('--save', file('foreign.json', foreign)),
+  ]),
   ['settings is missing', () => withEdit((it) => delete it.settings)],
   ['it is not JSON', () => compare('--baseline', file('cut.json', text(BASELINE).slice(0, 99)))],
   ['is not a baseline', () => compare('--baseline', file('null.json', 'null'))],
@@ -111,6 +142,11 @@ test.each([
   const { code, stderr } = await gate(args());
   expect(stderr).toContain(message);
   expect(code).toBe(2);
+});
+
+test('--save replaces a baseline that was cut short', async () => {
+  const path = file('short.json', text(BASELINE).slice(0, 99));
+  expect((await gate(compare('--save', path))).report.saved).toBe(true);
 });
 
 test('runGate returns the result, and rejects bad input', async () => {

@@ -1,13 +1,12 @@
 // A sweep measures several candidates at several thread counts. `layouts` and `compare` are sweeps.
 
-import { availableParallelism } from 'node:os';
 import { InputError } from '../../../util/input-error.js';
+import { usableCores } from '../../../util/machine.js';
 import type { Call, Complete, OptionTable } from '../option-table.js';
-import { DEFAULT_ROUNDS, WORKLOAD_OPTIONS } from '../options.js';
+import { DEFAULT_ROUNDS, MAX_DEFAULT_THREADS, WORKLOAD_OPTIONS } from '../options.js';
 import { type ValueType, wholeNumber } from '../values.js';
 
 /** More threads than this make a default sweep long, and rank the candidates no differently. */
-const MAX_DEFAULT_THREADS = 16;
 
 /**
  * One thread, half the cores and all the cores. The largest count is at least 2, because one thread never
@@ -42,7 +41,7 @@ export const SWEEP_OPTIONS = {
     group: COMPARISON,
     help: `Thread counts, such as 1,2,8. The ranking is for the largest count (default: 1, half the cores and all the cores, at most ${MAX_DEFAULT_THREADS})`,
     type: THREAD_COUNTS,
-    default: (): number[] => defaultThreads(availableParallelism()),
+    default: (): number[] => defaultThreads(usableCores()),
   },
   /** Timed samples of each candidate. */
   repeats: {
