@@ -1,3 +1,4 @@
+import { withHeldAsFree } from '../heap/debug/quarantine.js';
 import { HeapError, SharedHeap } from '../heap/index.js';
 import { DEFAULT_LAYOUT, parseLayout } from '../heap/layout.js';
 import { LOCK_BYTES } from '../heap/lock.js';
@@ -50,6 +51,7 @@ export async function load(
           alignment: alignment as 8 | 16,
           threadCache,
           eagerPages,
+          debug: options.debug === 'true',
         }).detach(),
       );
     },
@@ -68,7 +70,10 @@ export async function load(
       };
     },
     facts(): HeapFacts {
-      const { locks, usedBytes, controlBytes } = statsOf(parts(), undefined);
+      const stats = statsOf(parts(), undefined);
+      const { locks, usedBytes, controlBytes } = parts().settings.debug
+        ? withHeldAsFree(stats, parts())
+        : stats;
       return { locks, usedBytes, controlBytes };
     },
     wordAt(address: number): WordName | undefined {
@@ -86,12 +91,14 @@ export async function load(
 }
 
 export const sharedKind: AllocatorKind = {
-  optionKeys: ['pages'],
+  optionKeys: ['pages', 'debug'],
   defaults: { layout: DEFAULT_LAYOUT, threadCache: true },
   driverUrl: import.meta.url,
-  validate({ layout = DEFAULT_LAYOUT, options: { pages = 'earned' } }: AllocatorSpec): void {
+  validate({ layout = DEFAULT_LAYOUT, options: { pages = 'earned', debug = 'false' } }: AllocatorSpec): void {
     if (pages !== 'earned' && pages !== 'eager')
       throw new InputError(`allocator shared: pages must be earned or eager, not "${pages}"`);
+    if (debug !== 'true' && debug !== 'false')
+      throw new InputError(`allocator shared: debug must be true or false, not "${debug}"`);
     withSettings(() => parseLayout(layout));
   },
   backendOf: (allocator) => ({

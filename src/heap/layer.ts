@@ -1,15 +1,29 @@
-// A layer stands between a program and its heap, as the recorder does. The classes here give it the methods
+// A layer stands between a program and its heap, as the recorder and `debug: true` do. The classes here give it the methods
 // and the types of a heap and of its scopes, so that it needs to handle each kind of call only once.
 import { type ArrayType, checkedAlignment, checkedProduct, elementSizeOf, pointerOf } from './arguments.js';
-import { defineDispose } from './dispose.js';
+import { defineDispose, type WithDispose } from './dispose.js';
 import type { Scope } from './scopes/scope.js';
 import { readSettings } from './settings.js';
-import { layers, type SharedHeap } from './shared-heap.js';
 import type { HeapStats } from './stats.js';
 import type { LiveBlock } from './walk.js';
 
+/** What a `SharedHeap` and a layer around one both offer. `SharedHeap` describes each member. */
+export interface Heap extends Omit<Scope, 'keep' | 'close'> {
+  readonly buffer: SharedArrayBuffer;
+  readonly byteOffset: number;
+  readonly owner: number;
+  scope(): Scope;
+  usableSize(ptr: number): number;
+  stats(): HeapStats;
+  check(): string[];
+  liveBlocks(): LiveBlock[];
+  reset(): void;
+  reclaim(owner: number): void;
+  detach(): void;
+}
+
 /** The heap under the layer, or one of its scopes: whichever the program's call is meant for. */
-export type Target = SharedHeap | Scope;
+export type Target = Heap | Scope;
 
 /** Which call asks for a block: calloc, alignedAlloc with this alignment, or malloc. */
 export type Form = 'calloc' | number | undefined;
@@ -84,16 +98,15 @@ class LayeredScope extends LayeredCalls<Scope> {
 interface LayeredScope extends Scope {}
 defineDispose(LayeredScope.prototype, LayeredScope.prototype.close);
 
-/** A `SharedHeap`, also for `instanceof`. A subclass overrides the further calls that its layer must see. */
-// biome-ignore lint/suspicious/noUnsafeDeclarationMerging: TypeScript has no other way to match private members
-export class LayeredHeap extends LayeredCalls<SharedHeap> {
+/** A `SharedHeap` for `instanceof`. A subclass overrides the further calls that its layer must see. */
+// biome-ignore lint/suspicious/noUnsafeDeclarationMerging: the method is defined after the class
+export class LayeredHeap extends LayeredCalls<Heap> implements Heap {
   readonly buffer: SharedArrayBuffer;
   readonly byteOffset: number;
   readonly owner: number;
 
-  constructor(heap: SharedHeap, layer: Layer) {
+  constructor(heap: Heap, layer: Layer) {
     super(heap, layer, { buffer: heap.buffer, settings: readSettings(heap.buffer, heap.byteOffset) });
-    layers.add(this);
     this.buffer = heap.buffer;
     this.byteOffset = heap.byteOffset;
     this.owner = heap.owner;
@@ -132,7 +145,7 @@ export class LayeredHeap extends LayeredCalls<SharedHeap> {
   }
 }
 
-export interface LayeredHeap extends SharedHeap {}
+export interface LayeredHeap extends WithDispose {}
 defineDispose(LayeredHeap.prototype, function (this: LayeredHeap) {
   this.detach();
 });

@@ -3,6 +3,7 @@
  *   '----------------------- control area ----------------------'         limit '----------------------- tables ----------------------'
  */
 import { Bytes } from './blocks.js';
+import { debugAreaBytes } from './debug/area.js';
 import { localClassOf, sizeOfLocalClass } from './local/local-classes.js';
 import { List, Local, listsOf, Outbox } from './local/record.js';
 import { Line } from './lock.js';
@@ -67,6 +68,8 @@ export const enum ClassWord {
 
 /** Where each part of a heap lies. Names that end in `Word` or `Words` index a `Uint32Array`. */
 export class MemoryMap {
+  /** After the settings, and empty without `debug`. */
+  readonly debugArea: number;
   /** See `Supervision`. A reset leaves this line alone. */
   readonly supervisorLine: number;
   readonly controlWords: number;
@@ -98,7 +101,8 @@ export class MemoryMap {
 
   constructor(settings: Settings, classes: SizeClasses) {
     const { byteOffset, bytes, alignment } = settings;
-    this.supervisorLine = roundUp(byteOffset + settingsBytes(settings), CACHE_LINE);
+    this.debugArea = byteOffset + settingsBytes(settings);
+    this.supervisorLine = roundUp(this.debugArea + (settings.debug ? debugAreaBytes(bytes) : 0), CACHE_LINE);
     const controlLines = this.supervisorLine + CACHE_LINE;
     this.controlWords = controlLines / 4;
     this.bitmapWords = (controlLines + CACHE_LINE) / 4;

@@ -9,6 +9,7 @@ const OTHER_NAMES: Readonly<Record<string, readonly string[]>> = {
   alignment: ['align'],
   threadCache: ['cache', 'tcache'],
   eagerPages: [],
+  debug: [],
   owner: ['thread', 'threadid', 'tid', 'ownerid'],
   lockTimeoutMs: ['timeout', 'timeoutms', 'locktimeout'],
 };

@@ -25,6 +25,8 @@ export interface HeapOptions extends HandleOptions {
   threadCache?: boolean;
   /** The heap starts as if it were busy: every size gets pages or spare blocks at once. Default false. */
   eagerPages?: boolean;
+  /** Finds stale frees, and writes past a block or after its free, in every thread. It turns `threadCache` off. Default false. */
+  debug?: boolean;
 }
 
 /** What `create` fixes for good. It lies at the start of the heap, for `attach` to read. */
@@ -34,6 +36,7 @@ export interface Settings {
   readonly alignment: number;
   readonly threadCache: boolean;
   readonly eagerPages: boolean;
+  readonly debug: boolean;
   /** The heap made its buffer, so the bytes that it has not used are zero. */
   readonly startsZeroed: boolean;
   readonly bounds: readonly number[];
@@ -50,9 +53,20 @@ export interface HandleSettings {
 const MAX_BYTES = 2 ** 32;
 /** The first word of a heap holds "hst" and the version of the format in memory. */
 const SIGNATURE = 0x747368;
-const FORMAT_VERSION = 3;
-const FIXED_WORDS = 9;
-const HEAP_OPTIONS = ['bytes', 'buffer', 'byteOffset', 'layout', 'alignment', 'threadCache', 'eagerPages'];
+const FORMAT_VERSION = 4;
+const FIXED_WORDS = 7;
+/** One word holds these, from its lowest bit up. */
+const FLAGS = ['threadCache', 'eagerPages', 'startsZeroed', 'debug'] as const;
+const HEAP_OPTIONS = [
+  'bytes',
+  'buffer',
+  'byteOffset',
+  'layout',
+  'alignment',
+  'threadCache',
+  'eagerPages',
+  'debug',
+];
 const HANDLE_OPTIONS = ['owner', 'lockTimeoutMs'];
 const DEFAULT_LOCK_TIMEOUT_MS = 30_000;
 
@@ -63,7 +77,7 @@ export function settingsBytes(settings: Settings): number {
 export function settingsFrom(options: HeapOptions): Settings {
   refuseMisnamedOptions(options, [...HEAP_OPTIONS, ...HANDLE_OPTIONS]);
   const { buffer, byteOffset = 0, layout = DEFAULT_LAYOUT, alignment = 8, threadCache = true } = options;
-  const { eagerPages = false } = options;
+  const { eagerPages = false, debug = false } = options;
   if (new Uint8Array(Uint16Array.of(1).buffer)[0] !== 1)
     throw badSetting('the machine must be little-endian');
   if (buffer === undefined && typeof SharedArrayBuffer === 'undefined')
@@ -76,15 +90,17 @@ export function settingsFrom(options: HeapOptions): Settings {
     throw badSetting(`bytes must be a whole number from 1 to ${room}, not ${bytes}`);
   }
   if (alignment !== 8 && alignment !== 16) throw badSetting(`alignment must be 8 or 16, not ${alignment}`);
-  if (typeof threadCache !== 'boolean') throw badSetting('threadCache must be true or false');
-  if (typeof eagerPages !== 'boolean') throw badSetting('eagerPages must be true or false');
+  for (const [name, value] of Object.entries({ threadCache, eagerPages, debug }))
+    if (typeof value !== 'boolean') throw badSetting(`${name} must be true or false`);
   const secret = [randomWord(), randomWord()];
   return {
     byteOffset,
     bytes,
     alignment,
-    threadCache,
+    // A slot that is held back would pin its whole page.
+    threadCache: threadCache && !debug,
     eagerPages,
+    debug,
     startsZeroed: !buffer,
     bounds: parseLayout(layout),
     secret,
@@ -104,10 +120,10 @@ export function handleOptionsFrom(options: HandleOptions): HandleSettings {
 }
 
 export function writeSettings(buffer: SharedArrayBuffer, settings: Settings): void {
-  const { byteOffset, bytes, alignment, threadCache, eagerPages, startsZeroed, bounds, secret } = settings;
-  const flags = [threadCache, eagerPages, startsZeroed].map(Number);
+  const { byteOffset, bytes, alignment, bounds, secret } = settings;
+  const flags = FLAGS.reduce((word, flag, bit) => word | (Number(settings[flag]) << bit), 0);
   const words = new Uint32Array(buffer, byteOffset, FIXED_WORDS + bounds.length);
-  words.set([bytes - 1, alignment, ...flags, bounds.length, ...secret, ...bounds], 1);
+  words.set([bytes - 1, alignment, flags, bounds.length, ...secret, ...bounds], 1);
   // Last, so that a thread that finds the signature finds a whole heap.
   Atomics.store(words, 0, SIGNATURE | (FORMAT_VERSION << 24));
 }
@@ -124,16 +140,17 @@ export function readSettings(buffer: SharedArrayBuffer, byteOffset: number): Set
       `another version of heapstress made this heap: it has format ${first >>> 24}, and this version has format ${FORMAT_VERSION}. All threads must load the same version`,
     );
   }
-  const [, lastByte, alignment, threadCache, eagerPages, startsZeroed, boundCount, ...secret] =
-    words.subarray(0, FIXED_WORDS);
+  const [, lastByte, alignment, flags, boundCount, ...secret] = words.subarray(0, FIXED_WORDS);
+  const [threadCache, eagerPages, startsZeroed, debug] = FLAGS.map((_, bit) => ((flags >>> bit) & 1) === 1);
   const bounds = [...words.subarray(FIXED_WORDS, FIXED_WORDS + boundCount)];
   return {
     byteOffset,
     bytes: lastByte + 1,
     alignment,
-    threadCache: threadCache === 1,
-    eagerPages: eagerPages === 1,
-    startsZeroed: startsZeroed === 1,
+    threadCache,
+    eagerPages,
+    debug,
+    startsZeroed,
     bounds,
     secret,
   };

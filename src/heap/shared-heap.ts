@@ -1,9 +1,11 @@
 import { type ArrayType, checkedAlignment, checkedProduct, elementSizeOf, pointerOf } from './arguments.js';
 import { Placement } from './central/placement.js';
 import { checkHeap } from './check.js';
+import { DebugHeap } from './debug/debug-heap.js';
 import { defineDispose, type WithDispose } from './dispose.js';
 import { HeapError } from './errors.js';
 import { formatHeap, resetHeap } from './format.js';
+import { type Heap, LayeredHeap } from './layer.js';
 import type { FastPath } from './local/fast-path.js';
 import { releaseAllLeases } from './local/leases.js';
 import { isOwner } from './owner.js';
@@ -23,9 +25,6 @@ import { SlowPath } from './slow-path.js';
 import { type HeapStats, statsOf } from './stats.js';
 import { type LiveBlock, liveBlocksOf } from './walk.js';
 
-/** The handles that stand in for a SharedHeap, such as a recorder. */
-export const layers: WeakSet<object> = new WeakSet();
-
 /**
  * One thread's handle on a heap in a SharedArrayBuffer. Pointers are byte offsets into `buffer`, and any
  * thread may free any block.
@@ -35,7 +34,7 @@ export class SharedHeap {
   /** A layer around a heap counts as one. */
   static [Symbol.hasInstance](value: unknown): boolean {
     return (
-      layers.has(value as object) ||
+      value instanceof LayeredHeap ||
       Object.prototype.isPrototypeOf.call(SharedHeap.prototype, value as object)
     );
   }
@@ -67,14 +66,20 @@ export class SharedHeap {
     // An earlier heap in this range may be larger. The lease would then outlast it, and keep its fast path open.
     if (options.buffer) releaseAllLeases();
     formatHeap(buffer, settings);
-    return new SharedHeap(partsOf(buffer, settings, handle));
+    return SharedHeap.open(partsOf(buffer, settings, handle));
   }
 
   /** Opens a heap that `create` made, in this or another thread. Each thread needs a handle of its own. */
   static attach(buffer: SharedArrayBuffer, byteOffset = 0, options: HandleOptions = {}): SharedHeap {
-    return new SharedHeap(
+    return SharedHeap.open(
       partsOf(buffer, readSettings(buffer, byteOffset), handleOptionsFrom(options ?? {})),
     );
+  }
+
+  private static open(parts: Parts): SharedHeap {
+    const heap = new SharedHeap(parts);
+    const handle: Heap = parts.settings.debug ? new DebugHeap(heap, parts, heap.slow) : heap;
+    return handle as SharedHeap;
   }
 
   /** 0 when the heap is full, or `size` is 0. */

@@ -6,6 +6,7 @@ import { Recording } from './recording.js';
 import { repOf } from './rep.js';
 
 /** Stands in for one thread's SharedHeap, and notes its calls in a log that all threads share. */
+// biome-ignore lint/suspicious/noUnsafeDeclarationMerging: TypeScript has no other way to match private members
 export class HeapRecorder extends LayeredHeap {
   private readonly calls: CallLog;
 
@@ -51,3 +52,5 @@ export class HeapRecorder extends LayeredHeap {
     return repOf(this.calls.entries());
   }
 }
+
+export interface HeapRecorder extends SharedHeap {}
