@@ -11,6 +11,7 @@ import { contention } from './bench/contention.js';
 import { explore } from './bench/explore.js';
 import { growth } from './bench/growth.js';
 import { loading } from './bench/loading.js';
+import { messages } from './bench/messages.js';
 import { scopes } from './bench/scopes.js';
 import { space } from './bench/space.js';
 import { oneThread } from './bench/speed.js';
@@ -25,6 +26,7 @@ const SECTIONS: Readonly<Record<string, (sets: readonly TraceSet[]) => void | Pr
   contention,
   growth,
   scopes,
+  messages,
   command: commandTimes,
   tester,
   loading,

@@ -101,6 +101,7 @@ export const sharedKind: AllocatorKind = {
       throw new InputError(`allocator shared: debug must be true or false, not "${debug}"`);
     withSettings(() => parseLayout(layout));
   },
+  complete: (spec) => (spec.options.debug === 'true' ? { ...spec, threadCache: false } : spec),
   backendOf: (allocator) => ({
     countsUsedBytes: true,
     cacheBytes: allocator.threadCache ? LOCAL_HEAP_BYTES : 0,

@@ -28,6 +28,7 @@ const JOBS: Readonly<Record<string, () => Promise<JobCode>>> = {
   'count-work': () => import('./measure/work/count-job.js'),
   'count-sharing': () => import('./measure/sharing/sharing-job.js'),
   growth: () => import('./growth/growth-job.js'),
+  withheld: () => import('./scenarios/withheld.js'),
   sequence: () => import('./scenarios/calls/sequence-job.js'),
   edges: () => import('./scenarios/calls/edges-job.js'),
   reservation: () => import('./reservation/reservation-job.js'),

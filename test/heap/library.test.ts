@@ -136,3 +136,8 @@ it('the word index example finds a word, and frees all its blocks', () => {
     /^.*word-index\.mjs: 2, 8, \d+, \d+\n0 blocks leaked\n$/,
   );
 });
+
+it('the records example reads every record, and frees it', () => {
+  const path = fileURLToPath(new URL('../../docs/examples/records.mjs', import.meta.url));
+  expect(execFileSync(process.execPath, [path], { encoding: 'utf8' })).toBe('sum 227250, 0 blocks leaked\n');
+});

@@ -23,6 +23,15 @@ test('without a planted fault, the scenarios pass', async () => {
   ]);
 });
 
+test('producer-consumer warns of a cache that keeps all the blocks of its thread', async () => {
+  reuseWorkers();
+  const { code, report } = await withFault('keepsOwn', 'producer-consumer', '--heap-size', '16MiB', WIDE);
+  expect([code, verdictsOf(report)]).toEqual([0, 'pass']);
+  expect(report.warnings).toEqual([
+    expect.stringMatching(/look full: after they had freed their own blocks/),
+  ]);
+});
+
 test.each(SCENARIOS.filter((name) => name !== 'replay'))('the scenario %s has its file', async (name) => {
   const { scenario } = await import(projectPath(`dist/engine/scenarios/${name}.js`));
   expect(scenario).toMatchObject({ minThreads: expect.any(Number), runRound: expect.any(Function) });
