@@ -72,6 +72,21 @@ export interface NativeProcess {
   readonly env: Readonly<Record<string, string>>;
 }
 
+/** What a pool or a tiny heap can hold. */
+export interface Capacity {
+  readonly largestRequest: number;
+  /** The largest size of which there is room for enough blocks, and their number. It is Infinity if it is very large. */
+  readonly usualRequest: number;
+  readonly blocks: number;
+  /** Each request takes one of those blocks, and no thread keeps a freed block for itself. */
+  readonly isPlainPool: boolean;
+}
+
+/** With this many live blocks for each thread, a quarter of the room is used. So some gap always holds one more. */
+export function liveBlocksFor(capacity: Capacity | undefined, threads: number): number {
+  return Math.max(1, Math.floor((capacity?.blocks ?? Infinity) / 4 / threads));
+}
+
 /** An allocator and its settings, as plain data that can be posted to a worker. */
 export interface AllocatorSpec {
   /** A name in the registry, `module` or `native`. */
@@ -88,6 +103,8 @@ export interface AllocatorSpec {
   readonly process?: NativeProcess;
   /** Set for a `module` in JavaScript that asks for a WebAssembly.Memory. */
   readonly wasmMemory?: boolean;
+  /** Set if it is so small that the work is scaled to it. */
+  readonly capacity?: Capacity;
   /** Drops what the allocator prints, where the backend can. It is for a run that the user did not ask for. */
   readonly quiet?: boolean;
   /** The allocator's own heap checker is never called. See `Backend.isCheckerOptional`. */

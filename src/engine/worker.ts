@@ -31,6 +31,7 @@ const JOBS: Readonly<Record<string, () => Promise<JobCode>>> = {
   withheld: () => import('./scenarios/withheld.js'),
   sequence: () => import('./scenarios/calls/sequence-job.js'),
   edges: () => import('./scenarios/calls/edges-job.js'),
+  capacity: () => import('./reservation/capacity-job.js'),
   reservation: () => import('./reservation/reservation-job.js'),
 };
 

@@ -121,6 +121,12 @@ export class ImportedFunctions {
           address < GUARD_BYTES / 2 ? 'through a null pointer' : 'by a stack overflow or a null pointer';
         throw new Stop('exception', `wrote to address ${formatAddress(address)}, ${cause}`, address);
       },
+      hs_outside_region(...values): never {
+        const [byte, start, end] = values.map((value) => value >>> 0);
+        const side = byte < start ? 'before the start' : 'past the end';
+        const region = `${formatAddress(start)} to ${formatAddress(end)}`;
+        throw new Stop('out-of-bounds', `used ${formatAddress(byte)}, ${side} of the region ${region}`, byte);
+      },
       hs_outside_heap(...values): never {
         const [block, size, start, end] = values.map((value) =>
           value < 0 ? value + 2 ** pointerBits : value,

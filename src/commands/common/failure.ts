@@ -79,10 +79,10 @@ export function failureSection(...groups: (readonly Problem[])[]): Section {
   return { title: 'Failures', blocks };
 }
 
-/** The failures of each scenario, as groups for `failureSection`. */
+/** The failures of each scenario, as groups for `failureSection`. One that has calls of its own is a fault of its own. */
 export function byScenario<F extends Failure>(failures: readonly F[]): F[][] {
-  const names = new Set(failures.map(({ scenario }) => scenario));
-  return [...names].map((name) => failures.filter(({ scenario }) => scenario === name));
+  const keyOf = ({ scenario, calls }: F): string => `${scenario} ${calls}`;
+  return [...new Set(failures.map(keyOf))].map((key) => failures.filter((one) => keyOf(one) === key));
 }
 
 /** Under --fail-on-warning, turns a document that would pass into one that fails. */

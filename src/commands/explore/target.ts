@@ -9,6 +9,7 @@ import { drawInterleaving, drawSchedule, MIN_PATIENCE, seedOf } from '../../engi
 import type { Schedule } from '../../engine/scheduler/schedule.js';
 import { ScheduleRunner } from '../../engine/scheduler/schedule-runner.js';
 import { type TraceSource, widestOperations } from '../../engine/sequences/trace-shapes.js';
+import { NODE_HOST } from '../../engine/workers/host.js';
 import { loadTraces } from '../../trace/load.js';
 import type { Trace } from '../../trace/trace.js';
 import { InputError } from '../../util/input-error.js';
@@ -16,6 +17,7 @@ import { Random } from '../../util/random.js';
 import { KiB, MiB } from '../../util/units.js';
 import type { Warn } from '../../util/warnings.js';
 import { alignmentAmong, allocatorFor, compileOptionsOf } from '../common/allocator.js';
+import { type Scaled, scaleToAllocator } from '../common/scaling.js';
 import type { ExploreOptions, ExploreRun } from './options.js';
 import { readSaved } from './saved.js';
 
@@ -41,13 +43,15 @@ const PROBE_TIMEOUT_MS = 1000;
 
 /** Few allocators get requests that fill the heap, because one might never reuse memory. */
 function traceSource(
-  traces: Trace[],
+  traces: readonly Trace[],
   allocator: AllocatorSpec,
   heapBytes: number,
   crossFree?: number,
 ): TraceSource {
   const { canFillHeap, canDetachEarly = false } = backendOf(allocator);
-  const largestRequest = Math.min(LARGEST_REQUEST, Math.floor(heapBytes / (canFillHeap ? 8 : 512)));
+  const { capacity } = allocator;
+  const largestRequest =
+    capacity?.usualRequest ?? Math.min(LARGEST_REQUEST, Math.floor(heapBytes / (canFillHeap ? 8 : 512)));
   return {
     traces,
     heapBytes,
@@ -55,13 +59,14 @@ function traceSource(
     largestRequest,
     crossFree,
     earlyDetach: canDetachEarly,
+    capacity,
   };
 }
 
 /** The probe is the widest sequence, run without thread switches. It does not depend on the user's seed. */
 async function heapFor(
   allocator: AllocatorSpec,
-  traces: Trace[],
+  traces: readonly Trace[],
   given: ExploreOptions,
 ): Promise<HeapChoice> {
   if (backendOf(allocator).canFillHeap) return { heapBytes: SMALL_HEAP_BYTES };
@@ -105,12 +110,30 @@ function exploredAllocator(
   return allocator;
 }
 
+/** A schedule does not need a block for each thread, so the threads stay as they are. */
+async function scaled(
+  allocator: AllocatorSpec,
+  given: ExploreOptions,
+  warn: Warn,
+): Promise<Omit<Scaled, 'threads'>> {
+  const { traces: paths = [], heapSize, signal } = given;
+  const host = NODE_HOST;
+  const traces = (await loadTraces(paths, warn)).filter(({ largestRequest }) => largestRequest > 0);
+  if (traces.length === 0) throw new InputError('nothing to explore: no trace asks for any memory');
+  if (backendOf(allocator).canFillHeap) return { allocator, traces };
+  const pool = host.newPool(2);
+  const options = { traces: paths, heapSize, signal, host, threads: 1, timeoutMs: PROBE_TIMEOUT_MS };
+  return scaleToAllocator(pool, allocator, traces, options, warn).finally(() => pool.stop());
+}
+
 export async function searchTarget(given: ExploreRun, warn: Warn): Promise<ExploreTarget> {
   const { allocator: name, seed, scenarios } = given;
-  const allocator = exploredAllocator(name, given, given.threads ?? 1, warn);
-  const traces = (await loadTraces(given.traces, warn)).filter(({ largestRequest }) => largestRequest > 0);
-  if (traces.length === 0) throw new InputError('nothing to explore: no trace asks for any memory');
-  const heapBytes = given.heapSize ?? backendOf(allocator).poolBytes;
+  const { allocator, traces } = await scaled(
+    exploredAllocator(name, given, given.threads ?? 1, warn),
+    given,
+    warn,
+  );
+  const heapBytes = given.heapSize ?? (allocator.capacity ? undefined : backendOf(allocator).poolBytes);
   const heap = heapBytes ? { heapBytes } : await heapFor(allocator, traces, given);
   const source = traceSource(traces, allocator, heap.heapBytes, given.crossFree);
   return {
@@ -158,11 +181,19 @@ export async function replayTarget(path: string, given: ExploreOptions, warn: Wa
     atLimits,
     strategy: { kind: 'script' },
   };
+  const heapSize = given.heapSize ?? saved.heapSize;
+  // A pool's capacity decides which null results are failures.
+  const { allocator } = await scaled(
+    exploredAllocator(name, settings, threads, warn),
+    { ...given, heapSize },
+    () => {},
+  );
+  const isRefusalTested = saved.failure.kind === 'null-result' && !allocator.capacity?.isPlainPool;
   return {
     name,
-    allocator: exploredAllocator(name, settings, threads, warn),
+    allocator: isRefusalTested ? { ...allocator, capacity: undefined } : allocator,
     compileOptions: compileOptionsOf(settings),
-    heapBytes: given.heapSize ?? saved.heapSize,
+    heapBytes: heapSize,
     savedKind: saved.failure.kind,
     scheduleAt: (at) => (at === 0 ? script : drawInterleaving(seedOf(seed, at), script)),
   };

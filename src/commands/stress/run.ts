@@ -6,7 +6,6 @@ import { SCENARIOS, type ScenarioName, type ScenarioResult, type SkippedTrace } 
 import { runScenarios } from '../../engine/scenarios/run.js';
 import type { PassSettings } from '../../engine/workers/host.js';
 import { planWorkload } from '../../engine/workload/plan.js';
-import type { Trace } from '../../trace/trace.js';
 import { machineFacts } from '../../util/machine.js';
 import { intervalOf, sum } from '../../util/statistics.js';
 import { plural } from '../../util/units.js';
@@ -14,6 +13,7 @@ import { collectWarnings, type Warn } from '../../util/warnings.js';
 import { allocatorConfig, allocatorFor } from '../common/allocator.js';
 import { type Complete, configOf, resolveOptions } from '../common/option-table.js';
 import { RUN_OPTIONS } from '../common/options.js';
+import { type Scaled, scaleToAllocator } from '../common/scaling.js';
 import {
   loadWorkload,
   missingCallNotes,
@@ -28,13 +28,14 @@ const NO_PASS = { ops: 0, seconds: 0, crossFrees: 0, peakHeapBytes: 0 };
 
 function prepare(
   options: Complete<typeof RUN_OPTIONS, StressOptions>,
-  traces: readonly Trace[],
+  { allocator, traces, threads }: Scaled,
   replays: boolean,
   skipped: SkippedTrace[],
   warn: Warn,
 ): PassSettings {
-  const { threads, seed, crossFree, timeoutMs, host } = options;
-  const allocator = allocatorFor(options.allocator, options, threads, warn);
+  const { seed, timeoutMs, host } = options;
+  // A block that waits for another thread to free it needs room too.
+  const crossFree = (allocator.capacity?.blocks ?? Infinity) < 2 * threads ? 0 : options.crossFree;
   const rounds = options.rounds ?? Infinity;
   // The other scenarios take only their sizes from the traces, so the traces need not fit their heaps.
   const sizing = replays
@@ -82,13 +83,25 @@ export async function runStress(given: StressOptions = {}): Promise<StressResult
   const { traces, options } = await loadWorkload(resolveOptions(RUN_OPTIONS, given), given, warn);
   const names = options.scenarios;
   const replays = names.includes('replay');
-  const settings = prepare(options, traces, replays, skipped, warn);
-  warnOfOneCore(settings, warn);
+  const allocator = allocatorFor(options.allocator, options, options.threads, warn);
   options.signal?.throwIfAborted();
-  const pool = options.host.newPool(options.threads);
-  const replayed = replays
-    ? await replay(pool, settings, options, warnOfAllocator).finally(() => pool.stop())
-    : undefined;
+  const pool = options.host.newPool(Math.max(2, options.threads));
+  let settings: PassSettings;
+  let replayed: Replay | undefined;
+  try {
+    const scaled = await scaleToAllocator(
+      pool,
+      allocator,
+      traces,
+      options,
+      options.heapSize ? warn : warnOfAllocator,
+    );
+    settings = prepare(options, scaled, replays, skipped, warn);
+    warnOfOneCore(settings, warn);
+    if (replays) replayed = await replay(pool, settings, options, warnOfAllocator);
+  } finally {
+    await pool.stop();
+  }
   const others = await runScenarios(names, settings, options, warnOfAllocator, replayed?.failures);
   const failures = [...(replayed?.failures ?? []), ...others.failures];
   const scenarios = [...(replayed ? [replayResult(replayed, settings)] : []), ...others.results];
@@ -103,6 +116,8 @@ export async function runStress(given: StressOptions = {}): Promise<StressResult
     ok: failures.length === 0 && failedWarnings.length === 0,
     config: configOf(RUN_OPTIONS, options, {
       ...allocatorConfig(settings.allocator, options),
+      threads: settings.threads,
+      crossFree: settings.crossFree,
       heapSize: (replayed?.settings ?? settings).workload.heapBytes,
       scenarioHeapSize: options.heapSize ?? null,
     }),

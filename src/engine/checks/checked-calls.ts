@@ -59,6 +59,7 @@ export class CheckedCalls {
     const { asked = old.size } = old;
     checker.releasing(old.ptr, old.size, old.key);
     const ptr = this.run('realloc', () => this.handle.calls.realloc(old.ptr, size, asked));
+    if (ptr > 0) checker.noteOverread(ptr, size, old.ptr, old.size);
     if (ptr !== 0) return { ptr, size, key: checker.reallocated(ptr, size, old.ptr, asked, old.key) };
     if (size === 0) return NO_BLOCK;
     checker.keptAfterNull(old.ptr, old.size, old.key, size);

@@ -39,6 +39,8 @@ export class PayloadChecker {
   readonly shadow: ShadowMemory;
   /** If set, it is told about every block that is allocated or freed. */
   profiler: HeapProfiler | undefined = undefined;
+  /** Describes the first realloc that seems to have copied bytes of another block. */
+  overread: string | undefined = undefined;
   private readonly heap: Buffer;
   private readonly views: HeapViews;
   private readonly keys: Random;
@@ -120,6 +122,19 @@ export class PayloadChecker {
     if (ptr !== oldPtr || kept === 0) return this.fillWithNewKey(ptr, size);
     fillPattern(this.views, ptr, key, kept, size);
     return key;
+  }
+
+  /** Call it before `reallocated`. It looks where a copy of `size` bytes would have put the old block's neighbour. */
+  noteOverread(ptr: number, size: number, oldPtr: number, oldSize: number): void {
+    const { heap } = this;
+    if (this.overread || ptr === oldPtr || oldPtr === 0 || size <= oldSize || !(ptr + size <= heap.length))
+      return;
+    const from = this.shadow.findClaim(oldPtr, Math.min(size, heap.length - oldPtr))?.address;
+    if (from === undefined || from + EVIDENCE_BYTES > oldPtr + size) return;
+    const [theirs, copy] = [from, from - oldPtr + ptr].map((at) => heap.subarray(at, at + EVIDENCE_BYTES));
+    // Zeros or other filler would be equal without any copy.
+    if (!theirs.equals(copy) || new Set(theirs).size < EVIDENCE_BYTES - 2) return;
+    this.overread = `${callText(oldPtr, size)} read past the end of the ${formatCount(oldSize)}-byte block: it copied bytes of the live block at ${formatAddress(from)} into the new one`;
   }
 
   private fillWithNewKey(ptr: number, size: number): number {

@@ -1,5 +1,6 @@
 // The kinds of work that a growth job repeats. Every round of a load makes the same requests.
 
+import { liveBlocksFor } from '../../allocators/contract.js';
 import { Random } from '../../util/random.js';
 import { KiB, MiB } from '../../util/units.js';
 import { type Block, type CheckedCalls, NO_BLOCK } from '../checks/checked-calls.js';
@@ -32,14 +33,18 @@ const MAX_REQUEST_BYTES = MiB;
  * The requests of one round, for a heap of `heapBytes`. They are drawn from the traces, so the allocator gets
  * only the kinds of request that it was written for.
  */
-export function sampleSizes({ workload, seed, threads }: PassSettings, heapBytes: number): number[] {
+export function sampleSizes(
+  { allocator, workload, seed, threads }: PassSettings,
+  heapBytes: number,
+): number[] {
   const random = new Random(seed, -1);
   const traces = workload.traces.map(({ trace }) => trace).filter(({ largestRequest }) => largestRequest > 0);
   // Even a small heap must hold all that is live, many times over.
   const roundBytes = Math.min(ROUND_BYTES, heapBytes / threads / 8);
   const largest = Math.min(MAX_REQUEST_BYTES, Math.ceil(heapBytes / threads / LIVE_BLOCKS));
+  const requests = Math.min(ROUND_REQUESTS, liveBlocksFor(allocator.capacity, threads));
   const sizes: number[] = [];
-  for (let bytes = 0; sizes.length < ROUND_REQUESTS && bytes < roundBytes; bytes += sizes[sizes.length - 1]) {
+  for (let bytes = 0; sizes.length < requests && bytes < roundBytes; bytes += sizes[sizes.length - 1]) {
     const trace = traces.length > 0 ? traces[random.below(traces.length)] : { ops: 1, sizes: [1] };
     let op = random.below(trace.ops);
     while (trace.sizes[op] === 0) op = (op + 1) % trace.ops;
@@ -82,10 +87,11 @@ export class Load {
     const leavesBlocks = this.name === 'exchange' || this.name === 'churn';
     const random = new Random(task.seed, task.thread);
     const live: Block[] = [];
+    const maxLive = Math.min(LIVE_BLOCKS, Math.ceil(this.sizes.length / 2));
     let liveBytes = 0;
     this.freeInherited();
     for (const size of this.sizes) {
-      while (live.length === LIVE_BLOCKS || (live.length > 1 && liveBytes + size > LIVE_BYTES)) {
+      while (live.length === maxLive || (live.length > 1 && liveBytes + size > LIVE_BYTES)) {
         const block = random.take(live);
         liveBytes -= block.size;
         if (leavesBlocks && random.below(SPECIAL_EVERY) === 0) this.send(block);

@@ -15,7 +15,7 @@ import { type ReservationJob, typicalRequests } from './reservation-job.js';
 const HEAP_SIZES = [64 * MiB, 256 * MiB, GiB, 2 * GiB - 64 * MiB, LARGEST_HEAP_BYTES];
 /** A probe is less work than a test. So a heap is large enough only if this share of it serves the probe. */
 const PROBED_SHARE = 0.6;
-const PROBE_TIMEOUT_MS = 2000;
+export const PROBE_TIMEOUT_MS = 2000;
 const LARGEST_WAS_TRIED = `the largest heap (${formatBytes(LARGEST_HEAP_BYTES)}) was tried too`;
 
 /** Does a little work on a new heap, with the same result each time. False if the allocator ran out of memory. */
@@ -69,7 +69,8 @@ export async function chooseHeap(heapBytes: number, threads: number, serves: Pro
 export async function heapNeededFor(settings: PassSettings, signal?: AbortSignal): Promise<HeapChoice> {
   const { allocator, workload } = settings;
   const { poolBytes, reservedBytes = 0 } = backendOf(allocator);
-  if (workload.isHeapFixed || poolBytes || allocator.process) return { heapBytes: workload.heapBytes };
+  if (workload.isHeapFixed || poolBytes || allocator.process || allocator.capacity)
+    return { heapBytes: workload.heapBytes };
   const traces = workload.traces.map(({ trace }) => trace);
   const timeoutMs = Math.min(settings.timeoutMs, PROBE_TIMEOUT_MS);
   const quiet = { ...settings, allocator: { ...allocator, quiet: true }, timeoutMs };

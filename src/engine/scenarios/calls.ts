@@ -1,5 +1,6 @@
 // Random sequences of every call that the allocator has. The threads take turns, so it finds faults of logic.
 
+import { findLeaks } from './calls/leak-search.js';
 import { type Batch, CallsSearch, SEQUENCE_THREADS } from './calls/search.js';
 import type { Scenario, ScenarioRound } from './scenario.js';
 
@@ -11,15 +12,17 @@ const BATCHES: readonly Batch[] = [
   { count: 30, length: 100, isLarge: true },
 ];
 
+const ON_SMALL_HEAP: Batch = { count: 4, length: 150 };
+
 export const scenario: Scenario = {
   minThreads: SEQUENCE_THREADS,
   maxThreads: SEQUENCE_THREADS,
   async runRound(context): Promise<ScenarioRound> {
     const search = new CallsSearch(context);
-    const found =
-      (await search.findFaultAtEdges()) ?? (await search.findFault(BATCHES)) ?? (await search.findLeak());
-    return typeof found === 'string'
-      ? search.round(undefined, `; leaks not judged: ${found}`)
-      : search.round(found);
+    await search.testEdges();
+    await search.testBatches(BATCHES);
+    await search.testSmallHeaps(ON_SMALL_HEAP);
+    const obstacle = await findLeaks(search);
+    return search.round(obstacle && `; leaks not judged: ${obstacle}`);
   },
 };

@@ -1,15 +1,17 @@
-// Calls with size 0, null pointers and huge sizes. Then all threads fill the heap, and use it while it is full.
+// Calls with size 0, null pointers and huge sizes. Then all threads fill heaps of many sizes, and use them while they are full.
 
 import { Random } from '../../util/random.js';
 import { sum } from '../../util/statistics.js';
-import { formatAddress, formatBytes, MiB } from '../../util/units.js';
+import { formatAddress, formatBytes, formatCount, KiB, MiB } from '../../util/units.js';
 import { type Block, type CheckedCalls, NO_BLOCK } from '../checks/checked-calls.js';
 import { Fault } from '../checks/fault.js';
 import { judgeLeak } from '../growth/judge.js';
 import type { Job } from '../jobs.js';
 import { heapFailure } from '../result.js';
+import type { Call } from '../sequences/operations.js';
 import { inTurn, Session, type WorkerContext } from '../workers/session.js';
 import { type SyntheticCounts, watchedCalls } from '../workers/watched-calls.js';
+import { withHeap } from '../workload/settings.js';
 import { powerOfTwoAbove } from '../workload/workload.js';
 import type { Batch } from './calls/search.js';
 import type { Scenario, ScenarioContext, ScenarioRound } from './scenario.js';
@@ -18,11 +20,15 @@ interface LimitsJob extends Job<LimitsResult> {
   readonly kind: 'limits';
   readonly pass: 'checked';
   readonly shadowMemory: SharedArrayBuffer;
+  /** The calls whose faults are known already. */
+  readonly leftOut: readonly Call[];
 }
 
 interface LimitsResult extends SyntheticCounts {
   /** The bytes that this thread got each time that the heap was filled. Empty if the heap was too small to start. */
   readonly filledBytes: readonly number[];
+  /** Describes a request that was refused although such a block had just been freed. */
+  readonly refusal?: string;
 }
 
 const FILLS = 3;
@@ -42,22 +48,30 @@ const EXTREME_CALLS: Batch = {
 
 /** One thread's calls. */
 class LimitTests {
+  refusal: string | undefined;
   private readonly random: Random;
-  private readonly heapBytes: number;
+  private readonly firstSize: number;
 
   constructor(
     private readonly context: WorkerContext,
     private readonly calls: CheckedCalls,
+    private readonly leftOut: readonly Call[],
   ) {
+    for (const call of ['calloc', 'alignedAlloc'] as const)
+      if (leftOut.includes(call)) calls.handle = { ...calls.handle, [call]: undefined };
     this.random = new Random(context.task.seed, context.task.thread);
-    this.heapBytes = context.task.workload.heapBytes;
+    const { workload, allocator, seed } = context.task;
+    const usual = Math.max(workload.heapBytes * LARGEST_SHARE, Math.min(workload.heapBytes / 16, KiB));
+    // A round size would be the end of a size class, which is the easy case.
+    const uneven = Math.ceil((usual * new Random(seed, -3).between(700, 999)) / 1000);
+    this.firstSize = Math.min(uneven, allocator.capacity?.usualRequest ?? Infinity);
   }
 
   /** Allocates until every size is refused. */
   fill(): Block[] {
     const { control, status } = this.context;
     const blocks: Block[] = [];
-    for (let size = Math.floor(this.heapBytes * LARGEST_SHARE); size > 0; size = Math.floor(size * 0.6)) {
+    for (let size = this.firstSize; size > 0; size = Math.floor(size * 0.6)) {
       while (blocks.length < MAX_BLOCKS) {
         const block = this.calls.malloc(size);
         if (block === NO_BLOCK) break;
@@ -84,9 +98,38 @@ class LimitTests {
     }
   }
 
+  /** No other thread may run. For each size, it frees one block of the full heap and asks for it again. */
+  askAgain(blocks: Block[]): void {
+    const { calls } = this;
+    for (const size of new Set(blocks.map((block) => block.size))) {
+      const ofSize = blocks.filter((block) => block.size === size);
+      const at = blocks.indexOf(ofSize[ofSize.length >> 1]);
+      calls.free(blocks[at]);
+      blocks[at] = calls.malloc(size);
+      if (blocks[at] !== NO_BLOCK) continue;
+      blocks.splice(at, 1);
+      this.refusal ??= `a full heap refused malloc(${size}) just after a block of ${formatCount(size)} bytes was freed`;
+    }
+  }
+
+  /** Frees every other block. Half the heap is then free, but no gap can serve these requests. */
+  askForMoreThanAnyGap(blocks: Block[]): void {
+    const { calls } = this;
+    const byAddress = blocks.splice(0).sort((a, b) => a.ptr - b.ptr);
+    for (const [at, block] of byAddress.entries()) {
+      if (at % 2 === 1) calls.free(block);
+      else blocks.push(block);
+    }
+    for (const size of [2, 3, 8].map((factor) => factor * this.firstSize)) {
+      calls.freeAll([calls.malloc(size), calls.calloc(1, size), calls.alignedAlloc(64, size)]);
+      if (blocks.length > 0) blocks.push(this.enlarge(this.random.take(blocks), size));
+    }
+  }
+
   /** If realloc fails but frees the block, then the next requests of its size are likely to get it. */
   private enlarge(block: Block, size: number): Block {
     const { calls } = this;
+    if (this.leftOut.includes('realloc')) return block;
     const result = calls.realloc(block, size);
     if (result !== block || block === NO_BLOCK) return result;
     try {
@@ -109,8 +152,8 @@ function together({ control, status }: WorkerContext, action: () => void): void 
 }
 
 /** Some allocators take many megabytes for each thread. On a heap that is too small for that, there is nothing to test. */
-function servesEveryThread({ control, status }: WorkerContext, calls: CheckedCalls): boolean {
-  const block = calls.malloc(64);
+function servesEveryThread({ control, status, task }: WorkerContext, calls: CheckedCalls): boolean {
+  const block = calls.malloc(task.allocator.capacity?.usualRequest ?? 64);
   if (block === NO_BLOCK) control.markHeapFull();
   control.barrier(status);
   calls.freeAll([block]);
@@ -134,7 +177,14 @@ async function fillRepeatedly(
     if (fill === FILLS - 1) await inTurn(context, context.task.threads, fillHeap);
     else together(context, fillHeap);
     filledBytes.push(blocks.reduce((sum, { size }) => sum + size, 0));
-    tests.useFullHeap(blocks);
+    if (fill === FILLS - 1) {
+      await inTurn(context, context.task.threads, () => {
+        tests.askAgain(blocks);
+        tests.askForMoreThanAnyGap(blocks);
+      });
+    } else {
+      tests.useFullHeap(blocks);
+    }
     calls.freeAll(blocks);
   }
   return filledBytes;
@@ -143,24 +193,21 @@ async function fillRepeatedly(
 export async function run(context: WorkerContext, job: LimitsJob): Promise<void> {
   const session = await Session.open<LimitsResult>(context);
   const { calls, counts } = watchedCalls(session, job.shadowMemory);
-  const tests = new LimitTests(context, calls);
+  const tests = new LimitTests(context, calls, job.leftOut);
   let filledBytes: number[] = [];
   try {
     if (!servesEveryThread(context, calls)) return;
     filledBytes = await fillRepeatedly(context, tests, calls);
   } finally {
-    session.report({ ...counts(), filledBytes });
+    session.report({ ...counts(), filledBytes, refusal: tests.refusal });
   }
   await session.close();
 }
 
-async function fillHeap(context: ScenarioContext): Promise<ScenarioRound> {
+type JobWith = (shadowMemory: SharedArrayBuffer) => LimitsJob;
+
+async function fillHeap(context: ScenarioContext, jobWith: JobWith): Promise<ScenarioRound> {
   const usualBytes = powerOfTwoAbove(Math.max(64, 8 * context.settings.threads) * MiB);
-  const jobWith = (shadowMemory: SharedArrayBuffer): LimitsJob => ({
-    kind: 'limits',
-    pass: 'checked',
-    shadowMemory,
-  });
   const { results, failures, heapBytes } = await context.onEnoughHeap(
     usualBytes,
     async (settings) => {
@@ -185,8 +232,35 @@ async function fillHeap(context: ScenarioContext): Promise<ScenarioRound> {
   return {
     note: `${formatBytes(first)} fit in a heap of ${formatBytes(heapBytes)}`,
     counts: results,
-    ...found,
+    failures: found.failures,
+    // An allocator that never reuses memory has its own warning.
+    warnings: found.warnings ?? refusalsIn(results),
   };
+}
+
+function refusalsIn(results: readonly LimitsResult[]): string[] {
+  return results.flatMap(({ refusal }) => refusal ?? []).slice(0, 1);
+}
+
+/** A cache can hold most of a small heap. So a refusal means little there, and only the checks of the calls count. */
+async function fillSmallHeaps(
+  context: ScenarioContext,
+  jobWith: JobWith,
+  sizes: readonly number[],
+): Promise<Omit<ScenarioRound, 'note'>> {
+  const { inSmallHeap } = await import('./calls/search.js');
+  const threads = Math.min(context.settings.threads, 2);
+  const counts: LimitsResult[] = [];
+  for (const heapBytes of sizes) {
+    const { results, failures } = await context.runJob(
+      withHeap({ ...context.settings, threads }, heapBytes),
+      jobWith,
+    );
+    counts.push(...results);
+    const failure = failures.find(({ kind }) => kind !== 'null-result');
+    if (failure) return { counts, failures: [inSmallHeap(failure, heapBytes)] };
+  }
+  return { counts, failures: [] };
 }
 
 export const scenario: Scenario = {
@@ -195,12 +269,24 @@ export const scenario: Scenario = {
     // The workers import this file too, and do not need the search.
     const { CallsSearch } = await import('./calls/search.js');
     const search = new CallsSearch(context);
-    const extremes = search.round(await search.findFault([EXTREME_CALLS]));
-    if (extremes.failures.length > 0) return extremes;
-    if (search.usesSystemMemory)
-      return search.round(await search.findFaultInGigabytes(), "; the machine's memory is not filled");
-    if (context.settings.allocator.process) return search.round(undefined, '; a native heap is not filled');
-    const filled = await fillHeap(context);
-    return { ...filled, counts: [...extremes.counts, ...filled.counts] };
+    await search.testBatches([EXTREME_CALLS]);
+    if (search.usesSystemMemory) {
+      await search.testGigabytes();
+      return search.round("; the machine's memory is not filled");
+    }
+    const smallHeaps = await search.testSmallHeaps({ ...EXTREME_CALLS, count: 1, length: 100 });
+    if (search.isOver || context.settings.allocator.process)
+      return search.round('; a native heap is not filled');
+    const leftOut = search.leftOut.flatMap(({ call }) => call ?? []);
+    const jobWith: JobWith = (shadowMemory) => ({ kind: 'limits', pass: 'checked', shadowMemory, leftOut });
+    const filled = await fillHeap(context, jobWith);
+    const small = await fillSmallHeaps(context, jobWith, filled.failures.length > 0 ? [] : smallHeaps);
+    const rounds = [search.round(), filled, small];
+    return {
+      note: filled.note,
+      counts: rounds.flatMap(({ counts }) => counts),
+      failures: rounds.flatMap(({ failures }) => failures),
+      warnings: rounds.flatMap(({ warnings = [] }) => warnings),
+    };
   },
 };

@@ -32,7 +32,8 @@ async function repeat(
   for (let fraction = 0; fraction < 1; ) {
     options.onProgress?.({ pass: 'checked', scenario: name, fraction });
     const seed = (settings.seed + rounds.length) >>> 0;
-    const heapSize = options.heapSize ?? backendOf(settings.allocator).poolBytes;
+    const { allocator } = settings;
+    const heapSize = options.heapSize ?? (allocator.capacity ? undefined : backendOf(allocator).poolBytes);
     const round = await scenario.runRound(
       new ScenarioContext(pool, { ...settings, seed }, { signal }, heapSize),
     );
@@ -44,6 +45,16 @@ async function repeat(
     );
   }
   return rounds;
+}
+
+/** Different calls may end in one assertion or one crash. That is one fault, so only the first of them is kept. */
+function distinct(failures: readonly Failure[]): Failure[] {
+  const placeOf = ({ kind, stack }: Failure): string | undefined =>
+    kind === 'exception' ? stack?.split('\n')[0] : undefined;
+  return failures.filter(
+    (failure) =>
+      !placeOf(failure) || failure === failures.find((other) => placeOf(other) === placeOf(failure)),
+  );
 }
 
 function resultOf(
@@ -59,7 +70,7 @@ function resultOf(
   return {
     name,
     verdict: failures.length > 0 ? 'fail' : skipped ? 'skipped' : 'pass',
-    note: failures[0]?.kind ?? note,
+    note: [...new Set(failures.map(({ kind }) => kind))].join(', ') || note,
     threads,
     ops: sum(counts.map(({ ops }) => ops)),
     seconds,
@@ -97,7 +108,10 @@ export async function runScenarios(
         : await repeat(name, scenario, pool, { ...settings, threads }, options);
       results.push(resultOf(name, threads, rounds, (performance.now() - start) / 1000));
       failures.push(
-        ...rounds.flatMap((round) => round.failures).map((failure) => ({ ...failure, scenario: name })),
+        ...distinct(rounds.flatMap((round) => round.failures)).map((failure) => ({
+          ...failure,
+          scenario: name,
+        })),
       );
       for (const warning of rounds.flatMap(({ warnings = [] }) => warnings)) {
         if (!(warning === NEVER_REUSES && backendOf(settings.allocator).waste)) warn(warning);

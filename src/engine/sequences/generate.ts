@@ -47,7 +47,6 @@ export interface SequenceSpec {
   /** The requests stop being large once they add up to this. */
   readonly budgetBytes: number;
   readonly alignment: number;
-  readonly largestAlignment?: number;
   readonly sizes: KnownSizes;
   readonly never?: readonly Feature[];
   readonly always?: readonly Feature[];
@@ -147,10 +146,7 @@ class Generator extends SequenceBuilder {
           : { call, block, argument: each, size: argument },
       );
     } else if (call === 'alignedAlloc') {
-      const max = Math.min(
-        spec.largestAlignment ?? LARGEST_ALIGNMENT,
-        random.percent(50) ? 4 * KiB : spec.largest,
-      );
+      const max = Math.min(LARGEST_ALIGNMENT, random.percent(50) ? 4 * KiB : spec.largest);
       const argument =
         2 ** Math.floor(Math.log2(random.spread(Math.max(8, spec.alignment), 2 * Math.max(16, max) - 1)));
       // C11 allows an allocator to refuse a size that is not a multiple of the alignment.

@@ -1,6 +1,7 @@
 // Makes short, valid lists of operations. All sizes come from the traces, so the allocator gets only the
 // kinds of request that it was written for.
 
+import type { Capacity } from '../../allocators/contract.js';
 import { FREE, type Trace } from '../../trace/trace.js';
 import type { Random } from '../../util/random.js';
 import { KiB } from '../../util/units.js';
@@ -18,11 +19,13 @@ export interface TraceSource {
   readonly crossFree?: number;
   /** Whether a thread may detach while others still work. A user's module does not have to allow that. */
   readonly earlyDetach: boolean;
+  readonly capacity?: Capacity;
 }
 
 const PAGE_SIZES = [4 * KiB, 16 * KiB, 64 * KiB, 64 * KiB];
 const USUAL_BLOCKS_IN_PAGE = 32;
 const SIZES_TO_CHOOSE_FROM = 256;
+const MAX_FILLED_BLOCKS = 1024;
 
 type Origin = Pick<Operation, 'trace' | 'line'>;
 
@@ -228,6 +231,27 @@ function lastBlocks(builder: ShapeBuilder): void {
   }
 }
 
+/**
+ * For a pool or a tiny heap. A set-up without switches takes all but a few blocks, and the threads race for those.
+ * Then everything is freed and taken again, which shows a block that is listed twice, or is lost.
+ */
+function nearlyFull(builder: ShapeBuilder, { usualRequest, blocks }: Capacity): void {
+  const { random, threads } = builder;
+  const take = (count: number): number[] =>
+    Array.from({ length: count }, () => builder.malloc(random.below(threads), usualRequest));
+  builder.serial = true;
+  const taken = take(Math.max(0, blocks - random.below(threads + 1)));
+  builder.serial = undefined;
+  for (let calls = random.between(2, 8); calls > 0; calls--) {
+    if (taken.length > 0 && random.percent(40))
+      builder.free(random.take(taken), undefined, random.below(threads));
+    else taken.push(...take(1));
+  }
+  builder.serial = true;
+  for (const block of taken) builder.free(block);
+  take(blocks + 1);
+}
+
 const SHAPES = [
   lastBlocks,
   lastBlocks,
@@ -246,7 +270,9 @@ const SHAPES = [
 
 export function drawOperations(source: TraceSource, threads: number, random: Random): Operation[] {
   const builder = new ShapeBuilder(source, threads, random);
-  random.pick(SHAPES)(builder);
+  const { capacity } = source;
+  if (capacity && capacity.blocks <= MAX_FILLED_BLOCKS && random.percent(50)) nearlyFull(builder, capacity);
+  else random.pick(SHAPES)(builder);
   return withEnding(builder.finish(), source.earlyDetach);
 }
 

@@ -186,7 +186,11 @@ export function planWorkload(all: readonly Trace[], options: WorkloadOptions): W
   const share = heapBytes / threads;
   const largestNeed = largestFirst(traces)[0].needBytes;
   const threadNeed = Math.max(largestNeed, Math.min(openNeedOf(traces), share / 3));
-  const inFlightBytes = Math.floor(Math.min(share / 16, Math.max(64 * KiB, threadNeed / 8)));
+  // In a pool the smallest request takes a whole block, so a mailbox may hold only one.
+  const inFlightBytes =
+    (allocator?.capacity?.blocks ?? Infinity) < Infinity
+      ? 0
+      : Math.floor(Math.min(share / 16, Math.max(64 * KiB, threadNeed / 8)));
   return {
     traces: traces.map((one) => ({ ...one, leftovers: findLeftovers(one.trace) })),
     heapBytes,

@@ -6,7 +6,7 @@ import { GiB, KiB, MiB } from '../../util/units.js';
 /** The most traces that a thread replays at the same time. */
 export const MAX_OPEN = 4;
 export const MAX_HEAP_BYTES = 4 * GiB;
-export const MIN_HEAP_BYTES = 16 * KiB;
+export const MIN_HEAP_BYTES = KiB;
 
 export interface PlannedTrace {
   readonly trace: Trace;

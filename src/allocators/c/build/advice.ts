@@ -18,7 +18,7 @@ function wrapperTemplate(path: string): string[] {
     '#include <heapstress.h>',
     '/* Keep a handle or an object here, if it has one. */',
     'void mm_init(void) { /* Leave the region out, if it finds its own memory. */',
-    '  size_t bytes; char *region = (char *)heapstress_region(&bytes);',
+    '  size_t bytes; char *region = (char *)heapstress_odd_region(&bytes); /* or heapstress_region, which is aligned */',
     '  YOUR_INIT(region, bytes);',
     '}',
     'void *mm_malloc(size_t size) { return YOUR_MALLOC(size); }',

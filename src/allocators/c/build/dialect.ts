@@ -182,7 +182,7 @@ export function dialectOf(settings: BuildSettings, preprocessed: string, others:
     ...own.filter(({ usedEarly }) => isC && usedEarly).flatMap(prototypeOf),
   ];
   const allCode = [code, ...otherCode].join('\n');
-  const takesRegion = /\bheapstress_region\b/.test(allCode);
+  const takesRegion = /\bheapstress_(odd_)?region\b/.test(allCode);
   const usesHeapBase = /\b(__heap_base|hs_heap_end|hs_memory_size)\b/.test(allCode);
   const facts = {
     HS_IS_LAB: isLab,

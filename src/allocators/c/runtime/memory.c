@@ -50,15 +50,24 @@ void *heapstress_region(size_t *bytes) {
   lock_memory();
   char *first = heap_break;
   /* The rest stays for mmap, and so for the system's malloc and for `new`. */
-  *bytes = (size_t)(map_start - first) / 16 * 15 / PAGE_BYTES * PAGE_BYTES;
+  *bytes = (size_t)(map_start - first) / 16 * 15;
+  *bytes -= *bytes % (*bytes < 4 * WASM_PAGE_BYTES ? 16 : PAGE_BYTES);
   heap_break += *bytes;
   unlock_memory();
   return first;
 }
 
+#include "odd-region.c"
+
+static void check_region(const void *block, size_t size) {
+  unsigned char *byte = touched_guard(block, size);
+  if (byte) hs_outside_region(byte, odd_start, odd_end);
+}
+
 HS_EXPORT(hs_start) void hs_start(hs_address start, hs_address end) {
   for (int word = 0; word < GUARD_WORDS; word++) guard[word] = POISON;
   forget_mappings();
+  odd_start = NULL;
   heap_start = heap_break = highest_break = HS_POINTER(start);
   heap_end = map_start = HS_POINTER(end);
   /* An allocator for WebAssembly that never grows its memory expects all of it to be there. */
@@ -68,6 +77,7 @@ HS_EXPORT(hs_start) void hs_start(hs_address start, hs_address end) {
 }
 
 HS_EXPORT(hs_check_guard) void hs_check_guard(void) {
+  check_region(NULL, 0);
   for (int word = 0; word < GUARD_WORDS; word++) {
     uint64_t change = guard[word] ^ POISON;
     if (change) hs_null_written(8 * word + __builtin_ctzll(change) / 8);
@@ -90,7 +100,7 @@ void hs_after_call(void) {
   /* A stack overflow writes to the guard's last word first. */
   uint64_t change = guard[GUARD_WORDS - 1] ^ POISON;
   for (int word = 0; word < GUARD_WORDS_EACH_CALL; word++) change |= guard[word] ^ POISON;
-  if (change) hs_check_guard();
+  if (change || (odd_start && *odd_end != GUARD_BYTE)) hs_check_guard();
 }
 
 static int is_within(const char *first, size_t size, const char *start, const char *end) {
@@ -112,6 +122,7 @@ static void add_block(char *first, size_t size) {
 
 hs_address hs_after_allocation(void *block, size_t size) {
   hs_after_call();
+  if (block && odd_start && !is_within(block, size, (char *)odd_start, (char *)odd_end)) check_region(block, size);
   char *end = highest_break < heap_break ? highest_break : heap_break;
   int is_known = is_within(block, size, heap_start, end) || is_within(block, size, pool_start, pool_end);
   if (block && size && !is_known && !is_mapped(block, size)) add_block(block, size);

@@ -108,6 +108,8 @@ void *heapstress_region(size_t *bytes) {
   return start;
 }
 
+#include "../../c/runtime/odd-region.c"
+
 /* Empties the heap, and returns true. Unless the allocator can be set up again, that happens only once. */
 EXPORT bool hs_open_heap(size_t bytes) {
   if (heap_start && !HS_CAN_RESTART) return false;
@@ -115,6 +117,7 @@ EXPORT bool hs_open_heap(size_t bytes) {
   if (heap_start == MAP_FAILED) printf("this machine refused to reserve a heap of %zu bytes\n", bytes), abort();
   heap_end = heap_start + bytes;
   heap_break = heap_start;
+  odd_start = NULL;
   mem_reset();
   return true;
 }
@@ -124,6 +127,8 @@ EXPORT size_t hs_heap_bytes(void) { return has_given_region ? 0 : heap_break - h
 
 /* False if a lab solution gives out memory that mem_sbrk has not given to it. */
 EXPORT bool hs_holds(char *block, size_t size) {
+  unsigned char *byte = touched_guard(block, size);
+  if (byte) fprintf(stderr, "%p was used, outside the region %p to %p\n", byte, odd_start, odd_end), abort();
   if (!HS_IS_LAB || most_mapped_bytes > 0 || heap_break == heap_start) return true;
   return block >= heap_start && block <= heap_break && size <= (size_t)(heap_break - block);
 }

@@ -44,6 +44,7 @@ export function endsThread({ call }: Operation): boolean {
 }
 
 export interface LeakTest {
+  readonly heapBytes: number;
   readonly isSpent: boolean;
   /** What a moderate number of repeats lose. A cache that fills, or chance, may be the cause. */
   firstLoss(sequence: Sequence): Promise<SequenceLoss>;
@@ -57,7 +58,7 @@ export class CapacityLeakTest implements LeakTest {
 
   constructor(
     private readonly runner: SequenceRunner,
-    private readonly heapBytes: number,
+    readonly heapBytes: number,
   ) {}
 
   get isSpent(): boolean {

@@ -15,7 +15,7 @@ export class ResidentLeakTest implements LeakTest {
 
   constructor(
     private readonly runner: SequenceRunner,
-    private readonly heapBytes: number,
+    readonly heapBytes: number,
   ) {}
 
   firstLoss(sequence: Sequence): Promise<SequenceLoss> {

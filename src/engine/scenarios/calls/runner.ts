@@ -2,7 +2,7 @@ import { sum } from '../../../util/statistics.js';
 import { SharedBlocks } from '../../checks/shared-blocks.js';
 import { withoutTraces } from '../../growth/experiment.js';
 import type { Failure } from '../../result.js';
-import type { Sequence } from '../../sequences/operations.js';
+import type { Operation, Sequence } from '../../sequences/operations.js';
 import { coordinate, type JobRunner, runnerOf } from '../../workers/coordinator.js';
 import { EmptyHeaps } from '../../workers/empty-heaps.js';
 import type { PassSettings } from '../../workers/host.js';
@@ -17,10 +17,15 @@ export interface SequenceRun {
   readonly done: number;
   /** See `SequenceResult`. */
   readonly capacity: number;
+  readonly overread?: string;
 }
 
-interface RunBounds {
+export interface RunBounds {
   readonly heapBytes: number;
+  /** If true, no null result is a failure. */
+  readonly mayRefuse?: boolean;
+  /** The blocks get other contents than usual. */
+  readonly hasOtherPatterns?: boolean;
   readonly repeats?: number;
   /** Replaces the user's timeout, if that is longer. */
   readonly timeoutMs?: number;
@@ -49,16 +54,29 @@ export class SequenceRunner {
       failure: failures[0],
       done: turns - 1,
       capacity: sum(results.map(({ capacity }) => capacity)),
+      overread: results.find(({ overread }) => overread)?.overread,
     };
+  }
+
+  /** Whether the allocator can be set up on this heap, and a first malloc on each thread does no harm and gives some block. */
+  async servesEachThread(threads: number, bounds: RunBounds): Promise<boolean> {
+    const operations = Array.from({ length: threads }, (_, thread): Operation[] => [
+      { thread, call: 'attach' },
+      { thread, call: 'malloc', block: thread + 1, size: 1 },
+    ]).flat();
+    const { results, failures } = await (
+      await this.prepare({ threads, operations }, { ...bounds, mayRefuse: true })
+    ).start();
+    return failures.length === 0 && results.some(({ peakLiveBytes }) => peakLiveBytes > 0);
   }
 
   async prepare(
     { threads, operations }: Sequence,
-    { heapBytes, repeats, timeoutMs }: RunBounds,
+    { heapBytes, repeats, timeoutMs, mayRefuse, hasOtherPatterns }: RunBounds,
   ): Promise<JobRunner<SequenceResult>> {
     const { settings, shadow } = await this.emptyHeap(threads, heapBytes, timeoutMs);
     const stateMemory = new SharedArrayBuffer(8 + SharedBlocks.bytesFor(operations.length));
-    const mustServe = repeats === undefined ? this.mustServe : 0;
+    const mustServe = repeats !== undefined || mayRefuse || settings.allocator.capacity ? 0 : this.mustServe;
     const job: SequenceJob = {
       kind: 'sequence',
       pass: 'checked',
@@ -67,6 +85,7 @@ export class SequenceRunner {
       stateMemory,
       mustServe,
       repeats,
+      hasOtherPatterns,
     };
     return runnerOf(this.context.pool, settings, job, this.context.hooks);
   }

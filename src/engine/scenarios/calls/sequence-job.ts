@@ -28,11 +28,14 @@ export interface SequenceJob extends Job<SequenceResult> {
    * A native allocator takes only 0, and then waits for steps that repeat the sequence.
    */
   readonly repeats?: number;
+  readonly hasOtherPatterns?: boolean;
 }
 
 export interface SequenceResult extends SyntheticCounts {
   /** After `repeats`: about how much of the heap this thread could still allocate. NaN if it never got a null. */
   readonly capacity: number;
+  /** See `PayloadChecker.overread`. */
+  readonly overread?: string;
 }
 
 /** Even an allocator that never reuses memory, and gives each thread its own part, has this share of the heap. */
@@ -50,8 +53,12 @@ class SequenceThread extends SequenceExecutor {
     private readonly job: SequenceJob,
   ) {
     const { memory, allocator, thread, threads, seed } = context.task;
-    const { operations, shadowMemory, stateMemory } = job;
-    const checker = new PayloadChecker(memory.buffer, allocator.alignment, { thread, seed, shadowMemory });
+    const { operations, shadowMemory, stateMemory, hasOtherPatterns } = job;
+    const checker = new PayloadChecker(memory.buffer, allocator.alignment, {
+      thread,
+      seed: hasOtherPatterns ? ~seed : seed,
+      shadowMemory,
+    });
     super({ threads, operations }, thread, new SharedBlocks(new Float64Array(stateMemory, 8)), checker);
     this.served = new Float64Array(stateMemory, 0, 1);
   }
@@ -145,12 +152,13 @@ export async function run(context: WorkerContext, job: SequenceJob): Promise<voi
     control.endTurn(true);
   } finally {
     seedMathRandom(undefined);
-    const { shadow, highestAddress } = own.checker;
+    const { shadow, highestAddress, overread } = own.checker;
     context.reply.result = {
       ops: own.ops,
       peakLiveBytes: shadow.peakLiveBytes,
       highestAddress,
       capacity,
+      overread,
     } satisfies SequenceResult;
   }
 }

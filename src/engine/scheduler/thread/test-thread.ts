@@ -1,4 +1,4 @@
-import { type Driver, loadDriver } from '../../../allocators/contract.js';
+import { type Capacity, type Driver, loadDriver } from '../../../allocators/contract.js';
 import { formatAddress } from '../../../util/units.js';
 import { type Block, type CheckedCalls, NO_BLOCK } from '../../checks/checked-calls.js';
 import { describe, Fault } from '../../checks/fault.js';
@@ -118,6 +118,11 @@ export class TestThread extends SequenceExecutor {
 
   /** A null result is a failure, unless the heap may be full or no gap between live blocks is large enough. */
   private assertMayRefuse(call: string, size: number): void {
+    const { capacity } = this.setup.allocator;
+    if (capacity && capacity.blocks < Infinity && size <= capacity.usualRequest) {
+      this.assertPoolMayRefuse(capacity, call, size);
+      return;
+    }
     const heapBytes = this.setup.heapMemory.buffer.byteLength;
     const peak = this.state.requestedBytes[PEAK];
     if (
@@ -129,6 +134,15 @@ export class TestThread extends SequenceExecutor {
       'null-result',
       nullMessage(`${call} of ${size} bytes returned null (0)`, peak, heapBytes),
     );
+  }
+
+  /** While another thread is inside a call, even a correct pool may miss the block that it is putting back. */
+  private assertPoolMayRefuse({ isPlainPool, blocks }: Capacity, call: string, size: number): void {
+    if (!isPlainPool || !this.task.schedule.operations[this.index].serial) return;
+    const live = this.allBlocks().filter(({ ptr }) => ptr !== 0).length;
+    if (live >= blocks) return;
+    const message = `${call} of ${size} bytes returned null (0), although only ${live} of the pool's ${blocks} blocks are live`;
+    throw new Fault('null-result', message);
   }
 }
 
