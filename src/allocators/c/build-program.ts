@@ -84,7 +84,8 @@ export function firstBuild(settings: BuildSettings, threads: number, warn: (mess
       `cannot test ${settings.path}: it asks the system for ${formatBytes(refusedBytes)} of address space, and WebAssembly has 4 GiB in all. If it has a setting to reserve less, give that with --cflags. ${TRY_NATIVE}`,
     );
   }
-  if (!hasServed && compiled.setUpRefusal)
+  // To leave the region is a fault, however the allocator was set up.
+  if (!hasServed && compiled.setUpRefusal && !chosen.isOutOfBounds)
     throw compiled.setUpRefusal(`the allocator ${settings.path} seems not to be set up: ${problem}`);
   const poolBytes =
     chosen.usesGlobals || compiled.takesRegion ? measurePool(program, compiled.takesRegion) : undefined;

@@ -4,6 +4,7 @@ import { runInNewContext } from 'node:vm';
 import { InputError } from '../../util/input-error.js';
 import { GiB, MiB } from '../../util/units.js';
 import type { Allocator } from '../contract.js';
+import { Fault } from '../fault.js';
 import { singleThreadMemory } from '../heap-memory.js';
 import type { WasmMemory } from '../wasm.js';
 import { callsOf } from './calls.js';
@@ -21,6 +22,7 @@ interface CallsResult {
   readonly problem?: string;
   /** Set if the cause is a function that the build lacks. */
   readonly refusal?: InputError;
+  readonly isOutOfBounds?: boolean;
   /** If something did: the most memory that the allocator has asked the system for in vain. */
   readonly refusedBytes: number;
 }
@@ -55,6 +57,7 @@ function onNewHeap(
     const problem = code === 'ERR_SCRIPT_EXECUTION_TIMEOUT' ? 'a call did not return' : message;
     return {
       problem,
+      isOutOfBounds: error instanceof Fault && error.kind === 'out-of-bounds',
       refusal: error instanceof InputError ? error : undefined,
       refusedBytes: machine.exports.hs_refused_bytes?.(true) ?? 0,
     };

@@ -111,16 +111,14 @@ describe.skipIf(noClang).each([
   ['WebAssembly', [], 'out-of-bounds'],
   ['native code', ['--native'], 'crash'],
 ])('an odd region, in %s', (_, flags, kind) => {
-  const run = async (macro) =>
-    (
-      await stressJson([
-        '--allocator',
-        fixture('allocators/c/region.c'),
-        `--cflags=-D${macro}`,
-        ...flags,
-        MIXED,
-      ])
-    ).report;
+  const argsOf = (macro) => [
+    '--allocator',
+    fixture('allocators/c/region.c'),
+    `--cflags=-D${macro}`,
+    ...flags,
+    MIXED,
+  ];
+  const run = async (macro) => (await stressJson(argsOf(macro))).report;
 
   test('serves an allocator that aligns it', async () => expect((await run('SOUND')).ok).toBe(true));
 
@@ -131,7 +129,11 @@ describe.skipIf(noClang).each([
     });
   });
 
-  test('is not zeroed', async () => expect((await run('TRUSTS_ZEROS')).ok).toBe(false));
+  test('is not zeroed', async () => {
+    const { code, stdout, stderr } = await stress([...argsOf('TRUSTS_ZEROS'), '--threads', '1']);
+    expect(code).not.toBe(0);
+    expect(stdout + stderr).toContain('returned null');
+  });
 });
 
 test('a stored .wasm file keeps the guards of its odd region', async () => {

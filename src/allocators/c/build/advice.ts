@@ -113,7 +113,7 @@ export function setUpRefusalOf(
 ): ((problem: string) => InputError) | undefined {
   if (takesRegion) {
     const advice =
-      'Check the arguments in mm_init. If the allocator has a largest region, pass no more than that';
+      'Check the arguments in mm_init. If the allocator has a largest region, pass no more than that. If it needs aligned or zeroed memory, use heapstress_region, and not heapstress_odd_region';
     return (problem) => new InputError(`${problem}. ${advice}`);
   }
   const isDoubtful = entries.init ? entries.init.parameters.length > 0 : guessInit(definitions);

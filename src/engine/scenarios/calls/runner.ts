@@ -1,3 +1,4 @@
+import { InputError } from '../../../util/input-error.js';
 import { sum } from '../../../util/statistics.js';
 import { SharedBlocks } from '../../checks/shared-blocks.js';
 import { withoutTraces } from '../../growth/experiment.js';
@@ -22,7 +23,7 @@ export interface SequenceRun {
 
 export interface RunBounds {
   readonly heapBytes: number;
-  /** If true, no null result is a failure. */
+  /** If true, no null result is a failure, and what the allocator prints about it is dropped. */
   readonly mayRefuse?: boolean;
   /** The blocks get other contents than usual. */
   readonly hasOtherPatterns?: boolean;
@@ -64,10 +65,16 @@ export class SequenceRunner {
       { thread, call: 'attach' },
       { thread, call: 'malloc', block: thread + 1, size: 1 },
     ]).flat();
-    const { results, failures } = await (
-      await this.prepare({ threads, operations }, { ...bounds, mayRefuse: true })
-    ).start();
-    return failures.length === 0 && results.some(({ peakLiveBytes }) => peakLiveBytes > 0);
+    try {
+      const { results, failures } = await (
+        await this.prepare({ threads, operations }, { ...bounds, mayRefuse: true })
+      ).start();
+      return failures.length === 0 && results.some(({ peakLiveBytes }) => peakLiveBytes > 0);
+    } catch (error) {
+      // That is how a built-in allocator refuses a heap.
+      if (error instanceof InputError) return false;
+      throw error;
+    }
   }
 
   async prepare(
@@ -87,7 +94,8 @@ export class SequenceRunner {
       repeats,
       hasOtherPatterns,
     };
-    return runnerOf(this.context.pool, settings, job, this.context.hooks);
+    const allocator = mayRefuse ? { ...settings.allocator, quiet: true } : settings.allocator;
+    return runnerOf(this.context.pool, { ...settings, allocator }, job, this.context.hooks);
   }
 
   /** A failure here is not reported, because there is no sequence to show for it. */

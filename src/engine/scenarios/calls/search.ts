@@ -56,6 +56,10 @@ function isDeliberate({ kind, signal = '' }: Failure): boolean {
   return ['SIGABRT', 'SIGILL', 'SIGTRAP'].includes(signal) || kind === 'thread-exit';
 }
 
+function areAlike({ kind }: Failure, other: Failure): boolean {
+  return kind === other.kind || areBothDamage(kind, other.kind);
+}
+
 function withEndingOf(calls: Sequence): Sequence {
   return { ...calls, operations: withEnding(calls) };
 }
@@ -78,6 +82,7 @@ export class CallsSearch {
   private heapBytes = FIRST_HEAP_BYTES;
   private readonly kinds = callKinds(() => this.heapBytes);
   readonly leftOut: CallKind[] = [];
+  private readonly needsOf = new Map<Failure, readonly CallKind[]>();
   private usualHeapBytes = FIRST_HEAP_BYTES;
   private sequences = 0;
 
@@ -126,11 +131,22 @@ export class CallsSearch {
     return this.test(sweepOf(WRAPPING_SIZES), { isLarge: true });
   }
 
-  /** Notes a failure, and leaves out the rarest kind of call that it needs. `calls` are the fewest that cause it. */
-  report(failure: Failure, calls: Sequence): void {
-    this.failures.push({ ...failure, calls: listing(calls), seed: this.context.settings.seed });
-    const kind = this.kinds.find((one) => calls.operations.some((call) => one.includes(call, calls)));
-    if (kind && !this.leftOut.includes(kind)) this.leftOut.push(kind);
+  /**
+   * Notes a failure, and leaves out the rarest kind of call that it needs. `calls` are the fewest that cause it. A
+   * failure of a known kind is the same fault again, unless it needs only other kinds of call than that one did.
+   */
+  report(found: Failure, calls: Sequence): void {
+    const failure = { ...found, calls: listing(calls), seed: this.context.settings.seed };
+    const needs = this.kinds.filter((kind) => calls.operations.some((call) => kind.includes(call, calls)));
+    const same = this.failures.findIndex(
+      (known) =>
+        areAlike(known, failure) &&
+        (needs.length === 0 || needs.some((kind) => this.needsOf.get(known)?.includes(kind))),
+    );
+    this.needsOf.set(failure, needs);
+    if (same < 0) this.failures.push(failure);
+    else if (failure.calls.length <= (this.failures[same].calls?.length ?? 0)) this.failures[same] = failure;
+    if (needs.length > 0 && !this.leftOut.includes(needs[0])) this.leftOut.push(needs[0]);
     else this.isOver = true;
   }
 
@@ -277,11 +293,7 @@ export class CallsSearch {
       // A simpler call may be of a kind whose fault is known already.
       if (blockOperations(without(this.leftOut, tried)) < blockOperations(tried)) return undefined;
       const run = await this.runner.run(tried, { ...this.boundsOf(room), timeoutMs: SHRINK_HANG_MS });
-      if (
-        !run.failure ||
-        (run.failure.kind !== failure.kind && !areBothDamage(run.failure.kind, failure.kind))
-      )
-        return undefined;
+      if (!run.failure || !areAlike(run.failure, failure)) return undefined;
       if (failure.kind !== 'hang') latest = run.failure;
       return upToFailure(tried, run);
     }).shrink();
