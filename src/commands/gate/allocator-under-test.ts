@@ -97,7 +97,7 @@ export class AllocatorUnderTest {
     const parts = splitProgress(traces.length, onProgress);
     const runners = Array.from(
       { length: TRACES_AT_ONCE },
-      () => new TraceChecker(this.settings.allocator, { ...options, keepsThread: true }),
+      () => new TraceChecker(this.settings.allocator, options),
     );
     try {
       for (let first = 0; first < traces.length; first += runners.length) {
@@ -225,6 +225,7 @@ export class AllocatorUnderTest {
     const { allocator } = this.settings;
     const sizing = { threads: 1, rounds: 1, allocator, heapBytes: this.options.heapSize, onSkip: refuse };
     runner.onProgress = onProgress;
+    runner.keepsThread = true;
     const checked = await runner.check(planWorkload([trace], sizing));
     onProgress(1);
     if (!checked.valid) {

@@ -8,6 +8,8 @@ import type { TraceScore } from './result.js';
 
 /** A free list that was not reset causes a failure early, so the check ends after this many operations. */
 const REINITIALIZATION_OPS = 4000;
+/** Each trace needs a new thread, so even a tiny one counts as this many. */
+const MIN_TRACE_OPS = 200;
 const REINITIALIZATION_TIMEOUT_MS = 2000;
 
 /** Checks that a C allocator works when `mm_init` is called again on a used heap, as mdriver does. */
@@ -23,7 +25,7 @@ export class ReinitializationCheck {
   async findProblem(workload: Workload): Promise<string | undefined> {
     const { allocator, options } = this;
     if (!backendOf(allocator).canReinitialize || this.opsLeft <= 0) return undefined;
-    this.opsLeft -= roundOpsOf(workload);
+    this.opsLeft -= Math.max(MIN_TRACE_OPS, roundOpsOf(workload));
     const used = { ...allocator, reinitialize: true, quiet: true, withoutChecker: true };
     const runner = new TraceChecker(used, { ...options, timeoutMs: REINITIALIZATION_TIMEOUT_MS });
     const checked = await runner.check(workload).finally(() => runner.stop());

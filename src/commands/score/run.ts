@@ -24,6 +24,8 @@ import type { AllocatorScore, ScoreResult, TraceScore } from './result.js';
 import { checkTrace, type TraceTask, withTime } from './trace-score.js';
 
 const TIMING = { samples: 6, sampleMs: 10 };
+/** With more than `count` traces below `ops`, those share their threads and their warm-up, and get shorter samples. */
+const MANY_TINY = { count: 40, ops: 1000, sampleMs: 0.5 };
 /** For each allocator. A trace that takes longer than this is timed once. */
 const TIMING_LIMIT_MS = 1500;
 
@@ -79,7 +81,12 @@ class AllocatorScorer {
   }
 
   /** Undefined if the trace does not fit. */
-  async check(trace: Trace, index: number, onProgress: OnFraction): Promise<Checked | undefined> {
+  async check(
+    trace: Trace,
+    index: number,
+    isBrief: boolean,
+    onProgress: OnFraction,
+  ): Promise<Checked | undefined> {
     const workload = this.workloads.get(trace);
     if (!workload) return undefined;
     const warn = (topic: string, message: string): void => {
@@ -89,6 +96,9 @@ class AllocatorScorer {
     const note = (message: string): void => this.warnings.warn(`${this.name}: ${message}`);
     const { runner, writerFinder } = this;
     runner.onProgress = onProgress;
+    // A module that the timer could use for many heaps keeps nothing from one to the next.
+    runner.keepsThread = isBrief && this.timer.warmHeapBytes !== undefined;
+    if (!runner.keepsThread && backendOf(this.spec).needsNewThread) await runner.stop();
     const task = { runner, writerFinder, workload, index, checkEvery: this.options.checkEvery, warn, note };
     return { scorer: this, ...(await checkTrace(task)) };
   }
@@ -136,9 +146,15 @@ function warnOfUnweighted(traces: readonly Trace[], warn: Warn): void {
 }
 
 /** Times the allocators side by side on one trace, so that a busy moment on the machine slows all of them. */
-async function timeAndAdd(all: readonly Checked[], signal?: AbortSignal): Promise<void> {
-  const timers = all.flatMap(({ scorer, toTime }) => (toTime ? scorer.timer.begin(toTime) : []));
-  const series = await sample(timers, { ...TIMING, limitMs: timers.length * TIMING_LIMIT_MS, signal });
+async function timeAndAdd(all: readonly Checked[], isBrief: boolean, signal?: AbortSignal): Promise<void> {
+  const timers = all.flatMap(({ scorer, toTime }) => (toTime ? scorer.timer.begin(toTime, isBrief) : []));
+  const { sampleMs } = isBrief ? MANY_TINY : TIMING;
+  const series = await sample(timers, {
+    ...TIMING,
+    sampleMs,
+    limitMs: timers.length * TIMING_LIMIT_MS,
+    signal,
+  });
   for (const timer of timers) await timer.finish();
   for (const { scorer, task, score, toTime } of all) {
     const { timer } = scorer;
@@ -154,19 +170,21 @@ async function scoreAll(
   traces: readonly Trace[],
   given: ScoreOptions,
 ): Promise<void> {
+  const hasManyTiny = traces.filter(({ ops }) => ops < MANY_TINY.ops).length > MANY_TINY.count;
   try {
     for (const [index, trace] of traces.entries()) {
+      const isBrief = hasManyTiny && trace.ops < MANY_TINY.ops;
       const checked: Checked[] = [];
       for (const [turn, scorer] of scorers.entries()) {
         const fraction = (index + turn / scorers.length) / traces.length;
         given.onProgress?.({ allocator: scorer.name, trace: trace.name, fraction });
         const share = 1 / (scorers.length * traces.length);
-        const one = await scorer.check(trace, index, (done) =>
+        const one = await scorer.check(trace, index, isBrief, (done) =>
           reportPhase('scoring', fraction + done * share),
         );
         if (one) checked.push(one);
       }
-      await timeAndAdd(checked, given.signal);
+      await timeAndAdd(checked, isBrief, given.signal);
     }
   } finally {
     await Promise.all(scorers.map((scorer) => scorer.stop()));

@@ -1,4 +1,5 @@
 import { performance } from 'node:perf_hooks';
+import type { Driver } from '../../allocators/contract.js';
 import type { Job } from '../jobs.js';
 import { importBareLoop } from '../replay/load-loops.js';
 import { Footprint } from '../replay/observed-calls.js';
@@ -18,10 +19,14 @@ export interface TimeTraceJob extends Job {
   readonly fingerprint: number;
   /** If true, a step has no result unless the first run returned those same addresses. */
   readonly mustRepeat: boolean;
+  /** If true, it uses the warm code of this thread's last job, which had the same memory. */
+  readonly isWarm: boolean;
 }
 
 /** The addresses of this many runs are compared with those of the check. Later runs do without that cost. */
 const COMPARED_RUNS = 2;
+
+let last: { driver: Driver; bare: Awaited<ReturnType<typeof importBareLoop>> } | undefined;
 
 /**
  * Each run replays the trace on an empty heap. The allocator is imported once for all runs, so that its code gets
@@ -32,11 +37,13 @@ export async function run(
   context: WorkerContext,
   job: TimeTraceJob,
 ): Promise<StepRunner<SliceStep | FinishStep>> {
-  const session = await Session.open<SliceResult>(context);
+  const warm = job.isWarm ? last : undefined;
+  const session = await Session.open<SliceResult>(context, { loaded: warm?.driver });
   const { status, task } = context;
   const [planned] = task.workload.traces;
   const comparing = await importBareLoop(Footprint.prototype);
-  const bare = await importBareLoop(session.handle.calls);
+  const bare = warm?.bare ?? (await importBareLoop(session.handle.calls));
+  last = { driver: session.driver, bare };
   const cursor = cursorOf(planned, 0, 2);
   let runs = 0;
   // An allocator that returns the same addresses writes to the same memory in every run. A randomized one may not.

@@ -33,11 +33,14 @@ type Method = 'small-heap' | 'warm' | 'cold';
 export class TraceTimer implements Candidate {
   readonly sliceMs = SLICE_MS;
   failure: Failure | undefined;
+  /** The heap's size in the last job, if that went well and its thread was kept. */
+  warmHeapBytes: number | undefined;
   /** The best method that has not failed for this allocator. */
   private method: Method = 'small-heap';
   private hasStalled = false;
   private trace!: ValidTrace;
   private coldRuns = 0;
+  private keepsThread = false;
   private job: JobRunner | undefined;
   private readonly pool: Pool;
   /** One buffer of each size is used again and again, so that timed runs have no page faults. */
@@ -54,9 +57,14 @@ export class TraceTimer implements Candidate {
     return this.method === 'cold';
   }
 
-  /** The next slices time this trace, until `finish`. */
-  begin(trace: ValidTrace): this {
+  get isWarm(): boolean {
+    return this.keepsThread && this.warmHeapBytes === this.heapBytes;
+  }
+
+  /** The next slices time this trace, until `finish`. Traces with `keepsThread` share one import and one warm-up. */
+  begin(trace: ValidTrace, keepsThread: boolean): this {
     this.trace = trace;
+    this.keepsThread = keepsThread;
     this.coldRuns = 0;
     this.failure = undefined;
     return this;
@@ -64,7 +72,7 @@ export class TraceTimer implements Candidate {
 
   async slice(ms: number): Promise<Slice | undefined> {
     while (!this.failure && this.coldRuns < COLD_RUNS) {
-      const { isCold } = this;
+      const { isCold, isWarm } = this;
       const isFirst = !isCold && !this.job;
       const { results, failures } = await this.step({
         kind: 'slice',
@@ -72,8 +80,10 @@ export class TraceTimer implements Candidate {
         maxOps: isCold ? 1 : Infinity,
         mode: 'bare',
       });
-      if (isCold || results.length === 0) await this.finish();
+      if (isCold || results.length === 0) await this.finish(false);
       if (isCold) this.coldRuns++;
+      // Without a warm-up the first slice is slow. If it has failed, the next try has a new import.
+      if (isFirst && isWarm) continue;
       // Only a second run shows that this method works, and a short one costs little.
       if (isFirst && results[0]?.ops === 1 && results[0].elapsedMs < SHORT_RUN_MS) continue;
       if (results.length > 0) return { ops: results[0].ops, ms: results[0].elapsedMs };
@@ -85,14 +95,19 @@ export class TraceTimer implements Candidate {
     return undefined;
   }
 
-  async finish(): Promise<void> {
-    await this.job?.step({ kind: 'finish' });
+  async finish(keepsThread = this.keepsThread): Promise<void> {
+    const outcome = await this.job?.step({ kind: 'finish' });
     this.job = undefined;
-    if (backendOf(this.allocator).needsNewThread) await this.pool.stop();
+    this.warmHeapBytes = keepsThread && outcome?.failures.length === 0 ? this.heapBytes : undefined;
+    if (!this.warmHeapBytes) await this.dropThread();
   }
 
   stop(): Promise<void> {
     return this.pool.stop();
+  }
+
+  private async dropThread(): Promise<void> {
+    if (backendOf(this.allocator).needsNewThread) await this.pool.stop();
   }
 
   private get heapBytes(): number {
@@ -102,6 +117,7 @@ export class TraceTimer implements Candidate {
   }
 
   private async step(step: SliceStep): Promise<Pick<Outcome<SliceResult>, 'results' | 'failures'>> {
+    if (!this.job && !this.isWarm) await this.dropThread();
     const job = this.job ?? this.newJob();
     const { failures } = this.job ? { failures: [] } : await job.start();
     const outcome = failures.length > 0 ? { results: [], failures } : await job.step(step);
@@ -128,6 +144,7 @@ export class TraceTimer implements Candidate {
       pass: 'bare',
       fingerprint,
       mustRepeat: heapBytes < workload.heapBytes,
+      isWarm: this.isWarm,
     };
     return runnerOf(this.pool, settings, job, { signal: options.signal });
   }

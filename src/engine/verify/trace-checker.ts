@@ -44,14 +44,14 @@ function highWaterMarkOf(
 
 export interface SingleThreadOptions extends Pick<PassSettings, 'host' | 'timeoutMs'> {
   readonly signal?: AbortSignal;
-  /** Imports a user's module again on the same thread, as the passes of `stress` do. That is much quicker. */
-  readonly keepsThread?: boolean;
 }
 
 /** Checks one allocator on one trace at a time, on one worker thread. Each workload has one trace. */
 export class TraceChecker {
   /** Hears how much of the current trace is done. */
   onProgress: OnFraction | undefined;
+  /** Imports a user's module again on the same thread, as the passes of `stress` do. That is much quicker. */
+  keepsThread = false;
   private readonly pool: Pool;
 
   constructor(
@@ -99,7 +99,7 @@ export class TraceChecker {
     checks: Pick<CheckTraceJob, 'checkEvery' | 'checkAfter'>,
   ): Promise<Outcome<CheckTraceResult> & Pick<ValidTrace, 'elapsedMs'>> {
     const { allocator, workload } = settings;
-    const { signal, keepsThread } = this.options;
+    const { signal } = this.options;
     signal?.throwIfAborted();
     const start = performance.now();
     const memory = singleThreadMemory(workload.heapBytes, allocator);
@@ -113,7 +113,7 @@ export class TraceChecker {
     };
     const onProgress = ({ fraction }: Progress): void => this.onProgress?.(fraction);
     const outcome = await coordinate(this.pool, { ...settings, memory }, job, { signal, onProgress });
-    if (backendOf(allocator).needsNewThread && !keepsThread) await this.pool.stop();
+    if (backendOf(allocator).needsNewThread && !this.keepsThread) await this.pool.stop();
     return { ...outcome, elapsedMs: performance.now() - start };
   }
 }

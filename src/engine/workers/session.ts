@@ -80,10 +80,13 @@ export class Session<Result = unknown> {
   ) {}
 
   /** All threads do this together, and thread 0 creates the heap. With `inOrder`, they attach one by one. */
-  static async open<Result>(context: WorkerContext, { inOrder = false } = {}): Promise<Session<Result>> {
+  static async open<Result>(
+    context: WorkerContext,
+    { inOrder, loaded }: { inOrder?: boolean; loaded?: Driver } = {},
+  ): Promise<Session<Result>> {
     context.status[TRACE] = NO_TRACE;
     context.control.barrier(context.status);
-    const driver = await loadDriver(context);
+    const driver = loaded ?? (await loadDriver(context));
     await inTurn(context, 1, () =>
       watched(context, Activity.create, () => driver.create(context.task.threads)),
     );

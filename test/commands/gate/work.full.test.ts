@@ -64,3 +64,22 @@ test("Node's compile cache changes no count", async () => {
   const expected = probeWork((await gate(args)).report);
   expect([await inChild(), await inChild()]).toEqual([expected, expected]);
 });
+
+// Real runs of this length take many seconds. So here V8's counts are multiplied before they wrap, and a call takes 2 s.
+test.each([3, 5])('a block that runs %i × 2^30 times is counted in full', async (calls) => {
+  const code = `import { Session } from 'node:inspector/promises';
+    const { post } = Session.prototype;
+    Session.prototype.post = async function (...args) {
+      const reply = await post.apply(this, args);
+      for (const { functionName, ranges } of reply?.result?.flatMap((script) => script.functions) ?? [])
+        if (functionName === 'probe' && ranges[1]) ranges[1].count = (ranges[1].count * 2 ** 20) | 0;
+      return reply;
+    };
+    let seconds = 0;
+    process.uptime = () => seconds;
+    function probe() { seconds += 2; for (let i = 0; i < 1024; i++); }`;
+  const traces = Array.from({ length: calls - 1 }, (_, at) => file(`more-${at}.rep`, 'a 0 8\nf 0\n'));
+  const { stdout } = await stressInChild(['gate', '--json', '-', ...probing(code), ...traces]);
+  const { current } = JSON.parse(stdout).workByFunction.find(({ name }) => name === 'probe');
+  expect((2 * current) / 2 ** 30).toBeCloseTo(5);
+});
