@@ -28,7 +28,6 @@ export interface CountWorkResult {
 
 /** V8's counts wrap at 2^32. No processor runs a counted block that often in less time than this. */
 const WRAP_SECONDS = 3;
-const BURST_OPS = 64;
 
 /** Gives this thread a clock and random numbers that are the same in every run, in case the allocator uses them. */
 function removeChance(): void {
@@ -50,7 +49,7 @@ async function replayInOrder({ context, handle }: Session, inPieces?: Coverage):
     const cursor = cursorOf(planned, index, loop.blockWords);
     context.status[TRACE] = index;
     while (cursor.position < trace.ops) {
-      loop.burst(cursor, Math.min(trace.ops, cursor.position + BURST_OPS));
+      loop.burst(cursor, inPieces ? cursor.position + 1 : trace.ops);
       if (!inPieces || process.uptime() - pieceStart < WRAP_SECONDS / 2) continue;
       await inPieces.restart();
       pieceStart = process.uptime();
