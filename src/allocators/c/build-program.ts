@@ -2,6 +2,7 @@
 // refuses an allocator that would fail only because of how it is run here.
 import { InputError } from '../../util/input-error.js';
 import { formatBytes, GiB } from '../../util/units.js';
+import { PLAIN_REGION } from './build/advice.js';
 import { type Compiled, CompileError, compile } from './build/compile.js';
 import { type BuildSettings, describeHandout } from './build/settings.js';
 import { TRY_NATIVE } from './build/toolchain.js';
@@ -85,8 +86,9 @@ export function firstBuild(settings: BuildSettings, threads: number, warn: (mess
     );
   }
   // To leave the region is a fault, however the allocator was set up.
-  if (!hasServed && compiled.setUpRefusal && !chosen.isOutOfBounds)
+  if (!hasServed && compiled.setUpRefusal && chosen.kind !== 'out-of-bounds')
     throw compiled.setUpRefusal(`the allocator ${settings.path} seems not to be set up: ${problem}`);
+  if (chosen.kind === 'misaligned' && compiled.takesRegion) warn(`${problem}. ${PLAIN_REGION}`);
   const poolBytes =
     chosen.usesGlobals || compiled.takesRegion ? measurePool(program, compiled.takesRegion) : undefined;
   return { compiled, program: { ...program, poolBytes, reservedBytes: chosen.reservedBytes } };

@@ -4,7 +4,7 @@ import { runInNewContext } from 'node:vm';
 import { InputError } from '../../util/input-error.js';
 import { GiB, MiB } from '../../util/units.js';
 import type { Allocator } from '../contract.js';
-import { Fault } from '../fault.js';
+import { type FailureKind, Fault } from '../fault.js';
 import { singleThreadMemory } from '../heap-memory.js';
 import type { WasmMemory } from '../wasm.js';
 import { callsOf } from './calls.js';
@@ -22,7 +22,7 @@ interface CallsResult {
   readonly problem?: string;
   /** Set if the cause is a function that the build lacks. */
   readonly refusal?: InputError;
-  readonly isOutOfBounds?: boolean;
+  readonly kind?: FailureKind;
   /** If something did: the most memory that the allocator has asked the system for in vain. */
   readonly refusedBytes: number;
 }
@@ -57,7 +57,7 @@ function onNewHeap(
     const problem = code === 'ERR_SCRIPT_EXECUTION_TIMEOUT' ? 'a call did not return' : message;
     return {
       problem,
-      isOutOfBounds: error instanceof Fault && error.kind === 'out-of-bounds',
+      kind: error instanceof Fault ? error.kind : undefined,
       refusal: error instanceof InputError ? error : undefined,
       refusedBytes: machine.exports.hs_refused_bytes?.(true) ?? 0,
     };
@@ -74,7 +74,8 @@ function tryWith(program: Program, alignment: number, heapBytes: number): SmokeT
         const ptr = malloc(size);
         first ||= ptr;
         if (ptr === 0) throw new Error(`malloc(${size}) returned null`);
-        if (ptr % alignment !== 0) throw new Error(`malloc(${size}) is not aligned to ${alignment} bytes`);
+        if (ptr % alignment !== 0)
+          throw new Fault('misaligned', `malloc(${size}) is not aligned to ${alignment} bytes`);
         live.push(new Uint8Array(buffer, ptr, size).fill(size));
         if (live.some(isDamaged)) throw new Error('a block was overwritten');
       }

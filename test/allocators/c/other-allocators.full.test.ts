@@ -87,9 +87,11 @@ void Pool::free(void *block) {}
     ],
   };
 
-  function filledIn(lines, [init, malloc, free, handle]) {
+  /** These allocators need an aligned region. */
+  function filledIn(lines, [init, malloc, free, handle], region = 'heapstress_region') {
     return lines
       .join('\n')
+      .replace('heapstress_odd_region', region)
       .replace(/\/\* Keep a handle.*/, handle)
       .replace('YOUR_INIT(region, bytes)', init)
       .replace('YOUR_MALLOC(size)', malloc)
@@ -119,6 +121,16 @@ void Pool::free(void *block) {}
       expect(report.traces[0].heapBytes).toBeLessThan(8192);
     },
   );
+
+  it('is told of the aligned region, if it does not align the odd one', async () => {
+    const { stderr } = await stress(['--allocator', file('tiny.c', WITH_INIT), SHORT]);
+    const wrapper = filledIn(stderr.match(/^ {4}.*/gm), CALLS['tiny.c'], 'heapstress_odd_region');
+    expect(await stress(['--allocator', file('odd-wrapper.c', wrapper), SHORT])).toMatchObject({
+      code: 1,
+      stdout: expect.stringContaining('misaligned'),
+      stderr: expect.stringContaining('use heapstress_region'),
+    });
+  });
 
   it('is told to name an init that nothing calls', async () => {
     const source = WITH_INIT.replace(

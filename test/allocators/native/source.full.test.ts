@@ -10,7 +10,8 @@ const lacks = (compiler) => !process.env.CI && !has(compiler);
 const NATIVE = ['--native', '--pointer-bits', '64'];
 const scoreNatively = (path, ...args) => score(path, [SHORT, ...NATIVE, ...args]);
 
-function handout(name, files, solution = {}) {
+function handout(kind, files, solution = {}) {
+  const name = `native-${kind}`;
   mkdirSync(join(folder, name));
   for (const [path, text] of Object.entries(files)) file(`${name}/${path}`, text);
   return planted(solution, `${name}/mm.c`);

@@ -11,6 +11,9 @@ const INITIALIZES = /(?<!un|de)init|create|setup|embed|assign/i;
 const BYTE_POINTER = /\b(void|char|u?int8_t)\b[\w\s]*\*/;
 const INTEGER = /^(const )?((std::)?(\w*size_t|u?int\w*)|unsigned|long|short|_?bool)\b[^*&]*$/i;
 
+export const PLAIN_REGION =
+  'If it needs an aligned or zeroed region, use heapstress_region, and not heapstress_odd_region';
+
 /** The lines that turn an allocator with a handle, a region or a class into plain functions, once filled in. */
 function wrapperTemplate(path: string): string[] {
   return [
@@ -112,8 +115,7 @@ export function setUpRefusalOf(
   takesRegion: boolean,
 ): ((problem: string) => InputError) | undefined {
   if (takesRegion) {
-    const advice =
-      'Check the arguments in mm_init. If the allocator has a largest region, pass no more than that. If it needs aligned or zeroed memory, use heapstress_region, and not heapstress_odd_region';
+    const advice = `Check the arguments in mm_init. If the allocator has a largest region, pass no more than that. ${PLAIN_REGION}`;
     return (problem) => new InputError(`${problem}. ${advice}`);
   }
   const isDoubtful = entries.init ? entries.init.parameters.length > 0 : guessInit(definitions);
