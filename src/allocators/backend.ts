@@ -80,6 +80,8 @@ export interface Backend extends DebugInfo {
   countable(): Countable;
   /** A form for this many threads, in which each atomic operation is a call of JavaScript's `Atomics`. */
   withVisibleAtomics(threads: number): Countable;
+  /** A form whose calls all take the tester's lock. It is the same object if they are known to do so already. */
+  behindLock?(): AllocatorSpec;
   /** A build that honours `watch`. Undefined if that build fails. */
   watchable?(): AllocatorSpec | undefined;
   /** If 32-bit pointers were only assumed: a build with 64. Undefined if that build fails. */

@@ -107,6 +107,8 @@ export interface AllocatorSpec {
   readonly capacity?: Capacity;
   /** Drops what the allocator prints, where the backend can. It is for a run that the user did not ask for. */
   readonly quiet?: boolean;
+  /** It gets the tester's lock even if it is thread-safe. See `Backend.behindLock`. */
+  readonly isLocked?: boolean;
   /** The allocator's own heap checker is never called. See `Backend.isCheckerOptional`. */
   readonly withoutChecker?: boolean;
   /** The heap is set up, used, and set up again without being cleared. See `Backend.canReinitialize`. */

@@ -37,12 +37,13 @@ export async function moduleDriver(
   module: AllocatorModule,
   heapMemory: HeapMemory,
   alignment: number,
+  isLocked = false,
 ): Promise<Driver> {
   const { toHandle, behindOneLock } = await freshImport<Wrappers>(new URL('./wrappers.js', import.meta.url));
   const { buffer, lockBuffer } = heapMemory;
   const wasm = module.wasmMemory ? { memory: heapMemory.wasm?.memory } : {};
   const lockOf = (thread: number): Locks | undefined =>
-    module.threadSafe === false && lockBuffer ? new Locks(lockBuffer, 0, 1, thread) : undefined;
+    (isLocked || module.threadSafe === false) && lockBuffer ? new Locks(lockBuffer, 0, 1, thread) : undefined;
   return {
     create: (threads) => module.create(buffer, { threads, alignment, ...wasm }),
     async attach(thread: number): Promise<Handle> {

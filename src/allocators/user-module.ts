@@ -41,7 +41,7 @@ async function importExports(path: string): Promise<Exports> {
 }
 
 export async function load(
-  { options: { path }, alignment }: AllocatorSpec,
+  { options: { path }, alignment, isLocked }: AllocatorSpec,
   heapMemory: HeapMemory,
 ): Promise<Driver> {
   const exports = await importExports(path);
@@ -54,7 +54,7 @@ export async function load(
   if (module.wasmMemory && !heapMemory.wasm) {
     throw new InputError(`the allocator ${path} must name its export wasmMemory in the file itself`);
   }
-  return moduleDriver(module as AllocatorModule, heapMemory, alignment);
+  return moduleDriver(module as AllocatorModule, heapMemory, alignment, isLocked);
 }
 
 export const PREBUILT = 'it is prebuilt WebAssembly, so only timing can show that it has become slower';
@@ -75,6 +75,7 @@ export const userModuleKind: AllocatorKind = {
     // Importing it again would not reset CommonJS modules, the files that it imports, its globals or its timers.
     needsNewThread: true,
     canSwitchThreads: true,
+    behindLock: () => ({ ...allocator, isLocked: true }),
     countable: () => (allocator.wasmMemory ? { problem: PREBUILT } : { allocator }),
     withVisibleAtomics: () => (allocator.wasmMemory ? { problem: PREBUILT } : { allocator }),
   }),

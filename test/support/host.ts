@@ -96,6 +96,8 @@ export const host = {
   newWatchdog: (...args) => new (uses.allocatorClock ? AllocatorClockWatchdog : Watchdog)(...args),
   // A machine with one core would add a warning to every run.
   cores: 2,
+  // Many tests plant a fault, and need not wait for its diagnosis.
+  diagnosisMs: 0,
   get timesRoughly() {
     return inject('timesRoughly') && !uses.wholeSampler;
   },

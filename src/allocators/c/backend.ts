@@ -62,6 +62,7 @@ function backendOf(spec: AllocatorSpec): Backend {
     canDetachEarly: threadSafe,
     // Behind the tester's lock, calls never overlap.
     canSwitchThreads: !threadSafe,
+    behindLock: () => (threadSafe ? { ...spec, isLocked: true } : spec),
     countable: () => ({ problem: PREBUILT }),
     withVisibleAtomics: () => (threadSafe ? { problem: PREBUILT } : { allocator: spec }),
     ...(settings && rebuildsOf(spec, settings)),

@@ -91,7 +91,7 @@ export async function load(spec: AllocatorSpec, heapMemory: HeapMemory): Promise
       return allocator;
     },
   };
-  const driver = await moduleDriver(module, heapMemory, spec.alignment);
+  const driver = await moduleDriver(module, heapMemory, spec.alignment, spec.isLocked);
   const ownLocks = (): HeapFacts => ({
     locks: lockStatsOf(program, memory.buffer, (hs_lock_table?.() ?? 0) >>> 0),
   });

@@ -9,7 +9,7 @@ import { MiB } from '../../util/units.js';
 import type { AllocatorKind, AllocatorSettings, Backend } from '../backend.js';
 import { resolveSymbols } from '../c/build/settings.js';
 import type { AllocatorSpec } from '../contract.js';
-import { LoadError, type LoadedLibrary, loadLibrary } from './library.js';
+import { behindLock, LoadError, type LoadedLibrary, loadLibrary } from './library.js';
 
 /** The libraries that a short name stands for, the first choice first, and the packages that have them. */
 const SHORT_NAMES: Readonly<
@@ -103,6 +103,7 @@ function backendOf(spec: AllocatorSpec): Backend {
     clockNs,
     lacks: (Object.keys(has) as (keyof typeof has)[]).filter((call) => !has[call]),
     hasChecker: (functions.check ?? functions.complaint) !== undefined,
+    behindLock: () => behindLock(spec),
     countable: () => NOT_COUNTED,
     withVisibleAtomics: () => NOT_COUNTED,
   };

@@ -7,7 +7,7 @@ import { fileURLToPath } from 'node:url';
 import { InputError } from '../../util/input-error.js';
 import { buildCached } from '../../util/native-build.js';
 import type { BuildSettings } from '../c/build/settings.js';
-import type { NativeProcess } from '../contract.js';
+import type { AllocatorSpec, NativeProcess } from '../contract.js';
 
 const DRIVER_SOURCE = fileURLToPath(new URL('../../../src/allocators/native/driver', import.meta.url));
 /** Without -fno-builtin the compiler may remove calls. Binding all names at the start keeps that out of the latencies. */
@@ -137,4 +137,13 @@ export function loadLibrary(
     functions,
     clockNs: found?.clockNs ?? 0,
   };
+}
+
+/** The driver takes the lock if its flags, which follow `run` and the library's name, have an `l`. */
+export function behindLock(spec: AllocatorSpec): AllocatorSpec {
+  const library = spec.process as LoadedLibrary;
+  const flags = library.args[2];
+  return flags.includes('l')
+    ? spec
+    : { ...spec, process: { ...library, args: library.args.with(2, `${flags}l`) } };
 }

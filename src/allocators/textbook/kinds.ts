@@ -135,6 +135,7 @@ function kindOf({ open, waste, walksHeap, optionKeys = [], defaults = {} }: Desi
       walksHeap,
       waste: waste(allocator),
       canSwitchThreads: true,
+      behindLock: () => allocator,
       countable: () => ({ allocator }),
       withVisibleAtomics: () => ({ allocator }),
     }),

@@ -54,7 +54,7 @@ function setup({ config, schedules, seconds, failingSeed }: ExploreResult): Fact
   ];
 }
 
-function exploreProblem(failure: ExploreFailure): Problem {
+export function exploreProblem(failure: ExploreFailure): Problem {
   const { thread, trace, line } = failure;
   const place = [thread !== null && `thread ${thread}`, trace !== null && `${trace}:${line}`];
   return problemOf(failure, place.filter(Boolean).join(', '));
@@ -99,7 +99,11 @@ function stepTable(rows: readonly string[][]): Table {
   return { kind: 'table', head: STEP_HEAD, rows, prose: true };
 }
 
-function stepSection(failure: ExploreFailure): Section {
+export function stepLines(failure: ExploreFailure): string[] {
+  return table([STEP_HEAD, ...stepRows(failure)], '  ', STEP_HEAD.length);
+}
+
+export function stepSection(failure: ExploreFailure): Section {
   const rows = stepRows(failure);
   const earlier = rows.slice(0, -LAST_STEPS);
   const blocks: Block[] = [{ kind: 'text', text: failure.repeatable ? shrinkText(failure) : NOT_REPEATABLE }];
@@ -121,7 +125,7 @@ export function exploreDocument(result: ExploreResult): Document {
   // A CI system shows only the problem, so for JUnit the problem includes the steps and the commands.
   const problems = failures.map((failure) => {
     const problem = exploreProblem(failure);
-    const steps = table([STEP_HEAD, ...stepRows(failure)], '  ', STEP_HEAD.length);
+    const steps = stepLines(failure);
     return { ...problem, evidence: [...evidenceAndStack(problem), ...steps, ...commands.flat()], stack: [] };
   });
   const name = config.replay === null ? 'seeded schedules' : 'the saved failure';

@@ -36,9 +36,10 @@ async function findFailure(
   target: ExploreTarget,
   bounds: Bounds,
   { onProgress }: ExploreOptions,
+  until: number,
 ): Promise<FoundFailure | undefined> {
   const started = performance.now();
-  for (let fraction = 0; fraction < 1; ) {
+  for (let fraction = 0; fraction < 1 && performance.now() < until; ) {
     const failure = await search.examine(target.scheduleAt(search.schedules));
     if (failure) return failure;
     const { schedules } = search;
@@ -106,7 +107,16 @@ function replayOf(
  * the first failure. A faulty allocator gives a result with `ok: false`. The promise rejects only for bad
  * input (InputError) and for the abort signal.
  */
-export async function runExplore(given: ExploreOptions = {}): Promise<ExploreResult> {
+export function runExplore(given: ExploreOptions = {}): Promise<ExploreResult> {
+  return exploreUntil(given, Infinity, Infinity);
+}
+
+/** The two times are on the clock of `performance.now`. */
+export async function exploreUntil(
+  given: ExploreOptions,
+  searchEnd: number,
+  shrinkingEnd: number,
+): Promise<ExploreResult> {
   const options = resolveOptions(EXPLORE_OPTIONS, given);
   const bounds = boundsOf(given);
   const { warnings, failedWarnings, warn, warnOfAllocator } = collectWarnings(given);
@@ -126,11 +136,11 @@ export async function runExplore(given: ExploreOptions = {}): Promise<ExploreRes
   try {
     const search = new Search(runner, options.timeoutMs, warnOfAllocator);
     const started = performance.now();
-    const found = await findFailure(search, target, bounds, given);
+    const found = await findFailure(search, target, bounds, given, searchEnd);
     const seconds = (performance.now() - started) / 1000;
     const { schedules } = search;
     const isAsSaved = replay !== undefined && schedules === 1;
-    const failure = found && !isAsSaved ? await search.shrink(found) : found;
+    const failure = found && !isAsSaved ? await search.shrink(found, shrinkingEnd) : found;
     return {
       formatVersion: 1,
       ok: !failure && failedWarnings.length === 0,

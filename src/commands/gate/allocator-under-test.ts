@@ -19,6 +19,7 @@ import { meanRoundOps } from '../../engine/workload/workload.js';
 import { InputError } from '../../util/input-error.js';
 import { type OnFraction, splitProgress } from '../../util/progress.js';
 import type { Warnings } from '../../util/warnings.js';
+import type { FailedRun } from '../common/diagnosis/run.js';
 import { missingCallNotes } from '../common/traces.js';
 import type { Samples, SeriesName, TraceMetrics } from './baseline.js';
 import type { CountedLock } from './checks.js';
@@ -33,11 +34,14 @@ const PEAK_HEAP_OPS = 500_000;
 const TRACES_AT_ONCE = 2;
 const DIGITS = 5;
 
+type FailedPass = Pick<FailedRun, 'ops' | 'known'>;
+
 /** Ends the run, because measurements of a faulty allocator mean nothing. */
 export class AllocatorFailed extends Error {
   constructor(
     readonly allocator: AllocatorUnderTest,
     readonly failures: readonly GateFailure[],
+    readonly pass: FailedPass,
   ) {
     super('the allocator failed');
   }
@@ -131,7 +135,7 @@ export class AllocatorUnderTest {
     // The rounds must not depend on the allocator, or two allocators would be counted on different work.
     const counting = countSharing(pool, { ...settings, reusesMemory: false }, hooks);
     const counted = await counting.finally(() => pool.stop());
-    if ('failures' in counted) return this.assertNoFailures(counted.failures);
+    if ('failures' in counted) return this.assertNoFailures(counted.failures, { known: 'no-overlap' });
     if ('problem' in counted)
       return this.warnings.warn(`the locks of ${this.name} are not counted: ${counted.problem}`);
     const { name = null, kind, maxSize = 0 } = counted.words[0] ?? {};
@@ -144,7 +148,7 @@ export class AllocatorUnderTest {
 
   private readonly countWork = async (hooks: PassHooks): Promise<void> => {
     const counted = await countWork(this.settings, hooks);
-    if ('failures' in counted) this.assertNoFailures(counted.failures);
+    if ('failures' in counted) this.assertNoFailures(counted.failures, { known: 'one-thread' });
     else if ('work' in counted) this.work = counted.work;
     else this.warnings.warn(`the work of ${this.name} is not counted: ${counted.problem}`);
   };
@@ -162,7 +166,7 @@ export class AllocatorUnderTest {
     onDone(1);
     this.isVerified = true;
     this.growHeap(settings.workload.heapBytes);
-    this.assertNoFailures(failures);
+    this.assertNoFailures(failures, { ops: checked.summary.ops });
     for (const warning of warnings) this.warn(warning);
     this.maxRounds = Math.max(1, Math.floor((maxRounds * threads) / this.settings.threads));
     for (const note of missingCallNotes(this.name, checked.missingCalls)) this.warnings.warn(note);
@@ -195,7 +199,8 @@ export class AllocatorUnderTest {
     const { results, heapBytes, failures } = await coordinate(this.pool, settings, job, {
       signal: this.options.signal,
     });
-    this.assertNoFailures(judgeOutOfMemory(failures, settings, settings.workload.worstCaseBytes));
+    const ops = rounds * settings.threads * meanRoundOps(settings);
+    this.assertNoFailures(judgeOutOfMemory(failures, settings, settings.workload.worstCaseBytes), { ops });
     const sizes = this.heapFromAddresses ? results.map(({ highestAddress }) => highestAddress) : [heapBytes];
     this.add({ peakHeapBytes: Math.max(1, ...sizes) });
   }
@@ -207,8 +212,8 @@ export class AllocatorUnderTest {
     }
   }
 
-  assertNoFailures(failures: readonly Failure[]): void {
-    if (failures.length > 0) throw this.failed(failures);
+  assertNoFailures(failures: readonly Failure[], pass: FailedPass = {}): void {
+    if (failures.length > 0) throw this.failed(failures, pass);
   }
 
   stop(): Promise<void> {
@@ -230,7 +235,9 @@ export class AllocatorUnderTest {
     onProgress(1);
     if (!checked.valid) {
       const { failure, workload, advice } = checked;
-      throw this.failed(judgeOutOfMemory([failure], { allocator, workload }, peakLiveBytes, advice));
+      throw this.failed(judgeOutOfMemory([failure], { allocator, workload }, peakLiveBytes, advice), {
+        known: 'one-thread',
+      });
     }
     const { locks } = checked.result;
     const lockAcquisitions = locks.length > 0 ? totalOf(locks, 'acquisitions') : null;
@@ -247,10 +254,11 @@ export class AllocatorUnderTest {
     this.warnings.warnOfAllocator(`${this.name}: ${message}`);
   }
 
-  private failed(failures: readonly Failure[]): AllocatorFailed {
+  private failed(failures: readonly Failure[], pass: FailedPass): AllocatorFailed {
     return new AllocatorFailed(
       this,
       failures.map((failure) => ({ ...failure, allocator: this.name })),
+      pass,
     );
   }
 }

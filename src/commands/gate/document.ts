@@ -1,6 +1,7 @@
 import type { Block, Document, Fact, Problem, TestCase } from '../../report/document.js';
 import { plural } from '../../util/units.js';
 import { buildFacts } from '../common/allocator.js';
+import { withDiagnosis } from '../common/diagnosis/document.js';
 import { allocatorFact, environmentSection, warningSection, workloadText } from '../common/document-parts.js';
 import { byScenario, failureSection, placeOf, problemOf, withFailedWarnings } from '../common/failure.js';
 import { scenarioCases, scenarioSection } from '../common/scenarios.js';
@@ -137,5 +138,5 @@ export function gateDocument(result: GateResult): Document {
     ],
     suites: [{ name: config.allocator, seconds, cases }],
   };
-  return withFailedWarnings(document, result.failedWarnings);
+  return withFailedWarnings(withDiagnosis(document, result), result.failedWarnings);
 }

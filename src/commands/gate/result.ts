@@ -1,6 +1,7 @@
 import type { Failure, ScenarioResult } from '../../engine/result.js';
 import type { MachineFacts } from '../../util/machine.js';
 import type { AllocatorConfig } from '../common/allocator.js';
+import type { Diagnosis } from '../common/diagnosis/result.js';
 import type { Config, Resolved } from '../common/option-table.js';
 import type { GATE_OPTIONS, LIMITS } from './options.js';
 
@@ -105,6 +106,8 @@ export interface GateResult {
   /** Those other than `replay`. Their failures count for `integrity`. */
   readonly scenarios: readonly ScenarioResult[];
   readonly failures: readonly GateFailure[];
+  /** Null unless a failure on several threads may be a race. */
+  readonly diagnosis: Diagnosis | null;
   /** The failures of the allocator of `--against`. They do not fail the gate. */
   readonly baseFailures: readonly GateFailure[];
   /** A sentence on why little or nothing could be compared with `--against`; null if all could. */

@@ -9,6 +9,7 @@ import { type OnFraction, splitProgress } from '../../util/progress.js';
 import { collectWarnings, type Warnings } from '../../util/warnings.js';
 import { alignmentAmong, allocatorConfig, allocatorFor } from '../common/allocator.js';
 import { commandLine, operand } from '../common/command-line.js';
+import { diagnose } from '../common/diagnosis/run.js';
 import { configOf, resolveOptions, wordsOf } from '../common/option-table.js';
 import { assertReplaceable } from '../common/stored-json.js';
 import { loadWorkload, warnOfOneCore } from '../common/traces.js';
@@ -35,7 +36,7 @@ import {
   thisMachine,
 } from './identity.js';
 import { GATE_OPTIONS, type GateOptions, type GateProgress, type GateRun, validateMode } from './options.js';
-import type { GateConfig, GateFailure, GateResult } from './result.js';
+import type { GateConfig, GateResult } from './result.js';
 import { CONFIDENCE, hadSimilarCores, sampledChecks } from './sampled-checks.js';
 import { type Sampling, takeSamples } from './sampling.js';
 import { timeOneSet } from './timing.js';
@@ -170,8 +171,8 @@ async function verifyAndCount(setup: Setup): Promise<void> {
   await together([verifying, count()]);
 }
 
-/** Returns the failures of the allocator under test. */
-async function measure(setup: Setup, sampling: Sampling): Promise<readonly GateFailure[]> {
+/** Returns how the allocator under test failed, if it did. */
+async function measure(setup: Setup, sampling: Sampling): Promise<AllocatorFailed | undefined> {
   const { options, tested, base } = setup;
   try {
     await tested.measureTraces(inStage(setup, 'repeatable'));
@@ -181,18 +182,18 @@ async function measure(setup: Setup, sampling: Sampling): Promise<readonly GateF
     // The scenarios must not use up the time that is meant for samples.
     const deadline = sampling.deadline + performance.now() - start;
     // Times cannot undo a count that has failed.
-    if (options.repeatableOnly || base?.problem || hasFailedCount(setup)) return [];
+    if (options.repeatableOnly || base?.problem || hasFailedCount(setup)) return undefined;
     // The base is not on trial. But to time it, we need to know whether it reuses memory.
     await base?.allocator?.verify(inStage(setup, 'integrity'), 1);
     await takeSamples({ ...sampling, deadline });
   } catch (error) {
     if (!(error instanceof AllocatorFailed)) throw error;
-    if (error.allocator === tested) return error.failures;
+    if (error.allocator === tested) return error;
     base?.excuse(error);
   } finally {
     await Promise.all(allocatorsOf(setup).map((allocator) => allocator.stop()));
   }
-  return [];
+  return undefined;
 }
 
 /** A run must measure its peaks as its baseline did, and a baseline that it saves must say so. */
@@ -264,8 +265,13 @@ export async function gate(given: GateOptions): Promise<GateResult> {
   const { warnings, failedWarnings } = collected;
   const setup = await prepare(given, collected);
   const sampling = samplingOf(setup, start, destination !== undefined);
-  const failures = await measure(setup, sampling);
+  const { failures = [], pass } = (await measure(setup, sampling)) ?? {};
   const { tested, base, options } = setup;
+  const { settings, scenarios } = tested;
+  const diagnosis = await diagnose(
+    { settings, scenarios, failures, ...pass },
+    { ...options, align: settings.allocator.alignment },
+  );
   const counted = failures.length > 0 ? { checks: [], workByFunction: [] } : countedChecks(setup);
   const sampled = failures.length > 0 || base?.problem ? [] : sampledChecks(sampling.comparison);
   const checks = [integrityCheck(failures.length, tested.isVerified), ...counted.checks, ...sampled];
@@ -294,8 +300,9 @@ export async function gate(given: GateOptions): Promise<GateResult> {
     })),
     checks,
     workByFunction: counted.workByFunction,
-    scenarios: setup.tested.scenarios,
+    scenarios,
     failures,
+    diagnosis,
     baseFailures: base?.failures ?? [],
     baseProblem: base?.problem ?? null,
     // It has only the options that were given, because a baseline refuses a setting that it was not saved with.

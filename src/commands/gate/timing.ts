@@ -113,7 +113,8 @@ export async function timeOneSet(
     const figures = await (isSingle ? onOneThread(replays, signal) : onAllThreads(replays, pools[0], signal));
     for (const [at, allocator] of allocators.entries()) {
       await replays[at].finish();
-      allocator.assertNoFailures(replays[at].failures);
+      const { failures, opsReached } = replays[at];
+      allocator.assertNoFailures(failures, isSingle ? { known: 'one-thread' } : { ops: opsReached });
       for (const one of figures[at]) allocator.add(one);
     }
   } finally {

@@ -14,6 +14,7 @@ import { shareText } from '../../report/text.js';
 import { sum } from '../../util/statistics.js';
 import { formatBytes, formatCount, formatNs, formatRate, plural } from '../../util/units.js';
 import { buildFacts } from '../common/allocator.js';
+import { withDiagnosis } from '../common/diagnosis/document.js';
 import {
   allocatorFact,
   clockText,
@@ -213,6 +214,10 @@ export function stressDocument(result: StressResult): Document {
   const { config, machine, traces, skipped, scenarios, failures, warnings, notes, heapProfile } = result;
   const passed = failures.length === 0;
   const hasFigures = scenarios.some(({ name, verdict }) => name === 'replay' && verdict === 'pass');
+  const { verdict, failure } = result.diagnosis ?? {};
+  const isNoRace =
+    failures[0]?.calls !== undefined ||
+    (failure === 0 && (verdict === 'one-thread' || verdict === 'no-overlap'));
   const document: Document = {
     command: 'stress',
     status: passed ? 'pass' : 'fail',
@@ -236,12 +241,12 @@ export function stressDocument(result: StressResult): Document {
       notesSection(notes),
       ...(heapProfile ? heap(heapProfile) : []),
       {
-        ...repeatSection(settingsToRepeat(result), machine, !passed, failures[0]?.calls !== undefined),
+        ...repeatSection(settingsToRepeat(result), machine, !passed, isNoRace),
         lastInTerminal: true,
       },
       environmentSection(machine, traces),
     ],
     suites: [suite(result)],
   };
-  return withFailedWarnings(document, result.failedWarnings);
+  return withFailedWarnings(withDiagnosis(document, result), result.failedWarnings);
 }

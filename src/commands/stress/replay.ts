@@ -55,6 +55,8 @@ export interface Replay {
   readonly checked: CheckedResult;
   readonly bare?: Bare;
   readonly failures: readonly Failure[];
+  /** The operations of the bare pass, if that failed. */
+  readonly bareOps?: number;
   readonly notes?: readonly string[];
 }
 
@@ -124,7 +126,8 @@ async function barePass(
     onProgress: (fraction) => options.onProgress?.({ pass: 'bare', fraction }),
   });
   const { heapBytes, times } = await candidate.finish();
-  if (candidate.failures.length > 0) return { settings, checked, failures: candidate.failures };
+  if (candidate.failures.length > 0)
+    return { settings, checked, failures: candidate.failures, bareOps: candidate.opsReached };
   const slices = series.samples.flat();
   const summary = {
     ops: opsIn(slices),

@@ -12,6 +12,7 @@ import type {
 import type { MachineFacts } from '../../util/machine.js';
 import type { Interval } from '../../util/statistics.js';
 import type { AllocatorConfig } from '../common/allocator.js';
+import type { Diagnosis } from '../common/diagnosis/result.js';
 import type { Call, Config, Given } from '../common/option-table.js';
 import type { RUN_OPTIONS } from '../common/options.js';
 import type { TraceSummary } from '../common/traces.js';
@@ -63,6 +64,8 @@ export interface StressResult {
   /** `bare` is null if that pass did not run. */
   readonly passes: { readonly checked: PassSummary; readonly bare: PassSummary | null };
   readonly failures: readonly Failure[];
+  /** Null unless a failure on several threads may be a race. */
+  readonly diagnosis: Diagnosis | null;
   readonly scenarios: readonly ScenarioResult[];
   readonly warnings: readonly string[];
   /** The warnings that made `ok` false, under `failOnWarning`. */

@@ -11,6 +11,7 @@ import { intervalOf, sum } from '../../util/statistics.js';
 import { plural } from '../../util/units.js';
 import { collectWarnings, type Warn } from '../../util/warnings.js';
 import { allocatorConfig, allocatorFor } from '../common/allocator.js';
+import { diagnose } from '../common/diagnosis/run.js';
 import { type Complete, configOf, resolveOptions } from '../common/option-table.js';
 import { RUN_OPTIONS } from '../common/options.js';
 import { type Scaled, scaleToAllocator } from '../common/scaling.js';
@@ -109,6 +110,13 @@ export async function runStress(given: StressOptions = {}): Promise<StressResult
     warnOfAllocator(`nothing was tested: ${scenarios[0].note}`);
   const headline = replayed ? scenarios.slice(0, 1) : scenarios;
   const { checked, bare, notes = [] } = replayed ?? {};
+  const ops = replayed?.bareOps ?? checked?.summary.ops;
+  const diagnosis = await diagnose(
+    { settings: replayed?.settings ?? settings, failures, scenarios, ops },
+    options,
+  );
+  // The only note of a failed replay recommends `explore`, which a diagnosis does better.
+  const isExplored = diagnosis?.command && replayed?.failures.length;
   const series = bare?.series ?? { samples: [], settled: true };
   const [throughput, contended] = [throughputOf(series), contendedShareIn(series)];
   return {
@@ -141,10 +149,11 @@ export async function runStress(given: StressOptions = {}): Promise<StressResult
     passes: { checked: checked?.summary ?? NO_PASS, bare: bare?.summary ?? null },
     scenarios,
     failures,
+    diagnosis,
     warnings,
     failedWarnings,
     notes: [
-      ...notes,
+      ...(isExplored ? [] : notes),
       ...missingCallNotes('The allocator', checked?.missingCalls ?? []),
       ...(failures.length === 0 ? notRunNote(settings, names) : []),
     ],

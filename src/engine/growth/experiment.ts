@@ -30,6 +30,7 @@ export interface Experiment {
   readonly threads: number;
   readonly heapBytes: number;
   readonly isHeapFixed: boolean;
+  readonly shortRounds?: number;
   /** The long run ends at the first of these. No cache or quarantine is expected to hold back more. */
   readonly longRounds: number;
   readonly enoughBytes: number;
@@ -85,7 +86,7 @@ async function compareRuns(
   const bytes = heapEnd(heapBytes, base.allocator);
   const plan: [rounds: number, end: EndRule][] = [
     // A scenario also looks for races, so it does all its rounds even on a heap that is still.
-    [SHORT_ROUNDS, { run: 'short', endsWhenStill: pass === 'leak' }],
+    [experiment.shortRounds ?? SHORT_ROUNDS, { run: 'short', endsWhenStill: pass === 'leak' }],
     [experiment.longRounds, { run: 'long', enoughBytes, enoughRounds: ENOUGH_REQUESTS / sizes.length }],
   ];
   const counts: SyntheticCounts[] = [];

@@ -76,6 +76,9 @@ class SlicedJob implements Candidate<ReplaySlice> {
   failures: readonly Failure[] = [];
   /** The longest that a thread stood still in any slice, those of the warm-up included. */
   longestPauseMs = 0;
+  /** The operations so far, with a guess for a slice that failed before it could report them. */
+  opsReached = 0;
+  private opsDone = 0;
   protected readonly coordinator: JobRunner;
   protected opsLeft = Infinity;
   protected maxOps = Infinity;
@@ -105,9 +108,12 @@ class SlicedJob implements Candidate<ReplaySlice> {
     const results = (await this.attempt(() => this.coordinator.step(step)))?.results;
     if (!results) return undefined;
     this.opsLeft -= Math.max(...results.map(({ ops }) => ops));
+    const ops = sum(results.map((result) => result.ops));
+    this.opsDone += ops;
+    this.opsReached = this.opsDone + 2 * ops;
     this.longestPauseMs = Math.max(this.longestPauseMs, ...results.map((result) => result.longestPauseMs));
     return {
-      ops: sum(results.map(({ ops }) => ops)),
+      ops,
       ...timesOf(results, usableCores()),
       crossFrees: sum(results.map(({ crossFrees }) => crossFrees)),
       processorMs: processorMs() - before + sum(results.map((result) => result.processorMs ?? 0)),

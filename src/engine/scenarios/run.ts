@@ -11,7 +11,7 @@ import { type Scenario, ScenarioContext, type ScenarioRound } from './scenario.j
 /** More threads would need more memory and time, and the faults that these scenarios look for need few. */
 const MAX_SCENARIO_THREADS = 16;
 
-interface Repeats extends PassHooks {
+export interface Repeats extends PassHooks {
   /** A scenario is repeated with the next seed, until both of these are reached. */
   readonly rounds?: number;
   readonly durationMs?: number;

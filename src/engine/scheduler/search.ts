@@ -81,7 +81,7 @@ export class Search {
   }
 
   /** Finds a smaller schedule that has the same kind of failure, also on new threads. */
-  async shrink(failure: FoundFailure): Promise<FoundFailure> {
+  async shrink(failure: FoundFailure, until = Infinity): Promise<FoundFailure> {
     if (!failure.repeatable) return failure;
     const { script, fault } = failure.result;
     const timeoutMs = Math.min(this.timeoutMs, SHRINK_HANG_MS);
@@ -89,10 +89,14 @@ export class Search {
       other?.kind === fault?.kind || (threads === 1 && areBothDamage(other?.kind, fault?.kind));
     // A failure stops the module in the middle of a call, so each attempt needs at least a new import.
     for (const renew of RENEWALS.slice(this.renew === 'threads' ? 2 : 1)) {
-      const smallest = await new ScheduleShrinker(script, async (schedule) => {
-        const result = await this.runner.run(schedule, { renew, timeoutMs });
-        return failsAlike(result) ? result : undefined;
-      }).shrink();
+      const smallest = await new ScheduleShrinker(
+        script,
+        async (schedule) => {
+          const result = await this.runner.run(schedule, { renew, timeoutMs });
+          return failsAlike(result) ? result : undefined;
+        },
+        until,
+      ).shrink();
       // With one thread, watching the plain accesses changes nothing, and gives each step its source line.
       const watched =
         smallest.threads === 1 && this.acceptsProxies ? [{ ...smallest, plainAccesses: true }] : [];

@@ -44,6 +44,8 @@ export class ScheduleShrinker extends Shrinker<Schedule> {
     first: Schedule,
     /** The result of a schedule, if it fails as the first one did. */
     private readonly fails: (schedule: Schedule) => Promise<ScheduleResult | undefined>,
+    /** An earlier end than the usual one. */
+    private readonly until = Infinity,
   ) {
     super(first, async (schedule) => (await fails(schedule))?.script);
   }
@@ -102,6 +104,10 @@ export class ScheduleShrinker extends Shrinker<Schedule> {
       }));
       await this.attempt({ ...this.best, operations });
     }
+  }
+
+  protected override get isLate(): boolean {
+    return super.isLate || performance.now() > this.until;
   }
 
   protected override sizeOf(schedule: Schedule): number[] {

@@ -10,6 +10,8 @@ export interface Host {
   /** True if nobody judges the speeds, so that a few slices are enough. See `Candidate.isRough`. */
   readonly timesRoughly: boolean;
   readonly cores: number;
+  /** How long the diagnosis of a failure may take. With 0 there is none. */
+  readonly diagnosisMs: number;
 }
 
 /** A job's settings as the coordinator has them. The host stays on its thread. */
@@ -22,4 +24,5 @@ export const NODE_HOST: Host = {
   newWatchdog: (watched, timeoutMs) => new Watchdog(watched, timeoutMs),
   timesRoughly: false,
   cores: usableCores(),
+  diagnosisMs: 6000,
 };

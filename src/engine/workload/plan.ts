@@ -3,6 +3,7 @@
 import type { Waste } from '../../allocators/backend.js';
 import type { AllocatorSpec } from '../../allocators/contract.js';
 import { backendOf } from '../../allocators/registry.js';
+import { TraceBuilder } from '../../trace/builder.js';
 import { sampleTrace } from '../../trace/sample.js';
 import { FREE, REALLOC, type Trace } from '../../trace/trace.js';
 import { InputError } from '../../util/input-error.js';
@@ -24,6 +25,9 @@ import {
 const CLASSES_IN_USE = 64;
 /** With more live blocks than this, an allocator that searches them all needs minutes for a pass. */
 const LONG_WALK_BLOCKS = 16_384;
+
+/** More would take seconds to build, and longer to replay. */
+const MAX_MERGED_OPS = 20_000_000;
 
 type SizedTrace = Omit<PlannedTrace, 'leftovers'>;
 
@@ -210,4 +214,19 @@ export function sampleWorkload(workload: Workload, maxOps: number): Workload {
     return { ...planned, trace, leftovers: findLeftovers(trace) };
   });
   return { ...workload, traces };
+}
+
+/** The work of all threads for one: each trace holds all its copies, which advance together and peak together. */
+export function mergeCopies(workload: Workload, threads: number): Workload {
+  if (threads * roundOpsOf(workload) > MAX_MERGED_OPS) throw new RangeError('too much work for one thread');
+  const traces = workload.traces.map(({ trace: one, needBytes }) => {
+    const [builder, copies] = [new TraceBuilder(one.name), copiesOf(one, threads)];
+    builder.limitTo(copies * one.ops);
+    for (let op = 0; op < one.ops; op++)
+      for (let copy = 0; copy < copies; copy++)
+        builder.add(one.kinds[op], one.slots[op], copy, one.sizes[op], one.lines[op], one.forms?.[op]);
+    const trace = builder.finish();
+    return { trace, needBytes: threads * needBytes, leftovers: findLeftovers(trace) };
+  });
+  return { ...workload, traces, openBytes: threads * workload.openBytes };
 }
