@@ -17,7 +17,7 @@ const SHORTEST_TICK_MS = 1e-6;
 // them: a worker without it could never announce its hang.
 const clock = new Int32Array(new SharedArrayBuffer(12));
 setEnvironmentData(CLOCK_KEY, clock);
-const uses = { sharedWorkers: false, allocatorClock: false, wholeSampler: false };
+const uses = { sharedWorkers: false, allocatorClock: false, wholeSampler: false, diagnosisMs: 0 };
 
 /** No test judges a speed, so the slices are short. */
 const shortened = (task) => (task.step ? { ...task, step: { ...task.step, ms: SLICE_MS } } : task);
@@ -97,7 +97,9 @@ export const host = {
   // A machine with one core would add a warning to every run.
   cores: 2,
   // Many tests plant a fault, and need not wait for its diagnosis.
-  diagnosisMs: 0,
+  get diagnosisMs() {
+    return uses.diagnosisMs;
+  },
   get timesRoughly() {
     return inject('timesRoughly') && !uses.wholeSampler;
   },
@@ -135,5 +137,13 @@ export function useWholeSampler() {
   uses.wholeSampler = true;
   onTestFinished(() => {
     uses.wholeSampler = false;
+  });
+}
+
+/** For the rest of the test, a failure gets its diagnosis. The default is so long that a busy machine changes nothing. */
+export function useDiagnosis(ms = 100_000) {
+  uses.diagnosisMs = ms;
+  onTestFinished(() => {
+    uses.diagnosisMs = 0;
   });
 }

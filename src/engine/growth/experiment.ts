@@ -30,6 +30,7 @@ export interface Experiment {
   readonly threads: number;
   readonly heapBytes: number;
   readonly isHeapFixed: boolean;
+  /** The short run then has this many rounds, however soon its trend is clear. */
   readonly shortRounds?: number;
   /** The long run ends at the first of these. No cache or quarantine is expected to hold back more. */
   readonly longRounds: number;
@@ -77,7 +78,7 @@ async function compareRuns(
   experiment: Experiment,
   hooks: PassHooks,
 ): Promise<ExperimentResult> {
-  const { pass, load, threads, enoughBytes } = experiment;
+  const { pass, load, threads, enoughBytes, shortRounds } = experiment;
   const { heapBytes } = base.workload;
   const sizes = sampleSizes(base, heapBytes);
   if (base.allocator.process) return compareResident(pool, base, { pass, load, sizes }, hooks);
@@ -86,7 +87,7 @@ async function compareRuns(
   const bytes = heapEnd(heapBytes, base.allocator);
   const plan: [rounds: number, end: EndRule][] = [
     // A scenario also looks for races, so it does all its rounds even on a heap that is still.
-    [experiment.shortRounds ?? SHORT_ROUNDS, { run: 'short', endsWhenStill: pass === 'leak' }],
+    [shortRounds ?? SHORT_ROUNDS, { run: 'short', endsWhenStill: pass === 'leak', minRounds: shortRounds }],
     [experiment.longRounds, { run: 'long', enoughBytes, enoughRounds: ENOUGH_REQUESTS / sizes.length }],
   ];
   const counts: SyntheticCounts[] = [];

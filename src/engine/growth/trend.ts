@@ -3,7 +3,7 @@
 /** When a run ends, if that is before its last round. */
 export type EndRule =
   /** As soon as the heap keeps growing, because that makes some allocators slow. Or when it has long been still. */
-  | { readonly run: 'short'; readonly endsWhenStill: boolean }
+  | { readonly run: 'short'; readonly endsWhenStill: boolean; readonly minRounds?: number }
   /** When the growth has slowed down, or has reached a size that no cache or quarantine should have. */
   | { readonly run: 'long'; readonly enoughBytes: number; readonly enoughRounds: number };
 
@@ -37,6 +37,7 @@ const MIN_ROUNDS = { growing: 8, still: 16, long: 32 };
 export function mayEnd(bytesByRound: readonly number[], rule: EndRule): boolean {
   const rounds = bytesByRound.length;
   if (rule.run === 'short') {
+    if (rounds < (rule.minRounds ?? 0)) return false;
     const isStill = rounds >= MIN_ROUNDS.still && lateGrowth(bytesByRound) === 0;
     return (rounds >= MIN_ROUNDS.growing && keepsGrowing(bytesByRound)) || (rule.endsWhenStill && isStill);
   }

@@ -19,7 +19,7 @@ import { needsDiagnosis, Retry } from './retry.js';
 /** After a hang, a call that takes this long counts as one. */
 const HANG_MS = 1000;
 /** Shares of the whole time. `explore` starts beside the other runs if they are slow. */
-const EXPLORE = { starts: 0.2, searchEnds: 0.65, shrinkingEnds: 0.85 };
+const EXPLORE = { starts: 0.1, searchEnds: 0.8, shrinkingEnds: 0.85 };
 
 export interface FailedRun {
   readonly settings: PassSettings;
@@ -63,13 +63,13 @@ function exploreOptions(given: RunOptions, { allocator }: PassSettings, failure:
   };
 }
 
-function verdictOn({ isRace, shrunk, steps }: ExploreFailure): Verdict {
+function verdictOn({ isRace, steps }: ExploreFailure): Verdict {
   if (isRace === false) return 'one-thread';
   const isInterrupted = steps.some(
     ({ thread, action }, at) =>
       !/^(returns|begins)/.test(action) && (steps[at + 1] ?? steps[at]).thread !== thread,
   );
-  return shrunk.switches > 0 && isInterrupted ? 'race' : 'no-overlap';
+  return isInterrupted ? 'race' : 'no-overlap';
 }
 
 /** A race can end in any kind of failure. Any other example settles the verdict only if it fails alike. */
