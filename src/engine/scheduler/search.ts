@@ -82,7 +82,7 @@ export class Search {
 
   /** Finds a smaller schedule that has the same kind of failure, also on new threads. */
   async shrink(failure: FoundFailure, until = Infinity): Promise<FoundFailure> {
-    if (!failure.repeatable) return failure;
+    if (!failure.repeatable || performance.now() > until) return failure;
     const { script, fault } = failure.result;
     const timeoutMs = Math.min(this.timeoutMs, SHRINK_HANG_MS);
     const failsAlike = ({ fault: other, script: { threads } }: ScheduleResult): boolean =>

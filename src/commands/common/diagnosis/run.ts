@@ -2,8 +2,10 @@
 
 import { statSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
+import type { AllocatorSpec } from '../../../allocators/contract.js';
 import { backendOf } from '../../../allocators/registry.js';
 import type { Failure, ScenarioResult } from '../../../engine/result.js';
+import type { Repeats } from '../../../engine/scenarios/run.js';
 import { areBothDamage } from '../../../engine/sequences/shrink.js';
 import type { PassSettings } from '../../../engine/workers/host.js';
 import { reportPhase } from '../../../util/progress.js';
@@ -18,8 +20,8 @@ import { needsDiagnosis, Retry } from './retry.js';
 
 /** After a hang, a call that takes this long counts as one. */
 const HANG_MS = 1000;
-/** Shares of the whole time. `explore` starts beside the other runs if they are slow. */
-const EXPLORE = { starts: 0.1, searchEnds: 0.8, shrinkingEnds: 0.85 };
+/** Shares of the whole time. `explore` starts beside the other runs, and may overrun to confirm what it has found. */
+const EXPLORE = { starts: 0.1, searchEnds: 0.8, shrinkingEnds: 0.9, isEnded: 1.25 };
 
 export interface FailedRun {
   readonly settings: PassSettings;
@@ -84,46 +86,65 @@ function withExample(verdict: Verdict, { kind }: Failure, explored: ExploreResul
   return { ...found, verdict: shown, explanation: 'explore made it fail with no two calls at once:' };
 }
 
+async function retry(
+  failure: Failure,
+  settings: PassSettings,
+  ops: number,
+  options: Repeats,
+): Promise<Verdict> {
+  const timeoutMs = failure.kind === 'hang' ? Math.min(settings.timeoutMs, HANG_MS) : settings.timeoutMs;
+  const work = new Retry(failure, { ...settings, timeoutMs }, ops, options);
+  if (await work.failsOnOneThread()) return 'one-thread';
+  return (await work.failsWithoutOverlap().catch(() => false)) ? 'no-overlap' : 'race';
+}
+
+function whyNoExample({ process }: AllocatorSpec, { native }: RunOptions): string {
+  const remedy = native ? 'the WebAssembly build of this file' : 'source in C or C++';
+  return `explore cannot run on ${process ? 'native code' : 'a prebuilt .wasm file'}, but it can on ${remedy}.`;
+}
+
 async function find(
   failure: Failure,
   settings: PassSettings,
   ops: number,
   given: RunOptions,
-  signal: AbortSignal,
 ): Promise<Finding> {
-  const [start, { diagnosisMs }] = [performance.now(), settings.host];
-  const timeoutMs = failure.kind === 'hang' ? Math.min(settings.timeoutMs, HANG_MS) : settings.timeoutMs;
+  const [start, { diagnosisMs }, settled] = [performance.now(), settings.host, new AbortController()];
+  const at = (share: number): number => start + share * diagnosisMs;
+  const after = (share: number): Promise<void> => delay(share * diagnosisMs, undefined, { ref: false });
+  const signalAt = (share: number): AbortSignal => {
+    const late = new AbortController();
+    void after(share).then(() => late.abort());
+    return AbortSignal.any([late.signal, settled.signal, given.signal ?? []].flat());
+  };
   const { heapSize, rounds, durationMs } = given;
-  const retry = new Retry(failure, { ...settings, timeoutMs }, ops, { signal, heapSize, rounds, durationMs });
-  const retrying = (async (): Promise<Verdict> => {
-    if (await retry.failsOnOneThread()) return 'one-thread';
-    return (await retry.failsWithoutOverlap().catch(() => false)) ? 'no-overlap' : 'race';
-  })().catch((): Verdict => 'unknown');
-  const isSettled = (verdict: unknown): boolean => verdict === 'one-thread' || verdict === 'no-overlap';
-  const settled = new AbortController();
-  void retrying.then((verdict) => isSettled(verdict) && settled.abort());
-  await Promise.race([retrying, delay(EXPLORE.starts * diagnosisMs, undefined, { ref: false })]);
+  const retrying = retry(failure, settings, ops, { heapSize, rounds, durationMs, signal: signalAt(1) }).catch(
+    (): Verdict => 'unknown',
+  );
+  void retrying.then((verdict) => (verdict === 'one-thread' || verdict === 'no-overlap') && settled.abort());
+  const signal = signalAt(EXPLORE.isEnded);
+  await Promise.race([retrying, after(EXPLORE.starts)]);
 
   const options = exploreOptions(given, settings, failure);
   const { canSwitchThreads } = backendOf(settings.allocator);
-  const explored =
-    canSwitchThreads && !settled.signal.aborted
-      ? await (await import('../../explore/run.js'))
-          .exploreUntil(
-            { ...options, seed: settings.seed, signal: AbortSignal.any([signal, settled.signal]) },
-            start + EXPLORE.searchEnds * diagnosisMs,
-            start + EXPLORE.shrinkingEnds * diagnosisMs,
-          )
-          .catch(() => undefined)
-      : undefined;
+  let why = canSwitchThreads
+    ? 'explore found no failing schedule in a few seconds.'
+    : whyNoExample(settings.allocator, given);
+  let explored: ExploreResult | undefined;
+  try {
+    if (canSwitchThreads && !signal.aborted) {
+      const { exploreUntil } = await import('../../explore/run.js');
+      const search = { ...options, seed: settings.seed, signal };
+      explored = await exploreUntil(search, at(EXPLORE.searchEnds), at(EXPLORE.shrinkingEnds));
+    }
+  } catch (error) {
+    if (!signal.aborted) why = `explore could not run (${(error as Error).message}).`;
+  }
   const verdict = await retrying;
-  if (isSettled(verdict)) return { verdict, explanation: REASONS[verdict] };
+  if (settled.signal.aborted) return { verdict, explanation: REASONS[verdict] };
   if (explored?.failures.length) return withExample(verdict, failure, explored);
   const words = ['explore', ...wordsOf(EXPLORE_OPTIONS, options), ...(options.traces ?? []).map(operand)];
   const command = canSwitchThreads || given.native ? commandLine(words, process.platform) : null;
-  const why = canSwitchThreads
-    ? 'explore found no failing schedule in a few seconds.'
-    : `explore cannot run on ${settings.allocator.process ? 'native code' : 'a prebuilt .wasm file'}, but it can on ${given.native ? 'the WebAssembly build of this file' : 'source in C or C++'}.`;
   return { verdict, explanation: `${REASONS[verdict]} ${why}`, command };
 }
 
@@ -131,27 +152,23 @@ async function find(
 export async function diagnose(run: FailedRun, given: RunOptions): Promise<Diagnosis | null> {
   const { settings, failures, known } = run;
   const index = failures.findIndex(needsDiagnosis);
-  const { threads, ops = 0 } = run.scenarios.find(({ name }) => name === failures[index]?.scenario) ?? {
-    ...run,
-    threads: settings.threads,
-  };
-  const { diagnosisMs } = settings.host;
+  const scenario = run.scenarios.find(({ name }) => name === failures[index]?.scenario);
+  const [{ threads }, { ops = 0 }, { diagnosisMs }] = [scenario ?? settings, scenario ?? run, settings.host];
   if (index < 0 || threads === 1 || diagnosisMs === 0) return null;
-  const [start, late] = [performance.now(), new AbortController()];
-  const timer = setInterval(() => {
-    const fraction = (performance.now() - start) / diagnosisMs;
-    if (fraction < 1) reportPhase('diagnosing', fraction);
-    else late.abort();
-  }, 100);
-  const signal = AbortSignal.any([late.signal, given.signal ?? []].flat());
+  const start = performance.now();
+  const timer = setInterval(
+    () => reportPhase('diagnosing', Math.min(0.99, (performance.now() - start) / diagnosisMs)),
+    100,
+  );
   const retried = { ...settings, threads, allocator: { ...settings.allocator, quiet: true } };
   const found: Finding = known
     ? { verdict: known, explanation: REASONS[known] }
-    : await find(failures[index], retried, ops, given, signal).catch(
+    : await find(failures[index], retried, ops, given).catch(
         (error): Finding => ({ verdict: 'unknown', explanation: `The diagnosis did not finish: ${error}` }),
       );
   clearInterval(timer);
   reportPhase('diagnosing', 1);
   given.signal?.throwIfAborted();
-  return { summary: SUMMARIES[found.verdict], failure: index, example: null, command: null, ...found };
+  const { verdict, explanation, example = null, command = null } = found;
+  return { verdict, summary: SUMMARIES[verdict], explanation, failure: index, example, command };
 }
