@@ -2,8 +2,8 @@ import { spawnSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, expect, test, vi } from 'vitest';
-import { diagnose } from '../../../dist/commands/common/diagnosis/run.js';
-import { runGate, runStress } from '../../../dist/index.js';
+import { diagnose, verdictOn } from '../../../dist/commands/common/diagnosis/run.js';
+import { runExplore, runGate, runStress } from '../../../dist/index.js';
 import { listenToPhases } from '../../../dist/util/progress.js';
 import { file, folder, MIXED, stress, VARIANTS } from '../../support/cli.js';
 import { host, useDiagnosis } from '../../support/host.js';
@@ -55,6 +55,18 @@ test.each([
   useDiagnosis();
   const run = { settings: { threads, host }, failures: [{ kind: 'overlap', ...failure }], scenarios: [] };
   expect(await diagnose(run, {})).toBeNull();
+});
+
+test('a schedule of explore that needs two threads, but no switch inside a call, is no race', async () => {
+  vi.stubEnv('FAULT', 'cross-free');
+  const { failures } = await runExplore({
+    allocator: ALLOCATOR,
+    traces: [MIXED],
+    seed: 1,
+    heapSize: 2 ** 20,
+  });
+  expect(failures[0].shrunk.threads).toBe(2);
+  expect(verdictOn(failures[0])).toBe('no-overlap');
 });
 
 test('every report shows a race, its schedule, and a command that finds it again', async () => {

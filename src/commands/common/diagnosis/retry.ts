@@ -37,7 +37,8 @@ export class Retry {
     if (!failure.scenario && (await this.fails(alone, 1))) return true;
     if (!failure.scenario && failure.pass !== 'leak')
       return this.fails({ ...alone, workload: mergeCopies(settings.workload, settings.threads) });
-    const { heapBytes, isHeapFixed } = settings.workload;
+    const heapBytes = options.heapSize ?? settings.workload.heapBytes;
+    const isHeapFixed = options.heapSize !== undefined;
     const load = failure.scenario === 'churn' ? 'churn' : 'own-frees';
     const shortRounds = Math.ceil(this.ops / sampleSizes(alone, heapBytes).length) + 32 * settings.threads;
     const length = { shortRounds, longRounds: 1, enoughBytes: 0 };

@@ -65,7 +65,8 @@ function exploreOptions(given: RunOptions, { allocator }: PassSettings, failure:
   };
 }
 
-function verdictOn({ isRace, steps }: ExploreFailure): Verdict {
+/** It is a race only if one thread runs while another is inside a call. */
+export function verdictOn({ isRace, steps }: ExploreFailure): Verdict {
   if (isRace === false) return 'one-thread';
   const isInterrupted = steps.some(
     ({ thread, action }, at) =>
