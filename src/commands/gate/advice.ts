@@ -1,3 +1,4 @@
+import { FIRST_JS_UNIT } from '../../engine/measure/work/count.js';
 import type { Sampled } from './baseline.js';
 import { thisMachine } from './identity.js';
 import { LIMITS } from './options.js';
@@ -100,6 +101,10 @@ export function adviceOn({
     [
       before !== undefined && now !== undefined && before !== now,
       `workPerOp was not judged, because one side counts ${before} and the other ${now}.${hasBaseline && !saved ? ' Save a new baseline with --save to get that check.' : ''}`,
+    ],
+    [
+      now === FIRST_JS_UNIT,
+      'This baseline counts work by an older method, which misses the tests of a switch and class fields. To count those too, use --save without --baseline.',
     ],
     [
       verdict === 'improved' && hasBaseline && !saved,

@@ -74,6 +74,8 @@ export class AllocatorUnderTest {
   /** How many rounds a thread may replay on a new heap. It is known after `verify`. */
   maxRounds = 0;
   isVerified = false;
+  /** What the baseline's work counts. */
+  storedWorkUnit: string | undefined;
   private heapFromAddresses = false;
 
   constructor(
@@ -147,7 +149,7 @@ export class AllocatorUnderTest {
   };
 
   private readonly countWork = async (hooks: PassHooks): Promise<void> => {
-    const counted = await countWork(this.settings, hooks);
+    const counted = await countWork(this.settings, hooks, this.storedWorkUnit);
     if ('failures' in counted) this.assertNoFailures(counted.failures, { known: 'one-thread' });
     else if ('work' in counted) this.work = counted.work;
     else this.warnings.warn(`the work of ${this.name} is not counted: ${counted.problem}`);

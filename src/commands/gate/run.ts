@@ -70,6 +70,7 @@ async function prepare(given: GateOptions, warnings: Warnings): Promise<Setup> {
     return new AllocatorUnderTest(name, allocator, traces, options, its);
   };
   const tested = allocatorNamed(options.allocator);
+  tested.storedWorkUnit = baseline?.work?.unit;
   const { usesSystemMemory = false } = backendOf(tested.settings.allocator);
   warnOfOneCore(options, warn);
   if (path !== undefined && baseline) {

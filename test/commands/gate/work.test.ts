@@ -102,10 +102,10 @@ test.each([
   expect([report.ok, report.advice.join()]).toEqual([true, expect.stringContaining(advice)]);
 });
 
-test('a baseline of version 2 opens, and its count by an older method is not judged', async () => {
+test('a baseline of version 2 opens, and its count still holds', async () => {
   const stored = ['--baseline', fixture('formats/baseline-2.json'), fixture('formats/baseline-1.rep')];
   const { report } = await gate(['--repeatable-only', '--threads', '4', '--allocator', SOUND, ...stored]);
-  expect(checkOf(report, 'workPerOp')).toMatchObject({ baseline: null, verdict: 'pass' });
+  expect(checkOf(report, 'workPerOp').change).toBe(0);
   expect(checkOf(report, 'busiestLockPerOp')).toMatchObject({ baseline: null, verdict: 'pass' });
   expect([report.ok, report.advice.join()]).toEqual([
     true,
@@ -113,14 +113,11 @@ test('a baseline of version 2 opens, and its count by an older method is not jud
   ]);
 });
 
-test('a baseline of version 3 opens, and its count of contention still holds', async () => {
+test('a baseline of version 3 opens, and all its counts still hold', async () => {
   const stored = ['--baseline', fixture('formats/baseline-3.json'), fixture('formats/baseline-1.rep')];
   const { report } = await gate(['--repeatable-only', '--allocator', SOUND, ...stored]);
-  expect(['workPerOp', 'busiestLockPerOp'].map((metric) => checkOf(report, metric).change)).toEqual([
-    null,
-    0,
-  ]);
-  expect(report.advice.join()).toContain('by method 2. Save a new baseline');
+  expect(['workPerOp', 'busiestLockPerOp'].map((metric) => checkOf(report, metric).change)).toEqual([0, 0]);
+  expect(report.workByFunction.filter((one) => one.baselineCalls !== one.currentCalls)).toEqual([]);
 });
 
 test('a helper that is only called more often comes after the function that calls it', async () => {

@@ -13,6 +13,8 @@ export interface CountWorkJob extends Job<CountWorkResult> {
   readonly pass: 'bare';
   /** False if the driver counts its own work. */
   readonly usesCoverage: boolean;
+  /** See `functionsOf`. */
+  readonly isFirstMethod: boolean;
   /** Collects V8's counts before any can wrap. See `Coverage.restart`. */
   readonly isInPieces?: boolean;
 }
@@ -71,7 +73,7 @@ export async function run(context: WorkerContext, job: CountWorkJob): Promise<vo
   const calls = await replayInOrder(session, job.isInPieces ? coverage : undefined);
   const isLong = job.usesCoverage && process.uptime() - start > WRAP_SECONDS;
   try {
-    const functions = (await coverage?.finish()) ?? session.driver.work?.() ?? [];
+    const functions = (await coverage?.finish(job.isFirstMethod)) ?? session.driver.work?.() ?? [];
     session.report({ calls, functions, isLong });
   } catch (error) {
     if (!(error instanceof SyntaxError)) throw error;

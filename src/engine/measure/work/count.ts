@@ -14,6 +14,8 @@ import type { CountWorkJob, CountWorkResult } from './count-job.js';
 
 /** Stored counts depend on this method. Give it a new name whenever the same code would get another count. */
 const JS_UNIT = 'syntax nodes, by method 2';
+/** This method is kept for the baselines that hold its counts. */
+export const FIRST_JS_UNIT = 'syntax nodes';
 
 export interface Work {
   /** What was counted. Two counts can be compared only if this is the same. */
@@ -78,16 +80,18 @@ async function countUnwrapped(
 export async function countWork(
   { allocator: given, workload, timeoutMs, host }: PassSettings,
   hooks: PassHooks = {},
+  storedUnit?: string,
 ): Promise<Counted> {
   const target = backendOf(given).countable();
   if ('problem' in target) return target;
-  const { allocator, unit = JS_UNIT } = target;
+  const { allocator, unit = storedUnit === FIRST_JS_UNIT ? storedUnit : JS_UNIT } = target;
   const settings = { ...ONE_THREAD, allocator, workload, timeoutMs, host };
   const job: CountWorkJob = {
     kind: 'count-work',
     pass: 'bare',
     isInFileOrder: true,
     usesCoverage: target.unit === undefined,
+    isFirstMethod: unit === FIRST_JS_UNIT,
   };
   const [all, start] = await Promise.all([
     countUnwrapped(settings, job, hooks),

@@ -31,7 +31,7 @@ export class Coverage {
     await this.count();
   }
 
-  async finish(): Promise<FunctionWork[]> {
+  async finish(isFirstMethod: boolean): Promise<FunctionWork[]> {
     const { session } = this;
     await this.take();
     // The debugger gives the source as V8 saw it, so also after TypeScript's types were removed.
@@ -44,7 +44,7 @@ export class Coverage {
     // The parser is loaded only now, so that it runs without counters.
     session.disconnect();
     const { functionsOf } = await import('./syntax-nodes.js');
-    return sources.flatMap(({ url, text, functions }) => functionsOf(url, text, functions));
+    return sources.flatMap(({ url, text, functions }) => functionsOf(url, text, functions, isFirstMethod));
   }
 
   private async count(): Promise<void> {

@@ -73,26 +73,34 @@ function caseTestCounts(
 }
 
 /** V8 counts a loop's header only once, with the code around the loop. */
-function loopHeaderCounts(loop: AnyNode, ranges: readonly Range[], count: number): [AnyNode, number][] {
+function loopHeaderCounts(
+  loop: AnyNode,
+  ranges: readonly Range[],
+  count: number,
+  isFirstMethod: boolean,
+): [AnyNode, number][] {
   const { body, test, update, left } = loop as unknown as Record<string, AnyNode>;
   const turns = rangeAt(ranges, body.start).count;
-  const tests = loop.type === 'DoWhileStatement' ? turns : turns + count;
+  const tests = loop.type === 'DoWhileStatement' || isFirstMethod ? turns : turns + count;
   return [
     [test, tests],
-    [update ?? left, turns],
+    [isFirstMethod ? update : (update ?? left), turns],
   ];
 }
 
 /** How often each node has run, added up. A function or a class's body inside them counts as one node. */
-function workOf(roots: readonly AnyNode[], ranges: readonly Range[]): number {
+function workOf(roots: readonly AnyNode[], ranges: readonly Range[], isFirstMethod: boolean): number {
   const corrected = new Map<AnyNode, number>();
   function visit(node: AnyNode, outerRange?: Range, outerCount = 0): number {
     const range = rangeAt(ranges, node.start);
     const count = corrected.get(node) ?? (range === outerRange ? outerCount : range.count);
     const work = FREE_NODES.has(node.type) ? 0 : count;
-    if (isFunction(node) || node.type === 'ClassBody') return work;
-    const cases = node.type === 'SwitchStatement' ? caseTestCounts(node.cases, ranges, count) : [];
-    const header = /^(For|While|DoWhile)/.test(node.type) ? loopHeaderCounts(node, ranges, count) : [];
+    if (isFunction(node) || (node.type === 'ClassBody' && !isFirstMethod)) return work;
+    const cases =
+      node.type === 'SwitchStatement' && !isFirstMethod ? caseTestCounts(node.cases, ranges, count) : [];
+    const header = /^(For|While|DoWhile)/.test(node.type)
+      ? loopHeaderCounts(node, ranges, count, isFirstMethod)
+      : [];
     for (const [child, runs] of [...cases, ...header]) corrected.set(child, runs);
     return work + sum(childrenOf(node).map((child) => visit(child, range, count)));
   }
@@ -121,11 +129,15 @@ function parseScript(source: string): AnyNode {
   }
 }
 
-/** The functions of one script that have run. Throws a SyntaxError if the parser does not know the file's syntax. */
+/**
+ * The functions of one script that have run. Throws a SyntaxError if the parser does not know the file's syntax.
+ * The first method leaves out the tests of a switch, class fields, a loop's last test, and code outside functions.
+ */
 export function functionsOf(
   url: string,
   source: string,
   covered: readonly Profiler.FunctionCoverage[],
+  isFirstMethod = false,
 ): FunctionWork[] {
   const file = url.startsWith('file:') ? fileURLToPath(url) : url || GENERATED;
   // V8 lists a script's own statements first, as a function. Those of a file run once, but those of `eval` may not.
@@ -138,7 +150,7 @@ export function functionsOf(
   if (ends.length === 0 && !script) return [];
   const found: FunctionWork[] = [];
   function add(name: string, node: AnyNode, roots: readonly AnyNode[], ranges?: readonly Range[]): void {
-    const work = ranges ? workOf(roots, ranges) : 0;
+    const work = ranges ? workOf(roots, ranges, isFirstMethod) : 0;
     if (work > 0)
       found.push({ name, file, line: node.loc?.start.line ?? 0, work, calls: ranges?.[0].count ?? 0 });
   }
@@ -178,12 +190,12 @@ export function functionsOf(
         );
       add(inner, node, [...node.params, node.body], ranges);
     }
-    if (node.type === 'ClassBody')
+    if (node.type === 'ClassBody' && !isFirstMethod)
       for (const isStatic of [false, true]) addInitializer(scope, node.body, isStatic);
     for (const child of childrenOf(node)) search(child, node, inner);
   }
   const program = parseScript(source);
   search(program, program, '');
-  add('(script)', program, childrenOf(program), script?.ranges);
+  if (!isFirstMethod) add('(script)', program, childrenOf(program), script?.ranges);
   return found;
 }
