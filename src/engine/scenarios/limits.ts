@@ -7,8 +7,9 @@ import { type Block, type CheckedCalls, NO_BLOCK } from '../checks/checked-calls
 import { Fault } from '../checks/fault.js';
 import { judgeLeak } from '../growth/judge.js';
 import type { Job } from '../jobs.js';
-import { heapFailure } from '../result.js';
+import { type Failure, heapFailure } from '../result.js';
 import type { Call } from '../sequences/operations.js';
+import { areBothDamage } from '../sequences/shrink.js';
 import { inTurn, Session, type WorkerContext } from '../workers/session.js';
 import { type SyntheticCounts, watchedCalls } from '../workers/watched-calls.js';
 import { withHeap } from '../workload/settings.js';
@@ -282,10 +283,13 @@ export const scenario: Scenario = {
     const filled = await fillHeap(context, jobWith);
     const small = await fillSmallHeaps(context, jobWith, filled.failures.length > 0 ? [] : smallHeaps);
     const rounds = [search.round(), filled, small];
+    // A realloc that damages a block when it refuses a huge size does so in a full heap too.
+    const isNew = ({ kind }: Failure): boolean =>
+      !search.failures.some((known) => areBothDamage(known.kind, kind));
     return {
       note: filled.note,
       counts: rounds.flatMap(({ counts }) => counts),
-      failures: rounds.flatMap(({ failures }) => failures),
+      failures: [...search.failures, ...[...filled.failures, ...small.failures].filter(isNew)],
       warnings: rounds.flatMap(({ warnings = [] }) => warnings),
     };
   },
