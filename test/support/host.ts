@@ -100,6 +100,10 @@ export const host = {
   get diagnosisMs() {
     return uses.diagnosisMs;
   },
+  // The full tests go on after a fault, as the product does.
+  get listsEveryFault() {
+    return !inject('timesRoughly');
+  },
   get timesRoughly() {
     return inject('timesRoughly') && !uses.wholeSampler;
   },

@@ -64,6 +64,7 @@ interface Message {
   readonly status?: readonly (readonly number[])[];
   readonly steps?: number;
   readonly edge?: number;
+  readonly overread?: string;
   readonly result?: DriverResult;
   readonly failure?: Evidence & { readonly kind: FailureKind; readonly message: string };
   /** Set if the process is ending. It is null if no worker caused that. */
@@ -95,6 +96,7 @@ export class NativeDriver implements WatchedThreads {
   result: DriverResult | undefined;
   steps = 0;
   readonly edges: number[] = [];
+  overread: string | undefined;
   /** The end of what the allocator has printed. */
   output = '';
   private readonly child: ChildProcess;
@@ -219,6 +221,7 @@ export class NativeDriver implements WatchedThreads {
     if (message.status?.length) this.status = message.status;
     this.steps = message.steps ?? this.steps;
     this.result = message.result ?? this.result;
+    this.overread ??= message.overread;
     if (message.edge) this.edges.push(message.edge);
     if (message.result && message.thread === undefined) this.onResult();
   }

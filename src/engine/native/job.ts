@@ -202,6 +202,7 @@ export class NativeJob implements JobRunner {
     return [
       {
         ops: this.driver.calls,
+        overread: this.driver.overread,
         peakLiveBytes: this.result.peakLiveBytes,
         highestAddress: this.result.peakResidentBytes,
       },

@@ -12,6 +12,8 @@ export interface Host {
   readonly cores: number;
   /** How long the diagnosis of a failure may take. With 0 there is none. */
   readonly diagnosisMs: number;
+  /** If false, generated calls end at their first fault. */
+  readonly listsEveryFault: boolean;
 }
 
 /** A job's settings as the coordinator has them. The host stays on its thread. */
@@ -25,4 +27,5 @@ export const NODE_HOST: Host = {
   timesRoughly: false,
   cores: usableCores(),
   diagnosisMs: 6000,
+  listsEveryFault: true,
 };

@@ -36,6 +36,15 @@ describe.skipIf(noCc)('a native library', () => {
     expect(driversOf(library)).toEqual([]);
   });
 
+  test('whose realloc copies the new size gets a warning', async () => {
+    const warningsWith = async (fault) =>
+      (
+        await stressJson(['--allocator', `${library}:FAULT=${fault}`, '--scenario', 'limits'])
+      ).report.warnings.join();
+    expect(await warningsWith('overread')).toMatch(/realloc\(0x\w+, \d+\) read past the end/);
+    expect(await warningsWith('none')).not.toContain('read past');
+  });
+
   test('that takes ever more memory is stopped', async () => {
     const { report } = await stressJson([
       '--allocator',

@@ -9,7 +9,7 @@
 #define ADDRESS_BITS 48
 /* The resident memory is read after about this many bytes were written, and each call counts as CALL_BYTES. */
 enum { SAMPLE_BYTES = 128 << 10, CALL_BYTES = 128 };
-enum { PIECE = 64 << 10, OFFSETS = 128 << 10, EVIDENCE_BYTES = 8, TEXT_BYTES = 160 };
+enum { PIECE = 64 << 10, OFFSETS = 128 << 10, EVIDENCE_BYTES = 8, NEIGHBOUR_BYTES = 4096, TEXT_BYTES = 160 };
 
 _Atomic int64_t live_bytes, peak_live_bytes;
 static uint8_t *pattern, *zeros;
@@ -206,6 +206,22 @@ Block checked_allocate(Activity call, size_t size, size_t argument, bool must_se
   return complete(block, 0);
 }
 
+/* Looks where a copy of the new size would have put the old block's neighbour. No other thread may be running. */
+static void note_overread(Block old, Block block) {
+  static bool is_noted;
+  for (size_t at = old.size; !is_noted && at < old.size + NEIGHBOUR_BYTES && at + EVIDENCE_BYTES <= block.size; at++) {
+    uintptr_t from = (uintptr_t)old.ptr + at;
+    if (from - (uintptr_t)block.ptr < block.size) return;
+    if (from % 8 != 0 || *shadow_of(from) != 0xff) continue;
+    if (memcmp((char *)from, block.ptr + at, EVIDENCE_BYTES) != 0) return;
+    is_noted = true;
+    begin_line();
+    print("\"overread\":\"realloc(%p, %u) read past the end of the %u-byte block", (void *)old.ptr, block.size, old.size);
+    print(": it copied bytes of the live block at %p into the new one\"", (void *)from);
+    end_line();
+  }
+}
+
 /* Returns `old` itself if the allocator refused. */
 Block checked_realloc(Block old, size_t size, bool must_serve) {
   char evidence[TEXT_BYTES];
@@ -229,6 +245,7 @@ Block checked_realloc(Block old, size_t size, bool must_serve) {
   int64_t position = find_mismatch(kept, evidence);
   if (position >= 0)
     FAIL_CALL("realloc-data-lost", evidence, " returned %p, but byte %lld of the %u it had to keep is wrong", (void *)ptr, (long long)position, kept.size);
+  if (job->operation_count > 0 && old.ptr && ptr != old.ptr) note_overread(old, block);
   /* A block that moved gets a new key. Otherwise a later realloc could move it back, copy nothing, and pass. */
   block.key = old.key;
   return complete(block, ptr == old.ptr ? kept.size : 0);

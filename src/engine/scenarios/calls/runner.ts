@@ -25,8 +25,8 @@ export interface RunBounds {
   readonly heapBytes: number;
   /** If true, no null result is a failure, and what the allocator prints about it is dropped. */
   readonly mayRefuse?: boolean;
-  /** The blocks get other contents than usual. */
-  readonly hasOtherPatterns?: boolean;
+  /** Replaces the run's seed, which decides the contents of the blocks. */
+  readonly seed?: number;
   readonly repeats?: number;
   /** Replaces the user's timeout, if that is longer. */
   readonly timeoutMs?: number;
@@ -79,7 +79,7 @@ export class SequenceRunner {
 
   async prepare(
     { threads, operations }: Sequence,
-    { heapBytes, repeats, timeoutMs, mayRefuse, hasOtherPatterns }: RunBounds,
+    { heapBytes, repeats, timeoutMs, mayRefuse, seed = this.context.settings.seed }: RunBounds,
   ): Promise<JobRunner<SequenceResult>> {
     const { settings, shadow } = await this.emptyHeap(threads, heapBytes, timeoutMs);
     const stateMemory = new SharedArrayBuffer(8 + SharedBlocks.bytesFor(operations.length));
@@ -92,10 +92,9 @@ export class SequenceRunner {
       stateMemory,
       mustServe,
       repeats,
-      hasOtherPatterns,
     };
     const allocator = mayRefuse ? { ...settings.allocator, quiet: true } : settings.allocator;
-    return runnerOf(this.context.pool, { ...settings, allocator }, job, this.context.hooks);
+    return runnerOf(this.context.pool, { ...settings, allocator, seed }, job, this.context.hooks);
   }
 
   /** A failure here is not reported, because there is no sequence to show for it. */

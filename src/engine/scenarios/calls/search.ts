@@ -146,7 +146,8 @@ export class CallsSearch {
     this.needsOf.set(failure, needs);
     if (same < 0) this.failures.push(failure);
     else if (failure.calls.length <= (this.failures[same].calls?.length ?? 0)) this.failures[same] = failure;
-    if (needs.length > 0 && !this.leftOut.includes(needs[0])) this.leftOut.push(needs[0]);
+    const goesOn = needs.length > 0 && this.context.settings.host.listsEveryFault;
+    if (goesOn && !this.leftOut.includes(needs[0])) this.leftOut.push(needs[0]);
     else this.isOver = true;
   }
 
@@ -239,7 +240,10 @@ export class CallsSearch {
   /** Old bytes may equal the neighbour's by chance, but not with two sets of patterns. */
   private async confirmOverread(sequence: Sequence, { overread }: SequenceRun, room: Room): Promise<void> {
     if (!overread || this.warnings.has('overread')) return;
-    const again = await this.runner.run(sequence, { ...this.boundsOf(room), hasOtherPatterns: true });
+    const again = await this.runner.run(sequence, {
+      ...this.boundsOf(room),
+      seed: ~this.context.settings.seed >>> 0,
+    });
     if (again.overread) this.warnings.set('overread', overread);
   }
 

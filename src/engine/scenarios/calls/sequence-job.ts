@@ -28,7 +28,6 @@ export interface SequenceJob extends Job<SequenceResult> {
    * A native allocator takes only 0, and then waits for steps that repeat the sequence.
    */
   readonly repeats?: number;
-  readonly hasOtherPatterns?: boolean;
 }
 
 export interface SequenceResult extends SyntheticCounts {
@@ -53,10 +52,10 @@ class SequenceThread extends SequenceExecutor {
     private readonly job: SequenceJob,
   ) {
     const { memory, allocator, thread, threads, seed } = context.task;
-    const { operations, shadowMemory, stateMemory, hasOtherPatterns } = job;
+    const { operations, shadowMemory, stateMemory } = job;
     const checker = new PayloadChecker(memory.buffer, allocator.alignment, {
       thread,
-      seed: hasOtherPatterns ? ~seed : seed,
+      seed,
       shadowMemory,
     });
     super({ threads, operations }, thread, new SharedBlocks(new Float64Array(stateMemory, 8)), checker);
