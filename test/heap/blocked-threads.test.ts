@@ -1,7 +1,7 @@
 // A thread that is blocked between two calls withholds no free memory from a full heap.
 import { Worker } from 'node:worker_threads';
 import fc from 'fast-check';
-import { expect, it, onTestFinished } from 'vitest';
+import { expect, it, onTestFinished, vi } from 'vitest';
 import { SharedHeap } from '../../dist/heap/index.js';
 import { Random } from '../../dist/util/random.js';
 
@@ -114,4 +114,79 @@ it('a thread that is inside a call keeps its lease', () => {
   expect([fast.enter(), other.malloc(nearlyAll)]).toEqual([true, 0]);
   fast.leave();
   expect(other.malloc(nearlyAll)).toBeGreaterThan(0);
+});
+
+/** Handles that stand for threads, and a request that fits only if none of them withholds a page. */
+function threadsOf(count) {
+  const { buffer, parts } = SharedHeap.create({ bytes: MiB, eagerPages: true });
+  const attach = (_, at) => SharedHeap.attach(buffer, 0, { owner: at + 1, lockTimeoutMs: 1 });
+  return [parts.map.limit - parts.map.firstBlock - 16, ...Array.from({ length: count }, attach)];
+}
+
+it('a request waits for the memory that another thread has just taken from a blocked one', () => {
+  const [nearlyAll, blocked, first, second] = threadsOf(3);
+  blocked.free(blocked.malloc(32));
+  const { leases } = first.slow;
+  const takeOver = () => {
+    leases.revoke(0);
+    leases.borrow(0);
+  };
+  // The first thread makes one step each time that the second waits for an answer.
+  const steps = [takeOver, () => leases.close(leases.heapAt(0))];
+  const { wait } = Atomics;
+  const spy = vi.spyOn(Atomics, 'wait').mockImplementation((words, ...rest) => {
+    if (words.buffer === second.buffer) steps.shift()?.();
+    return wait(words, ...rest);
+  });
+  onTestFinished(() => spy.mockRestore());
+  expect(second.malloc(nearlyAll)).toBeGreaterThan(0);
+});
+
+it('a handle that found no local heap gets the memory of a later handle of its thread', () => {
+  const [nearlyAll, early, ...others] = threadsOf(5);
+  for (const handle of [...others, early]) handle.free(handle.malloc(5000));
+  for (const handle of others) handle.detach();
+  const later = SharedHeap.attach(early.buffer, 0, { owner: early.owner });
+  later.free(later.malloc(32));
+  expect(early.malloc(nearlyAll)).toBeGreaterThan(0);
+});
+
+it("a thread whose malloc has timed out behind another's repair keeps nothing", () => {
+  const [nearlyAll, blocked, other] = threadsOf(2);
+  blocked.free(blocked.malloc(32));
+  const { locks, map } = other.parts;
+  other.slow.guard.recovery.abandon(400);
+  locks.acquire(map.recoveryLock);
+  expect(() => blocked.malloc(100)).toThrow('waited 1 ms');
+  locks.release(map.recoveryLock);
+  expect(other.malloc(nearlyAll)).toBeGreaterThan(0);
+});
+
+// V8 can stop a terminated thread at any call. An exception stands for that here.
+it.each([
+  ['ready slot', 32],
+  ['spare page', 200],
+  ['new page', 64],
+])('a scope loses no block from a %s if its thread stops as it leaves the local heap', (_, size) => {
+  const [, ended, other] = threadsOf(2);
+  const scope = ended.scope();
+  for (const usedSize of [32, 200]) scope.free(scope.malloc(usedSize));
+  const local = ended.slow.leases.heapAt(0);
+  local.returnReady(local.readyClassBelow(ended.parts.map.localClassCount));
+  const { take } = local.fast;
+  const stop = () => {
+    throw new Error('stopped');
+  };
+  // Before a slot has been taken, there is none to lose.
+  if (size === 32) local.fast.leave = stop;
+  local.fast.take = (localClass) => {
+    const slot = take.call(local.fast, localClass);
+    if (slot !== 0) local.fast.leave = stop;
+    return slot;
+  };
+  try {
+    scope.malloc(size);
+  } catch {}
+  other.reclaim(ended.owner);
+  expect([other.check(), other.liveBlocks()]).toEqual([[], []]);
 });

@@ -57,13 +57,13 @@ export class Collector {
   }
 
   /**
-   * For a full heap. It asks the running threads, and tries again after each answer. An answer may fill the inbox of
-   * a thread that has already answered, so it asks twice. A thread that does not answer loses its lease, or if it
-   * is inside a call, its inbox.
+   * For a full heap. It asks the running threads, and tries again after each answer. A thread that does not answer
+   * loses its lease, or if it is inside a call, its inbox. It asks twice: an answer may fill the inbox of a thread
+   * that has already answered, and another thread may have revoked a lease first and still be giving its memory back.
    */
   collectAll(attempt: Allocation): number {
     const { leases } = this;
-    const own = leases.acquire();
+    const own = leases.acquireNow();
     const retry = (inboxBytes = Number.POSITIVE_INFINITY): number => {
       own?.releaseAll();
       this.collectOthers(own, inboxBytes);
@@ -78,7 +78,7 @@ export class Collector {
       return silent.length > 0 ? retry() : 0;
     };
     const ask = (): number => leases.requests.ask(leases.usedHeaps, retry) || revoke();
-    return retry() || ask() || (this.hasAnyInbox() ? ask() || retry(0) : 0);
+    return retry() || ask() || ask() || retry(0);
   }
 
   /** For a full heap: a free slot that is large enough, of any size. */
@@ -125,12 +125,6 @@ export class Collector {
       if (index !== own.index && waiting > inboxBytes) own.stealInbox(index);
     }
     own.receive();
-  }
-
-  private hasAnyInbox(): boolean {
-    for (let index = 0; index < this.leases.usedHeaps; index++)
-      if (this.words[this.parts.map.recordOf(index) + Local.Inbox] !== 0) return true;
-    return false;
   }
 
   private classListsAt(index: number, localClass: number): number {

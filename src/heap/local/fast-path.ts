@@ -4,7 +4,8 @@
  *
  * It is all written out on the arrays, in place of calling `Blocks` and `Pages`, whose formats it must follow.
  * No method makes a call between two stores that belong together, so a stack overflow cannot part them.
- * All changes to the local heap lie between `enter` and `leave`.
+ * All changes to the local heap lie between `enter` and `leave`. After a block is taken, `leave` is written out:
+ * V8 could stop the thread at a call, before a scope has noted the block.
  */
 import { Bytes, State } from '../blocks.js';
 import type { Placement } from '../central/placement.js';
@@ -110,7 +111,7 @@ export class FastPath {
         fields[lists] = words[slot >>> 2] ^ this.linkMask;
         fields[lists + List.Surplus]--;
         words[slot >>> 2] = words[(slot >>> 2) + 1] = 0;
-        this.leave();
+        fields[Local.IsBetweenCalls] = 1;
         return slot >>> 0;
       }
     }
@@ -215,11 +216,11 @@ export class FastPath {
 
   private readonly mallocMore = (size: number, placement?: Placement): number => {
     const hasClass = typeof size === 'number' && (size | 0) === size && size > 0 && size <= this.largestSize;
-    const mayTake = hasClass && this.enter() && ++this.fields[Local.SlowCalls] !== Tuning.SlowCallsUntilBusy;
+    if (!hasClass || !this.enter()) return this.fallback.malloc(size, placement);
+    const mayTake = ++this.fields[Local.SlowCalls] !== Tuning.SlowCallsUntilBusy;
     const block = mayTake ? this.take(localClassOf(((size - 1) | this.padding) + 1)) : 0;
-    if (block === 0) return this.fallback.malloc(size, placement);
-    this.leave();
-    return block;
+    this.fields[Local.IsBetweenCalls] = 1;
+    return block || this.fallback.malloc(size, placement);
   };
 
   private readonly freeMore = (ptr: number, entry: number): void => {

@@ -68,7 +68,9 @@ export class Leases {
   run<A, B, Result>(action: (a: A, b: B) => Result, a?: A, b?: B): Result {
     this.entered = undefined;
     const result = this.guard.run(action, a, b);
-    (this.entered as LocalHeap | undefined)?.fast.leave();
+    const entered = this.entered as LocalHeap | undefined;
+    // `FastPath.leave` with no call, at which V8 could stop the thread before a scope has noted its block.
+    if (entered) this.words[entered.record + Local.IsBetweenCalls] = 1;
     return result;
   }
 
@@ -76,6 +78,12 @@ export class Leases {
   acquire(): LocalHeap | undefined {
     this.entered = this.latest?.fast.enter() ? this.latest : this.acquireAnew();
     return this.entered;
+  }
+
+  /** Like `acquire`, but it always looks. Another handle of this thread may have got a lease since the last try. */
+  acquireNow(): LocalHeap | undefined {
+    this.callsUntilTry = 0;
+    return this.acquire();
   }
 
   /**
