@@ -59,7 +59,7 @@ export class ShadowMemory {
   /** The first address in the range that is in a live block, with its holder. */
   findClaim(ptr: number, size: number): { address: number; thread: number } | undefined {
     const { marks } = this;
-    const end = Math.ceil((ptr + size) / this.granule);
+    const end = Math.min(marks.length, Math.ceil((ptr + size) / this.granule));
     for (let start = ptr >>> this.shift; start < end; start += UNCLAIMED.length) {
       const length = Math.min(UNCLAIMED.length, end - start);
       if (length > SHORT_RUN && marks.compare(UNCLAIMED, 0, length, start, start + length) === 0) continue;

@@ -6,7 +6,7 @@ import { file, folder, MIXED, start, stress, stressJson } from '../../support/cl
 import { noCc, plantedLibrary } from '../../support/native.js';
 import { pipelineTrace, threadedTrace } from '../../support/threaded-traces.js';
 
-const SHORT = file('short.rep', 'a 0 10\na 2 666\nf 0\nf 2\n');
+const SHORT = file('native-short.rep', 'a 0 10\na 2 666\nf 0\nf 2\n');
 
 /** The processes that have this library among their arguments, apart from heapstress itself. */
 function driversOf(library) {

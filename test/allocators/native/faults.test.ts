@@ -2,7 +2,7 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import { file, stress, stressJson } from '../../support/cli.js';
 import { noCc, plantedLibrary } from '../../support/native.js';
 
-const SHORT = file('short.rep', 'a 0 10\na 1 100\na 2 666\nf 0\nr 1 200\nf 1\nf 2\nc 3 666\nf 3\n');
+const SHORT = file('native-faults.rep', 'a 0 10\na 1 100\na 2 666\nf 0\nr 1 200\nf 1\nf 2\nc 3 666\nf 3\n');
 
 describe.skipIf(noCc)('a native library', () => {
   let library = '';
@@ -40,7 +40,10 @@ describe.skipIf(noCc)('a native library', () => {
     ['exit', { kind: 'thread-exit', line: 3, message: /exit code 7/ }],
   ])('fails for %s', async (fault, { message, ...failure }) => {
     const { code, report } = await run(fault, '--threads', '1');
-    expect([code, report.failures]).toMatchObject([1, [{ ...failure, thread: 0, trace: 'short.rep' }]]);
+    expect([code, report.failures]).toMatchObject([
+      1,
+      [{ ...failure, thread: 0, trace: 'native-faults.rep' }],
+    ]);
     expect(report.failures[0].message).toMatch(message);
   });
 
