@@ -40,6 +40,12 @@ test('the gate counts a failing scenario against integrity', async () => {
   const { code, stdout } = await stress([...args, '--json', '-'], { FAULT: 'wraps' });
   expect([code, JSON.parse(stdout)]).toMatchObject([
     1,
-    { checks: [{ metric: 'integrity', verdict: 'fail' }], failures: [{ scenario: 'limits' }] },
+    {
+      checks: [{ metric: 'integrity', verdict: 'fail' }],
+      failures: ['malloc', 'calloc'].map((call) => ({
+        scenario: 'limits',
+        calls: [expect.stringContaining(call)],
+      })),
+    },
   ]);
 });

@@ -145,7 +145,7 @@ export class CallsSearch {
     );
     this.needsOf.set(failure, needs);
     if (same < 0) this.failures.push(failure);
-    else if (failure.calls.length <= (this.failures[same].calls?.length ?? 0)) this.failures[same] = failure;
+    else if (failure.calls.length < (this.failures[same].calls?.length ?? 0)) this.failures[same] = failure;
     const goesOn = needs.length > 0 && this.context.settings.host.listsEveryFault;
     if (goesOn && !this.leftOut.includes(needs[0])) this.leftOut.push(needs[0]);
     else this.isOver = true;
