@@ -54,7 +54,7 @@ export class Retry {
     // Only a worker can see whether a module asks for that lock.
     const probe = { ...settings, threads: 1, workload: sampleWorkload(settings.workload, 1) };
     const { locks } = await this.onNewThreads((pool) => checkedPass(pool, probe, {}, this.options));
-    if (!allocator.program && locks.some(({ name }) => name === 'global')) return true;
+    if (!backendOf(allocator).build?.threadSafe && locks.some(({ name }) => name === 'global')) return true;
     return this.fails({ ...settings, allocator });
   }
 
