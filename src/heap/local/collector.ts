@@ -68,7 +68,6 @@ export class Collector {
       own?.releaseAll();
       this.collectOthers(own, inboxBytes);
       own?.evict(0);
-      // Two threads that ask each other must not both wait.
       if (own) leases.requests.dismiss(own.record);
       return attempt();
     };
@@ -77,7 +76,7 @@ export class Collector {
       for (const index of silent) leases.revoke(index);
       return silent.length > 0 ? retry() : 0;
     };
-    const ask = (): number => leases.requests.ask(leases.usedHeaps, retry) || revoke();
+    const ask = (): number => leases.requests.ask(leases.usedHeaps, own?.record, retry) || revoke();
     return retry() || ask() || ask() || retry(0);
   }
 

@@ -33,23 +33,26 @@ export class Requests {
   /** Clears the `Handle` word, which answers a request. */
   dismiss(record: number): void {
     const word = record + Local.Handle;
-    if (Atomics.exchange(this.words, word, 0) !== Request.Pending) return;
-    Atomics.add(this.words, this.answers, 1);
-    Atomics.notify(this.words, this.answers);
+    if (Atomics.exchange(this.words, word, 0) === Request.Pending) this.wakeAskers();
   }
 
-  /** Asks every other thread that holds a local heap, and calls `attempt` after each answer, until it returns a block. */
-  ask(localHeaps: number, attempt: () => number): number {
+  /**
+   * Asks every other thread that holds a local heap, and calls `attempt` after each answer, until it returns a block.
+   * `attempt` must also answer for the record `own`, or two threads that ask each other would both wait.
+   */
+  ask(localHeaps: number, own: number | undefined, attempt: () => number): number {
     const { words } = this;
     const records = Array.from({ length: localHeaps }, (_, index) => this.parts.map.recordOf(index));
     const asked = records.filter((record) => this.askOne(record));
+    if (asked.length > 0) this.wakeAskers();
     const waitMs = Math.min(ANSWER_WAIT_MS, this.parts.locks.timeoutMs);
     for (let pending = asked; pending.length > 0; ) {
       const answers = Atomics.load(words, this.answers);
       const before = pending.length;
       const progress = this.progressOf(pending);
       pending = pending.filter((record) => this.isPending(record));
-      if (pending.length < before) {
+      const isAskedBack = own !== undefined && Atomics.load(words, own + Local.Handle) === Request.Pending;
+      if (pending.length < before || isAskedBack) {
         const block = attempt();
         if (block !== 0) return block;
       } else if (
@@ -85,6 +88,11 @@ export class Requests {
     const seen = Atomics.load(this.words, record + Local.Handle);
     if (seen !== 0 && seen < Request.Pending)
       Atomics.compareExchange(this.words, record + Local.Handle, seen, Request.Overdue);
+  }
+
+  private wakeAskers(): void {
+    Atomics.add(this.words, this.answers, 1);
+    Atomics.notify(this.words, this.answers);
   }
 
   /** Changes while these threads sort slots or give spares back, which can take longer than one wait. */
