@@ -1,4 +1,9 @@
-// Wraps the .wasm file that `emcc -pthread` makes. docs/wasm-allocators.md has the command.
+// Wraps the .wasm file that `emcc -pthread` makes.
+// It uses only the .wasm file, so an error in emcc's later steps does no harm:
+//   echo > empty.c
+//   emcc -pthread -O1 empty.c --no-entry -sMALLOC=emmalloc -sEXPORTED_FUNCTIONS=_malloc,_free,_realloc \
+//     -sALLOW_MEMORY_GROWTH -sMAXIMUM_MEMORY=2GB -o emmalloc.js
+//   WASM=emmalloc.wasm npx stress --allocator docs/examples/emscripten.mjs
 import { readFileSync } from 'node:fs';
 
 export const wasmMemory = true;
