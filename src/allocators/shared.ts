@@ -94,9 +94,13 @@ export const sharedKind: AllocatorKind = {
   optionKeys: ['pages', 'debug'],
   defaults: { layout: DEFAULT_LAYOUT, threadCache: true },
   driverUrl: import.meta.url,
-  validate({ layout = DEFAULT_LAYOUT, options: { pages = 'earned', debug = 'false' } }: AllocatorSpec): void {
-    if (pages !== 'earned' && pages !== 'eager')
-      throw new InputError(`allocator shared: pages must be earned or eager, not "${pages}"`);
+  validate({
+    layout = DEFAULT_LAYOUT,
+    options: { pages = 'adaptive', debug = 'false' },
+  }: AllocatorSpec): void {
+    // `earned` is an older name of `adaptive`, which users' commands may still have.
+    if (!['adaptive', 'earned', 'eager'].includes(pages))
+      throw new InputError(`allocator shared: pages must be adaptive or eager, not "${pages}"`);
     if (debug !== 'true' && debug !== 'false')
       throw new InputError(`allocator shared: debug must be true or false, not "${debug}"`);
     withSettings(() => parseLayout(layout));

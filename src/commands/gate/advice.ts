@@ -37,7 +37,7 @@ function tradeIn(checks: readonly GateCheck[]): string {
   return `This change trades more contention for less work, so it may be faster on one thread and slower on many. To accept that, use ${flagToAllow(contention)}.`;
 }
 
-interface GateOutcome {
+interface AdviceFacts {
   readonly config: GateConfig;
   readonly checks: readonly GateCheck[];
   readonly verdict: Verdict;
@@ -56,7 +56,7 @@ export function adviceOn({
   similarCores,
   workUnits: { before, now },
   isOtherMachine,
-}: GateOutcome): string[] {
+}: AdviceFacts): string[] {
   const hasBaseline = config.baseline !== null;
   const has = (wanted: string): GateCheck | undefined => checks.find(({ metric }) => metric === wanted);
   const trade = tradeIn(checks);

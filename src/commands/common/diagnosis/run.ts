@@ -33,11 +33,11 @@ export interface FailedRun {
   readonly known?: 'one-thread' | 'no-overlap';
 }
 
-type Verdict = Diagnosis['verdict'];
+type Cause = Diagnosis['verdict'];
 type Finding = Pick<Diagnosis, 'verdict' | 'explanation'> & Partial<Diagnosis>;
 type RunOptions = Omit<ExploreOptions, 'onProgress' | 'scenarios'> & { readonly rounds?: number };
 
-const REASONS: Readonly<Record<Verdict, string>> = {
+const REASONS: Readonly<Record<Cause, string>> = {
   'one-thread': 'One thread that does the work alone also fails, so look for a fault of logic.',
   race: 'One thread did as much work without a failure.',
   'no-overlap':
@@ -66,7 +66,7 @@ function exploreOptions(given: RunOptions, { allocator }: PassSettings, failure:
 }
 
 /** It is a race only if one thread runs while another is inside a call. */
-export function verdictOn({ isRace, steps }: ExploreFailure): Verdict {
+export function verdictOn({ isRace, steps }: ExploreFailure): Cause {
   if (isRace === false) return 'one-thread';
   const isInterrupted = steps.some(
     ({ thread, action }, at) =>
@@ -76,7 +76,7 @@ export function verdictOn({ isRace, steps }: ExploreFailure): Verdict {
 }
 
 /** A race can end in any kind of failure. Any other example settles the verdict only if it fails alike. */
-function withExample(verdict: Verdict, { kind }: Failure, explored: ExploreResult): Finding {
+function withExample(verdict: Cause, { kind }: Failure, explored: ExploreResult): Finding {
   const [example] = explored.failures;
   const shown = verdictOn(example);
   const found = { example, command: repeatCommands(explored)[0][1] };
@@ -92,7 +92,7 @@ async function retry(
   settings: PassSettings,
   ops: number,
   options: Repeats,
-): Promise<Verdict> {
+): Promise<Cause> {
   const timeoutMs = failure.kind === 'hang' ? Math.min(settings.timeoutMs, HANG_MS) : settings.timeoutMs;
   const work = new Retry(failure, { ...settings, timeoutMs }, ops, options);
   if (await work.failsOnOneThread()) return 'one-thread';
@@ -120,7 +120,7 @@ async function find(
   };
   const { heapSize, rounds, durationMs } = given;
   const retrying = retry(failure, settings, ops, { heapSize, rounds, durationMs, signal: signalAt(1) }).catch(
-    (): Verdict => 'unknown',
+    (): Cause => 'unknown',
   );
   void retrying.then((verdict) => (verdict === 'one-thread' || verdict === 'no-overlap') && settled.abort());
   const signal = signalAt(EXPLORE.isEnded);
