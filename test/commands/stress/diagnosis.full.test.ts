@@ -32,7 +32,8 @@ test.each([
   ['many-calls', 'checked', {}, ONE_THREAD],
   ['many-blocks', 'checked', { traces: [ONE_BLOCK] }, ONE_THREAD],
   ['late-hang', 'checked', { timeoutMs: 500 }, ONE_THREAD],
-  ['very-many-calls', 'bare', { threads: 2 }, ONE_THREAD],
+  // The checked pass makes 300,000 mallocs. The bare pass makes at least twice as many, however slow the machine is.
+  ['very-many-calls', 'bare', { threads: 2, rounds: 300 }, ONE_THREAD],
   ['many-threads', 'checked', { threads: 2, scenarios: ['churn'] }, ONE_THREAD],
   ['cross-free', 'checked', { threads: 2 }, NO_RACE],
   ['cross-free', 'checked', { threads: 1, scenarios: ['producer-consumer'] }, NO_RACE],
