@@ -76,9 +76,8 @@ class SlicedJob implements Candidate<ReplaySlice> {
   failures: readonly Failure[] = [];
   /** The longest that a thread stood still in any slice, those of the warm-up included. */
   longestPauseMs = 0;
-  /** The operations so far, with a guess for a slice that failed before it could report them. */
+  /** See `Outcome.ops`. */
   opsReached = 0;
-  private opsDone = 0;
   protected readonly coordinator: JobRunner;
   protected opsLeft = Infinity;
   protected maxOps = Infinity;
@@ -109,8 +108,6 @@ class SlicedJob implements Candidate<ReplaySlice> {
     if (!results) return undefined;
     this.opsLeft -= Math.max(...results.map(({ ops }) => ops));
     const ops = sum(results.map((result) => result.ops));
-    this.opsDone += ops;
-    this.opsReached = this.opsDone + 2 * ops;
     this.longestPauseMs = Math.max(this.longestPauseMs, ...results.map((result) => result.longestPauseMs));
     return {
       ops,
@@ -129,6 +126,7 @@ class SlicedJob implements Candidate<ReplaySlice> {
   ): Promise<Outcome<Reported> | undefined> {
     if (this.failures.length > 0) return undefined;
     const outcome = await run();
+    this.opsReached = outcome.ops;
     this.failures = judgeOutOfMemory(outcome.failures, this.settings, this.settings.workload.worstCaseBytes);
     return this.failures.length > 0 ? undefined : outcome;
   }

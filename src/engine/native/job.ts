@@ -132,7 +132,15 @@ export class NativeJob implements JobRunner {
     };
     // A bare pass does not write the payloads, so its resident memory says little.
     const heapBytes = this.job.kind === 'bare-replay' ? 0 : peakResidentBytes;
-    return { results, failures, heapBytes, controlBytes: null, turns: steps + 1, resident };
+    return {
+      results,
+      failures,
+      heapBytes,
+      controlBytes: null,
+      ops: this.driver.calls,
+      turns: steps + 1,
+      resident,
+    };
   }
 
   private async end(results: readonly unknown[]): Promise<Outcome<unknown>> {

@@ -33,6 +33,8 @@ export interface Outcome<Result> {
   readonly controlBytes: number | null;
   /** The earliest failure comes first. It may be the cause of the others. */
   readonly failures: readonly Failure[];
+  /** The operations of all threads since the job began. After a failure, each thread's last burst may be missing. */
+  readonly ops: number;
   /** In a job whose threads take turns: how many turns have ended. */
   readonly turns: number;
   /** For an allocator that uses the system's memory: what is resident at the end, and what was over time. */
@@ -226,6 +228,7 @@ class Coordinator<Result> implements JobRunner<Result> {
       results: replies.flatMap(({ result }) => (result ? [result as Reported] : [])),
       heapBytes: Math.max(0, ...replies.map(({ heapBytes }) => heapBytes ?? 0)),
       controlBytes: replies.find(({ controlBytes }) => controlBytes !== undefined)?.controlBytes ?? null,
+      ops: this.control.totalOps,
       turns: this.control.turn,
       failures: failures.sort((a, b) => rank(a) - rank(b)),
     };

@@ -61,7 +61,8 @@ export class Retry {
   /** Runs the pass or the scenario that failed. */
   private fails(settings: PassSettings, givenRounds?: number): Promise<boolean> {
     const { failure, options } = this;
-    const rounds = givenRounds ?? 1 + Math.floor(this.ops / settings.threads / meanRoundOps(settings));
+    // One more round covers the bursts that the failure interrupted.
+    const rounds = givenRounds ?? 1 + Math.ceil(this.ops / settings.threads / meanRoundOps(settings));
     const bare: PeakHeapJob = { kind: 'peak-heap', pass: 'bare', splitsTraces: true, rounds, atOnce: false };
     return this.judge((pool) => {
       if (failure.scenario) return runScenarios([failure.scenario], settings, options, () => {});
