@@ -121,6 +121,11 @@ export class ImportedFunctions {
           address < GUARD_BYTES / 2 ? 'through a null pointer' : 'by a stack overflow or a null pointer';
         throw new Stop('exception', `wrote to address ${formatAddress(address)}, ${cause}`, address);
       },
+      hs_past_globals(value): never {
+        const address = value >>> 0;
+        const text = `wrote to ${formatAddress(address)}, just past its last global variable: is an array's index too large?`;
+        throw new Stop('out-of-bounds', text, address);
+      },
       hs_outside_region(...values): never {
         const [byte, start, end] = values.map((value) => value >>> 0);
         const side = byte < start ? 'before the start' : 'past the end';

@@ -19,6 +19,8 @@ describe.skipIf(noClang)('a faulty C allocator', () => {
     ['deep(0)', 'exception', /stack overflow, in deep/],
     ['return (char *)mem_sbrk(664)', 'out-of-bounds', /666 bytes.*mem_sbrk/],
     ['static long long own[99]; return own', 'out-of-bounds', /mem_sbrk/],
+    ['static void *volatile lists[4]; lists[size / 166] = NULL', 'out-of-bounds', /past its last global/],
+    ['zero++; static int *volatile lists[4]; zero = *lists[size / 166]', 'exception', /out of bounds.*\.c:9/],
     ['while (size) {}', 'hang', /malloc\(\) did not return/],
   ])('is reported for %s', async (fault, kind, text) => {
     const timeout = kind === 'hang' ? ['--timeout', '3s'] : [];

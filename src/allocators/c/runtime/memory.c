@@ -8,6 +8,7 @@
 #define POISON 0xffff8aa8ffff8aa8ull
 #define GUARD_WORDS (PAGE_BYTES / 8)
 #define GUARD_WORDS_EACH_CALL 8
+#define WORDS_AFTER_GLOBALS (sizeof hs_after_globals / sizeof *hs_after_globals)
 
 static uint64_t *const guard = 0;
 static char *heap_start, *heap_break, *heap_end;
@@ -66,6 +67,7 @@ static void check_region(const void *block, size_t size) {
 
 HS_EXPORT(hs_start) void hs_start(hs_address start, hs_address end) {
   for (int word = 0; word < GUARD_WORDS; word++) guard[word] = POISON;
+  for (size_t word = 0; word < WORDS_AFTER_GLOBALS; word++) hs_after_globals[word] = (uint32_t)POISON;
   forget_mappings();
   odd_start = NULL;
   heap_start = heap_break = highest_break = HS_POINTER(start);
@@ -82,6 +84,8 @@ HS_EXPORT(hs_check_guard) void hs_check_guard(void) {
     uint64_t change = guard[word] ^ POISON;
     if (change) hs_null_written(8 * word + __builtin_ctzll(change) / 8);
   }
+  for (size_t word = 0; word < WORDS_AFTER_GLOBALS; word++)
+    if (hs_after_globals[word] != (uint32_t)POISON) hs_past_globals(&hs_after_globals[word]);
 }
 
 /* A trap leaves the stack pointer where it was. Below address 0, it has wrapped around, past the end of the memory. */
@@ -98,7 +102,7 @@ HS_EXPORT(hs_heap_bytes) unsigned hs_heap_bytes(void) {
 void hs_after_call(void) {
   refused_bytes = 0;
   /* A stack overflow writes to the guard's last word first. */
-  uint64_t change = guard[GUARD_WORDS - 1] ^ POISON;
+  uint64_t change = (guard[GUARD_WORDS - 1] ^ POISON) | (hs_after_globals[0] ^ (uint32_t)POISON);
   for (int word = 0; word < GUARD_WORDS_EACH_CALL; word++) change |= guard[word] ^ POISON;
   if (change || (odd_start && *odd_end != GUARD_BYTE)) hs_check_guard();
 }

@@ -14,6 +14,10 @@
 
 #include "runtime.h"
 
+/* The linker puts the runtime's first variable just after the allocator's last. So an index past the end of a
+   global array meets this guard, and not the runtime's own state. memory.c fills and checks it. */
+uint32_t hs_after_globals[64] __attribute__((aligned(4))) = {0};
+
 static void report(const void *first, size_t size, int is_write);
 static int fail_with(int code) { return errno = code, -1; }
 

@@ -34,6 +34,7 @@ _Noreturn void hs_assert_failed(const char *, const char *, int, const char *);
 /* Calls a function with one argument, whatever its type. In WebAssembly, a call with the wrong type would trap. */
 void hs_call_back(void *hs_function, void *hs_argument);
 _Noreturn void hs_null_written(unsigned long);
+_Noreturn void hs_past_globals(void *);
 _Noreturn void hs_outside_region(void *, void *, void *);
 _Noreturn void hs_outside_heap(void *, unsigned long, char *, char *);
 
