@@ -23,31 +23,37 @@ function withoutCache(allocator: AllocatorSpec): AllocatorSpec {
 }
 
 /** Undefined if the allocator fails. A built-in allocator can always be counted. */
-export async function countUncached(bench: Bench, allocator: AllocatorSpec): Promise<Sharing | undefined> {
-  return (await bench.count(withoutCache(allocator), 'sharing', countSharing)) as Sharing | undefined;
+async function count(bench: Bench, allocator: AllocatorSpec): Promise<Sharing | undefined> {
+  return (await bench.count(allocator, 'sharing', countSharing)) as Sharing | undefined;
 }
 
-/** Undefined if the allocator fails, or if its cache is off. */
-export async function countCached(bench: Bench, { allocator }: Layout): Promise<Sharing | undefined> {
-  if (!allocator.threadCache) return undefined;
-  return (await bench.count(allocator, 'cached', countSharing)) as Sharing | undefined;
+export function countUncached(bench: Bench, allocator: AllocatorSpec): Promise<Sharing | undefined> {
+  return count(bench, withoutCache(allocator));
 }
 
-/** Empty if the allocator fails. Only one thread of a count runs at a time, so two counts run side by side. */
+export interface Counts {
+  /** Empty if the allocator fails. */
+  readonly counted: CountedLayout[];
+  /** Of the usual layout. Undefined if its cache is off. */
+  readonly cached?: Sharing;
+}
+
+/** Only one thread of a count runs at a time, so the work is counted beside the sharing. */
 export async function countLayouts(
   bench: Bench,
   layouts: readonly Layout[],
+  usual: Layout,
   { onProgress }: SweepOptions,
-): Promise<CountedLayout[]> {
+): Promise<Counts> {
   const counted: CountedLayout[] = [];
   for (const layout of layouts) {
-    onProgress?.({ stage: 'counting', fraction: counted.length / layouts.length });
+    onProgress?.({ stage: 'counting', fraction: counted.length / (layouts.length + 1) });
     const [sharing, holds] = await Promise.all([
       countUncached(bench, layout.allocator),
       bench.count(withoutCache(layout.allocator), 'work', countHolds),
     ]);
-    if (!sharing || !holds || bench.failure) return [];
+    if (!sharing || !holds || bench.failure) return { counted: [] };
     counted.push({ ...layout, sharing, bottleneck: bottleneckOf(sharing, holds) });
   }
-  return counted;
+  return { counted, cached: usual.allocator.threadCache ? await count(bench, usual.allocator) : undefined };
 }

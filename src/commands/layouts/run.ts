@@ -13,7 +13,7 @@ import { sweepNotes } from '../common/sweep/ranking.js';
 import { planForAll } from '../common/sweep/run.js';
 import { loadWorkload, skipInto, summarizeTraces } from '../common/traces.js';
 import { allocatorOf, askedCandidates, type Layout, suggestedCandidates } from './candidates.js';
-import { type CountedLayout, countCached, countLayouts } from './count.js';
+import { type CountedLayout, countLayouts } from './count.js';
 import { LAYOUTS_OPTIONS, type LayoutsOptions, type LayoutsRun } from './options.js';
 import { atMaxThreads, rankLayouts, recommend } from './recommend.js';
 import type { LayoutFailure, LayoutMeasurement, LayoutsConfig, LayoutsResult } from './result.js';
@@ -82,10 +82,7 @@ export async function runLayouts(given: LayoutsOptions = {}): Promise<LayoutsRes
     bench.replan(workload);
     const timings = await timeLayouts(bench, candidates, options);
     await bench.stop();
-    [counted, cached] = await Promise.all([
-      countLayouts(bench, candidates, options),
-      countCached(bench, asked[usual]),
-    ]);
+    ({ counted, cached } = await countLayouts(bench, candidates, asked[usual], options));
     if (!bench.failure) timed = withCounts(timings, counted, options);
   } finally {
     await bench.stop();

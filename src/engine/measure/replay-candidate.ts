@@ -19,8 +19,8 @@ import type { FinishStep, SliceResult, SliceStep } from './slice.js';
 
 const SLICE_MS = 20;
 const LONGEST_SLICE_MS = 250;
-/** For each thread. Even with compiled code, a new heap must first fill its caches. */
-const WARM_UP_OPS = { code: 1e6, heap: 2e5 };
+/** For each thread. Even with compiled code, a new heap must first fill its caches. Without any, it needs one round. */
+const WARM_UP_OPS = { code: 1e6, caches: 2e5 };
 /** Threads are starved if they get less than this share of the processor time that they could use. */
 const FAIR_SHARE = 0.8;
 /** A heap that holds only so many rounds is spread over this many slices. */
@@ -174,7 +174,8 @@ export class ReplayCandidate extends SlicedJob {
     const roundOps = meanRoundOps(settings);
     const timed = Math.max(...(timedRounds ?? [0]));
     candidate.timedRounds = 2 * timed <= maxRounds ? timedRounds : undefined;
-    candidate.warmUpOps = settings.threads * (isCompiled ? WARM_UP_OPS.heap : WARM_UP_OPS.code);
+    const heapOps = Math.min(WARM_UP_OPS.caches, settings.allocator.threadCache ? Infinity : roundOps);
+    candidate.warmUpOps = settings.threads * (isCompiled ? heapOps : WARM_UP_OPS.code);
     candidate.isCompiled = isCompiled || settings.allocator.process !== undefined;
     candidate.sliceMs = sliceMsFor(settings.threads, sliceMs);
     candidate.minOps = minRounds * settings.threads * roundOps;

@@ -18,6 +18,8 @@ export function byOperation<T>(make: (operation: keyof ByOperation<T>) => T): By
 export class CallTimes {
   /** Made at the first call, because most loops time nothing. */
   private counts = NONE;
+  /** The buckets from here on are empty. */
+  private end = 0;
 
   record(milliseconds: number): void {
     if (this.counts === NONE) this.counts = new Float64Array(BUCKETS * DOUBLINGS);
@@ -25,6 +27,7 @@ export class CallTimes {
     let first = 0;
     for (; ns >= 2 * BUCKETS; first += BUCKETS) ns = Math.floor(ns / 2);
     this.counts[first + ns]++;
+    this.end = Math.max(this.end, (first + ns + 1) | 0);
   }
 
   /** `start` is a reading of `performance.now`. */
@@ -35,12 +38,13 @@ export class CallTimes {
   /** Returns what was recorded, and forgets it. */
   take(): TimeCounts {
     const found: [number, number][] = [];
-    for (let bucket = 0; bucket < this.counts.length; bucket++) {
+    for (let bucket = 0; bucket < this.end; bucket++) {
       if (this.counts[bucket] === 0) continue;
       const halvings = Math.max(0, Math.floor(bucket / BUCKETS) - 1);
       found.push([(bucket - halvings * BUCKETS) * 2 ** halvings, this.counts[bucket]]);
     }
-    this.counts.fill(0);
+    this.counts.fill(0, 0, this.end);
+    this.end = 0;
     return found;
   }
 }

@@ -205,12 +205,22 @@ export function planWorkload(all: readonly Trace[], options: WorkloadOptions): W
   };
 }
 
+/** A sweep asks for the same samples for each of its entries. */
+const samples = new WeakMap<Trace, Map<number, Trace>>();
+
+function sampleOf(trace: Trace, share: number): Trace {
+  const byShare = samples.get(trace) ?? new Map<number, Trace>();
+  const sample = byShare.get(share) ?? sampleTrace(trace, share);
+  samples.set(trace, byShare.set(share, sample));
+  return sample;
+}
+
 /** The same workload if a round has at most `maxOps` operations. Otherwise a sample of its blocks that has about as many. */
 export function sampleWorkload(workload: Workload, maxOps: number): Workload {
   const share = maxOps / roundOpsOf(workload);
   if (share >= 1) return workload;
   const traces = workload.traces.map((planned) => {
-    const trace = sampleTrace(planned.trace, share);
+    const trace = sampleOf(planned.trace, share);
     return { ...planned, trace, leftovers: findLeftovers(trace) };
   });
   return { ...workload, traces };

@@ -59,22 +59,23 @@ const CACHE_WARM_UP_OPS = 200_000;
 const WORK_OPS = 4000;
 const WORDS_KEPT = 256;
 
-type Word = SharingResult['words'][number] & { readonly threads: number };
+type Word = SharingResult['words'][number];
 
-/** Each address once, with the counts of all threads. The busiest comes first, and then the lowest. */
-function merge(results: readonly SharingResult[]): Word[] {
-  const byAddress = new Map<number, Word>();
+/** The words that several threads write, with the counts of them all. The busiest comes first, and then the lowest. */
+function sharedWordsOf(results: readonly SharingResult[]): Word[] {
+  const [seen, shared] = [new Map<number, Word>(), new Map<number, Word>()];
   for (const word of results.flatMap(({ words }) => words)) {
-    const known = byAddress.get(word.address);
-    byAddress.set(word.address, {
-      ...word,
-      named: known?.named ?? word.named,
-      takes: word.takes + (known?.takes ?? 0),
-      releases: word.releases + (known?.releases ?? 0),
-      threads: 1 + (known?.threads ?? 0),
-    });
+    const known = shared.get(word.address) ?? seen.get(word.address);
+    if (!known) seen.set(word.address, word);
+    else
+      shared.set(word.address, {
+        ...word,
+        named: known.named ?? word.named,
+        takes: word.takes + known.takes,
+        releases: word.releases + known.releases,
+      });
   }
-  return [...byAddress.values()].sort((a, b) => usesOf(b) - usesOf(a) || a.address - b.address);
+  return [...shared.values()].sort((a, b) => usesOf(b) - usesOf(a) || a.address - b.address);
 }
 
 function isLock({ takes, releases }: Word): boolean {
@@ -92,7 +93,7 @@ function nameOf({ named, address }: Word): WordName {
 
 function sharingOf({ results, heapBytes }: Outcome<SharingResult>): Sharing {
   const calls = Math.max(1, sum(results.map((result) => result.calls)));
-  const shared = merge(results).filter(({ threads }) => threads > 1);
+  const shared = sharedWordsOf(results);
   const locks = shared.filter(isLock).map(({ takes }) => takes);
   const acquisitions = sum(locks);
   // Static variables in different functions may have the same name.
@@ -176,8 +177,8 @@ export async function countHolds(
   const settings = { ...given, threads: 1, workload: sampleWorkload(given.workload, WORK_OPS) };
   const outcome = await replayInTurns(pool, settings, 1, true, hooks);
   if (outcome.failures.length > 0) return failed(outcome, settings);
-  const [{ work, calls }] = outcome.results;
-  const sampled = merge(outcome.results).filter(isLock);
+  const [{ work, calls, words }] = outcome.results;
+  const sampled = words.filter(isLock);
   const mean =
     sum(sampled.map(({ heldWork }) => heldWork)) / Math.max(1, sum(sampled.map(({ takes }) => takes)));
   return (name) => {

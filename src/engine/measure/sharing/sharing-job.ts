@@ -95,13 +95,16 @@ export async function run(context: WorkerContext, job: SharingJob): Promise<void
   // Timing sees a warm heap too. A new one takes its lock for growth far more often, and has no thread caches yet.
   replayer.runInTurns(job.warmUpRounds, TURN_OPS);
   const firstCall = counter.call;
-  // Reading a view's buffer is slow, and most operations use the same view as the one before.
-  let latest: { view?: View; start: number } = { start: 0 };
+  // Reading a view's buffer is slow, so each view's address is looked up once.
+  const starts = new WeakMap<View, number>();
   routePlainAccesses(() => counter.work++);
   routeAtomics((call) => {
     const { view, index } = call;
-    if (view !== latest.view) latest = { view, start: addressOf(memory, view, 0) };
-    const { start } = latest;
+    let start = starts.get(view);
+    if (start === undefined) {
+      start = addressOf(memory, view, 0);
+      starts.set(view, start);
+    }
     if (start === PRIVATE_WORD) return call.native(view, index, call.first, call.second);
     return counter.perform(call, start === TESTER_LOCK ? start : start + index * view.BYTES_PER_ELEMENT);
   });
