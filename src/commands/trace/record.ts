@@ -27,7 +27,7 @@ const OPTIONS = {
   },
 };
 
-const SIGNALS = ['SIGINT', 'SIGQUIT', 'SIGTERM', 'SIGHUP', 'SIGUSR1', 'SIGUSR2'] as const;
+const SIGNALS = ['SIGINT', 'SIGQUIT', 'SIGTERM', 'SIGHUP', 'SIGUSR1', 'SIGUSR2', 'SIGALRM'] as const;
 /** A terminal sends these to every process in the foreground, so the program has them already. */
 const FROM_KEYBOARD: readonly string[] = ['SIGINT', 'SIGQUIT'];
 const FEW_OPS = 100;
@@ -56,7 +56,9 @@ function traceLines({ path, program, pid, ops, threads, counts, earlyEnd }: Reco
     ...repairNotes(counts),
     ...(earlyEnd ? [`  the recording ended early: ${EARLY_ENDS[earlyEnd]}`] : []),
     ...(ops < FEW_OPS
-      ? ['  these are few calls: those to an allocator that is linked into the program are not seen']
+      ? [
+          '  these are few calls: none are seen of an allocator that is linked into the program, or after an exec without LD_PRELOAD',
+        ]
       : []),
   ];
 }

@@ -24,7 +24,8 @@ export function chooseLogs(logs: readonly Log[], startedPid: number): Log[] {
   const own = usable.find((log) => log === started);
   const others = usable.filter((log) => !isWrapper(log) && log.program !== own?.program);
   const other = others.find(({ isFork }) => !isFork) ?? others.at(0);
-  const givesWay = !own || isWrapper(own) || (!isBusy(own) && other && isBusy(other));
+  const rankOf = (log: Log): number => 2 * Number(isBusy(log)) + Number(!isWrapper(log));
+  const givesWay = !own || (other && rankOf(other) > rankOf(own));
   const first = (givesWay ? other : undefined) ?? own ?? usable.at(0);
   return first ? [first, ...usable.filter((log) => log !== first && isBusy(log))] : [];
 }
@@ -77,7 +78,7 @@ function obstacleIn(path: string): string | undefined {
       start.readUInt32LE(start.readUInt32LE(ELF.tableAt) + row * start.readUInt16LE(ELF.rowBytesAt)),
     );
     return rowTypes.includes(ELF.loaderRow)
-      ? 'did not load the recorder, as happens when LD_PRELOAD is cleared'
+      ? 'did not load the recorder, as happens when LD_PRELOAD is cleared, or with a sanitizer'
       : 'is statically linked, so no library can be preloaded into it';
   } catch {
     return undefined;

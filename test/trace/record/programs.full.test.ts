@@ -46,7 +46,18 @@ describe.skipIf(!has('cc'))('stress trace record', () => {
     },
   );
 
-  test.each(['SIGTERM', 'SIGHUP'])('passes %s on, and still writes the trace', async (signal) => {
+  test('a busy shell does not give way to a quiet program', async () => {
+    const script = 'for ((i = 0; i < 20000; i++)); do a=$i; done; "$0" calls; :';
+    const { stderr } = await record(['bash', '-c', script, known()]);
+    expect(stderr).toMatch(/app\.rep: .* from bash/);
+  });
+
+  test('a child that only reallocates gets a file', async () => {
+    const { output } = await record([known(), 'child-reallocs']);
+    expect(readdirSync(dirname(output))).toHaveLength(2);
+  });
+
+  test.each(['SIGTERM', 'SIGHUP', 'SIGALRM'])('passes %s on, and still writes the trace', async (signal) => {
     const { child, done } = startRecording([known(), 'serve']);
     await printed(child.stdout, 'ready');
     child.kill(signal);
