@@ -1,6 +1,6 @@
 // Estimates how much heap an allocator design needs for a trace.
 import type { Waste } from '../../allocators/backend.js';
-import { FREE, type Trace } from '../../trace/trace.js';
+import { ALIGNED, alignmentOf, FREE, MALLOC, type Trace } from '../../trace/trace.js';
 
 /** A guess at a block's header and padding, for sizing only. */
 export const BLOCK_OVERHEAD = 16;
@@ -42,9 +42,23 @@ function sumOfPeaks(trace: Trace, waste: Waste): number {
   return [...pools.values()].reduce((sum, { peak }) => sum + peak, 0);
 }
 
+/** The most bytes that may have to lie unused before the live blocks of aligned calls. */
+export function peakPaddingOf({ ops, kinds, slots, forms, slotCount }: Trace): number {
+  if (!forms) return 0;
+  const paddings = new Uint32Array(slotCount);
+  let [live, peak] = [0, 0];
+  for (let op = 0; op < ops; op++) {
+    const padding = kinds[op] === MALLOC && forms[op] >= ALIGNED ? alignmentOf(forms[op]) : 0;
+    live += padding - paddings[slots[op]];
+    paddings[slots[op]] = padding;
+    peak = Math.max(peak, live);
+  }
+  return peak;
+}
+
 /** The heap that one replay needs at its peak, without fragmentation. */
 export function heapNeedOf(trace: Trace, waste?: Waste): number {
-  if (!waste) return trace.peakLiveBytes + trace.peakLiveBlocks * BLOCK_OVERHEAD;
+  if (!waste) return trace.peakLiveBytes + trace.peakLiveBlocks * BLOCK_OVERHEAD + peakPaddingOf(trace);
   // A size is stored in 32 bits, so a huge request is too small here. `peakLiveBytes` has its full size.
   return Math.max(
     trace.peakLiveBytes,
