@@ -46,6 +46,13 @@ function advantageOf(best: Counts, usual: Counts, all: readonly Counts[]): strin
   return wastesMemory(usual, all) ? `Its utilization is ${versus('utilization')}.` : undefined;
 }
 
+function tieOf(best: Counts, usual: Counts, all: readonly Counts[]): string {
+  if (all.length === 1) return 'It is the only layout measured.';
+  const looksBetter = best.sharing.collisionChance < CLEARLY_LESS * usual.sharing.collisionChance;
+  const why = looksBetter ? ` ${best.label} has a lower chance of a collision, but takes more locks.` : '';
+  return `No layout is clearly better than ${usual.label}.${why}`;
+}
+
 function cacheNoteOn(label: string, cached?: Sharing): string | null {
   if (!cached || cached.busiestLockPerOp >= RARE_PER_OP) return null;
   const calls = formatCount(Number((1 / cached.busiestLockPerOp).toPrecision(2)));
@@ -87,12 +94,10 @@ export function recommend(
   const [best] = bestFirst(all);
   const advantage = advantageOf(best, usual, all);
   const { layout, label } = advantage ? best : usual;
-  const tie =
-    all.length === 1 ? 'It is the only layout measured.' : `No layout is clearly better than ${label}.`;
   return {
     layout,
     label,
-    reason: advantage ?? tie,
+    reason: advantage ?? tieOf(best, usual, all),
     isClearlyBetter: advantage !== undefined,
     cacheNote: cacheNoteOn(usual.label, cached),
     flag: layoutFlag(layout),

@@ -20,6 +20,8 @@ import type { LayoutMeasurement, LayoutsResult, RankedLayout } from './result.js
 const BUCKETS_IN_ROW = 2;
 /** The same margin as the recommendation leaves between two counts. */
 const CLEARLY_FEWER_WAITS = 1.25;
+/** If even the worst layout waits this seldom, the threads seldom ran at once, and chance decides the order. */
+const RARE_WAITS = 0.02;
 
 type Measurements = readonly LayoutMeasurement[];
 
@@ -125,8 +127,8 @@ function confirmation([best, ...others]: Measurements): string {
   if (best.threads === 1) return 'One thread never waits, so "waited" confirms nothing.';
   if ([best, ...others].some(({ starvedSamples, samples }) => 2 * starvedSamples > samples.length))
     return 'The cores were busy, so "waited" confirms nothing.';
-  if ([best, ...others].every(({ contendedShare }) => contendedShare === 0))
-    return 'The threads never met, so "waited" confirms nothing.';
+  if ([best, ...others].every(({ contendedShare }) => contendedShare < RARE_WAITS))
+    return 'The threads hardly met, so "waited" confirms nothing.';
   const better = others.find(
     (one) => (one.contendedShareInterval.high ?? 1) < best.contendedShareInterval.low / CLEARLY_FEWER_WAITS,
   );

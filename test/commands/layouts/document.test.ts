@@ -81,7 +81,7 @@ describe('the timing', () => {
   test.each([
     [() => waits(0.1), 'Timing agrees.'],
     [(layout) => waits(layout === 'pow2' ? 0.01 : 0.1), 'Timing disagrees: pow2 waited less.'],
-    [() => waits(0), 'The threads never met'],
+    [() => waits(0), 'The threads hardly met'],
     [() => ({ ...waits(0.1), starvedSamples: 3 }), 'The cores were busy'],
   ])('gets a sentence, and does not change the answer: %#', (timed, sentence) => {
     const screen = screenOf(timed);

@@ -62,14 +62,18 @@ describe('the recommendation', () => {
 
   test.each([
     ['a little less contended', counted('tlsf:4', 0.09)],
-    ['taking so many more locks that it collides as often', counted('tlsf:4', 0.05, 0.9, 3)],
+    [
+      'taking so many more locks that it collides as often',
+      counted('tlsf:4', 0.05, 0.9, 3),
+      ' tlsf:4 has a lower chance of a collision, but takes more locks.',
+    ],
     ['as contended', counted('tlsf:4', 0.1)],
     ['less contended, but wasteful', counted('tlsf:4', 0.02, 0.5)],
-  ])('stays with the usual layout if the other is %s', (_, other) => {
+  ])('stays with the usual layout if the other is %s', (_, other, why = '') => {
     expect(choice(counted('pow2', 0.1), other)).toMatchObject({
       layout: 'pow2',
       isClearlyBetter: false,
-      reason: 'No layout is clearly better than pow2.',
+      reason: `No layout is clearly better than pow2.${why}`,
     });
   });
 
