@@ -3,11 +3,28 @@ import { TraceBuilder } from './builder.js';
 import { resized } from './columns.js';
 import { MALLOC, type Trace } from './trace.js';
 
+/** Whether to keep the block that is made by operation `op`, of `ops`. */
+export type BlockChoice = (op: number, ops: number, share: number) => boolean;
+
+const fractionOf = (seed: number): number => (mix(seed) >>> 0) / 2 ** 32;
+const STRETCHES = 8;
+
+/** Each block on its own. This gives the truest mix of sizes, but a burst of calls becomes short enough for a cache. */
+export const atRandom: BlockChoice = (op, _, share) => fractionOf(op) < share;
+
+/** All the blocks that are made in a few unbroken stretches, one in each part of the trace. Bursts keep their length. */
+export const inStretches: BlockChoice = (op, ops, share) => {
+  const position = (op * STRETCHES) / ops;
+  const part = Math.floor(position);
+  const start = part + (1 - share) * fractionOf(part + 1);
+  return position >= start && position < start + share;
+};
+
 /**
  * A shorter trace with about `share` of the blocks, each with all its operations. Unlike the start of the trace, it
  * has the sizes and the lifetimes of all phases. The same trace always gives the same sample.
  */
-export function sampleTrace(trace: Trace, share: number): Trace {
+export function sampleTrace(trace: Trace, share: number, isKept: BlockChoice): Trace {
   const { kinds, slots, sizes, lines, forms, threads } = trace;
   const threadOf: number[] = [];
   const builder = new TraceBuilder(trace.name);
@@ -17,7 +34,7 @@ export function sampleTrace(trace: Trace, share: number): Trace {
   for (let op = 0; op < trace.ops; op++) {
     const slot = slots[op];
     // The first block is always kept, so that the sample is not empty.
-    choices[slot] ||= builder.ops === 0 || (mix(op) >>> 0) / 2 ** 32 < share ? 1 : -1;
+    choices[slot] ||= builder.ops === 0 || isKept(op, trace.ops, share) ? 1 : -1;
     if (choices[slot] > 0) {
       builder.add(kinds[op], slot, 0, sizes[op], lines[op], forms?.[op]);
       if (threads) threadOf.push(threads.of[op]);

@@ -4,7 +4,7 @@ import type { Waste } from '../../allocators/backend.js';
 import type { AllocatorSpec } from '../../allocators/contract.js';
 import { backendOf } from '../../allocators/registry.js';
 import { TraceBuilder } from '../../trace/builder.js';
-import { sampleTrace } from '../../trace/sample.js';
+import { atRandom, type BlockChoice, sampleTrace } from '../../trace/sample.js';
 import { FREE, REALLOC, type Trace } from '../../trace/trace.js';
 import { InputError } from '../../util/input-error.js';
 import { formatBytes, GiB, KiB, MiB, plural } from '../../util/units.js';
@@ -206,21 +206,21 @@ export function planWorkload(all: readonly Trace[], options: WorkloadOptions): W
 }
 
 /** A sweep asks for the same samples for each of its entries. */
-const samples = new WeakMap<Trace, Map<number, Trace>>();
+const samples = new WeakMap<Trace, Map<string, Trace>>();
 
-function sampleOf(trace: Trace, share: number): Trace {
-  const byShare = samples.get(trace) ?? new Map<number, Trace>();
-  const sample = byShare.get(share) ?? sampleTrace(trace, share);
-  samples.set(trace, byShare.set(share, sample));
+function sampleOf(trace: Trace, share: number, choice: BlockChoice): Trace {
+  const [known, key] = [samples.get(trace) ?? new Map<string, Trace>(), `${choice.name} ${share}`];
+  const sample = known.get(key) ?? sampleTrace(trace, share, choice);
+  samples.set(trace, known.set(key, sample));
   return sample;
 }
 
 /** The same workload if a round has at most `maxOps` operations. Otherwise a sample of its blocks that has about as many. */
-export function sampleWorkload(workload: Workload, maxOps: number): Workload {
+export function sampleWorkload(workload: Workload, maxOps: number, choice: BlockChoice = atRandom): Workload {
   const share = maxOps / roundOpsOf(workload);
   if (share >= 1) return workload;
   const traces = workload.traces.map((planned) => {
-    const trace = sampleOf(planned.trace, share);
+    const trace = sampleOf(planned.trace, share, choice);
     return { ...planned, trace, leftovers: findLeftovers(trace) };
   });
   return { ...workload, traces };

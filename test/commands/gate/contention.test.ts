@@ -4,6 +4,8 @@ import { beforeEach, expect, test } from 'vitest';
 import { busiestLockCheck } from '../../../dist/commands/gate/checks.js';
 import { regressionsIn } from '../../../dist/commands/gate/findings.js';
 import { shownChecks } from '../../../dist/commands/gate/tables.js';
+import { TraceBuilder } from '../../../dist/trace/builder.js';
+import { atRandom, inStretches, sampleTrace } from '../../../dist/trace/sample.js';
 import { file, folder, MIXED } from '../../support/cli.js';
 import { checkOf, gate, text } from '../../support/gate.js';
 import { reuseWorkers } from '../../support/host.js';
@@ -73,4 +75,16 @@ test.each([
     { metric: 'sustainedThroughput', verdict: sustained },
   ];
   expect(shownChecks(checks)).toHaveLength(rows);
+});
+
+test('the sample of a long trace keeps its bursts, which overflow a cache', () => {
+  const builder = new TraceBuilder('bursts.rep');
+  for (let round = 0; round < 100; round++) {
+    for (let id = 0; id < 600; id++) builder.malloc(id, 32);
+    for (let id = 0; id < 600; id++) builder.free(id);
+  }
+  const trace = builder.finish();
+  const [kept, thinned] = [inStretches, atRandom].map((choice) => sampleTrace(trace, 0.1, choice));
+  expect([kept.peakLiveBlocks, thinned.peakLiveBlocks < 100]).toEqual([600, true]);
+  expect(kept.ops / trace.ops).toBeCloseTo(0.1, 1);
 });

@@ -3,6 +3,7 @@
 import type { WordName } from '../../../allocators/contract.js';
 import { heapEnd, reserve } from '../../../allocators/heap-memory.js';
 import { backendOf } from '../../../allocators/registry.js';
+import { atRandom, inStretches } from '../../../trace/sample.js';
 import { sum } from '../../../util/statistics.js';
 import { formatAddress } from '../../../util/units.js';
 import { judgeOutOfMemory } from '../../checks/out-of-memory.js';
@@ -159,7 +160,9 @@ export async function countSharing(
 ): Promise<Sharing | Failed | { readonly problem: string }> {
   const target = backendOf(given.allocator).withVisibleAtomics(given.threads);
   if ('problem' in target) return target;
-  const workload = sampleWorkload(given.workload, MAX_COUNTED_OPS);
+  // A user's allocator may have a cache that the tester does not know of.
+  const mayCache = given.allocator.threadCache ?? given.allocator.options.path !== undefined;
+  const workload = sampleWorkload(given.workload, MAX_COUNTED_OPS, mayCache ? inStretches : atRandom);
   const settings = { ...given, allocator: target.allocator, workload };
   const outcome = await replayInTurns(pool, settings, MIN_OPS, false, hooks);
   return outcome.failures.length > 0 ? failed(outcome, settings) : sharingOf(outcome);
