@@ -3,15 +3,28 @@ import { sizeOfLocalClass } from './local/local-classes.js';
 import { Tuning } from './local/tuning.js';
 import { Control, MemoryMap } from './memory-map.js';
 import type { Parts } from './parts.js';
-import { type Settings, writeSettings } from './settings.js';
+import { readSettings, type Settings, writeSettings } from './settings.js';
 import { sizeClassesFor } from './size-classes.js';
 import { walkBlocks } from './walk.js';
+
+/** The handles of an earlier heap look in its control area to see whether they are stale. 0 if there was no heap. */
+function earlierControlEnd(buffer: SharedArrayBuffer, byteOffset: number): number {
+  try {
+    const earlier = readSettings(buffer, byteOffset);
+    return new MemoryMap(earlier, sizeClassesFor(earlier)).firstBlock;
+  } catch {
+    return 0;
+  }
+}
 
 /** Lays out an empty heap. */
 export function formatHeap(buffer: SharedArrayBuffer, settings: Settings): void {
   const map = new MemoryMap(settings, sizeClassesFor(settings));
   const bytes = new Uint8Array(buffer, 0, map.tablesEnd);
-  if (!settings.startsZeroed) bytes.fill(0, settings.byteOffset, map.firstBlock).fill(0, map.limit);
+  if (!settings.startsZeroed) {
+    const controlEnd = Math.max(map.firstBlock, earlierControlEnd(buffer, settings.byteOffset));
+    bytes.fill(0, settings.byteOffset, controlEnd).fill(0, map.limit);
+  }
   startEmpty(bytes, map, settings);
   // The handles of an earlier heap in this range expect another value, and so are refused.
   new Int32Array(buffer, 0, map.firstBlock >>> 2)[map.controlWords + Control.Generation] =

@@ -61,15 +61,18 @@ it('a slot that gets the bytes which lay there before its page was recycled can 
   expect(heap.liveBlocks()).toEqual([]);
 });
 
-it.each([{}, { layout: 'single' }, { bytes: MiB / 2 }])(
-  'a second create with %j refuses the handles of the first',
-  (options) => {
-    const old = SharedHeap.create({ bytes: MiB, eagerPages: true });
-    const ptr = old.malloc(32);
-    const heap = SharedHeap.create({ buffer: old.buffer, eagerPages: true, ...options });
-    heap.malloc(32);
-    expect(() => old.malloc(32)).toThrow(withCode('STALE_HANDLE'));
-    expect(() => old.free(ptr)).toThrow(withCode('STALE_HANDLE'));
-    expect([heap.check(), heap.liveBlocks().length]).toEqual([[], 1]);
-  },
-);
+it.each([
+  [{}, {}],
+  [{ layout: 'single' }, {}],
+  [{ bytes: MiB / 2 }, {}],
+  [{}, { debug: true }],
+  [{}, { layout: 'tlsf:8' }],
+])('a second create with %j refuses the handles of a first with %j', (options, oldOptions) => {
+  const old = SharedHeap.create({ bytes: MiB, eagerPages: true, ...oldOptions });
+  const ptr = old.malloc(32);
+  const heap = SharedHeap.create({ buffer: old.buffer, eagerPages: true, ...options });
+  heap.malloc(32);
+  expect(() => old.malloc(32)).toThrow(withCode('STALE_HANDLE'));
+  expect(() => old.free(ptr)).toThrow(withCode('STALE_HANDLE'));
+  expect([heap.check(), heap.liveBlocks().length]).toEqual([[], 1]);
+});
