@@ -75,6 +75,8 @@ interface Message {
 const OUTPUT_KEPT = 2000;
 const PAGE_BYTES = 4096;
 const MEMORY_POLL_MS = 20;
+/** While a command runs, the driver sends many lines a second. */
+const SILENT_MS = 2000;
 const CALLS = 4;
 /** What a thread is doing before the driver has said anything: the loader runs the library's constructors. */
 const LOADING = [0, Activity.import, NO_TRACE, 0, 0];
@@ -105,6 +107,7 @@ export class NativeDriver implements WatchedThreads {
   private latest: Message = {};
   private status: NonNullable<Message['status']> = [];
   private hasStarted = false;
+  private lastHeardMs = 0;
   private isKilled = false;
   private error: InputError | undefined;
   private onResult = (): void => {};
@@ -157,9 +160,17 @@ export class NativeDriver implements WatchedThreads {
     return this.status.reduce((sum, words) => sum + words[CALLS], 0);
   }
 
+  /** If the whole process has been stopped, its last line may show the threads between two calls. */
+  private get isSilent(): boolean {
+    return this.status.length > 0 && performance.now() - this.lastHeardMs > SILENT_MS;
+  }
+
   stateOf(thread: number): ReturnType<WatchedThreads['stateOf']> {
     const words = this.status[thread] ?? LOADING;
-    return { heartbeat: `${words[HEARTBEAT]} ${words[OP]}`, phase: phaseOf(words[ACTIVITY]) };
+    return {
+      heartbeat: `${words[HEARTBEAT]} ${words[OP]}`,
+      phase: this.isSilent ? 'allocator' : phaseOf(words[ACTIVITY]),
+    };
   }
 
   /** False if the process has ended, by a failure or by `hooks.stop`. `onTick` is called regularly meanwhile. */
@@ -192,6 +203,7 @@ export class NativeDriver implements WatchedThreads {
       };
     });
     this.input.write(new Uint8Array(toWords(words).buffer));
+    this.lastHeardMs = performance.now();
     const { host, timeoutMs } = this.job.settings;
     const watchdog = host.newWatchdog(this, timeoutMs);
     for await (const elapsedMs of ticksUntil(Promise.race([done, this.closed]))) {
@@ -218,6 +230,7 @@ export class NativeDriver implements WatchedThreads {
   private receive(message: Message): void {
     this.latest = message;
     this.hasStarted = true;
+    this.lastHeardMs = performance.now();
     if (message.status?.length) this.status = message.status;
     this.steps = message.steps ?? this.steps;
     this.result = message.result ?? this.result;

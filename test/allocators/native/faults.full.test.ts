@@ -36,6 +36,12 @@ describe.skipIf(noCc)('a native library', () => {
     expect(driversOf(library)).toEqual([]);
   });
 
+  test('that stops its whole process is ended at --timeout', async () => {
+    const { report } = await stressJson(['--allocator', `${library}:FAULT=stop`, '--timeout', '1s', SHORT]);
+    expect(report.failures[0].kind).toBe('hang');
+    expect(driversOf(library)).toEqual([]);
+  });
+
   test('whose realloc copies the new size gets a warning', async () => {
     const warningsWith = async (fault) =>
       (
