@@ -70,6 +70,21 @@ test('a schedule of explore that needs two threads, but no switch inside a call,
   expect(verdictOn(failures[0])).toBe('no-overlap');
 });
 
+test('a switch before the first atomic operation of a call is a race', () => {
+  const actions = [
+    [0, 'begins'],
+    [1, 'returns 0x40'],
+    [0, 'compareExchange(lock, 0, 1) → 0'],
+    [0, 'returns 0x40'],
+  ];
+  expect(verdictOn({ steps: actions.map(([thread, action]) => ({ thread, action })) })).toBe('race');
+});
+
+test('a null on one thread too may come from a small pool', async () => {
+  const { diagnosis } = await failing({}, { allocator: fixture('allocators/pool.mjs') });
+  expect(diagnosis).toMatchObject({ summary: ONE_THREAD, explanation: expect.stringContaining('is a pool') });
+});
+
 test('every report shows a race, its schedule, and a command that finds it again', async () => {
   useDiagnosis();
   const formats = ['json', 'junit', 'markdown', 'html'];

@@ -45,6 +45,9 @@ const REASONS: Readonly<Record<Cause, string>> = {
   unknown: 'One thread could not finish as much work in a few seconds: try --threads 1.',
 };
 
+const REFUSES_ONE_THREAD =
+  'One thread alone also gets null. If the allocator is a pool, or has little memory of its own, name traces that fit it. Otherwise look for a fault of logic.';
+
 /** A pipe has been read to its end. */
 function canBeReadAgain(path: string): boolean {
   const stats = statSync(path, { throwIfNoEntry: false });
@@ -70,7 +73,7 @@ export function verdictOn({ isRace, steps }: ExploreFailure): Cause {
   if (isRace === false) return 'one-thread';
   const isInterrupted = steps.some(
     ({ thread, action }, at) =>
-      !/^(returns|begins)/.test(action) && (steps[at + 1] ?? steps[at]).thread !== thread,
+      !action.startsWith('returns') && (steps[at + 1] ?? steps[at]).thread !== thread,
   );
   return isInterrupted ? 'race' : 'no-overlap';
 }
@@ -142,7 +145,9 @@ async function find(
     if (!signal.aborted) why = `explore could not run (${(error as Error).message}).`;
   }
   const verdict = await retrying;
-  if (settled.signal.aborted) return { verdict, explanation: REASONS[verdict] };
+  const mayBeSmall = verdict === 'one-thread' && failure.kind === 'null-result';
+  if (settled.signal.aborted)
+    return { verdict, explanation: mayBeSmall ? REFUSES_ONE_THREAD : REASONS[verdict] };
   if (explored?.failures.length) return withExample(verdict, failure, explored);
   const words = ['explore', ...wordsOf(EXPLORE_OPTIONS, options), ...(options.traces ?? []).map(operand)];
   const command = canSwitchThreads || given.native ? commandLine(words, process.platform) : null;
