@@ -52,10 +52,10 @@ export function callKinds(heapBytes: () => number): CallKind[] {
   ];
 }
 
-/** A block goes as a whole if it is made or freed by a call of these kinds. */
+/** A block goes as a whole if it is made or freed by a call of these kinds. A call that fails may still get huge sizes. */
 export function without(kinds: readonly CallKind[], sequence: Sequence): Sequence {
   const isLeftOut = (operation: Operation): boolean =>
-    kinds.some((kind) => kind.includes(operation, sequence));
+    kinds.some((kind) => kind.includes(operation, sequence) && !(kind.call && isHuge(operation)));
   const blocks = new Set(
     sequence.operations
       .filter((one) => (makesBlock(one) || one.call === 'free') && isLeftOut(one))

@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { callKinds, without } from '../../../dist/engine/sequences/call-kinds.js';
 import { generateSequence } from '../../../dist/engine/sequences/generate.js';
 import {
   bytesOf,
@@ -64,4 +65,16 @@ test('a failure shrinks to the calls that it needs', async () => {
       /^thread \d: +b1 = malloc\((10000|[5-9]\d{3})\); thread \d: +free\(b1\)$/,
     );
   }
+});
+
+test('a call that has failed still gets huge sizes, which may show another fault', () => {
+  const operations = [8, 2 ** 32].map((size, at) => ({
+    thread: 0,
+    call: 'calloc',
+    block: at + 1,
+    argument: 2,
+    size,
+  }));
+  const kinds = callKinds(() => 2 ** 24).filter(({ call }) => call === 'calloc');
+  expect(without(kinds, { threads: 1, operations }).operations).toEqual([operations[1]]);
 });
