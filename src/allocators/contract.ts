@@ -75,7 +75,7 @@ export interface NativeProcess {
 /** What a pool or a tiny heap can hold. */
 export interface Capacity {
   readonly largestRequest: number;
-  /** The largest size of which there is room for enough blocks, and their number. It is Infinity if it is very large. */
+  /** The largest size that the work asks for, and how many blocks fit of any size up to it; Infinity if very many. */
   readonly usualRequest: number;
   readonly blocks: number;
   /** Each request takes one of those blocks, and no thread keeps a freed block for itself. */

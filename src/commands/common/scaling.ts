@@ -42,9 +42,9 @@ function scaledTrace(largest: number, maxLive: number): Trace {
   return builder.finish(1);
 }
 
-function describe({ largestRequest, usualRequest, blocks }: Capacity): string {
-  const room =
-    blocks < Infinity ? `, and has room for ${plural(blocks, 'block')} of ${formatCount(usualRequest)}` : '';
+function describe({ largestRequest, usualRequest, blocks, isPlainPool }: Capacity): string {
+  const size = `${isPlainPool ? '' : 'each size up to '}${formatCount(usualRequest)}`;
+  const room = blocks < Infinity ? `, and has room for ${plural(blocks, 'block')} of ${size}` : '';
   return `the allocator is too small for the packaged traces, so it gets smaller work: it served requests of up to ${formatCount(largestRequest)} bytes${room}`;
 }
 

@@ -23,6 +23,14 @@ export interface Need {
 
 class ProbeFailed extends Error {}
 
+/** 1, and then four multiples of 8 in each doubling. The usual size classes each hold one of these. */
+function sizesBelow(limit: number): number[] {
+  const sizes = [1];
+  for (let size = 8; size < limit; size += Math.max(8, 2 ** Math.floor(Math.log2(size / 4))))
+    sizes.push(size);
+  return sizes;
+}
+
 /** Each question gets a new heap, because an allocator may never give the memory of one size to another. */
 class CapacityProbe {
   constructor(
@@ -63,14 +71,16 @@ class CapacityProbe {
       fills.push({ size, count: (await this.counts(size, ENOUGH_BLOCKS))[0] });
     const { size, count } = fills.reduce((best, fill) => (fill.count > best.count ? fill : best));
     const isCounted = count < ENOUGH_BLOCKS;
+    // A pool for each size may have fewer blocks of a smaller one. To refuse a size altogether is a fault.
+    const smaller: number[] = [];
+    for (const other of isCounted ? sizesBelow(size) : [])
+      smaller.push(...(await this.counts(other, count + 1)));
     const countsAlike = async (): Promise<boolean> =>
-      [...(await this.counts(size, ENOUGH_BLOCKS, 2)), ...(await this.counts(1, ENOUGH_BLOCKS))].every(
-        (other) => other === count,
-      );
+      [...smaller, ...(await this.counts(size, ENOUGH_BLOCKS, 2))].every((other) => other === count);
     return {
       largestRequest,
       usualRequest: size,
-      blocks: isCounted ? count : Infinity,
+      blocks: isCounted ? Math.min(count, ...smaller.filter((other) => other > 0)) : Infinity,
       isPlainPool: isCounted && size === largestRequest && (await countsAlike()),
     };
   }
