@@ -39,6 +39,8 @@ export interface Backend extends DebugInfo {
    * the memory that is resident.
    */
   readonly usesSystemMemory?: boolean;
+  /** Its sizes have 64 bits. A negative one stands for that much below 2^64, as it does in C. */
+  readonly hasWideSizes?: boolean;
   /** The file whose malloc is called, for a native allocator. */
   readonly library?: string;
   /** The time that reading the clock takes, if its calls are not timed in JavaScript. */

@@ -57,6 +57,8 @@ function backendOf(spec: AllocatorSpec): Backend {
     poolBytes,
     reservedBytes,
     measuresHeap: true,
+    // An older .wasm file cannot take a negative size.
+    hasWideSizes: pointerBits === 64 && settings !== undefined,
     isCheckerOptional: true,
     canReinitialize: program.hasInit,
     canDetachEarly: threadSafe,

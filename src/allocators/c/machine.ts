@@ -152,7 +152,7 @@ export class Machine {
     const place = stop === error || frames.length === 0 ? '' : `, in ${frames[0]}`;
     const stack = frames.map((frame) => `at ${frame}`).join('\n') || undefined;
     const refused = this.exports.hs_refused_bytes?.(false) ?? 0;
-    const isTooSmall = refused > Math.max(0, 2 * size + RESERVATION_BYTES);
+    const isTooSmall = size >= 0 && refused > 2 * size + RESERVATION_BYTES;
     const cause = refused > 0 ? ` was refused ${formatBytes(refused)} by the system, and then` : '';
     const evidence = { address: stop.address, stack };
     return new Fault(

@@ -97,6 +97,7 @@ function backendOf(spec: AllocatorSpec): Backend {
   };
   return {
     usesSystemMemory: true,
+    hasWideSizes: true,
     measuresHeap: true,
     cacheBytes: CACHE_BYTES,
     library: file,

@@ -52,6 +52,8 @@ export interface SequenceSpec {
   readonly always?: readonly Feature[];
   /** If true, gigabytes could be served, so a huge request must be far larger. */
   readonly usesSystemMemory?: boolean;
+  /** See `Backend`. */
+  readonly hasWideSizes?: boolean;
 }
 
 interface Variable {
@@ -118,7 +120,10 @@ class Generator extends SequenceBuilder {
     const { random, spec } = this;
     if (this.has('nothing') && random.percent(10)) return 0;
     if (this.has('huge') && random.percent(12))
-      return random.pick(spec.usesSystemMemory ? IMPOSSIBLE_SIZES : hugeSizes(spec.heapBytes));
+      return random.pick([
+        ...(spec.usesSystemMemory ? [] : hugeSizes(spec.heapBytes)),
+        ...(spec.hasWideSizes ? IMPOSSIBLE_SIZES : []),
+      ]);
     const base =
       present > 0 && random.percent(50)
         ? Math.ceil(present * random.pick([1, 1, 1, 0.5, 1.5, 2]))

@@ -86,6 +86,13 @@ describe('a pool', () => {
     expect(explored.report.ok).toBe(true);
   });
 
+  test('for each size passes, also if one of them has few blocks', async () => {
+    const args = ['--allocator', fixture('allocators/pools.mjs'), '--seed', '1'];
+    const { report } = await stressJson(args);
+    expect(report).toMatchObject({ ok: true, warnings: [expect.stringContaining('2 blocks of each size')] });
+    expect((await exploreJson([...args, '--schedules', '200'], {})).report.ok).toBe(true);
+  });
+
   test('must serve a trace that is named', async () => {
     const { report } = await stressJson([...POOL, MIXED]);
     expect(report.failures[0].kind).toBe('null-result');
@@ -127,6 +134,21 @@ describe.skipIf(noClang).each([
       kind,
       message: expect.stringContaining('the region'),
     });
+  });
+
+  test('shows a size that wraps round at 64 bits', async () => {
+    const width = flags.length > 0 ? [] : ['--pointer-bits', '64'];
+    const { report } = await stressJson([
+      ...argsOf('WRAPS'),
+      ...width,
+      '--scenario',
+      'limits',
+      '--seed',
+      '1',
+    ]);
+    expect(report.failures).toMatchObject([
+      { kind: 'out-of-bounds', calls: [expect.stringContaining('malloc(-')] },
+    ]);
   });
 
   test('is not zeroed', async () => {

@@ -25,9 +25,9 @@ HS_DECLARATIONS
 #define HS_RETURN_BLOCK(hs_call, hs_bytes) return hs_after_allocation((void *)hs_call, hs_bytes)
 #endif
 
-/* A size that malloc's parameter cannot hold is refused here, and not cut short. */
+/* A size that malloc's parameter cannot hold is refused here, and not cut short. A negative one wraps round. */
 #define HS_SIZE(hs_name, hs_wanted) \
-  unsigned long hs_name = hs_wanted; \
+  unsigned long hs_name = sizeof(long) == 8 && hs_wanted < 0 ? -(unsigned long)-hs_wanted : (unsigned long)hs_wanted; \
   if (sizeof(HS_SIZE_TYPE) < sizeof hs_name && (unsigned long)(HS_SIZE_TYPE)hs_name != hs_name) return 0
 
 HS_ENTRY(hs_init) int hs_init(void) {

@@ -188,6 +188,7 @@ export class CallsSearch {
       sizes: { typical: sampleSizes(settings, heapBytes), edges: known.edges },
       never: [...(batch.never ?? []), ...known.lacks],
       usesSystemMemory: this.usesSystemMemory,
+      hasWideSizes: backendOf(settings.allocator).hasWideSizes,
     });
   }
 

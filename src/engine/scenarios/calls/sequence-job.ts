@@ -112,7 +112,7 @@ class SequenceThread extends SequenceExecutor {
   private assertMayRefuse(call: string, bytes: number): void {
     const [served] = this.served;
     const { heapBytes } = this.context.task.workload;
-    if (bytes === 0 || bytes > this.job.mustServe || served + bytes > SURE_SHARE * heapBytes) return;
+    if (bytes <= 0 || bytes > this.job.mustServe || served + bytes > SURE_SHARE * heapBytes) return;
     throw new Fault(
       'null-result',
       nullMessage(`${call} of ${bytes} bytes returned null (0)`, served, heapBytes),
