@@ -7,9 +7,18 @@ import type { Failure } from '../result.js';
 export const LARGEST_HEAP_BYTES = 4 * GiB - 16 * MiB;
 const RAISE_HEAP_SIZE = '; if the allocator needs more room by design, raise --heap-size';
 
-/** An allocator may fail in any of these ways when it cannot get the memory that it reserves. */
-export function mayBeOutOfMemory(failure: { readonly kind: string } | undefined): boolean {
-  return failure !== undefined && ['null-result', 'out-of-bounds', 'exception'].includes(failure.kind);
+/** Begins the message for an exception outside any call, such as in a timer of the allocator. */
+export const UNCAUGHT = 'the thread was ended by an uncaught';
+
+/**
+ * A call may fail in any of these ways when the allocator cannot get the memory that it reserves. An uncaught
+ * exception is left out: it comes at a chance moment, and so would seem to depend on the heap's size.
+ */
+export function mayBeOutOfMemory(
+  failure: { readonly kind: string; readonly message: string } | undefined,
+): boolean {
+  if (failure === undefined || failure.message.startsWith(UNCAUGHT)) return false;
+  return ['null-result', 'out-of-bounds', 'exception'].includes(failure.kind);
 }
 
 /** Rounding and fragmentation can cost half the heap, so above that a correct allocator may return null. */

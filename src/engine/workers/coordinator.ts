@@ -3,6 +3,7 @@ import { InputError } from '../../util/input-error.js';
 import { sum } from '../../util/statistics.js';
 import { formatNs, plural } from '../../util/units.js';
 import { allocatorFrames, describe } from '../checks/fault.js';
+import { UNCAUGHT } from '../checks/null-result.js';
 import type { Job, RunLimits, Step } from '../jobs.js';
 import type { Failure, HeapSample, Progress } from '../result.js';
 import { splitWorkload } from '../workload/split.js';
@@ -208,7 +209,7 @@ class Coordinator<Result> implements JobRunner<Result> {
         message: `${call} ended its thread, with exit code ${code}`,
       });
     } else {
-      const message = `the thread was ended by an uncaught ${describe(error)}`;
+      const message = `${UNCAUGHT} ${describe(error)}`;
       this.fail({ kind: 'exception', ...where, message, stack: allocatorFrames(error) });
     }
   }

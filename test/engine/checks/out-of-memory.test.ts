@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { parseAllocator } from '../../../dist/allocators/registry.js';
+import { mayBeOutOfMemory } from '../../../dist/engine/checks/null-result.js';
 import { judgeOutOfMemory } from '../../../dist/engine/checks/out-of-memory.js';
 
 const NULL = { kind: 'null-result', message: 'malloc(24) returned null (0)' };
@@ -22,4 +23,9 @@ test('a design that wastes memory may run out at any point', () => {
 
 test('a full heap does not excuse another failure', () => {
   expect(judge([OVERLAP, NULL], 1000, 'bump')).toMatchObject([OVERLAP, { kind: 'null-result' }]);
+});
+
+test('an exception in a call may mean that memory ran out, but one in a callback does not', () => {
+  const messages = ['malloc(24) threw RangeError', 'the thread was ended by an uncaught null'];
+  expect(messages.map((message) => mayBeOutOfMemory({ kind: 'exception', message }))).toEqual([true, false]);
 });
