@@ -75,8 +75,9 @@ export interface NativeProcess {
 /** What a pool or a tiny heap can hold. */
 export interface Capacity {
   readonly largestRequest: number;
-  /** The largest size that the work asks for, and how many blocks fit of any size up to it; Infinity if very many. */
+  /** The largest size that the scaled work asks for. */
   readonly usualRequest: number;
+  /** How many blocks fit, whichever size up to `usualRequest` they have. Infinity if there are very many. */
   readonly blocks: number;
   /** Each request takes one of those blocks, and no thread keeps a freed block for itself. */
   readonly isPlainPool: boolean;

@@ -7,7 +7,7 @@ import { readSettings, type Settings, writeSettings } from './settings.js';
 import { sizeClassesFor } from './size-classes.js';
 import { walkBlocks } from './walk.js';
 
-/** The handles of an earlier heap look in its control area to see whether they are stale. 0 if there was no heap. */
+/** Where the control area of an earlier heap here ends, or 0. Zeroing all of it makes that heap's handles stale. */
 function earlierControlEnd(buffer: SharedArrayBuffer, byteOffset: number): number {
   try {
     const earlier = readSettings(buffer, byteOffset);

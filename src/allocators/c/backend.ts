@@ -57,7 +57,7 @@ function backendOf(spec: AllocatorSpec): Backend {
     poolBytes,
     reservedBytes,
     measuresHeap: true,
-    // An older .wasm file cannot take a negative size.
+    // Only a build from source has `settings`. A stored .wasm file may be too old to take a negative size.
     hasWideSizes: pointerBits === 64 && settings !== undefined,
     isCheckerOptional: true,
     canReinitialize: program.hasInit,

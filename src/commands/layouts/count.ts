@@ -38,7 +38,7 @@ export interface Counts {
   readonly cached?: Sharing;
 }
 
-/** Only one thread of a count runs at a time, so the work is counted beside the sharing. */
+/** A count uses only one core at a time, so each layout's two counts run side by side. */
 export async function countLayouts(
   bench: Bench,
   layouts: readonly Layout[],

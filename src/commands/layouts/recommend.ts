@@ -46,7 +46,7 @@ function advantageOf(best: Counts, usual: Counts, all: readonly Counts[]): strin
   return wastesMemory(usual, all) ? `Its utilization is ${versus('utilization')}.` : undefined;
 }
 
-function tieOf(best: Counts, usual: Counts, all: readonly Counts[]): string {
+function reasonToKeep(best: Counts, usual: Counts, all: readonly Counts[]): string {
   if (all.length === 1) return 'It is the only layout measured.';
   const looksBetter = best.sharing.collisionChance < CLEARLY_LESS * usual.sharing.collisionChance;
   const why = looksBetter ? ` ${best.label} has a lower chance of a collision, but takes more locks.` : '';
@@ -97,7 +97,7 @@ export function recommend(
   return {
     layout,
     label,
-    reason: advantage ?? tieOf(best, usual, all),
+    reason: advantage ?? reasonToKeep(best, usual, all),
     isClearlyBetter: advantage !== undefined,
     cacheNote: cacheNoteOn(usual.label, cached),
     flag: layoutFlag(layout),

@@ -19,7 +19,7 @@ import type { FinishStep, SliceResult, SliceStep } from './slice.js';
 
 const SLICE_MS = 20;
 const LONGEST_SLICE_MS = 250;
-/** For each thread. Even with compiled code, a new heap must first fill its caches. Without any, it needs one round. */
+/** For each thread. Even with compiled code, a new heap must first fill its caches. A heap without caches needs one round. */
 const WARM_UP_OPS = { code: 1e6, caches: 2e5 };
 /** Threads are starved if they get less than this share of the processor time that they could use. */
 const FAIR_SHARE = 0.8;

@@ -160,7 +160,7 @@ export class NativeDriver implements WatchedThreads {
     return this.status.reduce((sum, words) => sum + words[CALLS], 0);
   }
 
-  /** If the whole process has been stopped, its last line may show the threads between two calls. */
+  /** True if the driver has stopped sending. That is a hang, even if its last line showed no thread inside a call. */
   private get isSilent(): boolean {
     return this.status.length > 0 && performance.now() - this.lastHeardMs > SILENT_MS;
   }

@@ -23,7 +23,7 @@ export interface Need {
 
 class ProbeFailed extends Error {}
 
-/** 1, and then four multiples of 8 in each doubling. The usual size classes each hold one of these. */
+/** 1, 8, 16, 24, 32, 40, 48, 56, 64, 80, 96 and so on: close enough to try each usual size class. */
 function sizesBelow(limit: number): number[] {
   const sizes = [1];
   for (let size = 8; size < limit; size += Math.max(8, 2 ** Math.floor(Math.log2(size / 4))))
@@ -71,16 +71,17 @@ class CapacityProbe {
       fills.push({ size, count: (await this.counts(size, ENOUGH_BLOCKS))[0] });
     const { size, count } = fills.reduce((best, fill) => (fill.count > best.count ? fill : best));
     const isCounted = count < ENOUGH_BLOCKS;
-    // A pool for each size may have fewer blocks of a smaller one. To refuse a size altogether is a fault.
-    const smaller: number[] = [];
+    // An allocator with one pool for each size may have fewer small blocks than large ones. A count of 0 is
+    // ignored: refusing a small size altogether is a fault, which the tests will report.
+    const smallerCounts: number[] = [];
     for (const other of isCounted ? sizesBelow(size) : [])
-      smaller.push(...(await this.counts(other, count + 1)));
+      smallerCounts.push(...(await this.counts(other, count + 1)));
     const countsAlike = async (): Promise<boolean> =>
-      [...smaller, ...(await this.counts(size, ENOUGH_BLOCKS, 2))].every((other) => other === count);
+      [...smallerCounts, ...(await this.counts(size, ENOUGH_BLOCKS, 2))].every((other) => other === count);
     return {
       largestRequest,
       usualRequest: size,
-      blocks: isCounted ? Math.min(count, ...smaller.filter((other) => other > 0)) : Infinity,
+      blocks: isCounted ? Math.min(count, ...smallerCounts.filter((other) => other > 0)) : Infinity,
       isPlainPool: isCounted && size === largestRequest && (await countsAlike()),
     };
   }

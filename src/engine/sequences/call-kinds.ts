@@ -52,7 +52,10 @@ export function callKinds(heapBytes: () => number): CallKind[] {
   ];
 }
 
-/** A block goes as a whole if it is made or freed by a call of these kinds. A call that fails may still get huge sizes. */
+/**
+ * A block goes as a whole if it is made or freed by a call of these kinds. When a whole function such as calloc is
+ * left out, its huge requests stay, because they may show another fault.
+ */
 export function without(kinds: readonly CallKind[], sequence: Sequence): Sequence {
   const isLeftOut = (operation: Operation): boolean =>
     kinds.some((kind) => kind.includes(operation, sequence) && !(kind.call && isHuge(operation)));

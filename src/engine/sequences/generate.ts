@@ -52,7 +52,7 @@ export interface SequenceSpec {
   readonly always?: readonly Feature[];
   /** If true, gigabytes could be served, so a huge request must be far larger. */
   readonly usesSystemMemory?: boolean;
-  /** See `Backend`. */
+  /** If true, sizes have 64 bits, so requests near 2^64 are made too. */
   readonly hasWideSizes?: boolean;
 }
 

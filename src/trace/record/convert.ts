@@ -33,13 +33,13 @@ interface Thread {
   id: number | undefined;
 }
 
-const MAKERS = [Kind.malloc, Kind.calloc, Kind.reallocTo];
+const ALLOCATING_KINDS = [Kind.malloc, Kind.calloc, Kind.reallocTo];
 
 export function allocates(log: Log): boolean {
   for (const words of chunksOf(log)) {
     for (let at = 0; at < words.length; at += WORDS_PER_ENTRY) {
       const kind = kindAt(words, at);
-      if ((MAKERS.includes(kind) || kind >= Kind.aligned) && addressAt(words, at)) return true;
+      if ((ALLOCATING_KINDS.includes(kind) || kind >= Kind.aligned) && addressAt(words, at)) return true;
     }
   }
   return false;

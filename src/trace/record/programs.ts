@@ -24,6 +24,7 @@ export function chooseLogs(logs: readonly Log[], startedPid: number): Log[] {
   const own = usable.find((log) => log === started);
   const others = usable.filter((log) => !isWrapper(log) && log.program !== own?.program);
   const other = others.find(({ isFork }) => !isFork) ?? others.at(0);
+  // A busy process beats a quiet one. Between equals, a real program beats a wrapper.
   const rankOf = (log: Log): number => 2 * Number(isBusy(log)) + Number(!isWrapper(log));
   const givesWay = !own || (other && rankOf(other) > rankOf(own));
   const first = (givesWay ? other : undefined) ?? own ?? usable.at(0);

@@ -45,7 +45,7 @@ const REASONS: Readonly<Record<Cause, string>> = {
   unknown: 'One thread could not finish as much work in a few seconds: try --threads 1.',
 };
 
-const REFUSES_ONE_THREAD =
+const NULL_ON_ONE_THREAD =
   'One thread alone also gets null. If the allocator is a pool, or has little memory of its own, name traces that fit it. Otherwise look for a fault of logic.';
 
 /** A pipe has been read to its end. */
@@ -147,7 +147,7 @@ async function find(
   const verdict = await retrying;
   const mayBeSmall = verdict === 'one-thread' && failure.kind === 'null-result';
   if (settled.signal.aborted)
-    return { verdict, explanation: mayBeSmall ? REFUSES_ONE_THREAD : REASONS[verdict] };
+    return { verdict, explanation: mayBeSmall ? NULL_ON_ONE_THREAD : REASONS[verdict] };
   if (explored?.failures.length) return withExample(verdict, failure, explored);
   const words = ['explore', ...wordsOf(EXPLORE_OPTIONS, options), ...(options.traces ?? []).map(operand)];
   const command = canSwitchThreads || given.native ? commandLine(words, process.platform) : null;

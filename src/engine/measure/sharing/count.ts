@@ -62,7 +62,7 @@ const WORDS_KEPT = 256;
 
 type Word = SharingResult['words'][number];
 
-/** The words that several threads write, with the counts of them all. The busiest comes first, and then the lowest. */
+/** The words that several threads write, with their counts added up. The busiest comes first; ties go by address. */
 function sharedWordsOf(results: readonly SharingResult[]): Word[] {
   const [seen, shared] = [new Map<number, Word>(), new Map<number, Word>()];
   for (const word of results.flatMap(({ words }) => words)) {
